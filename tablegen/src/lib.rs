@@ -1,0 +1,28 @@
+//! From a topology to fast-reroute tables, and from the tables to a proof of what they survive.
+//!
+//! Everything here is pure: the same input gives the same result, on any number of threads.
+//!
+//! ```
+//! use p4reroute_tablegen::{Scheme, Topology, compile, verify};
+//!
+//! let topology = Topology::parse("triangle.yaml", b"links: [[a, b], [b, c], [c, a]]")?;
+//! let tables = compile(&topology, Scheme::Fir);
+//! let report = verify(&topology, &tables);
+//! assert_eq!((report.cases, report.delivered), (18, 18));
+//! # Ok::<(), p4reroute_tablegen::LoadError>(())
+//! ```
+
+mod ids;
+mod paths;
+mod schemes;
+mod tables;
+#[cfg(test)]
+mod testing;
+mod topology;
+mod verify;
+
+pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
+pub use schemes::{Scheme, compile};
+pub use tables::{Entry, TABLE_ORDER, Tables, Value};
+pub use topology::{End, Host, HostAddress, Link, LoadError, NotFound, Switch, Topology};
+pub use verify::{Example, Failures, Header, Outcome, Report, Step, Trace, trace, verify};

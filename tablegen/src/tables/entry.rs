@@ -1,0 +1,82 @@
+//! An entry in the pipeline's own words: the form between typed rows and P4Runtime's ids.
+
+use std::fmt;
+
+use ipnet::IpNet;
+
+use crate::{Mac, Port, SwitchId};
+
+/// A table entry, by the names in the P4 source.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Entry {
+    /// The table.
+    pub table: &'static str,
+    /// The match fields.
+    pub key: Vec<(&'static str, Value)>,
+    /// The action.
+    pub action: &'static str,
+    /// The action's parameters.
+    pub params: Vec<(&'static str, Value)>,
+}
+
+/// The value of a match field or a parameter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Value {
+    /// A port, an id, a count or a packed list.
+    Number(u64),
+    /// An Ethernet address.
+    Mac(Mac),
+    /// A longest-prefix match.
+    Prefix(IpNet),
+}
+
+impl Entry {
+    pub(super) fn new<const K: usize, const P: usize>(
+        table: &'static str,
+        key: [(&'static str, Value); K],
+        action: &'static str,
+        params: [(&'static str, Value); P],
+    ) -> Self {
+        Self { table, key: key.into(), action, params: params.into() }
+    }
+}
+
+impl From<u16> for Value {
+    fn from(number: u16) -> Self {
+        Self::Number(number.into())
+    }
+}
+
+impl From<Port> for Value {
+    fn from(port: Port) -> Self {
+        port.0.into()
+    }
+}
+
+impl From<SwitchId> for Value {
+    fn from(switch: SwitchId) -> Self {
+        switch.number().into()
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Mac(mac) => mac.fmt(f),
+            Self::Prefix(prefix) => prefix.fmt(f),
+        }
+    }
+}
+
+/// `route(destination=3) -> forward(port=2)`
+impl fmt::Display for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [key, params] = [&self.key, &self.params].map(|fields| {
+            let fields = fields.iter().map(|(name, value)| format!("{name}={value}"));
+            fields.collect::<Vec<_>>().join(", ")
+        });
+        write!(f, "{}({key}) -> {}({params})", self.table, self.action)
+    }
+}

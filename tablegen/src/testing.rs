@@ -1,0 +1,79 @@
+//! Networks for the unit tests.
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::{Failures, SwitchId, Tables, Topology, Trace, trace};
+
+pub(crate) fn parse(text: &str) -> Topology {
+    Topology::parse("test.yaml", text.as_bytes()).unwrap_or_else(|error| panic!("{error}"))
+}
+
+pub(crate) fn example(name: &str) -> Topology {
+    let path = format!("{}/../examples/{name}.yaml", env!("CARGO_MANIFEST_DIR"));
+    Topology::load(path.as_ref()).unwrap()
+}
+
+/// The trace between two named switches, with links such as `"2-5"` failed.
+pub(crate) fn trace_named(
+    topology: &Topology,
+    tables: &Tables,
+    ends: [&str; 2],
+    failed: &[&str],
+) -> Trace {
+    let mut failures = Failures::default();
+    for (a, b) in failed.iter().map(|link| link.split_once('-').unwrap()) {
+        failures.links.push(topology.find_link(a, b, &failures.links).unwrap());
+    }
+    let [source, destination] = ends.map(|name| topology.find_switch(name).unwrap());
+    trace(topology, tables, source, destination, &failures)
+}
+
+pub(crate) fn path(topology: &Topology, trace: &Trace) -> String {
+    trace.path().map(|id| topology.switch(id).name.as_str()).collect::<Vec<_>>().join("-")
+}
+
+pub(crate) fn pairs(topology: &Topology) -> impl Iterator<Item = (SwitchId, SwitchId)> + use<> {
+    let ids = topology.switch_ids();
+    ids.clone().flat_map(move |a| ids.clone().map(move |b| (a, b))).filter(|(a, b)| a != b)
+}
+
+pub(crate) fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Config::default() }
+}
+
+/// Small networks full of ties, parallel links, bridges, asymmetry and separate parts.
+pub(crate) fn awkward_networks() -> impl Strategy<Value = Topology> {
+    (2..11_usize, any::<bool>(), 1..6_u32).prop_flat_map(|(switches, symmetric, heaviest)| {
+        let link = (0..switches, 1..switches, 1..=heaviest, 1..=heaviest);
+        prop::collection::vec(link, 1..=2 * switches).prop_map(move |links| {
+            let line = |(a, step, there, back)| {
+                let (b, back) = ((a + step) % switches, if symmetric { there } else { back });
+                format!("- [s{a}, s{b}, [{there}, {back}]]\n")
+            };
+            parse(&("links:\n".to_owned() + &links.into_iter().map(line).collect::<String>()))
+        })
+    })
+}
+
+/// The cost of the shortest path that avoids `failures`, by petgraph's Dijkstra.
+pub(crate) fn shortest(
+    topology: &Topology,
+    from: SwitchId,
+    to: SwitchId,
+    failures: &Failures,
+) -> Option<u64> {
+    let mut graph = petgraph::Graph::new();
+    let nodes: Vec<_> = topology.switch_ids().map(|_| graph.add_node(())).collect();
+    for hop in topology.switch_ids().flat_map(|id| topology.hops(id)) {
+        if !failures.is_down(topology, hop.link) {
+            graph.add_edge(
+                nodes[hop.from.switch.index()],
+                nodes[hop.to.switch.index()],
+                hop.cost().0,
+            );
+        }
+    }
+    let costs = petgraph::algo::dijkstra(&graph, nodes[from.index()], None, |edge| *edge.weight());
+    costs.get(&nodes[to.index()]).copied()
+}

@@ -1,0 +1,16 @@
+//! How much a topology file may hold. docs/topology.md states the same numbers.
+
+use std::ops::RangeInclusive;
+
+pub(super) const FILE_BYTES: usize = 64 << 20;
+pub(super) const NESTING: usize = 32;
+/// Values and bytes of text that aliases may add to a document, all told.
+pub(super) const ALIAS_EXPANSION: usize = 4_000_000;
+pub(super) const NAME_BYTES: usize = 255;
+pub(super) const SWITCHES: usize = 20_000;
+/// Link ids are 16 bits wide, and each link may need a cycle id in both directions.
+pub(super) const LINKS: usize = 32_767;
+/// Ports are 9 bits wide. The last three are the agent's, the CPU's and BMv2's drop port.
+pub(super) const PORTS: RangeInclusive<u16> = 1..=508;
+/// A reader gives up after this many mistakes.
+pub(super) const PROBLEMS: usize = 50;

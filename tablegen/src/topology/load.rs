@@ -1,0 +1,28 @@
+//! Reading a topology from a file or from bytes.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use super::problem::{LoadError, Problems};
+use super::{Topology, limits, resolve, text, yaml};
+
+impl Topology {
+    /// Reads a topology file.
+    pub fn load(path: &Path) -> Result<Self, LoadError> {
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
+            .map_err(|error| LoadError(format!("cannot read {}: {error}", path.display())))?;
+        Self::parse(&path.display().to_string(), &bytes)
+    }
+
+    /// Reads the contents of a topology file. Messages call it `file`.
+    pub fn parse(file: &str, bytes: &[u8]) -> Result<Self, LoadError> {
+        let text = text::decode(bytes).map_err(|bad| Problems::from(bad).into_error(file, ""))?;
+        let mut problems = Problems::default();
+        let draft = yaml::read(&text, &mut problems);
+        let topology = draft.and_then(|draft| resolve::resolve(draft, &mut problems));
+        topology.ok_or_else(|| problems.into_error(file, &text))
+    }
+}

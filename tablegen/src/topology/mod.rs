@@ -1,0 +1,211 @@
+//! The network, with nothing left unsaid.
+//!
+//! A file becomes text (`text`), the text a draft of what it states (`yaml`, `draft`), and the
+//! draft a [`Topology`] once it is checked and its defaults are filled in (`resolve`).
+
+mod connectivity;
+mod defaults;
+mod draft;
+mod limits;
+mod load;
+mod lookup;
+mod problem;
+mod resolve;
+#[cfg(test)]
+mod tests;
+mod text;
+mod yaml;
+
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+
+pub use lookup::NotFound;
+pub use problem::LoadError;
+
+use crate::{Cost, LinkId, Mac, Port, Scheme, SwitchId};
+
+/// Switches, the links between them, and the hosts and prefixes at their edge.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Topology {
+    name: Option<String>,
+    scheme: Scheme,
+    switches: Vec<Switch>,
+    links: Vec<Link>,
+    hosts: Vec<Host>,
+    /// The hops that leave each switch, in the order of their ports.
+    hops: Vec<Vec<Hop>>,
+}
+
+/// A switch, and where its P4Runtime server is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Switch {
+    /// Any text, unique among the switches.
+    pub name: String,
+    /// The P4Runtime server, as `host:port`.
+    pub address: String,
+    /// The switch's id at that server.
+    pub device_id: u64,
+    /// The source address of every frame that the switch sends.
+    pub mac: Mac,
+}
+
+/// A cable between two switches.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Link {
+    /// Where it is plugged in.
+    pub ends: [End; 2],
+    /// The weight of leaving by each end.
+    pub weights: [Cost; 2],
+    /// The shared-risk groups that it belongs to.
+    pub risk_groups: Vec<String>,
+}
+
+/// A port of a particular switch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct End {
+    /// The switch.
+    pub switch: SwitchId,
+    /// Its port.
+    pub port: Port,
+}
+
+/// Whatever sits alone on an edge port.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Host {
+    /// Any text, unique among the hosts.
+    pub name: String,
+    /// Where it is plugged in.
+    pub at: End,
+    /// Its Ethernet address.
+    pub mac: Mac,
+    /// Its IPv4 address, then its IPv6 address.
+    pub addresses: [HostAddress; 2],
+    /// The networks that are routed behind it.
+    pub prefixes: Vec<IpNet>,
+}
+
+/// A host's configuration in one address family.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HostAddress {
+    /// The address, with the length of its subnet.
+    pub ip: IpNet,
+    /// The router's address, for which the host's switch answers.
+    pub gateway: IpAddr,
+}
+
+impl Host {
+    /// Everything that is routed to this host: its own addresses and the prefixes behind it.
+    pub(crate) fn routes(&self) -> impl Iterator<Item = IpNet> {
+        let own = self.addresses.map(|address| IpNet::from(address.ip.addr()));
+        own.into_iter().chain(self.prefixes.iter().copied())
+    }
+}
+
+/// One direction of a link. Paths are made of hops, never of neighbours, since links can be
+/// parallel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Hop {
+    pub(crate) link: LinkId,
+    pub(crate) from: End,
+    pub(crate) to: End,
+    weights: [u32; 2],
+}
+
+impl Hop {
+    pub(crate) fn cost(self) -> Cost {
+        Cost(self.weights[0].into())
+    }
+
+    pub(crate) fn reversed(self) -> Self {
+        let [there, back] = self.weights;
+        Self { link: self.link, from: self.to, to: self.from, weights: [back, there] }
+    }
+}
+
+impl Topology {
+    fn new(
+        name: Option<String>,
+        scheme: Scheme,
+        switches: Vec<Switch>,
+        links: Vec<Link>,
+        hosts: Vec<Host>,
+    ) -> Self {
+        let mut hops = vec![Vec::new(); switches.len()];
+        for (index, link) in links.iter().enumerate() {
+            let [from, to] = link.ends;
+            let narrow = |weight: Cost| u32::try_from(weight.0).expect("weights are 32 bits wide");
+            let hop = Hop { link: LinkId::at(index), from, to, weights: link.weights.map(narrow) };
+            hops[from.switch.index()].push(hop);
+            hops[to.switch.index()].push(hop.reversed());
+        }
+        for leaving in &mut hops {
+            leaving.sort_unstable_by_key(|hop| hop.from.port);
+        }
+        Self { name, scheme, switches, links, hosts, hops }
+    }
+
+    /// The name that the file gives the network.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    /// The scheme that the file asks for, or the default one.
+    pub fn scheme(&self) -> Scheme {
+        self.scheme
+    }
+
+    /// Replaces the file's scheme.
+    pub fn set_scheme(&mut self, scheme: Scheme) {
+        self.scheme = scheme;
+    }
+
+    /// Moves a switch's P4Runtime server.
+    pub fn set_address(&mut self, switch: SwitchId, address: std::net::SocketAddr) {
+        self.switches[switch.index()].address = address.to_string();
+    }
+
+    /// The switches, in the file's order.
+    pub fn switches(&self) -> impl ExactSizeIterator<Item = (SwitchId, &Switch)> {
+        self.switches.iter().enumerate().map(|(index, switch)| (SwitchId::at(index), switch))
+    }
+
+    /// The links between switches, in the file's order.
+    pub fn links(&self) -> impl ExactSizeIterator<Item = (LinkId, &Link)> {
+        self.links.iter().enumerate().map(|(index, link)| (LinkId::at(index), link))
+    }
+
+    /// The hosts, in the file's order.
+    pub fn hosts(&self) -> &[Host] {
+        &self.hosts
+    }
+
+    /// One switch.
+    pub fn switch(&self, id: SwitchId) -> &Switch {
+        &self.switches[id.index()]
+    }
+
+    /// One link.
+    pub fn link(&self, id: LinkId) -> &Link {
+        &self.links[id.index()]
+    }
+
+    pub(crate) fn switch_ids(&self) -> impl ExactSizeIterator<Item = SwitchId> + Clone + use<> {
+        (0..self.switches.len()).map(SwitchId::at)
+    }
+
+    pub(crate) fn hops(&self, from: SwitchId) -> &[Hop] {
+        &self.hops[from.index()]
+    }
+
+    /// The hop that leaves by a port, if a link is plugged in there.
+    pub(crate) fn hop(&self, from: End) -> Option<Hop> {
+        let hops = self.hops(from.switch);
+        let index = hops.binary_search_by_key(&from.port, |hop| hop.from.port).ok()?;
+        Some(hops[index])
+    }
+}

@@ -1,0 +1,127 @@
+//! Mistakes in a topology file: where they are, what is wrong, and what to do about it.
+
+use std::fmt::{self, Write};
+
+use super::limits;
+
+/// A position in the file, counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Place {
+    pub(super) line: u32,
+    pub(super) column: u32,
+}
+
+impl Place {
+    pub(super) const START: Self = Self { line: 1, column: 1 };
+
+    pub(super) fn new(line: usize, column: usize) -> Self {
+        let narrow = |number: usize| u32::try_from(number).unwrap_or(u32::MAX);
+        Self { line: narrow(line), column: narrow(column) }
+    }
+
+    /// The place just after `text`.
+    pub(super) fn after(text: &str) -> Self {
+        let last_line = text.rsplit('\n').next().unwrap_or_default();
+        Self::new(text.matches('\n').count() + 1, last_line.chars().count() + 1)
+    }
+
+    pub(super) fn problem(self, message: impl Into<String>, hint: impl Into<String>) -> Problem {
+        Problem { place: self, message: message.into(), hint: hint.into() }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "line {}", self.line)
+    }
+}
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Problem {
+    place: Place,
+    message: String,
+    hint: String,
+}
+
+impl Problem {
+    fn render(&self, file: &str, text: &str) -> String {
+        let Place { line, column } = self.place;
+        let mut out = format!("{file}:{line}:{column}: {}", self.message);
+        if let Some(source) = text.lines().nth((line as usize).saturating_sub(1)) {
+            // A generated file can be one long line, so show only the part around the mistake.
+            let before = (column as usize).saturating_sub(1);
+            let skipped = before.saturating_sub(60);
+            let printable = |c: char| if c.is_control() { ' ' } else { c };
+            let excerpt: String = source.chars().skip(skipped).take(110).map(printable).collect();
+            let _ = write!(out, "\n  | {excerpt}\n  | {:1$}^", "", before - skipped);
+        }
+        out + "\n  hint: " + &self.hint
+    }
+}
+
+/// Collects independent mistakes, so that one run reports them all.
+#[derive(Default)]
+pub(super) struct Problems(Vec<Problem>);
+
+impl Problems {
+    pub(super) fn add(&mut self, problem: Problem) {
+        if !self.is_full() {
+            self.0.push(problem);
+        }
+    }
+
+    /// The value, or nothing if there is a problem to note instead.
+    pub(super) fn check<T>(&mut self, result: Result<T, Problem>) -> Option<T> {
+        result.map_err(|problem| self.add(problem)).ok()
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.0.len() >= limits::PROBLEMS
+    }
+
+    pub(super) fn into_error(mut self, file: &str, text: &str) -> LoadError {
+        let gave_up = self.is_full().then(|| format!("{file}: there may be more mistakes"));
+        self.0.sort();
+        self.0.dedup();
+        let rendered = self.0.iter().map(|problem| problem.render(file, text));
+        LoadError(rendered.chain(gave_up).collect::<Vec<_>>().join("\n"))
+    }
+}
+
+impl From<Problem> for Problems {
+    fn from(problem: Problem) -> Self {
+        Self(vec![problem])
+    }
+}
+
+/// Why a topology could not be read: every mistake, with its place and a hint.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct LoadError(pub(super) String);
+
+/// Text from the file, in quotes and short enough for a message.
+pub(super) fn quoted(text: &str) -> String {
+    match text.char_indices().nth(80) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// "did you mean …?", if one of `known` is close to `word`.
+pub(super) fn suggestion<'a>(
+    word: &str,
+    known: impl IntoIterator<Item = &'a str>,
+) -> Option<String> {
+    if word.len() > limits::NAME_BYTES {
+        return None;
+    }
+    let word = word.to_lowercase();
+    let distance = |name: &str| strsim::osa_distance(&word, &name.to_lowercase());
+    let scored = known.into_iter().map(|name| (distance(name), name));
+    let (distance, nearest) = scored.min_by_key(|&(distance, _)| distance)?;
+    (distance <= word.chars().count().div_ceil(2)).then(|| format!("did you mean {nearest:?}?"))
+}

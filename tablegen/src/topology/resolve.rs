@@ -1,0 +1,257 @@
+//! Checks a draft as a whole and fills in its defaults.
+
+use std::collections::{HashMap, HashSet};
+use std::hash::Hash;
+
+use ipnet::IpNet;
+
+use super::draft::{self, At, Draft};
+use super::problem::{Place, Problem, Problems, quoted, suggestion};
+use super::{End, Host, HostAddress, Link, Switch, Topology, defaults, limits};
+use crate::{Port, SwitchId};
+
+/// The topology, unless `problems` holds any afterwards.
+pub(super) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topology> {
+    if draft.switches.is_empty() {
+        draft.switches = switches_named_by(&draft.links, problems);
+    }
+    if draft.switches.is_empty() && problems.is_empty() {
+        let hint = "list the links, such as `links: [[a, b], [b, c], [c, a]]`";
+        problems.add(Place::START.problem("the topology has no switches", hint));
+    }
+    problems.check(check_size(&draft))?;
+
+    let mut resolver = Resolver::new(&draft.switches, problems);
+    let switches = resolver.switches();
+    let links = draft.links.into_iter().filter_map(|link| resolver.link(link)).collect();
+    let mut hosts = resolver.hosts(draft.hosts);
+    resolver.prefixes(draft.prefixes, &mut hosts);
+
+    let scheme = draft.scheme.unwrap_or_default();
+    let hosts = hosts.into_iter().filter_map(|(_, host)| host).collect();
+    problems.is_empty().then(|| Topology::new(draft.name, scheme, switches, links, hosts))
+}
+
+fn switches_named_by(links: &[draft::Link], problems: &mut Problems) -> Vec<draft::Switch> {
+    let mut seen = HashSet::new();
+    let names = links.iter().flat_map(|link| &link.ends).map(|end| &end.switch);
+    let mut switches = Vec::new();
+    for name in names.filter(|name| seen.insert(&name.value)) {
+        if name.value.contains(':') {
+            problems.add(name.place.problem(
+                format!("{} is not an endpoint", quoted(&name.value)),
+                "write SWITCH or SWITCH:PORT with a number for the port; \
+                 a name with a colon must be listed under `switches`",
+            ));
+        }
+        switches.push(draft::Switch::named(name.clone()));
+    }
+    switches
+}
+
+fn check_size(draft: &Draft) -> Result<(), Problem> {
+    let too_many = |place: Place, limit: usize, what: &str| {
+        Err(place.problem(format!("more than {limit} {what}"), "split the network"))
+    };
+    if let Some(switch) = draft.switches.get(limits::SWITCHES) {
+        return too_many(switch.name.place, limits::SWITCHES, "switches");
+    }
+    if let Some(link) = draft.links.get(limits::LINKS) {
+        return too_many(link.ends[0].switch.place, limits::LINKS, "links");
+    }
+    Ok(())
+}
+
+/// Things that only one place may have.
+struct Claims<K>(HashMap<K, Claim>);
+
+#[derive(Clone, Copy)]
+struct Claim {
+    place: Place,
+    by_default: bool,
+}
+
+impl Claim {
+    fn stated(place: Place) -> Self {
+        Self { place, by_default: false }
+    }
+
+    /// The claim of a value that is stated, or else defaulted for the thing at `owner`.
+    fn of<T>(value: Option<&At<T>>, owner: Place) -> Self {
+        Self { place: value.map_or(owner, |at| at.place), by_default: value.is_none() }
+    }
+}
+
+impl<K: Eq + Hash> Claims<K> {
+    fn new() -> Self {
+        Self(HashMap::new())
+    }
+
+    fn take(&mut self, key: K, claim: Claim, what: impl Fn() -> String) -> Result<(), Problem> {
+        let Some(first) = self.0.get(&key) else {
+            self.0.insert(key, claim);
+            return Ok(());
+        };
+        let hint = if first.by_default || claim.by_default {
+            "one of them has it by default, and defaults never move: state both"
+        } else {
+            "change one of them"
+        };
+        let message = format!("{} is used twice: here and at {}", what(), first.place);
+        Err(claim.place.problem(message, hint))
+    }
+}
+
+struct Resolver<'a> {
+    problems: &'a mut Problems,
+    drafts: &'a [draft::Switch],
+    ids: HashMap<&'a str, SwitchId>,
+    ports: Claims<End>,
+    routes: Claims<IpNet>,
+}
+
+impl<'a> Resolver<'a> {
+    fn new(drafts: &'a [draft::Switch], problems: &'a mut Problems) -> Self {
+        let names = drafts.iter().map(|switch| switch.name.value.as_str());
+        let ids = names.zip((0..drafts.len()).map(SwitchId::at)).collect();
+        Self { problems, drafts, ids, ports: Claims::new(), routes: Claims::new() }
+    }
+
+    fn switches(&mut self) -> Vec<Switch> {
+        let mut devices = Claims::new();
+        let mut switches = Vec::new();
+        for (index, draft) in self.drafts.iter().enumerate() {
+            let id = SwitchId::at(index);
+            let address = draft.address.as_ref().map(|at| at.value.clone());
+            let address = address.unwrap_or_else(|| defaults::address(id));
+            let device_id = draft.device_id.as_ref().map_or(defaults::device_id(id), |at| at.value);
+
+            let claim = Claim::of(draft.device_id.as_ref(), draft.name.place);
+            let what = || format!("device id {device_id} at {address}");
+            self.problems.check(devices.take((address.clone(), device_id), claim, what));
+
+            let mac = draft.mac.unwrap_or_else(|| defaults::switch_mac(id));
+            switches.push(Switch { name: draft.name.value.clone(), address, device_id, mac });
+        }
+        switches
+    }
+
+    /// Plugs something in: at its stated port, or else at the first free one of `candidates`.
+    fn plug(
+        &mut self,
+        end: &draft::End,
+        mut candidates: impl Iterator<Item = Port>,
+    ) -> Option<End> {
+        let At { value: name, place } = &end.switch;
+        let Some(&switch) = self.ids.get(name.as_str()) else {
+            if !self.problems.is_full() {
+                let known = self.drafts.iter().map(|switch| switch.name.value.as_str());
+                let hint = suggestion(name, known).unwrap_or("list it under `switches`".into());
+                self.problems.add(place.problem(format!("unknown switch {}", quoted(name)), hint));
+            }
+            return None;
+        };
+        let is_free = |&port: &Port| !self.ports.0.contains_key(&End { switch, port });
+        let port = end.port.or_else(|| candidates.find(is_free)).ok_or_else(|| {
+            let hint = format!("a switch has {} ports", limits::PORTS.len());
+            place.problem(format!("{} has no free port", quoted(name)), hint)
+        });
+        let plugged = End { switch, port: self.problems.check(port)? };
+        let claim = Claim { place: *place, by_default: end.port.is_none() };
+        let what = || format!("port {} of {}", plugged.port, quoted(name));
+        self.problems.check(self.ports.take(plugged, claim, what))?;
+        Some(plugged)
+    }
+
+    fn link(&mut self, draft: draft::Link) -> Option<Link> {
+        let [a, b] = &draft.ends;
+        if a.switch.value == b.switch.value {
+            let message = format!("this link joins {} to itself", quoted(&a.switch.value));
+            self.problems.add(b.switch.place.problem(message, "a link needs two switches"));
+            return None;
+        }
+        let [a, b] = [a, b].map(|end| self.plug(end, defaults::link_ports()));
+        Some(Link { ends: [a?, b?], weights: draft.weights, risk_groups: draft.risk_groups })
+    }
+
+    /// Every host by name, with nothing for one that has a mistake.
+    fn hosts(&mut self, mut drafts: Vec<draft::Host>) -> Vec<(String, Option<Host>)> {
+        for name in drafts.iter().map(|host| &host.name) {
+            if let Some(id) = self.ids.get(name.value.as_str()) {
+                let place = self.drafts[id.index()].name.place;
+                self.problems.add(name.place.problem(
+                    format!(
+                        "{} names both this host and the switch at {place}",
+                        quoted(&name.value)
+                    ),
+                    "`links` joins switches only; a host names its switch with `switch`",
+                ));
+            }
+        }
+        if drafts.is_empty() {
+            drafts.extend(self.drafts.iter().enumerate().map(|(index, switch)| {
+                let name = switch.name.place.holds(defaults::host_name(SwitchId::at(index)));
+                draft::Host::new(name, Some(draft::End { switch: switch.name.clone(), port: None }))
+            }));
+        }
+
+        let mut counts = vec![0; self.drafts.len()];
+        let hosts: Vec<_> = drafts.iter().map(|draft| self.host(draft, &mut counts)).collect();
+        for (draft, host) in drafts.iter().zip(&hosts) {
+            for (stated, address) in
+                draft.gateways.iter().zip(host.iter().flat_map(|h| h.addresses))
+            {
+                if let Some(owner) = self.routes.0.get(&address.gateway.into()) {
+                    self.problems.add(Claim::of(stated.as_ref(), draft.name.place).place.problem(
+                        format!(
+                            "gateway {} is the host address at {}",
+                            address.gateway, owner.place
+                        ),
+                        "set `gateway` to an address that no host has",
+                    ));
+                }
+            }
+        }
+        drafts.into_iter().map(|draft| draft.name.value).zip(hosts).collect()
+    }
+
+    fn host(&mut self, draft: &draft::Host, counts: &mut [u16]) -> Option<Host> {
+        let at = self.plug(draft.at.as_ref()?, defaults::host_ports())?;
+        counts[at.switch.index()] += 1;
+        let nth = counts[at.switch.index()];
+        let default_ips = defaults::host_ips(at.switch, nth);
+
+        let [v4, v6] = [0, 1].map(|family| {
+            let stated = draft.ips[family].as_ref();
+            let ip = stated.map(|at| at.value).or(default_ips[family]).ok_or_else(|| {
+                draft.name.place.problem("the switch's default subnet is full", "state an `ip`")
+            });
+            let ip = self.problems.check(ip)?;
+            let claim = Claim::of(stated, draft.name.place);
+            let what = || format!("address {}", ip.addr());
+            self.problems.check(self.routes.take(ip.addr().into(), claim, what))?;
+            let gateway = draft.gateways[family].as_ref().map(|at| at.value);
+            Some(HostAddress { ip, gateway: gateway.unwrap_or_else(|| defaults::gateway(ip)) })
+        });
+        let mac = draft.mac.unwrap_or_else(|| defaults::host_mac(at.switch, nth));
+        let name = draft.name.value.clone();
+        Some(Host { name, at, mac, addresses: [v4?, v6?], prefixes: Vec::new() })
+    }
+
+    fn prefixes(&mut self, drafts: Vec<draft::Prefix>, hosts: &mut [(String, Option<Host>)]) {
+        let names: Vec<String> = hosts.iter().map(|(name, _)| name.clone()).collect();
+        let indices: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
+        for draft::Prefix { prefix, via } in drafts {
+            let what = || format!("prefix {}", prefix.value);
+            self.problems.check(self.routes.take(prefix.value, Claim::stated(prefix.place), what));
+            if let Some(&index) = indices.get(via.value.as_str()) {
+                hosts[index].1.iter_mut().for_each(|host| host.prefixes.push(prefix.value));
+            } else if !self.problems.is_full() {
+                let hint = suggestion(&via.value, names.iter().map(String::as_str));
+                let hint = hint.unwrap_or("`via` names a host, not a switch".into());
+                let message = format!("unknown host {}", quoted(&via.value));
+                self.problems.add(via.place.problem(message, hint));
+            }
+        }
+    }
+}

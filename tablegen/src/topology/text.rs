@@ -1,0 +1,36 @@
+//! Bytes to text. A file is UTF-8 unless it shows that it is UTF-16; nothing is guessed.
+
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use super::limits;
+use super::problem::{Place, Problem};
+
+pub(super) fn decode(bytes: &[u8]) -> Result<String, Problem> {
+    if bytes.len() > limits::FILE_BYTES {
+        let message = format!("the file is larger than {} MiB", limits::FILE_BYTES >> 20);
+        return Err(Place::START.problem(message, "check that this is the topology file"));
+    }
+    // Without a byte-order mark, UTF-16 shows in the zero half of its first character.
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [0, 1..=255, ..] => (UTF_16BE, 0),
+        [1..=255, 0, ..] => (UTF_16LE, 0),
+        _ => (UTF_8, 0),
+    });
+    let mut decoder = encoding.new_decoder_without_bom_handling();
+    let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
+    let mut text = String::with_capacity(room.unwrap_or_default());
+    let (result, _) = decoder.decode_to_string_without_replacement(&bytes[mark..], &mut text, true);
+    if text.contains('\r') {
+        text = text.replace("\r\n", "\n").replace('\r', "\n");
+    }
+
+    let hint = "save the file as UTF-8";
+    if let Some(nul) = text.find('\0') {
+        return Err(Place::after(&text[..nul]).problem("this is not text: it has a NUL", hint));
+    }
+    if result != DecoderResult::InputEmpty {
+        let message = format!("the file is not valid {} from here on", encoding.name());
+        return Err(Place::after(&text).problem(message, hint));
+    }
+    Ok(text)
+}

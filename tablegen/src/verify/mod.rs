@@ -1,0 +1,64 @@
+//! What the tables do to packets.
+//!
+//! Only the entries that get pushed are read here, never a scheme's own data. `pipeline` is the
+//! P4 program's forwarding logic over again, and the packet tests hold the two together.
+
+mod pipeline;
+mod report;
+#[cfg(test)]
+mod tests;
+mod trace;
+mod walk;
+
+use std::fmt;
+
+pub use report::{Example, Report, verify};
+pub use trace::{Header, Step, Trace, trace};
+
+use crate::{LinkId, SwitchId, Topology};
+
+/// What has failed.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Failures {
+    /// Dead links.
+    pub links: Vec<LinkId>,
+    /// Dead switches. Their neighbours see all their links as dead.
+    pub switches: Vec<SwitchId>,
+}
+
+impl Failures {
+    /// The failure of one link.
+    pub fn link(link: LinkId) -> Self {
+        Self { links: vec![link], switches: Vec::new() }
+    }
+
+    pub(crate) fn is_down(&self, topology: &Topology, link: LinkId) -> bool {
+        self.links.contains(&link)
+            || topology.link(link).ends.iter().any(|end| self.switches.contains(&end.switch))
+    }
+}
+
+/// What becomes of a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// It reaches its destination.
+    Delivered,
+    /// No path is left, whatever the packet does.
+    Disconnected,
+    /// A switch drops it, although a path is left.
+    Dropped,
+    /// It circles until its TTL runs out, although a path is left.
+    Looped,
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Delivered => "delivered",
+            Self::Disconnected => "disconnected",
+            Self::Dropped => "dropped",
+            Self::Looped => "looped",
+        })
+    }
+}
