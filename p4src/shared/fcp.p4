@@ -1,0 +1,55 @@
+// Failure-Carrying Packets. The header lists the failed links that the packet has met, and the
+// tables hold the shortest paths of the map without them.
+
+// A miss means that the ordinary route avoids the listed failures.
+control FcpFollow(in headers_t hdr, inout metadata_t meta) {
+    @name(".avoid") action avoid(port_t port) { meta.egress_port = port; }
+
+    @name(".fcp_route") table fcp_route {
+        key = {
+            meta.destination : exact @name("destination");
+            hdr.fcp.failures : exact @name("failures");
+        }
+        actions = { avoid; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = FCP_ENTRIES;
+    }
+
+    apply { fcp_route.apply(); }
+}
+
+// The entry supplies the whole new list, so the pipeline needs no link ids of its own.
+control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
+    failures_t carried = 0;
+    failures_t extended = 0;
+
+    @name(".carry") action carry(failures_t failures, port_t port) {
+        extended = failures;
+        meta.egress_port = port;
+        meta.repair = REPAIRED_BY_FCP;
+    }
+
+    @name(".fcp_backup") table fcp_backup {
+        key = {
+            meta.destination : exact @name("destination");
+            carried : exact @name("failures");
+            meta.egress_port : exact @name("dead_port");
+        }
+        actions = { carry; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = FCP_ENTRIES;
+    }
+
+    apply {
+        if (hdr.fcp.isValid()) {
+            carried = hdr.fcp.failures;
+        }
+        if (fcp_backup.apply().hit) {
+            if (!hdr.fcp.isValid()) {
+                push_repair(hdr.ethernet, hdr.repair, REPAIR_FCP);
+            }
+            hdr.fcp.setValid();
+            hdr.fcp.failures = extended;
+        }
+    }
+}

@@ -1,0 +1,109 @@
+// The headers on the wire, and what the controls tell each other about a packet.
+
+header ethernet_t {
+    mac_t destination;
+    mac_t source;
+    ether_type_t ether_type;
+}
+
+// A message for the switch itself. It is never forwarded.
+header signal_t {
+    bit<8> kind;
+    bit<8> is_up;
+    bit<16> port;
+}
+
+// Sits between Ethernet and IP on a repair path, followed by the header that `kind` names.
+header repair_shim_t {
+    bit<8> kind;
+    bit<8> map_version;
+    ether_type_t ether_type;
+}
+
+header fcp_t {
+    failures_t failures;
+}
+
+header cycle_t {
+    cycle_id_t id;
+    hops_t hops;  // Links left to the terminator, counting the one being crossed.
+}
+
+header arp_t {
+    bit<16> hardware_type;
+    ether_type_t protocol_type;
+    bit<8> hardware_length;
+    bit<8> protocol_length;
+    bit<16> operation;
+    mac_t sender_mac;
+    bit<32> sender_ip;
+    mac_t target_mac;
+    bit<32> target_ip;
+}
+
+// Options stay in the payload: nothing here reads or changes them.
+header ipv4_t {
+    bit<4> version;
+    bit<4> header_length;
+    bit<8> traffic_class;
+    bit<16> total_length;
+    bit<16> identification;
+    bit<3> flags;
+    bit<13> fragment_offset;
+    bit<8> ttl;
+    bit<8> protocol;
+    bit<16> checksum;
+    bit<32> source;
+    bit<32> destination;
+}
+
+header ipv6_t {
+    bit<4> version;
+    bit<8> traffic_class;
+    bit<20> flow_label;
+    bit<16> payload_length;
+    bit<8> next_header;
+    bit<8> hop_limit;
+    bit<128> source;
+    bit<128> destination;
+}
+
+// A neighbour solicitation or advertisement (RFC 4861, sections 4.3 and 4.4).
+header ndp_t {
+    bit<8> kind;
+    bit<8> code;
+    bit<16> checksum;
+    bit<32> flags;
+    bit<128> target;
+}
+
+header ndp_option_t {
+    bit<8> kind;
+    bit<8> length;
+    mac_t mac;
+}
+
+struct headers_t {
+    ethernet_t ethernet;
+    signal_t signal;
+    repair_shim_t repair;
+    fcp_t fcp;
+    cycle_t cycle;
+    arp_t arp;
+    ipv4_t ipv4;
+    ipv6_t ipv6;
+    ndp_t ndp;
+    ndp_option_t ndp_option;
+}
+
+struct metadata_t {
+    port_t ingress_port;
+    role_t role;
+    switch_id_t destination;
+    port_t edge_port;  // Where the destination switch hands the packet to a host.
+    bool arrived;      // This switch is the destination.
+    port_t egress_port;
+    repair_t repair;
+    drop_reason_t drop_reason;
+    bool advertising;  // The packet has become a neighbour advertisement.
+}

@@ -1,0 +1,18 @@
+// Puts on and takes off the shim that every repair header starts with.
+
+void push_repair(inout ethernet_t ethernet, out repair_shim_t shim, in bit<8> kind) {
+    shim.setValid();
+    shim.kind = kind;
+    shim.map_version = 0;
+    shim.ether_type = ethernet.ether_type;
+    ethernet.ether_type = ETHER_TYPE_REPAIR;
+}
+
+control PopRepair(inout headers_t hdr) {
+    apply {
+        hdr.ethernet.ether_type = hdr.repair.ether_type;
+        hdr.repair.setInvalid();
+        hdr.fcp.setInvalid();
+        hdr.cycle.setInvalid();
+    }
+}

@@ -1,0 +1,75 @@
+// Ordinary routing, in two levels: a prefix names a destination switch, and the destination
+// names a port. Every repair table is keyed by the destination, so none grows with prefixes.
+
+control Route(in headers_t hdr, inout metadata_t meta) {
+    @name(".no_route") action no_route() { meta.drop_reason = DROP_NO_ROUTE; }
+
+    @name(".set_destination") action set_destination(switch_id_t destination, port_t edge_port) {
+        meta.destination = destination;
+        meta.edge_port = edge_port;
+    }
+
+    @name(".forward") action forward(port_t port) { meta.egress_port = port; }
+
+    @name(".deliver") action deliver() {
+        meta.egress_port = meta.edge_port;
+        meta.arrived = true;
+    }
+
+    @name(".ipv4_prefix") table ipv4_prefix {
+        key = { hdr.ipv4.destination : lpm @name("address"); }
+        actions = { set_destination; @defaultonly no_route; }
+        const default_action = no_route;
+        size = PREFIXES;
+    }
+
+    @name(".ipv6_prefix") table ipv6_prefix {
+        key = { hdr.ipv6.destination : lpm @name("address"); }
+        actions = { set_destination; @defaultonly no_route; }
+        const default_action = no_route;
+        size = PREFIXES;
+    }
+
+    @name(".route") table route {
+        key = { meta.destination : exact @name("destination"); }
+        actions = { forward; deliver; @defaultonly no_route; }
+        const default_action = no_route;
+        size = DESTINATIONS;
+    }
+
+    apply {
+        // Broadcast, multicast and link-local traffic must not follow a default route.
+        if (hdr.ethernet.destination[40:40] == 1) {
+            meta.drop_reason = DROP_NOT_ROUTABLE;
+        } else if (hdr.ipv4.isValid() && hdr.ipv4.destination[31:29] != 0b111) {
+            ipv4_prefix.apply();
+        } else if (hdr.ipv6.isValid() && hdr.ipv6.destination[127:121] != 0b1111111) {
+            ipv6_prefix.apply();
+        } else {
+            meta.drop_reason = DROP_NOT_ROUTABLE;
+        }
+        if (meta.drop_reason == NOT_DROPPED) {
+            route.apply();
+        }
+    }
+}
+
+// Spends one hop of the packet's life. Repair paths pay too, so nothing loops for ever.
+control Age(inout headers_t hdr, inout metadata_t meta) {
+    apply {
+        if (hdr.ipv4.isValid() && hdr.ipv4.ttl > 1) {
+            hdr.ipv4.ttl = hdr.ipv4.ttl - 1;
+            // Adjusting the checksum (RFC 1624) covers options without parsing them, and leaves
+            // a damaged header looking damaged.
+            if (hdr.ipv4.checksum >= 0xfeff) {
+                hdr.ipv4.checksum = hdr.ipv4.checksum - 0xfeff;
+            } else {
+                hdr.ipv4.checksum = hdr.ipv4.checksum + 0x0100;
+            }
+        } else if (hdr.ipv6.isValid() && hdr.ipv6.hop_limit > 1) {
+            hdr.ipv6.hop_limit = hdr.ipv6.hop_limit - 1;
+        } else {
+            meta.drop_reason = DROP_TTL;
+        }
+    }
+}

@@ -1,0 +1,65 @@
+// Types, constants and table sizes that every target shares.
+// Each target defines port_t before it includes this file.
+
+typedef bit<48> mac_t;
+typedef bit<16> ether_type_t;
+typedef bit<16> switch_id_t;
+typedef bit<16> cycle_id_t;
+typedef bit<16> hops_t;
+
+// Up to four 16-bit link ids. The latest is in the low bits, and 0 is an empty slot.
+typedef bit<64> failures_t;
+
+const ether_type_t ETHER_TYPE_IPV4 = 0x0800;
+const ether_type_t ETHER_TYPE_ARP = 0x0806;
+const ether_type_t ETHER_TYPE_IPV6 = 0x86dd;
+// The two types that IEEE 802 sets aside for local experiments.
+const ether_type_t ETHER_TYPE_REPAIR = 0x88b5;
+const ether_type_t ETHER_TYPE_SIGNAL = 0x88b6;
+
+const bit<8> REPAIR_FCP = 1;
+const bit<8> REPAIR_CYCLE = 2;
+
+const bit<8> SIGNAL_PORT_EVENT = 1;
+
+const bit<16> ARP_REQUEST = 1;
+const bit<16> ARP_REPLY = 2;
+
+const bit<8> PROTOCOL_ICMPV6 = 58;
+const bit<8> NDP_HOP_LIMIT = 255;
+const bit<8> NDP_SOLICITATION = 135;
+const bit<8> NDP_ADVERTISEMENT = 136;
+
+// Why a frame was dropped: the index into the counter `dropped`.
+typedef bit<4> drop_reason_t;
+const drop_reason_t NOT_DROPPED = 0;
+const drop_reason_t DROP_MALFORMED = 1;
+const drop_reason_t DROP_UNKNOWN_PORT = 2;
+const drop_reason_t DROP_UNTRUSTED = 3;
+const drop_reason_t DROP_NOT_ROUTABLE = 4;
+const drop_reason_t DROP_NO_ROUTE = 5;
+const drop_reason_t DROP_TTL = 6;
+const drop_reason_t DROP_NO_REPAIR = 7;
+const drop_reason_t DROP_REPAIR_DOWN = 8;
+const int DROP_REASONS = 16;
+
+// How a dead port was avoided: the index into the counter `repaired`.
+typedef bit<3> repair_t;
+const repair_t NOT_REPAIRED = 0;
+const repair_t REPAIRED_BY_BACKUP = 1;
+const repair_t REPAIRED_BY_FCP = 2;
+const repair_t REPAIRED_BY_CYCLE = 3;
+const int REPAIRS = 8;
+
+// What is at the other end of a port.
+typedef bit<2> role_t;
+const role_t ROLE_UNKNOWN = 0;
+const role_t ROLE_EDGE = 1;
+const role_t ROLE_CORE = 2;
+
+const int PORTS = 512;
+const int GATEWAYS = 2048;
+const int PREFIXES = 16384;
+const int DESTINATIONS = 8192;
+const int FCP_ENTRIES = 32768;
+const int CYCLES = 4096;

@@ -1,0 +1,16 @@
+//! The p4reroute pipeline, as p4c compiled it for BMv2.
+//!
+//! The compiled files are committed and embedded, so building needs no p4c. After a change to
+//! the sources in `shared/` or `v1model/`, run `cargo recompile-p4`.
+
+/// The BMv2 JSON program: the device config that is pushed to a switch.
+pub const BMV2_JSON: &str = include_str!("../compiled/p4reroute.json");
+
+/// The program's P4Info, in the protobuf text format.
+pub const P4INFO: &str = include_str!("../compiled/p4reroute.p4info.txtpb");
+
+/// The port on which the pipeline hears from the switch's agent.
+pub const AGENT_PORT: u16 = 509;
+
+/// The port that P4Runtime packet I/O uses.
+pub const CPU_PORT: u16 = 510;

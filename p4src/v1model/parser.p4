@@ -1,0 +1,117 @@
+// Bytes to headers and back, and the one checksum that is computed afresh.
+
+error { UnknownRepair, BadHeader }
+
+parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
+             inout standard_metadata_t standard) {
+    state start {
+        meta.ingress_port = standard.ingress_port;
+        packet.extract(hdr.ethernet);
+        transition select(hdr.ethernet.ether_type) {
+            ETHER_TYPE_IPV4: ipv4;
+            ETHER_TYPE_IPV6: ipv6;
+            ETHER_TYPE_ARP: arp;
+            ETHER_TYPE_REPAIR: repair;
+            ETHER_TYPE_SIGNAL: signal;
+            default: accept;
+        }
+    }
+
+    state signal {
+        packet.extract(hdr.signal);
+        transition accept;
+    }
+
+    state repair {
+        packet.extract(hdr.repair);
+        verify(hdr.repair.kind == REPAIR_FCP || hdr.repair.kind == REPAIR_CYCLE,
+               error.UnknownRepair);
+        transition select(hdr.repair.kind) {
+            REPAIR_FCP: fcp;
+            default: cycle;
+        }
+    }
+
+    state fcp {
+        packet.extract(hdr.fcp);
+        transition repaired;
+    }
+
+    state cycle {
+        packet.extract(hdr.cycle);
+        transition repaired;
+    }
+
+    state repaired {
+        transition select(hdr.repair.ether_type) {
+            ETHER_TYPE_IPV4: ipv4;
+            ETHER_TYPE_IPV6: ipv6;
+            default: accept;
+        }
+    }
+
+    state arp {
+        packet.extract(hdr.arp);
+        verify(hdr.arp.protocol_type == ETHER_TYPE_IPV4 && hdr.arp.hardware_length == 6,
+               error.BadHeader);
+        transition accept;
+    }
+
+    state ipv4 {
+        packet.extract(hdr.ipv4);
+        verify(hdr.ipv4.version == 4 && hdr.ipv4.header_length >= 5, error.BadHeader);
+        transition accept;
+    }
+
+    state ipv6 {
+        packet.extract(hdr.ipv6);
+        verify(hdr.ipv6.version == 6, error.BadHeader);
+        transition select(hdr.ipv6.next_header, hdr.ipv6.hop_limit) {
+            (PROTOCOL_ICMPV6, NDP_HOP_LIMIT): icmpv6;
+            default: accept;
+        }
+    }
+
+    state icmpv6 {
+        transition select(packet.lookahead<bit<8>>()) {
+            NDP_SOLICITATION: ndp;
+            default: accept;
+        }
+    }
+
+    state ndp {
+        packet.extract(hdr.ndp);
+        transition select(hdr.ipv6.payload_length) {
+            24: accept;
+            default: ndp_option;
+        }
+    }
+
+    state ndp_option {
+        packet.extract(hdr.ndp_option);
+        transition accept;
+    }
+}
+
+control VerifyChecksums(inout headers_t hdr, inout metadata_t meta) {
+    apply {}
+}
+
+control UpdateChecksums(inout headers_t hdr, inout metadata_t meta) {
+    apply {
+        update_checksum(
+            meta.advertising,
+            {
+                hdr.ipv6.source, hdr.ipv6.destination, hdr.ipv6.payload_length,
+                8w0, hdr.ipv6.next_header,
+                hdr.ndp.kind, hdr.ndp.code, hdr.ndp.flags, hdr.ndp.target,
+                hdr.ndp_option.kind, hdr.ndp_option.length, hdr.ndp_option.mac
+            },
+            hdr.ndp.checksum,
+            HashAlgorithm.csum16);
+    }
+}
+
+control Deparse(packet_out packet, in headers_t hdr) {
+    apply { packet.emit(hdr); }
+}
