@@ -1,0 +1,101 @@
+//! The kernel's news of network interfaces.
+
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::time::Duration;
+
+use netlink_packet_core::{
+    Emitable, NLM_F_REQUEST, NLMSG_ERROR, NetlinkBuffer, NetlinkMessage, NlasIterator,
+};
+use netlink_packet_route::RouteNetlinkMessage;
+use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkHeader, LinkMessage};
+use nix::errno::Errno;
+use nix::libc::{IFLA_IFNAME, RTM_DELLINK, RTM_NEWLINK};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::socket::{
+    self, AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType,
+};
+
+const LINK_GROUP: u32 = 1;
+
+/// Follows the carrier of some interfaces, by name, so that one may go away and come back.
+pub(super) struct Carriers {
+    socket: OwnedFd,
+    names: Vec<String>,
+    /// The interfaces to ask about. Asking one at a time keeps answers from flooding the socket.
+    unasked: Vec<usize>,
+    is_waiting: bool,
+    buffer: Vec<u8>,
+}
+
+impl Carriers {
+    pub(super) fn watch(names: Vec<String>) -> io::Result<Self> {
+        let (family, protocol) = (AddressFamily::Netlink, SockProtocol::NetlinkRoute);
+        let socket = socket::socket(family, SockType::Raw, SockFlag::SOCK_CLOEXEC, protocol)?;
+        socket::bind(socket.as_raw_fd(), &NetlinkAddr::new(0, LINK_GROUP))?;
+        let unasked = (0..names.len()).rev().collect();
+        Ok(Self { socket, names, unasked, is_waiting: false, buffer: vec![0; 1 << 16] })
+    }
+
+    /// Waits for news: the position of an interface's name, and whether it has a carrier.
+    /// Answers and announcements share one socket, so an old state never overtakes a new one.
+    pub(super) fn next(&mut self, timeout: Duration) -> io::Result<Option<(usize, bool)>> {
+        if !self.is_waiting
+            && let Some(index) = self.unasked.pop()
+        {
+            self.ask(index)?;
+        }
+        let timeout =
+            PollTimeout::try_from(timeout.as_micros().div_ceil(1000)).unwrap_or(PollTimeout::MAX);
+        match poll(&mut [PollFd::new(self.socket.as_fd(), PollFlags::POLLIN)], timeout) {
+            Ok(0) | Err(Errno::EINTR) => return Ok(None),
+            ready => ready?,
+        };
+        match socket::recv(self.socket.as_raw_fd(), &mut self.buffer, MsgFlags::empty()) {
+            Ok(length) => Ok(self.interpret(length)),
+            // The kernel has dropped messages, and any of them may have been ours.
+            Err(Errno::ENOBUFS) => {
+                self.unasked = (0..self.names.len()).rev().collect();
+                self.is_waiting = false;
+                Ok(None)
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    fn ask(&mut self, index: usize) -> io::Result<()> {
+        let mut link = LinkMessage::default();
+        link.attributes.push(LinkAttribute::IfName(self.names[index].clone()));
+        let mut request = NetlinkMessage::from(RouteNetlinkMessage::GetLink(link));
+        request.header.flags = NLM_F_REQUEST;
+        request.header.sequence_number = index as u32 + 1;
+        request.finalize();
+        let mut bytes = vec![0; request.buffer_len()];
+        request.serialize(&mut bytes);
+        socket::send(self.socket.as_raw_fd(), &bytes, MsgFlags::empty())?;
+        self.is_waiting = true;
+        Ok(())
+    }
+
+    /// Reads only the flags and the name. Decoding every attribute would lose the message
+    /// whenever a newer kernel changes one.
+    fn interpret(&mut self, length: usize) -> Option<(usize, bool)> {
+        let message = NetlinkBuffer::new_checked(&self.buffer[..length]).ok()?;
+        let asked = (message.sequence_number() as usize).checked_sub(1);
+        self.is_waiting &= asked.is_none();
+        let exists = match message.message_type() {
+            RTM_NEWLINK => true,
+            RTM_DELLINK => false,
+            NLMSG_ERROR => return Some((asked?, false)),
+            _ => return None,
+        };
+        // Bridges announce their ports too, under their own address family.
+        let header = LinkHeader::parse(message.payload()).ok();
+        let header = header.filter(|header| u8::from(header.interface_family) == 0)?;
+        let attributes = NlasIterator::new(message.payload().get(header.buffer_len()..)?);
+        let name = attributes.map_while(Result::ok).find(|found| found.kind() == IFLA_IFNAME)?;
+        let name = name.value().strip_suffix(&[0])?;
+        let index = self.names.iter().position(|ours| ours.as_bytes() == name)?;
+        Some((index, exists && header.flags.contains(LinkFlags::Up | LinkFlags::LowerUp)))
+    }
+}

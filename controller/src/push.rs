@@ -1,0 +1,180 @@
+//! One pass over all switches at once: read, diff, write.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use p4runtime::proto::Update;
+use p4runtime::proto::update::Type;
+use p4runtime::{Client, SchemaError, Session};
+use tablegen::{Switch, SwitchId, Tables, Topology};
+
+use crate::bind::{PIPELINE, bind};
+use crate::plan::plan;
+use crate::{Unfit, check_fit};
+
+/// Whether a push changes anything.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Brings the switches to the compiled state.
+    Write,
+    /// Only reads, and does not even take part in arbitration.
+    DryRun,
+}
+
+/// What a push did to one switch, or would do.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Pushed {
+    /// Whether the switch got the pipeline, because it ran another one or none.
+    pub pipeline: bool,
+    /// The writes that the switch accepted, in order.
+    pub changes: Vec<Change>,
+    /// What kept the switch from the compiled state.
+    pub error: Option<SwitchError>,
+}
+
+/// The insertion, modification or deletion of one entry.
+#[derive(Debug)]
+pub struct Change(Update);
+
+impl Change {
+    /// `insert`, `modify` or `delete`.
+    pub fn verb(&self) -> &'static str {
+        match self.0.r#type() {
+            Type::Insert => "insert",
+            Type::Delete => "delete",
+            Type::Modify | Type::Unspecified => "modify",
+        }
+    }
+
+    /// The entry, by its names.
+    pub fn entry(&self) -> String {
+        self.0.table_entry().map(|entry| PIPELINE.schema.describe(entry)).unwrap_or_default()
+    }
+}
+
+/// Why one switch is not in the compiled state.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct SwitchError(Cause);
+
+#[derive(Debug, thiserror::Error)]
+enum Cause {
+    #[error("{0}; check the switch's `address`, and that it is running")]
+    Unreachable(p4runtime::Error),
+    #[error("the pipeline was refused: {0}; check the switch's `device_id` and `target`")]
+    Pipeline(p4runtime::Error),
+    #[error("{}", .0.join("\n"))]
+    Refused(Vec<String>),
+    #[error(transparent)]
+    Rpc(#[from] p4runtime::Error),
+    #[error(transparent)]
+    Schema(#[from] SchemaError),
+}
+
+/// Brings every switch to its entries in `tables`, and returns what became of each, in the
+/// topology's order. A switch that has not answered within `deadline` is given up.
+///
+/// If any table would overflow, no switch is contacted.
+pub async fn push(
+    topology: &Topology,
+    tables: Arc<Tables>,
+    mode: Mode,
+    deadline: Duration,
+) -> Result<Vec<Pushed>, Unfit> {
+    check_fit(topology, &tables)?;
+    // The clock outbids every earlier run, including one whose stream the switch still holds.
+    let election_id = SystemTime::now().duration_since(UNIX_EPOCH).map_or(1, |now| now.as_micros());
+
+    let start = |(id, switch): (SwitchId, &Switch)| {
+        let job = Job {
+            id,
+            switch: switch.clone(),
+            tables: Arc::clone(&tables),
+            mode,
+            deadline,
+            election_id,
+        };
+        tokio::spawn(async move {
+            let mut pushed = Pushed::default();
+            pushed.error = job.run(&mut pushed).await.err().map(SwitchError);
+            pushed
+        })
+    };
+    let tasks: Vec<_> = topology.switches().map(start).collect();
+    let mut outcomes = Vec::new();
+    for task in tasks {
+        outcomes.push(task.await.expect("a push neither panics nor is cancelled"));
+    }
+    Ok(outcomes)
+}
+
+struct Job {
+    id: SwitchId,
+    switch: Switch,
+    tables: Arc<Tables>,
+    mode: Mode,
+    deadline: Duration,
+    election_id: u128,
+}
+
+impl Job {
+    async fn run(&self, pushed: &mut Pushed) -> Result<(), Cause> {
+        let schema = &PIPELINE.schema;
+        let client = Client::connect(&self.switch.address, self.switch.device_id, self.deadline);
+        let client = client.await.map_err(Cause::Unreachable)?;
+        let session = match self.mode {
+            Mode::Write => Some(Session::open(&client, self.election_id).await?),
+            Mode::DryRun => None,
+        };
+
+        let mut present = Vec::new();
+        if client.cookie().await? == Some(PIPELINE.cookie) {
+            present = client.table_entries().await?;
+        } else {
+            if let Some(session) = &session {
+                let set = session.set_pipeline(schema, PIPELINE.device_config, PIPELINE.cookie);
+                set.await.map_err(Cause::Pipeline)?;
+            }
+            pushed.pipeline = true;
+        }
+
+        let wanted = self.tables.entries(self.id).map(|entry| bind(schema, &entry));
+        for batch in plan(schema, present, wanted.collect::<Result<_, _>>()?)? {
+            match &session {
+                Some(session) => write(session, batch, &mut pushed.changes).await?,
+                None => pushed.changes.extend(batch.into_iter().map(Change)),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Sends a batch, and notes the updates that the switch accepted.
+async fn write(
+    session: &Session,
+    batch: Vec<Update>,
+    accepted: &mut Vec<Change>,
+) -> Result<(), Cause> {
+    let mut refusals = match session.write(batch.clone()).await {
+        Ok(()) => Vec::new(),
+        Err(p4runtime::Error::Refused(refusals)) => refusals,
+        Err(error) => return Err(error.into()),
+    }
+    .into_iter()
+    .peekable();
+
+    let mut complaints = Vec::new();
+    for (index, change) in batch.into_iter().map(Change).enumerate() {
+        match refusals.next_if(|refusal| refusal.index == index) {
+            Some(why) => {
+                complaints.push(format!("cannot {} {}: {why}", change.verb(), change.entry()))
+            }
+            None => accepted.push(change),
+        }
+    }
+    complaints.extend(
+        refusals.map(|why| format!("the switch refused an update that was not sent: {why}")),
+    );
+    if complaints.is_empty() { Ok(()) } else { Err(Cause::Refused(complaints)) }
+}

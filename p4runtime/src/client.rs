@@ -1,0 +1,115 @@
+//! A connection to one device. Reading needs no arbitration, and disturbs no other controller.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use tonic::Code;
+use tonic::transport::{Channel, Endpoint};
+
+use crate::Error;
+use crate::proto::get_forwarding_pipeline_config_request::ResponseType;
+use crate::proto::p4_runtime_client::P4RuntimeClient;
+use crate::proto::{
+    CounterEntry, Entity, GetForwardingPipelineConfigRequest, ReadRequest, TableEntry, entity,
+};
+
+/// A switch that has answered once may take this long over a request, such as a pipeline push.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// BMv2 answers a read with a single message, however many entries there are.
+const MAX_MESSAGE_BYTES: usize = 256 << 20;
+/// A failed batch reports on every update in the trailers, which are otherwise held to 16 KiB.
+const MAX_TRAILER_BYTES: u32 = 4 << 20;
+
+/// A connection to one device of a P4Runtime server.
+#[derive(Clone, Debug)]
+pub struct Client {
+    pub(crate) rpc: P4RuntimeClient<Channel>,
+    pub(crate) device_id: u64,
+}
+
+pub(crate) async fn patiently<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
+    within(PATIENCE, work).await
+}
+
+async fn within<T>(
+    limit: Duration,
+    work: impl Future<Output = Result<T, Error>>,
+) -> Result<T, Error> {
+    tokio::time::timeout(limit, work).await.map_err(|_| Error::Timeout(limit))?
+}
+
+impl Client {
+    /// Connects to `host:port`, and makes sure within `deadline` that a server answers there.
+    /// The kernel accepts connections even for a process that is frozen.
+    pub async fn connect(address: &str, device_id: u64, deadline: Duration) -> Result<Self, Error> {
+        within(deadline, async {
+            let endpoint = Endpoint::from_shared(format!("http://{address}"))?;
+            let channel = endpoint.http2_max_header_list_size(MAX_TRAILER_BYTES).connect().await?;
+            let rpc = P4RuntimeClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
+            let client = Self { rpc, device_id };
+            client.cookie().await?;
+            Ok(client)
+        })
+        .await
+    }
+
+    /// The cookie of the pipeline that the device runs, if it has one.
+    pub async fn cookie(&self) -> Result<Option<u64>, Error> {
+        let response_type = ResponseType::CookieOnly.into();
+        let request =
+            GetForwardingPipelineConfigRequest { device_id: self.device_id, response_type };
+        patiently(async {
+            match self.rpc.clone().get_forwarding_pipeline_config(request).await {
+                Ok(response) => {
+                    Ok(response.into_inner().config.and_then(|c| c.cookie).map(|c| c.cookie))
+                }
+                Err(status) if status.code() == Code::FailedPrecondition => Ok(None),
+                Err(status) => Err(status.into()),
+            }
+        })
+        .await
+    }
+
+    /// Every entry of every table, [normalized](crate::normalize).
+    pub async fn table_entries(&self) -> Result<Vec<TableEntry>, Error> {
+        let entities = self.read(entity::Entity::TableEntry(TableEntry::default())).await?;
+        let entries = entities.filter_map(|entity| match entity {
+            entity::Entity::TableEntry(mut entry) if !entry.is_default_action => {
+                crate::normalize(&mut entry);
+                Some(entry)
+            }
+            _ => None,
+        });
+        Ok(entries.collect())
+    }
+
+    /// The packet count of each cell of a counter, by index.
+    pub async fn packet_counts(&self, counter_id: u32) -> Result<BTreeMap<i64, i64>, Error> {
+        let wanted = CounterEntry { counter_id, ..CounterEntry::default() };
+        let cells = self.read(entity::Entity::CounterEntry(wanted)).await?;
+        let counts = cells.filter_map(|entity| match entity {
+            entity::Entity::CounterEntry(cell) => {
+                Some((cell.index?.index, cell.data.unwrap_or_default().packet_count))
+            }
+            entity::Entity::TableEntry(_) => None,
+        });
+        Ok(counts.collect())
+    }
+
+    async fn read(
+        &self,
+        wanted: entity::Entity,
+    ) -> Result<impl Iterator<Item = entity::Entity>, Error> {
+        let entities = vec![Entity { entity: Some(wanted) }];
+        let request = ReadRequest { device_id: self.device_id, entities };
+        patiently(async {
+            let mut responses = self.rpc.clone().read(request).await?.into_inner();
+            let mut entities = Vec::new();
+            while let Some(response) = responses.message().await? {
+                entities.extend(response.entities);
+            }
+            Ok(entities.into_iter().filter_map(|entity| entity.entity))
+        })
+        .await
+    }
+}

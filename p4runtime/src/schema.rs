@@ -1,0 +1,228 @@
+//! A program's P4Info, looked up by name.
+
+use std::net::{Ipv4Addr, Ipv6Addr};
+
+use prost_reflect::{DescriptorPool, DynamicMessage};
+
+use crate::proto::config::match_field::{self, MatchType};
+use crate::proto::config::{self, P4Info, Preamble};
+use crate::proto::field_match::{Exact, FieldMatchType, Lpm};
+use crate::proto::{Action, FieldMatch, TableAction, TableEntry, action, table_action};
+use crate::{DESCRIPTORS, Match, bytes};
+
+/// Something that a P4Info does not have or does not allow.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct SchemaError(String);
+
+/// The tables, actions and counters of one P4 program.
+#[derive(Clone, Debug)]
+pub struct Schema {
+    info: P4Info,
+}
+
+impl From<P4Info> for Schema {
+    fn from(info: P4Info) -> Self {
+        Self { info }
+    }
+}
+
+/// Anything in a P4Info that has a name and an id.
+trait Named {
+    fn preamble(&self) -> Option<&Preamble>;
+
+    fn id(&self) -> u32 {
+        self.preamble().map_or(0, |preamble| preamble.id)
+    }
+
+    fn name(&self) -> &str {
+        self.preamble().map_or("", |preamble| &preamble.name)
+    }
+}
+
+macro_rules! named {
+    ($($kind:ident),*) => {$(
+        impl Named for config::$kind {
+            fn preamble(&self) -> Option<&Preamble> {
+                self.preamble.as_ref()
+            }
+        }
+    )*};
+}
+named!(Table, Action, Counter);
+
+fn find<'a, T: Named>(items: &'a [T], what: &str, name: &str) -> Result<&'a T, SchemaError> {
+    let is_called = |item: &&T| item.preamble().is_some_and(|p| p.name == name || p.alias == name);
+    items
+        .iter()
+        .find(is_called)
+        .ok_or_else(|| SchemaError(format!("the pipeline has no {what} `{name}`")))
+}
+
+impl Schema {
+    /// Reads the text format that p4c writes.
+    pub fn from_text(text: &str) -> Result<Self, SchemaError> {
+        let pool = DescriptorPool::decode(DESCRIPTORS).expect("the build made these descriptors");
+        let descriptor = pool.get_message_by_name("p4.config.v1.P4Info").expect("it is among them");
+        let unreadable =
+            |error: &dyn std::error::Error| SchemaError(format!("cannot read the P4Info: {error}"));
+        let message =
+            DynamicMessage::parse_text_format(descriptor, text).map_err(|e| unreadable(&e))?;
+        Ok(Self { info: message.transcode_to().map_err(|e| unreadable(&e))? })
+    }
+
+    /// The P4Info itself.
+    pub fn p4info(&self) -> &P4Info {
+        &self.info
+    }
+
+    /// A table's id.
+    pub fn table_id(&self, name: &str) -> Result<u32, SchemaError> {
+        find(&self.info.tables, "table", name).map(Named::id)
+    }
+
+    /// How many entries a table holds.
+    pub fn capacity(&self, name: &str) -> Result<usize, SchemaError> {
+        find(&self.info.tables, "table", name).map(|table| table.size.try_into().unwrap_or(0))
+    }
+
+    /// A counter's id.
+    pub fn counter_id(&self, name: &str) -> Result<u32, SchemaError> {
+        find(&self.info.counters, "counter", name).map(Named::id)
+    }
+
+    /// A [normalized](crate::normalize) entry. Every key field and parameter must be given.
+    pub fn entry(
+        &self,
+        table: &str,
+        key: &[(&str, Match)],
+        action: &str,
+        params: &[(&str, u128)],
+    ) -> Result<TableEntry, SchemaError> {
+        let table = find(&self.info.tables, "table", table)?;
+        let action = find(&self.info.actions, "action", action)?;
+        let within = |reason: String| SchemaError(format!("table `{}`: {reason}", table.name()));
+        if !table.action_refs.iter().any(|allowed| allowed.id == action.id()) {
+            return Err(within(format!("it has no action `{}`", action.name())));
+        }
+
+        let mut fields = Vec::new();
+        for (field, wanted) in
+            pair(&table.match_fields, |field| &field.name, key).map_err(within)?
+        {
+            fields.extend(field_match(field, wanted).map_err(within)?);
+        }
+        let mut values = Vec::new();
+        for (param, value) in pair(&action.params, |param| &param.name, params).map_err(within)? {
+            let value = fitted(&param.name, value, param.bitwidth).map_err(within)?;
+            values.push(action::Param { param_id: param.id, value });
+        }
+
+        let call = table_action::Type::Action(Action { action_id: action.id(), params: values });
+        let mut entry = TableEntry {
+            table_id: table.id(),
+            r#match: fields,
+            action: Some(TableAction { r#type: Some(call) }),
+            ..TableEntry::default()
+        };
+        crate::normalize(&mut entry);
+        Ok(entry)
+    }
+
+    /// An entry by its names, as in `route(destination=3) -> forward(port=2)`.
+    pub fn describe(&self, entry: &TableEntry) -> String {
+        let Some(table) = self.info.tables.iter().find(|table| table.id() == entry.table_id) else {
+            return format!("an entry of unknown table {}", entry.table_id);
+        };
+        let key = table.match_fields.iter().map(|field| {
+            let given = entry.r#match.iter().find(|given| given.field_id == field.id);
+            let value = match given.and_then(|given| given.field_match_type.as_ref()) {
+                Some(FieldMatchType::Exact(exact)) => show(&exact.value, field.bitwidth),
+                Some(FieldMatchType::Lpm(lpm)) => show_prefix(lpm, field.bitwidth),
+                None => "*".into(),
+            };
+            format!("{}={value}", field.name)
+        });
+        let key = format!("{}({})", table.name(), key.collect::<Vec<_>>().join(", "));
+
+        let Some(call) = entry.direct_action() else { return key };
+        let Some(action) = self.info.actions.iter().find(|action| action.id() == call.action_id)
+        else {
+            return format!("{key} -> unknown action {}", call.action_id);
+        };
+        let params = action.params.iter().filter_map(|param| {
+            let given = call.params.iter().find(|given| given.param_id == param.id)?;
+            Some(format!("{}={}", param.name, show(&given.value, param.bitwidth)))
+        });
+        format!("{key} -> {}({})", action.name(), params.collect::<Vec<_>>().join(", "))
+    }
+}
+
+/// Each declared field with the value given for it.
+fn pair<'a, F, V: Copy>(
+    declared: &'a [F],
+    name: fn(&F) -> &String,
+    given: &[(&str, V)],
+) -> Result<Vec<(&'a F, V)>, String> {
+    if let Some((extra, _)) = given.iter().find(|(n, _)| !declared.iter().any(|f| name(f) == n)) {
+        return Err(format!("there is no field `{extra}`"));
+    }
+    let value = |field: &'a F| match given.iter().find(|(given, _)| given == name(field)) {
+        Some(&(_, value)) => Ok((field, value)),
+        None => Err(format!("`{}` is missing", name(field))),
+    };
+    declared.iter().map(value).collect()
+}
+
+fn fitted(name: &str, value: u128, width: i32) -> Result<Vec<u8>, String> {
+    let fits = u128::BITS - value.leading_zeros() <= width.unsigned_abs();
+    fits.then(|| bytes::encode(value))
+        .ok_or_else(|| format!("`{name}` has {width} bits, too few for {value}"))
+}
+
+/// Nothing for a field that matches anything, which the protocol requires to be left out.
+fn field_match(field: &config::MatchField, wanted: Match) -> Result<Option<FieldMatch>, String> {
+    let config::MatchField { id, name, bitwidth, .. } = field;
+    let is = |kind: MatchType| field.r#match == Some(match_field::Match::MatchType(kind.into()));
+    let kind = match wanted {
+        Match::Exact(value) if is(MatchType::Exact) => {
+            FieldMatchType::Exact(Exact { value: fitted(name, value, *bitwidth)? })
+        }
+        Match::Prefix(_, 0) if is(MatchType::Lpm) => return Ok(None),
+        Match::Prefix(value, length) if is(MatchType::Lpm) => {
+            let spare = bitwidth.unsigned_abs().checked_sub(length.into());
+            if spare.is_none_or(|spare| value.trailing_zeros() < spare) {
+                return Err(format!(
+                    "`{name}`: {value:#x}/{length} is no prefix of {bitwidth} bits"
+                ));
+            }
+            FieldMatchType::Lpm(Lpm {
+                value: fitted(name, value, *bitwidth)?,
+                prefix_len: length.into(),
+            })
+        }
+        _ => return Err(format!("`{name}` takes another kind of match")),
+    };
+    Ok(Some(FieldMatch { field_id: *id, field_match_type: Some(kind) }))
+}
+
+/// P4Info has no formats, so the width has to tell a MAC address from a number.
+fn show(value: &[u8], width: i32) -> String {
+    let value = bytes::decode(value);
+    match width {
+        48 => value.to_be_bytes()[10..]
+            .iter()
+            .map(|b| format!("{b:02x}"))
+            .collect::<Vec<_>>()
+            .join(":"),
+        128 => Ipv6Addr::from(value).to_string(),
+        _ => value.to_string(),
+    }
+}
+
+fn show_prefix(lpm: &Lpm, width: i32) -> String {
+    match u32::try_from(bytes::decode(&lpm.value)) {
+        Ok(address) if width == 32 => format!("{}/{}", Ipv4Addr::from(address), lpm.prefix_len),
+        _ => format!("{}/{}", show(&lpm.value, width), lpm.prefix_len),
+    }
+}

@@ -1,0 +1,105 @@
+//! The right to change a device, which lasts as long as the stream that won it.
+
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Code, Streaming};
+
+use crate::client::patiently;
+use crate::proto::forwarding_pipeline_config::Cookie;
+use crate::proto::set_forwarding_pipeline_config_request::Action;
+use crate::proto::{
+    ForwardingPipelineConfig, MasterArbitrationUpdate, PacketOut,
+    SetForwardingPipelineConfigRequest, StreamMessageRequest, StreamMessageResponse, Uint128,
+    Update, WriteRequest, stream_message_request, stream_message_response,
+};
+use crate::{Client, Error, Schema};
+
+/// The primary controller of one device.
+#[derive(Debug)]
+pub struct Session {
+    client: Client,
+    election_id: Uint128,
+    requests: mpsc::Sender<StreamMessageRequest>,
+    /// Dropping this would end the stream.
+    _responses: Streaming<StreamMessageResponse>,
+}
+
+impl Session {
+    /// Becomes the device's primary controller, unless one with a higher election id is there.
+    pub async fn open(client: &Client, election_id: u128) -> Result<Self, Error> {
+        let election_id = Uint128 { high: (election_id >> 64) as u64, low: election_id as u64 };
+        let bid = MasterArbitrationUpdate {
+            device_id: client.device_id,
+            election_id: Some(election_id),
+            ..MasterArbitrationUpdate::default()
+        };
+        let (requests, outgoing) = mpsc::channel(64);
+        // Servers send no response headers before the first request, so queue it beforehand.
+        send(&requests, stream_message_request::Update::Arbitration(bid)).await?;
+
+        patiently(async {
+            let stream = client.rpc.clone().stream_channel(ReceiverStream::new(outgoing)).await?;
+            let mut responses = stream.into_inner();
+            while let Some(response) = responses.message().await? {
+                if let Some(stream_message_response::Update::Arbitration(verdict)) = response.update
+                {
+                    if Code::from(verdict.status.unwrap_or_default().code) != Code::Ok {
+                        return Err(Error::NotPrimary);
+                    }
+                    let client = client.clone();
+                    return Ok(Self { client, election_id, requests, _responses: responses });
+                }
+            }
+            Err(stream_ended())
+        })
+        .await
+    }
+
+    /// Replaces the device's pipeline. That empties its tables and registers, even if the
+    /// program is the same.
+    pub async fn set_pipeline(
+        &self,
+        schema: &Schema,
+        device_config: &[u8],
+        cookie: u64,
+    ) -> Result<(), Error> {
+        let request = SetForwardingPipelineConfigRequest {
+            device_id: self.client.device_id,
+            election_id: Some(self.election_id),
+            action: Action::VerifyAndCommit.into(),
+            config: Some(ForwardingPipelineConfig {
+                p4info: Some(schema.p4info().clone()),
+                p4_device_config: device_config.to_vec(),
+                cookie: Some(Cookie { cookie }),
+            }),
+        };
+        let mut rpc = self.client.rpc.clone();
+        patiently(async { Ok(rpc.set_forwarding_pipeline_config(request).await.map(drop)?) }).await
+    }
+
+    /// Sends one batch. The switch may apply its updates in any order.
+    pub async fn write(&self, updates: Vec<Update>) -> Result<(), Error> {
+        let request = WriteRequest {
+            device_id: self.client.device_id,
+            election_id: Some(self.election_id),
+            updates,
+        };
+        patiently(async { Ok(self.client.rpc.clone().write(request).await.map(drop)?) }).await
+    }
+
+    /// Hands a frame to the pipeline, on the CPU port.
+    pub async fn send_packet(&self, packet: PacketOut) -> Result<(), Error> {
+        patiently(send(&self.requests, stream_message_request::Update::Packet(packet))).await
+    }
+}
+
+async fn send(
+    requests: &mpsc::Sender<StreamMessageRequest>,
+    update: stream_message_request::Update,
+) -> Result<(), Error> {
+    requests.send(StreamMessageRequest { update: Some(update) }).await.map_err(|_| stream_ended())
+}
+
+fn stream_ended() -> Error {
+    Error::Connect("the switch ended the stream".into())
+}
