@@ -1,0 +1,66 @@
+"""The network as the binary describes it, with every default filled in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class SwitchSpec:
+    name: str
+    file_stem: str
+    ip: str
+    tcp_port: int
+    command: list[str]
+    """Starts the switch, once its `-i PORT@INTERFACE` arguments are put after the first word."""
+
+    def interface(self, port: int | str) -> str:
+        """Unlike a switch's name, its TCP port is short, and no other lab has it."""
+        return f"p4r{self.tcp_port}-{port}"
+
+
+@dataclass(frozen=True)
+class HostSpec:
+    name: str
+    switch: int
+    port: int
+    mac: str
+    ips: list[str]
+    gateways: list[str]
+
+
+@dataclass(frozen=True)
+class LinkSpec:
+    switches: list[int]
+    ports: list[int]
+    weights: list[int]
+
+
+@dataclass(frozen=True)
+class Description:
+    program: str
+    """The p4reroute binary, for `push` and `agent`."""
+    topology: Path
+    logs: Path
+    script: Path | None
+    pcap: bool
+    agent_port: int
+    switches: list[SwitchSpec]
+    hosts: list[HostSpec]
+    links: list[LinkSpec]
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> Description:
+        return Description(
+            program=data["program"],
+            topology=Path(data["topology"]),
+            logs=Path(data["logs"]),
+            script=Path(data["script"]) if data["script"] else None,
+            pcap=data["pcap"],
+            agent_port=data["agent_port"],
+            switches=[SwitchSpec(**switch) for switch in data["switches"]],
+            hosts=[HostSpec(**host) for host in data["hosts"]],
+            links=[LinkSpec(**link) for link in data["links"]],
+        )

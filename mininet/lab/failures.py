@@ -1,0 +1,84 @@
+"""Which cables are cut: those that have failed themselves, and those of failed switches."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from .nodes import LabHost, P4Switch
+from .panel import Panel
+from .processes import LabError
+
+
+@dataclass(frozen=True)
+class End:
+    node: P4Switch | LabHost
+    port: int
+
+    def is_called(self, text: str) -> bool:
+        """Whether `NAME` or `NAME:PORT` means this end."""
+        with_port = re.fullmatch(r"(.+):([0-9]+)", text)
+        if with_port:
+            return int(with_port[2]) == self.port and self.is_called(with_port[1])
+        return text in (self.node.spec.name, self.node.name)
+
+
+@dataclass(frozen=True)
+class Cable:
+    number: int
+    ends: tuple[End, End]
+    weights: tuple[int, ...]
+
+    def weight(self, a: str, b: str) -> int | None:
+        """The weight from `a` to `b`, if this cable joins them."""
+        for side in (0, 1):
+            if self.ends[side].is_called(a) and self.ends[1 - side].is_called(b):
+                return self.weights[side]
+        return None
+
+
+class Failures:
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
+        self.cables: list[Cable] = []
+        self.failed_cables: set[Cable] = set()
+        self.failed_switches: set[P4Switch] = set()
+
+    def is_up(self, cable: Cable) -> bool:
+        has_dead_end = any(end.node in self.failed_switches for end in cable.ends)
+        return cable not in self.failed_cables and not has_dead_end
+
+    def set_link(self, a: str, b: str, is_up: bool) -> None:
+        """Fails the cheapest live link between two nodes, or restores the cheapest failed one."""
+        joining = [cable for cable in self.cables if cable.weight(a, b) is not None]
+        if not joining:
+            raise LabError(f"there is no link between {a!r} and {b!r}; `net` lists the links")
+        changeable = [cable for cable in joining if (cable in self.failed_cables) == is_up]
+        with self.applying():
+            self.failed_cables ^= set(sorted(changeable, key=lambda c: c.weight(a, b) or 0)[:1])
+
+    def set_switch(self, switch: P4Switch, is_up: bool) -> None:
+        with self.applying():
+            if is_up:
+                self.failed_switches.discard(switch)
+            else:
+                self.failed_switches.add(switch)
+
+    @contextmanager
+    def applying(self) -> Iterator[None]:
+        """Brings the cables in line with a change, and returns once the switches know of it."""
+        were_up = [self.is_up(cable) for cable in self.cables]
+        yield
+        states = zip(self.cables, were_up, strict=True)
+        changed = [cable for cable, was_up in states if self.is_up(cable) != was_up]
+        if changed:
+            self.panel.set_state([cable.number for cable in changed], self.is_up(changed[0]))
+            self.wait_for_agents(changed)
+
+    def wait_for_agents(self, cables: list[Cable]) -> None:
+        for cable in cables:
+            for end in cable.ends:
+                if isinstance(end.node, P4Switch):
+                    end.node.wait_for_port(end.port, self.is_up(cable))

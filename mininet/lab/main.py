@@ -1,0 +1,74 @@
+"""One run of the lab, from an empty machine back to an empty machine."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import sys
+from types import FrameType
+
+from mininet.log import OUTPUT, StreamHandlerNoNewline, lg
+
+from .description import Description
+from .network import Network
+from .processes import LabError, adopt_orphans, end_descendants
+from .prompt import Prompt
+
+ENDING_SIGNALS = (signal.SIGTERM, signal.SIGHUP)
+
+
+def main(lab: Description) -> int:
+    route_output()
+    adopt_orphans()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for number in ENDING_SIGNALS:
+        signal.signal(number, leave)
+
+    network = None
+    try:
+        network = Network(lab)
+        network.bring_up(Prompt.is_command)
+        introduce(network)
+        return 0 if Prompt(network, lab.script).succeeded() else 1
+    except (LabError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    finally:
+        for number in (signal.SIGINT, *ENDING_SIGNALS):
+            signal.signal(number, signal.SIG_IGN)
+        try:
+            if network:
+                network.take_down()
+        finally:
+            end_descendants()
+
+
+def leave(number: int, _frame: FrameType | None) -> None:
+    sys.exit(128 + number)
+
+
+def route_output() -> None:
+    """Mininet prints everything on standard error. Results belong on standard output."""
+    results, complaints = StreamHandlerNoNewline(sys.stdout), StreamHandlerNoNewline(sys.stderr)
+    results.addFilter(lambda record: record.levelno == OUTPUT)
+    complaints.setLevel(logging.WARNING)
+    # Its warning about resource limits means nothing for a network that needs no such resources.
+    complaints.addFilter(lambda record: "resource limits" not in str(record.msg))
+    lg.setLogLevel("output")
+    lg.handlers = [results, complaints]
+
+
+def introduce(network: Network) -> None:
+    lines = [
+        f"  {host.name} ({host.IP()}) is on {network.lab.switches[host.spec.switch].name}"
+        for host in network.hosts
+    ]
+    lines += [
+        f"  {node.spec.name} is called {node.name} here"
+        for node in [*network.hosts, *network.switches]
+        if node.spec.name != node.name
+    ]
+    lines.append(f"The lab is up. Logs are in {network.lab.logs}. Try pingall, fail A B or help.")
+    print("\n".join(lines), file=sys.stderr)

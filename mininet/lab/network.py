@@ -1,0 +1,145 @@
+"""Builds the network, starts it and takes it down."""
+
+from __future__ import annotations
+
+import re
+import socket
+import subprocess
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from mininet.log import output
+from mininet.net import Mininet
+
+from .description import Description, SwitchSpec
+from .failures import Cable, End, Failures
+from .nodes import LabHost, P4Switch, PanelLink
+from .panel import Panel, Plug
+from .processes import LabError
+
+
+class Network(Mininet):  # type: ignore[misc]
+    def __init__(self, lab: Description) -> None:
+        super().__init__(topo=None, controller=None, build=False, link=PanelLink)
+        self.lab = lab
+        self.panel = Panel()
+        self.failures = Failures(self.panel)
+
+    def bring_up(self, is_command: Callable[[str], bool]) -> None:
+        for spec in self.lab.switches:
+            check_address_is_free(spec)
+        self.add_nodes(is_command)
+        self.add_cables()
+        self.panel.build()
+        self.build()
+        for switch in self.switches:
+            switch.start()
+        self.program()
+
+    def add_nodes(self, is_command: Callable[[str], bool]) -> None:
+        """Mininet reads a node's name as a word of a command line, so odd names get a stand-in."""
+        wanted = {spec.name for spec in self.lab.switches} | {spec.name for spec in self.lab.hosts}
+
+        def word(name: str, stand_in: str) -> str:
+            is_plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) and not is_command(name)
+            if is_plain and name not in self:
+                return name
+            while stand_in in wanted or stand_in in self:
+                stand_in += "_"
+            return stand_in
+
+        for number, host in enumerate(self.lab.hosts, 1):
+            self.addHost(word(host.name, f"h{number}"), cls=LabHost, spec=host)
+        for number, switch in enumerate(self.lab.switches, 1):
+            self.addSwitch(word(switch.name, f"s{number}"), cls=P4Switch, spec=switch, lab=self.lab)
+
+    def add_cables(self) -> None:
+        for link in self.lab.links:
+            a, b = (End(self.switches[link.switches[side]], link.ports[side]) for side in (0, 1))
+            self.add_cable(a, b, link.weights)
+        for host in self.hosts:
+            self.add_cable(
+                End(host, 0), End(self.switches[host.spec.switch], host.spec.port), [0, 0]
+            )
+        for spec in self.lab.switches:
+            self.panel.add(Plug(spec.interface(self.lab.agent_port)), Plug(spec.interface("agent")))
+
+    def add_cable(self, a: End, b: End, weights: list[int]) -> None:
+        plugs = [
+            Plug(host_interface(end.node.name), end.node)
+            if isinstance(end.node, LabHost)
+            else Plug(end.node.spec.interface(end.port))
+            for end in (a, b)
+        ]
+        names = {"intfName1": plugs[0].interface, "intfName2": plugs[1].interface}
+        self.addLink(a.node, b.node, a.port, b.port, **names)
+        self.failures.cables.append(Cable(self.panel.add(*plugs), (a, b), tuple(weights)))
+
+    def program(self) -> None:
+        """Pushes the tables, then starts the agents: a new pipeline forgets its ports' states."""
+        for switch in self.switches:
+            switch.wait_for_server()
+        push = [self.lab.program, "push", "--timeout", "30", str(self.lab.topology)]
+        done = subprocess.run(push, stdin=subprocess.DEVNULL, stdout=sys.stderr, check=False)
+        for switch in self.switches:
+            switch.start_agent()
+        if done.returncode != 0:
+            raise LabError("the tables could not be pushed")
+        self.failures.wait_for_agents(self.failures.cables)
+
+    def configLinkStatus(self, src: str, dst: str, status: str) -> None:  # noqa: N802
+        if status not in ("down", "up"):
+            raise LabError("usage: link A B down|up")
+        self.failures.set_link(src, dst, is_up=status == "up")
+
+    def ping(self, hosts: Any = None, timeout: Any = None) -> Any:
+        loss = super().ping(hosts, timeout or 2)
+        if loss:
+            raise LabError("packets were lost")
+        return loss
+
+    def pingFull(self, hosts: Any = None, timeout: Any = None) -> Any:  # noqa: N802
+        results = super().pingFull(hosts, timeout or 2)
+        if any(received < sent for _, _, (sent, received, *_) in results):
+            raise LabError("packets were lost")
+        return results
+
+    def iperf(self, hosts: Any = None, l4Type: str = "TCP", udpBw: str = "10M") -> None:  # noqa: N803
+        """Mininet's own hangs with current iperf, and kills every iperf on the machine."""
+        client, server = hosts or (self.hosts[0], self.hosts[-1])
+        udp = ["--udp", "--bandwidth", udpBw] if l4Type == "UDP" else []
+        output(f"*** Iperf: {l4Type} from {client} to {server}\n")
+        with server.popen(["iperf", "--server", *udp[:1]]) as listener:
+            try:
+                while b"listening" not in (line := listener.stdout.readline()):
+                    if not line:
+                        raise LabError(f"iperf cannot listen on {server}")
+                command = ["timeout", "20", "iperf", "--client", server.IP(), "--time", "5", *udp]
+                report, complaint, status = client.pexec(command)
+            finally:
+                listener.kill()
+        output(report)
+        if status != 0 or "/sec" not in report:
+            raise LabError(f"iperf did not get through. {complaint.strip()}")
+
+    def take_down(self) -> None:
+        for switch in self.switches:
+            switch.stop()
+        self.panel.remove()
+
+
+def host_interface(name: str) -> str:
+    return f"{name}-eth0" if len(name) <= 10 else "eth0"
+
+
+def check_address_is_free(spec: SwitchSpec) -> None:
+    """gRPC shares a port with another gRPC server without complaint, so ask beforehand."""
+    family = socket.AF_INET6 if ":" in spec.ip else socket.AF_INET
+    try:
+        socket.create_server((spec.ip, spec.tcp_port), family=family).close()
+    except OSError as error:
+        raise LabError(
+            f"switch {spec.name} cannot listen on port {spec.tcp_port}: {error.strerror}\n"
+            "Stop the lab or the switch that is there, or give this switch another `address`."
+        ) from error

@@ -1,0 +1,127 @@
+"""The lab's switches and hosts, as Mininet nodes."""
+
+from __future__ import annotations
+
+import socket
+from ipaddress import ip_interface
+from pathlib import Path
+from typing import Any
+
+from mininet.link import Intf, Link
+from mininet.node import Host, Switch
+
+from .description import Description, HostSpec, SwitchSpec
+from .panel import ip_batch
+from .processes import Daemon, LabError
+
+
+class P4Switch(Switch):  # type: ignore[misc]
+    """A switch process and the agent beside it."""
+
+    def __init__(self, name: str, spec: SwitchSpec, lab: Description, **params: Any) -> None:
+        super().__init__(name, dpid="1", **params)
+        self.spec = spec
+        self.lab = lab
+        self.process: Daemon | None = None
+        self.agent: Daemon | None = None
+
+    def interfaces(self) -> list[str]:
+        return [f"{port}@{intf.name}" for port, intf in sorted(self.intfs.items()) if port]
+
+    def log(self, suffix: str) -> Path:
+        return self.lab.logs / f"{self.spec.file_stem}{suffix}"
+
+    def start(self, _controllers: object = None) -> None:
+        self.stop()
+        program, *options = self.spec.command
+        agent_port = f"{self.lab.agent_port}@{self.spec.interface(self.lab.agent_port)}"
+        ports = [word for port in [*self.interfaces(), agent_port] for word in ("-i", port)]
+        pcap = ["--pcap", str(self.log(".pcaps"))] if self.lab.pcap else []
+        if pcap:
+            self.log(".pcaps").mkdir(exist_ok=True)
+        command = [program, *ports, *pcap, *options]
+        self.process = Daemon(f"switch {self.spec.name}", command, self.log(".switch.log"))
+
+    def connected(self) -> bool:
+        try:
+            socket.create_connection((self.spec.ip, self.spec.tcp_port), timeout=1).close()
+        except OSError:
+            return False
+        return True
+
+    def wait_for_server(self) -> None:
+        if self.process:
+            self.process.wait_until(self.connected)
+
+    def start_agent(self) -> None:
+        if self.process and not self.agent and self.interfaces():
+            command = [self.lab.program, "agent", "--events", self.spec.interface("agent")]
+            command += [word for port in self.interfaces() for word in ("--port", port)]
+            self.agent = Daemon(f"the agent of {self.spec.name}", command, self.log(".agent.log"))
+
+    def wait_for_port(self, port: int, is_up: bool) -> None:
+        """Waits until the agent has told the switch."""
+        agent = self.agent
+        if not agent:
+            return
+
+        def is_reported() -> bool:
+            reports = [line for line in agent.lines() if line.startswith(f"port {port} ")]
+            return reports[-1:] == [f"port {port} {'up' if is_up else 'down'}"]
+
+        agent.wait_until(is_reported, seconds=10)
+
+    def stop(self, deleteIntfs: bool = False) -> None:  # noqa: N803, ARG002
+        for daemon in (self.agent, self.process):
+            if daemon:
+                daemon.stop()
+        self.agent = self.process = None
+
+
+class LabHost(Host):  # type: ignore[misc]
+    def __init__(self, name: str, spec: HostSpec, **params: Any) -> None:
+        super().__init__(name, **params)
+        self.spec = spec
+
+    def config(self, **_params: Any) -> None:
+        intf = self.defaultIntf()
+        lines = ["link set lo up", f"link set {intf} address {self.spec.mac} up"]
+        for ip, gateway in zip(self.spec.ips, self.spec.gateways, strict=True):
+            is_ipv6 = ip_interface(ip).version == 6
+            if is_ipv6 and not Path("/proc/sys/net/ipv6").exists():
+                continue
+            lines.append(f"address add {ip} dev {intf} {'nodad' if is_ipv6 else ''}")
+            lines.append(f"route add default via {gateway} dev {intf} onlink")
+        # Without duplicate detection, IPv6 works from the first packet.
+        self.cmd(f"echo 0 > /proc/sys/net/ipv6/conf/{intf}/accept_dad")
+        self.cmd(f"echo 0 > /proc/sys/net/ipv6/conf/{intf}/disable_ipv6")
+        ip_batch(self, lines)
+        intf.ip, intf.prefixLen = self.spec.ips[0].split("/")
+        intf.mac = self.spec.mac
+
+
+class PanelIntf(Intf):  # type: ignore[misc]
+    """An interface that the patch panel makes and configures."""
+
+    def config(self, **_params: Any) -> None:
+        pass
+
+    def ifconfig(self, *args: Any) -> Any:
+        if "down" in args and isinstance(self.node, P4Switch):
+            raise LabError("a switch freezes when its own interface goes down; use `fail`")
+        return super().ifconfig(*args)
+
+
+class PanelLink(Link):  # type: ignore[misc]
+    """Mininet's record of a cable, for commands such as `net` and `links`."""
+
+    def __init__(self, *args: Any, **params: Any) -> None:
+        super().__init__(*args, **{**params, "intf": PanelIntf})
+
+    @classmethod
+    def makeIntfPair(cls, *_args: Any, **_kwargs: Any) -> None:  # noqa: N802
+        pass
+
+    def status(self) -> str:
+        has_carrier = "RUNNING" in self.intf1.ifconfig()
+        return "(up)" if has_carrier else "(down)"

@@ -1,0 +1,98 @@
+"""The cables.
+
+BMv2 stops receiving on every port once one of its own interfaces is set down. So a cable is two
+veth pairs with a bridge in between, and a cut sets down the two middle ends: both switches lose
+their carrier, as they would with a real cable.
+
+The middles live in a namespace of their own, the patch panel. If the lab is killed outright, the
+kernel removes that namespace, and every interface of the lab goes with it.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from mininet.node import Node
+
+from .processes import run
+
+HOST_MTU = 1500
+CORE_MTU = 1600
+"""Leaves room for repair headers. BMv2 drops a frame that is too long without a word."""
+
+GROUP = 1
+FIRST_INDEX = 1_000_000_000
+"""The kernel may delay news of a carrier by a second if both ends of a veth have one index."""
+
+NO_OFFLOADS = ["rx", "off", "tx", "off", "sg", "off", "tso", "off", "gso", "off", "gro", "off"]
+
+
+@dataclass(frozen=True)
+class Plug:
+    """An interface at the end of a cable, and the host whose namespace it is in, if any."""
+
+    interface: str
+    host: Node | None = None
+
+
+def inside(node: Node | None, *command: str) -> list[str]:
+    return ["mnexec", "-a", str(node.pid), *command] if node else list(command)
+
+
+def ip_batch(node: Node | None, lines: Iterable[str]) -> None:
+    run(inside(node, "ip", "-batch", "-"), "".join(f"{line}\n" for line in lines))
+
+
+class Panel:
+    def __init__(self) -> None:
+        self.node = Node("panel")
+        self.cables: list[tuple[Plug, Plug]] = []
+        # The bridges must pass every frame on untouched, and add none of their own.
+        self.node.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
+        self.node.cmd("for filter in /proc/sys/net/bridge/*call*; do echo 0 > $filter; done")
+
+    def add(self, a: Plug, b: Plug) -> int:
+        """Plans a cable, and returns its number."""
+        self.cables.append((a, b))
+        return len(self.cables) - 1
+
+    def build(self) -> None:
+        lines = []
+        for number, plugs in enumerate(self.cables):
+            mtu = HOST_MTU if any(plug.host for plug in plugs) else CORE_MTU
+            bridge = f"cable{number}"
+            lines.append(f"link add {bridge} up type bridge ageing_time 0 mcast_snooping 0")
+            for side, plug in enumerate(plugs):
+                namespace = plug.host.pid if plug.host else os.getpid()
+                lines.append(
+                    f"link add {bridge}-{side} index {FIRST_INDEX + 2 * number + side} mtu {mtu}"
+                    f" group {GROUP} master {bridge} up type veth"
+                    f" peer name {plug.interface} mtu {mtu} netns {namespace}"
+                )
+        ip_batch(self.node, lines)
+
+        plugs_in_use = [plug for plugs in self.cables for plug in plugs]
+        for plug in plugs_in_use:
+            # Offloads leave a host's checksums unfinished, and shrink BMv2's capture ring.
+            run(inside(plug.host, "ethtool", "-K", plug.interface, *NO_OFFLOADS))
+
+        # BMv2 takes whatever this machine's kernel sends on an interface for incoming traffic.
+        ours = [plug.interface for plug in plugs_in_use if not plug.host]
+        for interface in ours:
+            setting = Path("/proc/sys/net/ipv6/conf", interface, "disable_ipv6")
+            if setting.exists():
+                setting.write_text("1")
+        ip_batch(None, (f"link set {interface} arp off up" for interface in ours))
+
+    def set_state(self, cables: Iterable[int], is_up: bool) -> None:
+        state = "up" if is_up else "down"
+        ip_batch(
+            self.node, (f"link set cable{n}-{side} {state}" for n in cables for side in (0, 1))
+        )
+
+    def remove(self) -> None:
+        """Removes the interfaces now. The kernel would get round to it a moment later."""
+        self.node.popen(["ip", "link", "delete", "group", str(GROUP)]).communicate()

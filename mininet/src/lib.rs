@@ -1,0 +1,106 @@
+//! Starts the lab. The lab itself is the Python in `lab/`, which is embedded here; it knows
+//! nothing of topology files or defaults, and is handed the network fully resolved.
+
+mod description;
+mod tools;
+
+use std::io::{self, Write};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use tablegen::Topology;
+
+macro_rules! embed {
+    ($($path:literal),* $(,)?) => { [$(($path, include_str!(concat!("../", $path)))),*] };
+}
+
+const SOURCES: &[(&str, &str)] = &embed![
+    "run.py",
+    "lab/__init__.py",
+    "lab/description.py",
+    "lab/failures.py",
+    "lab/main.py",
+    "lab/network.py",
+    "lab/nodes.py",
+    "lab/panel.py",
+    "lab/processes.py",
+    "lab/prompt.py",
+];
+
+/// How to run the lab.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Commands to run in place of the prompt.
+    pub script: Option<PathBuf>,
+    /// The folder for logs and captures. Without one, a new temporary folder.
+    pub logs: Option<PathBuf>,
+    /// Whether the switches record every frame.
+    pub pcap: bool,
+}
+
+/// Why the lab did not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The machine lacks these things. Each says what to do about it.
+    #[error("the lab cannot start:\n  {}", .0.join("\n  "))]
+    Missing(Vec<String>),
+    /// A file could not be read or written.
+    #[error("{}: {cause}", path.display())]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// What went wrong.
+        cause: io::Error,
+    },
+}
+
+fn at(path: &Path) -> impl FnOnce(io::Error) -> Error {
+    |cause| Error::File { path: path.to_owned(), cause }
+}
+
+/// Replaces this process with the lab, so that signals and the exit status are the lab's own.
+/// The running program must be `p4reroute`: the lab calls it for `push` and `agent`.
+pub fn exec(mut topology: Topology, options: &Options) -> Result<std::convert::Infallible, Error> {
+    if let Some(script) = &options.script {
+        fs::metadata(script).map_err(at(script))?;
+    }
+    let python = tools::check()?;
+    let program = env::current_exe().map_err(at(Path::new("/proc/self/exe")))?;
+
+    let logs = match &options.logs {
+        Some(folder) => {
+            fs::create_dir_all(folder).and_then(|()| folder.canonicalize()).map_err(at(folder))?
+        }
+        None => temporary("p4reroute-lab-")?.keep(),
+    };
+    let servers = description::move_to_loopback(&mut topology);
+    let resolved = logs.join("lab-topology.yaml");
+    replace(&resolved, &topology.to_yaml()).map_err(at(&resolved))?;
+    let paths = description::Paths { program: &program, topology: &resolved, logs: &logs };
+    let description = description::describe(&topology, &servers, &paths, options);
+
+    let code = temporary("p4reroute-code-")?;
+    for &(name, text) in SOURCES.iter().chain([&("description.json", description.as_str())]) {
+        let path = code.path().join(name);
+        fs::create_dir_all(code.path().join("lab"))
+            .and_then(|()| fs::write(&path, text))
+            .map_err(at(&path))?;
+    }
+    let error =
+        Command::new(&python).args(["-B", "-X", "utf8"]).arg(code.path().join("run.py")).exec();
+    Err(at(&python)(error))
+}
+
+fn temporary(prefix: &str) -> Result<tempfile::TempDir, Error> {
+    tempfile::Builder::new().prefix(prefix).tempdir().map_err(at(&env::temp_dir()))
+}
+
+fn replace(path: &Path, text: &str) -> io::Result<()> {
+    let staged = path.with_extension("partial");
+    fs::File::create(&staged)?.write_all(text.as_bytes())?;
+    fs::rename(staged, path)
+}

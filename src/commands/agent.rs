@@ -1,0 +1,55 @@
+//! `p4reroute agent`
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use controller::Agent;
+use tablegen::Port;
+
+use crate::args::seconds;
+use crate::output::{self, Verdict};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The interface whose frames reach the switch's port 509
+    #[arg(long, value_name = "INTERFACE")]
+    events: String,
+
+    /// A port of the switch and its interface; give one for each port
+    #[arg(long = "port", short = 'i', value_name = "PORT@INTERFACE", required = true, value_parser = port)]
+    ports: Vec<(Port, String)>,
+
+    /// Repeat the state of every port this often [default: 1]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    refresh: Option<Duration>,
+
+    /// Report a port as up once its carrier has been back this long [default: 0.05]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    hold: Option<Duration>,
+}
+
+fn port(text: &str) -> Result<(Port, String), String> {
+    let (port, interface) = text.split_once('@').ok_or("write PORT@INTERFACE, such as 1@eth1")?;
+    let port = port.parse().ok().filter(|port| (1..p4src::AGENT_PORT).contains(port));
+    let port = port.ok_or(format!("ports run from 1 to {}", p4src::AGENT_PORT - 1))?;
+    Ok((Port(port), interface.to_owned()))
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let (mut ports, mut interfaces) = (HashSet::new(), HashSet::new());
+        for (port, interface) in &self.ports {
+            ensure!(ports.insert(port), "port {port} is given twice");
+            ensure!(interfaces.insert(interface), "interface {interface:?} is given twice");
+        }
+        let mut agent = Agent::new(self.events, self.ports);
+        agent.refresh = self.refresh.unwrap_or(agent.refresh);
+        agent.hold = self.hold.unwrap_or(agent.hold);
+        match agent.run(|port, is_up| {
+            // Protecting traffic matters more than a log that cannot be written.
+            let _ =
+                output::print(format_args!("port {port} {}\n", if is_up { "up" } else { "down" }));
+        })? {}
+    }
+}

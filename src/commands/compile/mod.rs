@@ -1,0 +1,104 @@
+//! `p4reroute compile`
+
+mod files;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use serde::Serialize;
+use tablegen::{TABLE_ORDER, compile};
+
+use crate::args::Network;
+use crate::output::{self, Format, Verdict, count, grouped};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    network: Network,
+
+    /// Write the pipeline, its P4Info and a SWITCH-runtime.json for each switch to this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+
+    #[command(flatten)]
+    format: Format,
+}
+
+/// Entries by table. Tables that are empty are left out.
+type Counts = BTreeMap<&'static str, usize>;
+
+#[derive(Serialize)]
+struct Report<'a> {
+    scheme: &'static str,
+    entries: usize,
+    tables: Counts,
+    switches: Vec<SwitchReport<'a>>,
+}
+
+#[derive(Serialize)]
+struct SwitchReport<'a> {
+    name: &'a str,
+    entries: usize,
+    tables: Counts,
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let topology = self.network.load()?;
+        let tables = compile(&topology, topology.scheme());
+        if let Err(unfit) = controller::check_fit(&topology, &tables) {
+            output::warning(unfit);
+        }
+        if let Some(folder) = &self.out {
+            files::write(folder, &topology, &tables)
+                .with_context(|| format!("cannot write to {}", folder.display()))?;
+        }
+
+        let scheme = topology.scheme().name();
+        let mut report = Report { scheme, entries: 0, tables: Counts::new(), switches: Vec::new() };
+        for (id, switch) in topology.switches() {
+            let counts = tables.counts(id);
+            for (table, count) in &counts {
+                *report.tables.entry(table).or_default() += count;
+            }
+            let entries = counts.values().sum();
+            report.entries += entries;
+            report.switches.push(SwitchReport { name: &switch.name, entries, tables: counts });
+        }
+        self.format.print(&report)?;
+        Ok(Verdict::Passed)
+    }
+}
+
+impl fmt::Display for Report<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let used: Vec<_> =
+            TABLE_ORDER.iter().filter(|&table| self.tables.contains_key(table)).collect();
+        let row = |name: &str, counts: &Counts, total: usize| {
+            let cells = used.iter().map(|&table| grouped(counts.get(table).unwrap_or(&0)));
+            [name.to_owned()].into_iter().chain(cells).chain([grouped(total)]).collect()
+        };
+        // Names are split at their underscore over two lines, to fit a terminal.
+        let halves = used.iter().map(|name| name.split_once('_').unwrap_or(("", name)));
+        let titles = [("", "switch")].into_iter().chain(halves).chain([("", "all")]);
+        let (upper, lower) = titles
+            .map(|(a, b)| (format!("{a}{}", if a.is_empty() { "" } else { "_" }), b.to_owned()))
+            .unzip();
+
+        let mut rows = vec![upper, lower];
+        rows.extend(
+            self.switches.iter().map(|switch| row(switch.name, &switch.tables, switch.entries)),
+        );
+        rows.push(row("all", &self.tables, self.entries));
+        let switches = count(self.switches.len(), "switch", "switches");
+        writeln!(
+            f,
+            "{}: {} on {switches}\n",
+            self.scheme,
+            count(self.entries, "entry", "entries")
+        )?;
+        f.write_str(&output::table(&rows, 1))
+    }
+}

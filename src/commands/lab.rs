@@ -1,0 +1,40 @@
+//! `p4reroute lab`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::args::Network;
+use crate::output::Verdict;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    network: Network,
+
+    /// The switch program to run
+    #[arg(long, value_parser = ["bmv2"])]
+    switch: Option<String>,
+
+    /// Run this file's commands and leave; exit 1 if one fails or loses a packet
+    #[arg(long, value_name = "FILE")]
+    script: Option<PathBuf>,
+
+    /// Keep each switch's logs in this folder [default: a new temporary one]
+    #[arg(long, value_name = "DIR")]
+    logs: Option<PathBuf>,
+
+    /// Record every port's frames beside the logs
+    #[arg(long)]
+    pcap: bool,
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let mut options = mininet::Options::default();
+        options.script = self.script;
+        options.logs = self.logs;
+        options.pcap = self.pcap;
+        match mininet::exec(self.network.load()?, &options)? {}
+    }
+}

@@ -1,0 +1,130 @@
+//! `p4reroute push`
+
+use std::fmt;
+use std::time::Duration;
+
+use anyhow::Result;
+use controller::{Mode, Pushed};
+use serde::Serialize;
+use tablegen::{Switch, compile};
+
+use crate::args::{self, Network};
+use crate::output::{self, Format, Verdict, count};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    network: Network,
+
+    /// Read the switches and print the writes that they need, but change nothing
+    #[arg(long)]
+    dry_run: bool,
+
+    /// Give up on a switch that has not answered in this time
+    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = args::seconds)]
+    timeout: Duration,
+
+    #[command(flatten)]
+    format: Format,
+}
+
+#[derive(Serialize)]
+struct Report<'a> {
+    dry_run: bool,
+    writes: usize,
+    /// Why no switch was contacted.
+    error: Option<String>,
+    switches: Vec<SwitchReport<'a>>,
+}
+
+#[derive(Serialize)]
+struct SwitchReport<'a> {
+    name: &'a str,
+    address: &'a str,
+    pipeline: bool,
+    inserted: usize,
+    modified: usize,
+    deleted: usize,
+    error: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    plan: Option<Vec<String>>,
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let topology = self.network.load()?;
+        let tables = compile(&topology, topology.scheme()).into();
+        let mode = if self.dry_run { Mode::DryRun } else { Mode::Write };
+        let runtime = args::runtime()?;
+        let pushed = runtime.block_on(controller::push(&topology, tables, mode, self.timeout));
+        // A name look-up that hangs cannot be cancelled, and must not hold up the answer.
+        runtime.shutdown_background();
+
+        let error = pushed.as_ref().err().map(ToString::to_string);
+        let pushed = pushed.unwrap_or_default();
+        let switches = topology.switches().zip(&pushed);
+        let report = Report {
+            dry_run: self.dry_run,
+            writes: pushed.iter().map(|pushed| pushed.changes.len()).sum(),
+            error,
+            switches: switches
+                .map(|((_, switch), pushed)| self.summarize(switch, pushed))
+                .collect(),
+        };
+
+        report.error.iter().for_each(output::error);
+        for SwitchReport { name, address, error, .. } in &report.switches {
+            for line in error.iter().flat_map(|error| error.lines()) {
+                output::error(format_args!("switch {name} ({address}): {line}"));
+            }
+        }
+        self.format.print(&report)?;
+        Ok((report.error.is_none() && pushed.iter().all(|pushed| pushed.error.is_none())).into())
+    }
+
+    fn summarize<'a>(&self, switch: &'a Switch, pushed: &Pushed) -> SwitchReport<'a> {
+        let count = |verb| pushed.changes.iter().filter(|change| change.verb() == verb).count();
+        let plan =
+            pushed.changes.iter().map(|change| format!("{} {}", change.verb(), change.entry()));
+        SwitchReport {
+            name: &switch.name,
+            address: &switch.address,
+            pipeline: pushed.pipeline,
+            inserted: count("insert"),
+            modified: count("modify"),
+            deleted: count("delete"),
+            error: pushed.error.as_ref().map(ToString::to_string),
+            plan: self.dry_run.then(|| plan.collect()),
+        }
+    }
+}
+
+impl fmt::Display for Report<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.error.is_some() {
+            return Ok(());
+        }
+        for switch in &self.switches {
+            let Some(plan) = &switch.plan else { continue };
+            let pipeline =
+                switch.pipeline.then_some("push the pipeline, which empties every table");
+            for step in pipeline.into_iter().chain(plan.iter().map(String::as_str)) {
+                writeln!(f, "{}: {step}", switch.name)?;
+            }
+        }
+        let sum =
+            |field: fn(&SwitchReport) -> usize| self.switches.iter().map(field).sum::<usize>();
+        writeln!(
+            f,
+            "{} {} of {}: {}, {} ({} inserted, {} modified, {} deleted)",
+            if self.dry_run { "Planned for" } else { "Programmed" },
+            sum(|switch| switch.error.is_none().into()),
+            count(self.switches.len(), "switch", "switches"),
+            count(sum(|switch| switch.pipeline.into()), "pipeline", "pipelines"),
+            count(self.writes, "write", "writes"),
+            sum(|switch| switch.inserted),
+            sum(|switch| switch.modified),
+            sum(|switch| switch.deleted),
+        )
+    }
+}

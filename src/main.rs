@@ -1,0 +1,47 @@
+//! The command line: arguments in, text or JSON out.
+
+mod args;
+mod commands;
+mod output;
+
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+use crate::output::Verdict;
+
+/// Fast reroute for P4 switches: compile repair tables, prove what they survive, and push them.
+#[derive(Parser)]
+#[command(
+    version,
+    after_help = "Exit status: 0 success, 1 a check or a push failed, 2 bad input or usage."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Use at most this many threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", display_order = 100)]
+    threads: Option<NonZeroUsize>,
+}
+
+fn main() -> ExitCode {
+    match run(Cli::parse()) {
+        Ok(Verdict::Passed) => ExitCode::SUCCESS,
+        Ok(Verdict::Failed) => ExitCode::from(1),
+        Err(error) => {
+            output::error(format_args!("{error:#}"));
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn run(cli: Cli) -> anyhow::Result<Verdict> {
+    if let Some(threads) = cli.threads {
+        let cores = std::thread::available_parallelism().unwrap_or(threads);
+        rayon::ThreadPoolBuilder::new().num_threads(threads.min(cores).get()).build_global()?;
+    }
+    cli.command.run()
+}

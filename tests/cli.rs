@@ -1,0 +1,157 @@
+//! The commands' output and exit statuses, which scripts rely on.
+
+use std::fs;
+use std::process::{Command, Output};
+
+use serde_json::{Value, json};
+
+fn run(arguments: &[&str]) -> Output {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_p4reroute"));
+    command.current_dir(env!("CARGO_MANIFEST_DIR")).args(arguments).output().unwrap()
+}
+
+/// The exit status and the JSON of a command line that needs no quoting.
+fn report(line: &str) -> (i32, Value) {
+    let output = run(&line.split(' ').chain(["--json"]).collect::<Vec<_>>());
+    (output.status.code().unwrap(), serde_json::from_slice(&output.stdout).unwrap())
+}
+
+fn text(bytes: &[u8]) -> &str {
+    std::str::from_utf8(bytes).unwrap()
+}
+
+/// A folder with `net.yaml` in it, and that file's path.
+fn topology(yaml: &str) -> (tempfile::TempDir, String) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("net.yaml");
+    fs::write(&path, yaml).unwrap();
+    (folder, path.to_str().unwrap().to_owned())
+}
+
+#[test]
+fn validate_counts_and_warns() {
+    let (status, found) = report("validate examples/fat-tree.yaml");
+    assert_eq!(
+        (status, [&found["switches"], &found["links"], &found["hosts"]]),
+        (0, [&json!(20), &json!(32), &json!(16)])
+    );
+
+    let (_folder, path) = topology("links: [[a, b], [a, b], [b, c], [y, z], [y, z]]");
+    let output = run(&["validate", &path]);
+    assert_eq!(text(&output.stdout), "valid: 5 switches, 5 links, 5 hosts\n");
+    assert_eq!(
+        text(&output.stderr),
+        "warning: the network is disconnected: it has 2 separate parts\n\
+         warning: 1 bridge, whose failure splits the network whatever the scheme: b - c\n\
+         warning: 1 cut switch, whose failure splits the network whatever the scheme: b\n"
+    );
+}
+
+#[test]
+fn verify_counts_every_case() {
+    for scheme in ["fir", "fcp", "ecycle"] {
+        let expected = json!({
+            "scheme": scheme, "cases": 1540, "delivered": 1540, "disconnected": 0,
+            "dropped": 0, "looped": 0, "via_controller": 0, "examples": [],
+        });
+        let line = format!("verify examples/abilene.yaml --links 1 --threads 1 --scheme {scheme}");
+        assert_eq!(report(&line), (0, expected));
+    }
+}
+
+#[test]
+fn trace_succeeds_only_when_the_packet_arrives() {
+    let trace = |failures: &str| {
+        let (status, found) = report(&format!("trace examples/fir-paper.yaml 1 6 {failures}"));
+        json!([status, found["outcome"], found["path"], found["cost"]])
+    };
+    assert_eq!(trace("--fail-link 2 5"), json!([0, "delivered", ["1", "2", "1", "4", "6"], 8]));
+    assert_eq!(
+        trace("--fail-link 2 5 --fail-link 4 6"),
+        json!([1, "looped", ["1", "2", "1", "4", "1", "2"], 9])
+    );
+    assert_eq!(
+        trace("--fail-link 1 2 --fail-link 1 3 --fail-node 4"),
+        json!([1, "disconnected", ["1"], 0])
+    );
+}
+
+#[test]
+fn trace_shows_entries_and_headers() {
+    let (_folder, path) = topology("links: [[a, b], [b, c], [c, a]]");
+    assert_eq!(
+        text(&run(&["trace", &path, "h1", "b", "--fail-link", "a", "b"]).stdout),
+        "delivered: a > c > b (cost 2)
+
+a  route(destination=2) -> forward(port=1)
+   fcp_backup(destination=2, failures=0, dead_port=1) -> carry(failures=1, port=2)
+   leaves with failures [a - b]
+c  route(destination=2) -> forward(port=1)
+   leaves with failures [a - b]
+b  route(destination=2) -> deliver()
+"
+    );
+}
+
+#[test]
+fn compile_writes_a_file_for_each_switch_and_only_inside_its_folder() {
+    let (folder, path) = topology("links: [[a, '../b']]\nprefixes: [{prefix: 0.0.0.0/0, via: h2}]");
+    let out = folder.path().join("out");
+    let (status, counts) = report(&format!("compile {path} --out {}", out.display()));
+    assert_eq!((status, &counts["tables"]["route"]), (0, &json!(4)));
+
+    let mut names: Vec<_> =
+        fs::read_dir(&out).unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    names.sort();
+    assert_eq!(
+        names,
+        ["%2E.%2Fb-runtime.json", "a-runtime.json", "p4reroute.json", "p4reroute.p4info.txtpb"]
+    );
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
+
+    let runtime: Value =
+        serde_json::from_slice(&fs::read(out.join("a-runtime.json")).unwrap()).unwrap();
+    let entries = runtime["table_entries"].as_array().unwrap();
+    assert_eq!(json!(entries.len()), counts["switches"][0]["entries"]);
+    for key in [json!({}), json!({"address": ["10.0.2.1", 32]})] {
+        assert!(entries.contains(&json!({
+            "table": "ipv4_prefix", "match": key,
+            "action_name": "set_destination", "action_params": {"destination": 2, "edge_port": 500},
+        })));
+    }
+}
+
+#[test]
+fn bad_input_exits_with_2_and_prints_no_result() {
+    let (_folder, broken) = topology("links:\n  - [a, b, 0]");
+    let mistakes = [
+        (format!("validate {broken} --json"), "net.yaml:2:12: expected a weight"),
+        (format!("push {broken}"), "net.yaml:2:12: expected a weight"),
+        ("compile missing.yaml".into(), "cannot read missing.yaml"),
+        ("compile examples/abilene.yaml --out Cargo.toml".into(), "cannot write to Cargo.toml"),
+        ("verify examples/abilene.yaml --scheme rip".into(), "the schemes are fir, fcp, ecycle"),
+        ("verify examples/abilene.yaml --threads 0".into(), "--threads"),
+        ("trace examples/abilene.yaml ST ny".into(), "did you mean \"NY\"?"),
+        ("trace examples/abilene.yaml ST NY --fail-link ST NY".into(), "there is no link between"),
+        ("agent --events lo --port 1@no-such-thing".into(), "there is no interface"),
+        ("agent --events lo --port 509@lo".into(), "ports run from 1 to 508"),
+    ];
+    for (line, expected) in mistakes {
+        let output = run(&line.split(' ').collect::<Vec<_>>());
+        assert_eq!((output.status.code(), text(&output.stdout)), (Some(2), ""), "{line}");
+        assert!(text(&output.stderr).contains(expected), "{line}: {}", text(&output.stderr));
+    }
+}
+
+#[test]
+fn the_lab_says_what_to_install() {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_p4reroute"));
+    command.args(["lab", "examples/abilene.yaml", "--switch", "bmv2"]).env("PATH", "/nowhere");
+    let output = command.output().unwrap();
+    assert_eq!(output.status.code(), Some(2));
+    let is_root = nix::unistd::geteuid().is_root();
+    assert_eq!(text(&output.stderr).contains("run it with sudo"), !is_root);
+    for advice in ["`apt install mininet`", "install BMv2"] {
+        assert!(text(&output.stderr).contains(advice), "{}", text(&output.stderr));
+    }
+}
