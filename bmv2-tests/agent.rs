@@ -1,0 +1,41 @@
+//! `p4reroute agent` against the kernel's own interfaces.
+
+use std::process::Stdio;
+use std::time::Duration;
+
+use crate::support::machine::{Process, ip, p4reroute};
+use crate::support::tap::Tap;
+
+pub(crate) fn reports_every_port_at_start_on_change_and_periodically() {
+    let [events, _one, _two] = ["events", "one", "two"].map(Tap::plug);
+    ip("link set two-tap down");
+    let start = |refresh| {
+        let arguments =
+            ["agent", "--events", "events", "-i", "1@one", "-i", "300@two", "--refresh", refresh];
+        Process::spawn(p4reroute().args(arguments).stdout(Stdio::null()))
+    };
+    let next = || {
+        let (_, frame) = Tap::receive(&[&events], Duration::from_secs(20)).expect("a port event");
+        assert_eq!(frame[12..15], [0x88, 0xb6, 1]);
+        (u16::from_be_bytes([frame[16], frame[17]]), frame[15] == 1)
+    };
+
+    let agent = start("3600");
+    assert_eq!([next(), next()], [(1, true), (300, false)]);
+    for (command, event) in [
+        ("link set one-tap down", (1, false)),
+        ("link set two-tap up", (300, true)),
+        ("link delete two", (300, false)),
+    ] {
+        ip(command);
+        assert_eq!(next(), event, "after {command}");
+    }
+    let _two = Tap::plug("two");
+    assert_eq!(next(), (300, true));
+    drop(agent);
+
+    let _agent = start("0.2");
+    for _ in 0..3 {
+        assert_eq!([next(), next()], [(1, false), (300, true)]);
+    }
+}

@@ -1,0 +1,233 @@
+//! The whole job, as a user runs it: Mininet, agents, cut cables and the hosts' own IP stacks.
+
+use std::fs;
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use nix::sys::signal::Signal;
+use tablegen::{Scheme, Topology};
+
+use crate::support::lab::Lab;
+use crate::support::machine::{eventually, example, ip, p4reroute, stderr};
+
+fn file(text: &str) -> tempfile::NamedTempFile {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, text).unwrap();
+    file
+}
+
+fn triangle() -> tempfile::NamedTempFile {
+    file("links: [[a, b], [b, c], [c, a]]")
+}
+
+/// The other processes in these network namespaces.
+fn processes_in(namespaces: &[PathBuf]) -> Vec<String> {
+    let folders = fs::read_dir("/proc").unwrap().map(|entry| entry.unwrap().path());
+    let inside = |folder: &PathBuf| {
+        fs::read_link(folder.join("ns/net")).is_ok_and(|ns| namespaces.contains(&ns))
+    };
+    let commands = folders.filter(inside).filter(|folder| !folder.ends_with("thread-self"));
+    commands.filter_map(|folder| fs::read_to_string(folder.join("cmdline")).ok()).collect()
+}
+
+/// The test's own namespace, then those that the lab has made.
+fn namespaces(lab: Option<&mut Lab>) -> Vec<PathBuf> {
+    let pids = lab
+        .map(|lab| lab.run("py ' '.join(str(node.pid) for node in [*net.hosts, net.panel.node])"));
+    let pids = ["thread-self"].into_iter().chain(pids.as_deref().unwrap_or("").split_whitespace());
+    pids.map(|pid| fs::read_link(format!("/proc/{pid}/ns/net")).unwrap()).collect()
+}
+
+fn leftovers(namespaces: &[PathBuf]) -> Vec<String> {
+    let interfaces = ip("-brief link")
+        .lines()
+        .filter(|line| line.contains('@') && line.starts_with("p4r"))
+        .map(String::from)
+        .collect();
+    [interfaces, processes_in(namespaces)].concat()
+}
+
+fn every_cut(scheme: Scheme) {
+    let topology = Topology::load(&example("abilene")).unwrap();
+    let mut lab = Lab::start(&example("abilene"), &["--scheme", scheme.name()]);
+    let spaces = namespaces(Some(&mut lab));
+    let switches = processes_in(&spaces)
+        .into_iter()
+        .filter(|command| command.starts_with("simple_switch_grpc"));
+    assert_eq!(switches.count(), 11);
+
+    let data: Vec<u8> = (0..100_000_u32).map(|n| (n % 251) as u8).collect();
+    for (id, link) in topology.links() {
+        let [a, b] = topology.link_name(id);
+        let [from, to] = link.ends.map(|end| &topology.hosts()[end.switch.index()]);
+        let [v4, v6] = to.addresses.map(|address| address.ip.addr());
+
+        // Every link of Abilene is the shortest path between its ends, so this crosses it.
+        let listener = lab.on(&to.name, || TcpListener::bind((v4, 0)).unwrap());
+        let mut client =
+            lab.on(&from.name, || TcpStream::connect(listener.local_addr().unwrap()).unwrap());
+        let (mut server, _) = listener.accept().unwrap();
+        server.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
+        client.set_write_timeout(Some(Duration::from_secs(30))).unwrap();
+        std::thread::scope(|scope| {
+            let reader = scope.spawn(move || {
+                let mut received = Vec::new();
+                server.read_to_end(&mut received).map(|_| received)
+            });
+            client.write_all(&data).unwrap();
+            lab.run(&format!("fail {a} {b}"));
+            client.write_all(&data).unwrap();
+            drop(client);
+            assert!(reader.join().unwrap().unwrap() == data.repeat(2), "TCP across {a}-{b}");
+        });
+
+        lab.run(&format!("{} ping -c 1 -W 5 -M do -s 1472 {v4}", from.name));
+        lab.run(&format!("{} ping -c 1 -W 5 -M do -s 1452 {v6}", from.name));
+        assert!(lab.run("pingall").contains("(110/110 received)"));
+        assert_eq!(lab.run("links").matches("(down)").count(), 1);
+        lab.run(&format!("restore {a} {b}"));
+    }
+    assert!(lab.wait().success());
+    assert_eq!(leftovers(&spaces), [""; 0]);
+}
+
+pub(crate) fn fir_keeps_ping_and_tcp_going_through_every_cut() {
+    every_cut(Scheme::Fir);
+}
+
+pub(crate) fn fcp_keeps_ping_and_tcp_going_through_every_cut() {
+    every_cut(Scheme::Fcp);
+}
+
+pub(crate) fn ecycle_keeps_ping_and_tcp_going_through_every_cut() {
+    every_cut(Scheme::Ecycle);
+}
+
+/// The flows cross the two switches of the link, which would freeze under Mininet's own `link`.
+pub(crate) fn a_flapping_link_disturbs_no_flow_elsewhere() {
+    let mut lab = Lab::start(&example("abilene"), &[]);
+    let flows = [lab.flow("h1", "h3", 200), lab.flow("h5", "h7", 200)];
+    for _ in 0..5 {
+        for line in ["link DN KC down", "h3 ping -c 1 h6", "link DN KC up", "h3 ping -c 1 h6"] {
+            lab.run(line);
+        }
+    }
+    for (sent, lost) in flows.map(|flow| flow.finish()) {
+        assert!(sent > 20 && lost == 0, "{lost} of {sent} were lost");
+    }
+    assert!(lab.run("h3 ping -c 1 h6").contains("ttl=62"), "the link is in use again");
+}
+
+pub(crate) fn odd_names_shared_subnets_logs_and_pcaps() {
+    let topology = file(
+        "links: [[1, exit], [1, exit, 2], [exit, 'a b #c'], ['a b #c', '../$(x)'], ['../$(x)', 1]]
+hosts:
+  left: {switch: 1, ip: 192.168.0.1/24}
+  a_very_long_host_name: {switch: exit, ip: 192.168.0.2/24}
+  'räksmörgås': {switch: '../$(x)', ip: 172.16.0.1/32}",
+    );
+    let mut lab = Lab::start(topology.path(), &["--pcap"]);
+    for line in [
+        "fail 1:2 exit",
+        "restore 1 exit",
+        "fail '../$(x)' 1  # a comment",
+        "restore s4 s1",
+        "fail-node 'a b #c'",
+    ] {
+        lab.run(line);
+        assert!(lab.run("pingall").contains("(6/6 received)"), "after {line}");
+    }
+    assert_eq!(lab.run("links").matches("(down)").count(), 2);
+    for line in ["restore-node s3", "switch exit stop", "switch exit start", "pingall", "iperf"] {
+        lab.run(line);
+    }
+    assert!(lab.wait().success());
+
+    let log = |name: &str| fs::read(lab.logs.path().join(name)).unwrap();
+    assert!(String::from_utf8_lossy(&log("%2E.%2F$(x).agent.log")).contains("port 2 down\n"));
+    assert!(!log("a b #c.switch.log").is_empty());
+    assert!(log("1.pcaps/p4r9559-500_in.pcap").len() > 1000);
+}
+
+pub(crate) fn a_script_fails_if_any_line_does() {
+    let topology = triangle();
+    let good = file(
+        "# Comments and blank lines are fine.\n\nfail a b\r\npingall\nh1 sleep 600 &\nexit\nnonsense\n",
+    );
+    let mut lab = Lab::start(topology.path(), &["--script", good.path().to_str().unwrap()]);
+    assert!(lab.wait().success(), "{}", lab.stderr());
+
+    let lines = [
+        "nonsense",
+        "h1 false",
+        "sh false",
+        "py 1/0",
+        "fail a z",
+        "fail a",
+        "fail-node z",
+        "pingall 0.2",
+    ];
+    let bad = file(&format!("fail-node c\n{}", lines.join("\n")));
+    let mut lab = Lab::start(topology.path(), &["--script", bad.path().to_str().unwrap()]);
+    assert_eq!(lab.wait().code(), Some(1));
+    for (line, number) in lines.into_iter().zip(2..) {
+        assert!(lab.stderr().contains(&format!(":{number}: failed: {line}\n")), "{}", lab.stderr());
+    }
+    assert_eq!(leftovers(&namespaces(None)), [""; 0]);
+}
+
+pub(crate) fn nothing_is_left_after_a_signal() {
+    let topology = triangle();
+    for signal in [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP] {
+        let mut lab = Lab::start(topology.path(), &[]);
+        let spaces = namespaces(Some(&mut lab));
+        lab.run("h1 setsid --fork sleep 600");
+        assert!(leftovers(&spaces).len() > 20);
+        lab.process.signal(signal);
+        eventually("the lab ends", || lab.process.0.try_wait().unwrap().is_some());
+        assert_eq!(lab.wait().code(), Some(128 + signal as i32));
+        assert_eq!(leftovers(&spaces), [""; 0], "after {signal}");
+    }
+
+    let mut starting = Lab::start(topology.path(), &[]);
+    eventually("cables appear", || ip("-brief link").contains("p4r"));
+    starting.process.signal(Signal::SIGINT);
+    starting.wait();
+    assert_eq!(leftovers(&namespaces(None)), [""; 0]);
+
+    let mut killed = Lab::start(topology.path(), &[]);
+    let spaces = namespaces(Some(&mut killed));
+    killed.process.signal(Signal::SIGKILL);
+    eventually("the kernel has cleared up", || leftovers(&spaces).is_empty());
+}
+
+pub(crate) fn nothing_is_left_after_a_failed_start() {
+    let (topology, folder) = (triangle(), tempfile::tempdir().unwrap());
+    let start = |path: &str| {
+        let mut command = p4reroute();
+        command
+            .arg("lab")
+            .arg(topology.path())
+            .args(["--switch", "bmv2", "--logs"])
+            .arg(folder.path());
+        let output = command.env("PATH", path).output().unwrap();
+        assert_eq!(leftovers(&namespaces(None)), [""; 0]);
+        (output.status.code(), stderr(&output))
+    };
+    let path = std::env::var("PATH").unwrap();
+
+    let squatter = TcpListener::bind("127.0.0.1:9560").unwrap();
+    let (status, message) = start(&path);
+    assert!(status == Some(1) && message.contains("switch b cannot listen"), "{message}");
+    drop(squatter);
+
+    let broken = folder.path().join("simple_switch_grpc");
+    fs::write(&broken, "#!/bin/sh\necho cannot load libraries\nexit 127\n").unwrap();
+    fs::set_permissions(&broken, fs::Permissions::from_mode(0o755)).unwrap();
+    let (status, message) = start(&format!("{}:{path}", folder.path().display()));
+    assert!(status == Some(1) && message.contains("switch a has stopped"), "{message}");
+    assert!(message.contains("cannot load libraries"), "{message}");
+}

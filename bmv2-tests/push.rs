@@ -1,0 +1,148 @@
+//! `p4reroute push` against real P4Runtime servers.
+
+use std::process::Output;
+
+use nix::sys::signal::Signal;
+use p4runtime::Match;
+use p4runtime::proto::Update;
+use p4runtime::proto::update::Type;
+use serde_json::{Value, json};
+use tablegen::{Scheme, compile};
+
+use crate::support::machine::stderr;
+use crate::support::rig::Rig;
+
+const SQUARE: &str = "links: [[a, b], [b, c], [c, d], [d, a]]";
+
+fn report(output: &Output) -> Value {
+    serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{}", stderr(output)))
+}
+
+/// One field of every switch's report.
+fn column(report: &Value, field: &str) -> Value {
+    report["switches"].as_array().unwrap().iter().map(|switch| switch[field].clone()).collect()
+}
+
+fn has_pipeline(rig: &Rig, name: &str) -> bool {
+    rig.runtime.block_on(rig.client(rig.id(name)).cookie()).unwrap().is_some()
+}
+
+fn assert_compiled_state(rig: &Rig, scheme: Scheme, names: &[&str]) {
+    let tables = compile(&rig.topology, scheme);
+    for id in names.iter().map(|name| rig.id(name)) {
+        let mut wanted: Vec<_> = tables.entries(id).map(|entry| entry.to_string()).collect();
+        wanted.sort();
+        assert_eq!(rig.entries(id), wanted);
+    }
+}
+
+pub(crate) fn a_second_push_writes_nothing_and_a_dry_run_changes_nothing() {
+    let rig = Rig::blank(SQUARE);
+    let plan = rig.push(&["--dry-run"]);
+    let text = String::from_utf8_lossy(&plan.stdout);
+    assert!(text.contains("a: push the pipeline"), "{text}");
+    assert!(text.contains("a: insert route(destination=2) -> forward(port=1)\n"), "{text}");
+    assert!(plan.status.success() && !has_pipeline(&rig, "a"));
+
+    let planned = report(&rig.push(&["--dry-run", "--json"]));
+    let first = report(&rig.push(&["--json"]));
+    assert_eq!(column(&first, "pipeline"), json!([true, true, true, true]));
+    assert_eq!(first["writes"], planned["writes"]);
+    assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d"]);
+
+    assert_ne!(report(&rig.push(&["--dry-run", "--json", "--scheme", "fir"]))["writes"], 0);
+    let second = report(&rig.push(&["--json"]));
+    assert_eq!(column(&second, "pipeline"), json!([false, false, false, false]));
+    assert_eq!(second["writes"], 0);
+
+    rig.program(Scheme::Ecycle);
+    assert_compiled_state(&rig, Scheme::Ecycle, &["a", "b", "c", "d"]);
+}
+
+pub(crate) fn drift_is_repaired_without_a_new_pipeline() {
+    let rig = Rig::start(SQUARE, Scheme::Fcp);
+    let route = |kind, destination| {
+        let key = [("destination", Match::Exact(destination))];
+        Update::new(kind, rig.schema.entry("route", &key, "forward", &[("port", 77)]).unwrap())
+    };
+    let by_hand = vec![route(Type::Delete, 1), route(Type::Modify, 3), route(Type::Insert, 99)];
+    rig.runtime.block_on(rig.session(rig.id("b"), 1).write(by_hand)).unwrap();
+    rig.runtime
+        .block_on(rig.session(rig.id("c"), 1).set_pipeline(
+            &rig.schema,
+            p4src::BMV2_JSON.as_bytes(),
+            7,
+        ))
+        .unwrap();
+
+    let repair = report(&rig.push(&["--json"]));
+    assert_eq!(column(&repair, "pipeline"), json!([false, false, true, false]));
+    let b = &repair["switches"][1];
+    assert_eq!([&b["inserted"], &b["modified"], &b["deleted"]], [1, 1, 1]);
+    assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d"]);
+}
+
+pub(crate) fn a_refused_write_names_its_switch_table_entry_and_reason() {
+    let rig = Rig::start(SQUARE, Scheme::Fcp);
+    // Under the right cookie, b gets a program whose route table is smaller than it claims.
+    let mut program: Value = serde_json::from_str(p4src::BMV2_JSON).unwrap();
+    let tables = program["pipelines"][0]["tables"].as_array_mut().unwrap();
+    tables.iter_mut().find(|table| table["name"] == "route").unwrap()["max_size"] = 3.into();
+    let cookie = rig.runtime.block_on(rig.client(rig.id("b")).cookie()).unwrap().unwrap();
+    let session = rig.session(rig.id("b"), 1);
+    rig.runtime
+        .block_on(session.set_pipeline(&rig.schema, program.to_string().as_bytes(), cookie))
+        .unwrap();
+
+    let output = rig.push(&["--scheme", "fir"]);
+    let expected =
+        "error: switch b (127.0.0.1:9560): cannot insert route(destination=4) -> forward(port=1): ";
+    let message = stderr(&output);
+    assert!(message.starts_with(expected) && message.lines().count() == 1, "{message}");
+    assert!(message.len() > expected.len() + 10, "no reason in {message}");
+    assert_eq!(output.status.code(), Some(1));
+    assert!(
+        !rig.entries(rig.id("b")).iter().any(|entry| entry.contains("prefix")),
+        "prefixes rely on routes"
+    );
+    assert_compiled_state(&rig, Scheme::Fir, &["a", "c", "d"]);
+}
+
+pub(crate) fn an_overflow_is_refused_before_any_write() {
+    let line = |n| format!("- {{prefix: 172.{}.{}.0/24, via: h1}}\n", n / 256, n % 256);
+    let rig = Rig::blank(&format!(
+        "links: [[a, b]]\nprefixes:\n{}",
+        (0..20_000).map(line).collect::<String>()
+    ));
+    let output = rig.push(&[]);
+    assert_eq!(output.status.code(), Some(1));
+    assert!(
+        stderr(&output).contains("switch b: table ipv4_prefix needs 20002 entries and holds 16384")
+    );
+    assert!(!has_pipeline(&rig, "a") && !has_pipeline(&rig, "b"));
+}
+
+pub(crate) fn switches_that_do_not_answer_are_named_and_stop_no_other() {
+    let mut rig = Rig::blank(SQUARE);
+    drop(rig.switches.remove(2));
+    rig.switches[0].signal(Signal::SIGSTOP);
+    let output = rig.push(&["--timeout", "2"]);
+    let message = stderr(&output);
+    assert!(message.contains("switch a (127.0.0.1:9559): no answer within 2s"), "{message}");
+    assert!(
+        message.contains("switch c (127.0.0.1:9561): cannot connect: Connection refused"),
+        "{message}"
+    );
+    assert_eq!(output.status.code(), Some(1));
+    assert_compiled_state(&rig, Scheme::Fcp, &["b", "d"]);
+}
+
+pub(crate) fn a_higher_election_id_is_respected() {
+    let rig = Rig::blank("links: [[a, b]]");
+    let _primary = rig.session(rig.id("a"), u128::MAX);
+    assert_eq!(
+        column(&report(&rig.push(&["--json"])), "error"),
+        json!(["another controller is primary", null])
+    );
+    assert!(!has_pipeline(&rig, "a"));
+}

@@ -1,0 +1,119 @@
+//! `p4reroute lab`, driven through its prompt, with the test's own traffic between its hosts.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Write};
+use std::net::UdpSocket;
+use std::path::Path;
+use std::process::{ChildStdout, ExitStatus, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use nix::sched::{CloneFlags, setns};
+use nix::sys::socket::{setsockopt, sockopt};
+use tempfile::TempDir;
+
+use super::machine::{Process, p4reroute};
+
+pub(crate) struct Lab {
+    pub(crate) process: Process,
+    pub(crate) logs: TempDir,
+    output: BufReader<ChildStdout>,
+}
+
+impl Lab {
+    pub(crate) fn start(topology: &Path, arguments: &[&str]) -> Self {
+        let logs = tempfile::tempdir().unwrap();
+        let mut command = p4reroute();
+        command.arg("lab").arg(topology).args(arguments).arg("--logs").arg(logs.path());
+        let stderr = File::create(logs.path().join("stderr")).unwrap();
+        let mut process =
+            Process::spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(stderr));
+        let output = BufReader::new(process.0.stdout.take().unwrap());
+        Self { process, logs, output }
+    }
+
+    /// Runs one line, which must succeed, and returns what it printed.
+    pub(crate) fn run(&mut self, line: &str) -> String {
+        const DONE: &str = "-- done --\n";
+        let _ = write!(self.process.0.stdin.as_ref().unwrap(), "{line}\nsh echo {DONE}");
+        let mut printed = String::new();
+        while !printed.ends_with(DONE) {
+            assert!(
+                self.output.read_line(&mut printed).unwrap() > 0,
+                "the lab ended:\n{}",
+                self.stderr()
+            );
+        }
+        assert!(!self.stderr().contains("failed:"), "{printed}{}", self.stderr());
+        printed.replace(DONE, "")
+    }
+
+    pub(crate) fn stderr(&self) -> String {
+        fs::read_to_string(self.logs.path().join("stderr")).unwrap()
+    }
+
+    pub(crate) fn wait(&mut self) -> ExitStatus {
+        self.process.0.wait().unwrap()
+    }
+
+    /// Makes something, such as a socket, in a host's namespace. It stays there afterwards.
+    pub(crate) fn on<T: Send>(&mut self, host: &str, make: impl FnOnce() -> T + Send) -> T {
+        let pid = self.run(&format!("py {host}.pid"));
+        let namespace = File::open(format!("/proc/{}/ns/net", pid.trim())).unwrap();
+        let work = || {
+            setns(namespace, CloneFlags::CLONE_NEWNET).unwrap();
+            make()
+        };
+        thread::scope(|scope| scope.spawn(work).join().unwrap())
+    }
+
+    /// Starts numbered datagrams from one host to another, and waits until the first arrives.
+    pub(crate) fn flow(&mut self, from: &str, to: &str, per_second: u32) -> Flow {
+        let address = self.run(&format!("py {to}.IP()"));
+        let receiver = self.on(to, || UdpSocket::bind((address.trim(), 0)).unwrap());
+        setsockopt(&receiver, sockopt::RcvBufForce, &(64 << 20)).unwrap();
+        let sender = self.on(from, || UdpSocket::bind("0.0.0.0:0").unwrap());
+        sender.connect(receiver.local_addr().unwrap()).unwrap();
+        sender.send(b"hello").unwrap();
+        receiver.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
+        receiver.recv(&mut [0; 8]).unwrap();
+
+        let stop = Arc::new(AtomicBool::new(false));
+        let stopped = Arc::clone(&stop);
+        let sender = thread::spawn(move || {
+            let (start, mut sent) = (Instant::now(), 0_u32);
+            while !stopped.load(Ordering::Relaxed) && start.elapsed() < Duration::from_secs(60) {
+                sender.send(&sent.to_be_bytes()).unwrap();
+                sent += 1;
+                thread::sleep(
+                    (Duration::from_secs(1) * sent / per_second).saturating_sub(start.elapsed()),
+                );
+            }
+            sent
+        });
+        Flow { receiver, sender, stop }
+    }
+}
+
+pub(crate) struct Flow {
+    receiver: UdpSocket,
+    sender: JoinHandle<u32>,
+    stop: Arc<AtomicBool>,
+}
+
+impl Flow {
+    /// Ends the flow, and returns how many datagrams were sent and how many were lost.
+    pub(crate) fn finish(self) -> (u32, u32) {
+        self.stop.store(true, Ordering::Relaxed);
+        let sent = self.sender.join().unwrap();
+        self.receiver.set_read_timeout(Some(Duration::from_millis(500))).unwrap();
+        let mut arrived = std::collections::HashSet::new();
+        let mut number = [0; 4];
+        while arrived.len() < sent as usize && self.receiver.recv(&mut number).is_ok() {
+            arrived.insert(number);
+        }
+        (sent, sent - arrived.len() as u32)
+    }
+}

@@ -1,0 +1,90 @@
+//! The machine's tools, and processes that end with the test.
+
+use std::path::PathBuf;
+use std::process::{Child, Command, Output};
+use std::time::{Duration, Instant};
+use std::{panic, thread};
+
+use nix::sched::{CloneFlags, unshare};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Need {
+    Namespaces,
+    Bmv2,
+    Mininet,
+}
+
+/// The first need that this machine does not meet.
+pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
+    let has = |programs: &[&str]| programs.iter().all(|program| which::which(program).is_ok());
+    let can_unshare =
+        || thread::spawn(|| unshare(CloneFlags::CLONE_NEWNET).is_ok()).join().unwrap();
+    needs.iter().find_map(|need| match need {
+        Need::Namespaces if !can_unshare() => Some("needs root, for network namespaces"),
+        Need::Namespaces if !has(&["ip"]) => Some("needs iproute2"),
+        Need::Bmv2 if !has(&["simple_switch_grpc"]) => Some("needs simple_switch_grpc"),
+        Need::Mininet if !has(&["mnexec", "ethtool", "ping"]) => {
+            Some("needs Mininet, ethtool and ping")
+        }
+        _ => None,
+    })
+}
+
+/// Runs `work` in a new network namespace, which its threads and processes inherit.
+pub(crate) fn isolated(work: impl FnOnce() + Send + 'static) {
+    let thread = thread::spawn(|| {
+        unshare(CloneFlags::CLONE_NEWNET).unwrap();
+        ip("link set lo up");
+        work();
+    });
+    thread.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
+}
+
+pub(crate) fn ip(arguments: &str) -> String {
+    let output = Command::new("ip").args(arguments.split(' ')).output().unwrap();
+    assert!(output.status.success(), "ip {arguments}: {}", stderr(&output));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+pub(crate) fn p4reroute() -> Command {
+    Command::new(env!("CARGO_BIN_EXE_p4reroute"))
+}
+
+pub(crate) fn example(name: &str) -> PathBuf {
+    format!("{}/examples/{name}.yaml", env!("CARGO_MANIFEST_DIR")).into()
+}
+
+pub(crate) fn stderr(output: &Output) -> String {
+    String::from_utf8_lossy(&output.stderr).into_owned()
+}
+
+/// Waits for a condition. The limit only keeps a broken test from hanging.
+#[track_caller]
+pub(crate) fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(60);
+    while !condition() {
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        thread::sleep(Duration::from_millis(2));
+    }
+}
+
+pub(crate) struct Process(pub(crate) Child);
+
+impl Process {
+    pub(crate) fn spawn(command: &mut Command) -> Self {
+        Self(command.spawn().unwrap())
+    }
+
+    pub(crate) fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.0.id().try_into().unwrap()), signal).unwrap();
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}

@@ -1,0 +1,7 @@
+//! What the tests stand on.
+
+pub(crate) mod frames;
+pub(crate) mod lab;
+pub(crate) mod machine;
+pub(crate) mod rig;
+pub(crate) mod tap;

@@ -1,0 +1,51 @@
+//! Raw frames on a veth pair.
+
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::time::Duration;
+
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType};
+
+use super::machine::ip;
+
+/// The test's end of a veth pair.
+pub(crate) struct Tap(OwnedFd);
+
+impl Tap {
+    /// Makes the interface `name`, with a silent peer called `name-tap`.
+    pub(crate) fn plug(name: &str) -> Self {
+        let _ = std::fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1");
+        ip(&format!("link add {name} mtu 1600 arp off up type veth peer name {name}-tap mtu 1600"));
+        ip(&format!("link set {name}-tap arp off up"));
+
+        let peer = nix::ifaddrs::getifaddrs()
+            .unwrap()
+            .find(|found| found.interface_name == format!("{name}-tap"));
+        let address = *peer.unwrap().address.unwrap().as_link_addr().unwrap();
+        let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
+        let socket =
+            socket::socket(AddressFamily::Packet, SockType::Raw, flags, SockProtocol::EthAll)
+                .unwrap();
+        socket::bind(socket.as_raw_fd(), &address).unwrap();
+        // Until it was bound, the socket heard every interface.
+        while socket::recv(socket.as_raw_fd(), &mut [0], MsgFlags::empty()).is_ok() {}
+        Self(socket)
+    }
+
+    pub(crate) fn send(&self, frame: &[u8]) {
+        socket::send(self.0.as_raw_fd(), frame, MsgFlags::empty()).unwrap();
+    }
+
+    /// The next frame on any of `taps`, with that tap's position.
+    pub(crate) fn receive(taps: &[&Self], timeout: Duration) -> Option<(usize, Vec<u8>)> {
+        let mut waiting: Vec<_> =
+            taps.iter().map(|tap| PollFd::new(tap.0.as_fd(), PollFlags::POLLIN)).collect();
+        poll(&mut waiting, PollTimeout::try_from(timeout).unwrap()).unwrap();
+        let index = waiting.iter().position(|fd| fd.any() == Some(true))?;
+        let mut frame = vec![0; 2048];
+        let length =
+            socket::recv(taps[index].0.as_raw_fd(), &mut frame, MsgFlags::empty()).unwrap();
+        frame.truncate(length);
+        Some((index, frame))
+    }
+}
