@@ -4,9 +4,10 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use crate::support::machine::{Process, ip, p4reroute};
+use crate::support::switches::Target;
 use crate::support::tap::Tap;
 
-pub(crate) fn reports_every_port_at_start_on_change_and_periodically() {
+pub(crate) fn reports_every_port_at_start_on_change_and_periodically(_: Target) {
     let [events, _one, _two] = ["events", "one", "two"].map(Tap::plug);
     ip("link set two-tap down");
     let start = |refresh| {

@@ -10,6 +10,7 @@ use tablegen::{End, Header, Host, Mac, Port, Scheme};
 use crate::support::frames::{self, TTL};
 use crate::support::machine::eventually;
 use crate::support::rig::{Drop, Rig};
+use crate::support::switches::Target;
 
 const TRIANGLE: &str = "links: [[a, b], [b, c], [c, a]]";
 
@@ -25,8 +26,8 @@ fn to_address(rig: &Rig, from: &Host, address: &str, ttl: u8) -> Vec<u8> {
     frames::udp(macs, [from.addresses[usize::from(to.is_ipv6())].ip.addr(), to], ttl, b"payload")
 }
 
-pub(crate) fn hosts_cannot_send_repair_headers_or_port_events() {
-    let rig = Rig::start(TRIANGLE, Scheme::Fcp);
+pub(crate) fn hosts_cannot_send_repair_headers_or_port_events(target: Target) {
+    let rig = Rig::start(target, TRIANGLE, Scheme::Fcp);
     let hosts = rig.topology.hosts();
     let (link, _) = rig.topology.links().next().unwrap();
     for family in [0, 1] {
@@ -43,9 +44,9 @@ pub(crate) fn hosts_cannot_send_repair_headers_or_port_events() {
     assert_eq!(first_port(&rig), Port(1));
 }
 
-pub(crate) fn the_cpu_port_can_send_port_events() {
-    let rig = Rig::start(TRIANGLE, Scheme::Fir);
-    let session = rig.session(rig.id("a"), 1);
+pub(crate) fn the_cpu_port_can_send_port_events(target: Target) {
+    let rig = Rig::start(target, TRIANGLE, Scheme::Fir);
+    let session = rig.session(rig.id("a"));
     for (is_up, expected) in [(false, Port(2)), (true, Port(1))] {
         let packet = PacketOut { payload: port_event(Port(1), is_up), ..PacketOut::default() };
         rig.runtime.block_on(session.send_packet(packet)).unwrap();
@@ -53,7 +54,7 @@ pub(crate) fn the_cpu_port_can_send_port_events() {
     }
 }
 
-fn arp(
+pub(crate) fn arp(
     operation: ArpOperation,
     to: Mac,
     sender: (Mac, [u8; 4]),
@@ -75,7 +76,13 @@ fn arp(
 }
 
 /// A solicitation (135) or an advertisement (136), which names the sender's MAC if `option` says.
-fn ndp(kind: u8, macs: [Mac; 2], ips: [Ipv6Addr; 3], flags: u8, option: Option<u8>) -> Vec<u8> {
+pub(crate) fn ndp(
+    kind: u8,
+    macs: [Mac; 2],
+    ips: [Ipv6Addr; 3],
+    flags: u8,
+    option: Option<u8>,
+) -> Vec<u8> {
     let [from, to, target] = ips.map(|ip| ip.octets());
     let mut body = target.to_vec();
     body.extend(option.iter().flat_map(|&kind| [[kind, 1].as_slice(), &macs[0].0].concat()));
@@ -85,9 +92,9 @@ fn ndp(kind: u8, macs: [Mac; 2], ips: [Ipv6Addr; 3], flags: u8, option: Option<u
     frame
 }
 
-pub(crate) fn the_gateway_answers_arp_and_neighbour_solicitation() {
+pub(crate) fn the_gateway_answers_arp_and_neighbour_solicitation(target: Target) {
     let hosts = "hosts: {alone: {switch: a}, one: {switch: b}, two: {switch: b}}";
-    let rig = Rig::start(&format!("links: [[a, b]]\n{hosts}"), Scheme::Fcp);
+    let rig = Rig::start(target, &format!("links: [[a, b]]\n{hosts}"), Scheme::Fcp);
     let [alone, one, _] = rig.topology.hosts() else { unreachable!() };
     let router = |host: &Host| rig.topology.switch(host.at.switch).mac;
 
@@ -125,8 +132,8 @@ pub(crate) fn the_gateway_answers_arp_and_neighbour_solicitation() {
     );
 }
 
-pub(crate) fn what_cannot_be_routed_is_dropped_and_counted() {
-    let rig = Rig::start(TRIANGLE, Scheme::Fcp);
+pub(crate) fn what_cannot_be_routed_is_dropped_and_counted(target: Target) {
+    let rig = Rig::start(target, TRIANGLE, Scheme::Fcp);
     let host = &rig.topology.hosts()[0];
     let to = |address, ttl| to_address(&rig, host, address, ttl);
     let mut other_type = to("10.0.2.1", TTL);
@@ -145,12 +152,12 @@ pub(crate) fn what_cannot_be_routed_is_dropped_and_counted() {
     }
 }
 
-pub(crate) fn a_default_route_installs_reads_back_and_loses_to_longer_prefixes() {
+pub(crate) fn a_default_route_installs_reads_back_and_loses_to_longer_prefixes(target: Target) {
     let prefixes = "prefixes:
       - {prefix: 0.0.0.0/0, via: [h2]}
       - {prefix: '::/0', via: [h2]}
       - {prefix: 192.0.2.0/25, via: [h3]}";
-    let rig = Rig::start(&format!("{TRIANGLE}\n{prefixes}"), Scheme::Fcp);
+    let rig = Rig::start(target, &format!("{TRIANGLE}\n{prefixes}"), Scheme::Fcp);
     let entries = rig.entries(rig.id("a"));
     for table in ["ipv4_prefix", "ipv6_prefix"] {
         let entry = format!("{table}(address=*) -> set_destination(destination=2, edge_port=500)");
@@ -171,8 +178,8 @@ pub(crate) fn a_default_route_installs_reads_back_and_loses_to_longer_prefixes()
 }
 
 /// The checksum is adjusted and not recomputed, so try it with options and where it wraps round.
-pub(crate) fn every_checksum_is_adjusted_correctly() {
-    let rig = Rig::start("links: [[a, b]]", Scheme::Fcp);
+pub(crate) fn every_checksum_is_adjusted_correctly(target: Target) {
+    let rig = Rig::start(target, "links: [[a, b]]", Scheme::Fcp);
     let hosts = rig.topology.hosts();
     let plain = rig.datagram(&hosts[0], &hosts[1], 0, b"");
     let (mut header, udp) = Ipv4Header::from_slice(&plain[14..]).unwrap();

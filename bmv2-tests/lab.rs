@@ -12,6 +12,7 @@ use tablegen::{Scheme, Topology};
 
 use crate::support::lab::Lab;
 use crate::support::machine::{eventually, example, ip, p4reroute, stderr};
+use crate::support::switches::Target;
 
 fn file(text: &str) -> tempfile::NamedTempFile {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -50,14 +51,15 @@ fn leftovers(namespaces: &[PathBuf]) -> Vec<String> {
     [interfaces, processes_in(namespaces)].concat()
 }
 
-fn every_cut(scheme: Scheme) {
+fn every_cut(target: Target, scheme: Scheme) {
     let topology = Topology::load(&example("abilene")).unwrap();
-    let mut lab = Lab::start(&example("abilene"), &["--scheme", scheme.name()]);
+    let mut lab = Lab::start(target, &example("abilene"), &["--scheme", scheme.name()]);
     let spaces = namespaces(Some(&mut lab));
-    let switches = processes_in(&spaces)
-        .into_iter()
-        .filter(|command| command.starts_with("simple_switch_grpc"));
+    let switches =
+        processes_in(&spaces).into_iter().filter(|command| command.contains("--grpc-server-addr"));
     assert_eq!(switches.count(), 11);
+
+    assert_eq!(lab.stderr().contains("on BMv2"), target == Target::Bmv2);
 
     let data: Vec<u8> = (0..100_000_u32).map(|n| (n % 251) as u8).collect();
     for (id, link) in topology.links() {
@@ -94,21 +96,21 @@ fn every_cut(scheme: Scheme) {
     assert_eq!(leftovers(&spaces), [""; 0]);
 }
 
-pub(crate) fn fir_keeps_ping_and_tcp_going_through_every_cut() {
-    every_cut(Scheme::Fir);
+pub(crate) fn fir_keeps_ping_and_tcp_going_through_every_cut(target: Target) {
+    every_cut(target, Scheme::Fir);
 }
 
-pub(crate) fn fcp_keeps_ping_and_tcp_going_through_every_cut() {
-    every_cut(Scheme::Fcp);
+pub(crate) fn fcp_keeps_ping_and_tcp_going_through_every_cut(target: Target) {
+    every_cut(target, Scheme::Fcp);
 }
 
-pub(crate) fn ecycle_keeps_ping_and_tcp_going_through_every_cut() {
-    every_cut(Scheme::Ecycle);
+pub(crate) fn ecycle_keeps_ping_and_tcp_going_through_every_cut(target: Target) {
+    every_cut(target, Scheme::Ecycle);
 }
 
 /// The flows cross the two switches of the link, which would freeze under Mininet's own `link`.
-pub(crate) fn a_flapping_link_disturbs_no_flow_elsewhere() {
-    let mut lab = Lab::start(&example("abilene"), &[]);
+pub(crate) fn a_flapping_link_disturbs_no_flow_elsewhere(target: Target) {
+    let mut lab = Lab::start(target, &example("abilene"), &[]);
     let flows = [lab.flow("h1", "h3", 200), lab.flow("h5", "h7", 200)];
     for _ in 0..5 {
         for line in ["link DN KC down", "h3 ping -c 1 h6", "link DN KC up", "h3 ping -c 1 h6"] {
@@ -121,7 +123,7 @@ pub(crate) fn a_flapping_link_disturbs_no_flow_elsewhere() {
     assert!(lab.run("h3 ping -c 1 h6").contains("ttl=62"), "the link is in use again");
 }
 
-pub(crate) fn odd_names_shared_subnets_logs_and_pcaps() {
+pub(crate) fn odd_names_shared_subnets_logs_and_pcaps(target: Target) {
     let topology = file(
         "links: [[1, exit], [1, exit, 2], [exit, 'a b #c'], ['a b #c', '../$(x)'], ['../$(x)', 1]]
 hosts:
@@ -129,7 +131,7 @@ hosts:
   a_very_long_host_name: {switch: exit, ip: 192.168.0.2/24}
   'räksmörgås': {switch: '../$(x)', ip: 172.16.0.1/32}",
     );
-    let mut lab = Lab::start(topology.path(), &["--pcap"]);
+    let mut lab = Lab::start(target, topology.path(), &["--pcap"]);
     for line in [
         "fail 1:2 exit",
         "restore 1 exit",
@@ -152,12 +154,12 @@ hosts:
     assert!(log("1.pcaps/p4r9559-500_in.pcap").len() > 1000);
 }
 
-pub(crate) fn a_script_fails_if_any_line_does() {
+pub(crate) fn a_script_fails_if_any_line_does(target: Target) {
     let topology = triangle();
     let good = file(
         "# Comments and blank lines are fine.\n\nfail a b\r\npingall\nh1 sleep 600 &\nexit\nnonsense\n",
     );
-    let mut lab = Lab::start(topology.path(), &["--script", good.path().to_str().unwrap()]);
+    let mut lab = Lab::start(target, topology.path(), &["--script", good.path().to_str().unwrap()]);
     assert!(lab.wait().success(), "{}", lab.stderr());
 
     let lines = [
@@ -171,7 +173,7 @@ pub(crate) fn a_script_fails_if_any_line_does() {
         "pingall 0.2",
     ];
     let bad = file(&format!("fail-node c\n{}", lines.join("\n")));
-    let mut lab = Lab::start(topology.path(), &["--script", bad.path().to_str().unwrap()]);
+    let mut lab = Lab::start(target, topology.path(), &["--script", bad.path().to_str().unwrap()]);
     assert_eq!(lab.wait().code(), Some(1));
     for (line, number) in lines.into_iter().zip(2..) {
         assert!(lab.stderr().contains(&format!(":{number}: failed: {line}\n")), "{}", lab.stderr());
@@ -179,10 +181,10 @@ pub(crate) fn a_script_fails_if_any_line_does() {
     assert_eq!(leftovers(&namespaces(None)), [""; 0]);
 }
 
-pub(crate) fn nothing_is_left_after_a_signal() {
+pub(crate) fn nothing_is_left_after_a_signal(target: Target) {
     let topology = triangle();
     for signal in [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP] {
-        let mut lab = Lab::start(topology.path(), &[]);
+        let mut lab = Lab::start(target, topology.path(), &[]);
         let spaces = namespaces(Some(&mut lab));
         lab.run("h1 setsid --fork sleep 600");
         assert!(leftovers(&spaces).len() > 20);
@@ -192,27 +194,23 @@ pub(crate) fn nothing_is_left_after_a_signal() {
         assert_eq!(leftovers(&spaces), [""; 0], "after {signal}");
     }
 
-    let mut starting = Lab::start(topology.path(), &[]);
+    let mut starting = Lab::start(target, topology.path(), &[]);
     eventually("cables appear", || ip("-brief link").contains("p4r"));
     starting.process.signal(Signal::SIGINT);
     starting.wait();
     assert_eq!(leftovers(&namespaces(None)), [""; 0]);
 
-    let mut killed = Lab::start(topology.path(), &[]);
+    let mut killed = Lab::start(target, topology.path(), &[]);
     let spaces = namespaces(Some(&mut killed));
     killed.process.signal(Signal::SIGKILL);
     eventually("the kernel has cleared up", || leftovers(&spaces).is_empty());
 }
 
-pub(crate) fn nothing_is_left_after_a_failed_start() {
+pub(crate) fn nothing_is_left_after_a_failed_start(_: Target) {
     let (topology, folder) = (triangle(), tempfile::tempdir().unwrap());
     let start = |path: &str| {
         let mut command = p4reroute();
-        command
-            .arg("lab")
-            .arg(topology.path())
-            .args(["--switch", "bmv2", "--logs"])
-            .arg(folder.path());
+        command.arg("lab").arg(topology.path()).arg("--logs").arg(folder.path());
         let output = command.env("PATH", path).output().unwrap();
         assert_eq!(leftovers(&namespaces(None)), [""; 0]);
         (output.status.code(), stderr(&output))
@@ -224,6 +222,7 @@ pub(crate) fn nothing_is_left_after_a_failed_start() {
     assert!(status == Some(1) && message.contains("switch b cannot listen"), "{message}");
     drop(squatter);
 
+    // The lab prefers whatever is installed under this name.
     let broken = folder.path().join("simple_switch_grpc");
     fs::write(&broken, "#!/bin/sh\necho cannot load libraries\nexit 127\n").unwrap();
     fs::set_permissions(&broken, fs::Permissions::from_mode(0o755)).unwrap();

@@ -1,8 +1,10 @@
-//! Real packets through real switches, programmed by the real binary.
+//! Real packets through the real pipeline, programmed by the real binary. Every test runs on the
+//! built-in switch, and on BMv2 too where that is installed.
 //!
-//! Each test runs in a network namespace of its own, so it meets no other test and no lab.
+//! A test that makes interfaces has a network namespace to itself.
 
 mod agent;
+mod differential;
 mod edge;
 mod lab;
 mod push;
@@ -12,28 +14,43 @@ mod support;
 use libtest_mimic::{Arguments, Completion, Trial};
 
 use crate::support::machine::{self, Need};
+use crate::support::switches::Target::{self, Bmv2, Builtin};
 
-/// Lists test functions, each with what it needs from the machine.
+/// Lists test functions, under the switches that they run on and what else they need.
 macro_rules! trials {
-    ($($needs:expr => [$($test:path),* $(,)?]),* $(,)?) => {
-        vec![$($(trial(stringify!($test), $needs, $test)),*),*]
-    };
+    ($($targets:expr, $needs:expr => [$($test:path),* $(,)?]),* $(,)?) => {{
+        let mut trials = Vec::new();
+        $(for target in $targets {
+            trials.extend([$(trial(stringify!($test), target, &$needs, $test)),*]);
+        })*
+        trials
+    }};
 }
 
-fn trial(name: &str, needs: &'static [Need], test: fn()) -> Trial {
-    Trial::ignorable_test(name, move || match machine::lacks(needs) {
-        Some(reason) => Ok(Completion::ignored_with(reason)),
-        None => {
-            machine::isolated(test);
-            Ok(Completion::Completed)
+fn trial(name: &str, target: Target, needs: &[Need], test: fn(Target)) -> Trial {
+    let mut needs = needs.to_vec();
+    if target == Bmv2 {
+        needs.extend([Need::Bmv2, Need::Namespaces]);
+    }
+    let is_required = target == Builtin && std::env::var_os("REQUIRE_LAB_TESTS").is_some();
+    Trial::ignorable_test(format!("{}::{name}", target.name()), move || {
+        match machine::lacks(&needs) {
+            Some(reason) if is_required => return Err(reason.into()),
+            Some(reason) => return Ok(Completion::ignored_with(reason)),
+            None if needs.is_empty() => test(target),
+            None => machine::isolated(move || test(target)),
         }
+        Ok(Completion::Completed)
     })
 }
 
 fn main() {
     let trials = trials! {
-        &[Need::Namespaces] => [agent::reports_every_port_at_start_on_change_and_periodically],
-        &[Need::Namespaces, Need::Bmv2] => [
+        [Builtin], [Need::Namespaces] => [
+            agent::reports_every_port_at_start_on_change_and_periodically,
+        ],
+        [Bmv2], [] => [differential::both_switches_do_the_same_with_seeded_frames],
+        [Builtin, Bmv2], [] => [
             repair::fir_takes_the_traced_path_for_every_link_of_abilene,
             repair::fcp_takes_the_traced_path_for_every_link_of_abilene,
             repair::ecycle_takes_the_traced_path_for_every_link_of_abilene,
@@ -52,7 +69,7 @@ fn main() {
             push::switches_that_do_not_answer_are_named_and_stop_no_other,
             push::a_higher_election_id_is_respected,
         ],
-        &[Need::Namespaces, Need::Bmv2, Need::Mininet] => [
+        [Builtin, Bmv2], [Need::Namespaces, Need::Mininet] => [
             lab::fir_keeps_ping_and_tcp_going_through_every_cut,
             lab::fcp_keeps_ping_and_tcp_going_through_every_cut,
             lab::ecycle_keeps_ping_and_tcp_going_through_every_cut,
@@ -60,8 +77,8 @@ fn main() {
             lab::odd_names_shared_subnets_logs_and_pcaps,
             lab::a_script_fails_if_any_line_does,
             lab::nothing_is_left_after_a_signal,
-            lab::nothing_is_left_after_a_failed_start,
         ],
+        [Builtin], [Need::Namespaces, Need::Mininet] => [lab::nothing_is_left_after_a_failed_start],
     };
     let mut arguments = Arguments::from_args();
     // A test runs up to 11 switches, and BMv2 drops packets when it is starved.

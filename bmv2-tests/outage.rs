@@ -14,6 +14,7 @@ use tablegen::{Scheme, Topology};
 
 use crate::support::lab::Lab;
 use crate::support::machine::{self, Need, example};
+use crate::support::switches::Target;
 
 const PER_SECOND: u32 = 2000;
 const CUTS: usize = 28;
@@ -42,7 +43,7 @@ fn main() -> ExitCode {
 /// The packets lost at each cut, taking the links in turn.
 fn measure(scheme: Scheme) -> Vec<u32> {
     let topology = Topology::load(&example("abilene")).unwrap();
-    let mut lab = Lab::start(&example("abilene"), &["--scheme", scheme.name()]);
+    let mut lab = Lab::start(Target::Bmv2, &example("abilene"), &["--scheme", scheme.name()]);
     let links: Vec<_> = topology.links().collect();
     let losses = links.iter().cycle().take(CUTS).map(|&(id, link)| {
         let [a, b] = topology.link_name(id);

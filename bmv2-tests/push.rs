@@ -2,15 +2,15 @@
 
 use std::process::Output;
 
-use nix::sys::signal::Signal;
-use p4runtime::Match;
 use p4runtime::proto::Update;
 use p4runtime::proto::update::Type;
+use p4runtime::{Match, Session};
 use serde_json::{Value, json};
 use tablegen::{Scheme, compile};
 
 use crate::support::machine::stderr;
 use crate::support::rig::Rig;
+use crate::support::switches::Target;
 
 const SQUARE: &str = "links: [[a, b], [b, c], [c, d], [d, a]]";
 
@@ -36,8 +36,8 @@ fn assert_compiled_state(rig: &Rig, scheme: Scheme, names: &[&str]) {
     }
 }
 
-pub(crate) fn a_second_push_writes_nothing_and_a_dry_run_changes_nothing() {
-    let rig = Rig::blank(SQUARE);
+pub(crate) fn a_second_push_writes_nothing_and_a_dry_run_changes_nothing(target: Target) {
+    let rig = Rig::blank(target, SQUARE);
     let plan = rig.push(&["--dry-run"]);
     let text = String::from_utf8_lossy(&plan.stdout);
     assert!(text.contains("a: push the pipeline"), "{text}");
@@ -59,16 +59,16 @@ pub(crate) fn a_second_push_writes_nothing_and_a_dry_run_changes_nothing() {
     assert_compiled_state(&rig, Scheme::Ecycle, &["a", "b", "c", "d"]);
 }
 
-pub(crate) fn drift_is_repaired_without_a_new_pipeline() {
-    let rig = Rig::start(SQUARE, Scheme::Fcp);
+pub(crate) fn drift_is_repaired_without_a_new_pipeline(target: Target) {
+    let rig = Rig::start(target, SQUARE, Scheme::Fcp);
     let route = |kind, destination| {
         let key = [("destination", Match::Exact(destination))];
         Update::new(kind, rig.schema.entry("route", &key, "forward", &[("port", 77)]).unwrap())
     };
     let by_hand = vec![route(Type::Delete, 1), route(Type::Modify, 3), route(Type::Insert, 99)];
-    rig.runtime.block_on(rig.session(rig.id("b"), 1).write(by_hand)).unwrap();
+    rig.runtime.block_on(rig.session(rig.id("b")).write(by_hand)).unwrap();
     rig.runtime
-        .block_on(rig.session(rig.id("c"), 1).set_pipeline(
+        .block_on(rig.session(rig.id("c")).set_pipeline(
             &rig.schema,
             p4src::BMV2_JSON.as_bytes(),
             7,
@@ -82,24 +82,27 @@ pub(crate) fn drift_is_repaired_without_a_new_pipeline() {
     assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d"]);
 }
 
-pub(crate) fn a_refused_write_names_its_switch_table_entry_and_reason() {
-    let rig = Rig::start(SQUARE, Scheme::Fcp);
+pub(crate) fn a_refused_write_names_its_switch_table_entry_and_reason(target: Target) {
+    let rig = Rig::start(target, SQUARE, Scheme::Fcp);
     // Under the right cookie, b gets a program whose route table is smaller than it claims.
     let mut program: Value = serde_json::from_str(p4src::BMV2_JSON).unwrap();
     let tables = program["pipelines"][0]["tables"].as_array_mut().unwrap();
     tables.iter_mut().find(|table| table["name"] == "route").unwrap()["max_size"] = 3.into();
     let cookie = rig.runtime.block_on(rig.client(rig.id("b")).cookie()).unwrap().unwrap();
-    let session = rig.session(rig.id("b"), 1);
+    let session = rig.session(rig.id("b"));
     rig.runtime
         .block_on(session.set_pipeline(&rig.schema, program.to_string().as_bytes(), cookie))
         .unwrap();
 
     let output = rig.push(&["--scheme", "fir"]);
-    let expected =
-        "error: switch b (127.0.0.1:9560): cannot insert route(destination=4) -> forward(port=1): ";
+    let address = &rig.topology.switch(rig.id("b")).address;
+    let expected = format!("error: switch b ({address}): cannot insert route(destination=4) -> ");
     let message = stderr(&output);
-    assert!(message.starts_with(expected) && message.lines().count() == 1, "{message}");
-    assert!(message.len() > expected.len() + 10, "no reason in {message}");
+    assert!(message.starts_with(&expected) && message.lines().count() == 1, "{message}");
+    assert!(
+        message.contains("table is full") || message.contains("Error when adding"),
+        "{message}"
+    );
     assert_eq!(output.status.code(), Some(1));
     assert!(
         !rig.entries(rig.id("b")).iter().any(|entry| entry.contains("prefix")),
@@ -108,12 +111,12 @@ pub(crate) fn a_refused_write_names_its_switch_table_entry_and_reason() {
     assert_compiled_state(&rig, Scheme::Fir, &["a", "c", "d"]);
 }
 
-pub(crate) fn an_overflow_is_refused_before_any_write() {
+pub(crate) fn an_overflow_is_refused_before_any_write(target: Target) {
     let line = |n| format!("- {{prefix: 172.{}.{}.0/24, via: h1}}\n", n / 256, n % 256);
-    let rig = Rig::blank(&format!(
-        "links: [[a, b]]\nprefixes:\n{}",
-        (0..20_000).map(line).collect::<String>()
-    ));
+    let rig = Rig::blank(
+        target,
+        &format!("links: [[a, b]]\nprefixes:\n{}", (0..20_000).map(line).collect::<String>()),
+    );
     let output = rig.push(&[]);
     assert_eq!(output.status.code(), Some(1));
     assert!(
@@ -122,24 +125,29 @@ pub(crate) fn an_overflow_is_refused_before_any_write() {
     assert!(!has_pipeline(&rig, "a") && !has_pipeline(&rig, "b"));
 }
 
-pub(crate) fn switches_that_do_not_answer_are_named_and_stop_no_other() {
-    let mut rig = Rig::blank(SQUARE);
-    drop(rig.switches.remove(2));
-    rig.switches[0].signal(Signal::SIGSTOP);
-    let output = rig.push(&["--timeout", "2"]);
+pub(crate) fn switches_that_do_not_answer_are_named_and_stop_no_other(target: Target) {
+    let rig = Rig::blank(target, SQUARE);
+    // As for a frozen switch, the kernel takes a's connections and nobody answers. c is not there.
+    let frozen = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let absent = tokio::net::TcpSocket::new_v4().unwrap();
+    absent.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let [a, c] = [frozen.local_addr().unwrap(), absent.local_addr().unwrap()];
+    let mut topology = rig.topology.clone();
+    topology.set_address(rig.id("a"), a);
+    topology.set_address(rig.id("c"), c);
+    std::fs::write(&rig.file, topology.to_yaml()).unwrap();
+
+    let output = rig.push(&["--timeout", "3"]);
     let message = stderr(&output);
-    assert!(message.contains("switch a (127.0.0.1:9559): no answer within 2s"), "{message}");
-    assert!(
-        message.contains("switch c (127.0.0.1:9561): cannot connect: Connection refused"),
-        "{message}"
-    );
+    assert!(message.contains(&format!("switch a ({a}): no answer within 3s")), "{message}");
+    assert!(message.contains(&format!("switch c ({c}): cannot connect: ")), "{message}");
     assert_eq!(output.status.code(), Some(1));
     assert_compiled_state(&rig, Scheme::Fcp, &["b", "d"]);
 }
 
-pub(crate) fn a_higher_election_id_is_respected() {
-    let rig = Rig::blank("links: [[a, b]]");
-    let _primary = rig.session(rig.id("a"), u128::MAX);
+pub(crate) fn a_higher_election_id_is_respected(target: Target) {
+    let rig = Rig::blank(target, "links: [[a, b]]");
+    let _primary = rig.runtime.block_on(Session::open(rig.client(rig.id("a")), u128::MAX)).unwrap();
     assert_eq!(
         column(&report(&rig.push(&["--json"])), "error"),
         json!(["another controller is primary", null])

@@ -5,6 +5,7 @@ use tablegen::{End, Failures, Host, LinkId, Outcome, Scheme, Tables, compile, tr
 use crate::support::frames::{self, TTL};
 use crate::support::machine::example;
 use crate::support::rig::{Drop, Rig};
+use crate::support::switches::Target;
 
 /// Sends one datagram, checks it at every hop that the trace names, and returns the outcome.
 fn follow(
@@ -66,13 +67,13 @@ fn all_pairs(rig: &Rig, tables: &Tables, links: &[LinkId]) -> Vec<Outcome> {
     outcomes
 }
 
-fn every_link_of_abilene(scheme: Scheme, repair_index: i64) {
-    let rig = Rig::from_file(&example("abilene"), scheme);
+fn every_link_of_abilene(target: Target, scheme: Scheme, repair_index: i64) {
+    let rig = Rig::from_file(target, &example("abilene"), scheme);
     let tables = compile(&rig.topology, scheme);
     let repairs = || {
         rig.topology
             .switches()
-            .map(|(id, _)| rig.counter(id, "repaired", repair_index))
+            .map(|(id, _)| rig.counts(id, "repaired")[&repair_index])
             .sum::<i64>()
     };
     assert_eq!(all_pairs(&rig, &tables, &[]), [Outcome::Delivered; 220]);
@@ -84,21 +85,22 @@ fn every_link_of_abilene(scheme: Scheme, repair_index: i64) {
     }
 }
 
-pub(crate) fn fir_takes_the_traced_path_for_every_link_of_abilene() {
-    every_link_of_abilene(Scheme::Fir, 1);
+pub(crate) fn fir_takes_the_traced_path_for_every_link_of_abilene(target: Target) {
+    every_link_of_abilene(target, Scheme::Fir, 1);
 }
 
-pub(crate) fn fcp_takes_the_traced_path_for_every_link_of_abilene() {
-    every_link_of_abilene(Scheme::Fcp, 2);
+pub(crate) fn fcp_takes_the_traced_path_for_every_link_of_abilene(target: Target) {
+    every_link_of_abilene(target, Scheme::Fcp, 2);
 }
 
-pub(crate) fn ecycle_takes_the_traced_path_for_every_link_of_abilene() {
-    every_link_of_abilene(Scheme::Ecycle, 3);
+pub(crate) fn ecycle_takes_the_traced_path_for_every_link_of_abilene(target: Target) {
+    every_link_of_abilene(target, Scheme::Ecycle, 3);
 }
 
 /// The verifier must be right about packets that are lost, too.
-pub(crate) fn parallel_links_and_double_failures_go_as_traced() {
-    let rig = Rig::blank("links: [[a, b], [a, b, 3], [b, c], [c, d, [1, 4]], [d, a], [d, e]]");
+pub(crate) fn parallel_links_and_double_failures_go_as_traced(target: Target) {
+    let rig =
+        Rig::blank(target, "links: [[a, b], [a, b, 3], [b, c], [c, d, [1, 4]], [d, a], [d, e]]");
     let links: Vec<_> = rig.topology.links().map(|(id, _)| id).collect();
     let mut outcomes = Vec::new();
     for scheme in Scheme::all() {
@@ -115,8 +117,8 @@ pub(crate) fn parallel_links_and_double_failures_go_as_traced() {
     }
 }
 
-pub(crate) fn the_ttl_ends_firs_double_failure_loop() {
-    let rig = Rig::from_file(&example("fir-paper"), Scheme::Fir);
+pub(crate) fn the_ttl_ends_firs_double_failure_loop(target: Target) {
+    let rig = Rig::from_file(target, &example("fir-paper"), Scheme::Fir);
     for (a, b) in [("2", "5"), ("4", "6")] {
         rig.set_link(rig.topology.find_link(a, b, &[]).unwrap(), false);
     }

@@ -18,6 +18,10 @@ pub(crate) struct Network {
 }
 
 impl Network {
+    pub(crate) fn new(path: PathBuf) -> Self {
+        Self { path, scheme: None }
+    }
+
     /// The topology, with the scheme that is to be used.
     pub(crate) fn load(&self) -> Result<Topology> {
         let mut topology = Topology::load(&self.path)?;
@@ -35,6 +39,15 @@ pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
 
 /// A runtime for the commands that talk to switches, within the bound of `--threads`.
 pub(crate) fn runtime() -> Result<tokio::runtime::Runtime> {
+    // Each switch takes a socket or three, and the usual limit is 1,024.
+    let _ = rlimit::increase_nofile_limit(1 << 16);
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     Ok(builder.worker_threads(rayon::current_num_threads()).enable_all().build()?)
+}
+
+#[cfg(target_os = "linux")]
+pub(crate) fn port_at_interface(text: &str) -> Result<(u16, String), &'static str> {
+    let parts =
+        text.split_once('@').and_then(|(port, name)| Some((port.parse().ok()?, name.into())));
+    parts.ok_or("write PORT@INTERFACE, such as 1@eth1")
 }

@@ -3,6 +3,7 @@
 mod args;
 mod commands;
 mod output;
+mod progress;
 
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
@@ -12,12 +13,19 @@ use clap::Parser;
 use crate::commands::Command;
 use crate::output::Verdict;
 
+const AFTER_HELP: &str = "\
+Examples:
+  p4reroute demo                          See the whole job run, with nothing to install
+  p4reroute verify net.yaml --scheme fir  Prove what the tables survive
+  p4reroute push net.yaml --dry-run       See what running switches would be sent
+  sudo p4reroute lab net.yaml             Cut links under real traffic, in Mininet
+
+Exit status: 0 success, 1 a check or a push failed, 2 bad input or usage.";
+
 /// Fast reroute for P4 switches: compile repair tables, prove what they survive, and push them.
 #[derive(Parser)]
 #[command(
-    version,
-    after_help = "Exit status: 0 success, 1 a check or a push failed, 2 bad input or usage."
-)]
+version, after_help = AFTER_HELP)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -48,6 +48,12 @@ pub(crate) fn error(message: impl Display) {
     let _ = writeln!(io::stderr(), "error: {message}");
 }
 
+/// Says why the work failed, although its input was sound.
+pub(crate) fn failure(message: impl Display) -> Verdict {
+    error(message);
+    Verdict::Failed
+}
+
 /// `1 link`, `1,540 links`.
 pub(crate) fn count(number: impl Display, one: &str, many: &str) -> String {
     let number = grouped(number);

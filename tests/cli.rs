@@ -155,3 +155,25 @@ fn the_lab_says_what_to_install() {
         assert!(text(&output.stderr).contains(advice), "{}", text(&output.stderr));
     }
 }
+
+#[test]
+fn the_demo_delivers_everything_that_can_arrive() {
+    let (status, abilene) = report("demo");
+    assert_eq!((status, &abilene["sent"], &abilene["delivered"]), (0, &json!(1650), &json!(1650)));
+    let detour = json!({"before": ["DN", "KC"], "after": ["DN", "SV", "LA", "HS", "KC"]});
+    assert_eq!(abilene["cuts"][5]["example"], detour);
+
+    let (_folder, path) = topology("links: [[a, b], [a, b, 10], [b, c]]");
+    let (status, bridged) = report(&format!("demo {path} --scheme ecycle"));
+    assert_eq!((status, &bridged["disconnected"], &bridged["lost"]), (0, &json!(4), &json!(0)));
+
+    let (_folder, path) = topology("switches: [alone]");
+    assert_eq!(report(&format!("demo {path}")).0, 0);
+}
+
+#[test]
+fn there_are_completions_a_version_and_examples() {
+    assert!(text(&run(&["completions", "bash"]).stdout).contains("--fail-link"));
+    assert!(text(&run(&["--version"]).stdout).contains(env!("CARGO_PKG_VERSION")));
+    assert!(text(&run(&["trace", "--help"]).stdout).contains("Example:"));
+}

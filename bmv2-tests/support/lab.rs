@@ -15,6 +15,7 @@ use nix::sys::socket::{setsockopt, sockopt};
 use tempfile::TempDir;
 
 use super::machine::{Process, p4reroute};
+use super::switches::Target;
 
 pub(crate) struct Lab {
     pub(crate) process: Process,
@@ -23,10 +24,16 @@ pub(crate) struct Lab {
 }
 
 impl Lab {
-    pub(crate) fn start(topology: &Path, arguments: &[&str]) -> Self {
+    pub(crate) fn start(target: Target, topology: &Path, arguments: &[&str]) -> Self {
         let logs = tempfile::tempdir().unwrap();
         let mut command = p4reroute();
-        command.arg("lab").arg(topology).args(arguments).arg("--logs").arg(logs.path());
+        command
+            .arg("lab")
+            .arg(topology)
+            .args(["--switch", target.name()])
+            .args(arguments)
+            .arg("--logs")
+            .arg(logs.path());
         let stderr = File::create(logs.path().join("stderr")).unwrap();
         let mut process =
             Process::spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(stderr));

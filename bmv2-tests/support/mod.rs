@@ -4,4 +4,5 @@ pub(crate) mod frames;
 pub(crate) mod lab;
 pub(crate) mod machine;
 pub(crate) mod rig;
+pub(crate) mod switches;
 pub(crate) mod tap;

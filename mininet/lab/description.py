@@ -13,8 +13,7 @@ class SwitchSpec:
     file_stem: str
     ip: str
     tcp_port: int
-    command: list[str]
-    """Starts the switch, once its `-i PORT@INTERFACE` arguments are put after the first word."""
+    flags: list[str]
 
     def interface(self, port: int | str) -> str:
         """Unlike a switch's name, its TCP port is short, and no other lab has it."""
@@ -42,6 +41,8 @@ class LinkSpec:
 class Description:
     program: str
     """The p4reroute binary, for `push` and `agent`."""
+    switch_command: list[str]
+    """Starts a switch, given its ports and then its flags."""
     topology: Path
     logs: Path
     script: Path | None
@@ -55,6 +56,7 @@ class Description:
     def from_json(data: dict[str, Any]) -> Description:
         return Description(
             program=data["program"],
+            switch_command=data["switch_command"],
             topology=Path(data["topology"]),
             logs=Path(data["logs"]),
             script=Path(data["script"]) if data["script"] else None,

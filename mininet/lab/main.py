@@ -70,5 +70,7 @@ def introduce(network: Network) -> None:
         for node in [*network.hosts, *network.switches]
         if node.spec.name != node.name
     ]
-    lines.append(f"The lab is up. Logs are in {network.lab.logs}. Try pingall, fail A B or help.")
+    kind = "BMv2" if len(network.lab.switch_command) == 1 else "the built-in switch"
+    lines.append(f"The lab is up, on {kind}. Logs are in {network.lab.logs}.")
+    lines.append("Try pingall, fail A B or help.")
     print("\n".join(lines), file=sys.stderr)

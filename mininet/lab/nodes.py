@@ -33,13 +33,12 @@ class P4Switch(Switch):  # type: ignore[misc]
 
     def start(self, _controllers: object = None) -> None:
         self.stop()
-        program, *options = self.spec.command
         agent_port = f"{self.lab.agent_port}@{self.spec.interface(self.lab.agent_port)}"
         ports = [word for port in [*self.interfaces(), agent_port] for word in ("-i", port)]
         pcap = ["--pcap", str(self.log(".pcaps"))] if self.lab.pcap else []
         if pcap:
             self.log(".pcaps").mkdir(exist_ok=True)
-        command = [program, *ports, *pcap, *options]
+        command = [*self.lab.switch_command, *ports, *pcap, *self.spec.flags]
         self.process = Daemon(f"switch {self.spec.name}", command, self.log(".switch.log"))
 
     def connected(self) -> bool:

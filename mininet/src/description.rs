@@ -7,8 +7,8 @@ use std::path::Path;
 use serde_json::{Value, json};
 use tablegen::{Switch, Topology};
 
-use crate::Options;
 use crate::tools::BMV2;
+use crate::{Options, SwitchKind};
 
 const FIRST_SPARE_PORT: u16 = 9559;
 
@@ -42,21 +42,24 @@ pub(crate) fn describe(
     topology: &Topology,
     servers: &[SocketAddr],
     paths: &Paths,
+    kind: SwitchKind,
     options: &Options,
 ) -> String {
     let switches = topology.switches().zip(servers).map(|((id, switch), server)| {
-        let command = format!(
-            "{BMV2} --no-p4 --device-id {} --log-console --log-level warn \
-             -- --grpc-server-addr {server} --cpu-port {}",
-            switch.device_id,
-            p4src::CPU_PORT,
-        );
+        let (id_flag, cpu_port) = (format!("--device-id {}", switch.device_id), p4src::CPU_PORT);
+        let flags = match kind {
+            SwitchKind::Builtin => format!("{id_flag} --grpc-server-addr {server}"),
+            SwitchKind::Bmv2 => format!(
+                "{id_flag} --no-p4 --log-console --log-level warn \
+                 -- --grpc-server-addr {server} --cpu-port {cpu_port}"
+            ),
+        };
         json!({
             "name": switch.name,
             "file_stem": topology.file_stem(id),
             "ip": server.ip(),
             "tcp_port": server.port(),
-            "command": command.split(' ').collect::<Vec<_>>(),
+            "flags": flags.split(' ').collect::<Vec<_>>(),
         })
     });
     let hosts = topology.hosts().iter().map(|host| {
@@ -78,6 +81,10 @@ pub(crate) fn describe(
     });
     let description = json!({
         "program": paths.program.to_string_lossy(),
+        "switch_command": match kind {
+            SwitchKind::Bmv2 => json!([BMV2]),
+            SwitchKind::Builtin => json!([paths.program.to_string_lossy(), "softswitch"]),
+        },
         "topology": paths.topology.to_string_lossy(),
         "logs": paths.logs.to_string_lossy(),
         "script": options.script.as_ref().map(|path| path.to_string_lossy()),

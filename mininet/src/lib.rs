@@ -29,10 +29,22 @@ const SOURCES: &[(&str, &str)] = &embed![
     "lab/prompt.py",
 ];
 
+/// The program that runs a switch's pipeline.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SwitchKind {
+    /// `simple_switch_grpc`.
+    Bmv2,
+    /// The switch inside the p4reroute binary.
+    Builtin,
+}
+
 /// How to run the lab.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
+    /// The switch to run. Without one, BMv2 if it is installed.
+    pub switch: Option<SwitchKind>,
     /// Commands to run in place of the prompt.
     pub script: Option<PathBuf>,
     /// The folder for logs and captures. Without one, a new temporary folder.
@@ -68,7 +80,8 @@ pub fn exec(mut topology: Topology, options: &Options) -> Result<std::convert::I
     if let Some(script) = &options.script {
         fs::metadata(script).map_err(at(script))?;
     }
-    let python = tools::check()?;
+    let switch = options.switch.unwrap_or_else(tools::best_switch);
+    let python = tools::check(switch)?;
     let program = env::current_exe().map_err(at(Path::new("/proc/self/exe")))?;
 
     let logs = match &options.logs {
@@ -81,7 +94,7 @@ pub fn exec(mut topology: Topology, options: &Options) -> Result<std::convert::I
     let resolved = logs.join("lab-topology.yaml");
     replace(&resolved, &topology.to_yaml()).map_err(at(&resolved))?;
     let paths = description::Paths { program: &program, topology: &resolved, logs: &logs };
-    let description = description::describe(&topology, &servers, &paths, options);
+    let description = description::describe(&topology, &servers, &paths, switch, options);
 
     let code = temporary("p4reroute-code-")?;
     for &(name, text) in SOURCES.iter().chain([&("description.json", description.as_str())]) {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
-use crate::Error;
+use crate::{Error, SwitchKind};
 
 pub(crate) const BMV2: &str = "simple_switch_grpc";
 
@@ -16,8 +16,12 @@ const PACKAGED: [(&str, &str); 5] = [
     ("ping", "iputils-ping"),
 ];
 
+pub(crate) fn best_switch() -> SwitchKind {
+    if which::which(BMV2).is_ok() { SwitchKind::Bmv2 } else { SwitchKind::Builtin }
+}
+
 /// The Python that has Mininet, or else everything that is missing.
-pub(crate) fn check() -> Result<PathBuf, Error> {
+pub(crate) fn check(switch: SwitchKind) -> Result<PathBuf, Error> {
     let mut missing = Vec::new();
     let is_root = nix::unistd::geteuid().is_root();
     if !is_root {
@@ -34,9 +38,10 @@ pub(crate) fn check() -> Result<PathBuf, Error> {
             missing.push(format!("{program} is not on the PATH: `apt install {package}`"));
         }
     }
-    if !is_installed(BMV2) {
+    if switch == SwitchKind::Bmv2 && !is_installed(BMV2) {
         missing.push(format!(
-            "{BMV2} is not on the PATH: install BMv2 (https://github.com/p4lang/behavioral-model)"
+            "{BMV2} is not on the PATH: install BMv2 (https://github.com/p4lang/behavioral-model), \
+             or use `--switch builtin`"
         ));
     }
 

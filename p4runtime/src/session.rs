@@ -72,6 +72,7 @@ impl Session {
                 p4_device_config: device_config.to_vec(),
                 cookie: Some(Cookie { cookie }),
             }),
+            ..Default::default()
         };
         let mut rpc = self.client.rpc.clone();
         patiently(async { Ok(rpc.set_forwarding_pipeline_config(request).await.map(drop)?) }).await
@@ -83,6 +84,7 @@ impl Session {
             device_id: self.client.device_id,
             election_id: Some(self.election_id),
             updates,
+            ..Default::default()
         };
         patiently(async { Ok(self.client.rpc.clone().write(request).await.map(drop)?) }).await
     }

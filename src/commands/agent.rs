@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use controller::Agent;
 use tablegen::Port;
 
-use crate::args::seconds;
+use crate::args::{port_at_interface, seconds};
 use crate::output::{self, Verdict};
 
 #[derive(clap::Args)]
@@ -30,10 +30,10 @@ pub(crate) struct Args {
 }
 
 fn port(text: &str) -> Result<(Port, String), String> {
-    let (port, interface) = text.split_once('@').ok_or("write PORT@INTERFACE, such as 1@eth1")?;
-    let port = port.parse().ok().filter(|port| (1..p4src::AGENT_PORT).contains(port));
-    let port = port.ok_or(format!("ports run from 1 to {}", p4src::AGENT_PORT - 1))?;
-    Ok((Port(port), interface.to_owned()))
+    match port_at_interface(text)? {
+        (port @ 1..p4src::AGENT_PORT, interface) => Ok((Port(port), interface)),
+        _ => Err(format!("ports run from 1 to {}", p4src::AGENT_PORT - 1)),
+    }
 }
 
 impl Args {

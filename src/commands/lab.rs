@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use mininet::SwitchKind;
 
 use crate::args::Network;
 use crate::output::Verdict;
@@ -12,8 +13,8 @@ pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
 
-    /// The switch program to run
-    #[arg(long, value_parser = ["bmv2"])]
+    /// The switch to run [default: bmv2 if it is installed]
+    #[arg(long, value_parser = ["bmv2", "builtin"])]
     switch: Option<String>,
 
     /// Run this file's commands and leave; exit 1 if one fails or loses a packet
@@ -32,6 +33,9 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let mut options = mininet::Options::default();
+        options.switch = self
+            .switch
+            .map(|name| if name == "bmv2" { SwitchKind::Bmv2 } else { SwitchKind::Builtin });
         options.script = self.script;
         options.logs = self.logs;
         options.pcap = self.pcap;

@@ -3,9 +3,13 @@
 #[cfg(target_os = "linux")]
 mod agent;
 mod compile;
+mod completions;
+mod demo;
 #[cfg(target_os = "linux")]
 mod lab;
 mod push;
+#[cfg(target_os = "linux")]
+mod softswitch;
 mod trace;
 mod validate;
 mod verify;
@@ -14,27 +18,50 @@ use crate::output::Verdict;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    /// Run the whole job on built-in switches, without root
+    #[command(after_help = "Example:\n  p4reroute demo examples/fat-tree.yaml --scheme ecycle")]
+    Demo(demo::Args),
     /// Check a topology file, and warn of what nothing can protect
+    #[command(after_help = "Example:\n  p4reroute validate net.yaml --json")]
     Validate(validate::Args),
     /// Compute the tables, and count or write their entries
+    #[command(after_help = "Example:\n  p4reroute compile net.yaml --out build")]
     Compile(compile::Args),
     /// Follow the tables for every pair of switches under every failure
+    #[command(after_help = "Example:\n  p4reroute verify net.yaml --scheme fir")]
     Verify(verify::Args),
     /// Show one packet's path, with the entries and the header at each hop
+    #[command(
+        after_help = "Example:\n  p4reroute trace examples/abilene.yaml ST NY --fail-link DN KC"
+    )]
     Trace(trace::Args),
     /// Bring running switches to the compiled state
+    #[command(after_help = "Example:\n  p4reroute push net.yaml --dry-run")]
     Push(push::Args),
     /// Run beside a switch, and tell its pipeline which ports are up
     #[cfg(target_os = "linux")]
+    #[command(
+        after_help = "Example:\n  p4reroute agent --events veth9 --port 1@eth1 --port 2@eth2"
+    )]
     Agent(agent::Args),
     /// Start the network in Mininet, program it, and cut its links (needs root)
     #[cfg(target_os = "linux")]
+    #[command(after_help = "Example:\n  p4reroute lab net.yaml --script cuts.txt")]
     Lab(lab::Args),
+    /// Print a shell's completion script
+    #[command(
+        after_help = "Example:\n  p4reroute completions bash > ~/.local/share/bash-completion/completions/p4reroute"
+    )]
+    Completions(completions::Args),
+    #[cfg(target_os = "linux")]
+    #[command(hide = true)]
+    Softswitch(softswitch::Args),
 }
 
 impl Command {
     pub(crate) fn run(self) -> anyhow::Result<Verdict> {
         match self {
+            Self::Demo(args) => args.run(),
             Self::Validate(args) => args.run(),
             Self::Compile(args) => args.run(),
             Self::Verify(args) => args.run(),
@@ -44,6 +71,9 @@ impl Command {
             Self::Agent(args) => args.run(),
             #[cfg(target_os = "linux")]
             Self::Lab(args) => args.run(),
+            Self::Completions(args) => args.run(),
+            #[cfg(target_os = "linux")]
+            Self::Softswitch(args) => args.run(),
         }
     }
 }

@@ -33,6 +33,11 @@ impl Failures {
         Self { links: vec![link], switches: Vec::new() }
     }
 
+    /// A label for each switch, by its index. Two have the same one if a path is left between them.
+    pub fn parts(&self, topology: &Topology) -> Vec<u16> {
+        topology.components(|link| !self.is_down(topology, link))
+    }
+
     pub(crate) fn is_down(&self, topology: &Topology, link: LinkId) -> bool {
         self.links.contains(&link)
             || topology.link(link).ends.iter().any(|end| self.switches.contains(&end.switch))

@@ -136,7 +136,7 @@ pub fn trace(
         }
     };
 
-    let parts = topology.components(|link| !failures.is_down(topology, link));
+    let parts = failures.parts(topology);
     if parts[source.index()] != parts[destination.index()] {
         outcome = Outcome::Disconnected;
     }

@@ -1,0 +1,172 @@
+//! BMv2's JSON format, as far as it is supported.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+/// The keys that have no field here. Any that is in use must be refused, or be harmless.
+pub(super) type Rest = BTreeMap<String, Value>;
+
+#[derive(Deserialize)]
+pub(super) struct Program {
+    pub(super) header_types: Vec<HeaderType>,
+    pub(super) headers: Vec<Header>,
+    pub(super) field_lists: Vec<FieldList>,
+    pub(super) errors: Vec<(String, u32)>,
+    pub(super) parsers: [Parser; 1],
+    pub(super) deparsers: [Deparser; 1],
+    pub(super) counter_arrays: Vec<Array>,
+    pub(super) register_arrays: Vec<Array>,
+    pub(super) calculations: Vec<Calculation>,
+    pub(super) actions: Vec<Action>,
+    pub(super) pipelines: [Pipeline; 2],
+    pub(super) checksums: Vec<Checksum>,
+    #[serde(flatten)]
+    pub(super) rest: Rest,
+}
+
+/// An operand. Its `value` has a shape that depends on its `type`.
+#[derive(Deserialize)]
+pub(super) struct Typed {
+    #[serde(rename = "type")]
+    pub(super) kind: String,
+    pub(super) value: Value,
+    pub(super) bitwidth: Option<u32>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct HeaderType {
+    pub(super) name: String,
+    /// A name, a width, and whether the field is signed.
+    pub(super) fields: Vec<Vec<Value>>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Header {
+    pub(super) name: String,
+    pub(super) header_type: String,
+}
+
+#[derive(Deserialize)]
+pub(super) struct FieldList {
+    pub(super) id: u32,
+    pub(super) elements: Vec<Typed>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Parser {
+    pub(super) init_state: String,
+    pub(super) parse_states: Vec<ParserState>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct ParserState {
+    pub(super) name: String,
+    pub(super) parser_ops: Vec<Operation>,
+    pub(super) transition_key: Vec<Typed>,
+    pub(super) transitions: Vec<Transition>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Transition {
+    pub(super) value: Value,
+    pub(super) mask: Value,
+    pub(super) next_state: Option<String>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Operation {
+    pub(super) op: String,
+    pub(super) parameters: Vec<Value>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Deparser {
+    pub(super) order: Vec<String>,
+    #[serde(flatten)]
+    pub(super) rest: Rest,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Array {
+    pub(super) name: String,
+    #[serde(default)]
+    pub(super) size: usize,
+    #[serde(default)]
+    pub(super) bitwidth: u32,
+    #[serde(flatten)]
+    pub(super) rest: Rest,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Calculation {
+    pub(super) name: String,
+    pub(super) algo: String,
+    pub(super) input: Vec<Typed>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Checksum {
+    pub(super) target: Value,
+    pub(super) calculation: String,
+    pub(super) if_cond: Typed,
+    pub(super) verify: bool,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Action {
+    pub(super) name: String,
+    pub(super) id: u32,
+    pub(super) runtime_data: Vec<Param>,
+    pub(super) primitives: Vec<Operation>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Param {
+    pub(super) name: String,
+    pub(super) bitwidth: u32,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Pipeline {
+    pub(super) init_table: Option<String>,
+    pub(super) tables: Vec<Table>,
+    pub(super) conditionals: Vec<Conditional>,
+    #[serde(flatten)]
+    pub(super) rest: Rest,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Table {
+    pub(super) name: String,
+    pub(super) key: Vec<KeyField>,
+    pub(super) max_size: usize,
+    pub(super) action_ids: Vec<u32>,
+    pub(super) next_tables: BTreeMap<String, Option<String>>,
+    pub(super) default_entry: Option<DefaultEntry>,
+    #[serde(flatten)]
+    pub(super) rest: Rest,
+}
+
+#[derive(Deserialize)]
+pub(super) struct KeyField {
+    pub(super) name: String,
+    pub(super) match_type: String,
+    pub(super) target: Value,
+    pub(super) mask: Value,
+}
+
+#[derive(Deserialize)]
+pub(super) struct DefaultEntry {
+    pub(super) action_id: u32,
+    pub(super) action_data: Vec<Value>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Conditional {
+    pub(super) name: String,
+    pub(super) expression: Typed,
+    pub(super) true_next: Option<String>,
+    pub(super) false_next: Option<String>,
+}

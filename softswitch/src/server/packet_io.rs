@@ -1,0 +1,49 @@
+//! The header that carries a packet's metadata between the pipeline and the controller.
+
+use p4runtime::proto::config::P4Info;
+use p4runtime::proto::{PacketIn, PacketMetadata, PacketOut};
+use tonic::Status;
+
+use super::binding::{decode, mismatch, name};
+use crate::bits::{self, Writer};
+
+/// Each field's id and width. A program that declares no such header has no fields.
+pub(super) struct ControllerHeader(Vec<(u32, u32)>);
+
+impl ControllerHeader {
+    pub(super) fn new(info: &P4Info, wanted: &str) -> Result<Self, Status> {
+        let declared = info
+            .controller_packet_metadata
+            .iter()
+            .filter(|header| name(&header.preamble).1 == wanted);
+        let fields: Vec<_> = declared
+            .flat_map(|header| &header.metadata)
+            .map(|field| (field.id, field.bitwidth.unsigned_abs()))
+            .collect();
+        let is_whole = fields.iter().all(|&(_, width)| width <= 128)
+            && fields.iter().map(|&(_, width)| width).sum::<u32>() % 8 == 0;
+        is_whole.then_some(Self(fields)).ok_or_else(|| mismatch(wanted))
+    }
+
+    pub(super) fn take_off(&self, frame: &[u8]) -> Option<PacketIn> {
+        let (mut metadata, mut offset) = (Vec::new(), 0);
+        for &(metadata_id, width) in &self.0 {
+            let value = bits::read(frame, offset, width)?;
+            let value = value.to_be_bytes()[(value.leading_zeros() as usize / 8).min(15)..].into();
+            metadata.push(PacketMetadata { metadata_id, value });
+            offset += width as usize;
+        }
+        Some(PacketIn { payload: frame[offset / 8..].into(), metadata })
+    }
+
+    /// Nothing, unless the packet has exactly the declared metadata.
+    pub(super) fn put_on(&self, packet: &PacketOut) -> Option<Vec<u8>> {
+        let mut frame = Writer::default();
+        for &(id, width) in &self.0 {
+            let given = packet.metadata.iter().find(|given| given.metadata_id == id)?;
+            frame.push(decode(&given.value, width).ok()?, width);
+        }
+        frame.bytes.extend(&packet.payload);
+        (packet.metadata.len() == self.0.len()).then_some(frame.bytes)
+    }
+}
