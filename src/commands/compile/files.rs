@@ -1,30 +1,20 @@
 //! The files of `compile --out`, in the form that the loader of p4lang/tutorials reads.
 
-use std::fs;
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use serde_json::{Map, Value as Json, json};
 use tablegen::{Entry, Tables, Topology, Value};
+
+use super::staging::Staging;
 
 const PROGRAM: &str = "p4reroute.json";
 const P4INFO: &str = "p4reroute.p4info.txtpb";
 
-/// Every file is finished in a hidden folder before the first one moves into place.
 pub(super) fn write(folder: &Path, topology: &Topology, tables: &Tables) -> Result<()> {
-    fs::create_dir_all(folder)?;
-    let staging = tempfile::Builder::new().prefix(".p4reroute-").tempdir_in(folder)?;
-    let mut names = Vec::new();
-    let mut stage = |name: String, text: &str| {
-        ensure!(!folder.join(&name).is_dir(), "{name} is a folder there");
-        let path = staging.path().join(&name);
-        ensure!(!path.exists(), "this file system cannot tell {name} from another switch's file");
-        names.push(name);
-        Ok(fs::write(path, text)?)
-    };
-
-    stage(PROGRAM.into(), p4src::BMV2_JSON)?;
-    stage(P4INFO.into(), p4src::P4INFO)?;
+    let mut staging = Staging::new(folder)?;
+    staging.add(PROGRAM.into(), p4src::BMV2_JSON)?;
+    staging.add(P4INFO.into(), p4src::P4INFO)?;
     for (id, _) in topology.switches() {
         let runtime = json!({
             "target": "bmv2",
@@ -32,12 +22,10 @@ pub(super) fn write(folder: &Path, topology: &Topology, tables: &Tables) -> Resu
             "bmv2_json": PROGRAM,
             "table_entries": tables.entries(id).map(table_entry).collect::<Json>(),
         });
-        stage(format!("{}-runtime.json", topology.file_stem(id)), &format!("{runtime:#}\n"))?;
+        staging
+            .add(format!("{}-runtime.json", topology.file_stem(id)), &format!("{runtime:#}\n"))?;
     }
-    for name in names {
-        fs::rename(staging.path().join(&name), folder.join(&name))?;
-    }
-    Ok(())
+    staging.commit()
 }
 
 fn table_entry(entry: Entry) -> Json {

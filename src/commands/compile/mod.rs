@@ -1,6 +1,7 @@
 //! `p4reroute compile`
 
 mod files;
+mod staging;
 
 use std::collections::BTreeMap;
 use std::fmt;
