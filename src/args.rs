@@ -25,6 +25,13 @@ impl Network {
     /// The topology, with the scheme that is to be used.
     pub(crate) fn load(&self) -> Result<Topology> {
         let mut topology = Topology::load(&self.path)?;
+        topology.warnings().iter().for_each(crate::output::warning);
+        if let parts @ 2.. = topology.parts() {
+            let warning = format!("the network is disconnected: it has {parts} separate parts");
+            crate::output::warning(warning);
+        } else if topology.switches().len() == 1 {
+            crate::output::warning("a single switch has no links to protect");
+        }
         if let Some(scheme) = self.scheme {
             topology.set_scheme(scheme);
         }

@@ -5,6 +5,7 @@ mod agent;
 mod compile;
 mod completions;
 mod demo;
+mod import;
 #[cfg(target_os = "linux")]
 mod lab;
 mod push;
@@ -24,6 +25,9 @@ pub(crate) enum Command {
     /// Check a topology file, and warn of what nothing can protect
     #[command(after_help = "Example:\n  p4reroute validate net.yaml --json")]
     Validate(validate::Args),
+    /// Print another tool's topology as p4reroute's YAML
+    #[command(after_help = "Example:\n  p4reroute import Abilene.graphml > abilene.yaml")]
+    Import(import::Args),
     /// Compute the tables, and count or write their entries
     #[command(after_help = "Example:\n  p4reroute compile net.yaml --out build")]
     Compile(compile::Args),
@@ -63,6 +67,7 @@ impl Command {
         match self {
             Self::Demo(args) => args.run(),
             Self::Validate(args) => args.run(),
+            Self::Import(args) => args.run(),
             Self::Compile(args) => args.run(),
             Self::Verify(args) => args.run(),
             Self::Trace(args) => args.run(),

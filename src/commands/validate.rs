@@ -40,11 +40,6 @@ impl Args {
                 .collect(),
         };
 
-        if let parts @ 2.. = topology.parts() {
-            output::warning(format_args!(
-                "the network is disconnected: it has {parts} separate parts"
-            ));
-        }
         let bridges: Vec<_> = report.bridges.iter().map(|ends| ends.join(" - ")).collect();
         warn_of(&bridges, "bridge", "bridges");
         warn_of(&report.cut_switches, "cut switch", "cut switches");

@@ -24,5 +24,5 @@ mod verify;
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
 pub use schemes::{Scheme, compile};
 pub use tables::{Entry, TABLE_ORDER, Tables, Value};
-pub use topology::{End, Host, HostAddress, Link, LoadError, NotFound, Switch, Topology};
+pub use topology::{End, Host, HostAddress, Link, LoadError, NotFound, Position, Switch, Topology};
 pub use verify::{Example, Failures, Header, Outcome, Report, Step, Trace, trace, verify};

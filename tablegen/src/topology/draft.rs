@@ -4,14 +4,21 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
+use super::Position;
 use super::problem::Place;
 use crate::{Cost, Mac, Port, Scheme};
 
 /// A value and the place that states it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct At<T> {
     pub(super) value: T,
     pub(super) place: Place,
+}
+
+impl At<&str> {
+    pub(super) fn owned(self) -> At<String> {
+        self.place.holds(self.value.to_owned())
+    }
 }
 
 impl Place {
@@ -37,11 +44,12 @@ pub(super) struct Switch {
     pub(super) address: Option<At<String>>,
     pub(super) device_id: Option<At<u64>>,
     pub(super) mac: Option<Mac>,
+    pub(super) position: Option<Position>,
 }
 
 impl Switch {
     pub(super) fn named(name: At<String>) -> Self {
-        Self { name, address: None, device_id: None, mac: None }
+        Self { name, address: None, device_id: None, mac: None, position: None }
     }
 }
 

@@ -2,7 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-pub(super) const FILE_BYTES: usize = 64 << 20;
+use super::problem::{Place, Problem};
+
+pub(super) const FILE_BYTES: usize = 16 << 20;
+/// Keys, scalars, lists and mappings, all told. This is what bounds a reader's memory.
+pub(super) const VALUES: usize = 1_000_000;
 pub(super) const NESTING: usize = 32;
 /// Values and bytes of text that aliases may add to a document, all told.
 pub(super) const ALIAS_EXPANSION: usize = 4_000_000;
@@ -14,3 +18,15 @@ pub(super) const LINKS: usize = 32_767;
 pub(super) const PORTS: RangeInclusive<u16> = 1..=508;
 /// A reader gives up after this many mistakes.
 pub(super) const PROBLEMS: usize = 50;
+
+/// Refuses a value that is nested too deep, or that comes after too many others.
+pub(super) fn check_shape(place: Place, depth: usize, values: usize) -> Result<(), Problem> {
+    let message = if depth > NESTING {
+        format!("values are nested more than {NESTING} deep")
+    } else if values > VALUES {
+        format!("the file has more than {VALUES} values")
+    } else {
+        return Ok(());
+    };
+    Err(place.problem(message, "check that this is the topology file"))
+}

@@ -5,10 +5,10 @@ use std::io::Read;
 use std::path::Path;
 
 use super::problem::{LoadError, Problems};
-use super::{Topology, limits, resolve, text, yaml};
+use super::{Topology, format, limits, resolve, text};
 
 impl Topology {
-    /// Reads a topology file.
+    /// Reads a topology file, in our YAML or in any format that is imported.
     pub fn load(path: &Path) -> Result<Self, LoadError> {
         let mut bytes = Vec::new();
         File::open(path)
@@ -21,8 +21,10 @@ impl Topology {
     pub fn parse(file: &str, bytes: &[u8]) -> Result<Self, LoadError> {
         let text = text::decode(bytes).map_err(|bad| Problems::from(bad).into_error(file, ""))?;
         let mut problems = Problems::default();
-        let draft = yaml::read(&text, &mut problems);
-        let topology = draft.and_then(|draft| resolve::resolve(draft, &mut problems));
-        topology.ok_or_else(|| problems.into_error(file, &text))
+        let draft = format::read(file, &text, &mut problems);
+        match problems.check(draft).and_then(|draft| resolve::resolve(draft, &mut problems)) {
+            Some(topology) => Ok(Self { warnings: problems.into_warnings(file), ..topology }),
+            None => Err(problems.into_error(file, &text)),
+        }
     }
 }

@@ -1,19 +1,27 @@
 //! The network, with nothing left unsaid.
 //!
-//! A file becomes text (`text`), the text a draft of what it states (`yaml`, `draft`), and the
-//! draft a [`Topology`] once it is checked and its defaults are filled in (`resolve`).
+//! A file becomes text (`text`), the text a draft of what it states (`draft`, by the reader in
+//! `yaml` or `import` that `format` picks), and the draft a [`Topology`] once it is checked and its
+//! defaults are filled in (`resolve`).
 
+mod collections;
 mod connectivity;
 mod defaults;
 mod draft;
+mod format;
+mod import;
+mod json;
 mod limits;
 mod load;
 mod lookup;
+mod node;
 mod problem;
 mod resolve;
 #[cfg(test)]
 mod tests;
 mod text;
+mod values;
+mod warning;
 mod yaml;
 
 use std::net::IpAddr;
@@ -35,6 +43,7 @@ pub struct Topology {
     hosts: Vec<Host>,
     /// The hops that leave each switch, in the order of their ports.
     hops: Vec<Vec<Hop>>,
+    warnings: Vec<String>,
 }
 
 /// A switch, and where its P4Runtime server is.
@@ -49,6 +58,26 @@ pub struct Switch {
     pub device_id: u64,
     /// The source address of every frame that the switch sends.
     pub mac: Mac,
+    /// Where to draw it, if the file says.
+    pub position: Option<Position>,
+}
+
+/// A point in a drawing. Both coordinates are finite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Position {
+    /// To the right: the longitude, on a map.
+    pub x: f64,
+    /// Upwards: the latitude, on a map.
+    pub y: f64,
+}
+
+impl Eq for Position {}
+
+impl Position {
+    fn coordinate(text: &str) -> Option<f64> {
+        text.trim().parse().ok().filter(|number: &f64| number.is_finite())
+    }
 }
 
 /// A cable between two switches.
@@ -146,7 +175,12 @@ impl Topology {
         for leaving in &mut hops {
             leaving.sort_unstable_by_key(|hop| hop.from.port);
         }
-        Self { name, scheme, switches, links, hosts, hops }
+        Self { name, scheme, switches, links, hosts, hops, warnings: Vec::new() }
+    }
+
+    /// What the reader changed or left out, each with its file and line.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// The name that the file gives the network.

@@ -3,6 +3,7 @@
 use std::fmt::{self, Write};
 
 use super::limits;
+use super::warning::Warnings;
 
 /// A position in the file, counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,6 +28,40 @@ impl Place {
 
     pub(super) fn problem(self, message: impl Into<String>, hint: impl Into<String>) -> Problem {
         Problem { place: self, message: message.into(), hint: hint.into() }
+    }
+
+    pub(super) fn used_twice(self, what: &str, first: Self) -> Problem {
+        let message = format!("{what} is used twice: here and at {first}");
+        self.problem(message, "rename or remove one of them")
+    }
+
+    pub(super) fn too_many(self, limit: usize, what: &str) -> Problem {
+        self.problem(format!("more than {limit} {what}"), "split the network")
+    }
+}
+
+/// Turns rising byte offsets into places, in one pass over the text.
+pub(super) struct Locator<'a> {
+    text: &'a str,
+    offset: usize,
+    place: Place,
+}
+
+impl<'a> Locator<'a> {
+    pub(super) fn new(text: &'a str) -> Self {
+        Self { text, offset: 0, place: Place::START }
+    }
+
+    pub(super) fn place(&mut self, offset: usize) -> Place {
+        let offset = self.text.floor_char_boundary(offset).max(self.offset);
+        for c in self.text[self.offset..offset].chars() {
+            match c {
+                '\n' => self.place = Place { line: self.place.line + 1, column: 1 },
+                _ => self.place.column += 1,
+            }
+        }
+        self.offset = offset;
+        self.place
     }
 }
 
@@ -61,13 +96,25 @@ impl Problem {
 
 /// Collects independent mistakes, so that one run reports them all.
 #[derive(Default)]
-pub(super) struct Problems(Vec<Problem>);
+pub(super) struct Problems {
+    mistakes: Vec<Problem>,
+    warnings: Warnings,
+}
 
 impl Problems {
     pub(super) fn add(&mut self, problem: Problem) {
         if !self.is_full() {
-            self.0.push(problem);
+            self.mistakes.push(problem);
         }
+    }
+
+    /// Notes something that does not stop the file from loading. `subject` ends the sentence.
+    pub(super) fn warn(&mut self, place: Place, what: &'static str, subject: impl ToString) {
+        self.warnings.add(place, what, subject.to_string());
+    }
+
+    pub(super) fn into_warnings(self, file: &str) -> Vec<String> {
+        self.warnings.render(file)
     }
 
     /// The value, or nothing if there is a problem to note instead.
@@ -76,25 +123,25 @@ impl Problems {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.mistakes.is_empty()
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.0.len() >= limits::PROBLEMS
+        self.mistakes.len() >= limits::PROBLEMS
     }
 
     pub(super) fn into_error(mut self, file: &str, text: &str) -> LoadError {
         let gave_up = self.is_full().then(|| format!("{file}: there may be more mistakes"));
-        self.0.sort();
-        self.0.dedup();
-        let rendered = self.0.iter().map(|problem| problem.render(file, text));
+        self.mistakes.sort();
+        self.mistakes.dedup();
+        let rendered = self.mistakes.iter().map(|problem| problem.render(file, text));
         LoadError(rendered.chain(gave_up).collect::<Vec<_>>().join("\n"))
     }
 }
 
 impl From<Problem> for Problems {
     fn from(problem: Problem) -> Self {
-        Self(vec![problem])
+        Self { mistakes: vec![problem], ..Self::default() }
     }
 }
 

@@ -15,9 +15,13 @@ pub(super) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
     if draft.switches.is_empty() {
         draft.switches = switches_named_by(&draft.links, problems);
     }
-    if draft.switches.is_empty() && problems.is_empty() {
-        let hint = "list the links, such as `links: [[a, b], [b, c], [c, a]]`";
-        problems.add(Place::START.problem("the topology has no switches", hint));
+    if draft.switches.is_empty() {
+        // An earlier mistake, such as a misspelt section, is the likelier cause.
+        if problems.is_empty() {
+            let hint = "list the links, such as `links: [[a, b], [b, c], [c, a]]`";
+            problems.add(Place::START.problem("the topology has no switches", hint));
+        }
+        return None;
     }
     problems.check(check_size(&draft))?;
 
@@ -50,14 +54,11 @@ fn switches_named_by(links: &[draft::Link], problems: &mut Problems) -> Vec<draf
 }
 
 fn check_size(draft: &Draft) -> Result<(), Problem> {
-    let too_many = |place: Place, limit: usize, what: &str| {
-        Err(place.problem(format!("more than {limit} {what}"), "split the network"))
-    };
     if let Some(switch) = draft.switches.get(limits::SWITCHES) {
-        return too_many(switch.name.place, limits::SWITCHES, "switches");
+        return Err(switch.name.place.too_many(limits::SWITCHES, "switches"));
     }
     if let Some(link) = draft.links.get(limits::LINKS) {
-        return too_many(link.ends[0].switch.place, limits::LINKS, "links");
+        return Err(link.ends[0].switch.place.too_many(limits::LINKS, "links"));
     }
     Ok(())
 }
@@ -128,10 +129,13 @@ impl<'a> Resolver<'a> {
 
             let claim = Claim::of(draft.device_id.as_ref(), draft.name.place);
             let what = || format!("device id {device_id} at {address}");
-            self.problems.check(devices.take((address.clone(), device_id), claim, what));
+            let server = address.strip_prefix("localhost:").map(|port| format!("127.0.0.1:{port}"));
+            let server = server.unwrap_or_else(|| address.clone());
+            self.problems.check(devices.take((server, device_id), claim, what));
 
             let mac = draft.mac.unwrap_or_else(|| defaults::switch_mac(id));
-            switches.push(Switch { name: draft.name.value.clone(), address, device_id, mac });
+            let (name, position) = (draft.name.value.clone(), draft.position);
+            switches.push(Switch { name, address, device_id, mac, position });
         }
         switches
     }

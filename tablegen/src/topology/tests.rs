@@ -1,14 +1,16 @@
 use proptest::prelude::*;
 
+use super::limits;
 use crate::testing::{awkward_networks, parse, seeded};
 use crate::{Cost, Scheme, Topology};
 
-const FULL: &str = r#"
+pub(super) const FULL: &str = r#"
+version: 1
 name: square
 scheme: ecycle
 switches:
   a: {address: "192.0.2.1:50001", device_id: 7, target: bmv2}
-  b:
+  b: {position: [-9.1, 38.75]}
   c:
 links:
   - [a, b]
@@ -178,6 +180,17 @@ fn every_kind_of_mistake_is_named() {
         ("switches: [a]\nhosts: {h: {switch: a, mac: '01:00:00:00:00:01'}}", "unicast MAC"),
         ("switches: [a]\nprefixes: [{prefix: 10.1.1.1/8, via: h1}]", "did you mean 10.0.0.0/8?"),
         ("switches: [a]\nprefixes: [{prefix: 10.0.0.0/8, via: h2}]", "unknown host \"h2\""),
+        ("version: 2\nareas: [a]", "1:10: the file is in version 2 of the format"),
+        ("version: one\nswitches: [a]", "the only version is 1"),
+        ("switches: {a: {position: [1, .nan]}}", "expected a position"),
+        ("links:\n\u{a0} - [a, b]", "2:1: this is a no-break space"),
+        ("links: [[a,\u{a0}'b']]", "1:12: this is a no-break space"),
+        ("Try this:\n```yaml\nlinks: [[a, b]]\n```", "2:1: this is a Markdown fence"),
+        ("links: [[“a”, b]]", "is in typographic quotes"),
+        (
+            "switches: {a:, b: {address: 'localhost:9559', device_id: 1}}",
+            "device id 1 at localhost:9559 is used twice",
+        ),
         ("x-a: &a [*a]", "alias is inside"),
     ];
     for (text, expected) in mistakes {
@@ -197,6 +210,41 @@ fn independent_mistakes_are_reported_together_and_once() {
         .filter_map(|line| line.strip_prefix("net.yaml:")?.split(": ").next())
         .collect();
     assert_eq!(places, ["3:10", "4:7", "5:13"]);
+}
+
+#[test]
+fn a_misspelt_key_is_the_only_mistake() {
+    for text in [
+        "link: [[a, b]]\nhosts: {h: {switch: a}}",
+        "edges: [[a, b]]\nhosts: {h: {switch: a}}",
+        "links: [{endpoint: [a, b]}]",
+        "switches: [a]\nhosts: {h: {Swich: a}}",
+        "switches: [a]\nhost: {h: {switch: a}}\nprefixes: [{prefix: 0.0.0.0/0, via: h}]",
+    ] {
+        let message = error(text);
+        assert!(message.contains("unknown key") && message.lines().count() == 4, "{message}");
+    }
+}
+
+#[test]
+fn a_file_past_a_limit_is_refused() {
+    let many = |count, item: fn(usize) -> String| (0..count).map(item).collect::<String>();
+    let doubling = many(30, |n| format!("x-{0}: &a{0} [*a{n}, *a{n}]\n", n + 1));
+    let files = [
+        (" ".repeat(limits::FILE_BYTES + 1), "larger than 16 MiB"),
+        ("[".repeat(99) + &"]".repeat(99), "nested more than 32 deep"),
+        ("graph [".repeat(99), "nested more than 32 deep"),
+        ("<graphml>".repeat(99), "nested more than 32 deep"),
+        (r#"{"a":"#.repeat(99) + "1" + &"}".repeat(99), "nested more than 32 deep"),
+        (format!("[{}]", ",".repeat(limits::VALUES + 1)), "more than 1000000 values"),
+        (format!("x-0: &a0 a\n{doubling}"), "aliases expand to more than"),
+        (many(limits::SWITCHES, |n| format!("s{n} t{n} 1\n")), "more than 20000 switches"),
+        ("a b 1\n".repeat(2 * limits::LINKS + 1), "more than 32767 links"),
+        ("a b 1\n".repeat(509), "\"a\" has no free port"),
+    ];
+    for (text, expected) in files {
+        assert!(error(&text).contains(expected), "{expected}");
+    }
 }
 
 #[test]

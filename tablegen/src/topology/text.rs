@@ -1,4 +1,5 @@
-//! Bytes to text. A file is UTF-8 unless it shows that it is UTF-16; nothing is guessed.
+//! Bytes to text. A file is UTF-8 unless it shows that it is UTF-16, or is XML that declares an
+//! encoding; nothing is guessed.
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
@@ -14,7 +15,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, Problem> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [0, 1..=255, ..] => (UTF_16BE, 0),
         [1..=255, 0, ..] => (UTF_16LE, 0),
-        _ => (UTF_8, 0),
+        _ => (declared(bytes).unwrap_or(UTF_8), 0),
     });
     let mut decoder = encoding.new_decoder_without_bom_handling();
     let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
@@ -33,4 +34,13 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, Problem> {
         return Err(Place::after(&text).problem(message, hint));
     }
     Ok(text)
+}
+
+/// The encoding in `<?xml version="1.0" encoding="..."?>`.
+fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
+    let declaration = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
+    let (_, rest) = str::from_utf8(declaration).ok()?.split_once("encoding")?;
+    let label = rest.split(['"', '\'']).nth(1)?;
+    // A declaration that reads as ASCII is not in UTF-16, whatever it says.
+    Encoding::for_label(label.as_bytes()).map(Encoding::output_encoding)
 }

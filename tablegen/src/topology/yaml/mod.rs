@@ -1,16 +1,14 @@
 //! Our own file format, which docs/topology.md describes.
+//!
+//! A new key is declared in `keys`, read in `sections` and written in `write`.
 
-mod node;
+mod keys;
+mod pasted;
+#[cfg(test)]
+mod schema;
 mod sections;
 mod tree;
-mod values;
 mod write;
 
-use super::draft::Draft;
-use super::problem::Problems;
-
-/// What the text states, as far as that can be told despite its mistakes.
-pub(super) fn read(text: &str, problems: &mut Problems) -> Option<Draft> {
-    let root = tree::parse(text, problems)?;
-    sections::topology(&root, problems)
-}
+pub(super) use sections::topology as read;
+pub(super) use tree::parse;

@@ -7,15 +7,19 @@ use std::collections::{HashMap, HashSet};
 
 use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput};
 
-use super::node::{Kind, Node};
+use super::pasted;
 use crate::topology::limits;
+use crate::topology::node::{Kind, Node};
 use crate::topology::problem::{Place, Problem, Problems, quoted};
 
-pub(in crate::topology) fn parse(text: &str, problems: &mut Problems) -> Option<Node> {
-    let parser = Parser::new_from_str(text);
-    let mut builder = Builder { parser, problems, anchors: HashMap::new(), size: 0, expansion: 0 };
-    let root = builder.document();
-    problems.check(root)
+pub(in crate::topology) fn parse(text: &str, problems: &mut Problems) -> Result<Node, Problem> {
+    pasted::check(text)?;
+    // The parser may take in a whole bracketed list before it gives the first event, so its
+    // length is bounded beforehand.
+    let separators = text.bytes().filter(|byte| matches!(byte, b',' | b':')).count();
+    limits::check_shape(Place::START, 0, separators)?;
+    let (parser, anchors) = (Parser::new_from_str(text), HashMap::new());
+    Builder { parser, problems, anchors, values: 0, size: 0, expansion: 0 }.document()
 }
 
 fn place(marker: &Marker) -> Place {
@@ -27,6 +31,8 @@ struct Builder<'a> {
     problems: &'a mut Problems,
     /// Each anchored node, with its size.
     anchors: HashMap<usize, (Node, usize)>,
+    /// The values that are written in the file so far.
+    values: usize,
     /// The values and bytes of text so far, with aliases counted as if they were written out.
     size: usize,
     /// The part of `size` that aliases account for.
@@ -67,10 +73,8 @@ impl<'a> Builder<'a> {
     /// The next node, or nothing at the end of a list or a mapping.
     fn node(&mut self, depth: usize) -> Result<Option<Node>, Problem> {
         let (event, place) = self.event()?;
-        if depth > limits::NESTING {
-            let message = format!("values are nested more than {} deep", limits::NESTING);
-            return Err(place.problem(message, "check that this is the topology file"));
-        }
+        self.values += usize::from(!matches!(event, Event::SequenceEnd | Event::MappingEnd));
+        limits::check_shape(place, depth, self.values)?;
         let size_before = self.size;
         let (kind, anchor) = match event {
             Event::Alias(anchor) => return self.alias(anchor, place).map(Some),
@@ -124,8 +128,7 @@ impl<'a> Builder<'a> {
                     merged.extend(source.pairs().ok_or_else(wrong)?);
                 }
             } else if let Some(first) = places.insert(text, key.place) {
-                let message = format!("{} is used twice: here and at {first}", quoted(text));
-                self.problems.add(key.place.problem(message, "rename or remove one of them"));
+                self.problems.add(key.place.used_twice(&quoted(text), first));
             } else {
                 pairs.push((key.clone(), value.clone()));
             }

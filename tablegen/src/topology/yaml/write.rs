@@ -1,72 +1,152 @@
-//! A topology as a file, with every default written out.
+//! A topology as a file, which leaves out what the defaults would give back.
 
-use std::fmt::{self, Write};
+use std::collections::HashSet;
+use std::fmt::Display;
 
-use crate::topology::{End, Topology};
+use crate::topology::{End, Host, Link, Switch, Topology, defaults};
+use crate::{Cost, Port, Scheme, SwitchId};
 
-/// Text that YAML reads back unchanged.
-fn quote(text: &str) -> String {
-    format!("'{}'", text.replace('\'', "''"))
+/// Text that YAML reads back unchanged, and that any editor sees as text.
+fn scalar(text: impl Display) -> String {
+    let text = text.to_string();
+    let is_keyword = ["null", "true", "false", "yes", "no", "on", "off", "y", "n"]
+        .iter()
+        .any(|keyword| text.eq_ignore_ascii_case(keyword));
+    let is_plain = |c: char| c.is_alphanumeric() || matches!(c, ' ' | '_' | '-' | '.' | '/');
+    if text.starts_with(char::is_alphabetic) && text.chars().all(is_plain) && !is_keyword {
+        return text;
+    }
+    let escaped = text.chars().map(|c| match c {
+        '"' | '\\' => format!("\\{c}"),
+        '\u{200b}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}' => format!("\\u{:04x}", u32::from(c)),
+        _ if c.is_whitespace() && c != ' ' => format!("\\u{:04x}", u32::from(c)),
+        _ => c.to_string(),
+    });
+    format!("\"{}\"", escaped.collect::<String>())
+}
+
+fn list(items: impl IntoIterator<Item = String>) -> String {
+    format!("[{}]", items.into_iter().collect::<Vec<_>>().join(", "))
+}
+
+/// Nothing, the one item, or a list.
+fn one_or_many(items: impl IntoIterator<Item = Option<String>>) -> Option<String> {
+    let mut items: Vec<_> = items.into_iter().flatten().collect();
+    if items.len() > 1 { Some(list(items)) } else { items.pop() }
+}
+
+/// The keys that have a value, on one line.
+fn mapping<const N: usize>(pairs: [(&str, Option<String>); N]) -> String {
+    let pairs = pairs.into_iter().filter_map(|(key, value)| Some(format!("{key}: {}", value?)));
+    format!("{{{}}}", pairs.collect::<Vec<_>>().join(", "))
+}
+
+fn unless<T: PartialEq>(value: T, default: T) -> Option<T> {
+    (value != default).then_some(value)
+}
+
+fn section(title: &str, lines: impl IntoIterator<Item = String>) -> String {
+    let body: String = lines.into_iter().map(|line| format!("  {line}\n")).collect();
+    if body.is_empty() { body } else { format!("{title}:\n{body}") }
+}
+
+/// The ports that are in use so far, as the reader will find them.
+#[derive(Default)]
+struct Ports(HashSet<End>);
+
+impl Ports {
+    /// Takes a port, and says whether it was the first free one of `candidates`.
+    fn take(&mut self, end: End, mut candidates: impl Iterator<Item = Port>) -> bool {
+        let default = candidates.find(|&port| !self.0.contains(&End { port, ..end }));
+        self.0.insert(end);
+        default == Some(end.port)
+    }
 }
 
 impl Topology {
-    /// The YAML that loads as this very topology.
+    /// The YAML that loads as this very network.
     pub fn to_yaml(&self) -> String {
-        let mut out = String::new();
-        self.write_yaml(&mut out).expect("writing to a string cannot fail");
-        out
+        let settings = [
+            ("version", Some(1.to_string())),
+            ("name", self.name.as_ref().map(scalar)),
+            ("scheme", unless(self.scheme, Scheme::default()).map(scalar)),
+        ];
+        let settings = settings.map(|(key, value)| value.map(|value| format!("{key}: {value}\n")));
+
+        // A cabling plan is easier to read whole, so links state all of their ports or none.
+        let mut ports = Ports::default();
+        let ends = self.links.iter().flat_map(|link| link.ends);
+        let moved = ends.filter(|&end| !ports.take(end, defaults::link_ports())).count();
+        let sections = [
+            section("switches", self.switches().map(|(id, switch)| switch_line(id, switch))),
+            section("links", self.links.iter().map(|link| self.link_line(link, moved > 0))),
+            section("hosts", self.host_lines(ports)),
+            section("prefixes", self.hosts.iter().flat_map(prefix_lines)),
+        ];
+        settings.into_iter().flatten().chain(sections).collect()
     }
 
-    fn write_yaml(&self, out: &mut String) -> fmt::Result {
-        if let Some(name) = &self.name {
-            writeln!(out, "name: {}", quote(name))?;
+    fn link_line(&self, link: &Link, with_ports: bool) -> String {
+        let ends = link.ends.map(|End { switch, port }| {
+            let name = &self.switch(switch).name;
+            if with_ports { scalar(format_args!("{name}:{port}")) } else { scalar(name) }
+        });
+        let weight = match link.weights {
+            [there, back] if there == back => unless(there, Cost(1)).map(|both| both.to_string()),
+            both => Some(list(both.map(|weight| weight.to_string()))),
+        };
+        let srlg =
+            (!link.risk_groups.is_empty()).then(|| list(link.risk_groups.iter().map(scalar)));
+        if srlg.is_none() {
+            return format!("- {}", list(ends.into_iter().chain(weight)));
         }
-        writeln!(out, "scheme: {}", self.scheme)?;
-
-        writeln!(out, "switches:")?;
-        for switch in &self.switches {
-            let (name, address) = (quote(&switch.name), quote(&switch.address));
-            let (id, mac) = (switch.device_id, switch.mac);
-            writeln!(out, "  {name}: {{address: {address}, device_id: {id}, mac: '{mac}'}}")?;
-        }
-
-        writeln!(out, "links:")?;
-        let endpoint = |end: End| quote(&format!("{}:{}", self.switch(end.switch).name, end.port));
-        for link in &self.links {
-            let [a, b] = link.ends.map(endpoint);
-            let weight = match link.weights {
-                [there, back] if there == back => there.to_string(),
-                [there, back] => format!("[{there}, {back}]"),
-            };
-            let groups: Vec<_> = link.risk_groups.iter().map(|group| quote(group)).collect();
-            match groups.join(", ").as_str() {
-                "" => writeln!(out, "  - [{a}, {b}, {weight}]")?,
-                srlg => writeln!(
-                    out,
-                    "  - {{endpoints: [{a}, {b}], weight: {weight}, srlg: [{srlg}]}}"
-                )?,
-            }
-        }
-
-        writeln!(out, "hosts:")?;
-        for host in &self.hosts {
-            let [v4, v6] = host.addresses;
-            writeln!(out, "  {}:", quote(&host.name))?;
-            writeln!(out, "    switch: {}", quote(&self.switch(host.at.switch).name))?;
-            writeln!(out, "    port: {}", host.at.port)?;
-            writeln!(out, "    mac: '{}'", host.mac)?;
-            writeln!(out, "    ip: ['{}', '{}']", v4.ip, v6.ip)?;
-            writeln!(out, "    gateway: ['{}', '{}']", v4.gateway, v6.gateway)?;
-        }
-
-        if self.hosts.iter().any(|host| !host.prefixes.is_empty()) {
-            writeln!(out, "prefixes:")?;
-        }
-        for host in &self.hosts {
-            for prefix in &host.prefixes {
-                writeln!(out, "  - {{prefix: '{prefix}', via: [{}]}}", quote(&host.name))?;
-            }
-        }
-        Ok(())
+        format!(
+            "- {}",
+            mapping([("endpoints", Some(list(ends))), ("weight", weight), ("srlg", srlg)])
+        )
     }
+
+    /// No lines, if these are the hosts that a file without any gets.
+    fn host_lines(&self, mut ports: Ports) -> Vec<String> {
+        let mut counts = vec![0; self.switches.len()];
+        let mut all_default = self.hosts.len() == self.switches.len();
+        let mut lines = Vec::new();
+        for (index, host) in self.hosts.iter().enumerate() {
+            let End { switch, port } = host.at;
+            counts[switch.index()] += 1;
+            let nth = counts[switch.index()];
+            let ips = host.addresses.iter().zip(defaults::host_ips(switch, nth));
+            let ip =
+                one_or_many(ips.map(|(own, default)| unless(Some(own.ip), default)?.map(scalar)));
+            let gateways = host.addresses.map(|own| unless(own.gateway, defaults::gateway(own.ip)));
+            let gateway = one_or_many(gateways.map(|gateway| gateway.map(scalar)));
+            let port = (!ports.take(host.at, defaults::host_ports())).then(|| port.to_string());
+            let mac = unless(host.mac, defaults::host_mac(switch, nth)).map(scalar);
+
+            let name = Some(scalar(&self.switch(switch).name));
+            let keys =
+                [("switch", name), ("port", port), ("ip", ip), ("gateway", gateway), ("mac", mac)];
+            all_default &= switch.index() == index
+                && host.name == defaults::host_name(switch)
+                && keys[1..].iter().all(|(_, value)| value.is_none());
+            lines.push(format!("{}: {}", scalar(&host.name), mapping(keys)));
+        }
+        if all_default { Vec::new() } else { lines }
+    }
+}
+
+fn switch_line(id: SwitchId, switch: &Switch) -> String {
+    let settings = mapping([
+        ("address", unless(&switch.address, &defaults::address(id)).map(scalar)),
+        ("device_id", unless(switch.device_id, defaults::device_id(id)).map(|id| id.to_string())),
+        ("mac", unless(switch.mac, defaults::switch_mac(id)).map(scalar)),
+        ("position", switch.position.map(|at| format!("[{:?}, {:?}]", at.x, at.y))),
+    ]);
+    let name = scalar(&switch.name);
+    if settings == "{}" { format!("{name}:") } else { format!("{name}: {settings}") }
+}
+
+fn prefix_lines(host: &Host) -> impl Iterator<Item = String> {
+    let line = |prefix| format!("- {{prefix: {}, via: [{}]}}", scalar(prefix), scalar(&host.name));
+    host.prefixes.iter().map(line)
 }

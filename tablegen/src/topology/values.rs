@@ -1,15 +1,15 @@
-//! Single values of the format: names, numbers and addresses.
+//! Single values: names, numbers and addresses.
 
 use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
 
 use ipnet::IpNet;
 
+use super::draft::{At, End};
+use super::lookup::split_port;
 use super::node::{Kind, Node};
-use crate::topology::draft::{At, End};
-use crate::topology::lookup::split_port;
-use crate::topology::problem::{Problem, quoted, suggestion};
-use crate::topology::{defaults, limits};
+use super::problem::{Problem, quoted, suggestion};
+use super::{Position, defaults, limits};
 use crate::{Cost, Mac, Port, Scheme};
 
 fn parsed<T: FromStr>(node: &Node) -> Option<T> {
@@ -30,7 +30,35 @@ pub(super) fn label(node: &Node) -> Result<String, Problem> {
         let hint = format!("a name is one line of at most {} bytes", limits::NAME_BYTES);
         return Err(node.is_not("a name", hint));
     }
+    if matches!(node.kind, Kind::Scalar { quoted: false, .. }) && text.starts_with(['“', '‘', '„'])
+    {
+        let message = format!("{} is in typographic quotes", quoted(text));
+        return Err(node.place.problem(message, "use straight quotes"));
+    }
     Ok(text.to_owned())
+}
+
+pub(super) fn version(node: &Node) -> Result<(), Problem> {
+    match node.text().and_then(whole) {
+        Some(1) => Ok(()),
+        Some(later @ 2..) => Err(node.place.problem(
+            format!(
+                "the file is in version {later} of the format, and this program reads version 1"
+            ),
+            "upgrade p4reroute",
+        )),
+        _ => Err(node.is_not("a version", "the only version is 1")),
+    }
+}
+
+pub(super) fn position(node: &Node) -> Result<Position, Problem> {
+    let both = node.items().as_array().map(|both: &[Node; 2]| {
+        both.each_ref().map(|node| node.text().and_then(Position::coordinate))
+    });
+    match both {
+        Some([Some(x), Some(y)]) => Ok(Position { x, y }),
+        _ => Err(node.is_not("a position", "write [X, Y], or longitude and latitude")),
+    }
 }
 
 pub(super) fn name(node: &Node) -> Result<At<String>, Problem> {
@@ -60,7 +88,7 @@ pub(super) fn port(node: &Node) -> Result<Port, Problem> {
     port_number(node.text().unwrap_or_default(), node)
 }
 
-fn port_number(text: &str, node: &Node) -> Result<Port, Problem> {
+pub(super) fn port_number(text: &str, node: &Node) -> Result<Port, Problem> {
     let (first, last) = limits::PORTS.into_inner();
     let hint = format!("ports run from {first} to {last}");
     match whole(text).map(u16::try_from) {
@@ -120,8 +148,12 @@ pub(super) fn mac(node: &Node) -> Result<Mac, Problem> {
     unicast.ok_or_else(|| node.is_not("a unicast MAC address", "write it as 02:00:00:00:01:01"))
 }
 
+pub(super) fn is_gateway(ip: &IpAddr) -> bool {
+    !ip.is_multicast() && !ip.is_unspecified()
+}
+
 pub(super) fn gateway(node: &Node) -> Result<IpAddr, Problem> {
-    let unicast = parsed::<IpAddr>(node).filter(|ip| !ip.is_multicast() && !ip.is_unspecified());
+    let unicast = parsed::<IpAddr>(node).filter(is_gateway);
     unicast.ok_or_else(|| node.is_not("a gateway's address", "write it as 10.0.1.254"))
 }
 
