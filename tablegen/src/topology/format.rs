@@ -29,7 +29,9 @@ pub(super) fn read(file: &str, text: &str, problems: &mut Problems) -> Result<Dr
         return read(text, problems);
     }
 
-    let (root, is_json) = match text.trim_start().starts_with('{').then(|| json::parse(text)) {
+    // A leading comment is a mistake in JSON, and best reported as that.
+    let may_be_json = text.trim_start().starts_with(['{', '/']);
+    let (root, is_json) = match may_be_json.then(|| json::parse(text)) {
         Some(Ok(root)) => (root, true),
         Some(Err(problem)) if extension == "json" => return Err(problem),
         _ => (yaml::parse(text, problems)?, false),

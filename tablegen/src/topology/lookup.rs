@@ -1,6 +1,7 @@
 //! Switches and links by the names that people type and read.
 
 use super::problem::{quoted, suggestion};
+use super::text::composed;
 use super::{Hop, Topology};
 use crate::{LinkId, Port, SwitchId};
 
@@ -22,7 +23,8 @@ pub(super) fn split_port(text: &str) -> (&str, Option<&str>) {
 impl Topology {
     /// The switch with this name.
     pub fn find_switch(&self, name: &str) -> Result<SwitchId, NotFound> {
-        let found = self.switches().find(|(_, switch)| switch.name == name);
+        let wanted = composed(name);
+        let found = self.switches().find(|(_, switch)| switch.name == wanted);
         found.map(|(id, _)| id).ok_or_else(|| {
             let hint = suggestion(name, self.switches.iter().map(|switch| switch.name.as_str()));
             let hint = hint.map(|hint| format!("; {hint}")).unwrap_or_default();

@@ -75,6 +75,12 @@ fn names_are_text_whatever_yaml_would_make_of_them() {
 }
 
 #[test]
+fn the_longest_name_can_have_a_port() {
+    let topology = parse(&format!("links: [['{}:500', b]]", "a".repeat(limits::NAME_BYTES)));
+    assert_eq!(parse(&topology.to_yaml()), topology);
+}
+
+#[test]
 fn file_stems_stay_in_their_folder_and_apart() {
     let long = "/".repeat(250);
     let topology =
@@ -91,7 +97,9 @@ fn a_file_reads_the_same_however_it_is_saved() {
     let utf16 =
         |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let marked = format!("\u{feff}{text}");
-    let forms: [Vec<u8>; 7] = [
+    let forms: [Vec<u8>; 9] = [
+        text.replace('é', "e\u{301}").into(),
+        text.replace("version:", "version :").into(),
         marked.clone().into(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),

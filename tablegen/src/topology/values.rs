@@ -9,6 +9,7 @@ use super::draft::{At, End};
 use super::lookup::split_port;
 use super::node::{Kind, Node};
 use super::problem::{Problem, quoted, suggestion};
+use super::text::composed;
 use super::{Position, defaults, limits};
 use crate::{Cost, Mac, Port, Scheme};
 
@@ -17,25 +18,32 @@ fn parsed<T: FromStr>(node: &Node) -> Option<T> {
 }
 
 /// A whole number. `10.0` is one, but `1.000` could be a thousand and `010` could be octal.
-fn whole(text: &str) -> Option<u64> {
+pub(super) fn whole(text: &str) -> Option<u64> {
     let text = text.trim();
     let digits = text.strip_suffix(".0").or(text.strip_suffix(".00")).unwrap_or(text);
     digits.parse().ok().filter(|_| digits == "0" || !digits.starts_with('0'))
 }
 
 pub(super) fn label(node: &Node) -> Result<String, Problem> {
-    let text = node.text().map(str::trim).filter(|text| !text.is_empty());
-    let text = text.ok_or_else(|| node.is_not("a name", "put unusual names in quotes"))?;
+    label_in(node.text().unwrap_or_default(), node)
+}
+
+/// A label that is all or part of a node's text.
+fn label_in(text: &str, node: &Node) -> Result<String, Problem> {
+    let text = composed(text.trim());
+    if text.is_empty() {
+        return Err(node.is_not("a name", "put unusual names in quotes"));
+    }
     if text.len() > limits::NAME_BYTES || text.contains(char::is_control) {
         let hint = format!("a name is one line of at most {} bytes", limits::NAME_BYTES);
         return Err(node.is_not("a name", hint));
     }
     if matches!(node.kind, Kind::Scalar { quoted: false, .. }) && text.starts_with(['“', '‘', '„'])
     {
-        let message = format!("{} is in typographic quotes", quoted(text));
+        let message = format!("{} is in typographic quotes", quoted(&text));
         return Err(node.place.problem(message, "use straight quotes"));
     }
-    Ok(text.to_owned())
+    Ok(text)
 }
 
 pub(super) fn version(node: &Node) -> Result<(), Problem> {
@@ -72,16 +80,12 @@ pub(super) fn name(node: &Node) -> Result<At<String>, Problem> {
 
 pub(super) fn endpoint(node: &Node) -> Result<End, Problem> {
     let malformed = || node.is_not("an endpoint", "write SWITCH or \"SWITCH:PORT\", with no space");
-    if matches!(node.kind, Kind::Map(_)) {
-        return Err(malformed());
-    }
-    let text = label(node)?;
-    let (switch, number) = split_port(&text);
+    let (switch, number) = split_port(node.text().ok_or_else(malformed)?.trim());
     if switch.is_empty() || switch.trim() != switch || split_port(switch).1.is_some() {
         return Err(malformed());
     }
     let port = number.map(|number| port_number(number, node)).transpose()?;
-    Ok(End { switch: node.place.holds(switch.to_owned()), port })
+    Ok(End { switch: node.place.holds(label_in(switch, node)?), port })
 }
 
 pub(super) fn port(node: &Node) -> Result<Port, Problem> {

@@ -10,10 +10,13 @@ use crate::topology::draft::{At, Draft, End, Switch};
 use crate::topology::limits;
 use crate::topology::node::Node;
 use crate::topology::problem::{Place, Problem, Problems, quoted};
+use crate::topology::text::composed;
 use crate::topology::values;
 
 /// What a short link may name in place of a node, to lead out of the lab.
 const OUTSIDE: [&str; 3] = ["host", "mgmt-net", "macvlan"];
+/// The types of extended link that have one end only.
+const ONE_ENDED: [&str; 6] = ["host", "mgmt-net", "macvlan", "vxlan", "vxlan-stitch", "dummy"];
 const LEADS_OUT: &str = "links that do not join two nodes are dropped:";
 
 struct Endpoint {
@@ -22,6 +25,7 @@ struct Endpoint {
 }
 
 pub(in crate::topology) fn read(root: &Node, topology: &Node, problems: &mut Problems) -> Draft {
+    warn_of_rest(topology, &["nodes", "links", "kinds", "groups", "defaults"], problems);
     let mut wiring = Wiring::default();
     wiring.switches = named(topology.get("nodes"), node, problems);
     let declared = |name: &&str| wiring.switches.iter().any(|node| node.name.value == *name);
@@ -46,7 +50,9 @@ fn node(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch {
 }
 
 fn link(node: &Node, problems: &mut Problems) -> Option<[Endpoint; 2]> {
-    if let Some(kind) = node.get("type").and_then(Node::text).filter(|&kind| kind != "veth") {
+    if let Some(kind) =
+        node.get("type").and_then(Node::text).filter(|kind| ONE_ENDED.contains(kind))
+    {
         problems.warn(node.place, LEADS_OUT, quoted(kind));
         return None;
     }
@@ -67,7 +73,10 @@ fn endpoint(end: &Node) -> Result<Endpoint, Problem> {
     let parts = end.text().and_then(|text| text.split_once(':')).or_else(extended);
     let hint = "write \"NODE:INTERFACE\" or {node: NODE, interface: INTERFACE}";
     let (node, interface) = parts.ok_or_else(|| end.is_not("an endpoint", hint))?;
-    Ok(Endpoint { node: end.place.holds(node.trim().into()), interface: interface.trim().into() })
+    Ok(Endpoint {
+        node: end.place.holds(composed(node.trim())),
+        interface: interface.trim().into(),
+    })
 }
 
 /// The interfaces and the ports that are in use, by node.

@@ -7,6 +7,7 @@ use super::weight::{self, Weight, Weighted};
 use crate::topology::draft::{At, Draft, End, Switch};
 use crate::topology::lookup::split_port;
 use crate::topology::problem::{Problem, Problems, quoted, suggestion};
+use crate::topology::text::composed;
 use crate::topology::{Position, limits};
 
 #[derive(Default)]
@@ -177,7 +178,7 @@ fn match_opposites<K: Copy + Eq + Hash>(
 /// Text as a name can hold it, with room for a suffix.
 fn tidy(text: &str) -> String {
     let words = text.split(|c: char| c.is_whitespace() || c.is_control());
-    let line = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
+    let line = composed(&words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" "));
     let line = line[..line.floor_char_boundary(limits::NAME_BYTES - 16)].trim_end();
     if split_port(line).1.is_some() { line.replace(':', "_") } else { line.to_owned() }
 }

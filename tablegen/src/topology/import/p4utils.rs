@@ -72,8 +72,9 @@ fn weight(node: &Node) -> Result<At<Weight>, Problem> {
 fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch {
     warn_of_rest(settings, &["device_id", "grpc_port"], problems);
     let server = |port: &Node| {
-        let address = format!("127.0.0.1:{}", port.text().unwrap_or_default());
-        values::server(&Node::scalar(port.place, &address, true))
+        let number = port.text().and_then(values::whole).filter(|n| (1..=65_535).contains(n));
+        let number = number.ok_or_else(|| port.is_not("a TCP port", "they run from 1 to 65535"))?;
+        Ok(port.place.holds(format!("127.0.0.1:{number}")))
     };
     Switch {
         address: optional(settings.get("grpc_port"), server, problems),

@@ -11,9 +11,9 @@ const COLUMNS: [&str; 3] = ["source", "target", "weight"];
 
 pub(in crate::topology) fn recognises(text: &str) -> bool {
     let first = rows(text).next().and_then(|row| row.columns(COLUMNS).ok());
-    first.is_some_and(|[source, _, weight]| {
+    first.is_some_and(|[source, target, weight]| {
         source.value.starts_with(char::is_alphanumeric)
-            && !source.value.ends_with(':')
+            && [source, target].iter().all(|name| !name.value.ends_with(':'))
             && weight.value.parse::<f64>().is_ok()
     })
 }

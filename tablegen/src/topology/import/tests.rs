@@ -201,6 +201,8 @@ fn mistakes_name_their_place() {
         (TUTORIALS, "s2-p4", "s2-p510", "5:40: port 510 is reserved"),
         (TUTORIALS, "s1-p3", "s1-p7", "port 7 of \"s1\" is used twice"),
         (TUTORIALS, "\"s2\": {}", "\"s2\": {},", "4:60: this is not valid JSON: "),
+        (P4UTILS, "50001", "70000", "expected a TCP port"),
+        (P4UTILS, "{", "// mine\n{", "1:1: this is not valid JSON"),
         (P4UTILS, "\"h2\"", "\"h1\"", "\"h1\" is used twice"),
         (P4UTILS, "[\"h1\", \"s2\"]", "[\"h1\", \"S2\"]", "did you mean \"s2\"?"),
         (CONTAINERLAB, "a:uplink", "a:eth1", "7:19: \"a:eth1\" is used twice: here and at line 5"),
