@@ -11,12 +11,35 @@ use super::node::{Kind, Node};
 use super::problem::{Locator, Place, Problem, quoted};
 
 pub(super) fn parse(text: &str) -> Result<Node, Problem> {
+    check_shape(text)?;
     let root = serde_json::from_str(text).map_err(|error| {
         let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
         let column = line[..line.floor_char_boundary(error.column())].chars().count();
         malformed(Place::new(error.line(), column.max(1)), &error)
     })?;
-    Builder { text, locator: Locator::new(text), values: 0 }.node(root, 0)
+    Builder { text, locator: Locator::new(text) }.node(root)
+}
+
+/// Holds the text to the limits in one pass, since building reads it again at each level.
+fn check_shape(text: &str) -> Result<(), Problem> {
+    let mut locator = Locator::new(text);
+    let (mut depth, mut values, mut in_string) = (0_usize, 0, false);
+    let mut bytes = text.bytes().enumerate();
+    while let Some((offset, byte)) = bytes.next() {
+        match byte {
+            b'"' => in_string = !in_string,
+            b'\\' if in_string => _ = bytes.next(),
+            _ if in_string => {}
+            b']' | b'}' => depth = depth.saturating_sub(1),
+            b'[' | b'{' | b',' | b':' => {
+                depth += usize::from(matches!(byte, b'[' | b'{'));
+                values += 1;
+                limits::check_shape(locator.place(offset), depth, values)?;
+            }
+            _ => {}
+        }
+    }
+    Ok(())
 }
 
 fn malformed(place: Place, error: &serde_json::Error) -> Problem {
@@ -29,11 +52,10 @@ fn malformed(place: Place, error: &serde_json::Error) -> Problem {
 struct Builder<'a> {
     text: &'a str,
     locator: Locator<'a>,
-    values: usize,
 }
 
 impl Builder<'_> {
-    fn node(&mut self, raw: &RawValue, depth: usize) -> Result<Node, Problem> {
+    fn node(&mut self, raw: &RawValue) -> Result<Node, Problem> {
         let source = raw.get();
         let place = self.locator.place(source.as_ptr().addr() - self.text.as_ptr().addr());
         let malformed = |error| malformed(place, &error);
@@ -46,9 +68,7 @@ impl Builder<'_> {
 
         let mut reader = serde_json::Deserializer::from_str(source);
         let children = reader.deserialize_any(Children).map_err(malformed)?;
-        self.values += children.len();
-        limits::check_shape(place, depth, self.values)?;
-        let children = children.into_iter().map(|child| self.node(child, depth + 1));
+        let children = children.into_iter().map(|child| self.node(child));
         let children: Vec<_> = children.collect::<Result<_, _>>()?;
         if source.starts_with('[') {
             return Ok(Node { place, kind: Kind::List(children.into()) });
@@ -65,7 +85,7 @@ impl Builder<'_> {
     }
 }
 
-/// An array's items, or an object's keys and values in turn, up to just past the limit.
+/// An array's items, or an object's keys and values in turn.
 struct Children;
 
 impl<'a> Visitor<'a> for Children {
@@ -76,21 +96,13 @@ impl<'a> Visitor<'a> for Children {
     }
 
     fn visit_seq<A: SeqAccess<'a>>(self, mut items: A) -> Result<Self::Value, A::Error> {
-        let mut children = Vec::new();
-        while let Some(item) = items.next_element()? {
-            if children.len() <= limits::VALUES {
-                children.push(item);
-            }
-        }
-        Ok(children)
+        std::iter::from_fn(|| items.next_element().transpose()).collect()
     }
 
     fn visit_map<A: MapAccess<'a>>(self, mut pairs: A) -> Result<Self::Value, A::Error> {
         let mut children = Vec::new();
         while let Some((key, value)) = pairs.next_entry::<&RawValue, _>()? {
-            if children.len() <= limits::VALUES {
-                children.extend([key, value]);
-            }
+            children.extend([key, value]);
         }
         Ok(children)
     }

@@ -146,13 +146,14 @@ impl<'a> Resolver<'a> {
         end: &draft::End,
         mut candidates: impl Iterator<Item = Port>,
     ) -> Option<End> {
+        if self.problems.is_full() {
+            return None;
+        }
         let At { value: name, place } = &end.switch;
         let Some(&switch) = self.ids.get(name.as_str()) else {
-            if !self.problems.is_full() {
-                let known = self.drafts.iter().map(|switch| switch.name.value.as_str());
-                let hint = suggestion(name, known).unwrap_or("list it under `switches`".into());
-                self.problems.add(place.problem(format!("unknown switch {}", quoted(name)), hint));
-            }
+            let known = self.drafts.iter().map(|switch| switch.name.value.as_str());
+            let hint = suggestion(name, known).unwrap_or("list it under `switches`".into());
+            self.problems.add(place.problem(format!("unknown switch {}", quoted(name)), hint));
             return None;
         };
         let is_free = |&port: &Port| !self.ports.0.contains_key(&End { switch, port });

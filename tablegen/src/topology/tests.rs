@@ -244,7 +244,7 @@ fn a_file_past_a_limit_is_refused() {
         ("graph [".repeat(99), "nested more than 32 deep"),
         ("<graphml>".repeat(99), "nested more than 32 deep"),
         (r#"{"a":"#.repeat(99) + "1" + &"}".repeat(99), "nested more than 32 deep"),
-        (format!("[{}]", ",".repeat(limits::VALUES + 1)), "more than 1000000 values"),
+        ("[".to_owned() + &"[]".repeat(limits::VALUES + 1), "more than 1000000 values"),
         (format!("x-0: &a0 a\n{doubling}"), "aliases expand to more than"),
         (many(limits::SWITCHES, |n| format!("s{n} t{n} 1\n")), "more than 20000 switches"),
         ("a b 1\n".repeat(2 * limits::LINKS + 1), "more than 32767 links"),

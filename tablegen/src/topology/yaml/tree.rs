@@ -16,8 +16,11 @@ pub(in crate::topology) fn parse(text: &str, problems: &mut Problems) -> Result<
     pasted::check(text)?;
     // The parser may take in a whole bracketed list before it gives the first event, so its
     // length is bounded beforehand.
-    let separators = text.bytes().filter(|byte| matches!(byte, b',' | b':')).count();
-    limits::check_shape(Place::START, 0, separators)?;
+    let marks = text.as_bytes().windows(2).filter(|pair| match pair {
+        [b':', next] => !next.is_ascii_alphanumeric(),
+        _ => b",[{?&*!\n".contains(&pair[0]),
+    });
+    limits::check_shape(Place::START, 0, marks.take(limits::VALUES + 1).count())?;
     let (parser, anchors) = (Parser::new_from_str(text), HashMap::new());
     Builder { parser, problems, anchors, values: 0, size: 0, expansion: 0 }.document()
 }
