@@ -137,7 +137,7 @@ impl Graph {
             }
             links.push(Weighted {
                 ends: [a, b].map(|switch| End { switch, port: None }),
-                weights: [edge, back.unwrap_or(edge)].map(|edge| edge.weight.clone()),
+                weights: [edge, back.unwrap_or(edge)].map(|edge| edge.weight),
             });
         }
         let name = self.name.as_deref().map(tidy).filter(|name| !name.is_empty());

@@ -50,7 +50,7 @@ pub(in crate::topology) fn read(topology: &Node, problems: &mut Problems) -> Dra
         });
         options.inspect(|options| warn_of_rest(options, &used, problems));
         let weight = optional(option("weight"), weight, problems);
-        wiring.connect(ends, weight.or(default_weight.clone()));
+        wiring.connect(ends, weight.or(default_weight));
     }
     wiring.into_draft(problems)
 }

@@ -30,7 +30,7 @@ pub(super) fn warn_of_rest(settings: &Node, used: &[&str], problems: &mut Proble
 impl Wiring {
     pub(super) fn connect(&mut self, ends: [End; 2], weight: Option<At<Weight>>) {
         let weight = weight.unwrap_or(ends[0].switch.place.holds(Weight::ONE));
-        self.cables.push(Weighted { ends, weights: [weight.clone(), weight] });
+        self.cables.push(Weighted { ends, weights: [weight; 2] });
     }
 
     pub(super) fn into_draft(mut self, problems: &mut Problems) -> Draft {
