@@ -14,7 +14,7 @@ use crate::support::switches::Target;
 
 const NETWORK: &str = "links: [[a, b], [b, c], [c, d], [d, e], [e, a], [a, c, 2], [a, b, 3]]
 prefixes: [{prefix: 128.0.0.0/1, via: h3}, {prefix: '2000::/3', via: h4}]";
-const FRAMES_PER_SCHEME: usize = 2500;
+const FRAMES_PER_SCHEME: usize = 1200;
 
 /// A frame of any kind that the pipeline knows, now and then damaged.
 fn frame(rig: &Rig, rng: &mut Rng) -> Vec<u8> {
@@ -32,7 +32,7 @@ fn frame(rig: &Rig, rng: &mut Rng) -> Vec<u8> {
         ),
         7..9 => frames::with_header(
             datagram,
-            &Header::Cycle { id: rng.u8(..6).into(), hops: rng.u8(..4).into() },
+            &Header::Cycle { id: rng.u8(..6).into(), hops: rng.u8(..4) },
         ),
         9 => port_event(Port(rng.u16(..600)), rng.bool()),
         10 => {

@@ -4,7 +4,6 @@ use std::net::Ipv6Addr;
 
 use controller::port_event;
 use etherparse::{ArpHardwareId, ArpOperation, ArpPacket, EtherType, Ipv4Header, PacketBuilder};
-use p4runtime::proto::PacketOut;
 use tablegen::{End, Header, Host, Mac, Port, Scheme};
 
 use crate::support::frames::{self, TTL};
@@ -48,7 +47,7 @@ pub(crate) fn the_cpu_port_can_send_port_events(target: Target) {
     let rig = Rig::start(target, TRIANGLE, Scheme::Fir);
     let session = rig.session(rig.id("a"));
     for (is_up, expected) in [(false, Port(2)), (true, Port(1))] {
-        let packet = PacketOut { payload: port_event(Port(1), is_up), ..PacketOut::default() };
+        let packet = rig.schema.packet_out(port_event(Port(1), is_up), &[]).unwrap();
         rig.runtime.block_on(session.send_packet(packet)).unwrap();
         eventually("the switch has heard", || first_port(&rig) == expected);
     }

@@ -28,7 +28,7 @@ fn main() -> ExitCode {
     println!(
         "Abilene on BMv2, {CUTS} cuts, {PER_SECOND} packets/s each way. Traffic lost per cut:"
     );
-    for scheme in Scheme::all() {
+    for scheme in [Scheme::Fir, Scheme::Fcp, Scheme::Ecycle] {
         machine::isolated(move || {
             let mut losses = measure(scheme);
             losses.sort_unstable();

@@ -1,36 +1,53 @@
 //! Packets do what `trace` says: the same switches, ports and headers, byte for byte.
 
-use tablegen::{End, Failures, Host, LinkId, Outcome, Scheme, Tables, compile, trace};
+use std::collections::BTreeSet;
+
+use tablegen::{
+    End, Failures, Host, Outcome, Port, Probe, Scheme, Tables, Trace, compile, trace_probe,
+};
 
 use crate::support::frames::{self, TTL};
 use crate::support::machine::example;
 use crate::support::rig::{Drop, Rig};
 use crate::support::switches::Target;
 
-/// Sends one datagram, checks it at every hop that the trace names, and returns the outcome.
+/// The index of the counter `repaired` for packets that go to the controller.
+const ASKED_CONTROLLER: i64 = 4;
+
+/// Sends one datagram of a flow, and checks it at every hop that its trace names. Even flows are
+/// IPv4. No controller is there, so a packet that needs one is followed only as far as asking.
 fn follow(
     rig: &Rig,
     tables: &Tables,
     failures: &Failures,
     [from, to]: [&Host; 2],
-    family: usize,
-) -> Outcome {
-    let topology = &rig.topology;
-    let trace = trace(topology, tables, from.at.switch, to.at.switch, failures);
+    flow: u16,
+) -> Trace {
+    let (topology, family) = (&rig.topology, usize::from(flow % 2));
     // The largest packet that a host may send.
     let payload = vec![0xa5; 1500 - 8 - [20, 40][family]];
     let ips = [from, to].map(|host| host.addresses[family].ip.addr());
+    let datagram =
+        |macs, ttl| frames::with_source_port(frames::udp(macs, ips, ttl, &payload), flow);
     let mac = |end: End| topology.switch(end.switch).mac;
 
-    let (mut at, mut frame) = (from.at, rig.datagram(from, to, family, &payload));
+    let (mut at, mut frame) = (from.at, datagram([from.mac, mac(from.at)], TTL));
+    let mut probe = Probe::new(from.at.switch, to.at.switch);
+    probe.flow_hash = Some(frames::flow_hash(&frame));
+    let trace = trace_probe(topology, tables, &probe, failures);
+
     for (step, ttl) in trace.steps.iter().zip((0..TTL).rev()) {
         assert_eq!(at.switch, step.switch);
+        if step.entries.iter().any(|entry| entry.table == "fcp_miss") {
+            rig.expect_counted(at, &frame, "repaired", ASKED_CONTROLLER);
+            break;
+        }
         let Some(port) = step.port else {
             match trace.drop_reason {
                 Some(why) if why.contains("too") => rig.expect_drop(at, &frame, Drop::RepairDown),
                 Some(_) => rig.expect_drop(at, &frame, Drop::NoRepair),
                 None if trace.outcome == Outcome::Delivered => {
-                    let plain = frames::udp([mac(at), to.mac], ips, ttl, &payload);
+                    let plain = datagram([mac(at), to.mac], ttl);
                     assert!(
                         rig.hop(at, &frame) == (to.at, plain),
                         "not delivered intact: {trace:#?}"
@@ -42,29 +59,39 @@ fn follow(
         };
         let exit = End { switch: step.switch, port };
         let next = rig.far_end(exit).unwrap();
-        let plain = frames::udp([mac(exit), mac(next)], ips, ttl, &payload);
-        let expected = step.header.iter().fold(plain, frames::with_header);
+        let expected =
+            step.header.iter().fold(datagram([mac(exit), mac(next)], ttl), frames::with_header);
         let (left_by, sent) = rig.hop(at, &frame);
         assert_eq!((left_by, &sent[..70]), (exit, &expected[..70]), "{trace:#?}");
         (at, frame) = (next, sent);
     }
-    trace.outcome
+    trace
 }
 
-/// The outcomes of all pairs of hosts, in both families, while `links` are down.
-fn all_pairs(rig: &Rig, tables: &Tables, links: &[LinkId]) -> Vec<Outcome> {
-    let mut failures = Failures::default();
-    failures.links = links.to_vec();
+/// The traces of some flows between all pairs of live hosts, each checked against the switches.
+fn all_pairs(rig: &Rig, tables: &Tables, failures: &Failures, flows: u16) -> Vec<Trace> {
+    let is_dead = |end: End| failures.switches.contains(&end.switch);
+    let links = rig
+        .topology
+        .links()
+        .filter(|(id, link)| failures.links.contains(id) || link.ends.into_iter().any(is_dead));
+    let links: Vec<_> = links.map(|(id, _)| id).collect();
+    let hosts = || rig.topology.hosts().iter().filter(|host| !is_dead(host.at));
+
     links.iter().for_each(|&link| rig.set_link(link, false));
-    let mut outcomes = Vec::new();
-    for from in rig.topology.hosts() {
-        for to in rig.topology.hosts().iter().filter(|&to| to != from) {
-            outcomes
-                .extend([0, 1].map(|family| follow(rig, tables, &failures, [from, to], family)));
+    let mut traces = Vec::new();
+    for from in hosts() {
+        for to in hosts().filter(|&to| to != from) {
+            traces.extend((0..flows).map(|flow| follow(rig, tables, failures, [from, to], flow)));
         }
     }
     links.iter().for_each(|&link| rig.set_link(link, true));
-    outcomes
+    traces
+}
+
+fn are_delivered(traces: &[Trace]) -> bool {
+    !traces.is_empty()
+        && traces.iter().all(|trace| trace.outcome == Outcome::Delivered && !trace.via_controller)
 }
 
 fn every_link_of_abilene(target: Target, scheme: Scheme, repair_index: i64) {
@@ -76,11 +103,11 @@ fn every_link_of_abilene(target: Target, scheme: Scheme, repair_index: i64) {
             .map(|(id, _)| rig.counts(id, "repaired")[&repair_index])
             .sum::<i64>()
     };
-    assert_eq!(all_pairs(&rig, &tables, &[]), [Outcome::Delivered; 220]);
+    assert!(are_delivered(&all_pairs(&rig, &tables, &Failures::default(), 2)));
     assert_eq!(repairs(), 0);
     for (link, _) in rig.topology.links() {
         let before = repairs();
-        assert_eq!(all_pairs(&rig, &tables, &[link]), [Outcome::Delivered; 220]);
+        assert!(are_delivered(&all_pairs(&rig, &tables, &Failures::link(link), 2)));
         assert!(repairs() > before);
     }
 }
@@ -97,24 +124,112 @@ pub(crate) fn ecycle_takes_the_traced_path_for_every_link_of_abilene(target: Tar
     every_link_of_abilene(target, Scheme::Ecycle, 3);
 }
 
+pub(crate) fn ecycle_survives_every_switch_of_abilene(target: Target) {
+    let rig = Rig::from_file(target, &example("abilene"), Scheme::Ecycle);
+    let tables = compile(&rig.topology, Scheme::Ecycle);
+    for (switch, _) in rig.topology.switches() {
+        let mut failures = Failures::default();
+        failures.switches.push(switch);
+        assert!(are_delivered(&all_pairs(&rig, &tables, &failures, 1)));
+    }
+}
+
 /// The verifier must be right about packets that are lost, too.
-pub(crate) fn parallel_links_and_double_failures_go_as_traced(target: Target) {
+pub(crate) fn every_scheme_goes_as_traced_under_double_failures(target: Target) {
     let rig =
         Rig::blank(target, "links: [[a, b], [a, b, 3], [b, c], [c, d, [1, 4]], [d, a], [d, e]]");
     let links: Vec<_> = rig.topology.links().map(|(id, _)| id).collect();
-    let mut outcomes = Vec::new();
+    let mut outcomes = BTreeSet::new();
     for scheme in Scheme::all() {
         rig.program(scheme);
         let tables = compile(&rig.topology, scheme);
         for (index, &first) in links.iter().enumerate() {
             for &second in &links[index..] {
-                outcomes.extend(all_pairs(&rig, &tables, &[first, second]));
+                let mut failures = Failures::link(first);
+                failures.links.push(second);
+                for trace in all_pairs(&rig, &tables, &failures, 1) {
+                    assert!(
+                        scheme != Scheme::Fcp
+                            || trace.outcome <= Outcome::Disconnected && !trace.via_controller
+                    );
+                    outcomes.insert(trace.outcome);
+                }
             }
         }
     }
-    for outcome in [Outcome::Delivered, Outcome::Disconnected, Outcome::Dropped] {
-        assert!(outcomes.contains(&outcome), "no case was {outcome}");
+    assert_eq!(outcomes.len(), 4, "only {outcomes:?} were seen");
+}
+
+/// Two diamonds in a row, where switches that chose alike would use only two of the four paths.
+pub(crate) fn flows_spread_over_equal_paths_and_leave_dead_ones(target: Target) {
+    let network = "links: [[a, b], [a, c], [b, m], [c, m], [m, x], [m, y], [x, z], [y, z]]
+hosts: {first: {switch: a}, last: {switch: z}}";
+    let paths = |traces: &[Trace]| {
+        traces.iter().map(|trace| trace.path().collect::<Vec<_>>()).collect::<BTreeSet<_>>().len()
+    };
+    let rig = Rig::blank(target, network);
+    for scheme in Scheme::all().filter(|scheme| scheme.protects_every_link()) {
+        rig.program(scheme);
+        let tables = compile(&rig.topology, scheme);
+        assert_eq!(paths(&all_pairs(&rig, &tables, &Failures::default(), 32)), 8);
+        for (link, _) in rig.topology.links() {
+            assert!(
+                are_delivered(&all_pairs(&rig, &tables, &Failures::link(link), 12)),
+                "{scheme}"
+            );
+        }
     }
+    drop(rig);
+
+    let rig = Rig::start(target, &format!("ecmp: false\n{network}"), Scheme::Fir);
+    assert_eq!(
+        paths(&all_pairs(&rig, &compile(&rig.topology, Scheme::Fir), &Failures::default(), 32)),
+        2
+    );
+}
+
+pub(crate) fn pinned_routes_are_followed_and_protected(target: Target) {
+    let network = "links: [[a, b], [b, c], [c, d], [d, a], [a, c]]
+pins: [{at: a, to: b, via: d}, {at: d, to: b, via: c}]";
+    let rig = Rig::start(target, network, Scheme::Resilient);
+    let tables = compile(&rig.topology, Scheme::Resilient);
+    let from_a_to_b = &all_pairs(&rig, &tables, &Failures::default(), 1)[0];
+    assert!(from_a_to_b.path().eq(["a", "d", "c", "b"].map(|name| rig.id(name))));
+    for (link, _) in rig.topology.links() {
+        assert!(are_delivered(&all_pairs(&rig, &tables, &Failures::link(link), 2)));
+    }
+}
+
+pub(crate) fn fcp_gets_past_several_dead_ports_and_then_asks_the_controller(target: Target) {
+    let rig = Rig::start(
+        target,
+        "depth: 3\nlinks: [[a, b, 1], [a, b, 2], [a, b, 3], [a, b, 4], [a, b, 5]]",
+        Scheme::Fcp,
+    );
+    let tables = compile(&rig.topology, Scheme::Fcp);
+    let links: Vec<_> = rig.topology.links().map(|(id, _)| id).collect();
+    let mut failures = Failures::default();
+    failures.links.extend(&links[..3]);
+    assert!(are_delivered(&all_pairs(&rig, &tables, &failures, 2)));
+
+    let (session, hosts) = (rig.session(rig.id("a")), rig.topology.hosts());
+    links[..4].iter().for_each(|&link| rig.set_link(link, false));
+    let frame = rig.datagram(&hosts[0], &hosts[1], 0, b"help");
+    rig.switches.send(hosts[0].at, &frame);
+    let packet = rig.runtime.block_on(session.receive_packet()).unwrap();
+    let field = |name| rig.schema.packet_in_field(&packet, name).unwrap();
+    assert_eq!(["dead_port", "destination", "failures"].map(field), [4, 2, 0x0001_0002_0003]);
+    assert_eq!(
+        packet.payload,
+        frames::with_header(frame, &tablegen::Header::Fcp(links[..3].into()))
+    );
+
+    // Handed back, it takes up where it left off.
+    rig.set_link(links[3], true);
+    let packet = rig.schema.packet_out(packet.payload, &[("dead_port", 4)]).unwrap();
+    rig.runtime.block_on(session.send_packet(packet)).unwrap();
+    let (exit, _) = rig.switches.receive(std::time::Duration::from_secs(20)).unwrap();
+    assert_eq!(exit.port, Port(4));
 }
 
 pub(crate) fn the_ttl_ends_firs_double_failure_loop(target: Target) {

@@ -12,9 +12,16 @@ pub(crate) struct Network {
     #[arg(value_name = "TOPO")]
     pub(crate) path: PathBuf,
 
-    /// The repair scheme: fir, fcp or ecycle [default: the file's, or else fcp]
+    /// The repair scheme: fir, fcp, ecycle or resilient, or the baseline pcycle, lfa or none [default: the file's, or else fcp]
     #[arg(long)]
     scheme: Option<Scheme>,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Lifetime {
+    /// The TTL that packets start with
+    #[arg(long, value_name = "N", default_value_t = u8::MAX, value_parser = clap::value_parser!(u8).range(1..))]
+    pub(crate) ttl: u8,
 }
 
 impl Network {

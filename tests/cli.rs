@@ -50,12 +50,81 @@ fn validate_counts_and_warns() {
 #[test]
 fn verify_counts_every_case() {
     for scheme in ["fir", "fcp", "ecycle"] {
-        let expected = json!({
-            "scheme": scheme, "cases": 1540, "delivered": 1540, "disconnected": 0,
-            "dropped": 0, "looped": 0, "via_controller": 0, "examples": [],
-        });
         let line = format!("verify examples/abilene.yaml --links 1 --threads 1 --scheme {scheme}");
-        assert_eq!(report(&line), (0, expected));
+        let (status, found) = report(&line);
+        let fields = [
+            "cases",
+            "delivered",
+            "disconnected",
+            "dropped",
+            "looped",
+            "via_controller",
+            "examples",
+        ];
+        assert_eq!(
+            (status, json!(fields.map(|field| &found[field]))),
+            (0, json!([1540, 1540, 0, 0, 0, 0, []]))
+        );
+    }
+    let (status, deep) = report("verify examples/abilene.yaml --links 3");
+    assert_eq!((status, &deep["cases"], &deep["depth"]), (0, &json!(364 * 110), &json!(2)));
+    assert!(deep["via_controller"].as_u64() > Some(0));
+}
+
+#[test]
+fn every_example_of_verify_comes_with_the_command_that_reproduces_it() {
+    let (_folder, odd) = topology(
+        "links: [[-a, 'b c'], [-a, 'b c', 2], {endpoints: ['b c', \"d'$\"], srlg: duct}, [\"d'$\", -a, 5]]",
+    );
+    let lines = [
+        "examples/fir-paper.yaml --links 2".to_owned(),
+        "examples/fat-tree.yaml --nodes --scheme lfa".to_owned(),
+        "examples/abilene.yaml --ttl 8".to_owned(),
+        format!("{odd} --scheme none"),
+        format!("{odd} --scheme none --srlgs"),
+    ];
+    for line in lines {
+        let (status, found) = report(&format!("verify {line}"));
+        assert!(
+            status == 1 && found["examples"][0].is_object() && found["unprotected"][0].is_object(),
+            "{line}"
+        );
+        for example in found["examples"].as_array().unwrap() {
+            let mut words = shlex::split(example["command"].as_str().unwrap()).unwrap();
+            words.insert(2, "--json".into());
+            let output = run(&words[1..].iter().map(String::as_str).collect::<Vec<_>>());
+            let trace: Value = serde_json::from_slice(&output.stdout).unwrap();
+            assert_eq!(
+                [&trace["outcome"], &trace["path"]],
+                [&example["outcome"], &example["path"]]
+            );
+        }
+    }
+}
+
+#[test]
+fn long_paths_get_a_warning_and_longer_ones_are_never_pushed() {
+    let ring = |size: usize| {
+        let links = (0..size).map(|n| format!("- [s{n}, s{}]\n", (n + 1) % size));
+        topology(&("links:\n".to_owned() + &links.collect::<String>()))
+    };
+    let (_folder, path) = ring(50);
+    let output = run(&["verify", &path]);
+    assert!(
+        output.status.success() && text(&output.stderr).contains("needs a TTL of 75"),
+        "{}",
+        text(&output.stderr)
+    );
+
+    let (_folder, path) = ring(180);
+    for command in ["push", "lab"] {
+        let output = run(&[command, &path]);
+        assert_eq!(output.status.code(), Some(1));
+        assert!(
+            text(&output.stderr).contains("break the promise of fcp"),
+            "{}",
+            text(&output.stderr)
+        );
     }
 }
 
@@ -131,6 +200,9 @@ fn bad_input_exits_with_2_and_prints_no_result() {
         ("compile examples/abilene.yaml --out Cargo.toml".into(), "cannot write to Cargo.toml"),
         ("verify examples/abilene.yaml --scheme rip".into(), "the schemes are fir, fcp, ecycle"),
         ("verify examples/abilene.yaml --threads 0".into(), "--threads"),
+        ("verify examples/abilene.yaml --links 15".into(), "the network has 14"),
+        ("verify examples/abilene.yaml --srlgs".into(), "no link is in a shared-risk group"),
+        ("verify examples/abilene.yaml --nodes --links 2".into(), "cannot be used with"),
         ("trace examples/abilene.yaml ST ny".into(), "did you mean \"NY\"?"),
         ("trace examples/abilene.yaml ST NY --fail-link ST NY".into(), "there is no link between"),
         ("agent --events lo --port 1@no-such-thing".into(), "there is no interface"),
@@ -166,6 +238,9 @@ fn the_demo_delivers_everything_that_can_arrive() {
     let (_folder, path) = topology("links: [[a, b], [a, b, 10], [b, c]]");
     let (status, bridged) = report(&format!("demo {path} --scheme ecycle"));
     assert_eq!((status, &bridged["disconnected"], &bridged["lost"]), (0, &json!(4), &json!(0)));
+
+    let (status, unprotected) = report("demo --scheme none");
+    assert!(status == 1 && unprotected["lost"].as_u64() > Some(0));
 
     let (_folder, path) = topology("switches: [alone]");
     assert_eq!(report(&format!("demo {path}")).0, 0);

@@ -141,15 +141,17 @@ impl Rig {
     /// Puts a frame into a port, and requires the switch to drop it for this reason.
     #[track_caller]
     pub(crate) fn expect_drop(&self, into: End, frame: &[u8], reason: Drop) {
-        let count = || self.counts(into.switch, "dropped")[&(reason as i64)];
+        self.expect_counted(into, frame, "dropped", reason as i64);
+    }
+
+    /// Puts a frame into a port, and requires the switch to count it and send nothing on.
+    #[track_caller]
+    pub(crate) fn expect_counted(&self, into: End, frame: &[u8], counter: &str, index: i64) {
+        let count = || self.counts(into.switch, counter)[&index];
         let before = count();
         self.switches.send(into, frame);
-        eventually(&format!("{frame:02x?} is counted as {reason:?}"), || {
-            assert_eq!(
-                self.switches.receive(Duration::ZERO),
-                None,
-                "it was not dropped as {reason:?}"
-            );
+        eventually(&format!("{frame:02x?} is counted in {counter}[{index}]"), || {
+            assert_eq!(self.switches.receive(Duration::ZERO), None, "expected {counter}[{index}]");
             count() == before + 1
         });
     }

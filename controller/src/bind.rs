@@ -38,8 +38,8 @@ pub struct Unfit(Vec<String>);
 pub fn check_fit(topology: &Topology, tables: &Tables) -> Result<(), Unfit> {
     const NAMED: usize = 10;
     let mut overflows = Vec::new();
-    for (id, switch) in topology.switches() {
-        for (table, count) in tables.counts(id) {
+    for ((_, switch), counts) in topology.switches().zip(tables.counts()) {
+        for (table, count) in counts {
             let capacity = PIPELINE.schema.capacity(table).unwrap_or(0);
             if count > capacity {
                 let name = &switch.name;
@@ -87,7 +87,7 @@ mod tests {
 
     #[test]
     fn every_table_of_the_pipeline_gets_entries_that_bind_and_read_the_same() {
-        let ring = b"links: [[a, b], [b, c], [c, d], [d, e], [e, a]]";
+        let ring = b"links: [[a, b], [b, c], [c, d], [d, e], [e, f], [f, a], [a, d], [b, e, 4]]";
         let topology = Topology::parse("ring", ring).unwrap();
         let mut used = BTreeSet::new();
         for tables in Scheme::all().map(|scheme| compile(&topology, scheme)) {
@@ -99,6 +99,29 @@ mod tests {
         }
         assert_eq!(used, TABLE_ORDER.iter().copied().collect());
         assert_eq!(used.len(), PIPELINE.schema.p4info().tables.len());
+    }
+
+    #[test]
+    fn fcp_precomputes_two_failures_exactly_as_long_as_the_pipeline_has_room() {
+        let (mut deepest, mut has_fallen_back) = (0, false);
+        // Every spoke's packets pass the hubs, whose entries grow with the square of the spokes.
+        for spokes in [175, 180] {
+            let spoke = |n| format!("- [a, s{n}]\n- [b, s{n}, 2]\n- [c, s{n}, 4]\n");
+            let text = "links:\n".to_owned() + &(0..spokes).map(spoke).collect::<String>();
+            let topology = Topology::parse("hubs", text.as_bytes()).unwrap();
+            let tables = compile(&topology, Scheme::Fcp);
+            check_fit(&topology, &tables).unwrap();
+            let fullest = tables.counts().iter().map(|counts| counts["fcp_backup"]).max().unwrap();
+            if tables.depth() == Some(2) {
+                deepest = fullest;
+            } else {
+                has_fallen_back = true;
+            }
+        }
+        assert!(
+            has_fallen_back && deepest > PIPELINE.schema.capacity("fcp_backup").unwrap() * 9 / 10,
+            "{deepest}"
+        );
     }
 
     #[test]

@@ -7,7 +7,10 @@ use prost_reflect::{DescriptorPool, DynamicMessage};
 use crate::proto::config::match_field::{self, MatchType};
 use crate::proto::config::{self, P4Info, Preamble};
 use crate::proto::field_match::{Exact, FieldMatchType, Lpm};
-use crate::proto::{Action, FieldMatch, TableAction, TableEntry, action, table_action};
+use crate::proto::{
+    Action, FieldMatch, PacketIn, PacketMetadata, PacketOut, TableAction, TableEntry, action,
+    table_action,
+};
 use crate::{DESCRIPTORS, Match, bytes};
 
 /// Something that a P4Info does not have or does not allow.
@@ -49,7 +52,7 @@ macro_rules! named {
         }
     )*};
 }
-named!(Table, Action, Counter);
+named!(Table, Action, Counter, ControllerPacketMetadata);
 
 fn find<'a, T: Named>(items: &'a [T], what: &str, name: &str) -> Result<&'a T, SchemaError> {
     let is_called = |item: &&T| item.preamble().is_some_and(|p| p.name == name || p.alias == name);
@@ -127,6 +130,35 @@ impl Schema {
         };
         crate::normalize(&mut entry);
         Ok(entry)
+    }
+
+    /// A frame for the pipeline. Fields of the `packet_out` header that are not given are zero.
+    pub fn packet_out(
+        &self,
+        payload: Vec<u8>,
+        given: &[(&str, u128)],
+    ) -> Result<PacketOut, SchemaError> {
+        let fields = &find(&self.info.controller_packet_metadata, "header", "packet_out")?.metadata;
+        let mut values: Vec<_> = fields.iter().map(|field| (field.name.as_str(), 0)).collect();
+        values.splice(..0, given.iter().copied());
+        let encode = |(field, value): (&config::controller_packet_metadata::Metadata, _)| {
+            Ok(PacketMetadata {
+                metadata_id: field.id,
+                value: fitted(&field.name, value, field.bitwidth)?,
+            })
+        };
+        let metadata = pair(fields, |field| &field.name, &values)
+            .and_then(|pairs| pairs.into_iter().map(encode).collect());
+        Ok(PacketOut { payload, metadata: metadata.map_err(SchemaError)? })
+    }
+
+    /// One field of the `packet_in` header of a frame from the pipeline.
+    pub fn packet_in_field(&self, packet: &PacketIn, name: &str) -> Option<u128> {
+        let header = find(&self.info.controller_packet_metadata, "header", "packet_in").ok()?;
+        let field = header.metadata.iter().find(|field| field.name == name)?;
+        Some(bytes::decode(
+            &packet.metadata.iter().find(|given| given.metadata_id == field.id)?.value,
+        ))
     }
 
     /// An entry by its names, as in `route(destination=3) -> forward(port=2)`.

@@ -1,6 +1,6 @@
 //! The right to change a device, which lasts as long as the stream that won it.
 
-use tokio::sync::mpsc;
+use tokio::sync::{Mutex, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Streaming};
 
@@ -8,7 +8,7 @@ use crate::client::patiently;
 use crate::proto::forwarding_pipeline_config::Cookie;
 use crate::proto::set_forwarding_pipeline_config_request::Action;
 use crate::proto::{
-    ForwardingPipelineConfig, MasterArbitrationUpdate, PacketOut,
+    ForwardingPipelineConfig, MasterArbitrationUpdate, PacketIn, PacketOut,
     SetForwardingPipelineConfigRequest, StreamMessageRequest, StreamMessageResponse, Uint128,
     Update, WriteRequest, stream_message_request, stream_message_response,
 };
@@ -20,8 +20,7 @@ pub struct Session {
     client: Client,
     election_id: Uint128,
     requests: mpsc::Sender<StreamMessageRequest>,
-    /// Dropping this would end the stream.
-    _responses: Streaming<StreamMessageResponse>,
+    responses: Mutex<Streaming<StreamMessageResponse>>,
 }
 
 impl Session {
@@ -43,11 +42,9 @@ impl Session {
             while let Some(response) = responses.message().await? {
                 if let Some(stream_message_response::Update::Arbitration(verdict)) = response.update
                 {
-                    if Code::from(verdict.status.unwrap_or_default().code) != Code::Ok {
-                        return Err(Error::NotPrimary);
-                    }
+                    check(verdict)?;
                     let client = client.clone();
-                    return Ok(Self { client, election_id, requests, _responses: responses });
+                    return Ok(Self { client, election_id, requests, responses: responses.into() });
                 }
             }
             Err(stream_ended())
@@ -89,6 +86,19 @@ impl Session {
         patiently(async { Ok(self.client.rpc.clone().write(request).await.map(drop)?) }).await
     }
 
+    /// The next frame that the pipeline sends to the CPU port. An error means that the session is
+    /// over: the stream has ended, or another controller has taken over.
+    pub async fn receive_packet(&self) -> Result<PacketIn, Error> {
+        let mut responses = self.responses.lock().await;
+        loop {
+            match responses.message().await?.ok_or_else(stream_ended)?.update {
+                Some(stream_message_response::Update::Packet(packet)) => return Ok(packet),
+                Some(stream_message_response::Update::Arbitration(verdict)) => check(verdict)?,
+                None => {}
+            }
+        }
+    }
+
     /// Hands a frame to the pipeline, on the CPU port.
     pub async fn send_packet(&self, packet: PacketOut) -> Result<(), Error> {
         patiently(send(&self.requests, stream_message_request::Update::Packet(packet))).await
@@ -100,6 +110,11 @@ async fn send(
     update: stream_message_request::Update,
 ) -> Result<(), Error> {
     requests.send(StreamMessageRequest { update: Some(update) }).await.map_err(|_| stream_ended())
+}
+
+fn check(verdict: MasterArbitrationUpdate) -> Result<(), Error> {
+    let is_primary = Code::from(verdict.status.unwrap_or_default().code) == Code::Ok;
+    is_primary.then_some(()).ok_or(Error::NotPrimary)
 }
 
 fn stream_ended() -> Error {

@@ -35,5 +35,20 @@ control CycleRepair(inout headers_t hdr, inout metadata_t meta) {
         size = PORTS;
     }
 
-    apply { cycle_start.apply(); }
+    // The way round a dead switch depends on what lies behind it.
+    @name(".cycle_exception") table cycle_exception {
+        key = {
+            meta.destination : exact @name("destination");
+            meta.egress_port : exact @name("dead_port");
+        }
+        actions = { enter_cycle; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = NEXT_HOPS;
+    }
+
+    apply {
+        if (!cycle_exception.apply().hit) {
+            cycle_start.apply();
+        }
+    }
 }

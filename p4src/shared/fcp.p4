@@ -40,6 +40,23 @@ control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
         size = FCP_ENTRIES;
     }
 
+    @name(".ask_controller") action ask_controller() {
+        hdr.packet_in.setValid();
+        hdr.packet_in.padding = 0;
+        hdr.packet_in.dead_port = meta.egress_port;
+        hdr.packet_in.destination = meta.destination;
+        hdr.packet_in.failures = carried;
+        meta.egress_port = CPU_PORT;
+        meta.repair = ASKED_CONTROLLER;
+    }
+
+    @name(".fcp_miss") table fcp_miss {
+        key = { meta.egress_port : exact @name("dead_port"); }
+        actions = { ask_controller; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = PORTS;
+    }
+
     apply {
         if (hdr.fcp.isValid()) {
             carried = hdr.fcp.failures;
@@ -50,6 +67,8 @@ control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
             }
             hdr.fcp.setValid();
             hdr.fcp.failures = extended;
+        } else {
+            fcp_miss.apply();
         }
     }
 }

@@ -12,7 +12,7 @@ control FirFollow(inout metadata_t meta) {
         }
         actions = { divert; @defaultonly NoAction; }
         const default_action = NoAction;
-        size = DESTINATIONS;
+        size = NEXT_HOPS;
     }
 
     apply { interface_route.apply(); }
@@ -32,7 +32,7 @@ control FirRepair(inout metadata_t meta) {
         }
         actions = { use_backup; @defaultonly NoAction; }
         const default_action = NoAction;
-        size = DESTINATIONS;
+        size = NEXT_HOPS;
     }
 
     apply { backup_route.apply(); }

@@ -1,5 +1,21 @@
 // The headers on the wire, and what the controls tell each other about a packet.
 
+// A packet for FCP's slow path, with the key that `fcp_backup` lacks.
+@controller_header("packet_in")
+header packet_in_t {
+    bit<7> padding;
+    port_t dead_port;
+    switch_id_t destination;
+    failures_t failures;
+}
+
+// An IP packet from the controller takes up where it left off: at this dead port.
+@controller_header("packet_out")
+header packet_out_t {
+    bit<7> padding;
+    port_t dead_port;
+}
+
 header ethernet_t {
     mac_t destination;
     mac_t source;
@@ -48,8 +64,8 @@ header ipv4_t {
     bit<8> traffic_class;
     bit<16> total_length;
     bit<16> identification;
-    bit<3> flags;
-    bit<13> fragment_offset;
+    bit<2> flags;
+    bit<14> fragment;  // "More fragments" and the offset: 0 for a whole datagram.
     bit<8> ttl;
     bit<8> protocol;
     bit<16> checksum;
@@ -84,6 +100,8 @@ header ndp_option_t {
 }
 
 struct headers_t {
+    packet_in_t packet_in;
+    packet_out_t packet_out;
     ethernet_t ethernet;
     signal_t signal;
     repair_shim_t repair;
@@ -99,11 +117,17 @@ struct headers_t {
 struct metadata_t {
     port_t ingress_port;
     role_t role;
+    bit<32> l4_ports;
+    bit<32> flow_hash;
     switch_id_t destination;
     port_t edge_port;  // Where the destination switch hands the packet to a host.
     bool arrived;      // This switch is the destination.
     port_t egress_port;
     repair_t repair;
     drop_reason_t drop_reason;
+    // The packet has been routed already, and goes on from `resume_port`.
+    @field_list(KEPT) bool resuming;
+    @field_list(KEPT) port_t resume_port;
+    bool recirculating;
     bool advertising;  // The packet has become a neighbour advertisement.
 }

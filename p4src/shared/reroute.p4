@@ -23,10 +23,10 @@ control Repair(inout headers_t hdr, inout metadata_t meta) {
         if (!hdr.cycle.isValid()) {
             FcpRepair.apply(hdr, meta);
         }
-        if (!hdr.repair.isValid()) {
+        if (meta.repair == NOT_REPAIRED && !hdr.repair.isValid()) {
             CycleRepair.apply(hdr, meta);
         }
-        if (!hdr.repair.isValid()) {
+        if (meta.repair == NOT_REPAIRED && !hdr.repair.isValid()) {
             FirRepair.apply(meta);
         }
         if (meta.repair == NOT_REPAIRED) {

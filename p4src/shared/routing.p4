@@ -2,6 +2,9 @@
 // names a port. Every repair table is keyed by the destination, so none grows with prefixes.
 
 control Route(in headers_t hdr, inout metadata_t meta) {
+    member_t member = 0;
+    bool spreading = false;
+
     @name(".no_route") action no_route() { meta.drop_reason = DROP_NO_ROUTE; }
 
     @name(".set_destination") action set_destination(switch_id_t destination, port_t edge_port) {
@@ -10,6 +13,12 @@ control Route(in headers_t hdr, inout metadata_t meta) {
     }
 
     @name(".forward") action forward(port_t port) { meta.egress_port = port; }
+
+    // Each switch has a salt of its own, so that their choices are independent.
+    @name(".spread") action spread(member_t members, bit<32> salt) {
+        member = (member_t) ((((meta.flow_hash * salt) >> 16) * (bit<32>) members) >> 16);
+        spreading = true;
+    }
 
     @name(".deliver") action deliver() {
         meta.egress_port = meta.edge_port;
@@ -32,9 +41,19 @@ control Route(in headers_t hdr, inout metadata_t meta) {
 
     @name(".route") table route {
         key = { meta.destination : exact @name("destination"); }
-        actions = { forward; deliver; @defaultonly no_route; }
+        actions = { forward; spread; deliver; @defaultonly no_route; }
         const default_action = no_route;
         size = DESTINATIONS;
+    }
+
+    @name(".route_member") table route_member {
+        key = {
+            meta.destination : exact @name("destination");
+            member : exact @name("member");
+        }
+        actions = { forward; @defaultonly no_route; }
+        const default_action = no_route;
+        size = NEXT_HOPS;
     }
 
     apply {
@@ -50,6 +69,9 @@ control Route(in headers_t hdr, inout metadata_t meta) {
         }
         if (meta.drop_reason == NOT_DROPPED) {
             route.apply();
+        }
+        if (spreading) {
+            route_member.apply();
         }
     }
 }

@@ -4,8 +4,9 @@
 typedef bit<48> mac_t;
 typedef bit<16> ether_type_t;
 typedef bit<16> switch_id_t;
-typedef bit<16> cycle_id_t;
-typedef bit<16> hops_t;
+typedef bit<9> member_t;
+typedef bit<24> cycle_id_t;
+typedef bit<8> hops_t;
 
 // Up to four 16-bit link ids. The latest is in the low bits, and 0 is an empty slot.
 typedef bit<64> failures_t;
@@ -25,6 +26,8 @@ const bit<8> SIGNAL_PORT_EVENT = 1;
 const bit<16> ARP_REQUEST = 1;
 const bit<16> ARP_REPLY = 2;
 
+const bit<8> PROTOCOL_TCP = 6;
+const bit<8> PROTOCOL_UDP = 17;
 const bit<8> PROTOCOL_ICMPV6 = 58;
 const bit<8> NDP_HOP_LIMIT = 255;
 const bit<8> NDP_SOLICITATION = 135;
@@ -49,6 +52,7 @@ const repair_t NOT_REPAIRED = 0;
 const repair_t REPAIRED_BY_BACKUP = 1;
 const repair_t REPAIRED_BY_FCP = 2;
 const repair_t REPAIRED_BY_CYCLE = 3;
+const repair_t ASKED_CONTROLLER = 4;
 const int REPAIRS = 8;
 
 // What is at the other end of a port.
@@ -57,9 +61,13 @@ const role_t ROLE_UNKNOWN = 0;
 const role_t ROLE_EDGE = 1;
 const role_t ROLE_CORE = 2;
 
+// The metadata that survives recirculation.
+const bit<8> KEPT = 1;
+
 const int PORTS = 512;
 const int GATEWAYS = 2048;
 const int PREFIXES = 16384;
 const int DESTINATIONS = 8192;
+const int NEXT_HOPS = 32768;
 const int FCP_ENTRIES = 32768;
-const int CYCLES = 4096;
+const int CYCLES = 16384;

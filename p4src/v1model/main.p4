@@ -19,17 +19,36 @@ const port_t CPU_PORT = 510;
 #include "../shared/reroute.p4"
 #include "parser.p4"
 
+control HashFlow(in headers_t hdr, inout metadata_t meta) {
+    apply {
+        if (hdr.ipv4.isValid()) {
+            hash(meta.flow_hash, HashAlgorithm.crc32, 32w0,
+                 { hdr.ipv4.source, hdr.ipv4.destination, hdr.ipv4.protocol, meta.l4_ports },
+                 33w0x100000000);
+        } else if (hdr.ipv6.isValid()) {
+            hash(meta.flow_hash, HashAlgorithm.crc32, 32w0,
+                 { hdr.ipv6.source, hdr.ipv6.destination, hdr.ipv6.next_header, meta.l4_ports },
+                 33w0x100000000);
+        }
+    }
+}
+
 control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     // Registers start at zero, so every port counts as up until an agent says otherwise.
     @name(".port_down") register<bit<1>>(PORTS) port_down;
     @name(".dropped") counter(DROP_REASONS, CounterType.packets) dropped;
     @name(".repaired") counter(REPAIRS, CounterType.packets) repaired;
 
-    bit<1> is_down;
+    bit<1> is_down = 0;
 
     apply {
+        // Who sent the frame, and may they?
         if (standard.parser_error != error.NoError) {
             meta.drop_reason = DROP_MALFORMED;
+        } else if (hdr.packet_out.isValid() && (hdr.ipv4.isValid() || hdr.ipv6.isValid())) {
+            meta.resuming = true;
+            meta.resume_port = hdr.packet_out.dead_port;
+            hdr.packet_out.setInvalid();
         } else if (meta.ingress_port == AGENT_PORT || meta.ingress_port == CPU_PORT) {
             if (hdr.signal.isValid() && hdr.signal.kind == SIGNAL_PORT_EVENT
                     && hdr.signal.port < PORTS) {
@@ -38,35 +57,42 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
                 exit;
             }
             meta.drop_reason = DROP_MALFORMED;
-        } else {
+        } else if (!meta.resuming) {
             Admit.apply(hdr, meta);
         }
 
         if (meta.drop_reason == NOT_DROPPED && (hdr.arp.isValid() || hdr.ndp.isValid())) {
             Gateway.apply(hdr, meta);
         } else if (meta.drop_reason == NOT_DROPPED) {
+            // Where would it go?
+            HashFlow.apply(hdr, meta);
             Route.apply(hdr, meta);
-            if (meta.drop_reason == NOT_DROPPED) {
-                Age.apply(hdr, meta);
-            }
-            if (meta.drop_reason == NOT_DROPPED) {
+            if (meta.resuming) {
+                meta.egress_port = meta.resume_port;
+            } else if (meta.drop_reason == NOT_DROPPED) {
                 Follow.apply(hdr, meta);
             }
+
+            // Can it go there?
             if (meta.drop_reason == NOT_DROPPED && !meta.arrived) {
                 port_down.read(is_down, (bit<32>) meta.egress_port);
-                if (is_down == 1) {
-                    Repair.apply(hdr, meta);
-                }
             }
-            if (meta.repair != NOT_REPAIRED) {
+            if (is_down == 1) {
+                Repair.apply(hdr, meta);
                 port_down.read(is_down, (bit<32>) meta.egress_port);
-                if (is_down == 1) {
+                if (is_down == 1 && meta.repair == REPAIRED_BY_FCP) {
+                    // One more failure to add, and a table can be applied only once in a pass.
+                    meta.recirculating = true;
+                } else if (is_down == 1 && meta.repair != NOT_REPAIRED) {
                     meta.drop_reason = DROP_REPAIR_DOWN;
-                } else {
+                } else if (meta.repair != NOT_REPAIRED) {
                     repaired.count((bit<32>) meta.repair);
                 }
             }
-            if (meta.drop_reason == NOT_DROPPED) {
+
+            // Only a packet that leaves for a neighbour has made a hop.
+            if (meta.drop_reason == NOT_DROPPED && !meta.recirculating && !hdr.packet_in.isValid()) {
+                Age.apply(hdr, meta);
                 Readdress.apply(hdr, meta);
             }
         }
@@ -81,7 +107,13 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
 }
 
 control Transmit(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
-    apply {}
+    apply {
+        if (meta.recirculating) {
+            meta.resuming = true;
+            meta.resume_port = meta.egress_port;
+            recirculate_preserving_field_list(KEPT);
+        }
+    }
 }
 
 V1Switch(Parse(), VerifyChecksums(), Forward(), Transmit(), UpdateChecksums(), Deparse()) main;

@@ -6,6 +6,18 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
              inout standard_metadata_t standard) {
     state start {
         meta.ingress_port = standard.ingress_port;
+        transition select(standard.ingress_port) {
+            CPU_PORT: from_controller;
+            default: ethernet;
+        }
+    }
+
+    state from_controller {
+        packet.extract(hdr.packet_out);
+        transition ethernet;
+    }
+
+    state ethernet {
         packet.extract(hdr.ethernet);
         transition select(hdr.ethernet.ether_type) {
             ETHER_TYPE_IPV4: ipv4;
@@ -60,6 +72,16 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
     state ipv4 {
         packet.extract(hdr.ipv4);
         verify(hdr.ipv4.version == 4 && hdr.ipv4.header_length >= 5, error.BadHeader);
+        // Only a first fragment has ports, and all the fragments of a datagram should go alike.
+        transition select(hdr.ipv4.header_length, hdr.ipv4.fragment, hdr.ipv4.protocol) {
+            (5, 0, PROTOCOL_TCP): l4_ports;
+            (5, 0, PROTOCOL_UDP): l4_ports;
+            default: accept;
+        }
+    }
+
+    state l4_ports {
+        meta.l4_ports = packet.lookahead<bit<32>>();
         transition accept;
     }
 
@@ -67,6 +89,8 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
         packet.extract(hdr.ipv6);
         verify(hdr.ipv6.version == 6, error.BadHeader);
         transition select(hdr.ipv6.next_header, hdr.ipv6.hop_limit) {
+            (PROTOCOL_TCP, _): l4_ports;
+            (PROTOCOL_UDP, _): l4_ports;
             (PROTOCOL_ICMPV6, NDP_HOP_LIMIT): icmpv6;
             default: accept;
         }

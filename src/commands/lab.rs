@@ -6,7 +6,7 @@ use anyhow::Result;
 use mininet::SwitchKind;
 
 use crate::args::Network;
-use crate::output::Verdict;
+use crate::output::{self, Verdict};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -32,6 +32,10 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
+        let topology = self.network.load()?;
+        if let Err(refusal) = super::verify::proven_tables(&topology) {
+            return Ok(output::failure(refusal));
+        }
         let mut options = mininet::Options::default();
         options.switch = self
             .switch
@@ -39,6 +43,6 @@ impl Args {
         options.script = self.script;
         options.logs = self.logs;
         options.pcap = self.pcap;
-        match mininet::exec(self.network.load()?, &options)? {}
+        match mininet::exec(topology, &options)? {}
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use controller::{Mode, Pushed};
 use serde::Serialize;
-use tablegen::{Switch, compile};
+use tablegen::{Switch, Topology};
 
 use crate::args::{self, Network};
 use crate::output::{self, Format, Verdict, count};
@@ -53,15 +53,10 @@ struct SwitchReport<'a> {
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
-        let tables = compile(&topology, topology.scheme()).into();
-        let mode = if self.dry_run { Mode::DryRun } else { Mode::Write };
-        let runtime = args::runtime()?;
-        let pushed = runtime.block_on(controller::push(&topology, tables, mode, self.timeout));
-        // A name look-up that hangs cannot be cancelled, and must not hold up the answer.
-        runtime.shutdown_background();
-
-        let error = pushed.as_ref().err().map(ToString::to_string);
-        let pushed = pushed.unwrap_or_default();
+        let (pushed, error) = match self.push(&topology)? {
+            Ok(pushed) => (pushed, None),
+            Err(refusal) => (Vec::new(), Some(refusal)),
+        };
         let switches = topology.switches().zip(&pushed);
         let report = Report {
             dry_run: self.dry_run,
@@ -80,6 +75,20 @@ impl Args {
         }
         self.format.print(&report)?;
         Ok((report.error.is_none() && pushed.iter().all(|pushed| pushed.error.is_none())).into())
+    }
+
+    /// What became of each switch, or why none was contacted.
+    fn push(&self, topology: &Topology) -> Result<Result<Vec<Pushed>, String>> {
+        let tables = match super::verify::proven_tables(topology) {
+            Ok(tables) => tables.into(),
+            Err(refusal) => return Ok(Err(refusal)),
+        };
+        let mode = if self.dry_run { Mode::DryRun } else { Mode::Write };
+        let runtime = args::runtime()?;
+        let pushed = runtime.block_on(controller::push(topology, tables, mode, self.timeout));
+        // A name look-up that hangs cannot be cancelled, and must not hold up the answer.
+        runtime.shutdown_background();
+        Ok(pushed.map_err(|unfit| unfit.to_string()))
     }
 
     fn summarize<'a>(&self, switch: &'a Switch, pushed: &Pushed) -> SwitchReport<'a> {

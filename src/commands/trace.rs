@@ -4,9 +4,9 @@ use std::fmt;
 
 use anyhow::Result;
 use serde::Serialize;
-use tablegen::{Failures, Outcome, Step, SwitchId, Topology, compile, trace};
+use tablegen::{Failures, Outcome, Probe, Step, SwitchId, Topology, compile, trace_probe};
 
-use crate::args::Network;
+use crate::args::{Lifetime, Network};
 use crate::output::{self, Format, Verdict};
 
 #[derive(clap::Args)]
@@ -23,12 +23,15 @@ pub(crate) struct Args {
     destination: String,
 
     /// Fail the cheapest live link between A and B; A:PORT picks among parallel links
-    #[arg(long, num_args = 2, value_names = ["A", "B"])]
+    #[arg(long, num_args = 2, value_names = ["A", "B"], allow_hyphen_values = true)]
     fail_link: Vec<String>,
 
     /// Fail a switch
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
     fail_node: Vec<String>,
+
+    #[command(flatten)]
+    lifetime: Lifetime,
 
     #[command(flatten)]
     format: Format,
@@ -40,6 +43,7 @@ struct Report<'a> {
     path: Vec<&'a str>,
     cost: u64,
     drop_reason: Option<&'static str>,
+    via_controller: bool,
     hops: Vec<Hop<'a>>,
 }
 
@@ -65,12 +69,15 @@ impl Args {
         }
 
         let tables = compile(&topology, topology.scheme());
-        let trace = trace(&topology, &tables, source, destination, &failures);
+        let mut probe = Probe::new(source, destination);
+        probe.ttl = self.lifetime.ttl;
+        let trace = trace_probe(&topology, &tables, &probe, &failures);
         self.format.print(&Report {
             outcome: trace.outcome.to_string(),
             path: trace.path().map(|id| topology.switch(id).name.as_str()).collect(),
             cost: trace.cost.0,
             drop_reason: trace.drop_reason,
+            via_controller: trace.via_controller,
             hops: trace.steps.iter().map(|step| hop(&topology, step)).collect(),
         })?;
         Ok((trace.outcome == Outcome::Delivered).into())
@@ -95,7 +102,8 @@ fn hop<'a>(topology: &'a Topology, step: &Step) -> Hop<'a> {
 
 impl fmt::Display for Report<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}: {} (cost {})\n", self.outcome, self.path.join(" > "), self.cost)?;
+        let how = if self.via_controller { " by way of the controller" } else { "" };
+        writeln!(f, "{}{how}: {} (cost {})\n", self.outcome, self.path.join(" > "), self.cost)?;
         let mut rows = Vec::new();
         for (index, hop) in self.hops.iter().enumerate() {
             let mut lines = hop.entries.clone();

@@ -12,6 +12,7 @@
 //! # Ok::<(), p4reroute_tablegen::LoadError>(())
 //! ```
 
+mod grouped;
 mod ids;
 mod paths;
 mod schemes;
@@ -22,7 +23,10 @@ mod topology;
 mod verify;
 
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
-pub use schemes::{Scheme, compile};
+pub use schemes::{Scheme, compile, recompile};
 pub use tables::{Entry, TABLE_ORDER, Tables, Value};
 pub use topology::{End, Host, HostAddress, Link, LoadError, NotFound, Position, Switch, Topology};
-pub use verify::{Example, Failures, Header, Outcome, Report, Step, Trace, trace, verify};
+pub use verify::{
+    Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,
+    TooManyCases, Trace, trace, trace_probe, verify, verify_scope,
+};

@@ -3,7 +3,8 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::{Failures, SwitchId, Tables, Topology, Trace, trace};
+use crate::paths::Routing;
+use crate::{Failures, Report, Scope, SwitchId, Tables, Topology, Trace, trace, verify_scope};
 
 pub(crate) fn parse(text: &str) -> Topology {
     Topology::parse("test.yaml", text.as_bytes()).unwrap_or_else(|error| panic!("{error}"))
@@ -54,6 +55,35 @@ pub(crate) fn awkward_networks() -> impl Strategy<Value = Topology> {
             parse(&("links:\n".to_owned() + &links.into_iter().map(line).collect::<String>()))
         })
     })
+}
+
+/// Those networks under any settings, with random pins that do not loop.
+pub(crate) fn configured_networks() -> impl Strategy<Value = Topology> {
+    let pins = prop::collection::vec((any::<usize>(), any::<usize>(), 1..8_u8), 0..12);
+    (awkward_networks(), any::<[bool; 2]>(), 1..4_usize, pins).prop_map(
+        |(mut topology, [ecmp, is_pinned], depth, pins)| {
+            (topology.settings.ecmp, topology.settings.depth) = (ecmp, Some(depth));
+            for (at, to, choice) in pins.into_iter().filter(|_| is_pinned) {
+                let [at, to] =
+                    [at, to % 2].map(|index| SwitchId::at(index % topology.switches().len()));
+                let hops =
+                    topology.hops(at).iter().zip(0..3).filter(|(_, bit)| choice >> bit & 1 == 1);
+                let next: Vec<_> = hops.map(|(hop, _)| *hop).collect();
+                let reach = |topology: &Topology| Routing::towards(topology, to).order.len();
+                let mut pinned = topology.clone();
+                pinned.settings.pins.entry(to).or_default().insert(at, next.clone());
+                let is_connected = Routing::tree(&topology, to).order[1..].contains(&at);
+                if !next.is_empty() && is_connected && reach(&pinned) == reach(&topology) {
+                    topology = pinned;
+                }
+            }
+            topology
+        },
+    )
+}
+
+pub(crate) fn verified(topology: &Topology, tables: &Tables, scope: impl Into<Scope>) -> Report {
+    verify_scope(topology, tables, scope.into(), |_, _| {}).unwrap()
 }
 
 /// The cost of the shortest path that avoids `failures`, by petgraph's Dijkstra.

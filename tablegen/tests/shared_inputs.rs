@@ -25,7 +25,7 @@ fn main() {
                 return Ok(Completion::ignored_with("there is no ../shared/inputs"));
             }
             let topology = Topology::load(&path)?;
-            for scheme in Scheme::all() {
+            for scheme in Scheme::all().filter(|scheme| scheme.protects_every_link()) {
                 let report = verify(&topology, &compile(&topology, scheme));
                 let counts = (report.cases, report.delivered, report.disconnected);
                 assert_eq!(counts, (delivered + disconnected, delivered, disconnected), "{scheme}");

@@ -33,6 +33,7 @@ type Counts = BTreeMap<&'static str, usize>;
 #[derive(Serialize)]
 struct Report<'a> {
     scheme: &'static str,
+    depth: Option<usize>,
     entries: usize,
     tables: Counts,
     switches: Vec<SwitchReport<'a>>,
@@ -58,9 +59,14 @@ impl Args {
         }
 
         let scheme = topology.scheme().name();
-        let mut report = Report { scheme, entries: 0, tables: Counts::new(), switches: Vec::new() };
-        for (id, switch) in topology.switches() {
-            let counts = tables.counts(id);
+        let mut report = Report {
+            scheme,
+            depth: tables.depth(),
+            entries: 0,
+            tables: Counts::new(),
+            switches: Vec::new(),
+        };
+        for ((_, switch), counts) in topology.switches().zip(tables.counts()) {
             for (table, count) in &counts {
                 *report.tables.entry(table).or_default() += count;
             }
@@ -94,12 +100,15 @@ impl fmt::Display for Report<'_> {
         );
         rows.push(row("all", &self.tables, self.entries));
         let switches = count(self.switches.len(), "switch", "switches");
-        writeln!(
-            f,
-            "{}: {} on {switches}\n",
-            self.scheme,
-            count(self.entries, "entry", "entries")
-        )?;
+        writeln!(f, "{}: {} on {switches}", self.scheme, count(self.entries, "entry", "entries"))?;
+        if let Some(depth) = self.depth {
+            writeln!(
+                f,
+                "Precomputed for {}; more take the slow path.",
+                count(depth, "failure", "failures")
+            )?;
+        }
+        writeln!(f)?;
         f.write_str(&output::table(&rows, 1))
     }
 }

@@ -1,79 +1,101 @@
-//! The shortest way round failed links.
+//! The cheapest way round failed links.
 //!
-//! This is A* with the intact network's distances as its estimate. They are exact for any switch
-//! whose ordinary path avoids the failures, so the search ends at the first such switch that it
-//! settles, which is usually a neighbour.
+//! A switch is *clear* if none of its ordinary paths meets a failure. A detour need only reach
+//! one, and from there its distance is exact. So this is A* with the intact network's distances
+//! as the estimate, and it usually ends at a neighbour.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
-use super::Tree;
+use super::routing::Queue;
+use super::{Routing, Upstream};
 use crate::topology::Hop;
-use crate::{Cost, LinkId, SwitchId, Topology};
+use crate::{Cost, SwitchId, Topology};
 
 /// Searches towards one destination, reusing its memory.
-pub(crate) struct DetourSearch<'a> {
-    topology: &'a Topology,
-    tree: &'a Tree,
-    /// The cheapest known way to each switch: its cost and its last hop.
-    best: Vec<(Cost, Option<Hop>)>,
-    visited: Vec<SwitchId>,
-    queue: BinaryHeap<Reverse<(Cost, Cost, SwitchId)>>,
+pub(crate) struct DetourSearch {
+    upstream: Upstream,
+    /// The cost of the cheapest known way to each switch, and the place of its last hop in `hops`.
+    best: Vec<(Cost, u32)>,
+    hops: Vec<Hop>,
+    queue: Queue,
+    path: Vec<Hop>,
 }
 
-impl<'a> DetourSearch<'a> {
-    pub(crate) fn new(topology: &'a Topology, tree: &'a Tree) -> Self {
-        let best = vec![(Cost::UNREACHABLE, None); topology.switches().len()];
-        Self { topology, tree, best, visited: Vec::new(), queue: BinaryHeap::new() }
+impl DetourSearch {
+    pub(crate) fn new(routing: &Routing) -> Self {
+        Self {
+            upstream: Upstream::new(routing),
+            best: vec![(Cost::UNREACHABLE, 0); routing.size()],
+            hops: Vec::new(),
+            queue: Queue::default(),
+            path: Vec::new(),
+        }
     }
 
-    /// A shortest path from `start` without `failed`, up to the switch from which the ordinary
-    /// routes finish it. Nothing, if the destination is cut off.
-    pub(crate) fn find(&mut self, start: SwitchId, failed: &[LinkId]) -> Option<Vec<Hop>> {
-        for switch in self.visited.drain(..) {
-            self.best[switch.index()] = (Cost::UNREACHABLE, None);
-        }
-        self.queue.clear();
-        self.offer(start, Cost(0), None);
+    /// The cheapest path from `start` to a clear switch, which is never empty.
+    ///
+    /// `blocked` are the switches that have a failed next hop. `may_take` says which hops can be
+    /// used, given whether they lead to a clear switch. It must be no stricter if they do.
+    pub(crate) fn find(
+        &mut self,
+        (topology, routing): (&Topology, &Routing),
+        start: SwitchId,
+        blocked: impl IntoIterator<Item = SwitchId>,
+        may_take: impl Fn(Hop, bool) -> bool,
+    ) -> Option<&[Hop]> {
+        self.upstream.aim_at(routing, blocked);
+        self.path.clear();
 
-        while let Some(Reverse((estimate, remaining, switch))) = self.queue.pop() {
-            let cost = estimate - remaining;
-            if cost > self.best[switch.index()].0 {
-                continue;
-            }
-            if failed.iter().all(|&link| !self.ordinary_path_uses(switch, link)) {
-                return Some(self.path_to(switch));
-            }
-            for &hop in self.topology.hops(switch) {
-                if !failed.contains(&hop.link) {
-                    self.offer(hop.to.switch, cost + hop.cost(), Some(hop));
+        // Most detours are one hop long: the hop that the search would try first.
+        let hops = topology.hops(start);
+        let price = |(hop, index): (&Hop, u64)| match may_take(*hop, true) {
+            true => (hop.cost() + routing.distance(hop.to.switch)).0 << 16 | index,
+            false => u64::MAX,
+        };
+        let first = *hops.get(hops.iter().zip(0..).map(price).min()? as u16 as usize)?;
+        if !self.upstream.contains(routing, first.to.switch) {
+            self.path.push(first);
+            return Some(&self.path);
+        }
+
+        self.best[start.index()].0 = Cost(0);
+        let (mut bound, mut exit) = (Cost::UNREACHABLE, None);
+
+        let mut next = Some((start, Cost(0)));
+        while let Some((switch, cost)) = next {
+            for &hop in topology.hops(switch) {
+                let (to, cost) = (hop.to.switch, cost + hop.cost());
+                let estimate = cost + routing.distance(to);
+                if estimate >= bound || cost >= self.best[to.index()].0 {
+                    continue;
+                }
+                let is_clear = !self.upstream.contains(routing, to);
+                if !may_take(hop, is_clear) {
+                    continue;
+                } else if is_clear {
+                    (bound, exit) = (estimate, Some(hop));
+                } else {
+                    self.best[to.index()] = (cost, self.hops.len() as u32);
+                    self.hops.push(hop);
+                    self.queue.push(estimate, to);
                 }
             }
+            let queued = std::iter::from_fn(|| self.queue.pop());
+            next = queued
+                .take_while(|&(estimate, _)| estimate < bound)
+                .map(|(estimate, switch)| (switch, estimate - routing.distance(switch)))
+                .find(|&(switch, cost)| cost == self.best[switch.index()].0);
         }
-        None
-    }
 
-    fn offer(&mut self, switch: SwitchId, cost: Cost, last_hop: Option<Hop>) {
-        if cost < self.best[switch.index()].0 {
-            self.best[switch.index()] = (cost, last_hop);
-            self.visited.push(switch);
-            let remaining = self.tree.distance(switch);
-            self.queue.push(Reverse((cost + remaining, remaining, switch)));
+        let before = |hop: &Hop| {
+            let from = hop.from.switch;
+            (from != start).then(|| self.hops[self.best[from.index()].1 as usize])
+        };
+        std::iter::successors(exit, before).for_each(|hop| self.path.push(hop));
+        self.path.reverse();
+
+        for switch in self.hops.drain(..).map(|hop| hop.to.switch).chain([start]) {
+            self.best[switch.index()].0 = Cost::UNREACHABLE;
         }
-    }
-
-    fn ordinary_path_uses(&self, switch: SwitchId, link: LinkId) -> bool {
-        self.topology.link(link).ends.iter().any(|end| {
-            self.tree.up(end.switch).is_some_and(|hop| hop.link == link)
-                && self.tree.is_below(switch, end.switch)
-        })
-    }
-
-    fn path_to(&self, end: SwitchId) -> Vec<Hop> {
-        let last_hop = |switch: SwitchId| self.best[switch.index()].1;
-        let backwards = std::iter::successors(last_hop(end), |hop| last_hop(hop.from.switch));
-        let mut path: Vec<_> = backwards.collect();
-        path.reverse();
-        path
+        self.queue.clear();
+        exit.map(|_| self.path.as_slice())
     }
 }

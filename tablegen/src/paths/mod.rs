@@ -1,7 +1,11 @@
-//! Shortest paths: the tree towards a destination, and the way round failed links.
+//! Paths towards one destination: the ordinary ones, and the ways round failures.
 
 mod detour;
-mod tree;
+mod routing;
+mod survivors;
+mod upstream;
 
 pub(crate) use detour::DetourSearch;
-pub(crate) use tree::Tree;
+pub(crate) use routing::Routing;
+pub(crate) use survivors::Survivors;
+pub(crate) use upstream::Upstream;

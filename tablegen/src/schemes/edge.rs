@@ -2,23 +2,17 @@
 
 use ipnet::IpNet;
 
-use crate::tables::SwitchTables;
+use crate::tables::PortTables;
 use crate::tables::gateway::Gateway;
 use crate::tables::ports::{Neighbor, PortRole, Role};
-use crate::tables::routing::Prefix;
-use crate::{End, Host, Mac, Tables, Topology};
+use crate::{End, Scheme, Tables, Topology};
 
-pub(super) fn tables(topology: &Topology) -> Tables {
+pub(super) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
     let hosts = topology.hosts();
-    let prefixes =
-        hosts.iter().flat_map(|host| host.routes().map(|prefix| Prefix { prefix, exit: host.at }));
-    let switches = vec![SwitchTables::default(); topology.switches().len()];
-    let mut tables = Tables { prefixes: prefixes.collect(), switches };
-
-    let mut open = |End { switch, port }, role, destination| {
-        let source = topology.switch(switch).mac;
-        tables.of_mut(switch).roles.insert(PortRole { port, role });
-        tables.of_mut(switch).neighbors.insert(Neighbor { port, source, destination });
+    let (mut roles, mut neighbors) = (Vec::new(), Vec::new());
+    let mut open = |at: End, role, destination| {
+        roles.push(PortRole { at, role });
+        neighbors.push(Neighbor { at, source: topology.switch(at.switch).mac, destination });
     };
     for hop in topology.switch_ids().flat_map(|switch| topology.hops(switch)) {
         open(hop.from, Role::Core, topology.switch(hop.to.switch).mac);
@@ -27,31 +21,45 @@ pub(super) fn tables(topology: &Topology) -> Tables {
         open(host.at, Role::Edge, host.mac);
     }
 
-    let mut routed: Vec<_> =
-        hosts.iter().flat_map(|host| host.addresses).map(|a| a.ip.addr()).collect();
-    routed.sort_unstable();
-    let is_shared = |subnet: IpNet| {
-        let first = routed.partition_point(|&ip| ip < subnet.network());
-        routed.get(first + 1).is_some_and(|second| subnet.contains(second))
-    };
-    for host in hosts {
-        for gateway in gateways(host, topology.switch(host.at.switch).mac, is_shared) {
-            tables.of_mut(host.at.switch).gateways.insert(gateway);
-        }
+    let gateways = [0, 1].map(|family| gateways(topology, family).into());
+    Tables {
+        scheme,
+        depth: None,
+        switches: topology.switches().len(),
+        prefixes: hosts
+            .iter()
+            .flat_map(|host| host.routes().map(|prefix| (prefix, host.at)))
+            .collect(),
+        ports: PortTables {
+            roles: roles.into(),
+            neighbors: neighbors.into(),
+            gateways,
+            ..PortTables::default()
+        },
+        destinations: Vec::new(),
     }
-    tables
 }
 
 /// A switch answers for its host's gateway. Where hosts share a subnet they ask for each other
 /// directly, so there it stands in for the whole subnet, except the host that is asking.
-fn gateways(host: &Host, mac: Mac, is_shared: impl Fn(IpNet) -> bool) -> Vec<Gateway> {
-    let mut answers = Vec::new();
-    for address in host.addresses {
-        answers.push((address.gateway.into(), Some(mac)));
+fn gateways(topology: &Topology, family: usize) -> Vec<Gateway> {
+    let mut ips: Vec<_> =
+        topology.hosts().iter().map(|host| host.addresses[family].ip.addr()).collect();
+    ips.sort_unstable();
+    let is_shared = |subnet: IpNet| {
+        let first = ips.partition_point(|&ip| ip < subnet.network());
+        ips.get(first + 1).is_some_and(|second| subnet.contains(second))
+    };
+
+    let mut rows = Vec::new();
+    for host in topology.hosts() {
+        let (address, mac) = (host.addresses[family], topology.switch(host.at.switch).mac);
+        let mut answer = |target, answer| rows.push(Gateway { at: host.at, target, answer });
+        answer(address.gateway.into(), Some(mac));
         if is_shared(address.ip) {
-            answers.extend([(address.ip.trunc(), Some(mac)), (address.ip.addr().into(), None)]);
+            answer(address.ip.trunc(), Some(mac));
+            answer(address.ip.addr().into(), None);
         }
     }
-    let port = host.at.port;
-    answers.into_iter().map(|(target, answer)| Gateway { port, target, answer }).collect()
+    rows
 }

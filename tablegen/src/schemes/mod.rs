@@ -2,18 +2,25 @@
 
 mod ecycle;
 mod edge;
-mod fcp;
+pub(crate) mod fcp;
 mod fir;
+mod headerless;
+mod incremental;
+mod lfa;
+mod resilient;
 #[cfg(test)]
 mod tests;
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::paths::Tree;
-use crate::tables::routing::{Next, Route};
+pub use self::incremental::recompile;
+use crate::paths::Routing;
+use crate::tables::DestinationTables;
+use crate::tables::routing::{Member, Next, Route};
 use crate::{SwitchId, Tables, Topology};
 
 /// A way to repair failures in the data plane.
@@ -27,12 +34,21 @@ pub enum Scheme {
     Fcp,
     /// e-cycle: the packet follows a prepared cycle until ordinary routing is safe again.
     Ecycle,
+    /// The 1-resilient tables of Feigenbaum and others: no header, over any loop-free routing.
+    Resilient,
+    /// A baseline: the packet follows a prepared cycle all the way to the far end of the link.
+    Pcycle,
+    /// A baseline: loop-free alternates (RFC 5286), where they exist.
+    Lfa,
+    /// A baseline: no repair.
+    None,
 }
 
 impl Scheme {
     /// Every scheme.
     pub fn all() -> impl Iterator<Item = Self> + Clone {
-        [Self::Fir, Self::Fcp, Self::Ecycle].into_iter()
+        [Self::Fir, Self::Fcp, Self::Ecycle, Self::Resilient, Self::Pcycle, Self::Lfa, Self::None]
+            .into_iter()
     }
 
     /// The name that files and flags use.
@@ -41,7 +57,16 @@ impl Scheme {
             Self::Fir => "fir",
             Self::Fcp => "fcp",
             Self::Ecycle => "ecycle",
+            Self::Resilient => "resilient",
+            Self::Pcycle => "pcycle",
+            Self::Lfa => "lfa",
+            Self::None => "none",
         }
+    }
+
+    /// Whether it promises to deliver every packet that has a path while one link is down.
+    pub fn protects_every_link(self) -> bool {
+        !matches!(self, Self::Lfa | Self::None)
     }
 }
 
@@ -66,38 +91,64 @@ impl FromStr for Scheme {
 
 /// Computes every switch's entries.
 pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
-    let mut tables = edge::tables(topology);
-    match scheme {
-        Scheme::Fir => fir::protect(topology, &mut tables),
-        Scheme::Fcp => fcp::protect(topology, &mut tables),
-        Scheme::Ecycle => ecycle::protect(topology, &mut tables),
-    }
+    let mut tables = edge::tables(topology, scheme);
+    let locally = |protect: Protect| -> Vec<_> {
+        each_destination(topology, |root| protected(topology, root, protect))
+    };
+    let destinations = match scheme {
+        Scheme::Fir => locally(fir::protect),
+        Scheme::Resilient => locally(resilient::protect),
+        Scheme::Lfa => locally(lfa::protect),
+        Scheme::None => locally(|_, _, _| {}),
+        Scheme::Fcp => fcp::compile(topology, &mut tables),
+        Scheme::Ecycle | Scheme::Pcycle => ecycle::compile(topology, &mut tables),
+    };
+    tables.destinations = destinations.into_iter().map(Arc::new).collect();
     tables
 }
 
-/// Adds the ordinary routes to every destination, and lets a scheme `plan` on each one's tree.
-///
-/// Plans are made in parallel and handed to `apply` in order. Destinations go a batch at a time,
-/// so that only the tables grow with the square of the network.
-fn for_each_destination<P: Send>(
+/// A scheme that needs to see only one destination at a time.
+type Protect = fn(&Topology, &Routing, &mut DestinationTables);
+
+fn protected(topology: &Topology, destination: SwitchId, protect: Protect) -> DestinationTables {
+    let routing = Routing::towards(topology, destination);
+    let mut tables = ordinary_routes(&routing);
+    protect(topology, &routing, &mut tables);
+    tables
+}
+
+/// Works on all destinations in parallel, and keeps the results in order.
+fn each_destination<T: Send, C: FromParallelIterator<T>>(
     topology: &Topology,
-    tables: &mut Tables,
-    plan: impl Fn(&Tree) -> P + Sync,
-    mut apply: impl FnMut(&mut Tables, P),
-) {
-    const BATCH: usize = 64;
-    let destinations: Vec<SwitchId> = topology.switch_ids().collect();
-    for batch in destinations.chunks(BATCH) {
-        let trees = batch.par_iter().map(|&root| Tree::towards(topology, root));
-        let planned: Vec<_> = trees.map(|tree| (plan(&tree), tree)).collect();
-        for (plan, tree) in planned {
-            let destination = tree.root;
-            tables.of_mut(destination).routes.insert(Route { destination, next: Next::Deliver });
-            for hop in tree.hops() {
-                let next = Next::Forward(hop.from.port);
-                tables.of_mut(hop.from.switch).routes.insert(Route { destination, next });
+    work: impl Fn(SwitchId) -> T + Send + Sync,
+) -> C {
+    (0..topology.switches().len()).into_par_iter().map(SwitchId::at).map(work).collect()
+}
+
+fn ordinary_routes(routing: &Routing) -> DestinationTables {
+    let destination = routing.root;
+    let (mut routes, mut members) = (Vec::with_capacity(routing.order.len()), Vec::new());
+    for switch in (0..routing.size()).map(SwitchId::at) {
+        let next = match routing.next(switch) {
+            [] if switch == destination => Next::Deliver,
+            [] => continue,
+            [only] => Next::Forward(only.from.port),
+            several => {
+                let ports = several.iter().map(|hop| hop.from.port);
+                members.extend(ports.zip(0..).map(|(port, member)| Member {
+                    switch,
+                    destination,
+                    member,
+                    port,
+                }));
+                Next::Spread(several.len() as u16)
             }
-            apply(tables, plan);
-        }
+        };
+        routes.push(Route { switch, destination, next });
+    }
+    DestinationTables {
+        routes: routes.into(),
+        members: members.into(),
+        ..DestinationTables::default()
     }
 }

@@ -1,21 +1,26 @@
 //! Repair by the failures that a packet carries.
 
 use super::{Entry, Row, Value};
-use crate::{LinkId, Port, SwitchId};
+use crate::{End, LinkId, Port, SwitchId};
 
-/// Up to four links, packed as the header has them: the latest in the low 16 bits.
+/// How many rows of each FCP table a switch holds: `FCP_ENTRIES` in `p4src/shared/types.p4`.
+pub(crate) const ROOM: usize = 32_768;
+
+/// Up to four 16-bit slots, packed as the header has them, with the latest in the low bits.
+/// A slot holds a link's number, or a label that stands for several links.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct FailureList(u64);
+pub(crate) struct FailureList(pub(crate) u64);
 
 impl FailureList {
+    pub(crate) const SLOTS: usize = 4;
+
     pub(crate) fn and(self, link: LinkId) -> Self {
         Self(self.0 << 16 | u64::from(link.number()))
     }
 
-    /// The links, in the order that the packet met them.
-    pub(crate) fn links(self) -> impl Iterator<Item = LinkId> {
-        let slots = [48, 32, 16, 0].map(|shift| usize::from((self.0 >> shift) as u16));
-        slots.into_iter().filter_map(|number| number.checked_sub(1).map(LinkId::at))
+    /// The slots that are in use, in the order that the packet filled them.
+    pub(crate) fn slots(self) -> impl Iterator<Item = u16> {
+        [48, 32, 16, 0].map(|shift| (self.0 >> shift) as u16).into_iter().filter(|&slot| slot != 0)
     }
 }
 
@@ -28,16 +33,21 @@ impl From<FailureList> for Value {
 /// The way to a destination without `failures`, where that is not the ordinary route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FcpRoute {
+    pub(crate) switch: SwitchId,
     pub(crate) destination: SwitchId,
     pub(crate) failures: FailureList,
     pub(crate) port: Port,
 }
 
 impl Row for FcpRoute {
-    type Key = (SwitchId, FailureList);
+    type Key = FailureList;
+
+    fn switch(&self) -> SwitchId {
+        self.switch
+    }
 
     fn key(&self) -> Self::Key {
-        (self.destination, self.failures)
+        self.failures
     }
 
     fn entry(&self) -> Entry {
@@ -49,28 +59,54 @@ impl Row for FcpRoute {
 /// What to do with a packet that carries `failures` and meets one more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FcpBackup {
+    pub(crate) dead: End,
     pub(crate) destination: SwitchId,
     pub(crate) failures: FailureList,
-    pub(crate) dead_port: Port,
     /// The list that the packet leaves with.
     pub(crate) extended: FailureList,
     pub(crate) port: Port,
 }
 
 impl Row for FcpBackup {
-    type Key = (SwitchId, FailureList, Port);
+    type Key = (FailureList, Port);
+
+    fn switch(&self) -> SwitchId {
+        self.dead.switch
+    }
 
     fn key(&self) -> Self::Key {
-        (self.destination, self.failures, self.dead_port)
+        (self.failures, self.dead.port)
     }
 
     fn entry(&self) -> Entry {
         let key = [
             ("destination", self.destination.into()),
             ("failures", self.failures.into()),
-            ("dead_port", self.dead_port.into()),
+            ("dead_port", self.dead.port.into()),
         ];
         let params = [("failures", self.extended.into()), ("port", self.port.into())];
         Entry::new("fcp_backup", key, "carry", params)
+    }
+}
+
+/// Sends the controller what has no [`FcpBackup`] at this port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FcpMiss {
+    pub(crate) dead: End,
+}
+
+impl Row for FcpMiss {
+    type Key = Port;
+
+    fn switch(&self) -> SwitchId {
+        self.dead.switch
+    }
+
+    fn key(&self) -> Self::Key {
+        self.dead.port
+    }
+
+    fn entry(&self) -> Entry {
+        Entry::new("fcp_miss", [("dead_port", self.dead.port.into())], "ask_controller", [])
     }
 }

@@ -1,26 +1,30 @@
 //! Repair without a header.
 
 use super::{Entry, Row};
-use crate::{Port, SwitchId};
+use crate::{End, Port, SwitchId};
 
 /// Keeps a packet on its detour, which the port that it came in by gives away.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct InterfaceRoute {
+    pub(crate) ingress: End,
     pub(crate) destination: SwitchId,
-    pub(crate) ingress_port: Port,
     pub(crate) port: Port,
 }
 
 impl Row for InterfaceRoute {
-    type Key = (SwitchId, Port);
+    type Key = Port;
+
+    fn switch(&self) -> SwitchId {
+        self.ingress.switch
+    }
 
     fn key(&self) -> Self::Key {
-        (self.destination, self.ingress_port)
+        self.ingress.port
     }
 
     fn entry(&self) -> Entry {
         let key =
-            [("destination", self.destination.into()), ("ingress_port", self.ingress_port.into())];
+            [("destination", self.destination.into()), ("ingress_port", self.ingress.port.into())];
         Entry::new("interface_route", key, "divert", [("port", self.port.into())])
     }
 }
@@ -28,20 +32,24 @@ impl Row for InterfaceRoute {
 /// Starts a detour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct BackupRoute {
+    pub(crate) dead: End,
     pub(crate) destination: SwitchId,
-    pub(crate) dead_port: Port,
     pub(crate) port: Port,
 }
 
 impl Row for BackupRoute {
-    type Key = (SwitchId, Port);
+    type Key = Port;
+
+    fn switch(&self) -> SwitchId {
+        self.dead.switch
+    }
 
     fn key(&self) -> Self::Key {
-        (self.destination, self.dead_port)
+        self.dead.port
     }
 
     fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into()), ("dead_port", self.dead_port.into())];
+        let key = [("destination", self.destination.into()), ("dead_port", self.dead.port.into())];
         Entry::new("backup_route", key, "use_backup", [("port", self.port.into())])
     }
 }

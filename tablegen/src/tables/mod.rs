@@ -11,11 +11,14 @@ pub(crate) mod routing;
 mod table;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-pub use entry::{Entry, Value};
-pub(crate) use table::{Row, Table};
+use ipnet::IpNet;
 
-use crate::SwitchId;
+pub use self::entry::{Entry, Value};
+use self::table::AnyTable;
+pub(crate) use self::table::{Row, Table};
+use crate::{End, Scheme, SwitchId};
 
 /// The pipeline's tables, each after those that its entries rely on. Fill them in this order and
 /// empty them in reverse, and no entry sends a packet to one that is missing.
@@ -26,8 +29,11 @@ pub const TABLE_ORDER: &[&str] = &[
     "fcp_route",
     "interface_route",
     "cycle_start",
+    "cycle_exception",
+    "fcp_miss",
     "fcp_backup",
     "backup_route",
+    "route_member",
     "route",
     "ipv4_prefix",
     "ipv6_prefix",
@@ -38,54 +44,108 @@ pub const TABLE_ORDER: &[&str] = &[
 /// The entries of every switch of one topology.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Tables {
+    pub(crate) scheme: Scheme,
+    pub(crate) depth: Option<usize>,
+    pub(crate) switches: usize,
     /// Every switch has the same prefixes, so they are kept once.
-    pub(crate) prefixes: Table<routing::Prefix>,
-    pub(crate) switches: Vec<SwitchTables>,
+    pub(crate) prefixes: BTreeMap<IpNet, End>,
+    pub(crate) ports: PortTables,
+    /// Destinations are compiled, verified and recompiled one by one, so their rows stay together.
+    pub(crate) destinations: Vec<Arc<DestinationTables>>,
 }
 
+/// The rows that hold for every destination.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct SwitchTables {
+pub(crate) struct PortTables {
     pub(crate) neighbors: Table<ports::Neighbor>,
     pub(crate) roles: Table<ports::PortRole>,
-    pub(crate) gateways: Table<gateway::Gateway>,
-    pub(crate) routes: Table<routing::Route>,
-    pub(crate) interface_routes: Table<fir::InterfaceRoute>,
-    pub(crate) backup_routes: Table<fir::BackupRoute>,
-    pub(crate) fcp_routes: Table<fcp::FcpRoute>,
-    pub(crate) fcp_backups: Table<fcp::FcpBackup>,
+    /// IPv4, then IPv6.
+    pub(crate) gateways: [Table<gateway::Gateway>; 2],
+    pub(crate) fcp_misses: Table<fcp::FcpMiss>,
     pub(crate) cycle_routes: Table<ecycle::CycleRoute>,
     pub(crate) cycle_starts: Table<ecycle::CycleStart>,
 }
 
+/// The rows for one destination.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct DestinationTables {
+    pub(crate) routes: Table<routing::Route>,
+    pub(crate) members: Table<routing::Member>,
+    pub(crate) interface_routes: Table<fir::InterfaceRoute>,
+    pub(crate) backup_routes: Table<fir::BackupRoute>,
+    pub(crate) fcp_routes: Table<fcp::FcpRoute>,
+    pub(crate) fcp_backups: Table<fcp::FcpBackup>,
+    pub(crate) cycle_exceptions: Table<ecycle::CycleException>,
+    /// Ports that no row names, but whose links decided a row. Only recompiling reads this.
+    pub(crate) also_relies_on: Vec<End>,
+}
+
 impl Tables {
+    /// The scheme that they were compiled for.
+    pub fn scheme(&self) -> Scheme {
+        self.scheme
+    }
+
+    /// Under FCP, how many failures a packet can meet before it needs the controller.
+    pub fn depth(&self) -> Option<usize> {
+        self.depth
+    }
+
     /// One switch's entries, under the names that the pipeline gives them.
     pub fn entries(&self, switch: SwitchId) -> impl Iterator<Item = Entry> {
-        let tables = self.of(switch);
-        (tables.neighbors.entries())
-            .chain(tables.roles.entries())
-            .chain(tables.cycle_routes.entries())
-            .chain(tables.fcp_routes.entries())
-            .chain(tables.interface_routes.entries())
-            .chain(tables.cycle_starts.entries())
-            .chain(tables.fcp_backups.entries())
-            .chain(tables.backup_routes.entries())
-            .chain(tables.routes.entries())
-            .chain(self.prefixes.entries())
-            .chain(tables.gateways.entries())
+        let mut entries = Vec::new();
+        self.all().for_each(|table| table.add_entries(switch, &mut entries));
+        let prefixes =
+            self.prefixes.iter().map(|(&prefix, &exit)| routing::prefix_entry(prefix, exit));
+        entries.extend(prefixes);
+        entries
+            .sort_by_cached_key(|entry| TABLE_ORDER.iter().position(|&table| table == entry.table));
+        entries.into_iter()
     }
 
-    /// How many entries one switch has in each table that is not empty.
-    pub fn counts(&self, switch: SwitchId) -> BTreeMap<&'static str, usize> {
-        let mut counts = BTreeMap::new();
-        self.entries(switch).for_each(|entry| *counts.entry(entry.table).or_default() += 1);
-        counts
+    /// For each switch, how many entries it has in each table that is not empty.
+    pub fn counts(&self) -> Vec<BTreeMap<&'static str, usize>> {
+        let mut columns = BTreeMap::new();
+        for table in self.all() {
+            if let Some(name) = table.name() {
+                table.tally(columns.entry(name).or_insert_with(|| vec![0; self.switches]));
+            }
+        }
+        let mut prefixes = BTreeMap::new();
+        self.prefixes
+            .keys()
+            .for_each(|&prefix| *prefixes.entry(routing::prefix_table(prefix)).or_default() += 1);
+
+        let of_switch = |switch: usize| {
+            let own = columns.iter().map(|(&name, column)| (name, column[switch]));
+            own.filter(|&(_, count)| count > 0).chain(prefixes.clone()).collect()
+        };
+        (0..self.switches).map(of_switch).collect()
     }
 
-    pub(crate) fn of(&self, switch: SwitchId) -> &SwitchTables {
-        &self.switches[switch.index()]
-    }
-
-    pub(crate) fn of_mut(&mut self, switch: SwitchId) -> &mut SwitchTables {
-        &mut self.switches[switch.index()]
+    fn all(&self) -> impl Iterator<Item = &dyn AnyTable> {
+        let PortTables {
+            neighbors,
+            roles,
+            gateways: [v4, v6],
+            fcp_misses,
+            cycle_routes,
+            cycle_starts,
+        } = &self.ports;
+        let shared: [&dyn AnyTable; _] =
+            [neighbors, roles, v4, v6, fcp_misses, cycle_routes, cycle_starts];
+        shared.into_iter().chain(self.destinations.iter().flat_map(
+            |tables| -> [&dyn AnyTable; 7] {
+                [
+                    &tables.routes,
+                    &tables.members,
+                    &tables.interface_routes,
+                    &tables.backup_routes,
+                    &tables.fcp_routes,
+                    &tables.fcp_backups,
+                    &tables.cycle_exceptions,
+                ]
+            },
+        ))
     }
 }

@@ -1,7 +1,7 @@
 //! What a switch knows about its ports.
 
 use super::{Entry, Row, Value};
-use crate::{Mac, Port};
+use crate::{End, Mac, Port, SwitchId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -14,15 +14,19 @@ pub(crate) enum Role {
 /// Opens a port. Frames on any other are dropped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct PortRole {
-    pub(crate) port: Port,
+    pub(crate) at: End,
     pub(crate) role: Role,
 }
 
 impl Row for PortRole {
     type Key = Port;
 
+    fn switch(&self) -> SwitchId {
+        self.at.switch
+    }
+
     fn key(&self) -> Self::Key {
-        self.port
+        self.at.port
     }
 
     fn entry(&self) -> Entry {
@@ -30,14 +34,14 @@ impl Row for PortRole {
             Role::Edge => "edge",
             Role::Core => "core",
         };
-        Entry::new("port_role", [("port", self.port.into())], action, [])
+        Entry::new("port_role", [("port", self.at.port.into())], action, [])
     }
 }
 
 /// The Ethernet addresses of the frames that leave by a port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Neighbor {
-    pub(crate) port: Port,
+    pub(crate) at: End,
     pub(crate) source: Mac,
     pub(crate) destination: Mac,
 }
@@ -45,13 +49,17 @@ pub(crate) struct Neighbor {
 impl Row for Neighbor {
     type Key = Port;
 
+    fn switch(&self) -> SwitchId {
+        self.at.switch
+    }
+
     fn key(&self) -> Self::Key {
-        self.port
+        self.at.port
     }
 
     fn entry(&self) -> Entry {
         let macs =
             [("source", Value::Mac(self.source)), ("destination", Value::Mac(self.destination))];
-        Entry::new("neighbor", [("port", self.port.into())], "set_macs", macs)
+        Entry::new("neighbor", [("port", self.at.port.into())], "set_macs", macs)
     }
 }

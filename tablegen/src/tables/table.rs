@@ -1,9 +1,14 @@
-//! A table: rows with unique keys, kept sorted.
+//! A table's rows on all switches, kept sorted.
 
 use super::Entry;
+use crate::SwitchId;
+use crate::grouped::Grouped;
 
-pub(crate) trait Row {
+pub(crate) trait Row: Copy {
+    /// What tells the row from the others of its switch in the same [`Table`].
     type Key: Ord;
+
+    fn switch(&self) -> SwitchId;
 
     fn key(&self) -> Self::Key;
 
@@ -19,25 +24,40 @@ impl<R> Default for Table<R> {
     }
 }
 
+/// Of rows with the same key, the first is kept.
+impl<R: Row> From<Vec<R>> for Table<R> {
+    fn from(mut rows: Vec<R>) -> Self {
+        if !rows.is_sorted_by_key(Row::switch) {
+            let switches = rows.iter().map(|row| row.switch().index() + 1).max().unwrap_or(0);
+            rows = Grouped::new(switches, &rows, |&row| (row.switch().index(), row)).into_items();
+        }
+        rows.chunk_by_mut(|a, b| a.switch() == b.switch())
+            .for_each(|rows| rows.sort_by_key(Row::key));
+        rows.dedup_by_key(|row| (row.switch(), row.key()));
+        rows.shrink_to_fit();
+        Self(rows)
+    }
+}
+
 impl<R: Row> Table<R> {
-    /// Adds a row, or replaces the one with its key. Rows that come in order cost no search.
-    pub(crate) fn insert(&mut self, row: R) {
-        let key = row.key();
-        if self.0.last().is_none_or(|last| last.key() < key) {
-            return self.0.push(row);
+    pub(crate) fn get(&self, switch: SwitchId, key: R::Key) -> Option<&R> {
+        // Where every switch has one row, that is the place to look first.
+        if let Some(row) =
+            self.0.get(switch.index()).filter(|row| row.switch() == switch && row.key() == key)
+        {
+            return Some(row);
         }
-        match self.0.binary_search_by_key(&key, Row::key) {
-            Ok(index) => self.0[index] = row,
-            Err(index) => self.0.insert(index, row),
-        }
+        let found = self.0.binary_search_by_key(&(switch, key), |row| (row.switch(), row.key()));
+        found.ok().map(|index| &self.0[index])
     }
 
-    pub(crate) fn get(&self, key: &R::Key) -> Option<&R> {
-        self.0.binary_search_by_key(key, Row::key).ok().map(|index| &self.0[index])
+    pub(crate) fn rows(&self) -> &[R] {
+        &self.0
     }
 
-    pub(crate) fn entries(&self) -> impl Iterator<Item = Entry> {
-        self.0.iter().map(Row::entry)
+    pub(crate) fn of(&self, switch: SwitchId) -> impl Iterator<Item = &R> {
+        let start = self.0.partition_point(|row| row.switch() < switch);
+        self.0[start..].iter().take_while(move |row| row.switch() == switch)
     }
 
     #[cfg(test)]
@@ -46,11 +66,27 @@ impl<R: Row> Table<R> {
     }
 }
 
-impl<R: Row> FromIterator<R> for Table<R> {
-    fn from_iter<I: IntoIterator<Item = R>>(rows: I) -> Self {
-        let mut rows: Vec<R> = rows.into_iter().collect();
-        rows.sort_by_key(Row::key);
-        rows.dedup_by_key(|row| row.key());
-        Self(rows)
+/// A [`Table`] of any kind of row.
+pub(super) trait AnyTable {
+    /// The pipeline's name for the table, unless it has no rows.
+    fn name(&self) -> Option<&'static str>;
+
+    fn add_entries(&self, switch: SwitchId, entries: &mut Vec<Entry>);
+
+    /// Adds to `counts` the number of rows of each switch.
+    fn tally(&self, counts: &mut [usize]);
+}
+
+impl<R: Row> AnyTable for Table<R> {
+    fn name(&self) -> Option<&'static str> {
+        self.0.first().map(|row| row.entry().table)
+    }
+
+    fn add_entries(&self, switch: SwitchId, entries: &mut Vec<Entry>) {
+        entries.extend(self.of(switch).map(Row::entry));
+    }
+
+    fn tally(&self, counts: &mut [usize]) {
+        self.0.iter().for_each(|row| counts[row.switch().index()] += 1);
     }
 }

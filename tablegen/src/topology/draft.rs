@@ -37,6 +37,22 @@ pub(super) struct Draft {
     /// If there are none, each switch gets one.
     pub(super) hosts: Vec<Host>,
     pub(super) prefixes: Vec<Prefix>,
+    pub(super) settings: Settings,
+}
+
+#[derive(Default)]
+pub(super) struct Settings {
+    pub(super) ecmp: Option<bool>,
+    pub(super) depth: Option<usize>,
+    pub(super) protect: Option<super::Protect>,
+    pub(super) cycles: Vec<At<Vec<End>>>,
+    pub(super) pins: Vec<Pin>,
+}
+
+pub(super) struct Pin {
+    pub(super) at: At<String>,
+    pub(super) to: At<String>,
+    pub(super) via: Vec<End>,
 }
 
 pub(super) struct Switch {

@@ -17,6 +17,8 @@ mod lookup;
 mod node;
 mod problem;
 mod resolve;
+mod settings;
+mod steering;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -30,6 +32,7 @@ use ipnet::IpNet;
 
 pub use lookup::NotFound;
 pub use problem::LoadError;
+pub(crate) use settings::{Pins, Protect, Settings};
 
 use crate::{Cost, LinkId, Mac, Port, Scheme, SwitchId};
 
@@ -43,6 +46,7 @@ pub struct Topology {
     hosts: Vec<Host>,
     /// The hops that leave each switch, in the order of their ports.
     hops: Vec<Vec<Hop>>,
+    pub(crate) settings: Settings,
     warnings: Vec<String>,
 }
 
@@ -150,6 +154,11 @@ impl Hop {
         Cost(self.weights[0].into())
     }
 
+    /// A number below twice the count of links, and different for each hop.
+    pub(crate) fn index(self) -> usize {
+        2 * self.link.index() + usize::from(self.from.switch > self.to.switch)
+    }
+
     pub(crate) fn reversed(self) -> Self {
         let [there, back] = self.weights;
         Self { link: self.link, from: self.to, to: self.from, weights: [back, there] }
@@ -175,7 +184,16 @@ impl Topology {
         for leaving in &mut hops {
             leaving.sort_unstable_by_key(|hop| hop.from.port);
         }
-        Self { name, scheme, switches, links, hosts, hops, warnings: Vec::new() }
+        Self {
+            name,
+            scheme,
+            switches,
+            links,
+            hosts,
+            hops,
+            settings: Settings::default(),
+            warnings: Vec::new(),
+        }
     }
 
     /// What the reader changed or left out, each with its file and line.
@@ -226,6 +244,11 @@ impl Topology {
     /// One link.
     pub fn link(&self, id: LinkId) -> &Link {
         &self.links[id.index()]
+    }
+
+    #[cfg(test)]
+    pub(crate) fn link_mut(&mut self, id: LinkId) -> &mut Link {
+        &mut self.links[id.index()]
     }
 
     pub(crate) fn switch_ids(&self) -> impl ExactSizeIterator<Item = SwitchId> + Clone + use<> {

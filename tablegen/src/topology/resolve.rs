@@ -33,7 +33,10 @@ pub(super) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
 
     let scheme = draft.scheme.unwrap_or_default();
     let hosts = hosts.into_iter().filter_map(|(_, host)| host).collect();
-    problems.is_empty().then(|| Topology::new(draft.name, scheme, switches, links, hosts))
+    let complete = || Topology::new(draft.name, scheme, switches, links, hosts);
+    let mut topology = problems.is_empty().then(complete)?;
+    super::steering::resolve(&mut topology, draft.settings, problems);
+    problems.is_empty().then_some(topology)
 }
 
 fn switches_named_by(links: &[draft::Link], problems: &mut Problems) -> Vec<draft::Switch> {

@@ -8,6 +8,9 @@ pub(super) const FULL: &str = r#"
 version: 1
 name: square
 scheme: ecycle
+ecmp: false
+depth: 3
+protect: link
 switches:
   a: {address: "192.0.2.1:50001", device_id: 7, target: bmv2}
   b: {position: [-9.1, 38.75]}
@@ -23,6 +26,10 @@ hosts:
   h2: {switch: a, port: 9, ip: ["2001:db8::2"], mac: "08:00:00:00:01:11"}
 prefixes:
   - {prefix: 0.0.0.0/0, via: [h1]}
+cycles:
+  - [a, b, c]
+pins:
+  - {at: a, to: c, via: b}
 "#;
 
 fn error(text: &str) -> String {
@@ -199,6 +206,21 @@ fn every_kind_of_mistake_is_named() {
             "switches: {a:, b: {address: 'localhost:9559', device_id: 1}}",
             "device id 1 at localhost:9559 is used twice",
         ),
+        ("links: [[a, b]]\necmp: maybe", "expected true or false"),
+        ("links: [[a, b]]\ndepth: 5", "FCP precomputes 1 to 4 failures"),
+        ("links: [[a, b]]\nprotect: all", "expected link or node"),
+        ("links: [[a, b]]\ncycles: [a, b]", "expected a cycle"),
+        ("links: [[a, b]]\ncycles: [[a, b]]", "no such link from \"b\" to \"a\""),
+        ("links: [[a, b], [b, c]]\ncycles: [[a, b, c]]", "no such link from \"c\" to \"a\""),
+        ("links: [[a, b]]\npins: [{at: a, to: a, via: b}]", "no route to itself"),
+        ("links: [[a, b]]\npins: [{at: a, to: B, via: b}]", "did you mean \"b\"?"),
+        ("links: [[a, b]]\npins: [{at: a, to: b}]", "`via` is missing"),
+        ("links: [[a, b], [y, z]]\npins: [{at: a, to: z, via: b}]", "no path leads from"),
+        ("links: [[a, b], [b, z]]\npins: [{at: b, to: z, via: a}]", "make a loop: b > a > b"),
+        (
+            "links: [[a, b], [b, c], [c, a], [a, z]]\npins:\n- {at: a, to: z, via: [z, b]}\n- {at: b, to: z, via: c}",
+            "3:8: the pins towards \"z\" make a loop: a > b > c > a",
+        ),
         ("x-a: &a [*a]", "alias is inside"),
     ];
     for (text, expected) in mistakes {
@@ -276,7 +298,7 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn a_written_topology_loads_as_itself(topology in awkward_networks()) {
+    fn a_written_topology_loads_as_itself(topology in crate::testing::configured_networks()) {
         prop_assert_eq!(parse(&topology.to_yaml()), topology);
     }
 

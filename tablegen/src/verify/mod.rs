@@ -3,18 +3,21 @@
 //! Only the entries that get pushed are read here, never a scheme's own data. `pipeline` is the
 //! P4 program's forwarding logic over again, and the packet tests hold the two together.
 
+mod cases;
+mod fate;
+mod graph;
 mod pipeline;
 mod report;
+mod scope;
 #[cfg(test)]
 mod tests;
 mod trace;
-mod walk;
 
 use std::fmt;
 
-pub use report::{Example, Report, verify};
-pub use trace::{Header, Step, Trace, trace};
-
+pub use self::report::{Culprit, Example, Report, Stretch};
+pub use self::scope::{Scenarios, Scope, TooManyCases, verify, verify_scope};
+pub use self::trace::{Header, Probe, Step, Trace, trace, trace_probe};
 use crate::{LinkId, SwitchId, Topology};
 
 /// What has failed.
@@ -44,8 +47,8 @@ impl Failures {
     }
 }
 
-/// What becomes of a packet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What becomes of a packet. Of two equal-cost branches, the one that is later here counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Outcome {
     /// It reaches its destination.
     Delivered,
@@ -66,4 +69,10 @@ impl fmt::Display for Outcome {
             Self::Looped => "looped",
         })
     }
+}
+
+/// Whether a packet that starts with `ttl` gets across `hops` links between switches. Each
+/// switch takes one off, and none forwards a packet that has only one left.
+fn survives(ttl: u8, hops: u32) -> bool {
+    hops + 1 < ttl.into()
 }

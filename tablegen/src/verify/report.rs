@@ -1,35 +1,70 @@
-//! Every pair of switches under every single link failure.
-//!
-//! A failure that a packet never looks at cannot change its fate. So each pair is followed once
-//! with nothing failed and once for each link that it looked at, and the rest are counted.
+//! What a verification finds.
 
-use std::sync::OnceLock;
+use std::collections::BTreeMap;
 
-use rayon::prelude::*;
+use super::fate::Fate;
+use super::{Failures, Outcome, Trace};
+use crate::{Cost, LinkId, Scheme, SwitchId, Topology};
 
-use super::pipeline::{Observer, Packet, Pipeline};
-use super::walk::walk;
-use super::{Failures, Outcome, Trace, trace};
-use crate::{LinkId, SwitchId, Tables, Topology};
+pub(super) const EXAMPLES: usize = 10;
 
-const EXAMPLES: usize = 10;
-
-/// How many cases end in each way. A case is one failure and one ordered pair of switches.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+/// How many cases end in each way. A case is one scenario and one ordered pair of live switches.
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Report {
     /// All cases: the sum of the four counts that follow.
     pub cases: u64,
-    /// Cases whose packet arrives.
+    /// Cases whose packet arrives, whichever equal-cost branch it takes.
     pub delivered: u64,
     /// Cases with no path left.
     pub disconnected: u64,
-    /// Cases whose packet is dropped, although a path is left.
+    /// Cases whose packet is dropped or outlives its TTL, although a path is left.
     pub dropped: u64,
     /// Cases whose packet loops, although a path is left.
     pub looped: u64,
+    /// The delivered cases that need FCP's slow path.
+    pub via_controller: u64,
+    /// The stretch of the delivered cases that meet a failure, if there are any.
+    pub stretch: Option<Stretch>,
+    /// The most links between switches that a delivered packet crosses.
+    pub longest_path: u32,
+    /// The failures that lose packets, each with its number of lost cases, the worst first.
+    pub unprotected: Vec<(Culprit, u64)>,
     /// The first few dropped and looped cases.
     pub examples: Vec<Example>,
+}
+
+/// The cost of a packet's dearest branch, over that of the shortest path that is left.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Stretch {
+    /// The mean over the cases.
+    pub mean: f64,
+    /// The largest.
+    pub worst: f64,
+}
+
+/// Something whose failure loses packets. Of several failed links, each that matters is one.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Culprit {
+    /// A link.
+    Link(LinkId),
+    /// A switch.
+    Switch(SwitchId),
+    /// A shared-risk group.
+    RiskGroup(String),
+}
+
+impl Culprit {
+    /// Its kind and its name.
+    pub fn describe(&self, topology: &Topology) -> String {
+        match self {
+            Self::Link(id) => format!("link {}", topology.link_name(*id).join(" - ")),
+            Self::Switch(id) => format!("switch {}", topology.switch(*id).name),
+            Self::RiskGroup(name) => format!("group {name}"),
+        }
+    }
 }
 
 /// A case that the tables lose.
@@ -52,106 +87,87 @@ impl Report {
         self.dropped == 0 && self.looped == 0
     }
 
-    fn count(&mut self, outcome: Outcome, cases: u64) {
-        self.cases += cases;
-        *match outcome {
-            Outcome::Delivered => &mut self.delivered,
-            Outcome::Disconnected => &mut self.disconnected,
-            Outcome::Dropped => &mut self.dropped,
-            Outcome::Looped => &mut self.looped,
-        } += cases;
+    /// Whether this report on single links is what `scheme` promises: that nothing loops, and
+    /// unless it is a baseline without full cover, that everything arrives with no controller.
+    pub fn keeps_promise_of(&self, scheme: Scheme) -> bool {
+        self.looped == 0
+            && (!scheme.protects_every_link() || self.dropped + self.via_controller == 0)
+    }
+
+    /// The smallest TTL with which every delivered packet arrives.
+    pub fn ttl_needed(&self) -> u32 {
+        self.longest_path + 2
     }
 }
 
-/// Follows the entries for every pair of switches under every single link failure.
-pub fn verify(topology: &Topology, tables: &Tables) -> Report {
-    let verifier = Verifier {
-        pipeline: Pipeline::new(topology, tables),
-        intact: topology.components(|_| true),
-        without: topology.links().map(|_| OnceLock::new()).collect(),
-    };
-    let destinations: Vec<_> = topology.switch_ids().collect();
-    let parts: Vec<_> = destinations.par_iter().map(|&to| verifier.towards(to)).collect();
-
-    let mut report = Report::default();
-    for (destination, Part { counts, lost }) in destinations.into_iter().zip(parts) {
-        report.count(Outcome::Delivered, counts.delivered);
-        report.count(Outcome::Disconnected, counts.disconnected);
-        report.count(Outcome::Dropped, counts.dropped);
-        report.count(Outcome::Looped, counts.looped);
-        for (source, link) in lost.into_iter().take(EXAMPLES - report.examples.len()) {
-            let failures = Failures::link(link);
-            let trace = trace(topology, tables, source, destination, &failures);
-            report.examples.push(Example { failures, source, destination, trace });
-        }
-    }
-    report
-}
-
-struct Verifier<'a> {
-    pipeline: Pipeline<'a>,
-    intact: Vec<u16>,
-    /// The components without each link, for the links that lose a packet.
-    without: Vec<OnceLock<Vec<u16>>>,
-}
-
-/// The cases of one destination.
+/// A report in the making.
 #[derive(Default)]
-struct Part {
-    counts: Report,
-    lost: Vec<(SwitchId, LinkId)>,
+pub(super) struct Tally {
+    /// By outcome.
+    counts: [u64; 4],
+    via_controller: u64,
+    repaired: u64,
+    stretch_sum: f64,
+    worst_stretch: f64,
+    longest_path: u32,
+    blamed: BTreeMap<Culprit, u64>,
+    /// The sources and failures of the first few lost cases.
+    pub(super) losses: Vec<(SwitchId, Failures)>,
 }
 
-/// A world with nothing failed, which notes the links that a packet looks at.
-struct Touched(Vec<LinkId>);
-
-impl Observer for Touched {
-    fn is_down(&mut self, link: LinkId) -> bool {
-        self.0.push(link);
-        false
-    }
-}
-
-impl Observer for LinkId {
-    fn is_down(&mut self, link: LinkId) -> bool {
-        *self == link
-    }
-}
-
-impl Verifier<'_> {
-    fn towards(&self, destination: SwitchId) -> Part {
-        let topology = self.pipeline.topology;
-        let links = self.without.len() as u64;
-        let mut part = Part::default();
-        for source in topology.switch_ids().filter(|&source| source != destination) {
-            let is_split = |parts: &[u16]| parts[source.index()] != parts[destination.index()];
-            if is_split(&self.intact) {
-                part.counts.count(Outcome::Disconnected, links);
-                continue;
-            }
-
-            let packet = Packet::new(source, destination);
-            let mut touched = Touched(Vec::new());
-            let suspects = match walk(&self.pipeline, packet, &mut touched) {
-                Outcome::Delivered => touched.0,
-                _ => topology.links().map(|(id, _)| id).collect(),
-            };
-            let suspects: std::collections::BTreeSet<_> = suspects.into_iter().collect();
-            part.counts.count(Outcome::Delivered, links - suspects.len() as u64);
-
-            for mut failed in suspects {
-                let mut outcome = walk(&self.pipeline, packet, &mut failed);
-                if outcome != Outcome::Delivered {
-                    let parts = || topology.components(|link| link != failed);
-                    if is_split(self.without[failed.index()].get_or_init(parts)) {
-                        outcome = Outcome::Disconnected;
-                    } else if part.lost.len() < EXAMPLES {
-                        part.lost.push((source, failed));
-                    }
-                }
-                part.counts.count(outcome, 1);
+impl Tally {
+    pub(super) fn add(&mut self, fate: Fate, shortest: Option<Cost>, cases: u64) {
+        self.counts[fate.outcome as usize] += cases;
+        if let (Outcome::Delivered, Some(shortest), 1..) = (fate.outcome, shortest, cases) {
+            self.longest_path = self.longest_path.max(fate.hops);
+            self.via_controller += cases * u64::from(fate.via_controller);
+            if fate.is_repaired {
+                let stretch = fate.cost.0 as f64 / shortest.0 as f64;
+                self.repaired += cases;
+                self.stretch_sum += stretch * cases as f64;
+                self.worst_stretch = self.worst_stretch.max(stretch);
             }
         }
-        part
+    }
+
+    pub(super) fn note_loss(&mut self, source: SwitchId, failures: impl FnOnce() -> Failures) {
+        if self.losses.len() < EXAMPLES {
+            self.losses.push((source, failures()));
+        }
+    }
+
+    pub(super) fn blame(&mut self, culprit: &Culprit, cases: u64) {
+        let total = self.blamed.entry(culprit.clone()).or_default();
+        *total = total.saturating_add(cases);
+    }
+
+    /// Adds everything but the losses. Floating-point sums depend on the order of the calls.
+    pub(super) fn merge(&mut self, other: &Self) {
+        self.counts.iter_mut().zip(other.counts).for_each(|(count, more)| *count += more);
+        self.via_controller += other.via_controller;
+        self.repaired += other.repaired;
+        self.stretch_sum += other.stretch_sum;
+        self.worst_stretch = self.worst_stretch.max(other.worst_stretch);
+        self.longest_path = self.longest_path.max(other.longest_path);
+        other.blamed.iter().for_each(|(culprit, &cases)| self.blame(culprit, cases));
+    }
+
+    pub(super) fn into_report(self, examples: Vec<Example>) -> Report {
+        let [delivered, disconnected, dropped, looped] = self.counts;
+        let mean = self.stretch_sum / self.repaired as f64;
+        let mut unprotected: Vec<_> = self.blamed.into_iter().collect();
+        unprotected.sort_by_key(|&(_, cases)| std::cmp::Reverse(cases));
+        Report {
+            cases: self.counts.iter().sum(),
+            delivered,
+            disconnected,
+            dropped,
+            looped,
+            via_controller: self.via_controller,
+            stretch: (self.repaired > 0).then_some(Stretch { mean, worst: self.worst_stretch }),
+            longest_path: self.longest_path,
+            unprotected,
+            examples,
+        }
     }
 }

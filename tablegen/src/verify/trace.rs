@@ -2,10 +2,35 @@
 
 use std::collections::HashSet;
 
-use super::pipeline::{Decision, Observer, Packet, Pipeline, Repair};
-use super::{Failures, Outcome};
+use super::fate::Fate;
+use super::graph::{Graph, MAX_ATTEMPTS};
+use super::pipeline::{Attempt, Network, Observer, Packet, Reason, Repair};
+use super::{Failures, Outcome, survives};
 use crate::tables::Row;
+use crate::tables::routing::member_for;
 use crate::{Cost, Entry, LinkId, Port, SwitchId, Tables, Topology};
+
+/// The packet to follow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Probe {
+    /// The switch where it starts.
+    pub source: SwitchId,
+    /// The switch that it is for.
+    pub destination: SwitchId,
+    /// The TTL that it starts with.
+    pub ttl: u8,
+    /// The hash of its flow, which picks among equal-cost branches. Without one, it takes the
+    /// branch that fares worst.
+    pub flow_hash: Option<u32>,
+}
+
+impl Probe {
+    /// The unluckiest packet between two switches, with the largest TTL.
+    pub fn new(source: SwitchId, destination: SwitchId) -> Self {
+        Self { source, destination, ttl: u8::MAX, flow_hash: None }
+    }
+}
 
 /// What happened to one packet.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,6 +44,8 @@ pub struct Trace {
     pub cost: Cost,
     /// Why the last switch dropped it, if it did.
     pub drop_reason: Option<&'static str>,
+    /// Whether it needed FCP's slow path.
+    pub via_controller: bool,
 }
 
 /// What one switch did.
@@ -44,19 +71,10 @@ pub enum Header {
     /// The packet is on a cycle.
     Cycle {
         /// The cycle.
-        id: u16,
+        id: u32,
         /// How many links away the terminator is.
-        hops: u16,
+        hops: u8,
     },
-}
-
-impl From<Repair> for Header {
-    fn from(repair: Repair) -> Self {
-        match repair {
-            Repair::Fcp(failures) => Self::Fcp(failures.links().collect()),
-            Repair::Cycle(id, hops) => Self::Cycle { id: id.0, hops },
-        }
-    }
 }
 
 impl Header {
@@ -80,23 +98,14 @@ impl Trace {
     }
 }
 
-struct Recorder<'a> {
-    topology: &'a Topology,
-    failures: &'a Failures,
-    entries: Vec<Entry>,
-}
-
-impl Observer for Recorder<'_> {
-    fn is_down(&mut self, link: LinkId) -> bool {
-        self.failures.is_down(self.topology, link)
-    }
-
+impl Observer for Vec<Entry> {
     fn hit(&mut self, row: &impl Row) {
-        self.entries.push(row.entry());
+        self.push(row.entry());
     }
 }
 
-/// Follows a packet from a host of `source` to a host of `destination`.
+/// Follows a packet from a host of `source` to a host of `destination`, by the equal-cost branch
+/// that fares worst.
 pub fn trace(
     topology: &Topology,
     tables: &Tables,
@@ -104,41 +113,123 @@ pub fn trace(
     destination: SwitchId,
     failures: &Failures,
 ) -> Trace {
-    let pipeline = Pipeline::new(topology, tables);
-    let mut world = Recorder { topology, failures, entries: Vec::new() };
-    let mut packet = Packet::new(source, destination);
-    let mut seen = HashSet::new();
-    let (mut steps, mut cost, mut drop_reason) = (Vec::new(), Cost(0), None);
+    trace_probe(topology, tables, &Probe::new(source, destination), failures)
+}
 
-    let mut outcome = loop {
-        steps.push(Step { switch: packet.at, entries: Vec::new(), port: None, header: None });
-        if !seen.insert(packet) {
-            break Outcome::Looped;
-        }
-        if failures.switches.contains(&packet.at) {
-            drop_reason = Some("the switch is dead");
-            break Outcome::Disconnected;
-        }
-        let decision = pipeline.process(packet, &mut world);
-        let step = steps.last_mut().expect("a step was just pushed");
-        step.entries = std::mem::take(&mut world.entries);
-        match decision {
-            Ok(Decision::Send(hop, header)) => {
-                (step.port, step.header) = (Some(hop.from.port), header.map(Header::from));
-                cost = cost + hop.cost();
-                packet = packet.after(hop, header);
-            }
-            Ok(Decision::Deliver) => break Outcome::Delivered,
-            Err(reason) => {
-                drop_reason = Some(reason);
-                break Outcome::Dropped;
-            }
-        }
+/// Follows a particular packet.
+pub fn trace_probe(
+    topology: &Topology,
+    tables: &Tables,
+    probe: &Probe,
+    failures: &Failures,
+) -> Trace {
+    let network = Network::new(topology, tables);
+    let mut graph = Graph::new(&network, probe.destination);
+    let down: Vec<_> =
+        topology.links().map(|(id, _)| id).filter(|&id| failures.is_down(topology, id)).collect();
+    graph.fail(&down);
+
+    let trace = Trace {
+        outcome: Outcome::Delivered,
+        steps: Vec::new(),
+        cost: Cost(0),
+        drop_reason: None,
+        via_controller: false,
     };
+    let mut tracer = Tracer { graph, probe, trace };
+    let is_dead = failures.switches.contains(&probe.source);
+    let start =
+        if is_dead { Err("the switch is dead") } else { tracer.graph.pipeline.admit(probe.source) };
+    tracer.arrive(probe.source);
+    let ending = start.and_then(|packet| tracer.follow(packet));
 
     let parts = failures.parts(topology);
-    if parts[source.index()] != parts[destination.index()] {
-        outcome = Outcome::Disconnected;
+    let is_cut_off = is_dead || parts[probe.source.index()] != parts[probe.destination.index()];
+    let outcome =
+        if is_cut_off { Outcome::Disconnected } else { ending.unwrap_or(Outcome::Dropped) };
+    Trace { outcome, drop_reason: ending.err(), ..tracer.trace }
+}
+
+struct Tracer<'a> {
+    graph: Graph<'a>,
+    probe: &'a Probe,
+    trace: Trace,
+}
+
+impl Tracer<'_> {
+    fn arrive(&mut self, switch: SwitchId) {
+        self.trace.steps.push(Step { switch, entries: Vec::new(), port: None, header: None });
     }
-    Trace { outcome, steps, cost, drop_reason }
+
+    fn follow(&mut self, mut packet: Packet) -> Result<Outcome, Reason> {
+        // A loop is reported as a loop, although it is the TTL that ends it.
+        let worst = self.graph.fate(packet);
+        let ttl = self.probe.ttl;
+        let is_mortal = worst.outcome != Outcome::Looped;
+        let by_length = is_mortal && !survives(ttl, worst.hops);
+
+        let mut seen = HashSet::new();
+        while seen.insert(packet) {
+            let (here, mut entries) = (self.trace.steps.len() - 1, Vec::new());
+            let branch = self.pick_branch(packet, by_length);
+            let attempt = self.attempt(packet, branch, &mut entries);
+            self.trace.steps[here].entries = entries;
+            let attempt = attempt?;
+            if (is_mortal || attempt.is_none()) && !survives(ttl, here as u32) {
+                return Err("the TTL has run out");
+            }
+            let Some(attempt) = attempt else { return Ok(Outcome::Delivered) };
+
+            packet = self.graph.pipeline.cross(attempt)?;
+            self.trace.steps[here].port = Some(attempt.hop.from.port);
+            self.trace.steps[here].header = attempt.header.map(|header| match header {
+                Repair::Fcp(list) => Header::Fcp(self.graph.pipeline.links(list)),
+                Repair::Cycle(id, hops) => Header::Cycle { id: id.0, hops },
+            });
+            self.trace.cost = self.trace.cost + attempt.hop.cost();
+            self.trace.via_controller |= attempt.via_controller;
+            self.arrive(packet.at);
+        }
+        Ok(Outcome::Looped)
+    }
+
+    fn pick_branch(&mut self, packet: Packet, by_length: bool) -> usize {
+        let branches = self.graph.pipeline.branches(packet);
+        if let Some(hash) = self.probe.flow_hash {
+            return member_for(hash, packet.at, branches);
+        }
+        let badness = |&branch: &usize| {
+            let fate = match self.attempt(packet, branch, &mut ()) {
+                Ok(Some(attempt)) => self.graph.fate_after(attempt),
+                _ => Fate::of(Outcome::Dropped),
+            };
+            (
+                fate.outcome,
+                by_length.then_some(fate.hops),
+                fate.via_controller,
+                fate.cost,
+                fate.is_repaired,
+            )
+        };
+        (0..branches).rev().max_by_key(badness).unwrap_or(0)
+    }
+
+    /// The first attempt at a port that is up. Nothing, if the packet has arrived.
+    fn attempt(
+        &mut self,
+        packet: Packet,
+        branch: usize,
+        observer: &mut impl Observer,
+    ) -> Result<Option<Attempt>, Reason> {
+        let Some(mut attempt) = self.graph.pipeline.route(packet, branch, observer)? else {
+            return Ok(None);
+        };
+        for _ in 0..MAX_ATTEMPTS {
+            if !self.graph.is_down[attempt.hop.link.index()] {
+                return Ok(Some(attempt));
+            }
+            attempt = self.graph.pipeline.repair(attempt, observer)?;
+        }
+        Err("the switch goes round in circles")
+    }
 }

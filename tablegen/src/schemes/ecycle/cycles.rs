@@ -33,13 +33,16 @@ impl Cycle {
     }
 }
 
-/// Cycles that protect every link but the bridges.
+/// The operator's cycles, and as many more as it takes to protect every link but the bridges.
 pub(super) fn cover(topology: &Topology) -> Vec<Cycle> {
     let mut is_open = vec![true; topology.links().len()];
     for bridge in topology.bridges() {
         is_open[bridge.index()] = false;
     }
-    let mut cycles = Vec::new();
+    let mut cycles: Vec<_> = topology.settings.cycles.iter().cloned().map(Cycle).collect();
+    for link in cycles.iter().flat_map(|cycle| cycle.protected(topology)) {
+        is_open[link.index()] = false;
+    }
     for (id, link) in topology.links() {
         let hop = topology.hop(link.ends[0]).filter(|_| is_open[id.index()]);
         let Some(hop) = hop else { continue };

@@ -2,7 +2,7 @@
 //!
 //! The switch at a failed link, the *initiator*, sends the link's traffic round a prepared cycle
 //! to a *terminator*: the first switch whose shortest paths do not lead back. The far end of the
-//! link always qualifies. Entries grow with links and cycles, not with destinations.
+//! link always qualifies, and is the only terminator of the baseline, p-cycle.
 //!
 //! Departures from the paper's Algorithm 1:
 //! - It asks whether the *initiator* is on a path from the candidate, afresh for each candidate,
@@ -10,112 +10,131 @@
 //! - There is a terminator per initiator and link, which lets cycles protect straddling links.
 //! - A packet leaves the cycle early if it passes its destination.
 
+mod catalog;
 mod cycles;
+mod link;
+mod node;
+mod safety;
 
 use rayon::prelude::*;
 
-use self::cycles::Cycle;
-use super::for_each_destination;
-use crate::paths::Tree;
-use crate::tables::ecycle::{CycleId, CycleRoute, CycleStart};
-use crate::tables::routing::Next;
-use crate::topology::Hop;
-use crate::{Cost, SwitchId, Tables, Topology};
+use self::catalog::{Catalog, Repair};
+use self::link::Terminator;
+use self::safety::Safety;
+use super::ordinary_routes;
+use crate::paths::Routing;
+use crate::tables::DestinationTables;
+use crate::tables::ecycle::{CycleException, CycleRoute, CycleStart};
+use crate::topology::{Hop, Protect};
+use crate::{Scheme, SwitchId, Tables, Topology};
 
-pub(super) fn protect(topology: &Topology, tables: &mut Tables) {
-    let mut distances = Distances(Vec::new());
-    let plan = |tree: &Tree| topology.switch_ids().map(|from| tree.distance(from)).collect();
-    for_each_destination(topology, tables, plan, |_, row| distances.0.push(row));
+pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
+    let Survey { mut destinations, safety, carried } = Survey::new(topology);
+    let hops = topology.switch_ids().flat_map(|switch| topology.hops(switch));
+    let hops: Vec<Hop> = hops.filter(|hop| !carried[hop.index()].is_empty()).copied().collect();
+    let mut catalog = Catalog::new(topology, cycles::cover(topology));
 
-    let both_ways = |cycle: Cycle| [cycle.reversed(), cycle];
-    let cycles: Vec<Cycle> = cycles::cover(topology).into_iter().flat_map(both_ways).collect();
-    let mut visits = vec![Vec::new(); topology.switches().len()];
-    for (cycle, number) in cycles.iter().zip(1..=u16::MAX) {
-        for (position, hop) in cycle.0.iter().enumerate() {
-            visits[hop.from.switch.index()].push(Visit { id: CycleId(number), cycle, position });
-        }
-    }
-
-    let hops: Vec<Hop> = topology.switch_ids().flat_map(|id| topology.hops(id)).copied().collect();
-    let best_repair = |&failed: &Hop| {
-        let affected = affected(topology, tables, failed);
-        let visits = visits[failed.from.switch.index()].iter().filter(|_| !affected.is_empty());
-        let repairs = visits.filter_map(|visit| visit.repair(failed, &affected, &distances));
-        repairs.min_by_key(|repair| (repair.total_cost, repair.path.len()))
+    // One link after another, so that each can use the cycles that were made for those before it.
+    let protects_nodes =
+        tables.scheme == Scheme::Ecycle && topology.settings.protect == Protect::Node;
+    let round_node = |&dead: &Hop| match protects_nodes {
+        true => node::protect(topology, &mut catalog, &safety, dead, &carried[dead.index()]),
+        false => Vec::new(),
     };
-    let repairs: Vec<Repair> = hops.par_iter().filter_map(best_repair).collect();
+    let round_nodes: Vec<_> = hops.iter().map(round_node).collect();
 
-    for Repair { failed, cycle, path, .. } in repairs {
-        let hops = u16::try_from(path.len()).expect("a cycle visits each switch once");
-        let start =
-            CycleStart { dead_port: failed.from.port, cycle, hops, port: path[0].from.port };
-        tables.of_mut(failed.from.switch).cycle_starts.insert(start);
-        for hop in &path[1..] {
-            let row = CycleRoute { cycle, port: hop.from.port };
-            tables.of_mut(hop.from.switch).cycle_routes.insert(row);
-        }
-    }
-}
+    let rule =
+        if tables.scheme == Scheme::Pcycle { Terminator::FarEnd } else { Terminator::FirstSafe };
+    let plans = hops.par_iter().zip(round_nodes).map(|(&dead, repairs)| {
+        let round_link = |rest: &[SwitchId]| link::protect(&catalog, &safety, dead, rest, rule);
+        assign(&safety, dead, &carried[dead.index()], repairs, round_link)
+    });
 
-/// The cost from every switch to every destination.
-struct Distances(Vec<Vec<Cost>>);
-
-impl Distances {
-    fn between(&self, from: SwitchId, to: SwitchId) -> Cost {
-        self.0[to.index()][from.index()]
-    }
-
-    /// Whether any shortest path from `from` to `to` visits `via`.
-    fn may_visit(&self, from: SwitchId, via: SwitchId, to: SwitchId) -> bool {
-        self.between(from, via) + self.between(via, to) == self.between(from, to)
-    }
-}
-
-/// The destinations whose ordinary route takes `hop`.
-fn affected(topology: &Topology, tables: &Tables, hop: Hop) -> Vec<SwitchId> {
-    let routes = &tables.of(hop.from.switch).routes;
-    let takes_hop = |id: &SwitchId| {
-        routes.get(id).is_some_and(|route| route.next == Next::Forward(hop.from.port))
-    };
-    topology.switch_ids().filter(takes_hop).collect()
-}
-
-/// A directed cycle as one of its switches sees it.
-#[derive(Clone)]
-struct Visit<'a> {
-    id: CycleId,
-    cycle: &'a Cycle,
-    position: usize,
-}
-
-struct Repair {
-    failed: Hop,
-    cycle: CycleId,
-    /// From the initiator to the terminator.
-    path: Vec<Hop>,
-    /// The cost of the repaired paths to all affected destinations, added up.
-    total_cost: Cost,
-}
-
-impl Visit<'_> {
-    /// Follows the cycle to the first terminator, if there is one before the failed link.
-    fn repair(&self, failed: Hop, affected: &[SwitchId], distances: &Distances) -> Option<Repair> {
-        let initiator = failed.from.switch;
-        let (behind, ahead) = self.cycle.0.split_at(self.position);
-        let mut pending = affected.to_vec();
-        let mut repair = Repair { failed, cycle: self.id, path: Vec::new(), total_cost: Cost(0) };
-
-        for &hop in ahead.iter().chain(behind).take_while(|hop| hop.link != failed.link) {
-            let here = hop.to.switch;
-            repair.path.push(hop);
-            repair.total_cost = repair.total_cost + pending.iter().map(|_| hop.cost()).sum();
-            pending.retain(|&destination| destination != here);
-            if pending.iter().all(|&to| !distances.may_visit(here, initiator, to)) {
-                let onwards = pending.iter().map(|&to| distances.between(here, to)).sum();
-                repair.total_cost = repair.total_cost + onwards;
-                return Some(repair);
+    let (mut starts, mut routes) = (Vec::new(), Vec::new());
+    let mut exceptions = vec![Vec::new(); destinations.len()];
+    for (dead, mut plan) in hops.iter().map(|hop| hop.from).zip(plans.collect::<Vec<_>>()) {
+        // The repair with the most destinations is the port's own, and the others are exceptions.
+        plan.sort_by_key(|(_, served)| std::cmp::Reverse(served.len()));
+        starts.extend(plan.first().map(|(repair, _)| CycleStart { dead, ride: repair.ride() }));
+        for (repair, served) in plan.iter().skip(1) {
+            for &destination in served {
+                exceptions[destination.index()].push(CycleException {
+                    dead,
+                    destination,
+                    ride: repair.ride(),
+                });
             }
         }
-        None
+        for (Repair { cycle, path }, _) in plan {
+            routes.extend(path[1..].iter().map(|hop| CycleRoute {
+                switch: hop.from.switch,
+                cycle,
+                port: hop.from.port,
+            }));
+        }
+    }
+    (tables.ports.cycle_starts, tables.ports.cycle_routes) = (starts.into(), routes.into());
+    for (tables, rows) in destinations.iter_mut().zip(exceptions) {
+        tables.cycle_exceptions = rows.into();
+    }
+    destinations
+}
+
+/// Gives each destination its cheapest repair round the next switch, and those that have none
+/// one repair round the link. Returns the repairs that are used, with their destinations.
+fn assign(
+    safety: &Safety,
+    dead: Hop,
+    destinations: &[SwitchId],
+    round_node: Vec<Repair>,
+    round_link: impl Fn(&[SwitchId]) -> Option<Repair>,
+) -> Vec<(Repair, Vec<SwitchId>)> {
+    let mut plan: Vec<_> = round_node.into_iter().map(|repair| (repair, Vec::new())).collect();
+    let mut rest = Vec::new();
+    for &to in destinations {
+        let priced = plan.iter_mut().filter_map(|(repair, served)| {
+            Some((node::cost(repair, safety, dead.to.switch, to)?, served))
+        });
+        priced.min_by_key(|(cost, _)| *cost).map_or(&mut rest, |(_, served)| served).push(to);
+    }
+    if let Some(repair) = (!rest.is_empty()).then(|| round_link(&rest)).flatten() {
+        match plan.iter_mut().find(|(other, _)| other.ride() == repair.ride()) {
+            Some((_, served)) => served.extend(rest),
+            None => plan.push((repair, rest)),
+        }
+    }
+    plan.retain(|(_, served)| !served.is_empty());
+    plan
+}
+
+/// The ordinary routes, and what the choice of terminators needs to know about them.
+struct Survey {
+    destinations: Vec<DestinationTables>,
+    safety: Safety,
+    /// The destinations whose routes take each hop, in order.
+    carried: Vec<Vec<SwitchId>>,
+}
+
+impl Survey {
+    fn new(topology: &Topology) -> Self {
+        const BATCH: usize = 64;
+        let ids: Vec<_> = topology.switch_ids().collect();
+        let carried = vec![Vec::new(); 2 * topology.links().len()];
+        let mut survey = Self { destinations: Vec::new(), safety: Safety::new(ids.len()), carried };
+        for batch in ids.chunks(BATCH) {
+            let routings = batch.par_iter().map(|&root| Routing::towards(topology, root));
+            let routed: Vec<_> =
+                routings.map(|routing| (ordinary_routes(&routing), routing)).collect();
+            for (tables, routing) in routed {
+                let root = routing.root;
+                routing.hops().iter().for_each(|hop| survey.carried[hop.index()].push(root));
+                survey.destinations.push(tables);
+                match topology.settings.pins.contains_key(&root) {
+                    true => survey.safety.add(&Routing::tree(topology, root), Some(routing)),
+                    false => survey.safety.add(&routing, None),
+                }
+            }
+        }
+        survey
     }
 }

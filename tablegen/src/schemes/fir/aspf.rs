@@ -86,8 +86,9 @@ impl Paper {
 /// What the compiled tables do with a packet that comes by `arrival`.
 fn compiled(topology: &Topology, tables: &Tables, arrival: Hop, to: SwitchId) -> Hop {
     let End { switch, port } = arrival.to;
-    let Next::Forward(ordinary) = tables.of(switch).routes.get(&to).unwrap().next else { panic!() };
-    let port = tables.of(switch).interface_routes.get(&(to, port)).map_or(ordinary, |row| row.port);
+    let rows = &tables.destinations[to.index()];
+    let Next::Forward(ordinary) = rows.routes.get(switch, ()).unwrap().next else { panic!() };
+    let port = rows.interface_routes.get(switch, port).map_or(ordinary, |row| row.port);
     topology.hop(End { switch, port }).unwrap()
 }
 
@@ -147,7 +148,8 @@ fn with_unique_shortest_paths_the_tables_are_those_of_aspf() {
                 );
             }
             let ordinary = paper.next_hops(at, to, &[])[0];
-            let backup = tables.of(at).backup_routes.get(&(to, ordinary.from.port)).unwrap();
+            let backup =
+                tables.destinations[to.index()].backup_routes.get(at, ordinary.from.port).unwrap();
             assert_eq!(backup.port, paper.next_hops(at, to, &[ordinary.link])[0].from.port);
         }
     }

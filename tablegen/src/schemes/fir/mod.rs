@@ -3,113 +3,73 @@
 //! A packet that comes back from the very hop that a switch would send it to has met a failure
 //! further on. The switch cannot tell which, so it takes a way that avoids every candidate.
 //!
-//! The paper's ASPF finds those ways with a shortest-path run per link. It assumes symmetric
-//! weights, and loops on ties unless it keeps every equal-cost hop. This works on the tree
-//! instead. When the link above a switch fails, the packet must leave that switch's subtree, and
-//! the cheapest way is to run down the tree to some *exit* and cross it. Where the detours of two
-//! links share a step, the one from the link nearer the destination wins, since leaving the
-//! larger subtree leaves the smaller too. So a packet only ever descends, exits, and is then on
-//! an ordinary path that avoids the failure, whatever the weights.
+//! The paper's ASPF finds those ways with a shortest-path run per link, and needs symmetric
+//! weights. This needs only the ordinary routes. A switch with several next hops just takes
+//! another. A switch *u* with one sends the packet back against the routes, until a hop leads to
+//! a switch none of whose paths visits *u*. It goes back only from switches that *u* dominates,
+//! meaning that all their paths visit *u*. Two detours that share a step therefore belong to
+//! switches of which one dominates the other. The one nearer the destination wins, since what
+//! avoids it avoids the other too.
 //!
-//! Backwarding entries exist only for the ordinary next hop, which is all that one failure needs.
+//! Backwarding entries exist only for ordinary next hops, which is all that one failure needs.
 
 #[cfg(test)]
 mod aspf;
 
-use super::for_each_destination;
-use crate::paths::Tree;
-use crate::tables::fir::{BackupRoute, InterfaceRoute};
+use super::headerless::Detours;
+use crate::paths::{DetourSearch, Routing};
+use crate::tables::DestinationTables;
 use crate::topology::Hop;
-use crate::{Cost, SwitchId, Tables, Topology};
+use crate::{SwitchId, Topology};
 
-pub(super) fn protect(topology: &Topology, tables: &mut Tables) {
-    let plan = |tree: &Tree| plan(topology, tree);
-    for_each_destination(topology, tables, plan, |tables, plan| {
-        for (switch, row) in plan.backups {
-            tables.of_mut(switch).backup_routes.insert(row);
-        }
-        for (switch, row) in plan.diversions {
-            tables.of_mut(switch).interface_routes.insert(row);
-        }
-    });
-}
-
-#[derive(Default)]
-struct Plan {
-    backups: Vec<(SwitchId, BackupRoute)>,
-    diversions: Vec<(SwitchId, InterfaceRoute)>,
-}
-
-fn plan(topology: &Topology, tree: &Tree) -> Plan {
-    let destination = tree.root;
-    let exits = exits(topology, tree);
-    let mut is_diverting = vec![false; exits.len()];
-    let mut plan = Plan::default();
-    let mut descent = Vec::new();
-
-    // Links nearer the destination come first, and keep the steps that they take.
-    for failed in tree.hops() {
-        let top = failed.from.switch;
-        let Some(exit) = exits[top.index()] else { continue };
-
-        // From the exit back up to the failure: the hop that each switch would normally take,
-        // with the port that the detour takes instead.
-        descent.clear();
-        let mut step = exit.from;
-        while let Some(up) = tree.up(step.switch).filter(|_| step.switch != top) {
-            descent.push((up.from, step.port));
-            step = up.to;
-        }
-        let backup = BackupRoute { destination, dead_port: failed.from.port, port: step.port };
-        plan.backups.push((top, backup));
-
-        for &(up, port) in descent.iter().rev() {
-            if std::mem::replace(&mut is_diverting[up.switch.index()], true) {
-                break;
-            }
-            let row = InterfaceRoute { destination, ingress_port: up.port, port };
-            plan.diversions.push((up.switch, row));
+pub(super) fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
+    let dominators = Dominators::new(routing);
+    let mut search = DetourSearch::new(routing);
+    let mut detours = Detours::new(topology, routing.root);
+    for &switch in &routing.order {
+        let &[dead] = routing.next(switch) else {
+            detours.add_each_other(routing.next(switch));
+            continue;
+        };
+        let may_take = |hop: Hop, is_clear: bool| match is_clear {
+            true => hop.link != dead.link,
+            false => routing.takes(hop.reversed()) && dominators.dominates(switch, hop.from.switch),
+        };
+        if let Some(path) = search.find((topology, routing), switch, [switch], may_take) {
+            detours.add(dead, path);
         }
     }
-    plan
+    detours.finish(tables);
 }
 
-/// For each switch, the hop out of its subtree that gives the cheapest detour. A switch below a
-/// bridge has none.
-fn exits(topology: &Topology, tree: &Tree) -> Vec<Option<Hop>> {
-    let count = topology.switches().len();
-    let mut descent_cost = vec![Cost(0); count];
-    let mut candidates = Vec::new();
-    for up in tree.hops() {
-        let descent = descent_cost[up.to.switch.index()] + up.reversed().cost();
-        descent_cost[up.from.switch.index()] = descent;
-        for hop in topology.hops(up.from.switch) {
-            if hop.link != up.link && !tree.is_below(hop.to.switch, hop.from.switch) {
-                candidates.push((descent + hop.cost() + tree.distance(hop.to.switch), hop));
-            }
-        }
-    }
-    // A detour from any switch costs this much, less a constant, so one order serves them all.
-    candidates.sort_unstable_by_key(|&(cost, hop)| (cost, hop.from));
+/// For each switch, the nearest other one that all its paths visit.
+struct Dominators<'a> {
+    routing: &'a Routing,
+    nearest: Vec<SwitchId>,
+}
 
-    // `skip` leads from a switch to its nearest ancestor without an exit, as in union-find.
-    let mut skip: Vec<SwitchId> = topology.switch_ids().collect();
-    let mut exits = vec![None; count];
-    for (_, hop) in candidates {
-        let mut switch = hop.from.switch;
-        loop {
-            while skip[switch.index()] != switch {
-                skip[switch.index()] = skip[skip[switch.index()].index()];
-                switch = skip[switch.index()];
-            }
-            match tree.up(switch) {
-                Some(up) if !tree.is_below(hop.to.switch, switch) => {
-                    exits[switch.index()] = Some(*hop);
-                    skip[switch.index()] = up.to.switch;
+impl<'a> Dominators<'a> {
+    fn new(routing: &'a Routing) -> Self {
+        let mut nearest = vec![routing.root; routing.size()];
+        for &switch in &routing.order[1..] {
+            let meet = |mut a: SwitchId, mut b: SwitchId| {
+                while a != b {
+                    let farther =
+                        if routing.distance(a) > routing.distance(b) { &mut a } else { &mut b };
+                    *farther = nearest[farther.index()];
                 }
-                _ => break,
-            }
+                a
+            };
+            let common = routing.next(switch).iter().map(|hop| hop.to.switch).reduce(meet);
+            nearest[switch.index()] = common.unwrap_or(routing.root);
         }
+        Self { routing, nearest }
     }
-    exits
+
+    fn dominates(&self, top: SwitchId, mut switch: SwitchId) -> bool {
+        while self.routing.distance(switch) > self.routing.distance(top) {
+            switch = self.nearest[switch.index()];
+        }
+        switch == top
+    }
 }

@@ -47,6 +47,12 @@ mappings! {
         name: Option<Name>,
         /// The repair scheme, unless `--scheme` gives another.
         scheme: Option<SchemeName>,
+        /// Whether flows spread over equal-cost paths. They do unless this is false.
+        ecmp: Option<Either<bool, String>>,
+        /// How many failures FCP precomputes. Without this, 2 if the tables have room, else 1.
+        depth: Option<Whole<1, 4>>,
+        /// What e-cycle protects against: node (the default), or only link.
+        protect: Option<String>,
         /// The switches. Without this section, the links name them.
         switches: Option<Named<Switch>>,
         /// The links between switches: [A, B], [A, B, WEIGHT], or a mapping.
@@ -55,6 +61,20 @@ mappings! {
         hosts: Option<Named<Host>>,
         /// Networks that are routed behind a host.
         prefixes: Option<OneOrMany<Prefix>>,
+        /// Your own cycles for e-cycle and p-cycle, each a list of switches in order.
+        cycles: Option<Vec<Vec<Name>>>,
+        /// Next hops that you choose yourself.
+        pins: Option<OneOrMany<Pin>>,
+    }
+
+    /// One switch's next hops towards one destination.
+    Pin {
+        /// The switch whose route this is.
+        at: Name,
+        /// The destination switch.
+        to: Name,
+        /// The next switch, or several. "SWITCH:PORT" picks among parallel links.
+        via: OneOrMany<Name>,
     }
 
     /// A switch.

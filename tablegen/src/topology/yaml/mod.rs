@@ -7,6 +7,7 @@ mod pasted;
 #[cfg(test)]
 mod schema;
 mod sections;
+mod settings;
 mod tree;
 mod write;
 

@@ -17,8 +17,8 @@ pub(in crate::topology) fn topology(
 ) -> Result<Draft, Problem> {
     // A later version may have any keys, so nothing else is said about such a file.
     root.get("version").map(values::version).transpose()?;
-    let keys::Topology { version, name, scheme, switches, links, hosts, prefixes } =
-        keys::Topology::of(root, problems).unwrap_or_default();
+    let keys = keys::Topology::of(root, problems).unwrap_or_default();
+    let keys::Topology { version, name, scheme, switches, links, hosts, prefixes, .. } = keys;
     optional(version, values::version, problems);
     Ok(Draft {
         name: optional(name, values::label, problems),
@@ -27,10 +27,15 @@ pub(in crate::topology) fn topology(
         links: each(links, link, problems),
         hosts: named(hosts, host, problems),
         prefixes: each(prefixes, prefix, problems),
+        settings: super::settings::read(&keys, problems),
     })
 }
 
-fn required<'a>(value: Option<&'a Node>, key: &str, owner: &Node) -> Result<&'a Node, Problem> {
+pub(super) fn required<'a>(
+    value: Option<&'a Node>,
+    key: &str,
+    owner: &Node,
+) -> Result<&'a Node, Problem> {
     value.ok_or_else(|| owner.place.problem(format!("`{key}` is missing"), format!("add `{key}:`")))
 }
 

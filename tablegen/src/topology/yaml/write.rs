@@ -7,7 +7,7 @@ use crate::topology::{End, Host, Link, Switch, Topology, defaults};
 use crate::{Cost, Port, Scheme, SwitchId};
 
 /// Text that YAML reads back unchanged, and that any editor sees as text.
-fn scalar(text: impl Display) -> String {
+pub(super) fn scalar(text: impl Display) -> String {
     let text = text.to_string();
     let is_keyword = ["null", "true", "false", "yes", "no", "on", "off", "y", "n"]
         .iter()
@@ -25,18 +25,18 @@ fn scalar(text: impl Display) -> String {
     format!("\"{}\"", escaped.collect::<String>())
 }
 
-fn list(items: impl IntoIterator<Item = String>) -> String {
+pub(super) fn list(items: impl IntoIterator<Item = String>) -> String {
     format!("[{}]", items.into_iter().collect::<Vec<_>>().join(", "))
 }
 
 /// Nothing, the one item, or a list.
-fn one_or_many(items: impl IntoIterator<Item = Option<String>>) -> Option<String> {
+pub(super) fn one_or_many(items: impl IntoIterator<Item = Option<String>>) -> Option<String> {
     let mut items: Vec<_> = items.into_iter().flatten().collect();
     if items.len() > 1 { Some(list(items)) } else { items.pop() }
 }
 
 /// The keys that have a value, on one line.
-fn mapping<const N: usize>(pairs: [(&str, Option<String>); N]) -> String {
+pub(super) fn mapping<const N: usize>(pairs: [(&str, Option<String>); N]) -> String {
     let pairs = pairs.into_iter().filter_map(|(key, value)| Some(format!("{key}: {}", value?)));
     format!("{{{}}}", pairs.collect::<Vec<_>>().join(", "))
 }
@@ -45,7 +45,7 @@ fn unless<T: PartialEq>(value: T, default: T) -> Option<T> {
     (value != default).then_some(value)
 }
 
-fn section(title: &str, lines: impl IntoIterator<Item = String>) -> String {
+pub(super) fn section(title: &str, lines: impl IntoIterator<Item = String>) -> String {
     let body: String = lines.into_iter().map(|line| format!("  {line}\n")).collect();
     if body.is_empty() { body } else { format!("{title}:\n{body}") }
 }
@@ -71,7 +71,8 @@ impl Topology {
             ("name", self.name.as_ref().map(scalar)),
             ("scheme", unless(self.scheme, Scheme::default()).map(scalar)),
         ];
-        let settings = settings.map(|(key, value)| value.map(|value| format!("{key}: {value}\n")));
+        let settings = settings.into_iter().chain(super::settings::lines(&self.settings));
+        let settings = settings.filter_map(|(key, value)| Some(format!("{key}: {}\n", value?)));
 
         // A cabling plan is easier to read whole, so links state all of their ports or none.
         let mut ports = Ports::default();
@@ -82,8 +83,9 @@ impl Topology {
             section("links", self.links.iter().map(|link| self.link_line(link, moved > 0))),
             section("hosts", self.host_lines(ports)),
             section("prefixes", self.hosts.iter().flat_map(prefix_lines)),
+            super::settings::sections(self),
         ];
-        settings.into_iter().flatten().chain(sections).collect()
+        settings.chain(sections).collect()
     }
 
     fn link_line(&self, link: &Link, with_ports: bool) -> String {

@@ -1,0 +1,130 @@
+//! The ordinary routes towards one destination: a graph without loops.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use crate::topology::{Hop, Pins};
+use crate::{Cost, SwitchId, Topology};
+
+pub(crate) struct Routing {
+    pub(crate) root: SwitchId,
+    /// The switches that can reach the root, each after all its next hops. The root leads.
+    pub(crate) order: Vec<SwitchId>,
+    /// Falls along every next hop. Below a pin to several hops, it is that of the dearest.
+    distance: Vec<Cost>,
+    /// Where each switch's next hops start and end in `hops`.
+    spans: Vec<(u32, u32)>,
+    hops: Vec<Hop>,
+}
+
+/// A priority queue of switches. A cost takes 47 bits at most, so an item fits one word.
+#[derive(Default)]
+pub(super) struct Queue(BinaryHeap<Reverse<u64>>);
+
+impl Queue {
+    pub(super) fn push(&mut self, cost: Cost, switch: SwitchId) {
+        self.0.push(Reverse(cost.0 << 16 | switch.index() as u64));
+    }
+
+    pub(super) fn pop(&mut self) -> Option<(Cost, SwitchId)> {
+        self.0.pop().map(|Reverse(item)| (Cost(item >> 16), SwitchId::at(item as u16 as usize)))
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.0.clear();
+    }
+}
+
+impl Routing {
+    /// The routes that the topology asks for: its pins, and the shortest paths that obey them.
+    pub(crate) fn towards(topology: &Topology, root: SwitchId) -> Self {
+        let settings = &topology.settings;
+        Self::new(topology, root, settings.ecmp, settings.pins.get(&root))
+    }
+
+    /// One shortest path from each switch, whatever the topology's settings.
+    pub(crate) fn tree(topology: &Topology, root: SwitchId) -> Self {
+        Self::new(topology, root, false, None)
+    }
+
+    /// Dijkstra's algorithm, backwards from `root`. Without `ecmp`, the earliest link wins a tie.
+    fn new(topology: &Topology, root: SwitchId, ecmp: bool, pins: Option<&Pins>) -> Self {
+        let count = topology.switches().len();
+        let mut order = Vec::with_capacity(count);
+        let mut distance = vec![Cost::UNREACHABLE; count];
+        let mut spans = vec![(0, 0); count];
+        let mut hops: Vec<Hop> = Vec::with_capacity(2 * count);
+        let pinned = |switch| pins.and_then(|pins| pins.get(&switch));
+
+        let degree = topology.switch_ids().map(|id| topology.hops(id).len()).max().unwrap_or(0);
+        let (mut next_hops, mut offers) = (vec![0; degree], vec![(Cost(0), root); degree]);
+        let mut queue = Queue(BinaryHeap::with_capacity(count));
+        distance[root.index()] = Cost(0);
+        queue.push(Cost(0), root);
+        while let Some((cost, switch)) = queue.pop() {
+            if cost > distance[switch.index()] {
+                continue;
+            }
+            order.push(switch);
+            let first = hops.len();
+            // Both tests go either way at random, so they advance a count instead of branching.
+            let (leaving, mut nearer, mut improved) = (topology.hops(switch), 0, 0);
+            for (index, hop) in leaving.iter().enumerate() {
+                let (neighbor, known) = (hop.to.switch, distance[hop.to.switch.index()]);
+                let offer = match pinned(neighbor) {
+                    None => cost + hop.reversed().cost(),
+                    Some(next) => dearest(next, &distance, cost),
+                };
+                next_hops[nearer] = index;
+                nearer += usize::from(known.0.saturating_add(hop.cost().0) == cost.0);
+                offers[improved] = (offer, neighbor);
+                improved += usize::from(offer < known);
+                distance[neighbor.index()] = offer.min(known);
+            }
+            hops.extend(next_hops[..nearer].iter().map(|&index| leaving[index]));
+            offers[..improved].iter().for_each(|&(offer, neighbor)| queue.push(offer, neighbor));
+
+            if let Some(next) = pinned(switch) {
+                hops.splice(first.., next.iter().copied());
+            } else if !ecmp && let Some(&only) = hops[first..].iter().min_by_key(|hop| hop.link) {
+                hops.splice(first.., [only]);
+            }
+            spans[switch.index()] = (first as u32, hops.len() as u32);
+        }
+        Self { root, order, distance, spans, hops }
+    }
+
+    /// A switch's next hops. The root has none, and nor has a switch that cannot reach it.
+    pub(crate) fn next(&self, switch: SwitchId) -> &[Hop] {
+        let (start, end) = self.spans[switch.index()];
+        &self.hops[start as usize..end as usize]
+    }
+
+    /// Every next hop of every switch, those nearest the root first.
+    pub(crate) fn hops(&self) -> &[Hop] {
+        &self.hops
+    }
+
+    pub(crate) fn takes(&self, hop: Hop) -> bool {
+        self.next(hop.from.switch).iter().any(|next| next.link == hop.link)
+    }
+
+    pub(crate) fn distance(&self, switch: SwitchId) -> Cost {
+        self.distance[switch.index()]
+    }
+
+    /// How many switches the topology has.
+    pub(crate) fn size(&self) -> usize {
+        self.distance.len()
+    }
+}
+
+/// A pinned switch gets its distance once all its next hops have theirs, which those up to
+/// `settled` do. Pins that loop never get one.
+fn dearest(next: &[Hop], distance: &[Cost], settled: Cost) -> Cost {
+    let via = |hop: &Hop| match distance[hop.to.switch.index()] {
+        rest if rest <= settled => rest + hop.cost(),
+        _ => Cost::UNREACHABLE,
+    };
+    next.iter().map(via).max().unwrap_or(Cost::UNREACHABLE)
+}

@@ -1,0 +1,83 @@
+//! What the controller computes for a packet that has met more failures than were precomputed
+//! (the paper's sections 3.3 and 6). It needs only the packet and the map.
+
+use std::collections::HashMap;
+
+use super::{Planner, Rows};
+use crate::tables::fcp::FailureList;
+use crate::{End, LinkId, SwitchId, Topology};
+
+/// Slots from here up hold labels. No link has so high a number.
+const FIRST_LABEL: u16 = 0x8000;
+
+/// The slow path towards one destination.
+pub(crate) struct SlowPath<'a> {
+    planner: Planner<'a>,
+    /// The links that each label stands for. A label means something only for this destination.
+    labelled: Vec<Vec<LinkId>>,
+    labels: HashMap<FailureList, usize>,
+}
+
+impl<'a> SlowPath<'a> {
+    pub(crate) fn new(topology: &'a Topology, destination: SwitchId) -> Self {
+        Self {
+            planner: Planner::new(topology, destination),
+            labelled: Vec::new(),
+            labels: HashMap::new(),
+        }
+    }
+
+    /// The rows for a packet that carries `list` and finds the port `dead` dead. Nothing, if no
+    /// path is left, or if the packet is not one of this map's.
+    ///
+    /// The rows fix one path all the way, so that a packet meets failures in one order only, and
+    /// no other order takes rows of its own.
+    pub(crate) fn repair(&mut self, dead: End, list: FailureList) -> Option<Rows> {
+        let dead = self.planner.topology.hop(dead)?;
+        let mut failed = self.links(list)?;
+        if failed.contains(&dead.link) || self.planner.routing.next(dead.from.switch).is_empty() {
+            return None;
+        }
+        failed.push(dead.link);
+        let mut path = self.planner.detour(dead.from.switch, &failed)?;
+        while let Some(&hop) = self.planner.routing.next(path.last()?.to.switch).first() {
+            path.push(hop);
+        }
+
+        let is_full = list.slots().count() == FailureList::SLOTS;
+        let extended = if is_full { self.fold(list)? } else { list }.and(dead.link);
+        let mut rows = Rows::default();
+        self.planner.add_rows(dead, [list, extended], &path, &mut rows);
+        Some(rows)
+    }
+
+    /// The links that a list stands for, in the order that the packet met them.
+    pub(crate) fn links(&self, list: FailureList) -> Option<Vec<LinkId>> {
+        let mut links = Vec::new();
+        for slot in list.slots() {
+            match slot.checked_sub(FIRST_LABEL) {
+                Some(label) => links.extend(self.labelled.get(usize::from(label))?),
+                None if usize::from(slot) <= self.planner.topology.links().len() => {
+                    links.push(LinkId::at(usize::from(slot) - 1));
+                }
+                None => return None,
+            }
+        }
+        Some(links)
+    }
+
+    /// How many labels have been given out. There is room for 32,768.
+    pub(crate) fn labels(&self) -> usize {
+        self.labelled.len()
+    }
+
+    /// A list of one label that says the same as a full one.
+    fn fold(&mut self, list: FailureList) -> Option<FailureList> {
+        if !self.labels.contains_key(&list) {
+            self.labelled.push(self.links(list)?);
+            self.labels.insert(list, self.labelled.len() - 1);
+        }
+        let slot = u16::try_from(self.labels[&list]).ok()?.checked_add(FIRST_LABEL)?;
+        Some(FailureList(slot.into()))
+    }
+}

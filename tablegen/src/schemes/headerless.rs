@@ -1,0 +1,58 @@
+//! What the schemes without a header have in common: a backup at the dead port, and then a
+//! detour that switches recognise by the port that it comes in on.
+
+use crate::tables::DestinationTables;
+use crate::tables::fir::{BackupRoute, InterfaceRoute};
+use crate::topology::Hop;
+use crate::{End, SwitchId, Topology};
+
+pub(super) struct Detours {
+    destination: SwitchId,
+    backups: Vec<BackupRoute>,
+    diversions: Vec<InterfaceRoute>,
+    /// Whether a detour that crosses each link has its next step already.
+    is_diverted: Vec<bool>,
+    overridden_exits: Vec<End>,
+}
+
+impl Detours {
+    pub(super) fn new(topology: &Topology, destination: SwitchId) -> Self {
+        Self {
+            destination,
+            backups: Vec::with_capacity(2 * topology.switches().len()),
+            diversions: Vec::new(),
+            is_diverted: vec![false; topology.links().len()],
+            overridden_exits: Vec::new(),
+        }
+    }
+
+    /// Sends the traffic of `dead` along `path`, whose hops but the last run against the ordinary
+    /// routes. Once it shares a hop with an earlier detour, it follows that one.
+    pub(super) fn add(&mut self, dead: Hop, path: &[Hop]) {
+        let destination = self.destination;
+        self.backups.push(BackupRoute { dead: dead.from, destination, port: path[0].from.port });
+        for [arrival, departure] in path.array_windows() {
+            if std::mem::replace(&mut self.is_diverted[arrival.link.index()], true) {
+                return self.overridden_exits.extend(path.last().map(|exit| exit.from));
+            }
+            self.diversions.push(InterfaceRoute {
+                ingress: arrival.to,
+                destination,
+                port: departure.from.port,
+            });
+        }
+    }
+
+    /// Has each of several next hops back up the one before it.
+    pub(super) fn add_each_other(&mut self, next: &[Hop]) {
+        for (index, &dead) in next.iter().enumerate() {
+            self.add(dead, &[next[(index + 1) % next.len()]]);
+        }
+    }
+
+    pub(super) fn finish(self, tables: &mut DestinationTables) {
+        tables.backup_routes = self.backups.into();
+        tables.interface_routes = self.diversions.into();
+        tables.also_relies_on = self.overridden_exits;
+    }
+}

@@ -1,0 +1,58 @@
+//! Recompiles after a change, keeping what the change cannot have touched.
+//!
+//! This does the job of the FIR paper's section 3.2, by destination instead of by switch. A link
+//! that is gone or has become dearer matters only to the destinations whose routes or detours
+//! chose it. A link that is new or cheaper could attract any of them.
+
+use std::sync::Arc;
+
+use super::{compile, each_destination, edge, fir, protected};
+use crate::tables::DestinationTables;
+use crate::tables::routing::Next;
+use crate::{End, Scheme, Tables, Topology};
+
+/// What [`compile`] gives for `new` under the scheme of `tables`, which are those of `old`.
+pub fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Tables {
+    let Some(worse) = only_worse(old, new).filter(|_| tables.scheme == Scheme::Fir) else {
+        return compile(new, tables.scheme);
+    };
+    let destinations = each_destination(new, |destination| {
+        let kept = &tables.destinations[destination.index()];
+        match worse.iter().any(|&end| relies_on(kept, end)) {
+            true => Arc::new(protected(new, destination, fir::protect)),
+            false => Arc::clone(kept),
+        }
+    });
+    Tables { destinations, ..edge::tables(new, tables.scheme) }
+}
+
+/// The ends of the links that are gone or dearer, if nothing else about the routing has changed.
+fn only_worse(old: &Topology, new: &Topology) -> Option<Vec<End>> {
+    if old.switches().len() != new.switches().len()
+        || old.settings != new.settings
+        || !new.settings.pins.is_empty()
+    {
+        return None;
+    }
+    let mut remaining = new.links().map(|(_, link)| link).peekable();
+    let mut worse = Vec::new();
+    for (_, before) in old.links() {
+        match remaining.next_if(|after| after.ends == before.ends) {
+            Some(after) if after.weights == before.weights => {}
+            Some(after) if (0..2).any(|end| after.weights[end] < before.weights[end]) => {
+                return None;
+            }
+            _ => worse.extend(before.ends),
+        }
+    }
+    remaining.next().is_none().then_some(worse)
+}
+
+fn relies_on(tables: &DestinationTables, end: End) -> bool {
+    let End { switch, port } = end;
+    tables.routes.of(switch).any(|row| row.next == Next::Forward(port))
+        || tables.members.of(switch).any(|row| row.port == port)
+        || tables.backup_routes.of(switch).any(|row| row.port == port)
+        || tables.interface_routes.of(switch).any(|row| row.port == port)
+        || tables.also_relies_on.contains(&end)
+}

@@ -1,0 +1,209 @@
+//! Counts the cases of one destination, without trying them one by one.
+//!
+//! A case's result depends only on the links that its packet crosses and on those of one
+//! shortest path, which shows whether it is connected and what its stretch is. Call them the
+//! *telling* links. Under "any K links", either none of them fails, and that is one result for a
+//! number of scenarios that arithmetic gives; or there is a first one that fails, and the same
+//! question comes up again with K - 1. Sources that share a failure are followed together.
+
+use super::fate::Fate;
+use super::graph::Graph;
+use super::pipeline::Network;
+use super::report::{Culprit, Tally};
+use super::scope::choose;
+use super::{Failures, Outcome};
+use crate::grouped::Grouped;
+use crate::paths::Survivors;
+use crate::{LinkId, SwitchId, Topology};
+
+/// One of a list of scenarios.
+pub(super) struct Scenario {
+    pub(super) culprit: Culprit,
+    pub(super) failures: Failures,
+    /// The links that it takes down.
+    pub(super) links: Vec<LinkId>,
+}
+
+/// A source, and the links that are known to be up in its cases, as a stretch of `Cases::pool`.
+#[derive(Clone, Copy)]
+struct Member {
+    source: SwitchId,
+    known_up: (u32, u32),
+}
+
+pub(super) struct Cases<'a> {
+    topology: &'a Topology,
+    destination: SwitchId,
+    ttl: u8,
+    graph: Graph<'a>,
+    survivors: Survivors<'a>,
+    pool: Vec<LinkId>,
+    /// Whether each link is in the stretch of the pool that is being made.
+    is_listed: Vec<bool>,
+    tally: Tally,
+}
+
+impl<'a> Cases<'a> {
+    pub(super) fn new(network: &'a Network<'a>, destination: SwitchId, ttl: u8) -> Self {
+        let topology = network.topology;
+        Self {
+            topology,
+            destination,
+            ttl,
+            graph: Graph::prepared(network, destination),
+            survivors: Survivors::new(topology, destination),
+            pool: Vec::new(),
+            is_listed: vec![false; topology.links().len()],
+            tally: Tally::default(),
+        }
+    }
+
+    /// Every source under every choice of `count` links.
+    pub(super) fn any_links(mut self, count: usize) -> Tally {
+        let everyone: Vec<_> = self
+            .survivors
+            .nearest_first()
+            .map(|source| Member { source, known_up: (0, 0) })
+            .collect();
+        self.explore(&mut Vec::new(), count, &everyone);
+        self.tally
+    }
+
+    fn explore(&mut self, failed: &mut Vec<LinkId>, remaining: usize, group: &[Member]) {
+        self.fail(failed);
+        let pool_before = self.pool.len();
+        let mut children = Vec::with_capacity(if remaining > 0 { 16 * group.len() } else { 0 });
+        for Member { source, known_up } in group {
+            let known_up = known_up.0 as usize..known_up.1 as usize;
+            let fate = self.judge(*source);
+            let start = self.pool.len();
+            if remaining > 0 {
+                self.pool.extend_from_within(known_up.clone());
+                self.list_telling_links(*source, fate, start);
+                for end in start + known_up.len()..self.pool.len() {
+                    children.push((
+                        self.pool[end],
+                        Member { source: *source, known_up: (start as u32, end as u32) },
+                    ));
+                }
+            }
+
+            let (topology, decided) = (self.topology, &self.pool[start..]);
+            let free = topology.links().len() - failed.len() - decided.len();
+            let scenarios =
+                choose(free, remaining).expect("fewer than all scenarios, which were counted");
+            self.tally.add(fate, self.survivors.distance(*source), scenarios);
+            if fate.outcome > Outcome::Disconnected && scenarios > 0 {
+                let others = topology
+                    .links()
+                    .map(|(id, _)| id)
+                    .filter(|id| !failed.contains(id) && !decided.contains(id));
+                let links = || failed.iter().copied().chain(others.take(remaining)).collect();
+                self.tally
+                    .note_loss(*source, || Failures { links: links(), ..Failures::default() });
+                failed.iter().for_each(|&link| self.tally.blame(&Culprit::Link(link), scenarios));
+            }
+        }
+
+        if !children.is_empty() {
+            let sharing = Grouped::new(self.is_listed.len(), &children, |&(link, member)| {
+                (link.index(), member)
+            });
+            for (link, _) in
+                self.topology.links().filter(|(link, _)| !sharing.get(link.index()).is_empty())
+            {
+                failed.push(link);
+                self.explore(failed, remaining - 1, sharing.get(link.index()));
+                failed.pop();
+            }
+        }
+        self.pool.truncate(pool_before);
+    }
+
+    /// Every source under each of `scenarios`, but for those in which it or the destination is dead.
+    pub(super) fn each_of(mut self, scenarios: &[Scenario]) -> Tally {
+        self.fail(&[]);
+        let mut concerned = vec![Vec::new(); self.is_listed.len()];
+        let (mut intact, mut always) = (Vec::new(), Vec::new());
+        for source in self.sources() {
+            let fate = self.judge(source);
+            self.list_telling_links(source, fate, 0);
+            self.pool.drain(..).for_each(|link| concerned[link.index()].push(source));
+            match fate.outcome {
+                Outcome::Dropped | Outcome::Looped => always.push(source),
+                _ => intact.push((source, fate, self.survivors.distance(source))),
+            }
+        }
+
+        // How many scenarios are left for each source to spend as if nothing had failed.
+        let destination = self.destination;
+        let scenarios =
+            scenarios.iter().filter(|scenario| !scenario.failures.switches.contains(&destination));
+        let mut untouched = vec![scenarios.clone().count() as u64; self.topology.switches().len()];
+        for Scenario { culprit, failures, links } in scenarios {
+            let mut sources: Vec<_> =
+                links.iter().flat_map(|link| &concerned[link.index()]).copied().collect();
+            sources.extend(always.iter().chain(&failures.switches));
+            sources.sort_unstable();
+            sources.dedup();
+            self.fail(links);
+            for source in sources {
+                untouched[source.index()] -= 1;
+                if !failures.switches.contains(&source) {
+                    let fate = self.judge(source);
+                    self.tally.add(fate, self.survivors.distance(source), 1);
+                    if fate.outcome > Outcome::Disconnected {
+                        self.tally.note_loss(source, || failures.clone());
+                        self.tally.blame(culprit, 1);
+                    }
+                }
+            }
+        }
+        for (source, fate, shortest) in intact {
+            self.tally.add(fate, shortest, untouched[source.index()]);
+        }
+        self.tally
+    }
+
+    fn sources(&self) -> impl Iterator<Item = SwitchId> + use<> {
+        let destination = self.destination;
+        self.topology.switch_ids().filter(move |&source| source != destination)
+    }
+
+    fn fail(&mut self, links: &[LinkId]) {
+        self.graph.fail(links);
+        self.survivors.without(links, &self.graph.is_down);
+    }
+
+    fn judge(&mut self, source: SwitchId) -> Fate {
+        if self.survivors.distance(source).is_none() {
+            return Fate::of(Outcome::Disconnected);
+        }
+        match self.graph.pipeline.admit(source).map(|_| self.graph.fate_from(source)) {
+            Ok(fate)
+                if fate.outcome != Outcome::Delivered || super::survives(self.ttl, fate.hops) =>
+            {
+                fate
+            }
+            _ => Fate::of(Outcome::Dropped),
+        }
+    }
+
+    /// Appends to the pool the source's telling links, unless the pool has them from `start` on.
+    fn list_telling_links(&mut self, source: SwitchId, fate: Fate, start: usize) {
+        if fate.outcome == Outcome::Disconnected {
+            return;
+        }
+        self.pool[start..].iter().for_each(|link| self.is_listed[link.index()] = true);
+        let mut list = |link: LinkId| {
+            if !std::mem::replace(&mut self.is_listed[link.index()], true) {
+                self.pool.push(link);
+            }
+        };
+        if let Ok(packet) = self.graph.pipeline.admit(source) {
+            self.graph.links_crossed(packet, &mut list);
+        }
+        self.survivors.path(source).for_each(list);
+        self.pool[start..].iter().for_each(|link| self.is_listed[link.index()] = false);
+    }
+}

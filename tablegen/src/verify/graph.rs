@@ -1,0 +1,324 @@
+//! Every state that a packet for one destination can be in, and where each leads.
+//!
+//! The graph grows as it is asked, and is shared by all sources and all failures. An edge is an
+//! attempt at a port. It has two continuations, one for a link that is up and one for a link that
+//! is down, so a change of failures changes only which of them are followed.
+//!
+//! Most of a packet's way is as it was with nothing failed. A switch is *concerned* if, in the
+//! intact network, some branch from it crosses a link that is now down. From any other switch, a
+//! packet meets the fate that it met before, and need not be followed again.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use super::Outcome;
+use super::fate::{Fate, Toll};
+use super::pipeline::{Attempt, Network, Packet, Pipeline};
+use crate::grouped::Grouped;
+use crate::{LinkId, SwitchId};
+
+/// Past this many states or labels, the graph starts afresh at the next change of failures.
+const MAX_STATES: usize = 1 << 20;
+const MAX_LABELS: usize = 1 << 12;
+/// A switch that tries more ports than this for one packet is going round in circles.
+pub(super) const MAX_ATTEMPTS: usize = 1024;
+
+type StateId = u32;
+type EdgeId = u32;
+/// A continuation that has not been worked out yet.
+const UNKNOWN: u32 = u32::MAX;
+/// A continuation that is a drop.
+const DROP: u32 = u32::MAX - 1;
+
+struct State {
+    /// One for each branch. They start at `UNKNOWN` until they are needed.
+    edges: Range<EdgeId>,
+    /// `fate` holds if this is the graph's own `scenario`.
+    scenario: u32,
+    /// The last search that came by.
+    search: u32,
+    fate: Fate,
+}
+
+#[derive(Clone, Copy)]
+struct Edge {
+    link: LinkId,
+    toll: Toll,
+    if_up: StateId,
+    if_down: EdgeId,
+}
+
+pub(super) struct Graph<'a> {
+    network: &'a Network<'a>,
+    destination: SwitchId,
+    pub(super) pipeline: Pipeline<'a>,
+    /// The first are those of plain packets, one for each switch.
+    states: Vec<State>,
+    packets: Vec<Packet>,
+    others: FxHashMap<Packet, StateId>,
+    edges: Vec<Edge>,
+    attempts: Vec<Option<Attempt>>,
+    /// Whether each link is down.
+    pub(super) is_down: Vec<bool>,
+    failed: Vec<LinkId>,
+    scenario: u32,
+    search: u32,
+    /// The states being evaluated, with their edges that are left and their fate so far.
+    stack: Vec<(StateId, Range<EdgeId>, Fate)>,
+    later: Vec<StateId>,
+    intact: Option<Intact>,
+}
+
+/// The plain packets with nothing failed.
+struct Intact {
+    fates: Vec<Fate>,
+    /// The links that each switch's packet crosses, and the switches whose packets cross each link.
+    crossed: Grouped<LinkId>,
+    crossers: Grouped<SwitchId>,
+    /// The last scenario that concerned each switch.
+    concerned: Vec<u32>,
+}
+
+impl<'a> Graph<'a> {
+    pub(super) fn new(network: &'a Network<'a>, destination: SwitchId) -> Self {
+        let switches = network.topology.switch_ids();
+        Self {
+            network,
+            destination,
+            pipeline: Pipeline::new(network, destination),
+            states: switches.clone().map(|_| State::new()).collect(),
+            packets: switches
+                .clone()
+                .map(|at| Packet { at, ingress_port: None, header: None })
+                .collect(),
+            others: FxHashMap::with_capacity_and_hasher(switches.len(), Default::default()),
+            edges: Vec::with_capacity(4 * switches.len()),
+            attempts: Vec::with_capacity(4 * switches.len()),
+            is_down: vec![false; network.topology.links().len()],
+            failed: Vec::new(),
+            scenario: 1,
+            search: 0,
+            stack: Vec::new(),
+            later: Vec::new(),
+            intact: None,
+        }
+    }
+
+    /// A graph that is to be asked about many failures, and so first learns the intact network.
+    pub(super) fn prepared(network: &'a Network<'a>, destination: SwitchId) -> Self {
+        let mut graph = Self::new(network, destination);
+        let switches = graph.states.len();
+        let (mut fates, mut crossings) =
+            (Vec::with_capacity(switches), Vec::with_capacity(16 * switches));
+        for switch in network.topology.switch_ids() {
+            let packet = graph.packets[switch.index()];
+            fates.push(graph.fate(packet));
+            graph.links_crossed(packet, |link| crossings.push((switch, link)));
+        }
+        graph.intact = Some(Intact {
+            crossed: Grouped::new(fates.len(), &crossings, |&(switch, link)| {
+                (switch.index(), link)
+            }),
+            crossers: Grouped::new(graph.is_down.len(), &crossings, |&(switch, link)| {
+                (link.index(), switch)
+            }),
+            concerned: vec![0; fates.len()],
+            fates,
+        });
+        graph
+    }
+
+    /// Moves to the network in which exactly these links are down.
+    pub(super) fn fail(&mut self, links: &[LinkId]) {
+        let is_worn = self.scenario.max(self.search) > u32::MAX / 2;
+        if is_worn || self.states.len() > MAX_STATES || self.pipeline.labels() > MAX_LABELS {
+            *self = Self::prepared(self.network, self.destination);
+        }
+        self.failed.drain(..).for_each(|link| self.is_down[link.index()] = false);
+        links.iter().for_each(|link| self.is_down[link.index()] = true);
+        self.failed.extend(links);
+        self.scenario += 1;
+        if let Some(Intact { crossers, concerned, .. }) = &mut self.intact {
+            for switch in links.iter().flat_map(|link| crossers.get(link.index())) {
+                concerned[switch.index()] = self.scenario;
+            }
+        }
+    }
+
+    pub(super) fn fate(&mut self, packet: Packet) -> Fate {
+        let state = self.state(packet);
+        self.fate_of(state)
+    }
+
+    /// The fate of the packet that a host of `source` sends.
+    pub(super) fn fate_from(&mut self, source: SwitchId) -> Fate {
+        self.fate_of(source.index() as StateId)
+    }
+
+    fn fate_of(&mut self, mut state: StateId) -> Fate {
+        if let Some(fate) = self.known_fate(state) {
+            return fate;
+        }
+        let (mut edges, mut so_far) = self.open(state);
+        loop {
+            if edges.is_empty() {
+                self.states[state as usize].fate = so_far;
+                let Some(caller) = self.stack.pop() else { return so_far };
+                (state, edges, so_far) = caller;
+            }
+            let branch = match self.follow(edges.start) {
+                None => Fate::of(Outcome::Dropped),
+                Some(edge) => match self.known_fate(edge.if_up) {
+                    Some(fate) => fate.after(edge.toll),
+                    None => {
+                        self.stack.push((state, edges, so_far));
+                        state = edge.if_up;
+                        (edges, so_far) = self.open(state);
+                        continue;
+                    }
+                },
+            };
+            so_far = so_far.or(branch);
+            edges.start += 1;
+        }
+    }
+
+    /// The fate of the branch of a packet that starts with `attempt`, at a port that is up.
+    pub(super) fn fate_after(&mut self, attempt: Attempt) -> Fate {
+        match self.pipeline.cross(attempt) {
+            Ok(packet) => self.fate(packet).after(attempt.into()),
+            Err(_) => Fate::of(Outcome::Dropped),
+        }
+    }
+
+    /// Calls `touch` for every link that is up and that some branch of a plain packet crosses.
+    pub(super) fn links_crossed(&mut self, packet: Packet, mut touch: impl FnMut(LinkId)) {
+        if let Some(intact) = self.intact.as_ref().filter(|_| self.failed.is_empty()) {
+            return intact.crossed.get(packet.at.index()).iter().copied().for_each(touch);
+        }
+        self.search += 1;
+        let mut next = Some(self.state(packet));
+        while let Some(state) = next.take().or_else(|| self.later.pop()) {
+            if std::mem::replace(&mut self.states[state as usize].search, self.search)
+                == self.search
+            {
+                continue;
+            }
+            for id in self.edges_of(state) {
+                let Some(edge) = self.first_up(id) else { continue };
+                touch(edge.link);
+                if edge.if_up != DROP {
+                    self.later.extend(next.replace(edge.if_up));
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn known_fate(&self, id: StateId) -> Option<Fate> {
+        let state = &self.states[id as usize];
+        if state.scenario == self.scenario {
+            return Some(state.fate);
+        }
+        let Intact { fates, concerned, .. } = self.intact.as_ref()?;
+        match concerned.get(id as usize) {
+            Some(&last) => (last != self.scenario).then(|| fates[id as usize]),
+            None => self.fate_despite_header(&self.packets[id as usize]),
+        }
+    }
+
+    /// An FCP header changes nothing after the last switch that has a route for it.
+    fn fate_despite_header(&self, packet: &Packet) -> Option<Fate> {
+        let Intact { fates, concerned, .. } = self.intact.as_ref()?;
+        let is_concerned = |switch: SwitchId| concerned[switch.index()] == self.scenario;
+        let is_plain =
+            !is_concerned(packet.at) && self.pipeline.is_steered_only_at(packet, is_concerned);
+        is_plain.then(|| fates[packet.at.index()])
+    }
+
+    /// Starts on a state's fate. Until that is known it reads as a loop, which is right for
+    /// whoever comes back to it.
+    #[inline(always)]
+    fn open(&mut self, id: StateId) -> (Range<EdgeId>, Fate) {
+        let state = &mut self.states[id as usize];
+        (state.scenario, state.fate.outcome) = (self.scenario, Outcome::Looped);
+        (self.edges_of(id), Fate::of(Outcome::Delivered))
+    }
+
+    /// The edge by which a branch gets to another switch, unless it is dropped.
+    #[inline(always)]
+    fn follow(&mut self, id: EdgeId) -> Option<Edge> {
+        self.first_up(id).filter(|edge| edge.if_up != DROP)
+    }
+
+    /// The first attempt that finds its port up.
+    #[inline(always)]
+    fn first_up(&mut self, id: EdgeId) -> Option<Edge> {
+        let edge = self.edges[id as usize];
+        let is_ready = edge.if_up < DROP && !self.is_down[edge.link.index()];
+        if is_ready { Some(edge) } else { self.learn_first_up(id as usize) }
+    }
+
+    fn learn_first_up(&mut self, mut id: usize) -> Option<Edge> {
+        for _ in 0..MAX_ATTEMPTS {
+            let (edge, attempt) = (self.edges[id], self.attempts[id]?);
+            if !self.is_down[edge.link.index()] {
+                if edge.if_up == UNKNOWN {
+                    self.edges[id].if_up =
+                        self.pipeline.cross(attempt).map_or(DROP, |packet| self.state(packet));
+                }
+                return Some(self.edges[id]);
+            }
+            if edge.if_down == UNKNOWN {
+                self.edges[id].if_down = self.edges.len() as EdgeId;
+                let repair = self.pipeline.repair(attempt, &mut ()).ok();
+                self.add_edge(repair);
+            }
+            id = self.edges[id].if_down as usize;
+        }
+        None
+    }
+
+    #[inline(always)]
+    fn edges_of(&mut self, id: StateId) -> Range<EdgeId> {
+        if self.states[id as usize].edges.start == UNKNOWN {
+            self.learn_edges(id as usize);
+        }
+        self.states[id as usize].edges.clone()
+    }
+
+    fn learn_edges(&mut self, id: usize) {
+        let (packet, first) = (self.packets[id], self.edges.len() as EdgeId);
+        for branch in 0..self.pipeline.branches(packet) {
+            self.add_edge(self.pipeline.route(packet, branch, &mut ()).ok().flatten());
+        }
+        self.states[id].edges = first..self.edges.len() as EdgeId;
+    }
+
+    /// An edge without an attempt is a drop.
+    fn add_edge(&mut self, attempt: Option<Attempt>) {
+        let (link, toll) =
+            attempt.map_or((LinkId::at(0), Toll::default()), |a| (a.hop.link, a.into()));
+        self.edges.push(Edge { link, toll, if_up: UNKNOWN, if_down: UNKNOWN });
+        self.attempts.push(attempt);
+    }
+
+    #[inline(always)]
+    fn state(&mut self, packet: Packet) -> StateId {
+        match self.pipeline.simplify(packet) {
+            Packet { at, ingress_port: None, header: None } => at.index() as StateId,
+            packet => *self.others.entry(packet).or_insert_with(|| {
+                self.states.push(State::new());
+                self.packets.push(packet);
+                self.states.len() as StateId - 1
+            }),
+        }
+    }
+}
+
+impl State {
+    fn new() -> Self {
+        Self { edges: UNKNOWN..UNKNOWN, scenario: 0, search: 0, fate: Fate::of(Outcome::Looped) }
+    }
+}
