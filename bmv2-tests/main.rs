@@ -57,6 +57,7 @@ fn main() {
             repair::ecycle_survives_every_switch_of_abilene,
             repair::every_scheme_goes_as_traced_under_double_failures,
             repair::flows_spread_over_equal_paths_and_leave_dead_ones,
+            repair::without_ecmp_all_flows_take_one_path,
             repair::pinned_routes_are_followed_and_protected,
             repair::fcp_gets_past_several_dead_ports_and_then_asks_the_controller,
             repair::the_ttl_ends_firs_double_failure_loop,

@@ -161,13 +161,16 @@ pub(crate) fn every_scheme_goes_as_traced_under_double_failures(target: Target) 
 }
 
 /// Two diamonds in a row, where switches that chose alike would use only two of the four paths.
-pub(crate) fn flows_spread_over_equal_paths_and_leave_dead_ones(target: Target) {
-    let network = "links: [[a, b], [a, c], [b, m], [c, m], [m, x], [m, y], [x, z], [y, z]]
+const DIAMONDS: &str = "links: [[a, b], [a, c], [b, m], [c, m], [m, x], [m, y], [x, z], [y, z]]
 hosts: {first: {switch: a}, last: {switch: z}}";
-    let paths = |traces: &[Trace]| {
-        traces.iter().map(|trace| trace.path().collect::<Vec<_>>()).collect::<BTreeSet<_>>().len()
-    };
-    let rig = Rig::blank(target, network);
+
+/// How many different paths there are, in both directions together.
+fn paths(traces: &[Trace]) -> usize {
+    traces.iter().map(|trace| trace.path().collect::<Vec<_>>()).collect::<BTreeSet<_>>().len()
+}
+
+pub(crate) fn flows_spread_over_equal_paths_and_leave_dead_ones(target: Target) {
+    let rig = Rig::blank(target, DIAMONDS);
     for scheme in Scheme::all().filter(|scheme| scheme.protects_every_link()) {
         rig.program(scheme);
         let tables = compile(&rig.topology, scheme);
@@ -179,13 +182,12 @@ hosts: {first: {switch: a}, last: {switch: z}}";
             );
         }
     }
-    drop(rig);
+}
 
-    let rig = Rig::start(target, &format!("ecmp: false\n{network}"), Scheme::Fir);
-    assert_eq!(
-        paths(&all_pairs(&rig, &compile(&rig.topology, Scheme::Fir), &Failures::default(), 32)),
-        2
-    );
+pub(crate) fn without_ecmp_all_flows_take_one_path(target: Target) {
+    let rig = Rig::start(target, &format!("ecmp: false\n{DIAMONDS}"), Scheme::Fir);
+    let tables = compile(&rig.topology, Scheme::Fir);
+    assert_eq!(paths(&all_pairs(&rig, &tables, &Failures::default(), 32)), 2);
 }
 
 pub(crate) fn pinned_routes_are_followed_and_protected(target: Target) {
