@@ -11,8 +11,19 @@ pub(crate) fn reports_every_port_at_start_on_change_and_periodically(_: Target) 
     let [events, _one, _two] = ["events", "one", "two"].map(Tap::plug);
     ip("link set two-tap down");
     let start = |refresh| {
-        let arguments =
-            ["agent", "--events", "events", "-i", "1@one", "-i", "300@two", "--refresh", refresh];
+        let arguments = [
+            "agent",
+            "--events",
+            "events",
+            "-i",
+            "1@one",
+            "-i",
+            "300@two",
+            "--refresh",
+            refresh,
+            "--hello-multiplier",
+            "0",
+        ];
         Process::spawn(p4reroute().args(arguments).stdout(Stdio::null()))
     };
     let next = || {

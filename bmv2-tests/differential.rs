@@ -25,7 +25,8 @@ fn frame(rig: &Rig, rng: &mut Rng) -> Vec<u8> {
     let datagram = rig.datagram(from, to, rng.usize(..2), &payload);
 
     let mut frame = match rng.u8(..12) {
-        0..4 => datagram,
+        0..3 => datagram,
+        3 => [&datagram[..12], &[0x88, 0xb5, 3, rng.u8(..3)], &datagram[12..]].concat(),
         4..7 => frames::with_header(
             datagram,
             &Header::Fcp(rng.choose_multiple(links, 1 + payload.len() % 2)),
@@ -34,7 +35,11 @@ fn frame(rig: &Rig, rng: &mut Rng) -> Vec<u8> {
             datagram,
             &Header::Cycle { id: rng.u8(..6).into(), hops: rng.u8(..4) },
         ),
-        9 => port_event(Port(rng.u16(..600)), rng.bool()),
+        9 => {
+            let mut signal = port_event(Port(rng.u16(..600)), rng.bool());
+            signal[14] = rng.u8(..5);
+            signal
+        }
         10 => {
             let target = (Mac([0; 6]), [10, 0, rng.u8(1..3), 254]);
             arp(

@@ -40,6 +40,11 @@ pub(crate) fn hosts_cannot_send_repair_headers_or_port_events(target: Target) {
     for into in [hosts[0].at, End { switch: rig.id("a"), port: Port(2) }] {
         rig.expect_drop(into, &port_event(Port(1), false), Drop::Untrusted);
     }
+    for kind in [2, 3] {
+        let mut hello = port_event(Port(1), false);
+        hello[14] = kind;
+        rig.expect_drop(hosts[0].at, &hello, Drop::Untrusted);
+    }
     assert_eq!(first_port(&rig), Port(1));
 }
 
@@ -159,7 +164,8 @@ pub(crate) fn a_default_route_installs_reads_back_and_loses_to_longer_prefixes(t
     let rig = Rig::start(target, &format!("{TRIANGLE}\n{prefixes}"), Scheme::Fcp);
     let entries = rig.entries(rig.id("a"));
     for table in ["ipv4_prefix", "ipv6_prefix"] {
-        let entry = format!("{table}(address=*) -> set_destination(destination=2, edge_port=500)");
+        let entry =
+            format!("{table}(bank=1, address=*) -> set_destination(destination=2, edge_port=500)");
         assert!(entries.contains(&entry), "{entries:#?}");
     }
     assert!(String::from_utf8_lossy(&rig.push(&[]).stdout).contains("0 pipelines, 0 writes"));

@@ -61,6 +61,9 @@ fn every_cut(target: Target, scheme: Scheme) {
 
     assert_eq!(lab.stderr().contains("on BMv2"), target == Target::Bmv2);
 
+    lab.run("stop-controller");
+    assert!(!processes_in(&spaces).iter().any(|command| command.contains("\0serve\0")));
+
     let data: Vec<u8> = (0..100_000_u32).map(|n| (n % 251) as u8).collect();
     for (id, link) in topology.links() {
         let [a, b] = topology.link_name(id);
@@ -229,4 +232,46 @@ pub(crate) fn nothing_is_left_after_a_failed_start(_: Target) {
     let (status, message) = start(&format!("{}:{path}", folder.path().display()));
     assert!(status == Some(1) && message.contains("switch a has stopped"), "{message}");
     assert!(message.contains("cannot load libraries"), "{message}");
+}
+
+pub(crate) fn silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not(target: Target) {
+    let mut lab = Lab::start(target, &example("abilene"), &["--serve-flags", "--t-down 3600"]);
+    let alarms = |lab: &Lab| {
+        let logs = fs::read_dir(lab.logs.path()).unwrap().map(|entry| entry.unwrap().path());
+        let logs = logs.filter(|path| path.to_string_lossy().ends_with(".agent.log"));
+        logs.map(|path| fs::read_to_string(path).unwrap().matches("down").count()).sum::<usize>()
+    };
+    let at_start = alarms(&lab);
+    lab.run("px KC.agent.stop(); KC.agent = None");
+    let spinners = "for n in 1 2 3 4; do timeout 6 sh -c 'while :; do :; done' & done; true";
+    lab.run(&format!("h2 {spinners}"));
+    lab.run("iperf h1 h10");
+    assert_eq!(alarms(&lab), at_start);
+
+    lab.run("px KC.start_agent()");
+    for (how, count) in [("--silent", 2), ("--one-way", 4)] {
+        lab.run(&format!("fail DN KC {how}"));
+        assert_eq!(lab.run("links").matches("(down)").count(), 0, "the carrier stays");
+        lab.run("pingall");
+        assert!(lab.run("status").contains("Failed links: DN - KC\n"));
+        lab.run("restore DN KC");
+        assert!(lab.run("h3 ping -c 1 h6").contains("ttl=62") && alarms(&lab) == at_start + count);
+    }
+}
+
+pub(crate) fn the_coordinator_finds_the_last_path_and_restarts_without_loss(target: Target) {
+    let topology =
+        file("links: [[a, b], [a, c], [a, d], [a, e, 9], [b, c], [b, d], [b, e], [c, d]]");
+    let mut lab = Lab::start(target, topology.path(), &["--serve-flags", "--t-down 3600"]);
+    for line in ["fail a b", "fail a c", "fail a d", "pingall"] {
+        lab.run(line);
+    }
+    assert!(!lab.run("status").contains(" 0 detours"));
+
+    let flow = lab.flow("h1", "h3", 200);
+    for line in ["stop-controller", "pingall", "start-controller"] {
+        lab.run(line);
+    }
+    lab.run(&format!("publish {}/lab-topology.yaml", lab.logs.path().display()));
+    assert_eq!(flow.finish().1, 0);
 }

@@ -7,9 +7,12 @@ mod agent;
 mod differential;
 mod edge;
 mod lab;
+mod maps;
 mod push;
 mod repair;
+mod serve;
 mod support;
+mod transport;
 
 use libtest_mimic::{Arguments, Completion, Trial};
 
@@ -49,7 +52,10 @@ fn main() {
         [Builtin], [Need::Namespaces] => [
             agent::reports_every_port_at_start_on_change_and_periodically,
         ],
-        [Bmv2], [] => [differential::both_switches_do_the_same_with_seeded_frames],
+        [Bmv2], [] => [
+            differential::both_switches_do_the_same_with_seeded_frames,
+            transport::tls_and_mutual_tls_work_with_bmv2s_own,
+        ],
         [Builtin, Bmv2], [] => [
             repair::fir_takes_the_traced_path_for_every_link_of_abilene,
             repair::fcp_takes_the_traced_path_for_every_link_of_abilene,
@@ -73,12 +79,30 @@ fn main() {
             push::an_overflow_is_refused_before_any_write,
             push::switches_that_do_not_answer_are_named_and_stop_no_other,
             push::a_higher_election_id_is_respected,
+            serve::drift_is_repaired_and_a_restart_writes_nothing,
+            serve::switches_that_fail_writes_drop_connections_and_pad_values_are_reconciled,
+            serve::the_slow_path_survives_any_number_of_failures_and_cleans_up,
+            serve::a_flood_for_an_unreachable_host_stops_at_the_switch,
+            maps::twenty_new_maps_lose_and_loop_no_packet_with_a_link_down,
+            maps::a_crash_in_any_phase_is_finished_after_the_restart,
+            maps::a_switch_that_lags_demotes_packets_until_it_catches_up,
+            maps::a_bad_map_changes_nothing,
+            maps::only_maps_that_the_trusted_key_has_freshly_signed_are_taken,
+            maps::short_failures_write_nothing_and_long_ones_become_a_new_map,
+            transport::of_2000_updates_one_and_then_all_are_refused_and_each_is_named,
+            transport::a_read_above_4_mib_comes_back_whole,
+            transport::a_wrong_device_id_is_named,
+        ],
+        [Builtin, Bmv2], [Need::Etcd] => [
+            serve::a_replica_takes_over_from_a_frozen_leader_and_from_a_dead_one,
         ],
         [Builtin, Bmv2], [Need::Namespaces, Need::Mininet] => [
             lab::fir_keeps_ping_and_tcp_going_through_every_cut,
             lab::fcp_keeps_ping_and_tcp_going_through_every_cut,
             lab::ecycle_keeps_ping_and_tcp_going_through_every_cut,
             lab::a_flapping_link_disturbs_no_flow_elsewhere,
+            lab::silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not,
+            lab::the_coordinator_finds_the_last_path_and_restarts_without_loss,
             lab::odd_names_shared_subnets_logs_and_pcaps,
             lab::a_script_fails_if_any_line_does,
             lab::nothing_is_left_after_a_signal,

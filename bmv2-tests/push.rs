@@ -2,9 +2,9 @@
 
 use std::process::Output;
 
+use p4runtime::Session;
 use p4runtime::proto::Update;
 use p4runtime::proto::update::Type;
-use p4runtime::{Match, Session};
 use serde_json::{Value, json};
 use tablegen::{Scheme, compile};
 
@@ -27,7 +27,7 @@ fn has_pipeline(rig: &Rig, name: &str) -> bool {
     rig.runtime.block_on(rig.client(rig.id(name)).cookie()).unwrap().is_some()
 }
 
-fn assert_compiled_state(rig: &Rig, scheme: Scheme, names: &[&str]) {
+pub(crate) fn assert_compiled_state(rig: &Rig, scheme: Scheme, names: &[&str]) {
     let tables = compile(&rig.topology, scheme);
     for id in names.iter().map(|name| rig.id(name)) {
         let mut wanted: Vec<_> = tables.entries(id).map(|entry| entry.to_string()).collect();
@@ -41,7 +41,7 @@ pub(crate) fn a_second_push_writes_nothing_and_a_dry_run_changes_nothing(target:
     let plan = rig.push(&["--dry-run"]);
     let text = String::from_utf8_lossy(&plan.stdout);
     assert!(text.contains("a: push the pipeline"), "{text}");
-    assert!(text.contains("a: insert route(destination=2) -> forward(port=1)\n"), "{text}");
+    assert!(text.contains("a: insert route(bank=1, destination=2) -> forward(port=1)\n"), "{text}");
     assert!(plan.status.success() && !has_pipeline(&rig, "a"));
 
     let planned = report(&rig.push(&["--dry-run", "--json"]));
@@ -61,10 +61,7 @@ pub(crate) fn a_second_push_writes_nothing_and_a_dry_run_changes_nothing(target:
 
 pub(crate) fn drift_is_repaired_without_a_new_pipeline(target: Target) {
     let rig = Rig::start(target, SQUARE, Scheme::Fcp);
-    let route = |kind, destination| {
-        let key = [("destination", Match::Exact(destination))];
-        Update::new(kind, rig.schema.entry("route", &key, "forward", &[("port", 77)]).unwrap())
-    };
+    let route = |kind, destination| Update::new(kind, rig.route(destination, 77));
     let by_hand = vec![route(Type::Delete, 1), route(Type::Modify, 3), route(Type::Insert, 99)];
     rig.runtime.block_on(rig.session(rig.id("b")).write(by_hand)).unwrap();
     rig.runtime
@@ -96,7 +93,8 @@ pub(crate) fn a_refused_write_names_its_switch_table_entry_and_reason(target: Ta
 
     let output = rig.push(&["--scheme", "fir"]);
     let address = &rig.topology.switch(rig.id("b")).address;
-    let expected = format!("error: switch b ({address}): cannot insert route(destination=4) -> ");
+    let expected =
+        format!("error: switch b ({address}): cannot insert route(bank=1, destination=4) -> ");
     let message = stderr(&output);
     assert!(message.starts_with(&expected) && message.lines().count() == 1, "{message}");
     assert!(

@@ -214,8 +214,8 @@ pub(crate) fn fcp_gets_past_several_dead_ports_and_then_asks_the_controller(targ
     failures.links.extend(&links[..3]);
     assert!(are_delivered(&all_pairs(&rig, &tables, &failures, 2)));
 
-    let (session, hosts) = (rig.session(rig.id("a")), rig.topology.hosts());
     links[..4].iter().for_each(|&link| rig.set_link(link, false));
+    let (session, hosts) = (rig.session(rig.id("a")), rig.topology.hosts());
     let frame = rig.datagram(&hosts[0], &hosts[1], 0, b"help");
     rig.switches.send(hosts[0].at, &frame);
     let packet = rig.runtime.block_on(session.receive_packet()).unwrap();

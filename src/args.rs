@@ -1,9 +1,10 @@
 //! Arguments that several commands share.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use controller::{Access, MapFile, Tls};
 use tablegen::{Scheme, Topology};
 
 #[derive(clap::Args)]
@@ -24,7 +25,86 @@ pub(crate) struct Lifetime {
     pub(crate) ttl: u8,
 }
 
+/// How to reach the switches.
+#[derive(clap::Args)]
+pub(crate) struct Switches {
+    /// Give up on a switch that has not answered in this time
+    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = seconds)]
+    timeout: Duration,
+
+    /// Use TLS, and trust switches whose certificates come from this authority
+    #[arg(long, value_name = "FILE")]
+    tls_ca: Option<PathBuf>,
+
+    /// Show the switches this certificate
+    #[arg(long, value_name = "FILE", requires_all = ["tls_ca", "tls_key"])]
+    tls_cert: Option<PathBuf>,
+
+    /// The certificate's private key
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+}
+
+impl Switches {
+    pub(crate) fn access(&self) -> Result<Access> {
+        let mut access = Access::from(self.timeout);
+        if let Some(authority) = &self.tls_ca {
+            let mut tls = Tls::trusting(&read_text(authority)?);
+            if let (Some(certificate), Some(key)) = (&self.tls_cert, &self.tls_key) {
+                tls = tls.with_identity(&read_text(certificate)?, &read_text(key)?);
+            }
+            access.tls = Some(tls);
+        }
+        Ok(access)
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct StateFolder {
+    /// The coordinator's folder [default: $XDG_STATE_HOME/p4reroute, or ~/.local/state/p4reroute]
+    #[arg(long, value_name = "DIR")]
+    state: Option<PathBuf>,
+}
+
+impl StateFolder {
+    pub(crate) fn path(&self) -> Result<PathBuf> {
+        let base =
+            std::env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|base| base.is_absolute());
+        let base = base.or_else(|| Some(std::env::home_dir()?.join(".local/state")));
+        self.state
+            .clone()
+            .or(base.map(|base| base.join("p4reroute")))
+            .context("there is no home folder; give --state")
+    }
+}
+
+/// A small text file, such as a key, without the byte-order mark that some editors add.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let text =
+        std::fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(text.trim_start_matches('\u{feff}').to_owned())
+}
+
 impl Network {
+    /// The file's exact contents, once they are known to be a topology.
+    pub(crate) fn bytes(&self) -> Result<Vec<u8>> {
+        self.load()?;
+        std::fs::read(&self.path).with_context(|| format!("cannot read {}", self.path.display()))
+    }
+
+    /// The file as a coordinator takes it, with the signature beside it if there is one.
+    pub(crate) fn map_file(&self) -> Result<MapFile> {
+        let mut file = MapFile::new(self.path.display().to_string(), self.bytes()?);
+        file.scheme = self.scheme.map(|scheme| scheme.to_string());
+        let signature = self.path.with_added_extension("sig");
+        if signature.exists() {
+            let parsed = serde_json::from_str(&read_text(&signature)?);
+            file.signature =
+                Some(parsed.with_context(|| format!("{} is no signature", signature.display()))?);
+        }
+        Ok(file)
+    }
+
     pub(crate) fn new(path: PathBuf) -> Self {
         Self { path, scheme: None }
     }

@@ -45,6 +45,6 @@ pub(crate) fn with_header(mut frame: Vec<u8>, header: &Header) -> Vec<u8> {
         other => panic!("no layout for {other:?}"),
     };
     frame.splice(14..14, body);
-    frame.splice(12..12, [0x88, 0xb5, kind, 0]);
+    frame.splice(12..12, [0x88, 0xb5, kind, 1]);
     frame
 }

@@ -14,6 +14,7 @@ pub(crate) enum Need {
     Namespaces,
     Bmv2,
     Mininet,
+    Etcd,
 }
 
 /// The first need that this machine does not meet.
@@ -28,6 +29,7 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
         Need::Mininet if !has(&["mnexec", "ethtool", "ping"]) => {
             Some("needs Mininet, ethtool and ping")
         }
+        Need::Etcd if !has(&["etcd"]) => Some("needs etcd"),
         _ => None,
     })
 }

@@ -1,8 +1,10 @@
 //! What the tests stand on.
 
+pub(crate) mod coordinator;
 pub(crate) mod frames;
 pub(crate) mod lab;
 pub(crate) mod machine;
+pub(crate) mod meddler;
 pub(crate) mod rig;
 pub(crate) mod switches;
 pub(crate) mod tap;

@@ -7,7 +7,7 @@ use std::process::Output;
 use std::time::{Duration, UNIX_EPOCH};
 
 use controller::port_event;
-use p4runtime::{Client, Schema, Session};
+use p4runtime::{Client, Match, Schema, Session};
 use tablegen::{End, Host, LinkId, Port, Scheme, SwitchId, Topology};
 use tokio::runtime::Runtime;
 
@@ -86,8 +86,14 @@ impl Rig {
 
     /// Takes over as the primary controller, as a push does.
     pub(crate) fn session(&self, switch: SwitchId) -> Session {
-        let election_id = UNIX_EPOCH.elapsed().unwrap().as_micros();
+        let election_id = UNIX_EPOCH.elapsed().unwrap().as_micros() << 64;
         self.runtime.block_on(Session::open(self.client(switch), election_id)).unwrap()
+    }
+
+    /// An entry of the first map's `route`.
+    pub(crate) fn route(&self, destination: u128, port: u128) -> p4runtime::proto::TableEntry {
+        let key = [("bank", Match::Exact(1)), ("destination", Match::Exact(destination))];
+        self.schema.entry("route", &key, "forward", &[("port", port)]).unwrap()
     }
 
     /// A switch's entries, by their names.

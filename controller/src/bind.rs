@@ -8,6 +8,9 @@ use p4runtime::{Match, Schema, SchemaError};
 use sha2::{Digest, Sha256};
 use tablegen::{Entry, Tables, Topology, Value};
 
+/// The cells of the counter `detour_used`, one for each detour that the slow path can cache.
+pub(crate) const CACHED_DETOURS: u16 = 1024;
+
 /// A compiled P4 program.
 pub(crate) struct Pipeline {
     pub(crate) schema: Schema,
@@ -40,7 +43,7 @@ pub fn check_fit(topology: &Topology, tables: &Tables) -> Result<(), Unfit> {
     let mut overflows = Vec::new();
     for ((_, switch), counts) in topology.switches().zip(tables.counts()) {
         for (table, count) in counts {
-            let capacity = PIPELINE.schema.capacity(table).unwrap_or(0);
+            let capacity = room_for_one_map(table);
             if count > capacity {
                 let name = &switch.name;
                 overflows.push(format!(
@@ -54,6 +57,16 @@ pub fn check_fit(topology: &Topology, tables: &Tables) -> Result<(), Unfit> {
         overflows.push(format!("and {more} more"));
     }
     if overflows.is_empty() { Ok(()) } else { Err(Unfit(overflows)) }
+}
+
+/// A table with banks holds two maps, and the FCP tables hold the cached detours besides.
+fn room_for_one_map(table: &str) -> usize {
+    let capacity = PIPELINE.schema.capacity(table).unwrap_or(0);
+    match table {
+        "fcp_route" | "fcp_backup" => capacity.saturating_sub(CACHED_DETOURS.into()) / 2,
+        _ if PIPELINE.schema.has_field(table, "bank") => capacity / 2,
+        _ => capacity,
+    }
 }
 
 pub(crate) fn bind(schema: &Schema, entry: &Entry) -> Result<TableEntry, SchemaError> {
@@ -118,10 +131,7 @@ mod tests {
                 has_fallen_back = true;
             }
         }
-        assert!(
-            has_fallen_back && deepest > PIPELINE.schema.capacity("fcp_backup").unwrap() * 9 / 10,
-            "{deepest}"
-        );
+        assert!(has_fallen_back && deepest > room_for_one_map("fcp_backup") * 9 / 10, "{deepest}");
     }
 
     #[test]
@@ -133,7 +143,7 @@ mod tests {
             let topology = Topology::parse("big", text.as_bytes()).unwrap();
             check_fit(&topology, &compile(&topology, Scheme::Fcp))
         };
-        let capacity = PIPELINE.schema.capacity("ipv4_prefix").unwrap();
+        let capacity = room_for_one_map("ipv4_prefix");
         fit(capacity - 1).unwrap();
         let expected = format!(
             "switch a: table ipv4_prefix needs {} entries and holds {capacity}",

@@ -1,14 +1,23 @@
-//! Brings switches to their compiled state, and tells them which of their ports are up.
+//! Brings switches to their compiled state, keeps them there, and tells them which of their ports are up.
 
+mod access;
 #[cfg(target_os = "linux")]
 mod agent;
 mod bind;
+mod coordinator;
 mod plan;
 mod push;
 mod signal;
+mod signing;
 
+pub use access::Access;
 #[cfg(target_os = "linux")]
 pub use agent::{Agent, AgentError};
 pub use bind::{Unfit, check_fit};
+pub use coordinator::{
+    Config, CoordinatorError, MapFile, Published, Status, SwitchStatus, publish, serve, status,
+};
+pub use p4runtime::Tls;
 pub use push::{Change, Mode, Pushed, SwitchError, push};
 pub use signal::port_event;
+pub use signing::{KeyError, PrivateKey, PublicKey, Signature};

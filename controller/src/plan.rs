@@ -74,12 +74,12 @@ mod tests {
     use crate::bind::PIPELINE;
 
     fn route(destination: u128, port: u128) -> TableEntry {
-        let key = [("destination", Match::Exact(destination))];
+        let key = [("bank", Match::Exact(0)), ("destination", Match::Exact(destination))];
         PIPELINE.schema.entry("route", &key, "forward", &[("port", port)]).unwrap()
     }
 
     fn prefix(first_byte: u128, destination: u128) -> TableEntry {
-        let key = [("address", Match::Prefix(first_byte << 24, 8))];
+        let key = [("bank", Match::Exact(0)), ("address", Match::Prefix(first_byte << 24, 8))];
         let params = [("destination", destination), ("edge_port", 1)];
         PIPELINE.schema.entry("ipv4_prefix", &key, "set_destination", &params).unwrap()
     }

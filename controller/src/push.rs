@@ -1,16 +1,16 @@
 //! One pass over all switches at once: read, diff, write.
 
 use std::sync::Arc;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use p4runtime::proto::Update;
 use p4runtime::proto::update::Type;
-use p4runtime::{Client, SchemaError, Session};
+use p4runtime::{SchemaError, Session};
 use tablegen::{Switch, SwitchId, Tables, Topology};
 
+use crate::access::{clock, election_id};
 use crate::bind::{PIPELINE, bind};
 use crate::plan::plan;
-use crate::{Unfit, check_fit};
+use crate::{Access, Unfit, check_fit};
 
 /// Whether a push changes anything.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,8 +59,8 @@ impl Change {
 pub struct SwitchError(Cause);
 
 #[derive(Debug, thiserror::Error)]
-enum Cause {
-    #[error("{0}; check the switch's `address`, and that it is running")]
+pub(crate) enum Cause {
+    #[error("{0}; check that the switch is running, and its `address` and `device_id`")]
     Unreachable(p4runtime::Error),
     #[error("the pipeline was refused: {0}; check the switch's `device_id` and `target`")]
     Pipeline(p4runtime::Error),
@@ -72,19 +72,30 @@ enum Cause {
     Schema(#[from] SchemaError),
 }
 
+impl Cause {
+    /// Whether a controller with a higher election id has the switch.
+    pub(crate) fn is_outbid(&self) -> bool {
+        match self {
+            Self::Rpc(p4runtime::Error::Rpc(status)) => {
+                status.code() == tonic::Code::PermissionDenied
+            }
+            other => matches!(other, Self::Rpc(p4runtime::Error::NotPrimary)),
+        }
+    }
+}
+
 /// Brings every switch to its entries in `tables`, and returns what became of each, in the
-/// topology's order. A switch that has not answered within `deadline` is given up.
+/// topology's order. A switch that has not answered within the deadline is given up.
 ///
 /// If any table would overflow, no switch is contacted.
 pub async fn push(
     topology: &Topology,
     tables: Arc<Tables>,
     mode: Mode,
-    deadline: Duration,
+    access: impl Into<Access>,
 ) -> Result<Vec<Pushed>, Unfit> {
     check_fit(topology, &tables)?;
-    // The clock outbids every earlier run, including one whose stream the switch still holds.
-    let election_id = SystemTime::now().duration_since(UNIX_EPOCH).map_or(1, |now| now.as_micros());
+    let (access, election_id) = (access.into(), election_id(clock()));
 
     let start = |(id, switch): (SwitchId, &Switch)| {
         let job = Job {
@@ -92,7 +103,7 @@ pub async fn push(
             switch: switch.clone(),
             tables: Arc::clone(&tables),
             mode,
-            deadline,
+            access: access.clone(),
             election_id,
         };
         tokio::spawn(async move {
@@ -114,14 +125,14 @@ struct Job {
     switch: Switch,
     tables: Arc<Tables>,
     mode: Mode,
-    deadline: Duration,
+    access: Access,
     election_id: u128,
 }
 
 impl Job {
     async fn run(&self, pushed: &mut Pushed) -> Result<(), Cause> {
         let schema = &PIPELINE.schema;
-        let client = Client::connect(&self.switch.address, self.switch.device_id, self.deadline);
+        let client = self.access.connect(&self.switch.address, self.switch.device_id);
         let client = client.await.map_err(Cause::Unreachable)?;
         let session = match self.mode {
             Mode::Write => Some(Session::open(&client, self.election_id).await?),
@@ -151,7 +162,7 @@ impl Job {
 }
 
 /// Sends a batch, and notes the updates that the switch accepted.
-async fn write(
+pub(crate) async fn write(
     session: &Session,
     batch: Vec<Update>,
     accepted: &mut Vec<Change>,

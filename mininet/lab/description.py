@@ -40,13 +40,15 @@ class LinkSpec:
 @dataclass(frozen=True)
 class Description:
     program: str
-    """The p4reroute binary, for `push` and `agent`."""
+    """The p4reroute binary, for `serve` and `agent`."""
     switch_command: list[str]
     """Starts a switch, given its ports and then its flags."""
     topology: Path
     logs: Path
     script: Path | None
     pcap: bool
+    serve_flags: list[str]
+    agent_flags: list[str]
     agent_port: int
     switches: list[SwitchSpec]
     hosts: list[HostSpec]
@@ -61,6 +63,8 @@ class Description:
             logs=Path(data["logs"]),
             script=Path(data["script"]) if data["script"] else None,
             pcap=data["pcap"],
+            serve_flags=data["serve_flags"],
+            agent_flags=data["agent_flags"],
             agent_port=data["agent_port"],
             switches=[SwitchSpec(**switch) for switch in data["switches"]],
             hosts=[HostSpec(**host) for host in data["hosts"]],

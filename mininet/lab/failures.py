@@ -40,24 +40,44 @@ class Cable:
 
 
 class Failures:
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: Panel, has_hellos: bool) -> None:
         self.panel = panel
+        self.has_hellos = has_hellos
         self.cables: list[Cable] = []
         self.failed_cables: set[Cable] = set()
+        self.silent_cables: set[Cable] = set()
         self.failed_switches: set[P4Switch] = set()
 
     def is_up(self, cable: Cable) -> bool:
         has_dead_end = any(end.node in self.failed_switches for end in cable.ends)
         return cable not in self.failed_cables and not has_dead_end
 
-    def set_link(self, a: str, b: str, is_up: bool) -> None:
-        """Fails the cheapest live link between two nodes, or restores the cheapest failed one."""
+    def cheapest(self, a: str, b: str, is_failed: bool) -> Cable | None:
+        """The cheapest link between two nodes that has failed, or that has not."""
         joining = [cable for cable in self.cables if cable.weight(a, b) is not None]
         if not joining:
             raise LabError(f"there is no link between {a!r} and {b!r}; `net` lists the links")
-        changeable = [cable for cable in joining if (cable in self.failed_cables) == is_up]
-        with self.applying():
-            self.failed_cables ^= set(sorted(changeable, key=lambda c: c.weight(a, b) or 0)[:1])
+        failed = self.failed_cables | self.silent_cables
+        fitting = [cable for cable in joining if (cable in failed) == is_failed]
+        return min(fitting, key=lambda cable: cable.weight(a, b) or 0, default=None)
+
+    def set_link(self, a: str, b: str, is_up: bool) -> None:
+        cable = self.cheapest(a, b, is_failed=is_up)
+        if cable in self.silent_cables:
+            self.silent_cables.remove(cable)
+            self.panel.set_silence(cable.number, [])
+            self.wait_for_agents([cable])
+        elif cable:
+            with self.applying():
+                self.failed_cables ^= {cable}
+
+    def silence(self, a: str, b: str, one_way: bool) -> None:
+        """Has a link drop its frames, or only those from `a` to `b`."""
+        if cable := self.cheapest(a, b, is_failed=False):
+            towards_b = [int(cable.ends[1].is_called(b))]
+            self.silent_cables.add(cable)
+            self.panel.set_silence(cable.number, towards_b if one_way else [0, 1])
+            self.wait_for_agents([cable])
 
     def set_switch(self, switch: P4Switch, is_up: bool) -> None:
         with self.applying():
@@ -79,6 +99,11 @@ class Failures:
 
     def wait_for_agents(self, cables: list[Cable]) -> None:
         for cable in cables:
-            for end in cable.ends:
-                if isinstance(end.node, P4Switch):
-                    end.node.wait_for_port(end.port, self.is_up(cable))
+            switches = [end for end in cable.ends if isinstance(end.node, P4Switch)]
+            # Hellos run between switches only, and a stopped switch answers none.
+            is_mute = cable in self.silent_cables or not all(end.node.process for end in switches)
+            if is_mute and not self.has_hellos:
+                continue
+            works = self.is_up(cable) and not (is_mute and len(switches) == 2)
+            for end in switches:
+                end.node.wait_for_port(end.port, works)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 import socket
-import subprocess
-import sys
 from collections.abc import Callable
 from typing import Any
 
 from mininet.log import output
 from mininet.net import Mininet
 
+from .coordinator import Coordinator
 from .description import Description, SwitchSpec
 from .failures import Cable, End, Failures
 from .nodes import LabHost, P4Switch, PanelLink
@@ -24,7 +23,9 @@ class Network(Mininet):  # type: ignore[misc]
         super().__init__(topo=None, controller=None, build=False, link=PanelLink)
         self.lab = lab
         self.panel = Panel()
-        self.failures = Failures(self.panel)
+        has_hellos = not re.search(r"--hello-multiplier[ =]0+\b", " ".join(lab.agent_flags))
+        self.failures = Failures(self.panel, has_hellos)
+        self.coordinator = Coordinator(lab)
 
     def bring_up(self, is_command: Callable[[str], bool]) -> None:
         for spec in self.lab.switches:
@@ -35,7 +36,10 @@ class Network(Mininet):  # type: ignore[misc]
         self.build()
         for switch in self.switches:
             switch.start()
-        self.program()
+        for switch in self.switches:
+            switch.wait_for_server()
+        self.coordinator.start()
+        self.wait_until_ready()
 
     def add_nodes(self, is_command: Callable[[str], bool]) -> None:
         """Mininet reads a node's name as a word of a command line, so odd names get a stand-in."""
@@ -76,17 +80,14 @@ class Network(Mininet):  # type: ignore[misc]
         self.addLink(a.node, b.node, a.port, b.port, **names)
         self.failures.cables.append(Cable(self.panel.add(*plugs), (a, b), tuple(weights)))
 
-    def program(self) -> None:
-        """Pushes the tables, then starts the agents: a new pipeline forgets its ports' states."""
-        for switch in self.switches:
-            switch.wait_for_server()
-        push = [self.lab.program, "push", "--timeout", "30", str(self.lab.topology)]
-        done = subprocess.run(push, stdin=subprocess.DEVNULL, stdout=sys.stderr, check=False)
-        for switch in self.switches:
+    def wait_until_ready(self) -> None:
+        """Agents start once their switches are programmed, and a new pipeline has heard nothing."""
+        running = [switch for switch in self.switches if switch.process]
+        self.coordinator.wait_for(switch.spec.name for switch in running)
+        for switch in running:
             switch.start_agent()
-        if done.returncode != 0:
-            raise LabError("the tables could not be pushed")
-        self.failures.wait_for_agents(self.failures.cables)
+        if self.coordinator.daemon:
+            self.failures.wait_for_agents(self.failures.cables)
 
     def configLinkStatus(self, src: str, dst: str, status: str) -> None:  # noqa: N802
         if status not in ("down", "up"):
@@ -124,6 +125,7 @@ class Network(Mininet):  # type: ignore[misc]
             raise LabError(f"iperf did not get through. {complaint.strip()}")
 
     def take_down(self) -> None:
+        self.coordinator.remove()
         for switch in self.switches:
             switch.stop()
         self.panel.remove()

@@ -56,6 +56,7 @@ class P4Switch(Switch):  # type: ignore[misc]
         if self.process and not self.agent and self.interfaces():
             command = [self.lab.program, "agent", "--events", self.spec.interface("agent")]
             command += [word for port in self.interfaces() for word in ("--port", port)]
+            command += self.lab.agent_flags
             self.agent = Daemon(f"the agent of {self.spec.name}", command, self.log(".agent.log"))
 
     def wait_for_port(self, port: int, is_up: bool) -> None:
@@ -68,7 +69,7 @@ class P4Switch(Switch):  # type: ignore[misc]
             reports = [line for line in agent.lines() if line.startswith(f"port {port} ")]
             return reports[-1:] == [f"port {port} {'up' if is_up else 'down'}"]
 
-        agent.wait_until(is_reported, seconds=10)
+        agent.wait_until(is_reported, seconds=30)
 
     def stop(self, deleteIntfs: bool = False) -> None:  # noqa: N803, ARG002
         for daemon in (self.agent, self.process):

@@ -93,6 +93,16 @@ class Panel:
             self.node, (f"link set cable{n}-{side} {state}" for n in cables for side in (0, 1))
         )
 
+    def set_silence(self, cable: int, muted_sides: Iterable[int]) -> None:
+        """Drops the frames that go towards some sides of a cable, and leaves its carrier alone."""
+        muted = set(muted_sides)
+        lines = []
+        for side in (0, 1):
+            state = "off" if side in muted else "on"
+            floods = f"flood {state} mcast_flood {state} bcast_flood {state}"
+            lines.append(f"link set cable{cable}-{side} type bridge_slave {floods}")
+        ip_batch(self.node, lines)
+
     def remove(self) -> None:
         """Removes the interfaces now. The kernel would get round to it a moment later."""
         self.node.popen(["ip", "link", "delete", "group", str(GROUP)]).communicate()

@@ -16,6 +16,9 @@ PR_SET_CHILD_SUBREAPER = 36
 
 prctl = ctypes.CDLL(None).prctl
 
+STARTED_LOGS: set[Path] = set()
+"""A process that is started again adds to its log."""
+
 
 class LabError(Exception):
     """Something that the user should be told in one message, with no traceback."""
@@ -33,7 +36,9 @@ class Daemon:
     def __init__(self, title: str, command: list[str], log: Path, cwd: Path | None = None) -> None:
         self.title = title
         self.log = log
-        with log.open("wb") as output:
+        with log.open("ab" if log in STARTED_LOGS else "wb") as output:
+            STARTED_LOGS.add(log)
+            self.start = output.tell()
             self.process = subprocess.Popen(
                 command,
                 cwd=cwd,
@@ -45,7 +50,7 @@ class Daemon:
             )
 
     def lines(self) -> list[str]:
-        return self.log.read_text(errors="replace").splitlines()
+        return self.log.read_bytes()[self.start :].decode(errors="replace").splitlines()
 
     def wait_until(self, is_ready: Callable[[], bool], seconds: float = 60) -> None:
         deadline = time.monotonic() + seconds

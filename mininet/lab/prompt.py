@@ -168,9 +168,16 @@ class Prompt(CLI):  # type: ignore[misc]
     identchars = CLI.identchars + "-"
 
     def do_fail(self, line: str) -> None:
-        """Cut the cheapest live link between A and B. Usage: fail A[:PORT] B[:PORT]"""
-        a, b = words(line, "fail A B")
-        self.mn.failures.set_link(a, b, is_up=False)
+        """Cut the cheapest live link between A and B. With --silent it keeps its carrier and drops
+        every frame; with --one-way, only those from A to B.
+        Usage: fail A[:PORT] B[:PORT] [--silent] [--one-way]"""
+        flags = {"--silent", "--one-way"} & set(shlex.split(line))
+        rest = shlex.join(word for word in shlex.split(line) if word not in flags)
+        a, b = words(rest, "fail A B")
+        if flags:
+            self.mn.failures.silence(a, b, one_way="--one-way" in flags)
+        else:
+            self.mn.failures.set_link(a, b, is_up=False)
 
     def do_restore(self, line: str) -> None:
         """Mend the cheapest cut link between A and B. Usage: restore A[:PORT] B[:PORT]"""
@@ -192,15 +199,38 @@ class Prompt(CLI):  # type: ignore[misc]
     def do_switch(self, line: str) -> None:
         """End a switch's process, or start and program a new one. Usage: switch N start|stop"""
         name, action = words(line, "switch N start|stop")
-        if action == "stop":
-            self.switch_named(name).stop()
-        elif action == "start":
-            self.switch_named(name).start()
-            self.mn.program()
-        else:
+        if action not in ("start", "stop"):
             raise LabError("usage: switch N start|stop")
+        switch = self.switch_named(name)
+        switch.stop()
+        self.mn.failures.wait_for_agents(self.mn.failures.cables)
+        if action == "start":
+            switch.start()
+            switch.wait_for_server()
+            self.mn.wait_until_ready()
+
+    # The coordinator
+
+    def stop_controller(self, line: str) -> None:
+        """Kill the coordinator. The switches carry on alone. Usage: stop-controller"""
+        words(line, "stop-controller")
+        self.mn.coordinator.stop()
+
+    def start_controller(self, line: str) -> None:
+        """Start the coordinator again, from its stored state. Usage: start-controller"""
+        words(line, "start-controller")
+        self.mn.coordinator.start()
+        self.mn.wait_until_ready()
+
+    def do_status(self, line: str) -> None:
+        """Show the coordinator's map, switches, links and counters. Usage: status [--json]"""
+        self.do_sh(shlex.join(self.mn.coordinator.command("status", *shlex.split(line))))
+
+    def do_publish(self, line: str) -> None:
+        """Move the network to a new map. Usage: publish TOPO [--scheme NAME]"""
+        self.do_sh(shlex.join(self.mn.coordinator.command("publish", *shlex.split(line))))
 
 
 # A command's name may have a hyphen, and a method's may not.
-for method in (Prompt.fail_node, Prompt.restore_node):
-    setattr(Prompt, "do_" + method.__name__.replace("_", "-"), method)
+for method in ("fail_node", "restore_node", "stop_controller", "start_controller"):
+    setattr(Prompt, "do_" + method.replace("_", "-"), getattr(Prompt, method))

@@ -89,6 +89,8 @@ pub(crate) fn describe(
         "logs": paths.logs.to_string_lossy(),
         "script": options.script.as_ref().map(|path| path.to_string_lossy()),
         "pcap": options.pcap,
+        "serve_flags": options.serve_flags,
+        "agent_flags": options.agent_flags,
         "agent_port": p4src::AGENT_PORT,
         "switches": switches.collect::<Value>(),
         "hosts": hosts.collect::<Value>(),

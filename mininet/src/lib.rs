@@ -19,6 +19,7 @@ macro_rules! embed {
 const SOURCES: &[(&str, &str)] = &embed![
     "run.py",
     "lab/__init__.py",
+    "lab/coordinator.py",
     "lab/description.py",
     "lab/failures.py",
     "lab/main.py",
@@ -51,6 +52,10 @@ pub struct Options {
     pub logs: Option<PathBuf>,
     /// Whether the switches record every frame.
     pub pcap: bool,
+    /// More arguments for `serve`.
+    pub serve_flags: Vec<String>,
+    /// More arguments for every `agent`.
+    pub agent_flags: Vec<String>,
 }
 
 /// Why the lab did not start.
@@ -75,7 +80,7 @@ fn at(path: &Path) -> impl FnOnce(io::Error) -> Error {
 }
 
 /// Replaces this process with the lab, so that signals and the exit status are the lab's own.
-/// The running program must be `p4reroute`: the lab calls it for `push` and `agent`.
+/// The running program must be `p4reroute`: the lab calls it for `serve` and `agent`.
 pub fn exec(mut topology: Topology, options: &Options) -> Result<std::convert::Infallible, Error> {
     if let Some(script) = &options.script {
         fs::metadata(script).map_err(at(script))?;

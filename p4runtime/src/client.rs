@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use tonic::Code;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 
 use crate::Error;
 use crate::proto::get_forwarding_pipeline_config_request::ResponseType;
@@ -27,6 +27,22 @@ pub struct Client {
     pub(crate) device_id: u64,
 }
 
+/// How to secure a connection.
+#[derive(Clone, Debug)]
+pub struct Tls(ClientTlsConfig);
+
+impl Tls {
+    /// Trusts servers whose certificates come from this authority, given in PEM.
+    pub fn trusting(authority: &str) -> Self {
+        Self(ClientTlsConfig::new().ca_certificate(Certificate::from_pem(authority)))
+    }
+
+    /// Also shows the server a certificate, for mutual TLS.
+    pub fn with_identity(self, certificate: &str, key: &str) -> Self {
+        Self(self.0.identity(Identity::from_pem(certificate, key)))
+    }
+}
+
 pub(crate) async fn patiently<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
     within(PATIENCE, work).await
 }
@@ -42,8 +58,22 @@ impl Client {
     /// Connects to `host:port`, and makes sure within `deadline` that a server answers there.
     /// The kernel accepts connections even for a process that is frozen.
     pub async fn connect(address: &str, device_id: u64, deadline: Duration) -> Result<Self, Error> {
+        Self::connect_with(address, device_id, deadline, None).await
+    }
+
+    /// Connects as [`connect`](Self::connect) does, over TLS if that is given.
+    pub async fn connect_with(
+        address: &str,
+        device_id: u64,
+        deadline: Duration,
+        tls: Option<&Tls>,
+    ) -> Result<Self, Error> {
         within(deadline, async {
-            let endpoint = Endpoint::from_shared(format!("http://{address}"))?;
+            let endpoint = match tls {
+                Some(Tls(config)) => Endpoint::from_shared(format!("https://{address}"))?
+                    .tls_config(config.clone())?,
+                None => Endpoint::from_shared(format!("http://{address}"))?,
+            };
             let channel = endpoint.http2_max_header_list_size(MAX_TRAILER_BYTES).connect().await?;
             let rpc = P4RuntimeClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
             let client = Self { rpc, device_id };

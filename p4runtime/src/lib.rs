@@ -10,7 +10,7 @@ mod error;
 mod schema;
 mod session;
 
-pub use client::Client;
+pub use client::{Client, Tls};
 pub use entry::{EntryKey, Match, normalize};
 pub use error::{Error, Refusal};
 pub use schema::{Schema, SchemaError};

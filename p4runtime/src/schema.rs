@@ -89,6 +89,22 @@ impl Schema {
         find(&self.info.tables, "table", name).map(|table| table.size.try_into().unwrap_or(0))
     }
 
+    /// Whether a table has a key field.
+    pub fn has_field(&self, table: &str, field: &str) -> bool {
+        find(&self.info.tables, "table", table)
+            .is_ok_and(|table| table.match_fields.iter().any(|key| key.name == field))
+    }
+
+    /// The value that an entry requires of an exact field, if its table has that field.
+    pub fn exact_value(&self, entry: &TableEntry, field: &str) -> Option<u128> {
+        let table = self.info.tables.iter().find(|table| table.id() == entry.table_id)?;
+        let id = table.match_fields.iter().find(|key| key.name == field)?.id;
+        match entry.r#match.iter().find(|given| given.field_id == id)?.field_match_type.as_ref()? {
+            FieldMatchType::Exact(exact) => Some(bytes::decode(&exact.value)),
+            FieldMatchType::Lpm(_) => None,
+        }
+    }
+
     /// A counter's id.
     pub fn counter_id(&self, name: &str) -> Result<u32, SchemaError> {
         find(&self.info.counters, "counter", name).map(Named::id)

@@ -9,7 +9,10 @@ control CycleFollow(inout headers_t hdr, inout metadata_t meta) {
     @name(".unknown_cycle") action unknown_cycle() { meta.drop_reason = DROP_NO_ROUTE; }
 
     @name(".cycle_route") table cycle_route {
-        key = { hdr.cycle.id : exact @name("cycle"); }
+        key = {
+            meta.bank : exact @name("bank");
+            hdr.cycle.id : exact @name("cycle");
+        }
         actions = { follow_cycle; @defaultonly unknown_cycle; }
         const default_action = unknown_cycle;
         size = CYCLES;
@@ -20,7 +23,7 @@ control CycleFollow(inout headers_t hdr, inout metadata_t meta) {
 
 control CycleRepair(inout headers_t hdr, inout metadata_t meta) {
     @name(".enter_cycle") action enter_cycle(cycle_id_t cycle, hops_t hops, port_t port) {
-        push_repair(hdr.ethernet, hdr.repair, REPAIR_CYCLE);
+        push_repair(hdr.ethernet, hdr.repair, REPAIR_CYCLE, meta.map_version);
         hdr.cycle.setValid();
         hdr.cycle.id = cycle;
         hdr.cycle.hops = hops;
@@ -29,15 +32,19 @@ control CycleRepair(inout headers_t hdr, inout metadata_t meta) {
     }
 
     @name(".cycle_start") table cycle_start {
-        key = { meta.egress_port : exact @name("dead_port"); }
+        key = {
+            meta.bank : exact @name("bank");
+            meta.egress_port : exact @name("dead_port");
+        }
         actions = { enter_cycle; @defaultonly NoAction; }
         const default_action = NoAction;
-        size = PORTS;
+        size = PORT_REPAIRS;
     }
 
     // The way round a dead switch depends on what lies behind it.
     @name(".cycle_exception") table cycle_exception {
         key = {
+            meta.bank : exact @name("bank");
             meta.destination : exact @name("destination");
             meta.egress_port : exact @name("dead_port");
         }

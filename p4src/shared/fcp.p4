@@ -7,6 +7,7 @@ control FcpFollow(in headers_t hdr, inout metadata_t meta) {
 
     @name(".fcp_route") table fcp_route {
         key = {
+            meta.bank : exact @name("bank");
             meta.destination : exact @name("destination");
             hdr.fcp.failures : exact @name("failures");
         }
@@ -29,13 +30,26 @@ control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
         meta.repair = REPAIRED_BY_FCP;
     }
 
+    @name(".carry_cached") action carry_cached(failures_t failures, port_t port, slot_t slot) {
+        carry(failures, port);
+        meta.is_cached = true;
+        meta.slot = slot;
+    }
+
+    // The controller has found that no path is left, and need not be asked again.
+    @name(".give_up") action give_up(slot_t slot) {
+        meta.is_cached = true;
+        meta.slot = slot;
+    }
+
     @name(".fcp_backup") table fcp_backup {
         key = {
+            meta.bank : exact @name("bank");
             meta.destination : exact @name("destination");
             carried : exact @name("failures");
             meta.egress_port : exact @name("dead_port");
         }
-        actions = { carry; @defaultonly NoAction; }
+        actions = { carry; carry_cached; give_up; @defaultonly NoAction; }
         const default_action = NoAction;
         size = FCP_ENTRIES;
     }
@@ -44,6 +58,7 @@ control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
         hdr.packet_in.setValid();
         hdr.packet_in.padding = 0;
         hdr.packet_in.dead_port = meta.egress_port;
+        hdr.packet_in.map_version = meta.map_version;
         hdr.packet_in.destination = meta.destination;
         hdr.packet_in.failures = carried;
         meta.egress_port = CPU_PORT;
@@ -51,24 +66,28 @@ control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
     }
 
     @name(".fcp_miss") table fcp_miss {
-        key = { meta.egress_port : exact @name("dead_port"); }
+        key = {
+            meta.bank : exact @name("bank");
+            meta.egress_port : exact @name("dead_port");
+        }
         actions = { ask_controller; @defaultonly NoAction; }
         const default_action = NoAction;
-        size = PORTS;
+        size = PORT_REPAIRS;
     }
 
     apply {
         if (hdr.fcp.isValid()) {
             carried = hdr.fcp.failures;
         }
-        if (fcp_backup.apply().hit) {
+        if (!fcp_backup.apply().hit) {
+            fcp_miss.apply();
+        }
+        if (meta.repair == REPAIRED_BY_FCP) {
             if (!hdr.fcp.isValid()) {
-                push_repair(hdr.ethernet, hdr.repair, REPAIR_FCP);
+                push_repair(hdr.ethernet, hdr.repair, REPAIR_FCP, meta.map_version);
             }
             hdr.fcp.setValid();
             hdr.fcp.failures = extended;
-        } else {
-            fcp_miss.apply();
         }
     }
 }

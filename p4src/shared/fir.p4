@@ -7,6 +7,7 @@ control FirFollow(inout metadata_t meta) {
 
     @name(".interface_route") table interface_route {
         key = {
+            meta.bank : exact @name("bank");
             meta.destination : exact @name("destination");
             meta.ingress_port : exact @name("ingress_port");
         }
@@ -27,6 +28,7 @@ control FirRepair(inout metadata_t meta) {
 
     @name(".backup_route") table backup_route {
         key = {
+            meta.bank : exact @name("bank");
             meta.destination : exact @name("destination");
             meta.egress_port : exact @name("dead_port");
         }

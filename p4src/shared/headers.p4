@@ -1,10 +1,12 @@
 // The headers on the wire, and what the controls tell each other about a packet.
 
-// A packet for FCP's slow path, with the key that `fcp_backup` lacks.
+// A packet for FCP's slow path, with the key that `fcp_backup` lacks. Before a port event, it is
+// all zeros.
 @controller_header("packet_in")
 header packet_in_t {
     bit<7> padding;
     port_t dead_port;
+    map_version_t map_version;
     switch_id_t destination;
     failures_t failures;
 }
@@ -22,7 +24,7 @@ header ethernet_t {
     ether_type_t ether_type;
 }
 
-// A message for the switch itself. It is never forwarded.
+// A port event, a hello or its echo.
 header signal_t {
     bit<8> kind;
     bit<8> is_up;
@@ -32,7 +34,7 @@ header signal_t {
 // Sits between Ethernet and IP on a repair path, followed by the header that `kind` names.
 header repair_shim_t {
     bit<8> kind;
-    bit<8> map_version;
+    map_version_t map_version;
     ether_type_t ether_type;
 }
 
@@ -117,6 +119,9 @@ struct headers_t {
 struct metadata_t {
     port_t ingress_port;
     role_t role;
+    map_version_t map_version;
+    bit<1> bank;
+    bool stamping;     // The packet must name its map to the next switch.
     bit<32> l4_ports;
     bit<32> flow_hash;
     switch_id_t destination;
@@ -124,6 +129,8 @@ struct metadata_t {
     bool arrived;      // This switch is the destination.
     port_t egress_port;
     repair_t repair;
+    bool is_cached;    // The slow path installed this repair, and counts its use in `slot`.
+    slot_t slot;
     drop_reason_t drop_reason;
     // The packet has been routed already, and goes on from `resume_port`.
     @field_list(KEPT) bool resuming;

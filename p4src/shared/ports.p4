@@ -1,22 +1,28 @@
 // What the switch knows about its own ports: whom it may trust, and whom it talks to.
 
 // Admits a frame, or says why not. Only another switch may send a repair header.
+// For a hello from the agent, the role is that of the port which the hello is about.
 control Admit(in headers_t hdr, inout metadata_t meta) {
+    port_t port = meta.ingress_port;
+
     @name(".edge") action edge() { meta.role = ROLE_EDGE; }
     @name(".core") action core() { meta.role = ROLE_CORE; }
 
     @name(".port_role") table port_role {
-        key = { meta.ingress_port : exact @name("port"); }
+        key = { port : exact @name("port"); }
         actions = { edge; core; @defaultonly NoAction; }
         const default_action = NoAction;
         size = PORTS;
     }
 
     apply {
+        if (meta.ingress_port == AGENT_PORT) {
+            port = (port_t) hdr.signal.port;
+        }
         port_role.apply();
-        if (meta.role == ROLE_UNKNOWN) {
+        if (meta.role == ROLE_UNKNOWN && meta.ingress_port != AGENT_PORT) {
             meta.drop_reason = DROP_UNKNOWN_PORT;
-        } else if (hdr.signal.isValid() || (hdr.repair.isValid() && meta.role == ROLE_EDGE)) {
+        } else if (hdr.repair.isValid() && meta.role == ROLE_EDGE) {
             meta.drop_reason = DROP_UNTRUSTED;
         }
     }

@@ -1,9 +1,10 @@
 // Puts on and takes off the shim that every repair header starts with.
 
-void push_repair(inout ethernet_t ethernet, out repair_shim_t shim, in bit<8> kind) {
+void push_repair(inout ethernet_t ethernet, out repair_shim_t shim, in bit<8> kind,
+                 in map_version_t map_version) {
     shim.setValid();
     shim.kind = kind;
-    shim.map_version = 0;
+    shim.map_version = map_version;
     shim.ether_type = ethernet.ether_type;
     ethernet.ether_type = ETHER_TYPE_REPAIR;
 }

@@ -26,21 +26,30 @@ control Route(in headers_t hdr, inout metadata_t meta) {
     }
 
     @name(".ipv4_prefix") table ipv4_prefix {
-        key = { hdr.ipv4.destination : lpm @name("address"); }
+        key = {
+            meta.bank : exact @name("bank");
+            hdr.ipv4.destination : lpm @name("address");
+        }
         actions = { set_destination; @defaultonly no_route; }
         const default_action = no_route;
         size = PREFIXES;
     }
 
     @name(".ipv6_prefix") table ipv6_prefix {
-        key = { hdr.ipv6.destination : lpm @name("address"); }
+        key = {
+            meta.bank : exact @name("bank");
+            hdr.ipv6.destination : lpm @name("address");
+        }
         actions = { set_destination; @defaultonly no_route; }
         const default_action = no_route;
         size = PREFIXES;
     }
 
     @name(".route") table route {
-        key = { meta.destination : exact @name("destination"); }
+        key = {
+            meta.bank : exact @name("bank");
+            meta.destination : exact @name("destination");
+        }
         actions = { forward; spread; deliver; @defaultonly no_route; }
         const default_action = no_route;
         size = DESTINATIONS;
@@ -48,6 +57,7 @@ control Route(in headers_t hdr, inout metadata_t meta) {
 
     @name(".route_member") table route_member {
         key = {
+            meta.bank : exact @name("bank");
             meta.destination : exact @name("destination");
             member : exact @name("member");
         }

@@ -4,7 +4,9 @@
 typedef bit<48> mac_t;
 typedef bit<16> ether_type_t;
 typedef bit<16> switch_id_t;
+typedef bit<8> map_version_t;
 typedef bit<9> member_t;
+typedef bit<10> slot_t;
 typedef bit<24> cycle_id_t;
 typedef bit<8> hops_t;
 
@@ -20,8 +22,11 @@ const ether_type_t ETHER_TYPE_SIGNAL = 0x88b6;
 
 const bit<8> REPAIR_FCP = 1;
 const bit<8> REPAIR_CYCLE = 2;
+const bit<8> REPAIR_STAMP = 3;
 
 const bit<8> SIGNAL_PORT_EVENT = 1;
+const bit<8> SIGNAL_HELLO = 2;
+const bit<8> SIGNAL_ECHO = 3;
 
 const bit<16> ARP_REQUEST = 1;
 const bit<16> ARP_REPLY = 2;
@@ -66,8 +71,13 @@ const bit<8> KEPT = 1;
 
 const int PORTS = 512;
 const int GATEWAYS = 2048;
-const int PREFIXES = 16384;
-const int DESTINATIONS = 8192;
-const int NEXT_HOPS = 32768;
-const int FCP_ENTRIES = 32768;
-const int CYCLES = 16384;
+const int MAPS = 4;
+const int CACHED_DETOURS = 1024;
+
+// These tables hold two maps.
+const int PORT_REPAIRS = 2 * PORTS;
+const int PREFIXES = 2 * 16384;
+const int DESTINATIONS = 2 * 8192;
+const int NEXT_HOPS = 2 * 32768;
+const int CYCLES = 2 * 16384;
+const int FCP_ENTRIES = 2 * 32768 + CACHED_DETOURS;

@@ -36,11 +36,12 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state repair {
         packet.extract(hdr.repair);
-        verify(hdr.repair.kind == REPAIR_FCP || hdr.repair.kind == REPAIR_CYCLE,
+        verify(hdr.repair.kind >= REPAIR_FCP && hdr.repair.kind <= REPAIR_STAMP,
                error.UnknownRepair);
         transition select(hdr.repair.kind) {
             REPAIR_FCP: fcp;
-            default: cycle;
+            REPAIR_CYCLE: cycle;
+            default: repaired;
         }
     }
 

@@ -27,6 +27,14 @@ pub(crate) struct Args {
     /// Report a port as up once its carrier has been back this long [default: 0.05]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     hold: Option<Duration>,
+
+    /// Send a hello by every port this often [default: 0.1]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    hello_interval: Option<Duration>,
+
+    /// Report a port as down after this many unanswered hellos; 0 sends none [default: 5]
+    #[arg(long, value_name = "N")]
+    hello_multiplier: Option<u32>,
 }
 
 fn port(text: &str) -> Result<(Port, String), String> {
@@ -46,6 +54,8 @@ impl Args {
         let mut agent = Agent::new(self.events, self.ports);
         agent.refresh = self.refresh.unwrap_or(agent.refresh);
         agent.hold = self.hold.unwrap_or(agent.hold);
+        agent.hello_interval = self.hello_interval.unwrap_or(agent.hello_interval);
+        agent.hello_multiplier = self.hello_multiplier.unwrap_or(agent.hello_multiplier);
         match agent.run(|port, is_up| {
             // Protecting traffic matters more than a log that cannot be written.
             let _ =

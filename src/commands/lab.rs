@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use mininet::SwitchKind;
 
 use crate::args::Network;
@@ -28,6 +28,26 @@ pub(crate) struct Args {
     /// Record every port's frames beside the logs
     #[arg(long)]
     pcap: bool,
+
+    /// More flags for the coordinator, such as "--t-down 2"
+    #[arg(
+        long,
+        value_name = "FLAGS",
+        default_value = "",
+        hide_default_value = true,
+        allow_hyphen_values = true
+    )]
+    serve_flags: String,
+
+    /// More flags for every agent, such as "--hello-interval 0.02"
+    #[arg(
+        long,
+        value_name = "FLAGS",
+        default_value = "",
+        hide_default_value = true,
+        allow_hyphen_values = true
+    )]
+    agent_flags: String,
 }
 
 impl Args {
@@ -42,6 +62,10 @@ impl Args {
             .map(|name| if name == "bmv2" { SwitchKind::Bmv2 } else { SwitchKind::Builtin });
         options.script = self.script;
         options.logs = self.logs;
+        options.serve_flags =
+            shlex::split(&self.serve_flags).context("--serve-flags has an open quote")?;
+        options.agent_flags =
+            shlex::split(&self.agent_flags).context("--agent-flags has an open quote")?;
         options.pcap = self.pcap;
         match mininet::exec(topology, &options)? {}
     }

@@ -8,9 +8,13 @@ mod demo;
 mod import;
 #[cfg(target_os = "linux")]
 mod lab;
+mod publish;
 mod push;
+mod serve;
+mod signing;
 #[cfg(target_os = "linux")]
 mod softswitch;
+mod status;
 mod trace;
 mod validate;
 mod verify;
@@ -42,6 +46,19 @@ pub(crate) enum Command {
     /// Bring running switches to the compiled state
     #[command(after_help = "Example:\n  p4reroute push net.yaml --dry-run")]
     Push(push::Args),
+    /// Run the map coordinator, which keeps the switches in step
+    #[command(after_help = "Example:\n  p4reroute serve net.yaml --state /var/lib/p4reroute")]
+    Serve(serve::Args),
+    /// Show the coordinator's map, switches, failed links and counters
+    Status(status::Args),
+    /// Have the coordinator move the network to a new map, without loss
+    #[command(after_help = "Example:\n  p4reroute publish net.yaml --scheme ecycle")]
+    Publish(publish::Args),
+    /// Make a key pair for signing maps
+    Keygen(signing::KeygenArgs),
+    /// Sign a map
+    #[command(after_help = "Example:\n  p4reroute sign net.yaml --key operator")]
+    Sign(signing::SignArgs),
     /// Run beside a switch, and tell its pipeline which ports are up
     #[cfg(target_os = "linux")]
     #[command(
@@ -72,6 +89,11 @@ impl Command {
             Self::Verify(args) => args.run(),
             Self::Trace(args) => args.run(),
             Self::Push(args) => args.run(),
+            Self::Serve(args) => args.run(),
+            Self::Status(args) => args.run(),
+            Self::Publish(args) => args.run(),
+            Self::Keygen(args) => args.run(),
+            Self::Sign(args) => args.run(),
             #[cfg(target_os = "linux")]
             Self::Agent(args) => args.run(),
             #[cfg(target_os = "linux")]

@@ -1,14 +1,13 @@
 //! `p4reroute push`
 
 use std::fmt;
-use std::time::Duration;
 
 use anyhow::Result;
 use controller::{Mode, Pushed};
 use serde::Serialize;
 use tablegen::{Switch, Topology};
 
-use crate::args::{self, Network};
+use crate::args::{self, Network, Switches};
 use crate::output::{self, Format, Verdict, count};
 
 #[derive(clap::Args)]
@@ -20,9 +19,8 @@ pub(crate) struct Args {
     #[arg(long)]
     dry_run: bool,
 
-    /// Give up on a switch that has not answered in this time
-    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = args::seconds)]
-    timeout: Duration,
+    #[command(flatten)]
+    switches: Switches,
 
     #[command(flatten)]
     format: Format,
@@ -85,7 +83,8 @@ impl Args {
         };
         let mode = if self.dry_run { Mode::DryRun } else { Mode::Write };
         let runtime = args::runtime()?;
-        let pushed = runtime.block_on(controller::push(topology, tables, mode, self.timeout));
+        let pushed =
+            runtime.block_on(controller::push(topology, tables, mode, self.switches.access()?));
         // A name look-up that hangs cannot be cancelled, and must not hold up the answer.
         runtime.shutdown_background();
         Ok(pushed.map_err(|unfit| unfit.to_string()))

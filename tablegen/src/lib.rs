@@ -23,8 +23,8 @@ mod topology;
 mod verify;
 
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
-pub use schemes::{Scheme, compile, recompile};
-pub use tables::{Entry, TABLE_ORDER, Tables, Value};
+pub use schemes::{Detour, Miss, Scheme, compile, recompile};
+pub use tables::{Entry, MapUse, Stamping, TABLE_ORDER, Tables, Value};
 pub use topology::{End, Host, HostAddress, Link, LoadError, NotFound, Position, Switch, Topology};
 pub use verify::{
     Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,

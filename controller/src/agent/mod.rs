@@ -1,21 +1,26 @@
 //! The agent runs beside a switch and tells its pipeline which ports are up. It needs no
 //! controller: the kernel announces a lost carrier, and one frame later the switch knows.
 
+mod hellos;
 mod netlink;
 mod ports;
+mod socket;
 
+use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::io;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
-use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockType};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use tablegen::Port;
 
+use self::hellos::Hellos;
 use self::netlink::Carriers;
 use self::ports::Ports;
-use crate::port_event;
+use self::socket::SignalSocket;
+use crate::signal::Signal;
 
 /// What an agent watches, and where it reports.
 #[derive(Clone, Debug)]
@@ -30,6 +35,10 @@ pub struct Agent {
     pub refresh: Duration,
     /// How long a carrier must be back before its port counts as up.
     pub hold: Duration,
+    /// How often a hello goes out by each port.
+    pub hello_interval: Duration,
+    /// How many hellos in a row must go unanswered for a port to be down. With 0, none are sent.
+    pub hello_multiplier: u32,
 }
 
 /// Why an agent cannot go on.
@@ -50,7 +59,14 @@ pub enum AgentError {
 impl Agent {
     /// An agent with the default timers.
     pub fn new(events: String, ports: Vec<(Port, String)>) -> Self {
-        Self { events, ports, refresh: Duration::from_secs(1), hold: Duration::from_millis(50) }
+        Self {
+            events,
+            ports,
+            refresh: Duration::from_secs(1),
+            hold: Duration::from_millis(50),
+            hello_interval: Duration::from_millis(100),
+            hello_multiplier: 5,
+        }
     }
 
     /// Runs until it fails. `on_change` hears each port's first state and every change, after the
@@ -62,62 +78,60 @@ impl Agent {
         {
             return Err(AgentError::NoInterface(name.clone()));
         }
-        let switch = EventSocket::open(&self.events)?;
-        let mut carriers = Carriers::watch(names)?;
-        let mut ports = Ports::new(self.hold);
+        let switch = SignalSocket::open(&self.events)?;
+        let mut kernel = Carriers::watch(names)?;
+        let mut hellos =
+            Hellos::new(self.ports.iter().map(|&(port, _)| port), self.hello_multiplier);
+        let (mut carriers, mut ports) = (BTreeMap::new(), Ports::new(self.hold));
         let mut next_refresh = Instant::now() + self.refresh;
+        let mut next_hello = (self.hello_multiplier > 0).then(Instant::now);
 
         loop {
-            let wake = ports.next_rise().map_or(next_refresh, |rise| rise.min(next_refresh));
-            let news = carriers.next(wake.saturating_duration_since(Instant::now()))?;
+            let wake = [ports.next_rise(), next_hello]
+                .into_iter()
+                .flatten()
+                .fold(next_refresh, Instant::min);
+            kernel.ask()?;
+            wait([&kernel, &switch], wake)?;
+            carriers.extend(kernel.news()?.map(|(index, present)| (self.ports[index].0, present)));
+            for signal in switch.received() {
+                if let Signal::Echo(port) = signal {
+                    hellos.echo(port);
+                }
+            }
+
             let now = Instant::now();
-            let changed = news.and_then(|(index, present)| {
-                let (port, _) = self.ports[index];
-                ports.carrier(port, present, now).map(|is_up| (port, is_up))
-            });
-            let risen = ports.risen(now).into_iter().map(|port| (port, true));
-            for (port, is_up) in changed.into_iter().chain(risen) {
-                switch.tell(port, is_up)?;
+            let round = next_hello.take_if(|due| *due <= now).map(|_| hellos.next_round());
+            let works = |(&port, &present): (&Port, &bool)| {
+                Some((port, ports.carrier(port, present && hellos.is_heard(port), now)?))
+            };
+            let mut changes: Vec<_> = carriers.iter().filter_map(works).collect();
+            changes.extend(ports.risen(now).into_iter().map(|port| (port, true)));
+            for (port, is_up) in changes {
+                switch.send(Signal::PortEvent(port, is_up))?;
                 on_change(port, is_up);
             }
+
+            if let Some(round) = round {
+                round.into_iter().try_for_each(|port| switch.send(Signal::Hello(port)))?;
+                next_hello = Some(Instant::now() + self.hello_interval);
+            }
             if now >= next_refresh {
-                ports.states().try_for_each(|(port, is_up)| switch.tell(port, is_up))?;
+                ports
+                    .states()
+                    .try_for_each(|(port, is_up)| switch.send(Signal::PortEvent(port, is_up)))?;
                 next_refresh = now + self.refresh;
             }
         }
     }
 }
 
-/// A socket that only sends.
-struct EventSocket<'a> {
-    socket: OwnedFd,
-    interface: &'a str,
-}
-
-impl<'a> EventSocket<'a> {
-    fn open(interface: &'a str) -> Result<Self, AgentError> {
-        let all = nix::ifaddrs::getifaddrs().map_err(io::Error::from)?;
-        let mut named = all.filter(|found| found.interface_name == interface);
-        let address = named.find_map(|found| found.address?.as_link_addr().copied());
-        let address = address.ok_or_else(|| AgentError::NoInterface(interface.into()))?;
-
-        let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
-        let socket = match socket::socket(AddressFamily::Packet, SockType::Raw, flags, None) {
-            Err(Errno::EPERM | Errno::EACCES) => return Err(AgentError::NotPermitted),
-            other => other.map_err(io::Error::from)?,
-        };
-        socket::bind(socket.as_raw_fd(), &address).map_err(io::Error::from)?;
-        Ok(Self { socket, interface })
-    }
-
-    fn tell(&self, port: Port, is_up: bool) -> Result<(), AgentError> {
-        match socket::send(self.socket.as_raw_fd(), &port_event(port, is_up), MsgFlags::empty()) {
-            // The next refresh makes up for a frame that cannot go now.
-            Ok(_) | Err(Errno::ENETDOWN | Errno::ENOBUFS | Errno::EAGAIN) => Ok(()),
-            Err(Errno::ENXIO | Errno::ENODEV) => {
-                Err(AgentError::NoInterface(self.interface.into()))
-            }
-            Err(error) => Err(io::Error::from(error).into()),
-        }
+/// Sleeps until one of the sockets has something to read, or until `wake`.
+fn wait(sockets: [&dyn AsFd; 2], wake: Instant) -> io::Result<()> {
+    let millis = wake.saturating_duration_since(Instant::now()).as_micros().div_ceil(1000);
+    let mut sockets = sockets.map(|socket| PollFd::new(socket.as_fd(), PollFlags::POLLIN));
+    match poll(&mut sockets, PollTimeout::try_from(millis).unwrap_or(PollTimeout::MAX)) {
+        Ok(_) | Err(Errno::EINTR) => Ok(()),
+        Err(error) => Err(error.into()),
     }
 }

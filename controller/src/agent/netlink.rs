@@ -1,8 +1,7 @@
 //! The kernel's news of network interfaces.
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
-use std::time::Duration;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use netlink_packet_core::{
     Emitable, NLM_F_REQUEST, NLMSG_ERROR, NetlinkBuffer, NetlinkMessage, NlasIterator,
@@ -11,7 +10,6 @@ use netlink_packet_route::RouteNetlinkMessage;
 use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkHeader, LinkMessage};
 use nix::errno::Errno;
 use nix::libc::{IFLA_IFNAME, RTM_DELLINK, RTM_NEWLINK};
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::socket::{
     self, AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType,
 };
@@ -37,21 +35,11 @@ impl Carriers {
         Ok(Self { socket, names, unasked, is_waiting: false, buffer: vec![0; 1 << 16] })
     }
 
-    /// Waits for news: the position of an interface's name, and whether it has a carrier.
+    /// The next news, if any has come: the position of an interface's name, and whether it has a carrier.
     /// Answers and announcements share one socket, so an old state never overtakes a new one.
-    pub(super) fn next(&mut self, timeout: Duration) -> io::Result<Option<(usize, bool)>> {
-        if !self.is_waiting
-            && let Some(index) = self.unasked.pop()
-        {
-            self.ask(index)?;
-        }
-        let timeout =
-            PollTimeout::try_from(timeout.as_micros().div_ceil(1000)).unwrap_or(PollTimeout::MAX);
-        match poll(&mut [PollFd::new(self.socket.as_fd(), PollFlags::POLLIN)], timeout) {
-            Ok(0) | Err(Errno::EINTR) => return Ok(None),
-            ready => ready?,
-        };
-        match socket::recv(self.socket.as_raw_fd(), &mut self.buffer, MsgFlags::empty()) {
+    pub(super) fn news(&mut self) -> io::Result<Option<(usize, bool)>> {
+        match socket::recv(self.socket.as_raw_fd(), &mut self.buffer, MsgFlags::MSG_DONTWAIT) {
+            Err(Errno::EAGAIN | Errno::EINTR) => Ok(None),
             Ok(length) => Ok(self.interpret(length)),
             // The kernel has dropped messages, and any of them may have been ours.
             Err(Errno::ENOBUFS) => {
@@ -63,7 +51,9 @@ impl Carriers {
         }
     }
 
-    fn ask(&mut self, index: usize) -> io::Result<()> {
+    /// Asks about the next interface whose state is not known, once the last has been answered.
+    pub(super) fn ask(&mut self) -> io::Result<()> {
+        let Some(index) = self.unasked.pop_if(|_| !self.is_waiting) else { return Ok(()) };
         let mut link = LinkMessage::default();
         link.attributes.push(LinkAttribute::IfName(self.names[index].clone()));
         let mut request = NetlinkMessage::from(RouteNetlinkMessage::GetLink(link));
@@ -97,5 +87,11 @@ impl Carriers {
         let name = name.value().strip_suffix(&[0])?;
         let index = self.names.iter().position(|ours| ours.as_bytes() == name)?;
         Some((index, exists && header.flags.contains(LinkFlags::Up | LinkFlags::LowerUp)))
+    }
+}
+
+impl AsFd for Carriers {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
     }
 }

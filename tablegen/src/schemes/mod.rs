@@ -17,6 +17,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+pub use self::fcp::{Detour, Miss};
 pub use self::incremental::recompile;
 use crate::paths::Routing;
 use crate::tables::DestinationTables;

@@ -40,6 +40,12 @@ impl Entry {
     ) -> Self {
         Self { table, key: key.into(), action, params: params.into() }
     }
+
+    /// Maps take the two banks by turns.
+    pub(crate) fn in_bank_of(mut self, version: u8) -> Self {
+        self.key.insert(0, ("bank", u16::from(version % 2).into()));
+        self
+    }
 }
 
 impl From<u16> for Value {

@@ -3,7 +3,7 @@
 use super::{Entry, Row, Value};
 use crate::{End, LinkId, Port, SwitchId};
 
-/// How many rows of each FCP table a switch holds: `FCP_ENTRIES` in `p4src/shared/types.p4`.
+/// How many rows of each FCP table a switch holds for one map: see `p4src/shared/types.p4`.
 pub(crate) const ROOM: usize = 32_768;
 
 /// Up to four 16-bit slots, packed as the header has them, with the latest in the low bits.
@@ -16,6 +16,10 @@ impl FailureList {
 
     pub(crate) fn and(self, link: LinkId) -> Self {
         Self(self.0 << 16 | u64::from(link.number()))
+    }
+
+    pub(crate) fn is_full(self) -> bool {
+        self.slots().count() == Self::SLOTS
     }
 
     /// The slots that are in use, in the order that the packet filled them.
@@ -86,6 +90,19 @@ impl Row for FcpBackup {
         ];
         let params = [("failures", self.extended.into()), ("port", self.port.into())];
         Entry::new("fcp_backup", key, "carry", params)
+    }
+}
+
+impl FcpBackup {
+    /// The entry of a backup that the slow path has made, whose use is counted in `slot`. One
+    /// that extends the list to nothing is for packets that have no path left.
+    pub(crate) fn cached_entry(&self, slot: u16) -> Entry {
+        let mut entry = Entry { action: "carry_cached", ..self.entry() };
+        if self.extended == FailureList::default() {
+            (entry.action, entry.params) = ("give_up", Vec::new());
+        }
+        entry.params.push(("slot", slot.into()));
+        entry
     }
 }
 

@@ -9,6 +9,7 @@ pub(crate) mod gateway;
 pub(crate) mod ports;
 pub(crate) mod routing;
 mod table;
+mod versions;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -18,6 +19,7 @@ use ipnet::IpNet;
 pub use self::entry::{Entry, Value};
 use self::table::AnyTable;
 pub(crate) use self::table::{Row, Table};
+pub use self::versions::{MapUse, Stamping};
 use crate::{End, Scheme, SwitchId};
 
 /// The pipeline's tables, each after those that its entries rely on. Fill them in this order and
@@ -37,6 +39,8 @@ pub const TABLE_ORDER: &[&str] = &[
     "route",
     "ipv4_prefix",
     "ipv6_prefix",
+    "stamped_map",
+    "default_map",
     "ipv4_gateway",
     "ipv6_gateway",
 ];
@@ -91,49 +95,65 @@ impl Tables {
         self.depth
     }
 
-    /// One switch's entries, under the names that the pipeline gives them.
+    /// All that one switch needs when these tables are its only map, under the names that the
+    /// pipeline gives them.
     pub fn entries(&self, switch: SwitchId) -> impl Iterator<Item = Entry> {
-        let mut entries = Vec::new();
-        self.all().for_each(|table| table.add_entries(switch, &mut entries));
-        let prefixes =
-            self.prefixes.iter().map(|(&prefix, &exit)| routing::prefix_entry(prefix, exit));
-        entries.extend(prefixes);
+        let mut entries = self.port_entries(switch);
+        entries.extend(self.map_entries(switch, MapUse::FIRST.version));
+        entries.extend(Stamping::steady(MapUse::FIRST.version).entries());
         entries
             .sort_by_cached_key(|entry| TABLE_ORDER.iter().position(|&table| table == entry.table));
         entries.into_iter()
     }
 
+    /// The entries that describe a switch's ports, which all maps share.
+    pub fn port_entries(&self, switch: SwitchId) -> Vec<Entry> {
+        let mut entries = Vec::new();
+        self.unbanked().for_each(|table| table.add_entries(switch, &mut entries));
+        entries
+    }
+
+    /// The entries that a switch has for this map, in the bank of `version`.
+    pub fn map_entries(&self, switch: SwitchId, version: u8) -> impl Iterator<Item = Entry> {
+        let mut entries = Vec::new();
+        self.banked().for_each(|table| table.add_entries(switch, &mut entries));
+        let prefixes =
+            self.prefixes.iter().map(|(&prefix, &exit)| routing::prefix_entry(prefix, exit));
+        entries.into_iter().chain(prefixes).map(move |entry| entry.in_bank_of(version))
+    }
+
     /// For each switch, how many entries it has in each table that is not empty.
     pub fn counts(&self) -> Vec<BTreeMap<&'static str, usize>> {
         let mut columns = BTreeMap::new();
-        for table in self.all() {
+        for table in self.unbanked().chain(self.banked()) {
             if let Some(name) = table.name() {
                 table.tally(columns.entry(name).or_insert_with(|| vec![0; self.switches]));
             }
         }
-        let mut prefixes = BTreeMap::new();
+        let mut common = BTreeMap::new();
         self.prefixes
             .keys()
-            .for_each(|&prefix| *prefixes.entry(routing::prefix_table(prefix)).or_default() += 1);
+            .for_each(|&prefix| *common.entry(routing::prefix_table(prefix)).or_default() += 1);
+
+        for entry in Stamping::steady(MapUse::FIRST.version).entries() {
+            *common.entry(entry.table).or_default() += 1;
+        }
 
         let of_switch = |switch: usize| {
             let own = columns.iter().map(|(&name, column)| (name, column[switch]));
-            own.filter(|&(_, count)| count > 0).chain(prefixes.clone()).collect()
+            own.filter(|&(_, count)| count > 0).chain(common.clone()).collect()
         };
         (0..self.switches).map(of_switch).collect()
     }
 
-    fn all(&self) -> impl Iterator<Item = &dyn AnyTable> {
-        let PortTables {
-            neighbors,
-            roles,
-            gateways: [v4, v6],
-            fcp_misses,
-            cycle_routes,
-            cycle_starts,
-        } = &self.ports;
-        let shared: [&dyn AnyTable; _] =
-            [neighbors, roles, v4, v6, fcp_misses, cycle_routes, cycle_starts];
+    fn unbanked(&self) -> impl Iterator<Item = &dyn AnyTable> {
+        let PortTables { neighbors, roles, gateways: [v4, v6], .. } = &self.ports;
+        [neighbors as &dyn AnyTable, roles, v4, v6].into_iter()
+    }
+
+    fn banked(&self) -> impl Iterator<Item = &dyn AnyTable> {
+        let PortTables { fcp_misses, cycle_routes, cycle_starts, .. } = &self.ports;
+        let shared: [&dyn AnyTable; _] = [fcp_misses, cycle_routes, cycle_starts];
         shared.into_iter().chain(self.destinations.iter().flat_map(
             |tables| -> [&dyn AnyTable; 7] {
                 [

@@ -6,10 +6,12 @@
 //! up to some depth, and stored only where they leave the ordinary route. Longer lists take the
 //! slow path.
 
+mod detour;
 mod slow_path;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+pub use self::detour::{Detour, Miss};
 pub(crate) use self::slow_path::SlowPath;
 use super::{each_destination, ordinary_routes};
 use crate::paths::{DetourSearch, Routing};

@@ -5,10 +5,11 @@ use std::collections::HashMap;
 
 use super::{Planner, Rows};
 use crate::tables::fcp::FailureList;
+use crate::topology::Hop;
 use crate::{End, LinkId, SwitchId, Topology};
 
 /// Slots from here up hold labels. No link has so high a number.
-const FIRST_LABEL: u16 = 0x8000;
+pub(super) const FIRST_LABEL: u16 = 0x8000;
 
 /// The slow path towards one destination.
 pub(crate) struct SlowPath<'a> {
@@ -29,26 +30,12 @@ impl<'a> SlowPath<'a> {
 
     /// The rows for a packet that carries `list` and finds the port `dead` dead. Nothing, if no
     /// path is left, or if the packet is not one of this map's.
-    ///
-    /// The rows fix one path all the way, so that a packet meets failures in one order only, and
-    /// no other order takes rows of its own.
     pub(crate) fn repair(&mut self, dead: End, list: FailureList) -> Option<Rows> {
         let dead = self.planner.topology.hop(dead)?;
         let mut failed = self.links(list)?;
-        if failed.contains(&dead.link) || self.planner.routing.next(dead.from.switch).is_empty() {
-            return None;
-        }
         failed.push(dead.link);
-        let mut path = self.planner.detour(dead.from.switch, &failed)?;
-        while let Some(&hop) = self.planner.routing.next(path.last()?.to.switch).first() {
-            path.push(hop);
-        }
-
-        let is_full = list.slots().count() == FailureList::SLOTS;
-        let extended = if is_full { self.fold(list)? } else { list }.and(dead.link);
-        let mut rows = Rows::default();
-        self.planner.add_rows(dead, [list, extended], &path, &mut rows);
-        Some(rows)
+        let extended = if list.is_full() { self.fold(list)? } else { list }.and(dead.link);
+        self.planner.slow_rows(dead, &failed, [list, extended])
     }
 
     /// The links that a list stands for, in the order that the packet met them.
@@ -79,5 +66,30 @@ impl<'a> SlowPath<'a> {
         }
         let slot = u16::try_from(self.labels[&list]).ok()?.checked_add(FIRST_LABEL)?;
         Some(FailureList(slot.into()))
+    }
+}
+
+impl Planner<'_> {
+    /// The rows for a packet that has met `failed`, of which `dead` is the last.
+    ///
+    /// They fix one path all the way, so that a packet meets failures in one order only, and no
+    /// other order takes rows of its own.
+    pub(super) fn slow_rows(
+        &mut self,
+        dead: Hop,
+        failed: &[LinkId],
+        lists: [FailureList; 2],
+    ) -> Option<Rows> {
+        let is_repeated = failed.iter().filter(|&&link| link == dead.link).count() > 1;
+        if is_repeated || self.routing.next(dead.from.switch).is_empty() {
+            return None;
+        }
+        let mut path = self.detour(dead.from.switch, failed)?;
+        while let Some(&hop) = self.routing.next(path.last()?.to.switch).first() {
+            path.push(hop);
+        }
+        let mut rows = Rows::default();
+        self.add_rows(dead, lists, &path, &mut rows);
+        Some(rows)
     }
 }

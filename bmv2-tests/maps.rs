@@ -1,0 +1,212 @@
+//! The coordinator with a map that changes.
+
+use std::fs;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use serde_json::json;
+use tablegen::Scheme;
+
+use crate::support::coordinator::{Coordinator, Traffic};
+use crate::support::machine::{eventually, p4reroute, stderr};
+use crate::support::meddler::meddle;
+use crate::support::rig::Rig;
+use crate::support::switches::Target;
+
+/// A ring of five with a chord, and a switch in the middle that has no host.
+const NETWORK: &str = "links: [[a, b], [b, c], [c, d], [d, e], [e, a], [b, d], [m, a], [m, c]]
+hosts: {h1: {switch: a}, h2: {switch: b}, h3: {switch: c}, h4: {switch: d}, h5: {switch: e}}";
+const QUICK: &str = "--t-down 3600 --drain 0.25";
+
+/// Another map of the same cables: new weights, numbers and scheme, and perhaps fewer parts.
+fn variant(rig: &Rig, seed: u64) -> String {
+    let (topology, mut rng) = (&rig.topology, fastrand::Rng::with_seed(seed));
+    let (has_chord, has_middle) = (rng.bool(), seed % 3 != 1);
+    let schemes: Vec<_> = Scheme::all().filter(|scheme| scheme.protects_every_link()).collect();
+
+    let switches = topology.switches().filter(|(_, switch)| has_middle || switch.name != "m").map(
+        |(_, switch)| {
+            format!(
+                "  {}: {{address: '{}', device_id: {}}}\n",
+                switch.name, switch.address, switch.device_id
+            )
+        },
+    );
+    let links = topology
+        .links()
+        .filter(|(id, _)| [true, has_chord, has_middle, has_middle][id.index().saturating_sub(4)]);
+    let links = links.map(|(_, link)| {
+        let [a, b] =
+            link.ends.map(|end| format!("'{}:{}'", topology.switch(end.switch).name, end.port));
+        format!("  - [{a}, {b}, [{}, {}]]\n", rng.u8(1..9), rng.u8(1..9))
+    });
+    let hosts = topology.hosts().iter().map(|host| {
+        let (switch, [v4, v6]) =
+            (&topology.switch(host.at.switch).name, host.addresses.map(|address| address.ip));
+        format!(
+            "  {}: {{switch: {switch}, ip: ['{v4}', '{v6}'], mac: '{}'}}\n",
+            host.name, host.mac
+        )
+    });
+    let [mut switches, mut links, hosts]: [Vec<_>; 3] =
+        [switches.collect(), links.collect(), hosts.collect()];
+    rng.shuffle(&mut switches);
+    rng.shuffle(&mut links);
+    let scheme = schemes[seed as usize % schemes.len()];
+    format!(
+        "scheme: {scheme}\nswitches:\n{}links:\n{}hosts:\n{}",
+        switches.concat(),
+        links.concat(),
+        hosts.concat()
+    )
+}
+
+pub(crate) fn twenty_new_maps_lose_and_loop_no_packet_with_a_link_down(target: Target) {
+    let rig = Rig::blank(target, NETWORK);
+    let coordinator = Coordinator::start(&rig.file, QUICK);
+    rig.set_link(rig.topology.find_link("b", "c", &[]).unwrap(), false);
+    let mut traffic = Traffic::new(&rig);
+    for seed in 0..20 {
+        let (mut publish, stamped) =
+            (coordinator.publish_in_background(&variant(&rig, seed)), traffic.stamped);
+        traffic.until(|| publish.0.try_wait().unwrap().is_some());
+        assert!(publish.0.wait().unwrap().success() && traffic.stamped > stamped, "map {seed}");
+    }
+    assert!(coordinator.has_settled_on(21));
+    let stamped = traffic.stamped;
+    traffic.until(|| true);
+    assert_eq!(traffic.stamped, stamped, "in the steady state, packets have no stamp");
+}
+
+pub(crate) fn a_crash_in_any_phase_is_finished_after_the_restart(target: Target) {
+    let rig = Rig::blank(target, NETWORK);
+    let mut coordinator = Coordinator::start(&rig.file, QUICK);
+    let mut traffic = Traffic::new(&rig);
+    for (phase, version) in ["Filling", "Stamping", "Adopting", "Unstamping"].into_iter().zip(2..) {
+        let _publish = coordinator.publish_in_background(&variant(&rig, version));
+        let line = format!(r#""version":{version},"phase":"{phase}""#);
+        traffic.until(|| {
+            coordinator.log().contains(&line) && {
+                coordinator.restart();
+                true
+            }
+        });
+        traffic.until(|| coordinator.has_settled_on(version));
+    }
+}
+
+pub(crate) fn a_switch_that_lags_demotes_packets_until_it_catches_up(target: Target) {
+    let mut rig = Rig::blank(target, NETWORK);
+    let mischief = meddle(&mut rig, "b", 0);
+    let coordinator = Coordinator::start(&rig.file, QUICK);
+    mischief.is_cut_off.store(true, Relaxed);
+    eventually("b is missed", || coordinator.status()["switches"][1]["in_sync"] == false);
+
+    let (status, report) = coordinator.publish(&coordinator.file(&variant(&rig, 2)));
+    assert_eq!((status, &report["version"], &report["waiting_for"]), (1, &json!(2), &json!(["b"])));
+    assert!(
+        coordinator.publish(&rig.file).1["error"].as_str().unwrap().contains("still waiting for b")
+    );
+    let mut traffic = Traffic::new(&rig);
+    traffic.until(|| true);
+    assert!(traffic.stamped > 0);
+
+    mischief.is_cut_off.store(false, Relaxed);
+    traffic.until(|| coordinator.has_settled_on(2));
+}
+
+pub(crate) fn a_bad_map_changes_nothing(target: Target) {
+    let rig = Rig::blank(target, NETWORK);
+    let coordinator = Coordinator::start(&rig.file, QUICK);
+    let (good, writes) = (rig.topology.to_yaml(), coordinator.writes());
+    let prefixes =
+        (0..17_000).map(|n| format!("- {{prefix: 172.{}.{}.0/24, via: h1}}\n", n / 256, n % 256));
+    let too_large = format!("{good}prefixes:\n{}", prefixes.collect::<String>());
+    assert_eq!(coordinator.publish(&coordinator.file("links: [[a, b, 0]]")).0, 2);
+    let (status, report) = coordinator.publish(&coordinator.file(&too_large));
+    assert!(status == 1 && report["error"].as_str().unwrap().contains("do not fit"), "{report}");
+    assert_eq!(coordinator.writes(), writes);
+
+    let absent = tokio::net::TcpSocket::new_v4().unwrap();
+    absent.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let ghost = format!(
+        "  ghost: {{address: '{}'}}\nlinks:\n  - [ghost, 'a:9']\n",
+        absent.local_addr().unwrap()
+    );
+    let (status, report) =
+        coordinator.publish(&coordinator.file(&good.replace("links:\n", &ghost)));
+    assert!(
+        status == 1 && report["error"].as_str().unwrap().contains("cannot be programmed: ghost"),
+        "{report}"
+    );
+    Traffic::new(&rig).until(|| coordinator.has_settled_on(1));
+}
+
+pub(crate) fn only_maps_that_the_trusted_key_has_freshly_signed_are_taken(target: Target) {
+    let (rig, keys) = (Rig::blank(target, "links: [[a, b], [a, b]]"), tempfile::tempdir().unwrap());
+    let run = |arguments: &[&str]| p4reroute().current_dir(&keys).args(arguments).output().unwrap();
+    assert!(
+        run(&["keygen", "ours"]).status.success() && run(&["keygen", "theirs"]).status.success()
+    );
+    assert!(stderr(&run(&["keygen", "ours"])).contains("never overwritten"));
+    let (file, flags) =
+        (rig.file.to_str().unwrap(), format!("{QUICK} --trust {}/ours.pub", keys.path().display()));
+    let sign = |key| assert!(run(&["sign", file, "--key", key]).status.success());
+
+    let mut unsigned = Coordinator::spawn(&rig.file, &flags);
+    assert!(
+        unsigned.process.0.wait().unwrap().code() == Some(2)
+            && unsigned.log().contains("not signed")
+    );
+    sign("ours");
+    let mut coordinator = Coordinator::start(&rig.file, &flags);
+    sign("ours");
+    assert_eq!(coordinator.publish(&rig.file).0, 0);
+    coordinator.restart();
+    coordinator.wait_for(2);
+
+    let refusal = |expected: &str| {
+        let (status, report) = coordinator.publish(&rig.file);
+        assert!(status == 1 && report["error"].as_str().unwrap().contains(expected), "{report}");
+    };
+    refusal("is a replay");
+    sign("theirs");
+    refusal("another key");
+    sign("ours");
+    fs::write(&rig.file, format!("scheme: none\n{}", rig.topology.to_yaml())).unwrap();
+    refusal("has changed");
+    fs::remove_file(rig.file.with_added_extension("sig")).unwrap();
+    refusal("not signed");
+    assert!(coordinator.has_settled_on(2) && coordinator.writes() == 0);
+}
+
+pub(crate) fn short_failures_write_nothing_and_long_ones_become_a_new_map(target: Target) {
+    let rig = Rig::blank(target, &format!("scheme: fir\n{NETWORK}"));
+    let coordinator = Coordinator::start(&rig.file, "--t-down 1.5 --t-up 1.5 --drain 0.25");
+    let [first, second] =
+        [("a", "b"), ("c", "d")].map(|(a, b)| rig.topology.find_link(a, b, &[]).unwrap());
+    let flap = || {
+        for is_up in [false, true].repeat(10) {
+            rig.set_link(first, is_up);
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    };
+    let writes = coordinator.writes();
+    flap();
+    assert!(coordinator.has_settled_on(1) && coordinator.writes() == writes);
+
+    let mut traffic = Traffic::new(&rig);
+    rig.set_link(first, false);
+    traffic.until(|| coordinator.has_settled_on(2));
+    assert_eq!(coordinator.status()["withdrawn_links"], json!([["a", "b"]]));
+
+    // The network is protected again, although FIR promises only one failure.
+    rig.set_link(second, false);
+    traffic.until(|| true);
+    rig.set_link(second, true);
+
+    flap();
+    assert!(coordinator.has_settled_on(2));
+    traffic.until(|| coordinator.has_settled_on(3));
+    assert_eq!(coordinator.status()["withdrawn_links"], json!([]));
+}

@@ -1,0 +1,196 @@
+//! The coordinator with one map: drift, restarts, the slow path and replicas.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::process::{Command, Stdio};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use nix::sys::signal::Signal;
+use p4runtime::proto::Update;
+use p4runtime::proto::update::Type;
+use serde_json::json;
+use tablegen::{LinkId, Scheme};
+
+use crate::push::assert_compiled_state;
+use crate::support::coordinator::{Coordinator, Traffic};
+use crate::support::machine::{Process, eventually, stderr};
+use crate::support::meddler::meddle;
+use crate::support::rig::{Drop, Rig};
+use crate::support::switches::Target;
+
+const SQUARE: &str = "links: [[a, b], [b, c], [c, d], [d, a]]";
+
+pub(crate) fn drift_is_repaired_and_a_restart_writes_nothing(target: Target) {
+    let rig = Rig::blank(target, SQUARE);
+    let mut coordinator = Coordinator::start(&rig.file, "--audit 0.2 --metrics 0");
+    assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d"]);
+
+    let [a, b, c] = ["a", "b", "c"].map(|name| rig.id(name));
+    let sound = [a, b, c].map(|switch| rig.entries(switch));
+    let cookie = rig.runtime.block_on(rig.client(a).cookie()).unwrap().unwrap();
+    for (switch, cookie) in [(a, cookie), (b, 7)] {
+        let session = rig.session(switch);
+        rig.runtime
+            .block_on(session.set_pipeline(&rig.schema, p4src::BMV2_JSON.as_bytes(), cookie))
+            .unwrap();
+        eventually("the switch is whole again", || rig.entries(switch) == sound[switch.index()]);
+    }
+    let by_hand = Update::new(Type::Modify, rig.route(1, 77));
+    rig.runtime.block_on(rig.session(c).write(vec![by_hand])).unwrap();
+    eventually("the entry is put back", || rig.entries(c) == sound[2]);
+    coordinator.wait_for(1);
+
+    let mut traffic = Traffic::new(&rig);
+    coordinator.restart();
+    traffic.until(|| coordinator.has_settled_on(1));
+    assert_eq!(coordinator.writes(), 0);
+
+    let log = coordinator.log();
+    let announcement = log.lines().rfind(|line| line.contains("serving /metrics")).unwrap();
+    let address =
+        serde_json::from_str::<serde_json::Value>(announcement).unwrap()["fields"]["address"]
+            .clone();
+    assert!(address.as_str().unwrap().starts_with("127.0.0.1:"));
+    let (mut stream, mut page) =
+        (TcpStream::connect(address.as_str().unwrap()).unwrap(), String::new());
+    stream
+        .write_all(b"GET /metrics HTTP/1.0\r\n\r\n")
+        .and(stream.read_to_string(&mut page))
+        .unwrap();
+    assert!(page.contains("\np4reroute_switch_in_sync{switch=\"d\"} 1\n"), "{page}");
+
+    let twin = coordinator.command("serve").arg(&rig.file).output().unwrap();
+    assert!(twin.status.code() == Some(2) && stderr(&twin).contains("another coordinator"));
+    coordinator.process.signal(Signal::SIGTERM);
+    assert!(
+        coordinator.process.0.wait().unwrap().success()
+            && !coordinator.state().join("socket").exists()
+    );
+    traffic.until(|| true);
+}
+
+pub(crate) fn switches_that_fail_writes_drop_connections_and_pad_values_are_reconciled(
+    target: Target,
+) {
+    let mut rig = Rig::blank(target, SQUARE);
+    let meddlers = [("a", 1), ("c", 2)].map(|(name, seed)| meddle(&mut rig, name, seed));
+    meddlers.iter().for_each(|mischief| mischief.is_flaky.store(true, Relaxed));
+    let coordinator = Coordinator::start(&rig.file, "--audit 0.1");
+    assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d"]);
+    eventually("connections have dropped", || {
+        meddlers.iter().all(|mischief| mischief.dropped_connections.load(Relaxed) > 1)
+    });
+    assert!(meddlers.iter().any(|mischief| mischief.failed_writes.load(Relaxed) > 0));
+
+    meddlers.iter().for_each(|mischief| mischief.is_flaky.store(false, Relaxed));
+    drop(coordinator);
+    assert!(String::from_utf8_lossy(&rig.push(&[]).stdout).contains("0 pipelines, 0 writes"));
+}
+
+/// A ring of five in which a and b have twelve links, and z hangs on two.
+fn bundle() -> String {
+    let links = (1..=12).map(|weight| format!("[a, b, {weight}], "));
+    format!(
+        "links: [{}[b, c, 20], [c, d, 20], [d, e, 20], [e, a, 20], [a, z], [a, z]]",
+        links.collect::<String>()
+    )
+}
+
+fn links(rig: &Rig) -> Vec<LinkId> {
+    rig.topology.links().map(|(id, _)| id).collect()
+}
+
+pub(crate) fn the_slow_path_survives_any_number_of_failures_and_cleans_up(target: Target) {
+    let rig = Rig::blank(target, &bundle());
+    let mut coordinator = Coordinator::start(&rig.file, "--t-down 3600 --idle 5 --drain 0.2");
+    links(&rig)[..12].iter().for_each(|&link| rig.set_link(link, false));
+    let asked =
+        || rig.topology.switches().map(|(id, _)| rig.counts(id, "repaired")[&4]).sum::<i64>();
+
+    // Twelve failures at one switch need labels, and the way round needs entries further on.
+    let mut traffic = Traffic::new(&rig);
+    traffic.until(|| true);
+    traffic.until(|| true);
+    let first = asked();
+    assert!(
+        first >= 20 && rig.entries(rig.id("e")).iter().any(|entry| entry.contains("failures=9223"))
+    );
+    traffic.until(|| true);
+    assert_eq!(asked(), first, "later packets stay in the data plane");
+
+    let detours = coordinator.status()["detours"].as_u64().unwrap() as usize;
+    let stored = || std::fs::read_to_string(coordinator.state().join("detours.json")).unwrap();
+    traffic.until(|| stored().matches("\"is_live\":true").count() == detours);
+    coordinator.restart();
+    traffic.until(|| coordinator.has_settled_on(1));
+    assert_eq!((coordinator.writes(), asked()), (0, first));
+
+    eventually("the detours expire", || coordinator.status()["detours"] == 0);
+    coordinator.wait_for(1);
+    assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d", "e"]);
+}
+
+pub(crate) fn a_flood_for_an_unreachable_host_stops_at_the_switch(target: Target) {
+    let rig = Rig::blank(target, &bundle());
+    let coordinator = Coordinator::start(&rig.file, "--t-down 3600");
+    let (links, hosts) = (links(&rig), rig.topology.hosts());
+    links[..3].iter().chain(&links[16..]).for_each(|&link| rig.set_link(link, false));
+
+    let hopeless = rig.datagram(&hosts[0], &hosts[5], 0, b"anyone there?");
+    (0..20).for_each(|_| rig.switches.send(hosts[0].at, &hopeless));
+    assert_eq!(rig.hop(hosts[0].at, &rig.datagram(&hosts[0], &hosts[1], 0, b"me too")).0.port.0, 4);
+    eventually("the switch has given up", || rig.counts(hosts[0].at.switch, "dropped")[&7] == 20);
+    let asked = rig.counts(hosts[0].at.switch, "repaired")[&4];
+    (0..500).for_each(|_| rig.expect_drop(hosts[0].at, &hopeless, Drop::NoRepair));
+    assert_eq!(rig.counts(hosts[0].at.switch, "repaired")[&4], asked);
+    assert_eq!(coordinator.status()["failed_links"].as_array().unwrap()[4], json!(["a:15", "z:2"]));
+}
+
+fn etcd(folder: &std::path::Path) -> (Process, String) {
+    let ports = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
+    let [client, peer] = ports.map(|listener| format!("http://{}", listener.local_addr().unwrap()));
+    let flags = format!(
+        "--listen-client-urls {client} --advertise-client-urls {client} --listen-peer-urls {peer} \
+         --initial-advertise-peer-urls {peer} --initial-cluster default={peer} --data-dir"
+    );
+    let mut etcd = Command::new("etcd");
+    (
+        Process::spawn(etcd.args(flags.split(' ')).arg(folder.join("etcd")).stderr(Stdio::null())),
+        client,
+    )
+}
+
+pub(crate) fn a_replica_takes_over_from_a_frozen_leader_and_from_a_dead_one(target: Target) {
+    let (rig, folder) = (Rig::blank(target, &bundle()), tempfile::tempdir().unwrap());
+    let (_etcd, url) = etcd(folder.path());
+    let flags = format!("--etcd {url} --t-down 3600 --drain 0.05");
+    let first = Coordinator::start(&rig.file, &flags);
+    assert_eq!(first.publish(&first.file(&format!("depth: 1\n{}", rig.topology.to_yaml()))).0, 0);
+    let second = Coordinator::spawn(&rig.file, &flags);
+    eventually("the second replica stands by", || second.status()["leader"] == false);
+    assert!(second.publish(&rig.file).1["error"].as_str().unwrap().contains("stands by"));
+
+    let (links, mut traffic) = (links(&rig), Traffic::new(&rig));
+    rig.set_link(links[0], false);
+    for (old, new, signal, link) in
+        [(&first, &second, Signal::SIGSTOP, 1), (&second, &first, Signal::SIGKILL, 2)]
+    {
+        old.process.signal(signal);
+        let start = Instant::now();
+        traffic.until(|| new.has_settled_on(2));
+        assert_eq!(new.writes(), 0);
+
+        rig.set_link(links[link], false);
+        traffic.until(|| true);
+        println!("after {signal}, the slow path was back in {:.1?}", start.elapsed());
+        let detours = || new.status()["detours"].as_u64().unwrap();
+        assert!(detours() > 0 && new.status()["punts_served"] != 0);
+        // A leader that wakes up is fenced off, and stands by.
+        if signal == Signal::SIGSTOP {
+            old.process.signal(Signal::SIGCONT);
+            traffic.until(|| old.status()["leader"] == false);
+            assert!(!new.log().contains("another controller is primary"));
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Catches a link that drops frames with its carrier up.
+//!
+//! Each round sends a hello for every port, and then one for port 0, which the switch turns round
+//! by itself. A round counts against a port only if that last hello came back. Rounds are counted
+//! and time is not, so an agent or a switch that is starved of CPU raises no alarm about its links.
+
+use std::collections::BTreeMap;
+
+use tablegen::Port;
+
+const OWN_SWITCH: Port = Port(0);
+
+pub(super) struct Hellos {
+    multiplier: u32,
+    /// For each port, the rounds since its last echo, the current one included.
+    unanswered: BTreeMap<Port, u32>,
+    switch_has_answered: bool,
+}
+
+impl Hellos {
+    pub(super) fn new(ports: impl Iterator<Item = Port>, multiplier: u32) -> Self {
+        Self {
+            multiplier,
+            unanswered: ports.map(|port| (port, 0)).collect(),
+            switch_has_answered: false,
+        }
+    }
+
+    /// Starts a round, and returns the ports to send a hello for.
+    pub(super) fn next_round(&mut self) -> Vec<Port> {
+        if std::mem::take(&mut self.switch_has_answered) {
+            self.unanswered.values_mut().for_each(|rounds| *rounds = rounds.saturating_add(1));
+        }
+        self.unanswered.keys().copied().chain([OWN_SWITCH]).collect()
+    }
+
+    pub(super) fn echo(&mut self, port: Port) {
+        self.switch_has_answered |= port == OWN_SWITCH;
+        self.unanswered.entry(port).and_modify(|rounds| *rounds = 0);
+    }
+
+    pub(super) fn is_heard(&self, port: Port) -> bool {
+        self.unanswered.get(&port).is_none_or(|&rounds| rounds <= self.multiplier)
+    }
+}
+
+#[test]
+fn a_port_is_lost_after_so_many_rounds_that_the_switch_itself_answered() {
+    let mut hellos = Hellos::new([Port(1)].into_iter(), 3);
+    let mut round = |echoes: &[u16]| {
+        assert_eq!(hellos.next_round(), [Port(1), OWN_SWITCH]);
+        echoes.iter().for_each(|&port| hellos.echo(Port(port)));
+        hellos.is_heard(Port(1))
+    };
+    assert!((0..100).all(|_| round(&[])), "a silent switch says nothing about its links");
+    // A switch that wakes up answers all those rounds at once, and that counts as one.
+    assert!(round(&[0; 100]) && round(&[1, 0]));
+    assert_eq!([(); 4].map(|()| round(&[0])), [true, true, true, false]);
+    assert!(round(&[1, 0]));
+}

@@ -1,0 +1,141 @@
+//! How `status` and `publish` reach a coordinator: a line of JSON each way, over a Unix socket
+//! that only its owner can use.
+
+use std::convert::Infallible;
+use std::fs::{self, DirBuilder, File};
+use std::io;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::sync::oneshot;
+
+use super::{CoordinatorError, Leadership, MapFile, Published, Status, rollout};
+
+const SOCKET: &str = "socket";
+const MAX_LINE_BYTES: u64 = 64 << 20;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Request {
+    Status,
+    Publish(MapFile),
+}
+
+pub(super) struct Socket {
+    listener: UnixListener,
+    path: PathBuf,
+    /// Held for as long as the process runs, however it ends.
+    lock: File,
+}
+
+impl Socket {
+    pub(super) fn bind(folder: &Path) -> Result<Self, CoordinatorError> {
+        let bind = || -> io::Result<Self> {
+            DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+            if folder.metadata()?.mode() & 0o022 != 0 {
+                return Err(io::Error::other("others can write to it; use `chmod go-w`"));
+            }
+            let lock = File::create(folder.join("lock"))?;
+            lock.try_lock().map_err(|_| {
+                io::Error::other("another coordinator is using it; give each its own --state")
+            })?;
+            let path = folder.join(SOCKET);
+            let _ = fs::remove_file(&path);
+            let listener = UnixListener::bind(&path)?;
+            fs::set_permissions(&path, fs::Permissions::from_mode(0o600))?;
+            Ok(Self { listener, path, lock })
+        };
+        bind()
+            .map_err(|error| CoordinatorError(format!("cannot use {}: {error}", folder.display())))
+    }
+
+    pub(super) async fn serve(
+        &self,
+        leadership: Leadership,
+    ) -> Result<Infallible, CoordinatorError> {
+        let owner =
+            self.lock.metadata().map_err(|error| CoordinatorError(error.to_string()))?.uid();
+        loop {
+            match self.listener.accept().await {
+                Ok((stream, _))
+                    if stream.peer_cred().is_ok_and(|peer| [owner, 0].contains(&peer.uid())) =>
+                {
+                    tokio::spawn(answer(stream, leadership.clone()));
+                }
+                Ok(_) => tracing::warn!("refused another user's connection"),
+                Err(error) => {
+                    tracing::warn!(%error, "cannot accept a connection");
+                    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+                }
+            }
+        }
+    }
+}
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
+    }
+}
+
+async fn answer(mut stream: UnixStream, leadership: Leadership) -> io::Result<()> {
+    let file = match receive(&mut stream).await? {
+        Request::Status => return send(&mut stream, &Status::of(&leadership)).await,
+        Request::Publish(file) => file,
+    };
+    let requests = leadership.borrow().as_ref().map(|leader| leader.requests.clone());
+    let Some(requests) = requests else {
+        return send(
+            &mut stream,
+            &Err::<Published, _>("this replica stands by; publish to the leader"),
+        )
+        .await;
+    };
+    let (reply, replied) = oneshot::channel();
+    let _ = requests.send(rollout::Request { file, reply }).await;
+    send(&mut stream, &replied.await.map_err(io::Error::other)?).await
+}
+
+async fn send(stream: &mut UnixStream, message: &impl Serialize) -> io::Result<()> {
+    stream.write_all((serde_json::to_string(message)? + "\n").as_bytes()).await
+}
+
+async fn receive<T: DeserializeOwned>(stream: &mut UnixStream) -> io::Result<T> {
+    let mut line = String::new();
+    match BufReader::new(stream).take(MAX_LINE_BYTES).read_line(&mut line).await? {
+        0 => Err(io::ErrorKind::UnexpectedEof.into()),
+        _ => Ok(serde_json::from_str(&line)?),
+    }
+}
+
+async fn ask<T: DeserializeOwned>(folder: &Path, request: &Request) -> Result<T, CoordinatorError> {
+    let mut stream = UnixStream::connect(folder.join(SOCKET)).await.map_err(|error| {
+        CoordinatorError(format!("no coordinator answers in {} ({error}); is `p4reroute serve` running with this --state?", folder.display()))
+    })?;
+    let answer = async { send(&mut stream, request).await.and(receive(&mut stream).await) }.await;
+    answer.map_err(|error| {
+        CoordinatorError(format!(
+            "the coordinator stopped before it answered ({error}); see `p4reroute status`"
+        ))
+    })
+}
+
+/// Asks the coordinator that runs in `folder` how things stand.
+pub async fn status(folder: &Path) -> Result<Status, CoordinatorError> {
+    let answer =
+        tokio::time::timeout(std::time::Duration::from_secs(10), ask(folder, &Request::Status))
+            .await;
+    answer.map_err(|_| CoordinatorError("the coordinator does not answer".into()))?
+}
+
+/// Has the coordinator that runs in `folder` move the network to a new map, and waits for that.
+pub async fn publish(folder: &Path, file: MapFile) -> Result<Published, CoordinatorError> {
+    let verdict: Result<Published, String> = ask(folder, &Request::Publish(file)).await?;
+    verdict.map_err(|refusal| {
+        CoordinatorError(format!("the map was refused, and nothing has changed: {refusal}"))
+    })
+}

@@ -1,0 +1,96 @@
+//! All that the coordinator wants, and what follows from it for each switch.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use tablegen::{Entry, MapUse, Stamping};
+
+use super::cache::Cache;
+use super::keeper::Desired;
+use super::map::{Device, Map};
+use super::state::{Maps, Phase};
+use super::suppression::Ports;
+
+pub(super) struct Board {
+    pub(super) plan: Plan,
+    pub(super) cache: Cache,
+    pub(super) ports: Ports,
+    /// The switches that a change of map is waiting for.
+    pub(super) waiting_for: Vec<String>,
+}
+
+#[derive(Clone)]
+pub(super) struct Plan {
+    pub(super) serial: u64,
+    pub(super) current: Arc<Map>,
+    pub(super) next: Option<(Arc<Map>, Phase)>,
+}
+
+impl Plan {
+    /// The current map, then the next.
+    pub(super) fn maps(&self) -> impl DoubleEndedIterator<Item = &Arc<Map>> {
+        [&self.current].into_iter().chain(self.next.as_ref().map(|(map, _)| map))
+    }
+
+    pub(super) fn latest(&self) -> &Arc<Map> {
+        self.next.as_ref().map_or(&self.current, |(map, _)| map)
+    }
+
+    pub(super) fn name(&self, device: &Device) -> String {
+        let name =
+            |map: &Arc<Map>| Some(map.published.switch(*map.switches.get(device)?).name.clone());
+        self.maps().rev().find_map(name).unwrap_or_else(|| device.address.clone())
+    }
+
+    pub(super) fn stored(&self) -> Maps {
+        let next = self.next.as_ref().map(|(map, phase)| (map.stored(), *phase));
+        Maps { serial: self.serial, current: self.current.stored(), next }
+    }
+
+    /// Which map a switch uses for which packets.
+    fn stamping(&self, device: &Device) -> Stamping {
+        let old = MapUse { version: self.current.short_version(), stamp: false };
+        let Some((next, phase)) =
+            self.next.as_ref().filter(|(next, _)| next.switches.contains_key(device))
+        else {
+            return Stamping::steady(old.version);
+        };
+        let new = MapUse { version: next.short_version(), stamp: *phase < Phase::Unstamping };
+        if !self.current.switches.contains_key(device) {
+            return Stamping { edge: new, core: new, named: vec![new] };
+        }
+        let from = |first: Phase| if *phase >= first { new } else { old };
+        Stamping { edge: from(Phase::Stamping), core: from(Phase::Adopting), named: vec![old, new] }
+    }
+}
+
+impl Board {
+    /// What each switch of either map should hold.
+    pub(super) fn desired(&self) -> BTreeMap<&Device, Desired> {
+        let mut all = BTreeMap::<_, Desired>::new();
+        for map in self.plan.maps() {
+            for (device, &id) in &map.switches {
+                let first =
+                    || Desired { maps: Vec::new(), live: self.plan.stamping(device).entries() };
+                all.entry(device).or_insert_with(first).maps.push((Arc::clone(map), id));
+            }
+        }
+        for (device, entry) in self.cache.entries() {
+            all.get_mut(device)
+                .into_iter()
+                .for_each(|desired| desired.live.push(Entry::clone(entry)));
+        }
+        all
+    }
+
+    /// Whether no packet of the latest map can reach a switch, so that nothing need wait for it.
+    pub(super) fn is_detached(&self, device: &Device) -> bool {
+        let mut cables = self
+            .plan
+            .latest()
+            .cables
+            .iter()
+            .filter(|cable| cable.iter().any(|(at, _)| at == device));
+        cables.all(|cable| self.ports.is_down(cable))
+    }
+}

@@ -1,0 +1,174 @@
+//! Keeps one switch as it should be: holds a session, reconnects, and repairs drift.
+
+mod listen;
+mod reconcile;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use p4runtime::Session;
+use p4runtime::proto::PacketOut;
+use tablegen::{Entry, Port, SwitchId};
+use tokio::sync::{Notify, mpsc, watch};
+use tokio::task::JoinHandle;
+use tracing::Instrument;
+
+pub(super) use self::listen::Punt;
+use super::Config;
+use super::map::{Device, Map};
+use crate::access::election_id;
+use crate::push::Cause;
+
+const FIRST_RETRY: Duration = Duration::from_millis(50);
+const LAST_RETRY: Duration = Duration::from_secs(2);
+const QUEUED_PACKETS: usize = 1024;
+
+/// What a switch should hold.
+#[derive(Clone)]
+pub(super) struct Desired {
+    /// Its maps, the current one first, with its id in each. A bank without one is left as it is.
+    pub(super) maps: Vec<(Arc<Map>, SwitchId)>,
+    /// The few entries that change often: the choice of map, and cached detours.
+    pub(super) live: Vec<Entry>,
+}
+
+impl Desired {
+    fn has_same_maps(&self, other: &Self) -> bool {
+        let identity = |(map, _): &(Arc<Map>, _)| Arc::as_ptr(map);
+        self.maps.iter().map(identity).eq(other.maps.iter().map(identity))
+    }
+}
+
+/// What a keeper knows of its switch.
+#[derive(Default)]
+pub(super) struct Observed {
+    /// The number of the last wish that the switch was seen to fulfil.
+    pub(super) fulfilled: u64,
+    pub(super) error: Option<String>,
+    pub(super) writes: u64,
+    /// The cells of the pipeline's counters that are not 0, by counter.
+    pub(super) counters: BTreeMap<&'static str, BTreeMap<i64, i64>>,
+}
+
+/// What all keepers share with their leader.
+pub(super) struct Wires {
+    pub(super) config: Arc<Config>,
+    pub(super) epoch: AtomicU64,
+    /// Rung when a switch has a controller with a higher election id.
+    pub(super) outbid: Notify,
+    pub(super) port_events: mpsc::Sender<(Device, Port, bool)>,
+    pub(super) punts: mpsc::Sender<Punt>,
+    pub(super) punts_dropped: AtomicU64,
+}
+
+/// The leader's end of a keeper, which stops when this is dropped.
+pub(super) struct Keeper {
+    wishes: watch::Sender<(u64, Desired)>,
+    pub(super) observed: watch::Receiver<Observed>,
+    pub(super) packets: mpsc::Sender<PacketOut>,
+    task: JoinHandle<()>,
+}
+
+impl Keeper {
+    pub(super) fn start(device: Device, name: &str, desired: Desired, wires: Arc<Wires>) -> Self {
+        let (wishes, wished) = watch::channel((1, desired));
+        let (observations, observed) = watch::channel(Observed::default());
+        let (packets, to_send) = mpsc::channel(QUEUED_PACKETS);
+        let span = tracing::info_span!("switch", name, address = device.address);
+        let task = Task { device, wires, observations };
+        Self {
+            wishes,
+            observed,
+            packets,
+            task: tokio::spawn(task.run(wished, to_send).instrument(span)),
+        }
+    }
+
+    pub(super) fn wish(&self, desired: Desired) {
+        self.wishes.send_if_modified(|(number, known)| {
+            let is_new = !known.has_same_maps(&desired) || known.live != desired.live;
+            if is_new {
+                (*number, *known) = (*number + 1, desired);
+            }
+            is_new
+        });
+    }
+
+    pub(super) fn is_in_sync(&self) -> bool {
+        let wished = self.wishes.borrow().0;
+        self.observed.borrow().fulfilled == wished
+    }
+
+    /// Waits until the switch holds what has been wished so far, or until it is seen to fail.
+    pub(super) fn settled(&self) -> impl Future<Output = bool> + use<> {
+        let (wished, mut observed) = (self.wishes.borrow().0, self.observed.clone());
+        async move {
+            let seen =
+                observed.wait_for(|seen| seen.fulfilled >= wished || seen.error.is_some()).await;
+            seen.is_ok_and(|seen| seen.fulfilled >= wished)
+        }
+    }
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+struct Task {
+    device: Device,
+    wires: Arc<Wires>,
+    observations: watch::Sender<Observed>,
+}
+
+impl Task {
+    async fn run(
+        self,
+        mut wishes: watch::Receiver<(u64, Desired)>,
+        mut packets: mpsc::Receiver<PacketOut>,
+    ) {
+        let mut pause = FIRST_RETRY;
+        loop {
+            let Err(cause) = self.attend(&mut wishes, &mut packets).await;
+            if cause.is_outbid() {
+                self.wires.outbid.notify_one();
+            }
+            self.observations.send_modify(|seen| {
+                pause =
+                    if seen.error.is_none() { FIRST_RETRY } else { (2 * pause).min(LAST_RETRY) };
+                let error = cause.to_string();
+                if seen.error.as_ref() != Some(&error) {
+                    tracing::warn!(error, "out of step");
+                }
+                (seen.fulfilled, seen.error) = (0, Some(error));
+            });
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    /// One session, from connecting until anything goes wrong.
+    async fn attend(
+        &self,
+        wishes: &mut watch::Receiver<(u64, Desired)>,
+        packets: &mut mpsc::Receiver<PacketOut>,
+    ) -> Result<std::convert::Infallible, Cause> {
+        let client = self.wires.config.access.connect(&self.device.address, self.device.id).await;
+        let client = client.map_err(Cause::Unreachable)?;
+        let session =
+            Session::open(&client, election_id(self.wires.epoch.load(Ordering::Relaxed))).await?;
+        let send = async {
+            while let Some(packet) = packets.recv().await {
+                session.send_packet(packet).await?;
+            }
+            std::future::pending().await
+        };
+        tokio::select! {
+            ending = self.reconcile(&client, &session, wishes) => ending,
+            ending = self.listen(&session) => ending,
+            ending = send => ending,
+        }
+    }
+}

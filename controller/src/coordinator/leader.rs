@@ -1,0 +1,225 @@
+//! The coordinator while it leads: its board, its keepers, and the tasks that share them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::{Duration, Instant};
+
+use tablegen::Port;
+use tokio::sync::{Notify, mpsc};
+use tokio::task::block_in_place;
+
+use super::board::{Board, Plan};
+use super::cache::Cache;
+use super::keeper::{Keeper, Punt, Wires};
+use super::map::{Device, Map};
+use super::rollout::Request;
+use super::state::{Detours, Epoch, Maps};
+use super::store::{Store, StoreError};
+use super::suppression::Ports;
+use super::{Config, MapFile};
+use crate::access::clock;
+
+const QUEUED: usize = 4096;
+/// Two coordinators that know nothing of each other outbid each other no faster than this.
+const REBID_PAUSE: Duration = Duration::from_secs(1);
+
+pub(super) struct Leader {
+    pub(super) config: Arc<Config>,
+    pub(super) store: Store,
+    pub(super) wires: Arc<Wires>,
+    pub(super) requests: mpsc::Sender<Request>,
+    pub(super) punts_served: AtomicU64,
+    board: Mutex<Board>,
+    /// Locked after the board, where both are needed.
+    keepers: Mutex<BTreeMap<Device, Keeper>>,
+}
+
+pub(super) struct Inboxes {
+    port_events: mpsc::Receiver<(Device, Port, bool)>,
+    punts: mpsc::Receiver<Punt>,
+    requests: mpsc::Receiver<Request>,
+}
+
+impl Leader {
+    /// Takes up the stored state, or stores `first` if there is none. No switch is touched yet.
+    pub(super) async fn start(
+        config: Arc<Config>,
+        store: Store,
+        first: &MapFile,
+    ) -> Result<(Arc<Self>, Inboxes), StoreError> {
+        let plan = match store.load::<Maps>().await? {
+            Some(stored) => {
+                block_in_place(|| restore(&stored, first)).map_err(StoreError::Invalid)?
+            }
+            None => {
+                let plan = block_in_place(|| begin(&config, first)).map_err(StoreError::Invalid)?;
+                store.save(&plan.stored()).await?;
+                plan
+            }
+        };
+        let mut cache = Cache::default();
+        for detour in store.load::<Detours>().await?.unwrap_or_default().detours {
+            if let Some(map) = plan.maps().find(|map| map.version == detour.version) {
+                cache.restore(map, detour, Instant::now());
+            }
+        }
+        tracing::info!(version = plan.current.version, scheme = %plan.current.tables.scheme(), "leading");
+
+        let (port_events, port_inbox) = mpsc::channel(QUEUED);
+        let (punts, punt_inbox) = mpsc::channel(QUEUED);
+        let (requests, request_inbox) = mpsc::channel(1);
+        let (epoch, outbid) = (next_epoch(&store).await?.into(), Notify::new());
+        let wires = Wires {
+            config: Arc::clone(&config),
+            epoch,
+            outbid,
+            port_events,
+            punts,
+            punts_dropped: 0.into(),
+        };
+        let board = Board { plan, cache, ports: Ports::default(), waiting_for: Vec::new() };
+        let leader = Self {
+            config,
+            store,
+            wires: wires.into(),
+            requests,
+            punts_served: 0.into(),
+            board: board.into(),
+            keepers: Mutex::default(),
+        };
+        Ok((
+            leader.into(),
+            Inboxes { port_events: port_inbox, punts: punt_inbox, requests: request_inbox },
+        ))
+    }
+
+    /// Leads for as long as it may. The jobs run as tasks, so that compiling holds up no other.
+    pub(super) async fn run(self: Arc<Self>, inboxes: Inboxes) -> StoreError {
+        self.update(|_| {});
+        let mut jobs = tokio::task::JoinSet::new();
+        let [a, b, c, d, e] = [(); 5].map(|()| Arc::clone(&self));
+        jobs.spawn(async move { a.store.hold().await });
+        jobs.spawn(async move { b.roll_out(inboxes.requests).await });
+        jobs.spawn(async move { c.slow_path(inboxes.punts).await });
+        jobs.spawn(async move { d.hear_ports(inboxes.port_events).await });
+        jobs.spawn(async move { e.rebid().await });
+        let ending = jobs.join_next().await.expect("there are jobs");
+        jobs.shutdown().await;
+        self.keepers().clear();
+        ending.unwrap_or_else(|failure| StoreError::Invalid(failure.to_string()))
+    }
+
+    pub(super) fn board(&self) -> MutexGuard<'_, Board> {
+        self.board.lock().expect("nothing panics while it holds the board")
+    }
+
+    pub(super) fn keepers(&self) -> MutexGuard<'_, BTreeMap<Device, Keeper>> {
+        self.keepers.lock().expect("nothing panics while it holds the keepers")
+    }
+
+    /// Changes the board, and tells the keepers what follows from it.
+    pub(super) fn update<T>(&self, change: impl FnOnce(&mut Board) -> T) -> T {
+        let mut board = self.board();
+        let result = change(&mut board);
+        let (all, mut keepers) = (board.desired(), self.keepers());
+        keepers.retain(|device, _| all.contains_key(device));
+        for (device, desired) in all {
+            if let Some(keeper) = keepers.get(device) {
+                keeper.wish(desired);
+            } else {
+                let keeper = Keeper::start(
+                    device.clone(),
+                    &board.plan.name(device),
+                    desired,
+                    Arc::clone(&self.wires),
+                );
+                keepers.insert(device.clone(), keeper);
+            }
+        }
+        result
+    }
+
+    /// Waits for some switches to catch up, and returns those that have not and that packets
+    /// can still reach.
+    pub(super) async fn laggards(
+        &self,
+        devices: BTreeSet<Device>,
+        patience: Duration,
+    ) -> BTreeSet<Device> {
+        let deadline = tokio::time::Instant::now() + patience;
+        let mut laggards = BTreeSet::new();
+        for device in devices {
+            let Some(settled) = self.keepers().get(&device).map(Keeper::settled) else { continue };
+            if !self.board().is_detached(&device)
+                && tokio::time::timeout_at(deadline, settled).await != Ok(true)
+            {
+                laggards.insert(device);
+            }
+        }
+        laggards
+    }
+
+    async fn hear_ports(&self, mut events: mpsc::Receiver<(Device, Port, bool)>) -> StoreError {
+        while let Some((device, port, is_up)) = events.recv().await {
+            let mut board = self.board();
+            if board.ports.report((device.clone(), port), is_up, Instant::now()) {
+                tracing::info!(
+                    switch = board.plan.name(&device),
+                    port = port.0,
+                    is_up,
+                    "port event"
+                );
+            }
+        }
+        unreachable!("the leader itself holds a sender")
+    }
+
+    /// Takes a switch back from another controller. A deposed leader cannot store a new epoch,
+    /// so it ends here and never outbids its successor.
+    async fn rebid(&self) -> StoreError {
+        loop {
+            self.wires.outbid.notified().await;
+            match next_epoch(&self.store).await {
+                Ok(epoch) => self.wires.epoch.store(epoch, Ordering::Relaxed),
+                Err(StoreError::Unavailable(reason)) => tracing::warn!(reason, "cannot bid again"),
+                Err(error) => return error,
+            }
+            tokio::time::sleep(REBID_PAUSE).await;
+        }
+    }
+}
+
+/// An epoch above every earlier leader's, whatever its clock said.
+async fn next_epoch(store: &Store) -> Result<u64, StoreError> {
+    let epoch =
+        clock().max(store.load::<Epoch>().await?.unwrap_or_default().epoch.saturating_add(1));
+    store.save(&Epoch { epoch }).await?;
+    Ok(epoch)
+}
+
+fn begin(config: &Config, first: &MapFile) -> Result<Plan, String> {
+    let (topology, serial) = first.open(config.trusted.as_ref(), 0)?;
+    let current = Map::new(1, topology, &BTreeSet::new(), None).checked()?.into();
+    Ok(Plan { serial, current, next: None })
+}
+
+fn restore(stored: &Maps, first: &MapFile) -> Result<Plan, String> {
+    let next =
+        stored.next.as_ref().map(|(map, phase)| Map::restore(map).map(|map| (map.into(), *phase)));
+    let plan = Plan {
+        serial: stored.serial,
+        current: Map::restore(&stored.current)?.into(),
+        next: next.transpose()?,
+    };
+    if first
+        .open(None, 0)
+        .is_ok_and(|(topology, _)| topology.to_yaml() != plan.latest().published.to_yaml())
+    {
+        tracing::warn!(
+            file = first.name,
+            "the stored map differs from this file and stays in force; publish the file to use it"
+        );
+    }
+    Ok(plan)
+}

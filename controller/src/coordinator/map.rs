@@ -1,0 +1,163 @@
+//! A version of the network: a published topology, less the links that are down for long.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+use tablegen::{
+    End, Entry, Link, Port, Scheme, Switch, SwitchId, Tables, Topology, compile, recompile, verify,
+};
+
+use super::state::StoredMap;
+use crate::{PublicKey, Signature, check_fit};
+
+/// A topology file on its way to a coordinator.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MapFile {
+    /// What messages call it.
+    pub name: String,
+    /// Its contents.
+    #[serde(with = "hex")]
+    pub bytes: Vec<u8>,
+    /// A scheme in place of the file's own.
+    pub scheme: Option<String>,
+    /// Its signature.
+    pub signature: Option<Signature>,
+}
+
+impl MapFile {
+    /// A file with no signature, under its own scheme.
+    pub fn new(name: String, bytes: Vec<u8>) -> Self {
+        Self { name, bytes, scheme: None, signature: None }
+    }
+
+    /// The topology, and the serial that later maps must exceed.
+    pub(super) fn open(
+        &self,
+        trusted: Option<&PublicKey>,
+        last_serial: u64,
+    ) -> Result<(Topology, u64), String> {
+        let serial = match trusted {
+            Some(_) if self.scheme.is_some() => {
+                return Err("a signed map must state its scheme in the file".into());
+            }
+            Some(key) => key.admit(&self.bytes, self.signature.as_ref(), last_serial)?,
+            None => last_serial,
+        };
+        let mut topology =
+            Topology::parse(&self.name, &self.bytes).map_err(|error| error.to_string())?;
+        if let Some(scheme) = &self.scheme {
+            topology.set_scheme(scheme.parse()?);
+        }
+        Ok((topology, serial))
+    }
+}
+
+/// A switch, whatever any map calls it or numbers it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Device {
+    pub(super) address: String,
+    pub(super) id: u64,
+}
+
+impl From<&Switch> for Device {
+    fn from(switch: &Switch) -> Self {
+        Self { address: switch.address.clone(), id: switch.device_id }
+    }
+}
+
+/// A link, likewise: its two ends, in order.
+pub(super) type Cable = [(Device, Port); 2];
+
+fn cable(topology: &Topology, link: &Link) -> Cable {
+    let mut ends = link.ends.map(|End { switch, port }| (topology.switch(switch).into(), port));
+    ends.sort();
+    ends
+}
+
+pub(super) struct Map {
+    pub(super) version: u64,
+    pub(super) published: Topology,
+    /// The published links, in order.
+    pub(super) cables: Vec<Cable>,
+    pub(super) withdrawn: BTreeSet<Cable>,
+    /// What the tables are for: the published topology without the withdrawn links.
+    pub(super) topology: Topology,
+    pub(super) tables: Tables,
+    pub(super) switches: BTreeMap<Device, SwitchId>,
+    /// Withdrawn links keep their ports open, so that hellos can show them to be back.
+    wiring: Option<Tables>,
+}
+
+impl Map {
+    /// Compiles a map, from `previous` where it can.
+    pub(super) fn new(
+        version: u64,
+        published: Topology,
+        down: &BTreeSet<Cable>,
+        previous: Option<&Self>,
+    ) -> Self {
+        let cables: Vec<_> = published.links().map(|(_, link)| cable(&published, link)).collect();
+        let gone: Vec<_> = published
+            .links()
+            .map(|(id, _)| id)
+            .filter(|id| down.contains(&cables[id.index()]))
+            .collect();
+        let topology = published.without(&gone);
+        let tables = match previous.filter(|previous| previous.tables.scheme() == topology.scheme())
+        {
+            Some(previous) => recompile(&previous.topology, &previous.tables, &topology),
+            None => compile(&topology, topology.scheme()),
+        };
+        Self {
+            version,
+            withdrawn: gone.iter().map(|id| cables[id.index()].clone()).collect(),
+            switches: published.switches().map(|(id, switch)| (switch.into(), id)).collect(),
+            wiring: (!gone.is_empty()).then(|| compile(&published, Scheme::None)),
+            published,
+            cables,
+            topology,
+            tables,
+        }
+    }
+
+    /// The map, if its tables fit and keep their scheme's promise.
+    pub(super) fn checked(self) -> Result<Self, String> {
+        check_fit(&self.topology, &self.tables).map_err(|unfit| unfit.to_string())?;
+        let (scheme, report) = (self.tables.scheme(), verify(&self.topology, &self.tables));
+        match report.keeps_promise_of(scheme) {
+            true => Ok(self),
+            false => Err(format!(
+                "the tables break the promise of {scheme}; `p4reroute verify` shows where"
+            )),
+        }
+    }
+
+    pub(super) fn restore(stored: &StoredMap) -> Result<Self, String> {
+        let published = Topology::parse("the stored map", stored.topology.as_bytes())
+            .map_err(|error| error.to_string())?;
+        let down = published.links().filter(|(id, _)| stored.withdrawn.contains(&id.number()));
+        let down = down.map(|(_, link)| cable(&published, link)).collect();
+        Ok(Self::new(stored.version, published, &down, None))
+    }
+
+    pub(super) fn stored(&self) -> StoredMap {
+        let withdrawn =
+            self.cables.iter().zip(1..).filter(|(cable, _)| self.withdrawn.contains(*cable));
+        let withdrawn = withdrawn.map(|(_, number)| number).collect();
+        StoredMap { version: self.version, topology: self.published.to_yaml(), withdrawn }
+    }
+
+    /// The version as headers and tables have it.
+    pub(super) fn short_version(&self) -> u8 {
+        self.version as u8
+    }
+
+    pub(super) fn device(&self, switch: SwitchId) -> Device {
+        self.published.switch(switch).into()
+    }
+
+    pub(super) fn port_entries(&self, switch: SwitchId) -> Vec<Entry> {
+        self.wiring.as_ref().unwrap_or(&self.tables).port_entries(switch)
+    }
+}

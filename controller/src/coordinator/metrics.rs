@@ -1,0 +1,118 @@
+//! The status in Prometheus's text format. It is read-only.
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+
+use axum::Router;
+use axum::http::header::CONTENT_TYPE;
+use axum::routing::get;
+use tokio::net::TcpListener;
+
+use super::{CoordinatorError, Leadership, Status, SwitchStatus};
+
+/// Starts to listen, and returns the future that serves.
+pub(super) async fn bind(
+    address: Option<SocketAddr>,
+    leadership: Leadership,
+) -> Result<impl Future<Output = Result<Infallible, CoordinatorError>>, CoordinatorError> {
+    let failed = |error| CoordinatorError(format!("cannot serve the metrics: {error}"));
+    let mut listener = None;
+    if let Some(address) = address {
+        let bound = listener.insert(TcpListener::bind(address).await.map_err(failed)?);
+        tracing::info!(address = %bound.local_addr().map_err(failed)?, "serving /metrics");
+    }
+    Ok(async move {
+        if let Some(listener) = listener {
+            let page = async move || {
+                ([(CONTENT_TYPE, "text/plain; version=0.0.4")], render(&Status::of(&leadership)))
+            };
+            axum::serve(listener, Router::new().route("/metrics", get(page)))
+                .await
+                .map_err(failed)?;
+        }
+        std::future::pending().await
+    })
+}
+
+fn label(text: &str) -> String {
+    text.replace('\\', r"\\").replace('"', r#"\""#).replace('\n', r"\n")
+}
+
+fn render(status: &Status) -> String {
+    let one = |value: u64| vec![(String::new(), value)];
+    let each = |value: fn(&SwitchStatus) -> u64| {
+        status
+            .switches
+            .iter()
+            .map(|switch| (format!(r#"{{switch="{}"}}"#, label(&switch.name)), value(switch)))
+            .collect()
+    };
+    let by = |key: &str, cells: fn(&SwitchStatus) -> &std::collections::BTreeMap<String, i64>| {
+        let cells = status
+            .switches
+            .iter()
+            .flat_map(|switch| cells(switch).iter().map(move |cell| (label(&switch.name), cell)));
+        cells
+            .map(|(name, (kind, packets))| {
+                (format!(r#"{{switch="{name}",{key}="{kind}"}}"#), packets.unsigned_abs())
+            })
+            .collect()
+    };
+    let metrics: [(&str, &str, Vec<(String, u64)>); _] = [
+        ("leader", "Whether this replica leads.", one(status.leader.into())),
+        ("map_version", "The version of the map in force.", one(status.version)),
+        ("failed_links", "Links that are down.", one(status.failed_links.len() as u64)),
+        (
+            "withdrawn_links",
+            "Links that the map leaves out.",
+            one(status.withdrawn_links.len() as u64),
+        ),
+        ("detours", "Detours in the slow path's cache.", one(status.detours as u64)),
+        ("punts_served_total", "Packets that the slow path has sent on.", one(status.punts_served)),
+        (
+            "punts_dropped_total",
+            "Packets that the slow path has dropped.",
+            one(status.punts_dropped),
+        ),
+        (
+            "switch_in_sync",
+            "Whether a switch holds what it should.",
+            each(|switch| switch.in_sync.into()),
+        ),
+        (
+            "switch_writes_total",
+            "Updates that a switch has accepted.",
+            each(|switch| switch.writes),
+        ),
+        (
+            "repaired_packets_total",
+            "Packets that started a detour.",
+            by("kind", |switch| &switch.repaired),
+        ),
+        (
+            "dropped_packets_total",
+            "Frames that a switch has dropped.",
+            by("reason", |switch| &switch.dropped),
+        ),
+    ];
+
+    let mut page = String::new();
+    for (name, help, samples) in metrics {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        page += &format!("# HELP p4reroute_{name} {help}\n# TYPE p4reroute_{name} {kind}\n");
+        page.extend(
+            samples.iter().map(|(labels, value)| format!("p4reroute_{name}{labels} {value}\n")),
+        );
+    }
+    page
+}
+
+#[test]
+fn a_name_stays_one_label() {
+    let switch = SwitchStatus { name: r#"a"} 9 \"#.into(), writes: 3, ..SwitchStatus::default() };
+    let page = render(&Status { switches: vec![switch], ..Status::default() });
+    assert!(
+        page.lines().any(|line| line == r#"p4reroute_switch_writes_total{switch="a\"} 9 \\"} 3"#),
+        "{page}"
+    );
+}

@@ -1,0 +1,139 @@
+//! What a coordinator says about itself.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::Ordering;
+
+use serde::{Deserialize, Serialize};
+
+use super::Leadership;
+use super::leader::Leader;
+use super::map::Cable;
+
+/// The names of the cells of the pipeline's counters, from index 1.
+const REPAIRS: &[&str] = &["backup", "fcp", "cycle", "asked_controller"];
+const DROPS: &[&str] = &[
+    "malformed",
+    "unknown_port",
+    "untrusted",
+    "not_routable",
+    "no_route",
+    "ttl",
+    "no_repair",
+    "repair_down",
+];
+
+/// A coordinator's view of the network. A replica that stands by has none.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Status {
+    /// Whether this replica leads.
+    pub leader: bool,
+    /// The version of the map in force.
+    pub version: u64,
+    /// Its scheme.
+    pub scheme: String,
+    /// The version that the network is moving to.
+    pub next_version: Option<u64>,
+    /// The switches that hold that move up.
+    pub waiting_for: Vec<String>,
+    /// The links that are down.
+    pub failed_links: Vec<[String; 2]>,
+    /// The links that the map leaves out.
+    pub withdrawn_links: Vec<[String; 2]>,
+    /// The detours in the slow path's cache.
+    pub detours: usize,
+    /// The packets that the slow path has sent on.
+    pub punts_served: u64,
+    /// The packets that it has had to drop.
+    pub punts_dropped: u64,
+    /// Every switch of the latest map.
+    pub switches: Vec<SwitchStatus>,
+}
+
+/// One switch, as its coordinator sees it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SwitchStatus {
+    /// Its name.
+    pub name: String,
+    /// Its P4Runtime server.
+    pub address: String,
+    /// Whether it holds what it should.
+    pub in_sync: bool,
+    /// What last went wrong, unless it has been in sync since.
+    pub error: Option<String>,
+    /// The updates that it has accepted from this leader.
+    pub writes: u64,
+    /// The packets that it has repaired, by kind.
+    pub repaired: BTreeMap<String, i64>,
+    /// The frames that it has dropped, by reason.
+    pub dropped: BTreeMap<String, i64>,
+}
+
+/// What became of a map that was accepted.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Published {
+    /// Its version.
+    pub version: u64,
+    /// The switches that still run the old map. The move finishes by itself once they answer.
+    pub waiting_for: Vec<String>,
+}
+
+impl Status {
+    pub(super) fn of(leadership: &Leadership) -> Self {
+        leadership.borrow().clone().map(|leader| leader.status()).unwrap_or_default()
+    }
+}
+
+impl Leader {
+    fn status(&self) -> Status {
+        let (board, keepers) = (self.board(), self.keepers());
+        let (current, latest) = (&board.plan.current, board.plan.latest());
+        let links = |is_listed: &dyn Fn(&Cable) -> bool| {
+            let listed =
+                latest.published.links().filter(|(id, _)| is_listed(&latest.cables[id.index()]));
+            listed.map(|(id, _)| latest.published.link_name(id)).collect()
+        };
+        let switches = latest.published.switches().map(|(_, switch)| {
+            let mut status = SwitchStatus {
+                name: switch.name.clone(),
+                address: switch.address.clone(),
+                ..Default::default()
+            };
+            if let Some(keeper) = keepers.get(&switch.into()) {
+                status.in_sync = keeper.is_in_sync();
+                let seen = keeper.observed.borrow();
+                let cells = |counter, names: &[&str]| {
+                    let cell = |index| {
+                        seen.counters.get(counter).and_then(|cells| cells.get(&index).copied())
+                    };
+                    names
+                        .iter()
+                        .zip(1..)
+                        .map(|(&name, index)| (name.into(), cell(index).unwrap_or(0)))
+                        .collect()
+                };
+                (status.repaired, status.dropped) =
+                    (cells("repaired", REPAIRS), cells("dropped", DROPS));
+                (status.error, status.writes) = (seen.error.clone(), seen.writes);
+            }
+            status
+        });
+        Status {
+            leader: true,
+            version: current.version,
+            scheme: current.tables.scheme().to_string(),
+            next_version: board.plan.next.as_ref().map(|(next, _)| next.version),
+            waiting_for: board.waiting_for.clone(),
+            failed_links: links(&|cable| board.ports.is_down(cable)),
+            withdrawn_links: links(&|cable| current.withdrawn.contains(cable)),
+            detours: board.cache.len(),
+            punts_served: self.punts_served.load(Ordering::Relaxed),
+            punts_dropped: self.wires.punts_dropped.load(Ordering::Relaxed),
+            switches: switches.collect(),
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! Ed25519 signatures on maps.
+//!
+//! A signature covers the file's exact bytes and a serial number. A coordinator takes only
+//! serials above the last one that it took, so an old map cannot be played again.
+
+use ed25519_dalek::pkcs8::spki::der::pem::LineEnding;
+use ed25519_dalek::pkcs8::{
+    DecodePrivateKey, DecodePublicKey, EncodePrivateKey, EncodePublicKey, KeypairBytes,
+};
+use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
+use serde::{Deserialize, Serialize};
+
+/// Keeps a signature made for anything else from passing as a map's.
+const DOMAIN: &[u8] = b"p4reroute map 1\0";
+
+/// A key that could not be made or read.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct KeyError(String);
+
+fn failed<E: std::fmt::Display>(what: &str) -> impl FnOnce(E) -> KeyError {
+    move |error| KeyError(format!("{what}: {error}"))
+}
+
+/// A signature on a map, as its `.sig` file holds it in JSON.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Signature {
+    serial: u64,
+    #[serde(with = "hex")]
+    ed25519: [u8; 64],
+}
+
+/// A key that signs maps.
+pub struct PrivateKey(SigningKey);
+
+/// A key that a coordinator trusts.
+#[derive(Clone, Debug)]
+pub struct PublicKey(VerifyingKey);
+
+fn message(serial: u64, map: &[u8]) -> Vec<u8> {
+    [DOMAIN, &serial.to_be_bytes(), map].concat()
+}
+
+impl PrivateKey {
+    /// A new key from the system's randomness.
+    pub fn generate() -> Result<Self, KeyError> {
+        let mut seed = [0; 32];
+        getrandom::fill(&mut seed).map_err(failed("cannot make a key"))?;
+        Ok(Self(SigningKey::from_bytes(&seed)))
+    }
+
+    /// Reads PKCS #8, as `openssl genpkey -algorithm ed25519` writes it too.
+    pub fn from_pem(text: &str) -> Result<Self, KeyError> {
+        SigningKey::from_pkcs8_pem(text.trim())
+            .map(Self)
+            .map_err(failed("this is no Ed25519 private key in PEM"))
+    }
+
+    /// The private key, and then the public one.
+    pub fn to_pem(&self) -> Result<[String; 2], KeyError> {
+        let private = KeypairBytes { secret_key: self.0.to_bytes(), public_key: None };
+        let private =
+            private.to_pkcs8_pem(LineEnding::LF).map_err(failed("cannot write the key"))?;
+        let public = self.0.verifying_key().to_public_key_pem(LineEnding::LF);
+        Ok([private.to_string(), public.map_err(failed("cannot write the key"))?])
+    }
+
+    /// Signs the bytes of a map.
+    pub fn sign(&self, map: &[u8], serial: u64) -> Signature {
+        Signature { serial, ed25519: self.0.sign(&message(serial, map)).to_bytes() }
+    }
+}
+
+impl PublicKey {
+    /// Reads a public key in PEM.
+    pub fn from_pem(text: &str) -> Result<Self, KeyError> {
+        VerifyingKey::from_public_key_pem(text.trim())
+            .map(Self)
+            .map_err(failed("this is no Ed25519 public key in PEM"))
+    }
+
+    /// The map's serial, if this key signed it with one above `last_serial`.
+    pub(crate) fn admit(
+        &self,
+        map: &[u8],
+        signature: Option<&Signature>,
+        last_serial: u64,
+    ) -> Result<u64, String> {
+        let &Signature { serial, ed25519 } =
+            signature.ok_or("the map is not signed; use `p4reroute sign`")?;
+        let verdict = self.0.verify_strict(&message(serial, map), &ed25519.into());
+        verdict.map_err(|_| "the map has changed since it was signed, or another key signed it")?;
+        if serial <= last_serial {
+            return Err(format!(
+                "the map is a replay: its serial {serial} is not above {last_serial}; sign it again"
+            ));
+        }
+        Ok(serial)
+    }
+}
+
+#[test]
+fn only_a_fresh_signature_by_the_trusted_key_on_these_bytes_is_admitted() {
+    let [private, public] = PrivateKey::generate().unwrap().to_pem().unwrap();
+    let (key, trusted) =
+        (PrivateKey::from_pem(&private).unwrap(), PublicKey::from_pem(&public).unwrap());
+    let good = key.sign(b"map", 5);
+    assert_eq!(trusted.admit(b"map", Some(&good), 4), Ok(5));
+
+    let refusals = [
+        (trusted.admit(b"map", None, 4), "not signed"),
+        (trusted.admit(b"map ", Some(&good), 4), "has changed"),
+        (trusted.admit(b"map", Some(&Signature { serial: 6, ..good.clone() }), 4), "has changed"),
+        (
+            trusted.admit(b"map", Some(&PrivateKey::generate().unwrap().sign(b"map", 5)), 4),
+            "another key",
+        ),
+        (trusted.admit(b"map", Some(&good), 5), "replay"),
+    ];
+    for (verdict, expected) in refusals {
+        assert!(verdict.unwrap_err().contains(expected));
+    }
+    assert!(PublicKey::from_pem(&private).is_err() && PrivateKey::from_pem(&public).is_err());
+}

@@ -1,0 +1,56 @@
+//! `p4reroute publish`
+
+use std::fmt;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use crate::args::{self, Network, StateFolder};
+use crate::output::{self, Format, Verdict};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    network: Network,
+    #[command(flatten)]
+    state: StateFolder,
+    #[command(flatten)]
+    format: Format,
+}
+
+#[derive(Default, Serialize)]
+struct Report {
+    version: Option<u64>,
+    waiting_for: Vec<String>,
+    error: Option<String>,
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let (folder, file) = (self.state.path()?, self.network.map_file()?);
+        let report = match args::runtime()?.block_on(controller::publish(&folder, file)) {
+            Ok(done) => {
+                Report { version: Some(done.version), waiting_for: done.waiting_for, error: None }
+            }
+            Err(error) => Report { error: Some(error.to_string()), ..Report::default() },
+        };
+        report.error.iter().for_each(output::error);
+        self.format.print(&report)?;
+        Ok((report.error.is_none() && report.waiting_for.is_empty()).into())
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.version, self.waiting_for.join(", ").as_str()) {
+            (None, _) => Ok(()),
+            (Some(version), "") => writeln!(f, "Map {version} is in force."),
+            (Some(version), late) => {
+                writeln!(
+                    f,
+                    "Map {version} is in use, except at {late}. The move will finish once they answer."
+                )
+            }
+        }
+    }
+}

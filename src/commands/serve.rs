@@ -1,0 +1,118 @@
+//! `p4reroute serve`
+
+use std::io::IsTerminal;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use controller::{Config, PublicKey};
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::args::{self, Network, StateFolder, Switches, read_text, seconds};
+use crate::output::Verdict;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    network: Network,
+
+    #[command(flatten)]
+    state: StateFolder,
+
+    /// Share the state and choose a leader through these etcd servers
+    #[arg(long, value_name = "URL", value_delimiter = ',')]
+    etcd: Vec<String>,
+
+    /// Where this network's keys are in etcd
+    #[arg(long, value_name = "PREFIX", default_value = "p4reroute/", requires = "etcd")]
+    etcd_prefix: String,
+
+    /// Take only maps that this public key has signed
+    #[arg(long, value_name = "FILE")]
+    trust: Option<PathBuf>,
+
+    /// Serve Prometheus metrics here; a port alone means loopback
+    #[arg(long, value_name = "[HOST:]PORT", value_parser = listening_address)]
+    metrics: Option<SocketAddr>,
+
+    /// Take a link out of the map once it has been down this long [default: 10]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    t_down: Option<Duration>,
+
+    /// Put it back once it has been up this long [default: 30]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    t_up: Option<Duration>,
+
+    /// The longest that a packet spends in the network [default: 0.5]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    drain: Option<Duration>,
+
+    /// Read each switch's tables and repair them this often [default: 5]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    audit: Option<Duration>,
+
+    /// Remove a slow-path detour that has had no packet for this long [default: 60]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    idle: Option<Duration>,
+
+    #[command(flatten)]
+    switches: Switches,
+
+    /// Log one JSON object a line
+    #[arg(long)]
+    json: bool,
+}
+
+fn listening_address(text: &str) -> Result<SocketAddr, &'static str> {
+    let on_loopback = text.parse().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
+    on_loopback.or(text.parse()).map_err(|_| "write PORT or IP:PORT")
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let (config, first) = (self.config()?, self.network.map_file()?);
+        let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
+        let log = log.log_internal_errors(false);
+        if self.json {
+            log.json().init()
+        } else {
+            log.with_ansi(std::io::stderr().is_terminal()).init()
+        }
+
+        let runtime = args::runtime()?;
+        let ending = runtime.block_on(async {
+            let [mut interrupt, mut terminate] =
+                [signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?];
+            tokio::select! {
+                Err(error) = controller::serve(config, first) => return Err(error.into()),
+                _ = interrupt.recv() => {}
+                _ = terminate.recv() => {}
+            }
+            tracing::info!("stopped; the switches carry on as they are");
+            Ok(Verdict::Passed)
+        });
+        runtime.shutdown_timeout(Duration::from_secs(1));
+        ending
+    }
+
+    fn config(&self) -> Result<Config> {
+        let mut config = Config::new(self.state.path()?);
+        config.etcd.clone_from(&self.etcd);
+        config.etcd_prefix.clone_from(&self.etcd_prefix);
+        config.access = self.switches.access()?;
+        config.metrics = self.metrics;
+        if let Some(path) = &self.trust {
+            config.trusted = Some(
+                PublicKey::from_pem(&read_text(path)?)
+                    .with_context(|| path.display().to_string())?,
+            );
+        }
+        config.t_down = self.t_down.unwrap_or(config.t_down);
+        config.t_up = self.t_up.unwrap_or(config.t_up);
+        config.drain = self.drain.unwrap_or(config.drain);
+        config.audit = self.audit.unwrap_or(config.audit);
+        config.idle = self.idle.unwrap_or(config.idle);
+        Ok(config)
+    }
+}

@@ -1,0 +1,102 @@
+//! The slow path's answers as a controller keeps them: plain numbers, from which the entries can
+//! be computed again after a restart.
+
+use serde::{Deserialize, Serialize};
+
+use super::Planner;
+use super::slow_path::FIRST_LABEL;
+use crate::tables::Row;
+use crate::tables::fcp::{FailureList, FcpBackup};
+use crate::topology::Hop;
+use crate::{End, Entry, LinkId, Port, SwitchId, Topology};
+
+/// The key that a switch did not find in `fcp_backup`. Switches go by their numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Miss {
+    /// The switch that asks.
+    pub switch: u16,
+    /// Its dead port.
+    pub dead_port: u16,
+    /// The packet's destination.
+    pub destination: u16,
+    /// The packet's list of failures.
+    pub failures: u64,
+}
+
+/// The answer to a [`Miss`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Detour {
+    miss: Miss,
+    /// The list that the packet goes on with.
+    extended: u64,
+    /// The numbers of the links that it stands for.
+    failed: Vec<u16>,
+}
+
+impl Miss {
+    fn resolve(&self, topology: &Topology) -> Option<(Hop, SwitchId)> {
+        let switch = |number: u16| topology.switch_ids().nth(usize::from(number).checked_sub(1)?);
+        let dead =
+            topology.hop(End { switch: switch(self.switch)?, port: Port(self.dead_port) })?;
+        Some((dead, switch(self.destination)?))
+    }
+}
+
+impl Detour {
+    /// The answer to a miss, given the other answers that are in use for the same map, which say
+    /// what labels mean. Nothing, if the miss makes no sense in this map.
+    pub fn plan<'a>(
+        topology: &Topology,
+        miss: Miss,
+        in_use: impl Iterator<Item = &'a Self>,
+    ) -> Option<Self> {
+        let (dead, _) = miss.resolve(topology)?;
+        let list = FailureList(miss.failures);
+        let related: Vec<_> =
+            in_use.filter(|other| other.miss.destination == miss.destination).collect();
+        let mut failed = match list.slots().any(|slot| slot >= FIRST_LABEL) {
+            true => related.iter().find(|other| other.extended == miss.failures)?.failed.clone(),
+            false => list.slots().collect(),
+        };
+        failed.push(dead.link.number());
+
+        let lists = related.iter().flat_map(|other| [other.miss.failures, other.extended]);
+        let taken: Vec<_> = lists.filter_map(|list| FailureList(list).slots().next()).collect();
+        let label = || (FIRST_LABEL..=u16::MAX).find(|label| !taken.contains(label));
+        let kept = if list.is_full() { FailureList(label()?.into()) } else { list };
+        Some(Self { miss, extended: kept.and(dead.link).0, failed })
+    }
+
+    /// What it answers.
+    pub fn miss(&self) -> Miss {
+        self.miss
+    }
+
+    /// The entry that starts the detour and counts its use in `slot`, and then those that must be
+    /// in place before it. If no path is left, the first is the only one, and drops the packet.
+    pub fn entries(
+        &self,
+        topology: &Topology,
+        version: u8,
+        slot: u16,
+    ) -> Option<Vec<(SwitchId, Entry)>> {
+        let (dead, destination) = self.miss.resolve(topology)?;
+        let link = |&number: &u16| {
+            (1..=topology.links().len())
+                .contains(&number.into())
+                .then(|| LinkId::at(usize::from(number) - 1))
+        };
+        let failed: Vec<_> = self.failed.iter().map(link).collect::<Option<_>>()?;
+        let lists = [self.miss.failures, self.extended].map(FailureList);
+        let rows =
+            Planner::new(topology, destination).slow_rows(dead, &failed, lists).unwrap_or_default();
+
+        let (failures, extended) = (lists[0], FailureList::default());
+        let give_up =
+            FcpBackup { dead: dead.from, destination, failures, extended, port: dead.from.port };
+        let start = (dead.from.switch, rows.backups.first().unwrap_or(&give_up).cached_entry(slot));
+        let entries =
+            [start].into_iter().chain(rows.routes.iter().map(|row| (row.switch, row.entry())));
+        Some(entries.map(|(switch, entry)| (switch, entry.in_bank_of(version))).collect())
+    }
+}

@@ -1,0 +1,49 @@
+//! Which of its two maps a switch uses for which packets.
+
+use super::Entry;
+
+/// A map, and whether packets that use it must name it to the next switch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MapUse {
+    /// The low byte of the map's version, as headers have it.
+    pub version: u8,
+    /// Whether packets without a repair header get a stamp.
+    pub stamp: bool,
+}
+
+impl MapUse {
+    pub(super) const FIRST: Self = Self { version: 1, stamp: false };
+}
+
+/// The map for each kind of packet.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Stamping {
+    /// For packets from hosts.
+    pub edge: MapUse,
+    /// For packets from other switches that name no map, or one that is not among `named`.
+    pub core: MapUse,
+    /// For packets that name one of these.
+    pub named: Vec<MapUse>,
+}
+
+impl Stamping {
+    /// One map for everything, and no stamps.
+    pub fn steady(version: u8) -> Self {
+        let only = MapUse { version, stamp: false };
+        Self { edge: only, core: only, named: vec![only] }
+    }
+
+    /// The entries that say so.
+    pub fn entries(&self) -> Vec<Entry> {
+        let entry = |table, key: (&'static str, u8), MapUse { version, stamp }| {
+            let params =
+                [("version", u16::from(version).into()), ("stamp", u16::from(stamp).into())];
+            Entry::new(table, [(key.0, u16::from(key.1).into())], "use_map", params)
+        };
+        let named =
+            self.named.iter().map(|&map| entry("stamped_map", ("version", map.version), map));
+        let defaults = [(1, self.edge), (2, self.core)]
+            .map(|(role, map)| entry("default_map", ("role", role), map));
+        named.chain(defaults).collect()
+    }
+}
