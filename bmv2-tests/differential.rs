@@ -13,7 +13,7 @@ use crate::support::rig::{Drop, Rig};
 use crate::support::switches::Target;
 
 const NETWORK: &str = "links: [[a, b], [b, c], [c, d], [d, e], [e, a], [a, c, 2], [a, b, 3]]
-prefixes: [{prefix: 128.0.0.0/1, via: h3}, {prefix: '2000::/3', via: h4}]";
+prefixes: [{prefix: 128.0.0.0/1, via: h3}, {prefix: '2000::/3', via: [h4, h1]}]";
 const FRAMES_PER_SCHEME: usize = 1200;
 
 /// A frame of any kind that the pipeline knows, now and then damaged.
@@ -24,7 +24,7 @@ fn frame(rig: &Rig, rng: &mut Rng) -> Vec<u8> {
     let payload: Vec<u8> = (0..rng.usize(..40)).map(|_| rng.u8(..)).collect();
     let datagram = rig.datagram(from, to, rng.usize(..2), &payload);
 
-    let mut frame = match rng.u8(..12) {
+    let mut frame = match rng.u8(..15) {
         0..3 => datagram,
         3 => [&datagram[..12], &[0x88, 0xb5, 3, rng.u8(..3)], &datagram[12..]].concat(),
         4..7 => frames::with_header(
@@ -39,6 +39,25 @@ fn frame(rig: &Rig, rng: &mut Rng) -> Vec<u8> {
             let mut signal = port_event(Port(rng.u16(..600)), rng.bool());
             signal[14] = rng.u8(..5);
             signal
+        }
+        12 => {
+            let ports = (0..rng.usize(..8)).map(|_| Port(rng.u16(1..4))).collect();
+            let failures = rng.choose_multiple(links, payload.len() % 3);
+            frames::with_header(datagram, &Header::Route { ports, failures })
+        }
+        13 => {
+            let cost = Header::Cost { remaining: rng.u32(..5), fingerprint: rng.u32(..) };
+            frames::with_header(datagram, &cost)
+        }
+        14 => {
+            let (source, waypoint) = (from.at.switch, to.at.switch);
+            let mut tunnel = frames::with_header(
+                datagram,
+                &Header::Tunnel { source, waypoint, id: rng.u32(..6) },
+            );
+            // This network has no loopback addresses, and a host's leads to its switch as well.
+            tunnel[30..34].copy_from_slice(&[10, 0, waypoint.number() as u8, 1]);
+            tunnel
         }
         10 => {
             let target = (Mac([0; 6]), [10, 0, rng.u8(1..3), 254]);

@@ -4,13 +4,16 @@
 //! A test that makes interfaces has a network namespace to itself.
 
 mod agent;
+mod ccp;
 mod differential;
+mod domains;
 mod edge;
 mod lab;
 mod maps;
 mod push;
 mod repair;
 mod serve;
+mod source_routes;
 mod support;
 mod transport;
 
@@ -60,6 +63,7 @@ fn main() {
             repair::fir_takes_the_traced_path_for_every_link_of_abilene,
             repair::fcp_takes_the_traced_path_for_every_link_of_abilene,
             repair::ecycle_takes_the_traced_path_for_every_link_of_abilene,
+            repair::ccp_takes_the_traced_path_for_every_link_of_abilene,
             repair::ecycle_survives_every_switch_of_abilene,
             repair::every_scheme_goes_as_traced_under_double_failures,
             repair::flows_spread_over_equal_paths_and_leave_dead_ones,
@@ -67,6 +71,14 @@ fn main() {
             repair::pinned_routes_are_followed_and_protected,
             repair::fcp_gets_past_several_dead_ports_and_then_asks_the_controller,
             repair::the_ttl_ends_firs_double_failure_loop,
+            ccp::sunnyvale_and_denver_carry_the_papers_costs,
+            ccp::without_costs_the_same_packet_loops,
+            ccp::the_coordinator_withdraws_and_restores_a_link_in_place,
+            source_routes::routes_from_differing_maps_arrive_and_long_ones_go_in_segments,
+            source_routes::a_route_that_policy_forbids_is_a_failure,
+            domains::a_prefix_moves_to_its_other_exit_under_every_scheme,
+            domains::a_border_link_is_protected_by_its_parallel_link,
+            domains::a_border_link_or_switch_is_protected_by_a_tunnel_to_another_provider,
             edge::hosts_cannot_send_repair_headers_or_port_events,
             edge::the_cpu_port_can_send_port_events,
             edge::the_gateway_answers_arp_and_neighbour_solicitation,
@@ -82,6 +94,7 @@ fn main() {
             serve::drift_is_repaired_and_a_restart_writes_nothing,
             serve::switches_that_fail_writes_drop_connections_and_pad_values_are_reconciled,
             serve::the_slow_path_survives_any_number_of_failures_and_cleans_up,
+            serve::the_slow_path_writes_source_routes_too,
             serve::a_flood_for_an_unreachable_host_stops_at_the_switch,
             maps::twenty_new_maps_lose_and_loop_no_packet_with_a_link_down,
             maps::a_crash_in_any_phase_is_finished_after_the_restart,

@@ -67,10 +67,13 @@ pub(crate) fn twenty_new_maps_lose_and_loop_no_packet_with_a_link_down(target: T
     rig.set_link(rig.topology.find_link("b", "c", &[]).unwrap(), false);
     let mut traffic = Traffic::new(&rig);
     for seed in 0..20 {
-        let (mut publish, stamped) =
-            (coordinator.publish_in_background(&variant(&rig, seed)), traffic.stamped);
+        let map = variant(&rig, seed);
+        let (mut publish, stamped) = (coordinator.publish_in_background(&map), traffic.stamped);
         traffic.until(|| publish.0.try_wait().unwrap().is_some());
-        assert!(publish.0.wait().unwrap().success() && traffic.stamped > stamped, "map {seed}");
+        assert!(publish.0.wait().unwrap().success(), "map {seed}");
+        // Under the others, every packet has a header that names its map already.
+        let needs_stamps = !map.contains("ccp") && !map.contains("sr-fcp");
+        assert!(traffic.stamped > stamped || !needs_stamps, "map {seed}");
     }
     assert!(coordinator.has_settled_on(21));
     let stamped = traffic.stamped;

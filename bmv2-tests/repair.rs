@@ -2,97 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use tablegen::{
-    End, Failures, Host, Outcome, Port, Probe, Scheme, Tables, Trace, compile, trace_probe,
-};
+use tablegen::{Failures, Outcome, Port, Scheme, Trace, compile};
 
+use crate::support::follow::{all_pairs, are_delivered};
 use crate::support::frames::{self, TTL};
 use crate::support::machine::example;
 use crate::support::rig::{Drop, Rig};
 use crate::support::switches::Target;
-
-/// The index of the counter `repaired` for packets that go to the controller.
-const ASKED_CONTROLLER: i64 = 4;
-
-/// Sends one datagram of a flow, and checks it at every hop that its trace names. Even flows are
-/// IPv4. No controller is there, so a packet that needs one is followed only as far as asking.
-fn follow(
-    rig: &Rig,
-    tables: &Tables,
-    failures: &Failures,
-    [from, to]: [&Host; 2],
-    flow: u16,
-) -> Trace {
-    let (topology, family) = (&rig.topology, usize::from(flow % 2));
-    // The largest packet that a host may send.
-    let payload = vec![0xa5; 1500 - 8 - [20, 40][family]];
-    let ips = [from, to].map(|host| host.addresses[family].ip.addr());
-    let datagram =
-        |macs, ttl| frames::with_source_port(frames::udp(macs, ips, ttl, &payload), flow);
-    let mac = |end: End| topology.switch(end.switch).mac;
-
-    let (mut at, mut frame) = (from.at, datagram([from.mac, mac(from.at)], TTL));
-    let mut probe = Probe::new(from.at.switch, to.at.switch);
-    probe.flow_hash = Some(frames::flow_hash(&frame));
-    let trace = trace_probe(topology, tables, &probe, failures);
-
-    for (step, ttl) in trace.steps.iter().zip((0..TTL).rev()) {
-        assert_eq!(at.switch, step.switch);
-        if step.entries.iter().any(|entry| entry.table == "fcp_miss") {
-            rig.expect_counted(at, &frame, "repaired", ASKED_CONTROLLER);
-            break;
-        }
-        let Some(port) = step.port else {
-            match trace.drop_reason {
-                Some(why) if why.contains("too") => rig.expect_drop(at, &frame, Drop::RepairDown),
-                Some(_) => rig.expect_drop(at, &frame, Drop::NoRepair),
-                None if trace.outcome == Outcome::Delivered => {
-                    let plain = datagram([mac(at), to.mac], ttl);
-                    assert!(
-                        rig.hop(at, &frame) == (to.at, plain),
-                        "not delivered intact: {trace:#?}"
-                    );
-                }
-                None => {}
-            }
-            break;
-        };
-        let exit = End { switch: step.switch, port };
-        let next = rig.far_end(exit).unwrap();
-        let expected =
-            step.header.iter().fold(datagram([mac(exit), mac(next)], ttl), frames::with_header);
-        let (left_by, sent) = rig.hop(at, &frame);
-        assert_eq!((left_by, &sent[..70]), (exit, &expected[..70]), "{trace:#?}");
-        (at, frame) = (next, sent);
-    }
-    trace
-}
-
-/// The traces of some flows between all pairs of live hosts, each checked against the switches.
-fn all_pairs(rig: &Rig, tables: &Tables, failures: &Failures, flows: u16) -> Vec<Trace> {
-    let is_dead = |end: End| failures.switches.contains(&end.switch);
-    let links = rig
-        .topology
-        .links()
-        .filter(|(id, link)| failures.links.contains(id) || link.ends.into_iter().any(is_dead));
-    let links: Vec<_> = links.map(|(id, _)| id).collect();
-    let hosts = || rig.topology.hosts().iter().filter(|host| !is_dead(host.at));
-
-    links.iter().for_each(|&link| rig.set_link(link, false));
-    let mut traces = Vec::new();
-    for from in hosts() {
-        for to in hosts().filter(|&to| to != from) {
-            traces.extend((0..flows).map(|flow| follow(rig, tables, failures, [from, to], flow)));
-        }
-    }
-    links.iter().for_each(|&link| rig.set_link(link, true));
-    traces
-}
-
-fn are_delivered(traces: &[Trace]) -> bool {
-    !traces.is_empty()
-        && traces.iter().all(|trace| trace.outcome == Outcome::Delivered && !trace.via_controller)
-}
 
 fn every_link_of_abilene(target: Target, scheme: Scheme, repair_index: i64) {
     let rig = Rig::from_file(target, &example("abilene"), scheme);
@@ -122,6 +38,10 @@ pub(crate) fn fcp_takes_the_traced_path_for_every_link_of_abilene(target: Target
 
 pub(crate) fn ecycle_takes_the_traced_path_for_every_link_of_abilene(target: Target) {
     every_link_of_abilene(target, Scheme::Ecycle, 3);
+}
+
+pub(crate) fn ccp_takes_the_traced_path_for_every_link_of_abilene(target: Target) {
+    every_link_of_abilene(target, Scheme::Ccp, 5);
 }
 
 pub(crate) fn ecycle_survives_every_switch_of_abilene(target: Target) {
@@ -174,7 +94,9 @@ pub(crate) fn flows_spread_over_equal_paths_and_leave_dead_ones(target: Target) 
     for scheme in Scheme::all().filter(|scheme| scheme.protects_every_link()) {
         rig.program(scheme);
         let tables = compile(&rig.topology, scheme);
-        assert_eq!(paths(&all_pairs(&rig, &tables, &Failures::default(), 32)), 8);
+        // A source route is chosen at the first switch alone.
+        let expected = if scheme == Scheme::SrFcp { 4 } else { 8 };
+        assert_eq!(paths(&all_pairs(&rig, &tables, &Failures::default(), 32)), expected);
         for (link, _) in rig.topology.links() {
             assert!(
                 are_delivered(&all_pairs(&rig, &tables, &Failures::link(link), 12)),

@@ -113,9 +113,13 @@ pub(crate) fn the_slow_path_survives_any_number_of_failures_and_cleans_up(target
     traffic.until(|| true);
     traffic.until(|| true);
     let first = asked();
-    assert!(
-        first >= 20 && rig.entries(rig.id("e")).iter().any(|entry| entry.contains("failures=9223"))
-    );
+    let has_label = |entry: &String| {
+        let list =
+            entry.split_once("failures=").and_then(|(_, rest)| rest.split([',', ')']).next());
+        list.is_some_and(|list| list.parse::<u64>().unwrap() & 0x8000_8000_8000_8000 != 0)
+    };
+    assert!(first >= 20, "the controller was asked {first} times");
+    assert!(rig.entries(rig.id("e")).iter().any(has_label));
     traffic.until(|| true);
     assert_eq!(asked(), first, "later packets stay in the data plane");
 
@@ -129,6 +133,14 @@ pub(crate) fn the_slow_path_survives_any_number_of_failures_and_cleans_up(target
     eventually("the detours expire", || coordinator.status()["detours"] == 0);
     coordinator.wait_for(1);
     assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d", "e"]);
+}
+
+pub(crate) fn the_slow_path_writes_source_routes_too(target: Target) {
+    let rig = Rig::blank(target, &format!("scheme: sr-fcp\n{}", bundle()));
+    let coordinator = Coordinator::start(&rig.file, "--t-down 3600");
+    links(&rig)[..12].iter().for_each(|&link| rig.set_link(link, false));
+    Traffic::new(&rig).until(|| true);
+    assert!(coordinator.status()["punts_served"].as_u64() > Some(0));
 }
 
 pub(crate) fn a_flood_for_an_unreachable_host_stops_at_the_switch(target: Target) {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use controller::{Access, MapFile, Tls};
-use tablegen::{Scheme, Topology};
+use tablegen::{Scheme, Topology, Transition};
 
 #[derive(clap::Args)]
 pub(crate) struct Network {
@@ -13,7 +13,7 @@ pub(crate) struct Network {
     #[arg(value_name = "TOPO")]
     pub(crate) path: PathBuf,
 
-    /// The repair scheme: fir, fcp, ecycle or resilient, or the baseline pcycle, lfa or none [default: the file's, or else fcp]
+    /// The repair scheme: fir, fcp, ecycle, resilient, ccp or sr-fcp, or the baseline pcycle, lfa or none [default: the file's, or else fcp]
     #[arg(long)]
     scheme: Option<Scheme>,
 }
@@ -122,7 +122,18 @@ impl Network {
         if let Some(scheme) = self.scheme {
             topology.set_scheme(scheme);
         }
+        if topology.has_differing_maps() && topology.scheme() != Scheme::SrFcp {
+            crate::output::warning(
+                "`unknown_to` is for sr-fcp; under this scheme every switch has the whole map",
+            );
+        }
         Ok(topology)
+    }
+
+    /// The change from `old`, which is this network, to the one at `path`. `--scheme` holds for both.
+    pub(crate) fn transition(&self, old: &Topology, path: &Path) -> Result<Transition> {
+        let new = Self { path: path.into(), scheme: self.scheme }.load()?;
+        Transition::new(old, &new).with_context(|| path.display().to_string())
     }
 }
 

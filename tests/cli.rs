@@ -80,6 +80,7 @@ fn every_example_of_verify_comes_with_the_command_that_reproduces_it() {
         "examples/fir-paper.yaml --links 2".to_owned(),
         "examples/fat-tree.yaml --nodes --scheme lfa".to_owned(),
         "examples/abilene.yaml --ttl 8".to_owned(),
+        "examples/two-providers.yaml --scheme lfa".to_owned(),
         format!("{odd} --scheme none"),
         format!("{odd} --scheme none --srlgs"),
     ];
@@ -103,10 +104,44 @@ fn every_example_of_verify_comes_with_the_command_that_reproduces_it() {
 }
 
 #[test]
+fn a_transition_loops_without_ccp_and_its_example_can_be_traced() {
+    let (_folder, cut) =
+        topology(&include_str!("../examples/abilene.yaml").replace("- [DN, KC,", "#"));
+    for (old, new) in [("examples/abilene.yaml", &*cut), (&cut, "examples/abilene.yaml")] {
+        let verify = |scheme| report(&format!("verify {old} --transition {new} --scheme {scheme}"));
+        let ((safe, ccp), (unsafe_, none)) = (verify("ccp"), verify("none"));
+        assert_eq!((safe, &ccp["delivered"], unsafe_), (0, &json!(110), 1));
+        assert!(none["looped"].as_u64() > Some(0));
+        let example = &none["examples"][0];
+        let words = shlex::split(example["command"].as_str().unwrap()).unwrap();
+        assert_eq!(report(&words[1..].join(" ")).1["path"], example["path"]);
+    }
+}
+
+#[test]
+fn exits_and_unprotectable_links_are_reported() {
+    let line = "trace examples/two-exits.yaml R2 0.0.0.0/0 --fail-link E1 upstream1";
+    assert_eq!(report(line).1["path"], json!(["R2", "R1", "E1", "R1", "R2", "E2", "0.0.0.0/0"]));
+    let (status, found) = report("verify examples/two-exits.yaml");
+    assert_eq!((status, &found["exits"][0]["delivered"]), (0, &json!(24)));
+
+    let thin =
+        include_str!("../examples/two-providers.yaml").replacen("capacity: 10", "capacity: 40", 1);
+    let (_folder, path) = topology(&thin);
+    let (status, found) = report(&format!("verify {path}"));
+    let expected =
+        json!({"link": ["R2", "R3"], "reason": "R1 - R4 has a capacity of 10, and 40 is needed"});
+    assert!(
+        status == 1 && found["unprotectable"].as_array().unwrap().contains(&expected),
+        "{found}"
+    );
+}
+
+#[test]
 fn long_paths_get_a_warning_and_longer_ones_are_never_pushed() {
     let ring = |size: usize| {
         let links = (0..size).map(|n| format!("- [s{n}, s{}]\n", (n + 1) % size));
-        topology(&("links:\n".to_owned() + &links.collect::<String>()))
+        topology(&("depth: 1\nlinks:\n".to_owned() + &links.collect::<String>()))
     };
     let (_folder, path) = ring(50);
     let output = run(&["verify", &path]);

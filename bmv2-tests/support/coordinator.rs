@@ -174,16 +174,16 @@ impl<'a> Traffic<'a> {
     fn step(&mut self) {
         let Some(mut flight) = self.in_flight.pop_front() else { return };
         let (exit, frame) = self.rig.hop(flight.at, &flight.frame);
-        let has_header = frame[12..14] == [0x88, 0xb5];
+        let header = super::frames::header_of(&frame);
         let Some(next) = self.rig.far_end(exit) else {
             return assert!(
-                exit == flight.exit && !has_header,
+                exit == flight.exit && header.is_empty(),
                 "a packet for {:?} left at {exit:?}",
                 flight.exit
             );
         };
-        self.stamped += usize::from(has_header && frame[14] == 3);
-        let crossing = (exit, if has_header { frame[14..22].into() } else { Vec::new() });
+        self.stamped += usize::from(header.first() == Some(&3));
+        let crossing = (exit, header.to_vec());
         assert!(!flight.seen.contains(&crossing), "a packet has looped: {:?}", flight.seen);
         flight.seen.push(crossing);
         self.in_flight.push_back(Flight { at: next, frame, ..flight });

@@ -2,8 +2,8 @@
 
 use std::net::IpAddr;
 
-use etherparse::PacketBuilder;
-use tablegen::{Header, Mac};
+use etherparse::{IpNumber, Ipv4Header, PacketBuilder};
+use tablegen::{Header, LinkId, Mac};
 
 pub(crate) const TTL: u8 = 64;
 
@@ -36,15 +36,46 @@ pub(crate) fn flow_hash(frame: &[u8]) -> u32 {
 
 /// The frame with a repair header, laid out as docs/pipeline.md says.
 pub(crate) fn with_header(mut frame: Vec<u8>, header: &Header) -> Vec<u8> {
+    let list = |links: &[LinkId]| {
+        links.iter().fold(0_u64, |list, link| list << 16 | u64::from(link.number())).to_be_bytes()
+    };
     let (kind, body) = match header {
-        Header::Fcp(links) => {
-            let list = links.iter().fold(0_u64, |list, link| list << 16 | u64::from(link.number()));
-            (1, list.to_be_bytes().to_vec())
-        }
+        Header::Fcp(links) => (1, list(links).to_vec()),
         Header::Cycle { id, hops } => (2, (id << 8 | u32::from(*hops)).to_be_bytes().to_vec()),
+        Header::Route { ports, failures } => {
+            let route = ports.iter().rfold(0_u64, |route, port| route << 9 | u64::from(port.0));
+            match failures.is_empty() {
+                true => (4, route.to_be_bytes().to_vec()),
+                false => (5, [route.to_be_bytes(), list(failures)].concat()),
+            }
+        }
+        Header::Cost { remaining, fingerprint } => {
+            (6, [remaining.to_be_bytes(), fingerprint.to_be_bytes()].concat())
+        }
+        Header::Tunnel { .. } => return in_tunnel(frame, header, TTL),
         other => panic!("no layout for {other:?}"),
     };
     frame.splice(14..14, body);
     frame.splice(12..12, [0x88, 0xb5, kind, 1]);
     frame
+}
+
+/// The frame with a cycle header, inside IPv4 and GRE.
+pub(crate) fn in_tunnel(frame: Vec<u8>, header: &Header, ttl: u8) -> Vec<u8> {
+    let &Header::Tunnel { source, waypoint, id } = header else { panic!("{header:?}") };
+    let inner = with_header(frame, &Header::Cycle { id, hops: 2 });
+    let gre = [&[0, 0], &inner[12..]].concat();
+    let [from, to] =
+        [source, waypoint].map(|switch| (0xc613_0000 | u32::from(switch.number())).to_be_bytes());
+    let mut outer = Ipv4Header::new(gre.len() as u16, ttl, IpNumber::GRE, from, to).unwrap();
+    outer.header_checksum = outer.calc_header_checksum();
+    [&inner[..12], &[8, 0], &outer.to_bytes()[..], &gre].concat()
+}
+
+/// The repair header of a frame, or nothing.
+pub(crate) fn header_of(frame: &[u8]) -> &[u8] {
+    match frame[12..15] {
+        [0x88, 0xb5, kind] => &frame[14..18 + [8, 4, 0, 8, 16, 8][usize::from(kind) - 1]],
+        _ => &[],
+    }
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use controller::port_event;
 use p4runtime::{Client, Match, Schema, Session};
-use tablegen::{End, Host, LinkId, Port, Scheme, SwitchId, Topology};
+use tablegen::{End, Failures, Host, LinkId, Port, Scheme, SwitchId, Topology};
 use tokio::runtime::Runtime;
 
 use super::frames;
@@ -111,11 +111,24 @@ impl Rig {
 
     /// Tells both ends of a link, as their agents would, and waits until they know.
     pub(crate) fn set_link(&self, link: LinkId, is_up: bool) {
-        for End { switch, port } in self.topology.link(link).ends {
-            let agent = End { switch, port: Port(p4src::AGENT_PORT) };
-            self.switches.send(agent, &port_event(port, is_up));
-            self.expect_drop(agent, &[0; 60], Drop::Malformed);
-        }
+        self.topology.link(link).ends.into_iter().for_each(|end| self.set_port(end, is_up));
+    }
+
+    /// The same for all that has failed in `network`, which may have links to exits.
+    pub(crate) fn set_links(&self, network: &Topology, failures: &Failures, is_up: bool) {
+        let is_dead = |end: End| failures.switches.contains(&end.switch);
+        let links = network
+            .links()
+            .filter(|(id, link)| failures.links.contains(id) || link.ends.into_iter().any(is_dead));
+        let ends = links.flat_map(|(_, link)| link.ends);
+        ends.filter(|end| Some(end.switch) != network.beyond_exits())
+            .for_each(|end| self.set_port(end, is_up));
+    }
+
+    fn set_port(&self, End { switch, port }: End, is_up: bool) {
+        let agent = End { switch, port: Port(p4src::AGENT_PORT) };
+        self.switches.send(agent, &port_event(port, is_up));
+        self.expect_drop(agent, &[0; 60], Drop::Malformed);
     }
 
     /// A datagram as `from` sends it. Family 0 is IPv4, and 1 is IPv6.

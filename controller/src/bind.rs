@@ -63,7 +63,9 @@ pub fn check_fit(topology: &Topology, tables: &Tables) -> Result<(), Unfit> {
 fn room_for_one_map(table: &str) -> usize {
     let capacity = PIPELINE.schema.capacity(table).unwrap_or(0);
     match table {
-        "fcp_route" | "fcp_backup" => capacity.saturating_sub(CACHED_DETOURS.into()) / 2,
+        "fcp_route" | "fcp_backup" | "source_route" | "next_segment" => {
+            capacity.saturating_sub(CACHED_DETOURS.into()) / 2
+        }
         _ if PIPELINE.schema.has_field(table, "bank") => capacity / 2,
         _ => capacity,
     }
@@ -100,10 +102,16 @@ mod tests {
 
     #[test]
     fn every_table_of_the_pipeline_gets_entries_that_bind_and_read_the_same() {
-        let ring = b"links: [[a, b], [b, c], [c, d], [d, e], [e, f], [f, a], [a, d], [b, e, 4]]";
-        let topology = Topology::parse("ring", ring).unwrap();
+        let examples = ["abilene", "fat-tree", "long-ring", "two-exits", "two-providers", "policy"]
+            .map(|name| {
+                let path = format!("{}/../examples/{name}.yaml", env!("CARGO_MANIFEST_DIR"));
+                Topology::load(path.as_ref()).unwrap()
+            });
         let mut used = BTreeSet::new();
-        for tables in Scheme::all().map(|scheme| compile(&topology, scheme)) {
+        for (topology, scheme) in
+            examples.iter().flat_map(|net| Scheme::all().map(move |scheme| (net, scheme)))
+        {
+            let tables = compile(topology, scheme);
             for entry in topology.switches().flat_map(|(id, _)| tables.entries(id)) {
                 let bound = bind(&PIPELINE.schema, &entry).unwrap();
                 assert_eq!(PIPELINE.schema.describe(&bound), entry.to_string());

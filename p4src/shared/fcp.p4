@@ -83,7 +83,7 @@ control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
             fcp_miss.apply();
         }
         if (meta.repair == REPAIRED_BY_FCP) {
-            if (!hdr.fcp.isValid()) {
+            if (!hdr.repair.isValid()) {
                 push_repair(hdr.ethernet, hdr.repair, REPAIR_FCP, meta.map_version);
             }
             hdr.fcp.setValid();

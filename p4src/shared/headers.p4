@@ -47,6 +47,19 @@ header cycle_t {
     hops_t hops;  // Links left to the terminator, counting the one being crossed.
 }
 
+header source_route_t {
+    ports_t ports;
+}
+
+header carried_cost_t {
+    cost_t remaining;
+}
+
+header gre_t {
+    bit<16> flags;
+    ether_type_t ether_type;
+}
+
 header arp_t {
     bit<16> hardware_type;
     ether_type_t protocol_type;
@@ -106,11 +119,18 @@ struct headers_t {
     packet_out_t packet_out;
     ethernet_t ethernet;
     signal_t signal;
+    // A tunnel, as this switch puts it on. To the next it is `repair`, `ipv4` and `gre`.
+    repair_shim_t outer_stamp;
+    ipv4_t outer_ipv4;
+    gre_t outer_gre;
     repair_shim_t repair;
+    source_route_t route;
     fcp_t fcp;
     cycle_t cycle;
+    carried_cost_t cost;
     arp_t arp;
     ipv4_t ipv4;
+    gre_t gre;  // Only if it holds a repair header.
     ipv6_t ipv6;
     ndp_t ndp;
     ndp_option_t ndp_option;
@@ -135,6 +155,7 @@ struct metadata_t {
     // The packet has been routed already, and goes on from `resume_port`.
     @field_list(KEPT) bool resuming;
     @field_list(KEPT) port_t resume_port;
+    @field_list(KEPT) bool unwrapped;  // It has come out of a tunnel at this switch.
     bool recirculating;
     bool advertising;  // The packet has become a neighbour advertisement.
 }

@@ -22,7 +22,7 @@ control Admit(in headers_t hdr, inout metadata_t meta) {
         port_role.apply();
         if (meta.role == ROLE_UNKNOWN && meta.ingress_port != AGENT_PORT) {
             meta.drop_reason = DROP_UNKNOWN_PORT;
-        } else if (hdr.repair.isValid() && meta.role == ROLE_EDGE) {
+        } else if ((hdr.repair.isValid() || hdr.gre.isValid()) && meta.role == ROLE_EDGE) {
             meta.drop_reason = DROP_UNTRUSTED;
         }
     }

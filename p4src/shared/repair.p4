@@ -15,5 +15,7 @@ control PopRepair(inout headers_t hdr) {
         hdr.repair.setInvalid();
         hdr.fcp.setInvalid();
         hdr.cycle.setInvalid();
+        hdr.route.setInvalid();
+        hdr.cost.setInvalid();
     }
 }

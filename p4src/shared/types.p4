@@ -13,6 +13,12 @@ typedef bit<8> hops_t;
 // Up to four 16-bit link ids. The latest is in the low bits, and 0 is an empty slot.
 typedef bit<64> failures_t;
 
+// Up to seven 9-bit ports. The next is in the low bits, and 0 ends the list.
+typedef bit<64> ports_t;
+
+// A path's cost, and below it 32 bits that tell the path from others of the same cost.
+typedef bit<64> cost_t;
+
 const ether_type_t ETHER_TYPE_IPV4 = 0x0800;
 const ether_type_t ETHER_TYPE_ARP = 0x0806;
 const ether_type_t ETHER_TYPE_IPV6 = 0x86dd;
@@ -23,6 +29,9 @@ const ether_type_t ETHER_TYPE_SIGNAL = 0x88b6;
 const bit<8> REPAIR_FCP = 1;
 const bit<8> REPAIR_CYCLE = 2;
 const bit<8> REPAIR_STAMP = 3;
+const bit<8> REPAIR_ROUTE = 4;
+const bit<8> REPAIR_ROUTE_AND_FCP = 5;
+const bit<8> REPAIR_COST = 6;
 
 const bit<8> SIGNAL_PORT_EVENT = 1;
 const bit<8> SIGNAL_HELLO = 2;
@@ -33,10 +42,15 @@ const bit<16> ARP_REPLY = 2;
 
 const bit<8> PROTOCOL_TCP = 6;
 const bit<8> PROTOCOL_UDP = 17;
+const bit<8> PROTOCOL_GRE = 47;
 const bit<8> PROTOCOL_ICMPV6 = 58;
 const bit<8> NDP_HOP_LIMIT = 255;
 const bit<8> NDP_SOLICITATION = 135;
 const bit<8> NDP_ADVERTISEMENT = 136;
+
+const bit<2> DONT_FRAGMENT = 1;
+// IPv4, GRE, the shim and a cycle header.
+const bit<16> TUNNEL_BYTES = 20 + 4 + 4 + 4;
 
 // Why a frame was dropped: the index into the counter `dropped`.
 typedef bit<4> drop_reason_t;
@@ -58,6 +72,7 @@ const repair_t REPAIRED_BY_BACKUP = 1;
 const repair_t REPAIRED_BY_FCP = 2;
 const repair_t REPAIRED_BY_CYCLE = 3;
 const repair_t ASKED_CONTROLLER = 4;
+const repair_t REPAIRED_BY_COST = 5;
 const int REPAIRS = 8;
 
 // What is at the other end of a port.

@@ -19,73 +19,12 @@ const port_t CPU_PORT = 510;
 #include "../shared/fcp.p4"
 #include "../shared/ecycle.p4"
 #include "../shared/reroute.p4"
+#include "../shared/ccp.p4"
+#include "../shared/source_route.p4"
+#include "../shared/tunnel.p4"
+#include "../shared/exits.p4"
 #include "parser.p4"
-
-// Registers start at zero, so every port counts as up until an agent says otherwise.
-@name(".port_down") register<bit<1>>(PORTS) port_down;
-
-control HashFlow(in headers_t hdr, inout metadata_t meta) {
-    apply {
-        if (hdr.ipv4.isValid()) {
-            hash(meta.flow_hash, HashAlgorithm.crc32, 32w0,
-                 { hdr.ipv4.source, hdr.ipv4.destination, hdr.ipv4.protocol, meta.l4_ports },
-                 33w0x100000000);
-        } else if (hdr.ipv6.isValid()) {
-            hash(meta.flow_hash, HashAlgorithm.crc32, 32w0,
-                 { hdr.ipv6.source, hdr.ipv6.destination, hdr.ipv6.next_header, meta.l4_ports },
-                 33w0x100000000);
-        }
-    }
-}
-
-// Takes an IP packet to its egress port, round a dead one if need be.
-control Reroute(inout headers_t hdr, inout metadata_t meta) {
-    @name(".repaired") counter(REPAIRS, CounterType.packets) repaired;
-    @name(".detour_used") counter(CACHED_DETOURS, CounterType.packets) detour_used;
-
-    bit<1> is_down = 0;
-
-    apply {
-        // Where would it go?
-        ChooseMap.apply(hdr, meta);
-        HashFlow.apply(hdr, meta);
-        if (meta.drop_reason == NOT_DROPPED) {
-            Route.apply(hdr, meta);
-        }
-        if (meta.resuming) {
-            meta.egress_port = meta.resume_port;
-        } else if (meta.drop_reason == NOT_DROPPED) {
-            Follow.apply(hdr, meta);
-        }
-
-        // Can it go there?
-        if (meta.drop_reason == NOT_DROPPED && !meta.arrived) {
-            port_down.read(is_down, (bit<32>) meta.egress_port);
-        }
-        if (is_down == 1) {
-            Repair.apply(hdr, meta);
-            if (meta.is_cached) {
-                detour_used.count((bit<32>) meta.slot);
-            }
-            port_down.read(is_down, (bit<32>) meta.egress_port);
-            if (is_down == 1 && meta.repair == REPAIRED_BY_FCP) {
-                // One more failure to add, and a table can be applied only once in a pass.
-                meta.recirculating = true;
-            } else if (is_down == 1 && meta.repair != NOT_REPAIRED) {
-                meta.drop_reason = DROP_REPAIR_DOWN;
-            } else if (meta.repair != NOT_REPAIRED) {
-                repaired.count((bit<32>) meta.repair);
-            }
-        }
-        Stamp.apply(hdr, meta);
-
-        // Only a packet that leaves for a neighbour has made a hop.
-        if (meta.drop_reason == NOT_DROPPED && !meta.recirculating && !hdr.packet_in.isValid()) {
-            Age.apply(hdr, meta);
-            Readdress.apply(hdr, meta);
-        }
-    }
-}
+#include "egress_port.p4"
 
 control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     @name(".dropped") counter(DROP_REASONS, CounterType.packets) dropped;
@@ -104,6 +43,8 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
             meta.drop_reason = DROP_MALFORMED;
         } else if (is_local && hdr.signal.kind == SIGNAL_PORT_EVENT) {
             is_port_event = true;
+        } else if (meta.unwrapped) {
+            meta.role = ROLE_CORE;
         } else if (!meta.resuming) {
             Admit.apply(hdr, meta);
         }
@@ -136,8 +77,6 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
 control Transmit(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     apply {
         if (meta.recirculating) {
-            meta.resuming = true;
-            meta.resume_port = meta.egress_port;
             recirculate_preserving_field_list(KEPT);
         }
     }

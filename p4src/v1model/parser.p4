@@ -1,4 +1,4 @@
-// Bytes to headers and back, and the one checksum that is computed afresh.
+// Bytes to headers and back, and the checksums that are computed afresh.
 
 error { UnknownRepair, BadHeader }
 
@@ -36,13 +36,29 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state repair {
         packet.extract(hdr.repair);
-        verify(hdr.repair.kind >= REPAIR_FCP && hdr.repair.kind <= REPAIR_STAMP,
+        verify(hdr.repair.kind >= REPAIR_FCP && hdr.repair.kind <= REPAIR_COST,
                error.UnknownRepair);
         transition select(hdr.repair.kind) {
             REPAIR_FCP: fcp;
             REPAIR_CYCLE: cycle;
+            REPAIR_ROUTE: route;
+            REPAIR_ROUTE_AND_FCP: route;
+            REPAIR_COST: cost;
             default: repaired;
         }
+    }
+
+    state route {
+        packet.extract(hdr.route);
+        transition select(hdr.repair.kind) {
+            REPAIR_ROUTE_AND_FCP: fcp;
+            default: repaired;
+        }
+    }
+
+    state cost {
+        packet.extract(hdr.cost);
+        transition repaired;
     }
 
     state fcp {
@@ -77,8 +93,21 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
         transition select(hdr.ipv4.header_length, hdr.ipv4.fragment, hdr.ipv4.protocol) {
             (5, 0, PROTOCOL_TCP): l4_ports;
             (5, 0, PROTOCOL_UDP): l4_ports;
+            (5, 0, PROTOCOL_GRE): any_gre;
             default: accept;
         }
+    }
+
+    state any_gre {
+        transition select(packet.lookahead<bit<32>>()) {
+            (bit<32>) ETHER_TYPE_REPAIR: gre;
+            default: accept;
+        }
+    }
+
+    state gre {
+        packet.extract(hdr.gre);
+        transition accept;
     }
 
     state l4_ports {
@@ -133,6 +162,16 @@ control UpdateChecksums(inout headers_t hdr, inout metadata_t meta) {
                 hdr.ndp_option.kind, hdr.ndp_option.length, hdr.ndp_option.mac
             },
             hdr.ndp.checksum,
+            HashAlgorithm.csum16);
+        update_checksum(
+            hdr.outer_ipv4.isValid(),
+            {
+                hdr.outer_ipv4.version, hdr.outer_ipv4.header_length, hdr.outer_ipv4.traffic_class,
+                hdr.outer_ipv4.total_length, hdr.outer_ipv4.identification, hdr.outer_ipv4.flags,
+                hdr.outer_ipv4.fragment, hdr.outer_ipv4.ttl, hdr.outer_ipv4.protocol,
+                hdr.outer_ipv4.source, hdr.outer_ipv4.destination
+            },
+            hdr.outer_ipv4.checksum,
             HashAlgorithm.csum16);
     }
 }

@@ -1,10 +1,13 @@
 //! `p4reroute trace`
 
 use std::fmt;
+use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::Serialize;
-use tablegen::{Failures, Outcome, Probe, Step, SwitchId, Topology, compile, trace_probe};
+use tablegen::{
+    Failures, Host, LinkId, Outcome, Probe, Step, SwitchId, Topology, compile, trace_probe,
+};
 
 use crate::args::{Lifetime, Network};
 use crate::output::{self, Format, Verdict};
@@ -18,7 +21,7 @@ pub(crate) struct Args {
     #[arg(value_name = "SRC")]
     source: String,
 
-    /// The switch that it is for, or a host on it
+    /// The switch that it is for, a host on it, or a prefix
     #[arg(value_name = "DST")]
     destination: String,
 
@@ -29,6 +32,10 @@ pub(crate) struct Args {
     /// Fail a switch
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     fail_node: Vec<String>,
+
+    /// Follow the packet while switches change to this map, in the order that is worst for it
+    #[arg(long, value_name = "NEW_TOPO")]
+    transition: Option<PathBuf>,
 
     #[command(flatten)]
     lifetime: Lifetime,
@@ -53,42 +60,75 @@ struct Hop<'a> {
     entries: Vec<String>,
     port: Option<u16>,
     header: Option<String>,
+    updated: Option<bool>,
+    against_policy: bool,
 }
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = self.network.load()?;
-        let source = switch_or_host(&topology, &self.source)?;
-        let destination = switch_or_host(&topology, &self.destination)?;
+        let loaded = self.network.load()?;
+        let transition = self
+            .transition
+            .as_ref()
+            .map(|path| self.network.transition(&loaded, path))
+            .transpose()?;
+        let exits = loaded.exit_network_of(&self.destination);
+        ensure!(
+            exits.is_none() || transition.is_none(),
+            "--transition follows packets to switches only"
+        );
+        let topology = transition
+            .as_ref()
+            .map(|change| change.topology())
+            .or(exits.as_ref())
+            .unwrap_or(&loaded);
+
+        let source = switch_of(&loaded, &self.source)?;
+        let destination =
+            topology.beyond_exits().map_or_else(|| switch_of(&loaded, &self.destination), Ok)?;
         let mut failures = Failures::default();
         for [a, b] in self.fail_link.as_chunks().0 {
-            failures.links.push(topology.find_link(a, b, &failures.links)?);
+            failures.links.push(link_or_exit(topology, [a, b], &failures.links)?);
         }
         for name in &self.fail_node {
-            failures.switches.push(topology.find_switch(name)?);
+            failures.switches.push(loaded.find_switch(name)?);
         }
 
-        let tables = compile(&topology, topology.scheme());
         let mut probe = Probe::new(source, destination);
         probe.ttl = self.lifetime.ttl;
-        let trace = trace_probe(&topology, &tables, &probe, &failures);
+        let trace = match &transition {
+            Some(change) => change.trace(&probe, &failures),
+            None => trace_probe(topology, &compile(&loaded, loaded.scheme()), &probe, &failures),
+        };
         self.format.print(&Report {
             outcome: trace.outcome.to_string(),
             path: trace.path().map(|id| topology.switch(id).name.as_str()).collect(),
             cost: trace.cost.0,
             drop_reason: trace.drop_reason,
             via_controller: trace.via_controller,
-            hops: trace.steps.iter().map(|step| hop(&topology, step)).collect(),
+            hops: trace.steps.iter().map(|step| hop(topology, step)).collect(),
         })?;
         Ok((trace.outcome == Outcome::Delivered).into())
     }
 }
 
-fn switch_or_host(topology: &Topology, name: &str) -> Result<SwitchId> {
-    let host = topology.hosts().iter().find(|host| host.name == name);
+/// The switch with this name, or that of the host with this name or this prefix.
+fn switch_of(topology: &Topology, name: &str) -> Result<SwitchId> {
+    let has_prefix = |host: &Host| name.parse().is_ok_and(|prefix| host.prefixes.contains(&prefix));
+    let host = topology.hosts().iter().find(|host| host.name == name || has_prefix(host));
     Ok(topology
         .find_switch(name)
         .or_else(|unknown| host.map(|host| host.at.switch).ok_or(unknown))?)
+}
+
+/// A link between two switches, or the one from a switch to a host that is an exit.
+fn link_or_exit(topology: &Topology, [a, b]: [&String; 2], failed: &[LinkId]) -> Result<LinkId> {
+    let exit = [(a, b), (b, a)].into_iter().find_map(|(switch, host)| {
+        let at = topology.hosts().iter().find(|found| found.name == *host)?.at;
+        let (id, _) = topology.links().find(|(_, link)| link.ends[0] == at)?;
+        (topology.switch(at.switch).name == *switch).then_some(id)
+    });
+    Ok(topology.find_link(a, b, failed).or_else(|unknown| exit.ok_or(unknown))?)
 }
 
 fn hop<'a>(topology: &'a Topology, step: &Step) -> Hop<'a> {
@@ -97,6 +137,8 @@ fn hop<'a>(topology: &'a Topology, step: &Step) -> Hop<'a> {
         entries: step.entries.iter().map(ToString::to_string).collect(),
         port: step.port.map(|port| port.0),
         header: step.header.as_ref().map(|header| header.describe(topology)),
+        updated: step.is_updated,
+        against_policy: step.breaks_policy,
     }
 }
 
@@ -106,12 +148,20 @@ impl fmt::Display for Report<'_> {
         writeln!(f, "{}{how}: {} (cost {})\n", self.outcome, self.path.join(" > "), self.cost)?;
         let mut rows = Vec::new();
         for (index, hop) in self.hops.iter().enumerate() {
-            let mut lines = hop.entries.clone();
+            let map =
+                hop.updated.map(|is_new| if is_new { "is updated" } else { "is stale" }.into());
+            let mut lines: Vec<_> = map.into_iter().chain(hop.entries.clone()).collect();
+            lines.extend(
+                hop.against_policy
+                    .then(|| "against policy: from a peer or provider to another".into()),
+            );
             lines.extend(hop.header.as_ref().map(|header| format!("leaves with {header}")));
             if index + 1 == self.hops.len() {
                 lines.extend(self.drop_reason.map(|reason| format!("dropped: {reason}")));
             }
-            if lines.is_empty() {
+            if lines.is_empty() && self.outcome == "delivered" {
+                lines.push("has left the network".into());
+            } else if lines.is_empty() {
                 lines.push("as before, and so on until the TTL runs out".into());
             }
             let names = std::iter::once(hop.switch).chain(std::iter::repeat(""));

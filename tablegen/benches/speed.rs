@@ -107,6 +107,8 @@ fn measure(name: &str, topology: &Topology) {
     );
 
     if links < 2000 {
+        show("compile sr-fcp to depth 1", &|| drop(compile(&shallow, Scheme::SrFcp)));
+        show("compile ccp", &|| drop(compile(topology, Scheme::Ccp)));
         show("compile fcp, default depth", &|| drop(compile(topology, Scheme::Fcp)));
         let tables = compile(topology, Scheme::Fcp);
         let pairs =

@@ -23,10 +23,12 @@ mod topology;
 mod verify;
 
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
-pub use schemes::{Detour, Miss, Scheme, compile, recompile};
+pub use schemes::{Detour, Miss, Scheme, compile, recompile, unprotectable};
 pub use tables::{Entry, MapUse, Stamping, TABLE_ORDER, Tables, Value};
-pub use topology::{End, Host, HostAddress, Link, LoadError, NotFound, Position, Switch, Topology};
+pub use topology::{
+    End, Host, HostAddress, Link, LoadError, NotFound, Position, Switch, Topology, Unalignable,
+};
 pub use verify::{
     Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,
-    TooManyCases, Trace, trace, trace_probe, verify, verify_scope,
+    TooManyCases, Trace, Transition, trace, trace_probe, verify, verify_scope,
 };

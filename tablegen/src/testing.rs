@@ -82,6 +82,36 @@ pub(crate) fn configured_networks() -> impl Strategy<Value = Topology> {
     )
 }
 
+/// Those networks with their switches in a few ASes, where a lower number is never the customer.
+pub(crate) fn networks_of_ases() -> impl Strategy<Value = Topology> {
+    (awkward_networks(), any::<u64>()).prop_map(|(plain, seed)| {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let systems: Vec<_> = plain.switch_ids().map(|_| rng.u8(1..6)).collect();
+        let peerings = rng.u64(..) & rng.u64(..);
+        let mut text =
+            format!("ases: {{{}: {{routes: {}}}}}\nswitches:\n", systems[0], rng.u8(1..3));
+        text.extend(
+            systems.iter().enumerate().map(|(n, system)| format!("  s{n}: {{as: {system}}}\n")),
+        );
+        text += "links:\n";
+        for (_, link) in plain.links() {
+            let [a, b] = link.ends.map(|end| end.switch.index());
+            let (low, high) = (systems[a].min(systems[b]), systems[a].max(systems[b]));
+            let relationship = match () {
+                () if low == high => "null",
+                () if peerings >> (8 * low + high) & 1 == 1 => "peer",
+                () if systems[a] == low => "provider-customer",
+                () => "customer-provider",
+            };
+            let weight = link.weights[0];
+            text += &format!(
+                "- {{endpoints: [s{a}, s{b}], weight: {weight}, relationship: {relationship}}}\n"
+            );
+        }
+        parse(&text)
+    })
+}
+
 pub(crate) fn verified(topology: &Topology, tables: &Tables, scope: impl Into<Scope>) -> Report {
     verify_scope(topology, tables, scope.into(), |_, _| {}).unwrap()
 }

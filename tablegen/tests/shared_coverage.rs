@@ -34,7 +34,9 @@ fn check_set(folder: &Path) -> Result<Completion, Failed> {
 }
 
 fn check(name: &str, topology: &Topology) -> Result<(), Failed> {
-    let promises: [(Scheme, &[Scenarios]); 4] = [
+    let promises: [(Scheme, &[Scenarios]); 6] = [
+        (Scheme::Ccp, &[Scenarios::Switches]),
+        (Scheme::SrFcp, &[]),
         (Scheme::Fir, &[]),
         (Scheme::Resilient, &[]),
         (Scheme::Ecycle, &[Scenarios::Switches]),

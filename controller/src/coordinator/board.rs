@@ -36,6 +36,11 @@ impl Plan {
         self.next.as_ref().map_or(&self.current, |(map, _)| map)
     }
 
+    /// Whether the next map is written over the current one.
+    pub(super) fn is_in_place(&self) -> bool {
+        self.next.as_ref().is_some_and(|(next, _)| next.bank() == self.current.bank())
+    }
+
     pub(super) fn name(&self, device: &Device) -> String {
         let name =
             |map: &Arc<Map>| Some(map.published.switch(*map.switches.get(device)?).name.clone());
@@ -50,8 +55,10 @@ impl Plan {
     /// Which map a switch uses for which packets.
     fn stamping(&self, device: &Device) -> Stamping {
         let old = MapUse { version: self.current.short_version(), stamp: false };
-        let Some((next, phase)) =
-            self.next.as_ref().filter(|(next, _)| next.switches.contains_key(device))
+        let Some((next, phase)) = self
+            .next
+            .as_ref()
+            .filter(|(next, _)| next.switches.contains_key(device) && !self.is_in_place())
         else {
             return Stamping::steady(old.version);
         };
@@ -68,7 +75,11 @@ impl Board {
     /// What each switch of either map should hold.
     pub(super) fn desired(&self) -> BTreeMap<&Device, Desired> {
         let mut all = BTreeMap::<_, Desired>::new();
-        for map in self.plan.maps() {
+        let mut maps: Vec<_> = self.plan.maps().collect();
+        if self.plan.is_in_place() && matches!(self.plan.next, Some((_, Phase::Filling))) {
+            maps.reverse();
+        }
+        for map in maps {
             for (device, &id) in &map.switches {
                 let first =
                     || Desired { maps: Vec::new(), live: self.plan.stamping(device).entries() };

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use tablegen::{
-    End, Entry, Link, Port, Scheme, Switch, SwitchId, Tables, Topology, compile, recompile, verify,
+    End, Entry, Link, Port, Scheme, Switch, SwitchId, Tables, Topology, Transition, compile,
+    recompile, verify,
 };
 
 use super::state::StoredMap;
@@ -77,6 +78,8 @@ fn cable(topology: &Topology, link: &Link) -> Cable {
 
 pub(super) struct Map {
     pub(super) version: u64,
+    /// How many versions were written over the one before, and so kept its bank and its stamp.
+    in_place: u64,
     pub(super) published: Topology,
     /// The published links, in order.
     pub(super) cables: Vec<Cable>,
@@ -109,8 +112,12 @@ impl Map {
             Some(previous) => recompile(&previous.topology, &previous.tables, &topology),
             None => compile(&topology, topology.scheme()),
         };
+        let is_in_place =
+            |previous: &Self| Transition::is_safe_in_place(&previous.topology, &topology);
         Self {
             version,
+            in_place: previous
+                .map_or(0, |previous| previous.in_place + u64::from(is_in_place(previous))),
             withdrawn: gone.iter().map(|id| cables[id.index()].clone()).collect(),
             switches: published.switches().map(|(id, switch)| (switch.into(), id)).collect(),
             wiring: (!gone.is_empty()).then(|| compile(&published, Scheme::None)),
@@ -138,19 +145,24 @@ impl Map {
             .map_err(|error| error.to_string())?;
         let down = published.links().filter(|(id, _)| stored.withdrawn.contains(&id.number()));
         let down = down.map(|(_, link)| cable(&published, link)).collect();
-        Ok(Self::new(stored.version, published, &down, None))
+        Ok(Self { in_place: stored.in_place, ..Self::new(stored.version, published, &down, None) })
     }
 
     pub(super) fn stored(&self) -> StoredMap {
         let withdrawn =
             self.cables.iter().zip(1..).filter(|(cable, _)| self.withdrawn.contains(*cable));
         let withdrawn = withdrawn.map(|(_, number)| number).collect();
-        StoredMap { version: self.version, topology: self.published.to_yaml(), withdrawn }
+        let Self { version, in_place, .. } = *self;
+        StoredMap { version, topology: self.published.to_yaml(), withdrawn, in_place }
     }
 
     /// The version as headers and tables have it.
     pub(super) fn short_version(&self) -> u8 {
-        self.version as u8
+        self.version.wrapping_sub(self.in_place) as u8
+    }
+
+    pub(super) fn bank(&self) -> u8 {
+        self.short_version() % 2
     }
 
     pub(super) fn device(&self, switch: SwitchId) -> Device {

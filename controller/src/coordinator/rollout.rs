@@ -4,6 +4,9 @@
 //! packet only needs to see one map all the way, and each [`Phase`] keeps that true in any mixture
 //! with the phase before it. A switch that cannot be reached demotes stamped packets to the old
 //! map, so the move goes as far as `Stamping` without it, and waits there.
+//!
+//! CCP needs none of that where any mixture of the two maps is proven safe. Then the new ports are
+//! opened, and each switch takes the new entries over the old ones when it can.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -155,14 +158,18 @@ impl Leader {
                 continue;
             }
 
-            if matches!(phase, Phase::Stamping | Phase::Unstamping) {
+            let following = match (phase, plan.is_in_place()) {
+                (Phase::Filling, false) => Some(Phase::Stamping),
+                (Phase::Filling, true) | (Phase::Stamping, _) => Some(Phase::Adopting),
+                (Phase::Adopting, false) => Some(Phase::Unstamping),
+                (Phase::Adopting, true) | (Phase::Unstamping, _) => None,
+            };
+            if phase == Phase::Stamping || following.is_none() {
                 sleep(self.config.drain).await;
             }
-            let following = match phase {
-                Phase::Filling => Phase::Stamping,
-                Phase::Stamping => Phase::Adopting,
-                Phase::Adopting => Phase::Unstamping,
-                Phase::Unstamping => {
+            let following = match following {
+                Some(following) => following,
+                None => {
                     self.insist(Plan { current: Arc::clone(&next), next: None, ..plan }).await?;
                     self.laggards(next.switches.keys().cloned().collect(), PATIENCE).await;
                     tracing::info!(version, links_withdrawn = next.withdrawn.len(), "map in force");

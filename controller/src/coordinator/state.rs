@@ -48,9 +48,17 @@ pub(super) struct StoredMap {
     pub(super) topology: String,
     /// The numbers of the links that are left out.
     pub(super) withdrawn: Vec<u16>,
+    /// How many of the versions so far were written in place.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub(super) in_place: u64,
 }
 
-/// How far the move to the next map has come.
+fn is_zero(count: &u64) -> bool {
+    *count == 0
+}
+
+/// How far the move to the next map has come. A move in place needs no stamps: `Filling` only
+/// opens its ports, and `Adopting` writes its entries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Phase {

@@ -10,7 +10,7 @@ use super::leader::Leader;
 use super::map::Cable;
 
 /// The names of the cells of the pipeline's counters, from index 1.
-const REPAIRS: &[&str] = &["backup", "fcp", "cycle", "asked_controller"];
+const REPAIRS: &[&str] = &["backup", "fcp", "cycle", "asked_controller", "cost"];
 const DROPS: &[&str] = &[
     "malformed",
     "unknown_port",

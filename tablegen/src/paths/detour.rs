@@ -46,7 +46,9 @@ impl DetourSearch {
 
         // Most detours are one hop long: the hop that the search would try first.
         let hops = topology.hops(start);
-        let price = |(hop, index): (&Hop, u64)| match may_take(*hop, true) {
+        let price = |(hop, index): (&Hop, u64)| match may_take(*hop, true)
+            && routing.reaches(hop.to.switch)
+        {
             true => (hop.cost() + routing.distance(hop.to.switch)).0 << 16 | index,
             false => u64::MAX,
         };
@@ -63,7 +65,7 @@ impl DetourSearch {
         while let Some((switch, cost)) = next {
             for &hop in topology.hops(switch) {
                 let (to, cost) = (hop.to.switch, cost + hop.cost());
-                let estimate = cost + routing.distance(to);
+                let estimate = Cost(cost.0.saturating_add(routing.distance(to).0));
                 if estimate >= bound || cost >= self.best[to.index()].0 {
                     continue;
                 }

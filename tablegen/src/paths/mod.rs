@@ -1,11 +1,13 @@
 //! Paths towards one destination: the ordinary ones, and the ways round failures.
 
 mod detour;
+mod policy;
 mod routing;
 mod survivors;
 mod upstream;
 
 pub(crate) use detour::DetourSearch;
-pub(crate) use routing::Routing;
+pub(crate) use policy::PolicyRoutes;
+pub(crate) use routing::{Queue, Routing};
 pub(crate) use survivors::Survivors;
 pub(crate) use upstream::Upstream;

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::PolicyRoutes;
 use crate::topology::{Hop, Pins};
 use crate::{Cost, SwitchId, Topology};
 
@@ -19,26 +20,31 @@ pub(crate) struct Routing {
 
 /// A priority queue of switches. A cost takes 47 bits at most, so an item fits one word.
 #[derive(Default)]
-pub(super) struct Queue(BinaryHeap<Reverse<u64>>);
+pub(crate) struct Queue(BinaryHeap<Reverse<u64>>);
 
 impl Queue {
-    pub(super) fn push(&mut self, cost: Cost, switch: SwitchId) {
+    pub(crate) fn push(&mut self, cost: Cost, switch: SwitchId) {
         self.0.push(Reverse(cost.0 << 16 | switch.index() as u64));
     }
 
-    pub(super) fn pop(&mut self) -> Option<(Cost, SwitchId)> {
+    pub(crate) fn pop(&mut self) -> Option<(Cost, SwitchId)> {
         self.0.pop().map(|Reverse(item)| (Cost(item >> 16), SwitchId::at(item as u16 as usize)))
     }
 
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.0.clear();
     }
 }
 
 impl Routing {
-    /// The routes that the topology asks for: its pins, and the shortest paths that obey them.
+    /// The routes that the topology asks for: those of its ASes' policies, or else its pins and
+    /// the shortest paths that obey them.
     pub(crate) fn towards(topology: &Topology, root: SwitchId) -> Self {
         let settings = &topology.settings;
+        if topology.has_policy() {
+            let pins = PolicyRoutes::new(topology, root, |_| true).pins();
+            return Self::new(topology, root, settings.ecmp, Some(&pins));
+        }
         Self::new(topology, root, settings.ecmp, settings.pins.get(&root))
     }
 
@@ -111,6 +117,11 @@ impl Routing {
 
     pub(crate) fn distance(&self, switch: SwitchId) -> Cost {
         self.distance[switch.index()]
+    }
+
+    /// Whether a switch has a route. Under policy, its neighbours may have one while it has none.
+    pub(crate) fn reaches(&self, switch: SwitchId) -> bool {
+        self.distance(switch) != Cost::UNREACHABLE
     }
 
     /// How many switches the topology has.

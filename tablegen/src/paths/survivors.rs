@@ -117,13 +117,13 @@ impl<'a> Survivors<'a> {
         }
     }
 
-    /// Every switch but the root, in an order in which each tends to follow those that it needs.
+    /// Every real switch but the root, in an order in which each tends to follow those that it needs.
     pub(crate) fn nearest_first(&self) -> impl Iterator<Item = SwitchId> {
         let cut_off = self
             .topology
             .switch_ids()
             .filter(|&switch| self.tree.distance(switch) == Cost::UNREACHABLE);
-        self.tree.order[1..].iter().copied().chain(cut_off)
+        self.tree.order[1..].iter().copied().chain(cut_off).filter(|&id| self.topology.is_real(id))
     }
 
     /// Nothing, if no path is left.

@@ -3,11 +3,12 @@
 use ipnet::IpNet;
 
 use crate::tables::PortTables;
+use crate::tables::exits::ExitPort;
 use crate::tables::gateway::Gateway;
 use crate::tables::ports::{Neighbor, PortRole, Role};
-use crate::{End, Scheme, Tables, Topology};
+use crate::{End, Port, Scheme, Tables, Topology};
 
-pub(super) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
+pub(crate) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
     let hosts = topology.hosts();
     let (mut roles, mut neighbors) = (Vec::new(), Vec::new());
     let mut open = |at: End, role, destination| {
@@ -29,11 +30,17 @@ pub(super) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
         prefixes: hosts
             .iter()
             .flat_map(|host| host.routes().map(|prefix| (prefix, host.at)))
+            .chain(
+                topology
+                    .shared_prefixes()
+                    .map(|(prefix, switch)| (prefix, End { switch, port: Port(0) })),
+            )
             .collect(),
         ports: PortTables {
             roles: roles.into(),
             neighbors: neighbors.into(),
             gateways,
+            exits: topology.exit_ports().map(|at| ExitPort { at }).collect::<Vec<_>>().into(),
             ..PortTables::default()
         },
         destinations: Vec::new(),

@@ -31,6 +31,9 @@ fn only_worse(old: &Topology, new: &Topology) -> Option<Vec<End>> {
     if old.switches().len() != new.switches().len()
         || old.settings != new.settings
         || !new.settings.pins.is_empty()
+        || [old, new]
+            .iter()
+            .any(|topology| topology.has_policy() || topology.exit_networks().len() > 0)
     {
         return None;
     }

@@ -14,7 +14,10 @@ pub(super) fn protect(topology: &Topology, routing: &Routing, tables: &mut Desti
     for &dead in routing.hops() {
         comes_back.aim_at(routing, [dead.from.switch]);
         needs_next.aim_at(routing, [dead.to.switch]);
-        let others = topology.hops(dead.from.switch).iter().filter(|hop| hop.link != dead.link);
+        let others = topology
+            .hops(dead.from.switch)
+            .iter()
+            .filter(|hop| hop.link != dead.link && routing.reaches(hop.to.switch));
         let alternate =
             others.filter(|hop| !comes_back.contains(routing, hop.to.switch)).min_by_key(|hop| {
                 (

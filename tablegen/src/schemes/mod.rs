@@ -1,5 +1,6 @@
 //! The schemes. Each adds its repair entries to the same ordinary routes.
 
+mod ccp;
 mod ecycle;
 mod edge;
 pub(crate) mod fcp;
@@ -10,6 +11,7 @@ mod lfa;
 mod resilient;
 #[cfg(test)]
 mod tests;
+mod unprotectable;
 
 use std::fmt;
 use std::str::FromStr;
@@ -17,11 +19,14 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+pub(crate) use self::edge::tables as wiring;
 pub use self::fcp::{Detour, Miss};
 pub use self::incremental::recompile;
+pub use self::unprotectable::unprotectable;
 use crate::paths::Routing;
 use crate::tables::DestinationTables;
 use crate::tables::routing::{Member, Next, Route};
+use crate::topology::Hop;
 use crate::{SwitchId, Tables, Topology};
 
 /// A way to repair failures in the data plane.
@@ -43,13 +48,17 @@ pub enum Scheme {
     Lfa,
     /// A baseline: no repair.
     None,
+    /// Cost-Carrying Packets: the packet says what the rest of its way costs, and so names a path.
+    Ccp,
+    /// Source-routed FCP: the packet carries its route too, so switches may hold different maps.
+    SrFcp,
 }
 
 impl Scheme {
     /// Every scheme.
     pub fn all() -> impl Iterator<Item = Self> + Clone {
-        [Self::Fir, Self::Fcp, Self::Ecycle, Self::Resilient, Self::Pcycle, Self::Lfa, Self::None]
-            .into_iter()
+        let schemes = [Self::Fir, Self::Fcp, Self::Ecycle, Self::Resilient, Self::Ccp, Self::SrFcp];
+        schemes.into_iter().chain([Self::Pcycle, Self::Lfa, Self::None])
     }
 
     /// The name that files and flags use.
@@ -59,6 +68,8 @@ impl Scheme {
             Self::Fcp => "fcp",
             Self::Ecycle => "ecycle",
             Self::Resilient => "resilient",
+            Self::Ccp => "ccp",
+            Self::SrFcp => "sr-fcp",
             Self::Pcycle => "pcycle",
             Self::Lfa => "lfa",
             Self::None => "none",
@@ -68,6 +79,11 @@ impl Scheme {
     /// Whether it promises to deliver every packet that has a path while one link is down.
     pub fn protects_every_link(self) -> bool {
         !matches!(self, Self::Lfa | Self::None)
+    }
+
+    /// Whether its repairs keep to the policies of autonomous systems.
+    pub fn obeys_policy(self) -> bool {
+        matches!(self, Self::Fcp | Self::SrFcp | Self::Ecycle | Self::Pcycle | Self::None)
     }
 }
 
@@ -96,14 +112,17 @@ pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
     let locally = |protect: Protect| -> Vec<_> {
         each_destination(topology, |root| protected(topology, root, protect))
     };
-    let destinations = match scheme {
+    let mut destinations = match scheme {
         Scheme::Fir => locally(fir::protect),
         Scheme::Resilient => locally(resilient::protect),
         Scheme::Lfa => locally(lfa::protect),
         Scheme::None => locally(|_, _, _| {}),
-        Scheme::Fcp => fcp::compile(topology, &mut tables),
+        Scheme::Ccp => locally(ccp::protect),
+        Scheme::Fcp | Scheme::SrFcp => fcp::compile(topology, &mut tables),
         Scheme::Ecycle | Scheme::Pcycle => ecycle::compile(topology, &mut tables),
     };
+    destinations
+        .extend(topology.exit_networks().map(|network| fcp::towards_exits(&network, &tables)));
     tables.destinations = destinations.into_iter().map(Arc::new).collect();
     tables
 }
@@ -127,10 +146,15 @@ fn each_destination<T: Send, C: FromParallelIterator<T>>(
 }
 
 fn ordinary_routes(routing: &Routing) -> DestinationTables {
+    routes_by(routing, |switch| routing.next(switch))
+}
+
+/// The ordinary routes, with next hops that need not be those of `routing`.
+fn routes_by<'a>(routing: &Routing, next: impl Fn(SwitchId) -> &'a [Hop]) -> DestinationTables {
     let destination = routing.root;
     let (mut routes, mut members) = (Vec::with_capacity(routing.order.len()), Vec::new());
     for switch in (0..routing.size()).map(SwitchId::at) {
-        let next = match routing.next(switch) {
+        let next = match next(switch) {
             [] if switch == destination => Next::Deliver,
             [] => continue,
             [only] => Next::Forward(only.from.port),

@@ -42,7 +42,7 @@ struct Dag<'a> {
 
 impl<'a> Dag<'a> {
     fn new(topology: &'a Topology, routing: &'a Routing) -> Self {
-        let mut rank = vec![0; routing.size()];
+        let mut rank = vec![usize::MAX; routing.size()];
         routing.order.iter().enumerate().for_each(|(place, switch)| rank[switch.index()] = place);
         Self { topology, routing, rank, reached: vec![None; routing.size()] }
     }
@@ -75,7 +75,9 @@ impl<'a> Dag<'a> {
                 path.reverse();
                 return Some(path);
             }
-            for &hop in self.topology.hops(switch) {
+            for &hop in
+                self.topology.hops(switch).iter().filter(|hop| self.routing.reaches(hop.to.switch))
+            {
                 let above = hop.to.switch.index();
                 if !self.descends(hop) && self.reached[above].is_none_or(|(of, _)| of != start) {
                     self.reached[above] = Some((start, hop));

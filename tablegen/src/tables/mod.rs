@@ -1,14 +1,18 @@
 //! The entries that get pushed, typed. There is one module for each file in `p4src/shared`, and
 //! one row type for each of its tables.
 
+pub(crate) mod ccp;
 pub(crate) mod ecycle;
 mod entry;
+pub(crate) mod exits;
 pub(crate) mod fcp;
 pub(crate) mod fir;
 pub(crate) mod gateway;
 pub(crate) mod ports;
 pub(crate) mod routing;
+pub(crate) mod source_route;
 mod table;
+pub(crate) mod tunnel;
 mod versions;
 
 use std::collections::BTreeMap;
@@ -27,13 +31,21 @@ use crate::{End, Scheme, SwitchId};
 pub const TABLE_ORDER: &[&str] = &[
     "neighbor",
     "port_role",
+    "exit_port",
+    "repair_path",
+    "path_cost",
+    "cost_backup",
+    "next_segment",
+    "source_route",
     "cycle_route",
     "fcp_route",
     "interface_route",
     "cycle_start",
     "cycle_exception",
+    "cycle_tunnel",
     "fcp_miss",
     "fcp_backup",
+    "forbidden_route",
     "backup_route",
     "route_member",
     "route",
@@ -55,6 +67,7 @@ pub struct Tables {
     pub(crate) prefixes: BTreeMap<IpNet, End>,
     pub(crate) ports: PortTables,
     /// Destinations are compiled, verified and recompiled one by one, so their rows stay together.
+    /// The switches come first, and then the sets of exits.
     pub(crate) destinations: Vec<Arc<DestinationTables>>,
 }
 
@@ -65,6 +78,7 @@ pub(crate) struct PortTables {
     pub(crate) roles: Table<ports::PortRole>,
     /// IPv4, then IPv6.
     pub(crate) gateways: [Table<gateway::Gateway>; 2],
+    pub(crate) exits: Table<exits::ExitPort>,
     pub(crate) fcp_misses: Table<fcp::FcpMiss>,
     pub(crate) cycle_routes: Table<ecycle::CycleRoute>,
     pub(crate) cycle_starts: Table<ecycle::CycleStart>,
@@ -80,6 +94,13 @@ pub(crate) struct DestinationTables {
     pub(crate) fcp_routes: Table<fcp::FcpRoute>,
     pub(crate) fcp_backups: Table<fcp::FcpBackup>,
     pub(crate) cycle_exceptions: Table<ecycle::CycleException>,
+    pub(crate) cycle_tunnels: Table<tunnel::CycleTunnel>,
+    pub(crate) path_costs: Table<ccp::PathCost>,
+    pub(crate) repair_paths: Table<ccp::RepairPath>,
+    pub(crate) cost_backups: Table<ccp::CostBackup>,
+    pub(crate) source_routes: Table<source_route::SourceRoute>,
+    pub(crate) segments: Table<source_route::Segment>,
+    pub(crate) forbidden_routes: Table<source_route::ForbiddenRoute>,
     /// Ports that no row names, but whose links decided a row. Only recompiling reads this.
     pub(crate) also_relies_on: Vec<End>,
 }
@@ -90,7 +111,7 @@ impl Tables {
         self.scheme
     }
 
-    /// Under FCP, how many failures a packet can meet before it needs the controller.
+    /// Under FCP and SR-FCP, how many failures a packet can meet before it needs the controller.
     pub fn depth(&self) -> Option<usize> {
         self.depth
     }
@@ -152,10 +173,10 @@ impl Tables {
     }
 
     fn banked(&self) -> impl Iterator<Item = &dyn AnyTable> {
-        let PortTables { fcp_misses, cycle_routes, cycle_starts, .. } = &self.ports;
-        let shared: [&dyn AnyTable; _] = [fcp_misses, cycle_routes, cycle_starts];
+        let PortTables { exits, fcp_misses, cycle_routes, cycle_starts, .. } = &self.ports;
+        let shared: [&dyn AnyTable; _] = [exits, fcp_misses, cycle_routes, cycle_starts];
         shared.into_iter().chain(self.destinations.iter().flat_map(
-            |tables| -> [&dyn AnyTable; 7] {
+            |tables| -> [&dyn AnyTable; 14] {
                 [
                     &tables.routes,
                     &tables.members,
@@ -164,6 +185,13 @@ impl Tables {
                     &tables.fcp_routes,
                     &tables.fcp_backups,
                     &tables.cycle_exceptions,
+                    &tables.cycle_tunnels,
+                    &tables.path_costs,
+                    &tables.repair_paths,
+                    &tables.cost_backups,
+                    &tables.source_routes,
+                    &tables.segments,
+                    &tables.forbidden_routes,
                 ]
             },
         ))

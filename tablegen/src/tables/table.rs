@@ -73,7 +73,7 @@ pub(super) trait AnyTable {
 
     fn add_entries(&self, switch: SwitchId, entries: &mut Vec<Entry>);
 
-    /// Adds to `counts` the number of rows of each switch.
+    /// Adds to `counts` the number of rows of each switch that it has a place for.
     fn tally(&self, counts: &mut [usize]);
 }
 
@@ -87,6 +87,8 @@ impl<R: Row> AnyTable for Table<R> {
     }
 
     fn tally(&self, counts: &mut [usize]) {
-        self.0.iter().for_each(|row| counts[row.switch().index()] += 1);
+        for row in &self.0 {
+            counts.get_mut(row.switch().index()).into_iter().for_each(|count| *count += 1);
+        }
     }
 }

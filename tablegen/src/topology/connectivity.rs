@@ -26,6 +26,18 @@ impl Topology {
         self.switch_ids().filter(|id| points.contains(&NodeIndex::new(id.index()))).collect()
     }
 
+    /// The links of each shared-risk group.
+    pub(crate) fn risk_groups(&self) -> BTreeMap<&str, Vec<LinkId>> {
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        for (id, link) in self.links() {
+            link.risk_groups
+                .iter()
+                .for_each(|name| groups.entry(name.as_str()).or_default().push(id));
+        }
+        groups.values_mut().for_each(Vec::dedup);
+        groups
+    }
+
     /// How many separate parts the network has with nothing failed.
     pub fn parts(&self) -> usize {
         petgraph::algo::connected_components(&self.simple_graph())

@@ -24,6 +24,12 @@ pub(super) fn switch_mac(switch: SwitchId) -> Mac {
     Mac([0x02, 0x00, high, low, 0, 0])
 }
 
+/// Where tunnels to a switch end. RFC 2544 keeps the block off the Internet.
+pub(crate) fn loopback(switch: SwitchId) -> Ipv4Addr {
+    let [high, low] = switch.number().to_be_bytes();
+    Ipv4Addr::new(198, 19, high, low)
+}
+
 /// Links count up and hosts count down, so that a new one of either never moves the other.
 pub(super) fn link_ports() -> impl Iterator<Item = Port> {
     limits::PORTS.map(Port)

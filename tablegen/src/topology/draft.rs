@@ -4,8 +4,8 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-use super::Position;
 use super::problem::Place;
+use super::{Position, Slope};
 use crate::{Cost, Mac, Port, Scheme};
 
 /// A value and the place that states it.
@@ -47,6 +47,12 @@ pub(super) struct Settings {
     pub(super) protect: Option<super::Protect>,
     pub(super) cycles: Vec<At<Vec<End>>>,
     pub(super) pins: Vec<Pin>,
+    pub(super) systems: Vec<System>,
+}
+
+pub(super) struct System {
+    pub(super) number: At<u32>,
+    pub(super) routes: Option<usize>,
 }
 
 pub(super) struct Pin {
@@ -61,11 +67,12 @@ pub(super) struct Switch {
     pub(super) device_id: Option<At<u64>>,
     pub(super) mac: Option<Mac>,
     pub(super) position: Option<Position>,
+    pub(super) as_number: Option<u32>,
 }
 
 impl Switch {
     pub(super) fn named(name: At<String>) -> Self {
-        Self { name, address: None, device_id: None, mac: None, position: None }
+        Self { name, address: None, device_id: None, mac: None, position: None, as_number: None }
     }
 }
 
@@ -78,6 +85,28 @@ pub(super) struct Link {
     pub(super) ends: [End; 2],
     pub(super) weights: [Cost; 2],
     pub(super) risk_groups: Vec<String>,
+    pub(super) terms: Terms,
+    pub(super) unknown_to: Vec<At<String>>,
+}
+
+impl Link {
+    pub(super) fn plain(ends: [End; 2], weights: [Cost; 2]) -> Self {
+        Self {
+            ends,
+            weights,
+            risk_groups: Vec::new(),
+            terms: Terms::default(),
+            unknown_to: Vec::new(),
+        }
+    }
+}
+
+/// What only a link between two ASes may state.
+#[derive(Default)]
+pub(super) struct Terms {
+    pub(super) slope: Option<Slope>,
+    pub(super) capacity: Option<u64>,
+    pub(super) hidden: Vec<u32>,
 }
 
 pub(super) struct Host {
@@ -98,5 +127,5 @@ impl Host {
 
 pub(super) struct Prefix {
     pub(super) prefix: At<IpNet>,
-    pub(super) via: At<String>,
+    pub(super) via: Vec<At<String>>,
 }

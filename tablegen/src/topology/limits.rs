@@ -14,6 +14,8 @@ pub(super) const NAME_BYTES: usize = 255;
 pub(super) const SWITCHES: usize = 20_000;
 /// Link ids are 16 bits wide, and each link may need a cycle id in both directions.
 pub(super) const LINKS: usize = 32_767;
+/// Each is a destination, and is compiled and verified like a switch.
+pub(super) const EXIT_SETS: usize = 4_000;
 /// Ports are 9 bits wide. The last three are the agent's, the CPU's and BMv2's drop port.
 pub(super) const PORTS: RangeInclusive<u16> = 1..=508;
 /// A reader gives up after this many mistakes.

@@ -4,10 +4,13 @@
 //! `yaml` or `import` that `format` picks), and the draft a [`Topology`] once it is checked and its
 //! defaults are filled in (`resolve`).
 
+mod alignment;
 mod collections;
 mod connectivity;
 mod defaults;
+mod domains;
 mod draft;
+mod exits;
 mod format;
 mod import;
 mod json;
@@ -30,6 +33,11 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
+pub(crate) use alignment::Aligned;
+pub use alignment::Unalignable;
+pub(crate) use defaults::loopback;
+pub(crate) use domains::{Border, Slope};
+use exits::ExitSet;
 pub use lookup::NotFound;
 pub use problem::LoadError;
 pub(crate) use settings::{Pins, Protect, Settings};
@@ -46,6 +54,13 @@ pub struct Topology {
     hosts: Vec<Host>,
     /// The hops that leave each switch, in the order of their ports.
     hops: Vec<Vec<Hop>>,
+    /// The links that each switch's map lacks, in order.
+    unknown: Vec<Vec<LinkId>>,
+    /// Whether any link joins two ASes.
+    has_policy: bool,
+    exit_sets: Vec<ExitSet>,
+    /// The switches after this many stand for sets of exits: see `exits`.
+    real_switches: usize,
     pub(crate) settings: Settings,
     warnings: Vec<String>,
 }
@@ -64,6 +79,8 @@ pub struct Switch {
     pub mac: Mac,
     /// Where to draw it, if the file says.
     pub position: Option<Position>,
+    /// The autonomous system that it belongs to, if the file says.
+    pub as_number: Option<u32>,
 }
 
 /// A point in a drawing. Both coordinates are finite.
@@ -94,6 +111,10 @@ pub struct Link {
     pub weights: [Cost; 2],
     /// The shared-risk groups that it belongs to.
     pub risk_groups: Vec<String>,
+    /// The terms of a link between two ASes.
+    pub(crate) border: Option<Border>,
+    /// The switches whose maps lack it, in order.
+    pub(crate) unknown_to: Vec<SwitchId>,
 }
 
 /// A port of a particular switch.
@@ -117,7 +138,7 @@ pub struct Host {
     pub mac: Mac,
     /// Its IPv4 address, then its IPv6 address.
     pub addresses: [HostAddress; 2],
-    /// The networks that are routed behind it.
+    /// The networks that are routed behind it and no other host.
     pub prefixes: Vec<IpNet>,
 }
 
@@ -174,7 +195,9 @@ impl Topology {
         hosts: Vec<Host>,
     ) -> Self {
         let mut hops = vec![Vec::new(); switches.len()];
+        let mut unknown = vec![Vec::new(); switches.len()];
         for (index, link) in links.iter().enumerate() {
+            link.unknown_to.iter().for_each(|id| unknown[id.index()].push(LinkId::at(index)));
             let [from, to] = link.ends;
             let narrow = |weight: Cost| u32::try_from(weight.0).expect("weights are 32 bits wide");
             let hop = Hop { link: LinkId::at(index), from, to, weights: link.weights.map(narrow) };
@@ -187,10 +210,14 @@ impl Topology {
         Self {
             name,
             scheme,
+            has_policy: links.iter().any(|link| link.border.is_some()),
+            real_switches: switches.len(),
             switches,
             links,
             hosts,
             hops,
+            unknown,
+            exit_sets: Vec::new(),
             settings: Settings::default(),
             warnings: Vec::new(),
         }
@@ -253,6 +280,15 @@ impl Topology {
 
     pub(crate) fn switch_ids(&self) -> impl ExactSizeIterator<Item = SwitchId> + Clone + use<> {
         (0..self.switches.len()).map(SwitchId::at)
+    }
+
+    /// Whether some switches' maps lack links. Only SR-FCP honours that.
+    pub fn has_differing_maps(&self) -> bool {
+        self.unknown.iter().any(|links| !links.is_empty())
+    }
+
+    pub(crate) fn unknown_to(&self, switch: SwitchId) -> &[LinkId] {
+        &self.unknown[switch.index()]
     }
 
     pub(crate) fn hops(&self, from: SwitchId) -> &[Hop] {

@@ -2,12 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
+use std::net::IpAddr;
 
 use ipnet::IpNet;
 
+use super::domains::{self, Relationships};
 use super::draft::{self, At, Draft};
 use super::problem::{Place, Problem, Problems, quoted, suggestion};
-use super::{End, Host, HostAddress, Link, Switch, Topology, defaults, limits};
+use super::{End, ExitSet, Host, HostAddress, Link, Switch, Topology, defaults, limits};
 use crate::{Port, SwitchId};
 
 /// The topology, unless `problems` holds any afterwards.
@@ -24,16 +26,18 @@ pub(super) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
         return None;
     }
     problems.check(check_size(&draft))?;
+    problems.check(domains::check_membership(&draft.switches))?;
 
     let mut resolver = Resolver::new(&draft.switches, problems);
     let switches = resolver.switches();
-    let links = draft.links.into_iter().filter_map(|link| resolver.link(link)).collect();
+    let links: Vec<_> = draft.links.into_iter().filter_map(|link| resolver.link(link)).collect();
     let mut hosts = resolver.hosts(draft.hosts);
-    resolver.prefixes(draft.prefixes, &mut hosts);
+    let exit_sets = resolver.prefixes(draft.prefixes, &mut hosts, limits::LINKS - links.len());
 
     let scheme = draft.scheme.unwrap_or_default();
     let hosts = hosts.into_iter().filter_map(|(_, host)| host).collect();
-    let complete = || Topology::new(draft.name, scheme, switches, links, hosts);
+    let complete =
+        || Topology { exit_sets, ..Topology::new(draft.name, scheme, switches, links, hosts) };
     let mut topology = problems.is_empty().then(complete)?;
     super::steering::resolve(&mut topology, draft.settings, problems);
     problems.is_empty().then_some(topology)
@@ -112,13 +116,15 @@ struct Resolver<'a> {
     ids: HashMap<&'a str, SwitchId>,
     ports: Claims<End>,
     routes: Claims<IpNet>,
+    relationships: Relationships,
 }
 
 impl<'a> Resolver<'a> {
     fn new(drafts: &'a [draft::Switch], problems: &'a mut Problems) -> Self {
         let names = drafts.iter().map(|switch| switch.name.value.as_str());
         let ids = names.zip((0..drafts.len()).map(SwitchId::at)).collect();
-        Self { problems, drafts, ids, ports: Claims::new(), routes: Claims::new() }
+        let (ports, routes) = (Claims::new(), Claims::new());
+        Self { problems, drafts, ids, ports, routes, relationships: Relationships::default() }
     }
 
     fn switches(&mut self) -> Vec<Switch> {
@@ -138,9 +144,25 @@ impl<'a> Resolver<'a> {
 
             let mac = draft.mac.unwrap_or_else(|| defaults::switch_mac(id));
             let (name, position) = (draft.name.value.clone(), draft.position);
-            switches.push(Switch { name, address, device_id, mac, position });
+            let as_number = draft.as_number;
+            if as_number.is_some() {
+                let loopback = IpAddr::from(defaults::loopback(id)).into();
+                self.routes.0.insert(loopback, Claim::stated(draft.name.place));
+            }
+            switches.push(Switch { name, address, device_id, mac, position, as_number });
         }
         switches
+    }
+
+    fn switch(&mut self, At { value: name, place }: &At<String>) -> Option<SwitchId> {
+        if self.problems.is_full() {
+            return None;
+        }
+        self.problems.check(self.ids.get(name.as_str()).copied().ok_or_else(|| {
+            let known = self.drafts.iter().map(|switch| switch.name.value.as_str());
+            let hint = suggestion(name, known).unwrap_or("list it under `switches`".into());
+            place.problem(format!("unknown switch {}", quoted(name)), hint)
+        }))
     }
 
     /// Plugs something in: at its stated port, or else at the first free one of `candidates`.
@@ -149,16 +171,7 @@ impl<'a> Resolver<'a> {
         end: &draft::End,
         mut candidates: impl Iterator<Item = Port>,
     ) -> Option<End> {
-        if self.problems.is_full() {
-            return None;
-        }
-        let At { value: name, place } = &end.switch;
-        let Some(&switch) = self.ids.get(name.as_str()) else {
-            let known = self.drafts.iter().map(|switch| switch.name.value.as_str());
-            let hint = suggestion(name, known).unwrap_or("list it under `switches`".into());
-            self.problems.add(place.problem(format!("unknown switch {}", quoted(name)), hint));
-            return None;
-        };
+        let (At { value: name, place }, switch) = (&end.switch, self.switch(&end.switch)?);
         let is_free = |&port: &Port| !self.ports.0.contains_key(&End { switch, port });
         let port = end.port.or_else(|| candidates.find(is_free)).ok_or_else(|| {
             let hint = format!("a switch has {} ports", limits::PORTS.len());
@@ -178,8 +191,23 @@ impl<'a> Resolver<'a> {
             self.problems.add(b.switch.place.problem(message, "a link needs two switches"));
             return None;
         }
+        let place = a.switch.place;
         let [a, b] = [a, b].map(|end| self.plug(end, defaults::link_ports()));
-        Some(Link { ends: [a?, b?], weights: draft.weights, risk_groups: draft.risk_groups })
+        let mut unknown_to: Vec<_> =
+            draft.unknown_to.iter().filter_map(|name| self.switch(name)).collect();
+        unknown_to.sort_unstable();
+        unknown_to.dedup();
+
+        let ends = [a?, b?];
+        let systems = ends.map(|end| self.drafts[end.switch.index()].as_number);
+        let border = self.problems.check(self.relationships.border(place, systems, draft.terms))?;
+        Some(Link {
+            ends,
+            weights: draft.weights,
+            risk_groups: draft.risk_groups,
+            border,
+            unknown_to,
+        })
     }
 
     /// Every host by name, with nothing for one that has a mistake.
@@ -246,20 +274,48 @@ impl<'a> Resolver<'a> {
         Some(Host { name, at, mac, addresses: [v4?, v6?], prefixes: Vec::new() })
     }
 
-    fn prefixes(&mut self, drafts: Vec<draft::Prefix>, hosts: &mut [(String, Option<Host>)]) {
+    /// Gives each prefix to its one host, or to its set of exits. Each exit of a set is numbered
+    /// like a link, and `spare_links` such numbers are left.
+    fn prefixes(
+        &mut self,
+        drafts: Vec<draft::Prefix>,
+        hosts: &mut [(String, Option<Host>)],
+        spare_links: usize,
+    ) -> Vec<ExitSet> {
         let names: Vec<String> = hosts.iter().map(|(name, _)| name.clone()).collect();
         let indices: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
-        for draft::Prefix { prefix, via } in drafts {
-            let what = || format!("prefix {}", prefix.value);
-            self.problems.check(self.routes.take(prefix.value, Claim::stated(prefix.place), what));
-            if let Some(&index) = indices.get(via.value.as_str()) {
-                hosts[index].1.iter_mut().for_each(|host| host.prefixes.push(prefix.value));
-            } else if !self.problems.is_full() {
-                let hint = suggestion(&via.value, names.iter().map(String::as_str));
-                let hint = hint.unwrap_or("`via` names a host, not a switch".into());
-                let message = format!("unknown host {}", quoted(&via.value));
-                self.problems.add(via.place.problem(message, hint));
+        let (mut sets, mut known) = (Vec::<ExitSet>::new(), HashMap::new());
+        for draft::Prefix { prefix: At { value: prefix, place }, via } in drafts {
+            let what = || format!("prefix {prefix}");
+            self.problems.check(self.routes.take(prefix, Claim::stated(place), what));
+            let mut exits = Vec::new();
+            for At { value: name, place } in &via {
+                if let Some(&index) = indices.get(name.as_str()) {
+                    exits.push(index);
+                } else if !self.problems.is_full() {
+                    let hint = suggestion(name, names.iter().map(String::as_str));
+                    let hint = hint.unwrap_or("`via` names a host, not a switch".into());
+                    self.problems
+                        .add(place.problem(format!("unknown host {}", quoted(name)), hint));
+                }
+            }
+            exits.sort_unstable();
+            exits.dedup();
+
+            if let [only] = exits[..] {
+                hosts[only].1.iter_mut().for_each(|host| host.prefixes.push(prefix));
+            } else if let Some(&set) = known.get(&exits) {
+                let ExitSet { prefixes, .. } = &mut sets[set];
+                prefixes.push(prefix);
+            } else if sets.len() == limits::EXIT_SETS {
+                self.problems.add(place.too_many(limits::EXIT_SETS, "different sets of exits"));
+            } else if exits.len() > spare_links {
+                self.problems.add(place.too_many(limits::LINKS, "links and exits"));
+            } else {
+                known.insert(exits.clone(), sets.len());
+                sets.push(ExitSet { hosts: exits, prefixes: vec![prefix] });
             }
         }
+        sets
     }
 }

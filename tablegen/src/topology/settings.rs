@@ -16,6 +16,8 @@ pub(crate) struct Settings {
     pub(crate) cycles: Vec<Vec<Hop>>,
     /// By destination, the switches whose next hops the operator has chosen.
     pub(crate) pins: BTreeMap<SwitchId, Pins>,
+    /// How many of its preferred routes an AS allows a source route to use, if not all.
+    pub(crate) route_limits: BTreeMap<u32, usize>,
 }
 
 pub(crate) type Pins = BTreeMap<SwitchId, Vec<Hop>>;
@@ -36,6 +38,7 @@ impl Default for Settings {
             protect: Protect::Node,
             cycles: Vec::new(),
             pins: BTreeMap::new(),
+            route_limits: BTreeMap::new(),
         }
     }
 }
@@ -65,7 +68,8 @@ impl Topology {
                 !next.is_empty()
             });
         }
-        rest.settings = settings;
+        (rest.settings, rest.exit_sets) = (settings, self.exit_sets.clone());
+        rest.real_switches = self.real_switches;
         rest
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::draft::{self, At};
 use super::problem::{Place, Problem, Problems, quoted};
-use super::{Hop, Settings, Topology};
+use super::{Hop, Settings, Topology, domains};
 use crate::paths::Routing;
 use crate::{Port, SwitchId};
 
@@ -17,6 +17,12 @@ pub(super) fn resolve(topology: &mut Topology, draft: draft::Settings, problems:
     settings.ecmp = draft.ecmp.unwrap_or(settings.ecmp);
     settings.protect = draft.protect.unwrap_or(settings.protect);
     settings.depth = draft.depth;
+    settings.route_limits = domains::route_limits(draft.systems, &topology.switches, problems);
+    if let Some(pin) = draft.pins.first().filter(|_| topology.has_policy) {
+        let hint = "between ASes, the relationships decide the routes";
+        return problems
+            .add(pin.at.place.problem("a network of several ASes cannot have pins", hint));
+    }
     settings.cycles =
         draft.cycles.iter().filter_map(|cycle| problems.check(names.cycle(cycle))).collect();
 

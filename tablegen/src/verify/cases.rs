@@ -5,15 +5,19 @@
 //! *telling* links. Under "any K links", either none of them fails, and that is one result for a
 //! number of scenarios that arithmetic gives; or there is a first one that fails, and the same
 //! question comes up again with K - 1. Sources that share a failure are followed together.
+//!
+//! Between ASes, a lost packet counts as disconnected unless a valley-free path is left, so the
+//! links of one such path are telling too.
 
 use super::fate::Fate;
 use super::graph::Graph;
-use super::pipeline::Network;
+use super::network::Network;
 use super::report::{Culprit, Tally};
 use super::scope::choose;
 use super::{Failures, Outcome};
 use crate::grouped::Grouped;
-use crate::paths::Survivors;
+use crate::paths::{PolicyRoutes, Survivors};
+use crate::topology::Hop;
 use crate::{LinkId, SwitchId, Topology};
 
 /// One of a list of scenarios.
@@ -37,6 +41,8 @@ pub(super) struct Cases<'a> {
     ttl: u8,
     graph: Graph<'a>,
     survivors: Survivors<'a>,
+    /// The valley-free paths that are left, once a case has needed them.
+    allowed: Option<PolicyRoutes<'a>>,
     pool: Vec<LinkId>,
     /// Whether each link is in the stretch of the pool that is being made.
     is_listed: Vec<bool>,
@@ -52,6 +58,7 @@ impl<'a> Cases<'a> {
             ttl,
             graph: Graph::prepared(network, destination),
             survivors: Survivors::new(topology, destination),
+            allowed: None,
             pool: Vec::new(),
             is_listed: vec![false; topology.links().len()],
             tally: Tally::default(),
@@ -93,7 +100,7 @@ impl<'a> Cases<'a> {
             let scenarios =
                 choose(free, remaining).expect("fewer than all scenarios, which were counted");
             self.tally.add(fate, self.survivors.distance(*source), scenarios);
-            if fate.outcome > Outcome::Disconnected && scenarios > 0 {
+            if fate.is_at_fault() && scenarios > 0 {
                 let others = topology
                     .links()
                     .map(|(id, _)| id)
@@ -101,7 +108,9 @@ impl<'a> Cases<'a> {
                 let links = || failed.iter().copied().chain(others.take(remaining)).collect();
                 self.tally
                     .note_loss(*source, || Failures { links: links(), ..Failures::default() });
-                failed.iter().for_each(|&link| self.tally.blame(&Culprit::Link(link), scenarios));
+                failed
+                    .iter()
+                    .for_each(|&link| self.tally.blame(&Culprit::Link(link), fate, scenarios));
             }
         }
 
@@ -129,9 +138,9 @@ impl<'a> Cases<'a> {
             let fate = self.judge(source);
             self.list_telling_links(source, fate, 0);
             self.pool.drain(..).for_each(|link| concerned[link.index()].push(source));
-            match fate.outcome {
-                Outcome::Dropped | Outcome::Looped => always.push(source),
-                _ => intact.push((source, fate, self.survivors.distance(source))),
+            match fate.is_at_fault() {
+                true => always.push(source),
+                false => intact.push((source, fate, self.survivors.distance(source))),
             }
         }
 
@@ -152,9 +161,9 @@ impl<'a> Cases<'a> {
                 if !failures.switches.contains(&source) {
                     let fate = self.judge(source);
                     self.tally.add(fate, self.survivors.distance(source), 1);
-                    if fate.outcome > Outcome::Disconnected {
+                    if fate.is_at_fault() {
                         self.tally.note_loss(source, || failures.clone());
-                        self.tally.blame(culprit, 1);
+                        self.tally.blame(culprit, fate, 1);
                     }
                 }
             }
@@ -165,35 +174,50 @@ impl<'a> Cases<'a> {
         self.tally
     }
 
-    fn sources(&self) -> impl Iterator<Item = SwitchId> + use<> {
-        let destination = self.destination;
-        self.topology.switch_ids().filter(move |&source| source != destination)
+    fn sources(&self) -> impl Iterator<Item = SwitchId> + use<'a> {
+        let (topology, destination) = (self.topology, self.destination);
+        topology
+            .switch_ids()
+            .filter(move |&source| source != destination && topology.is_real(source))
     }
 
     fn fail(&mut self, links: &[LinkId]) {
         self.graph.fail(links);
         self.survivors.without(links, &self.graph.is_down);
+        self.allowed = None;
+    }
+
+    fn allowed(&mut self) -> &PolicyRoutes<'a> {
+        let is_up = |hop: Hop| !self.graph.is_down[hop.link.index()];
+        self.allowed
+            .get_or_insert_with(|| PolicyRoutes::new(self.topology, self.destination, is_up))
     }
 
     fn judge(&mut self, source: SwitchId) -> Fate {
         if self.survivors.distance(source).is_none() {
             return Fate::of(Outcome::Disconnected);
         }
-        match self.graph.pipeline.admit(source).map(|_| self.graph.fate_from(source)) {
+        let fate = match self.graph.pipeline.admit(source).map(|_| self.graph.fate_from(source)) {
             Ok(fate)
                 if fate.outcome != Outcome::Delivered || super::survives(self.ttl, fate.hops) =>
             {
                 fate
             }
             _ => Fate::of(Outcome::Dropped),
-        }
+        };
+        let is_excused = fate.outcome != Outcome::Delivered
+            && self.topology.has_policy()
+            && !self.allowed().reaches(source);
+        if is_excused { Fate::of(Outcome::Disconnected) } else { fate }
     }
 
     /// Appends to the pool the source's telling links, unless the pool has them from `start` on.
     fn list_telling_links(&mut self, source: SwitchId, fate: Fate, start: usize) {
-        if fate.outcome == Outcome::Disconnected {
+        if self.survivors.distance(source).is_none() {
             return;
         }
+        let is_lost_by_policy = self.topology.has_policy() && fate.outcome > Outcome::Disconnected;
+        let allowed = if is_lost_by_policy { self.allowed().path(source) } else { Vec::new() };
         self.pool[start..].iter().for_each(|link| self.is_listed[link.index()] = true);
         let mut list = |link: LinkId| {
             if !std::mem::replace(&mut self.is_listed[link.index()], true) {
@@ -203,7 +227,7 @@ impl<'a> Cases<'a> {
         if let Ok(packet) = self.graph.pipeline.admit(source) {
             self.graph.links_crossed(packet, &mut list);
         }
-        self.survivors.path(source).for_each(list);
+        self.survivors.path(source).chain(allowed.iter().map(|hop| hop.link)).for_each(list);
         self.pool[start..].iter().for_each(|link| self.is_listed[link.index()] = false);
     }
 }

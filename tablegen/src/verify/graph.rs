@@ -14,7 +14,9 @@ use rustc_hash::FxHashMap;
 
 use super::Outcome;
 use super::fate::{Fate, Toll};
-use super::pipeline::{Attempt, Network, Packet, Pipeline};
+use super::network::Network;
+use super::packet::{Attempt, Packet};
+use super::pipeline::Pipeline;
 use crate::grouped::Grouped;
 use crate::{LinkId, SwitchId};
 
@@ -88,10 +90,7 @@ impl<'a> Graph<'a> {
             destination,
             pipeline: Pipeline::new(network, destination),
             states: switches.clone().map(|_| State::new()).collect(),
-            packets: switches
-                .clone()
-                .map(|at| Packet { at, ingress_port: None, header: None })
-                .collect(),
+            packets: switches.clone().map(Packet::plain).collect(),
             others: FxHashMap::with_capacity_and_hasher(switches.len(), Default::default()),
             edges: Vec::with_capacity(4 * switches.len()),
             attempts: Vec::with_capacity(4 * switches.len()),
@@ -291,7 +290,8 @@ impl<'a> Graph<'a> {
     fn learn_edges(&mut self, id: usize) {
         let (packet, first) = (self.packets[id], self.edges.len() as EdgeId);
         for branch in 0..self.pipeline.branches(packet) {
-            self.add_edge(self.pipeline.route(packet, branch, &mut ()).ok().flatten());
+            let attempt = self.pipeline.route(packet, branch, &mut ());
+            self.add_edge(attempt.ok().flatten());
         }
         self.states[id].edges = first..self.edges.len() as EdgeId;
     }
@@ -307,7 +307,7 @@ impl<'a> Graph<'a> {
     #[inline(always)]
     fn state(&mut self, packet: Packet) -> StateId {
         match self.pipeline.simplify(packet) {
-            Packet { at, ingress_port: None, header: None } => at.index() as StateId,
+            packet if packet.is_plain() => packet.at.index() as StateId,
             packet => *self.others.entry(packet).or_insert_with(|| {
                 self.states.push(State::new());
                 self.packets.push(packet);

@@ -6,18 +6,24 @@
 mod cases;
 mod fate;
 mod graph;
+mod header;
+mod network;
+mod packet;
 mod pipeline;
 mod report;
 mod scope;
 #[cfg(test)]
 mod tests;
 mod trace;
+mod transition;
 
 use std::fmt;
 
+pub use self::header::Header;
 pub use self::report::{Culprit, Example, Report, Stretch};
 pub use self::scope::{Scenarios, Scope, TooManyCases, verify, verify_scope};
-pub use self::trace::{Header, Probe, Step, Trace, trace, trace_probe};
+pub use self::trace::{Probe, Step, Trace, trace, trace_probe};
+pub use self::transition::Transition;
 use crate::{LinkId, SwitchId, Topology};
 
 /// What has failed.
@@ -52,7 +58,7 @@ impl Failures {
 pub enum Outcome {
     /// It reaches its destination.
     Delivered,
-    /// No path is left, whatever the packet does.
+    /// No path is left, whatever the packet does. Between ASes, none that policy allows.
     Disconnected,
     /// A switch drops it, although a path is left.
     Dropped,

@@ -1,105 +1,34 @@
-//! What switches do with packets for one destination. It follows `p4src/shared/reroute.p4`.
+//! What switches do with packets for one destination. It follows `p4src/v1model/egress_port.p4`.
 
 use std::cell::OnceCell;
 
 use rustc_hash::FxHashMap;
 
-use crate::schemes::fcp::SlowPath;
-use crate::tables::ecycle::CycleId;
-use crate::tables::fcp::{FailureList, FcpRoute};
+use super::network::{Network, has_loopback};
+use super::packet::{Attempt, Observer, Packet, Reason, Repair, note};
+use crate::schemes::fcp::{Rows, SlowPath};
+use crate::tables::fcp::{FailureList, FcpBackup};
 use crate::tables::ports::Role;
 use crate::tables::routing::Next;
-use crate::tables::{DestinationTables, Row};
-use crate::topology::Hop;
-use crate::{End, LinkId, Port, SwitchId, Tables, Topology};
+use crate::tables::{DestinationTables, Row, Table};
+use crate::topology::Slope;
+use crate::{End, LinkId, Port, SwitchId};
 
-/// A packet as a switch receives it: all that its future depends on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Packet {
-    pub(super) at: SwitchId,
-    /// Nothing at the source, where it comes from a host.
-    pub(super) ingress_port: Option<Port>,
-    pub(super) header: Option<Repair>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Repair {
-    Fcp(FailureList),
-    Cycle(CycleId, u8),
-}
-
-/// A switch's choice of a port, before it knows whether that port is up.
-#[derive(Clone, Copy)]
-pub(super) struct Attempt {
-    pub(super) hop: Hop,
-    pub(super) header: Option<Repair>,
-    pub(super) is_repair: bool,
-    pub(super) via_controller: bool,
-}
-
-/// Why a switch drops a packet.
-pub(super) type Reason = &'static str;
-
-/// Hears of the rows that a packet matches.
-pub(super) trait Observer {
-    fn hit(&mut self, row: &impl Row);
-}
-
-impl Observer for () {
-    fn hit(&mut self, _: &impl Row) {}
-}
-
-fn note<'r, R: Row>(row: Option<&'r R>, observer: &mut impl Observer) -> Option<&'r R> {
-    row.inspect(|&row| observer.hit(row))
-}
-
-/// The tables, with everything that holds for all destinations looked up once.
-pub(super) struct Network<'a> {
-    pub(super) topology: &'a Topology,
-    tables: &'a Tables,
-    /// Whether each switch admits all its hosts.
-    can_send: Vec<bool>,
-    /// Whether every prefix of each switch leads to the right host.
-    can_receive: Vec<bool>,
-    /// For each hop, the role of the port that it arrives at, if a frame gets that far.
-    arrivals: Vec<Result<Role, Reason>>,
-    /// Whether no link arrives at an edge port, where a repair header would be dropped.
-    trusts_its_core: bool,
-}
-
-impl<'a> Network<'a> {
-    pub(super) fn new(topology: &'a Topology, tables: &'a Tables) -> Self {
-        let role = |end: End| tables.ports.roles.get(end.switch, end.port).map(|row| row.role);
-        let neighbor = |end: End| tables.ports.neighbors.get(end.switch, end.port);
-
-        let mut can_send = vec![true; topology.switches().len()];
-        let mut can_receive = can_send.clone();
-        for host in topology.hosts() {
-            can_send[host.at.switch.index()] &= role(host.at) == Some(Role::Edge);
-            can_receive[host.at.switch.index()] &=
-                host.routes().all(|prefix| tables.prefixes.get(&prefix) == Some(&host.at))
-                    && neighbor(host.at).is_some_and(|row| row.destination == host.mac);
-        }
-        let mut arrivals =
-            vec![Err("the egress port has no neighbour"); 2 * topology.links().len()];
-        let hops = topology.switch_ids().flat_map(|switch| topology.hops(switch));
-        for hop in hops.filter(|hop| neighbor(hop.from).is_some()) {
-            arrivals[hop.index()] = role(hop.to).ok_or("the next switch's port is not open");
-        }
-        let trusts_its_core = !arrivals.contains(&Ok(Role::Edge));
-        Self { topology, tables, can_send, can_receive, arrivals, trusts_its_core }
-    }
-}
+const NO_ROUTE: Reason = "no route";
+const NO_REPAIR: Reason = "the port is dead and has no repair";
 
 pub(super) struct Pipeline<'a> {
     network: &'a Network<'a>,
     destination: SwitchId,
-    rows: &'a DestinationTables,
+    /// The rows of a stale switch, and of an updated one. Outside a transition they are the same.
+    rows: [&'a DestinationTables; 2],
     /// Whether each switch has any interface route.
     is_diverting: Vec<bool>,
+    /// The destination, if it takes its packets whatever header they have.
+    sink: Option<SwitchId>,
     slow_path: Option<SlowPath<'a>>,
     /// What the slow path has installed.
-    installed: FxHashMap<FailureList, Vec<FcpRoute>>,
+    installed: FxHashMap<FailureList, Rows>,
     /// The switches that have an FCP route for each list, sorted. Nothing, if a packet without a
     /// header could be treated otherwise than one whose list has none.
     steering: OnceCell<Option<Vec<(FailureList, SwitchId)>>>,
@@ -107,13 +36,17 @@ pub(super) struct Pipeline<'a> {
 
 impl<'a> Pipeline<'a> {
     pub(super) fn new(network: &'a Network<'a>, destination: SwitchId) -> Self {
-        let rows = &network.tables.destinations[destination.index()];
+        let maps = [network.maps[0], network.maps[network.maps.len() - 1]];
+        let rows = maps.map(|tables| &*tables.destinations[destination.index()]);
         let mut is_diverting = vec![false; network.can_send.len()];
-        rows.interface_routes
-            .rows()
-            .iter()
-            .for_each(|row| is_diverting[row.switch().index()] = true);
+        for row in rows[..network.maps.len()].iter().flat_map(|rows| rows.interface_routes.rows()) {
+            is_diverting[row.switch().index()] = true;
+        }
+        let delivers = |rows: &&DestinationTables| {
+            rows.routes.get(destination, ()).is_some_and(|row| row.next == Next::Deliver)
+        };
         Self {
+            sink: rows.iter().all(delivers).then_some(destination),
             network,
             destination,
             rows,
@@ -131,62 +64,133 @@ impl<'a> Pipeline<'a> {
         } else if !self.network.can_receive[self.destination.index()] {
             Err("a prefix of the destination misses its host")
         } else {
-            Ok(Packet { at: source, ingress_port: None, header: None })
+            Ok(Packet::plain(source))
         }
     }
 
-    /// How many ways the flow's hash can send the packet, or 0 if it has arrived.
+    pub(super) fn is_transition(&self) -> bool {
+        self.network.maps.len() > 1
+    }
+
+    /// How many ways the flow's hash, and in a transition the switch's map, can send the packet.
+    /// It is 0 if the packet has arrived.
     pub(super) fn branches(&self, packet: Packet) -> usize {
-        match self.rows.routes.get(packet.at, ()).map(|row| row.next) {
-            Some(Next::Deliver) if packet.at == self.destination => 0,
+        self.members(packet, false)
+            + if self.is_transition() { self.members(packet, true) } else { 0 }
+    }
+
+    /// Whether a branch is one of an updated switch's, and which of that map's it is.
+    pub(super) fn split(&self, packet: Packet, branch: usize) -> (bool, usize) {
+        let updated = self.is_transition().then(|| branch.checked_sub(self.members(packet, false)));
+        updated.flatten().map_or((false, branch), |member| (true, member))
+    }
+
+    fn members(&self, packet: Packet, is_updated: bool) -> usize {
+        let (rows, target) = self.towards(packet, is_updated);
+        match rows.routes.get(packet.at, ()).map(|row| row.next) {
+            Some(Next::Deliver) if packet.at == target => 0,
             Some(Next::Spread(members)) => usize::from(members).max(1),
             _ => 1,
         }
     }
 
+    /// The switch that the packet's outer address names, and the rows for it.
+    fn towards(&self, packet: Packet, is_updated: bool) -> (&'a DestinationTables, SwitchId) {
+        match packet.header {
+            Some(Repair::Tunnel { waypoint, .. }) => (
+                &self.network.maps[usize::from(is_updated)].destinations[waypoint.index()],
+                waypoint,
+            ),
+            _ => (self.rows[usize::from(is_updated)], self.destination),
+        }
+    }
+
     /// The port that the packet is meant for, on one of its branches. Nothing, if it has arrived.
     pub(super) fn route(
-        &self,
+        &mut self,
         packet: Packet,
         branch: usize,
         observer: &mut impl Observer,
     ) -> Result<Option<Attempt>, Reason> {
-        let (rows, at) = (self.rows, packet.at);
-        let ordinary = match note(rows.routes.get(at, ()), observer).ok_or("no route")?.next {
+        let (is_updated, member) = self.split(packet, branch);
+        let ((rows, target), at) = (self.towards(packet, is_updated), packet.at);
+        let ordinary = match note(rows.routes.get(at, ()), observer).ok_or(NO_ROUTE)?.next {
             Next::Forward(port) => port,
             Next::Spread(_) => {
-                note(rows.members.get(at, branch as u16), observer).ok_or("no route")?.port
+                note(rows.members.get(at, member as u16), observer).ok_or(NO_ROUTE)?.port
             }
-            Next::Deliver if at == self.destination => return Ok(None),
+            Next::Deliver if at == target => return Ok(None),
             Next::Deliver => return Err("delivered at the wrong switch"),
         };
-        let (port, header) = match packet.header {
+        let (port, header) = self.steer(packet, ordinary, is_updated, observer)?;
+        let attempt = Attempt {
+            was_descending: packet.is_descending,
+            ..self.attempt(End { switch: at, port }, header, is_updated)?
+        };
+        match note(rows.forbidden_routes.get(at, port), observer) {
+            Some(_) => self.repair(attempt, observer).map(Some),
+            None => Ok(Some(attempt)),
+        }
+    }
+
+    /// The port and the header that the packet's header leads to.
+    fn steer(
+        &self,
+        Packet { at, ingress_port, header, .. }: Packet,
+        ordinary: Port,
+        is_updated: bool,
+        observer: &mut impl Observer,
+    ) -> Result<(Port, Option<Repair>), Reason> {
+        let (tables, rows) =
+            (self.network.maps[usize::from(is_updated)], self.rows[usize::from(is_updated)]);
+        let carried = match header {
+            Some(Repair::Tunnel { waypoint, .. }) => {
+                return has_loopback(tables, waypoint)
+                    .then_some((ordinary, header))
+                    .ok_or(NO_ROUTE);
+            }
             Some(Repair::Cycle(cycle, hops @ 2..)) => {
-                let row = note(self.network.tables.ports.cycle_routes.get(at, cycle), observer);
-                (row.ok_or("unknown cycle")?.port, Some(Repair::Cycle(cycle, hops - 1)))
+                let row = note(tables.ports.cycle_routes.get(at, cycle), observer);
+                return Ok((
+                    row.ok_or("unknown cycle")?.port,
+                    Some(Repair::Cycle(cycle, hops - 1)),
+                ));
             }
             Some(Repair::Fcp(list)) => {
-                let installed = self
-                    .installed
-                    .get(&list)
-                    .and_then(|rows| rows.iter().find(|row| row.switch == at));
-                let row = note(installed.or_else(|| rows.fcp_routes.get(at, list)), observer);
-                (row.map_or(ordinary, |row| row.port), packet.header)
+                let row = self.find(list, |rows| &rows.routes, &rows.fcp_routes, (at, list));
+                return Ok((note(row, observer).map_or(ordinary, |row| row.port), header));
             }
-            Some(Repair::Cycle(..)) | None => {
-                let row = note(
-                    packet.ingress_port.and_then(|port| rows.interface_routes.get(at, port)),
-                    observer,
-                );
-                (row.map_or(ordinary, |row| row.port), None)
+            Some(Repair::Route(ports, list)) => {
+                let segment = || self.find(list, |rows| &rows.segments, &rows.segments, (at, list));
+                let next = ports.split().or_else(|| note(segment(), observer)?.ports.split());
+                let (port, rest) = next.ok_or(NO_ROUTE)?;
+                return Ok((port, Some(Repair::Route(rest, list))));
             }
+            Some(Repair::Cost(cost)) => match note(rows.repair_paths.get(at, cost), observer) {
+                Some(row) => return Ok((row.onward.port, Some(Repair::Cost(row.onward.cost)))),
+                None => header,
+            },
+            Some(Repair::Cycle(..)) | None => None,
         };
-        Ok(Some(Attempt {
-            hop: self.hop(at, port)?,
-            header,
-            is_repair: false,
-            via_controller: false,
-        }))
+        let diversion =
+            note(ingress_port.and_then(|port| rows.interface_routes.get(at, port)), observer);
+        let port = diversion.map_or(ordinary, |row| row.port);
+        let cost = note(rows.path_costs.get(at, port), observer).map(|row| Repair::Cost(row.cost));
+        Ok((port, cost.or(carried)))
+    }
+
+    /// A row for packets that carry `list`: the slow path's, or else the compiled one.
+    fn find<'s, R: Row>(
+        &'s self,
+        list: FailureList,
+        installed: impl Fn(&'s Rows) -> &'s Vec<R>,
+        compiled: &'s Table<R>,
+        (switch, key): (SwitchId, R::Key),
+    ) -> Option<&'s R> {
+        let mut installed = self.installed.get(&list).into_iter().flat_map(installed);
+        installed
+            .find(|row| row.switch() == switch && row.key() == key)
+            .or_else(|| compiled.get(switch, key))
     }
 
     /// What the switch tries next when the port of `failed` is dead.
@@ -195,71 +199,145 @@ impl<'a> Pipeline<'a> {
         failed: Attempt,
         observer: &mut impl Observer,
     ) -> Result<Attempt, Reason> {
-        const NO_REPAIR: Reason = "the port is dead and has no repair";
-        let (rows, ports) = (self.rows, &self.network.tables.ports);
+        let map = usize::from(failed.is_updated);
+        let (rows, ports) = (self.rows[map], &self.network.maps[map].ports);
         let End { switch, port: dead } = failed.hop.from;
-        let carried = match failed.header {
-            Some(Repair::Fcp(list)) => list,
+        let mut via_controller = failed.via_controller;
+        let mut carry = |list, observer: &mut _| {
+            let (backup, has_asked) = self.fcp_backup(failed, list, observer)?;
+            via_controller |= has_asked;
+            Ok::<_, Reason>(backup.map(|row| (row.port, Some(Repair::Fcp(row.extended)))))
+        };
+
+        let (port, header) = match failed.header {
+            Some(Repair::Fcp(list) | Repair::Route(_, list)) => {
+                carry(list, observer)?.ok_or(NO_REPAIR)?
+            }
             _ if failed.is_repair => return Err("the repair's port is dead too"),
-            Some(Repair::Cycle(..)) => return Err(NO_REPAIR),
-            None => FailureList::default(),
+            Some(Repair::Cycle(..) | Repair::Tunnel { .. }) => return Err(NO_REPAIR),
+            Some(Repair::Cost(_)) => {
+                let onward =
+                    note(rows.cost_backups.get(switch, dead), observer).ok_or(NO_REPAIR)?.onward;
+                (onward.port, Some(Repair::Cost(onward.cost)))
+            }
+            None => {
+                let ride = |observer: &mut _| {
+                    let exception =
+                        note(rows.cycle_exceptions.get(switch, dead), observer).map(|row| row.ride);
+                    exception.or_else(|| {
+                        note(ports.cycle_starts.get(switch, dead), observer).map(|row| row.ride)
+                    })
+                };
+                if let Some(row) = note(rows.cycle_tunnels.get(switch, dead), observer) {
+                    (
+                        row.port,
+                        Some(Repair::Tunnel {
+                            source: switch,
+                            waypoint: row.waypoint,
+                            cycle: row.cycle,
+                        }),
+                    )
+                } else if let Some(carried) = carry(FailureList::default(), observer)? {
+                    carried
+                } else if let Some(ride) = ride(observer) {
+                    (ride.port, Some(Repair::Cycle(ride.cycle, ride.hops)))
+                } else {
+                    (
+                        note(rows.backup_routes.get(switch, dead), observer).ok_or(NO_REPAIR)?.port,
+                        None,
+                    )
+                }
+            }
         };
+        let attempt = self.attempt(End { switch, port }, header, failed.is_updated)?;
+        Ok(Attempt { is_repair: true, via_controller, ..attempt })
+    }
 
-        let mut backup = note(rows.fcp_backups.get(switch, (carried, dead)), observer).copied();
-        let via_controller =
-            backup.is_none() && note(ports.fcp_misses.get(switch, dead), observer).is_some();
-        if via_controller {
-            let answer = self
-                .slow_path()
-                .repair(failed.hop.from, carried)
-                .ok_or("the controller finds no path")?;
-            self.installed.extend(answer.backups.first().map(|row| (row.extended, answer.routes)));
-            backup = note(answer.backups.first(), observer).copied();
+    /// The FCP backup for a packet that carries `list`, and whether the controller had to be asked.
+    fn fcp_backup(
+        &mut self,
+        failed: Attempt,
+        list: FailureList,
+        observer: &mut impl Observer,
+    ) -> Result<(Option<FcpBackup>, bool), Reason> {
+        let (map, End { switch, port }) = (usize::from(failed.is_updated), failed.hop.from);
+        let backup = note(self.rows[map].fcp_backups.get(switch, (list, port)), observer).copied();
+        if backup.is_some()
+            || note(self.network.maps[map].ports.fcp_misses.get(switch, port), observer).is_none()
+        {
+            return Ok((backup, false));
+        } else if self.is_transition() {
+            return Err("it needs the controller, which has no one map to answer from");
         }
+        let answer =
+            self.slow_path().repair(failed.hop.from, list).ok_or("the controller finds no path")?;
+        let backup = answer.backups[0];
+        observer.hit(&backup);
+        let installed = self.installed.entry(backup.extended).or_default();
+        if !installed.backups.contains(&backup) {
+            installed.backups.push(backup);
+            installed.routes.extend(answer.routes);
+            installed.source_routes.extend(answer.source_routes);
+            installed.segments.extend(answer.segments);
+        }
+        Ok((Some(backup), true))
+    }
 
-        let ride = |observer: &mut _| {
-            let exception =
-                note(rows.cycle_exceptions.get(switch, dead), observer).map(|row| row.ride);
-            exception.or_else(|| {
-                note(ports.cycle_starts.get(switch, dead), observer).map(|row| row.ride)
-            })
+    /// The header that the packet leaves with, once its port is known to be up.
+    pub(super) fn depart(&self, attempt: &Attempt, observer: &mut impl Observer) -> Option<Repair> {
+        let (map, End { switch, port }) = (usize::from(attempt.is_updated), attempt.hop.from);
+        if note(self.network.maps[map].ports.exits.get(switch, port), observer).is_some() {
+            return None;
+        }
+        let list = match attempt.header {
+            _ if self.rows[map].source_routes.rows().is_empty() && self.installed.is_empty() => {
+                return attempt.header;
+            }
+            None => FailureList::default(),
+            Some(Repair::Fcp(list)) if attempt.is_repair => list,
+            header => return header,
         };
-        let (port, header) = if let Some(row) = backup {
-            (row.port, Some(Repair::Fcp(row.extended)))
-        } else if failed.header.is_some() {
-            return Err(NO_REPAIR);
-        } else if let Some(ride) = ride(observer) {
-            (ride.port, Some(Repair::Cycle(ride.cycle, ride.hops)))
-        } else {
-            (note(rows.backup_routes.get(switch, dead), observer).ok_or(NO_REPAIR)?.port, None)
-        };
-        let via_controller = via_controller || failed.via_controller;
-        Ok(Attempt { hop: self.hop(switch, port)?, header, is_repair: true, via_controller })
+        let row = self.find(
+            list,
+            |rows| &rows.source_routes,
+            &self.rows[map].source_routes,
+            (switch, (list, port)),
+        );
+        note(row, observer).map(|row| Repair::Route(row.ports, list)).or(attempt.header)
     }
 
     /// The packet as the next switch receives it.
-    pub(super) fn cross(&self, Attempt { hop, header, .. }: Attempt) -> Result<Packet, Reason> {
-        if self.network.arrivals[hop.index()]? == Role::Edge && header.is_some() {
+    pub(super) fn cross(&self, attempt: Attempt) -> Result<Packet, Reason> {
+        let End { switch: at, port } = attempt.hop.to;
+        let header = match self.depart(&attempt, &mut ()) {
+            Some(Repair::Tunnel { waypoint, cycle, .. }) if waypoint == at => {
+                Some(Repair::Cycle(cycle, 2))
+            }
+            header => header,
+        };
+        if self.network.arrivals[attempt.hop.index()]? == Role::Edge && header.is_some() {
             return Err("a repair header on an edge port");
         }
-        Ok(Packet { at: hop.to.switch, ingress_port: Some(hop.to.port), header })
+        let is_descending =
+            attempt.was_descending || matches!(attempt.slope, Slope::Down | Slope::Across);
+        Ok(Packet { at, ingress_port: Some(port), header, is_descending })
     }
 
     /// The packet without what can no longer affect it, so that more packets compare equal.
     #[inline]
     pub(super) fn simplify(&self, packet: Packet) -> Packet {
-        if packet.ingress_port.is_none() && packet.header.is_none() {
-            return packet;
-        }
-        let is_spent =
-            packet.at == self.destination || matches!(packet.header, Some(Repair::Cycle(_, ..2)));
-        let header = packet.header.filter(|_| !is_spent);
-        let diverts = |&port: &Port| {
-            header.is_none()
-                && self.is_diverting[packet.at.index()]
-                && self.rows.interface_routes.get(packet.at, port).is_some()
+        let header = match packet.header {
+            _ if packet.is_plain() => return packet,
+            Some(Repair::Tunnel { .. }) => return Packet { ingress_port: None, ..packet },
+            _ if Some(packet.at) == self.sink => return Packet::plain(packet.at),
+            Some(Repair::Cycle(_, ..2)) => None,
+            header => header,
         };
-        Packet { at: packet.at, ingress_port: packet.ingress_port.filter(diverts), header }
+        let diverts = |&port: &Port| {
+            self.is_diverting[packet.at.index()]
+                && self.rows.iter().any(|rows| rows.interface_routes.get(packet.at, port).is_some())
+        };
+        Packet { ingress_port: packet.ingress_port.filter(diverts), header, ..packet }
     }
 
     /// Whether the packet has an FCP header that makes a difference at `these` switches only.
@@ -268,21 +346,27 @@ impl<'a> Pipeline<'a> {
         packet: &Packet,
         these: impl Fn(SwitchId) -> bool,
     ) -> bool {
-        let Some(Repair::Fcp(list)) = packet.header else { return false };
+        let (Some(Repair::Fcp(list)), false) = (packet.header, packet.is_descending) else {
+            return false;
+        };
         let steering = self.steering.get_or_init(|| {
+            let rows = self.rows[0];
             let mut steering: Vec<_> =
-                self.rows.fcp_routes.rows().iter().map(|row| (row.failures, row.switch)).collect();
+                rows.fcp_routes.rows().iter().map(|row| (row.failures, row.switch)).collect();
             steering.sort_unstable();
-            (self.network.trusts_its_core && self.rows.interface_routes.rows().is_empty())
+            let is_only_fcp =
+                rows.interface_routes.rows().is_empty() && rows.source_routes.rows().is_empty();
+            (self.network.trusts_its_core && is_only_fcp && !self.is_transition())
                 .then_some(steering)
         });
         steering.as_ref().is_some_and(|steering| {
             let from_list = &steering[steering.partition_point(|&(other, _)| other < list)..];
+            let mut installed = self.installed.get(&list).into_iter().flat_map(|rows| &rows.routes);
             from_list
                 .iter()
                 .take_while(|&&(other, _)| other == list)
                 .all(|&(_, switch)| these(switch))
-                && self.installed.get(&list).into_iter().flatten().all(|row| these(row.switch))
+                && installed.all(|row| these(row.switch))
         })
     }
 
@@ -297,10 +381,28 @@ impl<'a> Pipeline<'a> {
     }
 
     fn slow_path(&mut self) -> &mut SlowPath<'a> {
-        self.slow_path.get_or_insert_with(|| SlowPath::new(self.network.topology, self.destination))
+        let Network { topology, maps, .. } = self.network;
+        self.slow_path
+            .get_or_insert_with(|| SlowPath::new(topology, maps[0].scheme, self.destination))
     }
 
-    fn hop(&self, switch: SwitchId, port: Port) -> Result<Hop, Reason> {
-        self.network.topology.hop(End { switch, port }).ok_or("the egress port leads to no switch")
+    fn attempt(
+        &self,
+        from: End,
+        header: Option<Repair>,
+        is_updated: bool,
+    ) -> Result<Attempt, Reason> {
+        let topology = self.network.topology;
+        let hop = topology.hop(from).ok_or("the egress port leads to no switch")?;
+        let slope = topology.slope(hop);
+        Ok(Attempt {
+            hop,
+            slope,
+            header,
+            was_descending: false,
+            is_updated,
+            is_repair: false,
+            via_controller: false,
+        })
     }
 }

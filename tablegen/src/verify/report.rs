@@ -24,14 +24,21 @@ pub struct Report {
     pub looped: u64,
     /// The delivered cases that need FCP's slow path.
     pub via_controller: u64,
+    /// The delivered cases in which a repair has an AS carry the packet against its policy.
+    pub against_policy: u64,
     /// The stretch of the delivered cases that meet a failure, if there are any.
     pub stretch: Option<Stretch>,
     /// The most links between switches that a delivered packet crosses.
     pub longest_path: u32,
     /// The failures that lose packets, each with its number of lost cases, the worst first.
     pub unprotected: Vec<(Culprit, u64)>,
-    /// The first few dropped and looped cases.
+    /// The first few cases that are dropped, looped or against policy.
     pub examples: Vec<Example>,
+    /// A report of its own for each of the [`exit_networks`](Topology::exit_networks), in which a
+    /// case is a scenario and a live switch.
+    pub exits: Vec<Report>,
+    /// Whether policy or differing maps may leave a scheme no way round a link that has one.
+    pub(super) is_best_effort: bool,
 }
 
 /// The cost of a packet's dearest branch, over that of the shortest path that is left.
@@ -54,6 +61,8 @@ pub enum Culprit {
     Switch(SwitchId),
     /// A shared-risk group.
     RiskGroup(String),
+    /// A change of map.
+    Transition,
 }
 
 impl Culprit {
@@ -63,6 +72,7 @@ impl Culprit {
             Self::Link(id) => format!("link {}", topology.link_name(*id).join(" - ")),
             Self::Switch(id) => format!("switch {}", topology.switch(*id).name),
             Self::RiskGroup(name) => format!("group {name}"),
+            Self::Transition => "the change of map".into(),
         }
     }
 }
@@ -82,16 +92,20 @@ pub struct Example {
 }
 
 impl Report {
-    /// Whether every packet that has a path arrives.
+    /// Whether every packet that has a path arrives, and within policy.
     pub fn passed(&self) -> bool {
-        self.dropped == 0 && self.looped == 0
+        self.dropped + self.looped + self.against_policy == 0 && self.exits.iter().all(Self::passed)
     }
 
     /// Whether this report on single links is what `scheme` promises: that nothing loops, and
     /// unless it is a baseline without full cover, that everything arrives with no controller.
+    /// Between ASes, and where maps differ, no scheme promises that much.
     pub fn keeps_promise_of(&self, scheme: Scheme) -> bool {
+        let must_deliver = scheme.protects_every_link() && !self.is_best_effort;
         self.looped == 0
-            && (!scheme.protects_every_link() || self.dropped + self.via_controller == 0)
+            && (!must_deliver || self.dropped + self.via_controller == 0)
+            && (!scheme.obeys_policy() || self.against_policy == 0)
+            && self.exits.iter().all(|exits| exits.keeps_promise_of(scheme))
     }
 
     /// The smallest TTL with which every delivered packet arrives.
@@ -106,6 +120,7 @@ pub(super) struct Tally {
     /// By outcome.
     counts: [u64; 4],
     via_controller: u64,
+    against_policy: u64,
     repaired: u64,
     stretch_sum: f64,
     worst_stretch: f64,
@@ -121,7 +136,9 @@ impl Tally {
         if let (Outcome::Delivered, Some(shortest), 1..) = (fate.outcome, shortest, cases) {
             self.longest_path = self.longest_path.max(fate.hops);
             self.via_controller += cases * u64::from(fate.via_controller);
-            if fate.is_repaired {
+            self.against_policy += cases * u64::from(fate.breaks_policy);
+            // From an exit's own switch, the shortest path costs nothing.
+            if fate.is_repaired && shortest.0 > 0 {
                 let stretch = fate.cost.0 as f64 / shortest.0 as f64;
                 self.repaired += cases;
                 self.stretch_sum += stretch * cases as f64;
@@ -136,7 +153,13 @@ impl Tally {
         }
     }
 
-    pub(super) fn blame(&mut self, culprit: &Culprit, cases: u64) {
+    pub(super) fn blame(&mut self, culprit: &Culprit, fate: Fate, cases: u64) {
+        if fate.outcome != Outcome::Delivered {
+            self.add_blame(culprit, cases);
+        }
+    }
+
+    fn add_blame(&mut self, culprit: &Culprit, cases: u64) {
         let total = self.blamed.entry(culprit.clone()).or_default();
         *total = total.saturating_add(cases);
     }
@@ -145,11 +168,12 @@ impl Tally {
     pub(super) fn merge(&mut self, other: &Self) {
         self.counts.iter_mut().zip(other.counts).for_each(|(count, more)| *count += more);
         self.via_controller += other.via_controller;
+        self.against_policy += other.against_policy;
         self.repaired += other.repaired;
         self.stretch_sum += other.stretch_sum;
         self.worst_stretch = self.worst_stretch.max(other.worst_stretch);
         self.longest_path = self.longest_path.max(other.longest_path);
-        other.blamed.iter().for_each(|(culprit, &cases)| self.blame(culprit, cases));
+        other.blamed.iter().for_each(|(culprit, &cases)| self.add_blame(culprit, cases));
     }
 
     pub(super) fn into_report(self, examples: Vec<Example>) -> Report {
@@ -164,10 +188,13 @@ impl Tally {
             dropped,
             looped,
             via_controller: self.via_controller,
+            against_policy: self.against_policy,
             stretch: (self.repaired > 0).then_some(Stretch { mean, worst: self.worst_stretch }),
             longest_path: self.longest_path,
             unprotected,
             examples,
+            exits: Vec::new(),
+            is_best_effort: false,
         }
     }
 }

@@ -1,15 +1,14 @@
 //! What to verify, and the run over all destinations.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
 use super::cases::{Cases, Scenario};
-use super::pipeline::Network;
+use super::network::Network;
 use super::report::{EXAMPLES, Tally};
-use super::{Culprit, Example, Failures, Probe, Report, trace_probe};
-use crate::{Tables, Topology};
+use super::{Culprit, Example, Failures, Probe, Report};
+use crate::{Scheme, Tables, Topology};
 
 /// The failures to try.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,29 +66,64 @@ pub fn verify(topology: &Topology, tables: &Tables) -> Report {
 pub fn verify_scope(
     topology: &Topology,
     tables: &Tables,
-    Scope { scenarios, ttl }: Scope,
+    scope: Scope,
     progress: impl Fn(usize, usize) + Sync,
 ) -> Result<Report, TooManyCases> {
-    let destinations: Vec<_> = topology.switch_ids().collect();
-    let listed = match scenarios {
-        Scenarios::Switches => dead_switches(topology),
-        Scenarios::RiskGroups => risk_groups(topology),
+    let mut report = verify_one(topology, tables, scope, &progress)?;
+    if topology.beyond_exits().is_none() {
+        let exits =
+            topology.exit_networks().map(|network| verify_one(&network, tables, scope, &|_, _| {}));
+        report.exits = exits.collect::<Result<_, _>>()?;
+    }
+    Ok(report)
+}
+
+type Progress<'a> = dyn Fn(usize, usize) + Sync + 'a;
+
+fn verify_one(
+    topology: &Topology,
+    tables: &Tables,
+    Scope { scenarios, ttl }: Scope,
+    progress: &Progress,
+) -> Result<Report, TooManyCases> {
+    let network = Network::new(topology, tables);
+    let mut report = match scenarios {
+        Scenarios::Switches => run_each(&network, &dead_switches(topology), ttl, progress),
+        Scenarios::RiskGroups => run_each(&network, &risk_groups(topology), ttl, progress),
         Scenarios::Links(count) => {
-            let pairs = (destinations.len() * (destinations.len() - 1)) as u64;
-            choose(topology.links().len(), count)
-                .and_then(|ways| ways.checked_mul(pairs))
-                .ok_or(TooManyCases)?;
-            Vec::new()
+            let switches = topology.switches().len() as u64;
+            let cases = choose(topology.links().len(), count)
+                .and_then(|ways| ways.checked_mul(switches * (switches - 1)));
+            cases.ok_or(TooManyCases)?;
+            run(&network, ttl, progress, &|cases| cases.any_links(count))
         }
     };
+    report.is_best_effort =
+        topology.has_policy() || tables.scheme == Scheme::SrFcp && topology.has_differing_maps();
+    Ok(report)
+}
 
-    let (network, done) = (Network::new(topology, tables), AtomicUsize::new(0));
+pub(super) fn run_each(
+    network: &Network,
+    scenarios: &[Scenario],
+    ttl: u8,
+    progress: &Progress,
+) -> Report {
+    run(network, ttl, progress, &|cases| cases.each_of(scenarios))
+}
+
+fn run(
+    network: &Network,
+    ttl: u8,
+    progress: &Progress,
+    tally: &(dyn Fn(Cases) -> Tally + Sync),
+) -> Report {
+    let topology = network.topology;
+    let destinations =
+        topology.beyond_exits().map_or_else(|| topology.switch_ids().collect(), |only| vec![only]);
+    let done = AtomicUsize::new(0);
     let count = |&destination: &_| {
-        let cases = Cases::new(&network, destination, ttl);
-        let tally = match scenarios {
-            Scenarios::Links(count) => cases.any_links(count),
-            _ => cases.each_of(&listed),
-        };
+        let tally = tally(Cases::new(network, destination, ttl));
         progress(done.fetch_add(1, Ordering::Relaxed) + 1, destinations.len());
         tally
     };
@@ -103,12 +137,12 @@ pub fn verify_scope(
             total.merge(&tally);
             for (source, failures) in tally.losses.into_iter().take(EXAMPLES - examples.len()) {
                 let probe = Probe { ttl, ..Probe::new(source, destination) };
-                let trace = trace_probe(topology, tables, &probe, &failures);
+                let trace = super::trace::follow(network, &probe, &failures);
                 examples.push(Example { failures, source, destination, trace });
             }
         }
     }
-    Ok(total.into_report(examples))
+    total.into_report(examples)
 }
 
 fn dead_switches(topology: &Topology) -> Vec<Scenario> {
@@ -117,18 +151,13 @@ fn dead_switches(topology: &Topology) -> Vec<Scenario> {
         failures: Failures { switches: vec![switch], ..Failures::default() },
         links: topology.hops(switch).iter().map(|hop| hop.link).collect(),
     };
-    topology.switch_ids().map(scenario).collect()
+    topology.switch_ids().filter(|&switch| topology.is_real(switch)).map(scenario).collect()
 }
 
 fn risk_groups(topology: &Topology) -> Vec<Scenario> {
-    let mut groups = BTreeMap::<_, Vec<_>>::new();
-    for (id, link) in topology.links() {
-        link.risk_groups.iter().for_each(|group| groups.entry(group).or_default().push(id));
-    }
-    let scenario = |(name, mut links): (&String, Vec<_>)| {
-        links.dedup();
+    let scenario = |(name, links): (&str, Vec<_>)| {
         let failures = Failures { links: links.clone(), ..Failures::default() };
-        Scenario { culprit: Culprit::RiskGroup(name.clone()), failures, links }
+        Scenario { culprit: Culprit::RiskGroup(name.into()), failures, links }
     };
-    groups.into_iter().map(scenario).collect()
+    topology.risk_groups().into_iter().map(scenario).collect()
 }

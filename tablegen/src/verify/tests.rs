@@ -5,7 +5,8 @@ use proptest::prelude::*;
 use crate::tables::routing::Next;
 use crate::tables::{DestinationTables, Row, Table};
 use crate::testing::{
-    configured_networks, example, pairs, parse, path, seeded, shortest, trace_named, verified,
+    configured_networks, example, networks_of_ases, pairs, parse, path, seeded, shortest,
+    trace_named, verified,
 };
 use crate::{
     Culprit, Failures, Header, LinkId, Outcome, Port, Probe, Scenarios, Scheme, Scope, Tables,
@@ -64,6 +65,12 @@ fn deleting_any_one_entry_of_abilene_fails() {
         damaged.prefixes.remove(prefix);
         assert_eq!(verify(&topology, &damaged).dropped, 140);
     }
+}
+
+#[test]
+fn deleting_any_one_backup_of_ccp_or_sr_fcp_fails() {
+    assert_noticed(Scheme::Ccp, |t, d| &mut rows(t, d).cost_backups, delete);
+    assert_noticed(Scheme::SrFcp, |t, d| &mut rows(t, d).fcp_backups, delete);
 }
 
 #[test]
@@ -197,7 +204,7 @@ proptest! {
 
     #[test]
     fn counting_agrees_with_tracing_every_case(
-        topology in configured_networks().prop_filter("brute force is slow", |net| net.links().len() < 12),
+        topology in prop_oneof![2 => configured_networks(), 1 => networks_of_ases()].prop_filter("brute force is slow", |net| net.links().len() < 12),
         damages in prop::collection::vec((any::<usize>(), any::<usize>(), 1..4_u16), 0..3),
         scheme in prop::sample::select(Scheme::all().collect::<Vec<_>>()),
         scenarios in prop_oneof![(0..4_usize).prop_map(Scenarios::Links), Just(Scenarios::Switches), Just(Scenarios::RiskGroups)],
@@ -216,13 +223,13 @@ proptest! {
             routes[row].next = Next::Forward(Port(port));
         }
 
-        let (mut counts, mut slow, mut stretches) = ([0; 4], 0, Vec::new());
+        let (mut counts, mut slow, mut valleys, mut stretches) = ([0; 4], 0, 0, Vec::new());
         for failures in listed(&topology, scenarios) {
             for (from, to) in pairs(&topology).filter(|(a, b)| failures.switches.iter().all(|dead| dead != a && dead != b)) {
                 let probe = Probe { ttl, ..Probe::new(from, to) };
                 let trace = trace_probe(&topology, &tables, &probe, &failures);
                 let shortest = shortest(&topology, from, to, &failures);
-                prop_assert_eq!(trace.outcome == Outcome::Disconnected, shortest.is_none());
+                prop_assert!(topology.has_policy() || (trace.outcome == Outcome::Disconnected) == shortest.is_none());
                 counts[trace.outcome as usize] += 1;
 
                 // No flow fares worse than the worst branch.
@@ -230,6 +237,7 @@ proptest! {
                 prop_assert!(flow.outcome <= trace.outcome);
                 if trace.outcome == Outcome::Delivered {
                     slow += u64::from(trace.via_controller);
+                    valleys += u64::from(trace.steps.iter().any(|step| step.breaks_policy));
                     if trace.steps.iter().any(|step| matches!(step.header, Some(Header::Fcp(_)))) {
                         stretches.push(trace.cost.0 as f64 / shortest.unwrap() as f64);
                     }
@@ -238,10 +246,10 @@ proptest! {
         }
 
         let report = verified(&topology, &tables, Scope { scenarios, ttl });
-        prop_assert_eq!([report.delivered, report.disconnected, report.dropped, report.looped], counts);
-        prop_assert_eq!(report.via_controller, slow);
+        prop_assert_eq!([report.delivered, report.disconnected, report.dropped, report.looped], counts, "{} {:?} {}\n{}", scheme, scenarios, ttl, topology.to_yaml());
+        prop_assert_eq!((report.via_controller, report.against_policy), (slow, valleys));
         prop_assert_eq!(report.examples.is_empty(), report.passed());
-        prop_assert!(report.examples.iter().all(|lost| lost.trace.outcome > Outcome::Disconnected));
+        prop_assert!(report.examples.iter().all(|lost| lost.trace.outcome > Outcome::Disconnected || lost.trace.steps.iter().any(|step| step.breaks_policy)));
         let has_one_branch = tables.destinations.iter().all(|rows| rows.members.rows().is_empty());
         if let Some(stretch) = report.stretch.filter(|_| scheme == Scheme::Fcp && has_one_branch) {
             prop_assert!((stretch.mean - stretches.iter().sum::<f64>() / stretches.len() as f64).abs() < 1e-9);

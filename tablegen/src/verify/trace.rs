@@ -4,11 +4,14 @@ use std::collections::HashSet;
 
 use super::fate::Fate;
 use super::graph::{Graph, MAX_ATTEMPTS};
-use super::pipeline::{Attempt, Network, Observer, Packet, Reason, Repair};
-use super::{Failures, Outcome, survives};
+use super::network::Network;
+use super::packet::{Attempt, Observer, Packet, Reason, Repair};
+use super::{Failures, Header, Outcome, survives};
+use crate::paths::PolicyRoutes;
 use crate::tables::Row;
 use crate::tables::routing::member_for;
-use crate::{Cost, Entry, LinkId, Port, SwitchId, Tables, Topology};
+use crate::topology::{Hop, loopback};
+use crate::{Cost, Entry, Port, SwitchId, Tables, Topology};
 
 /// The packet to follow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,35 +63,10 @@ pub struct Step {
     pub port: Option<Port>,
     /// The repair header that it left with.
     pub header: Option<Header>,
-}
-
-/// A repair header.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Header {
-    /// The failed links that the packet has met, in order.
-    Fcp(Vec<LinkId>),
-    /// The packet is on a cycle.
-    Cycle {
-        /// The cycle.
-        id: u32,
-        /// How many links away the terminator is.
-        hops: u8,
-    },
-}
-
-impl Header {
-    /// The header in words, with links by their names.
-    pub fn describe(&self, topology: &Topology) -> String {
-        match self {
-            Self::Fcp(links) => {
-                let names: Vec<_> =
-                    links.iter().map(|&id| topology.link_name(id).join(" - ")).collect();
-                format!("failures [{}]", names.join(", "))
-            }
-            Self::Cycle { id, hops } => format!("cycle {id}, hop count {hops}"),
-        }
-    }
+    /// In a transition, whether the switch used the new map.
+    pub is_updated: Option<bool>,
+    /// Whether its AS passed the packet from a peer or a provider to another.
+    pub breaks_policy: bool,
 }
 
 impl Trace {
@@ -123,8 +101,12 @@ pub fn trace_probe(
     probe: &Probe,
     failures: &Failures,
 ) -> Trace {
-    let network = Network::new(topology, tables);
-    let mut graph = Graph::new(&network, probe.destination);
+    follow(&Network::new(topology, tables), probe, failures)
+}
+
+pub(super) fn follow(network: &Network, probe: &Probe, failures: &Failures) -> Trace {
+    let topology = network.topology;
+    let mut graph = Graph::new(network, probe.destination);
     let down: Vec<_> =
         topology.links().map(|(id, _)| id).filter(|&id| failures.is_down(topology, id)).collect();
     graph.fail(&down);
@@ -145,8 +127,15 @@ pub fn trace_probe(
 
     let parts = failures.parts(topology);
     let is_cut_off = is_dead || parts[probe.source.index()] != parts[probe.destination.index()];
-    let outcome =
-        if is_cut_off { Outcome::Disconnected } else { ending.unwrap_or(Outcome::Dropped) };
+    let is_excused = topology.has_policy() && ending != Ok(Outcome::Delivered) && {
+        let is_up = |hop: Hop| !tracer.graph.is_down[hop.link.index()];
+        !PolicyRoutes::new(topology, probe.destination, is_up).reaches(probe.source)
+    };
+    let outcome = if is_cut_off || is_excused {
+        Outcome::Disconnected
+    } else {
+        ending.unwrap_or(Outcome::Dropped)
+    };
     Trace { outcome, drop_reason: ending.err(), ..tracer.trace }
 }
 
@@ -158,7 +147,15 @@ struct Tracer<'a> {
 
 impl Tracer<'_> {
     fn arrive(&mut self, switch: SwitchId) {
-        self.trace.steps.push(Step { switch, entries: Vec::new(), port: None, header: None });
+        let (entries, port, header) = (Vec::new(), None, None);
+        self.trace.steps.push(Step {
+            switch,
+            entries,
+            port,
+            header,
+            is_updated: None,
+            breaks_policy: false,
+        });
     }
 
     fn follow(&mut self, mut packet: Packet) -> Result<Outcome, Reason> {
@@ -173,19 +170,20 @@ impl Tracer<'_> {
             let (here, mut entries) = (self.trace.steps.len() - 1, Vec::new());
             let branch = self.pick_branch(packet, by_length);
             let attempt = self.attempt(packet, branch, &mut entries);
-            self.trace.steps[here].entries = entries;
+            let (pipeline, step) = (&mut self.graph.pipeline, &mut self.trace.steps[here]);
+            step.entries = entries;
+            let has_choice = pipeline.is_transition() && pipeline.branches(packet) > 0;
+            step.is_updated = has_choice.then(|| pipeline.split(packet, branch).0);
             let attempt = attempt?;
             if (is_mortal || attempt.is_none()) && !survives(ttl, here as u32) {
                 return Err("the TTL has run out");
             }
             let Some(attempt) = attempt else { return Ok(Outcome::Delivered) };
 
-            packet = self.graph.pipeline.cross(attempt)?;
-            self.trace.steps[here].port = Some(attempt.hop.from.port);
-            self.trace.steps[here].header = attempt.header.map(|header| match header {
-                Repair::Fcp(list) => Header::Fcp(self.graph.pipeline.links(list)),
-                Repair::Cycle(id, hops) => Header::Cycle { id: id.0, hops },
-            });
+            let header = pipeline.depart(&attempt, &mut step.entries);
+            packet = pipeline.cross(attempt)?;
+            (step.port, step.breaks_policy) = (Some(attempt.hop.from.port), attempt.is_valley());
+            step.header = header.map(|header| Header::of(header, pipeline));
             self.trace.cost = self.trace.cost + attempt.hop.cost();
             self.trace.via_controller |= attempt.via_controller;
             self.arrive(packet.at);
@@ -196,6 +194,10 @@ impl Tracer<'_> {
     fn pick_branch(&mut self, packet: Packet, by_length: bool) -> usize {
         let branches = self.graph.pipeline.branches(packet);
         if let Some(hash) = self.probe.flow_hash {
+            let hash = match packet.header {
+                Some(Repair::Tunnel { source, waypoint, .. }) => tunnel_hash(source, waypoint),
+                _ => hash,
+            };
             return member_for(hash, packet.at, branches);
         }
         let badness = |&branch: &usize| {
@@ -206,6 +208,7 @@ impl Tracer<'_> {
             (
                 fate.outcome,
                 by_length.then_some(fate.hops),
+                fate.breaks_policy,
                 fate.via_controller,
                 fate.cost,
                 fate.is_repaired,
@@ -232,4 +235,10 @@ impl Tracer<'_> {
         }
         Err("the switch goes round in circles")
     }
+}
+
+/// To the switches on its way, a tunnel is one flow of GRE, which has no ports.
+fn tunnel_hash(source: SwitchId, waypoint: SwitchId) -> u32 {
+    let [from, to] = [source, waypoint].map(|switch| loopback(switch).octets());
+    crc32fast::hash(&[&from[..], &to, &[47, 0, 0, 0, 0]].concat())
 }

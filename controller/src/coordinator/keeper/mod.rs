@@ -28,7 +28,8 @@ const QUEUED_PACKETS: usize = 1024;
 /// What a switch should hold.
 #[derive(Clone)]
 pub(super) struct Desired {
-    /// Its maps, the current one first, with its id in each. A bank without one is left as it is.
+    /// Its maps, with its id in each. The ports of all are open, and a bank holds the last map that
+    /// is meant for it. A bank without one is left as it is.
     pub(super) maps: Vec<(Arc<Map>, SwitchId)>,
     /// The few entries that change often: the choice of map, and cached detours.
     pub(super) live: Vec<Entry>,

@@ -78,8 +78,7 @@ impl Task {
             set.await.map_err(Cause::Pipeline)?;
             tracing::info!("pushed the pipeline");
         }
-        let is_in_use =
-            |bank| desired.maps.iter().any(|(map, _)| u128::from(map.version % 2) == bank);
+        let is_in_use = |bank| desired.maps.iter().any(|(map, _)| u128::from(map.bank()) == bank);
         present.retain(|entry| schema.exact_value(entry, "bank").is_none_or(is_in_use));
         self.change(session, present, wanted(desired)?).await
     }
@@ -126,11 +125,15 @@ fn bound(entries: &[Entry]) -> Result<Vec<TableEntry>, Cause> {
     Ok(entries.iter().map(|entry| bind(&PIPELINE.schema, entry)).collect::<Result<_, _>>()?)
 }
 
-/// Every entry that the switch should hold. Where two maps differ about a port, the newer wins.
+/// Every entry that the switch should hold. Where two maps differ about a port, the later wins.
 fn wanted(desired: &Desired) -> Result<Vec<TableEntry>, Cause> {
     let mut wanted = bound(&desired.live)?;
+    let mut banks = HashSet::new();
     for (map, switch) in desired.maps.iter().rev() {
         wanted.extend(bound(&map.port_entries(*switch))?);
+        if !banks.insert(map.bank()) {
+            continue;
+        }
         for entry in map.tables.map_entries(*switch, map.short_version()) {
             wanted.push(bind(&PIPELINE.schema, &entry)?);
         }

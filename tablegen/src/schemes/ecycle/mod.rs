@@ -12,15 +12,18 @@
 
 mod catalog;
 mod cycles;
+mod interdomain;
 mod link;
 mod node;
 mod safety;
+mod spares;
 
 use rayon::prelude::*;
 
 use self::catalog::{Catalog, Repair};
 use self::link::Terminator;
 use self::safety::Safety;
+pub(super) use self::spares::unprotectable;
 use super::ordinary_routes;
 use crate::paths::Routing;
 use crate::tables::DestinationTables;
@@ -29,6 +32,10 @@ use crate::topology::{Hop, Protect};
 use crate::{Scheme, SwitchId, Tables, Topology};
 
 pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
+    if topology.has_policy() {
+        let insides = compile(&topology.insides(), tables);
+        return interdomain::compile(topology, insides, tables);
+    }
     let Survey { mut destinations, safety, carried } = Survey::new(topology);
     let hops = topology.switch_ids().flat_map(|switch| topology.hops(switch));
     let hops: Vec<Hop> = hops.filter(|hop| !carried[hop.index()].is_empty()).copied().collect();

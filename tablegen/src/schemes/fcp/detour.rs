@@ -50,7 +50,8 @@ impl Detour {
         miss: Miss,
         in_use: impl Iterator<Item = &'a Self>,
     ) -> Option<Self> {
-        let (dead, _) = miss.resolve(topology)?;
+        let exits = topology.exit_network_numbered(miss.destination);
+        let (dead, _) = miss.resolve(exits.as_ref().unwrap_or(topology))?;
         let list = FailureList(miss.failures);
         let related: Vec<_> =
             in_use.filter(|other| other.miss.destination == miss.destination).collect();
@@ -80,6 +81,8 @@ impl Detour {
         version: u8,
         slot: u16,
     ) -> Option<Vec<(SwitchId, Entry)>> {
+        let exits = topology.exit_network_numbered(self.miss.destination);
+        let topology = exits.as_ref().unwrap_or(topology);
         let (dead, destination) = self.miss.resolve(topology)?;
         let link = |&number: &u16| {
             (1..=topology.links().len())
@@ -88,15 +91,20 @@ impl Detour {
         };
         let failed: Vec<_> = self.failed.iter().map(link).collect::<Option<_>>()?;
         let lists = [self.miss.failures, self.extended].map(FailureList);
-        let rows =
-            Planner::new(topology, destination).slow_rows(dead, &failed, lists).unwrap_or_default();
+        let rows = Planner::new(topology, topology.scheme(), destination)
+            .slow_rows(dead, &failed, lists)
+            .unwrap_or_default();
 
         let (failures, extended) = (lists[0], FailureList::default());
         let give_up =
             FcpBackup { dead: dead.from, destination, failures, extended, port: dead.from.port };
         let start = (dead.from.switch, rows.backups.first().unwrap_or(&give_up).cached_entry(slot));
-        let entries =
-            [start].into_iter().chain(rows.routes.iter().map(|row| (row.switch, row.entry())));
+        fn placed(rows: &[impl Row]) -> impl Iterator<Item = (SwitchId, Entry)> {
+            rows.iter().map(|row| (row.switch(), row.entry()))
+        }
+        let others =
+            placed(&rows.routes).chain(placed(&rows.source_routes)).chain(placed(&rows.segments));
+        let entries = [start].into_iter().chain(others);
         Some(entries.map(|(switch, entry)| (switch, entry.in_bank_of(version))).collect())
     }
 }

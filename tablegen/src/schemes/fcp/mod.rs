@@ -7,148 +7,90 @@
 //! slow path.
 
 mod detour;
+mod planner;
 mod slow_path;
+mod source_routed;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use self::detour::{Detour, Miss};
+pub(crate) use self::planner::Rows;
+use self::planner::{Planner, Style};
 pub(crate) use self::slow_path::SlowPath;
 use super::{each_destination, ordinary_routes};
-use crate::paths::{DetourSearch, Routing};
-use crate::tables::fcp::{FailureList, FcpBackup, FcpMiss, FcpRoute, ROOM};
+use crate::tables::fcp::{FcpMiss, ROOM};
 use crate::tables::{DestinationTables, Row};
-use crate::topology::Hop;
-use crate::{LinkId, SwitchId, Tables, Topology};
+use crate::{Scheme, SwitchId, Tables, Topology};
 
 pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
     let hops = topology.switch_ids().flat_map(|switch| topology.hops(switch));
-    tables.ports.fcp_misses = hops.map(|hop| FcpMiss { dead: hop.from }).collect::<Vec<_>>().into();
+    let ports = hops.map(|hop| hop.from).chain(topology.exit_ports());
+    tables.ports.fcp_misses = ports.map(|dead| FcpMiss { dead }).collect::<Vec<_>>().into();
 
+    let scheme = tables.scheme;
     if topology.settings.depth.is_none()
-        && let Some(destinations) = if_there_is_room(topology, 2)
+        && let Some(destinations) = if_there_is_room(topology, scheme, 2)
     {
         tables.depth = Some(2);
         return destinations;
     }
     let depth = *tables.depth.insert(topology.settings.depth.unwrap_or(1));
-    each_destination(topology, |destination| precompute(topology, destination, depth))
+    each_destination(topology, |destination| precompute(topology, scheme, destination, depth))
+}
+
+/// The rows for a set of exits, which FCP protects under every scheme that protects anything.
+pub(super) fn towards_exits(network: &Topology, tables: &Tables) -> DestinationTables {
+    let depth = if tables.scheme == Scheme::None { 0 } else { tables.depth.unwrap_or(1) };
+    let destination = network.beyond_exits().expect("it is an exit network");
+    precompute(network, tables.scheme, destination, depth)
 }
 
 /// Gives up as soon as any switch has too many rows.
-fn if_there_is_room(topology: &Topology, depth: usize) -> Option<Vec<DestinationTables>> {
+fn if_there_is_room(
+    topology: &Topology,
+    scheme: Scheme,
+    depth: usize,
+) -> Option<Vec<DestinationTables>> {
     fn fits(rows: &[impl Row], counts: &[AtomicUsize]) -> bool {
         rows.chunk_by(|a, b| a.switch() == b.switch()).all(|rows| {
-            counts[rows[0].switch().index()].fetch_add(rows.len(), Ordering::Relaxed) + rows.len()
-                <= ROOM
+            counts.get(rows[0].switch().index()).is_none_or(|count| {
+                count.fetch_add(rows.len(), Ordering::Relaxed) + rows.len() <= ROOM
+            })
         })
     }
-    let [backups, routes] =
-        [(); 2].map(|()| topology.switch_ids().map(|_| AtomicUsize::new(0)).collect::<Vec<_>>());
-    each_destination(topology, |destination| {
-        let tables = precompute(topology, destination, depth);
-        (fits(tables.fcp_backups.rows(), &backups) && fits(tables.fcp_routes.rows(), &routes))
-            .then_some(tables)
-    })
+    let [backups, routes, source_routes, segments] =
+        [(); 4].map(|()| topology.switch_ids().map(|_| AtomicUsize::new(0)).collect::<Vec<_>>());
+    let all_fit = |tables: &DestinationTables| {
+        fits(tables.fcp_backups.rows(), &backups)
+            && fits(tables.fcp_routes.rows(), &routes)
+            && fits(tables.source_routes.rows(), &source_routes)
+            && fits(tables.segments.rows(), &segments)
+    };
+    let mut exits = topology.exit_networks();
+    if !exits.all(|network| {
+        network.beyond_exits().is_none_or(|to| all_fit(&precompute(&network, scheme, to, depth)))
+    }) {
+        return None;
+    }
+    each_destination(topology, |to| Some(precompute(topology, scheme, to, depth)).filter(all_fit))
 }
 
-fn precompute(topology: &Topology, destination: SwitchId, depth: usize) -> DestinationTables {
-    let mut planner = Planner::new(topology, destination);
-    let mut tables = ordinary_routes(&planner.routing);
+fn precompute(
+    topology: &Topology,
+    scheme: Scheme,
+    destination: SwitchId,
+    depth: usize,
+) -> DestinationTables {
+    let mut planner = Planner::new(topology, scheme, destination);
     let mut rows = Rows::default();
-    for dead in planner.routing.hops().to_vec() {
-        planner.cover(dead, FailureList::default(), &mut Vec::new(), depth, &mut rows);
+    let (mut tables, crossed) = match planner.style {
+        Style::SourceRouted => planner.first_routes(&mut rows),
+        _ => (ordinary_routes(&planner.routing), planner.routing.hops().to_vec()),
+    };
+    for dead in crossed {
+        planner.cover(dead, Default::default(), &mut Vec::new(), depth, &mut rows);
     }
     (tables.fcp_backups, tables.fcp_routes) = (rows.backups.into(), rows.routes.into());
+    (tables.source_routes, tables.segments) = (rows.source_routes.into(), rows.segments.into());
     tables
-}
-
-#[derive(Default)]
-pub(crate) struct Rows {
-    pub(crate) backups: Vec<FcpBackup>,
-    pub(crate) routes: Vec<FcpRoute>,
-}
-
-/// Plans detours towards one destination.
-struct Planner<'a> {
-    topology: &'a Topology,
-    routing: Routing,
-    search: DetourSearch,
-}
-
-impl<'a> Planner<'a> {
-    fn new(topology: &'a Topology, destination: SwitchId) -> Self {
-        let routing = Routing::towards(topology, destination);
-        Self { topology, search: DetourSearch::new(&routing), routing }
-    }
-
-    /// Adds the rows for a packet that carries `failed` as `list` and finds `dead` dead, and for
-    /// whatever it may meet next, to `depth` failures in all.
-    fn cover(
-        &mut self,
-        dead: Hop,
-        list: FailureList,
-        failed: &mut Vec<LinkId>,
-        depth: usize,
-        rows: &mut Rows,
-    ) {
-        failed.push(dead.link);
-        if let Some(mut path) = self.detour(dead.from.switch, failed) {
-            let extended = list.and(dead.link);
-            self.add_rows(dead, [list, extended], &path, rows);
-            if failed.len() < depth {
-                self.extend_by_every_branch(&mut path);
-                path.into_iter().for_each(|next| self.cover(next, extended, failed, depth, rows));
-            }
-        }
-        failed.pop();
-    }
-
-    /// The shortest path without `failed`, as far as it differs from the ordinary routes.
-    fn detour(&mut self, start: SwitchId, failed: &[LinkId]) -> Option<Vec<Hop>> {
-        let Self { topology, routing, search } = self;
-        let ends = failed.iter().flat_map(|&link| topology.link(link).ends);
-        let blocked =
-            ends.filter(|end| routing.next(end.switch).iter().any(|hop| hop.from == *end));
-        let may_take = |hop: Hop, _| !failed.contains(&hop.link);
-        search
-            .find((topology, routing), start, blocked.map(|end| end.switch), may_take)
-            .map(Vec::from)
-    }
-
-    fn add_rows(
-        &self,
-        dead: Hop,
-        [failures, extended]: [FailureList; 2],
-        path: &[Hop],
-        rows: &mut Rows,
-    ) {
-        let destination = self.routing.root;
-        rows.backups.push(FcpBackup {
-            dead: dead.from,
-            destination,
-            failures,
-            extended,
-            port: path[0].from.port,
-        });
-        for hop in path[1..].iter().filter(|&&hop| self.routing.next(hop.from.switch) != [hop]) {
-            rows.routes.push(FcpRoute {
-                switch: hop.from.switch,
-                destination,
-                failures: extended,
-                port: hop.from.port,
-            });
-        }
-    }
-
-    /// Appends every hop that a packet may take after a detour.
-    fn extend_by_every_branch(&self, hops: &mut Vec<Hop>) {
-        let detour_end = hops.len() - 1;
-        let mut index = detour_end;
-        while let Some(switch) = hops.get(index).map(|hop| hop.to.switch) {
-            if hops[detour_end..index].iter().all(|earlier| earlier.to.switch != switch) {
-                hops.extend(self.routing.next(switch));
-            }
-            index += 1;
-        }
-    }
 }

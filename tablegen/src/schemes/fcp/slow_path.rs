@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use super::{Planner, Rows};
 use crate::tables::fcp::FailureList;
 use crate::topology::Hop;
-use crate::{End, LinkId, SwitchId, Topology};
+use crate::{End, LinkId, Scheme, SwitchId, Topology};
 
 /// Slots from here up hold labels. No link has so high a number.
 pub(super) const FIRST_LABEL: u16 = 0x8000;
@@ -20,9 +20,9 @@ pub(crate) struct SlowPath<'a> {
 }
 
 impl<'a> SlowPath<'a> {
-    pub(crate) fn new(topology: &'a Topology, destination: SwitchId) -> Self {
+    pub(crate) fn new(topology: &'a Topology, scheme: Scheme, destination: SwitchId) -> Self {
         Self {
-            planner: Planner::new(topology, destination),
+            planner: Planner::new(topology, scheme, destination),
             labelled: Vec::new(),
             labels: HashMap::new(),
         }
@@ -84,10 +84,8 @@ impl Planner<'_> {
         if is_repeated || self.routing.next(dead.from.switch).is_empty() {
             return None;
         }
-        let mut path = self.detour(dead.from.switch, failed)?;
-        while let Some(&hop) = self.routing.next(path.last()?.to.switch).first() {
-            path.push(hop);
-        }
+        let mut path = self.detour(dead, failed)?;
+        self.complete(&mut path, 0);
         let mut rows = Rows::default();
         self.add_rows(dead, lists, &path, &mut rows);
         Some(rows)

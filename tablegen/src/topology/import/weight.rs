@@ -65,10 +65,6 @@ pub(super) fn scale(links: Vec<Weighted>, problems: &mut Problems) -> Vec<Link> 
         });
         Cost(problems.check(scaled).unwrap_or(1).into())
     };
-    let whole = |Weighted { ends, weights }| Link {
-        ends,
-        weights: weights.map(&mut cost),
-        risk_groups: Vec::new(),
-    };
+    let whole = |Weighted { ends, weights }| Link::plain(ends, weights.map(&mut cost));
     links.into_iter().map(whole).collect()
 }

@@ -16,7 +16,7 @@ macro_rules! mappings {
 
             impl<'a> $name<'a> {
                 pub(super) fn of(node: &'a Node, problems: &mut Problems) -> Option<Self> {
-                    let [$($key),*] = node.fields([$(stringify!($key)),*], problems)?;
+                    let [$($key),*] = node.fields([$(stringify!($key).trim_start_matches("r#")),*], problems)?;
                     Some(Self { $($key),* })
                 }
             }
@@ -65,6 +65,14 @@ mappings! {
         cycles: Option<Vec<Vec<Name>>>,
         /// Next hops that you choose yourself.
         pins: Option<OneOrMany<Pin>>,
+        /// The policies of autonomous systems, by their numbers.
+        ases: Option<Named<System>>,
+    }
+
+    /// An autonomous system.
+    System {
+        /// How many of its preferred routes to a destination it lets SR-FCP use. Without this, all.
+        routes: Option<Whole<1, { u32::MAX as u64 }>>,
     }
 
     /// One switch's next hops towards one destination.
@@ -89,6 +97,8 @@ mappings! {
         mac: Option<String>,
         /// Where to draw it: [X, Y], or longitude and latitude.
         position: Option<[Either<f64, String>; 2]>,
+        /// The number of its autonomous system.
+        r#as: Option<Name>,
     }
 
     /// A link between two switches.
@@ -99,6 +109,14 @@ mappings! {
         weight: Option<Weights>,
         /// The shared-risk groups that it belongs to.
         srlg: Option<OneOrMany<Name>>,
+        /// Between ASes, from the first end to the second: customer-provider, provider-customer or peer.
+        relationship: Option<String>,
+        /// Between ASes: how much it carries, in any one unit.
+        capacity: Option<Whole<1, { u64::MAX }>>,
+        /// Between ASes: the ASes that carry it without appearing in routes.
+        hidden_as: Option<OneOrMany<Name>>,
+        /// The switches whose maps lack this link, under SR-FCP.
+        unknown_to: Option<OneOrMany<Name>>,
     }
 
     /// A host, alone on a port of a switch.
@@ -119,7 +137,7 @@ mappings! {
     Prefix {
         /// The network, such as 192.0.2.0/24.
         prefix: String,
-        /// The host.
+        /// The host, or several. Traffic takes the nearest that it can reach.
         via: OneOrMany<Name>,
     }
 }

@@ -3,7 +3,7 @@
 //! A mistake in one value leaves the rest of its item in the draft where it can, so that it
 //! does not cause a second message elsewhere.
 
-use super::keys;
+use super::{domains, keys};
 use crate::Cost;
 use crate::topology::collections::{by_family, each, named, optional};
 use crate::topology::draft::{At, Draft, End, Host, Link, Prefix, Switch};
@@ -40,7 +40,7 @@ pub(super) fn required<'a>(
 }
 
 fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch {
-    let keys::Switch { address, device_id, target, mac, position } =
+    let keys::Switch { address, device_id, target, mac, position, r#as } =
         keys::Switch::of(settings, problems).unwrap_or_default();
     optional(target, values::target, problems);
     Switch {
@@ -49,27 +49,33 @@ fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch 
         device_id: optional(device_id, values::device_id, problems),
         mac: optional(mac, values::mac, problems),
         position: optional(position, values::position, problems),
+        as_number: optional(r#as, domains::as_number, problems),
     }
 }
 
 fn link(node: &Node, problems: &mut Problems) -> Option<Link> {
     let hint = "write [A, B], [A, B, WEIGHT] or {endpoints: [A, B], weight: WEIGHT}";
-    let (ends, weight, groups) = match (&node.kind, node.items()) {
+    let (ends, keys) = match (&node.kind, node.items()) {
         (Kind::Map(_), _) => {
-            let keys::Link { endpoints, weight, srlg } = keys::Link::of(node, problems)?;
-            let ends = problems.check(required(endpoints, "endpoints", node))?;
+            let keys = keys::Link::of(node, problems)?;
+            let ends = problems.check(required(keys.endpoints, "endpoints", node))?;
             let two = ends.items().as_array().ok_or_else(|| ends.is_not("two endpoints", hint));
-            (problems.check(two)?.each_ref(), weight, srlg)
+            (problems.check(two)?.each_ref(), keys)
         }
-        (_, [a, b]) => ([a, b], None, None),
-        (_, [a, b, weight]) => ([a, b], Some(weight), None),
+        (_, [a, b]) => ([a, b], keys::Link::default()),
+        (_, [a, b, weight]) => ([a, b], keys::Link { weight: Some(weight), ..Default::default() }),
         _ => return problems.check(Err(node.is_not("a link", hint))),
     };
-    let weights = optional(weight, values::weights, problems).unwrap_or([Cost(1); 2]);
+    let weights = optional(keys.weight, values::weights, problems).unwrap_or([Cost(1); 2]);
     let risk_groups =
-        each(groups, |group, problems| problems.check(values::label(group)), problems);
+        each(keys.srlg, |group, problems| problems.check(values::label(group)), problems);
+    let (terms, unknown_to) = (domains::terms(&keys, problems), names(keys.unknown_to, problems));
     let [a, b] = ends.map(|end| problems.check(values::endpoint(end)));
-    Some(Link { ends: [a?, b?], weights, risk_groups })
+    Some(Link { ends: [a?, b?], weights, risk_groups, terms, unknown_to })
+}
+
+fn names(list: Option<&Node>, problems: &mut Problems) -> Vec<At<String>> {
+    each(list, |name, problems| problems.check(values::name(name)), problems)
 }
 
 fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
@@ -91,9 +97,7 @@ fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
 fn prefix(node: &Node, problems: &mut Problems) -> Option<Prefix> {
     let keys::Prefix { prefix, via } = keys::Prefix::of(node, problems)?;
     let prefix = problems.check(required(prefix, "prefix", node).and_then(values::prefix));
-    let via = problems.check(required(via, "via", node).and_then(|via| match via.items() {
-        [host] => values::name(host),
-        _ => Err(via.is_not("one host", "a prefix cannot have several exits")),
-    }));
-    Some(Prefix { prefix: prefix?, via: via? })
+    let via = problems.check(required(via.filter(|via| !via.items().is_empty()), "via", node));
+    let via = names(via, problems);
+    Some(Prefix { prefix: prefix?, via })
 }

@@ -4,7 +4,7 @@ use super::keys;
 use super::sections::required;
 use super::write::{list, mapping, one_or_many, scalar, section};
 use crate::tables::fcp::FailureList;
-use crate::topology::collections::{each, optional};
+use crate::topology::collections::{each, named, optional};
 use crate::topology::draft::{self, At};
 use crate::topology::node::Node;
 use crate::topology::problem::{Problem, Problems};
@@ -17,6 +17,7 @@ pub(super) fn read(keys: &keys::Topology, problems: &mut Problems) -> draft::Set
         protect: optional(keys.protect, protect, problems),
         cycles: each(keys.cycles, cycle, problems),
         pins: each(keys.pins, pin, problems),
+        systems: named(keys.ases, super::domains::system, problems).into_iter().flatten().collect(),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::fmt::Display;
 
-use crate::topology::{End, Host, Link, Switch, Topology, defaults};
+use crate::topology::{End, Link, Switch, Topology, defaults};
 use crate::{Cost, Port, Scheme, SwitchId};
 
 /// Text that YAML reads back unchanged, and that any editor sees as text.
@@ -82,7 +82,8 @@ impl Topology {
             section("switches", self.switches().map(|(id, switch)| switch_line(id, switch))),
             section("links", self.links.iter().map(|link| self.link_line(link, moved > 0))),
             section("hosts", self.host_lines(ports)),
-            section("prefixes", self.hosts.iter().flat_map(prefix_lines)),
+            section("prefixes", self.prefix_lines()),
+            super::domains::written_section(&self.settings),
             super::settings::sections(self),
         ];
         settings.chain(sections).collect()
@@ -99,13 +100,33 @@ impl Topology {
         };
         let srlg =
             (!link.risk_groups.is_empty()).then(|| list(link.risk_groups.iter().map(scalar)));
-        if srlg.is_none() {
+        let [relationship, capacity, hidden] = super::domains::written(link.border.as_ref());
+        let unknown_to =
+            one_or_many(link.unknown_to.iter().map(|&id| Some(scalar(&self.switch(id).name))));
+        if srlg.is_none() && relationship.is_none() && unknown_to.is_none() {
             return format!("- {}", list(ends.into_iter().chain(weight)));
         }
-        format!(
-            "- {}",
-            mapping([("endpoints", Some(list(ends))), ("weight", weight), ("srlg", srlg)])
-        )
+        let keys = [
+            ("endpoints", Some(list(ends))),
+            ("weight", weight),
+            ("srlg", srlg),
+            ("relationship", relationship),
+            ("capacity", capacity),
+            ("hidden_as", hidden),
+            ("unknown_to", unknown_to),
+        ];
+        format!("- {}", mapping(keys))
+    }
+
+    fn prefix_lines(&self) -> impl Iterator<Item = String> {
+        let own = self.hosts.iter().enumerate().map(|(index, host)| (vec![index], &host.prefixes));
+        let shared = self.exit_sets.iter().map(|set| (set.hosts.clone(), &set.prefixes));
+        own.chain(shared).flat_map(|(hosts, prefixes)| {
+            let via = list(hosts.iter().map(|&host| scalar(&self.hosts[host].name)));
+            prefixes
+                .iter()
+                .map(move |prefix| format!("- {{prefix: {}, via: {via}}}", scalar(prefix)))
+        })
     }
 
     /// No lines, if these are the hosts that a file without any gets.
@@ -143,12 +164,8 @@ fn switch_line(id: SwitchId, switch: &Switch) -> String {
         ("device_id", unless(switch.device_id, defaults::device_id(id)).map(|id| id.to_string())),
         ("mac", unless(switch.mac, defaults::switch_mac(id)).map(scalar)),
         ("position", switch.position.map(|at| format!("[{:?}, {:?}]", at.x, at.y))),
+        ("as", switch.as_number.map(|number| number.to_string())),
     ]);
     let name = scalar(&switch.name);
     if settings == "{}" { format!("{name}:") } else { format!("{name}: {settings}") }
-}
-
-fn prefix_lines(host: &Host) -> impl Iterator<Item = String> {
-    let line = |prefix| format!("- {{prefix: {}, via: [{}]}}", scalar(prefix), scalar(&host.name));
-    host.prefixes.iter().map(line)
 }

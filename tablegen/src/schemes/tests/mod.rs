@@ -1,3 +1,8 @@
+mod ccp;
+mod domains;
+mod exits;
+mod source_routed;
+
 use proptest::prelude::*;
 
 use crate::testing::{
@@ -169,13 +174,14 @@ proptest! {
 
     #[test]
     fn fcp_survives_anything_and_needs_no_controller_to_its_depth(topology in configured_networks()) {
-        let tables = compile(&topology, Scheme::Fcp);
-        for links in 2..=4 {
-            let report = verified(&topology, &tables, Scenarios::Links(links));
-            prop_assert!(report.passed(), "{report:?}\n{}", topology.to_yaml());
-            prop_assert!(report.via_controller == 0 || Some(links) > tables.depth());
+        for tables in [Scheme::Fcp, Scheme::SrFcp].map(|scheme| compile(&topology, scheme)) {
+            for links in 2..=4 {
+                let report = verified(&topology, &tables, Scenarios::Links(links));
+                prop_assert!(report.passed(), "{report:?}\n{}", topology.to_yaml());
+                prop_assert!(report.via_controller == 0 || Some(links) > tables.depth());
+            }
+            prop_assert!(verified(&topology, &tables, Scenarios::Switches).passed());
         }
-        prop_assert!(verified(&topology, &tables, Scenarios::Switches).passed());
     }
 
     #[test]

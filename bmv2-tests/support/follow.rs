@@ -1,0 +1,101 @@
+//! Holds real packets to their traces: the same switches, ports and headers, byte for byte.
+
+use std::net::IpAddr;
+
+use tablegen::{End, Failures, Header, Host, Outcome, Probe, Tables, Trace, trace_probe};
+
+use super::frames::{self, TTL};
+use super::rig::{Drop, Rig};
+
+/// The index of the counter `repaired` for packets that go to the controller.
+const ASKED_CONTROLLER: i64 = 4;
+
+/// Sends one datagram of a flow, and checks it at every hop of the trace that `predict` gives for
+/// the flow's hash. No controller is there, so a packet that needs one is followed only as far as
+/// asking.
+pub(crate) fn follow(
+    rig: &Rig,
+    (from, to): (&Host, IpAddr),
+    flow: u16,
+    predict: impl FnOnce(u32) -> Trace,
+) -> Trace {
+    let family = usize::from(to.is_ipv6());
+    // The largest packet that a host may send.
+    let payload = vec![0xa5; 1500 - 8 - [20, 40][family]];
+    let ips = [from.addresses[family].ip.addr(), to];
+    let datagram =
+        |macs, ttl| frames::with_source_port(frames::udp(macs, ips, ttl, &payload), flow);
+    let mac = |end: End| rig.topology.switch(end.switch).mac;
+
+    let (mut at, mut frame) = (from.at, datagram([from.mac, mac(from.at)], TTL));
+    let trace = predict(frames::flow_hash(&frame));
+    let (mut ttl, mut tunnel_ttl) = (TTL, None);
+    for step in &trace.steps {
+        assert_eq!(at.switch, step.switch);
+        if step.entries.iter().any(|entry| entry.table == "fcp_miss") {
+            rig.expect_counted(at, &frame, "repaired", ASKED_CONTROLLER);
+            break;
+        }
+        // Inside a tunnel, only the outer header ages.
+        tunnel_ttl = matches!(step.header, Some(Header::Tunnel { .. }))
+            .then(|| tunnel_ttl.map_or(TTL, |outer| outer - 1));
+        ttl -= u8::from(tunnel_ttl.is_none_or(|outer| outer == TTL));
+
+        let exit = step.port.map(|port| End { switch: step.switch, port });
+        if let Some((exit, next)) = exit.and_then(|exit| Some((exit, rig.far_end(exit)?))) {
+            let plain = datagram([mac(exit), mac(next)], ttl);
+            let expected = step.header.iter().fold(plain, |frame, header| match tunnel_ttl {
+                Some(outer) => frames::in_tunnel(frame, header, outer),
+                None => frames::with_header(frame, header),
+            });
+            let (left_by, sent) = rig.hop(at, &frame);
+            assert_eq!((left_by, &sent[..100]), (exit, &expected[..100]), "{trace:#?}");
+            (at, frame) = (next, sent);
+            continue;
+        }
+        match trace.drop_reason {
+            Some(why) if why.contains("too") => rig.expect_drop(at, &frame, Drop::RepairDown),
+            Some("no route") => rig.expect_drop(at, &frame, Drop::NoRoute),
+            Some(_) => rig.expect_drop(at, &frame, Drop::NoRepair),
+            None if trace.outcome == Outcome::Delivered => {
+                let is_meant = |host: &&Host| match exit {
+                    Some(exit) => host.at == exit,
+                    None => host.addresses[family].ip.addr() == to,
+                };
+                let host = rig.topology.hosts().iter().find(is_meant).unwrap();
+                let plain = datagram([mac(at), host.mac], ttl);
+                assert!(rig.hop(at, &frame) == (host.at, plain), "not intact: {trace:#?}");
+            }
+            None => {}
+        }
+        break;
+    }
+    trace
+}
+
+/// The traces of some flows between all pairs of live hosts, each checked against the switches.
+/// Even flows are IPv4.
+pub(crate) fn all_pairs(rig: &Rig, tables: &Tables, failures: &Failures, flows: u16) -> Vec<Trace> {
+    let is_live = |host: &&Host| !failures.switches.contains(&host.at.switch);
+    let hosts = || rig.topology.hosts().iter().filter(is_live);
+
+    rig.set_links(&rig.topology, failures, false);
+    let mut traces = Vec::new();
+    for (from, to) in hosts().flat_map(|from| hosts().map(move |to| (from, to))) {
+        for flow in (0..flows).filter(|_| from != to) {
+            let address = to.addresses[usize::from(flow % 2)].ip.addr();
+            traces.push(follow(rig, (from, address), flow, |hash| {
+                let mut probe = Probe::new(from.at.switch, to.at.switch);
+                probe.flow_hash = Some(hash);
+                trace_probe(&rig.topology, tables, &probe, failures)
+            }));
+        }
+    }
+    rig.set_links(&rig.topology, failures, true);
+    traces
+}
+
+pub(crate) fn are_delivered(traces: &[Trace]) -> bool {
+    !traces.is_empty()
+        && traces.iter().all(|trace| trace.outcome == Outcome::Delivered && !trace.via_controller)
+}

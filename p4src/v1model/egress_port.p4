@@ -1,0 +1,111 @@
+// Takes an IP packet to its egress port, round a dead one if need be.
+
+// Registers start at zero, so every port counts as up until an agent says otherwise.
+@name(".port_down") register<bit<1>>(PORTS) port_down;
+
+control HashFlow(in headers_t hdr, inout metadata_t meta) {
+    apply {
+        if (hdr.ipv4.isValid()) {
+            hash(meta.flow_hash, HashAlgorithm.crc32, 32w0,
+                 { hdr.ipv4.source, hdr.ipv4.destination, hdr.ipv4.protocol, meta.l4_ports },
+                 33w0x100000000);
+        } else if (hdr.ipv6.isValid()) {
+            hash(meta.flow_hash, HashAlgorithm.crc32, 32w0,
+                 { hdr.ipv6.source, hdr.ipv6.destination, hdr.ipv6.next_header, meta.l4_ports },
+                 33w0x100000000);
+        }
+    }
+}
+
+// Where the packet would go if nothing had failed here.
+control Steer(inout headers_t hdr, inout metadata_t meta) {
+    apply {
+        Follow.apply(hdr, meta);
+        if (meta.arrived && hdr.gre.isValid()) {
+            LeaveTunnel.apply(hdr, meta);
+        } else if (hdr.route.isValid()) {
+            SourceFollow.apply(hdr, meta);
+        } else if (!meta.arrived) {
+            CostFollow.apply(hdr, meta);
+        }
+    }
+}
+
+// Where it goes instead. A packet in a tunnel is on a cycle, and gets no second repair.
+control Divert(inout headers_t hdr, inout metadata_t meta) {
+    apply {
+        if (hdr.cost.isValid()) {
+            CostRepair.apply(hdr, meta);
+        } else if (!hdr.gre.isValid()) {
+            if (!hdr.repair.isValid()) {
+                TunnelRepair.apply(hdr, meta);
+            }
+            if (meta.repair == NOT_REPAIRED) {
+                Repair.apply(hdr, meta);
+            }
+        }
+        if (meta.repair == NOT_REPAIRED) {
+            meta.drop_reason = DROP_NO_REPAIR;
+        }
+    }
+}
+
+control Reroute(inout headers_t hdr, inout metadata_t meta) {
+    @name(".repaired") counter(REPAIRS, CounterType.packets) repaired;
+    @name(".detour_used") counter(CACHED_DETOURS, CounterType.packets) detour_used;
+
+    bit<1> is_down = 0;
+
+    apply {
+        // Where would it go?
+        ChooseMap.apply(hdr, meta);
+        HashFlow.apply(hdr, meta);
+        if (meta.drop_reason == NOT_DROPPED) {
+            Route.apply(hdr, meta);
+        }
+        if (meta.resuming) {
+            meta.egress_port = meta.resume_port;
+            meta.resuming = false;
+        } else if (meta.drop_reason == NOT_DROPPED) {
+            Steer.apply(hdr, meta);
+        }
+
+        // Can it go there?
+        if (meta.drop_reason == NOT_DROPPED && !meta.arrived) {
+            port_down.read(is_down, (bit<32>) meta.egress_port);
+            Forbid.apply(meta, is_down);
+        }
+        if (is_down == 1) {
+            Divert.apply(hdr, meta);
+            if (meta.is_cached) {
+                detour_used.count((bit<32>) meta.slot);
+            }
+            port_down.read(is_down, (bit<32>) meta.egress_port);
+            if (is_down == 1 && meta.repair == REPAIRED_BY_FCP) {
+                // One more failure to add, and a table can be applied only once in a pass.
+                meta.recirculating = true;
+                meta.resuming = true;
+                meta.resume_port = meta.egress_port;
+            } else if (is_down == 1 && meta.repair != NOT_REPAIRED) {
+                meta.drop_reason = DROP_REPAIR_DOWN;
+            } else if (meta.repair != NOT_REPAIRED) {
+                repaired.count((bit<32>) meta.repair);
+            }
+        }
+
+        // What must the next switch be told?
+        if (!meta.arrived && (meta.repair == REPAIRED_BY_FCP || !hdr.repair.isValid())) {
+            SourceWrite.apply(hdr, meta);
+        }
+        if (!meta.recirculating) {
+            Exit.apply(hdr, meta);
+        }
+        Stamp.apply(hdr, meta);
+
+        // Only a packet that leaves for a neighbour has made a hop.
+        if (meta.drop_reason == NOT_DROPPED && !meta.recirculating && !hdr.packet_in.isValid()) {
+            Age.apply(hdr, meta);
+            Readdress.apply(hdr, meta);
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! `p4reroute verify`, and the same check before anything is pushed.
+
+mod report;
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use tablegen::{Scenarios, Scope, Tables, Topology, compile, unprotectable, verify_scope};
+
+use self::report::{Report, Rerun};
+use crate::args::{Lifetime, Network};
+use crate::output::{self, Format, Verdict, count, grouped};
+use crate::progress::Progress;
+
+/// The TTL that most hosts send with.
+const USUAL_TTL: u32 = 64;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    network: Network,
+
+    /// Fail every choice of exactly K links [default: 1]
+    #[arg(long, value_name = "K", group = "scenarios")]
+    links: Option<usize>,
+
+    /// Fail every switch
+    #[arg(long, group = "scenarios")]
+    nodes: bool,
+
+    /// Fail every shared-risk group
+    #[arg(long, group = "scenarios")]
+    srlgs: bool,
+
+    /// Change to this map in place, with every mixture of updated and stale switches
+    #[arg(long, value_name = "NEW_TOPO", group = "scenarios")]
+    transition: Option<PathBuf>,
+
+    #[command(flatten)]
+    lifetime: Lifetime,
+
+    #[command(flatten)]
+    format: Format,
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let topology = self.network.load()?;
+        let ttl = self.lifetime.ttl;
+        let rerun = Rerun {
+            file: &self.network.path,
+            scheme: topology.scheme(),
+            ttl,
+            transition: self.transition.as_deref(),
+        };
+        if let Some(path) = &self.transition {
+            let verifying = Progress::start("Verifying");
+            let transition = self.network.transition(&topology, path)?;
+            let found = transition.verify(ttl);
+            drop(verifying);
+            let in_words = "any mixture of updated and stale switches".into();
+            self.format.print(&Report::new(transition.topology(), &rerun, in_words, &found))?;
+            return Ok(found.passed().into());
+        }
+
+        let (scenarios, in_words) = self.scenarios(&topology)?;
+        let mut scope = Scope::from(scenarios);
+        scope.ttl = ttl;
+        let (tables, found) = compile_and_verify(&topology, scope)?;
+        let mut report = Report::new(&topology, &rerun, in_words, &found);
+        report.depth = tables.depth();
+        report.explain(&topology, unprotectable(&topology, topology.scheme()));
+        self.format.print(&report)?;
+        Ok(found.passed().into())
+    }
+
+    /// A run with no scenario would pass whatever the tables did, so asking for one is an error.
+    fn scenarios(&self, topology: &Topology) -> Result<(Scenarios, String)> {
+        if self.nodes {
+            return Ok((Scenarios::Switches, "any one switch".into()));
+        } else if self.srlgs {
+            let has_groups = topology.links().any(|(_, link)| !link.risk_groups.is_empty());
+            ensure!(has_groups, "no link is in a shared-risk group; name them with `srlg: [NAME]`");
+            return Ok((Scenarios::RiskGroups, "any one shared-risk group".into()));
+        }
+        let (links, all) = (self.links.unwrap_or(1), topology.links().len());
+        ensure!(links <= all.max(1), "{links} links cannot fail: the network has {all}");
+        Ok((Scenarios::Links(links), format!("any {}", count(links, "link", "links"))))
+    }
+}
+
+fn compile_and_verify(topology: &Topology, scope: Scope) -> Result<(Tables, tablegen::Report)> {
+    let compiling = Progress::start("Compiling");
+    let tables = compile(topology, topology.scheme());
+    drop(compiling);
+    let verifying = Progress::start("Verifying");
+    let found = verify_scope(topology, &tables, scope, |done, all| verifying.show(done, all))?;
+    drop(verifying);
+    if found.ttl_needed() > USUAL_TTL {
+        output::warning(format_args!(
+            "the longest path needs a TTL of {}, and most hosts send with {USUAL_TTL}",
+            found.ttl_needed(),
+        ));
+    }
+    Ok((tables, found))
+}
+
+/// The topology's tables, if they do under single links what their scheme promises.
+pub(super) fn proven_tables(topology: &Topology) -> Result<Tables, String> {
+    let (tables, found) = compile_and_verify(topology, Scenarios::Links(1).into())
+        .map_err(|error| error.to_string())?;
+    let scheme = tables.scheme();
+    if found.keeps_promise_of(scheme) {
+        if scheme.protects_every_link() && !found.passed() {
+            output::warning(
+                "with one link down, some packets are lost or break policy; `p4reroute verify` shows which",
+            );
+        }
+        return Ok(tables);
+    }
+    let found = found.exits.iter().find(|exits| !exits.keeps_promise_of(scheme)).unwrap_or(&found);
+    let reason = found.examples.first().and_then(|lost| lost.trace.drop_reason);
+    Err(format!(
+        "the tables break the promise of {}: with one link down, {} are dropped, {} loop and {} need the controller{}. \
+         `p4reroute verify` shows which",
+        scheme,
+        count(found.dropped, "case", "cases"),
+        grouped(found.looped),
+        grouped(found.via_controller),
+        reason.map(|reason| format!(" (first because {reason})")).unwrap_or_default(),
+    ))
+}

@@ -1,0 +1,130 @@
+//! Cost-Carrying Packets (Li, Yang and Wetherall, section 2).
+//!
+//! A packet carries what the rest of its way costs. Each switch has a *repair-path database*: its
+//! way to each destination without any one link, switch or shared-risk group, by cost. A packet
+//! whose cost is one of those comes from a switch that knows of that failure, and is sent the same
+//! way. So switches need not change their maps in any order, nor say which map they have.
+//!
+//! The paper leaves open what the switch at a failure does. It cannot tell how much has failed, so
+//! here it avoids as much as it can: the next switch, and the link's risk groups.
+
+mod costs;
+
+use self::costs::{Costs, Label};
+use crate::paths::Routing;
+use crate::tables::DestinationTables;
+use crate::tables::ccp::{CostBackup, Onward, PathCost, RepairPath};
+use crate::topology::Hop;
+use crate::{LinkId, SwitchId, Topology};
+
+pub(super) fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
+    let mut attempts = (0..).map(|salt| Database::new(topology, routing, salt));
+    let database = attempts.find(Database::is_unambiguous).expect("there are salts without end");
+    let path_cost = |hop: &Hop| PathCost {
+        from: hop.from,
+        destination: routing.root,
+        cost: database.costs.ordinary(hop.to.switch).carried(),
+    };
+    tables.path_costs = routing.hops().iter().map(path_cost).collect::<Vec<_>>().into();
+    (tables.repair_paths, tables.cost_backups) = (database.paths.into(), database.backups.into());
+}
+
+struct Database<'a> {
+    routing: &'a Routing,
+    costs: Costs<'a>,
+    paths: Vec<RepairPath>,
+    /// Of those for one port, the first is kept.
+    backups: Vec<CostBackup>,
+    /// Every path that a packet can name to each switch.
+    named: Vec<(SwitchId, Label)>,
+}
+
+impl<'a> Database<'a> {
+    fn new(topology: &'a Topology, routing: &'a Routing, salt: u64) -> Self {
+        let costs = Costs::new(topology, routing, salt);
+        let named = routing.order.iter().map(|&switch| (switch, costs.ordinary(switch))).collect();
+        let mut database = Self { routing, costs, paths: Vec::new(), backups: Vec::new(), named };
+
+        let groups = topology.risk_groups();
+        let links_of = |switch| topology.hops(switch).iter().map(|hop| hop.link);
+        for &dead in routing.hops() {
+            let names = &topology.link(dead.link).risk_groups;
+            let at_risk: Vec<_> =
+                names.iter().flat_map(|name| &groups[name.as_str()]).copied().collect();
+            if !at_risk.is_empty() {
+                let and_next_switch: Vec<_> =
+                    at_risk.iter().copied().chain(links_of(dead.to.switch)).collect();
+                database.add_one_way_round(dead, &and_next_switch);
+                database.add_one_way_round(dead, &at_risk);
+            }
+        }
+        for &switch in &routing.order[1..] {
+            database.add_every_way_round(topology, &links_of(switch).collect::<Vec<_>>());
+        }
+        groups.values().for_each(|links| database.add_every_way_round(topology, links));
+        routing.hops().iter().for_each(|hop| database.add_every_way_round(topology, &[hop.link]));
+        database
+    }
+
+    /// The paths of all switches without `failed`, and a backup for each route that crosses one.
+    fn add_every_way_round(&mut self, topology: &Topology, failed: &[LinkId]) {
+        self.costs.fail(failed);
+        self.costs.changed().to_vec().into_iter().for_each(|switch| self.add_path(switch));
+        let ends = failed.iter().flat_map(|&link| topology.link(link).ends);
+        for dead in ends.filter_map(|end| topology.hop(end)).filter(|&hop| self.routing.takes(hop))
+        {
+            self.add_backup(dead);
+        }
+    }
+
+    /// A backup for `dead` that avoids all of `failed`, and the paths that it needs further on.
+    fn add_one_way_round(&mut self, dead: Hop, failed: &[LinkId]) {
+        self.costs.fail(failed);
+        self.add_backup(dead);
+        let mut switch = dead.from.switch;
+        while let Some(hop) = self.costs.next(switch) {
+            switch = hop.to.switch;
+            self.add_path(switch);
+        }
+    }
+
+    fn onward(&self, switch: SwitchId) -> Option<Onward> {
+        let hop = self.costs.next(switch)?;
+        Some(Onward { port: hop.from.port, cost: self.costs.label(hop.to.switch).carried() })
+    }
+
+    fn add_path(&mut self, switch: SwitchId) {
+        let (label, destination) = (self.costs.label(switch), self.routing.root);
+        if let Some(onward) = self.onward(switch).filter(|_| label != self.costs.ordinary(switch)) {
+            self.paths.push(RepairPath { switch, destination, cost: label.carried(), onward });
+            self.named.push((switch, label));
+        }
+    }
+
+    fn add_backup(&mut self, dead: Hop) {
+        let (onward, destination) = (self.onward(dead.from.switch), self.routing.root);
+        self.backups.extend(onward.map(|onward| CostBackup {
+            dead: dead.from,
+            destination,
+            onward,
+        }));
+    }
+
+    /// Whether no two paths of one switch look the same in the header.
+    fn is_unambiguous(&self) -> bool {
+        are_distinct(self.named.clone())
+    }
+}
+
+fn are_distinct(mut named: Vec<(SwitchId, Label)>) -> bool {
+    named.sort_unstable_by_key(|&(switch, label)| (switch, label.carried()));
+    named.array_windows().all(|[a, b]| a == b || (a.0, a.1.carried()) != (b.0, b.1.carried()))
+}
+
+#[test]
+fn paths_that_differ_only_beyond_the_header_are_ambiguous() {
+    let named =
+        |switch, fingerprint| (SwitchId::at(switch), Label { cost: crate::Cost(7), fingerprint });
+    assert!(are_distinct(vec![named(0, 1), named(0, 1), named(1, 2), named(0, 1 << 32)]));
+    assert!(!are_distinct(vec![named(0, 1), named(1, 1), named(0, 2)]));
+}

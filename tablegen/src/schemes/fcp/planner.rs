@@ -1,0 +1,177 @@
+//! Detours towards one destination, and the rows that make a packet take them.
+
+use crate::paths::{DetourSearch, PolicyRoutes, Routing};
+use crate::tables::fcp::{FailureList, FcpBackup, FcpRoute};
+use crate::tables::source_route::{Segment, SourceRoute};
+use crate::topology::Hop;
+use crate::{LinkId, Scheme, SwitchId, Topology};
+
+#[derive(Clone, Default)]
+pub(crate) struct Rows {
+    pub(crate) backups: Vec<FcpBackup>,
+    pub(crate) routes: Vec<FcpRoute>,
+    pub(crate) source_routes: Vec<SourceRoute>,
+    pub(crate) segments: Vec<Segment>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Style {
+    Plain,
+    SourceRouted,
+    /// Towards a set of exits. A detour keeps clear of the switch behind the dead port where it
+    /// can, so that one entry gets a packet past a dead exit switch too.
+    Cautious,
+}
+
+pub(super) struct Planner<'a> {
+    pub(super) topology: &'a Topology,
+    pub(super) style: Style,
+    pub(super) routing: Routing,
+    /// The hops that an AS forbids a source route to take.
+    pub(super) forbidden: Vec<Hop>,
+    search: DetourSearch,
+}
+
+impl<'a> Planner<'a> {
+    pub(super) fn new(topology: &'a Topology, scheme: Scheme, destination: SwitchId) -> Self {
+        let style = match scheme {
+            _ if !topology.is_real(destination) => Style::Cautious,
+            Scheme::SrFcp => Style::SourceRouted,
+            _ => Style::Plain,
+        };
+        let forbidden = match style == Style::SourceRouted && topology.has_policy() {
+            true => PolicyRoutes::new(topology, destination, |_| true).forbidden(),
+            false => Vec::new(),
+        };
+        let routing = Routing::towards(topology, destination);
+        Self { topology, style, forbidden, search: DetourSearch::new(&routing), routing }
+    }
+
+    /// Adds the rows for a packet that carries `failed` as `list` and cannot take `dead`, and for
+    /// whatever it may meet next, as long as no more than `depth` more links are down.
+    pub(super) fn cover(
+        &mut self,
+        dead: Hop,
+        list: FailureList,
+        failed: &mut Vec<LinkId>,
+        depth: usize,
+        rows: &mut Rows,
+    ) {
+        let is_news = !self.forbidden.contains(&dead) && !failed.contains(&dead.link);
+        let Some(depth) = depth.checked_sub(is_news.into()).filter(|_| !list.is_full()) else {
+            return;
+        };
+        failed.push(dead.link);
+        if let Some(mut path) = self.detour(dead, failed) {
+            let extended = list.and(dead.link);
+            self.add_rows(dead, [list, extended], &path, rows);
+            if depth > 0 || !self.forbidden.is_empty() {
+                self.extend_by_every_branch(&mut path);
+                path.truncate(self.allowed_part(&path));
+                path.into_iter().for_each(|next| self.cover(next, extended, failed, depth, rows));
+            }
+        }
+        failed.pop();
+    }
+
+    /// How many hops of a path a packet tries. It gets no further than a forbidden one.
+    pub(super) fn allowed_part(&self, path: &[Hop]) -> usize {
+        path.iter().position(|hop| self.forbidden.contains(hop)).map_or(path.len(), |last| last + 1)
+    }
+
+    /// The way on for a packet that has met `failed`, of which `dead` is the last.
+    pub(super) fn detour(&mut self, dead: Hop, failed: &[LinkId]) -> Option<Vec<Hop>> {
+        if self.style == Style::Cautious {
+            let beyond = self.topology.hops(dead.to.switch).iter().map(|hop| hop.link);
+            let suspects: Vec<_> = failed.iter().copied().chain(beyond).collect();
+            if let Some(path) = self.path_without(dead.from.switch, &suspects) {
+                return Some(path);
+            }
+        }
+        self.path_without(dead.from.switch, failed).or_else(|| self.way_back(dead, failed))
+    }
+
+    /// An AS that allows no way on hands the packet back, by a route that it does allow. That one
+    /// leads to a dead link, where the switch tries again and knows now what is forbidden.
+    fn way_back(&mut self, dead: Hop, failed: &[LinkId]) -> Option<Vec<Hop>> {
+        let is_forbidden = |link: &LinkId| self.forbidden.iter().any(|hop| hop.link == *link);
+        let refused: Vec<_> = failed.iter().copied().filter(is_forbidden).collect();
+        self.forbidden.contains(&dead).then(|| self.path_without(dead.from.switch, &refused))?
+    }
+
+    /// The best path on a switch's own map without `failed`. A source route is whole, and any
+    /// other may stop where the ordinary routes are right again.
+    pub(super) fn path_without(&mut self, start: SwitchId, failed: &[LinkId]) -> Option<Vec<Hop>> {
+        let Self { topology, routing, search, forbidden, style } = self;
+        let unknown = if *style == Style::SourceRouted { topology.unknown_to(start) } else { &[] };
+        let is_known_up =
+            |hop: Hop| !failed.contains(&hop.link) && unknown.binary_search(&hop.link).is_err();
+
+        if topology.has_policy() {
+            // An AS knows what it forbids itself, but not what others do.
+            let is_ours = |hop: Hop| {
+                topology.switch(hop.from.switch).as_number == topology.switch(start).as_number
+            };
+            let is_open = |hop| is_known_up(hop) && !(is_ours(hop) && forbidden.contains(&hop));
+            let path = PolicyRoutes::new(topology, routing.root, is_open).path(start);
+            return (!path.is_empty()).then_some(path);
+        }
+        let ends = failed.iter().chain(unknown).flat_map(|&link| topology.link(link).ends);
+        let blocked =
+            ends.filter(|end| routing.next(end.switch).iter().any(|hop| hop.from == *end));
+        let blocked = blocked.map(|end| end.switch);
+        let mut path =
+            Vec::from(search.find((topology, routing), start, blocked, |hop, _| is_known_up(hop))?);
+        if self.style == Style::SourceRouted {
+            self.complete(&mut path, start.index());
+        }
+        Some(path)
+    }
+
+    /// Continues a path to the destination by the ordinary routes. `choice` picks among branches.
+    pub(super) fn complete(&self, path: &mut Vec<Hop>, choice: usize) {
+        while let Some(next @ [_, ..]) = path.last().map(|hop| self.routing.next(hop.to.switch)) {
+            path.push(next[choice % next.len()]);
+        }
+    }
+
+    pub(super) fn add_rows(
+        &self,
+        dead: Hop,
+        [failures, extended]: [FailureList; 2],
+        path: &[Hop],
+        rows: &mut Rows,
+    ) {
+        let destination = self.routing.root;
+        rows.backups.push(FcpBackup {
+            dead: dead.from,
+            destination,
+            failures,
+            extended,
+            port: path[0].from.port,
+        });
+        if self.style == Style::SourceRouted {
+            return self.add_source_route(extended, path, rows);
+        }
+        for hop in path[1..].iter().filter(|&&hop| self.routing.next(hop.from.switch) != [hop]) {
+            rows.routes.push(FcpRoute {
+                switch: hop.from.switch,
+                destination,
+                failures: extended,
+                port: hop.from.port,
+            });
+        }
+    }
+
+    /// Appends every hop that a packet may take after a detour.
+    fn extend_by_every_branch(&self, hops: &mut Vec<Hop>) {
+        let detour_end = hops.len() - 1;
+        let mut index = detour_end;
+        while let Some(switch) = hops.get(index).map(|hop| hop.to.switch) {
+            if hops[detour_end..index].iter().all(|earlier| earlier.to.switch != switch) {
+                hops.extend(self.routing.next(switch));
+            }
+            index += 1;
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! Two versions of a network on one set of cables.
+//!
+//! Taking a link out of a file moves the default ports of later ones, although nobody has touched
+//! their cables. So switches are matched by name and links by their ends, and the new version is
+//! laid on the old one's numbers and ports.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{End, Hop, Link, Topology, defaults};
+use crate::{LinkId, SwitchId};
+
+/// Why two topologies are not versions of one network.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Unalignable(String);
+
+pub(crate) struct Aligned {
+    /// The new version, on the old one's switches, hosts and ports.
+    pub(crate) new: Topology,
+    /// The old links, then those that only the new version has.
+    pub(crate) union: Topology,
+    /// The links that only the old version has.
+    pub(crate) lost: Vec<LinkId>,
+    /// Whether the new version had those numbers and ports already, and shares no prefixes.
+    pub(crate) is_plain: bool,
+}
+
+impl Aligned {
+    pub(crate) fn new(old: &Topology, new: &Topology) -> Result<Self, Unalignable> {
+        let ids: HashMap<_, _> = old.switches().map(|(id, switch)| (&switch.name, id)).collect();
+        let same = new.switches().map(|(_, switch)| {
+            ids.get(&switch.name).copied().ok_or_else(|| {
+                Unalignable(format!(
+                    "switch {:?} is new, and has no stale map; list it under `switches` in the old file too",
+                    switch.name
+                ))
+            })
+        });
+        let same: Vec<SwitchId> = same.collect::<Result<_, _>>()?;
+
+        let mut links = new.links.clone();
+        for link in &mut links {
+            link.ends.iter_mut().for_each(|end| end.switch = same[end.switch.index()]);
+            link.unknown_to.iter_mut().for_each(|switch| *switch = same[switch.index()]);
+            link.unknown_to.sort_unstable();
+        }
+        let matches = match_links(old, &mut links);
+        let mut union = old.links.clone();
+        let mut taken: HashSet<End> = old.links.iter().flat_map(|link| link.ends).collect();
+        taken.extend(old.hosts.iter().map(|host| host.at));
+        for (link, matched) in links.iter_mut().zip(&matches) {
+            if let Some(id) = matched {
+                union[id.index()] = link.clone();
+                continue;
+            }
+            for end in &mut link.ends {
+                let mut ports = [end.port].into_iter().chain(defaults::link_ports());
+                end.port =
+                    ports.find(|&port| taken.insert(End { port, ..*end })).ok_or_else(|| {
+                        Unalignable(format!(
+                            "switch {:?} has no free port",
+                            old.switch(end.switch).name
+                        ))
+                    })?;
+            }
+            union.push(link.clone());
+        }
+
+        let mut switches = old.switches.clone();
+        new.switches().for_each(|(id, switch)| switches[same[id.index()].index()] = switch.clone());
+        let on_old =
+            |links| Topology::new(None, new.scheme, switches.clone(), links, old.hosts.clone());
+        let mut laid = on_old(links);
+        let hop = |hop: &Hop| {
+            let side = usize::from(new.link(hop.link).ends[1] == hop.from);
+            laid.hop(laid.link(hop.link).ends[side]).expect("a link leaves by both its ends")
+        };
+        let hops = |hops: &Vec<Hop>| hops.iter().map(hop).collect::<Vec<_>>();
+        let mut settings = new.settings.clone();
+        settings.cycles = new.settings.cycles.iter().map(hops).collect();
+        let pins = new.settings.pins.iter().map(|(to, pins)| {
+            (
+                same[to.index()],
+                pins.iter().map(|(at, next)| (same[at.index()], hops(next))).collect(),
+            )
+        });
+        settings.pins = pins.collect();
+        laid.settings = settings;
+
+        Ok(Self {
+            is_plain: (&laid.switches, &laid.links, &laid.hosts)
+                == (&new.switches, &new.links, &new.hosts)
+                && old.exit_sets.is_empty()
+                && new.exit_sets.is_empty(),
+            lost: old
+                .links()
+                .map(|(id, _)| id)
+                .filter(|&id| !matches.contains(&Some(id)))
+                .collect(),
+            union: on_old(union),
+            new: laid,
+        })
+    }
+}
+
+/// The old link that each of `links` is, whose ports it then takes. Of parallel ones, the most
+/// alike are matched first.
+fn match_links(old: &Topology, links: &mut [Link]) -> Vec<Option<LinkId>> {
+    let (mut matches, mut is_taken) = (vec![None; links.len()], vec![false; old.links.len()]);
+    for (same_weight, same_ports) in [(true, true), (true, false), (false, true), (false, false)] {
+        for (link, matched) in
+            links.iter_mut().zip(&mut matches).filter(|(_, found)| found.is_none())
+        {
+            let is_alike = |hop: &&Hop| {
+                hop.to.switch == link.ends[1].switch
+                    && !is_taken[hop.link.index()]
+                    && (!same_weight || [hop.cost(), hop.reversed().cost()] == link.weights)
+                    && (!same_ports || [hop.from, hop.to] == link.ends)
+            };
+            if let Some(hop) = old.hops(link.ends[0].switch).iter().find(is_alike) {
+                (*matched, link.ends) = (Some(hop.link), [hop.from, hop.to]);
+                is_taken[hop.link.index()] = true;
+            }
+        }
+    }
+    matches
+}

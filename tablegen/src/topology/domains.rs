@@ -1,0 +1,146 @@
+//! Autonomous systems, and the terms of the links between them.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::draft::{self, At};
+use super::problem::{Place, Problem, Problems, quoted};
+use super::{Hop, Switch, Topology};
+
+/// Where a hop leads, in the order in which an AS prefers routes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Slope {
+    /// It stays in the AS.
+    Level,
+    /// To a customer.
+    Down,
+    /// To a peer.
+    Across,
+    /// To a provider.
+    Up,
+}
+
+impl Slope {
+    fn reversed(self) -> Self {
+        match self {
+            Self::Down => Self::Up,
+            Self::Up => Self::Down,
+            same => same,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Border {
+    /// From the link's first end to its second.
+    pub(crate) slope: Slope,
+    pub(crate) capacity: Option<u64>,
+    /// The ASes that carry the link without appearing in any route.
+    pub(crate) hidden: Vec<u32>,
+}
+
+impl Topology {
+    /// Whether it has several autonomous systems, and so routes by their policies.
+    pub fn has_policy(&self) -> bool {
+        self.has_policy
+    }
+
+    pub(crate) fn slope(&self, hop: Hop) -> Slope {
+        let link = self.has_policy.then(|| self.link(hop.link));
+        match link.and_then(|link| Some((link.border.as_ref()?.slope, link.ends[0]))) {
+            None => Slope::Level,
+            Some((slope, first)) if first == hop.from => slope,
+            Some((slope, _)) => slope.reversed(),
+        }
+    }
+
+    /// The AS that a hop leaves, and the one that it enters.
+    pub(crate) fn systems(&self, hop: Hop) -> [u32; 2] {
+        [hop.from, hop.to].map(|end| self.switch(end.switch).as_number.unwrap_or(0))
+    }
+
+    /// Both directions of every link between two ASes.
+    pub(crate) fn border_hops(&self) -> impl Iterator<Item = Hop> {
+        let hops = self.switch_ids().flat_map(|switch| self.hops(switch)).copied();
+        hops.filter(|&hop| self.slope(hop) != Slope::Level)
+    }
+
+    /// The ASes with no link between them.
+    pub(crate) fn insides(&self) -> Self {
+        self.without(&self.border_hops().map(|hop| hop.link).collect::<Vec<_>>())
+    }
+}
+
+/// Requires every switch to be in an AS, or none.
+pub(super) fn check_membership(switches: &[draft::Switch]) -> Result<(), Problem> {
+    let member = switches.iter().find(|switch| switch.as_number.is_some());
+    match (member, switches.iter().find(|switch| switch.as_number.is_none())) {
+        (Some(member), Some(draft::Switch { name, .. })) => Err(name.place.problem(
+            format!(
+                "{} is in no AS, but the switch at {} is",
+                quoted(&name.value),
+                member.name.place
+            ),
+            "give every switch an `as`, or none",
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// The first link between each pair of ASes, with which all others must agree.
+#[derive(Default)]
+pub(super) struct Relationships(HashMap<[u32; 2], At<Slope>>);
+
+impl Relationships {
+    /// The terms of the link at `place`, whose ends are in `systems`.
+    pub(super) fn border(
+        &mut self,
+        place: Place,
+        systems: [Option<u32>; 2],
+        draft::Terms { slope, capacity, hidden }: draft::Terms,
+    ) -> Result<Option<Border>, Problem> {
+        let (a, b) = match systems {
+            [Some(a), Some(b)] if a != b => (a, b),
+            _ if slope.is_none() && capacity.is_none() && hidden.is_empty() => return Ok(None),
+            _ => {
+                let message =
+                    "only a link between two ASes has a `relationship`, `capacity` or `hidden_as`";
+                return Err(place.problem(message, "give its switches different `as` numbers"));
+            }
+        };
+        let slope = slope.ok_or_else(|| {
+            place.problem(
+                format!("this link joins AS {a} to AS {b}, and has no `relationship`"),
+                "write {endpoints: [A, B], relationship: customer-provider}, or peer",
+            )
+        })?;
+        let (pair, upwards) = if a < b { ([a, b], slope) } else { ([b, a], slope.reversed()) };
+        let first = self.0.entry(pair).or_insert(place.holds(upwards));
+        if first.value != upwards {
+            let message = format!("AS {a} and AS {b} have another relationship at {}", first.place);
+            return Err(place
+                .problem(message, "a relationship reads from the first endpoint to the second"));
+        }
+        Ok(Some(Border { slope, capacity, hidden }))
+    }
+}
+
+/// How many of its routes each AS allows, where it says.
+pub(super) fn route_limits(
+    systems: Vec<draft::System>,
+    switches: &[Switch],
+    problems: &mut Problems,
+) -> BTreeMap<u32, usize> {
+    let mut limits = BTreeMap::new();
+    let mut places = HashMap::new();
+    for draft::System { number: At { value: number, place }, routes } in systems {
+        if let Some(first) = places.insert(number, place) {
+            problems.add(place.used_twice(&format!("AS {number}"), first));
+        } else if switches.iter().all(|switch| switch.as_number != Some(number)) {
+            problems.add(
+                place.problem(format!("no switch is in AS {number}"), "give a switch this `as`"),
+            );
+        }
+        limits.extend(routes.map(|routes| (number, routes)));
+    }
+    limits
+}

@@ -1,0 +1,97 @@
+//! Prefixes with several exits (the FCP paper's section 7.1).
+//!
+//! The prefixes that have the same exits are one destination. It is drawn as one more switch, with
+//! a link of no weight from each exit's edge port. In that network, everything that works for a
+//! switch works for the prefixes: the nearest exit is the shortest path, and a dead exit is a dead
+//! link.
+
+use ipnet::IpNet;
+
+use super::{Border, End, Host, Link, Slope, Switch, Topology};
+use crate::{Cost, Port, SwitchId};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct ExitSet {
+    /// The positions of the hosts, in order.
+    pub(super) hosts: Vec<usize>,
+    pub(super) prefixes: Vec<IpNet>,
+}
+
+impl Topology {
+    /// For each set of exits, the network with that set as its last switch, which is named after
+    /// the set's first prefix. The original's tables serve it, and it can be verified and traced
+    /// towards that switch.
+    pub fn exit_networks(&self) -> impl ExactSizeIterator<Item = Self> {
+        (0..self.exit_sets.len()).map(|index| self.exit_network(index))
+    }
+
+    /// The one of [`exit_networks`](Self::exit_networks) that has this prefix.
+    pub fn exit_network_of(&self, prefix: &str) -> Option<Self> {
+        let prefix = prefix.parse().ok()?;
+        let index = self.exit_sets.iter().position(|set| set.prefixes.contains(&prefix))?;
+        Some(self.exit_network(index))
+    }
+
+    /// The switch that stands for the exits, if this is one of the
+    /// [`exit_networks`](Self::exit_networks).
+    pub fn beyond_exits(&self) -> Option<SwitchId> {
+        (self.switches.len() > self.real_switches).then(|| SwitchId::at(self.switches.len() - 1))
+    }
+
+    /// The exit network in which a destination of the tables is a switch, unless it is one here.
+    pub(crate) fn exit_network_numbered(&self, destination: u16) -> Option<Self> {
+        let index = usize::from(destination).checked_sub(self.real_switches + 1)?;
+        (index < self.exit_sets.len()).then(|| self.exit_network(index))
+    }
+
+    /// Every prefix that has several exits, with its destination.
+    pub(crate) fn shared_prefixes(&self) -> impl Iterator<Item = (IpNet, SwitchId)> {
+        let sets = self.exit_sets.iter().zip(self.real_switches..);
+        sets.flat_map(|(set, index)| {
+            set.prefixes.iter().map(move |&prefix| (prefix, SwitchId::at(index)))
+        })
+    }
+
+    pub(crate) fn exit_ports(&self) -> impl Iterator<Item = End> {
+        self.exit_sets.iter().flat_map(|set| &set.hosts).map(|&host| self.hosts[host].at)
+    }
+
+    pub(crate) fn is_real(&self, switch: SwitchId) -> bool {
+        switch.index() < self.real_switches
+    }
+
+    /// Earlier sets are there as switches without links, so that this one has its own number.
+    fn exit_network(&self, index: usize) -> Self {
+        let stand_in = |set: &ExitSet| Switch {
+            name: set.prefixes[0].to_string(),
+            position: None,
+            as_number: None,
+            ..self.switches[0].clone()
+        };
+        let switches =
+            self.switches.iter().cloned().chain(self.exit_sets[..=index].iter().map(stand_in));
+        let beyond = SwitchId::at(self.real_switches + index);
+
+        // Under policy, the prefixes are a customer of every AS that has an exit.
+        let border = Border { slope: Slope::Down, capacity: None, hidden: Vec::new() };
+        let exits = self.exit_sets[index].hosts.iter().zip(1..).map(|(&host, port)| Link {
+            ends: [self.hosts[host].at, End { switch: beyond, port: Port(port) }],
+            weights: [Cost(0); 2],
+            risk_groups: Vec::new(),
+            border: self.has_policy.then(|| border.clone()),
+            unknown_to: Vec::new(),
+        });
+        let links = self.links.iter().cloned().chain(exits).collect();
+        let bare = |host: &Host| Host { name: host.name.clone(), prefixes: Vec::new(), ..*host };
+        let hosts = self.hosts.iter().map(bare).collect();
+
+        let mut sets = vec![ExitSet { hosts: Vec::new(), prefixes: Vec::new() }; index];
+        sets.push(self.exit_sets[index].clone());
+        Self {
+            exit_sets: sets,
+            real_switches: self.real_switches,
+            settings: self.settings.clone(),
+            ..Self::new(self.name.clone(), self.scheme, switches.collect(), links, hosts)
+        }
+    }
+}

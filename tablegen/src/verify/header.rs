@@ -1,0 +1,98 @@
+//! Repair headers, as a trace shows them.
+
+use super::packet::Repair;
+use super::pipeline::Pipeline;
+use crate::{LinkId, Port, SwitchId, Topology};
+
+/// A repair header.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Header {
+    /// The failed links that the packet has met, in order.
+    Fcp(Vec<LinkId>),
+    /// The packet is on a cycle.
+    Cycle {
+        /// The cycle.
+        id: u32,
+        /// How many links away the terminator is.
+        hops: u8,
+    },
+    /// What the rest of the way costs.
+    Cost {
+        /// The cost's low 32 bits.
+        remaining: u32,
+        /// What tells the way from others of that cost.
+        fingerprint: u32,
+    },
+    /// A source route.
+    Route {
+        /// The ports that the next switches are to use, in order.
+        ports: Vec<Port>,
+        /// The failed links that the packet has met, in order.
+        failures: Vec<LinkId>,
+    },
+    /// The packet crosses other ASes inside an IP packet, on its way to a cycle.
+    Tunnel {
+        /// Where the tunnel starts.
+        source: SwitchId,
+        /// Where it ends.
+        waypoint: SwitchId,
+        /// The cycle.
+        id: u32,
+    },
+}
+
+impl Header {
+    pub(super) fn of(header: Repair, pipeline: &mut Pipeline) -> Self {
+        match header {
+            Repair::Fcp(list) => Self::Fcp(pipeline.links(list)),
+            Repair::Cycle(id, hops) => Self::Cycle { id: id.0, hops },
+            Repair::Cost(cost) => {
+                Self::Cost { remaining: (cost.0 >> 32) as u32, fingerprint: cost.0 as u32 }
+            }
+            Repair::Route(ports, list) => Self::Route {
+                ports: ports.ports().collect(),
+                failures: if list.slots().next().is_some() {
+                    pipeline.links(list)
+                } else {
+                    Vec::new()
+                },
+            },
+            Repair::Tunnel { source, waypoint, cycle } => {
+                Self::Tunnel { source, waypoint, id: cycle.0 }
+            }
+        }
+    }
+
+    /// How many bytes it adds to a frame.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Cycle { .. } => 8,
+            Self::Route { failures, .. } if !failures.is_empty() => 20,
+            Self::Fcp(_) | Self::Cost { .. } | Self::Route { .. } => 12,
+            Self::Tunnel { .. } => 32,
+        }
+    }
+
+    /// The header in words, with links by their names.
+    pub fn describe(&self, topology: &Topology) -> String {
+        let listed = |links: &[LinkId]| {
+            let names: Vec<_> =
+                links.iter().map(|&id| topology.link_name(id).join(" - ")).collect();
+            format!("failures [{}]", names.join(", "))
+        };
+        match self {
+            Self::Fcp(links) => listed(links),
+            Self::Cycle { id, hops } => format!("cycle {id}, hop count {hops}"),
+            Self::Cost { remaining, .. } => format!("cost {remaining}"),
+            Self::Route { ports, failures } => {
+                let ports: Vec<_> = ports.iter().map(Port::to_string).collect();
+                let failures = (!failures.is_empty()).then(|| format!(", {}", listed(failures)));
+                format!("ports [{}]{}", ports.join(", "), failures.unwrap_or_default())
+            }
+            Self::Tunnel { waypoint, id, .. } => {
+                format!("cycle {id}, in a tunnel to {}", topology.switch(*waypoint).name)
+            }
+        }
+    }
+}

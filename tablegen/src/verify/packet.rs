@@ -1,0 +1,77 @@
+//! A packet as the verifier sees it.
+
+use crate::tables::Row;
+use crate::tables::ccp::CarriedCost;
+use crate::tables::ecycle::CycleId;
+use crate::tables::fcp::FailureList;
+use crate::tables::source_route::PortList;
+use crate::topology::{Hop, Slope};
+use crate::{Port, SwitchId};
+
+/// A packet as a switch receives it: all that its future depends on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Packet {
+    pub(super) at: SwitchId,
+    /// Nothing at the source, where it comes from a host.
+    pub(super) ingress_port: Option<Port>,
+    pub(super) header: Option<Repair>,
+    /// Whether it has gone to a peer or a customer since its source or its last repair. Policy
+    /// then lets it go only to customers.
+    pub(super) is_descending: bool,
+}
+
+impl Packet {
+    /// As a host sends it.
+    pub(super) fn plain(at: SwitchId) -> Self {
+        Self { at, ingress_port: None, header: None, is_descending: false }
+    }
+
+    pub(super) fn is_plain(&self) -> bool {
+        self.ingress_port.is_none() && self.header.is_none() && !self.is_descending
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Repair {
+    Fcp(FailureList),
+    Cycle(CycleId, u8),
+    Cost(CarriedCost),
+    Route(PortList, FailureList),
+    Tunnel { source: SwitchId, waypoint: SwitchId, cycle: CycleId },
+}
+
+/// A switch's choice of a port, before it knows whether that port is up.
+#[derive(Clone, Copy)]
+pub(super) struct Attempt {
+    pub(super) hop: Hop,
+    pub(super) slope: Slope,
+    pub(super) header: Option<Repair>,
+    pub(super) was_descending: bool,
+    /// Whether the switch uses the new map of a transition.
+    pub(super) is_updated: bool,
+    pub(super) is_repair: bool,
+    pub(super) via_controller: bool,
+}
+
+impl Attempt {
+    /// Whether an AS would carry the packet between two that both do not pay it to.
+    pub(super) fn is_valley(&self) -> bool {
+        self.was_descending && self.slope >= Slope::Across
+    }
+}
+
+/// Why a switch drops a packet.
+pub(super) type Reason = &'static str;
+
+/// Hears of the rows that a packet matches.
+pub(super) trait Observer {
+    fn hit(&mut self, row: &impl Row);
+}
+
+impl Observer for () {
+    fn hit(&mut self, _: &impl Row) {}
+}
+
+pub(super) fn note<'r, R: Row>(row: Option<&'r R>, observer: &mut impl Observer) -> Option<&'r R> {
+    row.inspect(|&row| observer.hit(row))
+}
