@@ -94,7 +94,13 @@ impl Network {
 
     /// The file as a coordinator takes it, with the signature beside it if there is one.
     pub(crate) fn map_file(&self) -> Result<MapFile> {
-        let mut file = MapFile::new(self.path.display().to_string(), self.bytes()?);
+        let bytes = self.bytes()?;
+        // Folders of compiled files are found from the name, by a process that may run elsewhere.
+        let topology = Topology::parse("", &bytes);
+        let names_folders =
+            topology.is_ok_and(|net| net.switches().any(|(_, s)| s.tofino.is_some()));
+        let path = if names_folders { std::path::absolute(&self.path)? } else { self.path.clone() };
+        let mut file = MapFile::new(path.display().to_string(), bytes);
         file.scheme = self.scheme.map(|scheme| scheme.to_string());
         let signature = self.path.with_added_extension("sig");
         if signature.exists() {

@@ -1,12 +1,17 @@
 //! Compiled entries as P4Runtime messages for one pipeline.
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::net::IpAddr;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use p4runtime::proto::TableEntry;
 use p4runtime::{Match, Schema, SchemaError};
 use sha2::{Digest, Sha256};
 use tablegen::{Entry, Tables, Topology, Value};
+
+use crate::pipelines::Pipelines;
+use crate::tofino::{self, Chip};
 
 /// The cells of the counter `detour_used`, one for each detour that the slow path can cache.
 pub(crate) const CACHED_DETOURS: u16 = 1024;
@@ -14,59 +19,89 @@ pub(crate) const CACHED_DETOURS: u16 = 1024;
 /// A compiled P4 program.
 pub(crate) struct Pipeline {
     pub(crate) schema: Schema,
-    pub(crate) device_config: &'static [u8],
+    pub(crate) device_config: Cow<'static, [u8]>,
     /// Tells this program from any other without fetching it.
     pub(crate) cookie: u64,
+    /// The chip that it is for, unless it is for a software switch.
+    pub(crate) chip: Option<Chip>,
+    /// Whether its server refuses values in their shortest form.
+    pub(crate) needs_full_width: bool,
 }
 
-pub(crate) static PIPELINE: LazyLock<Pipeline> = LazyLock::new(|| {
-    let digest =
-        Sha256::new().chain_update(p4src::P4INFO).chain_update(p4src::BMV2_JSON).finalize();
-    Pipeline {
-        schema: Schema::from_text(p4src::P4INFO).expect("the tests read the embedded P4Info"),
-        device_config: p4src::BMV2_JSON.as_bytes(),
-        cookie: digest.iter().take(8).fold(0, |cookie, &byte| cookie << 8 | u64::from(byte)),
+impl Pipeline {
+    pub(crate) fn new(p4info: &str, schema: Schema, device_config: Cow<'static, [u8]>) -> Self {
+        let digest = Sha256::new().chain_update(p4info).chain_update(&device_config).finalize();
+        let cookie = digest.iter().take(8).fold(0, |cookie, &byte| cookie << 8 | u64::from(byte));
+        Self { schema, device_config, cookie, chip: None, needs_full_width: false }
     }
+}
+
+/// The embedded pipeline, which software switches run.
+pub(crate) static PIPELINE: LazyLock<Arc<Pipeline>> = LazyLock::new(|| {
+    let schema = Schema::from_text(p4src::P4INFO).expect("the tests read the embedded P4Info");
+    Pipeline::new(p4src::P4INFO, schema, p4src::BMV2_JSON.as_bytes().into()).into()
 });
 
-/// Tables that the pipeline has no room for.
+/// Tables that a switch's pipeline has no room for, or no place at all.
 #[derive(Debug, thiserror::Error)]
-#[error(
-    "the tables do not fit the pipeline:\n  {}\nRaise the sizes in p4src/shared/types.p4, run `cargo recompile-p4` and rebuild.",
-    .0.join("\n  ")
-)]
-pub struct Unfit(Vec<String>);
+#[error("the tables do not fit the pipeline:\n  {}\n{advice}", .problems.join("\n  "))]
+pub struct Unfit {
+    problems: Vec<String>,
+    advice: &'static str,
+}
 
-/// Checks every switch's entries against the sizes of the pipeline's tables.
+/// Checks every switch's entries against the sizes of its pipeline's tables. On Tofino, that
+/// pipeline must also be readable, and have all that the scheme uses.
 pub fn check_fit(topology: &Topology, tables: &Tables) -> Result<(), Unfit> {
+    fit(&Pipelines::default(), topology, tables)
+}
+
+pub(crate) fn fit(
+    pipelines: &Pipelines,
+    topology: &Topology,
+    tables: &Tables,
+) -> Result<(), Unfit> {
     const NAMED: usize = 10;
-    let mut overflows = Vec::new();
-    for ((_, switch), counts) in topology.switches().zip(tables.counts()) {
-        for (table, count) in counts {
-            let capacity = room_for_one_map(table);
-            if count > capacity {
-                let name = &switch.name;
-                overflows.push(format!(
-                    "switch {name}: table {table} needs {count} entries and holds {capacity}"
-                ));
-            }
+    let mut problems = Vec::new();
+    let mut advice =
+        "Raise the sizes in p4src/shared/types.p4, run `cargo recompile-p4` and rebuild.";
+    for ((id, switch), counts) in topology.switches().zip(tables.counts()) {
+        let found = match pipelines.of(switch) {
+            Ok(pipeline) => match tofino::check(&pipeline, topology, tables, id) {
+                mismatches if mismatches.is_empty() => overflows(&pipeline.schema, counts),
+                mismatches => mismatches,
+            },
+            Err(unreadable) => vec![unreadable],
+        };
+        if !found.is_empty() && switch.tofino.is_some() {
+            advice = "docs/hardware.md says how to compile a Tofino pipeline, and what each holds.";
         }
+        problems.extend(found.iter().map(|problem| format!("switch {}: {problem}", switch.name)));
     }
-    if overflows.len() > NAMED {
-        let more = overflows.split_off(NAMED).len();
-        overflows.push(format!("and {more} more"));
+    if problems.len() > NAMED {
+        let more = problems.split_off(NAMED).len();
+        problems.push(format!("and {more} more"));
     }
-    if overflows.is_empty() { Ok(()) } else { Err(Unfit(overflows)) }
+    if problems.is_empty() { Ok(()) } else { Err(Unfit { problems, advice }) }
+}
+
+fn overflows(schema: &Schema, counts: BTreeMap<&str, usize>) -> Vec<String> {
+    let overflow = |(table, count)| {
+        let capacity = room_for_one_map(schema, table);
+        (count > capacity)
+            .then(|| format!("table {table} needs {count} entries and holds {capacity}"))
+    };
+    counts.into_iter().filter_map(overflow).collect()
 }
 
 /// A table with banks holds two maps, and the FCP tables hold the cached detours besides.
-fn room_for_one_map(table: &str) -> usize {
-    let capacity = PIPELINE.schema.capacity(table).unwrap_or(0);
+fn room_for_one_map(schema: &Schema, table: &str) -> usize {
+    let capacity = schema.capacity(table).unwrap_or(0);
     match table {
         "fcp_route" | "fcp_backup" | "source_route" | "next_segment" => {
             capacity.saturating_sub(CACHED_DETOURS.into()) / 2
         }
-        _ if PIPELINE.schema.has_field(table, "bank") => capacity / 2,
+        _ if schema.has_field(table, "bank") => capacity / 2,
         _ => capacity,
     }
 }
@@ -114,7 +149,9 @@ mod tests {
             let tables = compile(topology, scheme);
             for entry in topology.switches().flat_map(|(id, _)| tables.entries(id)) {
                 let bound = bind(&PIPELINE.schema, &entry).unwrap();
-                assert_eq!(PIPELINE.schema.describe(&bound), entry.to_string());
+                // P4Runtime leaves out a prefix that matches everything.
+                let expected = entry.to_string().replace("=0.0.0.0/0", "=*").replace("=::/0", "=*");
+                assert_eq!(PIPELINE.schema.describe(&bound), expected);
                 used.insert(entry.table);
             }
         }
@@ -139,7 +176,10 @@ mod tests {
                 has_fallen_back = true;
             }
         }
-        assert!(has_fallen_back && deepest > room_for_one_map("fcp_backup") * 9 / 10, "{deepest}");
+        assert!(
+            has_fallen_back && deepest > room_for_one_map(&PIPELINE.schema, "fcp_backup") * 9 / 10,
+            "{deepest}"
+        );
     }
 
     #[test]
@@ -151,7 +191,7 @@ mod tests {
             let topology = Topology::parse("big", text.as_bytes()).unwrap();
             check_fit(&topology, &compile(&topology, Scheme::Fcp))
         };
-        let capacity = room_for_one_map("ipv4_prefix");
+        let capacity = room_for_one_map(&PIPELINE.schema, "ipv4_prefix");
         fit(capacity - 1).unwrap();
         let expected = format!(
             "switch a: table ipv4_prefix needs {} entries and holds {capacity}",

@@ -5,10 +5,17 @@ mod access;
 mod agent;
 mod bind;
 mod coordinator;
+mod pipelines;
 mod plan;
 mod push;
 mod signal;
 mod signing;
+mod tofino;
+
+#[allow(dead_code, unreachable_pub, clippy::all)]
+mod proto {
+    include!(concat!(env!("OUT_DIR"), "/proto.rs"));
+}
 
 pub use access::Access;
 #[cfg(target_os = "linux")]

@@ -12,6 +12,8 @@ use p4runtime::proto::{TableEntry, Update};
 use p4runtime::{EntryKey, Schema, SchemaError};
 use tablegen::TABLE_ORDER;
 
+use crate::tofino::{FIRST_TABLES, LAST_TABLES};
+
 /// Small enough that the report on a batch that fails throughout fits in gRPC's trailers.
 const BATCH: usize = 1000;
 
@@ -49,8 +51,11 @@ pub(crate) fn plan(
     }
 
     let (mut first, mut last) = (Vec::new(), Vec::new());
-    for table in TABLE_ORDER {
-        let diff = diffs.remove(&schema.table_id(table)?).unwrap_or_default();
+    for table in FIRST_TABLES.iter().chain(TABLE_ORDER).chain(&LAST_TABLES) {
+        // No pipeline has all of them.
+        let Some(diff) = schema.table_id(table).ok().and_then(|id| diffs.remove(&id)) else {
+            continue;
+        };
         let is_tight = diff.peak > schema.capacity(table)?;
         if is_tight { &mut first } else { &mut last }.push(diff.deletions);
         first.push(diff.additions);

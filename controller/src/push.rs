@@ -1,5 +1,6 @@
 //! One pass over all switches at once: read, diff, write.
 
+use std::fmt;
 use std::sync::Arc;
 
 use p4runtime::proto::Update;
@@ -8,9 +9,10 @@ use p4runtime::{SchemaError, Session};
 use tablegen::{Switch, SwitchId, Tables, Topology};
 
 use crate::access::{clock, election_id};
-use crate::bind::{PIPELINE, bind};
+use crate::bind::{Pipeline, bind, fit};
+use crate::pipelines::Pipelines;
 use crate::plan::plan;
-use crate::{Access, Unfit, check_fit};
+use crate::{Access, Unfit, tofino};
 
 /// Whether a push changes anything.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,8 +36,13 @@ pub struct Pushed {
 }
 
 /// The insertion, modification or deletion of one entry.
-#[derive(Debug)]
-pub struct Change(Update);
+pub struct Change(Update, Arc<Pipeline>);
+
+impl fmt::Debug for Change {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Change").field(&self.0).finish()
+    }
+}
 
 impl Change {
     /// `insert`, `modify` or `delete`.
@@ -49,7 +56,7 @@ impl Change {
 
     /// The entry, by its names.
     pub fn entry(&self) -> String {
-        self.0.table_entry().map(|entry| PIPELINE.schema.describe(entry)).unwrap_or_default()
+        self.0.table_entry().map(|entry| self.1.schema.describe(entry)).unwrap_or_default()
     }
 }
 
@@ -64,6 +71,8 @@ pub(crate) enum Cause {
     Unreachable(p4runtime::Error),
     #[error("the pipeline was refused: {0}; check the switch's `device_id` and `target`")]
     Pipeline(p4runtime::Error),
+    #[error("{0}")]
+    Folder(String),
     #[error("{}", .0.join("\n"))]
     Refused(Vec<String>),
     #[error(transparent)]
@@ -94,13 +103,15 @@ pub async fn push(
     mode: Mode,
     access: impl Into<Access>,
 ) -> Result<Vec<Pushed>, Unfit> {
-    check_fit(topology, &tables)?;
+    let (pipelines, shared) = (Arc::new(Pipelines::default()), Arc::new(topology.clone()));
+    fit(&pipelines, topology, &tables)?;
     let (access, election_id) = (access.into(), election_id(clock()));
 
-    let start = |(id, switch): (SwitchId, &Switch)| {
+    let start = |(id, _): (SwitchId, &Switch)| {
         let job = Job {
             id,
-            switch: switch.clone(),
+            topology: Arc::clone(&shared),
+            pipelines: Arc::clone(&pipelines),
             tables: Arc::clone(&tables),
             mode,
             access: access.clone(),
@@ -122,7 +133,8 @@ pub async fn push(
 
 struct Job {
     id: SwitchId,
-    switch: Switch,
+    topology: Arc<Topology>,
+    pipelines: Arc<Pipelines>,
     tables: Arc<Tables>,
     mode: Mode,
     access: Access,
@@ -131,8 +143,10 @@ struct Job {
 
 impl Job {
     async fn run(&self, pushed: &mut Pushed) -> Result<(), Cause> {
-        let schema = &PIPELINE.schema;
-        let client = self.access.connect(&self.switch.address, self.switch.device_id);
+        let switch = self.topology.switch(self.id);
+        let pipeline = self.pipelines.of(switch).map_err(Cause::Folder)?;
+        let schema = &pipeline.schema;
+        let client = self.access.connect(&switch.address, switch.device_id);
         let client = client.await.map_err(Cause::Unreachable)?;
         let session = match self.mode {
             Mode::Write => Some(Session::open(&client, self.election_id).await?),
@@ -140,21 +154,27 @@ impl Job {
         };
 
         let mut present = Vec::new();
-        if client.cookie().await? == Some(PIPELINE.cookie) {
+        if client.cookie().await? == Some(pipeline.cookie) {
             present = client.table_entries().await?;
         } else {
             if let Some(session) = &session {
-                let set = session.set_pipeline(schema, PIPELINE.device_config, PIPELINE.cookie);
+                let set = session.set_pipeline(schema, &pipeline.device_config, pipeline.cookie);
                 set.await.map_err(Cause::Pipeline)?;
             }
             pushed.pipeline = true;
         }
 
-        let wanted = self.tables.entries(self.id).map(|entry| bind(schema, &entry));
-        for batch in plan(schema, present, wanted.collect::<Result<_, _>>()?)? {
+        let compiled: Vec<_> = self.tables.entries(self.id).collect();
+        let mut wanted = tofino::entries(&pipeline, &self.topology, self.id, &compiled)?;
+        for entry in compiled {
+            wanted.push(bind(schema, &entry)?);
+        }
+        for batch in plan(schema, present, wanted)? {
             match &session {
-                Some(session) => write(session, batch, &mut pushed.changes).await?,
-                None => pushed.changes.extend(batch.into_iter().map(Change)),
+                Some(session) => write(session, &pipeline, batch, &mut pushed.changes).await?,
+                None => pushed
+                    .changes
+                    .extend(batch.into_iter().map(|update| Change(update, Arc::clone(&pipeline)))),
             }
         }
         Ok(())
@@ -164,9 +184,13 @@ impl Job {
 /// Sends a batch, and notes the updates that the switch accepted.
 pub(crate) async fn write(
     session: &Session,
-    batch: Vec<Update>,
+    pipeline: &Arc<Pipeline>,
+    mut batch: Vec<Update>,
     accepted: &mut Vec<Change>,
 ) -> Result<(), Cause> {
+    if pipeline.needs_full_width {
+        batch.iter_mut().for_each(|update| pipeline.schema.widen(update));
+    }
     let mut refusals = match session.write(batch.clone()).await {
         Ok(()) => Vec::new(),
         Err(p4runtime::Error::Refused(refusals)) => refusals,
@@ -176,7 +200,8 @@ pub(crate) async fn write(
     .peekable();
 
     let mut complaints = Vec::new();
-    for (index, change) in batch.into_iter().map(Change).enumerate() {
+    for (index, update) in batch.into_iter().enumerate() {
+        let change = Change(update, Arc::clone(pipeline));
         match refusals.next_if(|refusal| refusal.index == index) {
             Some(why) => {
                 complaints.push(format!("cannot {} {}: {why}", change.verb(), change.entry()))

@@ -18,3 +18,8 @@ pub(crate) fn shorten(bytes: &mut Vec<u8>) {
         bytes.push(0);
     }
 }
+
+pub(crate) fn widen(bytes: &mut Vec<u8>, bits: i32) {
+    let padding = (bits.unsigned_abs().div_ceil(8) as usize).saturating_sub(bytes.len());
+    bytes.splice(..0, std::iter::repeat_n(0, padding));
+}

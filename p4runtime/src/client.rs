@@ -43,6 +43,17 @@ impl Tls {
     }
 }
 
+/// A gRPC connection to `host:port`, for P4Runtime or any other service of a switch.
+pub async fn channel(address: &str, tls: Option<&Tls>) -> Result<Channel, Error> {
+    let endpoint = match tls {
+        Some(Tls(config)) => {
+            Endpoint::from_shared(format!("https://{address}"))?.tls_config(config.clone())?
+        }
+        None => Endpoint::from_shared(format!("http://{address}"))?,
+    };
+    Ok(endpoint.http2_max_header_list_size(MAX_TRAILER_BYTES).connect().await?)
+}
+
 pub(crate) async fn patiently<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
     within(PATIENCE, work).await
 }
@@ -69,12 +80,7 @@ impl Client {
         tls: Option<&Tls>,
     ) -> Result<Self, Error> {
         within(deadline, async {
-            let endpoint = match tls {
-                Some(Tls(config)) => Endpoint::from_shared(format!("https://{address}"))?
-                    .tls_config(config.clone())?,
-                None => Endpoint::from_shared(format!("http://{address}"))?,
-            };
-            let channel = endpoint.http2_max_header_list_size(MAX_TRAILER_BYTES).connect().await?;
+            let channel = channel(address, tls).await?;
             let rpc = P4RuntimeClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
             let client = Self { rpc, device_id };
             client.cookie().await?;

@@ -9,8 +9,9 @@ mod entry;
 mod error;
 mod schema;
 mod session;
+mod width;
 
-pub use client::{Client, Tls};
+pub use client::{Client, Tls, channel};
 pub use entry::{EntryKey, Match, normalize};
 pub use error::{Error, Refusal};
 pub use schema::{Schema, SchemaError};

@@ -158,10 +158,10 @@ impl Schema {
         let mut values: Vec<_> = fields.iter().map(|field| (field.name.as_str(), 0)).collect();
         values.splice(..0, given.iter().copied());
         let encode = |(field, value): (&config::controller_packet_metadata::Metadata, _)| {
-            Ok(PacketMetadata {
-                metadata_id: field.id,
-                value: fitted(&field.name, value, field.bitwidth)?,
-            })
+            // Every server takes the full width, and old ones misread anything shorter.
+            let mut value = fitted(&field.name, value, field.bitwidth)?;
+            bytes::widen(&mut value, field.bitwidth);
+            Ok(PacketMetadata { metadata_id: field.id, value })
         };
         let metadata = pair(fields, |field| &field.name, &values)
             .and_then(|pairs| pairs.into_iter().map(encode).collect());

@@ -9,6 +9,7 @@ control CostFollow(inout headers_t hdr, inout metadata_t meta) {
     @name(".follow_cost") action follow_cost(port_t port, cost_t cost) {
         meta.egress_port = port;
         hdr.cost.remaining = cost;
+        meta.is_on_repair_path = true;
     }
 
     @name(".repair_path") table repair_path {
@@ -22,6 +23,15 @@ control CostFollow(inout headers_t hdr, inout metadata_t meta) {
         size = NEXT_HOPS;
     }
 
+    apply {
+        if (hdr.cost.isValid()) {
+            repair_path.apply();
+        }
+    }
+}
+
+// A packet on the ordinary route leaves with that route's cost.
+control CostWrite(inout headers_t hdr, inout metadata_t meta) {
     @name(".carry_cost") action carry_cost(cost_t cost) {
         hdr.cost.setValid();
         hdr.cost.remaining = cost;
@@ -39,13 +49,7 @@ control CostFollow(inout headers_t hdr, inout metadata_t meta) {
     }
 
     apply {
-        bool is_on_repair_path = false;
-        if (hdr.cost.isValid()) {
-            if (repair_path.apply().hit) {
-                is_on_repair_path = true;
-            }
-        }
-        if (!is_on_repair_path && (hdr.cost.isValid() || !hdr.repair.isValid())) {
+        if (!meta.is_on_repair_path && (hdr.cost.isValid() || !hdr.repair.isValid())) {
             path_cost.apply();
         }
         if (hdr.cost.isValid() && !hdr.repair.isValid()) {

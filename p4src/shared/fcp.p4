@@ -21,11 +21,10 @@ control FcpFollow(in headers_t hdr, inout metadata_t meta) {
 
 // The entry supplies the whole new list, so the pipeline needs no link ids of its own.
 control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
-    failures_t carried = 0;
-    failures_t extended = 0;
-
     @name(".carry") action carry(failures_t failures, port_t port) {
-        extended = failures;
+        hdr.fcp.setValid();
+        hdr.fcp.failures = failures;
+        meta.failures = failures;
         meta.egress_port = port;
         meta.repair = REPAIRED_BY_FCP;
     }
@@ -46,7 +45,7 @@ control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
         key = {
             meta.bank : exact @name("bank");
             meta.destination : exact @name("destination");
-            carried : exact @name("failures");
+            meta.failures : exact @name("failures");
             meta.egress_port : exact @name("dead_port");
         }
         actions = { carry; carry_cached; give_up; @defaultonly NoAction; }
@@ -60,7 +59,7 @@ control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
         hdr.packet_in.dead_port = meta.egress_port;
         hdr.packet_in.map_version = meta.map_version;
         hdr.packet_in.destination = meta.destination;
-        hdr.packet_in.failures = carried;
+        hdr.packet_in.failures = meta.failures;
         meta.egress_port = CPU_PORT;
         meta.repair = ASKED_CONTROLLER;
     }
@@ -76,18 +75,17 @@ control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
     }
 
     apply {
-        if (hdr.fcp.isValid()) {
-            carried = hdr.fcp.failures;
-        }
         if (!fcp_backup.apply().hit) {
             fcp_miss.apply();
         }
-        if (meta.repair == REPAIRED_BY_FCP) {
-            if (!hdr.repair.isValid()) {
-                push_repair(hdr.ethernet, hdr.repair, REPAIR_FCP, meta.map_version);
-            }
-            hdr.fcp.setValid();
-            hdr.fcp.failures = extended;
+    }
+}
+
+// A packet that has met its first failure needs a shim before the list.
+control FcpShim(inout headers_t hdr, in metadata_t meta) {
+    apply {
+        if (hdr.fcp.isValid() && !hdr.repair.isValid()) {
+            push_repair(hdr.ethernet, hdr.repair, REPAIR_FCP, meta.map_version);
         }
     }
 }

@@ -57,7 +57,7 @@ control Gateway(inout headers_t hdr, inout metadata_t meta) {
         // A sender without an address is probing for duplicates, and any answer would stop it.
         if (hdr.arp.isValid() && hdr.arp.operation == ARP_REQUEST && hdr.arp.sender_ip != 0) {
             ipv4_gateway.apply();
-        } else if (hdr.ndp.isValid() && hdr.ipv6.source != 0) {
+        } else if (hdr.ndp.isValid() && hdr.ipv6.source[127:96] != 0) {
             ipv6_gateway.apply();
         } else {
             meta.drop_reason = DROP_NOT_ROUTABLE;

@@ -141,13 +141,16 @@ struct metadata_t {
     role_t role;
     map_version_t map_version;
     bit<1> bank;
-    bool stamping;     // The packet must name its map to the next switch.
+    bool has_map;
+    bit<1> stamping;   // The packet must name its map to the next switch.
     bit<32> l4_ports;
     bit<32> flow_hash;
     switch_id_t destination;
     port_t edge_port;  // Where the destination switch hands the packet to a host.
     bool arrived;      // This switch is the destination.
+    failures_t failures;  // Those of its FCP header, or none.
     port_t egress_port;
+    bool is_on_repair_path;  // Its cost has chosen its port.
     repair_t repair;
     bool is_cached;    // The slow path installed this repair, and counts its use in `slot`.
     slot_t slot;

@@ -1,4 +1,4 @@
-// Puts on and takes off the shim that every repair header starts with.
+// What all repair headers have in common: the shim that they start with, and failures to match on.
 
 void push_repair(inout ethernet_t ethernet, out repair_shim_t shim, in bit<8> kind,
                  in map_version_t map_version) {
@@ -17,5 +17,13 @@ control PopRepair(inout headers_t hdr) {
         hdr.cycle.setInvalid();
         hdr.route.setInvalid();
         hdr.cost.setInvalid();
+    }
+}
+
+control ReadFailures(in headers_t hdr, inout metadata_t meta) {
+    apply {
+        if (hdr.fcp.isValid()) {
+            meta.failures = hdr.fcp.failures;
+        }
     }
 }

@@ -22,6 +22,7 @@ control Repair(inout headers_t hdr, inout metadata_t meta) {
     apply {
         if (!hdr.cycle.isValid()) {
             FcpRepair.apply(hdr, meta);
+            FcpShim.apply(hdr, meta);
         }
         if (meta.repair == NOT_REPAIRED && !hdr.repair.isValid()) {
             CycleRepair.apply(hdr, meta);

@@ -93,7 +93,7 @@ control Age(inout headers_t hdr, inout metadata_t meta) {
             hdr.ipv4.ttl = hdr.ipv4.ttl - 1;
             // Adjusting the checksum (RFC 1624) covers options without parsing them, and leaves
             // a damaged header looking damaged.
-            if (hdr.ipv4.checksum >= 0xfeff) {
+            if (hdr.ipv4.checksum[15:8] == 0xff || hdr.ipv4.checksum == 0xfeff) {
                 hdr.ipv4.checksum = hdr.ipv4.checksum - 0xfeff;
             } else {
                 hdr.ipv4.checksum = hdr.ipv4.checksum + 0x0100;

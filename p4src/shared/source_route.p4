@@ -2,8 +2,6 @@
 // the others are to use. `fcp_backup` records the failure, as it does for plain FCP.
 
 control SourceFollow(inout headers_t hdr, inout metadata_t meta) {
-    failures_t carried = 0;
-
     @name(".continue_route") action continue_route(ports_t ports) { hdr.route.ports = ports; }
     @name(".end_of_route") action end_of_route() { meta.drop_reason = DROP_NO_ROUTE; }
 
@@ -11,7 +9,7 @@ control SourceFollow(inout headers_t hdr, inout metadata_t meta) {
         key = {
             meta.bank : exact @name("bank");
             meta.destination : exact @name("destination");
-            carried : exact @name("failures");
+            meta.failures : exact @name("failures");
         }
         actions = { continue_route; @defaultonly end_of_route; }
         const default_action = end_of_route;
@@ -19,9 +17,6 @@ control SourceFollow(inout headers_t hdr, inout metadata_t meta) {
     }
 
     apply {
-        if (hdr.fcp.isValid()) {
-            carried = hdr.fcp.failures;
-        }
         if (hdr.route.ports == 0) {
             next_segment.apply();
         }
@@ -50,8 +45,6 @@ control Forbid(in metadata_t meta, inout bit<1> is_down) {
 
 // Writes the way on from the next switch, once the port to that switch is chosen.
 control SourceWrite(inout headers_t hdr, inout metadata_t meta) {
-    failures_t carried = 0;
-
     @name(".write_route") action write_route(ports_t ports) {
         hdr.route.setValid();
         hdr.route.ports = ports;
@@ -61,7 +54,7 @@ control SourceWrite(inout headers_t hdr, inout metadata_t meta) {
         key = {
             meta.bank : exact @name("bank");
             meta.destination : exact @name("destination");
-            carried : exact @name("failures");
+            meta.failures : exact @name("failures");
             meta.egress_port : exact @name("port");
         }
         actions = { write_route; @defaultonly NoAction; }
@@ -71,7 +64,6 @@ control SourceWrite(inout headers_t hdr, inout metadata_t meta) {
 
     apply {
         if (hdr.fcp.isValid()) {
-            carried = hdr.fcp.failures;
             hdr.route.setInvalid();
             hdr.repair.kind = REPAIR_FCP;
         }

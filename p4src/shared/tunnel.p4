@@ -31,7 +31,7 @@ control TunnelRepair(inout headers_t hdr, inout metadata_t meta) {
             } else {
                 hdr.outer_ipv4.total_length = hdr.ipv6.payload_length + 40 + TUNNEL_BYTES;
             }
-            if (meta.stamping) {
+            if (meta.stamping == 1) {
                 push_repair(hdr.ethernet, hdr.outer_stamp, REPAIR_STAMP, meta.map_version);
             }
         }

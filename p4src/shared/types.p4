@@ -1,5 +1,5 @@
 // Types, constants and table sizes that every target shares.
-// Each target defines port_t before it includes this file.
+// Each target defines port_t and FCP_ROOM before it includes this file.
 
 typedef bit<48> mac_t;
 typedef bit<16> ether_type_t;
@@ -95,4 +95,4 @@ const int PREFIXES = 2 * 16384;
 const int DESTINATIONS = 2 * 8192;
 const int NEXT_HOPS = 2 * 32768;
 const int CYCLES = 2 * 16384;
-const int FCP_ENTRIES = 2 * 32768 + CACHED_DETOURS;
+const int FCP_ENTRIES = 2 * FCP_ROOM + CACHED_DETOURS;

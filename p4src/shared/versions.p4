@@ -6,7 +6,8 @@ control ChooseMap(inout headers_t hdr, inout metadata_t meta) {
     @name(".use_map") action use_map(map_version_t version, bit<1> stamp) {
         meta.map_version = version;
         meta.bank = version[0:0];
-        meta.stamping = stamp == 1;
+        meta.stamping = stamp;
+        meta.has_map = true;
     }
     @name(".no_map") action no_map() { meta.drop_reason = DROP_NO_ROUTE; }
 
@@ -25,18 +26,15 @@ control ChooseMap(inout headers_t hdr, inout metadata_t meta) {
     }
 
     apply {
-        bool is_known = false;
         if (hdr.repair.isValid()) {
-            if (stamped_map.apply().hit) {
-                is_known = true;
+            stamped_map.apply();
+            // A packet of a map that this switch lacks is demoted, and its header means nothing here.
+            if (!meta.has_map || hdr.repair.kind == REPAIR_STAMP) {
+                PopRepair.apply(hdr);
             }
         }
-        if (!is_known) {
+        if (!meta.has_map) {
             default_map.apply();
-        }
-        // A packet of a map that this switch lacks is demoted, and its header means nothing here.
-        if (hdr.repair.isValid() && (!is_known || hdr.repair.kind == REPAIR_STAMP)) {
-            PopRepair.apply(hdr);
         }
     }
 }
@@ -44,7 +42,8 @@ control ChooseMap(inout headers_t hdr, inout metadata_t meta) {
 // A packet for the controller is always stamped, so that it resumes in the map that it left.
 control Stamp(inout headers_t hdr, in metadata_t meta) {
     apply {
-        if (!hdr.repair.isValid() && !meta.arrived && (meta.stamping || hdr.packet_in.isValid())) {
+        if (!hdr.repair.isValid() && !meta.arrived
+                && (meta.stamping == 1 || hdr.packet_in.isValid())) {
             push_repair(hdr.ethernet, hdr.repair, REPAIR_STAMP, meta.map_version);
         }
     }

@@ -27,6 +27,7 @@ control Steer(inout headers_t hdr, inout metadata_t meta) {
             SourceFollow.apply(hdr, meta);
         } else if (!meta.arrived) {
             CostFollow.apply(hdr, meta);
+            CostWrite.apply(hdr, meta);
         }
     }
 }
@@ -59,6 +60,7 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
     apply {
         // Where would it go?
         ChooseMap.apply(hdr, meta);
+        ReadFailures.apply(hdr, meta);
         HashFlow.apply(hdr, meta);
         if (meta.drop_reason == NOT_DROPPED) {
             Route.apply(hdr, meta);

@@ -6,6 +6,7 @@
 typedef bit<9> port_t;
 const port_t AGENT_PORT = 509;
 const port_t CPU_PORT = 510;
+const int FCP_ROOM = 32768;
 
 #include "../shared/types.p4"
 #include "../shared/headers.p4"

@@ -1,13 +1,14 @@
 //! `p4reroute agent`
 
 use std::collections::HashSet;
+use std::num::NonZeroU16;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use controller::Agent;
 use tablegen::Port;
 
-use crate::args::{port_at_interface, seconds};
+use crate::args::{Switches, port_at_interface, seconds};
 use crate::output::{self, Verdict};
 
 #[derive(clap::Args)]
@@ -35,6 +36,23 @@ pub(crate) struct Args {
     /// Report a port as down after this many unanswered hellos; 0 sends none [default: 5]
     #[arg(long, value_name = "N")]
     hello_multiplier: Option<u32>,
+
+    /// Follow this gNMI server's interfaces, and not the kernel's
+    #[arg(long, value_name = "HOST:PORT", value_parser = server)]
+    gnmi: Option<String>,
+
+    /// Keep Tofino's packet generator armed through this BF Runtime server; without --gnmi, follow its ports too, given as PORT@SDK_PORT
+    #[arg(long, value_name = "HOST:PORT", value_parser = server)]
+    bfrt: Option<String>,
+
+    #[command(flatten)]
+    switches: Switches,
+}
+
+fn server(text: &str) -> Result<String, &'static str> {
+    let parts = text.rsplit_once(':').filter(|(host, _)| !host.is_empty() && !host.contains('/'));
+    let is_valid = parts.is_some_and(|(_, port)| port.parse::<NonZeroU16>().is_ok());
+    is_valid.then(|| text.into()).ok_or("write HOST:PORT, such as 127.0.0.1:9339")
 }
 
 fn port(text: &str) -> Result<(Port, String), String> {
@@ -56,6 +74,9 @@ impl Args {
         agent.hold = self.hold.unwrap_or(agent.hold);
         agent.hello_interval = self.hello_interval.unwrap_or(agent.hello_interval);
         agent.hello_multiplier = self.hello_multiplier.unwrap_or(agent.hello_multiplier);
+        (agent.gnmi, agent.bfrt, agent.access) = (self.gnmi, self.bfrt, self.switches.access()?);
+        let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
+        log.log_internal_errors(false).with_ansi(false).init();
         match agent.run(|port, is_up| {
             // Protecting traffic matters more than a log that cannot be written.
             let _ =

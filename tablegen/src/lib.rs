@@ -26,7 +26,8 @@ pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
 pub use schemes::{Detour, Miss, Scheme, compile, recompile, unprotectable};
 pub use tables::{Entry, MapUse, Stamping, TABLE_ORDER, Tables, Value};
 pub use topology::{
-    End, Host, HostAddress, Link, LoadError, NotFound, Position, Switch, Topology, Unalignable,
+    End, Host, HostAddress, Link, LoadError, NotFound, Position, Switch, Tofino, TofinoServer,
+    Topology, Unalignable,
 };
 pub use verify::{
     Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,

@@ -39,8 +39,10 @@ impl Hellos {
         self.unanswered.entry(port).and_modify(|rounds| *rounds = 0);
     }
 
+    /// As in BFD, a port is lost `multiplier` rounds after its last echo. But the hello that has
+    /// only just been sent cannot be missed yet.
     pub(super) fn is_heard(&self, port: Port) -> bool {
-        self.unanswered.get(&port).is_none_or(|&rounds| rounds <= self.multiplier)
+        self.unanswered.get(&port).is_none_or(|&rounds| rounds < self.multiplier.max(2))
     }
 }
 
@@ -55,6 +57,6 @@ fn a_port_is_lost_after_so_many_rounds_that_the_switch_itself_answered() {
     assert!((0..100).all(|_| round(&[])), "a silent switch says nothing about its links");
     // A switch that wakes up answers all those rounds at once, and that counts as one.
     assert!(round(&[0; 100]) && round(&[1, 0]));
-    assert_eq!([(); 4].map(|()| round(&[0])), [true, true, true, false]);
+    assert_eq!([(); 3].map(|()| round(&[0])), [true, true, false]);
     assert!(round(&[1, 0]));
 }

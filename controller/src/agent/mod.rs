@@ -4,7 +4,9 @@
 mod hellos;
 mod netlink;
 mod ports;
+mod remote;
 mod socket;
+mod source;
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
@@ -17,9 +19,10 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use tablegen::Port;
 
 use self::hellos::Hellos;
-use self::netlink::Carriers;
 use self::ports::Ports;
 use self::socket::SignalSocket;
+use self::source::Source;
+use crate::Access;
 use crate::signal::Signal;
 
 /// What an agent watches, and where it reports.
@@ -28,7 +31,7 @@ use crate::signal::Signal;
 pub struct Agent {
     /// The interface whose frames reach the switch's agent port.
     pub events: String,
-    /// Each port, with its interface.
+    /// Each port, with its interface: the kernel's, or else gNMI's, or with only `bfrt` its SDK port.
     pub ports: Vec<(Port, String)>,
     /// How often every port's state is repeated. A frame can be lost, and a pipeline push makes
     /// the switch forget.
@@ -37,8 +40,15 @@ pub struct Agent {
     pub hold: Duration,
     /// How often a hello goes out by each port.
     pub hello_interval: Duration,
-    /// How many hellos in a row must go unanswered for a port to be down. With 0, none are sent.
+    /// How many intervals without an echo make a port down. With 0, none are sent.
     pub hello_multiplier: u32,
+    /// The gNMI server that knows the state of the ports, as `host:port`.
+    pub gnmi: Option<String>,
+    /// The BF Runtime server through which to arm Tofino's packet generator. Without `gnmi`, the
+    /// state of the ports comes from there too.
+    pub bfrt: Option<String>,
+    /// How those two are reached. TLS is for gNMI only.
+    pub access: Access,
 }
 
 /// Why an agent cannot go on.
@@ -51,6 +61,9 @@ pub enum AgentError {
     /// Raw sockets are not allowed.
     #[error("the agent sends raw frames: run it with sudo, or give it CAP_NET_RAW")]
     NotPermitted,
+    /// A server of the switch does not have what the agent was told to follow.
+    #[error("{0}")]
+    Refused(String),
     /// The kernel refused something else.
     #[error("the agent cannot reach the kernel: {0}")]
     Io(#[from] io::Error),
@@ -66,20 +79,17 @@ impl Agent {
             hold: Duration::from_millis(50),
             hello_interval: Duration::from_millis(100),
             hello_multiplier: 5,
+            gnmi: None,
+            bfrt: None,
+            access: Duration::from_secs(5).into(),
         }
     }
 
     /// Runs until it fails. `on_change` hears each port's first state and every change, after the
     /// switch has been told.
     pub fn run(&self, mut on_change: impl FnMut(Port, bool)) -> Result<Infallible, AgentError> {
-        let names: Vec<_> = self.ports.iter().map(|(_, name)| name.clone()).collect();
-        if let Some(name) =
-            names.iter().find(|name| nix::net::if_::if_nametoindex(name.as_str()).is_err())
-        {
-            return Err(AgentError::NoInterface(name.clone()));
-        }
+        let mut source = Source::open(self)?;
         let switch = SignalSocket::open(&self.events)?;
-        let mut kernel = Carriers::watch(names)?;
         let mut hellos =
             Hellos::new(self.ports.iter().map(|&(port, _)| port), self.hello_multiplier);
         let (mut carriers, mut ports) = (BTreeMap::new(), Ports::new(self.hold));
@@ -91,9 +101,9 @@ impl Agent {
                 .into_iter()
                 .flatten()
                 .fold(next_refresh, Instant::min);
-            kernel.ask()?;
-            wait([&kernel, &switch], wake)?;
-            carriers.extend(kernel.news()?.map(|(index, present)| (self.ports[index].0, present)));
+            source.ask()?;
+            wait([&source, &switch], wake)?;
+            carriers.extend(source.news()?.map(|(index, present)| (self.ports[index].0, present)));
             for signal in switch.received() {
                 if let Signal::Echo(port) = signal {
                     hellos.echo(port);
@@ -119,6 +129,7 @@ impl Agent {
             if now >= next_refresh {
                 ports
                     .states()
+                    .filter(|&(_, is_up)| !is_up || source.is_current())
                     .try_for_each(|(port, is_up)| switch.send(Signal::PortEvent(port, is_up)))?;
                 next_refresh = now + self.refresh;
             }

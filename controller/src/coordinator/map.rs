@@ -1,6 +1,7 @@
 //! A version of the network: a published topology, less the links that are down for long.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tablegen::{
@@ -9,7 +10,9 @@ use tablegen::{
 };
 
 use super::state::StoredMap;
-use crate::{PublicKey, Signature, check_fit};
+use crate::bind::fit;
+use crate::pipelines::Pipelines;
+use crate::{PublicKey, Signature};
 
 /// A topology file on its way to a coordinator.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -88,6 +91,8 @@ pub(super) struct Map {
     pub(super) topology: Topology,
     pub(super) tables: Tables,
     pub(super) switches: BTreeMap<Device, SwitchId>,
+    /// Handed down from map to map.
+    pub(super) pipelines: Arc<Pipelines>,
     /// Withdrawn links keep their ports open, so that hellos can show them to be back.
     wiring: Option<Tables>,
 }
@@ -120,6 +125,7 @@ impl Map {
                 .map_or(0, |previous| previous.in_place + u64::from(is_in_place(previous))),
             withdrawn: gone.iter().map(|id| cables[id.index()].clone()).collect(),
             switches: published.switches().map(|(id, switch)| (switch.into(), id)).collect(),
+            pipelines: previous.map(|previous| Arc::clone(&previous.pipelines)).unwrap_or_default(),
             wiring: (!gone.is_empty()).then(|| compile(&published, Scheme::None)),
             published,
             cables,
@@ -130,7 +136,7 @@ impl Map {
 
     /// The map, if its tables fit and keep their scheme's promise.
     pub(super) fn checked(self) -> Result<Self, String> {
-        check_fit(&self.topology, &self.tables).map_err(|unfit| unfit.to_string())?;
+        fit(&self.pipelines, &self.topology, &self.tables).map_err(|unfit| unfit.to_string())?;
         let (scheme, report) = (self.tables.scheme(), verify(&self.topology, &self.tables));
         match report.keeps_promise_of(scheme) {
             true => Ok(self),
@@ -138,6 +144,28 @@ impl Map {
                 "the tables break the promise of {scheme}; `p4reroute verify` shows where"
             )),
         }
+    }
+
+    /// The map, if it leaves every switch its pipeline. A new one would empty both banks.
+    pub(super) fn succeeding(self, previous: &Self) -> Result<Self, String> {
+        let program = |map: &Self, id| {
+            let tofino = map.published.switch(id).tofino.as_ref();
+            tofino.map(|tofino| (tofino.server, tofino.pipeline.clone()))
+        };
+        for (device, &id) in &self.switches {
+            if previous
+                .switches
+                .get(device)
+                .is_some_and(|&old| program(previous, old) != program(&self, id))
+            {
+                let name = &self.published.switch(id).name;
+                return Err(format!(
+                    "switch {name} has another `target` or `pipeline`, and that change cannot be made without loss; \
+                     start the coordinator afresh, with an empty state"
+                ));
+            }
+        }
+        Ok(self)
     }
 
     pub(super) fn restore(stored: &StoredMap) -> Result<Self, String> {

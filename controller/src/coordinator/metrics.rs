@@ -34,6 +34,9 @@ pub(super) async fn bind(
     })
 }
 
+/// A metric's values, each after its labels.
+type Samples = Vec<(String, u64)>;
+
 fn label(text: &str) -> String {
     text.replace('\\', r"\\").replace('"', r#"\""#).replace('\n', r"\n")
 }
@@ -58,7 +61,7 @@ fn render(status: &Status) -> String {
             })
             .collect()
     };
-    let metrics: [(&str, &str, Vec<(String, u64)>); _] = [
+    let metrics: [(&str, &str, Samples); _] = [
         ("leader", "Whether this replica leads.", one(status.leader.into())),
         ("map_version", "The version of the map in force.", one(status.version)),
         ("failed_links", "Links that are down.", one(status.failed_links.len() as u64)),

@@ -60,6 +60,7 @@ impl Leader {
         let prepared = block_in_place(|| {
             let (topology, serial) = file.open(self.config.trusted.as_ref(), serial)?;
             let map = Map::new(current.version + 1, topology, &current.withdrawn, Some(&current))
+                .succeeding(&current)?
                 .checked()?;
             Ok(Plan {
                 serial,

@@ -129,6 +129,13 @@ impl Loader<'_> {
 
     fn parser_step(&self, step: &json::Operation) -> Result<ParserStep> {
         let refusal = || unsupported(format!("`{}` in a parser", step.op));
+        if let ("primitive", [primitive]) = (step.op.as_str(), step.parameters.as_slice()) {
+            return match self.primitive(&shaped(primitive)?, 0)? {
+                Primitive::Assign(field, value) => Ok(ParserStep::Set(field, value)),
+                Primitive::SetValid(header) => Ok(ParserStep::Set(header.valid, Expr::Constant(1))),
+                _ => refusal(),
+            };
+        }
         let Ok(operands) = each(&step.parameters, shaped::<Typed>) else { return refusal() };
         let expr = |operand| self.layout.expr(operand, 0);
         Ok(match (step.op.as_str(), operands.as_slice()) {

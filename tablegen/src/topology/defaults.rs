@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 
-use super::limits;
+use super::{Tofino, limits};
 use crate::{Mac, Port, SwitchId};
 
 const FIRST_GRPC_PORT: usize = 9559;
@@ -15,8 +15,8 @@ pub(super) fn address(switch: SwitchId) -> String {
     format!("127.0.0.1:{}", FIRST_GRPC_PORT + switch.index())
 }
 
-pub(super) fn device_id(switch: SwitchId) -> u64 {
-    switch.number().into()
+pub(super) fn device_id(switch: SwitchId, tofino: Option<&Tofino>) -> u64 {
+    tofino.map_or(switch.number().into(), |tofino| tofino.server.first_device_id())
 }
 
 pub(super) fn switch_mac(switch: SwitchId) -> Mac {

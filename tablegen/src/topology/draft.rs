@@ -68,11 +68,20 @@ pub(super) struct Switch {
     pub(super) mac: Option<Mac>,
     pub(super) position: Option<Position>,
     pub(super) as_number: Option<u32>,
+    pub(super) tofino: Option<At<super::Tofino>>,
 }
 
 impl Switch {
     pub(super) fn named(name: At<String>) -> Self {
-        Self { name, address: None, device_id: None, mac: None, position: None, as_number: None }
+        Self {
+            name,
+            address: None,
+            device_id: None,
+            mac: None,
+            position: None,
+            as_number: None,
+            tofino: None,
+        }
     }
 }
 

@@ -17,13 +17,17 @@ impl Topology {
         Self::parse(&path.display().to_string(), &bytes)
     }
 
-    /// Reads the contents of a topology file. Messages call it `file`.
+    /// Reads the contents of a topology file. Messages call it `file`, and the folders that it
+    /// names are found from there.
     pub fn parse(file: &str, bytes: &[u8]) -> Result<Self, LoadError> {
         let text = text::decode(bytes).map_err(|bad| Problems::from(bad).into_error(file, ""))?;
         let mut problems = Problems::default();
         let draft = format::read(file, &text, &mut problems);
         match problems.check(draft).and_then(|draft| resolve::resolve(draft, &mut problems)) {
-            Some(topology) => Ok(Self { warnings: problems.into_warnings(file), ..topology }),
+            Some(mut topology) => {
+                topology.anchor_folders(Path::new(file));
+                Ok(Self { warnings: problems.into_warnings(file), ..topology })
+            }
             None => Err(problems.into_error(file, &text)),
         }
     }

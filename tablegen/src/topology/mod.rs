@@ -25,6 +25,7 @@ mod steering;
 #[cfg(test)]
 mod tests;
 mod text;
+mod tofino;
 mod values;
 mod warning;
 mod yaml;
@@ -41,6 +42,7 @@ use exits::ExitSet;
 pub use lookup::NotFound;
 pub use problem::LoadError;
 pub(crate) use settings::{Pins, Protect, Settings};
+pub use tofino::{Tofino, TofinoServer};
 
 use crate::{Cost, LinkId, Mac, Port, Scheme, SwitchId};
 
@@ -81,6 +83,8 @@ pub struct Switch {
     pub position: Option<Position>,
     /// The autonomous system that it belongs to, if the file says.
     pub as_number: Option<u32>,
+    /// Its hardware, unless it is a software switch.
+    pub tofino: Option<Tofino>,
 }
 
 /// A point in a drawing. Both coordinates are finite.

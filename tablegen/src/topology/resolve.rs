@@ -9,7 +9,9 @@ use ipnet::IpNet;
 use super::domains::{self, Relationships};
 use super::draft::{self, At, Draft};
 use super::problem::{Place, Problem, Problems, quoted, suggestion};
-use super::{End, ExitSet, Host, HostAddress, Link, Switch, Topology, defaults, limits};
+use super::{
+    End, ExitSet, Host, HostAddress, Link, Switch, TofinoServer, Topology, defaults, limits,
+};
 use crate::{Port, SwitchId};
 
 /// The topology, unless `problems` holds any afterwards.
@@ -34,11 +36,13 @@ pub(super) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
     let mut hosts = resolver.hosts(draft.hosts);
     let exit_sets = resolver.prefixes(draft.prefixes, &mut hosts, limits::LINKS - links.len());
 
+    let port_maps: Vec<_> = draft.switches.iter().map(|s| Some(s.tofino.as_ref()?.place)).collect();
     let scheme = draft.scheme.unwrap_or_default();
     let hosts = hosts.into_iter().filter_map(|(_, host)| host).collect();
     let complete =
         || Topology { exit_sets, ..Topology::new(draft.name, scheme, switches, links, hosts) };
     let mut topology = problems.is_empty().then(complete)?;
+    super::tofino::check_port_maps(&topology, &port_maps, problems);
     super::steering::resolve(&mut topology, draft.settings, problems);
     problems.is_empty().then_some(topology)
 }
@@ -134,9 +138,16 @@ impl<'a> Resolver<'a> {
             let id = SwitchId::at(index);
             let address = draft.address.as_ref().map(|at| at.value.clone());
             let address = address.unwrap_or_else(|| defaults::address(id));
-            let device_id = draft.device_id.as_ref().map_or(defaults::device_id(id), |at| at.value);
+            let tofino = draft.tofino.as_ref().map(|at| at.value.clone());
+            let device_id = draft.device_id.as_ref().map(|at| at.value);
+            let device_id = device_id.unwrap_or_else(|| defaults::device_id(id, tofino.as_ref()));
 
             let claim = Claim::of(draft.device_id.as_ref(), draft.name.place);
+            if device_id == 0 && tofino.as_ref().is_some_and(|t| t.server == TofinoServer::Stratum)
+            {
+                let hint = "give the node's `id` in its chassis config";
+                self.problems.add(claim.place.problem("Stratum has no device 0", hint));
+            }
             let what = || format!("device id {device_id} at {address}");
             let server = address.strip_prefix("localhost:").map(|port| format!("127.0.0.1:{port}"));
             let server = server.unwrap_or_else(|| address.clone());
@@ -149,7 +160,7 @@ impl<'a> Resolver<'a> {
                 let loopback = IpAddr::from(defaults::loopback(id)).into();
                 self.routes.0.insert(loopback, Claim::stated(draft.name.place));
             }
-            switches.push(Switch { name, address, device_id, mac, position, as_number });
+            switches.push(Switch { name, address, device_id, mac, position, as_number, tofino });
         }
         switches
     }

@@ -124,11 +124,6 @@ pub(super) fn scheme(node: &Node) -> Result<Scheme, Problem> {
     })
 }
 
-pub(super) fn target(node: &Node) -> Result<(), Problem> {
-    let is_known = node.text().is_some_and(|text| text.trim().eq_ignore_ascii_case("bmv2"));
-    is_known.then_some(()).ok_or_else(|| node.is_not("a target", "the only target is bmv2"))
-}
-
 pub(super) fn device_id(node: &Node) -> Result<At<u64>, Problem> {
     let id = node.text().and_then(whole).map(|id| node.place.holds(id));
     id.ok_or_else(|| node.is_not("a device id", "a device id is a whole number"))

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::Duration;
 
 use p4runtime::proto::TableEntry;
@@ -11,9 +12,10 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::{Desired, Task};
-use crate::bind::{PIPELINE, bind};
+use crate::bind::{Pipeline, bind};
 use crate::plan::plan;
 use crate::push::{Cause, write};
+use crate::tofino;
 
 /// How often the counters are read, which also shows that the switch still answers.
 const POLL: Duration = Duration::from_millis(500);
@@ -31,14 +33,15 @@ impl Task {
         let (mut next_audit, mut next_poll) = (Instant::now(), Instant::now());
         loop {
             let (number, desired) = wishes.borrow_and_update().clone();
-            let start = Instant::now();
+            let (start, pipeline) = (Instant::now(), &pipeline(&desired)?);
             match held.filter(|held| held.has_same_maps(&desired) && start < next_audit) {
                 Some(held) if held.live == desired.live => {}
                 Some(held) => {
-                    self.change(session, bound(&held.live)?, bound(&desired.live)?).await?
+                    let [held, live] = [&held, &desired].map(|wish| bound(pipeline, &wish.live));
+                    self.change(session, pipeline, held?, live?).await?
                 }
                 None => {
-                    self.audit(client, session, &desired).await?;
+                    self.audit(client, session, pipeline, &desired).await?;
                     next_audit =
                         Instant::now() + self.wires.config.audit.max(AUDIT_SHARE * start.elapsed());
                 }
@@ -51,7 +54,7 @@ impl Task {
             });
 
             if start >= next_poll {
-                self.poll(client, &desired).await?;
+                self.poll(client, pipeline, &desired).await?;
                 next_poll = Instant::now() + POLL;
             }
             held = Some(desired);
@@ -67,44 +70,51 @@ impl Task {
         &self,
         client: &Client,
         session: &Session,
+        pipeline: &Arc<Pipeline>,
         desired: &Desired,
     ) -> Result<(), Cause> {
-        let schema = &PIPELINE.schema;
+        let schema = &pipeline.schema;
         let mut present = Vec::new();
-        if self.promptly(client.cookie()).await? == Some(PIPELINE.cookie) {
+        if self.promptly(client.cookie()).await? == Some(pipeline.cookie) {
             present = client.table_entries().await?;
         } else {
-            let set = session.set_pipeline(schema, PIPELINE.device_config, PIPELINE.cookie);
+            let set = session.set_pipeline(schema, &pipeline.device_config, pipeline.cookie);
             set.await.map_err(Cause::Pipeline)?;
             tracing::info!("pushed the pipeline");
         }
         let is_in_use = |bank| desired.maps.iter().any(|(map, _)| u128::from(map.bank()) == bank);
         present.retain(|entry| schema.exact_value(entry, "bank").is_none_or(is_in_use));
-        self.change(session, present, wanted(desired)?).await
+        self.change(session, pipeline, present, wanted(pipeline, desired)?).await
     }
 
     async fn change(
         &self,
         session: &Session,
+        pipeline: &Arc<Pipeline>,
         present: Vec<TableEntry>,
         wanted: Vec<TableEntry>,
     ) -> Result<(), Cause> {
-        for batch in plan(&PIPELINE.schema, present, wanted)? {
+        for batch in plan(&pipeline.schema, present, wanted)? {
             let mut accepted = Vec::new();
-            let outcome = write(session, batch, &mut accepted).await;
+            let outcome = write(session, pipeline, batch, &mut accepted).await;
             self.observations.send_modify(|seen| seen.writes += accepted.len() as u64);
             outcome?;
         }
         Ok(())
     }
 
-    async fn poll(&self, client: &Client, desired: &Desired) -> Result<(), Cause> {
+    async fn poll(
+        &self,
+        client: &Client,
+        pipeline: &Pipeline,
+        desired: &Desired,
+    ) -> Result<(), Cause> {
         let has_detours = desired.live.iter().any(|entry| entry.table == "fcp_backup");
         let mut counters = BTreeMap::new();
         for name in ["repaired", "dropped"].into_iter().chain(has_detours.then_some("detour_used"))
         {
             let mut cells =
-                self.promptly(client.packet_counts(PIPELINE.schema.counter_id(name)?)).await?;
+                self.promptly(client.packet_counts(pipeline.schema.counter_id(name)?)).await?;
             cells.retain(|_, packets| *packets != 0);
             counters.insert(name, cells);
         }
@@ -121,22 +131,27 @@ impl Task {
     }
 }
 
-fn bound(entries: &[Entry]) -> Result<Vec<TableEntry>, Cause> {
-    Ok(entries.iter().map(|entry| bind(&PIPELINE.schema, entry)).collect::<Result<_, _>>()?)
+/// A switch has the same pipeline in all of its maps.
+fn pipeline(desired: &Desired) -> Result<Arc<Pipeline>, Cause> {
+    let (map, switch) = &desired.maps[0];
+    map.pipelines.of(map.published.switch(*switch)).map_err(Cause::Folder)
+}
+
+fn bound(pipeline: &Pipeline, entries: &[Entry]) -> Result<Vec<TableEntry>, Cause> {
+    Ok(entries.iter().map(|entry| bind(&pipeline.schema, entry)).collect::<Result<_, _>>()?)
 }
 
 /// Every entry that the switch should hold. Where two maps differ about a port, the later wins.
-fn wanted(desired: &Desired) -> Result<Vec<TableEntry>, Cause> {
-    let mut wanted = bound(&desired.live)?;
+fn wanted(pipeline: &Pipeline, desired: &Desired) -> Result<Vec<TableEntry>, Cause> {
+    let mut wanted = bound(pipeline, &desired.live)?;
     let mut banks = HashSet::new();
     for (map, switch) in desired.maps.iter().rev() {
-        wanted.extend(bound(&map.port_entries(*switch))?);
-        if !banks.insert(map.bank()) {
-            continue;
+        let mut compiled = map.port_entries(*switch);
+        if banks.insert(map.bank()) {
+            compiled.extend(map.tables.map_entries(*switch, map.short_version()));
         }
-        for entry in map.tables.map_entries(*switch, map.short_version()) {
-            wanted.push(bind(&PIPELINE.schema, &entry)?);
-        }
+        wanted.extend(bound(pipeline, &compiled)?);
+        wanted.extend(tofino::entries(pipeline, &map.published, *switch, &compiled)?);
     }
     let mut keys = HashSet::new();
     wanted.retain(|entry| keys.insert(EntryKey::from(entry)));

@@ -19,7 +19,7 @@ impl Planner<'_> {
     /// The routes with nothing failed, and every hop that one of them tries.
     pub(super) fn first_routes(&mut self, rows: &mut Rows) -> (DestinationTables, Vec<Hop>) {
         let (mut first_hops, mut tried) = (vec![Vec::new(); self.routing.size()], Vec::new());
-        for switch in self.routing.order[1..].to_vec() {
+        for switch in self.routing.order.clone().into_iter().skip(1) {
             for path in self.first_paths(switch) {
                 self.add_source_route(FailureList::default(), &path, rows);
                 first_hops[switch.index()].push(path[0]);

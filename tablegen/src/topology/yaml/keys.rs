@@ -91,8 +91,16 @@ mappings! {
         address: Option<String>,
         /// Its id at that server.
         device_id: Option<Whole<0, { u64::MAX }>>,
-        /// What kind of switch it is: bmv2.
+        /// What kind of switch it is: bmv2, stratum-tofino or p4studio.
         target: Option<String>,
+        /// On Tofino, the folder of compiled files.
+        pipeline: Option<String>,
+        /// On Tofino, the SDK's number for each port.
+        ports: Option<PortMap>,
+        /// On Tofino, the SDK's number for the PCIe CPU port.
+        cpu_port: Option<SdkPort>,
+        /// On Tofino, the SDK's number for the port that the agent's frames arrive on.
+        agent_port: Option<SdkPort>,
         /// The source address of the frames that it sends.
         mac: Option<String>,
         /// Where to draw it: [X, Y], or longitude and latitude.

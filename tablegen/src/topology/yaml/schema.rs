@@ -27,6 +27,8 @@ pub(super) enum Either<A, B> {
 pub(super) type OneOrMany<T> = Either<Vec<T>, T>;
 pub(super) type Named<T> = Either<BTreeMap<String, Option<T>>, OneOrMany<Name>>;
 pub(super) type PortNumber = Whole<{ *PORTS.start() as u64 }, { *PORTS.end() as u64 }>;
+pub(super) type SdkPort = Whole<0, 511>;
+pub(super) type PortMap = BTreeMap<String, SdkPort>;
 pub(super) type Weights = Either<Weight, [Weight; 2]>;
 pub(super) type ShortLink = Either<[Name; 2], (Name, Name, Weights)>;
 type Weight = Whole<1, { u32::MAX as u64 }>;

@@ -9,7 +9,7 @@ use crate::topology::collections::{by_family, each, named, optional};
 use crate::topology::draft::{At, Draft, End, Host, Link, Prefix, Switch};
 use crate::topology::node::{Kind, Node};
 use crate::topology::problem::{Problem, Problems};
-use crate::topology::values;
+use crate::topology::{tofino, values};
 
 pub(in crate::topology) fn topology(
     root: &Node,
@@ -40,9 +40,18 @@ pub(super) fn required<'a>(
 }
 
 fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch {
-    let keys::Switch { address, device_id, target, mac, position, r#as } =
-        keys::Switch::of(settings, problems).unwrap_or_default();
-    optional(target, values::target, problems);
+    let keys::Switch {
+        address,
+        device_id,
+        target,
+        mac,
+        position,
+        r#as,
+        pipeline,
+        ports,
+        cpu_port,
+        agent_port,
+    } = keys::Switch::of(settings, problems).unwrap_or_default();
     Switch {
         name,
         address: optional(address, values::server, problems),
@@ -50,6 +59,7 @@ fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch 
         mac: optional(mac, values::mac, problems),
         position: optional(position, values::position, problems),
         as_number: optional(r#as, domains::as_number, problems),
+        tofino: tofino::Keys { target, pipeline, ports, cpu_port, agent_port }.read(problems),
     }
 }
 

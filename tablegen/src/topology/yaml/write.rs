@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::fmt::Display;
 
-use crate::topology::{End, Link, Switch, Topology, defaults};
+use crate::topology::{End, Link, Switch, Tofino, Topology, defaults};
 use crate::{Cost, Port, Scheme, SwitchId};
 
 /// Text that YAML reads back unchanged, and that any editor sees as text.
@@ -159,9 +159,22 @@ impl Topology {
 }
 
 fn switch_line(id: SwitchId, switch: &Switch) -> String {
+    let tofino = switch.tofino.as_ref();
+    let port_map = |tofino: &Tofino| {
+        let pairs = tofino.ports.iter().map(|(port, sdk_port)| format!("{port}: {sdk_port}"));
+        format!("{{{}}}", pairs.collect::<Vec<_>>().join(", "))
+    };
     let settings = mapping([
         ("address", unless(&switch.address, &defaults::address(id)).map(scalar)),
-        ("device_id", unless(switch.device_id, defaults::device_id(id)).map(|id| id.to_string())),
+        (
+            "device_id",
+            unless(switch.device_id, defaults::device_id(id, tofino)).map(|id| id.to_string()),
+        ),
+        ("target", tofino.map(|tofino| tofino.server.name().into())),
+        ("pipeline", tofino.map(|tofino| scalar(tofino.pipeline.display()))),
+        ("ports", tofino.map(port_map)),
+        ("cpu_port", tofino.map(|tofino| tofino.cpu_port.to_string())),
+        ("agent_port", tofino.and_then(|tofino| tofino.agent_port).map(|port| port.to_string())),
         ("mac", unless(switch.mac, defaults::switch_mac(id)).map(scalar)),
         ("position", switch.position.map(|at| format!("[{:?}, {:?}]", at.x, at.y))),
         ("as", switch.as_number.map(|number| number.to_string())),

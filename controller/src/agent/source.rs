@@ -1,0 +1,58 @@
+//! Where the agent hears of carriers: from the kernel, or from a switch chip's servers.
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+
+use super::netlink::Carriers;
+use super::remote::Remote;
+use super::{Agent, AgentError};
+
+pub(super) enum Source {
+    Kernel(Carriers),
+    Remote(Remote),
+}
+
+impl Source {
+    pub(super) fn open(agent: &Agent) -> Result<Self, AgentError> {
+        if agent.gnmi.is_some() || agent.bfrt.is_some() {
+            return Ok(Self::Remote(Remote::watch(agent)?));
+        }
+        let names: Vec<_> = agent.ports.iter().map(|(_, name)| name.clone()).collect();
+        match names.iter().find(|name| nix::net::if_::if_nametoindex(name.as_str()).is_err()) {
+            Some(name) => Err(AgentError::NoInterface(name.clone())),
+            None => Ok(Self::Kernel(Carriers::watch(names)?)),
+        }
+    }
+
+    pub(super) fn ask(&mut self) -> io::Result<()> {
+        match self {
+            Self::Kernel(kernel) => kernel.ask(),
+            Self::Remote(_) => Ok(()),
+        }
+    }
+
+    /// The next news, if any has come: the position of a port, and whether it has a carrier.
+    pub(super) fn news(&mut self) -> Result<Option<(usize, bool)>, AgentError> {
+        match self {
+            Self::Kernel(kernel) => Ok(kernel.news()?),
+            Self::Remote(remote) => remote.news(),
+        }
+    }
+
+    /// Whether the last news still holds. Repeating old news could undo the packet generator's.
+    pub(super) fn is_current(&self) -> bool {
+        match self {
+            Self::Kernel(_) => true,
+            Self::Remote(remote) => remote.is_current(),
+        }
+    }
+}
+
+impl AsFd for Source {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        match self {
+            Self::Kernel(kernel) => kernel.as_fd(),
+            Self::Remote(remote) => remote.as_fd(),
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! Which pipeline each switch runs.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+use tablegen::{Switch, TofinoServer};
+
+use crate::bind::{PIPELINE, Pipeline};
+use crate::tofino;
+
+/// Each folder is read once, so compiling into it again disturbs no running switch.
+#[derive(Default)]
+pub(crate) struct Pipelines(Mutex<HashMap<(TofinoServer, PathBuf), Arc<Pipeline>>>);
+
+impl Pipelines {
+    pub(crate) fn of(&self, switch: &Switch) -> Result<Arc<Pipeline>, String> {
+        let Some(tofino) = &switch.tofino else { return Ok(Arc::clone(&PIPELINE)) };
+        let mut known = self.0.lock().expect("nothing panics while it reads a folder");
+        let key = (tofino.server, tofino.pipeline.clone());
+        if let Some(pipeline) = known.get(&key) {
+            return Ok(Arc::clone(pipeline));
+        }
+        let pipeline = Arc::new(tofino::load(tofino.server, &tofino.pipeline)?);
+        known.insert(key, Arc::clone(&pipeline));
+        Ok(pipeline)
+    }
+}

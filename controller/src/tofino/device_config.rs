@@ -1,0 +1,36 @@
+//! The compiled files as one string of bytes, which each server wants in its own way.
+
+use prost::Message;
+use tablegen::TofinoServer;
+
+use super::folder::Compiled;
+use crate::proto::stratum::hal::barefoot::BfPipelineConfig;
+use crate::proto::stratum::hal::barefoot::bf_pipeline_config::Profile;
+
+/// P4 Studio first tries the config as an older protobuf wrapper, which this name does not parse as.
+const PROGRAM: &str = "p4reroute";
+/// The instance in `p4src/tna/main.p4`.
+const PIPELINE: &str = "pipe";
+
+pub(super) fn wrap(server: TofinoServer, compiled: Compiled) -> Result<Vec<u8>, String> {
+    let Compiled { binary, context, bfrt } = compiled;
+    match server {
+        TofinoServer::Stratum => {
+            let pipe_scope = vec![0, 1, 2, 3];
+            let profiles =
+                vec![Profile { profile_name: PIPELINE.into(), context, binary, pipe_scope }];
+            Ok(BfPipelineConfig { p4_name: PROGRAM.into(), bfruntime_info: bfrt, profiles }
+                .encode_to_vec())
+        }
+        TofinoServer::P4Studio => {
+            let mut config = Vec::new();
+            for chunk in [PROGRAM.as_bytes(), &binary, &context, PIPELINE.as_bytes(), &bfrt] {
+                let length =
+                    u32::try_from(chunk.len()).map_err(|_| "a compiled file is over 4 GiB")?;
+                config.extend(length.to_le_bytes());
+                config.extend(chunk);
+            }
+            Ok(config)
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Reads the folder that the Tofino compiler writes.
+
+use std::fs;
+use std::path::Path;
+
+use p4runtime::Schema;
+use serde::Deserialize;
+use tablegen::TofinoServer;
+
+use super::{Chip, device_config};
+use crate::bind::Pipeline;
+
+const P4INFO: &str = "p4info.txtpb";
+const BFRT: &str = "bfrt.json";
+const CONTEXT: &str = "pipe/context.json";
+const BINARIES: [(Chip, &str); 2] =
+    [(Chip::Tofino1, "pipe/tofino.bin"), (Chip::Tofino2, "pipe/tofino2.bin")];
+
+/// What the chip's driver needs of a program.
+pub(super) struct Compiled {
+    pub(super) binary: Vec<u8>,
+    pub(super) context: Vec<u8>,
+    pub(super) bfrt: Vec<u8>,
+}
+
+pub(crate) fn load(server: TofinoServer, folder: &Path) -> Result<Pipeline, String> {
+    let at = |name: &str, problem: &dyn std::fmt::Display| {
+        format!("{}: {problem}", folder.join(name).display())
+    };
+    let read = |name| match fs::read(folder.join(name)) {
+        Ok(bytes) if bytes.is_empty() => Err(at(name, &"the file is empty")),
+        Ok(bytes) => Ok(bytes),
+        Err(error) => Err(format!("cannot read {}", at(name, &error))),
+    };
+
+    let p4info = String::from_utf8(read(P4INFO)?).map_err(|_| at(P4INFO, &"it is not UTF-8"))?;
+    let p4info = p4info.trim_start_matches('\u{feff}');
+    let schema = Schema::from_text(p4info).map_err(|error| at(P4INFO, &error))?;
+    let (chip, binary) = match BINARIES.map(|(_, name)| folder.join(name).exists()) {
+        [true, true] => return Err(at("pipe", &"it has binaries for two chips; remove one")),
+        [false, true] => BINARIES[1],
+        _ => BINARIES[0],
+    };
+    let compiled = Compiled { binary: read(binary)?, context: read(CONTEXT)?, bfrt: read(BFRT)? };
+    for (name, json) in [(CONTEXT, &compiled.context), (BFRT, &compiled.bfrt)] {
+        check_same_program(json, &schema).map_err(|problem| at(name, &problem))?;
+    }
+
+    let pipeline = Pipeline::new(p4info, schema, device_config::wrap(server, compiled)?.into());
+    Ok(Pipeline {
+        chip: Some(chip),
+        needs_full_width: server == TofinoServer::P4Studio,
+        ..pipeline
+    })
+}
+
+/// A server loads the chip before it compares the files, so a mixed folder would stop the switch.
+fn check_same_program(json: &[u8], schema: &Schema) -> Result<(), String> {
+    #[derive(Deserialize)]
+    struct Program {
+        tables: Vec<Table>,
+    }
+    #[derive(Deserialize)]
+    struct Table {
+        name: String,
+    }
+
+    let Program { tables } = serde_json::from_slice(json)
+        .map_err(|error| format!("it is not as the compiler wrote it: {error}"))?;
+    let is_listed = |name: &str| tables.iter().any(|t| t.name.rsplit('.').next() == Some(name));
+    let preambles = schema.p4info().tables.iter().filter_map(|table| table.preamble.as_ref());
+    match preambles.map(|table| &table.alias).find(|name| !is_listed(name)) {
+        Some(name) => {
+            Err(format!("it lacks the table `{name}` of {P4INFO}; compile them together"))
+        }
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,25 @@
+// The profile for ecycle and pcycle.
+
+#include "../chip.p4"
+#include "../../shared/ecycle.p4"
+
+control Follow(inout headers_t hdr, inout metadata_t meta) {
+    apply {
+        if (hdr.cycle.isValid() && !meta.arrived && hdr.cycle.hops > 1) {
+            CycleFollow.apply(hdr, meta);
+        } else if (hdr.repair.isValid()) {
+            PopRepair.apply(hdr);
+        }
+    }
+}
+
+control Repair(inout headers_t hdr, inout metadata_t meta, inout bit<1> is_down) {
+    apply {
+        if (is_down == 1 && !hdr.repair.isValid()) {
+            CycleRepair.apply(hdr, meta);
+        }
+    }
+}
+
+#include "../give_up.p4"
+#include "../main.p4"

@@ -1,0 +1,34 @@
+//! `cargo compile-tofino PROFILE CHIP FOLDER` makes a switch's folder of compiled files.
+//! `cargo compile-tofino --p4info` refreshes the P4Info of every profile in `compiled/`.
+
+mod barefoot;
+
+use std::path::Path;
+use std::{env, fs};
+
+use anyhow::{Result, bail};
+
+use crate::barefoot::{CHIPS, P4INFO, PROFILES, Usage};
+
+fn main() -> Result<()> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let compile = |profile, chip, out: &Path| {
+        let Usage { stages, srams, tcams } = barefoot::compile(root, profile, chip, out)?;
+        println!("{profile} on {chip}: {stages} stages, {srams} SRAM blocks, {tcams} TCAM blocks");
+        anyhow::Ok(())
+    };
+    let arguments: Vec<_> = env::args_os().skip(1).collect();
+    let words: Vec<_> = arguments.iter().map(|word| word.to_str().unwrap_or_default()).collect();
+    match words[..] {
+        [profile, chip, _] if PROFILES.contains(&profile) && CHIPS.contains(&chip) => {
+            compile(profile, chip, Path::new(&arguments[2]))
+        }
+        ["--p4info"] => PROFILES.into_iter().try_for_each(|profile| {
+            let scratch = tempfile::tempdir()?;
+            compile(profile, CHIPS[0], scratch.path())?;
+            fs::copy(scratch.path().join(P4INFO), barefoot::committed_p4info(root, profile))?;
+            Ok(())
+        }),
+        _ => bail!("give {} {} FOLDER, or --p4info", PROFILES.join("|"), CHIPS.join("|")),
+    }
+}

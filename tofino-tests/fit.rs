@@ -1,0 +1,51 @@
+//! Compiled entries bind to the committed P4Info of their profile, and its tables have room.
+
+use std::fs;
+use std::path::Path;
+
+use libtest_mimic::Completion;
+use tablegen::{Scheme, Topology, compile};
+
+use crate::support::folder::{self, SCHEMES};
+use crate::support::site::in_hardware;
+
+/// The check before a push, which names whatever an entry has and the P4Info lacks. No profile
+/// has several exits or tunnels, so those must be refused.
+fn check(path: &Path, schemes: &[(Scheme, &str)]) {
+    let yaml = in_hardware(&Topology::load(path).unwrap(), "tofino");
+    for &(scheme, profile) in schemes {
+        let site = tempfile::tempdir().unwrap();
+        folder::stand_in(&site.path().join("out"), profile, "tofino");
+        let topology =
+            Topology::parse(site.path().join("net.yaml").to_str().unwrap(), yaml.as_bytes())
+                .unwrap();
+        let tables = compile(&topology, scheme);
+        let counts = tables.counts();
+        let absent = ["exit_port", "cycle_tunnel"]
+            .into_iter()
+            .find(|table| counts.iter().any(|of| of.get(table) > Some(&0)));
+        match (controller::check_fit(&topology, &tables), absent) {
+            (Ok(()), None) => {}
+            (Err(unfit), Some(table)) if unfit.to_string().contains(table) => {}
+            (verdict, _) => panic!("{} under {scheme}: {verdict:?}", path.display()),
+        }
+    }
+}
+
+pub(crate) fn every_example_binds_and_fits_under_every_scheme() {
+    let examples = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples")).unwrap();
+    let mut paths: Vec<_> = examples.map(|file| file.unwrap().path()).collect();
+    paths.retain(|path| path.extension().is_some_and(|kind| kind == "yaml"));
+    assert!(paths.len() >= 3);
+    paths.iter().for_each(|path| check(path, &SCHEMES));
+}
+
+pub(crate) fn sprint() -> Completion {
+    let shared = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/topologies");
+    let sprint = shared.join("rocketfuel/1239.weights.intra");
+    if !sprint.exists() {
+        return Completion::ignored_with("there is no ../shared/topologies");
+    }
+    check(&sprint, &SCHEMES);
+    Completion::Completed
+}

@@ -1,0 +1,58 @@
+//! All that can be checked of the Tofino targets without a chip: that the programs compile, that
+//! the entries fit, that the servers would take them, and what the programs do with packets.
+
+mod compiler;
+mod fit;
+mod packets;
+mod push;
+mod serve;
+mod support;
+
+use libtest_mimic::{Arguments, Completion, Trial};
+
+use crate::support::barefoot::{CHIPS, PROFILES, TOOLS};
+
+/// A test that needs these programs.
+fn trial(name: &str, tools: &'static [&str], test: impl FnOnce() + Send + 'static) -> Trial {
+    Trial::ignorable_test(name, move || {
+        if let Some(tool) = tools.iter().find(|tool| which::which(tool).is_err()) {
+            return Ok(Completion::ignored_with(format!("{tool} is not on the PATH")));
+        }
+        test();
+        Ok(Completion::Completed)
+    })
+}
+
+macro_rules! trials {
+    ($tools:expr => $($test:path),* $(,)?) => { [$(trial(stringify!($test), &$tools, $test)),*] };
+}
+
+fn main() {
+    let mut trials =
+        vec![Trial::ignorable_test("fit::sprint_binds_and_fits", || Ok(fit::sprint()))];
+    trials.extend(trials![[] =>
+        fit::every_example_binds_and_fits_under_every_scheme,
+        push::both_servers_get_their_own_format_over_tls_and_a_second_push_writes_nothing,
+        push::bmv2_and_tofino_share_a_topology_whose_ports_can_move,
+        push::the_test_server_refuses_the_other_servers_format,
+        push::what_does_not_match_is_named_before_any_switch_is_contacted,
+        serve::the_coordinator_changes_maps_and_runs_the_slow_path,
+    ]);
+    trials.extend(trials![["p4c-bm2-ss"] =>
+        packets::fir_goes_as_traced,
+        packets::fcp_goes_as_traced,
+        packets::ecycle_goes_as_traced,
+        packets::ccp_goes_as_traced,
+        packets::port_events_reach_every_pipe_and_then_the_controller,
+        packets::fcp_asks_the_controller_and_resumes,
+        packets::flows_spread_evenly_and_independently,
+        packets::the_edge_is_answered_and_not_trusted,
+    ]);
+    for (profile, chip) in
+        PROFILES.into_iter().flat_map(|profile| CHIPS.map(|chip| (profile, chip)))
+    {
+        let name = format!("compiler::{profile}_fits_{chip}_and_can_be_pushed");
+        trials.push(trial(&name, &TOOLS, move || compiler::check(profile, chip)));
+    }
+    libtest_mimic::run(&Arguments::from_args(), trials).exit();
+}

@@ -1,0 +1,16 @@
+//! What the tests stand on.
+
+#[path = "../../p4src/tools/barefoot.rs"]
+pub(crate) mod barefoot;
+pub(crate) mod chip;
+pub(crate) mod device_config;
+pub(crate) mod folder;
+#[expect(dead_code, reason = "the packet tests of the software switches use the rest")]
+#[path = "../../bmv2-tests/support/frames.rs"]
+pub(crate) mod frames;
+#[expect(dead_code, reason = "the packet tests of the software switches use the rest")]
+#[path = "../../bmv2-tests/support/machine.rs"]
+pub(crate) mod machine;
+pub(crate) mod rules;
+pub(crate) mod server;
+pub(crate) mod site;
