@@ -9,7 +9,9 @@ mod differential;
 mod domains;
 mod edge;
 mod lab;
+mod manual;
 mod maps;
+mod page;
 mod push;
 mod repair;
 mod serve;
@@ -54,6 +56,17 @@ fn main() {
     let trials = trials! {
         [Builtin], [Need::Namespaces] => [
             agent::reports_every_port_at_start_on_change_and_periodically,
+        ],
+        [Builtin], [] => [
+            page::every_scheme_has_the_hops_that_trace_prints,
+            page::bad_requests_and_foreign_names_are_refused,
+            page::paths_keep_clear_of_a_link_that_has_left_the_map,
+        ],
+        [Builtin], [Need::Namespaces, Need::Browser] => [
+            page::clicks_fail_links_and_show_detours_and_charts,
+            page::names_stay_text,
+            page::three_hundred_switches_without_coordinates_lie_apart,
+            page::the_coordinators_page_follows_links_counters_and_maps,
         ],
         [Bmv2], [] => [
             differential::both_switches_do_the_same_with_seeded_frames,
@@ -120,7 +133,11 @@ fn main() {
             lab::a_script_fails_if_any_line_does,
             lab::nothing_is_left_after_a_signal,
         ],
-        [Builtin], [Need::Namespaces, Need::Mininet] => [lab::nothing_is_left_after_a_failed_start],
+        [Builtin], [Need::Namespaces, Need::Mininet] => [
+            lab::nothing_is_left_after_a_failed_start,
+            manual::the_readme_does_as_it_says,
+            manual::the_tutorial_does_as_it_says,
+        ],
     };
     let mut arguments = Arguments::from_args();
     // A test runs up to 11 switches, and BMv2 drops packets when it is starved.

@@ -1,17 +1,17 @@
 # Abilene, the Internet2 backbone, with its IGP weights.
 name: abilene
 switches:
-  ST:  # Seattle, host h1
-  SV:  # Sunnyvale, h2
-  DN:  # Denver, h3
-  LA:  # Los Angeles, h4
-  HS:  # Houston, h5
-  KC:  # Kansas City, h6
-  IP:  # Indianapolis, h7
-  AT:  # Atlanta, h8
-  CH:  # Chicago, h9
-  NY:  # New York, h10
-  WA:  # Washington, h11
+  ST: {position: [-122.3, 47.6]}  # Seattle, host h1
+  SV: {position: [-122.0, 37.4]}  # Sunnyvale, h2
+  DN: {position: [-105.0, 39.7]}  # Denver, h3
+  LA: {position: [-118.2, 34.1]}  # Los Angeles, h4
+  HS: {position: [-95.4, 29.8]}   # Houston, h5
+  KC: {position: [-94.6, 39.1]}   # Kansas City, h6
+  IP: {position: [-86.2, 39.8]}   # Indianapolis, h7
+  AT: {position: [-84.4, 33.7]}   # Atlanta, h8
+  CH: {position: [-87.6, 41.9]}   # Chicago, h9
+  NY: {position: [-74.0, 40.7]}   # New York, h10
+  WA: {position: [-77.0, 38.9]}   # Washington, h11
 links:
   - [ST, SV, 861]
   - [ST, DN, 2095]

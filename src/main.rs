@@ -2,7 +2,9 @@
 
 mod args;
 mod commands;
+mod comparison;
 mod output;
+mod page;
 mod progress;
 
 use std::num::NonZeroUsize;

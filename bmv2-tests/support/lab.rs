@@ -14,7 +14,7 @@ use nix::sched::{CloneFlags, setns};
 use nix::sys::socket::{setsockopt, sockopt};
 use tempfile::TempDir;
 
-use super::machine::{Process, p4reroute};
+use super::machine::{Process, eventually, p4reroute};
 use super::switches::Target;
 
 pub(crate) struct Lab {
@@ -83,16 +83,19 @@ impl Lab {
         setsockopt(&receiver, sockopt::RcvBufForce, &(64 << 20)).unwrap();
         let sender = self.on(from, || UdpSocket::bind("0.0.0.0:0").unwrap());
         sender.connect(receiver.local_addr().unwrap()).unwrap();
-        sender.send(b"hello").unwrap();
-        receiver.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
-        receiver.recv(&mut [0; 8]).unwrap();
+        receiver.set_read_timeout(Some(Duration::from_millis(50))).unwrap();
+        eventually(&format!("{from} reaches {to}"), || {
+            sender.send(b"hello").and_then(|_| receiver.recv(&mut [0; 8])).is_ok()
+        });
 
         let stop = Arc::new(AtomicBool::new(false));
         let stopped = Arc::clone(&stop);
         let sender = thread::spawn(move || {
             let (start, mut sent) = (Instant::now(), 0_u32);
             while !stopped.load(Ordering::Relaxed) && start.elapsed() < Duration::from_secs(60) {
-                sender.send(&sent.to_be_bytes()).unwrap();
+                // A router without a route answers with ICMP, which fails the next send.
+                let _ =
+                    sender.send(&sent.to_be_bytes()).or_else(|_| sender.send(&sent.to_be_bytes()));
                 sent += 1;
                 thread::sleep(
                     (Duration::from_secs(1) * sent / per_second).saturating_sub(start.elapsed()),
@@ -117,9 +120,12 @@ impl Flow {
         let sent = self.sender.join().unwrap();
         self.receiver.set_read_timeout(Some(Duration::from_millis(500))).unwrap();
         let mut arrived = std::collections::HashSet::new();
-        let mut number = [0; 4];
-        while arrived.len() < sent as usize && self.receiver.recv(&mut number).is_ok() {
-            arrived.insert(number);
+        let mut number = [0; 5];
+        while arrived.len() < sent as usize
+            && let Ok(length) = self.receiver.recv(&mut number)
+        {
+            // A late hello is longer than a number.
+            arrived.extend(<[u8; 4]>::try_from(&number[..length]));
         }
         (sent, sent - arrived.len() as u32)
     }

@@ -15,6 +15,7 @@ pub(crate) enum Need {
     Bmv2,
     Mininet,
     Etcd,
+    Browser,
 }
 
 /// The first need that this machine does not meet.
@@ -22,6 +23,10 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
     let has = |programs: &[&str]| programs.iter().all(|program| which::which(program).is_ok());
     let can_unshare =
         || thread::spawn(|| unshare(CloneFlags::CLONE_NEWNET).is_ok()).join().unwrap();
+    let has_playwright = || {
+        let import = Command::new("python3").args(["-c", "import playwright"]).output();
+        import.is_ok_and(|output| output.status.success())
+    };
     needs.iter().find_map(|need| match need {
         Need::Namespaces if !can_unshare() => Some("needs root, for network namespaces"),
         Need::Namespaces if !has(&["ip"]) => Some("needs iproute2"),
@@ -30,6 +35,9 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
             Some("needs Mininet, ethtool and ping")
         }
         Need::Etcd if !has(&["etcd"]) => Some("needs etcd"),
+        Need::Browser if !has(&["chromium"]) || !has_playwright() => {
+            Some("needs chromium, and `pip install playwright`")
+        }
         _ => None,
     })
 }

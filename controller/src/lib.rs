@@ -23,6 +23,7 @@ pub use agent::{Agent, AgentError};
 pub use bind::{Unfit, check_fit};
 pub use coordinator::{
     Config, CoordinatorError, MapFile, Published, Status, SwitchStatus, publish, serve, status,
+    topology,
 };
 pub use p4runtime::Tls;
 pub use push::{Change, Mode, Pushed, SwitchError, push};

@@ -33,7 +33,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     hello_interval: Option<Duration>,
 
-    /// Report a port as down after this many unanswered hellos; 0 sends none [default: 5]
+    /// Report a port as down after this many intervals without an echo; 0 sends none [default: 5]
     #[arg(long, value_name = "N")]
     hello_multiplier: Option<u32>,
 

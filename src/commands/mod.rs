@@ -2,6 +2,7 @@
 
 #[cfg(target_os = "linux")]
 mod agent;
+mod compare;
 mod compile;
 mod completions;
 mod demo;
@@ -18,6 +19,7 @@ mod status;
 mod trace;
 mod validate;
 mod verify;
+mod view;
 
 use crate::output::Verdict;
 
@@ -43,6 +45,12 @@ pub(crate) enum Command {
         after_help = "Example:\n  p4reroute trace examples/abilene.yaml ST NY --fail-link DN KC"
     )]
     Trace(trace::Args),
+    /// Put every scheme side by side, and recommend one
+    #[command(after_help = "Example:\n  p4reroute compare net.yaml --csv")]
+    Compare(compare::Args),
+    /// Draw the network in a browser, fail its links, and see the detours
+    #[command(after_help = "Example:\n  p4reroute view examples/abilene.yaml")]
+    View(view::Args),
     /// Bring running switches to the compiled state
     #[command(after_help = "Example:\n  p4reroute push net.yaml --dry-run")]
     Push(push::Args),
@@ -88,6 +96,8 @@ impl Command {
             Self::Compile(args) => args.run(),
             Self::Verify(args) => args.run(),
             Self::Trace(args) => args.run(),
+            Self::Compare(args) => args.run(),
+            Self::View(args) => args.run(),
             Self::Push(args) => args.run(),
             Self::Serve(args) => args.run(),
             Self::Status(args) => args.run(),

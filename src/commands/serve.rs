@@ -1,7 +1,7 @@
 //! `p4reroute serve`
 
 use std::io::IsTerminal;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -9,8 +9,9 @@ use anyhow::{Context, Result};
 use controller::{Config, PublicKey};
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::args::{self, Network, StateFolder, Switches, read_text, seconds};
+use crate::args::{self, Network, StateFolder, Switches, listening_address, read_text, seconds};
 use crate::output::Verdict;
+use crate::page::{Server, Source};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -35,6 +36,10 @@ pub(crate) struct Args {
     /// Serve Prometheus metrics here; a port alone means loopback
     #[arg(long, value_name = "[HOST:]PORT", value_parser = listening_address)]
     metrics: Option<SocketAddr>,
+
+    /// Serve a read-only page with live link state and counters here; a port alone means loopback
+    #[arg(long, value_name = "[HOST:]PORT", value_parser = listening_address)]
+    view: Option<SocketAddr>,
 
     /// Take a link out of the map once it has been down this long [default: 10]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
@@ -64,11 +69,6 @@ pub(crate) struct Args {
     json: bool,
 }
 
-fn listening_address(text: &str) -> Result<SocketAddr, &'static str> {
-    let on_loopback = text.parse().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
-    on_loopback.or(text.parse()).map_err(|_| "write PORT or IP:PORT")
-}
-
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let (config, first) = (self.config()?, self.network.map_file()?);
@@ -84,6 +84,11 @@ impl Args {
         let ending = runtime.block_on(async {
             let [mut interrupt, mut terminate] =
                 [signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?];
+            if let Some(address) = self.view {
+                let server = Server::bind(address, Source::live(config.folder.clone())?).await?;
+                tracing::info!(url = server.url(), "serving the page");
+                tokio::spawn(server.run());
+            }
             tokio::select! {
                 Err(error) = controller::serve(config, first) => return Err(error.into()),
                 _ = interrupt.recv() => {}

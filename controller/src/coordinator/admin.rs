@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use tablegen::Topology;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{UnixListener, UnixStream};
 use tokio::sync::oneshot;
@@ -22,6 +23,7 @@ const MAX_LINE_BYTES: u64 = 64 << 20;
 #[serde(rename_all = "lowercase")]
 enum Request {
     Status,
+    Topology,
     Publish(MapFile),
 }
 
@@ -85,6 +87,11 @@ impl Drop for Socket {
 async fn answer(mut stream: UnixStream, leadership: Leadership) -> io::Result<()> {
     let file = match receive(&mut stream).await? {
         Request::Status => return send(&mut stream, &Status::of(&leadership)).await,
+        Request::Topology => {
+            let map =
+                leadership.borrow().as_ref().map(|leader| leader.board().plan.current.clone());
+            return send(&mut stream, &map.map(|map| map.published.to_yaml())).await;
+        }
         Request::Publish(file) => file,
     };
     let requests = leadership.borrow().as_ref().map(|leader| leader.requests.clone());
@@ -130,6 +137,14 @@ pub async fn status(folder: &Path) -> Result<Status, CoordinatorError> {
         tokio::time::timeout(std::time::Duration::from_secs(10), ask(folder, &Request::Status))
             .await;
     answer.map_err(|_| CoordinatorError("the coordinator does not answer".into()))?
+}
+
+/// Asks the coordinator that runs in `folder` for the map in force, as it was published.
+pub async fn topology(folder: &Path) -> Result<Topology, CoordinatorError> {
+    let yaml: Option<String> = ask(folder, &Request::Topology).await?;
+    let yaml = yaml.ok_or_else(|| CoordinatorError("this replica stands by".into()))?;
+    Topology::parse("the map in force", yaml.as_bytes())
+        .map_err(|error| CoordinatorError(error.to_string()))
 }
 
 /// Has the coordinator that runs in `folder` move the network to a new map, and waits for that.

@@ -29,7 +29,7 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
-pub use self::admin::{publish, status};
+pub use self::admin::{publish, status, topology};
 use self::leader::Leader;
 pub use self::map::MapFile;
 pub use self::status::{Published, Status, SwitchStatus};

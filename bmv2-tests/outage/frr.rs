@@ -1,0 +1,206 @@
+//! FRRouting in the lab: IS-IS with loop-free alternates and BFD, over the kernel's forwarding.
+//! Each router has a network namespace, and takes over the interfaces of one switch.
+
+use std::fs::{self, File};
+use std::os::fd::AsRawFd;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::thread;
+use std::time::Duration;
+
+use nix::sched::{CloneFlags, setns, unshare};
+use nix::unistd::User;
+use tablegen::{Failures, Port, Scheme, SwitchId, Topology, compile, trace};
+use tempfile::TempDir;
+
+use crate::support::lab::Lab;
+use crate::support::machine::{Process, eventually, ip, stderr};
+use crate::{HELLO_INTERVAL, HELLO_MULTIPLIER};
+
+/// Where Debian keeps the daemons.
+const DAEMONS: &str = "/usr/lib/frr";
+/// IS-IS holds back an update that comes within a second of the last, even at its fastest.
+const QUIET: Duration = Duration::from_millis(2500);
+
+pub(crate) fn lacks() -> Option<&'static str> {
+    (!Path::new(DAEMONS).join("isisd").exists()).then_some("needs `apt install frr`")
+}
+
+pub(crate) fn version() -> String {
+    let output = Command::new(Path::new(DAEMONS).join("isisd")).arg("--version").output().unwrap();
+    format!("FRRouting's {}", String::from_utf8_lossy(&output.stdout).lines().next().unwrap())
+}
+
+pub(crate) struct Routers(Vec<Router>);
+
+struct Router {
+    _daemons: Vec<Process>,
+    namespace: File,
+    folder: TempDir,
+    /// Each other router's subnet, and the interface of the shortest path to it.
+    routes: Vec<(String, String)>,
+    links: usize,
+}
+
+impl Routers {
+    pub(crate) fn in_place_of_the_switches(lab: &mut Lab, topology: &Topology) -> Self {
+        for (_, switch) in topology.switches() {
+            lab.run(&format!("switch {} stop", switch.name));
+        }
+        Self(topology.switches().map(|(id, _)| Router::start(topology, id)).collect())
+    }
+
+    /// Waits until the routes are the shortest paths, BFD watches every link, and no timer is
+    /// still running, so that each cut finds FRRouting at its best.
+    pub(crate) fn wait_until_calm(&self) {
+        let is_ready = || self.0.iter().all(Router::is_ready);
+        eventually("FRRouting has converged", || {
+            if !is_ready() {
+                thread::sleep(QUIET / 10);
+                return false;
+            }
+            thread::sleep(QUIET);
+            is_ready()
+        });
+    }
+}
+
+impl Router {
+    fn start(topology: &Topology, id: SwitchId) -> Self {
+        let (_, tcp_port) = topology.switch(id).address.rsplit_once(':').unwrap();
+        let interface = |port: Port| format!("p4r{tcp_port}-{port}");
+        let host = &topology.hosts()[id.index()];
+        let gateway =
+            format!("{}/{}", host.addresses[0].gateway, host.addresses[0].ip.prefix_len());
+        let mut addresses = vec![(interface(host.at.port), gateway)];
+        let mut configuration = routing(id, &addresses[0].0);
+        for (link_id, link) in topology.links() {
+            for side in (0..2).filter(|&side| link.ends[side].switch == id) {
+                let name = interface(link.ends[side].port);
+                configuration += &protected(&name, link.weights[side].0);
+                addresses.push((name, format!("10.255.{}.{}/30", link_id.number(), side + 1)));
+            }
+        }
+
+        let fresh = || {
+            unshare(CloneFlags::CLONE_NEWNET).unwrap();
+            File::open("/proc/thread-self/ns/net").unwrap()
+        };
+        let namespace = thread::spawn(fresh).join().unwrap();
+        for (name, _) in &addresses {
+            let (process, file) = (std::process::id(), namespace.as_raw_fd());
+            ip(&format!("link set {name} netns /proc/{process}/fd/{file}"));
+        }
+        let folder = tempfile::tempdir().unwrap();
+        let daemons = within(&namespace, || {
+            fs::write("/proc/sys/net/ipv4/ip_forward", "1").unwrap();
+            ip("link set lo up");
+            for (name, address) in &addresses {
+                for interface in ["all", name] {
+                    fs::write(format!("/proc/sys/net/ipv4/conf/{interface}/rp_filter"), "0")
+                        .unwrap();
+                }
+                ip(&format!("address add {address} dev {name}"));
+                ip(&format!("link set {name} arp on up"));
+            }
+            start_daemons(folder.path())
+        });
+
+        let tables = compile(topology, Scheme::None);
+        let routes = topology.hosts().iter().filter_map(|host| {
+            let path = trace(topology, &tables, id, host.at.switch, &Failures::default());
+            Some((format!("{} ", host.addresses[0].ip.trunc()), interface(path.steps[0].port?)))
+        });
+        let (routes, links) = (routes.collect(), addresses.len() - 1);
+        let router = Self { _daemons: daemons, namespace, folder, routes, links };
+        router.vtysh(&format!("configure\n{configuration}"));
+        router
+    }
+
+    fn is_ready(&self) -> bool {
+        let installed = within(&self.namespace, || ip("-4 route"));
+        let has = |(subnet, interface): &(String, String)| {
+            let device = format!(" dev {interface} ");
+            installed.lines().any(|route| route.starts_with(subnet) && route.contains(&device))
+        };
+        let sessions = || self.vtysh("show bfd peers brief");
+        self.routes.iter().all(has)
+            && sessions().split_whitespace().filter(|&word| word == "up").count() == self.links
+    }
+
+    fn vtysh(&self, commands: &str) -> String {
+        let mut vtysh = Command::new("vtysh");
+        vtysh.arg("--vty_socket").arg(self.folder.path());
+        let output = vtysh.args(commands.lines().flat_map(|line| ["-c", line])).output().unwrap();
+        let printed = String::from_utf8_lossy(&output.stdout).into_owned();
+        assert!(output.status.success(), "{printed}{}", stderr(&output));
+        printed
+    }
+}
+
+/// Every timer is at the least that FRRouting accepts.
+fn routing(id: SwitchId, edge: &str) -> String {
+    let (number, interval) = (id.number(), HELLO_INTERVAL.as_millis());
+    format!(
+        "bfd
+          profile race
+           receive-interval {interval}
+           transmit-interval {interval}
+           detect-multiplier {HELLO_MULTIPLIER}
+          exit
+         exit
+         router isis race
+          net 49.0001.0000.0000.{number:04}.00
+          is-type level-2-only
+          metric-style wide
+          lsp-gen-interval 1
+          spf-interval 1
+          spf-delay-ietf init-delay 0 short-delay 0 long-delay 0 holddown 0 time-to-learn 0
+         exit
+         interface {edge}
+          ip router isis race
+          isis passive
+         exit\n"
+    )
+}
+
+fn protected(interface: &str, metric: u64) -> String {
+    format!(
+        "interface {interface}
+          ip router isis race
+          isis network point-to-point
+          isis metric {metric}
+          isis hello-interval 1
+          isis fast-reroute lfa
+          isis bfd
+          isis bfd profile race
+         exit\n"
+    )
+}
+
+/// Their sockets are in `folder`, and they listen on no port for a terminal.
+fn start_daemons(folder: &Path) -> Vec<Process> {
+    let user = User::from_name("frr").unwrap().expect("Debian's package adds the user frr");
+    std::os::unix::fs::chown(folder, Some(user.uid.into()), Some(user.gid.into())).unwrap();
+    let start = |name: &str| {
+        let mut daemon = Command::new(Path::new(DAEMONS).join(name));
+        daemon.args(["--vty_port", "0", "--config_file", "/dev/null", "--vty_socket"]).arg(folder);
+        daemon.arg("--socket").arg(folder.join("zserv.api"));
+        daemon.arg("--pid_file").arg(folder.join(format!("{name}.pid")));
+        if name == "bfdd" {
+            daemon.arg("--bfdctl").arg(folder.join("bfdd.sock"));
+        }
+        let daemon = Process::spawn(daemon.stdout(Stdio::null()).stderr(Stdio::null()));
+        eventually(&format!("{name} listens"), || folder.join(format!("{name}.vty")).exists());
+        daemon
+    };
+    ["zebra", "bfdd", "isisd"].map(start).into()
+}
+
+fn within<T: Send>(namespace: &File, work: impl FnOnce() -> T + Send) -> T {
+    let entered = || {
+        setns(namespace, CloneFlags::CLONE_NEWNET).unwrap();
+        work()
+    };
+    thread::scope(|scope| scope.spawn(entered).join().unwrap())
+}

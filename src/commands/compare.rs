@@ -1,0 +1,128 @@
+//! `p4reroute compare`
+
+use std::fmt;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::args::Network;
+use crate::comparison::{Comparison, Kind, ONE_LINK, ONE_SWITCH, RISK_GROUPS, Row, TWO_LINKS};
+use crate::output::{self, Format, Verdict, count, grouped};
+use crate::progress::Progress;
+
+const KINDS: [Kind; 4] = [ONE_LINK, TWO_LINKS, ONE_SWITCH, RISK_GROUPS];
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The topology file
+    #[arg(value_name = "TOPO")]
+    path: PathBuf,
+
+    /// Leave out pairs of links, which take the longest
+    #[arg(long)]
+    no_pairs: bool,
+
+    #[command(flatten)]
+    format: Format,
+
+    /// Print CSV, with a line for each scheme
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let topology = Network::new(self.path).load()?;
+        let progress = Progress::start("Comparing");
+        let found =
+            Comparison::of(&topology, !self.no_pairs, |done, all| progress.show(done, all))?;
+        drop(progress);
+        if self.csv { output::print(csv(&found)) } else { self.format.print(&found) }?;
+        Ok(Verdict::Passed)
+    }
+}
+
+/// No cell holds text from the topology, so none needs quoting or can pass for a formula.
+fn csv(comparison: &Comparison) -> String {
+    const TITLES: &str = "scheme,one_link_percent,two_links_percent,one_switch_percent,\
+        risk_groups_percent,mean_stretch,worst_stretch,entries,fullest_switch_entries,fits,\
+        header_bytes,compile_seconds,recommended\n";
+    let line = |row: &Row| {
+        let number = |value: Option<f64>, digits: usize| {
+            value.map(|value| format!("{value:.digits$}")).unwrap_or_default()
+        };
+        let mut cells = vec![row.scheme.to_owned()];
+        cells.extend(KINDS.map(|(_, of)| number(of(row).map(|kind| kind.percent), 2)));
+        cells.extend([row.mean_stretch, row.worst_stretch].map(|stretch| number(stretch, 4)));
+        cells.extend([
+            row.entries.to_string(),
+            row.fullest_switch_entries.to_string(),
+            row.fits.to_string(),
+            row.header_bytes.to_string(),
+            format!("{:.6}", row.compile_seconds),
+            (row.scheme == comparison.recommendation.scheme).to_string(),
+        ]);
+        cells.join(",") + "\n"
+    };
+    TITLES.to_owned() + &comparison.schemes.iter().map(line).collect::<String>()
+}
+
+fn cells(row: &Row) -> Vec<String> {
+    let or_dash = |cell: Option<String>| cell.unwrap_or("-".into());
+    let mut cells = vec![row.scheme.to_owned()];
+    let percent = |share: f64| format!("{share:.2}%").replace("100.00", "100");
+    cells.extend(KINDS.map(|(_, of)| or_dash(of(row).map(|kind| percent(kind.percent)))));
+    cells.extend(
+        [row.mean_stretch, row.worst_stretch].map(|it| or_dash(it.map(|it| format!("{it:.2}")))),
+    );
+    cells.extend([
+        grouped(row.entries),
+        grouped(row.fullest_switch_entries),
+        row.header_bytes.to_string(),
+        format!("{:.1}", row.compile_seconds * 1000.0),
+    ]);
+    cells
+}
+
+/// What the table's figures leave unsaid about one scheme.
+fn notes(row: &Row) -> impl Iterator<Item = String> {
+    let helped = KINDS.into_iter().filter_map(|(name, of)| {
+        let cases = count(
+            of(row).filter(|kind| kind.via_controller > 0)?.via_controller,
+            "more case",
+            "more cases",
+        );
+        Some(format!("Under {name}, {} delivers {cases} by way of the coordinator.", row.scheme))
+    });
+    let valleys = (row.against_policy > 0).then(|| {
+        let cases = count(row.against_policy, "case", "cases");
+        format!("Under one link, {} delivers {cases} against the policy of an AS.", row.scheme)
+    });
+    helped
+        .chain(valleys)
+        .chain((!row.fits).then(|| format!("{} does not fit the pipeline's tables.", row.scheme)))
+}
+
+impl fmt::Display for Comparison {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let titles = [
+            ",one,two,one,risk,mean,worst,entries,fullest,header,compile",
+            "scheme,link,links,switch,group,stretch,stretch,in all,switch,bytes,ms",
+        ];
+        let titles = titles.map(|line| line.split(',').map(String::from).collect());
+        let rows: Vec<_> = titles.into_iter().chain(self.schemes.iter().map(cells)).collect();
+        writeln!(
+            f,
+            "{}, {}. Of the cases that stay connected, the switches alone deliver:\n\n{}",
+            count(self.switches, "switch", "switches"),
+            count(self.links, "link", "links"),
+            output::table(&rows, 1)
+        )?;
+        let notes: Vec<_> = self.schemes.iter().flat_map(notes).collect();
+        if !notes.is_empty() {
+            writeln!(f, "{}\n", notes.join("\n"))?;
+        }
+        writeln!(f, "Use {}.", self.recommendation.scheme)?;
+        self.recommendation.reasons.iter().try_for_each(|reason| writeln!(f, "  {reason}"))
+    }
+}

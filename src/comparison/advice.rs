@@ -1,0 +1,140 @@
+//! Which scheme suits a network, and why. It goes by the figures alone, never by a scheme's name.
+
+use serde::Serialize;
+
+use super::{Coverage, Kind, ONE_LINK, ONE_SWITCH, RISK_GROUPS, Row, TWO_LINKS};
+use crate::output::{count, grouped};
+
+/// The likeliest first.
+const KINDS: [Kind; 4] = [ONE_LINK, RISK_GROUPS, ONE_SWITCH, TWO_LINKS];
+
+#[derive(Serialize)]
+pub(crate) struct Recommendation {
+    pub(crate) scheme: &'static str,
+    /// Whole sentences.
+    pub(crate) reasons: Vec<String>,
+}
+
+/// What counts against a scheme, the gravest first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Demerits {
+    overflows: bool,
+    breaks_policy: bool,
+    lost: [u64; 4],
+    via_controller: u64,
+    has_header: bool,
+    /// In hundredths, so that a difference that nobody would notice decides nothing.
+    stretch: u64,
+    fullest_switch: usize,
+    entries: usize,
+}
+
+impl Demerits {
+    fn of(row: &Row) -> Self {
+        let kinds = KINDS.map(|(_, coverage)| coverage(row));
+        Self {
+            overflows: !row.fits,
+            breaks_policy: row.against_policy > 0,
+            lost: kinds.map(|kind| kind.map_or(0, Coverage::lost)),
+            via_controller: kinds.iter().flatten().map(|kind| kind.via_controller).sum(),
+            has_header: row.header_bytes > 0,
+            stretch: (row.mean_stretch.unwrap_or(1.0) * 100.0).round() as u64,
+            fullest_switch: row.fullest_switch_entries,
+            entries: row.entries,
+        }
+    }
+}
+
+pub(super) fn recommend(rows: &[Row]) -> Recommendation {
+    let mut ranked: Vec<_> = rows.iter().collect();
+    ranked.sort_by_cached_key(|row| Demerits::of(row));
+    let (best, others) = (ranked[0], &ranked[1..]);
+
+    let mut reasons = Vec::new();
+    if !best.fits {
+        reasons.push("No scheme fits the pipeline's tables as they are sized.".into());
+    }
+    if ranked.iter().all(|row| row.mean_stretch.is_none()) {
+        reasons.push("No failure here leaves a way round, so there is nothing to repair.".into());
+    } else {
+        reasons.extend(strengths(best));
+        reasons.extend(others.first().map(|second| margin(best, second)));
+        reasons.extend(alternatives(best, others));
+    }
+    Recommendation { scheme: best.scheme, reasons }
+}
+
+fn strengths(best: &Row) -> Vec<String> {
+    let kinds = |is_meant: fn(Coverage) -> bool| {
+        let meant = KINDS.iter().filter(|(_, coverage)| coverage(best).is_some_and(is_meant));
+        let names: Vec<_> = meant.map(|&(name, _)| name).collect();
+        match names.split_last()? {
+            (only, []) => Some((*only).to_owned()),
+            (last, rest) => Some(format!("{} or {last}", rest.join(", "))),
+        }
+    };
+    let alone = kinds(|kind| kind.lost() + kind.via_controller == 0)
+        .map(|kinds| format!("With no coordinator, it loses nothing to a failure of {kinds}."));
+    let helped = kinds(|kind| kind.lost() == 0 && kind.via_controller > 0)
+        .map(|kinds| format!("With the coordinator, it loses nothing to a failure of {kinds}."));
+    let lossy = kinds(|kind| kind.lost() > 0)
+        .map(|kinds| format!("It can lose packets to a failure of {kinds}."));
+    [alone, helped, lossy].into_iter().flatten().collect()
+}
+
+/// The first demerit that sets the two apart.
+fn margin(best: &Row, second: &Row) -> String {
+    let (ours, theirs) = (Demerits::of(best), Demerits::of(second));
+    let cases = |more: u64| count(more, "more case", "more cases");
+    let kind = (0..KINDS.len()).find(|&kind| ours.lost[kind] != theirs.lost[kind]);
+    let difference = if ours.overflows != theirs.overflows {
+        "does not fit the pipeline's tables".into()
+    } else if ours.breaks_policy != theirs.breaks_policy {
+        "repairs against the policy of an AS".into()
+    } else if let Some(kind) = kind {
+        format!(
+            "loses {} to a failure of {}",
+            cases(theirs.lost[kind] - ours.lost[kind]),
+            KINDS[kind].0
+        )
+    } else if ours.via_controller != theirs.via_controller {
+        format!("needs the coordinator in {}", cases(theirs.via_controller - ours.via_controller))
+    } else if ours.has_header != theirs.has_header {
+        "covers as much, but needs a header".into()
+    } else if ours.stretch != theirs.stretch {
+        "covers as much, but by longer detours".into()
+    } else if ours != theirs {
+        "covers as much, but with larger tables".into()
+    } else {
+        "does just as well".into()
+    };
+    format!("The runner-up, {}, {difference}.", second.scheme)
+}
+
+/// What to take instead under a constraint that the topology does not show.
+fn alternatives(best: &Row, others: &[&Row]) -> Vec<String> {
+    let mut sound = others.iter().filter(|row| {
+        row.fits && row.against_policy == 0 && row.one_link.is_some_and(|it| it.percent == 100.0)
+    });
+    let plain = sound.clone().find(|row| row.header_bytes == 0 && best.header_bytes > 0).map(|row| {
+        format!(
+            "If the MTU has no room for {} more bytes, {} covers every single link with no header.",
+            best.header_bytes, row.scheme
+        )
+    });
+    // Of those within a tenth of the smallest, the one that ranks best.
+    let least = sound.clone().map(|row| row.fullest_switch_entries).min().unwrap_or(0);
+    let small = sound
+        .find(|row| row.fullest_switch_entries <= least + least / 10)
+        .filter(|row| row.fullest_switch_entries < best.fullest_switch_entries * 3 / 4)
+        .map(|row| {
+            format!(
+                "If table space is short, {} covers every single link with {} entries on the \
+                 fullest switch instead of {}.",
+                row.scheme,
+                grouped(row.fullest_switch_entries),
+                grouped(best.fullest_switch_entries)
+            )
+        });
+    plain.into_iter().chain(small).collect()
+}

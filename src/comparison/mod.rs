@@ -1,0 +1,152 @@
+//! Every scheme on one network, measured alike. `compare` prints it, and the page draws it.
+
+mod advice;
+
+use std::time::Instant;
+
+use anyhow::Result;
+use serde::Serialize;
+use tablegen::{Report, Scenarios, Scheme, Topology, compile, verify_scope};
+
+use self::advice::Recommendation;
+
+/// The tables that put a header on a packet, each with its bytes, the longest first.
+const HEADERS: [(&str, u8); 6] = [
+    ("cycle_tunnel", 32),
+    ("source_route", 20),
+    ("fcp_backup", 12),
+    ("path_cost", 12),
+    ("cycle_exception", 8),
+    ("cycle_start", 8),
+];
+
+#[derive(Serialize)]
+pub(crate) struct Comparison {
+    pub(crate) switches: usize,
+    pub(crate) links: usize,
+    pub(crate) schemes: Vec<Row>,
+    pub(crate) recommendation: Recommendation,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Row {
+    pub(crate) scheme: &'static str,
+    pub(crate) depth: Option<usize>,
+    pub(crate) one_link: Option<Coverage>,
+    pub(crate) two_links: Option<Coverage>,
+    pub(crate) one_switch: Option<Coverage>,
+    pub(crate) risk_groups: Option<Coverage>,
+    /// Under one link, where schemes repair much the same cases.
+    pub(crate) mean_stretch: Option<f64>,
+    pub(crate) worst_stretch: Option<f64>,
+    pub(crate) entries: usize,
+    pub(crate) fullest_switch_entries: usize,
+    pub(crate) fits: bool,
+    pub(crate) header_bytes: u8,
+    /// Under one link.
+    pub(crate) against_policy: u64,
+    pub(crate) compile_seconds: f64,
+}
+
+/// What becomes of the cases that stay connected under one kind of failure.
+#[derive(Clone, Copy, Serialize)]
+pub(crate) struct Coverage {
+    /// The share that the switches deliver by themselves, rounded down, so that 100 means all.
+    pub(crate) percent: f64,
+    pub(crate) connected: u64,
+    pub(crate) delivered: u64,
+    pub(crate) via_controller: u64,
+    pub(crate) dropped: u64,
+    pub(crate) looped: u64,
+}
+
+/// A kind of failure, by what it is called in a sentence and where a row keeps it.
+pub(crate) type Kind = (&'static str, fn(&Row) -> Option<Coverage>);
+
+pub(crate) const ONE_LINK: Kind = ("one link", |row| row.one_link);
+pub(crate) const TWO_LINKS: Kind = ("two links", |row| row.two_links);
+pub(crate) const ONE_SWITCH: Kind = ("one switch", |row| row.one_switch);
+pub(crate) const RISK_GROUPS: Kind = ("one risk group", |row| row.risk_groups);
+
+impl Comparison {
+    /// Pairs of links take far longer than all the rest, so they can be left out. `progress` hears
+    /// how much is done, and of how much.
+    pub(crate) fn of(
+        topology: &Topology,
+        with_pairs: bool,
+        progress: impl Fn(usize, usize) + Sync,
+    ) -> Result<Self> {
+        let all = Scheme::all().count();
+        let schemes = Scheme::all().enumerate().map(|(index, scheme)| {
+            progress(index, all);
+            let progress = |done, of| progress(index * of + done, all * of);
+            Row::measure(topology, scheme, with_pairs, progress)
+        });
+        let schemes = schemes.collect::<Result<Vec<_>>>()?;
+        Ok(Self {
+            switches: topology.switches().len(),
+            links: topology.links().len(),
+            recommendation: advice::recommend(&schemes),
+            schemes,
+        })
+    }
+}
+
+impl Row {
+    fn measure(
+        topology: &Topology,
+        scheme: Scheme,
+        with_pairs: bool,
+        progress: impl Fn(usize, usize) + Sync,
+    ) -> Result<Self> {
+        let start = Instant::now();
+        let tables = compile(topology, scheme);
+        let compile_seconds = start.elapsed().as_secs_f64();
+
+        let under =
+            |scenarios: Scenarios| verify_scope(topology, &tables, scenarios.into(), |_, _| {});
+        let (links, switches) = (under(Scenarios::Links(1))?, under(Scenarios::Switches)?);
+        let has_groups = topology.links().any(|(_, link)| !link.risk_groups.is_empty());
+        let groups = has_groups.then(|| under(Scenarios::RiskGroups)).transpose()?;
+        let pairs = (with_pairs && topology.links().len() >= 2)
+            .then(|| verify_scope(topology, &tables, Scenarios::Links(2).into(), progress))
+            .transpose()?;
+
+        let by_table = tables.counts();
+        let counts: Vec<usize> = by_table.iter().map(|of| of.values().sum()).collect();
+        let is_used = |table| by_table.iter().any(|of| of.get(table) > Some(&0));
+        Ok(Self {
+            scheme: scheme.name(),
+            depth: tables.depth(),
+            one_link: Coverage::of(&links),
+            two_links: pairs.as_ref().and_then(Coverage::of),
+            one_switch: Coverage::of(&switches),
+            risk_groups: groups.as_ref().and_then(Coverage::of),
+            mean_stretch: links.stretch.map(|stretch| stretch.mean),
+            worst_stretch: links.stretch.map(|stretch| stretch.worst),
+            entries: counts.iter().sum(),
+            fullest_switch_entries: counts.iter().copied().max().unwrap_or(0),
+            fits: controller::check_fit(topology, &tables).is_ok(),
+            header_bytes: HEADERS.iter().find(|(table, _)| is_used(table)).map_or(0, |it| it.1),
+            against_policy: links.against_policy,
+            compile_seconds,
+        })
+    }
+}
+
+impl Coverage {
+    /// Nothing, if no case stays connected.
+    fn of(report: &Report) -> Option<Self> {
+        let &Report { cases, delivered, disconnected, dropped, looped, via_controller, .. } =
+            report;
+        let connected = cases - disconnected;
+        let hundredths =
+            (u128::from(delivered - via_controller) * 10_000).checked_div(connected.into())?;
+        let percent = hundredths as f64 / 100.0;
+        Some(Self { percent, connected, delivered, via_controller, dropped, looped })
+    }
+
+    pub(crate) fn lost(self) -> u64 {
+        self.dropped + self.looped
+    }
+}

@@ -1,0 +1,69 @@
+// The comparison: its recommendation, and a bar chart for each figure.
+
+import { count, grouped, html } from "./dom.js";
+
+/** A bar is a list of lengths, one after the other, and a text. */
+const bar = (lengths, text, note) => ({ lengths, text, note });
+
+function coverage(kind) {
+  if (!kind) return null;
+  const helped = (100 * kind.via_controller) / kind.connected;
+  const note = `Of ${count(kind.connected, "case", "cases")}: ${grouped(kind.dropped)} dropped, `
+    + `${grouped(kind.looped)} looped, ${grouped(kind.via_controller)} by way of the coordinator`;
+  return bar([kind.percent, helped], `${kind.percent.toFixed(kind.percent < 100 ? 2 : 0)}%`, note);
+}
+
+const stretch = (value) => value && bar([value - 1], value.toFixed(2));
+const whole = (value) => bar([value], grouped(value));
+const entries = (value, row) => bar([value], grouped(value) + (row.fits ? "" : " (too many)"));
+
+/** Each has a title, a remark, its charts, and the length of a full bar if that is fixed. */
+const SECTIONS = [
+  ["Coverage", "Of the cases that stay connected, those that the switches deliver by themselves. "
+    + "The pale end of a bar is what the coordinator adds.", {
+    "One link": (row) => coverage(row.one_link),
+    "Two links": (row) => coverage(row.two_links),
+    "One switch": (row) => coverage(row.one_switch),
+    "One risk group": (row) => coverage(row.risk_groups),
+  }, 100],
+  ["Detours", "Stretch is a repaired path's cost over that of the best path left, under one link. "
+    + "Its bars start at 1.", {
+    "Mean stretch": (row) => stretch(row.mean_stretch),
+    "Worst stretch": (row) => stretch(row.worst_stretch),
+    "Header bytes": (row) => whole(row.header_bytes),
+  }],
+  ["Tables", "Entries include the ordinary routes.", {
+    "Entries in all": (row) => whole(row.entries),
+    "On the fullest switch": (row) => entries(row.fullest_switch_entries, row),
+    "Compile time": ({ compile_seconds: time }) => bar([time], `${(time * 1000).toFixed(1)} ms`),
+  }],
+];
+
+export function charts({ schemes, recommendation }) {
+  const chart = (title, measure, full) => {
+    const bars = schemes.map(measure);
+    if (!bars.some(Boolean)) return null;
+    const scale = full ?? Math.max(...bars.map((one) => one?.lengths[0] ?? 0));
+    const piece = (length) => {
+      const element = html("i");
+      element.style.width = `${(100 * length) / (scale || 1)}%`;
+      return element;
+    };
+    const line = ({ scheme }, index) =>
+      html("tr", { class: scheme === recommendation.scheme ? "chosen" : "", title: bars[index]?.note ?? "" },
+        html("th", { scope: "row" }, scheme),
+        html("td", { class: "track" }, html("div", {}, bars[index]?.lengths.map(piece))),
+        html("td", {}, bars[index]?.text ?? "–"));
+    return html("figure", { class: "card" },
+      html("figcaption", {}, title), html("table", {}, schemes.map(line)));
+  };
+  return [
+    html("section", { id: "advice", class: "card" },
+      html("h2", {}, `Use ${recommendation.scheme}`),
+      html("ul", {}, recommendation.reasons.map((reason) => html("li", {}, reason)))),
+    SECTIONS.map(([title, remark, measures, full]) => [
+      html("h2", {}, title, " ", html("small", { class: "quiet" }, remark)),
+      html("div", { class: "charts" }, Object.entries(measures).map((one) => chart(...one, full))),
+    ]),
+  ];
+}

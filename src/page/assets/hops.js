@@ -1,0 +1,41 @@
+// One packet's journey in words: how it ended, and the entries and the header at each hop.
+
+import { count, grouped, html } from "./dom.js";
+
+export function journey({ ordinary, actual }, network) {
+  const links = (trace) => String(trace.hops.map((hop) => hop.link));
+  const isDetour = actual.outcome === "delivered" && links(actual) !== links(ordinary);
+  const crossed = count(actual.hops.length - 1, "link", "links");
+  const hasBranches = actual.hops.some((hop) => hop.entries.some((text) => text.includes("spread(")));
+  const summary = {
+    delivered: isDetour
+      ? `A detour of ${crossed} at cost ${grouped(actual.cost)}, instead of ${grouped(ordinary.cost)}.`
+      : `By the ordinary path: ${crossed} at cost ${grouped(actual.cost)}.`,
+    disconnected: "No path is left, whatever the scheme.",
+    dropped: "A path is left, but the tables do not find it.",
+    looped: "A path is left, but the packet circles until its TTL runs out.",
+  }[actual.outcome];
+
+  const hop = ({ switch: at, entries, header }, index) => {
+    const isLast = index === actual.hops.length - 1;
+    return html("li", {},
+      html("b", {}, network.switches[at].name),
+      header && html("span", { class: "header", title: "The header that it leaves with" }, header),
+      entries.map(entry),
+      isLast && actual.drop_reason && html("p", { class: "loss" }, `Dropped: ${actual.drop_reason}`),
+      isLast && actual.outcome === "looped" && html("p", { class: "loss" }, "As before, and so on"));
+  };
+  return [
+    html("p", { class: "summary" },
+      html("span", { id: "outcome", class: `badge ${actual.outcome}` }, actual.outcome), " ", summary,
+      actual.via_controller && " It needs the coordinator's slow path.",
+      hasBranches && " Of equal-cost branches, this one fares worst."),
+    html("ol", { id: "hops" }, actual.hops.map(hop)),
+  ];
+}
+
+/** An entry as `trace` prints it, with its table's name standing out. */
+function entry(text) {
+  const table = text.slice(0, text.indexOf("("));
+  return html("code", {}, html("em", {}, table), text.slice(table.length).replace("-> ", "→\u00a0"));
+}

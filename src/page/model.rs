@@ -1,0 +1,187 @@
+//! One network, and the answers to the page's questions about it. Switches and links go by their
+//! places in the topology, from 0. What takes long is worked out once, when it is first asked for.
+
+use std::collections::HashMap;
+use std::sync::OnceLock;
+
+use anyhow::{Context, Result, anyhow};
+use controller::Status;
+use rayon::ThreadPool;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tablegen::{
+    Culprit, End, Failures, LinkId, Scheme, SwitchId, Tables, Topology, Trace, compile, trace,
+    verify,
+};
+
+use crate::comparison::Comparison;
+
+pub(super) struct Model {
+    /// The coordinator's version of the map, or 0 for a file.
+    pub(super) version: u64,
+    name: String,
+    drawn: Topology,
+    withdrawn: Vec<LinkId>,
+    /// What the tables are for: the drawn network without the withdrawn links.
+    routed: Topology,
+    /// The drawn link at each port.
+    plugged: HashMap<End, LinkId>,
+    tables: HashMap<Scheme, OnceLock<Tables>>,
+    /// Without pairs of links, and with them.
+    comparisons: [OnceLock<Result<Value, String>>; 2],
+}
+
+/// A request's parameters. Each answer reads those that it needs.
+#[derive(Deserialize)]
+pub(super) struct Question {
+    scheme: Option<String>,
+    from: Option<usize>,
+    to: Option<usize>,
+    /// What has failed, with commas between.
+    #[serde(default)]
+    links: String,
+    #[serde(default)]
+    switches: String,
+    #[serde(default)]
+    pairs: bool,
+}
+
+impl Model {
+    pub(super) fn new(
+        drawn: Topology,
+        default_name: &str,
+        version: u64,
+        withdrawn: &[[String; 2]],
+    ) -> Self {
+        let withdrawn = links_called(&drawn, withdrawn);
+        Self {
+            version,
+            name: drawn.name().unwrap_or(default_name).into(),
+            routed: drawn.without(&withdrawn),
+            plugged: drawn.links().flat_map(|(id, link)| link.ends.map(|end| (end, id))).collect(),
+            tables: Scheme::all().map(|scheme| (scheme, OnceLock::new())).collect(),
+            comparisons: Default::default(),
+            withdrawn,
+            drawn,
+        }
+    }
+
+    pub(super) fn network(&self, is_live: bool) -> Value {
+        let switches = self.drawn.switches().map(|(_, switch)| {
+            json!({"name": switch.name, "position": switch.position.map(|at| [at.x, at.y])})
+        });
+        let links = self.drawn.links().map(|(id, link)| {
+            json!({
+                "name": self.drawn.link_name(id).join(" - "),
+                "ends": link.ends.map(|end| end.switch.index()),
+                "weights": link.weights.map(|weight| weight.0),
+            })
+        });
+        json!({
+            "name": self.name,
+            "live": is_live,
+            "version": self.version,
+            "scheme": self.drawn.scheme().name(),
+            "schemes": Scheme::all().map(Scheme::name).collect::<Value>(),
+            "switches": switches.collect::<Value>(),
+            "links": links.collect::<Value>(),
+            "withdrawn": self.withdrawn.iter().map(|link| link.index()).collect::<Value>(),
+            "bridges": self.routed.bridges().into_iter().map(|id| self.place(id)).collect::<Value>(),
+        })
+    }
+
+    /// The coordinator's status, with the places of the failed links.
+    pub(super) fn live(&self, status: &Status) -> Value {
+        let down = links_called(&self.drawn, &status.failed_links).into_iter().map(LinkId::index);
+        json!({"status": status, "down": down.collect::<Value>()})
+    }
+
+    /// The links whose failure alone loses packets that have a path, each with how many cases.
+    pub(super) fn unprotected(&self, question: &Question) -> Result<Value> {
+        let report = verify(&self.routed, self.tables(question)?);
+        let links = report.unprotected.iter().filter_map(|(culprit, cases)| match culprit {
+            Culprit::Link(link) => Some(json!([self.place(*link), cases])),
+            _ => None,
+        });
+        Ok(links.collect())
+    }
+
+    /// One packet's way with nothing failed, and with the failures.
+    pub(super) fn trace(&self, question: &Question) -> Result<Value> {
+        let from = self.switch(question.from.context("`from` is missing")?)?;
+        let to = self.switch(question.to.context("`to` is missing")?)?;
+        let mut failures = Failures::default();
+        for place in places(&question.switches)? {
+            failures.switches.push(self.switch(place)?);
+        }
+        for place in places(&question.links)? {
+            let (_, link) = self
+                .drawn
+                .links()
+                .nth(place)
+                .with_context(|| format!("there is no link {place}"))?;
+            let routed = self.routed.links().find(|(_, routed)| routed.ends == link.ends);
+            failures.links.extend(routed.map(|(id, _)| id));
+        }
+        let tables = self.tables(question)?;
+        let [ordinary, actual] = [Failures::default(), failures]
+            .map(|failures| self.describe(&trace(&self.routed, tables, from, to, &failures)));
+        Ok(json!({"ordinary": ordinary, "actual": actual}))
+    }
+
+    pub(super) fn comparison(&self, question: &Question, threads: &ThreadPool) -> Result<Value> {
+        let compare = || {
+            let comparison =
+                threads.install(|| Comparison::of(&self.routed, question.pairs, |_, _| {}));
+            comparison.map(|comparison| json!(comparison)).map_err(|error| error.to_string())
+        };
+        let known = self.comparisons[usize::from(question.pairs)].get_or_init(compare);
+        known.clone().map_err(|error| anyhow!(error))
+    }
+
+    fn describe(&self, trace: &Trace) -> Value {
+        let hops = trace.steps.iter().map(|step| {
+            let link =
+                step.port.and_then(|port| self.plugged.get(&End { switch: step.switch, port }));
+            json!({
+                "switch": step.switch.index(),
+                "link": link.map(|link| link.index()),
+                "entries": step.entries.iter().map(ToString::to_string).collect::<Value>(),
+                "header": step.header.as_ref().map(|header| header.describe(&self.routed)),
+            })
+        });
+        json!({
+            "outcome": trace.outcome.to_string(),
+            "cost": trace.cost.0,
+            "drop_reason": trace.drop_reason,
+            "via_controller": trace.via_controller,
+            "hops": hops.collect::<Value>(),
+        })
+    }
+
+    fn tables(&self, question: &Question) -> Result<&Tables> {
+        let asked = question.scheme.as_deref().map(str::parse::<Scheme>).transpose();
+        let scheme = asked.map_err(|error| anyhow!(error))?.unwrap_or(self.drawn.scheme());
+        Ok(self.tables[&scheme].get_or_init(|| compile(&self.routed, scheme)))
+    }
+
+    fn switch(&self, place: usize) -> Result<SwitchId> {
+        let switch = self.drawn.switches().nth(place);
+        Ok(switch.with_context(|| format!("there is no switch {place}"))?.0)
+    }
+
+    /// Where a link of the routed network is in the drawn one.
+    fn place(&self, routed: LinkId) -> usize {
+        self.plugged[&self.routed.link(routed).ends[0]].index()
+    }
+}
+
+/// While a new map is on its way, the status may name links that this one lacks.
+fn links_called(topology: &Topology, names: &[[String; 2]]) -> Vec<LinkId> {
+    names.iter().filter_map(|[a, b]| topology.find_link(a, b, &[]).ok()).collect()
+}
+
+fn places(list: &str) -> Result<Vec<usize>> {
+    let place = |word: &str| word.parse().map_err(|_| anyhow!("{word:?} is not a number"));
+    list.split_terminator(',').map(place).collect()
+}

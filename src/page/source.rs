@@ -1,0 +1,59 @@
+//! Where the page's network comes from: a file, or a running coordinator.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+use controller::Status;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use tablegen::Topology;
+use tokio::sync::Mutex;
+
+use super::model::Model;
+
+pub(crate) struct Source {
+    origin: Origin,
+    /// The page's own threads. A comparison can take minutes, and a coordinator's compiling must
+    /// not queue behind it.
+    pub(super) threads: ThreadPool,
+}
+
+enum Origin {
+    File(Arc<Model>),
+    /// The coordinator's folder, and its last map.
+    Live(PathBuf, Mutex<Option<Arc<Model>>>),
+}
+
+impl Source {
+    pub(crate) fn file(topology: Topology, path: &Path) -> Result<Self> {
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let model = Model::new(topology, &name, 0, &[]);
+        Self::new(Origin::File(model.into()), rayon::current_num_threads())
+    }
+
+    pub(crate) fn live(folder: PathBuf) -> Result<Self> {
+        Self::new(Origin::Live(folder, Mutex::default()), 1)
+    }
+
+    fn new(origin: Origin, threads: usize) -> Result<Self> {
+        Ok(Self { origin, threads: ThreadPoolBuilder::new().num_threads(threads).build()? })
+    }
+
+    /// The network as it is now, with the coordinator's status if there is one.
+    pub(super) async fn now(&self) -> Result<(Arc<Model>, Option<Status>)> {
+        let (folder, mut last) = match &self.origin {
+            Origin::File(model) => return Ok((Arc::clone(model), None)),
+            Origin::Live(folder, last) => (folder, last.lock().await),
+        };
+        let status = controller::status(folder).await?;
+        ensure!(status.leader, "this coordinator is starting, or stands by for another");
+        let model = match last.take().filter(|model| model.version == status.version) {
+            Some(model) => model,
+            None => {
+                let topology = controller::topology(folder).await?;
+                Model::new(topology, "network", status.version, &status.withdrawn_links).into()
+            }
+        };
+        Ok((Arc::clone(last.insert(model)), Some(status)))
+    }
+}
