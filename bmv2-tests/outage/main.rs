@@ -21,7 +21,8 @@ use crate::support::lab::Lab;
 use crate::support::machine::{self, Need, example};
 use crate::support::switches::Target;
 
-const PER_SECOND: u32 = 2000;
+/// At twice this, detours starve BMv2 on two cores until it loses hellos.
+const PER_SECOND: u32 = 500;
 /// The agent's defaults, for our hellos and FRRouting's BFD alike.
 const HELLO_INTERVAL: Duration = Duration::from_millis(100);
 const HELLO_MULTIPLIER: u32 = 5;
@@ -44,14 +45,12 @@ fn main() -> ExitCode {
          {HELLO_INTERVAL:?} x {HELLO_MULTIPLIER}. {}.",
         frr::version()
     );
+    let ours = run("fcp on BMv2", || on_bmv2(Scheme::Fcp));
     let theirs = run("FRRouting", on_frrouting);
-    for scheme in [Scheme::Fir, Scheme::Fcp, Scheme::Ecycle] {
-        let ours = run(scheme.name(), move || on_bmv2(scheme));
-        for (((failure, _), ours), theirs) in FAILURES.iter().zip(&ours).zip(&theirs) {
-            // Less than one datagram cannot be measured.
-            let ratio = median(theirs) / median(ours).max(1.0);
-            println!("  {failure:<12}  FRRouting loses {ratio:.2} times as much at the median");
-        }
+    for (((failure, _), ours), theirs) in FAILURES.iter().zip(&ours).zip(&theirs) {
+        // Less than one datagram cannot be measured.
+        let ratio = median(theirs) / median(ours).max(1.0);
+        println!("{failure}: FRRouting loses {ratio:.2} times as much at the median");
     }
     ExitCode::SUCCESS
 }
