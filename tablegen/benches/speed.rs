@@ -74,6 +74,13 @@ fn recompile_without_a_link(topology: &Topology) -> f64 {
     times.iter().sum::<f64>() / times.len() as f64
 }
 
+/// Prints what some work takes in yardsticks, and what a second thread gains.
+fn show<T>(what: &str, yardstick: f64, work: impl Fn() -> T + Sync) {
+    let [one, two] = [1, 2].map(|threads| on_threads(threads, || time(&work)));
+    let (cost, gain) = (one / yardstick, one / two);
+    println!("  {what:<34} {cost:>8.2} yardsticks; two threads are {gain:.2} times as fast");
+}
+
 fn measure(name: &str, topology: &Topology) {
     let yardstick = dijkstra_from_every_switch(topology);
     let (switches, links) = (topology.switches().len(), topology.links().len());
@@ -81,21 +88,13 @@ fn measure(name: &str, topology: &Topology) {
         "{name}: {switches} switches, {links} links; the yardstick is {:.1} ms",
         yardstick * 1e3
     );
-    let show = |what: &str, work: &(dyn Fn() + Sync)| {
-        let [one, two] = [1, 2].map(|threads| on_threads(threads, || time(work)));
-        println!(
-            "  {what:<34} {:>8.2} yardsticks; two threads are {:.2} times as fast",
-            one / yardstick,
-            one / two
-        );
-    };
 
     let shallow = parse(&format!("depth: 1\n{}", topology.to_yaml()));
     for scheme in [Scheme::Fir, Scheme::Resilient, Scheme::Ecycle, Scheme::Fcp] {
         let depth = if scheme == Scheme::Fcp { " to depth 1" } else { "" };
-        show(&format!("compile {scheme}{depth}"), &|| drop(compile(&shallow, scheme)));
+        show(&format!("compile {scheme}{depth}"), yardstick, || compile(&shallow, scheme));
         let tables = compile(&shallow, scheme);
-        show(&format!("verify {scheme}, single links"), &|| {
+        show(&format!("verify {scheme}, single links"), yardstick, || {
             assert!(verify(topology, &tables).passed())
         });
     }
@@ -107,13 +106,13 @@ fn measure(name: &str, topology: &Topology) {
     );
 
     if links < 2000 {
-        show("compile sr-fcp to depth 1", &|| drop(compile(&shallow, Scheme::SrFcp)));
-        show("compile ccp", &|| drop(compile(topology, Scheme::Ccp)));
-        show("compile fcp, default depth", &|| drop(compile(topology, Scheme::Fcp)));
+        show("compile sr-fcp to depth 1", yardstick, || compile(&shallow, Scheme::SrFcp));
+        show("compile ccp", yardstick, || compile(topology, Scheme::Ccp));
+        show("compile fcp, default depth", yardstick, || compile(topology, Scheme::Fcp));
         let tables = compile(topology, Scheme::Fcp);
         let pairs =
             || verify_scope(topology, &tables, Scenarios::Links(2).into(), |_, _| {}).unwrap();
-        show("verify fcp, pairs of links", &|| assert!(pairs().passed()));
+        show("verify fcp, pairs of links", yardstick, || assert!(pairs().passed()));
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use super::PolicyRoutes;
 use crate::topology::{Hop, Pins};
-use crate::{Cost, SwitchId, Topology};
+use crate::{Cost, End, SwitchId, Topology};
 
 pub(crate) struct Routing {
     pub(crate) root: SwitchId,
@@ -53,20 +53,73 @@ impl Routing {
         Self::new(topology, root, false, None)
     }
 
-    /// Dijkstra's algorithm, backwards from `root`. Without `ecmp`, the earliest link wins a tie.
     fn new(topology: &Topology, root: SwitchId, ecmp: bool, pins: Option<&Pins>) -> Self {
+        let mut queue = Queue(BinaryHeap::with_capacity(topology.switches().len()));
+        queue.push(Cost(0), root);
+        Self::unsettled(topology, root).settle(topology, queue, ecmp, pins)
+    }
+
+    /// The shortest paths of `topology`, from the [`hops`](Self::hops) of a time when the links at
+    /// the ends `worse` were there, or cheaper. Only the switches that had a branch over
+    /// one of those are routed afresh, and they are returned too.
+    pub(crate) fn mended(
+        topology: &Topology,
+        root: SwitchId,
+        earlier: &[End],
+        worse: &[End],
+    ) -> (Self, Vec<SwitchId>) {
+        let (mut routing, mut moved) = (Self::unsettled(topology, root), Vec::new());
+        routing.order.push(root);
+        let mut is_near = vec![false; routing.size()];
+        worse.iter().for_each(|end| is_near[end.switch.index()] = true);
+        for ends in earlier.chunk_by(|a, b| a.switch == b.switch) {
+            let (switch, first) = (ends[0].switch, routing.hops.len());
+            for end in ends.iter().filter(|end| !is_near[switch.index()] || !worse.contains(end)) {
+                let hop = topology.hop(*end).filter(|hop| routing.reaches(hop.to.switch));
+                routing.hops.extend(hop);
+            }
+            if routing.hops.len() == first + ends.len() {
+                routing.distance[switch.index()] = routing.distance_by(routing.hops[first]);
+                routing.spans[switch.index()] = (first as u32, routing.hops.len() as u32);
+                routing.order.push(switch);
+            } else {
+                routing.hops.truncate(first);
+                moved.push(switch);
+            }
+        }
+
+        let mut queue = Queue(BinaryHeap::with_capacity(moved.len()));
+        for &switch in &moved {
+            let offers = topology.hops(switch).iter().map(|&hop| routing.distance_by(hop));
+            if let Some(best) = offers.min().filter(|&best| best != Cost::UNREACHABLE) {
+                routing.distance[switch.index()] = best;
+                queue.push(best, switch);
+            }
+        }
+        (routing.settle(topology, queue, topology.settings.ecmp, None), moved)
+    }
+
+    /// Only the root has a distance yet.
+    fn unsettled(topology: &Topology, root: SwitchId) -> Self {
         let count = topology.switches().len();
-        let mut order = Vec::with_capacity(count);
         let mut distance = vec![Cost::UNREACHABLE; count];
-        let mut spans = vec![(0, 0); count];
-        let mut hops: Vec<Hop> = Vec::with_capacity(2 * count);
+        distance[root.index()] = Cost(0);
+        let (order, hops) = (Vec::with_capacity(count), Vec::with_capacity(2 * count));
+        Self { root, order, distance, spans: vec![(0, 0); count], hops }
+    }
+
+    /// Dijkstra's algorithm, backwards. Without `ecmp`, the earliest link wins a tie.
+    fn settle(
+        self,
+        topology: &Topology,
+        mut queue: Queue,
+        ecmp: bool,
+        pins: Option<&Pins>,
+    ) -> Self {
+        let Self { root, mut order, mut distance, mut spans, mut hops } = self;
         let pinned = |switch| pins.and_then(|pins| pins.get(&switch));
 
-        let degree = topology.switch_ids().map(|id| topology.hops(id).len()).max().unwrap_or(0);
-        let (mut next_hops, mut offers) = (vec![0; degree], vec![(Cost(0), root); degree]);
-        let mut queue = Queue(BinaryHeap::with_capacity(count));
-        distance[root.index()] = Cost(0);
-        queue.push(Cost(0), root);
+        let (mut next_hops, mut offers) = (Vec::new(), Vec::new());
         while let Some((cost, switch)) = queue.pop() {
             if cost > distance[switch.index()] {
                 continue;
@@ -75,6 +128,10 @@ impl Routing {
             let first = hops.len();
             // Both tests go either way at random, so they advance a count instead of branching.
             let (leaving, mut nearer, mut improved) = (topology.hops(switch), 0, 0);
+            if next_hops.len() < leaving.len() {
+                next_hops.resize(leaving.len() + 64, 0);
+                offers.resize(leaving.len() + 64, (Cost(0), root));
+            }
             for (index, hop) in leaving.iter().enumerate() {
                 let (neighbor, known) = (hop.to.switch, distance[hop.to.switch.index()]);
                 let offer = match pinned(neighbor) {
@@ -106,7 +163,7 @@ impl Routing {
         &self.hops[start as usize..end as usize]
     }
 
-    /// Every next hop of every switch, those nearest the root first.
+    /// Every next hop of every switch, switch by switch in their `order`.
     pub(crate) fn hops(&self) -> &[Hop] {
         &self.hops
     }
@@ -117,6 +174,11 @@ impl Routing {
 
     pub(crate) fn distance(&self, switch: SwitchId) -> Cost {
         self.distance[switch.index()]
+    }
+
+    /// What the way to the root costs, if it starts with `hop`.
+    pub(crate) fn distance_by(&self, hop: Hop) -> Cost {
+        Cost(self.distance(hop.to.switch).0.saturating_add(hop.cost().0))
     }
 
     /// Whether a switch has a route. Under policy, its neighbours may have one while it has none.

@@ -64,7 +64,12 @@ impl<'a> Survivors<'a> {
         for &link in failed {
             for end in self.topology.link(link).ends {
                 if self.step[end.switch.index()].is_some_and(|(first, _)| first == link) {
+                    // An equal way on leaves the distances below as they are.
                     let (start, end) = self.subtrees[end.switch.index()];
+                    let is_tied = end > start + 1
+                        && failed.len() == 1
+                        && self.has_tie(self.depth_first[start]);
+                    let end = if is_tied { start + 1 } else { end };
                     for &switch in &self.depth_first[start..end] {
                         if self.step[switch.index()].take().is_some() {
                             self.distance[switch.index()] = Cost::UNREACHABLE;
@@ -103,6 +108,12 @@ impl<'a> Survivors<'a> {
                 self.offer_paths_through(switch, is_down);
             }
         }
+    }
+
+    /// Whether a switch has several shortest paths that start differently.
+    fn has_tie(&self, switch: SwitchId) -> bool {
+        let ties = |hop: &Hop| self.tree.distance_by(*hop) == self.tree.distance(switch);
+        self.topology.hops(switch).iter().filter(|hop| ties(hop)).count() > 1
     }
 
     fn offer_paths_through(&mut self, switch: SwitchId, is_down: &[bool]) {

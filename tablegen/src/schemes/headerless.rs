@@ -4,7 +4,7 @@
 use crate::tables::DestinationTables;
 use crate::tables::fir::{BackupRoute, InterfaceRoute};
 use crate::topology::Hop;
-use crate::{End, SwitchId, Topology};
+use crate::{SwitchId, Topology};
 
 pub(super) struct Detours {
     destination: SwitchId,
@@ -12,7 +12,6 @@ pub(super) struct Detours {
     diversions: Vec<InterfaceRoute>,
     /// Whether a detour that crosses each link has its next step already.
     is_diverted: Vec<bool>,
-    overridden_exits: Vec<End>,
 }
 
 impl Detours {
@@ -22,18 +21,24 @@ impl Detours {
             backups: Vec::with_capacity(2 * topology.switches().len()),
             diversions: Vec::new(),
             is_diverted: vec![false; topology.links().len()],
-            overridden_exits: Vec::new(),
         }
     }
 
     /// Sends the traffic of `dead` along `path`, whose hops but the last run against the ordinary
-    /// routes. Once it shares a hop with an earlier detour, it follows that one.
+    /// routes.
     pub(super) fn add(&mut self, dead: Hop, path: &[Hop]) {
         let destination = self.destination;
         self.backups.push(BackupRoute { dead: dead.from, destination, port: path[0].from.port });
+        self.divert(path);
+    }
+
+    /// Keeps a packet on `path`. Once that shares a hop with an earlier detour, it follows that one.
+    #[inline]
+    pub(super) fn divert(&mut self, path: &[Hop]) {
+        let destination = self.destination;
         for [arrival, departure] in path.array_windows() {
             if std::mem::replace(&mut self.is_diverted[arrival.link.index()], true) {
-                return self.overridden_exits.extend(path.last().map(|exit| exit.from));
+                return;
             }
             self.diversions.push(InterfaceRoute {
                 ingress: arrival.to,
@@ -53,6 +58,5 @@ impl Detours {
     pub(super) fn finish(self, tables: &mut DestinationTables) {
         tables.backup_routes = self.backups.into();
         tables.interface_routes = self.diversions.into();
-        tables.also_relies_on = self.overridden_exits;
     }
 }

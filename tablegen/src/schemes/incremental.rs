@@ -2,13 +2,12 @@
 //!
 //! This does the job of the FIR paper's section 3.2, by destination instead of by switch. A link
 //! that is gone or has become dearer matters only to the destinations whose routes or detours
-//! chose it. A link that is new or cheaper could attract any of them.
+//! chose it, and there only to the switches near it. A link that is new or cheaper could
+//! attract anything.
 
 use std::sync::Arc;
 
-use super::{compile, each_destination, edge, fir, protected};
-use crate::tables::DestinationTables;
-use crate::tables::routing::Next;
+use super::{compile, each_destination, edge, fir};
 use crate::{End, Scheme, Tables, Topology};
 
 /// What [`compile`] gives for `new` under the scheme of `tables`, which are those of `old`.
@@ -18,8 +17,8 @@ pub fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Tables {
     };
     let destinations = each_destination(new, |destination| {
         let kept = &tables.destinations[destination.index()];
-        match worse.iter().any(|&end| relies_on(kept, end)) {
-            true => Arc::new(protected(new, destination, fir::protect)),
+        match worse.iter().any(|&end| fir::relies_on(kept, end)) {
+            true => Arc::new(fir::mend(new, destination, kept, &worse)),
             false => Arc::clone(kept),
         }
     });
@@ -49,13 +48,4 @@ fn only_worse(old: &Topology, new: &Topology) -> Option<Vec<End>> {
         }
     }
     remaining.next().is_none().then_some(worse)
-}
-
-fn relies_on(tables: &DestinationTables, end: End) -> bool {
-    let End { switch, port } = end;
-    tables.routes.of(switch).any(|row| row.next == Next::Forward(port))
-        || tables.members.of(switch).any(|row| row.port == port)
-        || tables.backup_routes.of(switch).any(|row| row.port == port)
-        || tables.interface_routes.of(switch).any(|row| row.port == port)
-        || tables.also_relies_on.contains(&end)
 }

@@ -110,7 +110,12 @@ impl FromStr for Scheme {
 pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
     let mut tables = edge::tables(topology, scheme);
     let locally = |protect: Protect| -> Vec<_> {
-        each_destination(topology, |root| protected(topology, root, protect))
+        each_destination(topology, |root| {
+            let routing = Routing::towards(topology, root);
+            let mut tables = ordinary_routes(&routing);
+            protect(topology, &routing, &mut tables);
+            tables
+        })
     };
     let mut destinations = match scheme {
         Scheme::Fir => locally(fir::protect),
@@ -130,13 +135,6 @@ pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
 /// A scheme that needs to see only one destination at a time.
 type Protect = fn(&Topology, &Routing, &mut DestinationTables);
 
-fn protected(topology: &Topology, destination: SwitchId, protect: Protect) -> DestinationTables {
-    let routing = Routing::towards(topology, destination);
-    let mut tables = ordinary_routes(&routing);
-    protect(topology, &routing, &mut tables);
-    tables
-}
-
 /// Works on all destinations in parallel, and keeps the results in order.
 fn each_destination<T: Send, C: FromParallelIterator<T>>(
     topology: &Topology,
@@ -146,14 +144,17 @@ fn each_destination<T: Send, C: FromParallelIterator<T>>(
 }
 
 fn ordinary_routes(routing: &Routing) -> DestinationTables {
-    routes_by(routing, |switch| routing.next(switch))
+    routes_by(routing.root, (0..routing.size()).map(SwitchId::at), |switch| routing.next(switch))
 }
 
-/// The ordinary routes, with next hops that need not be those of `routing`.
-fn routes_by<'a>(routing: &Routing, next: impl Fn(SwitchId) -> &'a [Hop]) -> DestinationTables {
-    let destination = routing.root;
-    let (mut routes, mut members) = (Vec::with_capacity(routing.order.len()), Vec::new());
-    for switch in (0..routing.size()).map(SwitchId::at) {
+/// The ordinary routes of some switches, given their next hops.
+fn routes_by<'a>(
+    destination: SwitchId,
+    switches: impl Iterator<Item = SwitchId>,
+    next: impl Fn(SwitchId) -> &'a [Hop],
+) -> DestinationTables {
+    let (mut routes, mut members) = (Vec::with_capacity(switches.size_hint().0), Vec::new());
+    for switch in switches {
         let next = match next(switch) {
             [] if switch == destination => Next::Deliver,
             [] => continue,

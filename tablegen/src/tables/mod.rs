@@ -101,8 +101,23 @@ pub(crate) struct DestinationTables {
     pub(crate) source_routes: Table<source_route::SourceRoute>,
     pub(crate) segments: Table<source_route::Segment>,
     pub(crate) forbidden_routes: Table<source_route::ForbiddenRoute>,
-    /// Ports that no row names, but whose links decided a row. Only recompiling reads this.
-    pub(crate) also_relies_on: Vec<End>,
+    pub(crate) workings: Workings,
+}
+
+/// What FIR's rows were made from, for recompiling to start with. No switch gets any of it.
+#[derive(Clone, Debug, Default, Eq)]
+pub(crate) struct Workings {
+    /// Every ordinary next hop, each after those that follow it on the way.
+    pub(crate) routes: Vec<End>,
+    /// Each hop of each detour that has several, with the switch that it starts at, in the same order.
+    pub(crate) detours: Vec<(SwitchId, End)>,
+}
+
+/// Tables are equal if their rows are, however they came about.
+impl PartialEq for Workings {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Tables {

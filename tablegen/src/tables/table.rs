@@ -31,9 +31,15 @@ impl<R: Row> From<Vec<R>> for Table<R> {
             let switches = rows.iter().map(|row| row.switch().index() + 1).max().unwrap_or(0);
             rows = Grouped::new(switches, &rows, |&row| (row.switch().index(), row)).into_items();
         }
-        rows.chunk_by_mut(|a, b| a.switch() == b.switch())
-            .for_each(|rows| rows.sort_by_key(Row::key));
-        rows.dedup_by_key(|row| (row.switch(), row.key()));
+        // Most rows are made in order. A fold checks that faster than a search, with no branches.
+        let is_disordered = rows.array_windows().fold(false, |found, [a, b]| {
+            found | ((a.switch() == b.switch()) & (a.key() >= b.key()))
+        });
+        if is_disordered {
+            rows.chunk_by_mut(|a, b| a.switch() == b.switch())
+                .for_each(|rows| rows.sort_by_key(Row::key));
+            rows.dedup_by_key(|row| (row.switch(), row.key()));
+        }
         rows.shrink_to_fit();
         Self(rows)
     }
@@ -47,8 +53,15 @@ impl<R: Row> Table<R> {
         {
             return Some(row);
         }
-        let found = self.0.binary_search_by_key(&(switch, key), |row| (row.switch(), row.key()));
-        found.ok().map(|index| &self.0[index])
+        // Most switches have few rows.
+        let rest = self.starting_at(switch);
+        for row in rest.iter().take(4) {
+            if row.switch() != switch || row.key() == key {
+                return Some(row).filter(|row| row.switch() == switch);
+            }
+        }
+        let found = rest.binary_search_by_key(&(switch, key), |row| (row.switch(), row.key()));
+        found.ok().map(|index| &rest[index])
     }
 
     pub(crate) fn rows(&self) -> &[R] {
@@ -56,8 +69,27 @@ impl<R: Row> Table<R> {
     }
 
     pub(crate) fn of(&self, switch: SwitchId) -> impl Iterator<Item = &R> {
-        let start = self.0.partition_point(|row| row.switch() < switch);
-        self.0[start..].iter().take_while(move |row| row.switch() == switch)
+        self.starting_at(switch).iter().take_while(move |row| row.switch() == switch)
+    }
+
+    fn starting_at(&self, switch: SwitchId) -> &[R] {
+        &self.0[self.0.partition_point(|row| row.switch() < switch)..]
+    }
+
+    /// The table with `fresh` in place of the rows of `switches`, which are sorted.
+    pub(crate) fn patched(&self, switches: &[SwitchId], fresh: &Self) -> Self {
+        let mut rows = Vec::with_capacity(self.0.len() + fresh.0.len());
+        let (mut old, mut fresh) = (self.rows(), fresh.rows());
+        for &switch in switches {
+            let own = |rows: &[R]| rows.iter().take_while(|row| row.switch() == switch).count();
+            let (before, rest) = old.split_at(old.partition_point(|row| row.switch() < switch));
+            let (replacements, later) = fresh.split_at(own(fresh));
+            rows.extend_from_slice(before);
+            rows.extend_from_slice(replacements);
+            (old, fresh) = (&rest[own(rest)..], later);
+        }
+        rows.extend_from_slice(old);
+        Self(rows)
     }
 
     #[cfg(test)]

@@ -302,7 +302,9 @@ impl Topology {
     /// The hop that leaves by a port, if a link is plugged in there.
     pub(crate) fn hop(&self, from: End) -> Option<Hop> {
         let hops = self.hops(from.switch);
-        let index = hops.binary_search_by_key(&from.port, |hop| hop.from.port).ok()?;
-        Some(hops[index])
+        // By default, ports count from 1.
+        let usual = hops.get(usize::from(from.port.0).wrapping_sub(1));
+        let search = || Some(&hops[hops.binary_search_by_key(&from, |hop| hop.from).ok()?]);
+        usual.filter(|hop| hop.from == from).or_else(search).copied()
     }
 }

@@ -5,7 +5,9 @@
 //! As a compromise, take the shortest cycle through a link that is still unprotected, and let it
 //! swallow its neighbours as long as that protects more links per hop and it stays short.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
 
 use crate::topology::Hop;
 use crate::{LinkId, SwitchId, Topology};
@@ -91,7 +93,8 @@ fn bypass(
     blocked: impl Fn(Hop) -> bool,
 ) -> Option<Vec<Hop>> {
     let (start, goal) = (hop.from.switch, hop.to.switch);
-    let mut reached_by: HashMap<SwitchId, Option<Hop>> = HashMap::from([(start, None)]);
+    let mut reached_by = FxHashMap::with_capacity_and_hasher(64, Default::default());
+    reached_by.insert(start, None);
     let mut queue = VecDeque::from([(start, 0)]);
     while !reached_by.contains_key(&goal) {
         let (switch, length) = queue.pop_front().filter(|&(_, length)| length < limit)?;

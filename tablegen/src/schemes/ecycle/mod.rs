@@ -36,10 +36,10 @@ pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<Destinati
         let insides = compile(&topology.insides(), tables);
         return interdomain::compile(topology, insides, tables);
     }
-    let Survey { mut destinations, safety, carried } = Survey::new(topology);
+    let (Survey { mut destinations, safety, carried }, mut catalog) =
+        rayon::join(|| Survey::new(topology), || Catalog::new(topology, cycles::cover(topology)));
     let hops = topology.switch_ids().flat_map(|switch| topology.hops(switch));
     let hops: Vec<Hop> = hops.filter(|hop| !carried[hop.index()].is_empty()).copied().collect();
-    let mut catalog = Catalog::new(topology, cycles::cover(topology));
 
     // One link after another, so that each can use the cycles that were made for those before it.
     let protects_nodes =

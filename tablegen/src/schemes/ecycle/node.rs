@@ -47,6 +47,7 @@ pub(super) fn protect(
 }
 
 /// What a repair costs a packet for `to`, if it keeps the packet from `avoided`.
+#[inline]
 pub(super) fn cost(
     repair: &Repair,
     safety: &Safety,

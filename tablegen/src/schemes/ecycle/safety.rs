@@ -1,6 +1,6 @@
 //! Whether a switch's ordinary paths are safe from a failure, for every destination at once.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use crate::paths::{Routing, Upstream};
 use crate::{Cost, SwitchId};
@@ -10,7 +10,7 @@ pub(super) struct Safety {
     /// The shortest distances, a row for each source.
     distances: Vec<Cost>,
     /// The destinations with pins, whose paths the distances say nothing about.
-    pinned: HashMap<SwitchId, Routing>,
+    pinned: FxHashMap<SwitchId, Routing>,
 }
 
 impl Safety {
@@ -18,7 +18,7 @@ impl Safety {
         Self {
             switches,
             distances: vec![Cost::UNREACHABLE; switches * switches],
-            pinned: HashMap::new(),
+            pinned: FxHashMap::default(),
         }
     }
 
@@ -35,13 +35,20 @@ impl Safety {
     }
 
     /// Whether no path from `from` to `to` visits `avoided`. All three must be connected.
+    #[inline]
     pub(super) fn avoids(&self, from: SwitchId, avoided: SwitchId, to: SwitchId) -> bool {
-        let Some(routing) = self.pinned.get(&to) else {
-            return self.distance(from, to)
-                < self.distance(from, avoided) + self.distance(avoided, to);
-        };
-        let mut upstream = Upstream::new(routing);
-        upstream.aim_at(routing, [avoided]);
-        !upstream.contains(routing, from)
+        match self.pinned.get(&to) {
+            Some(routing) => !visits(routing, from, avoided),
+            None => {
+                self.distance(from, to) < self.distance(from, avoided) + self.distance(avoided, to)
+            }
+        }
     }
+}
+
+#[cold]
+fn visits(routing: &Routing, from: SwitchId, target: SwitchId) -> bool {
+    let mut upstream = Upstream::new(routing);
+    upstream.aim_at(routing, [target]);
+    upstream.contains(routing, from)
 }

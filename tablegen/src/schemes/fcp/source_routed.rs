@@ -29,7 +29,9 @@ impl Planner<'_> {
         tried.sort_unstable_by_key(|hop: &Hop| hop.index());
         tried.dedup();
 
-        let mut tables = routes_by(&self.routing, |switch| &first_hops[switch.index()]);
+        let switches = (0..first_hops.len()).map(SwitchId::at);
+        let mut tables =
+            routes_by(self.routing.root, switches, |switch| &first_hops[switch.index()]);
         let forbid = |hop: &Hop| ForbiddenRoute { from: hop.from, destination: self.routing.root };
         tables.forbidden_routes = self.forbidden.iter().map(forbid).collect::<Vec<_>>().into();
         (tables, tried)

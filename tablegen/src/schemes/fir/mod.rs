@@ -15,61 +15,66 @@
 
 #[cfg(test)]
 mod aspf;
+mod dominators;
+mod mend;
 
+pub(super) use self::mend::{mend, relies_on};
+
+use self::dominators::Dominators;
 use super::headerless::Detours;
 use crate::paths::{DetourSearch, Routing};
-use crate::tables::DestinationTables;
+use crate::tables::{DestinationTables, Workings};
 use crate::topology::Hop;
-use crate::{SwitchId, Topology};
+use crate::{End, SwitchId, Topology};
 
 pub(super) fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
-    let dominators = Dominators::new(routing);
-    let mut search = DetourSearch::new(routing);
-    let mut detours = Detours::new(topology, routing.root);
-    for &switch in &routing.order {
+    let mut planner = Planner::new(topology, routing);
+    routing.order.iter().for_each(|&switch| planner.protect(switch));
+    planner.finish(tables);
+}
+
+/// Plans the detours towards one destination. Switches must come in the routing's order.
+struct Planner<'a> {
+    topology: &'a Topology,
+    routing: &'a Routing,
+    dominators: Dominators<'a>,
+    search: DetourSearch,
+    detours: Detours,
+    long_detours: Vec<(SwitchId, End)>,
+}
+
+impl<'a> Planner<'a> {
+    fn new(topology: &'a Topology, routing: &'a Routing) -> Self {
+        Self {
+            topology,
+            routing,
+            dominators: Dominators::new(routing),
+            search: DetourSearch::new(routing),
+            detours: Detours::new(topology, routing.root),
+            long_detours: Vec::with_capacity(routing.size()),
+        }
+    }
+
+    fn protect(&mut self, switch: SwitchId) {
+        let Self { topology, routing, ref dominators, .. } = *self;
         let &[dead] = routing.next(switch) else {
-            detours.add_each_other(routing.next(switch));
-            continue;
+            return self.detours.add_each_other(routing.next(switch));
         };
         let may_take = |hop: Hop, is_clear: bool| match is_clear {
             true => hop.link != dead.link,
             false => routing.takes(hop.reversed()) && dominators.dominates(switch, hop.from.switch),
         };
-        if let Some(path) = search.find((topology, routing), switch, [switch], may_take) {
-            detours.add(dead, path);
+        if let Some(path) = self.search.find((topology, routing), switch, [switch], may_take) {
+            self.detours.add(dead, path);
+            if path.len() > 1 {
+                self.long_detours.extend(path.iter().map(|hop| (switch, hop.from)));
+            }
         }
     }
-    detours.finish(tables);
-}
 
-/// For each switch, the nearest other one that all its paths visit.
-struct Dominators<'a> {
-    routing: &'a Routing,
-    nearest: Vec<SwitchId>,
-}
-
-impl<'a> Dominators<'a> {
-    fn new(routing: &'a Routing) -> Self {
-        let mut nearest = vec![routing.root; routing.size()];
-        for &switch in &routing.order[1..] {
-            let meet = |mut a: SwitchId, mut b: SwitchId| {
-                while a != b {
-                    let farther =
-                        if routing.distance(a) > routing.distance(b) { &mut a } else { &mut b };
-                    *farther = nearest[farther.index()];
-                }
-                a
-            };
-            let common = routing.next(switch).iter().map(|hop| hop.to.switch).reduce(meet);
-            nearest[switch.index()] = common.unwrap_or(routing.root);
-        }
-        Self { routing, nearest }
-    }
-
-    fn dominates(&self, top: SwitchId, mut switch: SwitchId) -> bool {
-        while self.routing.distance(switch) > self.routing.distance(top) {
-            switch = self.nearest[switch.index()];
-        }
-        switch == top
+    fn finish(self, tables: &mut DestinationTables) {
+        self.detours.finish(tables);
+        let routes = self.routing.hops().iter().map(|hop| hop.from).collect();
+        tables.workings = Workings { routes, detours: self.long_detours.as_slice().into() };
     }
 }

@@ -235,6 +235,26 @@ proptest! {
     }
 
     #[test]
+    fn recompiled_tables_can_be_recompiled(seed in any::<u64>()) {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let (switches, heaviest) = (rng.usize(10..30), rng.u8(1..10));
+        let mut text = format!("ecmp: {}\nlinks:\n", rng.bool());
+        for _ in 0..rng.usize(switches..3 * switches) {
+            let (a, step) = (rng.usize(..switches), rng.usize(1..switches));
+            let weights = [(); 2].map(|()| rng.u8(1..=heaviest));
+            text += &format!("- [s{a}, s{}, {weights:?}]\n", (a + step) % switches);
+        }
+        let mut topology = parse(&text);
+        let mut tables = compile(&topology, Scheme::Fir);
+        while topology.links().len() > 2 {
+            let count = rng.usize(1..=2);
+            let cut = topology.without(&rng.choose_multiple(topology.links().map(|(id, _)| id), count));
+            (tables, topology) = (recompile(&topology, &tables, &cut), cut);
+            prop_assert!(tables == compile(&topology, Scheme::Fir));
+        }
+    }
+
+    #[test]
     fn routes_are_shortest_and_so_are_fcp_detours(topology in awkward_networks()) {
         let tables = compile(&topology, Scheme::Fcp);
         for (from, to) in pairs(&topology) {
