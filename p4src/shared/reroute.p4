@@ -30,8 +30,5 @@ control Repair(inout headers_t hdr, inout metadata_t meta) {
         if (meta.repair == NOT_REPAIRED && !hdr.repair.isValid()) {
             FirRepair.apply(meta);
         }
-        if (meta.repair == NOT_REPAIRED) {
-            meta.drop_reason = DROP_NO_REPAIR;
-        }
     }
 }

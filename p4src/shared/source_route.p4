@@ -17,7 +17,7 @@ control SourceFollow(inout headers_t hdr, inout metadata_t meta) {
     }
 
     apply {
-        if (hdr.route.ports == 0) {
+        if ((port_t) hdr.route.ports == 0) {
             next_segment.apply();
         }
         meta.egress_port = (port_t) hdr.route.ports;
