@@ -1,8 +1,8 @@
 //! How much traffic a cut costs, here and under FRRouting: `sudo -E cargo bench --bench outage`.
 //!
-//! In the lab, numbered datagrams cross a link in both directions while it fails. The loss of a
-//! cut is that of the direction that lost more, as the time that those datagrams took to send.
-//! Every contestant has the same cables, hosts, cuts and traffic. docs/benchmarks.md has the results.
+//! In the lab, numbered datagrams cross a link while it fails. The loss of a cut is the time that
+//! the lost ones took to send. Every contestant has the same cables, hosts, cuts and traffic. Words
+//! after `--` choose among `fir`, `fcp`, `ecycle` and `frr`. docs/benchmarks.md has the results.
 
 mod frr;
 #[allow(dead_code, reason = "the benchmark shares the tests' support, and needs only the lab")]
@@ -14,43 +14,59 @@ use std::sync::mpsc;
 use std::thread::sleep;
 use std::time::Duration;
 
-use tablegen::{Scheme, Topology};
+use tablegen::{Link, LinkId, Scheme, Topology};
 
 use crate::frr::Routers;
 use crate::support::lab::Lab;
 use crate::support::machine::{self, Need, example};
 use crate::support::switches::Target;
 
-/// At twice this, detours starve BMv2 on two cores until it loses hellos.
-const PER_SECOND: u32 = 500;
+const PER_SECOND: u32 = 2000;
 /// The agent's defaults, for our hellos and FRRouting's BFD alike.
 const HELLO_INTERVAL: Duration = Duration::from_millis(100);
 const HELLO_MULTIPLIER: u32 = 5;
 /// Each failure's name, and its flag at the lab's prompt.
-const FAILURES: [(&str, &str); 2] = [("carrier lost", ""), ("silent", "--silent")];
+type Failure = (&'static str, &'static str);
+const FAILURES: [Failure; 2] = [("carrier lost", ""), ("silent", "--silent")];
 const BEFORE_A_CUT: Duration = Duration::from_millis(200);
 const AFTER_A_CUT: Duration = Duration::from_millis(400);
 
 /// For each kind of failure, the datagrams lost at each cut, in ascending order.
-type Losses = [Vec<u32>; 2];
+type Losses = Vec<Vec<u32>>;
 
 fn main() -> ExitCode {
-    let lack = machine::lacks(&[Need::Namespaces, Need::Bmv2, Need::Mininet]).or_else(frr::lacks);
-    if let Some(reason) = lack {
+    let chosen: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
+    let runs = |name: &str| chosen.is_empty() || chosen.iter().any(|word| word == name);
+    let lack = machine::lacks(&[Need::Namespaces, Need::Bmv2, Need::Mininet]);
+    if let Some(reason) = lack.or_else(|| frr::lacks().filter(|_| runs("frr"))) {
         eprintln!("The benchmark {reason}.");
         return ExitCode::from(2);
     }
     println!(
-        "Abilene, each link cut once, {PER_SECOND} packets/s each way, hellos at \
-         {HELLO_INTERVAL:?} x {HELLO_MULTIPLIER}. {}.",
-        frr::version()
+        "Abilene, each link cut once for each direction, {PER_SECOND} packets/s, hellos at \
+         {HELLO_INTERVAL:?} x {HELLO_MULTIPLIER}."
     );
-    let ours = run("fcp on BMv2", || on_bmv2(Scheme::Fcp));
-    let theirs = run("FRRouting", on_frrouting);
-    for (((failure, _), ours), theirs) in FAILURES.iter().zip(&ours).zip(&theirs) {
-        // Less than one datagram cannot be measured.
-        let ratio = median(theirs) / median(ours).max(1.0);
-        println!("{failure}: FRRouting loses {ratio:.2} times as much at the median");
+
+    // Hellos are the same under every scheme, so silent failures are tried under one.
+    let entrants =
+        [(Scheme::Fir, &FAILURES[..1]), (Scheme::Ecycle, &FAILURES[..1]), (Scheme::Fcp, &FAILURES)];
+    let ours: Vec<_> = entrants
+        .into_iter()
+        .filter(|(scheme, _)| runs(scheme.name()))
+        .map(|(scheme, failures)| {
+            (scheme, run(&format!("{scheme} on BMv2"), move || on_bmv2(scheme, failures)))
+        })
+        .collect();
+    if runs("frr") {
+        let theirs = run(&frr::version(), on_frrouting);
+        println!();
+        for (scheme, ours) in ours {
+            for (((failure, _), ours), theirs) in FAILURES.iter().zip(&ours).zip(&theirs) {
+                // Less than one datagram cannot be measured.
+                let ratio = median(theirs) / median(ours).max(1.0);
+                println!("{failure}: FRRouting loses {ratio:.2} times as much as {scheme}");
+            }
+        }
     }
     ExitCode::SUCCESS
 }
@@ -78,13 +94,13 @@ fn abilene() -> Topology {
 }
 
 /// The switches repair alone, with no coordinator running.
-fn on_bmv2(scheme: Scheme) -> Losses {
+fn on_bmv2(scheme: Scheme, failures: &[Failure]) -> Losses {
     let seconds = HELLO_INTERVAL.as_secs_f64();
     let hellos = format!("--hello-interval {seconds} --hello-multiplier {HELLO_MULTIPLIER}");
     let flags = ["--scheme", scheme.name(), "--agent-flags", &hellos];
     let mut lab = Lab::start(Target::Bmv2, &example("abilene"), &flags);
     lab.run("stop-controller");
-    let losses = cut_every_link(&mut lab, || {});
+    let losses = cut_every_link(&mut lab, failures, || {});
     assert!(lab.wait().success());
     losses
 }
@@ -94,32 +110,35 @@ fn on_frrouting() -> Losses {
     let mut lab = Lab::start(Target::Builtin, &example("abilene"), &flags);
     lab.run("stop-controller");
     let routers = Routers::in_place_of_the_switches(&mut lab, &abilene());
-    let losses = cut_every_link(&mut lab, || routers.wait_until_calm());
+    let losses = cut_every_link(&mut lab, &FAILURES, || routers.wait_until_calm());
     assert!(lab.wait().success());
     losses
 }
 
-fn cut_every_link(lab: &mut Lab, wait_until_ready: impl Fn()) -> Losses {
+fn cut_every_link(lab: &mut Lab, failures: &[Failure], wait_until_ready: impl Fn()) -> Losses {
     let topology = abilene();
-    FAILURES.map(|(_, flag)| {
-        let cuts = topology.links().map(|(id, link)| {
-            // Each of Abilene's links is the shortest path between its ends.
-            let [a, b] = topology.link_name(id);
-            let [near, far] = link.ends.map(|end| &topology.hosts()[end.switch.index()].name);
-            wait_until_ready();
-            let flows = [lab.flow(near, far, PER_SECOND), lab.flow(far, near, PER_SECOND)];
-            sleep(BEFORE_A_CUT);
-            lab.run(&format!("fail {a} {b} {flag}"));
-            sleep(AFTER_A_CUT);
-            // A flow starts only once a datagram has arrived, so no outage is cut short.
-            let proofs = [lab.flow(near, far, 100), lab.flow(far, near, 100)];
-            let [(_, there), (_, back)] = flows.map(|flow| flow.finish());
-            let _ = proofs.map(|flow| flow.finish());
-            lab.run(&format!("restore {a} {b}"));
-            there.max(back)
-        });
-        let mut losses: Vec<_> = cuts.collect();
+    let mut cut = |(id, link): (LinkId, &Link), side: usize, flag: &str| {
+        // Each of Abilene's links is the shortest path between its ends.
+        let [a, b] = topology.link_name(id);
+        let [from, to] =
+            [side, 1 - side].map(|end| &topology.hosts()[link.ends[end].switch.index()].name);
+        wait_until_ready();
+        let flow = lab.flow(from, to, PER_SECOND);
+        sleep(BEFORE_A_CUT);
+        lab.run(&format!("fail {a} {b} {flag}"));
+        sleep(AFTER_A_CUT);
+        // A flow starts only once a datagram has arrived, so no outage is cut short.
+        let proof = lab.flow(from, to, 10);
+        let (_, lost) = flow.finish();
+        proof.finish();
+        lab.run(&format!("restore {a} {b}"));
+        lost
+    };
+    let cuts = || topology.links().flat_map(|link| [(link, 0), (link, 1)]);
+    let losses = failures.iter().map(|(_, flag)| {
+        let mut losses: Vec<_> = cuts().map(|(link, side)| cut(link, side, flag)).collect();
         losses.sort_unstable();
         losses
-    })
+    });
+    losses.collect()
 }
