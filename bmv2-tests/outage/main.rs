@@ -9,6 +9,8 @@ mod frr;
 #[path = "../support/mod.rs"]
 mod support;
 
+use std::fs::File;
+use std::io::{self, Write};
 use std::process::ExitCode;
 use std::sync::mpsc;
 use std::thread::sleep;
@@ -42,6 +44,7 @@ fn main() -> ExitCode {
         eprintln!("The benchmark {reason}.");
         return ExitCode::from(2);
     }
+    let _awake = keep_cores_awake().inspect_err(|error| println!("Idle cores may sleep: {error}."));
     println!(
         "Abilene, each link cut once for each direction, {PER_SECOND} packets/s, hellos at \
          {HELLO_INTERVAL:?} x {HELLO_MULTIPLIER}."
@@ -69,6 +72,13 @@ fn main() -> ExitCode {
         }
     }
     ExitCode::SUCCESS
+}
+
+/// No core sleeps while the file is open. In a virtual machine, waking one can take milliseconds.
+fn keep_cores_awake() -> io::Result<File> {
+    let mut limit = File::options().write(true).open("/dev/cpu_dma_latency")?;
+    limit.write_all(&0_i32.to_ne_bytes())?;
+    Ok(limit)
 }
 
 fn run(name: &str, contestant: impl FnOnce() -> Losses + Send + 'static) -> Losses {

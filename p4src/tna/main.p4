@@ -55,6 +55,11 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
             route_state.apply(hdr, tna, route_is_down);
             Repair.apply(hdr, tna.shared, route_is_down);
             repair_state.apply(hdr, tna, repair_is_down);
+#ifdef HAS_EXITS
+            if (repair_is_down == 0) {
+                Exit.apply(hdr, tna.shared);
+            }
+#endif
             Stamp.apply(hdr, tna.shared);
         }
         hdr.packet_out.setInvalid();
