@@ -5,6 +5,7 @@ use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
+use std::thread::sleep;
 use std::time::Duration;
 
 use nix::sys::signal::Signal;
@@ -124,6 +125,23 @@ pub(crate) fn a_flapping_link_disturbs_no_flow_elsewhere(target: Target) {
         assert!(sent > 20 && lost == 0, "{lost} of {sent} were lost");
     }
     assert!(lab.run("h3 ping -c 1 h6").contains("ttl=62"), "the link is in use again");
+}
+
+/// Cuts of about the hellos' patience, after which a port is most nearly lost as it comes back.
+pub(crate) fn a_restored_link_stays_up(target: Target) {
+    let topology = triangle();
+    let mut lab = Lab::start(target, topology.path(), &[]);
+    lab.run("pingall");
+    let log = lab.logs.path().join("a.agent.log");
+    let downs = || fs::read_to_string(&log).unwrap().matches("port 1 down").count();
+    let at_start = downs();
+    for (cuts, millis) in (1..).zip((300..500).step_by(25)) {
+        lab.run("fail a b");
+        sleep(Duration::from_millis(millis));
+        lab.run("restore a b");
+        sleep(Duration::from_millis(200));
+        assert_eq!(downs(), at_start + cuts, "after a cut of {millis} ms");
+    }
 }
 
 pub(crate) fn odd_names_shared_subnets_logs_and_pcaps(target: Target) {

@@ -3,17 +3,12 @@
 //! Each round sends a hello for every port, and then one for port 0, which the switch turns round
 //! by itself. A round counts against a port only if that last hello came back. Rounds are counted
 //! and time is not, so an agent or a switch that is starved of CPU raises no alarm about its links.
-//!
-//! A congested link drops hellos as it drops anything else. So a port that has missed one is asked
-//! several times in each round, until it answers or is lost.
 
 use std::collections::BTreeMap;
 
 use tablegen::Port;
 
 const OWN_SWITCH: Port = Port(0);
-/// How many hellos a port that is overdue gets in a round.
-pub(super) const TRIES: u32 = 10;
 
 pub(super) struct Hellos {
     multiplier: u32,
@@ -37,12 +32,6 @@ impl Hellos {
             self.unanswered.values_mut().for_each(|rounds| *rounds = rounds.saturating_add(1));
         }
         self.unanswered.keys().copied().chain([OWN_SWITCH]).collect()
-    }
-
-    /// The ports that have missed a hello, and are not lost yet.
-    pub(super) fn overdue(&self) -> impl Iterator<Item = Port> {
-        let is_overdue = |rounds| (2..self.multiplier).contains(rounds);
-        self.unanswered.iter().filter(move |(_, rounds)| is_overdue(rounds)).map(|(&port, _)| port)
     }
 
     /// Forgives the hellos that a port missed while it had no carrier. Otherwise it could come
@@ -80,30 +69,18 @@ fn a_port_is_lost_after_so_many_rounds_that_the_switch_itself_answered() {
     assert!(round(&[1, 0]));
 }
 
-#[cfg(test)]
-fn after_missing(rounds: u32) -> Hellos {
-    let mut hellos = Hellos::new([Port(1)].into_iter(), 5);
-    for _ in 0..rounds {
-        hellos.echo(OWN_SWITCH);
-        hellos.next_round();
-    }
-    hellos
-}
-
-#[test]
-fn a_port_is_asked_again_from_its_first_miss_until_it_is_lost() {
-    let asked = [0, 1, 2, 3, 4, 5].map(|rounds| after_missing(rounds).overdue().count());
-    assert_eq!(asked, [0, 0, 1, 1, 1, 0]);
-}
-
 #[test]
 fn a_port_that_is_heard_when_its_carrier_returns_outlives_the_next_round() {
-    for rounds in 0..8 {
-        let mut hellos = after_missing(rounds);
-        hellos.carrier_is_back(Port(1));
-        let at_once = hellos.is_heard(Port(1));
+    let miss = |hellos: &mut Hellos| {
         hellos.echo(OWN_SWITCH);
         hellos.next_round();
+    };
+    for rounds in 0..8 {
+        let mut hellos = Hellos::new([Port(1)].into_iter(), 5);
+        (0..rounds).for_each(|_| miss(&mut hellos));
+        hellos.carrier_is_back(Port(1));
+        let at_once = hellos.is_heard(Port(1));
+        miss(&mut hellos);
         assert_eq!([at_once, hellos.is_heard(Port(1))], [rounds < 5; 2], "after {rounds} rounds");
     }
 }

@@ -18,7 +18,7 @@ use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use tablegen::Port;
 
-use self::hellos::{Hellos, TRIES};
+use self::hellos::Hellos;
 use self::ports::Ports;
 use self::socket::SignalSocket;
 use self::source::Source;
@@ -95,10 +95,9 @@ impl Agent {
         let (mut carriers, mut ports) = (BTreeMap::new(), Ports::new(self.hold));
         let mut next_refresh = Instant::now() + self.refresh;
         let mut next_hello = (self.hello_multiplier > 0).then(Instant::now);
-        let mut next_try = None;
 
         loop {
-            let wake = [ports.next_rise(), next_hello, next_try]
+            let wake = [ports.next_rise(), next_hello]
                 .into_iter()
                 .flatten()
                 .fold(next_refresh, Instant::min);
@@ -131,12 +130,6 @@ impl Agent {
             if let Some(round) = round {
                 round.into_iter().try_for_each(|port| switch.send(Signal::Hello(port)))?;
                 next_hello = Some(Instant::now() + self.hello_interval);
-            }
-            if next_try.take_if(|due| *due <= now).is_some() {
-                hellos.overdue().try_for_each(|port| switch.send(Signal::Hello(port)))?;
-            }
-            if next_try.is_none() && hellos.overdue().next().is_some() {
-                next_try = Some(now + self.hello_interval / TRIES);
             }
             if now >= next_refresh {
                 ports
