@@ -8,23 +8,27 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use p4reroute_tablegen::{Scenarios, Scheme, Topology, compile, recompile, verify, verify_scope};
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
-/// The best of as many runs as fit in a second, and of two at least.
-fn time<T>(mut work: impl FnMut() -> T) -> f64 {
-    let (start, mut best, mut runs) = (Instant::now(), Duration::MAX, 0);
-    while runs < 2 && best.min(start.elapsed()) < Duration::from_secs(5)
-        || start.elapsed() < Duration::from_secs(1)
-    {
-        let run = Instant::now();
-        let result = black_box(work());
-        (best, runs) = (best.min(run.elapsed()), runs + 1);
-        drop(result);
-    }
-    best.as_secs_f64()
+/// How long some work takes, without the time to free its result.
+fn time<T>(work: impl FnOnce() -> T) -> f64 {
+    let start = Instant::now();
+    let _result = black_box(work());
+    start.elapsed().as_secs_f64()
 }
 
-fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work)
+/// The least of each time, over as many rounds as fit in four seconds, and one at least. Times that
+/// are compared take turns, so that a machine whose speed drifts treats them alike.
+fn best<const N: usize>(mut round: impl FnMut() -> [f64; N]) -> [f64; N] {
+    let (start, mut best) = (Instant::now(), round());
+    while start.elapsed() < Duration::from_secs(4) {
+        best.iter_mut().zip(round()).for_each(|(best, time)| *best = best.min(time));
+    }
+    best
+}
+
+fn threads(count: usize) -> ThreadPool {
+    ThreadPoolBuilder::new().num_threads(count).build().unwrap()
 }
 
 fn parse(text: &str) -> Topology {
@@ -57,26 +61,27 @@ fn dijkstra_from_every_switch(topology: &Topology) -> f64 {
     })
 }
 
-/// The mean time to recompile without one link, over up to 100 links spread through the file.
+/// The mean cost of recompiling without one link, over links spread through the file.
 fn recompile_without_a_link(topology: &Topology) -> f64 {
     let tables = compile(topology, Scheme::Fir);
     let links = topology.links().len();
     let sample = topology.links().step_by(links.div_ceil(if links > 2000 { 10 } else { 100 }));
-    let times = sample.map(|(link, _)| {
-        let changed = topology.without(&[link]);
-        let start = Instant::now();
-        let recompiled = recompile(topology, &tables, &changed);
-        let elapsed = start.elapsed().as_secs_f64();
-        assert!(recompiled == compile(&changed, Scheme::Fir));
-        elapsed
-    });
-    let times: Vec<_> = times.collect();
-    times.iter().sum::<f64>() / times.len() as f64
+    let changed: Vec<_> = sample.map(|(link, _)| topology.without(&[link])).collect();
+    let again = |changed| recompile(topology, &tables, changed);
+    assert!(changed.iter().all(|changed| again(changed) == compile(changed, Scheme::Fir)));
+    let all = || changed.iter().map(|changed| time(|| again(changed))).sum();
+    let [yardstick, all] =
+        threads(1).install(|| best(|| [dijkstra_from_every_switch(topology), all()]));
+    all / changed.len() as f64 / yardstick
 }
 
 /// Prints what some work takes in yardsticks, and what a second thread gains.
-fn show<T>(what: &str, yardstick: f64, work: impl Fn() -> T + Sync) {
-    let [one, two] = [1, 2].map(|threads| on_threads(threads, || time(&work)));
+fn show<T>(what: &str, topology: &Topology, work: impl Fn() -> T + Sync) {
+    let pools = [1, 2].map(threads);
+    let [yardstick, one, two] = best(|| {
+        let [one, two] = pools.each_ref().map(|pool| pool.install(|| time(&work)));
+        [pools[0].install(|| dijkstra_from_every_switch(topology)), one, two]
+    });
     let (cost, gain) = (one / yardstick, one / two);
     println!("  {what:<34} {cost:>8.2} yardsticks; two threads are {gain:.2} times as fast");
 }
@@ -92,27 +97,23 @@ fn measure(name: &str, topology: &Topology) {
     let shallow = parse(&format!("depth: 1\n{}", topology.to_yaml()));
     for scheme in [Scheme::Fir, Scheme::Resilient, Scheme::Ecycle, Scheme::Fcp] {
         let depth = if scheme == Scheme::Fcp { " to depth 1" } else { "" };
-        show(&format!("compile {scheme}{depth}"), yardstick, || compile(&shallow, scheme));
+        show(&format!("compile {scheme}{depth}"), topology, || compile(&shallow, scheme));
         let tables = compile(&shallow, scheme);
-        show(&format!("verify {scheme}, single links"), yardstick, || {
+        show(&format!("verify {scheme}, single links"), topology, || {
             assert!(verify(topology, &tables).passed())
         });
     }
-    let incremental = on_threads(1, || recompile_without_a_link(topology));
-    println!(
-        "  {:<34} {:>8.2} yardsticks",
-        "recompile fir without a link",
-        incremental / yardstick
-    );
+    let (what, cost) = ("recompile fir without a link", recompile_without_a_link(topology));
+    println!("  {what:<34} {cost:>8.2} yardsticks");
 
     if links < 2000 {
-        show("compile sr-fcp to depth 1", yardstick, || compile(&shallow, Scheme::SrFcp));
-        show("compile ccp", yardstick, || compile(topology, Scheme::Ccp));
-        show("compile fcp, default depth", yardstick, || compile(topology, Scheme::Fcp));
+        show("compile sr-fcp to depth 1", topology, || compile(&shallow, Scheme::SrFcp));
+        show("compile ccp", topology, || compile(topology, Scheme::Ccp));
+        show("compile fcp, default depth", topology, || compile(topology, Scheme::Fcp));
         let tables = compile(topology, Scheme::Fcp);
         let pairs =
             || verify_scope(topology, &tables, Scenarios::Links(2).into(), |_, _| {}).unwrap();
-        show("verify fcp, pairs of links", yardstick, || assert!(pairs().passed()));
+        show("verify fcp, pairs of links", topology, || assert!(pairs().passed()));
     }
 }
 

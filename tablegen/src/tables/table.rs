@@ -82,7 +82,8 @@ impl<R: Row> Table<R> {
         let (mut old, mut fresh) = (self.rows(), fresh.rows());
         for &switch in switches {
             let own = |rows: &[R]| rows.iter().take_while(|row| row.switch() == switch).count();
-            let (before, rest) = old.split_at(old.partition_point(|row| row.switch() < switch));
+            let (before, rest) =
+                old.split_at(old.iter().take_while(|row| row.switch() < switch).count());
             let (replacements, later) = fresh.split_at(own(fresh));
             rows.extend_from_slice(before);
             rows.extend_from_slice(replacements);

@@ -199,13 +199,13 @@ impl<'a> Cases<'a> {
         }
         let fate = match self.graph.pipeline.admit(source).map(|_| self.graph.fate_from(source)) {
             Ok(fate)
-                if fate.outcome != Outcome::Delivered || super::survives(self.ttl, fate.hops) =>
+                if fate.outcome() != Outcome::Delivered || super::survives(self.ttl, fate.hops) =>
             {
                 fate
             }
             _ => Fate::of(Outcome::Dropped),
         };
-        let is_excused = fate.outcome != Outcome::Delivered
+        let is_excused = fate.outcome() != Outcome::Delivered
             && self.topology.has_policy()
             && !self.allowed().reaches(source);
         if is_excused { Fate::of(Outcome::Disconnected) } else { fate }
@@ -216,7 +216,8 @@ impl<'a> Cases<'a> {
         if self.survivors.distance(source).is_none() {
             return;
         }
-        let is_lost_by_policy = self.topology.has_policy() && fate.outcome > Outcome::Disconnected;
+        let is_lost_by_policy =
+            self.topology.has_policy() && fate.outcome() > Outcome::Disconnected;
         let allowed = if is_lost_by_policy { self.allowed().path(source) } else { Vec::new() };
         self.pool[start..].iter().for_each(|link| self.is_listed[link.index()] = true);
         let mut list = |link: LinkId| {

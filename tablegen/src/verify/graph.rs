@@ -241,7 +241,7 @@ impl<'a> Graph<'a> {
     #[inline(always)]
     fn open(&mut self, id: StateId) -> (Range<EdgeId>, Fate) {
         let state = &mut self.states[id as usize];
-        (state.scenario, state.fate.outcome) = (self.scenario, Outcome::Looped);
+        (state.scenario, state.fate) = (self.scenario, Fate::of(Outcome::Looped));
         (self.edges_of(id), Fate::of(Outcome::Delivered))
     }
 

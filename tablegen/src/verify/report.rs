@@ -132,13 +132,13 @@ pub(super) struct Tally {
 
 impl Tally {
     pub(super) fn add(&mut self, fate: Fate, shortest: Option<Cost>, cases: u64) {
-        self.counts[fate.outcome as usize] += cases;
-        if let (Outcome::Delivered, Some(shortest), 1..) = (fate.outcome, shortest, cases) {
+        self.counts[fate.outcome() as usize] += cases;
+        if let (Outcome::Delivered, Some(shortest), 1..) = (fate.outcome(), shortest, cases) {
             self.longest_path = self.longest_path.max(fate.hops);
-            self.via_controller += cases * u64::from(fate.via_controller);
-            self.against_policy += cases * u64::from(fate.breaks_policy);
+            self.via_controller += cases * u64::from(fate.via_controller());
+            self.against_policy += cases * u64::from(fate.breaks_policy());
             // From an exit's own switch, the shortest path costs nothing.
-            if fate.is_repaired && shortest.0 > 0 {
+            if fate.is_repaired() && shortest.0 > 0 {
                 let stretch = fate.cost.0 as f64 / shortest.0 as f64;
                 self.repaired += cases;
                 self.stretch_sum += stretch * cases as f64;
@@ -154,7 +154,7 @@ impl Tally {
     }
 
     pub(super) fn blame(&mut self, culprit: &Culprit, fate: Fate, cases: u64) {
-        if fate.outcome != Outcome::Delivered {
+        if fate.outcome() != Outcome::Delivered {
             self.add_blame(culprit, cases);
         }
     }

@@ -162,7 +162,7 @@ impl Tracer<'_> {
         // A loop is reported as a loop, although it is the TTL that ends it.
         let worst = self.graph.fate(packet);
         let ttl = self.probe.ttl;
-        let is_mortal = worst.outcome != Outcome::Looped;
+        let is_mortal = worst.outcome() != Outcome::Looped;
         let by_length = is_mortal && !survives(ttl, worst.hops);
 
         let mut seen = HashSet::new();
@@ -206,12 +206,12 @@ impl Tracer<'_> {
                 _ => Fate::of(Outcome::Dropped),
             };
             (
-                fate.outcome,
+                fate.outcome(),
                 by_length.then_some(fate.hops),
-                fate.breaks_policy,
-                fate.via_controller,
+                fate.breaks_policy(),
+                fate.via_controller(),
                 fate.cost,
-                fate.is_repaired,
+                fate.is_repaired(),
             )
         };
         (0..branches).rev().max_by_key(badness).unwrap_or(0)
