@@ -79,11 +79,12 @@ impl StateFolder {
     }
 }
 
-/// A small text file, such as a key, without the byte-order mark that some editors add.
+/// A small text file, such as a key, in UTF-8 or whatever its byte-order mark says.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
-    let text =
-        std::fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(text.trim_start_matches('\u{feff}').to_owned())
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    let (text, _, is_damaged) = encoding_rs::UTF_8.decode(&bytes);
+    anyhow::ensure!(!is_damaged, "{} is not text; save it as UTF-8", path.display());
+    Ok(text.into_owned())
 }
 
 impl Network {

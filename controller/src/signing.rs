@@ -41,6 +41,11 @@ fn message(serial: u64, map: &[u8]) -> Vec<u8> {
     [DOMAIN, &serial.to_be_bytes(), map].concat()
 }
 
+/// PEM without the spaces that pasting adds.
+fn tidy(pem: &str) -> String {
+    pem.trim().lines().map(str::trim).collect::<Vec<_>>().join("\n")
+}
+
 impl PrivateKey {
     /// A new key from the system's randomness.
     pub fn generate() -> Result<Self, KeyError> {
@@ -51,7 +56,7 @@ impl PrivateKey {
 
     /// Reads PKCS #8, as `openssl genpkey -algorithm ed25519` writes it too.
     pub fn from_pem(text: &str) -> Result<Self, KeyError> {
-        SigningKey::from_pkcs8_pem(text.trim())
+        SigningKey::from_pkcs8_pem(&tidy(text))
             .map(Self)
             .map_err(failed("this is no Ed25519 private key in PEM"))
     }
@@ -74,7 +79,7 @@ impl PrivateKey {
 impl PublicKey {
     /// Reads a public key in PEM.
     pub fn from_pem(text: &str) -> Result<Self, KeyError> {
-        VerifyingKey::from_public_key_pem(text.trim())
+        VerifyingKey::from_public_key_pem(&tidy(text))
             .map(Self)
             .map_err(failed("this is no Ed25519 public key in PEM"))
     }
@@ -102,6 +107,7 @@ impl PublicKey {
 #[test]
 fn only_a_fresh_signature_by_the_trusted_key_on_these_bytes_is_admitted() {
     let [private, public] = PrivateKey::generate().unwrap().to_pem().unwrap();
+    let [private, public] = [private, public].map(|pem| pem.replace('\n', " \r\n  "));
     let (key, trusted) =
         (PrivateKey::from_pem(&private).unwrap(), PublicKey::from_pem(&public).unwrap());
     let good = key.sign(b"map", 5);
