@@ -5,6 +5,7 @@ use p4runtime::proto::update::Type;
 use tablegen::Scheme;
 
 use crate::support::coordinator::{Coordinator, Traffic};
+use crate::support::fabric::Fabric;
 use crate::support::frames;
 use crate::support::machine::example;
 use crate::support::rig::Rig;

@@ -7,9 +7,10 @@ use fastrand::Rng;
 use tablegen::{End, Header, Mac, Port, Scheme};
 
 use crate::edge::{arp, ndp};
+use crate::support::fabric::{Drop, Fabric};
 use crate::support::frames;
 use crate::support::machine::eventually;
-use crate::support::rig::{Drop, Rig};
+use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
 const NETWORK: &str = "links: [[a, b], [b, c], [c, d], [d, e], [e, a], [a, c, 2], [a, b, 3]]

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use tablegen::{Failures, Header, Probe, Scheme, Trace, compile, trace_probe};
+use tablegen::{Failures, Header, Scheme, Trace, compile};
 
-use crate::support::follow::{all_pairs, are_delivered, follow};
+use crate::support::fabric::{Drop, Fabric};
+use crate::support::follow::{all_pairs, are_delivered, to_the_exits};
 use crate::support::frames;
 use crate::support::machine::example;
-use crate::support::rig::{Drop, Rig};
+use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
 fn switch_failure(rig: &Rig, name: &str) -> Failures {
@@ -18,27 +19,9 @@ fn switch_failure(rig: &Rig, name: &str) -> Failures {
 
 pub(crate) fn a_prefix_moves_to_its_other_exit_under_every_scheme(target: Target) {
     let rig = Rig::blank(target, &std::fs::read_to_string(example("two-exits")).unwrap());
-    let network = rig.topology.exit_network_of("0.0.0.0/0").unwrap();
-    let links = network.links().map(|(link, _)| Failures::link(link));
-    let scenarios: Vec<_> =
-        links.chain(["E1", "E2"].map(|exit| switch_failure(&rig, exit))).collect();
-
     for scheme in Scheme::all().filter(|&scheme| scheme != Scheme::None) {
         rig.program(scheme);
-        let (tables, mut traces) = (compile(&rig.topology, scheme), Vec::new());
-        for failures in &scenarios {
-            rig.set_links(&network, failures, false);
-            for from in &rig.topology.hosts()[..2] {
-                for address in ["192.0.2.1", "2001:db8::1"] {
-                    traces.push(follow(&rig, (from, address.parse().unwrap()), 0, |hash| {
-                        let mut probe = Probe::new(from.at.switch, network.beyond_exits().unwrap());
-                        probe.flow_hash = Some(hash);
-                        trace_probe(&network, &tables, &probe, failures)
-                    }));
-                }
-            }
-            rig.set_links(&network, failures, true);
-        }
+        let traces = to_the_exits(&rig, &compile(&rig.topology, scheme));
         let exit = |trace: &Trace| trace.steps[trace.steps.len() - 2].switch;
         assert!(are_delivered(&traces), "{scheme}");
         assert_eq!(traces.iter().map(exit).collect::<BTreeSet<_>>().len(), 2);

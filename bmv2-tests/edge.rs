@@ -6,9 +6,10 @@ use controller::port_event;
 use etherparse::{ArpHardwareId, ArpOperation, ArpPacket, EtherType, Ipv4Header, PacketBuilder};
 use tablegen::{End, Header, Host, Mac, Port, Scheme};
 
+use crate::support::fabric::{Drop, Fabric};
 use crate::support::frames::{self, TTL};
 use crate::support::machine::eventually;
-use crate::support::rig::{Drop, Rig};
+use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
 const TRIANGLE: &str = "links: [[a, b], [b, c], [c, a]]";

@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 
 use tablegen::{Failures, Outcome, Port, Scheme, Trace, compile};
 
+use crate::support::fabric::{Drop, Fabric};
 use crate::support::follow::{all_pairs, are_delivered};
 use crate::support::frames::{self, TTL};
 use crate::support::machine::example;
-use crate::support::rig::{Drop, Rig};
+use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
 fn every_link_of_abilene(target: Target, scheme: Scheme, repair_index: i64) {

@@ -14,9 +14,10 @@ use tablegen::{LinkId, Scheme};
 
 use crate::push::assert_compiled_state;
 use crate::support::coordinator::{Coordinator, Traffic};
+use crate::support::fabric::{Drop, Fabric};
 use crate::support::machine::{Process, eventually, stderr};
 use crate::support::meddler::meddle;
-use crate::support::rig::{Drop, Rig};
+use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
 const SQUARE: &str = "links: [[a, b], [b, c], [c, d], [d, a]]";

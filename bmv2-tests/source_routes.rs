@@ -1,15 +1,11 @@
 //! Source-routed FCP: differing maps, long routes and policy.
 
-use tablegen::{Failures, Scheme, Trace, compile};
+use tablegen::{Failures, Scheme, compile};
 
-use crate::support::follow::{all_pairs, are_delivered};
+use crate::support::follow::{all_pairs, are_delivered, uses};
 use crate::support::machine::example;
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
-
-fn uses(trace: &Trace, table: &str) -> bool {
-    trace.steps.iter().flat_map(|step| &step.entries).any(|entry| entry.table == table)
-}
 
 pub(crate) fn routes_from_differing_maps_arrive_and_long_ones_go_in_segments(target: Target) {
     let rig = Rig::from_file(target, &example("long-ring"), Scheme::SrFcp);

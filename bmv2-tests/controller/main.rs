@@ -16,6 +16,7 @@ use p4runtime::proto::update::Type;
 use tablegen::{Scheme, Topology, compile};
 
 use crate::support::coordinator::Coordinator;
+use crate::support::fabric::Fabric;
 use crate::support::machine::{self, Need, p4reroute, stderr};
 use crate::support::rig::Rig;
 use crate::support::switches::{Switches, Target};

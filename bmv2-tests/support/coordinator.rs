@@ -10,6 +10,7 @@ use serde_json::Value;
 use tablegen::End;
 use tempfile::TempDir;
 
+use super::fabric::Fabric;
 use super::machine::{Process, eventually, p4reroute};
 use super::rig::Rig;
 

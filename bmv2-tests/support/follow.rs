@@ -4,8 +4,8 @@ use std::net::IpAddr;
 
 use tablegen::{End, Failures, Header, Host, Outcome, Probe, Tables, Trace, trace_probe};
 
+use super::fabric::{Drop, Fabric};
 use super::frames::{self, TTL};
-use super::rig::{Drop, Rig};
 
 /// The index of the counter `repaired` for packets that go to the controller.
 const ASKED_CONTROLLER: i64 = 4;
@@ -13,8 +13,8 @@ const ASKED_CONTROLLER: i64 = 4;
 /// Sends one datagram of a flow, and checks it at every hop of the trace that `predict` gives for
 /// the flow's hash. No controller is there, so a packet that needs one is followed only as far as
 /// asking.
-pub(crate) fn follow(
-    rig: &Rig,
+fn follow(
+    rig: &impl Fabric,
     (from, to): (&Host, IpAddr),
     flow: u16,
     predict: impl FnOnce(u32) -> Trace,
@@ -25,7 +25,7 @@ pub(crate) fn follow(
     let ips = [from.addresses[family].ip.addr(), to];
     let datagram =
         |macs, ttl| frames::with_source_port(frames::udp(macs, ips, ttl, &payload), flow);
-    let mac = |end: End| rig.topology.switch(end.switch).mac;
+    let mac = |end: End| rig.topology().switch(end.switch).mac;
 
     let (mut at, mut frame) = (from.at, datagram([from.mac, mac(from.at)], TTL));
     let trace = predict(frames::flow_hash(&frame));
@@ -62,7 +62,7 @@ pub(crate) fn follow(
                     Some(exit) => host.at == exit,
                     None => host.addresses[family].ip.addr() == to,
                 };
-                let host = rig.topology.hosts().iter().find(is_meant).unwrap();
+                let host = rig.topology().hosts().iter().find(is_meant).unwrap();
                 let plain = datagram([mac(at), host.mac], ttl);
                 assert!(rig.hop(at, &frame) == (host.at, plain), "not intact: {trace:#?}");
             }
@@ -75,11 +75,16 @@ pub(crate) fn follow(
 
 /// The traces of some flows between all pairs of live hosts, each checked against the switches.
 /// Even flows are IPv4.
-pub(crate) fn all_pairs(rig: &Rig, tables: &Tables, failures: &Failures, flows: u16) -> Vec<Trace> {
+pub(crate) fn all_pairs(
+    rig: &impl Fabric,
+    tables: &Tables,
+    failures: &Failures,
+    flows: u16,
+) -> Vec<Trace> {
     let is_live = |host: &&Host| !failures.switches.contains(&host.at.switch);
-    let hosts = || rig.topology.hosts().iter().filter(is_live);
+    let hosts = || rig.topology().hosts().iter().filter(is_live);
 
-    rig.set_links(&rig.topology, failures, false);
+    rig.set_links(rig.topology(), failures, false);
     let mut traces = Vec::new();
     for (from, to) in hosts().flat_map(|from| hosts().map(move |to| (from, to))) {
         for flow in (0..flows).filter(|_| from != to) {
@@ -87,12 +92,45 @@ pub(crate) fn all_pairs(rig: &Rig, tables: &Tables, failures: &Failures, flows: 
             traces.push(follow(rig, (from, address), flow, |hash| {
                 let mut probe = Probe::new(from.at.switch, to.at.switch);
                 probe.flow_hash = Some(hash);
-                trace_probe(&rig.topology, tables, &probe, failures)
+                trace_probe(rig.topology(), tables, &probe, failures)
             }));
         }
     }
-    rig.set_links(&rig.topology, failures, true);
+    rig.set_links(rig.topology(), failures, true);
     traces
+}
+
+/// The traces from two hosts to the default routes, under each failure of a link or an exit.
+pub(crate) fn to_the_exits(rig: &impl Fabric, tables: &Tables) -> Vec<Trace> {
+    let network = rig.topology().exit_network_of("0.0.0.0/0").unwrap();
+    let beyond = network.beyond_exits().unwrap();
+    let mut scenarios: Vec<_> = network.links().map(|(link, _)| Failures::link(link)).collect();
+    for (_, link) in network.links().filter(|(_, link)| link.ends[1].switch == beyond) {
+        let mut failures = Failures::default();
+        failures.switches.push(link.ends[0].switch);
+        scenarios.push(failures);
+    }
+    assert!(scenarios.len() > network.links().len());
+
+    let mut traces = Vec::new();
+    for failures in &scenarios {
+        rig.set_links(&network, failures, false);
+        for from in &rig.topology().hosts()[..2] {
+            for address in ["192.0.2.1", "2001:db8::1"] {
+                traces.push(follow(rig, (from, address.parse().unwrap()), 0, |hash| {
+                    let mut probe = Probe::new(from.at.switch, beyond);
+                    probe.flow_hash = Some(hash);
+                    trace_probe(&network, tables, &probe, failures)
+                }));
+            }
+        }
+        rig.set_links(&network, failures, true);
+    }
+    traces
+}
+
+pub(crate) fn uses(trace: &Trace, table: &str) -> bool {
+    trace.steps.iter().flat_map(|step| &step.entries).any(|entry| entry.table == table)
 }
 
 pub(crate) fn are_delivered(traces: &[Trace]) -> bool {

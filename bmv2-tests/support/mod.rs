@@ -1,6 +1,7 @@
 //! What the tests stand on.
 
 pub(crate) mod coordinator;
+pub(crate) mod fabric;
 pub(crate) mod follow;
 pub(crate) mod frames;
 pub(crate) mod lab;

@@ -1,5 +1,4 @@
-//! Switches with the test for their cables. It carries each frame from one switch to the next,
-//! and so sees every byte of every hop.
+//! Software switches, programmed by `push`, with a client for each.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -8,24 +7,12 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use controller::port_event;
 use p4runtime::{Client, Match, Schema, Session};
-use tablegen::{End, Failures, Host, LinkId, Port, Scheme, SwitchId, Topology};
+use tablegen::{End, LinkId, Port, Scheme, SwitchId, Topology};
 use tokio::runtime::Runtime;
 
-use super::frames;
+use super::fabric::{Drop, Fabric};
 use super::machine::{eventually, p4reroute, stderr};
 use super::switches::{Switches, Target};
-
-/// The indices of the counter `dropped`.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Drop {
-    Malformed = 1,
-    Untrusted = 3,
-    NotRoutable = 4,
-    NoRoute = 5,
-    Ttl = 6,
-    NoRepair = 7,
-    RepairDown = 8,
-}
 
 pub(crate) struct Rig {
     pub(crate) topology: Topology,
@@ -113,59 +100,21 @@ impl Rig {
     pub(crate) fn set_link(&self, link: LinkId, is_up: bool) {
         self.topology.link(link).ends.into_iter().for_each(|end| self.set_port(end, is_up));
     }
+}
 
-    /// The same for all that has failed in `network`, which may have links to exits.
-    pub(crate) fn set_links(&self, network: &Topology, failures: &Failures, is_up: bool) {
-        let is_dead = |end: End| failures.switches.contains(&end.switch);
-        let links = network
-            .links()
-            .filter(|(id, link)| failures.links.contains(id) || link.ends.into_iter().any(is_dead));
-        let ends = links.flat_map(|(_, link)| link.ends);
-        ends.filter(|end| Some(end.switch) != network.beyond_exits())
-            .for_each(|end| self.set_port(end, is_up));
+impl Fabric for Rig {
+    fn topology(&self) -> &Topology {
+        &self.topology
     }
 
-    fn set_port(&self, End { switch, port }: End, is_up: bool) {
-        let agent = End { switch, port: Port(p4src::AGENT_PORT) };
-        self.switches.send(agent, &port_event(port, is_up));
-        self.expect_drop(agent, &[0; 60], Drop::Malformed);
-    }
-
-    /// A datagram as `from` sends it. Family 0 is IPv4, and 1 is IPv6.
-    pub(crate) fn datagram(
-        &self,
-        from: &Host,
-        to: &Host,
-        family: usize,
-        payload: &[u8],
-    ) -> Vec<u8> {
-        let macs = [from.mac, self.topology.switch(from.at.switch).mac];
-        frames::udp(
-            macs,
-            [from, to].map(|host| host.addresses[family].ip.addr()),
-            frames::TTL,
-            payload,
-        )
-    }
-
-    /// Puts a frame into a port, and returns the frame that comes out.
-    #[track_caller]
-    pub(crate) fn hop(&self, into: End, frame: &[u8]) -> (End, Vec<u8>) {
+    fn hop(&self, into: End, frame: &[u8]) -> (End, Vec<u8>) {
         self.switches.send(into, frame);
         self.switches
             .receive(Duration::from_secs(20))
             .unwrap_or_else(|| panic!("a frame was lost at {into:?}"))
     }
 
-    /// Puts a frame into a port, and requires the switch to drop it for this reason.
-    #[track_caller]
-    pub(crate) fn expect_drop(&self, into: End, frame: &[u8], reason: Drop) {
-        self.expect_counted(into, frame, "dropped", reason as i64);
-    }
-
-    /// Puts a frame into a port, and requires the switch to count it and send nothing on.
-    #[track_caller]
-    pub(crate) fn expect_counted(&self, into: End, frame: &[u8], counter: &str, index: i64) {
+    fn expect_counted(&self, into: End, frame: &[u8], counter: &str, index: i64) {
         let count = || self.counts(into.switch, counter)[&index];
         let before = count();
         self.switches.send(into, frame);
@@ -175,9 +124,9 @@ impl Rig {
         });
     }
 
-    /// The other end of the link at `end`, unless a host is there.
-    pub(crate) fn far_end(&self, end: End) -> Option<End> {
-        let (_, link) = self.topology.links().find(|(_, link)| link.ends.contains(&end))?;
-        link.ends.into_iter().find(|&other| other != end)
+    fn set_port(&self, End { switch, port }: End, is_up: bool) {
+        let agent = End { switch, port: Port(p4src::AGENT_PORT) };
+        self.switches.send(agent, &port_event(port, is_up));
+        self.expect_drop(agent, &[0; 60], Drop::Malformed);
     }
 }

@@ -55,6 +55,7 @@ control Gateway(inout headers_t hdr, inout metadata_t meta) {
 
     apply {
         // A sender without an address is probing for duplicates, and any answer would stop it.
+        // No host's address is in ::/32, and Tofino cannot compare much more at once.
         if (hdr.arp.isValid() && hdr.arp.operation == ARP_REQUEST && hdr.arp.sender_ip != 0) {
             ipv4_gateway.apply();
         } else if (hdr.ndp.isValid() && hdr.ipv6.source[127:96] != 0) {

@@ -294,6 +294,20 @@ fn links_are_found_by_cost_or_by_port() {
     assert_eq!(find("a", "c", &[]).unwrap_err(), "there is no link between \"a\" and \"c\"");
 }
 
+#[test]
+fn a_million_prefixes_add_no_protection_entries() {
+    let plain = parse("links: [[a, b], [b, c], [c, a]]");
+    let mut full = plain.clone();
+    let prefix =
+        |n: u32| ipnet::IpNet::new(std::net::Ipv4Addr::from_bits(n << 8).into(), 24).unwrap();
+    full.hosts[0].prefixes.extend((1 << 20..).take(1_000_000).map(prefix));
+    for scheme in [Scheme::Fir, Scheme::Fcp, Scheme::Ecycle] {
+        let [mut expected, counts] = [&plain, &full].map(|it| crate::compile(it, scheme).counts());
+        expected.iter_mut().for_each(|switch| *switch.get_mut("ipv4_prefix").unwrap() += 1_000_000);
+        assert_eq!(counts, expected, "{scheme}");
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(200))]
 
