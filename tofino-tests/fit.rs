@@ -4,18 +4,21 @@ use std::fs;
 use std::path::Path;
 
 use libtest_mimic::Completion;
-use tablegen::{Scheme, Topology, compile};
+use tablegen::{Topology, compile};
 
+use crate::support::barefoot::chips;
 use crate::support::folder::{self, SCHEMES};
 use crate::support::site::in_hardware;
 
-/// The check before a push, which names whatever an entry has and the P4Info lacks. No profile
-/// has several exits or tunnels, so those must be refused.
-fn check(path: &Path, schemes: &[(Scheme, &str)]) {
-    let yaml = in_hardware(&Topology::load(path).unwrap(), "tofino");
-    for &(scheme, profile) in schemes {
+/// The check before a push, which names whatever an entry has and the P4Info lacks. Only one profile
+/// has several exits, and none has tunnels, so the others must refuse them.
+fn check(path: &Path) {
+    let network = Topology::load(path).unwrap();
+    for (scheme, profile) in SCHEMES {
+        let chip = chips(profile)[0];
+        let yaml = in_hardware(&network, chip);
         let site = tempfile::tempdir().unwrap();
-        folder::stand_in(&site.path().join("out"), profile, "tofino");
+        folder::stand_in(&site.path().join("out"), profile, chip);
         let topology =
             Topology::parse(site.path().join("net.yaml").to_str().unwrap(), yaml.as_bytes())
                 .unwrap();
@@ -23,6 +26,7 @@ fn check(path: &Path, schemes: &[(Scheme, &str)]) {
         let counts = tables.counts();
         let absent = ["exit_port", "cycle_tunnel"]
             .into_iter()
+            .filter(|&table| (table, profile) != ("exit_port", "sr-fcp"))
             .find(|table| counts.iter().any(|of| of.get(table) > Some(&0)));
         match (controller::check_fit(&topology, &tables), absent) {
             (Ok(()), None) => {}
@@ -37,7 +41,7 @@ pub(crate) fn every_example_binds_and_fits_under_every_scheme() {
     let mut paths: Vec<_> = examples.map(|file| file.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|kind| kind == "yaml"));
     assert!(paths.len() >= 3);
-    paths.iter().for_each(|path| check(path, &SCHEMES));
+    paths.iter().for_each(|path| check(path));
 }
 
 pub(crate) fn sprint() -> Completion {
@@ -46,6 +50,6 @@ pub(crate) fn sprint() -> Completion {
     if !sprint.exists() {
         return Completion::ignored_with("there is no ../shared/topologies");
     }
-    check(&sprint, &SCHEMES);
+    check(&sprint);
     Completion::Completed
 }

@@ -10,7 +10,7 @@ mod support;
 
 use libtest_mimic::{Arguments, Completion, Trial};
 
-use crate::support::barefoot::{CHIPS, PROFILES, TOOLS};
+use crate::support::barefoot::{PROFILES, TOOLS, chips};
 
 /// A test that needs these programs.
 fn trial(name: &str, tools: &'static [&str], test: impl FnOnce() + Send + 'static) -> Trial {
@@ -43,16 +43,18 @@ fn main() {
         packets::fcp_goes_as_traced,
         packets::ecycle_goes_as_traced,
         packets::ccp_goes_as_traced,
+        packets::sr_fcp_goes_as_traced,
+        packets::a_prefix_moves_to_its_other_exit,
         packets::port_events_reach_every_pipe_and_then_the_controller,
         packets::fcp_asks_the_controller_and_resumes,
         packets::flows_spread_evenly_and_independently,
         packets::the_edge_is_answered_and_not_trusted,
     ]);
-    for (profile, chip) in
-        PROFILES.into_iter().flat_map(|profile| CHIPS.map(|chip| (profile, chip)))
-    {
-        let name = format!("compiler::{profile}_fits_{chip}_and_can_be_pushed");
-        trials.push(trial(&name, &TOOLS, move || compiler::check(profile, chip)));
+    for profile in PROFILES {
+        for chip in chips(profile) {
+            let name = format!("compiler::{profile}_fits_{chip}_and_can_be_pushed");
+            trials.push(trial(&name, &TOOLS, move || compiler::check(profile, chip)));
+        }
     }
     libtest_mimic::run(&Arguments::from_args(), trials).exit();
 }

@@ -4,7 +4,7 @@ use std::fs;
 
 use tablegen::{Topology, compile};
 
-use crate::support::barefoot::CHIPS;
+use crate::support::barefoot::chips;
 use crate::support::folder::{self, SCHEMES};
 use crate::support::machine::{example, stderr};
 use crate::support::site::{Site, in_hardware};
@@ -22,7 +22,8 @@ prefixes: [{prefix: 0.0.0.0/0, via: h3}]
 pub(crate) fn both_servers_get_their_own_format_over_tls_and_a_second_push_writes_nothing() {
     let networks = ["fir-paper", "fat-tree"].map(|name| Topology::load(&example(name)).unwrap());
     for (n, (scheme, profile)) in SCHEMES.into_iter().enumerate() {
-        let (chip, network) = (CHIPS[n % 2], &networks[usize::from(n == 0)]);
+        let (chip, network) =
+            (chips(profile)[n % chips(profile).len()], &networks[usize::from(n == 0)]);
         let site =
             Site::start(&in_hardware(network, chip), |out| folder::stand_in(out, profile, chip));
         site.push(scheme.name());
@@ -107,6 +108,7 @@ pub(crate) fn what_does_not_match_is_named_before_any_switch_is_contacted() {
         &["switch a:", "the table `fcp_backup`", "`detour_used`", "profiles/fcp.p4"],
     );
     refused("ecycle", &|_| {}, &["switch b:", "the table `cycle_start`", "profiles/ecycle.p4"]);
+    refused("sr-fcp", &|_| {}, &["the table `source_route`", "profiles/sr-fcp.p4", "Tofino 2"]);
 
     const P4INFO: &str = "out/p4info.txtpb";
     for (file, from, to, expected) in [

@@ -2,7 +2,8 @@
 //
 // Twelve stages cannot hold every scheme, so a file in profiles/ defines three controls and then
 // includes this one. `Follow` keeps a packet on its detour, `Repair` starts one, and `RepairIsDown`
-// deals with a repair whose own port is dead. All the work is done at ingress.
+// deals with a repair whose own port is dead. One with room for `Exit` also defines HAS_EXITS.
+// All the work is done at ingress.
 
 #include "parser.p4"
 #include "ports.p4"

@@ -9,9 +9,14 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
 pub(crate) const TOOLS: [&str; 2] = ["p4c-barefoot", "bfas"];
-pub(crate) const PROFILES: [&str; 4] = ["fir", "fcp", "ecycle", "ccp"];
+pub(crate) const PROFILES: [&str; 5] = ["fir", "fcp", "ecycle", "ccp", "sr-fcp"];
 pub(crate) const CHIPS: [&str; 2] = ["tofino", "tofino2"];
 pub(crate) const P4INFO: &str = "p4info.txtpb";
+
+/// The chips that have enough stages for a profile.
+pub(crate) fn chips(profile: &str) -> &'static [&'static str] {
+    if profile == "sr-fcp" { &CHIPS[1..] } else { &CHIPS }
+}
 
 /// The committed P4Info of a profile, in the sources at `root`. It is the same on both chips.
 pub(crate) fn committed_p4info(root: &Path, profile: &str) -> PathBuf {

@@ -6,9 +6,9 @@ mod barefoot;
 use std::path::Path;
 use std::{env, fs};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
-use crate::barefoot::{CHIPS, P4INFO, PROFILES, Usage};
+use crate::barefoot::{CHIPS, P4INFO, PROFILES, Usage, chips};
 
 fn main() -> Result<()> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
@@ -21,11 +21,12 @@ fn main() -> Result<()> {
     let words: Vec<_> = arguments.iter().map(|word| word.to_str().unwrap_or_default()).collect();
     match words[..] {
         [profile, chip, _] if PROFILES.contains(&profile) && CHIPS.contains(&chip) => {
+            ensure!(chips(profile).contains(&chip), "{profile} needs more stages than {chip} has");
             compile(profile, chip, Path::new(&arguments[2]))
         }
         ["--p4info"] => PROFILES.into_iter().try_for_each(|profile| {
             let scratch = tempfile::tempdir()?;
-            compile(profile, CHIPS[0], scratch.path())?;
+            compile(profile, chips(profile)[0], scratch.path())?;
             fs::copy(scratch.path().join(P4INFO), barefoot::committed_p4info(root, profile))?;
             Ok(())
         }),

@@ -17,8 +17,8 @@ pub(crate) fn p4src() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("p4src")
 }
 
-/// Each scheme that runs on Tofino, with its profile.
-pub(crate) const SCHEMES: [(Scheme, &str); 8] = [
+/// Each scheme, with its profile.
+pub(crate) const SCHEMES: [(Scheme, &str); 9] = [
     (Scheme::Fir, "fir"),
     (Scheme::Resilient, "fir"),
     (Scheme::Lfa, "fir"),
@@ -27,6 +27,7 @@ pub(crate) const SCHEMES: [(Scheme, &str); 8] = [
     (Scheme::Ecycle, "ecycle"),
     (Scheme::Pcycle, "ecycle"),
     (Scheme::Ccp, "ccp"),
+    (Scheme::SrFcp, "sr-fcp"),
 ];
 
 /// The committed P4Info, with noise for a binary. It is above gRPC's usual limit of 4 MiB.

@@ -4,13 +4,19 @@
 pub(crate) mod barefoot;
 pub(crate) mod chip;
 pub(crate) mod device_config;
+#[expect(dead_code, reason = "the packet tests of the software switches use the rest")]
+#[path = "../../bmv2-tests/support/fabric.rs"]
+pub(crate) mod fabric;
 pub(crate) mod folder;
+#[path = "../../bmv2-tests/support/follow.rs"]
+pub(crate) mod follow;
 #[expect(dead_code, reason = "the packet tests of the software switches use the rest")]
 #[path = "../../bmv2-tests/support/frames.rs"]
 pub(crate) mod frames;
 #[expect(dead_code, reason = "the packet tests of the software switches use the rest")]
 #[path = "../../bmv2-tests/support/machine.rs"]
 pub(crate) mod machine;
+pub(crate) mod network;
 pub(crate) mod rules;
 pub(crate) mod server;
 pub(crate) mod site;

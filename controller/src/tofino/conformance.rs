@@ -47,16 +47,16 @@ pub(crate) fn check(
 }
 
 fn advice(scheme: Scheme, missing: &str) -> String {
-    if missing.contains("exit_port") || missing.contains("cycle_tunnel") {
-        return "no Tofino profile has prefixes with several exits, or tunnels".into();
-    }
-    let profile = match scheme.name() {
-        "fir" | "resilient" | "lfa" | "none" => "fir",
-        "ecycle" | "pcycle" => "ecycle",
-        name @ ("fcp" | "ccp") => name,
-        _ => return format!("no Tofino profile has the scheme {scheme}"),
+    let has_exits = missing.contains("exit_port");
+    let (profile, chip) = match scheme.name() {
+        _ if missing.contains("cycle_tunnel") => return "no Tofino profile has tunnels".into(),
+        "fcp" | "sr-fcp" if has_exits || scheme == Scheme::SrFcp => ("sr-fcp", " for Tofino 2"),
+        _ if has_exits => return "on Tofino, several exits need the scheme fcp or sr-fcp".into(),
+        "fir" | "resilient" | "lfa" | "none" => ("fir", ""),
+        "ecycle" | "pcycle" => ("ecycle", ""),
+        name => (name, ""),
     };
-    format!("the scheme {scheme} needs p4src/tna/profiles/{profile}.p4, compiled from this release")
+    format!("{scheme} needs p4src/tna/profiles/{profile}.p4, compiled from this release{chip}")
 }
 
 fn missing(theirs: &P4Info, mut used: BTreeSet<(&str, &str)>) -> Vec<String> {

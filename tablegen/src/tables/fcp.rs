@@ -1,10 +1,12 @@
 //! Repair by the failures that a packet carries.
 
 use super::{Entry, Row, Value};
-use crate::{End, LinkId, Port, SwitchId};
+use crate::{End, LinkId, Port, Switch, SwitchId};
 
 /// How many rows of each FCP table a switch holds for one map: see `p4src/shared/types.p4`.
-pub(crate) const ROOM: usize = 32_768;
+pub(crate) fn room(switch: &Switch) -> usize {
+    if switch.tofino.is_some() { 16_384 } else { 32_768 }
+}
 
 /// Up to four 16-bit slots, packed as the header has them, with the latest in the low bits.
 /// A slot holds a link's number, or a label that stands for several links.

@@ -11,14 +11,15 @@ mod planner;
 mod slow_path;
 mod source_routed;
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 pub use self::detour::{Detour, Miss};
 pub(crate) use self::planner::Rows;
 use self::planner::{Planner, Style};
 pub(crate) use self::slow_path::SlowPath;
 use super::{each_destination, ordinary_routes};
-use crate::tables::fcp::{FcpMiss, ROOM};
+use crate::tables::fcp::{FcpMiss, room};
 use crate::tables::{DestinationTables, Row};
 use crate::{Scheme, SwitchId, Tables, Topology};
 
@@ -51,15 +52,15 @@ fn if_there_is_room(
     scheme: Scheme,
     depth: usize,
 ) -> Option<Vec<DestinationTables>> {
-    fn fits(rows: &[impl Row], counts: &[AtomicUsize]) -> bool {
+    fn fits(rows: &[impl Row], left: &[AtomicUsize]) -> bool {
         rows.chunk_by(|a, b| a.switch() == b.switch()).all(|rows| {
-            counts.get(rows[0].switch().index()).is_none_or(|count| {
-                count.fetch_add(rows.len(), Ordering::Relaxed) + rows.len() <= ROOM
-            })
+            let take = |left: usize| left.checked_sub(rows.len());
+            left.get(rows[0].switch().index())
+                .is_none_or(|left| left.fetch_update(Relaxed, Relaxed, take).is_ok())
         })
     }
-    let [backups, routes, source_routes, segments] =
-        [(); 4].map(|()| topology.switch_ids().map(|_| AtomicUsize::new(0)).collect::<Vec<_>>());
+    let rooms = || topology.switches().map(|(_, switch)| AtomicUsize::new(room(switch)));
+    let [backups, routes, source_routes, segments] = [(); 4].map(|()| rooms().collect::<Vec<_>>());
     let all_fit = |tables: &DestinationTables| {
         fits(tables.fcp_backups.rows(), &backups)
             && fits(tables.fcp_routes.rows(), &routes)
