@@ -3,7 +3,7 @@
 use super::{Entry, Row, Value};
 use crate::{End, LinkId, Port, Switch, SwitchId};
 
-/// How many rows of each FCP table a switch holds for one map: see `p4src/shared/types.p4`.
+/// How many rows of each FCP table a switch holds for one map: `FCP_ROOM` in `p4src`.
 pub(crate) fn room(switch: &Switch) -> usize {
     if switch.tofino.is_some() { 16_384 } else { 32_768 }
 }
