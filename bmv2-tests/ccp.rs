@@ -12,7 +12,7 @@ use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
 /// Sends a packet from Sunnyvale to Kansas City, when the link from Denver to Kansas City has
-/// failed and only Denver has the new map. Gives its first hops, each with the cost that it carries.
+/// failed and only Denver has the new map. Gives its first hops, with the costs they carry.
 fn only_denver_knows(target: Target, scheme: Scheme) -> Vec<(String, Option<u32>)> {
     let rig = Rig::blank(target, &std::fs::read_to_string(example("abilene")).unwrap());
     let (link, denver) = (rig.topology.find_link("DN", "KC", &[]).unwrap(), rig.id("DN"));

@@ -14,7 +14,8 @@ pub(crate) struct Network {
     #[arg(value_name = "TOPO")]
     pub(crate) path: PathBuf,
 
-    /// The repair scheme: fir, fcp, ecycle, resilient, ccp or sr-fcp, or the baseline pcycle, lfa or none [default: the file's, or else fcp]
+    /// The repair scheme: fir, fcp, ecycle, resilient, ccp or sr-fcp, or the baseline pcycle, lfa
+    /// or none [default: the file's, or else fcp]
     #[arg(long)]
     scheme: Option<Scheme>,
 }
@@ -138,7 +139,7 @@ impl Network {
         Ok(topology)
     }
 
-    /// The change from `old`, which is this network, to the one at `path`. `--scheme` holds for both.
+    /// The change from `old`, which is this network, to the one at `path`. `--scheme` is for both.
     pub(crate) fn transition(&self, old: &Topology, path: &Path) -> Result<Transition> {
         let new = Self { path: path.into(), scheme: self.scheme }.load()?;
         Transition::new(old, &new).with_context(|| path.display().to_string())

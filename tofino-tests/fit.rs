@@ -10,8 +10,8 @@ use crate::support::barefoot::chips;
 use crate::support::folder::{self, SCHEMES};
 use crate::support::site::in_hardware;
 
-/// The check before a push, which names whatever an entry has and the P4Info lacks. Only one profile
-/// has several exits, and none has tunnels, so the others must refuse them.
+/// The check before a push, which names whatever an entry has and the P4Info lacks. Only one
+/// profile has several exits, and none has tunnels, so the others must refuse them.
 fn check(path: &Path) {
     let network = Topology::load(path).unwrap();
     for (scheme, profile) in SCHEMES {

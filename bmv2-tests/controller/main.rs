@@ -1,6 +1,6 @@
 //! How fast the controller is: `sudo -E cargo bench --bench controller -- [TOPO]...`.
 //!
-//! It fills one BMv2 beside finsy, times FCP's slow path, and programs each TOPO's built-in switches.
+//! It fills one BMv2 beside finsy, times FCP's slow path, and programs each TOPO's switches.
 
 #[allow(dead_code, reason = "the benchmark shares the tests' support, and needs only a part")]
 #[path = "../support/mod.rs"]

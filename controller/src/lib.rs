@@ -1,4 +1,5 @@
-//! Brings switches to their compiled state, keeps them there, and tells them which of their ports are up.
+//! Brings switches to their compiled state, keeps them there, and tells them which of their ports
+//! are up.
 
 mod access;
 #[cfg(target_os = "linux")]

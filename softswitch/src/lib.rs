@@ -31,7 +31,7 @@ struct Shared {
 }
 
 impl Switch {
-    /// A switch with no pipeline, which hands each frame that it sends to `transmit`, with the port.
+    /// A switch with no pipeline, which hands each port and frame that it sends to `transmit`.
     pub fn new(
         device_id: u64,
         cpu_port: u16,

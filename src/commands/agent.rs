@@ -41,7 +41,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "HOST:PORT", value_parser = server)]
     gnmi: Option<String>,
 
-    /// Keep Tofino's packet generator armed through this BF Runtime server; without --gnmi, follow its ports too, given as PORT@SDK_PORT
+    /// Keep Tofino's packet generator armed through this BF Runtime server; without --gnmi, follow
+    /// its ports too, given as PORT@SDK_PORT
     #[arg(long, value_name = "HOST:PORT", value_parser = server)]
     bfrt: Option<String>,
 

@@ -60,7 +60,7 @@ impl Chip {
         panic!("a frame recirculates for ever: {frame:02x?}")
     }
 
-    /// Does what the packet generator does when a port goes down, with the agent's frame for a body.
+    /// Does what the packet generator does when a port goes down, around the agent's frame.
     pub(crate) fn lose_port(&self, port: u16) -> Option<(u16, Vec<u8>)> {
         let mut frame = controller::port_event(tablegen::Port(0), false);
         let ([high, low], pipe) = (port.to_be_bytes(), port / 128);

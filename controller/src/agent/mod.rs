@@ -31,7 +31,7 @@ use crate::signal::Signal;
 pub struct Agent {
     /// The interface whose frames reach the switch's agent port.
     pub events: String,
-    /// Each port, with its interface: the kernel's, or else gNMI's, or with only `bfrt` its SDK port.
+    /// Each port, with its interface: the kernel's, gNMI's, or with only `bfrt` its SDK port.
     pub ports: Vec<(Port, String)>,
     /// How often every port's state is repeated. A frame can be lost, and a pipeline push makes
     /// the switch forget.

@@ -35,8 +35,8 @@ impl Carriers {
         Ok(Self { socket, names, unasked, is_waiting: false, buffer: vec![0; 1 << 16] })
     }
 
-    /// The next news, if any has come: the position of an interface's name, and whether it has a carrier.
-    /// Answers and announcements share one socket, so an old state never overtakes a new one.
+    /// The next news, if any has come: the position of an interface's name, and whether it has a
+    /// carrier. Answers and announcements share one socket, so old news never overtakes new.
     pub(super) fn news(&mut self) -> io::Result<Option<(usize, bool)>> {
         match socket::recv(self.socket.as_raw_fd(), &mut self.buffer, MsgFlags::MSG_DONTWAIT) {
             Err(Errno::EAGAIN | Errno::EINTR) => Ok(None),

@@ -7,7 +7,7 @@ use super::folder::Compiled;
 use crate::proto::stratum::hal::barefoot::BfPipelineConfig;
 use crate::proto::stratum::hal::barefoot::bf_pipeline_config::Profile;
 
-/// P4 Studio first tries the config as an older protobuf wrapper, which this name does not parse as.
+/// P4 Studio first tries the config as an older protobuf wrapper, and must not take this for one.
 const PROGRAM: &str = "p4reroute";
 /// The instance in `p4src/tna/main.p4`.
 const PIPELINE: &str = "pipe";

@@ -107,7 +107,7 @@ impl Bfrt {
         self.chip.lock().unwrap()
     }
 
-    /// The tables as the server describes them. Ids are positions here, so only names can find them.
+    /// The tables as the server describes them. Ids are positions here, so only names find them.
     fn describe(&self) -> Json {
         let table = |(&(name, keys, data), id): (&Table, u32)| {
             let field = |(&(name, bits), id): (&(&str, usize), u32)| {

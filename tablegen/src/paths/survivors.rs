@@ -128,7 +128,7 @@ impl<'a> Survivors<'a> {
         }
     }
 
-    /// Every real switch but the root, in an order in which each tends to follow those that it needs.
+    /// Every real switch but the root, ordered so that each tends to follow those that it needs.
     pub(crate) fn nearest_first(&self) -> impl Iterator<Item = SwitchId> {
         let cut_off = self
             .topology

@@ -32,7 +32,7 @@ impl Detours {
         self.divert(path);
     }
 
-    /// Keeps a packet on `path`. Once that shares a hop with an earlier detour, it follows that one.
+    /// Keeps a packet on `path`. From a hop shared with an earlier detour, it follows that one.
     #[inline]
     pub(super) fn divert(&mut self, path: &[Hop]) {
         let destination = self.destination;

@@ -109,7 +109,7 @@ pub(crate) struct DestinationTables {
 pub(crate) struct Workings {
     /// Every ordinary next hop, each after those that follow it on the way.
     pub(crate) routes: Vec<End>,
-    /// Each hop of each detour that has several, with the switch that it starts at, in the same order.
+    /// Each hop of each detour that has several, with its first switch, in the same order.
     pub(crate) detours: Vec<(SwitchId, End)>,
 }
 

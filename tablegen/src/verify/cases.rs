@@ -129,7 +129,7 @@ impl<'a> Cases<'a> {
         self.pool.truncate(pool_before);
     }
 
-    /// Every source under each of `scenarios`, but for those in which it or the destination is dead.
+    /// Every source under each of `scenarios`, except where it or the destination is dead.
     pub(super) fn each_of(mut self, scenarios: &[Scenario]) -> Tally {
         self.fail(&[]);
         let mut concerned = vec![Vec::new(); self.is_listed.len()];
