@@ -66,8 +66,9 @@ pub(super) struct Graph<'a> {
     failed: Vec<LinkId>,
     scenario: u32,
     search: u32,
-    /// The states being evaluated, with their edges that are left and their fate so far.
-    stack: Vec<(StateId, Range<EdgeId>, Fate)>,
+    /// The states being evaluated, with their edges that are left, their fate so far, and the toll
+    /// on the way to the next.
+    stack: Vec<(StateId, Range<EdgeId>, Fate, Toll)>,
     later: Vec<StateId>,
     intact: Option<Intact>,
 }
@@ -161,17 +162,18 @@ impl<'a> Graph<'a> {
         }
         let (mut edges, mut so_far) = self.open(state);
         loop {
-            if edges.is_empty() {
+            let Some(id) = edges.next() else {
                 self.states[state as usize].fate = so_far;
-                let Some(caller) = self.stack.pop() else { return so_far };
-                (state, edges, so_far) = caller;
-            }
-            let branch = match self.follow(edges.start) {
+                let Some((caller, rest, before, toll)) = self.stack.pop() else { return so_far };
+                (state, edges, so_far) = (caller, rest, before.or(so_far.after(toll)));
+                continue;
+            };
+            let branch = match self.follow(id) {
                 None => Fate::of(Outcome::Dropped),
                 Some(edge) => match self.known_fate(edge.if_up) {
                     Some(fate) => fate.after(edge.toll),
                     None => {
-                        self.stack.push((state, edges, so_far));
+                        self.stack.push((state, edges, so_far, edge.toll));
                         state = edge.if_up;
                         (edges, so_far) = self.open(state);
                         continue;
@@ -179,7 +181,6 @@ impl<'a> Graph<'a> {
                 },
             };
             so_far = so_far.or(branch);
-            edges.start += 1;
         }
     }
 

@@ -7,6 +7,7 @@ mod cases;
 mod fate;
 mod graph;
 mod header;
+mod indexed;
 mod network;
 mod packet;
 mod pipeline;

@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use super::indexed::PortIndex;
 use super::packet::Reason;
 use crate::tables::ports::Role;
 use crate::topology::loopback;
@@ -11,6 +12,8 @@ pub(super) struct Network<'a> {
     pub(super) topology: &'a Topology,
     /// What every switch holds. In a transition, each holds either the first or the second.
     pub(super) maps: Vec<&'a Tables>,
+    /// One for each map.
+    pub(super) indexes: Vec<PortIndex<'a>>,
     /// Whether each switch admits all its hosts.
     pub(super) can_send: Vec<bool>,
     /// Whether every prefix of each switch leads to the right host.
@@ -50,7 +53,14 @@ impl<'a> Network<'a> {
             };
         }
         let trusts_its_core = !arrivals.contains(&Ok(Role::Edge));
-        Self { topology, maps: vec![tables], can_send, can_receive, arrivals, trusts_its_core }
+        let (maps, indexes) = (vec![tables], vec![PortIndex::new(&tables.ports)]);
+        Self { topology, maps, indexes, can_send, can_receive, arrivals, trusts_its_core }
+    }
+
+    /// The same ports and hosts, with either of `maps` on each switch.
+    pub(super) fn holding(self, maps: &'a [Tables; 2]) -> Self {
+        let indexes = maps.iter().map(|tables| PortIndex::new(&tables.ports)).collect();
+        Self { maps: maps.iter().collect(), indexes, ..self }
     }
 }
 

@@ -4,13 +4,14 @@ use std::cell::OnceCell;
 
 use rustc_hash::FxHashMap;
 
+use super::indexed::DestinationIndex;
 use super::network::{Network, has_loopback};
 use super::packet::{Attempt, Observer, Packet, Reason, Repair, note};
 use crate::schemes::fcp::{Rows, SlowPath};
 use crate::tables::fcp::{FailureList, FcpBackup};
 use crate::tables::ports::Role;
 use crate::tables::routing::Next;
-use crate::tables::{DestinationTables, Row, Table};
+use crate::tables::{DestinationTables, Row};
 use crate::topology::Slope;
 use crate::{End, LinkId, Port, SwitchId};
 
@@ -22,8 +23,8 @@ pub(super) struct Pipeline<'a> {
     destination: SwitchId,
     /// The rows of a stale switch, and of an updated one. Outside a transition they are the same.
     rows: [&'a DestinationTables; 2],
-    /// Whether each switch has any interface route.
-    is_diverting: Vec<bool>,
+    /// One for each map.
+    indexes: Vec<DestinationIndex<'a>>,
     /// The destination, if it takes its packets whatever header they have.
     sink: Option<SwitchId>,
     slow_path: Option<SlowPath<'a>>,
@@ -38,10 +39,6 @@ impl<'a> Pipeline<'a> {
     pub(super) fn new(network: &'a Network<'a>, destination: SwitchId) -> Self {
         let maps = [network.maps[0], network.maps[network.maps.len() - 1]];
         let rows = maps.map(|tables| &*tables.destinations[destination.index()]);
-        let mut is_diverting = vec![false; network.can_send.len()];
-        for row in rows[..network.maps.len()].iter().flat_map(|rows| rows.interface_routes.rows()) {
-            is_diverting[row.switch().index()] = true;
-        }
         let delivers = |rows: &&DestinationTables| {
             rows.routes.get(destination, ()).is_some_and(|row| row.next == Next::Deliver)
         };
@@ -50,7 +47,10 @@ impl<'a> Pipeline<'a> {
             network,
             destination,
             rows,
-            is_diverting,
+            indexes: rows[..network.maps.len()]
+                .iter()
+                .map(|rows| DestinationIndex::new(rows))
+                .collect(),
             slow_path: None,
             installed: FxHashMap::default(),
             steering: OnceCell::new(),
@@ -74,6 +74,7 @@ impl<'a> Pipeline<'a> {
 
     /// How many ways the flow's hash, and in a transition the switch's map, can send the packet.
     /// It is 0 if the packet has arrived.
+    #[inline(always)]
     pub(super) fn branches(&self, packet: Packet) -> usize {
         self.members(packet, false)
             + if self.is_transition() { self.members(packet, true) } else { 0 }
@@ -85,6 +86,7 @@ impl<'a> Pipeline<'a> {
         updated.flatten().map_or((false, branch), |member| (true, member))
     }
 
+    #[inline(always)]
     fn members(&self, packet: Packet, is_updated: bool) -> usize {
         let (rows, target) = self.towards(packet, is_updated);
         match rows.routes.get(packet.at, ()).map(|row| row.next) {
@@ -106,6 +108,7 @@ impl<'a> Pipeline<'a> {
     }
 
     /// The port that the packet is meant for, on one of its branches. Nothing, if it has arrived.
+    #[inline(always)]
     pub(super) fn route(
         &mut self,
         packet: Packet,
@@ -117,7 +120,11 @@ impl<'a> Pipeline<'a> {
         let ordinary = match note(rows.routes.get(at, ()), observer).ok_or(NO_ROUTE)?.next {
             Next::Forward(port) => port,
             Next::Spread(_) => {
-                note(rows.members.get(at, member as u16), observer).ok_or(NO_ROUTE)?.port
+                let row = match target == self.destination {
+                    true => self.indexes[usize::from(is_updated)].members.get(at, member as u16),
+                    false => rows.members.get(at, member as u16),
+                };
+                note(row, observer).ok_or(NO_ROUTE)?.port
             }
             Next::Deliver if at == target => return Ok(None),
             Next::Deliver => return Err("delivered at the wrong switch"),
@@ -134,6 +141,7 @@ impl<'a> Pipeline<'a> {
     }
 
     /// The port and the header that the packet's header leads to.
+    #[inline(always)]
     fn steer(
         &self,
         Packet { at, ingress_port, header, .. }: Packet,
@@ -141,27 +149,32 @@ impl<'a> Pipeline<'a> {
         is_updated: bool,
         observer: &mut impl Observer,
     ) -> Result<(Port, Option<Repair>), Reason> {
-        let (tables, rows) =
-            (self.network.maps[usize::from(is_updated)], self.rows[usize::from(is_updated)]);
+        let map = usize::from(is_updated);
+        let (rows, index) = (self.rows[map], &self.indexes[map]);
         let carried = match header {
             Some(Repair::Tunnel { waypoint, .. }) => {
-                return has_loopback(tables, waypoint)
+                return has_loopback(self.network.maps[map], waypoint)
                     .then_some((ordinary, header))
                     .ok_or(NO_ROUTE);
             }
             Some(Repair::Cycle(cycle, hops @ 2..)) => {
-                let row = note(tables.ports.cycle_routes.get(at, cycle), observer);
+                let row = note(self.network.indexes[map].cycle_routes.get(at, cycle), observer);
                 return Ok((
                     row.ok_or("unknown cycle")?.port,
                     Some(Repair::Cycle(cycle, hops - 1)),
                 ));
             }
             Some(Repair::Fcp(list)) => {
-                let row = self.find(list, |rows| &rows.routes, &rows.fcp_routes, (at, list));
+                let row = self
+                    .installed(list, |rows| &rows.routes, (at, list))
+                    .or_else(|| index.fcp_routes.get(at, list));
                 return Ok((note(row, observer).map_or(ordinary, |row| row.port), header));
             }
             Some(Repair::Route(ports, list)) => {
-                let segment = || self.find(list, |rows| &rows.segments, &rows.segments, (at, list));
+                let segment = || {
+                    self.installed(list, |rows| &rows.segments, (at, list))
+                        .or_else(|| rows.segments.get(at, list))
+                };
                 let next = ports.split().or_else(|| note(segment(), observer)?.ports.split());
                 let (port, rest) = next.ok_or(NO_ROUTE)?;
                 return Ok((port, Some(Repair::Route(rest, list))));
@@ -173,24 +186,21 @@ impl<'a> Pipeline<'a> {
             Some(Repair::Cycle(..)) | None => None,
         };
         let diversion =
-            note(ingress_port.and_then(|port| rows.interface_routes.get(at, port)), observer);
+            note(ingress_port.and_then(|port| index.interface_routes.get(at, port)), observer);
         let port = diversion.map_or(ordinary, |row| row.port);
         let cost = note(rows.path_costs.get(at, port), observer).map(|row| Repair::Cost(row.cost));
         Ok((port, cost.or(carried)))
     }
 
-    /// A row for packets that carry `list`: the slow path's, or else the compiled one.
-    fn find<'s, R: Row>(
-        &'s self,
+    /// The slow path's row for packets that carry `list`. It outranks a compiled one.
+    fn installed<R: Row>(
+        &self,
         list: FailureList,
-        installed: impl Fn(&'s Rows) -> &'s Vec<R>,
-        compiled: &'s Table<R>,
+        table: impl Fn(&Rows) -> &Vec<R>,
         (switch, key): (SwitchId, R::Key),
-    ) -> Option<&'s R> {
-        let mut installed = self.installed.get(&list).into_iter().flat_map(installed);
-        installed
-            .find(|row| row.switch() == switch && row.key() == key)
-            .or_else(|| compiled.get(switch, key))
+    ) -> Option<&R> {
+        let rows = table(self.installed.get(&list)?);
+        rows.iter().find(|row| row.switch() == switch && row.key() == key)
     }
 
     /// What the switch tries next when the port of `failed` is dead.
@@ -200,7 +210,7 @@ impl<'a> Pipeline<'a> {
         observer: &mut impl Observer,
     ) -> Result<Attempt, Reason> {
         let map = usize::from(failed.is_updated);
-        let (rows, ports) = (self.rows[map], &self.network.maps[map].ports);
+        let (rows, ports) = (self.rows[map], &self.network.indexes[map]);
         let End { switch, port: dead } = failed.hop.from;
         let mut via_controller = failed.via_controller;
         let mut carry = |list, observer: &mut _| {
@@ -221,9 +231,9 @@ impl<'a> Pipeline<'a> {
                 (onward.port, Some(Repair::Cost(onward.cost)))
             }
             None => {
-                let ride = |observer: &mut _| {
-                    let exception =
-                        note(rows.cycle_exceptions.get(switch, dead), observer).map(|row| row.ride);
+                let ride = |index: &DestinationIndex, observer: &mut _| {
+                    let exception = note(index.cycle_exceptions.get(switch, dead), observer)
+                        .map(|row| row.ride);
                     exception.or_else(|| {
                         note(ports.cycle_starts.get(switch, dead), observer).map(|row| row.ride)
                     })
@@ -239,13 +249,11 @@ impl<'a> Pipeline<'a> {
                     )
                 } else if let Some(carried) = carry(FailureList::default(), observer)? {
                     carried
-                } else if let Some(ride) = ride(observer) {
+                } else if let Some(ride) = ride(&self.indexes[map], observer) {
                     (ride.port, Some(Repair::Cycle(ride.cycle, ride.hops)))
                 } else {
-                    (
-                        note(rows.backup_routes.get(switch, dead), observer).ok_or(NO_REPAIR)?.port,
-                        None,
-                    )
+                    let backup = self.indexes[map].backup_routes.get(switch, dead);
+                    (note(backup, observer).ok_or(NO_REPAIR)?.port, None)
                 }
             }
         };
@@ -254,6 +262,7 @@ impl<'a> Pipeline<'a> {
     }
 
     /// The FCP backup for a packet that carries `list`, and whether the controller had to be asked.
+    #[inline(always)]
     fn fcp_backup(
         &mut self,
         failed: Attempt,
@@ -261,7 +270,8 @@ impl<'a> Pipeline<'a> {
         observer: &mut impl Observer,
     ) -> Result<(Option<FcpBackup>, bool), Reason> {
         let (map, End { switch, port }) = (usize::from(failed.is_updated), failed.hop.from);
-        let backup = note(self.rows[map].fcp_backups.get(switch, (list, port)), observer).copied();
+        let backup =
+            note(self.indexes[map].fcp_backups.get(switch, (list, port)), observer).copied();
         if backup.is_some()
             || note(self.network.maps[map].ports.fcp_misses.get(switch, port), observer).is_none()
         {
@@ -284,6 +294,7 @@ impl<'a> Pipeline<'a> {
     }
 
     /// The header that the packet leaves with, once its port is known to be up.
+    #[inline(always)]
     pub(super) fn depart(&self, attempt: &Attempt, observer: &mut impl Observer) -> Option<Repair> {
         let (map, End { switch, port }) = (usize::from(attempt.is_updated), attempt.hop.from);
         if note(self.network.maps[map].ports.exits.get(switch, port), observer).is_some() {
@@ -297,16 +308,14 @@ impl<'a> Pipeline<'a> {
             Some(Repair::Fcp(list)) if attempt.is_repair => list,
             header => return header,
         };
-        let row = self.find(
-            list,
-            |rows| &rows.source_routes,
-            &self.rows[map].source_routes,
-            (switch, (list, port)),
-        );
+        let row = self
+            .installed(list, |rows| &rows.source_routes, (switch, (list, port)))
+            .or_else(|| self.rows[map].source_routes.get(switch, (list, port)));
         note(row, observer).map(|row| Repair::Route(row.ports, list)).or(attempt.header)
     }
 
     /// The packet as the next switch receives it.
+    #[inline(always)]
     pub(super) fn cross(&self, attempt: Attempt) -> Result<Packet, Reason> {
         let End { switch: at, port } = attempt.hop.to;
         let header = match self.depart(&attempt, &mut ()) {
@@ -324,7 +333,7 @@ impl<'a> Pipeline<'a> {
     }
 
     /// The packet without what can no longer affect it, so that more packets compare equal.
-    #[inline]
+    #[inline(always)]
     pub(super) fn simplify(&self, packet: Packet) -> Packet {
         let header = match packet.header {
             _ if packet.is_plain() => return packet,
@@ -334,8 +343,7 @@ impl<'a> Pipeline<'a> {
             header => header,
         };
         let diverts = |&port: &Port| {
-            self.is_diverting[packet.at.index()]
-                && self.rows.iter().any(|rows| rows.interface_routes.get(packet.at, port).is_some())
+            self.indexes.iter().any(|index| index.interface_routes.get(packet.at, port).is_some())
         };
         Packet { ingress_port: packet.ingress_port.filter(diverts), header, ..packet }
     }
@@ -386,6 +394,7 @@ impl<'a> Pipeline<'a> {
             .get_or_insert_with(|| SlowPath::new(topology, maps[0].scheme, self.destination))
     }
 
+    #[inline(always)]
     fn attempt(
         &self,
         from: End,

@@ -71,6 +71,6 @@ impl Transition {
     }
 
     fn network(&self) -> Network<'_> {
-        Network { maps: self.maps.iter().collect(), ..Network::new(&self.union, &self.wiring) }
+        Network::new(&self.union, &self.wiring).holding(&self.maps)
     }
 }
