@@ -32,6 +32,8 @@ type Failure = (&'static str, &'static str);
 const FAILURES: [Failure; 2] = [("carrier lost", ""), ("silent", "--silent")];
 const BEFORE_A_CUT: Duration = Duration::from_millis(200);
 const AFTER_A_CUT: Duration = Duration::from_millis(400);
+/// Which of the times in `/proc/stat` went to other virtual machines. Switches stand still then.
+const STOLEN: usize = 7;
 
 /// For each kind of failure, the datagrams lost at each cut, in ascending order.
 type Losses = Vec<Vec<u32>>;
@@ -85,14 +87,24 @@ fn run(name: &str, contestant: impl FnOnce() -> Losses + Send + 'static) -> Loss
     let (finish, result) = mpsc::channel();
     let load = std::fs::read_to_string("/proc/loadavg").unwrap();
     println!("\n{name}, from a load average of {}", load.split(' ').next().unwrap());
+    let before = ticks();
     machine::isolated(move || finish.send(contestant()).unwrap());
     let losses = result.recv().unwrap();
+    let spent: Vec<_> = ticks().iter().zip(before).map(|(now, before)| now - before).collect();
+    let stolen = 100.0 * spent[STOLEN] / spent.iter().sum::<f64>();
+    println!("  a hypervisor took {stolen:.1}% of the processors' time");
     for ((failure, _), lost) in FAILURES.iter().zip(&losses) {
         let [median, worst] = [median(lost), lost[lost.len() - 1].into()]
             .map(|datagrams| datagrams * 1000.0 / f64::from(PER_SECOND));
         println!("  {failure:<12}  median {median:.1} ms, worst {worst:.1} ms; packets: {lost:?}");
     }
     losses
+}
+
+/// The processors' time so far, by what it went to.
+fn ticks() -> Vec<f64> {
+    let stat = std::fs::read_to_string("/proc/stat").unwrap();
+    stat.split_whitespace().skip(1).take(STOLEN + 1).map(|count| count.parse().unwrap()).collect()
 }
 
 fn median(sorted: &[u32]) -> f64 {
