@@ -7,6 +7,7 @@ pub(super) mod containerlab;
 pub(super) mod gml;
 mod graph;
 pub(super) mod graphml;
+mod natural;
 pub(super) mod p4utils;
 pub(super) mod repetita;
 pub(super) mod rocketfuel;

@@ -1,8 +1,9 @@
 //! The `p4app.json` of p4-utils. A link is `[a, b, {options}]`, where an option that ends in 1
 //! is about `a` and one that ends in 2 about `b`.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
+use super::natural;
 use super::weight::Weight;
 use super::wiring::{Wiring, warn_of_rest};
 use crate::topology::collections::{by_family, named, optional};
@@ -10,6 +11,10 @@ use crate::topology::draft::{At, Draft, End, Host, Switch};
 use crate::topology::node::Node;
 use crate::topology::problem::{Problem, Problems, quoted};
 use crate::topology::values;
+
+/// The bridge that p4-utils plugs in to each switch that has `cpu_port`.
+const CPU_BRIDGE: &str = "sw-cpu";
+const FIRST_GRPC_PORT: u16 = 9559;
 
 pub(in crate::topology) fn read(topology: &Node, problems: &mut Problems) -> Draft {
     let sections = ["hosts", "switches", "routers", "links", "default", "assignment_strategy"];
@@ -24,10 +29,12 @@ pub(in crate::topology) fn read(topology: &Node, problems: &mut Problems) -> Dra
 
     let mut wiring = Wiring::default();
     wiring.switches = named(topology.get("switches"), switch, problems);
+    let p4_switches = wiring.switches.len();
     for router in named(topology.get("routers"), switch, problems) {
         problems.warn(router.name.place, "routers become switches:", quoted(&router.name.value));
         wiring.switches.push(router);
     }
+    number_servers(&mut wiring.switches, p4_switches);
     wiring.hosts = named(topology.get("hosts"), host, problems);
 
     // A host's addresses are on its first link, which takes it out of here.
@@ -52,7 +59,39 @@ pub(in crate::topology) fn read(topology: &Node, problems: &mut Problems) -> Dra
         let weight = optional(option("weight"), weight, problems);
         wiring.connect(ends, weight.or(default_weight));
     }
+    let switches = topology.get("switches").into_iter().flat_map(Node::entries);
+    let has_cpu_port =
+        |settings: &Node| settings.get("cpu_port").and_then(Node::text) == Some("true");
+    let with_cpu_port: Vec<_> = switches.filter(|(_, settings)| has_cpu_port(settings)).collect();
+    for (name, settings) in &with_cpu_port {
+        let end = |name: &str| End { switch: settings.place.holds(name.into()), port: None };
+        wiring.connect([end(name), end(CPU_BRIDGE)], None);
+    }
+    wiring.number_ports(|a, b| a.map(natural::key).cmp(&b.map(natural::key)));
+    if !with_cpu_port.is_empty() {
+        wiring.unplug(CPU_BRIDGE);
+    }
     wiring.into_draft(problems)
+}
+
+/// p4-utils gives its switches the lowest free device ids and gRPC ports, in the natural order of
+/// their names. The first `p4_switches` are those; the routers after them take what is left.
+fn number_servers(switches: &mut [Switch], p4_switches: usize) {
+    let ids: HashSet<_> = switches.iter().filter_map(|s| Some(s.device_id?.value)).collect();
+    let addresses: HashSet<_> =
+        switches.iter().filter_map(|s| Some(s.address.clone()?.value)).collect();
+    let mut ids = (1..).filter(|id| !ids.contains(id));
+    let mut addresses = (FIRST_GRPC_PORT..=u16::MAX)
+        .map(|port| format!("127.0.0.1:{port}"))
+        .filter(|address| !addresses.contains(address));
+
+    let mut in_order: Vec<_> = switches.iter_mut().collect();
+    in_order[..p4_switches]
+        .sort_by(|a, b| natural::key(&a.name.value).cmp(&natural::key(&b.name.value)));
+    for Switch { name, device_id, address, .. } in in_order {
+        *device_id = device_id.or_else(|| Some(name.place.holds(ids.next()?)));
+        *address = address.take().or_else(|| Some(name.place.holds(addresses.next()?)));
+    }
 }
 
 /// A link's two nodes, and its options.
@@ -70,7 +109,7 @@ fn weight(node: &Node) -> Result<At<Weight>, Problem> {
 }
 
 fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch {
-    warn_of_rest(settings, &["device_id", "grpc_port"], problems);
+    warn_of_rest(settings, &["device_id", "grpc_port", "cpu_port"], problems);
     let server = |port: &Node| {
         let number = port.text().and_then(values::whole).filter(|n| (1..=65_535).contains(n));
         let number = number.ok_or_else(|| port.is_not("a TCP port", "they run from 1 to 65535"))?;

@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+
 use proptest::prelude::*;
 
 use crate::Topology;
@@ -147,17 +149,62 @@ in:5: these settings are ignored: "latency""#;
 fn p4utils_numbers_ports_around_those_that_are_stated() {
     let expected = r#"switches:
   s1: {address: "127.0.0.1:50001", device_id: 9}
-  s2:
+  s2: {address: "127.0.0.1:9559", device_id: 1}
 links:
-  - ["s1:2", "s2:1", 4]
-  - ["s2:2", "s1:1", 2]
+  - ["s1:3", "s2:2", 4]
+  - ["s2:3", "s1:1", 2]
 hosts:
-  h1: {switch: s1, port: 3, ip: "10.9.0.5/24", gateway: "10.9.0.1", mac: "08:00:00:00:00:05"}
+  h1: {switch: s1, port: 2, ip: "10.9.0.5/24", gateway: "10.9.0.1", mac: "08:00:00:00:00:05"}
 in:2: the weight of a host's link is ignored: "h1"
 in:3: these settings are ignored: "bw"
 in:5: a host keeps only its first link: "h1"
 in:6: hosts on no switch are dropped: "h2""#;
     assert_eq!(imported(P4UTILS), expected);
+}
+
+/// Each switch's neighbours, in the order of its ports from 1. An unused port is a dash.
+fn neighbours(topology: &Topology) -> Vec<String> {
+    let of_switch = |(id, switch): (_, &crate::Switch)| {
+        let hops = topology.hops(id).iter();
+        let links = hops.map(|hop| (hop.from.port.0, &topology.switch(hop.to.switch).name));
+        let hosts = topology.hosts().iter().filter(|host| host.at.switch == id);
+        let ports: BTreeMap<_, _> =
+            links.chain(hosts.map(|host| (host.at.port.0, &host.name))).collect();
+        let last = ports.keys().max().copied().unwrap_or(0);
+        let names = (1..=last).map(|port| ports.get(&port).map_or("-", |name| name.as_str()));
+        format!("{}: {}", switch.name, names.collect::<Vec<_>>().join(" "))
+    };
+    topology.switches().map(of_switch).collect()
+}
+
+#[test]
+fn p4utils_numbers_ports_and_servers_in_the_natural_order_of_names() {
+    let topology = parse(
+        r#"{"topology": {
+          "links": [["s1", "s10"], ["s2", "s1"], ["s1", "s2"], ["s10", "s2"], ["s2", "h2"],
+                    ["h1", "s10"]],
+          "hosts": {"h1": {}, "h2": {}},
+          "switches": {"s10": {}, "s2": {}, "s1": {"cpu_port": true}}}}"#,
+    );
+    assert_eq!(neighbours(&topology), ["s10: h1 s1 s2", "s2: s1 h2 s1 s10", "s1: s2 s10 - s2"]);
+    let servers = topology.switches().map(|(_, s)| format!("{} {}", s.address, s.device_id));
+    assert!(servers.eq(["127.0.0.1:9561 3", "127.0.0.1:9560 2", "127.0.0.1:9559 1"]));
+}
+
+#[test]
+fn the_old_tutorials_derive_ports_and_addresses_from_names() {
+    let topology = parse(
+        r#"{"hosts": ["h2", "h11"], "switches": {"s1": {"cli_input": "x"}, "s2": {}, "s10": {}},
+            "links": [["s2", "s1"], ["s10", "s1"], ["s1", "h2"], ["h11", "s1"], ["s2", "s10"]]}"#,
+    );
+    assert_eq!(neighbours(&topology), ["s1: h11 h2 s10 s2", "s2: s10 s1", "s10: s1 s2"]);
+    let host = &topology.hosts()[1];
+    let (ip, gateway) = (host.addresses[0].ip, host.addresses[0].gateway);
+    assert_eq!(
+        format!("{ip} {gateway} {}", host.mac),
+        "10.0.1.11/24 10.0.11.254 00:00:00:00:01:0b"
+    );
+    assert_eq!(topology.warnings(), [""; 0]);
 }
 
 #[test]

@@ -1,8 +1,14 @@
 //! The `topology.json` of p4lang/tutorials, whose links read `["h1", "s1-p1"]`.
+//!
+//! Until 2019 its hosts were a list of names, and its links had no ports. The runner of that time
+//! derived ports and addresses from the names.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
+
+use ipnet::IpNet;
 
 use super::wiring::{Wiring, warn_of_rest};
+use crate::Mac;
 use crate::topology::collections::{by_family, each, named, optional};
 use crate::topology::draft::{At, Draft, End, Host, Switch};
 use crate::topology::node::Node;
@@ -18,6 +24,13 @@ pub(in crate::topology) fn recognises(root: &Node) -> bool {
     first_port.is_some_and(|end| {
         switches.pairs().is_some() && switches.entries().all(|(name, _)| name != end)
     }) || switches.entries().any(|(_, switch)| switch.get("runtime_json").is_some())
+        || is_old_format(root)
+}
+
+/// Each of our own hosts names its switch, so a list of bare names is not ours.
+fn is_old_format(root: &Node) -> bool {
+    let hosts = root.get("hosts").map_or(&[][..], Node::items);
+    !hosts.is_empty() && hosts.iter().all(|host| host.text().is_some())
 }
 
 fn split_port(end: &str) -> Option<(&str, &str)> {
@@ -26,18 +39,46 @@ fn split_port(end: &str) -> Option<(&str, &str)> {
 
 pub(in crate::topology) fn read(root: &Node, problems: &mut Problems) -> Draft {
     let mut wiring = Wiring::default();
-    warn_of_rest(root, &["hosts", "switches", "links"], problems);
+    warn_of_rest(root, &["hosts", "switches", "links", "generator"], problems);
     wiring.switches = named(root.get("switches"), switch, problems);
     wiring.hosts = named(root.get("hosts"), host, problems);
     for ends in each(root.get("links"), link, problems) {
         wiring.connect(ends, None);
     }
-    wiring.into_draft(problems)
+    if !is_old_format(root) {
+        return wiring.into_draft(problems);
+    }
+    wiring.number_ports(|a, b| old_link_order(a).cmp(&old_link_order(b)));
+    let mut draft = wiring.into_draft(problems);
+    for host in &mut draft.hosts {
+        if give_old_addresses(host).is_none() {
+            let what = "hosts that are not hN on sM, both up to 254, get default addresses:";
+            problems.warn(host.name.place, what, quoted(&host.name.value));
+        }
+    }
+    draft
+}
+
+/// Hosts' links come first. Within each kind, the two names are ordered and joined as plain text.
+fn old_link_order(mut names: [&str; 2]) -> (bool, String) {
+    names.sort_unstable();
+    (!names[0].starts_with('h'), names.concat())
+}
+
+/// Host hN on switch sM is 10.0.M.N/24, and its gateway is 10.0.N.254.
+fn give_old_addresses(host: &mut Host) -> Option<()> {
+    let number = |name: &str| name.get(1..)?.parse().ok().filter(|&number: &u8| number < 255);
+    let (n, m) = (number(&host.name.value)?, number(&host.at.as_ref()?.switch.value)?);
+    let place = host.name.place;
+    host.ips[0] = Some(place.holds(IpNet::new_assert(Ipv4Addr::new(10, 0, m, n).into(), 24)));
+    host.gateways[0] = Some(place.holds(Ipv4Addr::new(10, 0, n, 254).into()));
+    host.mac = Some(Mac([0, 0, 0, 0, m, n]));
+    Some(())
 }
 
 fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch {
-    // These name the program and the entries, which are what p4reroute supplies.
-    warn_of_rest(settings, &["runtime_json", "program", "cli_input"], problems);
+    // These name the program, its entries and its CPU port, which are what p4reroute supplies.
+    warn_of_rest(settings, &["runtime_json", "program", "cli_input", "cpu_port"], problems);
     Switch::named(name)
 }
 

@@ -3,6 +3,7 @@
 //! Emulators list a host's cable among the links, and may state only some ports. Every port is
 //! settled here, since a default must not take one that a later cable states.
 
+use std::cmp::Ordering;
 use std::collections::{HashMap, HashSet};
 
 use super::weight::{self, Weight, Weighted};
@@ -35,7 +36,7 @@ impl Wiring {
 
     pub(super) fn into_draft(mut self, problems: &mut Problems) -> Draft {
         self.drop_loose_cables(problems);
-        self.number_ports();
+        self.number_ports(|_, _| Ordering::Equal);
         let Self { switches, mut hosts, cables } = self;
         let indices: HashMap<_, _> = hosts.iter().map(|h| h.name.value.clone()).zip(0..).collect();
         let mut links = Vec::new();
@@ -97,16 +98,29 @@ impl Wiring {
         });
     }
 
-    /// Gives each end without a port the lowest that no cable states, in the file's order.
-    fn number_ports(&mut self) {
+    /// Gives each end without a port the lowest that no cable states. The cables take their turns
+    /// in the order of `compare`, which gets the two names of each, and else in the file's order.
+    pub(super) fn number_ports(&mut self, compare: impl Fn([&str; 2], [&str; 2]) -> Ordering) {
         let ends = self.cables.iter().flat_map(|cable| &cable.ends);
         let stated: HashSet<(String, Port)> =
             ends.filter_map(|end| Some((end.switch.value.clone(), end.port?))).collect();
+        let mut cables: Vec<_> = self.cables.iter_mut().map(|cable| &mut cable.ends).collect();
+        cables.sort_by(|a, b| compare(names(a), names(b)));
+
         let mut unused = HashMap::new();
-        for End { switch, port } in self.cables.iter_mut().flat_map(|cable| &mut cable.ends) {
+        for End { switch, port } in cables.into_iter().flatten() {
             let ports = unused.entry(switch.value.clone()).or_insert_with(defaults::link_ports);
             let is_free = |&port: &Port| !stated.contains(&(switch.value.clone(), port));
             *port = port.or_else(|| ports.find(is_free));
         }
     }
+
+    /// Removes the cables to a node that has taken its share of the ports and is of no more use.
+    pub(super) fn unplug(&mut self, node: &str) {
+        self.cables.retain(|cable| !names(&cable.ends).contains(&node));
+    }
+}
+
+fn names(ends: &[End; 2]) -> [&str; 2] {
+    ends.each_ref().map(|end| end.switch.value.as_str())
 }
