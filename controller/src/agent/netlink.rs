@@ -1,7 +1,8 @@
 //! The kernel's news of network interfaces.
 
-use std::io;
+use std::collections::HashSet;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::{fs, io};
 
 use netlink_packet_core::{
     Emitable, NLM_F_REQUEST, NLMSG_ERROR, NetlinkBuffer, NetlinkMessage, NlasIterator,
@@ -10,11 +11,14 @@ use netlink_packet_route::RouteNetlinkMessage;
 use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkHeader, LinkMessage};
 use nix::errno::Errno;
 use nix::libc::{IFLA_IFNAME, RTM_DELLINK, RTM_NEWLINK};
+use nix::net::if_::if_nametoindex;
 use nix::sys::socket::{
     self, AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType,
 };
 
 const LINK_GROUP: u32 = 1;
+/// More messages than a socket's queue holds. It bounds the work while a flood goes on.
+const QUEUE_LIMIT: usize = 10_000;
 
 /// Follows the carrier of some interfaces, by name, so that one may go away and come back.
 pub(super) struct Carriers {
@@ -43,12 +47,46 @@ impl Carriers {
             Ok(length) => Ok(self.interpret(length)),
             // The kernel has dropped messages, and any of them may have been ours.
             Err(Errno::ENOBUFS) => {
-                self.unasked = (0..self.names.len()).rev().collect();
-                self.is_waiting = false;
+                self.drain();
+                self.unasked.clear();
+                self.recheck();
                 Ok(None)
             }
             Err(error) => Err(error.into()),
         }
+    }
+
+    /// Empties the queue. Until it has been empty once, the kernel drops even the answers to our
+    /// own questions, and reports no second error.
+    fn drain(&mut self) {
+        for _ in 0..QUEUE_LIMIT {
+            let flags = MsgFlags::MSG_DONTWAIT;
+            if socket::recv(self.socket.as_raw_fd(), &mut self.buffer, flags) == Err(Errno::EAGAIN)
+            {
+                break;
+            }
+        }
+    }
+
+    /// Asks about every interface again, in case a message or an answer was lost.
+    pub(super) fn recheck(&mut self) {
+        self.is_waiting = false;
+        if self.unasked.is_empty() {
+            self.unasked = (0..self.names.len()).rev().collect();
+        }
+    }
+
+    /// The positions of the interfaces that no packet socket is bound to. A software switch has one
+    /// on each port, and BMv2 carries on without a port that it cannot open.
+    pub(super) fn unopened(&self) -> Vec<usize> {
+        const INTERFACE_COLUMN: usize = 4;
+        let Ok(sockets) = fs::read_to_string("/proc/thread-self/net/packet") else {
+            return Vec::new();
+        };
+        let bound_to = |row: &str| row.split_whitespace().nth(INTERFACE_COLUMN)?.parse().ok();
+        let opened: HashSet<u32> = sockets.lines().filter_map(bound_to).collect();
+        let is_open = |name: &str| if_nametoindex(name).is_ok_and(|index| opened.contains(&index));
+        (0..self.names.len()).filter(|&index| !is_open(&self.names[index])).collect()
     }
 
     /// Asks about the next interface whose state is not known, once the last has been answered.
@@ -86,7 +124,9 @@ impl Carriers {
         let name = attributes.map_while(Result::ok).find(|found| found.kind() == IFLA_IFNAME)?;
         let name = name.value().strip_suffix(&[0])?;
         let index = self.names.iter().position(|ours| ours.as_bytes() == name)?;
-        Some((index, exists && header.flags.contains(LinkFlags::Up | LinkFlags::LowerUp)))
+        // A dormant or testing interface has a carrier, but passes no traffic (RFC 2863).
+        let works = LinkFlags::Up | LinkFlags::LowerUp | LinkFlags::Running;
+        Some((index, exists && header.flags.contains(works)))
     }
 }
 

@@ -31,6 +31,21 @@ impl Source {
         }
     }
 
+    /// Has the kernel confirm every carrier. A chip's servers are followed by their own tasks.
+    pub(super) fn recheck(&mut self) {
+        if let Self::Kernel(kernel) = self {
+            kernel.recheck();
+        }
+    }
+
+    /// The positions of the ports whose interfaces the switch has not opened.
+    pub(super) fn unopened(&self) -> Vec<usize> {
+        match self {
+            Self::Kernel(kernel) => kernel.unopened(),
+            Self::Remote(_) => Vec::new(),
+        }
+    }
+
     /// The next news, if any has come: the position of a port, and whether it has a carrier.
     pub(super) fn news(&mut self) -> Result<Option<(usize, bool)>, AgentError> {
         match self {
