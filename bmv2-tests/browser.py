@@ -122,6 +122,9 @@ def live(page: Page) -> None:
     expect(page.locator("#failures")).to_have_text("Every link is up.")
     expect(page.locator("#scheme")).to_be_disabled()
 
+    expect(page.locator("#unarmed li")).to_have_count(4)
+    expect(page.locator("#unarmed")).to_contain_text("b is not armed: no agent is heard")
+
     print("cut a - b", flush=True)
     expect(page.locator("#drawing .failed")).to_contain_text("a - b")
     expect_path(page, "delivered", ["a", "c", "b"])

@@ -40,6 +40,10 @@ pub(crate) fn print(text: impl Display) -> Result<()> {
     }
 }
 
+pub(crate) fn note(message: impl Display) {
+    let _ = writeln!(io::stderr(), "note: {message}");
+}
+
 pub(crate) fn warning(message: impl Display) {
     let _ = writeln!(io::stderr(), "warning: {message}");
 }

@@ -67,10 +67,17 @@ pub struct SwitchError(Cause);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Cause {
-    #[error("{0}; check that the switch is running, and its `address` and `device_id`")]
-    Unreachable(p4runtime::Error),
-    #[error("the pipeline was refused: {0}; check the switch's `device_id` and `target`")]
-    Pipeline(p4runtime::Error),
+    #[error(
+        "device id {device_id} does not answer: {cause}; check that the switch is running, and its \
+         `address` and `device_id`"
+    )]
+    Unreachable { device_id: u64, cause: p4runtime::Error },
+    /// BMv2 arbitrates for any device id, so this is where a wrong one shows.
+    #[error(
+        "device id {device_id} refused the pipeline: {cause}; check the switch's `device_id` and \
+         `target`"
+    )]
+    Pipeline { device_id: u64, cause: p4runtime::Error },
     #[error("{0}")]
     Folder(String),
     #[error("{}", .0.join("\n"))]
@@ -146,8 +153,9 @@ impl Job {
         let switch = self.topology.switch(self.id);
         let pipeline = self.pipelines.of(switch).map_err(Cause::Folder)?;
         let schema = &pipeline.schema;
-        let client = self.access.connect(&switch.address, switch.device_id);
-        let client = client.await.map_err(Cause::Unreachable)?;
+        let device_id = switch.device_id;
+        let client = self.access.connect(&switch.address, device_id);
+        let client = client.await.map_err(|cause| Cause::Unreachable { device_id, cause })?;
         let session = match self.mode {
             Mode::Write => Some(Session::open(&client, self.election_id).await?),
             Mode::DryRun => None,
@@ -159,7 +167,7 @@ impl Job {
         } else {
             if let Some(session) = &session {
                 let set = session.set_pipeline(schema, &pipeline.device_config, pipeline.cookie);
-                set.await.map_err(Cause::Pipeline)?;
+                set.await.map_err(|cause| Cause::Pipeline { device_id, cause })?;
             }
             pushed.pipeline = true;
         }

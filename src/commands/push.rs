@@ -10,6 +10,9 @@ use tablegen::{Switch, Topology};
 use crate::args::{self, Network, Switches};
 use crate::output::{self, Format, Verdict, count};
 
+const NEEDS_AN_AGENT: &str = "a switch repairs a failure only if an agent tells it of the dead port: \
+    run `p4reroute agent` beside each one, or `p4reroute arm` for switches in Mininet";
+
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
@@ -72,6 +75,9 @@ impl Args {
             }
         }
         self.format.print(&report)?;
+        if !self.dry_run && pushed.iter().any(|pushed| pushed.error.is_none()) {
+            output::note(NEEDS_AN_AGENT);
+        }
         Ok((report.error.is_none() && pushed.iter().all(|pushed| pushed.error.is_none())).into())
     }
 

@@ -61,6 +61,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     idle: Option<Duration>,
 
+    /// Count a port as unwatched once no agent has reported on it for this long [default: 5]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    agent_timeout: Option<Duration>,
+
     #[command(flatten)]
     switches: Switches,
 
@@ -118,6 +122,7 @@ impl Args {
         config.drain = self.drain.unwrap_or(config.drain);
         config.audit = self.audit.unwrap_or(config.audit);
         config.idle = self.idle.unwrap_or(config.idle);
+        config.agent_timeout = self.agent_timeout.unwrap_or(config.agent_timeout);
         Ok(config)
     }
 }

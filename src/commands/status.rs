@@ -3,7 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
-use controller::Status;
+use controller::{Status, SwitchStatus};
 use serde::Serialize;
 
 use crate::args::{self, StateFolder};
@@ -13,6 +13,12 @@ use crate::output::{self, Format, Verdict, count, grouped};
 pub(crate) struct Args {
     #[command(flatten)]
     state: StateFolder,
+
+    /// Also exit with 1 if a switch is not armed: it lacks an agent, or a port is unwatched or
+    /// not open
+    #[arg(long)]
+    strict: bool,
+
     #[command(flatten)]
     format: Format,
 }
@@ -26,7 +32,8 @@ impl Args {
             Ok(status) => status,
             Err(error) => return Ok(output::failure(error)),
         };
-        let is_well = status.leader && status.switches.iter().all(|switch| switch.in_sync);
+        let is_sound = |switch: &SwitchStatus| switch.in_sync && (switch.armed || !self.strict);
+        let is_well = status.leader && status.switches.iter().all(is_sound);
         self.format.print(&Report(status))?;
         Ok(is_well.into())
     }
@@ -67,8 +74,10 @@ impl fmt::Display for Report {
         let mut rows =
             vec![["switch", "state", "writes", "repaired", "dropped"].map(String::from).into()];
         for switch in &status.switches {
-            let state = if switch.in_sync {
+            let state = if switch.in_sync && switch.armed {
                 "in sync"
+            } else if switch.in_sync {
+                "in sync, NOT ARMED"
             } else if switch.error.is_some() {
                 "failing"
             } else {
@@ -86,7 +95,7 @@ impl fmt::Display for Report {
         }
         f.write_str(&output::table(&rows, 2))?;
         for switch in &status.switches {
-            switch.error.iter().try_for_each(|error| {
+            switch.error.iter().chain(&switch.warnings).try_for_each(|error| {
                 writeln!(f, "\n{} ({}): {error}", switch.name, switch.address)
             })?;
         }

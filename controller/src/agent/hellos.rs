@@ -15,6 +15,8 @@ pub(super) struct Hellos {
     /// For each port, the rounds since its last echo, the current one included.
     unanswered: BTreeMap<Port, u32>,
     switch_has_answered: bool,
+    /// The rounds in a row that the switch itself has not answered.
+    switch_unanswered: u32,
 }
 
 impl Hellos {
@@ -23,15 +25,22 @@ impl Hellos {
             multiplier,
             unanswered: ports.map(|port| (port, 0)).collect(),
             switch_has_answered: false,
+            switch_unanswered: 0,
         }
     }
 
     /// Starts a round, and returns the ports to send a hello for.
     pub(super) fn next_round(&mut self) -> Vec<Port> {
+        self.switch_unanswered = self.switch_unanswered.saturating_add(1);
         if std::mem::take(&mut self.switch_has_answered) {
+            self.switch_unanswered = 0;
             self.unanswered.values_mut().for_each(|rounds| *rounds = rounds.saturating_add(1));
         }
         self.unanswered.keys().copied().chain([OWN_SWITCH]).collect()
+    }
+
+    pub(super) fn rounds_without_the_switch(&self) -> u32 {
+        self.switch_unanswered
     }
 
     /// Forgives the hellos that a port missed while it had no carrier. Otherwise it could come

@@ -23,7 +23,10 @@ use self::ports::Ports;
 use self::socket::SignalSocket;
 use self::source::Source;
 use crate::Access;
-use crate::signal::Signal;
+use crate::signal::{PortEvent, Signal};
+
+/// The agent warns once its own switch has left this many rounds of hellos unanswered.
+const ROUNDS_BEFORE_WARNING: u32 = 50;
 
 /// What an agent watches, and where it reports.
 #[derive(Clone, Debug)]
@@ -93,6 +96,7 @@ impl Agent {
         let mut hellos =
             Hellos::new(self.ports.iter().map(|&(port, _)| port), self.hello_multiplier);
         let (mut carriers, mut ports) = (BTreeMap::new(), Ports::new(self.hold));
+        let mut unopened = self.unopened(&source, &[]);
         let mut next_refresh = Instant::now() + self.refresh;
         let mut next_hello = (self.hello_multiplier > 0).then(Instant::now);
 
@@ -122,23 +126,45 @@ impl Agent {
             };
             let mut changes: Vec<_> = carriers.iter().filter_map(works).collect();
             changes.extend(ports.risen(now).into_iter().map(|port| (port, true)));
+            let event = |port, is_up| {
+                let is_unopened = unopened.contains(&port);
+                Signal::PortEvent(PortEvent { is_unopened, ..PortEvent::new(port, is_up) })
+            };
             for (port, is_up) in changes {
-                switch.send(Signal::PortEvent(port, is_up))?;
+                switch.send(event(port, is_up))?;
                 on_change(port, is_up);
             }
 
             if let Some(round) = round {
                 round.into_iter().try_for_each(|port| switch.send(Signal::Hello(port)))?;
                 next_hello = Some(Instant::now() + self.hello_interval);
+                if hellos.rounds_without_the_switch() == ROUNDS_BEFORE_WARNING {
+                    tracing::warn!(
+                        interface = self.events,
+                        "the switch answers no hello, so it repairs nothing: check that it runs the \
+                         pipeline, and has opened port 509 on this interface's peer"
+                    );
+                }
             }
             if now >= next_refresh {
                 ports
                     .states()
                     .filter(|&(_, is_up)| !is_up || source.is_current())
-                    .try_for_each(|(port, is_up)| switch.send(Signal::PortEvent(port, is_up)))?;
+                    .try_for_each(|(port, is_up)| switch.send(event(port, is_up)))?;
+                source.recheck();
+                unopened = self.unopened(&source, &unopened);
                 next_refresh = now + self.refresh;
             }
         }
+    }
+
+    /// The ports that the switch has not opened. Those that are not `known` yet get a warning.
+    fn unopened(&self, source: &Source, known: &[Port]) -> Vec<Port> {
+        let unopened: Vec<_> = source.unopened().into_iter().map(|at| &self.ports[at]).collect();
+        for (port, interface) in unopened.iter().filter(|(port, _)| !known.contains(port)) {
+            tracing::warn!(port = port.0, interface, "the switch has not opened this interface");
+        }
+        unopened.into_iter().map(|&(port, _)| port).collect()
     }
 }
 

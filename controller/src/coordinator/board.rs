@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use tablegen::{Entry, MapUse, Stamping};
 
+use super::agents::Agents;
 use super::cache::Cache;
 use super::keeper::Desired;
 use super::map::{Device, Map};
@@ -15,6 +16,7 @@ pub(super) struct Board {
     pub(super) plan: Plan,
     pub(super) cache: Cache,
     pub(super) ports: Ports,
+    pub(super) agents: Agents,
     /// The switches that a change of map is waiting for.
     pub(super) waiting_for: Vec<String>,
 }

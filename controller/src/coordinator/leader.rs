@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use tablegen::Port;
 use tokio::sync::{Notify, mpsc};
 use tokio::task::block_in_place;
 
+use super::agents::Agents;
 use super::board::{Board, Plan};
 use super::cache::Cache;
 use super::keeper::{Keeper, Punt, Wires};
@@ -19,6 +19,8 @@ use super::store::{Store, StoreError};
 use super::suppression::Ports;
 use super::{Config, MapFile};
 use crate::access::clock;
+use crate::bind::PIPELINE;
+use crate::signal::{PortEvent, Signal};
 
 const QUEUED: usize = 4096;
 /// Two coordinators that know nothing of each other outbid each other no faster than this.
@@ -36,7 +38,7 @@ pub(super) struct Leader {
 }
 
 pub(super) struct Inboxes {
-    port_events: mpsc::Receiver<(Device, Port, bool)>,
+    port_events: mpsc::Receiver<(Device, PortEvent)>,
     punts: mpsc::Receiver<Punt>,
     requests: mpsc::Receiver<Request>,
 }
@@ -78,7 +80,8 @@ impl Leader {
             punts,
             punts_dropped: 0.into(),
         };
-        let board = Board { plan, cache, ports: Ports::default(), waiting_for: Vec::new() };
+        let (ports, agents) = (Ports::default(), Agents::new(config.agent_timeout));
+        let board = Board { plan, cache, ports, agents, waiting_for: Vec::new() };
         let leader = Self {
             config,
             store,
@@ -160,19 +163,34 @@ impl Leader {
         laggards
     }
 
-    async fn hear_ports(&self, mut events: mpsc::Receiver<(Device, Port, bool)>) -> StoreError {
-        while let Some((device, port, is_up)) = events.recv().await {
-            let mut board = self.board();
-            if board.ports.report((device.clone(), port), is_up, Instant::now()) {
-                tracing::info!(
-                    switch = board.plan.name(&device),
-                    port = port.0,
-                    is_up,
-                    "port event"
-                );
+    async fn hear_ports(&self, mut events: mpsc::Receiver<(Device, PortEvent)>) -> StoreError {
+        while let Some((device, event)) = events.recv().await {
+            let (mut board, now) = (self.board(), Instant::now());
+            let (PortEvent { port, is_up, .. }, end) = (event, (device.clone(), event.port));
+            board.agents.hear(&device, event, now);
+            // Our own events speak for a port only while it has no agent.
+            let counts = !event.is_from_coordinator || !board.agents.is_watched(&end, now);
+            if counts && board.ports.report(end.clone(), is_up, now) {
+                let switch = board.plan.name(&device);
+                tracing::info!(switch, port = port.0, is_up, "port event");
+            }
+            if let Some(cable) = board.plan.latest().cable_at(&end) {
+                for (device, event) in board.agents.relayed(cable, event, now) {
+                    self.send_port_event(&device, event);
+                }
             }
         }
         unreachable!("the leader itself holds a sender")
+    }
+
+    /// An event that cannot go now is made up for at the next refresh.
+    fn send_port_event(&self, device: &Device, event: PortEvent) {
+        let frame = Signal::PortEvent(event).frame();
+        if let Ok(packet) = PIPELINE.schema.packet_out(frame, &[("dead_port", 0)])
+            && let Some(keeper) = self.keepers().get(device).filter(|keeper| keeper.is_connected())
+        {
+            let _ = keeper.packets.try_send(packet);
+        }
     }
 
     /// Takes a switch back from another controller. A deposed leader cannot store a new epoch,

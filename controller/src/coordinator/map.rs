@@ -86,6 +86,8 @@ pub(super) struct Map {
     pub(super) published: Topology,
     /// The published links, in order.
     pub(super) cables: Vec<Cable>,
+    /// The position in `cables` of the link at each port.
+    cable_positions: BTreeMap<(Device, Port), usize>,
     pub(super) withdrawn: BTreeSet<Cable>,
     /// What the tables are for: the published topology without the withdrawn links.
     pub(super) topology: Topology,
@@ -127,6 +129,9 @@ impl Map {
             switches: published.switches().map(|(id, switch)| (switch.into(), id)).collect(),
             pipelines: previous.map(|previous| Arc::clone(&previous.pipelines)).unwrap_or_default(),
             wiring: (!gone.is_empty()).then(|| compile(&published, Scheme::None)),
+            cable_positions: (cables.iter().zip(0..))
+                .flat_map(|(cable, position)| cable.clone().map(|end| (end, position)))
+                .collect(),
             published,
             cables,
             topology,
@@ -191,6 +196,10 @@ impl Map {
 
     pub(super) fn bank(&self) -> u8 {
         self.short_version() % 2
+    }
+
+    pub(super) fn cable_at(&self, end: &(Device, Port)) -> Option<&Cable> {
+        Some(&self.cables[*self.cable_positions.get(end)?])
     }
 
     pub(super) fn device(&self, switch: SwitchId) -> Device {

@@ -61,6 +61,14 @@ fn render(status: &Status) -> String {
             })
             .collect()
     };
+    let by_port = |ports: fn(&SwitchStatus) -> &[u16]| {
+        let of_switch = |switch: &SwitchStatus| {
+            let name = label(&switch.name);
+            let sample = |port| (format!(r#"{{switch="{name}",port="{port}"}}"#), 1);
+            ports(switch).iter().map(sample).collect::<Samples>()
+        };
+        status.switches.iter().flat_map(of_switch).collect()
+    };
     let metrics: [(&str, &str, Samples); _] = [
         ("leader", "Whether this replica leads.", one(status.leader.into())),
         ("map_version", "The version of the map in force.", one(status.version)),
@@ -81,6 +89,26 @@ fn render(status: &Status) -> String {
             "switch_in_sync",
             "Whether a switch holds what it should.",
             each(|switch| switch.in_sync.into()),
+        ),
+        (
+            "switch_armed",
+            "Whether every port of a switch is open, and watched by a live agent.",
+            each(|switch| switch.armed.into()),
+        ),
+        (
+            "switch_agent_up",
+            "Whether a switch's agent is heard.",
+            each(|switch| switch.agent.into()),
+        ),
+        (
+            "port_unwatched",
+            "A port that no agent watches.",
+            by_port(|switch| &switch.unwatched_ports),
+        ),
+        (
+            "port_unopened",
+            "A port that its switch has not opened.",
+            by_port(|switch| &switch.unopened_ports),
         ),
         (
             "switch_writes_total",

@@ -8,6 +8,7 @@
 //! crash just carries on.
 
 mod admin;
+mod agents;
 mod board;
 mod cache;
 mod keeper;
@@ -62,6 +63,8 @@ pub struct Config {
     pub audit: Duration,
     /// How long a cached detour lasts without a packet.
     pub idle: Duration,
+    /// How long a port may go without a port event before it counts as having no agent.
+    pub agent_timeout: Duration,
 }
 
 impl Config {
@@ -79,6 +82,7 @@ impl Config {
             drain: Duration::from_millis(500),
             audit: Duration::from_secs(5),
             idle: Duration::from_secs(60),
+            agent_timeout: Duration::from_secs(5),
         }
     }
 }

@@ -2,12 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering;
+use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
+use tablegen::Port;
 
 use super::Leadership;
+use super::agents::Agents;
 use super::leader::Leader;
-use super::map::Cable;
+use super::map::{Cable, Device};
 
 /// The names of the cells of the pipeline's counters, from index 1.
 const REPAIRS: &[&str] = &["backup", "fcp", "cycle", "asked_controller", "cost"];
@@ -70,6 +73,58 @@ pub struct SwitchStatus {
     pub repaired: BTreeMap<String, i64>,
     /// The frames that it has dropped, by reason.
     pub dropped: BTreeMap<String, i64>,
+    /// Whether it would notice a failure on every port: each is open, and a live agent watches it.
+    pub armed: bool,
+    /// Whether its agent has been heard lately.
+    pub agent: bool,
+    /// The ports of the map that no agent has reported on lately. If no agent is heard at all, the
+    /// agent's own port is among them, since the switch may have failed to open that.
+    pub unwatched_ports: Vec<u16>,
+    /// The ports whose interfaces the switch has not opened.
+    pub unopened_ports: Vec<u16>,
+    /// Why it is not armed, and what to do, in words.
+    pub warnings: Vec<String>,
+}
+
+impl SwitchStatus {
+    /// Fills in what the agent's reports say about `ports`, which are those of the map.
+    fn check_agent(&mut self, agents: &Agents, device: &Device, mut ports: Vec<Port>) {
+        let now = Instant::now();
+        ports.sort_unstable();
+        let those = |is_listed: &dyn Fn(&(Device, Port)) -> bool| -> Vec<u16> {
+            let listed = ports.iter().filter(|&&port| is_listed(&(device.clone(), port)));
+            listed.map(|port| port.0).collect()
+        };
+        self.unwatched_ports = those(&|end| !agents.is_watched(end, now));
+        self.unopened_ports = those(&|end| agents.is_unopened(end, now));
+        self.agent = self.unwatched_ports.len() < ports.len();
+        self.armed = self.unwatched_ports.is_empty() && self.unopened_ports.is_empty();
+
+        let named = |ports: &[u16]| {
+            let numbers: Vec<_> = ports.iter().map(u16::to_string).collect();
+            format!("{} {}", if ports.len() == 1 { "port" } else { "ports" }, numbers.join(", "))
+        };
+        if !self.agent && !ports.is_empty() {
+            self.warnings.push(format!(
+                "no agent is heard, so nothing watches {}: start `p4reroute agent`, and check that \
+                 the switch has opened the agent's port {} and the CPU port {}",
+                named(&self.unwatched_ports),
+                p4src::AGENT_PORT,
+                p4src::CPU_PORT
+            ));
+            self.unwatched_ports.push(p4src::AGENT_PORT);
+        } else if !self.unwatched_ports.is_empty() {
+            let ports = named(&self.unwatched_ports);
+            self.warnings
+                .push(format!("no agent watches {ports}: give the agent a --port for each"));
+        }
+        if !self.unopened_ports.is_empty() {
+            self.warnings.push(format!(
+                "the switch has not opened {}: set each interface up, and restart the switch",
+                named(&self.unopened_ports)
+            ));
+        }
+    }
 }
 
 /// What became of a map that was accepted.
@@ -97,12 +152,18 @@ impl Leader {
                 latest.published.links().filter(|(id, _)| is_listed(&latest.cables[id.index()]));
             listed.map(|(id, _)| latest.published.link_name(id)).collect()
         };
-        let switches = latest.published.switches().map(|(_, switch)| {
+        let mut ports = vec![Vec::new(); latest.switches.len()];
+        let link_ends = latest.published.links().flat_map(|(_, link)| link.ends);
+        for end in link_ends.chain(latest.published.hosts().iter().map(|host| host.at)) {
+            ports[end.switch.index()].push(end.port);
+        }
+        let switches = latest.published.switches().zip(ports).map(|((_, switch), ports)| {
             let mut status = SwitchStatus {
                 name: switch.name.clone(),
                 address: switch.address.clone(),
                 ..Default::default()
             };
+            status.check_agent(&board.agents, &switch.into(), ports);
             if let Some(keeper) = keepers.get(&switch.into()) {
                 status.in_sync = keeper.is_in_sync();
                 let seen = keeper.observed.borrow();

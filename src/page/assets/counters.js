@@ -9,6 +9,10 @@ function packets(byKind) {
   return [html("td", { class: "number" }, grouped(total)), html("td", { class: "quiet" }, parts.join(", "))];
 }
 
+/** One list item for each reason why a switch would not notice a failure. */
+export const unarmed = (status) => status.switches.flatMap(({ name, warnings }) =>
+  warnings.map((warning) => html("li", {}, html("b", {}, `${name} is not armed: `), warning)));
+
 export function counters(status) {
   const totals = {
     "Links down": status.failed_links.length,
@@ -19,8 +23,8 @@ export function counters(status) {
   };
   const total = ([title, number]) =>
     html("div", { class: "card" }, html("b", {}, grouped(number)), html("span", { class: "quiet" }, title));
-  const state = ({ in_sync, error }) =>
-    html("td", { class: in_sync ? "" : "loss" }, in_sync ? "in sync" : error ?? "catching up");
+  const state = ({ in_sync, armed, error }) => html("td", { class: in_sync && armed ? "" : "loss" },
+    in_sync ? "in sync" : error ?? "catching up", !armed && ", not armed");
   const row = (one) => html("tr", {},
     html("th", { scope: "row" }, one.name), state(one),
     html("td", { class: "number" }, grouped(one.writes)), packets(one.repaired), packets(one.dropped));

@@ -33,9 +33,9 @@ impl Task {
         let mut limiter = Limiter::new(Instant::now());
         loop {
             let packet = session.receive_packet().await?;
-            if let Some(Signal::PortEvent(port, is_up)) = Signal::parse(&packet.payload) {
+            if let Some(Signal::PortEvent(event)) = Signal::parse(&packet.payload) {
                 // If the queue is full, the agent's next refresh makes up for it.
-                let _ = self.wires.port_events.try_send((self.device.clone(), port, is_up));
+                let _ = self.wires.port_events.try_send((self.device.clone(), event));
                 continue;
             }
             let punt = self.punt(packet).filter(|punt| limiter.admits(punt.miss, Instant::now()));

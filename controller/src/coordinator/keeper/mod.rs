@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use p4runtime::Session;
 use p4runtime::proto::PacketOut;
-use tablegen::{Entry, Port, SwitchId};
+use tablegen::{Entry, SwitchId};
 use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::JoinHandle;
 use tracing::Instrument;
@@ -20,6 +20,7 @@ use super::Config;
 use super::map::{Device, Map};
 use crate::access::election_id;
 use crate::push::Cause;
+use crate::signal::PortEvent;
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LAST_RETRY: Duration = Duration::from_secs(2);
@@ -59,7 +60,7 @@ pub(super) struct Wires {
     pub(super) epoch: AtomicU64,
     /// Rung when a switch has a controller with a higher election id.
     pub(super) outbid: Notify,
-    pub(super) port_events: mpsc::Sender<(Device, Port, bool)>,
+    pub(super) port_events: mpsc::Sender<(Device, PortEvent)>,
     pub(super) punts: mpsc::Sender<Punt>,
     pub(super) punts_dropped: AtomicU64,
 }
@@ -100,6 +101,10 @@ impl Keeper {
     pub(super) fn is_in_sync(&self) -> bool {
         let wished = self.wishes.borrow().0;
         self.observed.borrow().fulfilled == wished
+    }
+
+    pub(super) fn is_connected(&self) -> bool {
+        self.observed.borrow().fulfilled > 0
     }
 
     /// Waits until the switch holds what has been wished so far, or until it is seen to fail.
@@ -157,7 +162,8 @@ impl Task {
         packets: &mut mpsc::Receiver<PacketOut>,
     ) -> Result<std::convert::Infallible, Cause> {
         let client = self.wires.config.access.connect(&self.device.address, self.device.id).await;
-        let client = client.map_err(Cause::Unreachable)?;
+        let client =
+            client.map_err(|cause| Cause::Unreachable { device_id: self.device.id, cause })?;
         let session =
             Session::open(&client, election_id(self.wires.epoch.load(Ordering::Relaxed))).await?;
         let send = async {

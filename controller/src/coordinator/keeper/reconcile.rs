@@ -79,7 +79,7 @@ impl Task {
             present = client.table_entries().await?;
         } else {
             let set = session.set_pipeline(schema, &pipeline.device_config, pipeline.cookie);
-            set.await.map_err(Cause::Pipeline)?;
+            set.await.map_err(|cause| Cause::Pipeline { device_id: self.device.id, cause })?;
             tracing::info!("pushed the pipeline");
         }
         let is_in_use = |bank| desired.maps.iter().any(|(map, _)| u128::from(map.bank()) == bank);
