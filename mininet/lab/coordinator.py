@@ -6,7 +6,7 @@ import json
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Mapping
 from pathlib import Path
 
 from .description import Description
@@ -31,11 +31,13 @@ class Coordinator:
             command = self.command("serve", str(self.lab.topology), *self.lab.serve_flags)
             self.daemon = Daemon("the coordinator", command, self.lab.logs / "coordinator.log")
 
-    def wait_for(self, switches: Iterable[str]) -> None:
+    def wait_for(self, switches: Mapping[str, Daemon]) -> None:
         """Waits until these switches hold what they should, if the coordinator is running."""
         names = set(switches)
 
         def are_in_sync() -> bool:
+            for process in switches.values():
+                process.check()
             asked = subprocess.run(
                 self.command("status", "--json"), capture_output=True, check=False
             )

@@ -43,6 +43,8 @@ class Description:
     """The p4reroute binary, for `serve` and `agent`."""
     switch_command: list[str]
     """Starts a switch, given its ports and then its flags."""
+    switch_options: list[str]
+    """Those of `--thrift-port` and `--notifications-addr` that this build of the switch takes."""
     topology: Path
     logs: Path
     script: Path | None
@@ -59,6 +61,7 @@ class Description:
         return Description(
             program=data["program"],
             switch_command=data["switch_command"],
+            switch_options=data["switch_options"],
             topology=Path(data["topology"]),
             logs=Path(data["logs"]),
             script=Path(data["script"]) if data["script"] else None,

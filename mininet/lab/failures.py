@@ -91,7 +91,7 @@ class Failures:
         """Brings the cables in line with a change, and returns once the switches know of it."""
         were_up = [self.is_up(cable) for cable in self.cables]
         yield
-        states = zip(self.cables, were_up, strict=True)
+        states = zip(self.cables, were_up)
         changed = [cable for cable, was_up in states if self.is_up(cable) != was_up]
         if changed:
             self.panel.set_state([cable.number for cable in changed], self.is_up(changed[0]))

@@ -70,6 +70,7 @@ def introduce(network: Network) -> None:
         for node in [*network.hosts, *network.switches]
         if node.spec.name != node.name
     ]
+    lines += filter(None, [network.thrift.notice()])
     kind = "BMv2" if len(network.lab.switch_command) == 1 else "the built-in switch"
     lines.append(f"The lab is up, on {kind}. Logs are in {network.lab.logs}.")
     lines.append("Try pingall, fail A B or help.")

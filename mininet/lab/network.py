@@ -16,6 +16,7 @@ from .failures import Cable, End, Failures
 from .nodes import LabHost, P4Switch, PanelLink
 from .panel import Panel, Plug
 from .processes import LabError
+from .thrift import ThriftPorts
 
 
 class Network(Mininet):  # type: ignore[misc]
@@ -26,6 +27,7 @@ class Network(Mininet):  # type: ignore[misc]
         has_hellos = not re.search(r"--hello-multiplier[ =]0+\b", " ".join(lab.agent_flags))
         self.failures = Failures(self.panel, has_hellos)
         self.coordinator = Coordinator(lab)
+        self.thrift = ThriftPorts({spec.tcp_port for spec in lab.switches})
 
     def bring_up(self, is_command: Callable[[str], bool]) -> None:
         for spec in self.lab.switches:
@@ -34,6 +36,10 @@ class Network(Mininet):  # type: ignore[misc]
         self.add_cables()
         self.panel.build()
         self.build()
+        if "--thrift-port" in self.lab.switch_options:
+            for switch in self.switches:
+                switch.thrift_port = self.thrift.take()
+            self.thrift.close_to_other_machines()
         for switch in self.switches:
             switch.start()
         for switch in self.switches:
@@ -83,7 +89,7 @@ class Network(Mininet):  # type: ignore[misc]
     def wait_until_ready(self) -> None:
         """Agents start once their switches are programmed, and a new pipeline has heard nothing."""
         running = [switch for switch in self.switches if switch.process]
-        self.coordinator.wait_for(switch.spec.name for switch in running)
+        self.coordinator.wait_for({switch.spec.name: switch.process for switch in running})
         for switch in running:
             switch.start_agent()
         if self.coordinator.daemon:

@@ -12,7 +12,7 @@ from mininet.node import Host, Switch
 
 from .description import Description, HostSpec, SwitchSpec
 from .panel import ip_batch
-from .processes import Daemon, LabError
+from .processes import Daemon, LabError, RestartingDaemon
 
 
 class P4Switch(Switch):  # type: ignore[misc]
@@ -24,6 +24,7 @@ class P4Switch(Switch):  # type: ignore[misc]
         self.lab = lab
         self.process: Daemon | None = None
         self.agent: Daemon | None = None
+        self.thrift_port: int | None = None
 
     def interfaces(self) -> list[str]:
         return [f"{port}@{intf.name}" for port, intf in sorted(self.intfs.items()) if port]
@@ -38,7 +39,13 @@ class P4Switch(Switch):  # type: ignore[misc]
         pcap = ["--pcap", str(self.log(".pcaps"))] if self.lab.pcap else []
         if pcap:
             self.log(".pcaps").mkdir(exist_ok=True)
-        command = [*self.lab.switch_command, *ports, *pcap, *self.spec.flags]
+        command = [*self.lab.switch_command, *ports, *pcap]
+        if self.thrift_port:
+            command += ["--thrift-port", str(self.thrift_port)]
+        if "--notifications-addr" in self.lab.switch_options:
+            # The default is a file named after the device id, which two labs would share.
+            command += ["--notifications-addr", f"inproc://p4reroute-{self.spec.tcp_port}"]
+        command += self.spec.flags
         self.process = Daemon(f"switch {self.spec.name}", command, self.log(".switch.log"))
 
     def connected(self) -> bool:
@@ -57,7 +64,8 @@ class P4Switch(Switch):  # type: ignore[misc]
             command = [self.lab.program, "agent", "--events", self.spec.interface("agent")]
             command += [word for port in self.interfaces() for word in ("--port", port)]
             command += self.lab.agent_flags
-            self.agent = Daemon(f"the agent of {self.spec.name}", command, self.log(".agent.log"))
+            title = f"the agent of {self.spec.name}"
+            self.agent = RestartingDaemon(title, command, self.log(".agent.log"))
 
     def wait_for_port(self, port: int, is_up: bool) -> None:
         """Waits until the agent has told the switch."""
@@ -86,7 +94,7 @@ class LabHost(Host):  # type: ignore[misc]
     def config(self, **_params: Any) -> None:
         intf = self.defaultIntf()
         lines = ["link set lo up", f"link set {intf} address {self.spec.mac} up"]
-        for ip, gateway in zip(self.spec.ips, self.spec.gateways, strict=True):
+        for ip, gateway in zip(self.spec.ips, self.spec.gateways):
             is_ipv6 = ip_interface(ip).version == 6
             if is_ipv6 and not Path("/proc/sys/net/ipv6").exists():
                 continue

@@ -6,6 +6,8 @@ import ctypes
 import os
 import signal
 import subprocess
+import sys
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +15,9 @@ from pathlib import Path
 
 PR_SET_PDEATHSIG = 1
 PR_SET_CHILD_SUBREAPER = 36
+
+BAD_USAGE = 2
+RESTART_SECONDS = 0.2
 
 prctl = ctypes.CDLL(None).prctl
 
@@ -33,31 +38,45 @@ def run(command: list[str], stdin: str = "") -> None:
 class Daemon:
     """A process that logs to a file, ignores the terminal's Ctrl-C, and dies with the lab."""
 
-    def __init__(self, title: str, command: list[str], log: Path, cwd: Path | None = None) -> None:
+    def __init__(self, title: str, command: list[str], log: Path) -> None:
         self.title = title
+        self.command = command
         self.log = log
-        with log.open("ab" if log in STARTED_LOGS else "wb") as output:
-            STARTED_LOGS.add(log)
+        self.launch()
+
+    def launch(self) -> None:
+        with self.log.open("ab" if self.log in STARTED_LOGS else "wb") as output:
+            STARTED_LOGS.add(self.log)
             self.start = output.tell()
             self.process = subprocess.Popen(
-                command,
-                cwd=cwd,
+                self.command,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
-                preexec_fn=lambda: prctl(PR_SET_PDEATHSIG, signal.SIGKILL),
+                preexec_fn=die_with_parent,
             )
 
     def lines(self) -> list[str]:
         return self.log.read_bytes()[self.start :].decode(errors="replace").splitlines()
 
+    def has_stopped(self) -> bool:
+        return self.process.poll() is not None
+
+    def check(self) -> None:
+        """Fails with the process's own last words if it has stopped."""
+        if self.has_stopped():
+            lines = [line for line in self.lines() if line.strip()]
+            # BMv2 follows a complaint about its flags with pages of help.
+            shown = lines if len(lines) <= 12 else [*lines[:6], "...", *lines[-6:]]
+            quoted = "".join(f"\n  {line}" for line in shown)
+            ending = describe_exit(self.process.returncode)
+            raise LabError(f"{self.title} has stopped ({ending}); see {self.log}{quoted}")
+
     def wait_until(self, is_ready: Callable[[], bool], seconds: float = 60) -> None:
         deadline = time.monotonic() + seconds
         while not is_ready():
-            if self.process.poll() is not None:
-                last_words = "".join(f"\n  {line}" for line in self.lines()[-5:])
-                raise LabError(f"{self.title} has stopped; see {self.log}{last_words}")
+            self.check()
             if time.monotonic() > deadline:
                 raise LabError(f"{self.title} is not ready after {seconds} s; see {self.log}")
             time.sleep(0.005)
@@ -65,6 +84,42 @@ class Daemon:
     def stop(self) -> None:
         self.process.kill()
         self.process.wait()
+
+
+class RestartingDaemon(Daemon):
+    """A daemon that is started again when it dies, unless it has refused its flags."""
+
+    def __init__(self, title: str, command: list[str], log: Path) -> None:
+        super().__init__(title, command, log)
+        self.stopping = threading.Event()
+        self.launching = threading.Lock()
+        self.supervisor = threading.Thread(target=self.supervise, daemon=True)
+        self.supervisor.start()
+
+    def supervise(self) -> None:
+        while self.process.wait() != BAD_USAGE and not self.stopping.wait(RESTART_SECONDS):
+            with self.launching:
+                if self.stopping.is_set():
+                    return
+                ending = describe_exit(self.process.returncode)
+                print(f"warning: {self.title} died ({ending}); restarting it", file=sys.stderr)
+                self.launch()
+
+    def has_stopped(self) -> bool:
+        return not self.supervisor.is_alive()
+
+    def stop(self) -> None:
+        with self.launching:
+            self.stopping.set()
+            super().stop()
+
+
+def die_with_parent() -> None:
+    prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def describe_exit(status: int) -> str:
+    return f"signal {-status}" if status < 0 else f"exit status {status}"
 
 
 def adopt_orphans() -> None:

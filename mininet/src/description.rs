@@ -7,7 +7,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 use tablegen::{Switch, Topology};
 
-use crate::tools::BMV2;
+use crate::tools::{self, BMV2};
 use crate::{Options, SwitchKind};
 
 const FIRST_SPARE_PORT: u16 = 9559;
@@ -84,6 +84,10 @@ pub(crate) fn describe(
         "switch_command": match kind {
             SwitchKind::Bmv2 => json!([BMV2]),
             SwitchKind::Builtin => json!([paths.program.to_string_lossy(), "softswitch"]),
+        },
+        "switch_options": match kind {
+            SwitchKind::Bmv2 => tools::optional_bmv2_flags(),
+            SwitchKind::Builtin => Vec::new(),
         },
         "topology": paths.topology.to_string_lossy(),
         "logs": paths.logs.to_string_lossy(),

@@ -28,6 +28,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "lab/panel.py",
     "lab/processes.py",
     "lab/prompt.py",
+    "lab/thrift.py",
 ];
 
 /// The program that runs a switch's pipeline.
@@ -56,6 +57,8 @@ pub struct Options {
     pub serve_flags: Vec<String>,
     /// More arguments for every `agent`.
     pub agent_flags: Vec<String>,
+    /// The Python to run the lab with. Without one, the first that has Mininet.
+    pub python: Option<PathBuf>,
 }
 
 /// Why the lab did not start.
@@ -80,13 +83,12 @@ fn at(path: &Path) -> impl FnOnce(io::Error) -> Error {
 }
 
 /// Replaces this process with the lab, so that signals and the exit status are the lab's own.
-/// The running program must be `p4reroute`: the lab calls it for `serve` and `agent`.
 pub fn exec(mut topology: Topology, options: &Options) -> Result<std::convert::Infallible, Error> {
     if let Some(script) = &options.script {
         fs::metadata(script).map_err(at(script))?;
     }
     let switch = options.switch.unwrap_or_else(tools::best_switch);
-    let python = tools::check(switch)?;
+    let python = tools::check(switch, options.python.as_deref())?;
     let program = env::current_exe().map_err(at(Path::new("/proc/self/exe")))?;
 
     let logs = match &options.logs {

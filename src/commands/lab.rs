@@ -29,6 +29,10 @@ pub(crate) struct Args {
     #[arg(long)]
     pcap: bool,
 
+    /// Run Mininet with this Python [default: /usr/bin/python3, or else python3]
+    #[arg(long, value_name = "PROGRAM")]
+    python: Option<PathBuf>,
+
     /// More flags for the coordinator, such as "--t-down 2"
     #[arg(
         long,
@@ -66,6 +70,7 @@ impl Args {
             shlex::split(&self.serve_flags).context("--serve-flags has an open quote")?;
         options.agent_flags =
             shlex::split(&self.agent_flags).context("--agent-flags has an open quote")?;
+        options.python = self.python;
         options.pcap = self.pcap;
         match mininet::exec(topology, &options)? {}
     }
