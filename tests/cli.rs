@@ -209,7 +209,14 @@ fn compile_writes_a_file_for_each_switch_and_only_inside_its_folder() {
     names.sort();
     assert_eq!(
         names,
-        ["%2E.%2Fb-runtime.json", "a-runtime.json", "p4reroute.json", "p4reroute.p4info.txtpb"]
+        [
+            "%2E.%2Fb-runtime.json",
+            "a-runtime.json",
+            "p4reroute.json",
+            "p4reroute.p4info.txtpb",
+            "runner-topology.yaml",
+            "topology.json"
+        ]
     );
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
 
@@ -223,6 +230,32 @@ fn compile_writes_a_file_for_each_switch_and_only_inside_its_folder() {
             "action_name": "set_destination", "action_params": {"destination": 2, "edge_port": 500},
         })));
     }
+}
+
+#[test]
+fn compile_writes_for_the_tutorials_runner_and_keeps_the_users_own_topology() {
+    let (folder, path) =
+        topology("links: [[s10, s2]]\nhosts: {left: {switch: s2, ip: '::1:5/64'}}");
+    let compile = || run(&["compile", &path, "--out", folder.path().to_str().unwrap()]);
+    let read = |name: &str| fs::read_to_string(folder.path().join(name)).unwrap();
+    assert_eq!([compile(), compile()].map(|output| output.stderr), [b""; 2]);
+
+    let runner: Value = serde_json::from_str(&read("topology.json")).unwrap();
+    assert_eq!(runner["links"], json!([["h1", "s2-p500"], ["s10-p1", "s2-p1"]]));
+    assert_eq!(
+        runner["switches"]["s2"],
+        json!({"runtime_json": "s2-runtime.json", "cpu_port": 510})
+    );
+    assert!(
+        read("runner-topology.yaml").contains(r#"s2: {address: "127.0.0.1:50051", device_id: 0}"#)
+    );
+    let runtime: Value = serde_json::from_str(&read("s10-runtime.json")).unwrap();
+    let entries = runtime["table_entries"].as_array().unwrap();
+    assert!(entries.iter().any(|entry| entry["match"]["address"] == json!([0x1_0005, 128])));
+
+    fs::write(folder.path().join("topology.json"), "mine").unwrap();
+    assert!(text(&compile().stderr).contains("topology.json is not from p4reroute"));
+    assert_eq!(read("topology.json"), "mine");
 }
 
 #[test]

@@ -1,12 +1,17 @@
 //! The files of `compile --out`, in the form that the loader of p4lang/tutorials reads.
 
+use std::fs;
+use std::io::ErrorKind;
+use std::net::IpAddr;
 use std::path::Path;
 
 use anyhow::Result;
-use serde_json::{Map, Value as Json, json};
-use tablegen::{Entry, Tables, Topology, Value};
+use serde::{Serialize, Serializer};
+use tablegen::{Entry, SwitchId, Tables, Topology, Value};
 
+use super::runner;
 use super::staging::Staging;
+use crate::output;
 
 const PROGRAM: &str = "p4reroute.json";
 const P4INFO: &str = "p4reroute.p4info.txtpb";
@@ -16,30 +21,81 @@ pub(super) fn write(folder: &Path, topology: &Topology, tables: &Tables) -> Resu
     staging.add(PROGRAM.into(), p4src::BMV2_JSON)?;
     staging.add(P4INFO.into(), p4src::P4INFO)?;
     for (id, _) in topology.switches() {
-        let runtime = json!({
-            "target": "bmv2",
-            "p4info": P4INFO,
-            "bmv2_json": PROGRAM,
-            "table_entries": tables.entries(id).map(table_entry).collect::<Json>(),
-        });
+        let table_entries = tables.entries(id).map(TableEntry::from).collect();
+        let runtime = Runtime { target: "bmv2", p4info: P4INFO, bmv2_json: PROGRAM, table_entries };
         staging
-            .add(format!("{}-runtime.json", topology.file_stem(id)), &format!("{runtime:#}\n"))?;
+            .add(runtime_file(topology, id), &(serde_json::to_string_pretty(&runtime)? + "\n"))?;
+    }
+    for (name, text) in runner::files(topology) {
+        // An exercise's folder has a topology.json already, which may well be our input.
+        let is_ours = match fs::read(folder.join(name)) {
+            Ok(old) => String::from_utf8_lossy(&old).contains(runner::GENERATOR),
+            Err(error) => error.kind() == ErrorKind::NotFound,
+        };
+        if is_ours {
+            staging.add(name.into(), &text)?;
+        } else {
+            output::warning(format_args!(
+                "{} is not from p4reroute, and is left as it is",
+                folder.join(name).display()
+            ));
+        }
     }
     staging.commit()
 }
 
-fn table_entry(entry: Entry) -> Json {
-    let (key, params) = (fields(&entry.key), fields(&entry.params));
-    json!({"table": entry.table, "match": key, "action_name": entry.action, "action_params": params})
+pub(super) fn runtime_file(topology: &Topology, switch: SwitchId) -> String {
+    format!("{}-runtime.json", topology.file_stem(switch))
 }
 
-fn fields(fields: &[(&str, Value)]) -> Map<String, Json> {
-    let json = |value: Value| match value {
-        Value::Number(number) => Some(json!(number)),
-        Value::Mac(mac) => Some(json!(mac.to_string())),
-        // P4Runtime requires a field that matches everything to be left out.
-        Value::Prefix(prefix) if prefix.prefix_len() == 0 => None,
-        Value::Prefix(prefix) => Some(json!([prefix.addr(), prefix.prefix_len()])),
-    };
-    fields.iter().filter_map(|&(name, value)| Some((name.to_owned(), json(value)?))).collect()
+#[derive(Serialize)]
+struct Runtime {
+    target: &'static str,
+    p4info: &'static str,
+    bmv2_json: &'static str,
+    table_entries: Vec<TableEntry>,
+}
+
+#[derive(Serialize)]
+struct TableEntry {
+    table: &'static str,
+    r#match: Fields,
+    action_name: &'static str,
+    action_params: Fields,
+}
+
+impl From<Entry> for TableEntry {
+    fn from(entry: Entry) -> Self {
+        let (r#match, action_params) = (Fields(entry.key), Fields(entry.params));
+        Self { table: entry.table, r#match, action_name: entry.action, action_params }
+    }
+}
+
+struct Fields(Vec<(&'static str, Value)>);
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Field {
+    Number(u64),
+    Mac(String),
+    Ipv4(String, u8),
+    /// The loader has taken IPv6 addresses as text only since April 2024, and always as integers.
+    Ipv6(u128, u8),
+}
+
+impl Serialize for Fields {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let field = |value: Value| match value {
+            Value::Number(number) => Some(Field::Number(number)),
+            Value::Mac(mac) => Some(Field::Mac(mac.to_string())),
+            // P4Runtime requires a field that matches everything to be left out.
+            Value::Prefix(prefix) if prefix.prefix_len() == 0 => None,
+            Value::Prefix(prefix) => Some(match prefix.addr() {
+                IpAddr::V4(address) => Field::Ipv4(address.to_string(), prefix.prefix_len()),
+                IpAddr::V6(address) => Field::Ipv6(address.to_bits(), prefix.prefix_len()),
+            }),
+        };
+        serializer
+            .collect_map(self.0.iter().filter_map(|&(name, value)| Some((name, field(value)?))))
+    }
 }

@@ -1,6 +1,7 @@
 //! `p4reroute compile`
 
 mod files;
+mod runner;
 mod staging;
 
 use std::collections::BTreeMap;
@@ -19,7 +20,8 @@ pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
 
-    /// Write the pipeline, its P4Info and a SWITCH-runtime.json for each switch to this folder
+    /// Write a folder that the runner of p4lang/tutorials takes: the pipeline, its P4Info, a
+    /// SWITCH-runtime.json for each switch, and topology.json
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 

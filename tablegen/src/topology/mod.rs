@@ -252,6 +252,11 @@ impl Topology {
         self.switches[switch.index()].address = address.to_string();
     }
 
+    /// Changes a switch's id at its P4Runtime server.
+    pub fn set_device_id(&mut self, switch: SwitchId, device_id: u64) {
+        self.switches[switch.index()].device_id = device_id;
+    }
+
     /// The switches, in the file's order.
     pub fn switches(&self) -> impl ExactSizeIterator<Item = (SwitchId, &Switch)> {
         self.switches.iter().enumerate().map(|(index, switch)| (SwitchId::at(index), switch))
