@@ -2,6 +2,8 @@
 //! nothing of topology files or defaults, and is handed the network fully resolved.
 
 mod description;
+#[cfg(target_os = "linux")]
+mod running;
 mod tools;
 
 use std::io::{self, Write};
@@ -11,6 +13,9 @@ use std::process::Command;
 use std::{env, fs};
 
 use tablegen::Topology;
+
+#[cfg(target_os = "linux")]
+pub use self::running::{AttachError, RunningNetwork, RunningSwitch};
 
 macro_rules! embed {
     ($($path:literal),* $(,)?) => { [$(($path, include_str!(concat!("../", $path)))),*] };
@@ -83,6 +88,7 @@ fn at(path: &Path) -> impl FnOnce(io::Error) -> Error {
 }
 
 /// Replaces this process with the lab, so that signals and the exit status are the lab's own.
+/// The running program must be `p4reroute`: the lab calls it for `serve` and `agent`.
 pub fn exec(mut topology: Topology, options: &Options) -> Result<std::convert::Infallible, Error> {
     if let Some(script) = &options.script {
         fs::metadata(script).map_err(at(script))?;

@@ -21,6 +21,24 @@ pub(crate) struct Args {
     #[arg(long = "port", short = 'i', value_name = "PORT@INTERFACE", required = true, value_parser = port)]
     ports: Vec<(Port, String)>,
 
+    #[command(flatten)]
+    timers: Timers,
+
+    /// Follow this gNMI server's interfaces, and not the kernel's
+    #[arg(long, value_name = "HOST:PORT", value_parser = server)]
+    gnmi: Option<String>,
+
+    /// Keep Tofino's packet generator armed through this BF Runtime server; without --gnmi, follow
+    /// its ports too, given as PORT@SDK_PORT
+    #[arg(long, value_name = "HOST:PORT", value_parser = server)]
+    bfrt: Option<String>,
+
+    #[command(flatten)]
+    switches: Switches,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Timers {
     /// Repeat the state of every port this often [default: 1]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     refresh: Option<Duration>,
@@ -36,18 +54,15 @@ pub(crate) struct Args {
     /// Report a port as down after this many intervals without an echo; 0 sends none [default: 5]
     #[arg(long, value_name = "N")]
     hello_multiplier: Option<u32>,
+}
 
-    /// Follow this gNMI server's interfaces, and not the kernel's
-    #[arg(long, value_name = "HOST:PORT", value_parser = server)]
-    gnmi: Option<String>,
-
-    /// Keep Tofino's packet generator armed through this BF Runtime server; without --gnmi, follow
-    /// its ports too, given as PORT@SDK_PORT
-    #[arg(long, value_name = "HOST:PORT", value_parser = server)]
-    bfrt: Option<String>,
-
-    #[command(flatten)]
-    switches: Switches,
+impl Timers {
+    pub(super) fn apply(&self, agent: &mut Agent) {
+        agent.refresh = self.refresh.unwrap_or(agent.refresh);
+        agent.hold = self.hold.unwrap_or(agent.hold);
+        agent.hello_interval = self.hello_interval.unwrap_or(agent.hello_interval);
+        agent.hello_multiplier = self.hello_multiplier.unwrap_or(agent.hello_multiplier);
+    }
 }
 
 fn server(text: &str) -> Result<String, &'static str> {
@@ -71,10 +86,7 @@ impl Args {
             ensure!(interfaces.insert(interface), "interface {interface:?} is given twice");
         }
         let mut agent = Agent::new(self.events, self.ports);
-        agent.refresh = self.refresh.unwrap_or(agent.refresh);
-        agent.hold = self.hold.unwrap_or(agent.hold);
-        agent.hello_interval = self.hello_interval.unwrap_or(agent.hello_interval);
-        agent.hello_multiplier = self.hello_multiplier.unwrap_or(agent.hello_multiplier);
+        self.timers.apply(&mut agent);
         (agent.gnmi, agent.bfrt, agent.access) = (self.gnmi, self.bfrt, self.switches.access()?);
         let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
         log.log_internal_errors(false).with_ansi(false).init();

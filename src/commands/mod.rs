@@ -2,9 +2,13 @@
 
 #[cfg(target_os = "linux")]
 mod agent;
+#[cfg(target_os = "linux")]
+mod arm;
 mod compare;
 mod compile;
 mod completions;
+#[cfg(target_os = "linux")]
+mod cut;
 mod demo;
 mod import;
 #[cfg(target_os = "linux")]
@@ -77,6 +81,19 @@ pub(crate) enum Command {
     #[cfg(target_os = "linux")]
     #[command(after_help = "Example:\n  p4reroute lab net.yaml --script cuts.txt")]
     Lab(lab::Args),
+    /// Give agents to BMv2 switches that the tutorials' runner or p4-utils has started (needs root)
+    #[cfg(target_os = "linux")]
+    #[command(after_help = "Example, at Mininet's prompt:\n  sh p4reroute arm topology.json")]
+    Arm(arm::Args),
+    /// Cut a link between two such switches, which Mininet's `link down` would freeze
+    #[cfg(target_os = "linux")]
+    #[command(
+        after_help = "Example, at Mininet's prompt:\n  sh p4reroute fail topology.json s1 s2"
+    )]
+    Fail(cut::Args),
+    /// Restore a link that `fail` has cut
+    #[cfg(target_os = "linux")]
+    Restore(cut::Args),
     /// Print a shell's completion script
     #[command(
         after_help = "Example:\n  p4reroute completions bash > ~/.local/share/bash-completion/completions/p4reroute"
@@ -108,6 +125,12 @@ impl Command {
             Self::Agent(args) => args.run(),
             #[cfg(target_os = "linux")]
             Self::Lab(args) => args.run(),
+            #[cfg(target_os = "linux")]
+            Self::Arm(args) => args.run(),
+            #[cfg(target_os = "linux")]
+            Self::Fail(args) => args.set_link(false),
+            #[cfg(target_os = "linux")]
+            Self::Restore(args) => args.set_link(true),
             Self::Completions(args) => args.run(),
             #[cfg(target_os = "linux")]
             Self::Softswitch(args) => args.run(),
