@@ -3,7 +3,9 @@
 use std::process::Stdio;
 use std::time::Duration;
 
-use crate::support::machine::{Process, ip, p4reroute};
+use nix::sys::signal::Signal;
+
+use crate::support::machine::{Process, eventually, file, ip, p4reroute};
 use crate::support::switches::Target;
 use crate::support::tap::Tap;
 
@@ -24,7 +26,7 @@ pub(crate) fn reports_every_port_at_start_on_change_and_periodically(_: Target) 
             "--hello-multiplier",
             "0",
         ];
-        Process::spawn(p4reroute().args(arguments).stdout(Stdio::null()))
+        Process::spawn(p4reroute().args(arguments).stdout(Stdio::null()).stderr(Stdio::null()))
     };
     let next = || {
         let (_, frame) = Tap::receive(&[&events], Duration::from_secs(20)).expect("a port event");
@@ -50,4 +52,24 @@ pub(crate) fn reports_every_port_at_start_on_change_and_periodically(_: Target) 
     for _ in 0..3 {
         assert_eq!([next(), next()], [(1, false), (300, true)]);
     }
+}
+
+pub(crate) fn reports_a_cut_that_was_lost_in_a_burst_of_other_events(_: Target) {
+    let [events, _one, _other] = ["events", "one", "other"].map(Tap::plug);
+    // With no refresh to fall back on.
+    let arguments = "agent --events events -i 1@one --refresh 3600 --hello-multiplier 0";
+    let agent = Process::spawn(
+        p4reroute().args(arguments.split(' ')).stdout(Stdio::null()).stderr(Stdio::null()),
+    );
+    let is_up = || Tap::receive(&[&events], Duration::from_secs(20)).expect("an event").1[15] == 1;
+    assert!(is_up());
+
+    agent.signal(Signal::SIGSTOP);
+    let changes = (0..5000).map(|n| format!("link set other mtu {}\n", 1400 + n % 2));
+    let burst = file(&changes.collect::<String>());
+    ip(&format!("-batch {}", burst.path().display()));
+    ip("link set one-tap down");
+    eventually("the kernel has announced the cut", || !ip("link show one").contains("state UP"));
+    agent.signal(Signal::SIGCONT);
+    assert!(!is_up());
 }

@@ -12,18 +12,8 @@ use nix::sys::signal::Signal;
 use tablegen::{Scheme, Topology};
 
 use crate::support::lab::Lab;
-use crate::support::machine::{eventually, example, ip, p4reroute, stderr};
+use crate::support::machine::{eventually, example, file, ip, p4reroute, stderr, triangle};
 use crate::support::switches::Target;
-
-fn file(text: &str) -> tempfile::NamedTempFile {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    fs::write(&file, text).unwrap();
-    file
-}
-
-fn triangle() -> tempfile::NamedTempFile {
-    file("links: [[a, b], [b, c], [c, a]]")
-}
 
 /// The other processes in these network namespaces.
 fn processes_in(namespaces: &[PathBuf]) -> Vec<String> {
@@ -245,11 +235,12 @@ pub(crate) fn nothing_is_left_after_a_failed_start(_: Target) {
 
     // The lab prefers whatever is installed under this name.
     let broken = folder.path().join("simple_switch_grpc");
-    fs::write(&broken, "#!/bin/sh\necho cannot load libraries\nexit 127\n").unwrap();
+    fs::write(&broken, "#!/bin/sh\necho cannot load libraries\nseq 100\nexit 127\n").unwrap();
     fs::set_permissions(&broken, fs::Permissions::from_mode(0o755)).unwrap();
     let (status, message) = start(&format!("{}:{path}", folder.path().display()));
     assert!(status == Some(1) && message.contains("switch a has stopped"), "{message}");
-    assert!(message.contains("cannot load libraries"), "{message}");
+    assert!(message.contains("cannot load libraries\n"), "{message}");
+    assert!(message.contains("exit status 127") && message.ends_with("100\n"), "{message}");
 }
 
 pub(crate) fn silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not(target: Target) {

@@ -4,16 +4,19 @@
 //! A test that makes interfaces has a network namespace to itself.
 
 mod agent;
+mod arming;
 mod ccp;
 mod differential;
 mod domains;
 mod edge;
+mod installations;
 mod lab;
 mod manual;
 mod maps;
 mod page;
 mod push;
 mod repair;
+mod runner;
 mod serve;
 mod source_routes;
 mod support;
@@ -56,6 +59,7 @@ fn main() {
     let trials = trials! {
         [Builtin], [Need::Namespaces] => [
             agent::reports_every_port_at_start_on_change_and_periodically,
+            agent::reports_a_cut_that_was_lost_in_a_burst_of_other_events,
         ],
         [Builtin], [] => [
             page::every_scheme_has_the_hops_that_trace_prints,
@@ -130,9 +134,24 @@ fn main() {
             lab::silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not,
             lab::the_coordinator_finds_the_last_path_and_restarts_without_loss,
             lab::a_restored_link_stays_up,
-        lab::odd_names_shared_subnets_logs_and_pcaps,
+            lab::odd_names_shared_subnets_logs_and_pcaps,
             lab::a_script_fails_if_any_line_does,
             lab::nothing_is_left_after_a_signal,
+            arming::a_dead_agent_is_named_stood_in_for_and_restarted,
+            arming::an_unwatched_port_is_named,
+            installations::two_labs_run_side_by_side,
+        ],
+        [Bmv2], [Need::Mininet] => [
+            arming::a_port_that_the_switch_failed_to_open_is_named,
+        ],
+        [Bmv2], [Need::Mininet, Need::Thrift] => [
+            installations::thrift_answers_on_loopback_alone_or_the_lab_warns,
+        ],
+        [Bmv2], [Need::Mininet, Need::Thrift, Need::Tutorials] => [
+            runner::the_tutorials_runner_takes_our_folder_and_traffic_survives_a_cut,
+        ],
+        [Builtin], [Need::Namespaces, Need::Mininet, Need::OldPythons] => [
+            installations::the_lab_runs_on_python_3_8_and_names_an_older_one,
         ],
         [Builtin], [Need::Namespaces, Need::Mininet] => [
             lab::nothing_is_left_after_a_failed_start,

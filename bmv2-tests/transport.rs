@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::net::TcpStream;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use p4runtime::proto::Update;
 use p4runtime::proto::update::Type;
@@ -13,7 +13,7 @@ use tablegen::Scheme;
 use crate::support::coordinator::Coordinator;
 use crate::support::machine::{Process, eventually, p4reroute, stderr};
 use crate::support::rig::Rig;
-use crate::support::switches::Target;
+use crate::support::switches::{Target, bmv2};
 
 pub(crate) fn of_2000_updates_one_and_then_all_are_refused_and_each_is_named(target: Target) {
     let rig = Rig::start(target, "switches: [a]", Scheme::None);
@@ -63,11 +63,10 @@ pub(crate) fn a_wrong_device_id_is_named(target: Target) {
     fs::write(&rig.file, format!("switches: {{a: {{address: '{address}', device_id: 9}}}}"))
         .unwrap();
     let output = rig.push(&[]);
-    assert!(
-        output.status.code() == Some(1) && stderr(&output).contains("`device_id`"),
-        "{}",
-        stderr(&output)
-    );
+    let message = stderr(&output);
+    assert_eq!(output.status.code(), Some(1));
+    assert!(message.contains(&format!("switch a ({address}): device id 9 ")), "{message}");
+    assert!(message.contains("`device_id`"), "{message}");
 }
 
 pub(crate) fn tls_and_mutual_tls_work_with_bmv2s_own(_: Target) {
@@ -93,7 +92,7 @@ pub(crate) fn tls_and_mutual_tls_work_with_bmv2s_own(_: Target) {
             "--no-p4 --device-id {id} -- --cpu-port 510 --grpc-server-addr 127.0.0.1:{port} --grpc-server-ssl \
              --grpc-server-cacert ca --grpc-server-cert server.crt --grpc-server-key server.key{mutual}"
         );
-        let mut switch = Command::new("simple_switch_grpc");
+        let mut switch = bmv2(1);
         let process = Process::spawn(switch.current_dir(&folder).args(flags.split(' ')).stdout(Stdio::null()).stderr(Stdio::null()));
         eventually("the switch listens", || TcpStream::connect(format!("127.0.0.1:{port}")).is_ok());
         process

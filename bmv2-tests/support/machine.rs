@@ -16,6 +16,12 @@ pub(crate) enum Need {
     Mininet,
     Etcd,
     Browser,
+    /// A build of BMv2 with Thrift, and nftables to close its ports.
+    Thrift,
+    /// `python3.7`, and a `python3.8` that can import Mininet.
+    OldPythons,
+    /// A checkout of p4lang/tutorials, named by `P4_TUTORIALS`.
+    Tutorials,
 }
 
 /// The first need that this machine does not meet.
@@ -23,9 +29,14 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
     let has = |programs: &[&str]| programs.iter().all(|program| which::which(program).is_ok());
     let can_unshare =
         || thread::spawn(|| unshare(CloneFlags::CLONE_NEWNET).is_ok()).join().unwrap();
-    let has_playwright = || {
-        let import = Command::new("python3").args(["-c", "import playwright"]).output();
-        import.is_ok_and(|output| output.status.success())
+    let imports = |python: &str, module: &str| {
+        let mut import = Command::new(python);
+        import.args(["-c", &format!("import {module}")]).current_dir("/");
+        import.output().is_ok_and(|output| output.status.success())
+    };
+    let has_thrift = || {
+        let help = Command::new("simple_switch_grpc").arg("--help").output();
+        help.is_ok_and(|help| String::from_utf8_lossy(&help.stdout).contains("--thrift-port"))
     };
     needs.iter().find_map(|need| match need {
         Need::Namespaces if !can_unshare() => Some("needs root, for network namespaces"),
@@ -35,8 +46,19 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
             Some("needs Mininet, ethtool and ping")
         }
         Need::Etcd if !has(&["etcd"]) => Some("needs etcd"),
-        Need::Browser if !has(&["chromium"]) || !has_playwright() => {
+        Need::Browser if !has(&["chromium"]) || !imports("python3", "playwright") => {
             Some("needs chromium, and `pip install playwright`")
+        }
+        Need::Thrift if !has_thrift() || !has(&["nft"]) => {
+            Some("needs a simple_switch_grpc that was built with Thrift, and nftables")
+        }
+        Need::OldPythons
+            if !imports("python3.7", "sys") || !imports("python3.8", "mininet.net") =>
+        {
+            Some("needs python3.7, and a python3.8 that can import Mininet")
+        }
+        Need::Tutorials if std::env::var_os("P4_TUTORIALS").is_none() => {
+            Some("needs a checkout of p4lang/tutorials, named by P4_TUTORIALS")
         }
         _ => None,
     })
@@ -64,6 +86,17 @@ pub(crate) fn p4reroute() -> Command {
 
 pub(crate) fn example(name: &str) -> PathBuf {
     format!("{}/examples/{name}.yaml", env!("CARGO_MANIFEST_DIR")).into()
+}
+
+/// A temporary file with this text.
+pub(crate) fn file(text: &str) -> tempfile::NamedTempFile {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, text).unwrap();
+    file
+}
+
+pub(crate) fn triangle() -> tempfile::NamedTempFile {
+    file("links: [[a, b], [b, c], [c, a]]")
 }
 
 pub(crate) fn stderr(output: &Output) -> String {

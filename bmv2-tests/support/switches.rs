@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::net::TcpStream;
 use std::process::{Command, Stdio};
-use std::sync::mpsc;
+use std::sync::{LazyLock, mpsc};
 use std::time::Duration;
 
 use tablegen::{End, Port, Topology};
@@ -25,6 +25,24 @@ impl Target {
             Self::Bmv2 => "bmv2",
         }
     }
+}
+
+/// `simple_switch_grpc`, with a Thrift port and a notifications address of its own if its build
+/// has those.
+pub(crate) fn bmv2(number: u16) -> Command {
+    static HELP: LazyLock<String> = LazyLock::new(|| {
+        let help = Command::new("simple_switch_grpc").arg("--help").output().unwrap();
+        String::from_utf8(help.stdout).unwrap()
+    });
+    let mut command = Command::new("simple_switch_grpc");
+    let flags = [
+        ("--thrift-port", (19_090 + number).to_string()),
+        ("--notifications-addr", "inproc://notifications".into()),
+    ];
+    for (flag, value) in flags.into_iter().filter(|(flag, _)| HELP.contains(flag)) {
+        command.arg(flag).arg(value);
+    }
+    command
 }
 
 pub(crate) enum Switches {
@@ -66,7 +84,7 @@ impl Switches {
         let taps: BTreeMap<_, _> = ends.map(|end| (end, Tap::plug(&interface(&end)))).collect();
 
         let processes = topology.switches().map(|(id, switch)| {
-            let mut command = Command::new("simple_switch_grpc");
+            let mut command = bmv2(id.number());
             for end in taps.keys().filter(|end| end.switch == id) {
                 command.args(["-i", &format!("{}@{}", end.port, interface(end))]);
             }

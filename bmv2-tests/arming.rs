@@ -1,0 +1,94 @@
+//! A switch that would not notice a failure must not look healthy.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use serde_json::{Value, json};
+
+use crate::support::lab::Lab;
+use crate::support::machine::{eventually, ip, p4reroute, triangle};
+use crate::support::switches::Target;
+
+fn start(target: Target, topology: &tempfile::NamedTempFile) -> Lab {
+    let flags = ["--serve-flags", "--t-down 3600 --agent-timeout 3 --metrics 9100"];
+    let mut lab = Lab::start(target, topology.path(), &flags);
+    lab.run("pingall");
+    eventually("every switch is armed", || exit_status(&lab, &["--strict"]) == 0);
+    lab
+}
+
+fn status(lab: &Lab, flags: &[&str]) -> std::process::Output {
+    let state = lab.logs.path().join("coordinator");
+    p4reroute().arg("status").args(flags).arg("--state").arg(state).output().unwrap()
+}
+
+fn exit_status(lab: &Lab, flags: &[&str]) -> i32 {
+    status(lab, flags).status.code().unwrap()
+}
+
+/// Waits until switch b has these unwatched and unopened ports.
+fn expect_of_b(lab: &Lab, ports: Value) {
+    eventually(&format!("b's faults are {ports}"), || {
+        let status: Value = serde_json::from_slice(&status(lab, &["--json"]).stdout).unwrap();
+        let b = &status["switches"][1];
+        b["in_sync"] == true && json!([b["unwatched_ports"], b["unopened_ports"]]) == ports
+    });
+    assert_eq!([exit_status(lab, &[]), exit_status(lab, &["--strict"])], [0, 1]);
+}
+
+fn metrics() -> String {
+    let (mut server, mut page) = (TcpStream::connect("127.0.0.1:9100").unwrap(), String::new());
+    server.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
+    server.read_to_string(&mut page).unwrap();
+    page
+}
+
+pub(crate) fn a_dead_agent_is_named_stood_in_for_and_restarted(target: Target) {
+    let topology = triangle();
+    let mut lab = start(target, &topology);
+    lab.run("px b.agent.stop(); b.agent = None");
+    expect_of_b(&lab, json!([[1, 2, 500, 509], []]));
+    assert!(lab.run("status").contains("b (127.0.0.1:9560): no agent is heard"));
+    let page = metrics();
+    for line in [r#"switch_agent_up{switch="b"} 0"#, r#"switch_armed{switch="a"} 1"#] {
+        assert!(page.contains(line), "{page}");
+    }
+
+    // The TTL of b's answer shows which way b has sent it.
+    for (command, ttl) in [("fail a b", "ttl=61"), ("restore a b", "ttl=62")] {
+        lab.run(command);
+        eventually(command, || lab.run("h1 ping -c 1 -W 1 h2 || true").contains(ttl));
+    }
+    expect_of_b(&lab, json!([[1, 2, 500, 509], []]));
+
+    lab.run("px b.start_agent(); b.wait_for_port(1, True); b.agent.process.kill()");
+    eventually("the agent is restarted", || {
+        lab.stderr().contains("the agent of b died (signal 9)")
+    });
+    for line in ["stop-controller", "fail a b", "pingall"] {
+        lab.run(line);
+    }
+}
+
+pub(crate) fn an_unwatched_port_is_named(target: Target) {
+    let topology = triangle();
+    let mut lab = start(target, &topology);
+    lab.run("px b.agent.stop(); b.agent = None; del b.intfs[500]; b.start_agent()");
+    expect_of_b(&lab, json!([[500], []]));
+    assert!(lab.run("status").contains("no agent watches port 500"));
+    assert!(metrics().contains(r#"port_unwatched{switch="b",port="500"} 1"#));
+}
+
+/// BMv2 cannot open an interface that is down, and carries on without it.
+pub(crate) fn a_port_that_the_switch_failed_to_open_is_named(target: Target) {
+    let topology = triangle();
+    let mut lab = start(target, &topology);
+    for (port, faults) in [(500, json!([[], [500]])), (509, json!([[1, 2, 500, 509], []]))] {
+        lab.run("switch b stop");
+        ip(&format!("link set p4r9560-{port} down"));
+        lab.run("px b.start(); b.wait_for_server()");
+        ip(&format!("link set p4r9560-{port} up"));
+        lab.run("px b.start_agent()");
+        expect_of_b(&lab, faults);
+    }
+}
