@@ -12,19 +12,20 @@
 //! # Ok::<(), p4reroute_tablegen::LoadError>(())
 //! ```
 
+mod dataplane;
+mod formats;
 mod grouped;
 mod ids;
 mod paths;
 mod schemes;
-mod tables;
 #[cfg(test)]
 mod testing;
 mod topology;
 mod verify;
 
+pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Tables, Value};
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
 pub use schemes::{Detour, Miss, Scheme, compile, recompile, unprotectable};
-pub use tables::{Entry, MapUse, Stamping, TABLE_ORDER, Tables, Value};
 pub use topology::{
     End, Host, HostAddress, Link, LoadError, NotFound, Position, Switch, Tofino, TofinoServer,
     Topology, Unalignable,

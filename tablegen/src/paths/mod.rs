@@ -3,11 +3,11 @@
 mod detour;
 mod policy;
 mod routing;
-mod survivors;
+mod surviving;
 mod upstream;
 
 pub(crate) use detour::DetourSearch;
 pub(crate) use policy::PolicyRoutes;
 pub(crate) use routing::{Queue, Routing};
-pub(crate) use survivors::Survivors;
+pub(crate) use surviving::Survivors;
 pub(crate) use upstream::Upstream;

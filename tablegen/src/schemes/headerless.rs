@@ -1,8 +1,8 @@
 //! What the schemes without a header have in common: a backup at the dead port, and then a
 //! detour that switches recognise by the port that it comes in on.
 
-use crate::tables::DestinationTables;
-use crate::tables::fir::{BackupRoute, InterfaceRoute};
+use crate::dataplane::DestinationTables;
+use crate::dataplane::interface_routes::{BackupRoute, InterfaceRoute};
 use crate::topology::Hop;
 use crate::{SwitchId, Topology};
 

@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use super::{compile, each_destination, edge, fir};
+use super::{compile, each_destination, fir, wiring};
 use crate::{End, Scheme, Tables, Topology};
 
 /// What [`compile`] gives for `new` under the scheme of `tables`, which are those of `old`.
@@ -22,7 +22,7 @@ pub fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Tables {
             false => Arc::clone(kept),
         }
     });
-    Tables { destinations, ..edge::tables(new, tables.scheme) }
+    Tables { destinations, ..wiring::tables(new, tables.scheme) }
 }
 
 /// The ends of the links that are gone or dearer, if nothing else about the routing has changed.

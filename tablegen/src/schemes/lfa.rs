@@ -5,8 +5,8 @@
 
 use super::headerless::Detours;
 use crate::Topology;
+use crate::dataplane::DestinationTables;
 use crate::paths::{Routing, Upstream};
-use crate::tables::DestinationTables;
 
 pub(super) fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
     let (mut comes_back, mut needs_next) = (Upstream::new(routing), Upstream::new(routing));

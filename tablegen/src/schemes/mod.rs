@@ -2,7 +2,6 @@
 
 mod ccp;
 mod ecycle;
-mod edge;
 pub(crate) mod fcp;
 mod fir;
 mod headerless;
@@ -12,6 +11,7 @@ mod resilient;
 #[cfg(test)]
 mod tests;
 mod unprotectable;
+mod wiring;
 
 use std::fmt;
 use std::str::FromStr;
@@ -19,13 +19,13 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-pub(crate) use self::edge::tables as wiring;
 pub use self::fcp::{Detour, Miss};
 pub use self::incremental::recompile;
 pub use self::unprotectable::unprotectable;
+pub(crate) use self::wiring::tables as wiring;
+use crate::dataplane::DestinationTables;
+use crate::dataplane::routing::{Member, Next, Route};
 use crate::paths::Routing;
-use crate::tables::DestinationTables;
-use crate::tables::routing::{Member, Next, Route};
 use crate::topology::Hop;
 use crate::{SwitchId, Tables, Topology};
 
@@ -108,7 +108,7 @@ impl FromStr for Scheme {
 
 /// Computes every switch's entries.
 pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
-    let mut tables = edge::tables(topology, scheme);
+    let mut tables = wiring::tables(topology, scheme);
     let locally = |protect: Protect| -> Vec<_> {
         each_destination(topology, |root| {
             let routing = Routing::towards(topology, root);

@@ -13,8 +13,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::headerless::Detours;
+use crate::dataplane::DestinationTables;
 use crate::paths::Routing;
-use crate::tables::DestinationTables;
 use crate::topology::Hop;
 use crate::{SwitchId, Topology};
 

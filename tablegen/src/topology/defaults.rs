@@ -11,15 +11,15 @@ use crate::{Mac, Port, SwitchId};
 const FIRST_GRPC_PORT: usize = 9559;
 const FIRST_HOST_PORT: u16 = 500;
 
-pub(super) fn address(switch: SwitchId) -> String {
+pub(crate) fn address(switch: SwitchId) -> String {
     format!("127.0.0.1:{}", FIRST_GRPC_PORT + switch.index())
 }
 
-pub(super) fn device_id(switch: SwitchId, tofino: Option<&Tofino>) -> u64 {
+pub(crate) fn device_id(switch: SwitchId, tofino: Option<&Tofino>) -> u64 {
     tofino.map_or(switch.number().into(), |tofino| tofino.server.first_device_id())
 }
 
-pub(super) fn switch_mac(switch: SwitchId) -> Mac {
+pub(crate) fn switch_mac(switch: SwitchId) -> Mac {
     let [high, low] = switch.number().to_be_bytes();
     Mac([0x02, 0x00, high, low, 0, 0])
 }
@@ -31,27 +31,27 @@ pub(crate) fn loopback(switch: SwitchId) -> Ipv4Addr {
 }
 
 /// Links count up and hosts count down, so that a new one of either never moves the other.
-pub(super) fn link_ports() -> impl Iterator<Item = Port> {
+pub(crate) fn link_ports() -> impl Iterator<Item = Port> {
     limits::PORTS.map(Port)
 }
 
-pub(super) fn host_ports() -> impl Iterator<Item = Port> {
+pub(crate) fn host_ports() -> impl Iterator<Item = Port> {
     (*limits::PORTS.start()..=FIRST_HOST_PORT).rev().map(Port)
 }
 
-pub(super) fn host_name(switch: SwitchId) -> String {
+pub(crate) fn host_name(switch: SwitchId) -> String {
     format!("h{}", switch.number())
 }
 
 /// `nth` counts the hosts of one switch, from 1.
-pub(super) fn host_mac(switch: SwitchId, nth: u16) -> Mac {
+pub(crate) fn host_mac(switch: SwitchId, nth: u16) -> Mac {
     let Mac(mut bytes) = switch_mac(switch);
     bytes[4..].copy_from_slice(&nth.to_be_bytes());
     Mac(bytes)
 }
 
 /// The IPv4 and the IPv6 address. A switch's IPv4 subnet runs out after 253 hosts.
-pub(super) fn host_ips(switch: SwitchId, nth: u16) -> [Option<IpNet>; 2] {
+pub(crate) fn host_ips(switch: SwitchId, nth: u16) -> [Option<IpNet>; 2] {
     let [high, low] = switch.number().to_be_bytes();
     let v4 = u8::try_from(nth).ok().filter(|&nth| nth < 254);
     let v6 = Ipv6Addr::new(0xfd00, 0, 0, switch.number(), 0, 0, 0, nth);
@@ -60,13 +60,13 @@ pub(super) fn host_ips(switch: SwitchId, nth: u16) -> [Option<IpNet>; 2] {
 }
 
 /// An address that states no length is in a /24 or a /64.
-pub(super) fn subnet(ip: IpAddr) -> IpNet {
+pub(crate) fn subnet(ip: IpAddr) -> IpNet {
     IpNet::new_assert(ip, if ip.is_ipv4() { 24 } else { 64 })
 }
 
 /// The last address of an IPv4 subnet that is not the host's. Subnets with no room for one, and
 /// all of IPv6, get a link-local gateway.
-pub(super) fn gateway(ip: IpNet) -> IpAddr {
+pub(crate) fn gateway(ip: IpNet) -> IpAddr {
     match ip {
         IpNet::V4(net) => {
             let last = net.hosts().rev().find(|&address| address != net.addr());

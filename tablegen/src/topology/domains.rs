@@ -71,7 +71,7 @@ impl Topology {
 }
 
 /// Requires every switch to be in an AS, or none.
-pub(super) fn check_membership(switches: &[draft::Switch]) -> Result<(), Problem> {
+pub(crate) fn check_membership(switches: &[draft::Switch]) -> Result<(), Problem> {
     let member = switches.iter().find(|switch| switch.as_number.is_some());
     match (member, switches.iter().find(|switch| switch.as_number.is_none())) {
         (Some(member), Some(draft::Switch { name, .. })) => Err(name.place.problem(
@@ -88,11 +88,11 @@ pub(super) fn check_membership(switches: &[draft::Switch]) -> Result<(), Problem
 
 /// The first link between each pair of ASes, with which all others must agree.
 #[derive(Default)]
-pub(super) struct Relationships(HashMap<[u32; 2], At<Slope>>);
+pub(crate) struct Relationships(HashMap<[u32; 2], At<Slope>>);
 
 impl Relationships {
     /// The terms of the link at `place`, whose ends are in `systems`.
-    pub(super) fn border(
+    pub(crate) fn border(
         &mut self,
         place: Place,
         systems: [Option<u32>; 2],
@@ -125,7 +125,7 @@ impl Relationships {
 }
 
 /// How many of its routes each AS allows, where it says.
-pub(super) fn route_limits(
+pub(crate) fn route_limits(
     systems: Vec<draft::System>,
     switches: &[Switch],
     problems: &mut Problems,

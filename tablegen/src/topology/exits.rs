@@ -11,10 +11,10 @@ use super::{Border, End, Host, Link, Slope, Switch, Topology};
 use crate::{Cost, Port, SwitchId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct ExitSet {
+pub(crate) struct ExitSet {
     /// The positions of the hosts, in order.
-    pub(super) hosts: Vec<usize>,
-    pub(super) prefixes: Vec<IpNet>,
+    pub(crate) hosts: Vec<usize>,
+    pub(crate) prefixes: Vec<IpNet>,
 }
 
 impl Topology {

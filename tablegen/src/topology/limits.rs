@@ -4,25 +4,25 @@ use std::ops::RangeInclusive;
 
 use super::problem::{Place, Problem};
 
-pub(super) const FILE_BYTES: usize = 16 << 20;
+pub(crate) const FILE_BYTES: usize = 16 << 20;
 /// Keys, scalars, lists and mappings, all told. This is what bounds a reader's memory.
-pub(super) const VALUES: usize = 1_000_000;
-pub(super) const NESTING: usize = 32;
+pub(crate) const VALUES: usize = 1_000_000;
+pub(crate) const NESTING: usize = 32;
 /// Values and bytes of text that aliases may add to a document, all told.
-pub(super) const ALIAS_EXPANSION: usize = 4_000_000;
-pub(super) const NAME_BYTES: usize = 255;
-pub(super) const SWITCHES: usize = 20_000;
+pub(crate) const ALIAS_EXPANSION: usize = 4_000_000;
+pub(crate) const NAME_BYTES: usize = 255;
+pub(crate) const SWITCHES: usize = 20_000;
 /// Link ids are 16 bits wide, and each link may need a cycle id in both directions.
-pub(super) const LINKS: usize = 32_767;
+pub(crate) const LINKS: usize = 32_767;
 /// Each is a destination, and is compiled and verified like a switch.
-pub(super) const EXIT_SETS: usize = 4_000;
+pub(crate) const EXIT_SETS: usize = 4_000;
 /// Ports are 9 bits wide. The last three are the agent's, the CPU's and BMv2's drop port.
-pub(super) const PORTS: RangeInclusive<u16> = 1..=508;
+pub(crate) const PORTS: RangeInclusive<u16> = 1..=508;
 /// A reader gives up after this many mistakes.
-pub(super) const PROBLEMS: usize = 50;
+pub(crate) const PROBLEMS: usize = 50;
 
 /// Refuses a value that is nested too deep, or that comes after too many others.
-pub(super) fn check_shape(place: Place, depth: usize, values: usize) -> Result<(), Problem> {
+pub(crate) fn check_shape(place: Place, depth: usize, values: usize) -> Result<(), Problem> {
     let message = if depth > NESTING {
         format!("values are nested more than {NESTING} deep")
     } else if values > VALUES {

@@ -1,8 +1,8 @@
 //! Switches and links by the names that people type and read.
 
 use super::problem::{quoted, suggestion};
-use super::text::composed;
 use super::{Hop, Topology};
+use crate::formats::text::composed;
 use crate::{LinkId, Port, SwitchId};
 
 /// A name that the topology does not have.
@@ -11,7 +11,7 @@ use crate::{LinkId, Port, SwitchId};
 pub struct NotFound(String);
 
 /// Splits `SWITCH:PORT`. No switch's name ends in a colon and digits, so this is never ambiguous.
-pub(super) fn split_port(text: &str) -> (&str, Option<&str>) {
+pub(crate) fn split_port(text: &str) -> (&str, Option<&str>) {
     match text.rsplit_once(':') {
         Some((name, port)) if !port.is_empty() && port.bytes().all(|c| c.is_ascii_digit()) => {
             (name, Some(port))

@@ -5,35 +5,23 @@
 //! defaults are filled in (`resolve`).
 
 mod alignment;
-mod collections;
 mod connectivity;
-mod defaults;
-mod domains;
-mod draft;
+pub(crate) mod defaults;
+pub(crate) mod domains;
+pub(crate) mod draft;
 mod exits;
-mod format;
-mod import;
-mod json;
-mod limits;
-mod load;
-mod lookup;
-mod node;
-mod problem;
-mod resolve;
+pub(crate) mod limits;
+pub(crate) mod lookup;
+pub(crate) mod problem;
+pub(crate) mod resolve;
 mod settings;
-mod steering;
-#[cfg(test)]
-mod tests;
-mod text;
-mod tofino;
-mod values;
 mod warning;
-mod yaml;
 
 use std::net::IpAddr;
 
 use ipnet::IpNet;
 
+pub use crate::formats::tofino::{Tofino, TofinoServer};
 pub(crate) use alignment::Aligned;
 pub use alignment::Unalignable;
 pub(crate) use defaults::loopback;
@@ -42,29 +30,28 @@ use exits::ExitSet;
 pub use lookup::NotFound;
 pub use problem::LoadError;
 pub(crate) use settings::{Pins, Protect, Settings};
-pub use tofino::{Tofino, TofinoServer};
 
 use crate::{Cost, LinkId, Mac, Port, Scheme, SwitchId};
 
 /// Switches, the links between them, and the hosts and prefixes at their edge.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Topology {
-    name: Option<String>,
-    scheme: Scheme,
-    switches: Vec<Switch>,
-    links: Vec<Link>,
-    hosts: Vec<Host>,
+    pub(crate) name: Option<String>,
+    pub(crate) scheme: Scheme,
+    pub(crate) switches: Vec<Switch>,
+    pub(crate) links: Vec<Link>,
+    pub(crate) hosts: Vec<Host>,
     /// The hops that leave each switch, in the order of their ports.
     hops: Vec<Vec<Hop>>,
     /// The links that each switch's map lacks, in order.
     unknown: Vec<Vec<LinkId>>,
     /// Whether any link joins two ASes.
-    has_policy: bool,
-    exit_sets: Vec<ExitSet>,
+    pub(crate) has_policy: bool,
+    pub(crate) exit_sets: Vec<ExitSet>,
     /// The switches after this many stand for sets of exits: see `exits`.
     real_switches: usize,
     pub(crate) settings: Settings,
-    warnings: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 /// A switch, and where its P4Runtime server is.
@@ -100,7 +87,7 @@ pub struct Position {
 impl Eq for Position {}
 
 impl Position {
-    fn coordinate(text: &str) -> Option<f64> {
+    pub(crate) fn coordinate(text: &str) -> Option<f64> {
         text.trim().parse().ok().filter(|number: &f64| number.is_finite())
     }
 }

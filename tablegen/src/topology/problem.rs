@@ -7,52 +7,52 @@ use super::warning::Warnings;
 
 /// A position in the file, counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Place {
-    pub(super) line: u32,
-    pub(super) column: u32,
+pub(crate) struct Place {
+    pub(crate) line: u32,
+    pub(crate) column: u32,
 }
 
 impl Place {
-    pub(super) const START: Self = Self { line: 1, column: 1 };
+    pub(crate) const START: Self = Self { line: 1, column: 1 };
 
-    pub(super) fn new(line: usize, column: usize) -> Self {
+    pub(crate) fn new(line: usize, column: usize) -> Self {
         let narrow = |number: usize| u32::try_from(number).unwrap_or(u32::MAX);
         Self { line: narrow(line), column: narrow(column) }
     }
 
     /// The place just after `text`.
-    pub(super) fn after(text: &str) -> Self {
+    pub(crate) fn after(text: &str) -> Self {
         let last_line = text.rsplit('\n').next().unwrap_or_default();
         Self::new(text.matches('\n').count() + 1, last_line.chars().count() + 1)
     }
 
-    pub(super) fn problem(self, message: impl Into<String>, hint: impl Into<String>) -> Problem {
+    pub(crate) fn problem(self, message: impl Into<String>, hint: impl Into<String>) -> Problem {
         Problem { place: self, message: message.into(), hint: hint.into() }
     }
 
-    pub(super) fn used_twice(self, what: &str, first: Self) -> Problem {
+    pub(crate) fn used_twice(self, what: &str, first: Self) -> Problem {
         let message = format!("{what} is used twice: here and at {first}");
         self.problem(message, "rename or remove one of them")
     }
 
-    pub(super) fn too_many(self, limit: usize, what: &str) -> Problem {
+    pub(crate) fn too_many(self, limit: usize, what: &str) -> Problem {
         self.problem(format!("more than {limit} {what}"), "split the network")
     }
 }
 
 /// Turns rising byte offsets into places, in one pass over the text.
-pub(super) struct Locator<'a> {
+pub(crate) struct Locator<'a> {
     text: &'a str,
     offset: usize,
     place: Place,
 }
 
 impl<'a> Locator<'a> {
-    pub(super) fn new(text: &'a str) -> Self {
+    pub(crate) fn new(text: &'a str) -> Self {
         Self { text, offset: 0, place: Place::START }
     }
 
-    pub(super) fn place(&mut self, offset: usize) -> Place {
+    pub(crate) fn place(&mut self, offset: usize) -> Place {
         let offset = self.text.floor_char_boundary(offset).max(self.offset);
         for c in self.text[self.offset..offset].chars() {
             match c {
@@ -72,7 +72,7 @@ impl fmt::Display for Place {
 }
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Problem {
+pub(crate) struct Problem {
     place: Place,
     message: String,
     hint: String,
@@ -96,41 +96,41 @@ impl Problem {
 
 /// Collects independent mistakes, so that one run reports them all.
 #[derive(Default)]
-pub(super) struct Problems {
+pub(crate) struct Problems {
     mistakes: Vec<Problem>,
     warnings: Warnings,
 }
 
 impl Problems {
-    pub(super) fn add(&mut self, problem: Problem) {
+    pub(crate) fn add(&mut self, problem: Problem) {
         if !self.is_full() {
             self.mistakes.push(problem);
         }
     }
 
     /// Notes something that does not stop the file from loading. `subject` ends the sentence.
-    pub(super) fn warn(&mut self, place: Place, what: &'static str, subject: impl ToString) {
+    pub(crate) fn warn(&mut self, place: Place, what: &'static str, subject: impl ToString) {
         self.warnings.add(place, what, subject.to_string());
     }
 
-    pub(super) fn into_warnings(self, file: &str) -> Vec<String> {
+    pub(crate) fn into_warnings(self, file: &str) -> Vec<String> {
         self.warnings.render(file)
     }
 
     /// The value, or nothing if there is a problem to note instead.
-    pub(super) fn check<T>(&mut self, result: Result<T, Problem>) -> Option<T> {
+    pub(crate) fn check<T>(&mut self, result: Result<T, Problem>) -> Option<T> {
         result.map_err(|problem| self.add(problem)).ok()
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.mistakes.is_empty()
     }
 
-    pub(super) fn is_full(&self) -> bool {
+    pub(crate) fn is_full(&self) -> bool {
         self.mistakes.len() >= limits::PROBLEMS
     }
 
-    pub(super) fn into_error(mut self, file: &str, text: &str) -> LoadError {
+    pub(crate) fn into_error(mut self, file: &str, text: &str) -> LoadError {
         let gave_up = self.is_full().then(|| format!("{file}: there may be more mistakes"));
         self.mistakes.sort();
         self.mistakes.dedup();
@@ -148,10 +148,10 @@ impl From<Problem> for Problems {
 /// Why a topology could not be read: every mistake, with its place and a hint.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct LoadError(pub(super) String);
+pub struct LoadError(pub(crate) String);
 
 /// Text from the file, in quotes and short enough for a message.
-pub(super) fn quoted(text: &str) -> String {
+pub(crate) fn quoted(text: &str) -> String {
     match text.char_indices().nth(80) {
         Some((end, _)) => format!("{:?}...", &text[..end]),
         None => format!("{text:?}"),
@@ -159,7 +159,7 @@ pub(super) fn quoted(text: &str) -> String {
 }
 
 /// "did you mean …?", if one of `known` is close to `word`.
-pub(super) fn suggestion<'a>(
+pub(crate) fn suggestion<'a>(
     word: &str,
     known: impl IntoIterator<Item = &'a str>,
 ) -> Option<String> {

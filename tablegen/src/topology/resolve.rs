@@ -15,7 +15,7 @@ use super::{
 use crate::{Port, SwitchId};
 
 /// The topology, unless `problems` holds any afterwards.
-pub(super) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topology> {
+pub(crate) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topology> {
     if draft.switches.is_empty() {
         draft.switches = switches_named_by(&draft.links, problems);
     }
@@ -42,8 +42,8 @@ pub(super) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
     let complete =
         || Topology { exit_sets, ..Topology::new(draft.name, scheme, switches, links, hosts) };
     let mut topology = problems.is_empty().then(complete)?;
-    super::tofino::check_port_maps(&topology, &port_maps, problems);
-    super::steering::resolve(&mut topology, draft.settings, problems);
+    crate::formats::tofino::check_port_maps(&topology, &port_maps, problems);
+    crate::formats::steering::resolve(&mut topology, draft.settings, problems);
     problems.is_empty().then_some(topology)
 }
 

@@ -9,11 +9,11 @@
 //! Between ASes, a lost packet counts as disconnected unless a valley-free path is left, so the
 //! links of one such path are telling too.
 
-use super::fate::Fate;
 use super::graph::Graph;
 use super::network::Network;
 use super::report::{Culprit, Tally};
 use super::scope::choose;
+use super::worst_case::Fate;
 use super::{Failures, Outcome};
 use crate::grouped::Grouped;
 use crate::paths::{PolicyRoutes, Survivors};

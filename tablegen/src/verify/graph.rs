@@ -13,10 +13,10 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::Outcome;
-use super::fate::{Fate, Toll};
 use super::network::Network;
 use super::packet::{Attempt, Packet};
 use super::pipeline::Pipeline;
+use super::worst_case::{Fate, Toll};
 use crate::grouped::Grouped;
 use crate::{LinkId, SwitchId};
 

@@ -4,10 +4,8 @@
 //! P4 program's forwarding logic over again, and the packet tests hold the two together.
 
 mod cases;
-mod fate;
 mod graph;
 mod header;
-mod indexed;
 mod network;
 mod packet;
 mod pipeline;
@@ -17,6 +15,7 @@ mod scope;
 mod tests;
 mod trace;
 mod transition;
+mod worst_case;
 
 use std::fmt;
 

@@ -2,9 +2,9 @@
 
 use std::net::IpAddr;
 
-use super::indexed::PortIndex;
 use super::packet::Reason;
-use crate::tables::ports::Role;
+use crate::dataplane::index::PortIndex;
+use crate::dataplane::ports::Role;
 use crate::topology::loopback;
 use crate::{End, SwitchId, Tables, Topology};
 

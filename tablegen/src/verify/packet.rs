@@ -1,10 +1,10 @@
 //! A packet as the verifier sees it.
 
-use crate::tables::Row;
-use crate::tables::ccp::CarriedCost;
-use crate::tables::ecycle::CycleId;
-use crate::tables::fcp::FailureList;
-use crate::tables::source_route::PortList;
+use crate::dataplane::Row;
+use crate::dataplane::costs::CarriedCost;
+use crate::dataplane::cycles::CycleId;
+use crate::dataplane::failure_lists::FailureList;
+use crate::dataplane::source_routes::PortList;
 use crate::topology::{Hop, Slope};
 use crate::{Port, SwitchId};
 

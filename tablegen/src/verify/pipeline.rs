@@ -4,14 +4,14 @@ use std::cell::OnceCell;
 
 use rustc_hash::FxHashMap;
 
-use super::indexed::DestinationIndex;
 use super::network::{Network, has_loopback};
 use super::packet::{Attempt, Observer, Packet, Reason, Repair, note};
+use crate::dataplane::failure_lists::{FailureList, FcpBackup};
+use crate::dataplane::index::DestinationIndex;
+use crate::dataplane::ports::Role;
+use crate::dataplane::routing::Next;
+use crate::dataplane::{DestinationTables, Row};
 use crate::schemes::fcp::{Rows, SlowPath};
-use crate::tables::fcp::{FailureList, FcpBackup};
-use crate::tables::ports::Role;
-use crate::tables::routing::Next;
-use crate::tables::{DestinationTables, Row};
 use crate::topology::Slope;
 use crate::{End, LinkId, Port, SwitchId};
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::fate::Fate;
+use super::worst_case::Fate;
 use super::{Failures, Outcome, Trace};
 use crate::{Cost, LinkId, Scheme, SwitchId, Topology};
 

@@ -2,8 +2,8 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 
-use crate::tables::routing::Next;
-use crate::tables::{DestinationTables, Row, Table};
+use crate::dataplane::routing::Next;
+use crate::dataplane::{DestinationTables, Row, Table};
 use crate::testing::{
     configured_networks, example, networks_of_ases, pairs, parse, path, seeded, shortest,
     trace_named, verified,

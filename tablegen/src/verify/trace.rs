@@ -2,14 +2,14 @@
 
 use std::collections::HashSet;
 
-use super::fate::Fate;
 use super::graph::{Graph, MAX_ATTEMPTS};
 use super::network::Network;
 use super::packet::{Attempt, Observer, Packet, Reason, Repair};
+use super::worst_case::Fate;
 use super::{Failures, Header, Outcome, survives};
+use crate::dataplane::Row;
+use crate::dataplane::routing::member_for;
 use crate::paths::PolicyRoutes;
-use crate::tables::Row;
-use crate::tables::routing::member_for;
 use crate::topology::{Hop, loopback};
 use crate::{Cost, Entry, Port, SwitchId, Tables, Topology};
 

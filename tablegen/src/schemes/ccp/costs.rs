@@ -5,8 +5,8 @@
 //! risk groups along them. It uses no number that another map could give out differently. So a
 //! switch that lacks a link and one that plans for its failure arrive at the same label.
 
+use crate::dataplane::costs::CarriedCost;
 use crate::paths::{Queue, Routing};
-use crate::tables::ccp::CarriedCost;
 use crate::topology::Hop;
 use crate::{Cost, LinkId, SwitchId, Topology};
 

@@ -11,9 +11,9 @@
 mod costs;
 
 use self::costs::{Costs, Label};
+use crate::dataplane::DestinationTables;
+use crate::dataplane::costs::{CostBackup, Onward, PathCost, RepairPath};
 use crate::paths::Routing;
-use crate::tables::DestinationTables;
-use crate::tables::ccp::{CostBackup, Onward, PathCost, RepairPath};
 use crate::topology::Hop;
 use crate::{LinkId, SwitchId, Topology};
 

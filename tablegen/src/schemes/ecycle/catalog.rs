@@ -1,7 +1,7 @@
 //! The cycles so far, and the stretches of them that a switch can send a packet along.
 
 use super::cycles::Cycle;
-use crate::tables::ecycle::{CycleId, Ride};
+use crate::dataplane::cycles::{CycleId, Ride};
 use crate::topology::Hop;
 use crate::{Cost, SwitchId, Topology};
 

@@ -9,11 +9,11 @@
 use std::collections::HashMap;
 
 use super::spares::{is_parallel, may_stand_in};
+use crate::dataplane::DestinationTables;
+use crate::dataplane::cycles::{CycleException, CycleId, CycleRoute, Ride};
+use crate::dataplane::tunnels::CycleTunnel;
 use crate::paths::{PolicyRoutes, Queue, Routing, Upstream};
 use crate::schemes::{each_destination, ordinary_routes};
-use crate::tables::DestinationTables;
-use crate::tables::ecycle::{CycleException, CycleId, CycleRoute, Ride};
-use crate::tables::tunnel::CycleTunnel;
 use crate::topology::{Hop, Protect, Slope, loopback};
 use crate::{Cost, End, Port, Scheme, SwitchId, Tables, Topology};
 

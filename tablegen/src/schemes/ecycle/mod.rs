@@ -25,9 +25,9 @@ use self::link::Terminator;
 use self::safety::Safety;
 pub(super) use self::spares::unprotectable;
 use super::ordinary_routes;
+use crate::dataplane::DestinationTables;
+use crate::dataplane::cycles::{CycleException, CycleRoute, CycleStart};
 use crate::paths::Routing;
-use crate::tables::DestinationTables;
-use crate::tables::ecycle::{CycleException, CycleRoute, CycleStart};
 use crate::topology::{Hop, Protect};
 use crate::{Scheme, SwitchId, Tables, Topology};
 

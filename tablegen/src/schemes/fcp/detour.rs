@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Planner;
 use super::slow_path::FIRST_LABEL;
-use crate::tables::Row;
-use crate::tables::fcp::{FailureList, FcpBackup};
+use crate::dataplane::Row;
+use crate::dataplane::failure_lists::{FailureList, FcpBackup};
 use crate::topology::Hop;
 use crate::{End, Entry, LinkId, Port, SwitchId, Topology};
 

@@ -19,8 +19,8 @@ pub(crate) use self::planner::Rows;
 use self::planner::{Planner, Style};
 pub(crate) use self::slow_path::SlowPath;
 use super::{each_destination, ordinary_routes};
-use crate::tables::fcp::{FcpMiss, room};
-use crate::tables::{DestinationTables, Row};
+use crate::dataplane::failure_lists::{FcpMiss, room};
+use crate::dataplane::{DestinationTables, Row};
 use crate::{Scheme, SwitchId, Tables, Topology};
 
 pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {

@@ -1,8 +1,8 @@
 //! Detours towards one destination, and the rows that make a packet take them.
 
+use crate::dataplane::failure_lists::{FailureList, FcpBackup, FcpRoute};
+use crate::dataplane::source_routes::{Segment, SourceRoute};
 use crate::paths::{DetourSearch, PolicyRoutes, Routing};
-use crate::tables::fcp::{FailureList, FcpBackup, FcpRoute};
-use crate::tables::source_route::{Segment, SourceRoute};
 use crate::topology::Hop;
 use crate::{LinkId, Scheme, SwitchId, Topology};
 

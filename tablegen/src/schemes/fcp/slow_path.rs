@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use super::{Planner, Rows};
-use crate::tables::fcp::FailureList;
+use crate::dataplane::failure_lists::FailureList;
 use crate::topology::Hop;
 use crate::{End, LinkId, Scheme, SwitchId, Topology};
 

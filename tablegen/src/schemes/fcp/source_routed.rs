@@ -9,10 +9,10 @@
 
 use super::planner::{Planner, Rows};
 use crate::SwitchId;
+use crate::dataplane::DestinationTables;
+use crate::dataplane::failure_lists::FailureList;
+use crate::dataplane::source_routes::{ForbiddenRoute, PortList, Segment, SourceRoute};
 use crate::schemes::routes_by;
-use crate::tables::DestinationTables;
-use crate::tables::fcp::FailureList;
-use crate::tables::source_route::{ForbiddenRoute, PortList, Segment, SourceRoute};
 use crate::topology::Hop;
 
 impl Planner<'_> {

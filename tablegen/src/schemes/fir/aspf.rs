@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::tables::routing::Next;
+use crate::dataplane::routing::Next;
 use crate::testing::{example, parse, path, shortest, trace_named};
 use crate::topology::Hop;
 use crate::{End, Failures, LinkId, Outcome, Scheme, SwitchId, Tables, Topology, compile};

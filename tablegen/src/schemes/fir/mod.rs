@@ -16,14 +16,14 @@
 #[cfg(test)]
 mod aspf;
 mod dominators;
-mod mend;
+mod incremental;
 
-pub(super) use self::mend::{mend, relies_on};
+pub(super) use self::incremental::{mend, relies_on};
 
 use self::dominators::Dominators;
 use super::headerless::Detours;
+use crate::dataplane::{DestinationTables, Workings};
 use crate::paths::{DetourSearch, Routing};
-use crate::tables::{DestinationTables, Workings};
 use crate::topology::Hop;
 use crate::{End, SwitchId, Topology};
 

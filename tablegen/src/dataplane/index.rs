@@ -1,0 +1,98 @@
+//! The tables that nearly every case reads, with a way straight to each switch's rows.
+//!
+//! An index would make compiled tables larger and slower to make, so it lasts only as long as the
+//! verifier is at work on its table.
+
+use crate::SwitchId;
+use crate::dataplane::cycles::{CycleException, CycleRoute, CycleStart};
+use crate::dataplane::failure_lists::{FcpBackup, FcpRoute};
+use crate::dataplane::interface_routes::{BackupRoute, InterfaceRoute};
+use crate::dataplane::routing::Member;
+use crate::dataplane::{DestinationTables, PortTables, Row, Table};
+
+pub(crate) struct Indexed<'a, R> {
+    rows: &'a [R],
+    /// Where each switch's rows start, up to the last that has any, and then where those end.
+    bounds: Vec<u32>,
+}
+
+impl<'a, R: Row> Indexed<'a, R> {
+    fn new(table: &'a Table<R>) -> Self {
+        let rows = table.rows();
+        let mut bounds = vec![0; rows.last().map_or(0, |row| row.switch().index() + 2)];
+        rows.iter().zip(1..).for_each(|(row, end)| bounds[row.switch().index() + 1] = end);
+        let mut so_far = 0;
+        for bound in &mut bounds {
+            so_far = so_far.max(*bound);
+            *bound = so_far;
+        }
+        Self { rows, bounds }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, switch: SwitchId, key: R::Key) -> Option<&'a R> {
+        let &[start, end] = self.bounds.get(switch.index()..)?.first_chunk()?;
+        let rows = &self.rows[start as usize..end as usize];
+        rows.binary_search_by_key(&key, Row::key).ok().map(|index| &rows[index])
+    }
+}
+
+pub(crate) struct PortIndex<'a> {
+    pub(crate) cycle_routes: Indexed<'a, CycleRoute>,
+    pub(crate) cycle_starts: Indexed<'a, CycleStart>,
+}
+
+impl<'a> PortIndex<'a> {
+    pub(crate) fn new(tables: &'a PortTables) -> Self {
+        Self {
+            cycle_routes: Indexed::new(&tables.cycle_routes),
+            cycle_starts: Indexed::new(&tables.cycle_starts),
+        }
+    }
+}
+
+pub(crate) struct DestinationIndex<'a> {
+    pub(crate) members: Indexed<'a, Member>,
+    pub(crate) interface_routes: Indexed<'a, InterfaceRoute>,
+    pub(crate) backup_routes: Indexed<'a, BackupRoute>,
+    pub(crate) fcp_routes: Indexed<'a, FcpRoute>,
+    pub(crate) fcp_backups: Indexed<'a, FcpBackup>,
+    pub(crate) cycle_exceptions: Indexed<'a, CycleException>,
+}
+
+impl<'a> DestinationIndex<'a> {
+    pub(crate) fn new(tables: &'a DestinationTables) -> Self {
+        Self {
+            members: Indexed::new(&tables.members),
+            interface_routes: Indexed::new(&tables.interface_routes),
+            backup_routes: Indexed::new(&tables.backup_routes),
+            fcp_routes: Indexed::new(&tables.fcp_routes),
+            fcp_backups: Indexed::new(&tables.fcp_backups),
+            cycle_exceptions: Indexed::new(&tables.cycle_exceptions),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Port;
+
+    #[test]
+    fn an_index_finds_what_its_table_finds() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for count in 0..40 {
+            let mut row = |_| {
+                let (switch, member) = (SwitchId::at(rng.usize(..12)), rng.u16(..6));
+                Member { switch, destination: SwitchId::at(0), member, port: Port(rng.u16(..9)) }
+            };
+            let table = Table::from((0..count).map(&mut row).collect::<Vec<_>>());
+            let indexed = Indexed::new(&table);
+            for switch in (0..14).map(SwitchId::at) {
+                for member in 0..7 {
+                    assert_eq!(indexed.get(switch, member), table.get(switch, member));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! From a bare graph to a draft: names for its nodes, and links for its edges.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::hash::Hash;
+
+use super::weight::{self, Weight, Weighted};
+use crate::formats::text::composed;
+use crate::topology::draft::{At, Draft, End, Switch};
+use crate::topology::lookup::split_port;
+use crate::topology::problem::{Problem, Problems, quoted, suggestion};
+use crate::topology::{Position, limits};
+
+#[derive(Default)]
+pub(super) struct Graph {
+    pub(super) name: Option<String>,
+    vertices: Vec<Vertex>,
+    edges: Vec<Edge>,
+}
+
+pub(super) struct Vertex {
+    /// What edges call it.
+    id: At<String>,
+    label: String,
+    /// Longitude and latitude.
+    on_earth: [Option<f64>; 2],
+    on_paper: [Option<f64>; 2],
+}
+
+impl Vertex {
+    pub(super) fn new(id: At<String>) -> Self {
+        Self { id, label: String::new(), on_earth: [None; 2], on_paper: [None; 2] }
+    }
+
+    /// Takes an attribute, if it is one that matters here.
+    pub(super) fn set(&mut self, key: &str, value: At<&str>, problems: &mut Problems) {
+        let coordinate = match key.to_ascii_lowercase().as_str() {
+            "label" => return self.label = value.value.to_owned(),
+            "name" if self.label.is_empty() => return self.label = value.value.to_owned(),
+            "longitude" | "lon" => &mut self.on_earth[0],
+            "latitude" | "lat" => &mut self.on_earth[1],
+            "x" => &mut self.on_paper[0],
+            "y" => &mut self.on_paper[1],
+            _ => return,
+        };
+        *coordinate = Position::coordinate(value.value);
+        if coordinate.is_none() {
+            let what = "coordinates that are not numbers are ignored:";
+            problems.warn(value.place, what, quoted(value.value));
+        }
+    }
+
+    fn position(&self) -> Option<Position> {
+        let both = |[x, y]: [Option<f64>; 2]| Some(Position { x: x?, y: y? });
+        both(self.on_earth).or(both(self.on_paper))
+    }
+}
+
+pub(super) struct Edge {
+    ends: [At<String>; 2],
+    weight: At<Weight>,
+    is_directed: bool,
+}
+
+impl Edge {
+    pub(super) fn new(ends: [At<String>; 2], is_directed: bool) -> Self {
+        Self { weight: ends[0].place.holds(Weight::ONE), ends, is_directed }
+    }
+
+    /// Takes an attribute, if it is one that matters here.
+    pub(super) fn set(&mut self, key: &str, value: At<&str>, problems: &mut Problems) {
+        match key.to_ascii_lowercase().as_str() {
+            "weight" => {
+                if let Some(weight) = problems.check(Weight::read(value.value, value.place)) {
+                    self.weight = weight;
+                }
+            }
+            "cost" | "metric" | "value" => {
+                problems.warn(value.place, "only `weight` is read as a weight, not", quoted(key));
+            }
+            _ => {}
+        }
+    }
+
+    fn ids(&self) -> [&str; 2] {
+        self.ends.each_ref().map(|end| end.value.as_str())
+    }
+}
+
+impl Graph {
+    pub(super) fn add_vertex(&mut self, vertex: Vertex) -> Result<(), Problem> {
+        if self.vertices.len() == limits::SWITCHES {
+            return Err(vertex.id.place.too_many(limits::SWITCHES, "switches"));
+        }
+        self.vertices.push(vertex);
+        Ok(())
+    }
+
+    pub(super) fn add_edge(&mut self, edge: Edge) -> Result<(), Problem> {
+        if self.edges.len() == 2 * limits::LINKS {
+            return Err(edge.ends[0].place.too_many(limits::LINKS, "links"));
+        }
+        self.edges.push(edge);
+        Ok(())
+    }
+
+    pub(super) fn into_draft(self, problems: &mut Problems) -> Draft {
+        let switches = switches(&self.vertices, problems);
+        let mut names: HashMap<&str, &At<String>> = HashMap::new();
+        for (Vertex { id, .. }, switch) in self.vertices.iter().zip(&switches) {
+            if let Some(first) = names.insert(&id.value, &switch.name) {
+                problems
+                    .add(id.place.used_twice(&format!("id {}", quoted(&id.value)), first.place));
+            }
+        }
+
+        let mut links = Vec::new();
+        for (edge, back) in pair_up(&self.edges) {
+            let [Some(a), Some(b)] = edge.ends.each_ref().map(|id| {
+                let name = names.get(id.value.as_str());
+                if name.is_none() && !problems.is_full() {
+                    let ids = self.vertices.iter().map(|vertex| vertex.id.value.as_str());
+                    let hint = suggestion(&id.value, ids).unwrap_or("add the node".into());
+                    let message = format!("unknown node {}", quoted(&id.value));
+                    problems.add(id.place.problem(message, hint));
+                }
+                name.map(|name| id.place.holds(name.value.clone()))
+            }) else {
+                continue;
+            };
+            if a.value == b.value {
+                problems.warn(a.place, "self-loops are dropped, at", quoted(&a.value));
+                continue;
+            }
+            if edge.is_directed && back.is_none() {
+                let link = format!("{} to {}", quoted(&a.value), quoted(&b.value));
+                problems.warn(a.place, "links listed one way only are used both ways:", link);
+            }
+            links.push(Weighted {
+                ends: [a, b].map(|switch| End { switch, port: None }),
+                weights: [edge, back.unwrap_or(edge)].map(|edge| edge.weight),
+            });
+        }
+        let name = self.name.as_deref().map(tidy).filter(|name| !name.is_empty());
+        Draft { name, switches, links: weight::scale(links, problems), ..Draft::default() }
+    }
+}
+
+/// Each link, as its first edge and the directed edge that runs back along it.
+///
+/// Equal weights are matched first, so that parallel links listed in another order on the way
+/// back do not become asymmetric.
+fn pair_up(edges: &[Edge]) -> impl Iterator<Item = (&Edge, Option<&Edge>)> {
+    let mut partners = vec![None; edges.len()];
+    match_opposites(edges, &mut partners, |edge| edge.weight.value);
+    match_opposites(edges, &mut partners, |_| ());
+    let firsts = partners.into_iter().enumerate().filter(|(at, to)| to.is_none_or(|to| *at < to));
+    firsts.map(|(at, back)| (&edges[at], back.map(|back| &edges[back])))
+}
+
+fn match_opposites<K: Copy + Eq + Hash>(
+    edges: &[Edge],
+    partners: &mut [Option<usize>],
+    alike: fn(&Edge) -> K,
+) {
+    let mut waiting = HashMap::<_, VecDeque<usize>>::new();
+    for (index, edge) in edges.iter().enumerate() {
+        if !edge.is_directed || partners[index].is_some() {
+            continue;
+        }
+        let ([from, to], kind) = (edge.ids(), alike(edge));
+        match waiting.get_mut(&(to, from, kind)).and_then(VecDeque::pop_front) {
+            Some(first) => (partners[first], partners[index]) = (Some(index), Some(first)),
+            None => waiting.entry((from, to, kind)).or_default().push_back(index),
+        }
+    }
+}
+
+/// Text as a name can hold it, with room for a suffix.
+fn tidy(text: &str) -> String {
+    let words = text.split(|c: char| c.is_whitespace() || c.is_control());
+    let line = composed(&words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" "));
+    let line = line[..line.floor_char_boundary(limits::NAME_BYTES - 16)].trim_end();
+    if split_port(line).1.is_some() { line.replace(':', "_") } else { line.to_owned() }
+}
+
+/// A switch for each vertex, named by its label or else its id. A repeated name gets `_2`, `_3`
+/// and so on, but never one that another vertex has by right.
+fn switches(vertices: &[Vertex], problems: &mut Problems) -> Vec<Switch> {
+    let wish = |vertex: &Vertex| {
+        let mut names = [&vertex.label, &vertex.id.value].into_iter().map(|text| tidy(text));
+        names.find(|name| !name.is_empty()).unwrap_or("node".into())
+    };
+    let wishes: Vec<String> = vertices.iter().map(wish).collect();
+    let reserved: HashSet<&String> = wishes.iter().collect();
+    let mut uses = HashMap::new();
+    let mut switch = |vertex: &Vertex, wish| {
+        let place = vertex.id.place;
+        let count = uses.entry(wish).or_insert(0);
+        let name = loop {
+            *count += 1;
+            let name = if *count == 1 { String::clone(wish) } else { format!("{wish}_{count}") };
+            if *count == 1 || !reserved.contains(&name) {
+                break name;
+            }
+        };
+        if *count > 1 {
+            problems.warn(place, "repeated labels are numbered:", quoted(&name));
+        }
+        Switch { position: vertex.position(), ..Switch::named(place.holds(name)) }
+    };
+    vertices.iter().zip(&wishes).map(|(vertex, wish)| switch(vertex, wish)).collect()
+}

@@ -1,0 +1,37 @@
+//! Rocketfuel's `weights.intra`: a row of `source target weight` for each direction of a link.
+
+use std::collections::HashSet;
+
+use super::graph::{Edge, Graph, Vertex};
+use super::rows::rows;
+use crate::topology::draft::{At, Draft};
+use crate::topology::problem::{Problem, Problems};
+
+const COLUMNS: [&str; 3] = ["source", "target", "weight"];
+
+pub(in crate::formats) fn recognises(text: &str) -> bool {
+    let first = rows(text).next().and_then(|row| row.columns(COLUMNS).ok());
+    first.is_some_and(|[source, target, weight]| {
+        source.value.starts_with(char::is_alphanumeric)
+            && [source, target].iter().all(|name| !name.value.ends_with(':'))
+            && weight.value.parse::<f64>().is_ok()
+    })
+}
+
+pub(in crate::formats) fn read(text: &str, problems: &mut Problems) -> Result<Draft, Problem> {
+    let mut graph = Graph::default();
+    let mut seen = HashSet::new();
+    for row in rows(text) {
+        if problems.is_full() {
+            break;
+        }
+        let Some([source, target, weight]) = problems.check(row.columns(COLUMNS)) else { continue };
+        for end in [source, target].into_iter().filter(|end| seen.insert(end.value)) {
+            graph.add_vertex(Vertex::new(end.owned()))?;
+        }
+        let mut edge = Edge::new([source, target].map(At::owned), true);
+        edge.set("weight", weight, problems);
+        graph.add_edge(edge)?;
+    }
+    Ok(graph.into_draft(problems))
+}

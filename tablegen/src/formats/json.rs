@@ -1,0 +1,109 @@
+//! JSON as nodes. serde_json does the parsing; its raw values show where each one stands.
+
+use std::collections::HashMap;
+use std::fmt;
+
+use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::node::{Kind, Node};
+use crate::topology::limits;
+use crate::topology::problem::{Locator, Place, Problem, quoted};
+
+pub(super) fn parse(text: &str) -> Result<Node, Problem> {
+    check_shape(text)?;
+    let root = serde_json::from_str(text).map_err(|error| {
+        let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+        let column = line[..line.floor_char_boundary(error.column())].chars().count();
+        malformed(Place::new(error.line(), column.max(1)), &error)
+    })?;
+    Builder { text, locator: Locator::new(text) }.node(root)
+}
+
+/// Holds the text to the limits in one pass, since building reads it again at each level.
+fn check_shape(text: &str) -> Result<(), Problem> {
+    let mut locator = Locator::new(text);
+    let (mut depth, mut values, mut in_string) = (0_usize, 0, false);
+    let mut bytes = text.bytes().enumerate();
+    while let Some((offset, byte)) = bytes.next() {
+        match byte {
+            b'"' => in_string = !in_string,
+            b'\\' if in_string => _ = bytes.next(),
+            _ if in_string => {}
+            b']' | b'}' => depth = depth.saturating_sub(1),
+            b'[' | b'{' | b',' | b':' => {
+                depth += usize::from(matches!(byte, b'[' | b'{'));
+                values += 1;
+                limits::check_shape(locator.place(offset), depth, values)?;
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn malformed(place: Place, error: &serde_json::Error) -> Problem {
+    let error = error.to_string();
+    let cause = error.split(" at line ").next().unwrap_or_default();
+    let hint = "JSON has straight double quotes, no comments, and no comma after a last item";
+    place.problem(format!("this is not valid JSON: {cause}"), hint)
+}
+
+struct Builder<'a> {
+    text: &'a str,
+    locator: Locator<'a>,
+}
+
+impl Builder<'_> {
+    fn node(&mut self, raw: &RawValue) -> Result<Node, Problem> {
+        let source = raw.get();
+        let place = self.locator.place(source.as_ptr().addr() - self.text.as_ptr().addr());
+        let malformed = |error| malformed(place, &error);
+        if source.starts_with('"') {
+            let text: String = serde_json::from_str(source).map_err(malformed)?;
+            return Ok(Node::scalar(place, &text, true));
+        } else if !source.starts_with(['[', '{']) {
+            return Ok(Node::scalar(place, source, false));
+        }
+
+        let mut reader = serde_json::Deserializer::from_str(source);
+        let children = reader.deserialize_any(Children).map_err(malformed)?;
+        let children = children.into_iter().map(|child| self.node(child));
+        let children: Vec<_> = children.collect::<Result<_, _>>()?;
+        if source.starts_with('[') {
+            return Ok(Node { place, kind: Kind::List(children.into()) });
+        }
+        let mut places = HashMap::new();
+        let pairs = children.as_chunks().0.iter().map(|[key, value]| {
+            let name = key.text().unwrap_or_default();
+            match places.insert(name, key.place) {
+                Some(first) => Err(key.place.used_twice(&quoted(name), first)),
+                None => Ok((key.clone(), value.clone())),
+            }
+        });
+        Ok(Node { place, kind: Kind::Map(pairs.collect::<Result<_, _>>()?) })
+    }
+}
+
+/// An array's items, or an object's keys and values in turn.
+struct Children;
+
+impl<'a> Visitor<'a> for Children {
+    type Value = Vec<&'a RawValue>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an array or an object")
+    }
+
+    fn visit_seq<A: SeqAccess<'a>>(self, mut items: A) -> Result<Self::Value, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose()).collect()
+    }
+
+    fn visit_map<A: MapAccess<'a>>(self, mut pairs: A) -> Result<Self::Value, A::Error> {
+        let mut children = Vec::new();
+        while let Some((key, value)) = pairs.next_entry::<&RawValue, _>()? {
+            children.extend([key, value]);
+        }
+        Ok(children)
+    }
+}

@@ -1,0 +1,19 @@
+//! Topology files, in and out: our YAML, and other tools' formats.
+//!
+//! A file becomes text (`text`), the text a draft of what it states (by the reader in `yaml` or
+//! `import` that `detect` picks), and the draft a [`Topology`](crate::Topology) once it is checked
+//! and its defaults are filled in.
+
+mod collections;
+mod detect;
+mod import;
+mod json;
+mod load;
+mod node;
+pub(crate) mod steering;
+#[cfg(test)]
+mod tests;
+pub(crate) mod text;
+pub(crate) mod tofino;
+mod values;
+mod yaml;

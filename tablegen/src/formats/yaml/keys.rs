@@ -1,0 +1,151 @@
+//! The keys of every mapping in the format, declared once for the reader and the JSON Schema.
+//!
+//! A key's comment is what editors show for it, and its type (from `schema`) is what they check.
+
+use crate::formats::node::Node;
+use crate::topology::problem::Problems;
+
+macro_rules! mappings {
+    ($($(#[$about:meta])* $name:ident { $($(#[$doc:meta])* $key:ident: $shape:ty,)* })*) => {
+        $(
+            $(#[$about])*
+            #[derive(Default)]
+            pub(super) struct $name<'a> {
+                $(pub(super) $key: Option<&'a Node>,)*
+            }
+
+            impl<'a> $name<'a> {
+                pub(super) fn of(node: &'a Node, problems: &mut Problems) -> Option<Self> {
+                    let [$($key),*] = node.fields([$(stringify!($key).trim_start_matches("r#")),*], problems)?;
+                    Some(Self { $($key),* })
+                }
+            }
+        )*
+
+        #[cfg(test)]
+        #[expect(dead_code, reason = "these types are only described, never built")]
+        pub(super) mod shapes {
+            use crate::formats::yaml::schema::*;
+            $(
+                $(#[$about])*
+                #[derive(schemars::JsonSchema)]
+                #[schemars(deny_unknown_fields, extend("patternProperties" = {"^(x-|<<$)": true}))]
+                pub(in crate::formats::yaml) struct $name {
+                    $($(#[$doc])* $key: $shape,)*
+                }
+            )*
+        }
+    };
+}
+
+mappings! {
+    /// A network for p4reroute: switches, the links between them, and what is at their edge.
+    Topology {
+        /// The version of the format.
+        version: Option<Whole<1, 1>>,
+        /// What the network is called.
+        name: Option<Name>,
+        /// The repair scheme, unless `--scheme` gives another.
+        scheme: Option<SchemeName>,
+        /// Whether flows spread over equal-cost paths. They do unless this is false.
+        ecmp: Option<Either<bool, String>>,
+        /// How many failures FCP precomputes. Without this, 2 if the tables have room, else 1.
+        depth: Option<Whole<1, 4>>,
+        /// What e-cycle protects against: node (the default), or only link.
+        protect: Option<String>,
+        /// The switches. Without this section, the links name them.
+        switches: Option<Named<Switch>>,
+        /// The links between switches: [A, B], [A, B, WEIGHT], or a mapping.
+        links: Option<OneOrMany<Either<ShortLink, Link>>>,
+        /// The hosts. Without this section, each switch has one.
+        hosts: Option<Named<Host>>,
+        /// Networks that are routed behind a host.
+        prefixes: Option<OneOrMany<Prefix>>,
+        /// Your own cycles for e-cycle and p-cycle, each a list of switches in order.
+        cycles: Option<Vec<Vec<Name>>>,
+        /// Next hops that you choose yourself.
+        pins: Option<OneOrMany<Pin>>,
+        /// The policies of autonomous systems, by their numbers.
+        ases: Option<Named<System>>,
+    }
+
+    /// An autonomous system.
+    System {
+        /// How many of its preferred routes to a destination it lets SR-FCP use. Without this, all.
+        routes: Option<Whole<1, { u32::MAX as u64 }>>,
+    }
+
+    /// One switch's next hops towards one destination.
+    Pin {
+        /// The switch whose route this is.
+        at: Name,
+        /// The destination switch.
+        to: Name,
+        /// The next switch, or several. "SWITCH:PORT" picks among parallel links.
+        via: OneOrMany<Name>,
+    }
+
+    /// A switch.
+    Switch {
+        /// Its P4Runtime server, as HOST:PORT.
+        address: Option<String>,
+        /// Its id at that server.
+        device_id: Option<Whole<0, { u64::MAX }>>,
+        /// What kind of switch it is: bmv2, stratum-tofino or p4studio.
+        target: Option<String>,
+        /// On Tofino, the folder of compiled files.
+        pipeline: Option<String>,
+        /// On Tofino, the SDK's number for each port.
+        ports: Option<PortMap>,
+        /// On Tofino, the SDK's number for the PCIe CPU port.
+        cpu_port: Option<SdkPort>,
+        /// On Tofino, the SDK's number for the port that the agent's frames arrive on.
+        agent_port: Option<SdkPort>,
+        /// The source address of the frames that it sends.
+        mac: Option<String>,
+        /// Where to draw it: [X, Y], or longitude and latitude.
+        position: Option<[Either<f64, String>; 2]>,
+        /// The number of its autonomous system.
+        r#as: Option<Name>,
+    }
+
+    /// A link between two switches.
+    Link {
+        /// Its two ends, each SWITCH or "SWITCH:PORT".
+        endpoints: [Name; 2],
+        /// One weight for both directions, or [THERE, BACK].
+        weight: Option<Weights>,
+        /// The shared-risk groups that it belongs to.
+        srlg: Option<OneOrMany<Name>>,
+        /// Between ASes, from the first end to the second: customer-provider, provider-customer or peer.
+        relationship: Option<String>,
+        /// Between ASes: how much it carries, in any one unit.
+        capacity: Option<Whole<1, { u64::MAX }>>,
+        /// Between ASes: the ASes that carry it without appearing in routes.
+        hidden_as: Option<OneOrMany<Name>>,
+        /// The switches whose maps lack this link, under SR-FCP.
+        unknown_to: Option<OneOrMany<Name>>,
+    }
+
+    /// A host, alone on a port of a switch.
+    Host {
+        /// The switch that it is plugged into.
+        switch: Name,
+        /// The port of that switch.
+        port: Option<PortNumber>,
+        /// Its address and the length of its subnet: one for IPv4, one for IPv6, or both.
+        ip: Option<OneOrMany<String>>,
+        /// Its router's address, for which the switch answers: one for each family.
+        gateway: Option<OneOrMany<String>>,
+        /// Its Ethernet address.
+        mac: Option<String>,
+    }
+
+    /// A network that is routed behind a host.
+    Prefix {
+        /// The network, such as 192.0.2.0/24.
+        prefix: String,
+        /// The host, or several. Traffic takes the nearest that it can reach.
+        via: OneOrMany<Name>,
+    }
+}

@@ -1,0 +1,110 @@
+//! The sections of the format: switches, links, hosts and prefixes.
+//!
+//! A mistake in one value leaves the rest of its item in the draft where it can, so that it
+//! does not cause a second message elsewhere.
+
+use super::{domains, keys};
+use crate::Cost;
+use crate::formats::collections::{by_family, each, named, optional};
+use crate::formats::node::{Kind, Node};
+use crate::formats::{tofino, values};
+use crate::topology::draft::{At, Draft, End, Host, Link, Prefix, Switch};
+use crate::topology::problem::{Problem, Problems};
+
+pub(in crate::formats) fn topology(root: &Node, problems: &mut Problems) -> Result<Draft, Problem> {
+    // A later version may have any keys, so nothing else is said about such a file.
+    root.get("version").map(values::version).transpose()?;
+    let keys = keys::Topology::of(root, problems).unwrap_or_default();
+    let keys::Topology { version, name, scheme, switches, links, hosts, prefixes, .. } = keys;
+    optional(version, values::version, problems);
+    Ok(Draft {
+        name: optional(name, values::label, problems),
+        scheme: optional(scheme, values::scheme, problems),
+        switches: named(switches, switch, problems),
+        links: each(links, link, problems),
+        hosts: named(hosts, host, problems),
+        prefixes: each(prefixes, prefix, problems),
+        settings: super::settings::read(&keys, problems),
+    })
+}
+
+pub(super) fn required<'a>(
+    value: Option<&'a Node>,
+    key: &str,
+    owner: &Node,
+) -> Result<&'a Node, Problem> {
+    value.ok_or_else(|| owner.place.problem(format!("`{key}` is missing"), format!("add `{key}:`")))
+}
+
+fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch {
+    let keys::Switch {
+        address,
+        device_id,
+        target,
+        mac,
+        position,
+        r#as,
+        pipeline,
+        ports,
+        cpu_port,
+        agent_port,
+    } = keys::Switch::of(settings, problems).unwrap_or_default();
+    Switch {
+        name,
+        address: optional(address, values::server, problems),
+        device_id: optional(device_id, values::device_id, problems),
+        mac: optional(mac, values::mac, problems),
+        position: optional(position, values::position, problems),
+        as_number: optional(r#as, domains::as_number, problems),
+        tofino: tofino::Keys { target, pipeline, ports, cpu_port, agent_port }.read(problems),
+    }
+}
+
+fn link(node: &Node, problems: &mut Problems) -> Option<Link> {
+    let hint = "write [A, B], [A, B, WEIGHT] or {endpoints: [A, B], weight: WEIGHT}";
+    let (ends, keys) = match (&node.kind, node.items()) {
+        (Kind::Map(_), _) => {
+            let keys = keys::Link::of(node, problems)?;
+            let ends = problems.check(required(keys.endpoints, "endpoints", node))?;
+            let two = ends.items().as_array().ok_or_else(|| ends.is_not("two endpoints", hint));
+            (problems.check(two)?.each_ref(), keys)
+        }
+        (_, [a, b]) => ([a, b], keys::Link::default()),
+        (_, [a, b, weight]) => ([a, b], keys::Link { weight: Some(weight), ..Default::default() }),
+        _ => return problems.check(Err(node.is_not("a link", hint))),
+    };
+    let weights = optional(keys.weight, values::weights, problems).unwrap_or([Cost(1); 2]);
+    let risk_groups =
+        each(keys.srlg, |group, problems| problems.check(values::label(group)), problems);
+    let (terms, unknown_to) = (domains::terms(&keys, problems), names(keys.unknown_to, problems));
+    let [a, b] = ends.map(|end| problems.check(values::endpoint(end)));
+    Some(Link { ends: [a?, b?], weights, risk_groups, terms, unknown_to })
+}
+
+fn names(list: Option<&Node>, problems: &mut Problems) -> Vec<At<String>> {
+    each(list, |name, problems| problems.check(values::name(name)), problems)
+}
+
+fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
+    let Some(keys::Host { switch, port, ip, gateway, mac }) = keys::Host::of(settings, problems)
+    else {
+        return Host::new(name, None);
+    };
+    let port = optional(port, values::port, problems);
+    let switch = problems.check(required(switch, "switch", settings).and_then(values::name));
+    Host {
+        name,
+        at: switch.map(|switch| End { switch, port }),
+        mac: optional(mac, values::mac, problems),
+        ips: by_family(ip, values::host_ip, |ip| ip.addr().is_ipv6(), problems),
+        gateways: by_family(gateway, values::gateway, |ip| ip.is_ipv6(), problems),
+    }
+}
+
+fn prefix(node: &Node, problems: &mut Problems) -> Option<Prefix> {
+    let keys::Prefix { prefix, via } = keys::Prefix::of(node, problems)?;
+    let prefix = problems.check(required(prefix, "prefix", node).and_then(values::prefix));
+    let via = problems.check(required(via.filter(|via| !via.items().is_empty()), "via", node));
+    let via = names(via, problems);
+    Some(Prefix { prefix: prefix?, via })
+}

@@ -1,0 +1,102 @@
+//! The keys that say how the network is routed and protected, read and written.
+
+use super::keys;
+use super::sections::required;
+use super::write::{list, mapping, one_or_many, scalar, section};
+use crate::dataplane::failure_lists::FailureList;
+use crate::formats::collections::{each, named, optional};
+use crate::formats::node::Node;
+use crate::formats::values;
+use crate::topology::draft::{self, At};
+use crate::topology::problem::{Problem, Problems};
+use crate::topology::{End, Hop, Protect, Settings, Topology};
+
+pub(super) fn read(keys: &keys::Topology, problems: &mut Problems) -> draft::Settings {
+    draft::Settings {
+        ecmp: optional(keys.ecmp, flag, problems),
+        depth: optional(keys.depth, depth, problems),
+        protect: optional(keys.protect, protect, problems),
+        cycles: each(keys.cycles, cycle, problems),
+        pins: each(keys.pins, pin, problems),
+        systems: named(keys.ases, super::domains::system, problems).into_iter().flatten().collect(),
+    }
+}
+
+fn word(node: &Node) -> String {
+    node.text().unwrap_or_default().trim().to_ascii_lowercase()
+}
+
+fn flag(node: &Node) -> Result<bool, Problem> {
+    match word(node).as_str() {
+        "true" | "yes" | "on" => Ok(true),
+        "false" | "no" | "off" => Ok(false),
+        _ => Err(node.is_not("true or false", "`ecmp: false` keeps each route to one path")),
+    }
+}
+
+fn depth(node: &Node) -> Result<usize, Problem> {
+    let depth = word(node).parse().ok().filter(|depth| (1..=FailureList::SLOTS).contains(depth));
+    depth.ok_or_else(|| {
+        node.is_not("a depth", format!("FCP precomputes 1 to {} failures", FailureList::SLOTS))
+    })
+}
+
+fn protect(node: &Node) -> Result<Protect, Problem> {
+    match word(node).as_str() {
+        "link" => Ok(Protect::Link),
+        "node" => Ok(Protect::Node),
+        _ => Err(node.is_not("link or node", "`node` protects against dead links too")),
+    }
+}
+
+fn endpoints(node: &Node, problems: &mut Problems) -> Option<Vec<draft::End>> {
+    let ends: Vec<_> =
+        node.items().iter().map(|end| problems.check(values::endpoint(end))).collect();
+    ends.into_iter().collect()
+}
+
+fn cycle(node: &Node, problems: &mut Problems) -> Option<At<Vec<draft::End>>> {
+    if node.items().len() < 2 {
+        return problems
+            .check(Err(node.is_not("a cycle", "list its switches in order, as in `- [a, b, c]`")));
+    }
+    Some(node.place.holds(endpoints(node, problems)?))
+}
+
+fn pin(node: &Node, problems: &mut Problems) -> Option<draft::Pin> {
+    let keys::Pin { at, to, via } = keys::Pin::of(node, problems)?;
+    let [at, to] = [(at, "at"), (to, "to")]
+        .map(|(name, key)| problems.check(required(name, key, node).and_then(values::name)));
+    let via = problems.check(required(via.filter(|via| !via.items().is_empty()), "via", node))?;
+    Some(draft::Pin { via: endpoints(via, problems)?, at: at?, to: to? })
+}
+
+/// The settings that take a line each, where they are not the defaults.
+pub(super) fn lines(settings: &Settings) -> [(&'static str, Option<String>); 3] {
+    [
+        ("ecmp", (!settings.ecmp).then(|| "false".into())),
+        ("depth", settings.depth.map(|depth| depth.to_string())),
+        ("protect", (settings.protect == Protect::Link).then(|| "link".into())),
+    ]
+}
+
+/// The sections `cycles` and `pins`.
+pub(super) fn sections(topology: &Topology) -> String {
+    let name = |switch| Some(scalar(&topology.switch(switch).name));
+    let end = |hop: &Hop, end: End| {
+        let side = usize::from(topology.link(hop.link).ends[1] == end);
+        scalar(&topology.link_name(hop.link)[side])
+    };
+    let cycles = topology
+        .settings
+        .cycles
+        .iter()
+        .map(|hops| format!("- {}", list(hops.iter().map(|hop| end(hop, hop.from)))));
+    let pins =
+        topology.settings.pins.iter().flat_map(|(&to, pins)| pins.iter().map(move |pin| (to, pin)));
+    let pins = pins.map(|(to, (&at, next))| {
+        let via = one_or_many(next.iter().map(|hop| Some(end(hop, hop.to))));
+        format!("- {}", mapping([("at", name(at)), ("to", name(to)), ("via", via)]))
+    });
+    section("cycles", cycles) + &section("pins", pins)
+}

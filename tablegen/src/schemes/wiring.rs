@@ -1,0 +1,72 @@
+//! The entries that follow from the wiring and the addresses alone, whatever the scheme.
+
+use ipnet::IpNet;
+
+use crate::dataplane::PortTables;
+use crate::dataplane::exits::ExitPort;
+use crate::dataplane::gateway::Gateway;
+use crate::dataplane::ports::{Neighbor, PortRole, Role};
+use crate::{End, Port, Scheme, Tables, Topology};
+
+pub(crate) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
+    let hosts = topology.hosts();
+    let (mut roles, mut neighbors) = (Vec::new(), Vec::new());
+    let mut open = |at: End, role, destination| {
+        roles.push(PortRole { at, role });
+        neighbors.push(Neighbor { at, source: topology.switch(at.switch).mac, destination });
+    };
+    for hop in topology.switch_ids().flat_map(|switch| topology.hops(switch)) {
+        open(hop.from, Role::Core, topology.switch(hop.to.switch).mac);
+    }
+    for host in hosts {
+        open(host.at, Role::Edge, host.mac);
+    }
+
+    let gateways = [0, 1].map(|family| gateways(topology, family).into());
+    Tables {
+        scheme,
+        depth: None,
+        switches: topology.switches().len(),
+        prefixes: hosts
+            .iter()
+            .flat_map(|host| host.routes().map(|prefix| (prefix, host.at)))
+            .chain(
+                topology
+                    .shared_prefixes()
+                    .map(|(prefix, switch)| (prefix, End { switch, port: Port(0) })),
+            )
+            .collect(),
+        ports: PortTables {
+            roles: roles.into(),
+            neighbors: neighbors.into(),
+            gateways,
+            exits: topology.exit_ports().map(|at| ExitPort { at }).collect::<Vec<_>>().into(),
+            ..PortTables::default()
+        },
+        destinations: Vec::new(),
+    }
+}
+
+/// A switch answers for its host's gateway. Where hosts share a subnet they ask for each other
+/// directly, so there it stands in for the whole subnet, except the host that is asking.
+fn gateways(topology: &Topology, family: usize) -> Vec<Gateway> {
+    let mut ips: Vec<_> =
+        topology.hosts().iter().map(|host| host.addresses[family].ip.addr()).collect();
+    ips.sort_unstable();
+    let is_shared = |subnet: IpNet| {
+        let first = ips.partition_point(|&ip| ip < subnet.network());
+        ips.get(first + 1).is_some_and(|second| subnet.contains(second))
+    };
+
+    let mut rows = Vec::new();
+    for host in topology.hosts() {
+        let (address, mac) = (host.addresses[family], topology.switch(host.at.switch).mac);
+        let mut answer = |target, answer| rows.push(Gateway { at: host.at, target, answer });
+        answer(address.gateway.into(), Some(mac));
+        if is_shared(address.ip) {
+            answer(address.ip.trunc(), Some(mac));
+            answer(address.ip.addr().into(), None);
+        }
+    }
+    rows
+}
