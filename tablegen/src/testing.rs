@@ -62,7 +62,8 @@ pub(crate) fn configured_networks() -> impl Strategy<Value = Topology> {
     let pins = prop::collection::vec((any::<usize>(), any::<usize>(), 1..8_u8), 0..12);
     (awkward_networks(), any::<[bool; 2]>(), 1..4_usize, pins).prop_map(
         |(mut topology, [ecmp, is_pinned], depth, pins)| {
-            (topology.settings.ecmp, topology.settings.depth) = (ecmp, Some(depth));
+            topology.settings.ecmp = ecmp;
+            topology.change_options(|options| options.depth = Some(depth));
             for (at, to, choice) in pins.into_iter().filter(|_| is_pinned) {
                 let [at, to] =
                     [at, to % 2].map(|index| SwitchId::at(index % topology.switches().len()));

@@ -4,6 +4,7 @@
 use std::path::Path;
 
 use super::import::{containerlab, gml, graphml, p4utils, repetita, rocketfuel, tutorials};
+use super::load::Document;
 use super::{json, yaml};
 use crate::topology::draft::Draft;
 use crate::topology::problem::{Problem, Problems};
@@ -21,12 +22,12 @@ const GRAPHS: [(&str, Recogniser, Reader); 4] = [
 
 /// What the text states, as far as that can be told despite its mistakes. The error is a mistake
 /// that ends the reading.
-pub(super) fn read(file: &str, text: &str, problems: &mut Problems) -> Result<Draft, Problem> {
+pub(super) fn read(file: &str, text: &str, problems: &mut Problems) -> Result<Document, Problem> {
     let extension = Path::new(file).extension().unwrap_or_default().to_ascii_lowercase();
     let by_contents = GRAPHS.iter().find(|(_, recognises, _)| recognises(text));
     let by_name = || GRAPHS.iter().find(|(usual, ..)| extension == *usual);
     if let Some((.., read)) = by_contents.or_else(by_name) {
-        return read(text, problems);
+        return read(text, problems).map(Document::from);
     }
 
     // A leading comment is a mistake in JSON, and best reported as that.
@@ -38,10 +39,12 @@ pub(super) fn read(file: &str, text: &str, problems: &mut Problems) -> Result<Dr
     };
     match root.get("topology") {
         Some(inner) if inner.get("nodes").is_some() => {
-            Ok(containerlab::read(&root, inner, problems))
+            Ok(containerlab::read(&root, inner, problems).into())
         }
-        Some(inner) if is_json => Ok(p4utils::read(inner, problems)),
-        None if is_json && tutorials::recognises(&root) => Ok(tutorials::read(&root, problems)),
+        Some(inner) if is_json => Ok(p4utils::read(inner, problems).into()),
+        None if is_json && tutorials::recognises(&root) => {
+            Ok(tutorials::read(&root, problems).into())
+        }
         _ => yaml::read(&root, problems),
     }
 }

@@ -1,12 +1,38 @@
 //! Reading a topology from a file or from bytes.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use super::steering::{self, Steering};
 use super::{detect, text};
+use crate::topology::draft::Draft;
 use crate::topology::problem::{LoadError, Problems};
-use crate::topology::{Topology, limits, resolve};
+use crate::topology::{Attachment, HopMap, Topology, limits, resolve};
+
+/// All that a file states.
+pub(super) struct Document {
+    pub(super) network: Draft,
+    pub(super) steering: Steering,
+}
+
+/// Other tools' files state only a network.
+impl From<Draft> for Document {
+    fn from(network: Draft) -> Self {
+        Self { network, steering: Steering::default() }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Warnings(Vec<String>);
+
+impl Attachment for Warnings {
+    /// They are about the file, and no file states the other version.
+    fn carried_over(&self, _: &HopMap) -> Self {
+        Self::default()
+    }
+}
 
 impl Topology {
     /// Reads a topology file, in our YAML or in any format that is imported.
@@ -14,7 +40,7 @@ impl Topology {
         let mut bytes = Vec::new();
         File::open(path)
             .and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
-            .map_err(|error| LoadError(format!("cannot read {}: {error}", path.display())))?;
+            .map_err(|cause| LoadError::Unreadable { path: path.into(), cause })?;
         Self::parse(&path.display().to_string(), &bytes)
     }
 
@@ -23,14 +49,28 @@ impl Topology {
     pub fn parse(file: &str, bytes: &[u8]) -> Result<Self, LoadError> {
         let text = text::decode(bytes).map_err(|bad| Problems::from(bad).into_error(file, ""))?;
         let mut problems = Problems::default();
-        let draft = detect::read(file, &text, &mut problems);
-        match problems.check(draft).and_then(|draft| resolve::resolve(draft, &mut problems)) {
-            Some(mut topology) => {
-                topology.anchor_folders(Path::new(file));
-                topology.warnings = problems.into_warnings(file);
-                Ok(topology)
-            }
-            None => Err(problems.into_error(file, &text)),
+        let Some(mut topology) = read(file, &text, &mut problems) else {
+            return Err(problems.into_error(file, &text));
+        };
+        topology.anchor_folders(Path::new(file));
+        topology.attach(Warnings(problems.into_warnings(file)));
+        Ok(topology)
+    }
+
+    /// What the reader changed or left out, each with its file and line.
+    pub fn warnings(&self) -> &[String] {
+        match self.attached() {
+            Cow::Borrowed(Warnings(warnings)) => warnings,
+            Cow::Owned(_) => &[],
         }
     }
+}
+
+/// The topology, or `None` if there are any mistakes.
+fn read(file: &str, text: &str, problems: &mut Problems) -> Option<Topology> {
+    let document = detect::read(file, text, problems);
+    let Document { network, steering } = problems.check(document)?;
+    let mut topology = resolve::resolve(network, problems)?;
+    steering::apply(&mut topology, steering, problems);
+    problems.is_empty().then_some(topology)
 }

@@ -10,10 +10,10 @@ mod import;
 mod json;
 mod load;
 mod node;
-pub(crate) mod steering;
+mod steering;
 #[cfg(test)]
 mod tests;
-pub(crate) mod text;
-pub(crate) mod tofino;
+mod text;
+mod tofino;
 mod values;
 mod yaml;

@@ -1,30 +1,56 @@
-//! Checks the operator's own cycles and pins against the finished network.
+//! What a file says about routing and protection, checked against the finished network.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use crate::paths::Routing;
+use crate::schemes::{Options, Protect};
 use crate::topology::draft::{self, At};
 use crate::topology::problem::{Place, Problem, Problems, quoted};
-use crate::topology::{Hop, Settings, Topology, domains};
-use crate::{Port, SwitchId};
+use crate::topology::{Hop, Settings, Switch, Topology};
+use crate::{Port, Scheme, SwitchId};
 
-pub(crate) fn resolve(topology: &mut Topology, draft: draft::Settings, problems: &mut Problems) {
+#[derive(Default)]
+pub(super) struct Steering {
+    pub(super) scheme: Option<Scheme>,
+    pub(super) ecmp: Option<bool>,
+    pub(super) depth: Option<usize>,
+    pub(super) protect: Option<Protect>,
+    pub(super) cycles: Vec<At<Vec<draft::End>>>,
+    pub(super) pins: Vec<Pin>,
+    pub(super) systems: Vec<System>,
+}
+
+pub(super) struct System {
+    pub(super) number: At<u32>,
+    pub(super) routes: Option<usize>,
+}
+
+pub(super) struct Pin {
+    pub(super) at: At<String>,
+    pub(super) to: At<String>,
+    pub(super) via: Vec<draft::End>,
+}
+
+pub(super) fn apply(topology: &mut Topology, draft: Steering, problems: &mut Problems) {
     let names = Names {
         topology,
         ids: topology.switches().map(|(id, switch)| (switch.name.as_str(), id)).collect(),
     };
     let mut settings = Settings::default();
     settings.ecmp = draft.ecmp.unwrap_or(settings.ecmp);
-    settings.protect = draft.protect.unwrap_or(settings.protect);
-    settings.depth = draft.depth;
-    settings.route_limits = domains::route_limits(draft.systems, &topology.switches, problems);
+    settings.route_limits = route_limits(draft.systems, &topology.switches, problems);
     if let Some(pin) = draft.pins.first().filter(|_| topology.has_policy) {
         let hint = "between ASes, the relationships decide the routes";
         return problems
             .add(pin.at.place.problem("a network of several ASes cannot have pins", hint));
     }
-    settings.cycles =
-        draft.cycles.iter().filter_map(|cycle| problems.check(names.cycle(cycle))).collect();
+    let cycles = draft.cycles.iter().filter_map(|cycle| problems.check(names.cycle(cycle)));
+    let options = Options {
+        scheme: draft.scheme.unwrap_or_default(),
+        depth: draft.depth,
+        protect: draft.protect.unwrap_or_default(),
+        cycles: cycles.collect(),
+    };
 
     let mut places = HashMap::new();
     for pin in &draft.pins {
@@ -36,9 +62,31 @@ pub(crate) fn resolve(topology: &mut Topology, draft: draft::Settings, problems:
         settings.pins.entry(to).or_default().insert(at, next);
     }
     topology.settings = settings;
+    topology.attach(options);
     for &to in topology.settings.pins.keys() {
         problems.check(check_arrival(topology, to, |at| places[&(at, to)]));
     }
+}
+
+/// How many of its routes each AS allows, where it says.
+fn route_limits(
+    systems: Vec<System>,
+    switches: &[Switch],
+    problems: &mut Problems,
+) -> BTreeMap<u32, usize> {
+    let mut limits = BTreeMap::new();
+    let mut places = HashMap::new();
+    for System { number: At { value: number, place }, routes } in systems {
+        if let Some(first) = places.insert(number, place) {
+            problems.add(place.used_twice(&format!("AS {number}"), first));
+        } else if switches.iter().all(|switch| switch.as_number != Some(number)) {
+            problems.add(
+                place.problem(format!("no switch is in AS {number}"), "give a switch this `as`"),
+            );
+        }
+        limits.extend(routes.map(|routes| (number, routes)));
+    }
+    limits
 }
 
 struct Names<'a> {
@@ -93,7 +141,7 @@ impl Names<'_> {
         Ok(hops)
     }
 
-    fn pin(&self, pin: &draft::Pin) -> Result<(SwitchId, SwitchId, Vec<Hop>), Problem> {
+    fn pin(&self, pin: &Pin) -> Result<(SwitchId, SwitchId, Vec<Hop>), Problem> {
         let (at, to) = (self.switch(&pin.at)?, self.switch(&pin.to)?);
         if at == to {
             return Err(pin.to.place.problem("a switch has no route to itself", "remove this pin"));

@@ -2,7 +2,6 @@
 //! encoding; nothing is guessed.
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
-use unicode_normalization::UnicodeNormalization;
 
 use crate::topology::limits;
 use crate::topology::problem::{Place, Problem};
@@ -44,10 +43,4 @@ fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
     let label = rest.split(['"', '\'']).nth(1)?;
     // A declaration that reads as ASCII is not in UTF-16, whatever it says.
     Encoding::for_label(label.as_bytes()).map(Encoding::output_encoding)
-}
-
-/// A name in its one spelling. An accent may be saved as part of its letter or after it, and the
-/// two must not make two switches.
-pub(crate) fn composed(name: &str) -> String {
-    if name.is_ascii() { name.to_owned() } else { name.nfc().collect() }
 }

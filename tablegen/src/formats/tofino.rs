@@ -1,4 +1,4 @@
-//! Switches that are hardware: what a file says about them, read, checked and written back.
+//! What a file says about a switch that is hardware.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
@@ -7,36 +7,11 @@ use super::node::Node;
 use super::values;
 use crate::Port;
 use crate::topology::draft::At;
-use crate::topology::problem::{Place, Problem, Problems, quoted, suggestion};
-use crate::topology::{End, Topology};
+use crate::topology::problem::{Place, Problem, Problems, suggestion};
+use crate::topology::{Tofino, TofinoServer, Topology};
 
 const BMV2: &str = "bmv2";
 const SDK_PORTS: u16 = 512;
-
-/// A switch with a Tofino or Tofino 2 chip.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Tofino {
-    /// The software that serves P4Runtime for the chip.
-    pub server: TofinoServer,
-    /// The folder of compiled files.
-    pub pipeline: PathBuf,
-    /// The SDK's number for each of the topology's ports.
-    pub ports: BTreeMap<Port, u16>,
-    /// The SDK's number for the port that P4Runtime packet I/O uses.
-    pub cpu_port: u16,
-    /// The SDK's number for the port that the agent's frames arrive on.
-    pub agent_port: Option<u16>,
-}
-
-/// A P4Runtime server for Tofino.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum TofinoServer {
-    /// Stratum's `stratum_bfrt`.
-    Stratum,
-    /// P4 Studio's `bf_switchd --p4rt-server`.
-    P4Studio,
-}
 
 impl TofinoServer {
     const ALL: [Self; 2] = [Self::Stratum, Self::P4Studio];
@@ -46,14 +21,6 @@ impl TofinoServer {
         match self {
             Self::Stratum => "stratum-tofino",
             Self::P4Studio => "p4studio",
-        }
-    }
-
-    /// Each switch has a server of its own, and this is what that calls its first chip.
-    pub(crate) fn first_device_id(self) -> u64 {
-        match self {
-            Self::Stratum => 1,
-            Self::P4Studio => 0,
         }
     }
 }
@@ -152,39 +119,7 @@ impl SdkPorts {
     }
 }
 
-/// Checks that every port in use has an SDK number. `maps` has the place of each switch's map.
-pub(crate) fn check_port_maps(
-    topology: &Topology,
-    maps: &[Option<Place>],
-    problems: &mut Problems,
-) {
-    let mut check = |End { switch, port }: End, user: &dyn Fn() -> String| {
-        let (place, switch) = (maps[switch.index()], topology.switch(switch));
-        if let Some((place, tofino)) = place.zip(switch.tofino.as_ref())
-            && !tofino.ports.contains_key(&port)
-        {
-            let message = format!("port {port} of {} has no SDK port", quoted(&switch.name));
-            problems.add(place.problem(message, format!("add it here: it leads to {}", user())));
-        }
-    };
-    for &[a, b] in topology.links.iter().map(|link| &link.ends) {
-        check(a, &|| quoted(&topology.switch(b.switch).name));
-        check(b, &|| quoted(&topology.switch(a.switch).name));
-    }
-    for host in &topology.hosts {
-        check(host.at, &|| format!("the host {}", quoted(&host.name)));
-    }
-}
-
 impl Topology {
-    /// Makes every switch a software one, for trying a network out without its hardware.
-    pub fn forget_hardware(&mut self) {
-        for switch in self.switches.iter_mut().filter(|switch| switch.tofino.is_some()) {
-            // P4Runtime forbids the id 0, although P4 Studio uses it.
-            (switch.tofino, switch.device_id) = (None, switch.device_id.max(1));
-        }
-    }
-
     /// A file names folders from where it is itself.
     pub(super) fn anchor_folders(&mut self, file: &Path) {
         let base = file.parent().unwrap_or(Path::new(""));

@@ -6,8 +6,8 @@ use std::str::FromStr;
 use ipnet::IpNet;
 
 use super::node::{Kind, Node};
-use super::text::composed;
 use crate::topology::draft::{At, End};
+use crate::topology::lookup::composed;
 use crate::topology::lookup::split_port;
 use crate::topology::problem::{Problem, quoted, suggestion};
 use crate::topology::{Position, defaults, limits};
@@ -34,7 +34,7 @@ fn label_in(text: &str, node: &Node) -> Result<String, Problem> {
     if text.is_empty() {
         return Err(node.is_not("a name", "put unusual names in quotes"));
     }
-    if text.len() > limits::NAME_BYTES || text.contains(char::is_control) {
+    if !limits::is_short_line(&text) {
         let hint = format!("a name is one line of at most {} bytes", limits::NAME_BYTES);
         return Err(node.is_not("a name", hint));
     }
@@ -156,23 +156,14 @@ pub(super) fn gateway(node: &Node) -> Result<IpAddr, Problem> {
     unicast.ok_or_else(|| node.is_not("a gateway's address", "write it as 10.0.1.254"))
 }
 
-/// Whether the pipeline routes towards this address at all.
-fn is_routable(ip: IpAddr) -> bool {
-    match ip {
-        IpAddr::V4(ip) => ip.octets()[0] < 224,
-        IpAddr::V6(ip) => ip.octets()[0] < 0xfe,
-    }
-}
-
 pub(super) fn host_ip(node: &Node) -> Result<IpNet, Problem> {
     let ip = parsed::<IpNet>(node).or_else(|| parsed(node).map(defaults::subnet));
-    let is_usable = |ip: IpAddr| is_routable(ip) && !ip.is_unspecified() && !ip.is_loopback();
-    ip.filter(|ip| is_usable(ip.addr()))
+    ip.filter(|ip| limits::is_host_address(ip.addr()))
         .ok_or_else(|| node.is_not("a host's address", "write it as 10.0.1.1/24 or fd00::1/64"))
 }
 
 pub(super) fn prefix(node: &Node) -> Result<At<IpNet>, Problem> {
-    let prefix = parsed::<IpNet>(node).filter(|prefix| is_routable(prefix.addr()));
+    let prefix = parsed::<IpNet>(node).filter(|prefix| limits::is_routable(prefix.addr()));
     let prefix =
         prefix.ok_or_else(|| node.is_not("a unicast prefix", "write it as 192.0.2.0/24"))?;
     if prefix != prefix.trunc() {

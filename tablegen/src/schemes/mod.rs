@@ -7,6 +7,7 @@ mod fir;
 mod headerless;
 mod incremental;
 mod lfa;
+mod options;
 mod resilient;
 #[cfg(test)]
 mod tests;
@@ -21,6 +22,7 @@ use rayon::prelude::*;
 
 pub use self::fcp::{Detour, Miss};
 pub use self::incremental::recompile;
+pub(crate) use self::options::{Options, Protect};
 pub use self::unprotectable::unprotectable;
 pub(crate) use self::wiring::tables as wiring;
 use crate::dataplane::DestinationTables;
@@ -109,7 +111,7 @@ impl FromStr for Scheme {
 /// Computes every switch's entries.
 pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
     let mut tables = wiring::tables(topology, scheme);
-    let locally = |protect: Protect| -> Vec<_> {
+    let locally = |protect: ProtectOne| -> Vec<_> {
         each_destination(topology, |root| {
             let routing = Routing::towards(topology, root);
             let mut tables = ordinary_routes(&routing);
@@ -133,7 +135,7 @@ pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
 }
 
 /// A scheme that needs to see only one destination at a time.
-type Protect = fn(&Topology, &Routing, &mut DestinationTables);
+type ProtectOne = fn(&Topology, &Routing, &mut DestinationTables);
 
 /// Works on all destinations in parallel, and keeps the results in order.
 fn each_destination<T: Send, C: FromParallelIterator<T>>(

@@ -11,8 +11,17 @@ use crate::{LinkId, SwitchId};
 
 /// Why two topologies are not versions of one network.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Unalignable(String);
+#[non_exhaustive]
+pub enum Unalignable {
+    /// The new version has a switch, named here, that the old one lacks.
+    #[error(
+        "switch {0:?} is new, and has no stale map; list it under `switches` in the old file too"
+    )]
+    NewSwitch(String),
+    /// This switch has no port left for the links of both versions.
+    #[error("switch {0:?} has no free port")]
+    NoFreePort(String),
+}
 
 pub(crate) struct Aligned {
     /// The new version, on the old one's switches, hosts and ports.
@@ -29,12 +38,9 @@ impl Aligned {
     pub(crate) fn new(old: &Topology, new: &Topology) -> Result<Self, Unalignable> {
         let ids: HashMap<_, _> = old.switches().map(|(id, switch)| (&switch.name, id)).collect();
         let same = new.switches().map(|(_, switch)| {
-            ids.get(&switch.name).copied().ok_or_else(|| {
-                Unalignable(format!(
-                    "switch {:?} is new, and has no stale map; list it under `switches` in the old file too",
-                    switch.name
-                ))
-            })
+            ids.get(&switch.name)
+                .copied()
+                .ok_or_else(|| Unalignable::NewSwitch(switch.name.clone()))
         });
         let same: Vec<SwitchId> = same.collect::<Result<_, _>>()?;
 
@@ -55,29 +61,23 @@ impl Aligned {
             }
             for end in &mut link.ends {
                 let mut ports = [end.port].into_iter().chain(defaults::link_ports());
-                end.port =
-                    ports.find(|&port| taken.insert(End { port, ..*end })).ok_or_else(|| {
-                        Unalignable(format!(
-                            "switch {:?} has no free port",
-                            old.switch(end.switch).name
-                        ))
-                    })?;
+                let free = ports.find(|&port| taken.insert(End { port, ..*end }));
+                let name = &old.switch(end.switch).name;
+                end.port = free.ok_or_else(|| Unalignable::NoFreePort(name.clone()))?;
             }
             union.push(link.clone());
         }
 
         let mut switches = old.switches.clone();
         new.switches().for_each(|(id, switch)| switches[same[id.index()].index()] = switch.clone());
-        let on_old =
-            |links| Topology::new(None, new.scheme, switches.clone(), links, old.hosts.clone());
-        let mut laid = on_old(links);
-        let hop = |hop: &Hop| {
+        let on_old = |links| Topology::new(None, switches.clone(), links, old.hosts.clone());
+        let (mut laid, mut union) = (on_old(links), on_old(union));
+        let hop = |hop: Hop| {
             let side = usize::from(new.link(hop.link).ends[1] == hop.from);
-            laid.hop(laid.link(hop.link).ends[side]).expect("a link leaves by both its ends")
+            laid.hop(laid.link(hop.link).ends[side])
         };
-        let hops = |hops: &Vec<Hop>| hops.iter().map(hop).collect::<Vec<_>>();
+        let hops = |hops: &Vec<Hop>| hops.iter().copied().filter_map(hop).collect::<Vec<_>>();
         let mut settings = new.settings.clone();
-        settings.cycles = new.settings.cycles.iter().map(hops).collect();
         let pins = new.settings.pins.iter().map(|(to, pins)| {
             (
                 same[to.index()],
@@ -85,7 +85,9 @@ impl Aligned {
             )
         });
         settings.pins = pins.collect();
+        laid.attachments = new.attachments.carried_over(&hop);
         laid.settings = settings;
+        union.attachments = new.attachments.carried_over(&|_| None);
 
         Ok(Self {
             is_plain: (&laid.switches, &laid.links, &laid.hosts)
@@ -97,7 +99,7 @@ impl Aligned {
                 .map(|(id, _)| id)
                 .filter(|&id| !matches.contains(&Some(id)))
                 .collect(),
-            union: on_old(union),
+            union,
             new: laid,
         })
     }

@@ -1,10 +1,10 @@
 //! Autonomous systems, and the terms of the links between them.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
 use super::draft::{self, At};
-use super::problem::{Place, Problem, Problems, quoted};
-use super::{Hop, Switch, Topology};
+use super::problem::{Place, Problem, quoted};
+use super::{Hop, Topology};
 
 /// Where a hop leads, in the order in which an AS prefers routes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -122,25 +122,4 @@ impl Relationships {
         }
         Ok(Some(Border { slope, capacity, hidden }))
     }
-}
-
-/// How many of its routes each AS allows, where it says.
-pub(crate) fn route_limits(
-    systems: Vec<draft::System>,
-    switches: &[Switch],
-    problems: &mut Problems,
-) -> BTreeMap<u32, usize> {
-    let mut limits = BTreeMap::new();
-    let mut places = HashMap::new();
-    for draft::System { number: At { value: number, place }, routes } in systems {
-        if let Some(first) = places.insert(number, place) {
-            problems.add(place.used_twice(&format!("AS {number}"), first));
-        } else if switches.iter().all(|switch| switch.as_number != Some(number)) {
-            problems.add(
-                place.problem(format!("no switch is in AS {number}"), "give a switch this `as`"),
-            );
-        }
-        limits.extend(routes.map(|routes| (number, routes)));
-    }
-    limits
 }

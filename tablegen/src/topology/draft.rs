@@ -1,4 +1,4 @@
-//! What a file states, and where, before any default is filled in.
+//! What a file or a program states about a network, and where, before any default is filled in.
 
 use std::net::IpAddr;
 
@@ -6,7 +6,7 @@ use ipnet::IpNet;
 
 use super::problem::Place;
 use super::{Position, Slope};
-use crate::{Cost, Mac, Port, Scheme};
+use crate::{Cost, Mac, Port};
 
 /// A value and the place that states it.
 #[derive(Clone, Copy, Debug)]
@@ -30,35 +30,12 @@ impl Place {
 #[derive(Default)]
 pub(crate) struct Draft {
     pub(crate) name: Option<String>,
-    pub(crate) scheme: Option<Scheme>,
     /// If there are none, the links name the switches.
     pub(crate) switches: Vec<Switch>,
     pub(crate) links: Vec<Link>,
     /// If there are none, each switch gets one.
     pub(crate) hosts: Vec<Host>,
     pub(crate) prefixes: Vec<Prefix>,
-    pub(crate) settings: Settings,
-}
-
-#[derive(Default)]
-pub(crate) struct Settings {
-    pub(crate) ecmp: Option<bool>,
-    pub(crate) depth: Option<usize>,
-    pub(crate) protect: Option<super::Protect>,
-    pub(crate) cycles: Vec<At<Vec<End>>>,
-    pub(crate) pins: Vec<Pin>,
-    pub(crate) systems: Vec<System>,
-}
-
-pub(crate) struct System {
-    pub(crate) number: At<u32>,
-    pub(crate) routes: Option<usize>,
-}
-
-pub(crate) struct Pin {
-    pub(crate) at: At<String>,
-    pub(crate) to: At<String>,
-    pub(crate) via: Vec<End>,
 }
 
 pub(crate) struct Switch {

@@ -90,8 +90,9 @@ impl Topology {
         Self {
             exit_sets: sets,
             real_switches: self.real_switches,
+            attachments: self.attachments.carried_over(&Some),
             settings: self.settings.clone(),
-            ..Self::new(self.name.clone(), self.scheme, switches.collect(), links, hosts)
+            ..Self::new(self.name.clone(), switches.collect(), links, hosts)
         }
     }
 }

@@ -1,5 +1,6 @@
-//! How much a topology file may hold. docs/topology.md states the same numbers.
+//! What a topology may hold. docs/topology.md states the same numbers.
 
+use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
 use super::problem::{Place, Problem};
@@ -31,4 +32,21 @@ pub(crate) fn check_shape(place: Place, depth: usize, values: usize) -> Result<(
         return Ok(());
     };
     Err(place.problem(message, "check that this is the topology file"))
+}
+
+/// Whether the pipeline routes towards this address at all.
+pub(crate) fn is_routable(ip: IpAddr) -> bool {
+    match ip {
+        IpAddr::V4(ip) => ip.octets()[0] < 224,
+        IpAddr::V6(ip) => ip.octets()[0] < 0xfe,
+    }
+}
+
+pub(crate) fn is_host_address(ip: IpAddr) -> bool {
+    is_routable(ip) && !ip.is_unspecified() && !ip.is_loopback()
+}
+
+/// Whether some text is fit to be a name.
+pub(crate) fn is_short_line(text: &str) -> bool {
+    text.len() <= NAME_BYTES && !text.contains(char::is_control)
 }

@@ -1,14 +1,36 @@
 //! Switches and links by the names that people type and read.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::problem::{quoted, suggestion};
 use super::{Hop, Topology};
-use crate::formats::text::composed;
 use crate::{LinkId, Port, SwitchId};
 
 /// A name that the topology does not have.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct NotFound(String);
+#[non_exhaustive]
+pub enum NotFound {
+    /// No switch has the name.
+    #[error("unknown switch {}{}", quoted(name), hint.as_ref().map_or(String::new(), |hint| format!("; {hint}")))]
+    Switch {
+        /// The name as it was typed.
+        name: String,
+        /// A question that offers a similar name, if there is one.
+        hint: Option<String>,
+    },
+    /// No link joins these two ends.
+    #[error("there is no link between {} and {}", quoted(.0), quoted(.1))]
+    Link(String, String),
+    /// Every link that joins these two ends has failed already.
+    #[error("there is no live link between {} and {}", quoted(.0), quoted(.1))]
+    LiveLink(String, String),
+}
+
+/// A name in its one spelling. An accent may be saved as part of its letter or after it, and the
+/// two must not make two switches.
+pub(crate) fn composed(name: &str) -> String {
+    if name.is_ascii() { name.to_owned() } else { name.nfc().collect() }
+}
 
 /// Splits `SWITCH:PORT`. No switch's name ends in a colon and digits, so this is never ambiguous.
 pub(crate) fn split_port(text: &str) -> (&str, Option<&str>) {
@@ -27,8 +49,7 @@ impl Topology {
         let found = self.switches().find(|(_, switch)| switch.name == wanted);
         found.map(|(id, _)| id).ok_or_else(|| {
             let hint = suggestion(name, self.switches.iter().map(|switch| switch.name.as_str()));
-            let hint = hint.map(|hint| format!("; {hint}")).unwrap_or_default();
-            NotFound(format!("unknown switch {}{hint}", quoted(name)))
+            NotFound::Switch { name: name.into(), hint }
         })
     }
 
@@ -45,8 +66,8 @@ impl Topology {
         let joining = self.hops(from).iter().filter(joins);
         let live = joining.clone().filter(|hop| !failed.contains(&hop.link));
         live.min_by_key(|hop| (hop.cost(), hop.link)).map(|hop| hop.link).ok_or_else(|| {
-            let what = if joining.count() == 0 { "link" } else { "live link" };
-            NotFound(format!("there is no {what} between {} and {}", quoted(a), quoted(b)))
+            let error = if joining.count() == 0 { NotFound::Link } else { NotFound::LiveLink };
+            error(a.into(), b.into())
         })
     }
 

@@ -1,15 +1,16 @@
-//! The network, with nothing left unsaid.
+//! The checked network: switches, links, hosts, and how it routes while nothing has failed.
 //!
-//! A file becomes text (`text`), the text a draft of what it states (`draft`, by the reader in
-//! `yaml` or `import` that `format` picks), and the draft a [`Topology`] once it is checked and its
-//! defaults are filled in (`resolve`).
+//! A reader makes a draft of what is stated (`draft`). The draft becomes
+//! a [`Topology`] once it is checked and its defaults are filled in (`resolve`).
 
 mod alignment;
+mod attachments;
 mod connectivity;
 pub(crate) mod defaults;
 pub(crate) mod domains;
 pub(crate) mod draft;
 mod exits;
+mod hardware;
 pub(crate) mod limits;
 pub(crate) mod lookup;
 pub(crate) mod problem;
@@ -21,23 +22,24 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-pub use crate::formats::tofino::{Tofino, TofinoServer};
 pub(crate) use alignment::Aligned;
 pub use alignment::Unalignable;
+use attachments::Attachments;
+pub(crate) use attachments::{Attachment, HopMap};
 pub(crate) use defaults::loopback;
 pub(crate) use domains::{Border, Slope};
 use exits::ExitSet;
+pub use hardware::{Tofino, TofinoServer};
 pub use lookup::NotFound;
-pub use problem::LoadError;
-pub(crate) use settings::{Pins, Protect, Settings};
+pub use problem::{LoadError, Mistake};
+pub(crate) use settings::{Pins, Settings};
 
-use crate::{Cost, LinkId, Mac, Port, Scheme, SwitchId};
+use crate::{Cost, LinkId, Mac, Port, SwitchId};
 
 /// Switches, the links between them, and the hosts and prefixes at their edge.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Topology {
     pub(crate) name: Option<String>,
-    pub(crate) scheme: Scheme,
     pub(crate) switches: Vec<Switch>,
     pub(crate) links: Vec<Link>,
     pub(crate) hosts: Vec<Host>,
@@ -51,7 +53,7 @@ pub struct Topology {
     /// The switches after this many stand for sets of exits: see `exits`.
     real_switches: usize,
     pub(crate) settings: Settings,
-    pub(crate) warnings: Vec<String>,
+    attachments: Attachments,
 }
 
 /// A switch, and where its P4Runtime server is.
@@ -180,7 +182,6 @@ impl Hop {
 impl Topology {
     fn new(
         name: Option<String>,
-        scheme: Scheme,
         switches: Vec<Switch>,
         links: Vec<Link>,
         hosts: Vec<Host>,
@@ -200,7 +201,6 @@ impl Topology {
         }
         Self {
             name,
-            scheme,
             has_policy: links.iter().any(|link| link.border.is_some()),
             real_switches: switches.len(),
             switches,
@@ -210,28 +210,13 @@ impl Topology {
             unknown,
             exit_sets: Vec::new(),
             settings: Settings::default(),
-            warnings: Vec::new(),
+            attachments: Attachments::default(),
         }
-    }
-
-    /// What the reader changed or left out, each with its file and line.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
     }
 
     /// The name that the file gives the network.
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref()
-    }
-
-    /// The scheme that the file asks for, or the default one.
-    pub fn scheme(&self) -> Scheme {
-        self.scheme
-    }
-
-    /// Replaces the file's scheme.
-    pub fn set_scheme(&mut self, scheme: Scheme) {
-        self.scheme = scheme;
     }
 
     /// Moves a switch's P4Runtime server.

@@ -1,6 +1,8 @@
 //! Mistakes in a topology file: where they are, what is wrong, and what to do about it.
 
-use std::fmt::{self, Write};
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::path::PathBuf;
+use std::{fmt, io};
 
 use super::limits;
 use super::warning::Warnings;
@@ -79,18 +81,16 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    fn render(&self, file: &str, text: &str) -> String {
-        let Place { line, column } = self.place;
-        let mut out = format!("{file}:{line}:{column}: {}", self.message);
-        if let Some(source) = text.lines().nth((line as usize).saturating_sub(1)) {
+    fn in_file(self, file: &str, text: &str) -> Mistake {
+        let Self { place: Place { line, column }, message, hint } = self;
+        let excerpt = text.lines().nth((line as usize).saturating_sub(1)).map(|source| {
             // A generated file can be one long line, so show only the part around the mistake.
             let before = (column as usize).saturating_sub(1);
             let skipped = before.saturating_sub(60);
             let printable = |c: char| if c.is_control() { ' ' } else { c };
-            let excerpt: String = source.chars().skip(skipped).take(110).map(printable).collect();
-            let _ = write!(out, "\n  | {excerpt}\n  | {:1$}^", "", before - skipped);
-        }
-        out + "\n  hint: " + &self.hint
+            (source.chars().skip(skipped).take(110).map(printable).collect(), before - skipped)
+        });
+        Mistake { file: file.into(), line, column, message, hint, excerpt }
     }
 }
 
@@ -131,11 +131,11 @@ impl Problems {
     }
 
     pub(crate) fn into_error(mut self, file: &str, text: &str) -> LoadError {
-        let gave_up = self.is_full().then(|| format!("{file}: there may be more mistakes"));
+        let may_be_more = self.is_full();
         self.mistakes.sort();
         self.mistakes.dedup();
-        let rendered = self.mistakes.iter().map(|problem| problem.render(file, text));
-        LoadError(rendered.chain(gave_up).collect::<Vec<_>>().join("\n"))
+        let mistakes = self.mistakes.into_iter().map(|problem| problem.in_file(file, text));
+        LoadError::Invalid { mistakes: mistakes.collect(), may_be_more }
     }
 }
 
@@ -145,10 +145,65 @@ impl From<Problem> for Problems {
     }
 }
 
-/// Why a topology could not be read: every mistake, with its place and a hint.
+/// Why there is no topology.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct LoadError(pub(crate) String);
+#[non_exhaustive]
+pub enum LoadError {
+    /// The file could not be read.
+    #[error("cannot read {}: {cause}", path.display())]
+    Unreadable {
+        /// The file.
+        path: PathBuf,
+        /// What went wrong.
+        cause: io::Error,
+    },
+    /// What is stated is not a sound network.
+    #[error("{}", list(mistakes, *may_be_more))]
+    Invalid {
+        /// The mistakes, in the order of their places.
+        mistakes: Vec<Mistake>,
+        /// Whether there were so many that the reader gave up.
+        may_be_more: bool,
+    },
+}
+
+// Callers may rely on these, and an `io::Error` that is only read cannot be left half changed.
+impl UnwindSafe for LoadError {}
+impl RefUnwindSafe for LoadError {}
+
+fn list(mistakes: &[Mistake], may_be_more: bool) -> String {
+    let last = mistakes.last().filter(|_| may_be_more);
+    let more = last.map(|last| format!("{}: there may be more mistakes", last.file));
+    mistakes.iter().map(Mistake::to_string).chain(more).collect::<Vec<_>>().join("\n")
+}
+
+/// One mistake in a topology.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Mistake {
+    /// The file that states it. For the builder, that is the calling program's source.
+    pub file: String,
+    /// The line, from 1.
+    pub line: u32,
+    /// The column, from 1.
+    pub column: u32,
+    /// What is wrong.
+    pub message: String,
+    /// What to do about it.
+    pub hint: String,
+    /// Part of the line, and how many of those characters come before the mistake.
+    excerpt: Option<(String, usize)>,
+}
+
+impl fmt::Display for Mistake {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:{}: {}", self.file, self.line, self.column, self.message)?;
+        if let Some((excerpt, before)) = &self.excerpt {
+            write!(f, "\n  | {excerpt}\n  | {:before$}^", "")?;
+        }
+        write!(f, "\n  hint: {}", self.hint)
+    }
+}
 
 /// Text from the file, in quotes and short enough for a message.
 pub(crate) fn quoted(text: &str) -> String {

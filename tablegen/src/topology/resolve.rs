@@ -14,7 +14,8 @@ use super::{
 };
 use crate::{Port, SwitchId};
 
-/// The topology, unless `problems` holds any afterwards.
+/// The topology, or `None` if mistakes leave too little to make one of. It is sound only if
+/// `problems` is empty afterwards.
 pub(crate) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topology> {
     if draft.switches.is_empty() {
         draft.switches = switches_named_by(&draft.links, problems);
@@ -37,14 +38,11 @@ pub(crate) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
     let exit_sets = resolver.prefixes(draft.prefixes, &mut hosts, limits::LINKS - links.len());
 
     let port_maps: Vec<_> = draft.switches.iter().map(|s| Some(s.tofino.as_ref()?.place)).collect();
-    let scheme = draft.scheme.unwrap_or_default();
     let hosts = hosts.into_iter().filter_map(|(_, host)| host).collect();
-    let complete =
-        || Topology { exit_sets, ..Topology::new(draft.name, scheme, switches, links, hosts) };
-    let mut topology = problems.is_empty().then(complete)?;
-    crate::formats::tofino::check_port_maps(&topology, &port_maps, problems);
-    crate::formats::steering::resolve(&mut topology, draft.settings, problems);
-    problems.is_empty().then_some(topology)
+    let complete = || Topology { exit_sets, ..Topology::new(draft.name, switches, links, hosts) };
+    let topology = problems.is_empty().then(complete)?;
+    super::hardware::check_port_maps(&topology, &port_maps, problems);
+    Some(topology)
 }
 
 fn switches_named_by(links: &[draft::Link], problems: &mut Problems) -> Vec<draft::Switch> {

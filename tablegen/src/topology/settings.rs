@@ -1,45 +1,26 @@
-//! How the network is to be routed and protected.
+//! How the network routes while nothing has failed.
 
 use std::collections::BTreeMap;
 
-use super::{Hop, Topology};
+use super::{Hop, HopMap, Topology};
 use crate::{LinkId, SwitchId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Settings {
     /// Whether flows spread over all equal-cost next hops.
     pub(crate) ecmp: bool,
-    /// How many failures FCP precomputes. Without it, two if the tables have room.
-    pub(crate) depth: Option<usize>,
-    pub(crate) protect: Protect,
-    /// The operator's own cycles, each a closed path.
-    pub(crate) cycles: Vec<Vec<Hop>>,
     /// By destination, the switches whose next hops the operator has chosen.
     pub(crate) pins: BTreeMap<SwitchId, Pins>,
     /// How many of its preferred routes an AS allows a source route to use, if not all.
     pub(crate) route_limits: BTreeMap<u32, usize>,
 }
 
+/// For one destination, the next hops that the operator has chosen at each switch.
 pub(crate) type Pins = BTreeMap<SwitchId, Vec<Hop>>;
-
-/// What e-cycle takes to have failed when a port goes dead.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Protect {
-    Link,
-    /// The switch at the other end, wherever there is a way round it.
-    Node,
-}
 
 impl Default for Settings {
     fn default() -> Self {
-        Self {
-            ecmp: true,
-            depth: None,
-            protect: Protect::Node,
-            cycles: Vec::new(),
-            pins: BTreeMap::new(),
-            route_limits: BTreeMap::new(),
-        }
+        Self { ecmp: true, pins: BTreeMap::new(), route_limits: BTreeMap::new() }
     }
 }
 
@@ -50,24 +31,20 @@ impl Topology {
         let links = self.links().filter(|(id, _)| !gone.contains(id)).map(|(_, link)| link.clone());
         let mut rest = Self::new(
             self.name.clone(),
-            self.scheme,
             self.switches.clone(),
             links.collect(),
             self.hosts.clone(),
         );
 
+        let remaining: &HopMap = &|hop| rest.hop(hop.from);
         let mut settings = self.settings.clone();
-        let survivors =
-            |hops: &[Hop]| hops.iter().filter_map(|hop| rest.hop(hop.from)).collect::<Vec<_>>();
-        settings
-            .cycles
-            .retain_mut(|cycle| std::mem::replace(cycle, survivors(cycle)).len() == cycle.len());
         for pins in settings.pins.values_mut() {
             pins.retain(|_, next| {
-                *next = survivors(next);
+                *next = next.iter().copied().filter_map(remaining).collect();
                 !next.is_empty()
             });
         }
+        rest.attachments = self.attachments.carried_over(remaining);
         (rest.settings, rest.exit_sets) = (settings, self.exit_sets.clone());
         rest.real_switches = self.real_switches;
         rest

@@ -25,7 +25,7 @@ fn assert_noticed<R: Row>(
     damage: fn(&mut Vec<R>, usize),
 ) {
     let mut topology = example("abilene");
-    topology.settings.depth = Some(1);
+    topology.change_options(|options| options.depth = Some(1));
     let tables = compile(&topology, scheme);
     let mut tried = 0;
     for destination in 0..tables.switches {

@@ -7,10 +7,10 @@ use super::wiring::{Wiring, warn_of_rest};
 use crate::Port;
 use crate::formats::collections::{each, named, optional};
 use crate::formats::node::Node;
-use crate::formats::text::composed;
 use crate::formats::values;
 use crate::topology::draft::{At, Draft, End, Switch};
 use crate::topology::limits;
+use crate::topology::lookup::composed;
 use crate::topology::problem::{Place, Problem, Problems, quoted};
 
 /// What a short link may name in place of a node, to lead out of the lab.

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use std::hash::Hash;
 
 use super::weight::{self, Weight, Weighted};
-use crate::formats::text::composed;
 use crate::topology::draft::{At, Draft, End, Switch};
+use crate::topology::lookup::composed;
 use crate::topology::lookup::split_port;
 use crate::topology::problem::{Problem, Problems, quoted, suggestion};
 use crate::topology::{Position, limits};

@@ -79,7 +79,7 @@ fn imported(text: &str) -> String {
 }
 
 fn network(mut topology: Topology) -> Topology {
-    topology.warnings.clear();
+    topology.attach(crate::formats::load::Warnings::default());
     topology
 }
 

@@ -4,8 +4,9 @@ use super::keys;
 use super::write::{mapping, one_or_many, section};
 use crate::formats::collections::{each, optional};
 use crate::formats::node::Node;
+use crate::formats::steering::System;
 use crate::formats::values;
-use crate::topology::draft::{At, System, Terms};
+use crate::topology::draft::{At, Terms};
 use crate::topology::problem::{Problem, Problems};
 use crate::topology::{Border, Settings, Slope};
 

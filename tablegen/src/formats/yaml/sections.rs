@@ -6,26 +6,29 @@
 use super::{domains, keys};
 use crate::Cost;
 use crate::formats::collections::{by_family, each, named, optional};
+use crate::formats::load::Document;
 use crate::formats::node::{Kind, Node};
 use crate::formats::{tofino, values};
 use crate::topology::draft::{At, Draft, End, Host, Link, Prefix, Switch};
 use crate::topology::problem::{Problem, Problems};
 
-pub(in crate::formats) fn topology(root: &Node, problems: &mut Problems) -> Result<Draft, Problem> {
+pub(in crate::formats) fn topology(
+    root: &Node,
+    problems: &mut Problems,
+) -> Result<Document, Problem> {
     // A later version may have any keys, so nothing else is said about such a file.
     root.get("version").map(values::version).transpose()?;
     let keys = keys::Topology::of(root, problems).unwrap_or_default();
-    let keys::Topology { version, name, scheme, switches, links, hosts, prefixes, .. } = keys;
+    let keys::Topology { version, name, switches, links, hosts, prefixes, .. } = keys;
     optional(version, values::version, problems);
-    Ok(Draft {
+    let network = Draft {
         name: optional(name, values::label, problems),
-        scheme: optional(scheme, values::scheme, problems),
         switches: named(switches, switch, problems),
         links: each(links, link, problems),
         hosts: named(hosts, host, problems),
         prefixes: each(prefixes, prefix, problems),
-        settings: super::settings::read(&keys, problems),
-    })
+    };
+    Ok(Document { network, steering: super::settings::read(&keys, problems) })
 }
 
 pub(super) fn required<'a>(

@@ -6,13 +6,16 @@ use super::write::{list, mapping, one_or_many, scalar, section};
 use crate::dataplane::failure_lists::FailureList;
 use crate::formats::collections::{each, named, optional};
 use crate::formats::node::Node;
+use crate::formats::steering::{Pin, Steering};
 use crate::formats::values;
+use crate::schemes::Protect;
 use crate::topology::draft::{self, At};
 use crate::topology::problem::{Problem, Problems};
-use crate::topology::{End, Hop, Protect, Settings, Topology};
+use crate::topology::{End, Hop, Topology};
 
-pub(super) fn read(keys: &keys::Topology, problems: &mut Problems) -> draft::Settings {
-    draft::Settings {
+pub(super) fn read(keys: &keys::Topology, problems: &mut Problems) -> Steering {
+    Steering {
+        scheme: optional(keys.scheme, values::scheme, problems),
         ecmp: optional(keys.ecmp, flag, problems),
         depth: optional(keys.depth, depth, problems),
         protect: optional(keys.protect, protect, problems),
@@ -63,20 +66,21 @@ fn cycle(node: &Node, problems: &mut Problems) -> Option<At<Vec<draft::End>>> {
     Some(node.place.holds(endpoints(node, problems)?))
 }
 
-fn pin(node: &Node, problems: &mut Problems) -> Option<draft::Pin> {
+fn pin(node: &Node, problems: &mut Problems) -> Option<Pin> {
     let keys::Pin { at, to, via } = keys::Pin::of(node, problems)?;
     let [at, to] = [(at, "at"), (to, "to")]
         .map(|(name, key)| problems.check(required(name, key, node).and_then(values::name)));
     let via = problems.check(required(via.filter(|via| !via.items().is_empty()), "via", node))?;
-    Some(draft::Pin { via: endpoints(via, problems)?, at: at?, to: to? })
+    Some(Pin { via: endpoints(via, problems)?, at: at?, to: to? })
 }
 
 /// The settings that take a line each, where they are not the defaults.
-pub(super) fn lines(settings: &Settings) -> [(&'static str, Option<String>); 3] {
+pub(super) fn lines(topology: &Topology) -> [(&'static str, Option<String>); 3] {
+    let options = topology.options();
     [
-        ("ecmp", (!settings.ecmp).then(|| "false".into())),
-        ("depth", settings.depth.map(|depth| depth.to_string())),
-        ("protect", (settings.protect == Protect::Link).then(|| "link".into())),
+        ("ecmp", (!topology.settings.ecmp).then(|| "false".into())),
+        ("depth", options.depth.map(|depth| depth.to_string())),
+        ("protect", (options.protect == Protect::Link).then(|| "link".into())),
     ]
 }
 
@@ -87,8 +91,8 @@ pub(super) fn sections(topology: &Topology) -> String {
         let side = usize::from(topology.link(hop.link).ends[1] == end);
         scalar(&topology.link_name(hop.link)[side])
     };
-    let cycles = topology
-        .settings
+    let options = topology.options();
+    let cycles = options
         .cycles
         .iter()
         .map(|hops| format!("- {}", list(hops.iter().map(|hop| end(hop, hop.from)))));

@@ -69,9 +69,9 @@ impl Topology {
         let settings = [
             ("version", Some(1.to_string())),
             ("name", self.name.as_ref().map(scalar)),
-            ("scheme", unless(self.scheme, Scheme::default()).map(scalar)),
+            ("scheme", unless(self.scheme(), Scheme::default()).map(scalar)),
         ];
-        let settings = settings.into_iter().chain(super::settings::lines(&self.settings));
+        let settings = settings.into_iter().chain(super::settings::lines(self));
         let settings = settings.filter_map(|(key, value)| Some(format!("{key}: {}\n", value?)));
 
         // A cabling plan is easier to read whole, so links state all of their ports or none.

@@ -33,7 +33,7 @@ pub(super) struct Visit<'a> {
 impl Catalog {
     pub(super) fn new(topology: &Topology, cycles: Vec<Cycle>) -> Self {
         let (supplied, visits) =
-            (2 * topology.settings.cycles.len(), vec![Vec::new(); topology.switches().len()]);
+            (2 * topology.options().cycles.len(), vec![Vec::new(); topology.switches().len()]);
         let mut catalog = Self { cycles: Vec::new(), supplied, visits };
         cycles.into_iter().for_each(|cycle| catalog.add(cycle));
         catalog

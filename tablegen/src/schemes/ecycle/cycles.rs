@@ -41,7 +41,7 @@ pub(super) fn cover(topology: &Topology) -> Vec<Cycle> {
     for bridge in topology.bridges() {
         is_open[bridge.index()] = false;
     }
-    let mut cycles: Vec<_> = topology.settings.cycles.iter().cloned().map(Cycle).collect();
+    let mut cycles: Vec<_> = topology.options().cycles.iter().cloned().map(Cycle).collect();
     for link in cycles.iter().flat_map(|cycle| cycle.protected(topology)) {
         is_open[link.index()] = false;
     }

@@ -13,8 +13,9 @@ use crate::dataplane::DestinationTables;
 use crate::dataplane::cycles::{CycleException, CycleId, CycleRoute, Ride};
 use crate::dataplane::tunnels::CycleTunnel;
 use crate::paths::{PolicyRoutes, Queue, Routing, Upstream};
+use crate::schemes::Protect;
 use crate::schemes::{each_destination, ordinary_routes};
-use crate::topology::{Hop, Protect, Slope, loopback};
+use crate::topology::{Hop, Slope, loopback};
 use crate::{Cost, End, Port, Scheme, SwitchId, Tables, Topology};
 
 pub(super) fn compile(
@@ -28,7 +29,7 @@ pub(super) fn compile(
         routings: &routings,
         parts: topology.components(|link| topology.link(link).border.is_none()),
         protects_nodes: tables.scheme == Scheme::Ecycle
-            && topology.settings.protect == Protect::Node,
+            && topology.options().protect == Protect::Node,
     };
     let plans: Vec<_> = each_destination(topology, |root| planner.plan(root));
 

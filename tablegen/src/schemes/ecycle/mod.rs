@@ -28,7 +28,8 @@ use super::ordinary_routes;
 use crate::dataplane::DestinationTables;
 use crate::dataplane::cycles::{CycleException, CycleRoute, CycleStart};
 use crate::paths::Routing;
-use crate::topology::{Hop, Protect};
+use crate::schemes::Protect;
+use crate::topology::Hop;
 use crate::{Scheme, SwitchId, Tables, Topology};
 
 pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
@@ -43,7 +44,7 @@ pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<Destinati
 
     // One link after another, so that each can use the cycles that were made for those before it.
     let protects_nodes =
-        tables.scheme == Scheme::Ecycle && topology.settings.protect == Protect::Node;
+        tables.scheme == Scheme::Ecycle && topology.options().protect == Protect::Node;
     let round_node = |&dead: &Hop| match protects_nodes {
         true => node::protect(topology, &mut catalog, &safety, dead, &carried[dead.index()]),
         false => Vec::new(),

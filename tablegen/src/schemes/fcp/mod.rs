@@ -29,13 +29,13 @@ pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<Destinati
     tables.ports.fcp_misses = ports.map(|dead| FcpMiss { dead }).collect::<Vec<_>>().into();
 
     let scheme = tables.scheme;
-    if topology.settings.depth.is_none()
+    if topology.options().depth.is_none()
         && let Some(destinations) = if_there_is_room(topology, scheme, 2)
     {
         tables.depth = Some(2);
         return destinations;
     }
-    let depth = *tables.depth.insert(topology.settings.depth.unwrap_or(1));
+    let depth = *tables.depth.insert(topology.options().depth.unwrap_or(1));
     each_destination(topology, |destination| precompute(topology, scheme, destination, depth))
 }
 

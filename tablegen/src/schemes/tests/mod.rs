@@ -5,11 +5,11 @@ mod source_routed;
 
 use proptest::prelude::*;
 
+use crate::schemes::Protect;
 use crate::testing::{
     awkward_networks, configured_networks, example, pairs, parse, path, seeded, shortest,
     trace_named, verified,
 };
-use crate::topology::Protect;
 use crate::{
     Failures, Outcome, Scenarios, Scheme, Tables, Topology, compile, recompile, trace, verify,
 };
@@ -23,7 +23,7 @@ fn protecting() -> impl Iterator<Item = Scheme> {
 }
 
 fn links_only(mut topology: Topology) -> Topology {
-    topology.settings.protect = Protect::Link;
+    topology.change_options(|options| options.protect = Protect::Link);
     topology
 }
 
