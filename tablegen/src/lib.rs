@@ -28,7 +28,7 @@ pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
 pub use schemes::{Detour, Miss, Scheme, compile, recompile, unprotectable};
 pub use topology::{
     End, Host, HostAddress, Link, LoadError, Mistake, NotFound, Position, Switch, Tofino,
-    TofinoServer, Topology, Unalignable,
+    TofinoServer, Topology, TopologyBuilder, Unalignable,
 };
 pub use verify::{
     Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,

@@ -1,10 +1,11 @@
 //! The checked network: switches, links, hosts, and how it routes while nothing has failed.
 //!
-//! A reader makes a draft of what is stated (`draft`). The draft becomes
+//! A reader or the [`TopologyBuilder`] makes a draft of what is stated (`draft`). The draft becomes
 //! a [`Topology`] once it is checked and its defaults are filled in (`resolve`).
 
 mod alignment;
 mod attachments;
+mod builder;
 mod connectivity;
 pub(crate) mod defaults;
 pub(crate) mod domains;
@@ -26,6 +27,7 @@ pub(crate) use alignment::Aligned;
 pub use alignment::Unalignable;
 use attachments::Attachments;
 pub(crate) use attachments::{Attachment, HopMap};
+pub use builder::TopologyBuilder;
 pub(crate) use defaults::loopback;
 pub(crate) use domains::{Border, Slope};
 use exits::ExitSet;
