@@ -12,7 +12,7 @@
 //! # Ok::<(), p4reroute_tablegen::LoadError>(())
 //! ```
 
-mod dataplane;
+pub mod dataplane;
 mod formats;
 mod grouped;
 mod ids;
@@ -23,9 +23,9 @@ mod testing;
 mod topology;
 mod verify;
 
-pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Tables, Value};
+pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
-pub use schemes::{Detour, Miss, Scheme, compile, recompile, unprotectable};
+pub use schemes::{Detour, Miss, Scheme, Tables, UnknownScheme, compile, recompile, unprotectable};
 pub use topology::{
     End, Host, HostAddress, Link, LoadError, Mistake, NotFound, Position, Switch, Tofino,
     TofinoServer, Topology, TopologyBuilder, Unalignable,

@@ -1,7 +1,19 @@
-//! Repair by the cost that a packet carries.
+//! Repair by the cost that a packet carries: `p4src/shared/ccp.p4`.
 
-use super::{Entry, Row, Value};
+use super::packet::SHIM_BYTES;
+use super::{Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
 use crate::{End, Port, SwitchId};
+
+pub(crate) const MECHANISM: Mechanism = Mechanism {
+    // Every packet carries a cost, so all three are in place before any route is.
+    tables: &[
+        TableSpec::early(RepairPath::TABLE),
+        TableSpec::early(PathCost::TABLE).adding_header(),
+        TableSpec::early(CostBackup::TABLE),
+    ],
+    header_bytes: SHIM_BYTES + 8,
+    counts: &[(5, "cost")],
+};
 
 /// The low 32 bits of a path's cost, above 32 that tell it from other paths of that cost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -24,80 +36,73 @@ impl Onward {
     fn params(self) -> [(&'static str, Value); 2] {
         [("port", self.port.into()), ("cost", self.cost.into())]
     }
+
+    fn forwarding(self) -> Forwarding {
+        (self.port, Some(RepairHeader::Cost(self.cost)))
+    }
 }
 
 /// What the ordinary route costs from the switch behind a port.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "path_cost", action = "carry_cost")]
 pub(crate) struct PathCost {
-    pub(crate) from: End,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(port = "port")]
+    pub(crate) from: End,
     pub(crate) cost: CarriedCost,
-}
-
-impl Row for PathCost {
-    type Key = Port;
-
-    fn switch(&self) -> SwitchId {
-        self.from.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.from.port
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into()), ("port", self.from.port.into())];
-        Entry::new("path_cost", key, "carry_cost", [("cost", self.cost.into())])
-    }
 }
 
 /// A path of the repair-path database, known by its cost.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "repair_path", action = "follow_cost")]
 pub(crate) struct RepairPath {
+    #[row(switch)]
     pub(crate) switch: SwitchId,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(key)]
     pub(crate) cost: CarriedCost,
+    #[row(flatten)]
     pub(crate) onward: Onward,
-}
-
-impl Row for RepairPath {
-    type Key = CarriedCost;
-
-    fn switch(&self) -> SwitchId {
-        self.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.cost
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into()), ("cost", self.cost.into())];
-        Entry::new("repair_path", key, "follow_cost", self.onward.params())
-    }
 }
 
 /// Puts the traffic of a dead port on a repair path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "cost_backup", action = "raise_cost")]
 pub(crate) struct CostBackup {
-    pub(crate) dead: End,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(port = "dead_port")]
+    pub(crate) dead: End,
+    #[row(flatten)]
     pub(crate) onward: Onward,
 }
 
-impl Row for CostBackup {
-    type Key = Port;
+/// Keeps a packet on the repair path that its cost names, if it names one.
+#[inline(always)]
+pub(crate) fn follow(
+    map: &MapView,
+    at: SwitchId,
+    cost: CarriedCost,
+    observer: &mut impl Observer,
+) -> Option<Forwarding> {
+    observer.note(map.rows.repair_paths.get(at, cost)).map(|row| row.onward.forwarding())
+}
 
-    fn switch(&self) -> SwitchId {
-        self.dead.switch
-    }
+/// The header for a packet that leaves on an ordinary route.
+#[inline(always)]
+pub(crate) fn write(
+    map: &MapView,
+    from: End,
+    observer: &mut impl Observer,
+) -> Option<RepairHeader> {
+    let row = observer.note(map.rows.path_costs.get(from.switch, from.port))?;
+    Some(RepairHeader::Cost(row.cost))
+}
 
-    fn key(&self) -> Self::Key {
-        self.dead.port
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into()), ("dead_port", self.dead.port.into())];
-        Entry::new("cost_backup", key, "raise_cost", self.onward.params())
-    }
+pub(crate) fn repair(map: &MapView, dead: End, observer: &mut impl Observer) -> Option<Forwarding> {
+    observer
+        .note(map.rows.cost_backups.get(dead.switch, dead.port))
+        .map(|row| row.onward.forwarding())
 }

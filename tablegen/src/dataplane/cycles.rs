@@ -1,7 +1,20 @@
-//! Repair round a prepared cycle.
+//! Repair round a prepared cycle: `p4src/shared/ecycle.p4`.
 
-use super::{Entry, Row, Value};
+use super::packet::SHIM_BYTES;
+use super::{
+    DropReason, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
+};
 use crate::{End, Port, SwitchId};
+
+pub(crate) const MECHANISM: Mechanism = Mechanism {
+    tables: &[
+        TableSpec::early(CycleRoute::TABLE),
+        TableSpec::late(CycleStart::TABLE).adding_header(),
+        TableSpec::late(CycleException::TABLE).adding_header(),
+    ],
+    header_bytes: SHIM_BYTES + 4,
+    counts: &[(3, "cycle")],
+};
 
 /// One cycle, in one direction. It has 24 bits on the wire.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -33,83 +46,62 @@ impl Ride {
 }
 
 /// The next step of a cycle.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "cycle_route", action = "follow_cycle")]
 pub(crate) struct CycleRoute {
+    #[row(switch)]
     pub(crate) switch: SwitchId,
+    #[row(key)]
     pub(crate) cycle: CycleId,
     pub(crate) port: Port,
 }
 
-impl Row for CycleRoute {
-    type Key = CycleId;
-
-    fn switch(&self) -> SwitchId {
-        self.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.cycle
-    }
-
-    fn entry(&self) -> Entry {
-        Entry::new(
-            "cycle_route",
-            [("cycle", self.cycle.into())],
-            "follow_cycle",
-            [("port", self.port.into())],
-        )
-    }
-}
-
 /// Puts the traffic of a dead port on a cycle.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "cycle_start", action = "enter_cycle")]
 pub(crate) struct CycleStart {
+    #[row(port = "dead_port")]
     pub(crate) dead: End,
+    #[row(flatten)]
     pub(crate) ride: Ride,
-}
-
-impl Row for CycleStart {
-    type Key = Port;
-
-    fn switch(&self) -> SwitchId {
-        self.dead.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.dead.port
-    }
-
-    fn entry(&self) -> Entry {
-        Entry::new(
-            "cycle_start",
-            [("dead_port", self.dead.port.into())],
-            "enter_cycle",
-            self.ride.params(),
-        )
-    }
 }
 
 /// Overrides a [`CycleStart`] for one destination.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "cycle_exception", action = "enter_cycle")]
 pub(crate) struct CycleException {
-    pub(crate) dead: End,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(port = "dead_port")]
+    pub(crate) dead: End,
+    #[row(flatten)]
     pub(crate) ride: Ride,
 }
 
-impl Row for CycleException {
-    type Key = Port;
+/// Whether the switch that receives this hop count is the terminator, and removes the header.
+pub(crate) fn ends_here(hops: u8) -> bool {
+    hops <= 1
+}
 
-    fn switch(&self) -> SwitchId {
-        self.dead.switch
-    }
+/// Sends a packet one step further round its cycle.
+#[inline(always)]
+pub(crate) fn follow(
+    map: &MapView,
+    at: SwitchId,
+    (cycle, hops): (CycleId, u8),
+    observer: &mut impl Observer,
+) -> Result<Forwarding, DropReason> {
+    let row = observer.note(map.port_index.cycle_routes.get(at, cycle)).ok_or("unknown cycle")?;
+    Ok((row.port, Some(RepairHeader::Cycle(cycle, hops - 1))))
+}
 
-    fn key(&self) -> Self::Key {
-        self.dead.port
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into()), ("dead_port", self.dead.port.into())];
-        Entry::new("cycle_exception", key, "enter_cycle", self.ride.params())
-    }
+#[inline(always)]
+pub(crate) fn repair(map: &MapView, dead: End, observer: &mut impl Observer) -> Option<Forwarding> {
+    let End { switch, port } = dead;
+    let Ride { cycle, hops, port } =
+        match observer.note(map.index.cycle_exceptions.get(switch, port)) {
+            Some(exception) => exception.ride,
+            None => observer.note(map.port_index.cycle_starts.get(switch, port))?.ride,
+        };
+    Some((port, Some(RepairHeader::Cycle(cycle, hops))))
 }

@@ -31,6 +31,9 @@ pub enum Value {
     Prefix(IpNet),
 }
 
+/// An action's name and its parameters.
+pub(crate) type Action = (&'static str, Vec<(&'static str, Value)>);
+
 impl Entry {
     pub(super) fn new<const K: usize, const P: usize>(
         table: &'static str,
@@ -41,9 +44,9 @@ impl Entry {
         Self { table, key: key.into(), action, params: params.into() }
     }
 
-    /// Maps take the two banks by turns.
+    /// Successive maps use the two banks in turn.
     pub(crate) fn in_bank_of(mut self, version: u8) -> Self {
-        self.key.insert(0, ("bank", u16::from(version % 2).into()));
+        self.key.insert(0, (super::BANK, u16::from(version % 2).into()));
         self
     }
 }
@@ -51,6 +54,18 @@ impl Entry {
 impl From<u16> for Value {
     fn from(number: u16) -> Self {
         Self::Number(number.into())
+    }
+}
+
+impl From<Mac> for Value {
+    fn from(mac: Mac) -> Self {
+        Self::Mac(mac)
+    }
+}
+
+impl From<IpNet> for Value {
+    fn from(prefix: IpNet) -> Self {
+        Self::Prefix(prefix)
     }
 }
 

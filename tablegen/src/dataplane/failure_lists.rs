@@ -1,7 +1,19 @@
-//! Repair by the failures that a packet carries.
+//! Repair by the list of failures that a packet carries: `p4src/shared/fcp.p4`.
 
-use super::{Entry, Row, Value};
-use crate::{End, LinkId, Port, Switch, SwitchId};
+use super::packet::SHIM_BYTES;
+use super::slow_path::CachedRows;
+use super::{Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
+use crate::{End, LinkId, Port, Switch, SwitchId, Topology};
+
+pub(crate) const MECHANISM: Mechanism = Mechanism {
+    tables: &[
+        TableSpec::early(FcpRoute::TABLE).with_cached_detours(),
+        TableSpec::late(FcpMiss::TABLE),
+        TableSpec::late(FcpBackup::TABLE).with_cached_detours().adding_header(),
+    ],
+    header_bytes: SHIM_BYTES + FailureList::BYTES,
+    counts: &[(2, "fcp"), (4, "asked_controller")],
+};
 
 /// How many rows of each FCP table a switch holds for one map: `FCP_ROOM` in `p4src`.
 pub(crate) fn room(switch: &Switch) -> usize {
@@ -15,6 +27,9 @@ pub(crate) struct FailureList(pub(crate) u64);
 
 impl FailureList {
     pub(crate) const SLOTS: usize = 4;
+    pub(crate) const BYTES: usize = 2 * Self::SLOTS;
+    /// Slots from here up hold labels. No link has so high a number.
+    pub(crate) const FIRST_LABEL: u16 = 0x8000;
 
     pub(crate) fn and(self, link: LinkId) -> Self {
         Self(self.0 << 16 | u64::from(link.number()))
@@ -28,6 +43,22 @@ impl FailureList {
     pub(crate) fn slots(self) -> impl Iterator<Item = u16> {
         [48, 32, 16, 0].map(|shift| (self.0 >> shift) as u16).into_iter().filter(|&slot| slot != 0)
     }
+
+    /// The links that it stands for, in the order that the packet met them, given those of each
+    /// label. `None` if a slot means nothing in this map.
+    pub(crate) fn links(self, topology: &Topology, labels: &[Vec<LinkId>]) -> Option<Vec<LinkId>> {
+        let mut links = Vec::new();
+        for slot in self.slots() {
+            match slot.checked_sub(Self::FIRST_LABEL) {
+                Some(label) => links.extend(labels.get(usize::from(label))?),
+                None if usize::from(slot) <= topology.links().len() => {
+                    links.push(LinkId::at(usize::from(slot) - 1));
+                }
+                None => return None,
+            }
+        }
+        Some(links)
+    }
 }
 
 impl From<FailureList> for Value {
@@ -37,95 +68,77 @@ impl From<FailureList> for Value {
 }
 
 /// The way to a destination without `failures`, where that is not the ordinary route.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "fcp_route", action = "avoid")]
 pub(crate) struct FcpRoute {
+    #[row(switch)]
     pub(crate) switch: SwitchId,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(key)]
     pub(crate) failures: FailureList,
     pub(crate) port: Port,
 }
 
-impl Row for FcpRoute {
-    type Key = FailureList;
-
-    fn switch(&self) -> SwitchId {
-        self.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.failures
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into()), ("failures", self.failures.into())];
-        Entry::new("fcp_route", key, "avoid", [("port", self.port.into())])
-    }
-}
-
 /// What to do with a packet that carries `failures` and meets one more.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "fcp_backup", action = "carry")]
 pub(crate) struct FcpBackup {
-    pub(crate) dead: End,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(key)]
     pub(crate) failures: FailureList,
+    #[row(port = "dead_port")]
+    pub(crate) dead: End,
     /// The list that the packet leaves with.
+    #[row(param = "failures")]
     pub(crate) extended: FailureList,
     pub(crate) port: Port,
 }
 
-impl Row for FcpBackup {
-    type Key = (FailureList, Port);
-
-    fn switch(&self) -> SwitchId {
-        self.dead.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        (self.failures, self.dead.port)
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [
-            ("destination", self.destination.into()),
-            ("failures", self.failures.into()),
-            ("dead_port", self.dead.port.into()),
-        ];
-        let params = [("failures", self.extended.into()), ("port", self.port.into())];
-        Entry::new("fcp_backup", key, "carry", params)
-    }
-}
-
 impl FcpBackup {
-    /// The entry of a backup that the slow path has made, whose use is counted in `slot`. One
-    /// that extends the list to nothing is for packets that have no path left.
-    pub(crate) fn cached_entry(&self, slot: u16) -> Entry {
-        let mut entry = Entry { action: "carry_cached", ..self.entry() };
-        if self.extended == FailureList::default() {
-            (entry.action, entry.params) = ("give_up", Vec::new());
-        }
-        entry.params.push(("slot", slot.into()));
-        entry
+    pub(crate) fn forwarding(&self) -> Forwarding {
+        (self.port, Some(RepairHeader::Fcp(self.extended)))
     }
 }
 
-/// Sends the controller what has no [`FcpBackup`] at this port.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Sends a packet to the controller if it has no [`FcpBackup`] at this port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "fcp_miss", action = "ask_controller")]
 pub(crate) struct FcpMiss {
+    #[row(port = "dead_port")]
     pub(crate) dead: End,
 }
 
-impl Row for FcpMiss {
-    type Key = Port;
+/// The port for a packet that carries `list`, where that is not the ordinary one.
+#[inline(always)]
+pub(crate) fn follow(
+    (map, cached): (&MapView, &CachedRows),
+    at: SwitchId,
+    list: FailureList,
+    observer: &mut impl Observer,
+) -> Option<Port> {
+    let row = cached.get(list, |rows| &rows.routes, (at, list));
+    observer.note(row.or_else(|| map.index.fcp_routes.get(at, list))).map(|row| row.port)
+}
 
-    fn switch(&self) -> SwitchId {
-        self.dead.switch
-    }
+/// What a switch does with a packet whose port is dead.
+pub(crate) enum Repair {
+    Precomputed(Forwarding),
+    AskController,
+}
 
-    fn key(&self) -> Self::Key {
-        self.dead.port
-    }
-
-    fn entry(&self) -> Entry {
-        Entry::new("fcp_miss", [("dead_port", self.dead.port.into())], "ask_controller", [])
+#[inline(always)]
+pub(crate) fn repair(
+    map: &MapView,
+    End { switch, port }: End,
+    list: FailureList,
+    observer: &mut impl Observer,
+) -> Option<Repair> {
+    match observer.note(map.index.fcp_backups.get(switch, (list, port))) {
+        Some(backup) => Some(Repair::Precomputed(backup.forwarding())),
+        None => {
+            observer.note(map.ports.fcp_misses.get(switch, port)).map(|_| Repair::AskController)
+        }
     }
 }

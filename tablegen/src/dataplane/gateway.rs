@@ -1,39 +1,38 @@
-//! The addresses for which a switch answers ARP and neighbour solicitation.
+//! Answers to ARP and neighbour solicitation: `p4src/shared/gateway.p4`.
 
 use ipnet::IpNet;
 
-use super::{Entry, Row, Value};
-use crate::{End, Mac, Port, SwitchId};
+use super::{Action, Mechanism, Row, TableSpec};
+use crate::{End, Mac};
+
+const IPV4: &str = "ipv4_gateway";
+const IPV6: &str = "ipv6_gateway";
+
+pub(crate) const MECHANISM: Mechanism =
+    Mechanism { tables: &[TableSpec::late(IPV4), TableSpec::late(IPV6)], ..Mechanism::EMPTY };
 
 /// The answer to a host that asks for an address in `target`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = self.table(), action = self.action())]
 pub(crate) struct Gateway {
+    #[row(port = "port")]
     pub(crate) at: End,
+    #[row(key)]
     pub(crate) target: IpNet,
-    /// Nothing makes an exception to a shorter prefix.
+    /// `None` means no answer, as an exception to a shorter prefix.
     pub(crate) answer: Option<Mac>,
 }
 
-impl Row for Gateway {
-    type Key = (Port, IpNet);
-
-    fn switch(&self) -> SwitchId {
-        self.at.switch
+impl Gateway {
+    fn table(&self) -> &'static str {
+        if self.target.addr().is_ipv4() { IPV4 } else { IPV6 }
     }
 
-    fn key(&self) -> Self::Key {
-        (self.at.port, self.target)
-    }
-
-    fn entry(&self) -> Entry {
-        let (table, reply) = match self.target {
-            IpNet::V4(_) => ("ipv4_gateway", "reply_arp"),
-            IpNet::V6(_) => ("ipv6_gateway", "reply_ndp"),
-        };
-        let key = [("port", self.at.port.into()), ("target", Value::Prefix(self.target))];
-        match self.answer {
-            Some(mac) => Entry::new(table, key, reply, [("mac", Value::Mac(mac))]),
-            None => Entry::new(table, key, "stay_silent", []),
+    fn action(&self) -> Action {
+        match (self.answer, self.target) {
+            (Some(mac), IpNet::V4(_)) => ("reply_arp", vec![("mac", mac.into())]),
+            (Some(mac), IpNet::V6(_)) => ("reply_ndp", vec![("mac", mac.into())]),
+            (None, _) => ("stay_silent", Vec::new()),
         }
     }
 }

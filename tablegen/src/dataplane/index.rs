@@ -1,4 +1,4 @@
-//! The tables that nearly every case reads, with a way straight to each switch's rows.
+//! The tables that nearly every case reads, indexed by switch.
 //!
 //! An index would make compiled tables larger and slower to make, so it lasts only as long as the
 //! verifier is at work on its table.
@@ -37,7 +37,22 @@ impl<'a, R: Row> Indexed<'a, R> {
     }
 }
 
+/// One map's rows for one destination, ready for look-ups. The mechanisms read nothing else.
+pub(crate) struct MapView<'a> {
+    pub(crate) rows: &'a DestinationTables,
+    pub(crate) index: DestinationIndex<'a>,
+    pub(crate) ports: &'a PortTables,
+    pub(crate) port_index: &'a PortIndex<'a>,
+}
+
+impl<'a> MapView<'a> {
+    pub(crate) fn new(rows: &'a DestinationTables, port_index: &'a PortIndex<'a>) -> Self {
+        Self { rows, index: DestinationIndex::new(rows), ports: port_index.tables, port_index }
+    }
+}
+
 pub(crate) struct PortIndex<'a> {
+    tables: &'a PortTables,
     pub(crate) cycle_routes: Indexed<'a, CycleRoute>,
     pub(crate) cycle_starts: Indexed<'a, CycleStart>,
 }
@@ -45,6 +60,7 @@ pub(crate) struct PortIndex<'a> {
 impl<'a> PortIndex<'a> {
     pub(crate) fn new(tables: &'a PortTables) -> Self {
         Self {
+            tables,
             cycle_routes: Indexed::new(&tables.cycle_routes),
             cycle_starts: Indexed::new(&tables.cycle_starts),
         }

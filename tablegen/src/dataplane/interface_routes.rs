@@ -1,55 +1,43 @@
-//! Repair without a header.
+//! Repair without a header, by the port that a packet comes in on: `p4src/shared/fir.p4`.
 
-use super::{Entry, Row};
+use super::{Forwarding, MapView, Mechanism, Observer, Row, TableSpec};
 use crate::{End, Port, SwitchId};
 
-/// Keeps a packet on its detour, which the port that it came in by gives away.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) const MECHANISM: Mechanism = Mechanism {
+    tables: &[TableSpec::early(InterfaceRoute::TABLE), TableSpec::late(BackupRoute::TABLE)],
+    header_bytes: 0,
+    counts: &[(1, "backup")],
+};
+
+/// Keeps a packet on its detour. The ingress port shows that it is on one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "interface_route", action = "divert")]
 pub(crate) struct InterfaceRoute {
-    pub(crate) ingress: End,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(port = "ingress_port")]
+    pub(crate) ingress: End,
     pub(crate) port: Port,
-}
-
-impl Row for InterfaceRoute {
-    type Key = Port;
-
-    fn switch(&self) -> SwitchId {
-        self.ingress.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.ingress.port
-    }
-
-    fn entry(&self) -> Entry {
-        let key =
-            [("destination", self.destination.into()), ("ingress_port", self.ingress.port.into())];
-        Entry::new("interface_route", key, "divert", [("port", self.port.into())])
-    }
 }
 
 /// Starts a detour.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "backup_route", action = "use_backup")]
 pub(crate) struct BackupRoute {
-    pub(crate) dead: End,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(port = "dead_port")]
+    pub(crate) dead: End,
     pub(crate) port: Port,
 }
 
-impl Row for BackupRoute {
-    type Key = Port;
+/// The port for a packet that came in by `ingress`, where that is not the ordinary one.
+#[inline(always)]
+pub(crate) fn follow(map: &MapView, ingress: End, observer: &mut impl Observer) -> Option<Port> {
+    observer.note(map.index.interface_routes.get(ingress.switch, ingress.port)).map(|row| row.port)
+}
 
-    fn switch(&self) -> SwitchId {
-        self.dead.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.dead.port
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into()), ("dead_port", self.dead.port.into())];
-        Entry::new("backup_route", key, "use_backup", [("port", self.port.into())])
-    }
+#[inline(always)]
+pub(crate) fn repair(map: &MapView, dead: End, observer: &mut impl Observer) -> Option<Forwarding> {
+    observer.note(map.index.backup_routes.get(dead.switch, dead.port)).map(|row| (row.port, None))
 }

@@ -1,7 +1,12 @@
-//! What a switch knows about its ports.
+//! What a switch knows about its ports: `p4src/shared/ports.p4`.
 
-use super::{Entry, Row, Value};
-use crate::{End, Mac, Port, SwitchId};
+use super::{Mechanism, Row, TableSpec};
+use crate::{End, Mac};
+
+pub(crate) const MECHANISM: Mechanism = Mechanism {
+    tables: &[TableSpec::early(Neighbor::TABLE), TableSpec::early(PortRole::TABLE)],
+    ..Mechanism::EMPTY
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -11,55 +16,30 @@ pub(crate) enum Role {
     Core,
 }
 
+impl Role {
+    fn action(self) -> &'static str {
+        match self {
+            Self::Edge => "edge",
+            Self::Core => "core",
+        }
+    }
+}
+
 /// Opens a port. Frames on any other are dropped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "port_role", action = (self.role.action(), Vec::new()))]
 pub(crate) struct PortRole {
+    #[row(port = "port")]
     pub(crate) at: End,
     pub(crate) role: Role,
 }
 
-impl Row for PortRole {
-    type Key = Port;
-
-    fn switch(&self) -> SwitchId {
-        self.at.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.at.port
-    }
-
-    fn entry(&self) -> Entry {
-        let action = match self.role {
-            Role::Edge => "edge",
-            Role::Core => "core",
-        };
-        Entry::new("port_role", [("port", self.at.port.into())], action, [])
-    }
-}
-
 /// The Ethernet addresses of the frames that leave by a port.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "neighbor", action = "set_macs")]
 pub(crate) struct Neighbor {
+    #[row(port = "port")]
     pub(crate) at: End,
     pub(crate) source: Mac,
     pub(crate) destination: Mac,
-}
-
-impl Row for Neighbor {
-    type Key = Port;
-
-    fn switch(&self) -> SwitchId {
-        self.at.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.at.port
-    }
-
-    fn entry(&self) -> Entry {
-        let macs =
-            [("source", Value::Mac(self.source)), ("destination", Value::Mac(self.destination))];
-        Entry::new("neighbor", [("port", self.at.port.into())], "set_macs", macs)
-    }
 }

@@ -1,19 +1,36 @@
-//! Ordinary routing: from a prefix to a destination switch, and from that to a port.
+//! Ordinary routing, from a prefix to a destination switch and from that to a port:
+//! `p4src/shared/routing.p4`.
 
 use ipnet::IpNet;
 
-use super::{Entry, Row, Value};
+use super::{
+    Action, DestinationTables, DropReason, Entry, Mechanism, NO_ROUTE, Observer, Row, TableSpec,
+    Value,
+};
 use crate::{End, Port, SwitchId};
 
-pub(super) fn prefix_table(prefix: IpNet) -> &'static str {
+const IPV4_PREFIX: &str = "ipv4_prefix";
+const IPV6_PREFIX: &str = "ipv6_prefix";
+
+pub(crate) const MECHANISM: Mechanism = Mechanism {
+    tables: &[
+        TableSpec::late(Member::TABLE),
+        TableSpec::late(Route::TABLE),
+        TableSpec::late(IPV4_PREFIX),
+        TableSpec::late(IPV6_PREFIX),
+    ],
+    ..Mechanism::EMPTY
+};
+
+pub(crate) fn prefix_table(prefix: IpNet) -> &'static str {
     match prefix {
-        IpNet::V4(_) => "ipv4_prefix",
-        IpNet::V6(_) => "ipv6_prefix",
+        IpNet::V4(_) => IPV4_PREFIX,
+        IpNet::V6(_) => IPV6_PREFIX,
     }
 }
 
 /// Says where a prefix leaves the network.
-pub(super) fn prefix_entry(prefix: IpNet, exit: End) -> Entry {
+pub(crate) fn prefix_entry(prefix: IpNet, exit: End) -> Entry {
     let exit = [("destination", exit.switch.into()), ("edge_port", exit.port.into())];
     Entry::new(prefix_table(prefix), [("address", Value::Prefix(prefix))], "set_destination", exit)
 }
@@ -40,60 +57,65 @@ pub(crate) fn member_for(flow_hash: u32, switch: SwitchId, members: usize) -> us
 }
 
 /// The way to a destination while nothing has failed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "route", action = self.action())]
 pub(crate) struct Route {
+    #[row(switch)]
     pub(crate) switch: SwitchId,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
     pub(crate) next: Next,
 }
 
-impl Row for Route {
-    type Key = ();
-
-    fn switch(&self) -> SwitchId {
-        self.switch
-    }
-
-    fn key(&self) -> Self::Key {}
-
-    fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into())];
+impl Route {
+    fn action(&self) -> Action {
         match self.next {
-            Next::Forward(port) => Entry::new("route", key, "forward", [("port", port.into())]),
+            Next::Forward(port) => ("forward", vec![("port", port.into())]),
             Next::Spread(members) => {
-                let params = [
-                    ("members", members.into()),
-                    ("salt", Value::Number(salt(self.switch).into())),
-                ];
-                Entry::new("route", key, "spread", params)
+                let salt = Value::Number(salt(self.switch).into());
+                ("spread", vec![("members", members.into()), ("salt", salt)])
             }
-            Next::Deliver => Entry::new("route", key, "deliver", []),
+            Next::Deliver => ("deliver", Vec::new()),
         }
     }
 }
 
 /// One of several equal-cost ways to a destination.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "route_member", action = "forward")]
 pub(crate) struct Member {
+    #[row(switch)]
     pub(crate) switch: SwitchId,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(key)]
     pub(crate) member: u16,
     pub(crate) port: Port,
 }
 
-impl Row for Member {
-    type Key = u16;
-
-    fn switch(&self) -> SwitchId {
-        self.switch
+/// Among how many ports the flow hash chooses at a switch. It is 0 where the packet has arrived.
+#[inline(always)]
+pub(crate) fn branches(rows: &DestinationTables, at: SwitchId, destination: SwitchId) -> usize {
+    match rows.routes.get(at, ()).map(|row| row.next) {
+        Some(Next::Deliver) if at == destination => 0,
+        Some(Next::Spread(members)) => usize::from(members).max(1),
+        _ => 1,
     }
+}
 
-    fn key(&self) -> Self::Key {
-        self.member
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into()), ("member", self.member.into())];
-        Entry::new("route_member", key, "forward", [("port", self.port.into())])
+/// The ordinary port, or `None` where the packet has arrived. `member` looks up the equal-cost
+/// member that the flow takes.
+#[inline(always)]
+pub(crate) fn next_hop<'a>(
+    rows: &DestinationTables,
+    (at, destination): (SwitchId, SwitchId),
+    member: impl FnOnce() -> Option<&'a Member>,
+    observer: &mut impl Observer,
+) -> Result<Option<Port>, DropReason> {
+    match observer.note(rows.routes.get(at, ())).ok_or(NO_ROUTE)?.next {
+        Next::Forward(port) => Ok(Some(port)),
+        Next::Spread(_) => Ok(Some(observer.note(member()).ok_or(NO_ROUTE)?.port)),
+        Next::Deliver if at == destination => Ok(None),
+        Next::Deliver => Err("delivered at the wrong switch"),
     }
 }

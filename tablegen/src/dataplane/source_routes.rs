@@ -1,9 +1,21 @@
-//! Routes that a packet carries.
+//! Routes that a packet carries: `p4src/shared/source_route.p4`.
 
 use super::failure_lists::FailureList;
-use super::{Entry, Row, Value};
+use super::packet::SHIM_BYTES;
+use super::slow_path::CachedRows;
+use super::{Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
 use crate::topology::Hop;
 use crate::{End, Port, SwitchId};
+
+pub(crate) const MECHANISM: Mechanism = Mechanism {
+    tables: &[
+        TableSpec::early(Segment::TABLE).with_cached_detours(),
+        TableSpec::early(SourceRoute::TABLE).with_cached_detours().adding_header(),
+    ],
+    // The list of failures is left out while it is empty.
+    header_bytes: SHIM_BYTES + 8 + FailureList::BYTES,
+    counts: &[],
+};
 
 /// Up to seven 9-bit ports, packed as the header has them, with the next in the low bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -33,81 +45,58 @@ impl From<PortList> for Value {
 }
 
 /// The way on from the next switch, for a packet that leaves by `from` with `failures`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "source_route", action = "write_route")]
 pub(crate) struct SourceRoute {
-    pub(crate) from: End,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(key)]
     pub(crate) failures: FailureList,
+    #[row(port = "port")]
+    pub(crate) from: End,
     pub(crate) ports: PortList,
-}
-
-impl Row for SourceRoute {
-    type Key = (FailureList, Port);
-
-    fn switch(&self) -> SwitchId {
-        self.from.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        (self.failures, self.from.port)
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [
-            ("destination", self.destination.into()),
-            ("failures", self.failures.into()),
-            ("port", self.from.port.into()),
-        ];
-        Entry::new("source_route", key, "write_route", [("ports", self.ports.into())])
-    }
 }
 
 /// The next part of a route that has run out at this switch.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "next_segment", action = "continue_route")]
 pub(crate) struct Segment {
+    #[row(switch)]
     pub(crate) switch: SwitchId,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(key)]
     pub(crate) failures: FailureList,
     pub(crate) ports: PortList,
 }
 
-impl Row for Segment {
-    type Key = FailureList;
-
-    fn switch(&self) -> SwitchId {
-        self.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.failures
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into()), ("failures", self.failures.into())];
-        Entry::new("next_segment", key, "continue_route", [("ports", self.ports.into())])
-    }
+/// Takes the next port from the header, or from the next segment if the header has run out.
+#[inline(always)]
+pub(crate) fn follow(
+    (map, cached): (&MapView, &CachedRows),
+    at: SwitchId,
+    (ports, list): (PortList, FailureList),
+    observer: &mut impl Observer,
+) -> Option<Forwarding> {
+    let (port, rest) = ports.split().or_else(|| {
+        let segment = cached.get(list, |rows| &rows.segments, (at, list));
+        observer.note(segment.or_else(|| map.rows.segments.get(at, list)))?.ports.split()
+    })?;
+    Some((port, Some(RepairHeader::Route(rest, list))))
 }
 
-/// A way out of the AS that its policy forbids, and that counts as a dead port.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct ForbiddenRoute {
-    pub(crate) from: End,
-    pub(crate) destination: SwitchId,
-}
-
-impl Row for ForbiddenRoute {
-    type Key = Port;
-
-    fn switch(&self) -> SwitchId {
-        self.from.switch
+/// The header for a packet that leaves by `from`, having met the failures in `list`.
+#[inline(always)]
+pub(crate) fn write(
+    (map, cached): (&MapView, &CachedRows),
+    End { switch, port }: End,
+    list: FailureList,
+    observer: &mut impl Observer,
+) -> Option<RepairHeader> {
+    if map.rows.source_routes.rows().is_empty() && cached.is_empty() {
+        return None;
     }
-
-    fn key(&self) -> Self::Key {
-        self.from.port
-    }
-
-    fn entry(&self) -> Entry {
-        let key = [("destination", self.destination.into()), ("port", self.from.port.into())];
-        Entry::new("forbidden_route", key, "forbid", [])
-    }
+    let row = cached.get(list, |rows| &rows.source_routes, (switch, (list, port)));
+    let row = observer.note(row.or_else(|| map.rows.source_routes.get(switch, (list, port))))?;
+    Some(RepairHeader::Route(row.ports, list))
 }

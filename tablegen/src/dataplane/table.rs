@@ -4,6 +4,7 @@ use super::Entry;
 use crate::SwitchId;
 use crate::grouped::Grouped;
 
+/// A row of a P4 table on one switch. Implement it with `#[derive(Row)]`.
 pub(crate) trait Row: Copy {
     /// What tells the row from the others of its switch in the same [`Table`].
     type Key: Ord;
@@ -100,7 +101,7 @@ impl<R: Row> Table<R> {
 }
 
 /// A [`Table`] of any kind of row.
-pub(super) trait AnyTable {
+pub(crate) trait AnyTable {
     /// The pipeline's name for the table, unless it has no rows.
     fn name(&self) -> Option<&'static str>;
 

@@ -1,40 +1,71 @@
-//! The part of a cycle that crosses other ASes.
+//! The part of a cycle that crosses other ASes inside IP and GRE: `p4src/shared/tunnel.p4`.
 
-use super::cycles::CycleId;
-use super::{Entry, Row, Value};
+use super::cycles::{self, CycleId};
+use super::{
+    Action, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
+};
 use crate::topology::loopback;
 use crate::{End, Port, SwitchId};
 
+const IPV4_AND_GRE_BYTES: usize = 20 + 4;
+const PROTOCOL_GRE: u8 = 47;
+
+pub(crate) const MECHANISM: Mechanism = Mechanism {
+    tables: &[TableSpec::late(CycleTunnel::TABLE).adding_header()],
+    header_bytes: IPV4_AND_GRE_BYTES + cycles::MECHANISM.header_bytes,
+    counts: &[],
+};
+
 /// Sends the traffic of a dead port to `waypoint` in IP, and from there one link along a cycle.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "cycle_tunnel", action = self.action())]
 pub(crate) struct CycleTunnel {
-    pub(crate) dead: End,
+    #[row(destination)]
     pub(crate) destination: SwitchId,
+    #[row(port = "dead_port")]
+    pub(crate) dead: End,
     pub(crate) cycle: CycleId,
     pub(crate) port: Port,
     pub(crate) waypoint: SwitchId,
 }
 
-impl Row for CycleTunnel {
-    type Key = Port;
-
-    fn switch(&self) -> SwitchId {
-        self.dead.switch
-    }
-
-    fn key(&self) -> Self::Key {
-        self.dead.port
-    }
-
-    fn entry(&self) -> Entry {
+impl CycleTunnel {
+    fn action(&self) -> Action {
         let address = |switch| Value::Number(loopback(switch).to_bits().into());
-        let key = [("destination", self.destination.into()), ("dead_port", self.dead.port.into())];
-        let params = [
+        let params = vec![
             ("cycle", self.cycle.into()),
             ("port", self.port.into()),
             ("source", address(self.dead.switch)),
             ("waypoint", address(self.waypoint)),
         ];
-        Entry::new("cycle_tunnel", key, "enter_tunnel", params)
+        ("enter_tunnel", params)
     }
+}
+
+/// The headers of a packet in a tunnel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Tunnel {
+    pub(crate) source: SwitchId,
+    pub(crate) waypoint: SwitchId,
+    pub(crate) cycle: CycleId,
+}
+
+impl Tunnel {
+    /// The header that is left once the waypoint has taken the tunnel's off.
+    pub(crate) fn inner(self) -> RepairHeader {
+        RepairHeader::Cycle(self.cycle, 2)
+    }
+
+    /// To the switches on its way, a tunnel is one flow of GRE, which has no ports.
+    pub(crate) fn flow_hash(self) -> u32 {
+        let [from, to] = [self.source, self.waypoint].map(|switch| loopback(switch).octets());
+        crc32fast::hash(&[&from[..], &to, &[PROTOCOL_GRE, 0, 0, 0, 0]].concat())
+    }
+}
+
+#[inline(always)]
+pub(crate) fn repair(map: &MapView, dead: End, observer: &mut impl Observer) -> Option<Forwarding> {
+    let row = observer.note(map.rows.cycle_tunnels.get(dead.switch, dead.port))?;
+    let tunnel = Tunnel { source: dead.switch, waypoint: row.waypoint, cycle: row.cycle };
+    Some((row.port, Some(RepairHeader::Tunnel(tunnel))))
 }

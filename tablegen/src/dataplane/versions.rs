@@ -1,6 +1,17 @@
-//! Which of its two maps a switch uses for which packets.
+//! Which of its two maps a switch uses for which packets: `p4src/shared/versions.p4`.
 
-use super::Entry;
+use super::{Entry, Mechanism, TableSpec};
+
+/// The match field that says which of a switch's two maps an entry belongs to.
+pub const BANK: &str = "bank";
+
+const STAMPED_MAP: &str = "stamped_map";
+const DEFAULT_MAP: &str = "default_map";
+
+pub(crate) const MECHANISM: Mechanism = Mechanism {
+    tables: &[TableSpec::late(STAMPED_MAP), TableSpec::late(DEFAULT_MAP)],
+    ..Mechanism::EMPTY
+};
 
 /// A map, and whether packets that use it must name it to the next switch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,7 +23,7 @@ pub struct MapUse {
 }
 
 impl MapUse {
-    pub(super) const FIRST: Self = Self { version: 1, stamp: false };
+    pub(crate) const FIRST: Self = Self { version: 1, stamp: false };
 }
 
 /// The map for each kind of packet.
@@ -40,10 +51,9 @@ impl Stamping {
                 [("version", u16::from(version).into()), ("stamp", u16::from(stamp).into())];
             Entry::new(table, [(key.0, u16::from(key.1).into())], "use_map", params)
         };
-        let named =
-            self.named.iter().map(|&map| entry("stamped_map", ("version", map.version), map));
+        let named = self.named.iter().map(|&map| entry(STAMPED_MAP, ("version", map.version), map));
         let defaults = [(1, self.edge), (2, self.core)]
-            .map(|(role, map)| entry("default_map", ("role", role), map));
+            .map(|(role, map)| entry(DEFAULT_MAP, ("role", role), map));
         named.chain(defaults).collect()
     }
 }

@@ -119,8 +119,9 @@ pub(super) fn weights(node: &Node) -> Result<[Cost; 2], Problem> {
 
 pub(super) fn scheme(node: &Node) -> Result<Scheme, Problem> {
     let text = node.text().unwrap_or_default();
-    text.parse().map_err(|known: String| {
-        node.is_not("a scheme", suggestion(text, Scheme::all().map(Scheme::name)).unwrap_or(known))
+    Scheme::named(text).map_err(|unknown| {
+        let hint = suggestion(text, Scheme::all().map(Scheme::name));
+        node.is_not("a scheme", hint.unwrap_or_else(|| unknown.to_string()))
     })
 }
 

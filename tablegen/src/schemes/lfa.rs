@@ -4,11 +4,32 @@
 //! the next switch (inequality 3) is preferred, and then the cheapest. Many routes have none.
 
 use super::headerless::Detours;
+use super::{Definition, Promise, Survives, Tables, protect_each};
 use crate::Topology;
-use crate::dataplane::DestinationTables;
+use crate::dataplane::{DestinationTables, Mechanism, interface_routes};
 use crate::paths::{Routing, Upstream};
 
-pub(super) fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
+pub(super) struct Lfa;
+
+impl Definition for Lfa {
+    fn name(&self) -> &'static str {
+        "lfa"
+    }
+
+    fn promise(&self) -> Promise {
+        Promise { is_baseline: true, ..Promise::to_survive(Survives::SomeLinks) }
+    }
+
+    fn mechanisms(&self) -> &'static [&'static Mechanism] {
+        &[&interface_routes::MECHANISM]
+    }
+
+    fn compile(&self, topology: &Topology, _: &mut Tables) -> Vec<DestinationTables> {
+        protect_each(topology, protect)
+    }
+}
+
+fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
     let (mut comes_back, mut needs_next) = (Upstream::new(routing), Upstream::new(routing));
     let mut detours = Detours::new(topology, routing.root);
     for &dead in routing.hops() {

@@ -13,12 +13,33 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::headerless::Detours;
-use crate::dataplane::DestinationTables;
+use super::{Definition, Promise, Survives, Tables, protect_each};
+use crate::dataplane::{DestinationTables, Mechanism, interface_routes};
 use crate::paths::Routing;
 use crate::topology::Hop;
 use crate::{SwitchId, Topology};
 
-pub(super) fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
+pub(super) struct Resilient;
+
+impl Definition for Resilient {
+    fn name(&self) -> &'static str {
+        "resilient"
+    }
+
+    fn promise(&self) -> Promise {
+        Promise::to_survive(Survives::AnyLink)
+    }
+
+    fn mechanisms(&self) -> &'static [&'static Mechanism] {
+        &[&interface_routes::MECHANISM]
+    }
+
+    fn compile(&self, topology: &Topology, _: &mut Tables) -> Vec<DestinationTables> {
+        protect_each(topology, protect)
+    }
+}
+
+fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
     let mut dag = Dag::new(topology, routing);
     let mut detours = Detours::new(topology, routing.root);
     for &dead in routing.hops() {

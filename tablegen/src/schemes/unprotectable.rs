@@ -1,17 +1,17 @@
 //! The links of a network of several ASes that policy leaves a scheme no way round.
 
-use super::ecycle;
 use crate::paths::PolicyRoutes;
 use crate::topology::Hop;
 use crate::{LinkId, Scheme, Topology};
 
 /// Each such link, with the reason. A bridge is one, and a network of one AS has none.
 pub fn unprotectable(topology: &Topology, scheme: Scheme) -> Vec<(LinkId, String)> {
-    if !topology.has_policy() {
-        return Vec::new();
-    } else if matches!(scheme, Scheme::Ecycle | Scheme::Pcycle) {
-        return ecycle::unprotectable(topology);
-    }
+    if topology.has_policy() { scheme.definition().unprotectable(topology) } else { Vec::new() }
+}
+
+/// The links whose ends no other valley-free path joins. If `obeys_route_limits`, that path must
+/// also be among the routes that each AS allows.
+pub(super) fn by_policy(topology: &Topology, obeys_route_limits: bool) -> Vec<(LinkId, String)> {
     let obstacle = |dead: Hop| {
         let (from, to) = (dead.from.switch, dead.to.switch);
         let is_left = |forbidden: &[Hop]| {
@@ -22,7 +22,7 @@ pub fn unprotectable(topology: &Topology, scheme: Scheme) -> Vec<(LinkId, String
             return Some("no other valley-free path joins its ends");
         }
         let forbidden = PolicyRoutes::new(topology, to, |_| true).forbidden();
-        (scheme == Scheme::SrFcp && !is_left(&forbidden))
+        (obeys_route_limits && !is_left(&forbidden))
             .then_some("the ASes' `routes` allow no other path between its ends")
     };
     let reasons = topology.links().filter_map(|(id, link)| {

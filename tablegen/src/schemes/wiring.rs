@@ -44,6 +44,7 @@ pub(crate) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
             ..PortTables::default()
         },
         destinations: Vec::new(),
+        notes: Default::default(),
     }
 }
 

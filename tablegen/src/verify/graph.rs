@@ -132,7 +132,7 @@ impl<'a> Graph<'a> {
     /// Moves to the network in which exactly these links are down.
     pub(super) fn fail(&mut self, links: &[LinkId]) {
         let is_worn = self.scenario.max(self.search) > u32::MAX / 2;
-        if is_worn || self.states.len() > MAX_STATES || self.pipeline.labels() > MAX_LABELS {
+        if is_worn || self.states.len() > MAX_STATES || self.pipeline.labels().len() > MAX_LABELS {
             *self = Self::prepared(self.network, self.destination);
         }
         self.failed.drain(..).for_each(|link| self.is_down[link.index()] = false);

@@ -1,7 +1,9 @@
 //! Repair headers, as a trace shows them.
 
-use super::packet::Repair;
 use super::pipeline::Pipeline;
+use crate::dataplane::failure_lists::{self, FailureList};
+use crate::dataplane::tunnels::{self, Tunnel};
+use crate::dataplane::{RepairHeader, costs, cycles, source_routes};
 use crate::{LinkId, Port, SwitchId, Topology};
 
 /// A repair header.
@@ -43,22 +45,17 @@ pub enum Header {
 }
 
 impl Header {
-    pub(super) fn of(header: Repair, pipeline: &mut Pipeline) -> Self {
+    pub(super) fn of(header: RepairHeader, pipeline: &Pipeline) -> Self {
         match header {
-            Repair::Fcp(list) => Self::Fcp(pipeline.links(list)),
-            Repair::Cycle(id, hops) => Self::Cycle { id: id.0, hops },
-            Repair::Cost(cost) => {
+            RepairHeader::Fcp(list) => Self::Fcp(pipeline.links(list)),
+            RepairHeader::Cycle(id, hops) => Self::Cycle { id: id.0, hops },
+            RepairHeader::Cost(cost) => {
                 Self::Cost { remaining: (cost.0 >> 32) as u32, fingerprint: cost.0 as u32 }
             }
-            Repair::Route(ports, list) => Self::Route {
-                ports: ports.ports().collect(),
-                failures: if list.slots().next().is_some() {
-                    pipeline.links(list)
-                } else {
-                    Vec::new()
-                },
-            },
-            Repair::Tunnel { source, waypoint, cycle } => {
+            RepairHeader::Route(ports, list) => {
+                Self::Route { ports: ports.ports().collect(), failures: pipeline.links(list) }
+            }
+            RepairHeader::Tunnel(Tunnel { source, waypoint, cycle }) => {
                 Self::Tunnel { source, waypoint, id: cycle.0 }
             }
         }
@@ -67,10 +64,14 @@ impl Header {
     /// How many bytes it adds to a frame.
     pub fn bytes(&self) -> usize {
         match self {
-            Self::Cycle { .. } => 8,
-            Self::Route { failures, .. } if !failures.is_empty() => 20,
-            Self::Fcp(_) | Self::Cost { .. } | Self::Route { .. } => 12,
-            Self::Tunnel { .. } => 32,
+            Self::Fcp(_) => failure_lists::MECHANISM.header_bytes,
+            Self::Cycle { .. } => cycles::MECHANISM.header_bytes,
+            Self::Cost { .. } => costs::MECHANISM.header_bytes,
+            Self::Route { failures, .. } if failures.is_empty() => {
+                source_routes::MECHANISM.header_bytes - FailureList::BYTES
+            }
+            Self::Route { .. } => source_routes::MECHANISM.header_bytes,
+            Self::Tunnel { .. } => tunnels::MECHANISM.header_bytes,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::packet::Reason;
+use crate::dataplane::DropReason;
 use crate::dataplane::index::PortIndex;
 use crate::dataplane::ports::Role;
 use crate::topology::loopback;
@@ -19,7 +19,7 @@ pub(super) struct Network<'a> {
     /// Whether every prefix of each switch leads to the right host.
     pub(super) can_receive: Vec<bool>,
     /// For each hop, the role of the port that it arrives at, if a frame gets that far.
-    pub(super) arrivals: Vec<Result<Role, Reason>>,
+    pub(super) arrivals: Vec<Result<Role, DropReason>>,
     /// Whether no link arrives at an edge port, where a repair header would be dropped.
     pub(super) trusts_its_core: bool,
 }

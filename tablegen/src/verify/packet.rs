@@ -1,10 +1,6 @@
 //! A packet as the verifier sees it.
 
-use crate::dataplane::Row;
-use crate::dataplane::costs::CarriedCost;
-use crate::dataplane::cycles::CycleId;
-use crate::dataplane::failure_lists::FailureList;
-use crate::dataplane::source_routes::PortList;
+use crate::dataplane::RepairHeader;
 use crate::topology::{Hop, Slope};
 use crate::{Port, SwitchId};
 
@@ -14,7 +10,7 @@ pub(super) struct Packet {
     pub(super) at: SwitchId,
     /// Nothing at the source, where it comes from a host.
     pub(super) ingress_port: Option<Port>,
-    pub(super) header: Option<Repair>,
+    pub(super) header: Option<RepairHeader>,
     /// Whether it has gone to a peer or a customer since its source or its last repair. Policy
     /// then lets it go only to customers.
     pub(super) is_descending: bool,
@@ -31,21 +27,12 @@ impl Packet {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Repair {
-    Fcp(FailureList),
-    Cycle(CycleId, u8),
-    Cost(CarriedCost),
-    Route(PortList, FailureList),
-    Tunnel { source: SwitchId, waypoint: SwitchId, cycle: CycleId },
-}
-
 /// A switch's choice of a port, before it knows whether that port is up.
 #[derive(Clone, Copy)]
 pub(super) struct Attempt {
     pub(super) hop: Hop,
     pub(super) slope: Slope,
-    pub(super) header: Option<Repair>,
+    pub(super) header: Option<RepairHeader>,
     pub(super) was_descending: bool,
     /// Whether the switch uses the new map of a transition.
     pub(super) is_updated: bool,
@@ -58,20 +45,4 @@ impl Attempt {
     pub(super) fn is_valley(&self) -> bool {
         self.was_descending && self.slope >= Slope::Across
     }
-}
-
-/// Why a switch drops a packet.
-pub(super) type Reason = &'static str;
-
-/// Hears of the rows that a packet matches.
-pub(super) trait Observer {
-    fn hit(&mut self, row: &impl Row);
-}
-
-impl Observer for () {
-    fn hit(&mut self, _: &impl Row) {}
-}
-
-pub(super) fn note<'r, R: Row>(row: Option<&'r R>, observer: &mut impl Observer) -> Option<&'r R> {
-    row.inspect(|&row| observer.hit(row))
 }

@@ -8,7 +8,7 @@ use super::cases::{Cases, Scenario};
 use super::network::Network;
 use super::report::{EXAMPLES, Tally};
 use super::{Culprit, Example, Failures, Probe, Report};
-use crate::{Scheme, Tables, Topology};
+use crate::{Tables, Topology};
 
 /// The failures to try.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,8 +98,8 @@ fn verify_one(
             run(&network, ttl, progress, &|cases| cases.any_links(count))
         }
     };
-    report.is_best_effort =
-        topology.has_policy() || tables.scheme == Scheme::SrFcp && topology.has_differing_maps();
+    report.is_best_effort = topology.has_policy()
+        || tables.scheme.honours_differing_maps() && topology.has_differing_maps();
     Ok(report)
 }
 

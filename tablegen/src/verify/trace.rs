@@ -4,13 +4,13 @@ use std::collections::HashSet;
 
 use super::graph::{Graph, MAX_ATTEMPTS};
 use super::network::Network;
-use super::packet::{Attempt, Observer, Packet, Reason, Repair};
+use super::packet::{Attempt, Packet};
 use super::worst_case::Fate;
 use super::{Failures, Header, Outcome, survives};
-use crate::dataplane::Row;
 use crate::dataplane::routing::member_for;
+use crate::dataplane::{DropReason, Observer, RepairHeader, Row};
 use crate::paths::PolicyRoutes;
-use crate::topology::{Hop, loopback};
+use crate::topology::Hop;
 use crate::{Cost, Entry, Port, SwitchId, Tables, Topology};
 
 /// The packet to follow.
@@ -158,7 +158,7 @@ impl Tracer<'_> {
         });
     }
 
-    fn follow(&mut self, mut packet: Packet) -> Result<Outcome, Reason> {
+    fn follow(&mut self, mut packet: Packet) -> Result<Outcome, DropReason> {
         // A loop is reported as a loop, although it is the TTL that ends it.
         let worst = self.graph.fate(packet);
         let ttl = self.probe.ttl;
@@ -195,7 +195,7 @@ impl Tracer<'_> {
         let branches = self.graph.pipeline.branches(packet);
         if let Some(hash) = self.probe.flow_hash {
             let hash = match packet.header {
-                Some(Repair::Tunnel { source, waypoint, .. }) => tunnel_hash(source, waypoint),
+                Some(RepairHeader::Tunnel(tunnel)) => tunnel.flow_hash(),
                 _ => hash,
             };
             return member_for(hash, packet.at, branches);
@@ -223,7 +223,7 @@ impl Tracer<'_> {
         packet: Packet,
         branch: usize,
         observer: &mut impl Observer,
-    ) -> Result<Option<Attempt>, Reason> {
+    ) -> Result<Option<Attempt>, DropReason> {
         let Some(mut attempt) = self.graph.pipeline.route(packet, branch, observer)? else {
             return Ok(None);
         };
@@ -235,10 +235,4 @@ impl Tracer<'_> {
         }
         Err("the switch goes round in circles")
     }
-}
-
-/// To the switches on its way, a tunnel is one flow of GRE, which has no ports.
-fn tunnel_hash(source: SwitchId, waypoint: SwitchId) -> u32 {
-    let [from, to] = [source, waypoint].map(|switch| loopback(switch).octets());
-    crc32fast::hash(&[&from[..], &to, &[47, 0, 0, 0, 0]].concat())
 }

@@ -10,7 +10,7 @@ use super::scope::run_each;
 use super::{Culprit, Failures, Probe, Report, Trace, trace};
 use crate::schemes::wiring;
 use crate::topology::{Aligned, Unalignable};
-use crate::{LinkId, Scheme, Tables, Topology, compile};
+use crate::{LinkId, Tables, Topology, compile};
 
 /// Two versions of a network, each under its own scheme. The links that the new one lacks are
 /// down, and those that it adds are up and have their ports open.
@@ -29,14 +29,14 @@ impl Transition {
 
     fn of(old: &Topology, Aligned { new, union, lost, .. }: Aligned) -> Self {
         let maps = [old, &new].map(|topology| compile(topology, topology.scheme()));
-        Self { wiring: wiring(&union, Scheme::None), union, lost, maps }
+        Self { wiring: wiring(&union, new.scheme()), union, lost, maps }
     }
 
     /// Whether switches can take the entries of `new` over those of `old` in any order, with no
-    /// packet lost. Only CCP is made for that.
+    /// packet lost. Only a scheme that is made for that, such as CCP, is tried.
     pub fn is_safe_in_place(old: &Topology, new: &Topology) -> bool {
-        let are_ccp = [old.scheme(), new.scheme()] == [Scheme::Ccp; 2];
-        let aligned = are_ccp.then(|| Aligned::new(old, new).ok()).flatten();
+        let is_promised = old.scheme() == new.scheme() && new.scheme().promise().updates_in_place;
+        let aligned = is_promised.then(|| Aligned::new(old, new).ok()).flatten();
         aligned.filter(|aligned| aligned.is_plain).is_some_and(|aligned| {
             let transition = Self::of(old, aligned);
             // A link that leaves the map need not be down.

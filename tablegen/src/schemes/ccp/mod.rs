@@ -11,13 +11,34 @@
 mod costs;
 
 use self::costs::{Costs, Label};
-use crate::dataplane::DestinationTables;
+use super::{Definition, Promise, Survives, Tables, protect_each};
 use crate::dataplane::costs::{CostBackup, Onward, PathCost, RepairPath};
+use crate::dataplane::{self, DestinationTables, Mechanism};
 use crate::paths::Routing;
 use crate::topology::Hop;
 use crate::{LinkId, SwitchId, Topology};
 
-pub(super) fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
+pub(super) struct Ccp;
+
+impl Definition for Ccp {
+    fn name(&self) -> &'static str {
+        "ccp"
+    }
+
+    fn promise(&self) -> Promise {
+        Promise { updates_in_place: true, ..Promise::to_survive(Survives::AnyLinkOrSwitch) }
+    }
+
+    fn mechanisms(&self) -> &'static [&'static Mechanism] {
+        &[&dataplane::costs::MECHANISM]
+    }
+
+    fn compile(&self, topology: &Topology, _: &mut Tables) -> Vec<DestinationTables> {
+        protect_each(topology, protect)
+    }
+}
+
+fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
     let mut attempts = (0..).map(|salt| Database::new(topology, routing, salt));
     let database = attempts.find(Database::is_unambiguous).expect("there are salts without end");
     let path_cost = |hop: &Hop| PathCost {

@@ -13,13 +13,13 @@ use crate::dataplane::DestinationTables;
 use crate::dataplane::cycles::{CycleException, CycleId, CycleRoute, Ride};
 use crate::dataplane::tunnels::CycleTunnel;
 use crate::paths::{PolicyRoutes, Queue, Routing, Upstream};
-use crate::schemes::Protect;
 use crate::schemes::{each_destination, ordinary_routes};
 use crate::topology::{Hop, Slope, loopback};
-use crate::{Cost, End, Port, Scheme, SwitchId, Tables, Topology};
+use crate::{Cost, End, Port, SwitchId, Tables, Topology};
 
 pub(super) fn compile(
     topology: &Topology,
+    protects_nodes: bool,
     insides: Vec<DestinationTables>,
     tables: &mut Tables,
 ) -> Vec<DestinationTables> {
@@ -28,8 +28,7 @@ pub(super) fn compile(
         topology,
         routings: &routings,
         parts: topology.components(|link| topology.link(link).border.is_none()),
-        protects_nodes: tables.scheme == Scheme::Ecycle
-            && topology.options().protect == Protect::Node,
+        protects_nodes,
     };
     let plans: Vec<_> = each_destination(topology, |root| planner.plan(root));
 

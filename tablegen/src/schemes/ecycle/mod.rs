@@ -23,19 +23,52 @@ use rayon::prelude::*;
 use self::catalog::{Catalog, Repair};
 use self::link::Terminator;
 use self::safety::Safety;
-pub(super) use self::spares::unprotectable;
-use super::ordinary_routes;
-use crate::dataplane::DestinationTables;
+use super::{Definition, Promise, Survives, ordinary_routes};
 use crate::dataplane::cycles::{CycleException, CycleRoute, CycleStart};
+use crate::dataplane::{self, DestinationTables, Mechanism};
 use crate::paths::Routing;
 use crate::schemes::Protect;
 use crate::topology::Hop;
-use crate::{Scheme, SwitchId, Tables, Topology};
+use crate::{LinkId, SwitchId, Tables, Topology};
 
-pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Cycles {
+    Ecycle,
+    Pcycle,
+}
+
+impl Definition for Cycles {
+    fn name(&self) -> &'static str {
+        match self {
+            Self::Ecycle => "ecycle",
+            Self::Pcycle => "pcycle",
+        }
+    }
+
+    fn promise(&self) -> Promise {
+        let is_baseline = *self == Self::Pcycle;
+        let survives = if is_baseline { Survives::AnyLink } else { Survives::AnyLinkOrSwitch };
+        Promise { is_baseline, obeys_policy: true, ..Promise::to_survive(survives) }
+    }
+
+    fn mechanisms(&self) -> &'static [&'static Mechanism] {
+        &[&dataplane::cycles::MECHANISM]
+    }
+
+    fn compile(&self, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
+        compile(*self, topology, tables)
+    }
+
+    fn unprotectable(&self, topology: &Topology) -> Vec<(LinkId, String)> {
+        spares::unprotectable(topology)
+    }
+}
+
+fn compile(variant: Cycles, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
+    let protects_nodes = variant == Cycles::Ecycle && topology.options().protect == Protect::Node;
     if topology.has_policy() {
-        let insides = compile(&topology.insides(), tables);
-        return interdomain::compile(topology, insides, tables);
+        let insides = compile(variant, &topology.insides(), tables);
+        return interdomain::compile(topology, protects_nodes, insides, tables);
     }
     let (Survey { mut destinations, safety, carried }, mut catalog) =
         rayon::join(|| Survey::new(topology), || Catalog::new(topology, cycles::cover(topology)));
@@ -43,16 +76,13 @@ pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<Destinati
     let hops: Vec<Hop> = hops.filter(|hop| !carried[hop.index()].is_empty()).copied().collect();
 
     // One link after another, so that each can use the cycles that were made for those before it.
-    let protects_nodes =
-        tables.scheme == Scheme::Ecycle && topology.options().protect == Protect::Node;
     let round_node = |&dead: &Hop| match protects_nodes {
         true => node::protect(topology, &mut catalog, &safety, dead, &carried[dead.index()]),
         false => Vec::new(),
     };
     let round_nodes: Vec<_> = hops.iter().map(round_node).collect();
 
-    let rule =
-        if tables.scheme == Scheme::Pcycle { Terminator::FarEnd } else { Terminator::FirstSafe };
+    let rule = if variant == Cycles::Pcycle { Terminator::FarEnd } else { Terminator::FirstSafe };
     let plans = hops.par_iter().zip(round_nodes).map(|(&dead, repairs)| {
         let round_link = |rest: &[SwitchId]| link::protect(&catalog, &safety, dead, rest, rule);
         assign(&safety, dead, &carried[dead.index()], repairs, round_link)

@@ -34,7 +34,7 @@ pub(super) fn may_stand_in(topology: &Topology, link: Hop, spare: Hop) -> bool {
 }
 
 /// The links that no cycle may go round, each with the reason.
-pub(in crate::schemes) fn unprotectable(topology: &Topology) -> Vec<(LinkId, String)> {
+pub(super) fn unprotectable(topology: &Topology) -> Vec<(LinkId, String)> {
     let insides = topology.insides();
     let parts = insides.components(|_| true);
     let inner_bridges: Vec<_> =

@@ -3,8 +3,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Planner;
-use super::slow_path::FIRST_LABEL;
 use crate::dataplane::Row;
 use crate::dataplane::failure_lists::{FailureList, FcpBackup};
 use crate::topology::Hop;
@@ -55,7 +53,7 @@ impl Detour {
         let list = FailureList(miss.failures);
         let related: Vec<_> =
             in_use.filter(|other| other.miss.destination == miss.destination).collect();
-        let mut failed = match list.slots().any(|slot| slot >= FIRST_LABEL) {
+        let mut failed = match list.slots().any(|slot| slot >= FailureList::FIRST_LABEL) {
             true => related.iter().find(|other| other.extended == miss.failures)?.failed.clone(),
             false => list.slots().collect(),
         };
@@ -63,7 +61,7 @@ impl Detour {
 
         let lists = related.iter().flat_map(|other| [other.miss.failures, other.extended]);
         let taken: Vec<_> = lists.filter_map(|list| FailureList(list).slots().next()).collect();
-        let label = || (FIRST_LABEL..=u16::MAX).find(|label| !taken.contains(label));
+        let label = || (FailureList::FIRST_LABEL..=u16::MAX).find(|label| !taken.contains(label));
         let kept = if list.is_full() { FailureList(label()?.into()) } else { list };
         Some(Self { miss, extended: kept.and(dead.link).0, failed })
     }
@@ -91,9 +89,8 @@ impl Detour {
         };
         let failed: Vec<_> = self.failed.iter().map(link).collect::<Option<_>>()?;
         let lists = [self.miss.failures, self.extended].map(FailureList);
-        let rows = Planner::new(topology, topology.scheme(), destination)
-            .slow_rows(dead, &failed, lists)
-            .unwrap_or_default();
+        let mut slow_path = topology.scheme().definition().slow_path(topology, destination)?;
+        let rows = slow_path.rows(dead, &failed, lists).unwrap_or_default();
 
         let (failures, extended) = (lists[0], FailureList::default());
         let give_up =

@@ -15,41 +15,91 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub use self::detour::{Detour, Miss};
-pub(crate) use self::planner::Rows;
 use self::planner::{Planner, Style};
-pub(crate) use self::slow_path::SlowPath;
-use super::{each_destination, ordinary_routes};
-use crate::dataplane::failure_lists::{FcpMiss, room};
-use crate::dataplane::{DestinationTables, Row};
-use crate::{Scheme, SwitchId, Tables, Topology};
+use self::slow_path::FcpSlowPath;
+use super::{Definition, Promise, Survives, each_destination, ordinary_routes, unprotectable};
+use crate::dataplane::failure_lists::{self, FcpMiss, room};
+use crate::dataplane::slow_path::{DetourRows, SlowPath};
+use crate::dataplane::{DestinationTables, Mechanism, Row, policy, source_routes};
+use crate::{LinkId, SwitchId, Tables, Topology};
 
-pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fcp {
+    /// Each switch looks the packet's list of failures up.
+    HopByHop,
+    /// The packet carries its route too: see `source_routed`.
+    SourceRouted,
+}
+
+impl Definition for Fcp {
+    fn name(&self) -> &'static str {
+        match self {
+            Self::HopByHop => "fcp",
+            Self::SourceRouted => "sr-fcp",
+        }
+    }
+
+    fn promise(&self) -> Promise {
+        Promise {
+            obeys_policy: true,
+            honours_differing_maps: *self == Self::SourceRouted,
+            ..Promise::to_survive(Survives::AnyFailures)
+        }
+    }
+
+    fn mechanisms(&self) -> &'static [&'static Mechanism] {
+        match self {
+            Self::HopByHop => &[&failure_lists::MECHANISM],
+            Self::SourceRouted => {
+                &[&failure_lists::MECHANISM, &source_routes::MECHANISM, &policy::MECHANISM]
+            }
+        }
+    }
+
+    fn compile(&self, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
+        compile(*self, topology, tables)
+    }
+
+    fn slow_path<'a>(
+        &self,
+        topology: &'a Topology,
+        to: SwitchId,
+    ) -> Option<Box<dyn SlowPath + 'a>> {
+        Some(Box::new(FcpSlowPath::new(Planner::new(topology, *self, to))))
+    }
+
+    fn unprotectable(&self, topology: &Topology) -> Vec<(LinkId, String)> {
+        unprotectable::by_policy(topology, *self == Self::SourceRouted)
+    }
+}
+
+fn compile(variant: Fcp, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
     let hops = topology.switch_ids().flat_map(|switch| topology.hops(switch));
     let ports = hops.map(|hop| hop.from).chain(topology.exit_ports());
     tables.ports.fcp_misses = ports.map(|dead| FcpMiss { dead }).collect::<Vec<_>>().into();
 
-    let scheme = tables.scheme;
     if topology.options().depth.is_none()
-        && let Some(destinations) = if_there_is_room(topology, scheme, 2)
+        && let Some(destinations) = if_there_is_room(topology, variant, 2)
     {
         tables.depth = Some(2);
         return destinations;
     }
     let depth = *tables.depth.insert(topology.options().depth.unwrap_or(1));
-    each_destination(topology, |destination| precompute(topology, scheme, destination, depth))
+    each_destination(topology, |destination| precompute(topology, variant, destination, depth))
 }
 
 /// The rows for a set of exits, which FCP protects under every scheme that protects anything.
 pub(super) fn towards_exits(network: &Topology, tables: &Tables) -> DestinationTables {
-    let depth = if tables.scheme == Scheme::None { 0 } else { tables.depth.unwrap_or(1) };
+    let repairs_nothing = tables.scheme.promise().survives == Survives::Nothing;
+    let depth = if repairs_nothing { 0 } else { tables.depth.unwrap_or(1) };
     let destination = network.beyond_exits().expect("it is an exit network");
-    precompute(network, tables.scheme, destination, depth)
+    precompute(network, Fcp::HopByHop, destination, depth)
 }
 
 /// Gives up as soon as any switch has too many rows.
 fn if_there_is_room(
     topology: &Topology,
-    scheme: Scheme,
+    variant: Fcp,
     depth: usize,
 ) -> Option<Vec<DestinationTables>> {
     fn fits(rows: &[impl Row], left: &[AtomicUsize]) -> bool {
@@ -69,21 +119,21 @@ fn if_there_is_room(
     };
     let mut exits = topology.exit_networks();
     if !exits.all(|network| {
-        network.beyond_exits().is_none_or(|to| all_fit(&precompute(&network, scheme, to, depth)))
+        network.beyond_exits().is_none_or(|to| all_fit(&precompute(&network, variant, to, depth)))
     }) {
         return None;
     }
-    each_destination(topology, |to| Some(precompute(topology, scheme, to, depth)).filter(all_fit))
+    each_destination(topology, |to| Some(precompute(topology, variant, to, depth)).filter(all_fit))
 }
 
 fn precompute(
     topology: &Topology,
-    scheme: Scheme,
+    variant: Fcp,
     destination: SwitchId,
     depth: usize,
 ) -> DestinationTables {
-    let mut planner = Planner::new(topology, scheme, destination);
-    let mut rows = Rows::default();
+    let mut planner = Planner::new(topology, variant, destination);
+    let mut rows = DetourRows::default();
     let (mut tables, crossed) = match planner.style {
         Style::SourceRouted => planner.first_routes(&mut rows),
         _ => (ordinary_routes(&planner.routing), planner.routing.hops().to_vec()),

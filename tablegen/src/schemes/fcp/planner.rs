@@ -1,18 +1,11 @@
 //! Detours towards one destination, and the rows that make a packet take them.
 
+use super::Fcp;
 use crate::dataplane::failure_lists::{FailureList, FcpBackup, FcpRoute};
-use crate::dataplane::source_routes::{Segment, SourceRoute};
+use crate::dataplane::slow_path::DetourRows;
 use crate::paths::{DetourSearch, PolicyRoutes, Routing};
 use crate::topology::Hop;
-use crate::{LinkId, Scheme, SwitchId, Topology};
-
-#[derive(Clone, Default)]
-pub(crate) struct Rows {
-    pub(crate) backups: Vec<FcpBackup>,
-    pub(crate) routes: Vec<FcpRoute>,
-    pub(crate) source_routes: Vec<SourceRoute>,
-    pub(crate) segments: Vec<Segment>,
-}
+use crate::{LinkId, SwitchId, Topology};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Style {
@@ -33,11 +26,11 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub(super) fn new(topology: &'a Topology, scheme: Scheme, destination: SwitchId) -> Self {
-        let style = match scheme {
+    pub(super) fn new(topology: &'a Topology, variant: Fcp, destination: SwitchId) -> Self {
+        let style = match variant {
             _ if !topology.is_real(destination) => Style::Cautious,
-            Scheme::SrFcp => Style::SourceRouted,
-            _ => Style::Plain,
+            Fcp::SourceRouted => Style::SourceRouted,
+            Fcp::HopByHop => Style::Plain,
         };
         let forbidden = match style == Style::SourceRouted && topology.has_policy() {
             true => PolicyRoutes::new(topology, destination, |_| true).forbidden(),
@@ -55,7 +48,7 @@ impl<'a> Planner<'a> {
         list: FailureList,
         failed: &mut Vec<LinkId>,
         depth: usize,
-        rows: &mut Rows,
+        rows: &mut DetourRows,
     ) {
         let is_news = !self.forbidden.contains(&dead) && !failed.contains(&dead.link);
         let Some(depth) = depth.checked_sub(is_news.into()).filter(|_| !list.is_full()) else {
@@ -140,7 +133,7 @@ impl<'a> Planner<'a> {
         dead: Hop,
         [failures, extended]: [FailureList; 2],
         path: &[Hop],
-        rows: &mut Rows,
+        rows: &mut DetourRows,
     ) {
         let destination = self.routing.root;
         rows.backups.push(FcpBackup {

@@ -7,17 +7,19 @@
 //! Routes with the same destination and failures that run out at the same switch share that entry,
 //! which is the earliest one's. A packet can thus only change to an earlier route, so it arrives.
 
-use super::planner::{Planner, Rows};
+use super::planner::Planner;
 use crate::SwitchId;
 use crate::dataplane::DestinationTables;
 use crate::dataplane::failure_lists::FailureList;
-use crate::dataplane::source_routes::{ForbiddenRoute, PortList, Segment, SourceRoute};
+use crate::dataplane::policy::ForbiddenRoute;
+use crate::dataplane::slow_path::DetourRows;
+use crate::dataplane::source_routes::{PortList, Segment, SourceRoute};
 use crate::schemes::routes_by;
 use crate::topology::Hop;
 
 impl Planner<'_> {
     /// The routes with nothing failed, and every hop that one of them tries.
-    pub(super) fn first_routes(&mut self, rows: &mut Rows) -> (DestinationTables, Vec<Hop>) {
+    pub(super) fn first_routes(&mut self, rows: &mut DetourRows) -> (DestinationTables, Vec<Hop>) {
         let (mut first_hops, mut tried) = (vec![Vec::new(); self.routing.size()], Vec::new());
         for switch in self.routing.order.clone().into_iter().skip(1) {
             for path in self.first_paths(switch) {
@@ -53,7 +55,12 @@ impl Planner<'_> {
         paths
     }
 
-    pub(super) fn add_source_route(&self, failures: FailureList, path: &[Hop], rows: &mut Rows) {
+    pub(super) fn add_source_route(
+        &self,
+        failures: FailureList,
+        path: &[Hop],
+        rows: &mut DetourRows,
+    ) {
         let (from, destination) = (path[0].from, self.routing.root);
         let mut parts = path[1..].chunks(PortList::SLOTS);
         let first = parts.next().map(PortList::of);

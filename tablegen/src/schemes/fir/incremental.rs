@@ -1,39 +1,86 @@
-//! One destination's rows, after some links have gone or become dearer.
+//! Recompiles after a change, keeping what the change cannot have touched.
 //!
-//! The switches that had a branch over such a link have *moved*, and are routed afresh. The search
+//! This does the job of the FIR paper's section 3.2, by destination instead of by switch. A link
+//! that is gone or whose weight has risen matters only to the destinations whose routes or detours
+//! chose it. A link that is new or cheaper could attract anything, so then all is compiled afresh.
+//!
+//! The switches that had a branch over a changed link have *moved*, and are routed again. The search
 //! for a detour looks at the links and neighbours of the switches that it passes, so it can end
 //! differently only if it passes a switch that has moved, is next to one, or has such a link.
 
-use super::Planner;
+use std::sync::Arc;
+
+use super::{ChosenPaths, Planner};
 use crate::dataplane::DestinationTables;
 use crate::dataplane::routing::Next;
 use crate::paths::Routing;
-use crate::schemes::routes_by;
-use crate::{End, SwitchId, Topology};
+use crate::schemes::tables::Notes;
+use crate::schemes::{each_destination, routes_by, wiring};
+use crate::{End, SwitchId, Tables, Topology};
+
+/// `None` unless links have only gone or got a higher weight.
+pub(super) fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Option<Tables> {
+    let (worse, paths) = (only_worse(old, new)?, tables.notes.get::<Vec<Arc<ChosenPaths>>>()?);
+    let (destinations, paths): (_, Vec<_>) = each_destination(new, |destination| {
+        let (rows, paths) =
+            (&tables.destinations[destination.index()], &paths[destination.index()]);
+        if worse.iter().any(|&end| relies_on(rows, paths, end)) {
+            let (rows, paths) = update(new, destination, (rows, paths), &worse);
+            return (Arc::new(rows), paths);
+        }
+        (Arc::clone(rows), Arc::clone(paths))
+    });
+    Some(Tables { destinations, notes: Notes::new(paths), ..wiring(new, tables.scheme) })
+}
+
+/// The ends of the links that are gone or have a higher weight, if nothing else about the routing has changed.
+fn only_worse(old: &Topology, new: &Topology) -> Option<Vec<End>> {
+    if old.switches().len() != new.switches().len()
+        || old.settings != new.settings
+        || !new.settings.pins.is_empty()
+        || [old, new]
+            .iter()
+            .any(|topology| topology.has_policy() || topology.exit_networks().len() > 0)
+    {
+        return None;
+    }
+    let mut remaining = new.links().map(|(_, link)| link).peekable();
+    let mut worse = Vec::new();
+    for (_, before) in old.links() {
+        match remaining.next_if(|after| after.ends == before.ends) {
+            Some(after) if after.weights == before.weights => {}
+            Some(after) if (0..2).any(|end| after.weights[end] < before.weights[end]) => {
+                return None;
+            }
+            _ => worse.extend(before.ends),
+        }
+    }
+    remaining.next().is_none().then_some(worse)
+}
 
 /// Whether a route or a detour chose the link at `end`.
-pub(crate) fn relies_on(tables: &DestinationTables, end: End) -> bool {
+fn relies_on(tables: &DestinationTables, paths: &ChosenPaths, end: End) -> bool {
     let End { switch, port } = end;
     tables.routes.get(switch, ()).is_some_and(|row| row.next == Next::Forward(port))
         // The members of an equal-cost set are each other's backups.
         || tables.backup_routes.of(switch).any(|row| row.port == port)
-        || tables.workings.detours.iter().any(|&(_, step)| step == end)
+        || paths.detours.iter().any(|&(_, step)| step == end)
 }
 
 /// The rows for `topology`, from `old` ones for which the links at the ends `worse` were better.
-pub(crate) fn mend(
+fn update(
     topology: &Topology,
     destination: SwitchId,
-    old: &DestinationTables,
+    (old, old_paths): (&DestinationTables, &ChosenPaths),
     worse: &[End],
-) -> DestinationTables {
-    let (routing, mut moved) = Routing::mended(topology, destination, &old.workings.routes, worse);
+) -> (DestinationTables, Arc<ChosenPaths>) {
+    let (routing, mut moved) = Routing::mended(topology, destination, &old_paths.routes, worse);
     moved.sort_unstable();
-    let mut fresh = routes_by(destination, moved.iter().copied(), |switch| routing.next(switch));
+    let fresh = routes_by(destination, moved.iter().copied(), |switch| routing.next(switch));
 
     let mut planner = Planner::new(topology, &routing);
     let is_stale = stale_detours(&planner, &moved, worse);
-    let long_detours = old.workings.detours.chunk_by(|a, b| a.0 == b.0);
+    let long_detours = old_paths.detours.chunk_by(|a, b| a.0 == b.0);
     let mut kept = long_detours.filter(|steps| !is_stale[steps[0].0.index()]).peekable();
     let mut path = Vec::new();
     for &switch in &routing.order {
@@ -47,15 +94,16 @@ pub(crate) fn mend(
             planner.long_detours.extend(steps);
         }
     }
-    planner.finish(&mut fresh);
+    let (fresh, paths) = planner.finish(fresh);
 
     let stale: Vec<_> = topology.switch_ids().filter(|switch| is_stale[switch.index()]).collect();
-    DestinationTables {
+    let rows = DestinationTables {
         routes: old.routes.patched(&moved, &fresh.routes),
         members: old.members.patched(&moved, &fresh.members),
         backup_routes: old.backup_routes.patched(&stale, &fresh.backup_routes),
         ..fresh
-    }
+    };
+    (rows, paths)
 }
 
 /// For each switch, whether its search could pass a change.

@@ -18,19 +18,55 @@ mod aspf;
 mod dominators;
 mod incremental;
 
-pub(super) use self::incremental::{mend, relies_on};
+use std::sync::Arc;
 
 use self::dominators::Dominators;
 use super::headerless::Detours;
-use crate::dataplane::{DestinationTables, Workings};
+use super::tables::Notes;
+use super::{Definition, Promise, Survives, Tables, each_destination, ordinary_routes};
+use crate::dataplane::{DestinationTables, Mechanism, interface_routes};
 use crate::paths::{DetourSearch, Routing};
 use crate::topology::Hop;
 use crate::{End, SwitchId, Topology};
 
-pub(super) fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
-    let mut planner = Planner::new(topology, routing);
-    routing.order.iter().for_each(|&switch| planner.protect(switch));
-    planner.finish(tables);
+pub(super) struct Fir;
+
+impl Definition for Fir {
+    fn name(&self) -> &'static str {
+        "fir"
+    }
+
+    fn promise(&self) -> Promise {
+        Promise::to_survive(Survives::AnyLink)
+    }
+
+    fn mechanisms(&self) -> &'static [&'static Mechanism] {
+        &[&interface_routes::MECHANISM]
+    }
+
+    fn compile(&self, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
+        let (rows, paths): (_, Vec<_>) = each_destination(topology, |root| {
+            let routing = Routing::towards(topology, root);
+            let mut planner = Planner::new(topology, &routing);
+            routing.order.iter().for_each(|&switch| planner.protect(switch));
+            planner.finish(ordinary_routes(&routing))
+        });
+        tables.notes = Notes::new(paths);
+        rows
+    }
+
+    fn recompile(&self, old: &Topology, tables: &Tables, new: &Topology) -> Option<Tables> {
+        incremental::recompile(old, tables, new)
+    }
+}
+
+/// The paths that one destination's rows were made from. Recompiling starts from them.
+#[derive(Debug)]
+struct ChosenPaths {
+    /// Every ordinary next hop, each after those that follow it on the way.
+    routes: Vec<End>,
+    /// Each hop of each detour that has several, with its first switch, in the same order.
+    detours: Vec<(SwitchId, End)>,
 }
 
 /// Plans the detours towards one destination. Switches must come in the routing's order.
@@ -72,9 +108,10 @@ impl<'a> Planner<'a> {
         }
     }
 
-    fn finish(self, tables: &mut DestinationTables) {
-        self.detours.finish(tables);
+    /// Adds the detours' rows to `tables`.
+    fn finish(self, mut tables: DestinationTables) -> (DestinationTables, Arc<ChosenPaths>) {
+        self.detours.finish(&mut tables);
         let routes = self.routing.hops().iter().map(|hop| hop.from).collect();
-        tables.workings = Workings { routes, detours: self.long_detours.as_slice().into() };
+        (tables, ChosenPaths { routes, detours: self.long_detours.as_slice().into() }.into())
     }
 }

@@ -5,7 +5,8 @@ mod source_routed;
 
 use proptest::prelude::*;
 
-use crate::schemes::Protect;
+use crate::dataplane::BASIC;
+use crate::schemes::{Protect, Survives};
 use crate::testing::{
     awkward_networks, configured_networks, example, pairs, parse, path, seeded, shortest,
     trace_named, verified,
@@ -20,6 +21,10 @@ fn entries(tables: &Tables, table: &str) -> usize {
 
 fn protecting() -> impl Iterator<Item = Scheme> {
     Scheme::all().filter(|scheme| scheme.protects_every_link())
+}
+
+fn surviving(failures: Survives) -> impl Iterator<Item = Scheme> {
+    Scheme::all().filter(move |scheme| scheme.promise().survives >= failures)
 }
 
 fn links_only(mut topology: Topology) -> Topology {
@@ -92,7 +97,7 @@ fn the_operators_cycles_are_used_where_they_serve() {
 #[test]
 fn no_scheme_claims_to_survive_a_cut_switch() {
     let topology = parse("links: [[p, q], [q, hub], [hub, p], [x, y], [y, hub], [hub, x]]");
-    for scheme in [Scheme::Fcp, Scheme::Ecycle] {
+    for scheme in surviving(Survives::AnyLinkOrSwitch) {
         let report = verified(&topology, &compile(&topology, scheme), Scenarios::Switches);
         assert_eq!((report.cases, report.delivered, report.disconnected), (60, 52, 8));
     }
@@ -173,21 +178,33 @@ proptest! {
     }
 
     #[test]
-    fn fcp_survives_anything_and_needs_no_controller_to_its_depth(topology in configured_networks()) {
-        for tables in [Scheme::Fcp, Scheme::SrFcp].map(|scheme| compile(&topology, scheme)) {
+    fn any_failures_are_survived_where_promised_and_alone_up_to_the_depth(topology in configured_networks()) {
+        for tables in surviving(Survives::AnyFailures).map(|scheme| compile(&topology, scheme)) {
             for links in 2..=4 {
                 let report = verified(&topology, &tables, Scenarios::Links(links));
                 prop_assert!(report.passed(), "{report:?}\n{}", topology.to_yaml());
                 prop_assert!(report.via_controller == 0 || Some(links) > tables.depth());
             }
-            prop_assert!(verified(&topology, &tables, Scenarios::Switches).passed());
         }
     }
 
     #[test]
-    fn ecycle_survives_any_switch(topology in configured_networks()) {
-        let report = verified(&topology, &compile(&topology, Scheme::Ecycle), Scenarios::Switches);
-        prop_assert!(report.passed(), "{report:?}\n{}", topology.to_yaml());
+    fn any_switch_is_survived_where_promised(topology in configured_networks()) {
+        for scheme in surviving(Survives::AnyLinkOrSwitch) {
+            let report = verified(&topology, &compile(&topology, scheme), Scenarios::Switches);
+            prop_assert!(report.passed(), "{scheme}: {report:?}\n{}", topology.to_yaml());
+        }
+    }
+
+    #[test]
+    fn a_scheme_uses_only_the_mechanisms_that_it_states(topology in configured_networks()) {
+        for scheme in Scheme::all() {
+            let mechanisms = BASIC.iter().chain(scheme.definition().mechanisms());
+            let stated: Vec<_> = mechanisms.flat_map(|one| one.tables).map(|table| table.name).collect();
+            for table in compile(&topology, scheme).counts().iter().flat_map(|counts| counts.keys()) {
+                prop_assert!(stated.contains(table), "{scheme} uses {table}");
+            }
+        }
     }
 
     #[test]

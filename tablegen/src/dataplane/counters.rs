@@ -1,0 +1,32 @@
+//! The pipeline's counters, and what their cells mean.
+
+use super::MECHANISMS;
+
+/// The counter of the packets that start a detour at a switch.
+pub const REPAIRED: &str = "repaired";
+/// The counter of the frames that a switch drops.
+pub const DROPPED: &str = "dropped";
+/// The counter with a cell for each detour that the slow path has cached.
+pub const DETOUR_USED: &str = "detour_used";
+
+/// From index 1, as `drop_reason_t` has them.
+const DROP_REASONS: &[&str] = &[
+    "malformed",
+    "unknown_port",
+    "untrusted",
+    "not_routable",
+    "no_route",
+    "ttl",
+    "no_repair",
+    "repair_down",
+];
+
+/// The index and the label of each cell of [`REPAIRED`].
+pub fn repair_kinds() -> impl Iterator<Item = (u8, &'static str)> {
+    MECHANISMS.iter().flat_map(|mechanism| mechanism.counts).copied()
+}
+
+/// The index and the label of each cell of [`DROPPED`].
+pub fn drop_reasons() -> impl Iterator<Item = (u8, &'static str)> {
+    (1..).zip(DROP_REASONS.iter().copied())
+}

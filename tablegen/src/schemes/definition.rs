@@ -1,0 +1,76 @@
+//! What a scheme states about itself.
+
+use super::Tables;
+use crate::dataplane::slow_path::SlowPath;
+use crate::dataplane::{DestinationTables, Mechanism};
+use crate::{LinkId, SwitchId, Topology};
+
+/// One scheme. CONTRIBUTING.md walks through adding another.
+pub(crate) trait Definition: Sync {
+    /// The name that files and flags use.
+    fn name(&self) -> &'static str;
+
+    fn promise(&self) -> Promise;
+
+    /// What it uses of the pipeline within one AS, besides ordinary routing.
+    fn mechanisms(&self) -> &'static [&'static Mechanism];
+
+    /// The rows for each switch as a destination, ordinary routes included. `tables` has the ports
+    /// and prefixes already, and takes any rows that hold for every destination.
+    fn compile(&self, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables>;
+
+    /// The tables for `new`, from those for `old`, where that is faster than compiling afresh.
+    fn recompile(&self, _old: &Topology, _tables: &Tables, _new: &Topology) -> Option<Tables> {
+        None
+    }
+
+    /// What answers the packets for one destination that its entries send to the controller.
+    fn slow_path<'a>(&self, _: &'a Topology, _: SwitchId) -> Option<Box<dyn SlowPath + 'a>> {
+        None
+    }
+
+    /// In a network of several ASes, the links that it has no way round, each with the reason.
+    fn unprotectable(&self, topology: &Topology) -> Vec<(LinkId, String)> {
+        super::unprotectable::by_policy(topology, false)
+    }
+}
+
+/// What a scheme guarantees, wherever a path is left. The property tests hold each scheme to it,
+/// and no scheme may loop under one link failure.
+#[derive(Clone, Copy)]
+pub(crate) struct Promise {
+    pub(crate) survives: Survives,
+    /// It is there to be compared with, and is listed after the others.
+    pub(crate) is_baseline: bool,
+    /// Its repairs keep to the policies of autonomous systems.
+    pub(crate) obeys_policy: bool,
+    /// It works when switches hold different maps, and so honours `unknown_to`.
+    pub(crate) honours_differing_maps: bool,
+    /// Switches may take a new map over the old one, in any order.
+    pub(crate) updates_in_place: bool,
+}
+
+/// The failures under which every packet is delivered. Each includes those before it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Survives {
+    /// It does not even try.
+    Nothing,
+    SomeLinks,
+    AnyLink,
+    AnyLinkOrSwitch,
+    /// Up to the tables' depth alone, and beyond that with the slow path.
+    AnyFailures,
+}
+
+impl Promise {
+    /// This much delivery, and nothing else.
+    pub(super) fn to_survive(survives: Survives) -> Self {
+        Self {
+            survives,
+            is_baseline: false,
+            obeys_policy: false,
+            honours_differing_maps: false,
+            updates_in_place: false,
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! The baseline without repair: a packet whose port is dead is dropped.
+
+use super::{Definition, Promise, Survives, Tables, protect_each};
+use crate::Topology;
+use crate::dataplane::{DestinationTables, Mechanism};
+
+pub(super) struct NoRepair;
+
+impl Definition for NoRepair {
+    fn name(&self) -> &'static str {
+        "none"
+    }
+
+    fn promise(&self) -> Promise {
+        Promise { is_baseline: true, obeys_policy: true, ..Promise::to_survive(Survives::Nothing) }
+    }
+
+    fn mechanisms(&self) -> &'static [&'static Mechanism] {
+        &[]
+    }
+
+    fn compile(&self, topology: &Topology, _: &mut Tables) -> Vec<DestinationTables> {
+        protect_each(topology, |_, _, _| {})
+    }
+}

@@ -1,0 +1,132 @@
+//! What a scheme compiles: the rows of every switch.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::panic::RefUnwindSafe;
+use std::sync::Arc;
+
+use ipnet::IpNet;
+
+use super::Scheme;
+use crate::dataplane::{
+    AnyTable, DestinationTables, MECHANISMS, MapUse, PortTables, Stamping, TABLE_ORDER, routing,
+};
+use crate::{End, Entry, SwitchId};
+
+/// The entries of every switch of one topology.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Tables {
+    pub(crate) scheme: Scheme,
+    pub(crate) depth: Option<usize>,
+    pub(crate) switches: usize,
+    /// Every switch has the same prefixes, so they are kept once.
+    pub(crate) prefixes: BTreeMap<IpNet, End>,
+    pub(crate) ports: PortTables,
+    /// Destinations are compiled, verified and recompiled one by one, so their rows stay together.
+    /// The switches come first, and then the sets of exits.
+    pub(crate) destinations: Vec<Arc<DestinationTables>>,
+    pub(super) notes: Notes,
+}
+
+/// Whatever a scheme keeps so that it can recompile faster. No switch gets any of it.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Notes(Option<Arc<dyn AnyNotes>>);
+
+trait AnyNotes: Any + std::fmt::Debug + Send + Sync + RefUnwindSafe {}
+
+impl<T: Any + std::fmt::Debug + Send + Sync + RefUnwindSafe> AnyNotes for T {}
+
+impl Notes {
+    pub(super) fn new(notes: impl Any + std::fmt::Debug + Send + Sync + RefUnwindSafe) -> Self {
+        Self(Some(Arc::new(notes)))
+    }
+
+    pub(super) fn get<T: Any>(&self) -> Option<&T> {
+        (self.0.as_deref()? as &dyn Any).downcast_ref()
+    }
+}
+
+/// Tables are equal if their rows are, however they came about.
+impl PartialEq for Notes {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for Notes {}
+
+impl Tables {
+    /// The scheme that they were compiled for.
+    pub fn scheme(&self) -> Scheme {
+        self.scheme
+    }
+
+    /// Under FCP and SR-FCP, how many failures a packet can meet before it needs the controller.
+    pub fn depth(&self) -> Option<usize> {
+        self.depth
+    }
+
+    /// All that one switch needs when these tables are its only map, under the names that the
+    /// pipeline gives them.
+    pub fn entries(&self, switch: SwitchId) -> impl Iterator<Item = Entry> {
+        let mut entries = self.port_entries(switch);
+        entries.extend(self.map_entries(switch, MapUse::FIRST.version));
+        entries.extend(Stamping::steady(MapUse::FIRST.version).entries());
+        entries
+            .sort_by_cached_key(|entry| TABLE_ORDER.iter().position(|&table| table == entry.table));
+        entries.into_iter()
+    }
+
+    /// The entries that describe a switch's ports, which all maps share.
+    pub fn port_entries(&self, switch: SwitchId) -> Vec<Entry> {
+        let mut entries = Vec::new();
+        self.ports.unbanked().for_each(|table| table.add_entries(switch, &mut entries));
+        entries
+    }
+
+    /// The entries that a switch has for this map, in the bank of `version`.
+    pub fn map_entries(&self, switch: SwitchId, version: u8) -> impl Iterator<Item = Entry> {
+        let mut entries = Vec::new();
+        self.banked().for_each(|table| table.add_entries(switch, &mut entries));
+        let prefixes =
+            self.prefixes.iter().map(|(&prefix, &exit)| routing::prefix_entry(prefix, exit));
+        entries.into_iter().chain(prefixes).map(move |entry| entry.in_bank_of(version))
+    }
+
+    /// For each switch, how many entries it has in each table that is not empty.
+    pub fn counts(&self) -> Vec<BTreeMap<&'static str, usize>> {
+        let mut columns = BTreeMap::new();
+        for table in self.ports.unbanked().chain(self.banked()) {
+            if let Some(name) = table.name() {
+                table.tally(columns.entry(name).or_insert_with(|| vec![0; self.switches]));
+            }
+        }
+        let mut common = BTreeMap::new();
+        self.prefixes
+            .keys()
+            .for_each(|&prefix| *common.entry(routing::prefix_table(prefix)).or_default() += 1);
+
+        for entry in Stamping::steady(MapUse::FIRST.version).entries() {
+            *common.entry(entry.table).or_default() += 1;
+        }
+
+        let of_switch = |switch: usize| {
+            let own = columns.iter().map(|(&name, column)| (name, column[switch]));
+            own.filter(|&(_, count)| count > 0).chain(common.clone()).collect()
+        };
+        (0..self.switches).map(of_switch).collect()
+    }
+
+    /// The most bytes that these entries add to a packet's headers.
+    pub fn header_bytes(&self) -> usize {
+        let used: Vec<_> = self.banked().filter_map(|table| table.name()).collect();
+        let adding = MECHANISMS.iter().filter(|mechanism| {
+            mechanism.tables.iter().any(|table| table.adds_header && used.contains(&table.name))
+        });
+        adding.map(|mechanism| mechanism.header_bytes).max().unwrap_or(0)
+    }
+
+    fn banked(&self) -> impl Iterator<Item = &dyn AnyTable> {
+        self.ports.banked().chain(self.destinations.iter().flat_map(|tables| tables.all()))
+    }
+}
