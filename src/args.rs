@@ -14,10 +14,19 @@ pub(crate) struct Network {
     #[arg(value_name = "TOPO")]
     pub(crate) path: PathBuf,
 
-    /// The repair scheme: fir, fcp, ecycle, resilient, ccp or sr-fcp, or the baseline pcycle, lfa
-    /// or none [default: the file's, or else fcp]
-    #[arg(long)]
+    #[arg(long, value_parser = Scheme::named, help = scheme_help())]
     scheme: Option<Scheme>,
+}
+
+fn scheme_help() -> String {
+    let names = |are_baselines| {
+        let schemes = Scheme::all().filter(|scheme| scheme.is_baseline() == are_baselines);
+        schemes.map(Scheme::name).collect::<Vec<_>>().join(", ")
+    };
+    let (schemes, baselines, default) = (names(false), names(true), Scheme::default());
+    format!(
+        "The repair scheme: {schemes}; or a baseline: {baselines} [default: the file's, or else {default}]"
+    )
 }
 
 #[derive(clap::Args)]
@@ -131,7 +140,7 @@ impl Network {
         if let Some(scheme) = self.scheme {
             topology.set_scheme(scheme);
         }
-        if topology.has_differing_maps() && topology.scheme() != Scheme::SrFcp {
+        if topology.has_differing_maps() && !topology.scheme().honours_differing_maps() {
             crate::output::warning(
                 "`unknown_to` is for sr-fcp; under this scheme every switch has the whole map",
             );

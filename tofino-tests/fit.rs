@@ -4,17 +4,19 @@ use std::fs;
 use std::path::Path;
 
 use libtest_mimic::Completion;
-use tablegen::{Topology, compile};
+use p4runtime::Schema;
+use tablegen::dataplane::TofinoProfile;
+use tablegen::{TABLE_ORDER, Topology, compile};
 
-use crate::support::barefoot::chips;
-use crate::support::folder::{self, SCHEMES};
+use crate::support::barefoot::{chips, committed_p4info};
+use crate::support::folder::{self, schemes};
 use crate::support::site::in_hardware;
 
 /// The check before a push, which names whatever an entry has and the P4Info lacks. Only one
 /// profile has several exits, and none has tunnels, so the others must refuse them.
 fn check(path: &Path) {
     let network = Topology::load(path).unwrap();
-    for (scheme, profile) in SCHEMES {
+    for (scheme, profile) in schemes() {
         let chip = chips(profile)[0];
         let yaml = in_hardware(&network, chip);
         let site = tempfile::tempdir().unwrap();
@@ -42,6 +44,21 @@ pub(crate) fn every_example_binds_and_fits_under_every_scheme() {
     paths.retain(|path| path.extension().is_some_and(|kind| kind == "yaml"));
     assert!(paths.len() >= 3);
     paths.iter().for_each(|path| check(path));
+}
+
+pub(crate) fn each_profile_has_exactly_the_tables_of_its_mechanisms() {
+    for profile in TofinoProfile::ALL {
+        let p4info = fs::read_to_string(committed_p4info(&folder::p4src(), profile.name)).unwrap();
+        let schema = Schema::from_text(&p4info).unwrap();
+        for table in TABLE_ORDER {
+            assert_eq!(
+                profile.has(table),
+                schema.table_id(table).is_ok(),
+                "{} {table}",
+                profile.name
+            );
+        }
+    }
 }
 
 pub(crate) fn sprint() -> Completion {

@@ -10,7 +10,7 @@ mod support;
 
 use libtest_mimic::{Arguments, Completion, Trial};
 
-use crate::support::barefoot::{PROFILES, TOOLS, chips};
+use crate::support::barefoot::{TOOLS, chips, profiles};
 
 /// A test that needs these programs.
 fn trial(name: &str, tools: &'static [&str], test: impl FnOnce() + Send + 'static) -> Trial {
@@ -32,6 +32,7 @@ fn main() {
         vec![Trial::ignorable_test("fit::sprint_binds_and_fits", || Ok(fit::sprint()))];
     trials.extend(trials![[] =>
         fit::every_example_binds_and_fits_under_every_scheme,
+        fit::each_profile_has_exactly_the_tables_of_its_mechanisms,
         push::both_servers_get_their_own_format_over_tls_and_a_second_push_writes_nothing,
         push::bmv2_and_tofino_share_a_topology_whose_ports_can_move,
         push::the_test_server_refuses_the_other_servers_format,
@@ -50,7 +51,7 @@ fn main() {
         packets::flows_spread_evenly_and_independently,
         packets::the_edge_is_answered_and_not_trusted,
     ]);
-    for profile in PROFILES {
+    for profile in profiles() {
         for chip in chips(profile) {
             let name = format!("compiler::{profile}_fits_{chip}_and_can_be_pushed");
             trials.push(trial(&name, &TOOLS, move || compiler::check(profile, chip)));

@@ -5,7 +5,7 @@ use std::fs;
 use tablegen::{Topology, compile};
 
 use crate::support::barefoot::chips;
-use crate::support::folder::{self, SCHEMES};
+use crate::support::folder::{self, schemes};
 use crate::support::machine::{example, stderr};
 use crate::support::site::{Site, in_hardware};
 
@@ -21,7 +21,7 @@ prefixes: [{prefix: 0.0.0.0/0, via: h3}]
 
 pub(crate) fn both_servers_get_their_own_format_over_tls_and_a_second_push_writes_nothing() {
     let networks = ["fir-paper", "fat-tree"].map(|name| Topology::load(&example(name)).unwrap());
-    for (n, (scheme, profile)) in SCHEMES.into_iter().enumerate() {
+    for (n, (scheme, profile)) in schemes().enumerate() {
         let (chip, network) =
             (chips(profile)[n % chips(profile).len()], &networks[usize::from(n == 0)]);
         let site =

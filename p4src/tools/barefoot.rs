@@ -7,15 +7,21 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
+use tablegen::dataplane::TofinoProfile;
 
 pub(crate) const TOOLS: [&str; 2] = ["p4c-barefoot", "bfas"];
-pub(crate) const PROFILES: [&str; 5] = ["fir", "fcp", "ecycle", "ccp", "sr-fcp"];
 pub(crate) const CHIPS: [&str; 2] = ["tofino", "tofino2"];
 pub(crate) const P4INFO: &str = "p4info.txtpb";
 
+pub(crate) fn profiles() -> Vec<&'static str> {
+    TofinoProfile::ALL.iter().map(|profile| profile.name).collect()
+}
+
 /// The chips that have enough stages for a profile.
 pub(crate) fn chips(profile: &str) -> &'static [&'static str] {
-    if profile == "sr-fcp" { &CHIPS[1..] } else { &CHIPS }
+    let is_large =
+        TofinoProfile::ALL.iter().any(|known| known.name == profile && known.needs_tofino2);
+    if is_large { &CHIPS[1..] } else { &CHIPS }
 }
 
 /// The committed P4Info of a profile, in the sources at `root`. It is the same on both chips.

@@ -10,16 +10,6 @@ use tablegen::{Report, Scenarios, Scheme, Topology, compile, verify_scope};
 
 use self::advice::Recommendation;
 
-/// The tables that put a header on a packet, each with its bytes, the longest first.
-const HEADERS: [(&str, u8); 6] = [
-    ("cycle_tunnel", 32),
-    ("source_route", 20),
-    ("fcp_backup", 12),
-    ("path_cost", 12),
-    ("cycle_exception", 8),
-    ("cycle_start", 8),
-];
-
 #[derive(Serialize)]
 pub(crate) struct Comparison {
     pub(crate) switches: usize,
@@ -42,7 +32,7 @@ pub(crate) struct Row {
     pub(crate) entries: usize,
     pub(crate) fullest_switch_entries: usize,
     pub(crate) fits: bool,
-    pub(crate) header_bytes: u8,
+    pub(crate) header_bytes: usize,
     /// Under one link.
     pub(crate) against_policy: u64,
     pub(crate) compile_seconds: f64,
@@ -112,9 +102,7 @@ impl Row {
             .then(|| verify_scope(topology, &tables, Scenarios::Links(2).into(), progress))
             .transpose()?;
 
-        let by_table = tables.counts();
-        let counts: Vec<usize> = by_table.iter().map(|of| of.values().sum()).collect();
-        let is_used = |table| by_table.iter().any(|of| of.get(table) > Some(&0));
+        let counts: Vec<usize> = tables.counts().iter().map(|of| of.values().sum()).collect();
         Ok(Self {
             scheme: scheme.name(),
             depth: tables.depth(),
@@ -127,7 +115,7 @@ impl Row {
             entries: counts.iter().sum(),
             fullest_switch_entries: counts.iter().copied().max().unwrap_or(0),
             fits: controller::check_fit(topology, &tables).is_ok(),
-            header_bytes: HEADERS.iter().find(|(table, _)| is_used(table)).map_or(0, |it| it.1),
+            header_bytes: tables.header_bytes(),
             against_policy: links.against_policy,
             compile_seconds,
         })

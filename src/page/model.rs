@@ -160,8 +160,8 @@ impl Model {
     }
 
     fn tables(&self, question: &Question) -> Result<&Tables> {
-        let asked = question.scheme.as_deref().map(str::parse::<Scheme>).transpose();
-        let scheme = asked.map_err(|error| anyhow!(error))?.unwrap_or(self.drawn.scheme());
+        let asked = question.scheme.as_deref().map(Scheme::named).transpose();
+        let scheme = asked?.unwrap_or(self.drawn.scheme());
         Ok(self.tables[&scheme].get_or_init(|| compile(&self.routed, scheme)))
     }
 

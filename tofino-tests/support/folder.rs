@@ -8,8 +8,9 @@ use std::sync::OnceLock;
 use p4runtime::Schema;
 use serde_json::{Value, json};
 use tablegen::Scheme;
+use tablegen::dataplane::TofinoProfile;
 
-use super::barefoot::{self, PROFILES};
+use super::barefoot::{self, profiles};
 use super::device_config::Files;
 use super::machine::stderr;
 
@@ -17,18 +18,10 @@ pub(crate) fn p4src() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("p4src")
 }
 
-/// Each scheme, with its profile.
-pub(crate) const SCHEMES: [(Scheme, &str); 9] = [
-    (Scheme::Fir, "fir"),
-    (Scheme::Resilient, "fir"),
-    (Scheme::Lfa, "fir"),
-    (Scheme::None, "fir"),
-    (Scheme::Fcp, "fcp"),
-    (Scheme::Ecycle, "ecycle"),
-    (Scheme::Pcycle, "ecycle"),
-    (Scheme::Ccp, "ccp"),
-    (Scheme::SrFcp, "sr-fcp"),
-];
+/// Each scheme that a profile can run, with that profile.
+pub(crate) fn schemes() -> impl Iterator<Item = (Scheme, &'static str)> {
+    Scheme::all().filter_map(|scheme| Some((scheme, scheme.tofino_profile(&[])?.name)))
+}
 
 /// The committed P4Info, with noise for a binary. It is above gRPC's usual limit of 4 MiB.
 pub(crate) fn stand_in(folder: &Path, profile: &str, chip: &str) {
@@ -40,8 +33,9 @@ pub(crate) fn stand_in(folder: &Path, profile: &str, chip: &str) {
 
 /// The profile's own sources, compiled with `model/` for the built-in switch. That is its binary.
 pub(crate) fn model(folder: &Path, profile: &str) {
-    static MODELS: [OnceLock<[String; 2]>; PROFILES.len()] = [const { OnceLock::new() }; _];
-    let index = PROFILES.iter().position(|&known| known == profile).unwrap();
+    static MODELS: [OnceLock<[String; 2]>; TofinoProfile::ALL.len()] =
+        [const { OnceLock::new() }; _];
+    let index = profiles().iter().position(|&known| known == profile).unwrap();
     let [p4info, program] = MODELS[index].get_or_init(|| compile_model(profile));
     fill(folder, p4info, "tofino", program.as_bytes());
 }
