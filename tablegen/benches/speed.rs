@@ -8,6 +8,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use p4reroute_tablegen::{Scenarios, Scheme, Topology, compile, recompile, verify, verify_scope};
+use petgraph::graph::{Graph, NodeIndex};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 /// How long some work takes, without the time to free its result.
@@ -47,18 +48,38 @@ fn random(switches: usize, links: usize) -> Topology {
     parse(&text)
 }
 
-fn dijkstra_from_every_switch(topology: &Topology) -> f64 {
-    let mut graph = petgraph::Graph::new();
+fn graph(topology: &Topology) -> Graph<(), u64> {
+    let mut graph = Graph::new();
     let nodes: Vec<_> = topology.switches().map(|_| graph.add_node(())).collect();
     for (_, link) in topology.links() {
         let [a, b] = link.ends.map(|end| nodes[end.switch.index()]);
         graph.extend_with_edges([(a, b, link.weights[0].0), (b, a, link.weights[1].0)]);
     }
+    graph
+}
+
+fn dijkstra_from_every_switch(topology: &Topology) -> f64 {
+    let graph = graph(topology);
     time(|| {
-        for &node in &nodes {
+        for node in graph.node_indices() {
             black_box(petgraph::algo::dijkstra(&graph, node, None, |edge| *edge.weight()));
         }
     })
+}
+
+/// For each destination, the graph of its shortest paths, pointing away from it.
+fn ordinary_routes(topology: &Topology) -> Vec<(NodeIndex, Graph<(), u64>)> {
+    let graph = graph(topology);
+    let from = |root| {
+        let distances = petgraph::algo::dijkstra(&graph, root, None, |edge| *edge.weight());
+        let mut routes = graph.clone();
+        routes.retain_edges(|routes, edge| {
+            let (a, b) = routes.edge_endpoints(edge).unwrap();
+            distances.get(&a).map(|near| near + routes[edge]) == distances.get(&b).copied()
+        });
+        (root, routes)
+    };
+    graph.node_indices().map(from).collect()
 }
 
 /// The mean cost of recompiling without one link, over links spread through the file.
@@ -107,6 +128,13 @@ fn measure(name: &str, topology: &Topology) {
     println!("  {what:<34} {cost:>8.2} yardsticks");
 
     if links < 2000 {
+        show("compile none", topology, || compile(topology, Scheme::None));
+        let routes = ordinary_routes(topology);
+        show("petgraph's dominators alone", topology, || {
+            for (root, graph) in &routes {
+                black_box(petgraph::algo::dominators::simple_fast(graph, *root));
+            }
+        });
         show("compile sr-fcp to depth 1", topology, || compile(&shallow, Scheme::SrFcp));
         show("compile ccp", topology, || compile(topology, Scheme::Ccp));
         show("compile fcp, default depth", topology, || compile(topology, Scheme::Fcp));
