@@ -15,9 +15,9 @@ pub(crate) struct Recommendation {
     pub(crate) reasons: Vec<String>,
 }
 
-/// What counts against a scheme, the gravest first.
+/// What counts against a scheme, the most serious first.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Demerits {
+struct Drawbacks {
     overflows: bool,
     breaks_policy: bool,
     lost: [u64; 4],
@@ -29,7 +29,7 @@ struct Demerits {
     entries: usize,
 }
 
-impl Demerits {
+impl Drawbacks {
     fn of(row: &Row) -> Self {
         let kinds = KINDS.map(|(_, coverage)| coverage(row));
         Self {
@@ -47,7 +47,7 @@ impl Demerits {
 
 pub(super) fn recommend(rows: &[Row]) -> Recommendation {
     let mut ranked: Vec<_> = rows.iter().collect();
-    ranked.sort_by_cached_key(|row| Demerits::of(row));
+    ranked.sort_by_cached_key(|row| Drawbacks::of(row));
     let (best, others) = (ranked[0], &ranked[1..]);
 
     let mut reasons = Vec::new();
@@ -82,9 +82,9 @@ fn strengths(best: &Row) -> Vec<String> {
     [alone, helped, lossy].into_iter().flatten().collect()
 }
 
-/// The first demerit that sets the two apart.
+/// The first drawback that sets the two apart.
 fn margin(best: &Row, second: &Row) -> String {
-    let (ours, theirs) = (Demerits::of(best), Demerits::of(second));
+    let (ours, theirs) = (Drawbacks::of(best), Drawbacks::of(second));
     let cases = |more: u64| count(more, "more case", "more cases");
     let kind = (0..KINDS.len()).find(|&kind| ours.lost[kind] != theirs.lost[kind]);
     let difference = if ours.overflows != theirs.overflows {

@@ -123,7 +123,7 @@ impl Row {
 }
 
 impl Coverage {
-    /// Nothing, if no case stays connected.
+    /// `None` if no case stays connected.
     fn of(report: &Report) -> Option<Self> {
         let &Report { cases, delivered, disconnected, dropped, looped, via_controller, .. } =
             report;

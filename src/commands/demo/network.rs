@@ -54,7 +54,7 @@ impl Network {
         Ok(network)
     }
 
-    /// Mends or cuts a link, and tells its two switches as their agents would.
+    /// Restores or cuts a link, and tells its two switches as their agents would.
     pub(super) fn set_link(&mut self, topology: &Topology, id: LinkId, is_up: bool) {
         let [a, b] = topology.link(id).ends;
         for (near, far) in [(a, b), (b, a)] {

@@ -27,12 +27,12 @@ impl From<CarriedCost> for Value {
 
 /// A port, and what the way on costs from the switch behind it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Onward {
+pub(crate) struct NextHop {
     pub(crate) port: Port,
     pub(crate) cost: CarriedCost,
 }
 
-impl Onward {
+impl NextHop {
     fn params(self) -> [(&'static str, Value); 2] {
         [("port", self.port.into()), ("cost", self.cost.into())]
     }
@@ -64,7 +64,7 @@ pub(crate) struct RepairPath {
     #[row(key)]
     pub(crate) cost: CarriedCost,
     #[row(flatten)]
-    pub(crate) onward: Onward,
+    pub(crate) next_hop: NextHop,
 }
 
 /// Puts the traffic of a dead port on a repair path.
@@ -76,7 +76,7 @@ pub(crate) struct CostBackup {
     #[row(port = "dead_port")]
     pub(crate) dead: End,
     #[row(flatten)]
-    pub(crate) onward: Onward,
+    pub(crate) next_hop: NextHop,
 }
 
 /// Keeps a packet on the repair path that its cost names, if it names one.
@@ -87,7 +87,7 @@ pub(crate) fn follow(
     cost: CarriedCost,
     observer: &mut impl Observer,
 ) -> Option<Forwarding> {
-    observer.note(map.rows.repair_paths.get(at, cost)).map(|row| row.onward.forwarding())
+    observer.note(map.rows.repair_paths.get(at, cost)).map(|row| row.next_hop.forwarding())
 }
 
 /// The header for a packet that leaves on an ordinary route.
@@ -104,5 +104,5 @@ pub(crate) fn write(
 pub(crate) fn repair(map: &MapView, dead: End, observer: &mut impl Observer) -> Option<Forwarding> {
     observer
         .note(map.rows.cost_backups.get(dead.switch, dead.port))
-        .map(|row| row.onward.forwarding())
+        .map(|row| row.next_hop.forwarding())
 }

@@ -28,14 +28,14 @@ impl From<CycleId> for Value {
 
 /// The arguments of the action `enter_cycle`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Ride {
+pub(crate) struct EnterCycle {
     pub(crate) cycle: CycleId,
     /// How far the terminator is.
     pub(crate) hops: u8,
     pub(crate) port: Port,
 }
 
-impl Ride {
+impl EnterCycle {
     fn params(self) -> [(&'static str, Value); 3] {
         [
             ("cycle", self.cycle.into()),
@@ -63,7 +63,7 @@ pub(crate) struct CycleStart {
     #[row(port = "dead_port")]
     pub(crate) dead: End,
     #[row(flatten)]
-    pub(crate) ride: Ride,
+    pub(crate) action: EnterCycle,
 }
 
 /// Overrides a [`CycleStart`] for one destination.
@@ -75,7 +75,7 @@ pub(crate) struct CycleException {
     #[row(port = "dead_port")]
     pub(crate) dead: End,
     #[row(flatten)]
-    pub(crate) ride: Ride,
+    pub(crate) action: EnterCycle,
 }
 
 /// Whether the switch that receives this hop count is the terminator, and removes the header.
@@ -98,10 +98,10 @@ pub(crate) fn follow(
 #[inline(always)]
 pub(crate) fn repair(map: &MapView, dead: End, observer: &mut impl Observer) -> Option<Forwarding> {
     let End { switch, port } = dead;
-    let Ride { cycle, hops, port } =
+    let EnterCycle { cycle, hops, port } =
         match observer.note(map.index.cycle_exceptions.get(switch, port)) {
-            Some(exception) => exception.ride,
-            None => observer.note(map.port_index.cycle_starts.get(switch, port))?.ride,
+            Some(exception) => exception.action,
+            None => observer.note(map.port_index.cycle_starts.get(switch, port))?.action,
         };
     Some((port, Some(RepairHeader::Cycle(cycle, hops))))
 }

@@ -32,7 +32,7 @@ impl Node {
             if matches!(&**text, "" | "~" | "null" | "Null" | "NULL"))
     }
 
-    /// The mistake of finding this node where `wanted` should be.
+    /// The error for finding this node where `wanted` should be.
     pub(super) fn is_not(&self, wanted: &str, hint: impl Into<String>) -> Problem {
         let found = match &self.kind {
             Kind::Scalar { text, .. } if text.is_empty() => "nothing".into(),
@@ -97,8 +97,8 @@ impl Node {
             if let Some(index) = keys.iter().position(|&known| known == name) {
                 values[index] = Some(value).filter(|value| !value.is_null());
             } else if !name.starts_with("x-") && !problems.is_full() {
-                // A plain slip stands for its key, so that nothing else is blamed for the gap.
-                if let Some(index) = keys.iter().position(|known| is_slip(name, known)) {
+                // An obvious typo counts as its key, so that the key is not reported as missing too.
+                if let Some(index) = keys.iter().position(|known| is_typo(name, known)) {
                     values[index] = values[index].or(Some(value).filter(|value| !value.is_null()));
                 }
                 let hint = suggestion(name, keys).unwrap_or_else(known);
@@ -109,7 +109,7 @@ impl Node {
     }
 }
 
-fn is_slip(typed: &str, key: &str) -> bool {
+fn is_typo(typed: &str, key: &str) -> bool {
     typed.len() <= 2 * key.len()
         && strsim::osa_distance(&typed.to_lowercase(), key) <= (key.len() / 3).min(2)
 }

@@ -35,7 +35,7 @@ pub(super) struct Keys<'a> {
 }
 
 impl Keys<'_> {
-    /// Nothing for BMv2, and for a switch with a mistake. The place is that of its port map.
+    /// `None` for BMv2, and for a switch with a mistake. The place is that of its port map.
     pub(super) fn read(self, problems: &mut Problems) -> Option<At<Tofino>> {
         let Self { target, pipeline, ports, cpu_port, agent_port } = self;
         let server = problems.check(target.map_or(Ok(None), server))?;

@@ -2,7 +2,8 @@
 //!
 //! A switch is *clear* if none of its ordinary paths meets a failure. A detour need only reach
 //! one, and from there its distance is exact. So this is A* with the intact network's distances
-//! as the estimate, and it usually ends at a neighbour.
+//! as the estimate, and it usually ends at a neighbour. petgraph's `astar` allocates its maps for
+//! each search and returns no links, only switches, so it cannot tell parallel links apart.
 
 use super::routing::Queue;
 use super::{Routing, Upstream};
@@ -41,7 +42,7 @@ impl DetourSearch {
         blocked: impl IntoIterator<Item = SwitchId>,
         may_take: impl Fn(Hop, bool) -> bool,
     ) -> Option<&[Hop]> {
-        self.upstream.aim_at(routing, blocked);
+        self.upstream.set_targets(routing, blocked);
         self.path.clear();
 
         // Most detours are one hop long: the hop that the search would try first.

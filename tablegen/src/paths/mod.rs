@@ -9,5 +9,5 @@ mod upstream;
 pub(crate) use detour::DetourSearch;
 pub(crate) use policy::PolicyRoutes;
 pub(crate) use routing::{Queue, Routing};
-pub(crate) use surviving::Survivors;
+pub(crate) use surviving::SurvivingPaths;
 pub(crate) use upstream::Upstream;

@@ -4,19 +4,19 @@
 //! then its nearest way out. It offers its customers every route, and others only its own and its
 //! customers'. So a path climbs, crosses at most one peer link, and descends: it has no valley.
 //! Each step away from the destination makes a route less preferred, and Dijkstra's algorithm
-//! applies.
+//! applies. petgraph's needs costs that add up along a path, which these preferences do not.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
-use crate::topology::{Hop, Pins, Slope};
+use crate::topology::{Hop, Pins, Relationship};
 use crate::{Cost, SwitchId, Topology};
 
 /// The lower, the more preferred.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
     /// How the route leaves the AS.
-    slope: Slope,
+    relationship: Relationship,
     ases: u32,
     /// The cost of leaving it.
     cost: Cost,
@@ -37,7 +37,7 @@ impl<'a> PolicyRoutes<'a> {
     ) -> Self {
         let mut routes = Self { topology, root, best: vec![None; topology.switches().len()] };
         let mut queue = BinaryHeap::from([Reverse((
-            Rank { slope: Slope::Level, ases: 0, cost: Cost(0) },
+            Rank { relationship: Relationship::Internal, ases: 0, cost: Cost(0) },
             root,
         ))]);
         while let Some(Reverse((rank, switch))) = queue.pop() {
@@ -63,13 +63,11 @@ impl<'a> PolicyRoutes<'a> {
     /// The rank of the route that the far end of a hop offers, if it offers one.
     fn offer(&self, hop: Hop) -> Option<Rank> {
         let &(far, _) = self.best[hop.to.switch.index()].as_ref()?;
-        match self.topology.slope(hop) {
-            Slope::Level => Some(Rank { cost: far.cost + hop.cost(), ..far }),
-            slope => (slope == Slope::Up || far.slope <= Slope::Down).then_some(Rank {
-                slope,
-                ases: far.ases + 1,
-                cost: hop.cost(),
-            }),
+        match self.topology.relationship(hop) {
+            Relationship::Internal => Some(Rank { cost: far.cost + hop.cost(), ..far }),
+            relationship => (relationship == Relationship::ToProvider
+                || far.relationship <= Relationship::ToCustomer)
+                .then_some(Rank { relationship, ases: far.ases + 1, cost: hop.cost() }),
         }
     }
 
@@ -108,7 +106,8 @@ impl<'a> PolicyRoutes<'a> {
                 topology.border_hops().filter(|&hop| topology.systems(hop)[0] == system).collect();
             let mut offers = BTreeMap::new();
             for (&hop, rank) in exits.iter().filter_map(|hop| Some((hop, self.offer(*hop)?))) {
-                let place = (!self.next(hop.from.switch).contains(&hop), rank.slope, rank.ases);
+                let place =
+                    (!self.next(hop.from.switch).contains(&hop), rank.relationship, rank.ases);
                 let known = offers.entry(topology.systems(hop)[1]).or_insert(place);
                 *known = place.min(*known);
             }

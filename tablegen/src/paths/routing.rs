@@ -11,7 +11,7 @@ pub(crate) struct Routing {
     pub(crate) root: SwitchId,
     /// The switches that can reach the root, each after all its next hops. The root leads.
     pub(crate) order: Vec<SwitchId>,
-    /// Falls along every next hop. Below a pin to several hops, it is that of the dearest.
+    /// Falls along every next hop. Where several hops are pinned, it is the highest of theirs.
     distance: Vec<Cost>,
     /// Where each switch's next hops start and end in `hops`.
     spans: Vec<(u32, u32)>,
@@ -59,10 +59,10 @@ impl Routing {
         Self::unsettled(topology, root).settle(topology, queue, ecmp, pins)
     }
 
-    /// The shortest paths of `topology`, from the [`hops`](Self::hops) of a time when the links at
-    /// the ends `worse` were there, or cheaper. Only the switches that had a branch over
-    /// one of those are routed afresh, and they are returned too.
-    pub(crate) fn mended(
+    /// The shortest paths of `topology`, updated from the `earlier` [`hops`](Self::hops) after the
+    /// links at the ends `worse` have gone or got a higher weight. Only the switches that had a
+    /// branch over one of those are routed again, and they are returned too.
+    pub(crate) fn updated(
         topology: &Topology,
         root: SwitchId,
         earlier: &[End],
@@ -109,6 +109,9 @@ impl Routing {
     }
 
     /// Dijkstra's algorithm, backwards. Without `ecmp`, the earliest link wins a tie.
+    ///
+    /// petgraph's gives no next hops and knows no pins. In the `speed` benchmark it also takes
+    /// longer for the distances alone than `none` takes to compile all its tables.
     fn settle(
         self,
         topology: &Topology,
@@ -136,7 +139,7 @@ impl Routing {
                 let (neighbor, known) = (hop.to.switch, distance[hop.to.switch.index()]);
                 let offer = match pinned(neighbor) {
                     None => cost + hop.reversed().cost(),
-                    Some(next) => dearest(next, &distance, cost),
+                    Some(next) => pinned_distance(next, &distance, cost),
                 };
                 next_hops[nearer] = index;
                 nearer += usize::from(known.0.saturating_add(hop.cost().0) == cost.0);
@@ -192,9 +195,9 @@ impl Routing {
     }
 }
 
-/// A pinned switch gets its distance once all its next hops have theirs, which those up to
-/// `settled` do. Pins that loop never get one.
-fn dearest(next: &[Hop], distance: &[Cost], settled: Cost) -> Cost {
+/// The distance of a pinned switch: the highest over its next hops. It is unreachable until all of
+/// them are final, which distances up to `settled` are. So pins that loop never get one.
+fn pinned_distance(next: &[Hop], distance: &[Cost], settled: Cost) -> Cost {
     let via = |hop: &Hop| match distance[hop.to.switch.index()] {
         rest if rest <= settled => rest + hop.cost(),
         _ => Cost::UNREACHABLE,

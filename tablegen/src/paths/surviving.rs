@@ -7,10 +7,10 @@ use super::routing::Queue;
 use crate::topology::Hop;
 use crate::{Cost, LinkId, SwitchId, Topology};
 
-pub(crate) struct Survivors<'a> {
+pub(crate) struct SurvivingPaths<'a> {
     topology: &'a Topology,
     tree: Routing,
-    /// The tree depth first, so that a subtree is a stretch of it.
+    /// The tree depth first, so that a subtree is a range of it.
     depth_first: Vec<SwitchId>,
     /// Where each switch's subtree starts and ends in `depth_first`.
     subtrees: Vec<(usize, usize)>,
@@ -21,14 +21,14 @@ pub(crate) struct Survivors<'a> {
     queue: Queue,
 }
 
-impl<'a> Survivors<'a> {
+impl<'a> SurvivingPaths<'a> {
     pub(crate) fn new(topology: &'a Topology, root: SwitchId) -> Self {
         let tree = Routing::tree(topology, root);
         let mut size = vec![1; tree.size()];
         for hop in tree.hops().iter().rev() {
             size[hop.to.switch.index()] += size[hop.from.switch.index()];
         }
-        // Each child takes the next free part of its parent's stretch.
+        // Each child takes the next free part of its parent's range.
         let mut subtrees = vec![(0, 1); tree.size()];
         let mut depth_first = vec![root; tree.order.len()];
         for hop in tree.hops() {
@@ -64,7 +64,7 @@ impl<'a> Survivors<'a> {
         for &link in failed {
             for end in self.topology.link(link).ends {
                 if self.step[end.switch.index()].is_some_and(|(first, _)| first == link) {
-                    // An equal way on leaves the distances below as they are.
+                    // If the switch has another path of the same cost, the distances below it stay.
                     let (start, end) = self.subtrees[end.switch.index()];
                     let is_tied = end > start + 1
                         && failed.len() == 1
@@ -137,7 +137,7 @@ impl<'a> Survivors<'a> {
         self.tree.order[1..].iter().copied().chain(cut_off).filter(|&id| self.topology.is_real(id))
     }
 
-    /// Nothing, if no path is left.
+    /// `None` if no path is left.
     pub(crate) fn distance(&self, switch: SwitchId) -> Option<Cost> {
         Some(self.distance[switch.index()]).filter(|&cost| cost != Cost::UNREACHABLE)
     }

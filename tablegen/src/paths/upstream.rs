@@ -3,7 +3,7 @@
 use super::Routing;
 use crate::{Cost, SwitchId};
 
-/// Answers lazily, and remembers its answers until the targets change.
+/// Searches only when it is asked about a switch, and keeps its answers until the targets change.
 pub(crate) struct Upstream {
     /// Each switch's answer, with the generation of targets that it holds for.
     answers: Vec<(u32, bool)>,
@@ -20,7 +20,8 @@ impl Upstream {
         Self { answers, generation: 0, floor: Cost::UNREACHABLE, stack: Vec::new() }
     }
 
-    pub(crate) fn aim_at(
+    /// Replaces the targets.
+    pub(crate) fn set_targets(
         &mut self,
         routing: &Routing,
         targets: impl IntoIterator<Item = SwitchId>,

@@ -48,7 +48,7 @@ impl Detours {
         }
     }
 
-    /// Has each of several next hops back up the one before it.
+    /// Makes each of several equal-cost next hops the backup of the one before it.
     pub(super) fn add_each_other(&mut self, next: &[Hop]) {
         for (index, &dead) in next.iter().enumerate() {
             self.add(dead, &[next[(index + 1) % next.len()]]);

@@ -33,8 +33,8 @@ fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTable
     let (mut comes_back, mut needs_next) = (Upstream::new(routing), Upstream::new(routing));
     let mut detours = Detours::new(topology, routing.root);
     for &dead in routing.hops() {
-        comes_back.aim_at(routing, [dead.from.switch]);
-        needs_next.aim_at(routing, [dead.to.switch]);
+        comes_back.set_targets(routing, [dead.from.switch]);
+        needs_next.set_targets(routing, [dead.to.switch]);
         let others = topology
             .hops(dead.from.switch)
             .iter()

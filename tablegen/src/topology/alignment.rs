@@ -1,8 +1,8 @@
-//! Two versions of a network on one set of cables.
+//! Matches the switches and links of two versions of a network.
 //!
 //! Taking a link out of a file moves the default ports of later ones, although nobody has touched
-//! their cables. So switches are matched by name and links by their ends, and the new version is
-//! laid on the old one's numbers and ports.
+//! their cables. So switches are matched by name and links by their ends, and the new version
+//! takes the old one's numbers and ports.
 
 use std::collections::{HashMap, HashSet};
 

@@ -1,4 +1,4 @@
-//! Autonomous systems, and the terms of the links between them.
+//! Autonomous systems, and the business relationships of the links between them.
 
 use std::collections::HashMap;
 
@@ -6,24 +6,22 @@ use super::draft::{self, At};
 use super::problem::{Place, Problem, quoted};
 use super::{Hop, Topology};
 
-/// Where a hop leads, in the order in which an AS prefers routes.
+/// The relationship between the ASes at the two ends of a hop, in the order in which an AS prefers
+/// routes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Slope {
+pub(crate) enum Relationship {
     /// It stays in the AS.
-    Level,
-    /// To a customer.
-    Down,
-    /// To a peer.
-    Across,
-    /// To a provider.
-    Up,
+    Internal,
+    ToCustomer,
+    ToPeer,
+    ToProvider,
 }
 
-impl Slope {
+impl Relationship {
     fn reversed(self) -> Self {
         match self {
-            Self::Down => Self::Up,
-            Self::Up => Self::Down,
+            Self::ToCustomer => Self::ToProvider,
+            Self::ToProvider => Self::ToCustomer,
             same => same,
         }
     }
@@ -32,7 +30,7 @@ impl Slope {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Border {
     /// From the link's first end to its second.
-    pub(crate) slope: Slope,
+    pub(crate) relationship: Relationship,
     pub(crate) capacity: Option<u64>,
     /// The ASes that carry the link without appearing in any route.
     pub(crate) hidden: Vec<u32>,
@@ -44,12 +42,12 @@ impl Topology {
         self.has_policy
     }
 
-    pub(crate) fn slope(&self, hop: Hop) -> Slope {
+    pub(crate) fn relationship(&self, hop: Hop) -> Relationship {
         let link = self.has_policy.then(|| self.link(hop.link));
-        match link.and_then(|link| Some((link.border.as_ref()?.slope, link.ends[0]))) {
-            None => Slope::Level,
-            Some((slope, first)) if first == hop.from => slope,
-            Some((slope, _)) => slope.reversed(),
+        match link.and_then(|link| Some((link.border.as_ref()?.relationship, link.ends[0]))) {
+            None => Relationship::Internal,
+            Some((relationship, first)) if first == hop.from => relationship,
+            Some((relationship, _)) => relationship.reversed(),
         }
     }
 
@@ -61,11 +59,11 @@ impl Topology {
     /// Both directions of every link between two ASes.
     pub(crate) fn border_hops(&self) -> impl Iterator<Item = Hop> {
         let hops = self.switch_ids().flat_map(|switch| self.hops(switch)).copied();
-        hops.filter(|&hop| self.slope(hop) != Slope::Level)
+        hops.filter(|&hop| self.relationship(hop) != Relationship::Internal)
     }
 
-    /// The ASes with no link between them.
-    pub(crate) fn insides(&self) -> Self {
+    /// The same network without the links between ASes.
+    pub(crate) fn without_borders(&self) -> Self {
         self.without(&self.border_hops().map(|hop| hop.link).collect::<Vec<_>>())
     }
 }
@@ -88,38 +86,41 @@ pub(crate) fn check_membership(switches: &[draft::Switch]) -> Result<(), Problem
 
 /// The first link between each pair of ASes, with which all others must agree.
 #[derive(Default)]
-pub(crate) struct Relationships(HashMap<[u32; 2], At<Slope>>);
+pub(crate) struct KnownRelationships(HashMap<[u32; 2], At<Relationship>>);
 
-impl Relationships {
+impl KnownRelationships {
     /// The terms of the link at `place`, whose ends are in `systems`.
     pub(crate) fn border(
         &mut self,
         place: Place,
         systems: [Option<u32>; 2],
-        draft::Terms { slope, capacity, hidden }: draft::Terms,
+        draft::Terms { relationship, capacity, hidden }: draft::Terms,
     ) -> Result<Option<Border>, Problem> {
         let (a, b) = match systems {
             [Some(a), Some(b)] if a != b => (a, b),
-            _ if slope.is_none() && capacity.is_none() && hidden.is_empty() => return Ok(None),
+            _ if relationship.is_none() && capacity.is_none() && hidden.is_empty() => {
+                return Ok(None);
+            }
             _ => {
                 let message =
                     "only a link between two ASes has a `relationship`, `capacity` or `hidden_as`";
                 return Err(place.problem(message, "give its switches different `as` numbers"));
             }
         };
-        let slope = slope.ok_or_else(|| {
+        let relationship = relationship.ok_or_else(|| {
             place.problem(
                 format!("this link joins AS {a} to AS {b}, and has no `relationship`"),
                 "write {endpoints: [A, B], relationship: customer-provider}, or peer",
             )
         })?;
-        let (pair, upwards) = if a < b { ([a, b], slope) } else { ([b, a], slope.reversed()) };
+        let (pair, upwards) =
+            if a < b { ([a, b], relationship) } else { ([b, a], relationship.reversed()) };
         let first = self.0.entry(pair).or_insert(place.holds(upwards));
         if first.value != upwards {
             let message = format!("AS {a} and AS {b} have another relationship at {}", first.place);
             return Err(place
                 .problem(message, "a relationship reads from the first endpoint to the second"));
         }
-        Ok(Some(Border { slope, capacity, hidden }))
+        Ok(Some(Border { relationship, capacity, hidden }))
     }
 }

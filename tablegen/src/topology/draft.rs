@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 
 use super::problem::Place;
-use super::{Position, Slope};
+use super::{Position, Relationship};
 use crate::{Cost, Mac, Port};
 
 /// A value and the place that states it.
@@ -90,7 +90,7 @@ impl Link {
 /// What only a link between two ASes may state.
 #[derive(Default)]
 pub(crate) struct Terms {
-    pub(crate) slope: Option<Slope>,
+    pub(crate) relationship: Option<Relationship>,
     pub(crate) capacity: Option<u64>,
     pub(crate) hidden: Vec<u32>,
 }

@@ -7,7 +7,7 @@
 
 use ipnet::IpNet;
 
-use super::{Border, End, Host, Link, Slope, Switch, Topology};
+use super::{Border, End, Host, Link, Relationship, Switch, Topology};
 use crate::{Cost, Port, SwitchId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,7 +73,8 @@ impl Topology {
         let beyond = SwitchId::at(self.real_switches + index);
 
         // Under policy, the prefixes are a customer of every AS that has an exit.
-        let border = Border { slope: Slope::Down, capacity: None, hidden: Vec::new() };
+        let border =
+            Border { relationship: Relationship::ToCustomer, capacity: None, hidden: Vec::new() };
         let exits = self.exit_sets[index].hosts.iter().zip(1..).map(|(&host, port)| Link {
             ends: [self.hosts[host].at, End { switch: beyond, port: Port(port) }],
             weights: [Cost(0); 2],

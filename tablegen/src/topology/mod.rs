@@ -29,7 +29,7 @@ use attachments::Attachments;
 pub(crate) use attachments::{Attachment, HopMap};
 pub use builder::TopologyBuilder;
 pub(crate) use defaults::loopback;
-pub(crate) use domains::{Border, Slope};
+pub(crate) use domains::{Border, Relationship};
 use exits::ExitSet;
 pub use hardware::{Tofino, TofinoServer};
 pub use lookup::NotFound;
@@ -52,7 +52,7 @@ pub struct Topology {
     /// Whether any link joins two ASes.
     pub(crate) has_policy: bool,
     pub(crate) exit_sets: Vec<ExitSet>,
-    /// The switches after this many stand for sets of exits: see `exits`.
+    /// How many of the switches are real. Any others stand for sets of exits: see `exits`.
     real_switches: usize,
     pub(crate) settings: Settings,
     attachments: Attachments,
@@ -121,7 +121,7 @@ pub struct End {
     pub port: Port,
 }
 
-/// Whatever sits alone on an edge port.
+/// A host or a router that is not ours, alone on an edge port.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Host {

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-use super::domains::{self, Relationships};
+use super::domains::{self, KnownRelationships};
 use super::draft::{self, At, Draft};
 use super::problem::{Place, Problem, Problems, quoted, suggestion};
 use super::{
@@ -72,7 +72,7 @@ fn check_size(draft: &Draft) -> Result<(), Problem> {
     Ok(())
 }
 
-/// Things that only one place may have.
+/// Values that must be unique, such as ports and addresses, each with the place that first used it.
 struct Claims<K>(HashMap<K, Claim>);
 
 #[derive(Clone, Copy)]
@@ -118,7 +118,7 @@ struct Resolver<'a> {
     ids: HashMap<&'a str, SwitchId>,
     ports: Claims<End>,
     routes: Claims<IpNet>,
-    relationships: Relationships,
+    relationships: KnownRelationships,
 }
 
 impl<'a> Resolver<'a> {
@@ -126,7 +126,7 @@ impl<'a> Resolver<'a> {
         let names = drafts.iter().map(|switch| switch.name.value.as_str());
         let ids = names.zip((0..drafts.len()).map(SwitchId::at)).collect();
         let (ports, routes) = (Claims::new(), Claims::new());
-        Self { problems, drafts, ids, ports, routes, relationships: Relationships::default() }
+        Self { problems, drafts, ids, ports, routes, relationships: KnownRelationships::default() }
     }
 
     fn switches(&mut self) -> Vec<Switch> {
@@ -219,7 +219,7 @@ impl<'a> Resolver<'a> {
         })
     }
 
-    /// Every host by name, with nothing for one that has a mistake.
+    /// Every host by name, with `None` for one that has a mistake.
     fn hosts(&mut self, mut drafts: Vec<draft::Host>) -> Vec<(String, Option<Host>)> {
         for name in drafts.iter().map(|host| &host.name) {
             if let Some(id) = self.ids.get(name.value.as_str()) {

@@ -2,21 +2,21 @@
 //!
 //! A case's result depends only on the links that its packet crosses and on those of one
 //! shortest path, which shows whether it is connected and what its stretch is. Call them the
-//! *telling* links. Under "any K links", either none of them fails, and that is one result for a
+//! *relevant* links. Under "any K links", either none of them fails, and that is one result for a
 //! number of scenarios that arithmetic gives; or there is a first one that fails, and the same
 //! question comes up again with K - 1. Sources that share a failure are followed together.
 //!
 //! Between ASes, a lost packet counts as disconnected unless a valley-free path is left, so the
-//! links of one such path are telling too.
+//! links of one such path are relevant too.
 
 use super::graph::Graph;
 use super::network::Network;
 use super::report::{Culprit, Tally};
 use super::scope::choose;
-use super::worst_case::Fate;
+use super::worst_case::WorstCase;
 use super::{Failures, Outcome};
 use crate::grouped::Grouped;
-use crate::paths::{PolicyRoutes, Survivors};
+use crate::paths::{PolicyRoutes, SurvivingPaths};
 use crate::topology::Hop;
 use crate::{LinkId, SwitchId, Topology};
 
@@ -28,9 +28,9 @@ pub(super) struct Scenario {
     pub(super) links: Vec<LinkId>,
 }
 
-/// A source, and the links that are known to be up in its cases, as a stretch of `Cases::pool`.
+/// A source, and the links that are known to be up in its cases, as a range of `Cases::pool`.
 #[derive(Clone, Copy)]
-struct Member {
+struct Source {
     source: SwitchId,
     known_up: (u32, u32),
 }
@@ -40,11 +40,11 @@ pub(super) struct Cases<'a> {
     destination: SwitchId,
     ttl: u8,
     graph: Graph<'a>,
-    survivors: Survivors<'a>,
+    shortest: SurvivingPaths<'a>,
     /// The valley-free paths that are left, once a case has needed them.
     allowed: Option<PolicyRoutes<'a>>,
     pool: Vec<LinkId>,
-    /// Whether each link is in the stretch of the pool that is being made.
+    /// Whether each link is in the range of the pool that is being filled.
     is_listed: Vec<bool>,
     tally: Tally,
 }
@@ -57,7 +57,7 @@ impl<'a> Cases<'a> {
             destination,
             ttl,
             graph: Graph::prepared(network, destination),
-            survivors: Survivors::new(topology, destination),
+            shortest: SurvivingPaths::new(topology, destination),
             allowed: None,
             pool: Vec::new(),
             is_listed: vec![false; topology.links().len()],
@@ -68,29 +68,29 @@ impl<'a> Cases<'a> {
     /// Every source under every choice of `count` links.
     pub(super) fn any_links(mut self, count: usize) -> Tally {
         let everyone: Vec<_> = self
-            .survivors
+            .shortest
             .nearest_first()
-            .map(|source| Member { source, known_up: (0, 0) })
+            .map(|source| Source { source, known_up: (0, 0) })
             .collect();
         self.explore(&mut Vec::new(), count, &everyone);
         self.tally
     }
 
-    fn explore(&mut self, failed: &mut Vec<LinkId>, remaining: usize, group: &[Member]) {
+    fn explore(&mut self, failed: &mut Vec<LinkId>, remaining: usize, group: &[Source]) {
         self.fail(failed);
         let pool_before = self.pool.len();
         let mut children = Vec::with_capacity(if remaining > 0 { 16 * group.len() } else { 0 });
-        for Member { source, known_up } in group {
+        for Source { source, known_up } in group {
             let known_up = known_up.0 as usize..known_up.1 as usize;
-            let fate = self.judge(*source);
+            let worst = self.evaluate(*source);
             let start = self.pool.len();
             if remaining > 0 {
                 self.pool.extend_from_within(known_up.clone());
-                self.list_telling_links(*source, fate, start);
+                self.list_relevant_links(*source, worst, start);
                 for end in start + known_up.len()..self.pool.len() {
                     children.push((
                         self.pool[end],
-                        Member { source: *source, known_up: (start as u32, end as u32) },
+                        Source { source: *source, known_up: (start as u32, end as u32) },
                     ));
                 }
             }
@@ -99,8 +99,8 @@ impl<'a> Cases<'a> {
             let free = topology.links().len() - failed.len() - decided.len();
             let scenarios =
                 choose(free, remaining).expect("fewer than all scenarios, which were counted");
-            self.tally.add(fate, self.survivors.distance(*source), scenarios);
-            if fate.is_at_fault() && scenarios > 0 {
+            self.tally.add(worst, self.shortest.distance(*source), scenarios);
+            if worst.is_violation() && scenarios > 0 {
                 let others = topology
                     .links()
                     .map(|(id, _)| id)
@@ -110,7 +110,7 @@ impl<'a> Cases<'a> {
                     .note_loss(*source, || Failures { links: links(), ..Failures::default() });
                 failed
                     .iter()
-                    .for_each(|&link| self.tally.blame(&Culprit::Link(link), fate, scenarios));
+                    .for_each(|&link| self.tally.blame(&Culprit::Link(link), worst, scenarios));
             }
         }
 
@@ -132,26 +132,26 @@ impl<'a> Cases<'a> {
     /// Every source under each of `scenarios`, except where it or the destination is dead.
     pub(super) fn each_of(mut self, scenarios: &[Scenario]) -> Tally {
         self.fail(&[]);
-        let mut concerned = vec![Vec::new(); self.is_listed.len()];
+        let mut affected = vec![Vec::new(); self.is_listed.len()];
         let (mut intact, mut always) = (Vec::new(), Vec::new());
         for source in self.sources() {
-            let fate = self.judge(source);
-            self.list_telling_links(source, fate, 0);
-            self.pool.drain(..).for_each(|link| concerned[link.index()].push(source));
-            match fate.is_at_fault() {
+            let worst = self.evaluate(source);
+            self.list_relevant_links(source, worst, 0);
+            self.pool.drain(..).for_each(|link| affected[link.index()].push(source));
+            match worst.is_violation() {
                 true => always.push(source),
-                false => intact.push((source, fate, self.survivors.distance(source))),
+                false => intact.push((source, worst, self.shortest.distance(source))),
             }
         }
 
-        // How many scenarios are left for each source to spend as if nothing had failed.
+        // For each source, how many scenarios leave its packet as it is with nothing failed.
         let destination = self.destination;
         let scenarios =
             scenarios.iter().filter(|scenario| !scenario.failures.switches.contains(&destination));
         let mut untouched = vec![scenarios.clone().count() as u64; self.topology.switches().len()];
         for Scenario { culprit, failures, links } in scenarios {
             let mut sources: Vec<_> =
-                links.iter().flat_map(|link| &concerned[link.index()]).copied().collect();
+                links.iter().flat_map(|link| &affected[link.index()]).copied().collect();
             sources.extend(always.iter().chain(&failures.switches));
             sources.sort_unstable();
             sources.dedup();
@@ -159,17 +159,17 @@ impl<'a> Cases<'a> {
             for source in sources {
                 untouched[source.index()] -= 1;
                 if !failures.switches.contains(&source) {
-                    let fate = self.judge(source);
-                    self.tally.add(fate, self.survivors.distance(source), 1);
-                    if fate.is_at_fault() {
+                    let worst = self.evaluate(source);
+                    self.tally.add(worst, self.shortest.distance(source), 1);
+                    if worst.is_violation() {
                         self.tally.note_loss(source, || failures.clone());
-                        self.tally.blame(culprit, fate, 1);
+                        self.tally.blame(culprit, worst, 1);
                     }
                 }
             }
         }
-        for (source, fate, shortest) in intact {
-            self.tally.add(fate, shortest, untouched[source.index()]);
+        for (source, worst, shortest) in intact {
+            self.tally.add(worst, shortest, untouched[source.index()]);
         }
         self.tally
     }
@@ -183,7 +183,7 @@ impl<'a> Cases<'a> {
 
     fn fail(&mut self, links: &[LinkId]) {
         self.graph.fail(links);
-        self.survivors.without(links, &self.graph.is_down);
+        self.shortest.without(links, &self.graph.is_down);
         self.allowed = None;
     }
 
@@ -193,31 +193,33 @@ impl<'a> Cases<'a> {
             .get_or_insert_with(|| PolicyRoutes::new(self.topology, self.destination, is_up))
     }
 
-    fn judge(&mut self, source: SwitchId) -> Fate {
-        if self.survivors.distance(source).is_none() {
-            return Fate::of(Outcome::Disconnected);
+    fn evaluate(&mut self, source: SwitchId) -> WorstCase {
+        if self.shortest.distance(source).is_none() {
+            return WorstCase::of(Outcome::Disconnected);
         }
-        let fate = match self.graph.pipeline.admit(source).map(|_| self.graph.fate_from(source)) {
-            Ok(fate)
-                if fate.outcome() != Outcome::Delivered || super::survives(self.ttl, fate.hops) =>
-            {
-                fate
-            }
-            _ => Fate::of(Outcome::Dropped),
-        };
-        let is_excused = fate.outcome() != Outcome::Delivered
+        let worst =
+            match self.graph.pipeline.admit(source).map(|_| self.graph.worst_case_from(source)) {
+                Ok(worst)
+                    if worst.outcome() != Outcome::Delivered
+                        || super::survives(self.ttl, worst.hops) =>
+                {
+                    worst
+                }
+                _ => WorstCase::of(Outcome::Dropped),
+            };
+        let has_no_allowed_path = worst.outcome() != Outcome::Delivered
             && self.topology.has_policy()
             && !self.allowed().reaches(source);
-        if is_excused { Fate::of(Outcome::Disconnected) } else { fate }
+        if has_no_allowed_path { WorstCase::of(Outcome::Disconnected) } else { worst }
     }
 
-    /// Appends to the pool the source's telling links, unless the pool has them from `start` on.
-    fn list_telling_links(&mut self, source: SwitchId, fate: Fate, start: usize) {
-        if self.survivors.distance(source).is_none() {
+    /// Appends to the pool the source's relevant links, unless the pool has them from `start` on.
+    fn list_relevant_links(&mut self, source: SwitchId, worst: WorstCase, start: usize) {
+        if self.shortest.distance(source).is_none() {
             return;
         }
         let is_lost_by_policy =
-            self.topology.has_policy() && fate.outcome() > Outcome::Disconnected;
+            self.topology.has_policy() && worst.outcome() > Outcome::Disconnected;
         let allowed = if is_lost_by_policy { self.allowed().path(source) } else { Vec::new() };
         self.pool[start..].iter().for_each(|link| self.is_listed[link.index()] = true);
         let mut list = |link: LinkId| {
@@ -228,7 +230,7 @@ impl<'a> Cases<'a> {
         if let Ok(packet) = self.graph.pipeline.admit(source) {
             self.graph.links_crossed(packet, &mut list);
         }
-        self.survivors.path(source).chain(allowed.iter().map(|hop| hop.link)).for_each(list);
+        self.shortest.path(source).chain(allowed.iter().map(|hop| hop.link)).for_each(list);
         self.pool[start..].iter().for_each(|link| self.is_listed[link.index()] = false);
     }
 }

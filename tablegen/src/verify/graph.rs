@@ -4,9 +4,9 @@
 //! attempt at a port. It has two continuations, one for a link that is up and one for a link that
 //! is down, so a change of failures changes only which of them are followed.
 //!
-//! Most of a packet's way is as it was with nothing failed. A switch is *concerned* if, in the
+//! Most of a packet's way is as it was with nothing failed. A switch is *affected* if, in the
 //! intact network, some branch from it crosses a link that is now down. From any other switch, a
-//! packet meets the fate that it met before, and need not be followed again.
+//! packet has the worst case that it had before, and need not be followed again.
 
 use std::ops::Range;
 
@@ -16,7 +16,7 @@ use super::Outcome;
 use super::network::Network;
 use super::packet::{Attempt, Packet};
 use super::pipeline::Pipeline;
-use super::worst_case::{Fate, Toll};
+use super::worst_case::{Crossing, WorstCase};
 use crate::grouped::Grouped;
 use crate::{LinkId, SwitchId};
 
@@ -36,17 +36,17 @@ const DROP: u32 = u32::MAX - 1;
 struct State {
     /// One for each branch. They start at `UNKNOWN` until they are needed.
     edges: Range<EdgeId>,
-    /// `fate` holds if this is the graph's own `scenario`.
+    /// The scenario that `worst` was computed for.
     scenario: u32,
-    /// The last search that came by.
+    /// The last search that visited it.
     search: u32,
-    fate: Fate,
+    worst: WorstCase,
 }
 
 #[derive(Clone, Copy)]
 struct Edge {
     link: LinkId,
-    toll: Toll,
+    crossing: Crossing,
     if_up: StateId,
     if_down: EdgeId,
 }
@@ -66,21 +66,21 @@ pub(super) struct Graph<'a> {
     failed: Vec<LinkId>,
     scenario: u32,
     search: u32,
-    /// The states being evaluated, with their edges that are left, their fate so far, and the toll
-    /// on the way to the next.
-    stack: Vec<(StateId, Range<EdgeId>, Fate, Toll)>,
+    /// The states being evaluated, with their edges that are left, their worst case so far, and the
+    /// crossing that leads to the next.
+    stack: Vec<(StateId, Range<EdgeId>, WorstCase, Crossing)>,
     later: Vec<StateId>,
     intact: Option<Intact>,
 }
 
 /// The plain packets with nothing failed.
 struct Intact {
-    fates: Vec<Fate>,
+    worst_cases: Vec<WorstCase>,
     /// The links that each switch's packet crosses, and the switches whose packets cross each link.
     crossed: Grouped<LinkId>,
     crossers: Grouped<SwitchId>,
-    /// The last scenario that concerned each switch.
-    concerned: Vec<u32>,
+    /// The last scenario that affected each switch.
+    affected: Vec<u32>,
 }
 
 impl<'a> Graph<'a> {
@@ -109,71 +109,76 @@ impl<'a> Graph<'a> {
     pub(super) fn prepared(network: &'a Network<'a>, destination: SwitchId) -> Self {
         let mut graph = Self::new(network, destination);
         let switches = graph.states.len();
-        let (mut fates, mut crossings) =
+        let (mut worst_cases, mut crossings) =
             (Vec::with_capacity(switches), Vec::with_capacity(16 * switches));
         for switch in network.topology.switch_ids() {
             let packet = graph.packets[switch.index()];
-            fates.push(graph.fate(packet));
+            worst_cases.push(graph.worst_case(packet));
             graph.links_crossed(packet, |link| crossings.push((switch, link)));
         }
         graph.intact = Some(Intact {
-            crossed: Grouped::new(fates.len(), &crossings, |&(switch, link)| {
+            crossed: Grouped::new(worst_cases.len(), &crossings, |&(switch, link)| {
                 (switch.index(), link)
             }),
             crossers: Grouped::new(graph.is_down.len(), &crossings, |&(switch, link)| {
                 (link.index(), switch)
             }),
-            concerned: vec![0; fates.len()],
-            fates,
+            affected: vec![0; worst_cases.len()],
+            worst_cases,
         });
         graph
     }
 
     /// Moves to the network in which exactly these links are down.
     pub(super) fn fail(&mut self, links: &[LinkId]) {
-        let is_worn = self.scenario.max(self.search) > u32::MAX / 2;
-        if is_worn || self.states.len() > MAX_STATES || self.pipeline.labels().len() > MAX_LABELS {
+        let counters_run_out = self.scenario.max(self.search) > u32::MAX / 2;
+        if counters_run_out
+            || self.states.len() > MAX_STATES
+            || self.pipeline.labels().len() > MAX_LABELS
+        {
             *self = Self::prepared(self.network, self.destination);
         }
         self.failed.drain(..).for_each(|link| self.is_down[link.index()] = false);
         links.iter().for_each(|link| self.is_down[link.index()] = true);
         self.failed.extend(links);
         self.scenario += 1;
-        if let Some(Intact { crossers, concerned, .. }) = &mut self.intact {
+        if let Some(Intact { crossers, affected, .. }) = &mut self.intact {
             for switch in links.iter().flat_map(|link| crossers.get(link.index())) {
-                concerned[switch.index()] = self.scenario;
+                affected[switch.index()] = self.scenario;
             }
         }
     }
 
-    pub(super) fn fate(&mut self, packet: Packet) -> Fate {
+    pub(super) fn worst_case(&mut self, packet: Packet) -> WorstCase {
         let state = self.state(packet);
-        self.fate_of(state)
+        self.evaluate(state)
     }
 
-    /// The fate of the packet that a host of `source` sends.
-    pub(super) fn fate_from(&mut self, source: SwitchId) -> Fate {
-        self.fate_of(source.index() as StateId)
+    /// The worst case of the packet that a host of `source` sends.
+    pub(super) fn worst_case_from(&mut self, source: SwitchId) -> WorstCase {
+        self.evaluate(source.index() as StateId)
     }
 
-    fn fate_of(&mut self, mut state: StateId) -> Fate {
-        if let Some(fate) = self.known_fate(state) {
-            return fate;
+    fn evaluate(&mut self, mut state: StateId) -> WorstCase {
+        if let Some(worst) = self.known_worst_case(state) {
+            return worst;
         }
         let (mut edges, mut so_far) = self.open(state);
         loop {
             let Some(id) = edges.next() else {
-                self.states[state as usize].fate = so_far;
-                let Some((caller, rest, before, toll)) = self.stack.pop() else { return so_far };
-                (state, edges, so_far) = (caller, rest, before.or(so_far.after(toll)));
+                self.states[state as usize].worst = so_far;
+                let Some((caller, rest, before, crossing)) = self.stack.pop() else {
+                    return so_far;
+                };
+                (state, edges, so_far) = (caller, rest, before.or(so_far.after(crossing)));
                 continue;
             };
             let branch = match self.follow(id) {
-                None => Fate::of(Outcome::Dropped),
-                Some(edge) => match self.known_fate(edge.if_up) {
-                    Some(fate) => fate.after(edge.toll),
+                None => WorstCase::of(Outcome::Dropped),
+                Some(edge) => match self.known_worst_case(edge.if_up) {
+                    Some(worst) => worst.after(edge.crossing),
                     None => {
-                        self.stack.push((state, edges, so_far, edge.toll));
+                        self.stack.push((state, edges, so_far, edge.crossing));
                         state = edge.if_up;
                         (edges, so_far) = self.open(state);
                         continue;
@@ -184,11 +189,11 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// The fate of the branch of a packet that starts with `attempt`, at a port that is up.
-    pub(super) fn fate_after(&mut self, attempt: Attempt) -> Fate {
+    /// The worst case of the branch of a packet that starts with `attempt`, at a port that is up.
+    pub(super) fn worst_case_after(&mut self, attempt: Attempt) -> WorstCase {
         match self.pipeline.cross(attempt) {
-            Ok(packet) => self.fate(packet).after(attempt.into()),
-            Err(_) => Fate::of(Outcome::Dropped),
+            Ok(packet) => self.worst_case(packet).after(attempt.into()),
+            Err(_) => WorstCase::of(Outcome::Dropped),
         }
     }
 
@@ -216,34 +221,34 @@ impl<'a> Graph<'a> {
     }
 
     #[inline(always)]
-    fn known_fate(&self, id: StateId) -> Option<Fate> {
+    fn known_worst_case(&self, id: StateId) -> Option<WorstCase> {
         let state = &self.states[id as usize];
         if state.scenario == self.scenario {
-            return Some(state.fate);
+            return Some(state.worst);
         }
-        let Intact { fates, concerned, .. } = self.intact.as_ref()?;
-        match concerned.get(id as usize) {
-            Some(&last) => (last != self.scenario).then(|| fates[id as usize]),
-            None => self.fate_despite_header(&self.packets[id as usize]),
+        let Intact { worst_cases, affected, .. } = self.intact.as_ref()?;
+        match affected.get(id as usize) {
+            Some(&last) => (last != self.scenario).then(|| worst_cases[id as usize]),
+            None => self.worst_case_despite_header(&self.packets[id as usize]),
         }
     }
 
     /// An FCP header changes nothing after the last switch that has a route for it.
-    fn fate_despite_header(&self, packet: &Packet) -> Option<Fate> {
-        let Intact { fates, concerned, .. } = self.intact.as_ref()?;
-        let is_concerned = |switch: SwitchId| concerned[switch.index()] == self.scenario;
+    fn worst_case_despite_header(&self, packet: &Packet) -> Option<WorstCase> {
+        let Intact { worst_cases, affected, .. } = self.intact.as_ref()?;
+        let is_affected = |switch: SwitchId| affected[switch.index()] == self.scenario;
         let is_plain =
-            !is_concerned(packet.at) && self.pipeline.is_steered_only_at(packet, is_concerned);
-        is_plain.then(|| fates[packet.at.index()])
+            !is_affected(packet.at) && self.pipeline.is_steered_only_at(packet, is_affected);
+        is_plain.then(|| worst_cases[packet.at.index()])
     }
 
-    /// Starts on a state's fate. Until that is known it reads as a loop, which is right for
-    /// whoever comes back to it.
+    /// Starts to evaluate a state. Until that is known it reads as a loop, which is right
+    /// for any branch that comes back to this state.
     #[inline(always)]
-    fn open(&mut self, id: StateId) -> (Range<EdgeId>, Fate) {
+    fn open(&mut self, id: StateId) -> (Range<EdgeId>, WorstCase) {
         let state = &mut self.states[id as usize];
-        (state.scenario, state.fate) = (self.scenario, Fate::of(Outcome::Looped));
-        (self.edges_of(id), Fate::of(Outcome::Delivered))
+        (state.scenario, state.worst) = (self.scenario, WorstCase::of(Outcome::Looped));
+        (self.edges_of(id), WorstCase::of(Outcome::Delivered))
     }
 
     /// The edge by which a branch gets to another switch, unless it is dropped.
@@ -299,9 +304,9 @@ impl<'a> Graph<'a> {
 
     /// An edge without an attempt is a drop.
     fn add_edge(&mut self, attempt: Option<Attempt>) {
-        let (link, toll) =
-            attempt.map_or((LinkId::at(0), Toll::default()), |a| (a.hop.link, a.into()));
-        self.edges.push(Edge { link, toll, if_up: UNKNOWN, if_down: UNKNOWN });
+        let (link, crossing) =
+            attempt.map_or((LinkId::at(0), Crossing::default()), |a| (a.hop.link, a.into()));
+        self.edges.push(Edge { link, crossing, if_up: UNKNOWN, if_down: UNKNOWN });
         self.attempts.push(attempt);
     }
 
@@ -320,6 +325,11 @@ impl<'a> Graph<'a> {
 
 impl State {
     fn new() -> Self {
-        Self { edges: UNKNOWN..UNKNOWN, scenario: 0, search: 0, fate: Fate::of(Outcome::Looped) }
+        Self {
+            edges: UNKNOWN..UNKNOWN,
+            scenario: 0,
+            search: 0,
+            worst: WorstCase::of(Outcome::Looped),
+        }
     }
 }

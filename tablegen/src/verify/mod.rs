@@ -1,7 +1,7 @@
 //! What the tables do to packets.
 //!
-//! Only the entries that get pushed are read here, never a scheme's own data. `pipeline` is the
-//! P4 program's forwarding logic over again, and the packet tests hold the two together.
+//! Only the entries that get pushed are read here, never a scheme's own data. `pipeline` repeats
+//! the P4 program's forwarding logic, and the packet tests check that the two agree.
 
 mod cases;
 mod graph;
@@ -53,7 +53,8 @@ impl Failures {
     }
 }
 
-/// What becomes of a packet. Of two equal-cost branches, the one that is later here counts.
+/// What becomes of a packet. Where equal-cost branches differ, the outcome that is later in this
+/// list counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Outcome {
     /// It reaches its destination.

@@ -1,4 +1,4 @@
-//! The tables on their cables, with everything that holds for all destinations looked up once.
+//! A topology and its tables, with everything that holds for all destinations looked up once.
 
 use std::net::IpAddr;
 
@@ -21,7 +21,7 @@ pub(super) struct Network<'a> {
     /// For each hop, the role of the port that it arrives at, if a frame gets that far.
     pub(super) arrivals: Vec<Result<Role, DropReason>>,
     /// Whether no link arrives at an edge port, where a repair header would be dropped.
-    pub(super) trusts_its_core: bool,
+    pub(super) links_are_all_core: bool,
 }
 
 impl<'a> Network<'a> {
@@ -52,9 +52,9 @@ impl<'a> Network<'a> {
                 false => Ok(Role::Edge),
             };
         }
-        let trusts_its_core = !arrivals.contains(&Ok(Role::Edge));
+        let links_are_all_core = !arrivals.contains(&Ok(Role::Edge));
         let (maps, indexes) = (vec![tables], vec![PortIndex::new(&tables.ports)]);
-        Self { topology, maps, indexes, can_send, can_receive, arrivals, trusts_its_core }
+        Self { topology, maps, indexes, can_send, can_receive, arrivals, links_are_all_core }
     }
 
     /// The same ports and hosts, with either of `maps` on each switch.

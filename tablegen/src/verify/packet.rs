@@ -1,29 +1,29 @@
 //! A packet as the verifier sees it.
 
 use crate::dataplane::RepairHeader;
-use crate::topology::{Hop, Slope};
+use crate::topology::{Hop, Relationship};
 use crate::{Port, SwitchId};
 
 /// A packet as a switch receives it: all that its future depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Packet {
     pub(super) at: SwitchId,
-    /// Nothing at the source, where it comes from a host.
+    /// `None` at the source, where it comes from a host.
     pub(super) ingress_port: Option<Port>,
     pub(super) header: Option<RepairHeader>,
     /// Whether it has gone to a peer or a customer since its source or its last repair. Policy
     /// then lets it go only to customers.
-    pub(super) is_descending: bool,
+    pub(super) is_downhill: bool,
 }
 
 impl Packet {
     /// As a host sends it.
     pub(super) fn plain(at: SwitchId) -> Self {
-        Self { at, ingress_port: None, header: None, is_descending: false }
+        Self { at, ingress_port: None, header: None, is_downhill: false }
     }
 
     pub(super) fn is_plain(&self) -> bool {
-        self.ingress_port.is_none() && self.header.is_none() && !self.is_descending
+        self.ingress_port.is_none() && self.header.is_none() && !self.is_downhill
     }
 }
 
@@ -31,9 +31,9 @@ impl Packet {
 #[derive(Clone, Copy)]
 pub(super) struct Attempt {
     pub(super) hop: Hop,
-    pub(super) slope: Slope,
+    pub(super) relationship: Relationship,
     pub(super) header: Option<RepairHeader>,
-    pub(super) was_descending: bool,
+    pub(super) was_downhill: bool,
     /// Whether the switch uses the new map of a transition.
     pub(super) is_updated: bool,
     pub(super) is_repair: bool,
@@ -41,8 +41,8 @@ pub(super) struct Attempt {
 }
 
 impl Attempt {
-    /// Whether an AS would carry the packet between two that both do not pay it to.
+    /// Whether an AS would pass the packet from a peer or a provider to another peer or provider.
     pub(super) fn is_valley(&self) -> bool {
-        self.was_descending && self.slope >= Slope::Across
+        self.was_downhill && self.relationship >= Relationship::ToPeer
     }
 }

@@ -12,7 +12,7 @@ use crate::dataplane::{
     DestinationTables, DropReason, Forwarding, MapView, NO_REPAIR, NO_ROUTE, Observer,
     RepairHeader, costs, cycles, exits, interface_routes, policy, routing, source_routes, tunnels,
 };
-use crate::topology::Slope;
+use crate::topology::Relationship;
 use crate::{End, LinkId, Port, SwitchId};
 
 pub(super) struct Pipeline<'a> {
@@ -118,7 +118,7 @@ impl<'a> Pipeline<'a> {
         };
         let forwarding = self.follow(packet, ordinary, is_updated, observer)?;
         let attempt = self.attempt(at, forwarding, is_updated)?;
-        let attempt = Attempt { was_descending: packet.is_descending, ..attempt };
+        let attempt = Attempt { was_downhill: packet.is_downhill, ..attempt };
         match policy::forbids(rows, attempt.hop.from, observer) {
             true => self.repair(attempt, observer).map(Some),
             false => Ok(Some(attempt)),
@@ -245,9 +245,9 @@ impl<'a> Pipeline<'a> {
         if self.network.arrivals[attempt.hop.index()]? == Role::Edge && header.is_some() {
             return Err("a repair header on an edge port");
         }
-        let is_descending =
-            attempt.was_descending || matches!(attempt.slope, Slope::Down | Slope::Across);
-        Ok(Packet { at, ingress_port: Some(port), header, is_descending })
+        let is_downhill = attempt.was_downhill
+            || matches!(attempt.relationship, Relationship::ToCustomer | Relationship::ToPeer);
+        Ok(Packet { at, ingress_port: Some(port), header, is_downhill })
     }
 
     /// The packet without what can no longer affect it, so that more packets compare equal.
@@ -273,7 +273,7 @@ impl<'a> Pipeline<'a> {
         packet: &Packet,
         these: impl Fn(SwitchId) -> bool,
     ) -> bool {
-        let (Some(RepairHeader::Fcp(list)), false) = (packet.header, packet.is_descending) else {
+        let (Some(RepairHeader::Fcp(list)), false) = (packet.header, packet.is_downhill) else {
             return false;
         };
         let routes = self.fcp_routes.get_or_init(|| {
@@ -283,7 +283,8 @@ impl<'a> Pipeline<'a> {
             routes.sort_unstable();
             let is_only_fcp =
                 rows.interface_routes.rows().is_empty() && rows.source_routes.rows().is_empty();
-            (self.network.trusts_its_core && is_only_fcp && !self.is_transition()).then_some(routes)
+            (self.network.links_are_all_core && is_only_fcp && !self.is_transition())
+                .then_some(routes)
         });
         routes.as_ref().is_some_and(|routes| {
             let from_list = &routes[routes.partition_point(|&(other, _)| other < list)..];
@@ -314,9 +315,9 @@ impl<'a> Pipeline<'a> {
         let hop = topology.hop(End { switch, port }).ok_or("the egress port leads to no switch")?;
         Ok(Attempt {
             hop,
-            slope: topology.slope(hop),
+            relationship: topology.relationship(hop),
             header,
-            was_descending: false,
+            was_downhill: false,
             is_updated,
             is_repair: false,
             via_controller: false,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::worst_case::Fate;
+use super::worst_case::WorstCase;
 use super::{Failures, Outcome, Trace};
 use crate::{Cost, LinkId, Scheme, SwitchId, Topology};
 
@@ -41,7 +41,7 @@ pub struct Report {
     pub(super) is_best_effort: bool,
 }
 
-/// The cost of a packet's dearest branch, over that of the shortest path that is left.
+/// The cost of a packet's most expensive branch, over that of the shortest path that is left.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Stretch {
@@ -51,7 +51,8 @@ pub struct Stretch {
     pub worst: f64,
 }
 
-/// Something whose failure loses packets. Of several failed links, each that matters is one.
+/// Something whose failure loses packets. Where several links fail together, each that the
+/// loss depends on is named.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Culprit {
@@ -114,7 +115,7 @@ impl Report {
     }
 }
 
-/// A report in the making.
+/// The counts of a report, while cases are still being added.
 #[derive(Default)]
 pub(super) struct Tally {
     /// By outcome.
@@ -131,15 +132,15 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    pub(super) fn add(&mut self, fate: Fate, shortest: Option<Cost>, cases: u64) {
-        self.counts[fate.outcome() as usize] += cases;
-        if let (Outcome::Delivered, Some(shortest), 1..) = (fate.outcome(), shortest, cases) {
-            self.longest_path = self.longest_path.max(fate.hops);
-            self.via_controller += cases * u64::from(fate.via_controller());
-            self.against_policy += cases * u64::from(fate.breaks_policy());
+    pub(super) fn add(&mut self, worst: WorstCase, shortest: Option<Cost>, cases: u64) {
+        self.counts[worst.outcome() as usize] += cases;
+        if let (Outcome::Delivered, Some(shortest), 1..) = (worst.outcome(), shortest, cases) {
+            self.longest_path = self.longest_path.max(worst.hops);
+            self.via_controller += cases * u64::from(worst.via_controller());
+            self.against_policy += cases * u64::from(worst.breaks_policy());
             // From an exit's own switch, the shortest path costs nothing.
-            if fate.is_repaired() && shortest.0 > 0 {
-                let stretch = fate.cost.0 as f64 / shortest.0 as f64;
+            if worst.is_repaired() && shortest.0 > 0 {
+                let stretch = worst.cost.0 as f64 / shortest.0 as f64;
                 self.repaired += cases;
                 self.stretch_sum += stretch * cases as f64;
                 self.worst_stretch = self.worst_stretch.max(stretch);
@@ -153,8 +154,8 @@ impl Tally {
         }
     }
 
-    pub(super) fn blame(&mut self, culprit: &Culprit, fate: Fate, cases: u64) {
-        if fate.outcome() != Outcome::Delivered {
+    pub(super) fn blame(&mut self, culprit: &Culprit, worst: WorstCase, cases: u64) {
+        if worst.outcome() != Outcome::Delivered {
             self.add_blame(culprit, cases);
         }
     }

@@ -94,12 +94,12 @@ fn pointing_any_one_repair_the_wrong_way_fails() {
     assert_noticed(
         Scheme::Ecycle,
         |t, _| &mut t.ports.cycle_starts,
-        |r, i| r[i].ride.port = r[i].dead.port,
+        |r, i| r[i].action.port = r[i].dead.port,
     );
     assert_noticed(
         Scheme::Ecycle,
         |t, d| &mut rows(t, d).cycle_exceptions,
-        |r, i| r[i].ride.port = r[i].dead.port,
+        |r, i| r[i].action.port = r[i].dead.port,
     );
 }
 

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::graph::{Graph, MAX_ATTEMPTS};
 use super::network::Network;
 use super::packet::{Attempt, Packet};
-use super::worst_case::Fate;
+use super::worst_case::WorstCase;
 use super::{Failures, Header, Outcome, survives};
 use crate::dataplane::routing::member_for;
 use crate::dataplane::{DropReason, Observer, RepairHeader, Row};
@@ -24,12 +24,12 @@ pub struct Probe {
     /// The TTL that it starts with.
     pub ttl: u8,
     /// The hash of its flow, which picks among equal-cost branches. Without one, it takes the
-    /// branch that fares worst.
+    /// branch that does worst.
     pub flow_hash: Option<u32>,
 }
 
 impl Probe {
-    /// The unluckiest packet between two switches, with the largest TTL.
+    /// A packet between two switches that has the largest TTL and takes the worst branch.
     pub fn new(source: SwitchId, destination: SwitchId) -> Self {
         Self { source, destination, ttl: u8::MAX, flow_hash: None }
     }
@@ -83,7 +83,7 @@ impl Observer for Vec<Entry> {
 }
 
 /// Follows a packet from a host of `source` to a host of `destination`, by the equal-cost branch
-/// that fares worst.
+/// that does worst.
 pub fn trace(
     topology: &Topology,
     tables: &Tables,
@@ -127,11 +127,11 @@ pub(super) fn follow(network: &Network, probe: &Probe, failures: &Failures) -> T
 
     let parts = failures.parts(topology);
     let is_cut_off = is_dead || parts[probe.source.index()] != parts[probe.destination.index()];
-    let is_excused = topology.has_policy() && ending != Ok(Outcome::Delivered) && {
+    let has_no_allowed_path = topology.has_policy() && ending != Ok(Outcome::Delivered) && {
         let is_up = |hop: Hop| !tracer.graph.is_down[hop.link.index()];
         !PolicyRoutes::new(topology, probe.destination, is_up).reaches(probe.source)
     };
-    let outcome = if is_cut_off || is_excused {
+    let outcome = if is_cut_off || has_no_allowed_path {
         Outcome::Disconnected
     } else {
         ending.unwrap_or(Outcome::Dropped)
@@ -159,11 +159,11 @@ impl Tracer<'_> {
     }
 
     fn follow(&mut self, mut packet: Packet) -> Result<Outcome, DropReason> {
-        // A loop is reported as a loop, although it is the TTL that ends it.
-        let worst = self.graph.fate(packet);
+        // A loop is reported as a loop, although in the network it is the TTL that ends it.
+        let worst = self.graph.worst_case(packet);
         let ttl = self.probe.ttl;
-        let is_mortal = worst.outcome() != Outcome::Looped;
-        let by_length = is_mortal && !survives(ttl, worst.hops);
+        let ends_by_itself = worst.outcome() != Outcome::Looped;
+        let by_length = ends_by_itself && !survives(ttl, worst.hops);
 
         let mut seen = HashSet::new();
         while seen.insert(packet) {
@@ -175,7 +175,7 @@ impl Tracer<'_> {
             let has_choice = pipeline.is_transition() && pipeline.branches(packet) > 0;
             step.is_updated = has_choice.then(|| pipeline.split(packet, branch).0);
             let attempt = attempt?;
-            if (is_mortal || attempt.is_none()) && !survives(ttl, here as u32) {
+            if (ends_by_itself || attempt.is_none()) && !survives(ttl, here as u32) {
                 return Err("the TTL has run out");
             }
             let Some(attempt) = attempt else { return Ok(Outcome::Delivered) };
@@ -201,23 +201,23 @@ impl Tracer<'_> {
             return member_for(hash, packet.at, branches);
         }
         let badness = |&branch: &usize| {
-            let fate = match self.attempt(packet, branch, &mut ()) {
-                Ok(Some(attempt)) => self.graph.fate_after(attempt),
-                _ => Fate::of(Outcome::Dropped),
+            let worst = match self.attempt(packet, branch, &mut ()) {
+                Ok(Some(attempt)) => self.graph.worst_case_after(attempt),
+                _ => WorstCase::of(Outcome::Dropped),
             };
             (
-                fate.outcome(),
-                by_length.then_some(fate.hops),
-                fate.breaks_policy(),
-                fate.via_controller(),
-                fate.cost,
-                fate.is_repaired(),
+                worst.outcome(),
+                by_length.then_some(worst.hops),
+                worst.breaks_policy(),
+                worst.via_controller(),
+                worst.cost,
+                worst.is_repaired(),
             )
         };
         (0..branches).rev().max_by_key(badness).unwrap_or(0)
     }
 
-    /// The first attempt at a port that is up. Nothing, if the packet has arrived.
+    /// The first attempt at a port that is up. `None` if the packet has arrived.
     fn attempt(
         &mut self,
         packet: Packet,

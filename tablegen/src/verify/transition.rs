@@ -63,7 +63,7 @@ impl Transition {
         run_each(&self.network(), &[scenario], ttl, &|_, _| {})
     }
 
-    /// Follows a packet through the mixture in which it fares worst, with more `failures`.
+    /// Follows a packet through the mixture in which it does worst, with more `failures`.
     pub fn trace(&self, probe: &Probe, failures: &Failures) -> Trace {
         let mut failures = failures.clone();
         failures.links.extend(&self.lost);

@@ -1,55 +1,56 @@
-//! The worst that can become of a packet, over all its equal-cost branches.
+//! The worst that can happen to a packet, over all its equal-cost branches.
 
 use super::Outcome;
 use super::packet::Attempt;
 use crate::Cost;
 
 /// What happens on some branch, a bit for each, so that branches combine in one operation.
-type Marks = u32;
-const REPAIRED: Marks = 1 << 0;
-const VIA_CONTROLLER: Marks = 1 << 1;
-const VALLEY: Marks = 1 << 2;
-const DISCONNECTED: Marks = 1 << 3;
-const DROPPED: Marks = 1 << 4;
-const LOOPED: Marks = 1 << 5;
+type Flags = u32;
+const REPAIRED: Flags = 1 << 0;
+const VIA_CONTROLLER: Flags = 1 << 1;
+const VALLEY: Flags = 1 << 2;
+const DISCONNECTED: Flags = 1 << 3;
+const DROPPED: Flags = 1 << 4;
+const LOOPED: Flags = 1 << 5;
 
+/// The largest cost and hop count of any branch, and all that happens on any of them.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Fate {
+pub(super) struct WorstCase {
     pub(super) cost: Cost,
     pub(super) hops: u32,
-    marks: Marks,
+    flags: Flags,
 }
 
-/// What crossing one link adds to a fate.
+/// What crossing one link adds to a worst case.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Toll {
+pub(super) struct Crossing {
     cost: u32,
-    marks: Marks,
+    flags: Flags,
 }
 
-impl From<Attempt> for Toll {
+impl From<Attempt> for Crossing {
     fn from(attempt: Attempt) -> Self {
-        let mark = |mark, applies: bool| if applies { mark } else { 0 };
-        let marks = mark(REPAIRED, attempt.is_repair)
-            | mark(VIA_CONTROLLER, attempt.via_controller)
-            | mark(VALLEY, attempt.is_valley());
-        Self { cost: attempt.hop.cost().0 as u32, marks }
+        let flag = |flag, applies: bool| if applies { flag } else { 0 };
+        let flags = flag(REPAIRED, attempt.is_repair)
+            | flag(VIA_CONTROLLER, attempt.via_controller)
+            | flag(VALLEY, attempt.is_valley());
+        Self { cost: attempt.hop.cost().0 as u32, flags }
     }
 }
 
-impl Fate {
+impl WorstCase {
     pub(super) fn of(outcome: Outcome) -> Self {
-        let marks = match outcome {
+        let flags = match outcome {
             Outcome::Delivered => 0,
             Outcome::Disconnected => DISCONNECTED,
             Outcome::Dropped => DROPPED,
             Outcome::Looped => LOOPED,
         };
-        Self { cost: Cost(0), hops: 0, marks }
+        Self { cost: Cost(0), hops: 0, flags }
     }
 
     pub(super) fn outcome(self) -> Outcome {
-        match self.marks {
+        match self.flags {
             ..DISCONNECTED => Outcome::Delivered,
             DISCONNECTED..DROPPED => Outcome::Disconnected,
             DROPPED..LOOPED => Outcome::Dropped,
@@ -58,37 +59,38 @@ impl Fate {
     }
 
     pub(super) fn is_repaired(self) -> bool {
-        self.marks & REPAIRED != 0
+        self.flags & REPAIRED != 0
     }
 
     pub(super) fn via_controller(self) -> bool {
-        self.marks & VIA_CONTROLLER != 0
+        self.flags & VIA_CONTROLLER != 0
     }
 
     pub(super) fn breaks_policy(self) -> bool {
-        self.marks & VALLEY != 0
+        self.flags & VALLEY != 0
     }
 
     /// Whether it is lost although it has a path, or arrives by one that policy forbids.
-    pub(super) fn is_at_fault(self) -> bool {
+    pub(super) fn is_violation(self) -> bool {
         self.outcome() > Outcome::Disconnected
             || self.outcome() == Outcome::Delivered && self.breaks_policy()
     }
 
-    /// The fate of a packet that pays `toll` and then meets this one.
-    pub(super) fn after(self, toll: Toll) -> Self {
+    /// The worst case of a packet that makes `crossing` and then has this one.
+    pub(super) fn after(self, crossing: Crossing) -> Self {
         Self {
-            cost: self.cost + Cost(toll.cost.into()),
+            cost: self.cost + Cost(crossing.cost.into()),
             hops: self.hops + 1,
-            marks: self.marks | toll.marks,
+            flags: self.flags | crossing.flags,
         }
     }
 
+    /// The worse of two branches, in every respect.
     pub(super) fn or(self, other: Self) -> Self {
         Self {
             cost: self.cost.max(other.cost),
             hops: self.hops.max(other.hops),
-            marks: self.marks | other.marks,
+            flags: self.flags | other.flags,
         }
     }
 }

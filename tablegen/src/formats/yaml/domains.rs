@@ -8,10 +8,13 @@ use crate::formats::steering::System;
 use crate::formats::values;
 use crate::topology::draft::{At, Terms};
 use crate::topology::problem::{Problem, Problems};
-use crate::topology::{Border, Settings, Slope};
+use crate::topology::{Border, Relationship, Settings};
 
-const RELATIONSHIPS: [(&str, Slope); 3] =
-    [("customer-provider", Slope::Up), ("provider-customer", Slope::Down), ("peer", Slope::Across)];
+const RELATIONSHIPS: [(&str, Relationship); 3] = [
+    ("customer-provider", Relationship::ToProvider),
+    ("provider-customer", Relationship::ToCustomer),
+    ("peer", Relationship::ToPeer),
+];
 
 /// `65001` or `AS65001`.
 pub(super) fn as_number(node: &Node) -> Result<u32, Problem> {
@@ -22,12 +25,16 @@ pub(super) fn as_number(node: &Node) -> Result<u32, Problem> {
     })
 }
 
-fn relationship(node: &Node) -> Result<Slope, Problem> {
+fn relationship(node: &Node) -> Result<Relationship, Problem> {
     let text = node.text().unwrap_or_default().trim().to_ascii_lowercase().replace('_', "-");
     let text = if text == "peer-peer" { "peer" } else { &text };
-    RELATIONSHIPS.iter().find(|(name, _)| *name == text).map(|&(_, slope)| slope).ok_or_else(|| {
-        node.is_not("a relationship", "write customer-provider, provider-customer or peer")
-    })
+    RELATIONSHIPS
+        .iter()
+        .find(|(name, _)| *name == text)
+        .map(|&(_, relationship)| relationship)
+        .ok_or_else(|| {
+            node.is_not("a relationship", "write customer-provider, provider-customer or peer")
+        })
 }
 
 fn positive(node: &Node) -> Result<u64, Problem> {
@@ -38,9 +45,9 @@ fn positive(node: &Node) -> Result<u64, Problem> {
 pub(super) fn terms(keys: &keys::Link, problems: &mut Problems) -> Terms {
     Terms {
         // A misspelt one still counts as stated, so that it is not reported as missing too.
-        slope: keys
+        relationship: keys
             .relationship
-            .map(|node| problems.check(relationship(node)).unwrap_or(Slope::Across)),
+            .map(|node| problems.check(relationship(node)).unwrap_or(Relationship::ToPeer)),
         capacity: optional(keys.capacity, positive, problems),
         hidden: each(keys.hidden_as, |node, problems| problems.check(as_number(node)), problems),
     }
@@ -54,9 +61,9 @@ pub(super) fn system(name: At<String>, settings: &Node, problems: &mut Problems)
 
 /// The values of `relationship`, `capacity` and `hidden_as`.
 pub(super) fn written(border: Option<&Border>) -> [Option<String>; 3] {
-    let Some(Border { slope, capacity, hidden }) = border else { return [None, None, None] };
+    let Some(Border { relationship, capacity, hidden }) = border else { return [None, None, None] };
     [
-        RELATIONSHIPS.iter().find(|(_, other)| other == slope).map(|&(name, _)| name.into()),
+        RELATIONSHIPS.iter().find(|(_, other)| other == relationship).map(|&(name, _)| name.into()),
         capacity.map(|capacity| capacity.to_string()),
         one_or_many(hidden.iter().map(|number| Some(number.to_string()))),
     ]

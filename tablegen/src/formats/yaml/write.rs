@@ -29,7 +29,7 @@ pub(super) fn list(items: impl IntoIterator<Item = String>) -> String {
     format!("[{}]", items.into_iter().collect::<Vec<_>>().join(", "))
 }
 
-/// Nothing, the one item, or a list.
+/// `None` for no items, the item itself for one, and a list for more.
 pub(super) fn one_or_many(items: impl IntoIterator<Item = Option<String>>) -> Option<String> {
     let mut items: Vec<_> = items.into_iter().flatten().collect();
     if items.len() > 1 { Some(list(items)) } else { items.pop() }

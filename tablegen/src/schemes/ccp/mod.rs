@@ -12,7 +12,7 @@ mod costs;
 
 use self::costs::{Costs, Label};
 use super::{Definition, Promise, Survives, Tables, protect_each};
-use crate::dataplane::costs::{CostBackup, Onward, PathCost, RepairPath};
+use crate::dataplane::costs::{CostBackup, NextHop, PathCost, RepairPath};
 use crate::dataplane::{self, DestinationTables, Mechanism};
 use crate::paths::Routing;
 use crate::topology::Hop;
@@ -109,25 +109,27 @@ impl<'a> Database<'a> {
         }
     }
 
-    fn onward(&self, switch: SwitchId) -> Option<Onward> {
+    fn next_hop(&self, switch: SwitchId) -> Option<NextHop> {
         let hop = self.costs.next(switch)?;
-        Some(Onward { port: hop.from.port, cost: self.costs.label(hop.to.switch).carried() })
+        Some(NextHop { port: hop.from.port, cost: self.costs.label(hop.to.switch).carried() })
     }
 
     fn add_path(&mut self, switch: SwitchId) {
         let (label, destination) = (self.costs.label(switch), self.routing.root);
-        if let Some(onward) = self.onward(switch).filter(|_| label != self.costs.ordinary(switch)) {
-            self.paths.push(RepairPath { switch, destination, cost: label.carried(), onward });
+        if let Some(next_hop) =
+            self.next_hop(switch).filter(|_| label != self.costs.ordinary(switch))
+        {
+            self.paths.push(RepairPath { switch, destination, cost: label.carried(), next_hop });
             self.named.push((switch, label));
         }
     }
 
     fn add_backup(&mut self, dead: Hop) {
-        let (onward, destination) = (self.onward(dead.from.switch), self.routing.root);
-        self.backups.extend(onward.map(|onward| CostBackup {
+        let (next_hop, destination) = (self.next_hop(dead.from.switch), self.routing.root);
+        self.backups.extend(next_hop.map(|next_hop| CostBackup {
             dead: dead.from,
             destination,
-            onward,
+            next_hop,
         }));
     }
 

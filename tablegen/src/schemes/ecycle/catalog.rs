@@ -1,7 +1,7 @@
-//! The cycles so far, and the stretches of them that a switch can send a packet along.
+//! The cycles so far, and the parts of them that a switch can send a packet along.
 
 use super::cycles::Cycle;
-use crate::dataplane::cycles::{CycleId, Ride};
+use crate::dataplane::cycles::{CycleId, EnterCycle};
 use crate::topology::Hop;
 use crate::{Cost, SwitchId, Topology};
 
@@ -74,8 +74,8 @@ impl Visit<'_> {
 }
 
 impl Repair {
-    pub(super) fn ride(&self) -> Ride {
-        Ride { cycle: self.cycle, hops: self.path.len() as u8, port: self.path[0].from.port }
+    pub(super) fn action(&self) -> EnterCycle {
+        EnterCycle { cycle: self.cycle, hops: self.path.len() as u8, port: self.path[0].from.port }
     }
 
     /// Where a packet for `destination` leaves the cycle, and what it costs to get there.

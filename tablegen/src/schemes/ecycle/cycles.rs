@@ -2,8 +2,8 @@
 //!
 //! A cycle protects its own links and those that *straddle* it, with both ends on it. Short
 //! cycles give short detours, while long ones have more straddlers and so need fewer entries.
-//! As a compromise, take the shortest cycle through a link that is still unprotected, and let it
-//! swallow its neighbours as long as that protects more links per hop and it stays short.
+//! As a compromise, take the shortest cycle through a link that is still unprotected, and extend it
+//! through neighbouring switches as long as that protects more links per hop and it stays short.
 
 use std::collections::VecDeque;
 
@@ -85,7 +85,8 @@ fn grow(topology: &Topology, cycle: &Cycle, is_open: &[bool]) -> Option<Cycle> {
     (best > worth(cycle)).then_some(grown)
 }
 
-/// The path of fewest hops, and at most `limit`, that does what `hop` does without its link.
+/// The path of fewest hops, and at most `limit`, that joins the ends of `hop` without its link.
+/// petgraph's `Bfs` does not say by which link it reached a switch.
 fn bypass(
     topology: &Topology,
     hop: Hop,

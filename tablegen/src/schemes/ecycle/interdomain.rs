@@ -10,17 +10,17 @@ use std::collections::HashMap;
 
 use super::spares::{is_parallel, may_stand_in};
 use crate::dataplane::DestinationTables;
-use crate::dataplane::cycles::{CycleException, CycleId, CycleRoute, Ride};
+use crate::dataplane::cycles::{CycleException, CycleId, CycleRoute, EnterCycle};
 use crate::dataplane::tunnels::CycleTunnel;
 use crate::paths::{PolicyRoutes, Queue, Routing, Upstream};
 use crate::schemes::{each_destination, ordinary_routes};
-use crate::topology::{Hop, Slope, loopback};
+use crate::topology::{Hop, Relationship, loopback};
 use crate::{Cost, End, Port, SwitchId, Tables, Topology};
 
 pub(super) fn compile(
     topology: &Topology,
     protects_nodes: bool,
-    insides: Vec<DestinationTables>,
+    internal: Vec<DestinationTables>,
     tables: &mut Tables,
 ) -> Vec<DestinationTables> {
     let routings: Vec<_> = each_destination(topology, |root| Routing::towards(topology, root));
@@ -32,12 +32,12 @@ pub(super) fn compile(
     };
     let plans: Vec<_> = each_destination(topology, |root| planner.plan(root));
 
-    let mut cycles = Cycles::after(tables, &insides);
+    let mut cycles = Cycles::after(tables, &internal);
     let mut destinations = Vec::new();
-    for ((routing, inside), plan) in routings.iter().zip(insides).zip(plans) {
+    for ((routing, inside), plan) in routings.iter().zip(internal).zip(plans) {
         let destination = routing.root;
         let (mut exceptions, mut tunnels) = (inside.cycle_exceptions.rows().to_vec(), Vec::new());
-        for (dead, Way { hops, is_tunnel }) in plan {
+        for (dead, RepairPath { hops, is_tunnel }) in plan {
             let (dead, cycle, port) = (dead.from, cycles.along(&hops[1..]), hops[0].from.port);
             if is_tunnel {
                 let waypoint = hops[1].from.switch;
@@ -48,7 +48,7 @@ pub(super) fn compile(
                 exceptions.push(CycleException {
                     dead,
                     destination,
-                    ride: Ride { cycle, hops: hops.len() as u8, port },
+                    action: EnterCycle { cycle, hops: hops.len() as u8, port },
                 });
             }
         }
@@ -63,7 +63,7 @@ pub(super) fn compile(
     destinations
 }
 
-/// Gives each stretch of a cycle an id and its rows, once.
+/// Gives each part of a cycle an id and its rows, once.
 struct Cycles {
     taken: u32,
     ids: HashMap<Vec<End>, CycleId>,
@@ -71,11 +71,11 @@ struct Cycles {
 }
 
 impl Cycles {
-    fn after(tables: &Tables, insides: &[DestinationTables]) -> Self {
-        let starts = tables.ports.cycle_starts.rows().iter().map(|row| row.ride);
+    fn after(tables: &Tables, internal: &[DestinationTables]) -> Self {
+        let starts = tables.ports.cycle_starts.rows().iter().map(|row| row.action);
         let exceptions =
-            insides.iter().flat_map(|rows| rows.cycle_exceptions.rows()).map(|row| row.ride);
-        let taken = starts.chain(exceptions).map(|ride| ride.cycle.0).max().unwrap_or(0);
+            internal.iter().flat_map(|rows| rows.cycle_exceptions.rows()).map(|row| row.action);
+        let taken = starts.chain(exceptions).map(|action| action.cycle.0).max().unwrap_or(0);
         Self { taken, ids: HashMap::new(), routes: tables.ports.cycle_routes.rows().into() }
     }
 
@@ -93,8 +93,9 @@ impl Cycles {
     }
 }
 
-/// From an initiator to a terminator. A tunnel has only its first hop, and the spare link.
-struct Way {
+/// A repair path from an initiator to a terminator. For a tunnel, `hops` has only its first hop and
+/// the spare link.
+struct RepairPath {
     hops: Vec<Hop>,
     is_tunnel: bool,
 }
@@ -108,21 +109,23 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    fn plan(&self, destination: SwitchId) -> Vec<(Hop, Way)> {
+    fn plan(&self, destination: SwitchId) -> Vec<(Hop, RepairPath)> {
         let routing = &self.routings[destination.index()];
         let offers = PolicyRoutes::new(self.topology, destination, |_| true);
-        let abroad =
-            routing.hops().iter().filter(|hop| !self.are_together(hop.from.switch, destination));
-        abroad.filter_map(|&dead| Some((dead, self.best_way(routing, &offers, dead)?))).collect()
+        let in_other_ases =
+            routing.hops().iter().filter(|hop| !self.are_in_one_as(hop.from.switch, destination));
+        in_other_ases
+            .filter_map(|&dead| Some((dead, self.best_path(routing, &offers, dead)?)))
+            .collect()
     }
 
-    fn are_together(&self, a: SwitchId, b: SwitchId) -> bool {
+    fn are_in_one_as(&self, a: SwitchId, b: SwitchId) -> bool {
         self.parts[a.index()] == self.parts[b.index()]
     }
 
-    fn best_way(&self, routing: &Routing, offers: &PolicyRoutes, dead: Hop) -> Option<Way> {
+    fn best_path(&self, routing: &Routing, offers: &PolicyRoutes, dead: Hop) -> Option<RepairPath> {
         let (topology, next) = (self.topology, dead.to.switch);
-        let is_border = |hop: &Hop| topology.slope(*hop) != Slope::Level;
+        let is_border = |hop: &Hop| topology.relationship(*hop) != Relationship::Internal;
         // The link whose traffic moves: the dead one, or that of a border switch that may be dead.
         let replaced = [dead].iter().chain(routing.next(next)).copied().find(is_border);
 
@@ -142,22 +145,22 @@ impl Planner<'_> {
                 .filter(is_spare)
                 .map(|&spare| [&inside[..], &[spare]].concat());
             let within = (!is_border(&dead) && !inside.is_empty()).then(|| inside.clone());
-            ways.extend(onwards.chain(within).map(|hops| Way { hops, is_tunnel: false }));
+            ways.extend(onwards.chain(within).map(|hops| RepairPath { hops, is_tunnel: false }));
         }
         ways.extend(replaced.into_iter().flat_map(|link| self.tunnels(dead, link)));
 
         let (mut comes_back, mut needs_next) = (Upstream::new(routing), Upstream::new(routing));
-        comes_back.aim_at(routing, [dead.from.switch]);
-        needs_next.aim_at(routing, [next]);
-        let is_wary = self.protects_nodes && next != routing.root;
-        let last = |way: &Way| way.hops[way.hops.len() - 1];
+        comes_back.set_targets(routing, [dead.from.switch]);
+        needs_next.set_targets(routing, [next]);
+        let avoids_next = self.protects_nodes && next != routing.root;
+        let last = |way: &RepairPath| way.hops[way.hops.len() - 1];
         ways.retain(|way| {
             way.hops.len() <= u8::MAX.into() && !comes_back.contains(routing, last(way).to.switch)
         });
         ways.into_iter().min_by_key(|way| {
             let (last, terminator) = (last(way), last(way).to.switch);
-            let visits_next = is_wary && way.hops.iter().any(|hop| hop.to.switch == next);
-            let leads_to_next = is_wary && needs_next.contains(routing, terminator);
+            let visits_next = avoids_next && way.hops.iter().any(|hop| hop.to.switch == next);
+            let leads_to_next = avoids_next && needs_next.contains(routing, terminator);
             let changes_neighbor = replaced.is_none_or(|link| !is_parallel(topology, link, last));
             (
                 // Behind a border, the next AS gets the packet round its own dead switch.
@@ -183,7 +186,7 @@ impl Planner<'_> {
             for &hop in self.topology.hops(switch) {
                 let (to, cost) = (hop.to.switch, cost + hop.cost());
                 let is_open =
-                    hop.link != dead.link && Some(to) != avoided && self.are_together(start, to);
+                    hop.link != dead.link && Some(to) != avoided && self.are_in_one_as(start, to);
                 if is_open && best.get(&to).is_none_or(|&(known, _)| cost < known) {
                     best.insert(to, (cost, [&path[..], &[hop]].concat()));
                     queue.push(cost, to);
@@ -195,22 +198,22 @@ impl Planner<'_> {
     }
 
     /// The ways to a customer, in place of `link`, by way of its other providers.
-    fn tunnels(&self, dead: Hop, link: Hop) -> impl Iterator<Item = Way> {
+    fn tunnels(&self, dead: Hop, link: Hop) -> impl Iterator<Item = RepairPath> {
         let topology = self.topology;
         let spares = topology.border_hops().filter(move |&spare| {
-            topology.slope(link) == Slope::Down
-                && self.are_together(spare.to.switch, link.to.switch)
-                && !self.are_together(spare.from.switch, link.from.switch)
+            topology.relationship(link) == Relationship::ToCustomer
+                && self.are_in_one_as(spare.to.switch, link.to.switch)
+                && !self.are_in_one_as(spare.from.switch, link.from.switch)
                 && may_stand_in(topology, link.reversed(), spare.reversed())
         });
         spares.filter_map(move |spare| {
             let to_waypoint = &self.routings[spare.from.switch.index()];
             let mut meets_failure = Upstream::new(to_waypoint);
-            meets_failure.aim_at(to_waypoint, [dead.to.switch]);
+            meets_failure.set_targets(to_waypoint, [dead.to.switch]);
             let mut first_hops = to_waypoint.next(dead.from.switch).iter();
             let first =
                 *first_hops.find(|hop| !meets_failure.contains(to_waypoint, hop.to.switch))?;
-            Some(Way { hops: vec![first, spare], is_tunnel: true })
+            Some(RepairPath { hops: vec![first, spare], is_tunnel: true })
         })
     }
 }

@@ -67,11 +67,13 @@ impl Definition for Cycles {
 fn compile(variant: Cycles, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
     let protects_nodes = variant == Cycles::Ecycle && topology.options().protect == Protect::Node;
     if topology.has_policy() {
-        let insides = compile(variant, &topology.insides(), tables);
-        return interdomain::compile(topology, protects_nodes, insides, tables);
+        let internal = compile(variant, &topology.without_borders(), tables);
+        return interdomain::compile(topology, protects_nodes, internal, tables);
     }
-    let (Survey { mut destinations, safety, carried }, mut catalog) =
-        rayon::join(|| Survey::new(topology), || Catalog::new(topology, cycles::cover(topology)));
+    let (OrdinaryRoutes { mut destinations, safety, carried }, mut catalog) = rayon::join(
+        || OrdinaryRoutes::new(topology),
+        || Catalog::new(topology, cycles::cover(topology)),
+    );
     let hops = topology.switch_ids().flat_map(|switch| topology.hops(switch));
     let hops: Vec<Hop> = hops.filter(|hop| !carried[hop.index()].is_empty()).copied().collect();
 
@@ -93,13 +95,13 @@ fn compile(variant: Cycles, topology: &Topology, tables: &mut Tables) -> Vec<Des
     for (dead, mut plan) in hops.iter().map(|hop| hop.from).zip(plans.collect::<Vec<_>>()) {
         // The repair with the most destinations is the port's own, and the others are exceptions.
         plan.sort_by_key(|(_, served)| std::cmp::Reverse(served.len()));
-        starts.extend(plan.first().map(|(repair, _)| CycleStart { dead, ride: repair.ride() }));
+        starts.extend(plan.first().map(|(repair, _)| CycleStart { dead, action: repair.action() }));
         for (repair, served) in plan.iter().skip(1) {
             for &destination in served {
                 exceptions[destination.index()].push(CycleException {
                     dead,
                     destination,
-                    ride: repair.ride(),
+                    action: repair.action(),
                 });
             }
         }
@@ -136,7 +138,7 @@ fn assign(
         priced.min_by_key(|(cost, _)| *cost).map_or(&mut rest, |(_, served)| served).push(to);
     }
     if let Some(repair) = (!rest.is_empty()).then(|| round_link(&rest)).flatten() {
-        match plan.iter_mut().find(|(other, _)| other.ride() == repair.ride()) {
+        match plan.iter_mut().find(|(other, _)| other.action() == repair.action()) {
             Some((_, served)) => served.extend(rest),
             None => plan.push((repair, rest)),
         }
@@ -146,33 +148,33 @@ fn assign(
 }
 
 /// The ordinary routes, and what the choice of terminators needs to know about them.
-struct Survey {
+struct OrdinaryRoutes {
     destinations: Vec<DestinationTables>,
     safety: Safety,
     /// The destinations whose routes take each hop, in order.
     carried: Vec<Vec<SwitchId>>,
 }
 
-impl Survey {
+impl OrdinaryRoutes {
     fn new(topology: &Topology) -> Self {
         const BATCH: usize = 64;
         let ids: Vec<_> = topology.switch_ids().collect();
         let carried = vec![Vec::new(); 2 * topology.links().len()];
-        let mut survey = Self { destinations: Vec::new(), safety: Safety::new(ids.len()), carried };
+        let mut routes = Self { destinations: Vec::new(), safety: Safety::new(ids.len()), carried };
         for batch in ids.chunks(BATCH) {
             let routings = batch.par_iter().map(|&root| Routing::towards(topology, root));
             let routed: Vec<_> =
                 routings.map(|routing| (ordinary_routes(&routing), routing)).collect();
             for (tables, routing) in routed {
                 let root = routing.root;
-                routing.hops().iter().for_each(|hop| survey.carried[hop.index()].push(root));
-                survey.destinations.push(tables);
+                routing.hops().iter().for_each(|hop| routes.carried[hop.index()].push(root));
+                routes.destinations.push(tables);
                 match topology.settings.pins.contains_key(&root) {
-                    true => survey.safety.add(&Routing::tree(topology, root), Some(routing)),
-                    false => survey.safety.add(&routing, None),
+                    true => routes.safety.add(&Routing::tree(topology, root), Some(routing)),
+                    false => routes.safety.add(&routing, None),
                 }
             }
         }
-        survey
+        routes
     }
 }

@@ -1,4 +1,4 @@
-//! Node protection: terminators that are reached without the next switch, and do without it.
+//! Node protection: terminators that are reached without the next switch, and whose routes avoid it.
 //!
 //! One terminator seldom serves all destinations, so a link gets as many as it needs. If no cycle
 //! has one for some destination, a new cycle is made that passes the next switch last.
@@ -29,14 +29,15 @@ pub(super) fn protect(
     let first = neighbors.filter(|neighbor| destinations.binary_search(neighbor).is_ok());
     for to in first.chain(destinations.iter().copied().filter(|&to| to != avoided)) {
         let is_cut_off =
-            ways.as_ref().is_some_and(|ways: &Ways| ways.way_back[to.index()].is_none());
+            ways.as_ref().is_some_and(|ways: &ReturnPaths| ways.way_back[to.index()].is_none());
         if is_cut_off || repairs.iter().any(|repair| cost(repair, safety, avoided, to).is_some()) {
             continue;
         }
         let mut repair = cheapest(catalog, safety, dead, to);
         if repair.is_none()
-            && let Some(cycle) =
-                ways.get_or_insert_with(|| Ways::new(topology, dead)).cycle(topology, safety, to)
+            && let Some(cycle) = ways
+                .get_or_insert_with(|| ReturnPaths::new(topology, dead))
+                .cycle(topology, safety, to)
         {
             catalog.add(cycle);
             repair = cheapest(catalog, safety, dead, to);
@@ -74,13 +75,13 @@ fn cheapest(catalog: &Catalog, safety: &Safety, dead: Hop, to: SwitchId) -> Opti
 }
 
 /// The paths of fewest hops from an initiator, without the switch at the far end of `dead`.
-struct Ways {
+struct ReturnPaths {
     dead: Hop,
     /// The port of each switch that leads one hop nearer the initiator.
     way_back: Vec<Option<Port>>,
 }
 
-impl Ways {
+impl ReturnPaths {
     fn new(topology: &Topology, dead: Hop) -> Self {
         let mut way_back = vec![None; topology.switches().len()];
         way_back[dead.from.switch.index()] = Some(dead.from.port);

@@ -49,6 +49,6 @@ impl Safety {
 #[cold]
 fn visits(routing: &Routing, from: SwitchId, target: SwitchId) -> bool {
     let mut upstream = Upstream::new(routing);
-    upstream.aim_at(routing, [target]);
+    upstream.set_targets(routing, [target]);
     upstream.contains(routing, from)
 }

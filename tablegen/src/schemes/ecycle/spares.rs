@@ -1,7 +1,7 @@
 //! Which link between ASes may stand in for another (the paper's Algorithm 2).
 
 use crate::paths::PolicyRoutes;
-use crate::topology::{Hop, Slope};
+use crate::topology::{Hop, Relationship};
 use crate::{LinkId, Topology};
 
 pub(super) fn is_parallel(topology: &Topology, link: Hop, spare: Hop) -> bool {
@@ -10,11 +10,12 @@ pub(super) fn is_parallel(topology: &Topology, link: Hop, spare: Hop) -> bool {
 
 /// Whether policy lets `spare` carry the traffic of `link`. Both leave the same AS.
 fn is_candidate(topology: &Topology, link: Hop, spare: Hop) -> bool {
-    let lead_to_providers = [link, spare].map(|hop| topology.slope(hop)) == [Slope::Up; 2];
+    let lead_to_providers =
+        [link, spare].map(|hop| topology.relationship(hop)) == [Relationship::ToProvider; 2];
     spare.link != link.link && (is_parallel(topology, link, spare) || lead_to_providers)
 }
 
-/// Why a candidate will not do. As in the paper, a parallel link may have less capacity.
+/// Why a candidate cannot be used. As in the paper, a parallel link may have less capacity.
 fn objection(topology: &Topology, link: Hop, spare: Hop) -> Option<String> {
     let [ours, theirs] = [link, spare].map(|hop| topology.link(hop.link));
     let (needs, offers) = (ours.border.as_ref()?, theirs.border.as_ref()?);
@@ -35,17 +36,17 @@ pub(super) fn may_stand_in(topology: &Topology, link: Hop, spare: Hop) -> bool {
 
 /// The links that no cycle may go round, each with the reason.
 pub(super) fn unprotectable(topology: &Topology) -> Vec<(LinkId, String)> {
-    let insides = topology.insides();
-    let parts = insides.components(|_| true);
+    let internal = topology.without_borders();
+    let parts = internal.components(|_| true);
     let inner_bridges: Vec<_> =
-        insides.bridges().into_iter().map(|id| insides.link(id).ends).collect();
+        internal.bridges().into_iter().map(|id| internal.link(id).ends).collect();
     let reasons = topology.links().filter_map(|(id, link)| {
         let hop = topology.hop(link.ends[0])?;
-        let reason = match topology.slope(hop) {
-            Slope::Level => inner_bridges.contains(&link.ends).then(|| {
+        let reason = match topology.relationship(hop) {
+            Relationship::Internal => inner_bridges.contains(&link.ends).then(|| {
                 format!("no other path inside AS {} joins its ends", topology.systems(hop)[0])
             }),
-            Slope::Down => obstacle(topology, &parts, hop.reversed()),
+            Relationship::ToCustomer => obstacle(topology, &parts, hop.reversed()),
             _ => obstacle(topology, &parts, hop),
         };
         Some((id, reason?))
@@ -65,7 +66,7 @@ fn obstacle(topology: &Topology, parts: &[u16], link: Hop) -> Option<String> {
         let is_out_of_reach = || {
             let routes = PolicyRoutes::new(topology, spare.to.switch, |hop| hop.link != link.link);
             // A peer takes packets only for what it can reach without its providers.
-            let is_split = topology.slope(link) == Slope::Across
+            let is_split = topology.relationship(link) == Relationship::ToPeer
                 && parts[spare.to.switch.index()] != parts[link.to.switch.index()];
             (is_split || !routes.reaches(link.to.switch))
                 .then(|| format!("cannot be reached from AS {}", topology.systems(link)[1]))
@@ -73,9 +74,11 @@ fn obstacle(topology: &Topology, parts: &[u16], link: Hop) -> Option<String> {
         let why = objection(topology, link, spare).or_else(is_out_of_reach)?;
         objections.push(format!("{} {why}", topology.link_name(spare.link).join(" - ")));
     }
-    Some(match topology.slope(link) {
+    Some(match topology.relationship(link) {
         _ if !objections.is_empty() => objections.join("; "),
-        Slope::Up => format!("AS {} has no other link to a provider", topology.systems(link)[0]),
+        Relationship::ToProvider => {
+            format!("AS {} has no other link to a provider", topology.systems(link)[0])
+        }
         _ => "a link between peers needs a parallel one".into(),
     })
 }

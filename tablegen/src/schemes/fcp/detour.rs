@@ -42,7 +42,7 @@ impl Miss {
 
 impl Detour {
     /// The answer to a miss, given the other answers that are in use for the same map, which say
-    /// what labels mean. Nothing, if the miss makes no sense in this map.
+    /// what labels mean. `None` if the miss makes no sense in this map.
     pub fn plan<'a>(
         topology: &Topology,
         miss: Miss,

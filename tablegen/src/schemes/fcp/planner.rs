@@ -13,7 +13,7 @@ pub(super) enum Style {
     SourceRouted,
     /// Towards a set of exits. A detour keeps clear of the switch behind the dead port where it
     /// can, so that one entry gets a packet past a dead exit switch too.
-    Cautious,
+    AvoidingNextSwitch,
 }
 
 pub(super) struct Planner<'a> {
@@ -28,7 +28,7 @@ pub(super) struct Planner<'a> {
 impl<'a> Planner<'a> {
     pub(super) fn new(topology: &'a Topology, variant: Fcp, destination: SwitchId) -> Self {
         let style = match variant {
-            _ if !topology.is_real(destination) => Style::Cautious,
+            _ if !topology.is_real(destination) => Style::AvoidingNextSwitch,
             Fcp::SourceRouted => Style::SourceRouted,
             Fcp::HopByHop => Style::Plain,
         };
@@ -50,8 +50,9 @@ impl<'a> Planner<'a> {
         depth: usize,
         rows: &mut DetourRows,
     ) {
-        let is_news = !self.forbidden.contains(&dead) && !failed.contains(&dead.link);
-        let Some(depth) = depth.checked_sub(is_news.into()).filter(|_| !list.is_full()) else {
+        let is_new_failure = !self.forbidden.contains(&dead) && !failed.contains(&dead.link);
+        let Some(depth) = depth.checked_sub(is_new_failure.into()).filter(|_| !list.is_full())
+        else {
             return;
         };
         failed.push(dead.link);
@@ -74,7 +75,7 @@ impl<'a> Planner<'a> {
 
     /// The way on for a packet that has met `failed`, of which `dead` is the last.
     pub(super) fn detour(&mut self, dead: Hop, failed: &[LinkId]) -> Option<Vec<Hop>> {
-        if self.style == Style::Cautious {
+        if self.style == Style::AvoidingNextSwitch {
             let beyond = self.topology.hops(dead.to.switch).iter().map(|hop| hop.link);
             let suspects: Vec<_> = failed.iter().copied().chain(beyond).collect();
             if let Some(path) = self.path_without(dead.from.switch, &suspects) {
@@ -84,8 +85,8 @@ impl<'a> Planner<'a> {
         self.path_without(dead.from.switch, failed).or_else(|| self.way_back(dead, failed))
     }
 
-    /// An AS that allows no way on hands the packet back, by a route that it does allow. That one
-    /// leads to a dead link, where the switch tries again and knows now what is forbidden.
+    /// An AS that allows no path onwards sends the packet back by a route that it does allow. That
+    /// route leads to a dead link, whose switch then plans again with the forbidden link listed.
     fn way_back(&mut self, dead: Hop, failed: &[LinkId]) -> Option<Vec<Hop>> {
         let is_forbidden = |link: &LinkId| self.forbidden.iter().any(|hop| hop.link == *link);
         let refused: Vec<_> = failed.iter().copied().filter(is_forbidden).collect();

@@ -74,7 +74,7 @@ fn update(
     (old, old_paths): (&DestinationTables, &ChosenPaths),
     worse: &[End],
 ) -> (DestinationTables, Arc<ChosenPaths>) {
-    let (routing, mut moved) = Routing::mended(topology, destination, &old_paths.routes, worse);
+    let (routing, mut moved) = Routing::updated(topology, destination, &old_paths.routes, worse);
     moved.sort_unstable();
     let fresh = routes_by(destination, moved.iter().copied(), |switch| routing.next(switch));
 

@@ -246,8 +246,8 @@ proptest! {
                 let ([a, b], [there, back]) = (found.ends.map(|end| end.switch.index()), found.weights);
                 format!("- [n{a}, n{b}, [{}, {back}]]\n", there.0 + u64::from(id == link))
             });
-            let dearer = parse(&("links:\n".to_owned() + &lines.collect::<String>()));
-            prop_assert!(recompile(&topology, &tables, &dearer) == compile(&dearer, Scheme::Fir));
+            let heavier = parse(&("links:\n".to_owned() + &lines.collect::<String>()));
+            prop_assert!(recompile(&topology, &tables, &heavier) == compile(&heavier, Scheme::Fir));
         }
     }
 
