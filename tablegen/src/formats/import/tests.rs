@@ -198,7 +198,7 @@ fn the_old_tutorials_derive_ports_and_addresses_from_names() {
         r#"{"hosts": ["h2", "h11"], "switches": {"s1": {"cli_input": "x"}, "s2": {}, "s10": {}},
             "links": [["s2", "s1"], ["s10", "s1"], ["s1", "h2"], ["h11", "s1"], ["s2", "s10"]]}"#,
     );
-    assert_eq!(neighbours(&topology), ["s1: h11 h2 s10 s2", "s2: s10 s1", "s10: s1 s2"]);
+    assert_eq!(neighbours(&topology), ["s1: h11 h2 s10 s2", "s2: s10 s1", "s10: s2 s1"]);
     let host = &topology.hosts()[1];
     let (ip, gateway) = (host.addresses[0].ip, host.addresses[0].gateway);
     assert_eq!(
