@@ -34,18 +34,12 @@ fn check_set(folder: &Path) -> Result<Completion, Failed> {
 }
 
 fn check(name: &str, topology: &Topology) -> Result<(), Failed> {
-    let promises: [(Scheme, &[Scenarios]); 6] = [
-        (Scheme::Ccp, &[Scenarios::Switches]),
-        (Scheme::SrFcp, &[]),
-        (Scheme::Fir, &[]),
-        (Scheme::Resilient, &[]),
-        (Scheme::Ecycle, &[Scenarios::Switches]),
-        (Scheme::Fcp, &[Scenarios::Switches, Scenarios::Links(2)]),
-    ];
-    for (scheme, more) in promises {
+    for scheme in Scheme::all().filter(|scheme| !scheme.is_baseline()) {
+        let switches = scheme.protects_every_switch().then_some(Scenarios::Switches);
+        let pairs = (scheme == Scheme::default()).then_some(Scenarios::Links(2));
         let tables = compile(topology, scheme);
         assert!(verify(topology, &tables).keeps_promise_of(scheme), "{name}: {scheme}");
-        for &scenarios in more {
+        for scenarios in switches.into_iter().chain(pairs) {
             let report = verify_scope(topology, &tables, scenarios.into(), |_, _| {})?;
             assert!(report.passed(), "{name}: {scheme}, {scenarios:?}: {:?}", report.examples[0]);
         }

@@ -92,6 +92,11 @@ impl Scheme {
         self.promise().survives >= Survives::AnyLink
     }
 
+    /// Whether it promises the same while one switch is down.
+    pub fn protects_every_switch(self) -> bool {
+        self.promise().survives >= Survives::AnyLinkOrSwitch
+    }
+
     /// Whether its repairs keep to the policies of autonomous systems.
     pub fn obeys_policy(self) -> bool {
         self.promise().obeys_policy
