@@ -1,5 +1,28 @@
 //! Brings switches to their compiled state, keeps them there, and tells them which of their ports
 //! are up.
+//!
+//! [`push`] programs the switches once, [`serve`] runs the coordinator, and `Agent` runs beside a
+//! switch.
+//!
+//! ```no_run
+//! use std::time::Duration;
+//!
+//! use p4reroute_controller::{Mode, push};
+//! use tablegen::{Topology, compile};
+//!
+//! # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+//! let topology = Topology::load("net.yaml".as_ref())?;
+//! let tables = compile(&topology, topology.scheme());
+//! let results = push(&topology, tables.into(), Mode::Write, Duration::from_secs(5)).await?;
+//! for ((_, switch), result) in topology.switches().zip(results) {
+//!     match result.error {
+//!         None => println!("{}: {} writes", switch.name, result.changes.len()),
+//!         Some(error) => eprintln!("{}: {error}", switch.name),
+//!     }
+//! }
+//! # Ok(())
+//! # }
+//! ```
 
 mod access;
 #[cfg(target_os = "linux")]

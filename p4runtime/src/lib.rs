@@ -2,6 +2,28 @@
 //!
 //! A [`Schema`] turns names into ids and back, a [`Client`] reads from a switch, and a
 //! [`Session`] is a client that has won arbitration and may write.
+//!
+//! ```no_run
+//! use std::time::Duration;
+//!
+//! use p4reroute_p4runtime::proto::{Update, update};
+//! use p4reroute_p4runtime::{Client, Match, Schema, Session};
+//!
+//! # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+//! let schema = Schema::from_text(&std::fs::read_to_string("basic.p4info.txtpb")?)?;
+//! let client = Client::connect("127.0.0.1:9559", 1, Duration::from_secs(5)).await?;
+//! let session = Session::open(&client, 1).await?;
+//! session.set_pipeline(&schema, &std::fs::read("basic.json")?, 1).await?;
+//!
+//! let key = [("address", Match::Prefix(0x0a00_0100, 24))];
+//! let entry = schema.entry("ipv4_lpm", &key, "forward", &[("port", 2)])?;
+//! session.write(vec![Update::new(update::Type::Insert, entry)]).await?;
+//! for entry in client.table_entries().await? {
+//!     println!("{}", schema.describe(&entry));
+//! }
+//! # Ok(())
+//! # }
+//! ```
 
 mod bytes;
 mod client;
