@@ -71,7 +71,7 @@ pub(crate) fn fit(
                 mismatches if mismatches.is_empty() => overflows(&pipeline.schema, counts),
                 mismatches => mismatches,
             },
-            Err(unreadable) => vec![unreadable],
+            Err(unreadable) => vec![unreadable.to_string()],
         };
         if !found.is_empty() && switch.tofino.is_some() {
             advice = "docs/hardware.md says how to compile a Tofino pipeline, and what each holds.";

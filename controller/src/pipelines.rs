@@ -7,14 +7,14 @@ use std::sync::{Arc, Mutex};
 use tablegen::{Switch, TofinoServer};
 
 use crate::bind::{PIPELINE, Pipeline};
-use crate::tofino;
+use crate::tofino::{self, FolderError};
 
 /// Each folder is read once, so compiling into it again disturbs no running switch.
 #[derive(Default)]
 pub(crate) struct Pipelines(Mutex<HashMap<(TofinoServer, PathBuf), Arc<Pipeline>>>);
 
 impl Pipelines {
-    pub(crate) fn of(&self, switch: &Switch) -> Result<Arc<Pipeline>, String> {
+    pub(crate) fn of(&self, switch: &Switch) -> Result<Arc<Pipeline>, FolderError> {
         let Some(tofino) = &switch.tofino else { return Ok(Arc::clone(&PIPELINE)) };
         let mut known = self.0.lock().expect("nothing panics while it reads a folder");
         let key = (tofino.server, tofino.pipeline.clone());

@@ -78,8 +78,8 @@ pub(crate) enum Cause {
          `target`"
     )]
     Pipeline { device_id: u64, cause: p4runtime::Error },
-    #[error("{0}")]
-    Folder(String),
+    #[error(transparent)]
+    Folder(tofino::FolderError),
     #[error("{}", .0.join("\n"))]
     Refused(Vec<String>),
     #[error(transparent)]

@@ -5,7 +5,7 @@
 
 use ed25519_dalek::pkcs8::spki::der::pem::LineEnding;
 use ed25519_dalek::pkcs8::{
-    DecodePrivateKey, DecodePublicKey, EncodePrivateKey, EncodePublicKey, KeypairBytes,
+    self, DecodePrivateKey, DecodePublicKey, EncodePrivateKey, EncodePublicKey, KeypairBytes, spki,
 };
 use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
 use serde::{Deserialize, Serialize};
@@ -15,11 +15,32 @@ const DOMAIN: &[u8] = b"p4reroute map 1\0";
 
 /// A key that could not be made or read.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct KeyError(String);
+#[error(transparent)]
+pub struct KeyError(#[from] KeyProblem);
 
-fn failed<E: std::fmt::Display>(what: &str) -> impl FnOnce(E) -> KeyError {
-    move |error| KeyError(format!("{what}: {error}"))
+#[derive(Debug, thiserror::Error)]
+enum KeyProblem {
+    #[error("cannot make a key: {0}")]
+    Randomness(getrandom::Error),
+    #[error("this is no Ed25519 private key in PEM: {0}")]
+    ReadPrivate(pkcs8::Error),
+    #[error("this is no Ed25519 public key in PEM: {0}")]
+    ReadPublic(spki::Error),
+    #[error("cannot write the key: {0}")]
+    WritePrivate(pkcs8::Error),
+    #[error("cannot write the key: {0}")]
+    WritePublic(spki::Error),
+}
+
+/// Why a map's signature is not accepted.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub(crate) enum SignatureError {
+    #[error("the map is not signed; use `p4reroute sign`")]
+    Missing,
+    #[error("the map has changed since it was signed, or another key signed it")]
+    Invalid,
+    #[error("the map is a replay: its serial {serial} is not above {last_serial}; sign it again")]
+    Replay { serial: u64, last_serial: u64 },
 }
 
 /// A signature on a map, as its `.sig` file holds it in JSON.
@@ -50,7 +71,7 @@ impl PrivateKey {
     /// A new key from the system's randomness.
     pub fn generate() -> Result<Self, KeyError> {
         let mut seed = [0; 32];
-        getrandom::fill(&mut seed).map_err(failed("cannot make a key"))?;
+        getrandom::fill(&mut seed).map_err(KeyProblem::Randomness)?;
         Ok(Self(SigningKey::from_bytes(&seed)))
     }
 
@@ -58,16 +79,15 @@ impl PrivateKey {
     pub fn from_pem(text: &str) -> Result<Self, KeyError> {
         SigningKey::from_pkcs8_pem(&tidy(text))
             .map(Self)
-            .map_err(failed("this is no Ed25519 private key in PEM"))
+            .map_err(|cause| KeyProblem::ReadPrivate(cause).into())
     }
 
     /// The private key, and then the public one.
     pub fn to_pem(&self) -> Result<[String; 2], KeyError> {
         let private = KeypairBytes { secret_key: self.0.to_bytes(), public_key: None };
-        let private =
-            private.to_pkcs8_pem(LineEnding::LF).map_err(failed("cannot write the key"))?;
+        let private = private.to_pkcs8_pem(LineEnding::LF).map_err(KeyProblem::WritePrivate)?;
         let public = self.0.verifying_key().to_public_key_pem(LineEnding::LF);
-        Ok([private.to_string(), public.map_err(failed("cannot write the key"))?])
+        Ok([private.to_string(), public.map_err(KeyProblem::WritePublic)?])
     }
 
     /// Signs the bytes of a map.
@@ -81,7 +101,7 @@ impl PublicKey {
     pub fn from_pem(text: &str) -> Result<Self, KeyError> {
         VerifyingKey::from_public_key_pem(&tidy(text))
             .map(Self)
-            .map_err(failed("this is no Ed25519 public key in PEM"))
+            .map_err(|cause| KeyProblem::ReadPublic(cause).into())
     }
 
     /// The map's serial, if this key signed it with one above `last_serial`.
@@ -90,15 +110,12 @@ impl PublicKey {
         map: &[u8],
         signature: Option<&Signature>,
         last_serial: u64,
-    ) -> Result<u64, String> {
-        let &Signature { serial, ed25519 } =
-            signature.ok_or("the map is not signed; use `p4reroute sign`")?;
+    ) -> Result<u64, SignatureError> {
+        let &Signature { serial, ed25519 } = signature.ok_or(SignatureError::Missing)?;
         let verdict = self.0.verify_strict(&message(serial, map), &ed25519.into());
-        verdict.map_err(|_| "the map has changed since it was signed, or another key signed it")?;
+        verdict.map_err(|_| SignatureError::Invalid)?;
         if serial <= last_serial {
-            return Err(format!(
-                "the map is a replay: its serial {serial} is not above {last_serial}; sign it again"
-            ));
+            return Err(SignatureError::Replay { serial, last_serial });
         }
         Ok(serial)
     }
@@ -124,7 +141,7 @@ fn only_a_fresh_signature_by_the_trusted_key_on_these_bytes_is_admitted() {
         (trusted.admit(b"map", Some(&good), 5), "replay"),
     ];
     for (verdict, expected) in refusals {
-        assert!(verdict.unwrap_err().contains(expected));
+        assert!(verdict.unwrap_err().to_string().contains(expected));
     }
     assert!(PublicKey::from_pem(&private).is_err() && PrivateKey::from_pem(&public).is_err());
 }

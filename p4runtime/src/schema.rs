@@ -15,8 +15,39 @@ use crate::{DESCRIPTORS, Match, bytes};
 
 /// Something that a P4Info does not have or does not allow.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct SchemaError(String);
+#[error(transparent)]
+pub struct SchemaError(Mismatch);
+
+#[derive(Debug, thiserror::Error)]
+enum Mismatch {
+    #[error("cannot read the P4Info: {0}")]
+    Syntax(prost_reflect::text_format::ParseError),
+    #[error("cannot read the P4Info: {0}")]
+    Encoding(prost::DecodeError),
+    #[error("the pipeline has no {kind} `{name}`")]
+    Unknown { kind: &'static str, name: String },
+    #[error("table `{table}`: it has no action `{action}`")]
+    Action { table: String, action: String },
+    #[error("table `{table}`: {cause}")]
+    Entry { table: String, cause: FieldError },
+    #[error(transparent)]
+    Header(FieldError),
+}
+
+/// What is wrong with one key field, action parameter or header field.
+#[derive(Debug, thiserror::Error)]
+enum FieldError {
+    #[error("there is no field `{0}`")]
+    Unknown(String),
+    #[error("`{0}` is missing")]
+    Missing(String),
+    #[error("`{name}` has {width} bits, too few for {value}")]
+    TooWide { name: String, width: i32, value: u128 },
+    #[error("`{name}`: {value:#x}/{length} is no prefix of {width} bits")]
+    Prefix { name: String, width: i32, value: u128, length: u8 },
+    #[error("`{0}` takes another kind of match")]
+    MatchKind(String),
+}
 
 /// The tables, actions and counters of one P4 program.
 #[derive(Clone, Debug)]
@@ -54,12 +85,16 @@ macro_rules! named {
 }
 named!(Table, Action, Counter, ControllerPacketMetadata);
 
-fn find<'a, T: Named>(items: &'a [T], what: &str, name: &str) -> Result<&'a T, SchemaError> {
+fn find<'a, T: Named>(
+    items: &'a [T],
+    kind: &'static str,
+    name: &str,
+) -> Result<&'a T, SchemaError> {
     let is_called = |item: &&T| item.preamble().is_some_and(|p| p.name == name || p.alias == name);
     items
         .iter()
         .find(is_called)
-        .ok_or_else(|| SchemaError(format!("the pipeline has no {what} `{name}`")))
+        .ok_or_else(|| SchemaError(Mismatch::Unknown { kind, name: name.into() }))
 }
 
 impl Schema {
@@ -67,11 +102,11 @@ impl Schema {
     pub fn from_text(text: &str) -> Result<Self, SchemaError> {
         let pool = DescriptorPool::decode(DESCRIPTORS).expect("the build made these descriptors");
         let descriptor = pool.get_message_by_name("p4.config.v1.P4Info").expect("it is among them");
-        let unreadable =
-            |error: &dyn std::error::Error| SchemaError(format!("cannot read the P4Info: {error}"));
-        let message =
-            DynamicMessage::parse_text_format(descriptor, text).map_err(|e| unreadable(&e))?;
-        Ok(Self { info: message.transcode_to().map_err(|e| unreadable(&e))? })
+        let message = DynamicMessage::parse_text_format(descriptor, text)
+            .map_err(|cause| SchemaError(Mismatch::Syntax(cause)))?;
+        let info =
+            message.transcode_to().map_err(|cause| SchemaError(Mismatch::Encoding(cause)))?;
+        Ok(Self { info })
     }
 
     /// The P4Info itself.
@@ -120,10 +155,11 @@ impl Schema {
     ) -> Result<TableEntry, SchemaError> {
         let table = find(&self.info.tables, "table", table)?;
         let action = find(&self.info.actions, "action", action)?;
-        let within = |reason: String| SchemaError(format!("table `{}`: {reason}", table.name()));
         if !table.action_refs.iter().any(|allowed| allowed.id == action.id()) {
-            return Err(within(format!("it has no action `{}`", action.name())));
+            let (table, action) = (table.name().into(), action.name().into());
+            return Err(SchemaError(Mismatch::Action { table, action }));
         }
+        let within = |cause| SchemaError(Mismatch::Entry { table: table.name().into(), cause });
 
         let mut fields = Vec::new();
         for (field, wanted) in
@@ -165,7 +201,10 @@ impl Schema {
         };
         let metadata = pair(fields, |field| &field.name, &values)
             .and_then(|pairs| pairs.into_iter().map(encode).collect());
-        Ok(PacketOut { payload, metadata: metadata.map_err(SchemaError)? })
+        Ok(PacketOut {
+            payload,
+            metadata: metadata.map_err(|cause| SchemaError(Mismatch::Header(cause)))?,
+        })
     }
 
     /// One field of the `packet_in` header of a frame from the pipeline.
@@ -211,25 +250,31 @@ fn pair<'a, F, V: Copy>(
     declared: &'a [F],
     name: fn(&F) -> &String,
     given: &[(&str, V)],
-) -> Result<Vec<(&'a F, V)>, String> {
+) -> Result<Vec<(&'a F, V)>, FieldError> {
     if let Some((extra, _)) = given.iter().find(|(n, _)| !declared.iter().any(|f| name(f) == n)) {
-        return Err(format!("there is no field `{extra}`"));
+        return Err(FieldError::Unknown((*extra).into()));
     }
     let value = |field: &'a F| match given.iter().find(|(given, _)| given == name(field)) {
         Some(&(_, value)) => Ok((field, value)),
-        None => Err(format!("`{}` is missing", name(field))),
+        None => Err(FieldError::Missing(name(field).clone())),
     };
     declared.iter().map(value).collect()
 }
 
-fn fitted(name: &str, value: u128, width: i32) -> Result<Vec<u8>, String> {
+fn fitted(name: &str, value: u128, width: i32) -> Result<Vec<u8>, FieldError> {
     let fits = u128::BITS - value.leading_zeros() <= width.unsigned_abs();
-    fits.then(|| bytes::encode(value))
-        .ok_or_else(|| format!("`{name}` has {width} bits, too few for {value}"))
+    fits.then(|| bytes::encode(value)).ok_or_else(|| FieldError::TooWide {
+        name: name.into(),
+        width,
+        value,
+    })
 }
 
-/// Nothing for a field that matches anything, which the protocol requires to be left out.
-fn field_match(field: &config::MatchField, wanted: Match) -> Result<Option<FieldMatch>, String> {
+/// `None` for a wildcard, which P4Runtime requires to be left out of the entry.
+fn field_match(
+    field: &config::MatchField,
+    wanted: Match,
+) -> Result<Option<FieldMatch>, FieldError> {
     let config::MatchField { id, name, bitwidth, .. } = field;
     let is = |kind: MatchType| field.r#match == Some(match_field::Match::MatchType(kind.into()));
     let kind = match wanted {
@@ -240,16 +285,19 @@ fn field_match(field: &config::MatchField, wanted: Match) -> Result<Option<Field
         Match::Prefix(value, length) if is(MatchType::Lpm) => {
             let spare = bitwidth.unsigned_abs().checked_sub(length.into());
             if spare.is_none_or(|spare| value.trailing_zeros() < spare) {
-                return Err(format!(
-                    "`{name}`: {value:#x}/{length} is no prefix of {bitwidth} bits"
-                ));
+                return Err(FieldError::Prefix {
+                    name: name.clone(),
+                    width: *bitwidth,
+                    value,
+                    length,
+                });
             }
             FieldMatchType::Lpm(Lpm {
                 value: fitted(name, value, *bitwidth)?,
                 prefix_len: length.into(),
             })
         }
-        _ => return Err(format!("`{name}` takes another kind of match")),
+        _ => return Err(FieldError::MatchKind(name.clone())),
     };
     Ok(Some(FieldMatch { field_id: *id, field_match_type: Some(kind) }))
 }

@@ -14,6 +14,7 @@ use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{UnixListener, UnixStream};
 use tokio::sync::oneshot;
 
+use super::error::{Reason, Refusal};
 use super::{CoordinatorError, Leadership, MapFile, Published, Status, rollout};
 
 const SOCKET: &str = "socket";
@@ -51,16 +52,15 @@ impl Socket {
             fs::set_permissions(&path, fs::Permissions::from_mode(0o600))?;
             Ok(Self { listener, path, lock })
         };
-        bind()
-            .map_err(|error| CoordinatorError(format!("cannot use {}: {error}", folder.display())))
+        Ok(bind().map_err(|cause| Reason::StateFolder { folder: folder.into(), cause })?)
     }
 
     pub(super) async fn serve(
         &self,
         leadership: Leadership,
     ) -> Result<Infallible, CoordinatorError> {
-        let owner =
-            self.lock.metadata().map_err(|error| CoordinatorError(error.to_string()))?.uid();
+        let unusable = |cause| Reason::StateFolder { folder: self.path.clone(), cause };
+        let owner = self.lock.metadata().map_err(unusable)?.uid();
         loop {
             match self.listener.accept().await {
                 Ok((stream, _))
@@ -120,15 +120,11 @@ async fn receive<T: DeserializeOwned>(stream: &mut UnixStream) -> io::Result<T> 
 }
 
 async fn ask<T: DeserializeOwned>(folder: &Path, request: &Request) -> Result<T, CoordinatorError> {
-    let mut stream = UnixStream::connect(folder.join(SOCKET)).await.map_err(|error| {
-        CoordinatorError(format!("no coordinator answers in {} ({error}); is `p4reroute serve` running with this --state?", folder.display()))
-    })?;
+    let mut stream = UnixStream::connect(folder.join(SOCKET))
+        .await
+        .map_err(|cause| Reason::NotRunning { folder: folder.into(), cause })?;
     let answer = async { send(&mut stream, request).await.and(receive(&mut stream).await) }.await;
-    answer.map_err(|error| {
-        CoordinatorError(format!(
-            "the coordinator stopped before it answered ({error}); see `p4reroute status`"
-        ))
-    })
+    Ok(answer.map_err(Reason::Interrupted)?)
 }
 
 /// Asks the coordinator that runs in `folder` how things stand.
@@ -136,21 +132,19 @@ pub async fn status(folder: &Path) -> Result<Status, CoordinatorError> {
     let answer =
         tokio::time::timeout(std::time::Duration::from_secs(10), ask(folder, &Request::Status))
             .await;
-    answer.map_err(|_| CoordinatorError("the coordinator does not answer".into()))?
+    answer.map_err(|_| Reason::Timeout)?
 }
 
 /// Asks the coordinator that runs in `folder` for the map in force, as it was published.
 pub async fn topology(folder: &Path) -> Result<Topology, CoordinatorError> {
     let yaml: Option<String> = ask(folder, &Request::Topology).await?;
-    let yaml = yaml.ok_or_else(|| CoordinatorError("this replica stands by".into()))?;
+    let yaml = yaml.ok_or(Reason::Standby)?;
     Topology::parse("the map in force", yaml.as_bytes())
-        .map_err(|error| CoordinatorError(error.to_string()))
+        .map_err(|error| Reason::Topology(error).into())
 }
 
 /// Has the coordinator that runs in `folder` move the network to a new map, and waits for that.
 pub async fn publish(folder: &Path, file: MapFile) -> Result<Published, CoordinatorError> {
-    let verdict: Result<Published, String> = ask(folder, &Request::Publish(file)).await?;
-    verdict.map_err(|refusal| {
-        CoordinatorError(format!("the map was refused, and nothing has changed: {refusal}"))
-    })
+    let verdict: Result<Published, Refusal> = ask(folder, &Request::Publish(file)).await?;
+    Ok(verdict.map_err(Reason::MapRefused)?)
 }

@@ -12,7 +12,7 @@ use super::agents::Agents;
 use super::board::{Board, Plan};
 use super::cache::Cache;
 use super::keeper::{Keeper, Punt, Wires};
-use super::map::{Device, Map};
+use super::map::{Device, Map, MapError};
 use super::rollout::Request;
 use super::state::{Detours, Epoch, Maps};
 use super::store::{Store, StoreError};
@@ -51,11 +51,9 @@ impl Leader {
         first: &MapFile,
     ) -> Result<(Arc<Self>, Inboxes), StoreError> {
         let plan = match store.load::<Maps>().await? {
-            Some(stored) => {
-                block_in_place(|| restore(&stored, first)).map_err(StoreError::Invalid)?
-            }
+            Some(stored) => block_in_place(|| restore(&stored, first))?,
             None => {
-                let plan = block_in_place(|| begin(&config, first)).map_err(StoreError::Invalid)?;
+                let plan = block_in_place(|| begin(&config, first))?;
                 store.save(&plan.stored()).await?;
                 plan
             }
@@ -110,7 +108,7 @@ impl Leader {
         let ending = jobs.join_next().await.expect("there are jobs");
         jobs.shutdown().await;
         self.keepers().clear();
-        ending.unwrap_or_else(|failure| StoreError::Invalid(failure.to_string()))
+        ending.unwrap_or_else(|failure| failure.into())
     }
 
     pub(super) fn board(&self) -> MutexGuard<'_, Board> {
@@ -200,7 +198,7 @@ impl Leader {
             self.wires.outbid.notified().await;
             match next_epoch(&self.store).await {
                 Ok(epoch) => self.wires.epoch.store(epoch, Ordering::Relaxed),
-                Err(StoreError::Unavailable(reason)) => tracing::warn!(reason, "cannot bid again"),
+                Err(StoreError::Unavailable(reason)) => tracing::warn!(%reason, "cannot bid again"),
                 Err(error) => return error,
             }
             tokio::time::sleep(REBID_PAUSE).await;
@@ -216,13 +214,13 @@ async fn next_epoch(store: &Store) -> Result<u64, StoreError> {
     Ok(epoch)
 }
 
-fn begin(config: &Config, first: &MapFile) -> Result<Plan, String> {
+fn begin(config: &Config, first: &MapFile) -> Result<Plan, MapError> {
     let (topology, serial) = first.open(config.trusted.as_ref(), 0)?;
     let current = Map::new(1, topology, &BTreeSet::new(), None).checked()?.into();
     Ok(Plan { serial, current, next: None })
 }
 
-fn restore(stored: &Maps, first: &MapFile) -> Result<Plan, String> {
+fn restore(stored: &Maps, first: &MapFile) -> Result<Plan, MapError> {
     let next =
         stored.next.as_ref().map(|(map, phase)| Map::restore(map).map(|map| (map.into(), *phase)));
     let plan = Plan {

@@ -12,7 +12,30 @@ use tablegen::{
 use super::state::StoredMap;
 use crate::bind::fit;
 use crate::pipelines::Pipelines;
-use crate::{PublicKey, Signature};
+use crate::signing::SignatureError;
+use crate::{PublicKey, Signature, Unfit};
+
+/// Why a map cannot be used.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum MapError {
+    #[error("a signed map must state its scheme in the file")]
+    UnsignedScheme,
+    #[error(transparent)]
+    Signature(#[from] SignatureError),
+    #[error(transparent)]
+    Topology(#[from] tablegen::LoadError),
+    #[error("{0}")]
+    Scheme(<Scheme as std::str::FromStr>::Err),
+    #[error(transparent)]
+    Unfit(#[from] Unfit),
+    #[error("the tables break the promise of {0}; `p4reroute verify` shows where")]
+    BrokenPromise(Scheme),
+    #[error(
+        "switch {0} has another `target` or `pipeline`, and that change cannot be made without \
+         loss; start the coordinator afresh, with an empty state"
+    )]
+    OtherPipeline(String),
+}
 
 /// A topology file on its way to a coordinator.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -40,18 +63,17 @@ impl MapFile {
         &self,
         trusted: Option<&PublicKey>,
         last_serial: u64,
-    ) -> Result<(Topology, u64), String> {
+    ) -> Result<(Topology, u64), MapError> {
         let serial = match trusted {
             Some(_) if self.scheme.is_some() => {
-                return Err("a signed map must state its scheme in the file".into());
+                return Err(MapError::UnsignedScheme);
             }
             Some(key) => key.admit(&self.bytes, self.signature.as_ref(), last_serial)?,
             None => last_serial,
         };
-        let mut topology =
-            Topology::parse(&self.name, &self.bytes).map_err(|error| error.to_string())?;
+        let mut topology = Topology::parse(&self.name, &self.bytes)?;
         if let Some(scheme) = &self.scheme {
-            topology.set_scheme(scheme.parse()?);
+            topology.set_scheme(scheme.parse().map_err(MapError::Scheme)?);
         }
         Ok((topology, serial))
     }
@@ -140,19 +162,17 @@ impl Map {
     }
 
     /// The map, if its tables fit and keep their scheme's promise.
-    pub(super) fn checked(self) -> Result<Self, String> {
-        fit(&self.pipelines, &self.topology, &self.tables).map_err(|unfit| unfit.to_string())?;
+    pub(super) fn checked(self) -> Result<Self, MapError> {
+        fit(&self.pipelines, &self.topology, &self.tables)?;
         let (scheme, report) = (self.tables.scheme(), verify(&self.topology, &self.tables));
         match report.keeps_promise_of(scheme) {
             true => Ok(self),
-            false => Err(format!(
-                "the tables break the promise of {scheme}; `p4reroute verify` shows where"
-            )),
+            false => Err(MapError::BrokenPromise(scheme)),
         }
     }
 
     /// The map, if it leaves every switch its pipeline. A new one would empty both banks.
-    pub(super) fn succeeding(self, previous: &Self) -> Result<Self, String> {
+    pub(super) fn succeeding(self, previous: &Self) -> Result<Self, MapError> {
         let program = |map: &Self, id| {
             let tofino = map.published.switch(id).tofino.as_ref();
             tofino.map(|tofino| (tofino.server, tofino.pipeline.clone()))
@@ -163,19 +183,14 @@ impl Map {
                 .get(device)
                 .is_some_and(|&old| program(previous, old) != program(&self, id))
             {
-                let name = &self.published.switch(id).name;
-                return Err(format!(
-                    "switch {name} has another `target` or `pipeline`, and that change cannot be made without loss; \
-                     start the coordinator afresh, with an empty state"
-                ));
+                return Err(MapError::OtherPipeline(self.published.switch(id).name.clone()));
             }
         }
         Ok(self)
     }
 
-    pub(super) fn restore(stored: &StoredMap) -> Result<Self, String> {
-        let published = Topology::parse("the stored map", stored.topology.as_bytes())
-            .map_err(|error| error.to_string())?;
+    pub(super) fn restore(stored: &StoredMap) -> Result<Self, MapError> {
+        let published = Topology::parse("the stored map", stored.topology.as_bytes())?;
         let down = published.links().filter(|(id, _)| stored.withdrawn.contains(&id.number()));
         let down = down.map(|(_, link)| cable(&published, link)).collect();
         Ok(Self { in_place: stored.in_place, ..Self::new(stored.version, published, &down, None) })

@@ -8,6 +8,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
 use tokio::net::TcpListener;
 
+use super::error::Reason;
 use super::{CoordinatorError, Leadership, Status, SwitchStatus};
 
 /// Starts to listen, and returns the future that serves.
@@ -15,7 +16,7 @@ pub(super) async fn bind(
     address: Option<SocketAddr>,
     leadership: Leadership,
 ) -> Result<impl Future<Output = Result<Infallible, CoordinatorError>>, CoordinatorError> {
-    let failed = |error| CoordinatorError(format!("cannot serve the metrics: {error}"));
+    let failed = Reason::Metrics;
     let mut listener = None;
     if let Some(address) = address {
         let bound = listener.insert(TcpListener::bind(address).await.map_err(failed)?);

@@ -11,6 +11,7 @@ mod admin;
 mod agents;
 mod board;
 mod cache;
+mod error;
 mod keeper;
 mod leader;
 mod map;
@@ -31,6 +32,8 @@ use std::time::Duration;
 use tokio::sync::watch;
 
 pub use self::admin::{publish, status, topology};
+pub use self::error::CoordinatorError;
+use self::error::Reason;
 use self::leader::Leader;
 pub use self::map::MapFile;
 pub use self::status::{Published, Status, SwitchStatus};
@@ -87,11 +90,6 @@ impl Config {
     }
 }
 
-/// Why a coordinator cannot run, or cannot be talked to.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct CoordinatorError(pub(crate) String);
-
 /// Coordinates until the future is dropped, which may happen at any moment. `first` is the map
 /// to start from if none is stored yet.
 pub async fn serve(config: Config, first: MapFile) -> Result<Infallible, CoordinatorError> {
@@ -115,9 +113,9 @@ pub async fn serve(config: Config, first: MapFile) -> Result<Infallible, Coordin
             match ending {
                 StoreError::Deposed => tracing::warn!("another replica leads now"),
                 StoreError::Unavailable(reason) if !config.etcd.is_empty() => {
-                    tracing::warn!(reason, "standing down")
+                    tracing::warn!(%reason, "standing down")
                 }
-                error => return Err(CoordinatorError(error.to_string())),
+                error => return Err(Reason::Store(error).into()),
             }
         }
     };

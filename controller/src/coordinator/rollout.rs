@@ -17,8 +17,9 @@ use tokio::task::block_in_place;
 use tokio::time::sleep;
 
 use super::board::Plan;
+use super::error::Refusal;
 use super::leader::Leader;
-use super::map::{Cable, Device, Map};
+use super::map::{Cable, Device, Map, MapError};
 use super::state::Phase;
 use super::store::StoreError;
 use super::{MapFile, Published};
@@ -27,7 +28,7 @@ const TICK: Duration = Duration::from_millis(100);
 /// A switch that answers, and still has not caught up after this long, counts as lagging.
 const PATIENCE: Duration = Duration::from_secs(120);
 
-type Reply = oneshot::Sender<Result<Published, String>>;
+type Reply = oneshot::Sender<Result<Published, Refusal>>;
 
 pub(super) struct Request {
     pub(super) file: MapFile,
@@ -62,16 +63,16 @@ impl Leader {
             let map = Map::new(current.version + 1, topology, &current.withdrawn, Some(&current))
                 .succeeding(&current)?
                 .checked()?;
-            Ok(Plan {
+            Ok::<_, MapError>(Plan {
                 serial,
                 current: Arc::clone(&current),
                 next: Some((map.into(), Phase::Filling)),
             })
         });
         let refusal = match prepared {
-            Err(refusal) => refusal,
+            Err(refusal) => refusal.to_string(),
             Ok(plan) => match self.adopt(plan).await {
-                Err(StoreError::Unavailable(reason)) => reason,
+                Err(StoreError::Unavailable(reason)) => reason.to_string(),
                 stored => {
                     *pending = Some(reply);
                     return stored;
@@ -79,7 +80,7 @@ impl Leader {
             },
         };
         tracing::warn!(file = file.name, refusal, "map refused");
-        let _ = reply.send(Err(refusal));
+        let _ = reply.send(Err(Refusal(refusal)));
         Ok(())
     }
 
@@ -107,7 +108,7 @@ impl Leader {
         }) {
             Ok(map) => self.insist(Plan { next: Some((map.into(), Phase::Filling)), ..plan }).await,
             Err(refusal) => {
-                tracing::warn!(refusal, "the failed links stay in the map");
+                tracing::warn!(%refusal, "the failed links stay in the map");
                 *refused = Some(attempt);
                 Ok(())
             }
@@ -140,7 +141,7 @@ impl Leader {
                     format!("these new switches cannot be programmed: {}", missing.join(", "));
                 tracing::warn!(version, refusal, "map withdrawn");
                 self.insist(Plan { next: None, ..plan }).await?;
-                answer(Err(refusal));
+                answer(Err(Refusal(refusal)));
                 continue;
             }
 
@@ -149,10 +150,10 @@ impl Leader {
             self.board().waiting_for.clone_from(&waiting_for);
             if !waiting_for.is_empty() {
                 if let Ok(request) = requests.try_recv() {
-                    let _ = request.reply.send(Err(format!(
+                    let _ = request.reply.send(Err(Refusal(format!(
                         "map {version} is still waiting for {}",
                         waiting_for.join(", ")
-                    )));
+                    ))));
                 }
                 answer(Ok(Published { version, waiting_for }));
                 sleep(TICK).await;
@@ -200,7 +201,7 @@ impl Leader {
         loop {
             match self.adopt(plan.clone()).await {
                 Err(StoreError::Unavailable(reason)) => {
-                    tracing::warn!(reason, "cannot store the next step")
+                    tracing::warn!(%reason, "cannot store the next step")
                 }
                 outcome => return outcome,
             }

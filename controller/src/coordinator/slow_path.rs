@@ -117,7 +117,7 @@ impl Leader {
         let detours = self.board().cache.stored();
         match self.store.save(&detours).await {
             Err(StoreError::Unavailable(reason)) => {
-                tracing::warn!(reason, "cannot store the detours")
+                tracing::warn!(%reason, "cannot store the detours")
             }
             outcome => outcome?,
         }

@@ -15,13 +15,21 @@ pub(super) trait Record: Serialize + DeserializeOwned {
             .expect("records are plain data")
     }
 
-    fn decode(bytes: &[u8]) -> Result<Self, String> {
-        let damaged = |error: serde_json::Error| format!("it is damaged: {error}");
-        match serde_json::from_slice::<Versioned<Nothing>>(bytes).map_err(damaged)?.format {
-            FORMAT => Ok(serde_json::from_slice::<Versioned<Self>>(bytes).map_err(damaged)?.record),
-            other => Err(format!("it has format {other}, and this release reads format {FORMAT}")),
+    fn decode(bytes: &[u8]) -> Result<Self, RecordError> {
+        match serde_json::from_slice::<Versioned<Nothing>>(bytes)?.format {
+            FORMAT => Ok(serde_json::from_slice::<Versioned<Self>>(bytes)?.record),
+            other => Err(RecordError::Format(other)),
         }
     }
+}
+
+/// Why a stored record cannot be used.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum RecordError {
+    #[error("it is damaged: {0}")]
+    Damaged(#[from] serde_json::Error),
+    #[error("it has format {0}, and this release reads format {FORMAT}")]
+    Format(u32),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -131,7 +139,12 @@ mod tests {
 
     #[test]
     fn a_later_format_and_damage_are_named() {
-        assert!(Maps::decode(br#"{"format":2,"other":1}"#).unwrap_err().contains("format 2"));
-        assert!(Maps::decode(&MAPS.as_bytes()[..50]).unwrap_err().contains("damaged"));
+        assert!(
+            Maps::decode(br#"{"format":2,"other":1}"#)
+                .unwrap_err()
+                .to_string()
+                .contains("format 2")
+        );
+        assert!(Maps::decode(&MAPS.as_bytes()[..50]).unwrap_err().to_string().contains("damaged"));
     }
 }

@@ -3,7 +3,7 @@
 use prost::Message;
 use tablegen::TofinoServer;
 
-use super::folder::Compiled;
+use super::folder::{Compiled, FolderError};
 use crate::proto::stratum::hal::barefoot::BfPipelineConfig;
 use crate::proto::stratum::hal::barefoot::bf_pipeline_config::Profile;
 
@@ -12,7 +12,7 @@ const PROGRAM: &str = "p4reroute";
 /// The instance in `p4src/tna/main.p4`.
 const PIPELINE: &str = "pipe";
 
-pub(super) fn wrap(server: TofinoServer, compiled: Compiled) -> Result<Vec<u8>, String> {
+pub(super) fn wrap(server: TofinoServer, compiled: Compiled) -> Result<Vec<u8>, FolderError> {
     let Compiled { binary, context, bfrt } = compiled;
     match server {
         TofinoServer::Stratum => {
@@ -25,8 +25,7 @@ pub(super) fn wrap(server: TofinoServer, compiled: Compiled) -> Result<Vec<u8>, 
         TofinoServer::P4Studio => {
             let mut config = Vec::new();
             for chunk in [PROGRAM.as_bytes(), &binary, &context, PIPELINE.as_bytes(), &bfrt] {
-                let length =
-                    u32::try_from(chunk.len()).map_err(|_| "a compiled file is over 4 GiB")?;
+                let length = u32::try_from(chunk.len()).map_err(|_| FolderError::TooLarge)?;
                 config.extend(length.to_le_bytes());
                 config.extend(chunk);
             }

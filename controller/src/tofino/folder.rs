@@ -1,9 +1,9 @@
 //! Reads the folder that the Tofino compiler writes.
 
-use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
 
-use p4runtime::Schema;
+use p4runtime::{Schema, SchemaError};
 use serde::Deserialize;
 use tablegen::TofinoServer;
 
@@ -23,27 +23,52 @@ pub(super) struct Compiled {
     pub(super) bfrt: Vec<u8>,
 }
 
-pub(crate) fn load(server: TofinoServer, folder: &Path) -> Result<Pipeline, String> {
-    let at = |name: &str, problem: &dyn std::fmt::Display| {
-        format!("{}: {problem}", folder.join(name).display())
-    };
+/// Why a folder of compiled files cannot be used.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum FolderError {
+    #[error("cannot read {}: {cause}", .path.display())]
+    Unreadable { path: PathBuf, cause: io::Error },
+    #[error("{}: {cause}", .path.display())]
+    Invalid { path: PathBuf, cause: FileError },
+    #[error("a compiled file is over 4 GiB")]
+    TooLarge,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum FileError {
+    #[error("the file is empty")]
+    Empty,
+    #[error("it is not UTF-8")]
+    NotUtf8,
+    #[error(transparent)]
+    P4Info(SchemaError),
+    #[error("it has binaries for two chips; remove one")]
+    TwoChips,
+    #[error("it is not as the compiler wrote it: {0}")]
+    Json(serde_json::Error),
+    #[error("it lacks the table `{0}` of {P4INFO}; compile them together")]
+    MissingTable(String),
+}
+
+pub(crate) fn load(server: TofinoServer, folder: &Path) -> Result<Pipeline, FolderError> {
+    let at = |name: &str, cause| FolderError::Invalid { path: folder.join(name), cause };
     let read = |name| match fs::read(folder.join(name)) {
-        Ok(bytes) if bytes.is_empty() => Err(at(name, &"the file is empty")),
+        Ok(bytes) if bytes.is_empty() => Err(at(name, FileError::Empty)),
         Ok(bytes) => Ok(bytes),
-        Err(error) => Err(format!("cannot read {}", at(name, &error))),
+        Err(cause) => Err(FolderError::Unreadable { path: folder.join(name), cause }),
     };
 
-    let p4info = String::from_utf8(read(P4INFO)?).map_err(|_| at(P4INFO, &"it is not UTF-8"))?;
+    let p4info = String::from_utf8(read(P4INFO)?).map_err(|_| at(P4INFO, FileError::NotUtf8))?;
     let p4info = p4info.trim_start_matches('\u{feff}');
-    let schema = Schema::from_text(p4info).map_err(|error| at(P4INFO, &error))?;
+    let schema = Schema::from_text(p4info).map_err(|cause| at(P4INFO, FileError::P4Info(cause)))?;
     let (chip, binary) = match BINARIES.map(|(_, name)| folder.join(name).exists()) {
-        [true, true] => return Err(at("pipe", &"it has binaries for two chips; remove one")),
+        [true, true] => return Err(at("pipe", FileError::TwoChips)),
         [false, true] => BINARIES[1],
         _ => BINARIES[0],
     };
     let compiled = Compiled { binary: read(binary)?, context: read(CONTEXT)?, bfrt: read(BFRT)? };
     for (name, json) in [(CONTEXT, &compiled.context), (BFRT, &compiled.bfrt)] {
-        check_same_program(json, &schema).map_err(|problem| at(name, &problem))?;
+        check_same_program(json, &schema).map_err(|cause| at(name, cause))?;
     }
 
     let pipeline = Pipeline::new(p4info, schema, device_config::wrap(server, compiled)?.into());
@@ -55,7 +80,7 @@ pub(crate) fn load(server: TofinoServer, folder: &Path) -> Result<Pipeline, Stri
 }
 
 /// A server loads the chip before it compares the files, so a mixed folder would stop the switch.
-fn check_same_program(json: &[u8], schema: &Schema) -> Result<(), String> {
+fn check_same_program(json: &[u8], schema: &Schema) -> Result<(), FileError> {
     #[derive(Deserialize)]
     struct Program {
         tables: Vec<Table>,
@@ -65,14 +90,11 @@ fn check_same_program(json: &[u8], schema: &Schema) -> Result<(), String> {
         name: String,
     }
 
-    let Program { tables } = serde_json::from_slice(json)
-        .map_err(|error| format!("it is not as the compiler wrote it: {error}"))?;
+    let Program { tables } = serde_json::from_slice(json).map_err(FileError::Json)?;
     let is_listed = |name: &str| tables.iter().any(|t| t.name.rsplit('.').next() == Some(name));
     let preambles = schema.p4info().tables.iter().filter_map(|table| table.preamble.as_ref());
     match preambles.map(|table| &table.alias).find(|name| !is_listed(name)) {
-        Some(name) => {
-            Err(format!("it lacks the table `{name}` of {P4INFO}; compile them together"))
-        }
+        Some(name) => Err(FileError::MissingTable(name.clone())),
         None => Ok(()),
     }
 }

@@ -3,19 +3,22 @@
 //! The leader is whoever created the key `leader`, which goes when its lease runs out. Every
 //! write is a transaction on that key's revision, so a deposed leader can store nothing.
 //!
-//! The few messages that this takes are declared here, since etcd's client crates need `protoc`.
+//! The crate `etcd-client` is not used, because its build script (0.21) runs `protoc`. Nothing that
+//! depends on it can supply that program, so `cargo install` would fail on a machine that has only
+//! cargo. The few messages that are needed are declared here instead.
 
 use std::time::Duration;
 
 use prost::Message;
 use tokio::time::{sleep, timeout};
+use tonic::Status;
 use tonic::client::Grpc;
 use tonic::codegen::http::uri::PathAndQuery;
 use tonic::transport::{Channel, Endpoint};
 use tonic_prost::ProstCodec;
 
-use super::StoreError;
-use crate::coordinator::CoordinatorError;
+use super::{Outage, StoreError};
+use crate::coordinator::{CoordinatorError, Reason};
 
 /// The shortest lease that etcd grants with its default timers.
 const LEASE_SECONDS: i64 = 2;
@@ -127,7 +130,7 @@ impl Term {
     pub(super) async fn win(urls: &[String], prefix: &str) -> Result<Self, CoordinatorError> {
         let server = |url: &String| match Endpoint::from_shared(url.clone()) {
             Ok(endpoint) if url.starts_with("http://") => Ok(endpoint.connect_lazy()),
-            _ => Err(CoordinatorError(format!("{url:?} is no etcd URL; write http://HOST:PORT"))),
+            _ => Err(Reason::EtcdUrl(url.clone())),
         };
         let servers = urls.iter().map(server).collect::<Result<_, _>>()?;
         let mut term =
@@ -212,21 +215,22 @@ impl Term {
     {
         use std::sync::atomic::Ordering::Relaxed;
 
-        let mut complaint = String::new();
+        let mut complaint = Status::unavailable("no server is given");
         let first = self.favourite.load(Relaxed);
         for index in (first..self.servers.len()).chain(0..first) {
             let mut server = Grpc::new(self.servers[index].clone());
             let answer = timeout(DEADLINE, async {
-                server.ready().await.map_err(|error| error.to_string())?;
+                server.ready().await.map_err(|error| Status::unavailable(error.to_string()))?;
                 let (request, path) =
                     (tonic::Request::new(request.clone()), PathAndQuery::from_static(method));
                 let answers = server.server_streaming(request, path, ProstCodec::default()).await;
                 let answer = async { answers?.into_inner().message().await }.await;
-                answer
-                    .map_err(|status| status.message().to_owned())?
-                    .ok_or_else(|| "no answer".to_owned())
+                answer?.ok_or_else(|| Status::unavailable("no answer"))
             });
-            match answer.await.unwrap_or_else(|_| Err("no answer in time".into())) {
+            match answer
+                .await
+                .unwrap_or_else(|_| Err(Status::deadline_exceeded("no answer in time")))
+            {
                 Ok(answer) => {
                     self.favourite.store(index, Relaxed);
                     return Ok(answer);
@@ -234,6 +238,6 @@ impl Term {
                 Err(why) => complaint = why,
             }
         }
-        Err(StoreError::Unavailable(format!("etcd: {complaint}")))
+        Err(Outage::Etcd(complaint.into()).into())
     }
 }

@@ -4,13 +4,13 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
-use super::StoreError;
+use super::{Outage, StoreError};
 
 pub(super) fn read(path: &Path) -> Result<Option<Vec<u8>>, StoreError> {
     match fs::read(path) {
         Ok(bytes) => Ok(Some(bytes)),
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-        Err(error) => Err(StoreError::Invalid(format!("cannot read {}: {error}", path.display()))),
+        Err(cause) => Err(StoreError::Unreadable { path: path.into(), cause }),
     }
 }
 
@@ -24,7 +24,5 @@ pub(super) fn replace(folder: &Path, name: &str, bytes: &[u8]) -> Result<(), Sto
         fs::rename(&staged, &path)?;
         File::open(folder)?.sync_all()
     };
-    write().map_err(|error| {
-        StoreError::Unavailable(format!("cannot write {}: {error}", path.display()))
-    })
+    write().map_err(|cause| Outage::Disk { path, cause }.into())
 }

@@ -5,18 +5,34 @@ mod folder;
 
 use std::path::PathBuf;
 
-use super::state::Record;
+use super::map::MapError;
+use super::state::{Record, RecordError};
 use super::{Config, CoordinatorError};
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum StoreError {
     #[error("another replica leads now")]
     Deposed,
-    #[error("{0}")]
-    Unavailable(String),
-    /// Trying again will not help.
-    #[error("{0}")]
-    Invalid(String),
+    /// The store cannot be written or reached for now.
+    #[error(transparent)]
+    Unavailable(#[from] Outage),
+    #[error("cannot read {}: {cause}", .path.display())]
+    Unreadable { path: PathBuf, cause: std::io::Error },
+    #[error("cannot use {place}: {cause}")]
+    Record { place: String, cause: RecordError },
+    #[error(transparent)]
+    Map(#[from] MapError),
+    #[error(transparent)]
+    Panic(#[from] tokio::task::JoinError),
+}
+
+/// A failure that trying again may get past.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Outage {
+    #[error("cannot write {}: {cause}", .path.display())]
+    Disk { path: PathBuf, cause: std::io::Error },
+    #[error("etcd: {}", .0.message())]
+    Etcd(Box<tonic::Status>),
 }
 
 /// The right to change the state.
@@ -42,10 +58,8 @@ impl Store {
             }
             Self::Etcd(term) => (term.get(R::KEY).await?, format!("{} in etcd", R::KEY)),
         };
-        let decode = |bytes: Vec<u8>| {
-            R::decode(&bytes)
-                .map_err(|why| StoreError::Invalid(format!("cannot use {place}: {why}")))
-        };
+        let decode =
+            |bytes: Vec<u8>| R::decode(&bytes).map_err(|cause| StoreError::Record { place, cause });
         bytes.map(decode).transpose()
     }
 

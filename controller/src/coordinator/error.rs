@@ -1,0 +1,54 @@
+//! What can stop a coordinator, or a request to one.
+
+use std::io;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::path::PathBuf;
+
+use super::store::StoreError;
+
+/// Why a coordinator cannot run, or cannot be talked to.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct CoordinatorError(Box<Reason>);
+
+// It is never changed once it is made, so a panic cannot leave it inconsistent.
+impl UnwindSafe for CoordinatorError {}
+impl RefUnwindSafe for CoordinatorError {}
+
+impl From<Reason> for CoordinatorError {
+    fn from(reason: Reason) -> Self {
+        Self(reason.into())
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Reason {
+    #[error("cannot use {}: {cause}", .folder.display())]
+    StateFolder { folder: PathBuf, cause: io::Error },
+    #[error("cannot serve the metrics: {0}")]
+    Metrics(io::Error),
+    #[error("{0:?} is no etcd URL; write http://HOST:PORT")]
+    EtcdUrl(String),
+    #[error(transparent)]
+    Store(StoreError),
+    #[error(
+        "no coordinator answers in {} ({cause}); is `p4reroute serve` running with this --state?",
+        .folder.display()
+    )]
+    NotRunning { folder: PathBuf, cause: io::Error },
+    #[error("the coordinator stopped before it answered ({0}); see `p4reroute status`")]
+    Interrupted(io::Error),
+    #[error("the coordinator does not answer")]
+    Timeout,
+    #[error("this replica stands by")]
+    Standby,
+    #[error(transparent)]
+    Topology(tablegen::LoadError),
+    #[error("the map was refused, and nothing has changed: {0}")]
+    MapRefused(Refusal),
+}
+
+/// The coordinator's reason for refusing a request, as it crosses the socket.
+#[derive(Debug, serde::Serialize, serde::Deserialize, thiserror::Error)]
+#[error("{0}")]
+pub(super) struct Refusal(pub(super) String);
