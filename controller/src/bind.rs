@@ -20,7 +20,7 @@ pub(crate) const CACHED_DETOURS: u16 = 1024;
 pub(crate) struct Pipeline {
     pub(crate) schema: Schema,
     pub(crate) device_config: Cow<'static, [u8]>,
-    /// Tells this program from any other without fetching it.
+    /// A hash of the program, which a switch stores with it and reports back.
     pub(crate) cookie: u64,
     /// The chip that it is for, unless it is for a software switch.
     pub(crate) chip: Option<Chip>,
@@ -42,7 +42,7 @@ pub(crate) static PIPELINE: LazyLock<Arc<Pipeline>> = LazyLock::new(|| {
     Pipeline::new(p4src::P4INFO, schema, p4src::BMV2_JSON.as_bytes().into()).into()
 });
 
-/// Tables that a switch's pipeline has no room for, or no place at all.
+/// Tables that are too large for a switch's pipeline, or that the pipeline lacks.
 #[derive(Debug, thiserror::Error)]
 #[error("the tables do not fit the pipeline:\n  {}\n{advice}", .problems.join("\n  "))]
 pub struct Unfit {

@@ -207,18 +207,18 @@ pub(crate) async fn write(
     .into_iter()
     .peekable();
 
-    let mut complaints = Vec::new();
+    let mut failures = Vec::new();
     for (index, update) in batch.into_iter().enumerate() {
         let change = Change(update, Arc::clone(pipeline));
         match refusals.next_if(|refusal| refusal.index == index) {
             Some(why) => {
-                complaints.push(format!("cannot {} {}: {why}", change.verb(), change.entry()))
+                failures.push(format!("cannot {} {}: {why}", change.verb(), change.entry()))
             }
             None => accepted.push(change),
         }
     }
-    complaints.extend(
+    failures.extend(
         refusals.map(|why| format!("the switch refused an update that was not sent: {why}")),
     );
-    if complaints.is_empty() { Ok(()) } else { Err(Cause::Refused(complaints)) }
+    if failures.is_empty() { Ok(()) } else { Err(Cause::Refused(failures)) }
 }

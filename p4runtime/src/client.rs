@@ -14,7 +14,7 @@ use crate::proto::{
 };
 
 /// A switch that has answered once may take this long over a request, such as a pipeline push.
-const PATIENCE: Duration = Duration::from_secs(60);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
 /// BMv2 answers a read with a single message, however many entries there are.
 const MAX_MESSAGE_BYTES: usize = 256 << 20;
 /// A failed batch reports on every update in the trailers, which are otherwise held to 16 KiB.
@@ -54,8 +54,10 @@ pub async fn channel(address: &str, tls: Option<&Tls>) -> Result<Channel, Error>
     Ok(endpoint.http2_max_header_list_size(MAX_TRAILER_BYTES).connect().await?)
 }
 
-pub(crate) async fn patiently<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
-    within(PATIENCE, work).await
+pub(crate) async fn with_timeout<T>(
+    work: impl Future<Output = Result<T, Error>>,
+) -> Result<T, Error> {
+    within(REQUEST_TIMEOUT, work).await
 }
 
 async fn within<T>(
@@ -94,7 +96,7 @@ impl Client {
         let response_type = ResponseType::CookieOnly.into();
         let request =
             GetForwardingPipelineConfigRequest { device_id: self.device_id, response_type };
-        patiently(async {
+        with_timeout(async {
             match self.rpc.clone().get_forwarding_pipeline_config(request).await {
                 Ok(response) => {
                     Ok(response.into_inner().config.and_then(|c| c.cookie).map(|c| c.cookie))
@@ -138,7 +140,7 @@ impl Client {
     ) -> Result<impl Iterator<Item = entity::Entity>, Error> {
         let entities = vec![Entity { entity: Some(wanted) }];
         let request = ReadRequest { device_id: self.device_id, entities };
-        patiently(async {
+        with_timeout(async {
             let mut responses = self.rpc.clone().read(request).await?.into_inner();
             let mut entities = Vec::new();
             while let Some(response) = responses.message().await? {

@@ -4,7 +4,7 @@ use tokio::sync::{Mutex, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Streaming};
 
-use crate::client::patiently;
+use crate::client::with_timeout;
 use crate::proto::forwarding_pipeline_config::Cookie;
 use crate::proto::set_forwarding_pipeline_config_request::Action;
 use crate::proto::{
@@ -27,22 +27,23 @@ impl Session {
     /// Becomes the device's primary controller, unless one with a higher election id is there.
     pub async fn open(client: &Client, election_id: u128) -> Result<Self, Error> {
         let election_id = Uint128 { high: (election_id >> 64) as u64, low: election_id as u64 };
-        let bid = MasterArbitrationUpdate {
+        let request = MasterArbitrationUpdate {
             device_id: client.device_id,
             election_id: Some(election_id),
             ..MasterArbitrationUpdate::default()
         };
         let (requests, outgoing) = mpsc::channel(64);
         // Servers send no response headers before the first request, so queue it beforehand.
-        send(&requests, stream_message_request::Update::Arbitration(bid)).await?;
+        send(&requests, stream_message_request::Update::Arbitration(request)).await?;
 
-        patiently(async {
+        with_timeout(async {
             let stream = client.rpc.clone().stream_channel(ReceiverStream::new(outgoing)).await?;
             let mut responses = stream.into_inner();
             while let Some(response) = responses.message().await? {
-                if let Some(stream_message_response::Update::Arbitration(verdict)) = response.update
+                if let Some(stream_message_response::Update::Arbitration(arbitration)) =
+                    response.update
                 {
-                    check(verdict)?;
+                    require_primary(arbitration)?;
                     let client = client.clone();
                     return Ok(Self { client, election_id, requests, responses: responses.into() });
                 }
@@ -72,7 +73,8 @@ impl Session {
             ..Default::default()
         };
         let mut rpc = self.client.rpc.clone();
-        patiently(async { Ok(rpc.set_forwarding_pipeline_config(request).await.map(drop)?) }).await
+        with_timeout(async { Ok(rpc.set_forwarding_pipeline_config(request).await.map(drop)?) })
+            .await
     }
 
     /// Sends one batch. The switch may apply its updates in any order.
@@ -83,7 +85,7 @@ impl Session {
             updates,
             ..Default::default()
         };
-        patiently(async { Ok(self.client.rpc.clone().write(request).await.map(drop)?) }).await
+        with_timeout(async { Ok(self.client.rpc.clone().write(request).await.map(drop)?) }).await
     }
 
     /// The next frame that the pipeline sends to the CPU port. An error means that the session is
@@ -93,7 +95,9 @@ impl Session {
         loop {
             match responses.message().await?.ok_or_else(stream_ended)?.update {
                 Some(stream_message_response::Update::Packet(packet)) => return Ok(packet),
-                Some(stream_message_response::Update::Arbitration(verdict)) => check(verdict)?,
+                Some(stream_message_response::Update::Arbitration(arbitration)) => {
+                    require_primary(arbitration)?
+                }
                 None => {}
             }
         }
@@ -101,7 +105,7 @@ impl Session {
 
     /// Hands a frame to the pipeline, on the CPU port.
     pub async fn send_packet(&self, packet: PacketOut) -> Result<(), Error> {
-        patiently(send(&self.requests, stream_message_request::Update::Packet(packet))).await
+        with_timeout(send(&self.requests, stream_message_request::Update::Packet(packet))).await
     }
 }
 
@@ -112,8 +116,8 @@ async fn send(
     requests.send(StreamMessageRequest { update: Some(update) }).await.map_err(|_| stream_ended())
 }
 
-fn check(verdict: MasterArbitrationUpdate) -> Result<(), Error> {
-    let is_primary = Code::from(verdict.status.unwrap_or_default().code) == Code::Ok;
+fn require_primary(arbitration: MasterArbitrationUpdate) -> Result<(), Error> {
+    let is_primary = Code::from(arbitration.status.unwrap_or_default().code) == Code::Ok;
     is_primary.then_some(()).ok_or(Error::NotPrimary)
 }
 

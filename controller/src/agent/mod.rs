@@ -107,7 +107,7 @@ impl Agent {
                 .fold(next_refresh, Instant::min);
             source.ask()?;
             wait([&source, &switch], wake)?;
-            if let Some((index, present)) = source.news()? {
+            if let Some((index, present)) = source.next_change()? {
                 let port = self.ports[index].0;
                 if carriers.insert(port, present) == Some(false) && present {
                     hellos.carrier_is_back(port);

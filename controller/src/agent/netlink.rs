@@ -1,4 +1,4 @@
-//! The kernel's news of network interfaces.
+//! Carrier changes of network interfaces, from rtnetlink.
 
 use std::collections::HashSet;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
@@ -39,9 +39,9 @@ impl Carriers {
         Ok(Self { socket, names, unasked, is_waiting: false, buffer: vec![0; 1 << 16] })
     }
 
-    /// The next news, if any has come: the position of an interface's name, and whether it has a
-    /// carrier. Answers and announcements share one socket, so old news never overtakes new.
-    pub(super) fn news(&mut self) -> io::Result<Option<(usize, bool)>> {
+    /// The next report, if there is one: the position of an interface's name, and whether it has a
+    /// carrier. Answers and announcements share one socket, so they arrive in order.
+    pub(super) fn next_change(&mut self) -> io::Result<Option<(usize, bool)>> {
         match socket::recv(self.socket.as_raw_fd(), &mut self.buffer, MsgFlags::MSG_DONTWAIT) {
             Err(Errno::EAGAIN | Errno::EINTR) => Ok(None),
             Ok(length) => Ok(self.interpret(length)),

@@ -25,9 +25,9 @@ impl Ports {
         Self { hold, states: BTreeMap::new() }
     }
 
-    /// Notes a port's carrier, and returns its state if that is news to the switch.
+    /// Notes a port's carrier, and returns its state if the switch must be told.
     pub(super) fn carrier(&mut self, port: Port, present: bool, now: Instant) -> Option<bool> {
-        let (state, news) = match (self.states.get(&port).copied(), present) {
+        let (state, change) = match (self.states.get(&port).copied(), present) {
             (None, true) => (State::Up, Some(true)),
             (None | Some(State::Up), false) => (State::Down, Some(false)),
             (Some(_), false) => (State::Down, None),
@@ -35,7 +35,7 @@ impl Ports {
             (Some(state), true) => (state, None),
         };
         self.states.insert(port, state);
-        news
+        change
     }
 
     /// The ports whose hold has ended, and which are up from now on.
@@ -68,11 +68,11 @@ mod tests {
     const PORT: Port = Port(1);
 
     #[test]
-    fn the_first_state_and_a_loss_are_news_at_once() {
+    fn the_first_state_and_a_loss_are_reported_at_once() {
         let (mut ports, now) = (Ports::new(HOLD), Instant::now());
         assert_eq!(ports.carrier(Port(2), false, now), Some(false));
-        let news = [true, true, false, false].map(|present| ports.carrier(PORT, present, now));
-        assert_eq!(news, [Some(true), None, Some(false), None]);
+        let change = [true, true, false, false].map(|present| ports.carrier(PORT, present, now));
+        assert_eq!(change, [Some(true), None, Some(false), None]);
     }
 
     #[test]

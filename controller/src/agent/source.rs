@@ -46,15 +46,16 @@ impl Source {
         }
     }
 
-    /// The next news, if any has come: the position of a port, and whether it has a carrier.
-    pub(super) fn news(&mut self) -> Result<Option<(usize, bool)>, AgentError> {
+    /// The next report, if there is one: the position of a port, and whether it has a carrier.
+    pub(super) fn next_change(&mut self) -> Result<Option<(usize, bool)>, AgentError> {
         match self {
-            Self::Kernel(kernel) => Ok(kernel.news()?),
-            Self::Remote(remote) => remote.news(),
+            Self::Kernel(kernel) => Ok(kernel.next_change()?),
+            Self::Remote(remote) => remote.next_change(),
         }
     }
 
-    /// Whether the last news still holds. Repeating old news could undo the packet generator's.
+    /// Whether the known port states are still valid. Repeating a stale "up" could overwrite a
+    /// "down" from the packet generator.
     pub(super) fn is_current(&self) -> bool {
         match self {
             Self::Kernel(_) => true,

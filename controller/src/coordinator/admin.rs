@@ -89,7 +89,7 @@ async fn answer(mut stream: UnixStream, leadership: Leadership) -> io::Result<()
         Request::Status => return send(&mut stream, &Status::of(&leadership)).await,
         Request::Topology => {
             let map =
-                leadership.borrow().as_ref().map(|leader| leader.board().plan.current.clone());
+                leadership.borrow().as_ref().map(|leader| leader.state().plan.current.clone());
             return send(&mut stream, &map.map(|map| map.published.to_yaml())).await;
         }
         Request::Publish(file) => file,

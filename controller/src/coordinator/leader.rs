@@ -1,4 +1,4 @@
-//! The coordinator while it leads: its board, its keepers, and the tasks that share them.
+//! The coordinator while it leads: its state, its reconcilers, and the tasks that share them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -9,10 +9,10 @@ use tokio::sync::{Notify, mpsc};
 use tokio::task::block_in_place;
 
 use super::agents::Agents;
-use super::board::{Board, Plan};
 use super::cache::Cache;
-use super::keeper::{Keeper, Punt, Wires};
 use super::map::{Device, Map, MapError};
+use super::network::{NetworkState, Plan};
+use super::reconciler::{Punt, Reconciler, Shared};
 use super::rollout::Request;
 use super::state::{Detours, Epoch, Maps};
 use super::store::{Store, StoreError};
@@ -29,12 +29,12 @@ const REBID_PAUSE: Duration = Duration::from_secs(1);
 pub(super) struct Leader {
     pub(super) config: Arc<Config>,
     pub(super) store: Store,
-    pub(super) wires: Arc<Wires>,
+    pub(super) shared: Arc<Shared>,
     pub(super) requests: mpsc::Sender<Request>,
     pub(super) punts_served: AtomicU64,
-    board: Mutex<Board>,
-    /// Locked after the board, where both are needed.
-    keepers: Mutex<BTreeMap<Device, Keeper>>,
+    state: Mutex<NetworkState>,
+    /// Locked after the state, where both are needed.
+    reconcilers: Mutex<BTreeMap<Device, Reconciler>>,
 }
 
 pub(super) struct Inboxes {
@@ -70,7 +70,7 @@ impl Leader {
         let (punts, punt_inbox) = mpsc::channel(QUEUED);
         let (requests, request_inbox) = mpsc::channel(1);
         let (epoch, outbid) = (next_epoch(&store).await?.into(), Notify::new());
-        let wires = Wires {
+        let shared = Shared {
             config: Arc::clone(&config),
             epoch,
             outbid,
@@ -79,15 +79,15 @@ impl Leader {
             punts_dropped: 0.into(),
         };
         let (ports, agents) = (Ports::default(), Agents::new(config.agent_timeout));
-        let board = Board { plan, cache, ports, agents, waiting_for: Vec::new() };
+        let state = NetworkState { plan, cache, ports, agents, waiting_for: Vec::new() };
         let leader = Self {
             config,
             store,
-            wires: wires.into(),
+            shared: shared.into(),
             requests,
             punts_served: 0.into(),
-            board: board.into(),
-            keepers: Mutex::default(),
+            state: state.into(),
+            reconcilers: Mutex::default(),
         };
         Ok((
             leader.into(),
@@ -107,35 +107,35 @@ impl Leader {
         jobs.spawn(async move { e.rebid().await });
         let ending = jobs.join_next().await.expect("there are jobs");
         jobs.shutdown().await;
-        self.keepers().clear();
+        self.reconcilers().clear();
         ending.unwrap_or_else(|failure| failure.into())
     }
 
-    pub(super) fn board(&self) -> MutexGuard<'_, Board> {
-        self.board.lock().expect("nothing panics while it holds the board")
+    pub(super) fn state(&self) -> MutexGuard<'_, NetworkState> {
+        self.state.lock().expect("nothing panics while it holds the state")
     }
 
-    pub(super) fn keepers(&self) -> MutexGuard<'_, BTreeMap<Device, Keeper>> {
-        self.keepers.lock().expect("nothing panics while it holds the keepers")
+    pub(super) fn reconcilers(&self) -> MutexGuard<'_, BTreeMap<Device, Reconciler>> {
+        self.reconcilers.lock().expect("nothing panics while it holds the reconcilers")
     }
 
-    /// Changes the board, and tells the keepers what follows from it.
-    pub(super) fn update<T>(&self, change: impl FnOnce(&mut Board) -> T) -> T {
-        let mut board = self.board();
-        let result = change(&mut board);
-        let (all, mut keepers) = (board.desired(), self.keepers());
-        keepers.retain(|device, _| all.contains_key(device));
+    /// Changes the state, and tells the reconcilers what follows from it.
+    pub(super) fn update<T>(&self, change: impl FnOnce(&mut NetworkState) -> T) -> T {
+        let mut state = self.state();
+        let result = change(&mut state);
+        let (all, mut reconcilers) = (state.desired(), self.reconcilers());
+        reconcilers.retain(|device, _| all.contains_key(device));
         for (device, desired) in all {
-            if let Some(keeper) = keepers.get(device) {
-                keeper.wish(desired);
+            if let Some(reconciler) = reconcilers.get(device) {
+                reconciler.set_desired(desired);
             } else {
-                let keeper = Keeper::start(
+                let reconciler = Reconciler::start(
                     device.clone(),
-                    &board.plan.name(device),
+                    &state.plan.name(device),
                     desired,
-                    Arc::clone(&self.wires),
+                    Arc::clone(&self.shared),
                 );
-                keepers.insert(device.clone(), keeper);
+                reconcilers.insert(device.clone(), reconciler);
             }
         }
         result
@@ -143,37 +143,39 @@ impl Leader {
 
     /// Waits for some switches to catch up, and returns those that have not and that packets
     /// can still reach.
-    pub(super) async fn laggards(
+    pub(super) async fn lagging(
         &self,
         devices: BTreeSet<Device>,
-        patience: Duration,
+        timeout: Duration,
     ) -> BTreeSet<Device> {
-        let deadline = tokio::time::Instant::now() + patience;
-        let mut laggards = BTreeSet::new();
+        let deadline = tokio::time::Instant::now() + timeout;
+        let mut lagging = BTreeSet::new();
         for device in devices {
-            let Some(settled) = self.keepers().get(&device).map(Keeper::settled) else { continue };
-            if !self.board().is_detached(&device)
+            let Some(settled) = self.reconcilers().get(&device).map(Reconciler::settled) else {
+                continue;
+            };
+            if !self.state().is_detached(&device)
                 && tokio::time::timeout_at(deadline, settled).await != Ok(true)
             {
-                laggards.insert(device);
+                lagging.insert(device);
             }
         }
-        laggards
+        lagging
     }
 
     async fn hear_ports(&self, mut events: mpsc::Receiver<(Device, PortEvent)>) -> StoreError {
         while let Some((device, event)) = events.recv().await {
-            let (mut board, now) = (self.board(), Instant::now());
+            let (mut state, now) = (self.state(), Instant::now());
             let (PortEvent { port, is_up, .. }, end) = (event, (device.clone(), event.port));
-            board.agents.hear(&device, event, now);
+            state.agents.hear(&device, event, now);
             // Our own events speak for a port only while it has no agent.
-            let counts = !event.is_from_coordinator || !board.agents.is_watched(&end, now);
-            if counts && board.ports.report(end.clone(), is_up, now) {
-                let switch = board.plan.name(&device);
+            let counts = !event.is_from_coordinator || !state.agents.is_watched(&end, now);
+            if counts && state.ports.report(end.clone(), is_up, now) {
+                let switch = state.plan.name(&device);
                 tracing::info!(switch, port = port.0, is_up, "port event");
             }
-            if let Some(cable) = board.plan.latest().cable_at(&end) {
-                for (device, event) in board.agents.relayed(cable, event, now) {
+            if let Some(cable) = state.plan.latest().cable_at(&end) {
+                for (device, event) in state.agents.relayed(cable, event, now) {
                     self.send_port_event(&device, event);
                 }
             }
@@ -185,9 +187,10 @@ impl Leader {
     fn send_port_event(&self, device: &Device, event: PortEvent) {
         let frame = Signal::PortEvent(event).frame();
         if let Ok(packet) = PIPELINE.schema.packet_out(frame, &[("dead_port", 0)])
-            && let Some(keeper) = self.keepers().get(device).filter(|keeper| keeper.is_connected())
+            && let Some(reconciler) =
+                self.reconcilers().get(device).filter(|reconciler| reconciler.is_connected())
         {
-            let _ = keeper.packets.try_send(packet);
+            let _ = reconciler.packets.try_send(packet);
         }
     }
 
@@ -195,9 +198,9 @@ impl Leader {
     /// so it ends here and never outbids its successor.
     async fn rebid(&self) -> StoreError {
         loop {
-            self.wires.outbid.notified().await;
+            self.shared.outbid.notified().await;
             match next_epoch(&self.store).await {
-                Ok(epoch) => self.wires.epoch.store(epoch, Ordering::Relaxed),
+                Ok(epoch) => self.shared.epoch.store(epoch, Ordering::Relaxed),
                 Err(StoreError::Unavailable(reason)) => tracing::warn!(%reason, "cannot bid again"),
                 Err(error) => return error,
             }

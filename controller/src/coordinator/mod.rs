@@ -1,21 +1,21 @@
 //! The map coordinator: FCP's, and every other scheme's too. Forwarding and precomputed repair
 //! never depend on it.
 //!
-//! All that it wants is on one `board`: the maps, how far a change has come, and the cached
-//! detours. From the board follows what each switch should hold, and a `keeper` for each switch
-//! makes that so. `rollout` and `slow_path` change the board a step at a time. Each step is stored
-//! before it is taken, and waits for the keepers before the next, so that whoever leads after a
+//! All that it wants is on one `network` state: the maps, how far a change has come, and the cached
+//! detours. From the state follows what each switch should hold, and a `reconciler` for each switch
+//! makes that so. `rollout` and `slow_path` change the state a step at a time. Each step is stored
+//! before it is taken, and waits for the reconcilers before the next, so that whoever leads after a
 //! crash just carries on.
 
 mod admin;
 mod agents;
-mod board;
 mod cache;
 mod error;
-mod keeper;
 mod leader;
 mod map;
 mod metrics;
+mod network;
+mod reconciler;
 mod rollout;
 mod slow_path;
 mod state;

@@ -16,17 +16,17 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::block_in_place;
 use tokio::time::sleep;
 
-use super::board::Plan;
 use super::error::Refusal;
 use super::leader::Leader;
 use super::map::{Cable, Device, Map, MapError};
+use super::network::Plan;
 use super::state::Phase;
 use super::store::StoreError;
 use super::{MapFile, Published};
 
 const TICK: Duration = Duration::from_millis(100);
 /// A switch that answers, and still has not caught up after this long, counts as lagging.
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 type Reply = oneshot::Sender<Result<Published, Refusal>>;
 
@@ -57,7 +57,7 @@ impl Leader {
         Request { file, reply }: Request,
         pending: &mut Option<Reply>,
     ) -> Result<(), StoreError> {
-        let Plan { serial, current, .. } = self.board().plan.clone();
+        let Plan { serial, current, .. } = self.state().plan.clone();
         let prepared = block_in_place(|| {
             let (topology, serial) = file.open(self.config.trusted.as_ref(), serial)?;
             let map = Map::new(current.version + 1, topology, &current.withdrawn, Some(&current))
@@ -90,11 +90,11 @@ impl Leader {
         refused: &mut Option<(u64, BTreeSet<Cable>)>,
     ) -> Result<(), StoreError> {
         let (plan, down) = {
-            let (board, timers) = (self.board(), [self.config.t_down, self.config.t_up]);
-            let map = &board.plan.current;
+            let (state, timers) = (self.state(), [self.config.t_down, self.config.t_up]);
+            let map = &state.plan.current;
             (
-                board.plan.clone(),
-                board.ports.to_withdraw(&map.cables, &map.withdrawn, timers, Instant::now()),
+                state.plan.clone(),
+                state.ports.to_withdraw(&map.cables, &map.withdrawn, timers, Instant::now()),
             )
         };
         let current = Arc::clone(&plan.current);
@@ -106,7 +106,10 @@ impl Leader {
             Map::new(current.version + 1, current.published.clone(), &attempt.1, Some(&current))
                 .checked()
         }) {
-            Ok(map) => self.insist(Plan { next: Some((map.into(), Phase::Filling)), ..plan }).await,
+            Ok(map) => {
+                self.adopt_with_retries(Plan { next: Some((map.into(), Phase::Filling)), ..plan })
+                    .await
+            }
             Err(refusal) => {
                 tracing::warn!(%refusal, "the failed links stay in the map");
                 *refused = Some(attempt);
@@ -123,31 +126,31 @@ impl Leader {
     ) -> Result<(), StoreError> {
         let mut answer = |answer| reply.take().map(|reply: Reply| reply.send(answer));
         loop {
-            let plan = self.board().plan.clone();
+            let plan = self.state().plan.clone();
             let Some((next, phase)) = plan.next.clone() else { return Ok(()) };
             let version = next.version;
             let everyone = plan.maps().flat_map(|map| map.switches.keys()).cloned().collect();
-            let laggards = self.laggards(everyone, PATIENCE).await;
+            let lagging = self.lagging(everyone, TIMEOUT).await;
             let names = |devices: &mut dyn Iterator<Item = &Device>| {
                 devices.map(|device| plan.name(device)).collect::<Vec<_>>()
             };
 
             // A new switch has no old map to demote packets to.
             let missing = names(
-                &mut laggards.iter().filter(|device| !plan.current.switches.contains_key(device)),
+                &mut lagging.iter().filter(|device| !plan.current.switches.contains_key(device)),
             );
             if phase == Phase::Filling && !missing.is_empty() {
                 let refusal =
                     format!("these new switches cannot be programmed: {}", missing.join(", "));
                 tracing::warn!(version, refusal, "map withdrawn");
-                self.insist(Plan { next: None, ..plan }).await?;
+                self.adopt_with_retries(Plan { next: None, ..plan }).await?;
                 answer(Err(Refusal(refusal)));
                 continue;
             }
 
             let waiting_for =
-                if phase == Phase::Filling { Vec::new() } else { names(&mut laggards.iter()) };
-            self.board().waiting_for.clone_from(&waiting_for);
+                if phase == Phase::Filling { Vec::new() } else { names(&mut lagging.iter()) };
+            self.state().waiting_for.clone_from(&waiting_for);
             if !waiting_for.is_empty() {
                 if let Ok(request) = requests.try_recv() {
                     let _ = request.reply.send(Err(Refusal(format!(
@@ -172,14 +175,19 @@ impl Leader {
             let following = match following {
                 Some(following) => following,
                 None => {
-                    self.insist(Plan { current: Arc::clone(&next), next: None, ..plan }).await?;
-                    self.laggards(next.switches.keys().cloned().collect(), PATIENCE).await;
+                    self.adopt_with_retries(Plan {
+                        current: Arc::clone(&next),
+                        next: None,
+                        ..plan
+                    })
+                    .await?;
+                    self.lagging(next.switches.keys().cloned().collect(), TIMEOUT).await;
                     tracing::info!(version, links_withdrawn = next.withdrawn.len(), "map in force");
                     answer(Ok(Published { version, waiting_for }));
                     continue;
                 }
             };
-            self.insist(Plan { next: Some((next, following)), ..plan }).await?;
+            self.adopt_with_retries(Plan { next: Some((next, following)), ..plan }).await?;
         }
     }
 
@@ -189,15 +197,15 @@ impl Leader {
         if let Some((next, phase)) = &plan.next {
             tracing::info!(version = next.version, ?phase, "moving to a new map");
         }
-        self.update(|board| {
-            board.cache.keep_versions(|version| plan.maps().any(|map| map.version == version));
-            board.plan = plan;
+        self.update(|state| {
+            state.cache.keep_versions(|version| plan.maps().any(|map| map.version == version));
+            state.plan = plan;
         });
         Ok(())
     }
 
     /// Adopts a plan as soon as it can be stored.
-    async fn insist(&self, plan: Plan) -> Result<(), StoreError> {
+    async fn adopt_with_retries(&self, plan: Plan) -> Result<(), StoreError> {
         loop {
             match self.adopt(plan.clone()).await {
                 Err(StoreError::Unavailable(reason)) => {

@@ -9,18 +9,18 @@ use tablegen::Miss;
 use tokio::sync::mpsc;
 use tokio::task::block_in_place;
 
-use super::board::Board;
 use super::cache::Key;
-use super::keeper::Punt;
 use super::leader::Leader;
 use super::map::Device;
+use super::network::NetworkState;
+use super::reconciler::Punt;
 use super::store::StoreError;
 use crate::bind::PIPELINE;
 
 const BATCH: usize = 256;
 const SWEEP: Duration = Duration::from_millis(500);
 /// A packet waits this long for the switches of its detour. A later one tries again.
-const PATIENCE: Duration = Duration::from_secs(1);
+const TIMEOUT: Duration = Duration::from_secs(1);
 
 impl Leader {
     pub(super) async fn slow_path(&self, mut punts: mpsc::Receiver<Punt>) -> StoreError {
@@ -40,31 +40,31 @@ impl Leader {
 
     async fn answer(&self, punts: Vec<Punt>) -> Result<(), StoreError> {
         let keys: Vec<_> = block_in_place(|| {
-            self.update(|board| punts.iter().map(|punt| prepare(board, punt)).collect())
+            self.update(|state| punts.iter().map(|punt| prepare(state, punt)).collect())
         });
         let new: BTreeSet<Key> =
-            keys.iter().flatten().filter(|key| !self.board().cache.is_live(key)).copied().collect();
+            keys.iter().flatten().filter(|key| !self.state().cache.is_live(key)).copied().collect();
 
-        let laggards = self.laggards(self.devices(&new), PATIENCE).await;
+        let lagging = self.lagging(self.devices(&new), TIMEOUT).await;
         if !new.is_empty() {
-            self.update(|board| {
+            self.update(|state| {
                 for key in &new {
-                    if board.cache.devices(key).all(|device| !laggards.contains(device)) {
-                        board.cache.make_live(key);
+                    if state.cache.devices(key).all(|device| !lagging.contains(device)) {
+                        state.cache.make_live(key);
                     }
                 }
             });
         }
 
         let starts = punts.iter().map(|punt| punt.device.clone()).collect();
-        let laggards = self.laggards(starts, PATIENCE).await;
+        let lagging = self.lagging(starts, TIMEOUT).await;
         for (punt, key) in punts.into_iter().zip(keys) {
-            let is_ready = key.is_some_and(|key| self.board().cache.is_live(&key))
-                && !laggards.contains(&punt.device);
+            let is_ready = key.is_some_and(|key| self.state().cache.is_live(&key))
+                && !lagging.contains(&punt.device);
             let counter = if is_ready && self.send_on(punt) {
                 &self.punts_served
             } else {
-                &self.wires.punts_dropped
+                &self.shared.punts_dropped
             };
             counter.fetch_add(1, Ordering::Relaxed);
         }
@@ -74,28 +74,31 @@ impl Leader {
     }
 
     fn devices(&self, keys: &BTreeSet<Key>) -> BTreeSet<Device> {
-        let board = self.board();
-        keys.iter().flat_map(|key| board.cache.devices(key)).cloned().collect()
+        let state = self.state();
+        keys.iter().flat_map(|key| state.cache.devices(key)).cloned().collect()
     }
 
     fn send_on(&self, Punt { device, miss, frame, .. }: Punt) -> bool {
         let packet = PIPELINE.schema.packet_out(frame, &[("dead_port", miss.dead_port.into())]);
         packet.is_ok_and(|packet| {
-            self.keepers()
+            self.reconcilers()
                 .get(&device)
-                .is_some_and(|keeper| keeper.packets.try_send(packet).is_ok())
+                .is_some_and(|reconciler| reconciler.packets.try_send(packet).is_ok())
         })
     }
 
     async fn sweep(&self) -> Result<(), StoreError> {
         let has_changed = {
-            let (mut board, keepers) = (self.board(), self.keepers());
-            board.cache.sweep(
+            let (mut state, reconcilers) = (self.state(), self.reconcilers());
+            state.cache.sweep(
                 [self.config.idle, self.config.drain],
                 Instant::now(),
                 |device, slot| {
-                    let seen =
-                        keepers.get(device).filter(|keeper| keeper.is_in_sync())?.observed.borrow();
+                    let seen = reconcilers
+                        .get(device)
+                        .filter(|reconciler| reconciler.is_in_sync())?
+                        .observed
+                        .borrow();
                     Some(
                         seen.counters
                             .get("detour_used")
@@ -114,7 +117,7 @@ impl Leader {
 
     /// Detours matter more than their record, so a store that is down does not stop them.
     async fn store_detours(&self) -> Result<(), StoreError> {
-        let detours = self.board().cache.stored();
+        let detours = self.state().cache.stored();
         match self.store.save(&detours).await {
             Err(StoreError::Unavailable(reason)) => {
                 tracing::warn!(%reason, "cannot store the detours")
@@ -125,8 +128,8 @@ impl Leader {
     }
 }
 
-fn prepare(board: &mut Board, punt: &Punt) -> Option<Key> {
-    let map = board.plan.maps().find(|map| map.short_version() == punt.version)?;
+fn prepare(state: &mut NetworkState, punt: &Punt) -> Option<Key> {
+    let map = state.plan.maps().find(|map| map.short_version() == punt.version)?;
     let miss = Miss { switch: map.switches.get(&punt.device)?.number(), ..punt.miss };
-    board.cache.prepare(map, miss, Instant::now())
+    state.cache.prepare(map, miss, Instant::now())
 }

@@ -145,8 +145,8 @@ impl Status {
 
 impl Leader {
     fn status(&self) -> Status {
-        let (board, keepers) = (self.board(), self.keepers());
-        let (current, latest) = (&board.plan.current, board.plan.latest());
+        let (state, reconcilers) = (self.state(), self.reconcilers());
+        let (current, latest) = (&state.plan.current, state.plan.latest());
         let links = |is_listed: &dyn Fn(&Cable) -> bool| {
             let listed =
                 latest.published.links().filter(|(id, _)| is_listed(&latest.cables[id.index()]));
@@ -163,10 +163,10 @@ impl Leader {
                 address: switch.address.clone(),
                 ..Default::default()
             };
-            status.check_agent(&board.agents, &switch.into(), ports);
-            if let Some(keeper) = keepers.get(&switch.into()) {
-                status.in_sync = keeper.is_in_sync();
-                let seen = keeper.observed.borrow();
+            status.check_agent(&state.agents, &switch.into(), ports);
+            if let Some(reconciler) = reconcilers.get(&switch.into()) {
+                status.in_sync = reconciler.is_in_sync();
+                let seen = reconciler.observed.borrow();
                 let cells = |counter, names: &[&str]| {
                     let cell = |index| {
                         seen.counters.get(counter).and_then(|cells| cells.get(&index).copied())
@@ -187,13 +187,13 @@ impl Leader {
             leader: true,
             version: current.version,
             scheme: current.tables.scheme().to_string(),
-            next_version: board.plan.next.as_ref().map(|(next, _)| next.version),
-            waiting_for: board.waiting_for.clone(),
-            failed_links: links(&|cable| board.ports.is_down(cable)),
+            next_version: state.plan.next.as_ref().map(|(next, _)| next.version),
+            waiting_for: state.waiting_for.clone(),
+            failed_links: links(&|cable| state.ports.is_down(cable)),
             withdrawn_links: links(&|cable| current.withdrawn.contains(cable)),
-            detours: board.cache.len(),
+            detours: state.cache.len(),
             punts_served: self.punts_served.load(Ordering::Relaxed),
-            punts_dropped: self.wires.punts_dropped.load(Ordering::Relaxed),
+            punts_dropped: self.shared.punts_dropped.load(Ordering::Relaxed),
             switches: switches.collect(),
         }
     }

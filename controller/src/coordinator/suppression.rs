@@ -9,7 +9,7 @@ use tablegen::Port;
 
 use super::map::{Cable, Device};
 
-/// The last word on each port, and since when it has stood.
+/// The last report on each port, and since when it has stood.
 #[derive(Default)]
 pub(super) struct Ports(BTreeMap<(Device, Port), (bool, Instant)>);
 
@@ -24,13 +24,13 @@ impl Ports {
         is_news
     }
 
-    fn words<'a>(&'a self, cable: &'a Cable) -> impl Iterator<Item = (bool, Instant)> {
+    fn reports<'a>(&'a self, cable: &'a Cable) -> impl Iterator<Item = (bool, Instant)> {
         cable.iter().filter_map(|end| self.0.get(end).copied())
     }
 
-    /// One end's word is enough, since a dead switch says nothing.
+    /// One end's report is enough, since a dead switch says nothing.
     pub(super) fn is_down(&self, cable: &Cable) -> bool {
-        self.words(cable).any(|(is_up, _)| !is_up)
+        self.reports(cable).any(|(is_up, _)| !is_up)
     }
 
     /// The links that the map should leave out now, given those that it does.
@@ -42,9 +42,10 @@ impl Ports {
         now: Instant,
     ) -> BTreeSet<Cable> {
         let is_out = |cable: &&Cable| match withdrawn.contains(*cable) {
-            false => self.words(cable).any(|(is_up, since)| !is_up && now - since >= t_down),
+            false => self.reports(cable).any(|(is_up, since)| !is_up && now - since >= t_down),
             true => {
-                self.words(cable).filter(|&(is_up, since)| is_up && now - since >= t_up).count() < 2
+                self.reports(cable).filter(|&(is_up, since)| is_up && now - since >= t_up).count()
+                    < 2
             }
         };
         cables.iter().filter(is_out).cloned().collect()

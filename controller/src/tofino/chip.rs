@@ -37,20 +37,21 @@ impl Chip {
     }
 
     /// What is wrong with a switch's SDK ports on this chip.
-    pub(super) fn misfits(self, tofino: &Tofino) -> Vec<String> {
-        let mut misfits = Vec::new();
+    pub(super) fn port_problems(self, tofino: &Tofino) -> Vec<String> {
+        let mut port_problems = Vec::new();
         if !self.pcie_ports().contains(&tofino.cpu_port) {
             let (given, known) = (tofino.cpu_port, self.pcie_ports());
-            misfits.push(format!("`cpu_port` is {given}, and on {self} it is one of {known:?}"));
+            port_problems
+                .push(format!("`cpu_port` is {given}, and on {self} it is one of {known:?}"));
         }
         for &port in tofino.ports.values().chain(&tofino.agent_port) {
             if port % PIPE_STRIDE >= PORTS_IN_A_PIPE {
-                misfits.push(format!("{self} has no SDK port {port}"));
+                port_problems.push(format!("{self} has no SDK port {port}"));
             } else if port == self.loop_port(port) || self.pcie_ports().contains(&port) {
-                misfits.push(format!("SDK port {port} is internal to {self}"));
+                port_problems.push(format!("SDK port {port} is internal to {self}"));
             }
         }
-        misfits
+        port_problems
     }
 }
 

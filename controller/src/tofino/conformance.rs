@@ -12,7 +12,7 @@ use crate::bind::{PIPELINE, Pipeline};
 const SLOW_PATH: [(&str, &str); 3] =
     [("fcp_route", "avoid"), ("fcp_backup", "carry_cached"), ("fcp_backup", "give_up")];
 
-/// Everything that stands in the way, except for the sizes of the compiled tables.
+/// Every reason why the pipeline cannot serve the switch. The caller checks the table sizes.
 pub(crate) fn check(
     pipeline: &Pipeline,
     topology: &Topology,
@@ -26,7 +26,7 @@ pub(crate) fn check(
     let used = compiled.iter().map(|entry| (entry.table, entry.action)).collect();
     let (folder, scheme) = (tofino.pipeline.display(), tables.scheme());
 
-    let mut problems = chip.misfits(tofino);
+    let mut problems = chip.port_problems(tofino);
     let missing = missing(pipeline.schema.p4info(), used).join(", ");
     if !missing.is_empty() {
         problems

@@ -14,8 +14,9 @@ use tablegen::{Entry, Port, SwitchId, Topology, Value};
 use super::Chip;
 use crate::bind::Pipeline;
 
-/// Tables that the compiled entries rely on, and tables that let packets at them.
+/// Written before the compiled entries, which rely on them.
 pub(crate) const FIRST_TABLES: [&str; 2] = ["port_out", "flow_member"];
+/// Written after the compiled entries, because they let packets in.
 pub(crate) const LAST_TABLES: [&str; 2] = ["port_failed", "port_in"];
 
 /// The values of `role_t`.
@@ -24,7 +25,7 @@ const ROLE_EDGE: u16 = 1;
 const ROLE_CORE: u16 = 2;
 const BUCKETS: u128 = 256;
 
-/// What a switch needs besides `compiled`. That is nothing, unless it is a Tofino.
+/// The entries that a Tofino needs besides `compiled`. Empty for any other switch.
 pub(crate) fn entries(
     pipeline: &Pipeline,
     topology: &Topology,

@@ -50,7 +50,7 @@ impl Device {
                 GetForwardingPipelineConfigRequest { device_id: WHOLE_CHIP.device_id, client_id };
             let found = rpc.get_forwarding_pipeline_config(request).await;
             let found = found
-                .map_err(|status| Failure::Passing(Failure::from(status).to_string()))?
+                .map_err(|status| Failure::Transient(Failure::from(status).to_string()))?
                 .into_inner();
             let program = found
                 .config
@@ -58,7 +58,7 @@ impl Device {
                 .map(|config| config.p4_name)
                 .find(|name| !name.starts_with('$'));
             let program =
-                program.ok_or_else(|| Failure::Passing("the chip has no pipeline yet".into()))?;
+                program.ok_or_else(|| Failure::Transient("the chip has no pipeline yet".into()))?;
             let info =
                 serde_json::from_slice(&found.non_p4_config.unwrap_or_default().bfruntime_info);
             let info = info.map_err(|error| {
@@ -114,7 +114,7 @@ impl Device {
                     flags.push(entry.data.is_some_and(|data| data.fields.contains(&set)));
                 }
             }
-            let partial = || Failure::Passing(format!("it has no {flag} for some of {values:?}"));
+            let partial = || Failure::Transient(format!("it has no {flag} for some of {values:?}"));
             Some(flags).filter(|flags| flags.len() == values.len()).ok_or_else(partial)
         })
         .await
@@ -131,7 +131,7 @@ impl Device {
             // A pipeline push removes the ports until they are configured again.
             let states = self.flags(&table, ("$DEV_PORT", sdk_ports), "$PORT_UP").await;
             let states = states.map_err(|failure| {
-                Failure::Passing(format!("{failure}; are all the ports added?"))
+                Failure::Transient(format!("{failure}; are all the ports added?"))
             })?;
             for (index, &is_up) in states.iter().enumerate() {
                 if known.get(index) != Some(&is_up) {

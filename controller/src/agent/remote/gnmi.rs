@@ -135,7 +135,7 @@ impl<'a> Server<'a> {
 async fn next(
     responses: &mut Streaming<SubscribeResponse>,
 ) -> Result<Option<Notification>, Failure> {
-    let ended = || Failure::Passing("the server ended the subscription".into());
+    let ended = || Failure::Transient("the server ended the subscription".into());
     match responses.message().await?.ok_or_else(ended)?.response {
         Some(Response::Update(notification)) => Ok(Some(notification)),
         Some(Response::SyncResponse(_)) => Ok(None),

@@ -22,7 +22,7 @@ use super::{Agent, AgentError};
 
 const RETRY: Duration = Duration::from_millis(250);
 
-enum News {
+enum Event {
     /// The position of a port among the agent's, and whether it is up.
     Carrier(usize, bool),
     /// The server has gone, and what it said last may no longer be true.
@@ -37,12 +37,12 @@ enum Failure {
     #[error("{0}")]
     Refused(String),
     #[error("{0}")]
-    Passing(String),
+    Transient(String),
 }
 
 impl From<p4runtime::Error> for Failure {
     fn from(error: p4runtime::Error) -> Self {
-        Self::Passing(error.to_string())
+        Self::Transient(error.to_string())
     }
 }
 
@@ -51,38 +51,43 @@ impl From<tonic::Status> for Failure {
         let text = format!("{} ({:?})", status.message(), status.code());
         match status.code() {
             Code::InvalidArgument | Code::NotFound | Code::Unimplemented => Self::Refused(text),
-            _ => Self::Passing(text),
+            _ => Self::Transient(text),
         }
     }
 }
 
-/// The agent's end. The other stops at its next news after this is dropped.
+/// The agent's handle on the watcher thread, which stops at its next event after this is dropped.
 pub(super) struct Remote {
-    bell: UnixDatagram,
-    news: mpsc::Receiver<News>,
+    wake_receiver: UnixDatagram,
+    events: mpsc::Receiver<Event>,
     is_current: bool,
 }
 
 impl Remote {
     pub(super) fn watch(agent: &Agent) -> io::Result<Self> {
-        let ((bell, ringer), (sender, news)) = (UnixDatagram::pair()?, mpsc::channel());
-        bell.set_nonblocking(true)?;
-        let watcher =
-            Watcher { agent: agent.clone(), ringer, sender, sdk_ports: watch::Sender::default() };
+        let ((wake_receiver, wake_sender), (sender, events)) =
+            (UnixDatagram::pair()?, mpsc::channel());
+        wake_receiver.set_nonblocking(true)?;
+        let watcher = Watcher {
+            agent: agent.clone(),
+            wake_sender,
+            sender,
+            sdk_ports: watch::Sender::default(),
+        };
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         std::thread::Builder::new().spawn(move || runtime.block_on(watcher.run()))?;
-        Ok(Self { bell, news, is_current: false })
+        Ok(Self { wake_receiver, events, is_current: false })
     }
 
-    /// The next news, if any has come: the position of a port, and whether it is up.
-    pub(super) fn news(&mut self) -> Result<Option<(usize, bool)>, AgentError> {
-        match self.bell.recv(&mut [0]).ok().and_then(|_| self.news.try_recv().ok()) {
-            Some(News::Carrier(index, is_up)) => {
+    /// The next change of carrier, if there is one: the position of a port, and whether it is up.
+    pub(super) fn next_change(&mut self) -> Result<Option<(usize, bool)>, AgentError> {
+        match self.wake_receiver.recv(&mut [0]).ok().and_then(|_| self.events.try_recv().ok()) {
+            Some(Event::Carrier(index, is_up)) => {
                 self.is_current = true;
                 return Ok(Some((index, is_up)));
             }
-            Some(News::Lost) => self.is_current = false,
-            Some(News::Fatal(reason)) => return Err(AgentError::Refused(reason)),
+            Some(Event::Lost) => self.is_current = false,
+            Some(Event::Fatal(reason)) => return Err(AgentError::Refused(reason)),
             None => {}
         }
         Ok(None)
@@ -95,14 +100,14 @@ impl Remote {
 
 impl AsFd for Remote {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.bell.as_fd()
+        self.wake_receiver.as_fd()
     }
 }
 
 struct Watcher {
     agent: Agent,
-    ringer: UnixDatagram,
-    sender: mpsc::Sender<News>,
+    wake_sender: UnixDatagram,
+    sender: mpsc::Sender<Event>,
     /// Whether each SDK port is up, as far as is known.
     sdk_ports: watch::Sender<BTreeMap<u16, bool>>,
 }
@@ -111,11 +116,11 @@ impl Watcher {
     async fn run(self) {
         let arm = async {
             let Some(address) = &self.agent.bfrt else { return std::future::pending().await };
-            let mut complaints = Complaints::default();
+            let mut retries = RetryLog::default();
             loop {
                 let Err(failure) =
                     generator::keep_armed(&self.agent, address, self.sdk_ports.subscribe()).await;
-                complaints
+                retries
                     .note(format!("cannot arm the packet generator at {address}: {failure}"))
                     .await;
             }
@@ -129,23 +134,23 @@ impl Watcher {
     /// Follows the ports through every restart of the server. A refusal is fatal only at first,
     /// when it means that the agent was given a port that the switch does not have.
     async fn follow(&self) {
-        let (mut complaints, mut has_heard) = (Complaints::default(), false);
+        let (mut retries, mut has_heard) = (RetryLog::default(), false);
         loop {
-            let Err(failure) = self.attend(&mut has_heard).await;
+            let Err(failure) = self.run_session(&mut has_heard).await;
             let address = self.agent.gnmi.iter().chain(&self.agent.bfrt).next().map_or("", |at| at);
-            let complaint = format!("cannot follow the ports at {address}: {failure}");
+            let message = format!("cannot follow the ports at {address}: {failure}");
             if matches!(failure, Failure::Refused(_)) && !has_heard {
-                let _ = self.tell(News::Fatal(complaint));
+                let _ = self.send(Event::Fatal(message));
                 return;
             }
-            if self.tell(News::Lost).is_err() {
+            if self.send(Event::Lost).is_err() {
                 return;
             }
-            complaints.note(complaint).await;
+            retries.note(message).await;
         }
     }
 
-    async fn attend(&self, has_heard: &mut bool) -> Result<Infallible, Failure> {
+    async fn run_session(&self, has_heard: &mut bool) -> Result<Infallible, Failure> {
         let names: Vec<_> = self.agent.ports.iter().map(|(_, name)| name.as_str()).collect();
         let mut report = |sdk_ports: &[u16], index: usize, is_up| {
             *has_heard = true;
@@ -155,7 +160,7 @@ impl Watcher {
                     known.insert(sdk_port, is_up);
                 });
             }
-            self.tell(News::Carrier(index, is_up))
+            self.send(Event::Carrier(index, is_up))
         };
 
         let Agent { gnmi, bfrt, access, .. } = &self.agent;
@@ -175,21 +180,21 @@ impl Watcher {
         device.follow(&sdk_ports, |index, is_up| report(&sdk_ports, index, is_up)).await
     }
 
-    fn tell(&self, news: News) -> Result<(), Failure> {
-        let is_heard = self.sender.send(news).is_ok() && self.ringer.send(&[0]).is_ok();
-        is_heard.then_some(()).ok_or_else(|| Failure::Passing("the agent has stopped".into()))
+    fn send(&self, event: Event) -> Result<(), Failure> {
+        let is_heard = self.sender.send(event).is_ok() && self.wake_sender.send(&[0]).is_ok();
+        is_heard.then_some(()).ok_or_else(|| Failure::Transient("the agent has stopped".into()))
     }
 }
 
 /// Logs a failure unless it is the last one again, and waits before the next try.
 #[derive(Default)]
-struct Complaints(String);
+struct RetryLog(String);
 
-impl Complaints {
-    async fn note(&mut self, complaint: String) {
-        if complaint != self.0 {
-            tracing::warn!("{complaint}; trying again");
-            self.0 = complaint;
+impl RetryLog {
+    async fn note(&mut self, message: String) {
+        if message != self.0 {
+            tracing::warn!("{message}; trying again");
+            self.0 = message;
         }
         tokio::time::sleep(RETRY).await;
     }

@@ -102,7 +102,7 @@ struct Put {
 }
 
 #[derive(Clone, Message)]
-struct Verdict {
+struct TransactionResult {
     #[prost(message, optional, tag = 1)]
     header: Option<Header>,
     #[prost(bool, tag = 2)]
@@ -119,7 +119,7 @@ struct Header {
 pub(in crate::coordinator) struct Term {
     servers: Vec<Channel>,
     /// The server that answered last.
-    favourite: std::sync::atomic::AtomicUsize,
+    preferred: std::sync::atomic::AtomicUsize,
     prefix: String,
     lease: i64,
     /// The revision that created the key `leader`, or 0 before this replica has.
@@ -134,7 +134,7 @@ impl Term {
         };
         let servers = urls.iter().map(server).collect::<Result<_, _>>()?;
         let mut term =
-            Self { servers, favourite: 0.into(), prefix: prefix.into(), lease: 0, revision: 0 };
+            Self { servers, preferred: 0.into(), prefix: prefix.into(), lease: 0, revision: 0 };
         let mut said = String::new();
         loop {
             let news = match term.campaign().await {
@@ -199,7 +199,7 @@ impl Term {
             conditions: vec![condition],
             operations: vec![Operation { put: Some(put) }],
         };
-        let verdict: Verdict = self.call("/etcdserverpb.KV/Txn", transaction).await?;
+        let verdict: TransactionResult = self.call("/etcdserverpb.KV/Txn", transaction).await?;
         verdict
             .header
             .filter(|_| verdict.succeeded)
@@ -215,8 +215,8 @@ impl Term {
     {
         use std::sync::atomic::Ordering::Relaxed;
 
-        let mut complaint = Status::unavailable("no server is given");
-        let first = self.favourite.load(Relaxed);
+        let mut last_error = Status::unavailable("no server is given");
+        let first = self.preferred.load(Relaxed);
         for index in (first..self.servers.len()).chain(0..first) {
             let mut server = Grpc::new(self.servers[index].clone());
             let answer = timeout(DEADLINE, async {
@@ -232,12 +232,12 @@ impl Term {
                 .unwrap_or_else(|_| Err(Status::deadline_exceeded("no answer in time")))
             {
                 Ok(answer) => {
-                    self.favourite.store(index, Relaxed);
+                    self.preferred.store(index, Relaxed);
                     return Ok(answer);
                 }
-                Err(why) => complaint = why,
+                Err(why) => last_error = why,
             }
         }
-        Err(Outage::Etcd(complaint.into()).into())
+        Err(Outage::Etcd(last_error.into()).into())
     }
 }

@@ -43,53 +43,53 @@ impl Desired {
     }
 }
 
-/// What a keeper knows of its switch.
+/// What a reconciler knows of its switch.
 #[derive(Default)]
 pub(super) struct Observed {
-    /// The number of the last wish that the switch was seen to fulfil.
-    pub(super) fulfilled: u64,
+    /// The number of the last desired state that the switch was seen to hold.
+    pub(super) applied: u64,
     pub(super) error: Option<String>,
     pub(super) writes: u64,
     /// The cells of the pipeline's counters that are not 0, by counter.
     pub(super) counters: BTreeMap<&'static str, BTreeMap<i64, i64>>,
 }
 
-/// What all keepers share with their leader.
-pub(super) struct Wires {
+/// What all reconcilers share with their leader.
+pub(super) struct Shared {
     pub(super) config: Arc<Config>,
     pub(super) epoch: AtomicU64,
-    /// Rung when a switch has a controller with a higher election id.
+    /// Notified when a switch has a controller with a higher election id.
     pub(super) outbid: Notify,
     pub(super) port_events: mpsc::Sender<(Device, PortEvent)>,
     pub(super) punts: mpsc::Sender<Punt>,
     pub(super) punts_dropped: AtomicU64,
 }
 
-/// The leader's end of a keeper, which stops when this is dropped.
-pub(super) struct Keeper {
-    wishes: watch::Sender<(u64, Desired)>,
+/// The leader's end of a reconciler, which stops when this is dropped.
+pub(super) struct Reconciler {
+    desired_states: watch::Sender<(u64, Desired)>,
     pub(super) observed: watch::Receiver<Observed>,
     pub(super) packets: mpsc::Sender<PacketOut>,
     task: JoinHandle<()>,
 }
 
-impl Keeper {
-    pub(super) fn start(device: Device, name: &str, desired: Desired, wires: Arc<Wires>) -> Self {
-        let (wishes, wished) = watch::channel((1, desired));
+impl Reconciler {
+    pub(super) fn start(device: Device, name: &str, desired: Desired, shared: Arc<Shared>) -> Self {
+        let (desired_states, requested) = watch::channel((1, desired));
         let (observations, observed) = watch::channel(Observed::default());
         let (packets, to_send) = mpsc::channel(QUEUED_PACKETS);
         let span = tracing::info_span!("switch", name, address = device.address);
-        let task = Task { device, wires, observations };
+        let task = Task { device, shared, observations };
         Self {
-            wishes,
+            desired_states,
             observed,
             packets,
-            task: tokio::spawn(task.run(wished, to_send).instrument(span)),
+            task: tokio::spawn(task.run(requested, to_send).instrument(span)),
         }
     }
 
-    pub(super) fn wish(&self, desired: Desired) {
-        self.wishes.send_if_modified(|(number, known)| {
+    pub(super) fn set_desired(&self, desired: Desired) {
+        self.desired_states.send_if_modified(|(number, known)| {
             let is_new = !known.has_same_maps(&desired) || known.live != desired.live;
             if is_new {
                 (*number, *known) = (*number + 1, desired);
@@ -99,26 +99,26 @@ impl Keeper {
     }
 
     pub(super) fn is_in_sync(&self) -> bool {
-        let wished = self.wishes.borrow().0;
-        self.observed.borrow().fulfilled == wished
+        let requested = self.desired_states.borrow().0;
+        self.observed.borrow().applied == requested
     }
 
     pub(super) fn is_connected(&self) -> bool {
-        self.observed.borrow().fulfilled > 0
+        self.observed.borrow().applied > 0
     }
 
-    /// Waits until the switch holds what has been wished so far, or until it is seen to fail.
+    /// Waits until the switch holds what has been requested so far, or until it is seen to fail.
     pub(super) fn settled(&self) -> impl Future<Output = bool> + use<> {
-        let (wished, mut observed) = (self.wishes.borrow().0, self.observed.clone());
+        let (requested, mut observed) = (self.desired_states.borrow().0, self.observed.clone());
         async move {
             let seen =
-                observed.wait_for(|seen| seen.fulfilled >= wished || seen.error.is_some()).await;
-            seen.is_ok_and(|seen| seen.fulfilled >= wished)
+                observed.wait_for(|seen| seen.applied >= requested || seen.error.is_some()).await;
+            seen.is_ok_and(|seen| seen.applied >= requested)
         }
     }
 }
 
-impl Drop for Keeper {
+impl Drop for Reconciler {
     fn drop(&mut self) {
         self.task.abort();
     }
@@ -126,21 +126,21 @@ impl Drop for Keeper {
 
 struct Task {
     device: Device,
-    wires: Arc<Wires>,
+    shared: Arc<Shared>,
     observations: watch::Sender<Observed>,
 }
 
 impl Task {
     async fn run(
         self,
-        mut wishes: watch::Receiver<(u64, Desired)>,
+        mut desired_states: watch::Receiver<(u64, Desired)>,
         mut packets: mpsc::Receiver<PacketOut>,
     ) {
         let mut pause = FIRST_RETRY;
         loop {
-            let Err(cause) = self.attend(&mut wishes, &mut packets).await;
+            let Err(cause) = self.run_session(&mut desired_states, &mut packets).await;
             if cause.is_outbid() {
-                self.wires.outbid.notify_one();
+                self.shared.outbid.notify_one();
             }
             self.observations.send_modify(|seen| {
                 pause =
@@ -149,23 +149,23 @@ impl Task {
                 if seen.error.as_ref() != Some(&error) {
                     tracing::warn!(error, "out of step");
                 }
-                (seen.fulfilled, seen.error) = (0, Some(error));
+                (seen.applied, seen.error) = (0, Some(error));
             });
             tokio::time::sleep(pause).await;
         }
     }
 
     /// One session, from connecting until anything goes wrong.
-    async fn attend(
+    async fn run_session(
         &self,
-        wishes: &mut watch::Receiver<(u64, Desired)>,
+        desired_states: &mut watch::Receiver<(u64, Desired)>,
         packets: &mut mpsc::Receiver<PacketOut>,
     ) -> Result<std::convert::Infallible, Cause> {
-        let client = self.wires.config.access.connect(&self.device.address, self.device.id).await;
+        let client = self.shared.config.access.connect(&self.device.address, self.device.id).await;
         let client =
             client.map_err(|cause| Cause::Unreachable { device_id: self.device.id, cause })?;
         let session =
-            Session::open(&client, election_id(self.wires.epoch.load(Ordering::Relaxed))).await?;
+            Session::open(&client, election_id(self.shared.epoch.load(Ordering::Relaxed))).await?;
         let send = async {
             while let Some(packet) = packets.recv().await {
                 session.send_packet(packet).await?;
@@ -173,7 +173,7 @@ impl Task {
             std::future::pending().await
         };
         tokio::select! {
-            ending = self.reconcile(&client, &session, wishes) => ending,
+            ending = self.reconcile(&client, &session, desired_states) => ending,
             ending = self.listen(&session) => ending,
             ending = send => ending,
         }

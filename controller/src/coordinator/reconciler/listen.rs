@@ -35,12 +35,12 @@ impl Task {
             let packet = session.receive_packet().await?;
             if let Some(Signal::PortEvent(event)) = Signal::parse(&packet.payload) {
                 // If the queue is full, the agent's next refresh makes up for it.
-                let _ = self.wires.port_events.try_send((self.device.clone(), event));
+                let _ = self.shared.port_events.try_send((self.device.clone(), event));
                 continue;
             }
             let punt = self.punt(packet).filter(|punt| limiter.admits(punt.miss, Instant::now()));
-            if punt.is_none_or(|punt| self.wires.punts.try_send(punt).is_err()) {
-                self.wires.punts_dropped.fetch_add(1, Ordering::Relaxed);
+            if punt.is_none_or(|punt| self.shared.punts.try_send(punt).is_err()) {
+                self.shared.punts_dropped.fetch_add(1, Ordering::Relaxed);
             }
         }
     }

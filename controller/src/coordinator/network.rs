@@ -7,12 +7,12 @@ use tablegen::{Entry, MapUse, Stamping};
 
 use super::agents::Agents;
 use super::cache::Cache;
-use super::keeper::Desired;
 use super::map::{Device, Map};
+use super::reconciler::Desired;
 use super::state::{Maps, Phase};
 use super::suppression::Ports;
 
-pub(super) struct Board {
+pub(super) struct NetworkState {
     pub(super) plan: Plan,
     pub(super) cache: Cache,
     pub(super) ports: Ports,
@@ -73,7 +73,7 @@ impl Plan {
     }
 }
 
-impl Board {
+impl NetworkState {
     /// What each switch of either map should hold.
     pub(super) fn desired(&self) -> BTreeMap<&Device, Desired> {
         let mut all = BTreeMap::<_, Desired>::new();

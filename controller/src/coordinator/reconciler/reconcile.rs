@@ -1,4 +1,4 @@
-//! Brings a switch to each new wish, and checks now and then that it has stayed there.
+//! Brings a switch to each new desired state, and checks now and then that it has stayed there.
 
 use std::collections::{BTreeMap, HashSet};
 use std::convert::Infallible;
@@ -27,30 +27,30 @@ impl Task {
         &self,
         client: &Client,
         session: &Session,
-        wishes: &mut watch::Receiver<(u64, Desired)>,
+        desired_states: &mut watch::Receiver<(u64, Desired)>,
     ) -> Result<Infallible, Cause> {
         let mut held: Option<Desired> = None;
         let (mut next_audit, mut next_poll) = (Instant::now(), Instant::now());
         loop {
-            let (number, desired) = wishes.borrow_and_update().clone();
+            let (number, desired) = desired_states.borrow_and_update().clone();
             let (start, pipeline) = (Instant::now(), &pipeline(&desired)?);
             match held.filter(|held| held.has_same_maps(&desired) && start < next_audit) {
                 Some(held) if held.live == desired.live => {}
                 Some(held) => {
-                    let [held, live] = [&held, &desired].map(|wish| bound(pipeline, &wish.live));
+                    let [held, live] = [&held, &desired].map(|state| bound(pipeline, &state.live));
                     self.change(session, pipeline, held?, live?).await?
                 }
                 None => {
                     self.audit(client, session, pipeline, &desired).await?;
-                    next_audit =
-                        Instant::now() + self.wires.config.audit.max(AUDIT_SHARE * start.elapsed());
+                    next_audit = Instant::now()
+                        + self.shared.config.audit.max(AUDIT_SHARE * start.elapsed());
                 }
             }
             self.observations.send_modify(|seen| {
-                if seen.error.take().is_some() || seen.fulfilled == 0 {
+                if seen.error.take().is_some() || seen.applied == 0 {
                     tracing::info!("in sync");
                 }
-                seen.fulfilled = number;
+                seen.applied = number;
             });
 
             if start >= next_poll {
@@ -59,7 +59,7 @@ impl Task {
             }
             held = Some(desired);
             tokio::select! {
-                Ok(()) = wishes.changed() => {}
+                Ok(()) = desired_states.changed() => {}
                 () = sleep_until(next_poll.min(next_audit)) => {}
             }
         }
@@ -75,7 +75,7 @@ impl Task {
     ) -> Result<(), Cause> {
         let schema = &pipeline.schema;
         let mut present = Vec::new();
-        if self.promptly(client.cookie()).await? == Some(pipeline.cookie) {
+        if self.within_deadline(client.cookie()).await? == Some(pipeline.cookie) {
             present = client.table_entries().await?;
         } else {
             let set = session.set_pipeline(schema, &pipeline.device_config, pipeline.cookie);
@@ -113,8 +113,9 @@ impl Task {
         let mut counters = BTreeMap::new();
         for name in ["repaired", "dropped"].into_iter().chain(has_detours.then_some("detour_used"))
         {
-            let mut cells =
-                self.promptly(client.packet_counts(pipeline.schema.counter_id(name)?)).await?;
+            let mut cells = self
+                .within_deadline(client.packet_counts(pipeline.schema.counter_id(name)?))
+                .await?;
             cells.retain(|_, packets| *packets != 0);
             counters.insert(name, cells);
         }
@@ -122,11 +123,11 @@ impl Task {
         Ok(())
     }
 
-    async fn promptly<T>(
+    async fn within_deadline<T>(
         &self,
         request: impl Future<Output = Result<T, p4runtime::Error>>,
     ) -> Result<T, Cause> {
-        let deadline = self.wires.config.access.deadline;
+        let deadline = self.shared.config.access.deadline;
         Ok(timeout(deadline, request).await.map_err(|_| p4runtime::Error::Timeout(deadline))??)
     }
 }
