@@ -65,8 +65,8 @@ pub(crate) fn a_wrong_device_id_is_named(target: Target) {
     let output = rig.push(&[]);
     let message = stderr(&output);
     assert_eq!(output.status.code(), Some(1));
-    assert!(message.contains(&format!("switch a ({address}): device id 9 ")), "{message}");
-    assert!(message.contains("`device_id`"), "{message}");
+    assert!(message.contains(&format!("switch a ({address}): ")), "{message}");
+    assert!(message.contains("`device_id`, which is 9 here"), "{message}");
 }
 
 pub(crate) fn tls_and_mutual_tls_work_with_bmv2s_own(_: Target) {
@@ -92,7 +92,7 @@ pub(crate) fn tls_and_mutual_tls_work_with_bmv2s_own(_: Target) {
             "--no-p4 --device-id {id} -- --cpu-port 510 --grpc-server-addr 127.0.0.1:{port} --grpc-server-ssl \
              --grpc-server-cacert ca --grpc-server-cert server.crt --grpc-server-key server.key{mutual}"
         );
-        let mut switch = bmv2(1);
+        let mut switch = bmv2(id);
         let process = Process::spawn(switch.current_dir(&folder).args(flags.split(' ')).stdout(Stdio::null()).stderr(Stdio::null()));
         eventually("the switch listens", || TcpStream::connect(format!("127.0.0.1:{port}")).is_ok());
         process

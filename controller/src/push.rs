@@ -68,14 +68,14 @@ pub struct SwitchError(Cause);
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Cause {
     #[error(
-        "device id {device_id} does not answer: {cause}; check that the switch is running, and its \
-         `address` and `device_id`"
+        "{cause}; check that the switch is running, its `address`, and its `device_id`, which is \
+         {device_id} here"
     )]
     Unreachable { device_id: u64, cause: p4runtime::Error },
     /// BMv2 arbitrates for any device id, so this is where a wrong one shows.
     #[error(
-        "device id {device_id} refused the pipeline: {cause}; check the switch's `device_id` and \
-         `target`"
+        "the pipeline was refused: {cause}; check the switch's `target`, and its `device_id`, which \
+         is {device_id} here"
     )]
     Pipeline { device_id: u64, cause: p4runtime::Error },
     #[error(transparent)]

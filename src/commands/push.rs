@@ -75,10 +75,11 @@ impl Args {
             }
         }
         self.format.print(&report)?;
-        if !self.dry_run && pushed.iter().any(|pushed| pushed.error.is_none()) {
+        let is_done = report.error.is_none() && pushed.iter().all(|pushed| pushed.error.is_none());
+        if is_done && !self.dry_run {
             output::note(NEEDS_AN_AGENT);
         }
-        Ok((report.error.is_none() && pushed.iter().all(|pushed| pushed.error.is_none())).into())
+        Ok(is_done.into())
     }
 
     /// What became of each switch, or why none was contacted.
