@@ -35,6 +35,8 @@ pub(crate) fn bmv2(number: u16) -> Command {
         String::from_utf8(help.stdout).unwrap()
     });
     let mut command = Command::new("simple_switch_grpc");
+    // By default it formats a trace of every packet, even with nowhere to write it.
+    command.args(["--log-level", "warn"]);
     let flags = [
         ("--thrift-port", (19_090 + number).to_string()),
         ("--notifications-addr", "inproc://notifications".into()),
