@@ -87,7 +87,7 @@ pub(crate) fn tls_and_mutual_tls_work_with_bmv2s_own(_: Target) {
             write(&format!("{name}.key"), key.serialize_pem());
         }
     }
-    let _switches = [("1", "9559", ""), ("2", "9560", " --grpc-server-with-client-auth")].map(|(id, port, mutual)| {
+    let _switches = [(1, "9559", ""), (2, "9560", " --grpc-server-with-client-auth")].map(|(id, port, mutual)| {
         let flags = format!(
             "--no-p4 --device-id {id} -- --cpu-port 510 --grpc-server-addr 127.0.0.1:{port} --grpc-server-ssl \
              --grpc-server-cacert ca --grpc-server-cert server.crt --grpc-server-key server.key{mutual}"
