@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use p4runtime::proto::field_match::FieldMatchType;
 use p4runtime::proto::p4_runtime_client::P4RuntimeClient;
 use p4runtime::proto::p4_runtime_server::{P4Runtime, P4RuntimeServer};
 use p4runtime::proto::{self, entity::Entity, table_action};
@@ -96,10 +95,7 @@ fn pad(mut response: proto::ReadResponse) -> proto::ReadResponse {
         let Some(Entity::TableEntry(entry)) = &mut entity.entity else { continue };
         entry.r#match.reverse();
         for field in &mut entry.r#match {
-            match field.field_match_type.as_mut().unwrap() {
-                FieldMatchType::Exact(exact) => exact.value.insert(0, 0),
-                FieldMatchType::Lpm(lpm) => lpm.value.insert(0, 0),
-            }
+            field.values_mut().for_each(|value| value.insert(0, 0));
         }
         let table_action::Type::Action(action) =
             entry.action.as_mut().unwrap().r#type.as_mut().unwrap();

@@ -129,15 +129,16 @@ impl Client {
             entity::Entity::CounterEntry(cell) => {
                 Some((cell.index?.index, cell.data.unwrap_or_default().packet_count))
             }
-            entity::Entity::TableEntry(_) => None,
+            _ => None,
         });
         Ok(counts.collect())
     }
 
-    async fn read(
+    /// The entities that match `wanted`, in which an id of 0 or an empty key matches all.
+    pub async fn read(
         &self,
         wanted: entity::Entity,
-    ) -> Result<impl Iterator<Item = entity::Entity>, Error> {
+    ) -> Result<impl Iterator<Item = entity::Entity> + use<>, Error> {
         let entities = vec![Entity { entity: Some(wanted) }];
         let request = ReadRequest { device_id: self.device_id, entities };
         with_timeout(async {

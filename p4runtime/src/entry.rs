@@ -4,16 +4,22 @@ use prost::Message;
 
 use crate::bytes;
 use crate::proto::field_match::FieldMatchType;
-use crate::proto::{Action, Entity, TableEntry, Update, entity, table_action, update};
+use crate::proto::{Action, Entity, FieldMatch, TableEntry, Update, entity, table_action, update};
 
 /// What a key field must be for an entry to match.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Match {
-    /// This value.
+    /// This value, in an exact or an optional field.
     Exact(u128),
     /// Any value that starts with so many bits of this one.
     Prefix(u128, u8),
+    /// Any value that equals the first in the bits of the second, which is a mask.
+    Ternary(u128, u128),
+    /// Any value from the first to the second, both included.
+    Range(u128, u128),
+    /// Any value at all. An exact field does not allow this.
+    Any,
 }
 
 /// What makes two [normalized](normalize) entries the same entry, whatever their actions.
@@ -35,17 +41,28 @@ impl From<&TableEntry> for EntryKey {
 pub fn normalize(entry: &mut TableEntry) {
     entry.r#match.sort_by_key(|field| field.field_id);
     for field in &mut entry.r#match {
-        match &mut field.field_match_type {
-            Some(FieldMatchType::Exact(exact)) => bytes::shorten(&mut exact.value),
-            Some(FieldMatchType::Lpm(lpm)) => bytes::shorten(&mut lpm.value),
-            None => {}
-        }
+        field.values_mut().for_each(bytes::shorten);
     }
     if let Some(table_action::Type::Action(action)) =
         entry.action.as_mut().and_then(|a| a.r#type.as_mut())
     {
         action.params.sort_by_key(|param| param.param_id);
         action.params.iter_mut().for_each(|param| bytes::shorten(&mut param.value));
+    }
+}
+
+impl FieldMatch {
+    /// The byte strings of the match: its value, and its mask or upper bound if it has one.
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut Vec<u8>> {
+        let values = match &mut self.field_match_type {
+            Some(FieldMatchType::Exact(exact)) => [Some(&mut exact.value), None],
+            Some(FieldMatchType::Lpm(lpm)) => [Some(&mut lpm.value), None],
+            Some(FieldMatchType::Optional(optional)) => [Some(&mut optional.value), None],
+            Some(FieldMatchType::Ternary(both)) => [Some(&mut both.value), Some(&mut both.mask)],
+            Some(FieldMatchType::Range(range)) => [Some(&mut range.low), Some(&mut range.high)],
+            None => [None, None],
+        };
+        values.into_iter().flatten()
     }
 }
 
@@ -73,7 +90,7 @@ impl Update {
     pub fn table_entry(&self) -> Option<&TableEntry> {
         match self.entity.as_ref()?.entity.as_ref()? {
             entity::Entity::TableEntry(entry) => Some(entry),
-            entity::Entity::CounterEntry(_) => None,
+            _ => None,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! A P4Runtime client for any P4 program with exact and longest-prefix tables.
+//! A P4Runtime client for any P4 program whose tables name their actions directly.
 //!
 //! A [`Schema`] turns names into ids and back, a [`Client`] reads from a switch, and a
 //! [`Session`] is a client that has won arbitration and may write.

@@ -6,7 +6,7 @@ use prost_reflect::{DescriptorPool, DynamicMessage};
 
 use crate::proto::config::match_field::{self, MatchType};
 use crate::proto::config::{self, P4Info, Preamble};
-use crate::proto::field_match::{Exact, FieldMatchType, Lpm};
+use crate::proto::field_match::{Exact, FieldMatchType, Lpm, Optional, Range, Ternary};
 use crate::proto::{
     Action, FieldMatch, PacketIn, PacketMetadata, PacketOut, TableAction, TableEntry, action,
     table_action,
@@ -37,6 +37,10 @@ enum Mismatch {
 /// What is wrong with one key field, action parameter or header field.
 #[derive(Debug, thiserror::Error)]
 enum FieldError {
+    #[error("`{name}`: {value:#x} has bits outside the mask {mask:#x}")]
+    OutsideMask { name: String, value: u128, mask: u128 },
+    #[error("`{name}`: the range from {low} to {high} is empty")]
+    EmptyRange { name: String, low: u128, high: u128 },
     #[error("there is no field `{0}`")]
     Unknown(String),
     #[error("`{0}` is missing")]
@@ -136,7 +140,7 @@ impl Schema {
         let id = table.match_fields.iter().find(|key| key.name == field)?.id;
         match entry.r#match.iter().find(|given| given.field_id == id)?.field_match_type.as_ref()? {
             FieldMatchType::Exact(exact) => Some(bytes::decode(&exact.value)),
-            FieldMatchType::Lpm(_) => None,
+            _ => None,
         }
     }
 
@@ -226,6 +230,13 @@ impl Schema {
             let value = match given.and_then(|given| given.field_match_type.as_ref()) {
                 Some(FieldMatchType::Exact(exact)) => show(&exact.value, field.bitwidth),
                 Some(FieldMatchType::Lpm(lpm)) => show_prefix(lpm, field.bitwidth),
+                Some(FieldMatchType::Optional(optional)) => show(&optional.value, field.bitwidth),
+                Some(FieldMatchType::Ternary(Ternary { value, mask })) => {
+                    format!("{:#x} &&& {:#x}", bytes::decode(value), bytes::decode(mask))
+                }
+                Some(FieldMatchType::Range(Range { low, high })) => {
+                    format!("{}..{}", show(low, field.bitwidth), show(high, field.bitwidth))
+                }
                 None => "*".into(),
             };
             format!("{}={value}", field.name)
@@ -280,6 +291,31 @@ fn field_match(
     let kind = match wanted {
         Match::Exact(value) if is(MatchType::Exact) => {
             FieldMatchType::Exact(Exact { value: fitted(name, value, *bitwidth)? })
+        }
+        Match::Exact(value) if is(MatchType::Optional) => {
+            FieldMatchType::Optional(Optional { value: fitted(name, value, *bitwidth)? })
+        }
+        Match::Any if !is(MatchType::Exact) => return Ok(None),
+        Match::Ternary(0, 0) if is(MatchType::Ternary) => return Ok(None),
+        Match::Ternary(value, mask) if is(MatchType::Ternary) => {
+            if value & !mask != 0 {
+                return Err(FieldError::OutsideMask { name: name.clone(), value, mask });
+            }
+            FieldMatchType::Ternary(Ternary {
+                value: fitted(name, value, *bitwidth)?,
+                mask: fitted(name, mask, *bitwidth)?,
+            })
+        }
+        Match::Range(low, high) if is(MatchType::Range) => {
+            if low > high {
+                return Err(FieldError::EmptyRange { name: name.clone(), low, high });
+            }
+            let range =
+                Range { low: fitted(name, low, *bitwidth)?, high: fitted(name, high, *bitwidth)? };
+            if low == 0 && high.trailing_ones() == bitwidth.unsigned_abs() {
+                return Ok(None);
+            }
+            FieldMatchType::Range(range)
         }
         Match::Prefix(_, 0) if is(MatchType::Lpm) => return Ok(None),
         Match::Prefix(value, length) if is(MatchType::Lpm) => {

@@ -1,8 +1,7 @@
 //! Values at the full width of their fields. The protocol allows both forms, but old servers
 //! take only this one.
 
-use crate::proto::field_match::FieldMatchType;
-use crate::proto::{Update, entity, table_action};
+use crate::proto::{FieldMatch, Update, entity, table_action};
 use crate::{Schema, bytes};
 
 impl Schema {
@@ -18,12 +17,8 @@ impl Schema {
             .find(|t| t.preamble.as_ref().is_some_and(|p| p.id == entry.table_id));
         for field in table.into_iter().flat_map(|table| &table.match_fields) {
             let given = entry.r#match.iter_mut().find(|given| given.field_id == field.id);
-            match given.and_then(|given| given.field_match_type.as_mut()) {
-                Some(FieldMatchType::Exact(exact)) => {
-                    bytes::widen(&mut exact.value, field.bitwidth)
-                }
-                Some(FieldMatchType::Lpm(lpm)) => bytes::widen(&mut lpm.value, field.bitwidth),
-                None => {}
+            for value in given.into_iter().flat_map(FieldMatch::values_mut) {
+                bytes::widen(value, field.bitwidth);
             }
         }
 
