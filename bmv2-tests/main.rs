@@ -9,6 +9,7 @@ mod ccp;
 mod differential;
 mod domains;
 mod edge;
+mod features;
 mod installations;
 mod lab;
 mod manual;
@@ -75,6 +76,9 @@ fn main() {
         [Bmv2], [] => [
             differential::both_switches_do_the_same_with_seeded_frames,
             transport::tls_and_mutual_tls_work_with_bmv2s_own,
+        ],
+        [Bmv2], [Need::P4c] => [
+            features::both_switches_do_the_same_with_an_ordinary_program,
         ],
         [Builtin, Bmv2], [] => [
             repair::fir_takes_the_traced_path_for_every_link_of_abilene,

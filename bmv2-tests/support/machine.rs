@@ -15,6 +15,7 @@ pub(crate) enum Need {
     Bmv2,
     Mininet,
     Etcd,
+    P4c,
     Browser,
     /// A build of BMv2 with Thrift, and nftables to close its ports.
     Thrift,
@@ -45,6 +46,7 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
         Need::Mininet if !has(&["mnexec", "ethtool", "ping"]) => {
             Some("needs Mininet, ethtool and ping")
         }
+        Need::P4c if !has(&["p4c-bm2-ss"]) => Some("needs p4c-bm2-ss"),
         Need::Etcd if !has(&["etcd"]) => Some("needs etcd"),
         Need::Browser if !has(&["chromium"]) || !imports("python3", "playwright") => {
             Some("needs chromium, and `pip install playwright`")

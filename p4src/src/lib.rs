@@ -14,3 +14,6 @@ pub const AGENT_PORT: u16 = 509;
 
 /// The port that P4Runtime packet I/O uses.
 pub const CPU_PORT: u16 = 510;
+
+/// The EtherType of hellos and port events, which must get through a congested port.
+pub const SIGNAL_ETHER_TYPE: u16 = 0x88b6;

@@ -151,25 +151,28 @@ async fn what_is_not_supported_is_refused_by_name_and_changes_nothing() {
         "/pipelines/0/tables/{}",
         tables.iter().position(|table| table["name"] == "route").unwrap()
     );
+    let actions = original["actions"].as_array().unwrap();
+    let used_action = actions.iter().position(|action| action["name"] == "forward").unwrap();
     let queue = json!({"type": "field", "value": ["standard_metadata", "enq_qdepth"]});
     let changes = [
-        ("/meter_arrays".into(), json!([{"name": "m"}]), "`meter_arrays`"),
-        ("/header_stacks".into(), json!([{"name": "s"}]), "`header_stacks`"),
+        ("/meter_arrays".into(), json!([{"name": "m", "is_direct": true}]), "direct meter `m`"),
+        ("/header_unions".into(), json!([{"name": "u"}]), "`header_unions`"),
         ("/header_types/1/fields/0/1".into(), json!("*"), "variable"),
         (
-            "/actions/0/primitives".into(),
-            json!([{"op": "truncate", "parameters": []}]),
-            "`truncate`",
+            format!("/actions/{used_action}/primitives"),
+            json!([{"op": "generate_digest", "parameters": []}]),
+            "`generate_digest`",
         ),
-        ("/calculations/0/algo".into(), json!("xor16"), "`xor16`"),
+        ("/calculations/0/algo".into(), json!("crc32_custom"), "`crc32_custom`"),
         ("/pipelines/0/action_profiles".into(), json!([{"name": "p"}]), "`action_profiles`"),
         ("/pipelines/0/conditionals/0/expression".into(), queue, "`standard_metadata.enq_qdepth`"),
         (
             format!("{keyed}/key/0/match_type"),
-            json!("ternary"),
-            "table `route`: the built-in switch does not support `ternary`",
+            json!("selector"),
+            "table `route`: the built-in switch does not support `selector`",
         ),
-        (format!("{keyed}/with_counters"), json!(true), "`with_counters`"),
+        (format!("{keyed}/support_timeout"), json!(true), "`support_timeout`"),
+        (format!("{keyed}/next_tables/forward"), json!("route"), "comes back to `route`"),
         (format!("{keyed}/key/0/name"), json!("other"), "disagree about `other`"),
         (String::new(), json!([]), "not a BMv2 JSON program"),
     ];

@@ -25,7 +25,9 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let interfaces = Arc::new(Interfaces::open(&self.ports, self.pcap.as_deref())?);
+        let mut interfaces = Interfaces::open(&self.ports, self.pcap.as_deref())?;
+        interfaces.prioritize(p4src::SIGNAL_ETHER_TYPE)?;
+        let interfaces = Arc::new(interfaces);
         let wire = Arc::clone(&interfaces);
         let switch = Switch::new(self.device_id, p4src::CPU_PORT, move |port, frame| {
             wire.send(port, &frame)
@@ -37,6 +39,6 @@ impl Args {
             switch.clone().serve(listener.with_context(|| format!("cannot listen on {address}"))?),
         );
         output::print(format_args!("The built-in switch is listening on {address}.\n"))?;
-        match interfaces.feed(&switch)? {}
+        match interfaces.forward(&switch)? {}
     }
 }

@@ -76,7 +76,7 @@ impl Arbiter {
     }
 
     /// A client that does not keep up loses messages, as it would with any switch.
-    pub(super) fn tell(&self, stream: StreamId, update: Update) {
+    pub(super) fn send(&self, stream: StreamId, update: Update) {
         if let Some((_, outbox)) = self.clients.get(&stream) {
             let _ = outbox.try_send(Ok(StreamMessageResponse { update: Some(update) }));
         }
@@ -92,7 +92,7 @@ impl Arbiter {
                 None => Code::NotFound,
             };
             let status = Some(rpc::Status { code: code.into(), ..rpc::Status::default() });
-            self.tell(
+            self.send(
                 stream,
                 Update::Arbitration(MasterArbitrationUpdate {
                     device_id,

@@ -1,35 +1,38 @@
 //! Ties the ids of a P4Info to the tables of a program, and translates entries both ways.
 
+use p4runtime::proto::config::match_field::{Match, MatchType};
 use p4runtime::proto::config::{self, P4Info, action_ref::Scope};
-use p4runtime::proto::field_match::{Exact, FieldMatchType, Lpm};
+use p4runtime::proto::field_match::{Exact, FieldMatchType, Lpm, Optional, Range, Ternary};
 use p4runtime::proto::{Action, FieldMatch, TableAction, TableEntry, action, table_action};
 use tonic::Status;
 
 use crate::bits::mask;
-use crate::program::{self, Call, Next, Program};
-use crate::table::{Key, Row};
+use crate::program::{self, Call, MatchKind, Program, Table};
+use crate::table::{self, Key};
 
 pub(super) struct BoundTable {
     pub(super) id: u32,
     /// Its position in the program.
     pub(super) index: usize,
-    fields: Vec<Slot>,
+    /// In the program's order.
+    fields: Vec<BoundField>,
+    takes_priority: bool,
     actions: Vec<BoundAction>,
+}
+
+struct BoundField {
+    id: u32,
+    kind: MatchType,
+    width: u32,
 }
 
 struct BoundAction {
     id: u32,
+    /// Its position among the table's actions.
     index: usize,
-    next: Next,
-    is_default_only: bool,
-    params: Vec<Slot>,
-}
-
-/// A key field or a parameter. Lists of these are in the program's order.
-struct Slot {
-    id: u32,
-    width: u32,
-    is_prefix: bool,
+    scope: Scope,
+    /// Each parameter's id and width, in the program's order.
+    params: Vec<(u32, u32)>,
 }
 
 pub(super) fn name(preamble: &Option<config::Preamble>) -> (u32, &str) {
@@ -61,73 +64,42 @@ impl BoundTable {
         program: &Program,
     ) -> Result<Self, Status> {
         let (id, table_name) = name(&declared.preamble);
-        let index = program
-            .tables
-            .iter()
-            .position(|table| table.name == table_name)
-            .ok_or_else(|| mismatch(table_name))?;
+        let index = program.tables.iter().position(|table| table.name == table_name);
+        let index = index.ok_or_else(|| mismatch(table_name))?;
         let table = &program.tables[index];
-        let fields = table.key.iter().map(|key| {
-            let field = declared
-                .match_fields
-                .iter()
-                .find(|field| field.name == key.name)
-                .ok_or_else(|| mismatch(&key.name))?;
-            Ok(Slot { id: field.id, width: key.width, is_prefix: key.is_prefix })
-        });
-        let actions = declared
-            .action_refs
-            .iter()
-            .map(|allowed| BoundAction::new(allowed, info, table, program));
+        let fields = table.key.iter().map(|key| BoundField::new(declared, key));
+        let actions = declared.action_refs.iter();
+        let actions = actions.map(|allowed| BoundAction::new(allowed, info, table));
         Ok(Self {
             id,
             index,
-            fields: fields.collect::<Result<_, Status>>()?,
+            fields: fields.collect::<Result<_, _>>()?,
+            takes_priority: table.takes_priority(),
             actions: actions.collect::<Result<_, _>>()?,
         })
     }
 
     pub(super) fn key(&self, entry: &TableEntry) -> Result<Key, Status> {
-        if entry.priority != 0 {
-            return Err(Status::invalid_argument("the table takes no priority"));
+        match (self.takes_priority, entry.priority) {
+            (true, 1..) | (false, 0) => {}
+            (true, _) => return Err(Status::invalid_argument("the table needs a priority")),
+            (false, _) => return Err(Status::invalid_argument("the table takes no priority")),
         }
-        let mut key = Key { values: Vec::new(), length: 0 };
-        let mut used = 0;
-        for slot in &self.fields {
-            let given = entry.r#match.iter().find(|field| field.field_id == slot.id);
+        let (mut key, mut used) = (Vec::new(), 0);
+        for field in &self.fields {
+            let given = entry.r#match.iter().find(|given| given.field_id == field.id);
             used += usize::from(given.is_some());
-            key.values.push(match (given.map(|field| &field.field_match_type), slot.is_prefix) {
-                (None, true) => 0,
-                (Some(Some(FieldMatchType::Exact(exact))), false) => {
-                    decode(&exact.value, slot.width)?
-                }
-                (Some(Some(FieldMatchType::Lpm(lpm))), true) => {
-                    let value = decode(&lpm.value, slot.width)?;
-                    key.length = lpm.prefix_len.try_into().unwrap_or(0);
-                    if !(1..=slot.width).contains(&key.length)
-                        || value & mask(slot.width - key.length) != 0
-                    {
-                        return Err(Status::invalid_argument(
-                            "the prefix has a wrong length, or bits beyond it",
-                        ));
-                    }
-                    value
-                }
-                _ => {
-                    return Err(Status::invalid_argument(format!(
-                        "field {} is missing or of the wrong kind",
-                        slot.id
-                    )));
-                }
-            });
+            let words = field.words(given)?;
+            key.extend(&words[..if field.kind == MatchType::Exact { 1 } else { 2 }]);
         }
         if used != entry.r#match.len() {
             return Err(Status::invalid_argument("a key field is unknown or repeated"));
         }
-        Ok(key)
+        key.extend(self.takes_priority.then_some(u128::from(entry.priority.unsigned_abs())));
+        Ok(key.into())
     }
 
-    pub(super) fn row(&self, entry: &TableEntry) -> Result<Row, Status> {
+    pub(super) fn call(&self, entry: &TableEntry) -> Result<Call, Status> {
         if entry.idle_timeout_ns != 0 {
             return Err(Status::invalid_argument("the table has no idle timeout"));
         }
@@ -137,95 +109,137 @@ impl BoundTable {
         let action = self.actions.iter().find(|action| action.id == call.action_id);
         let action = action
             .ok_or_else(|| Status::invalid_argument("the table does not have this action"))?;
-        if action.is_default_only {
-            return Err(Status::permission_denied("this action can only be the default"));
+        match (action.scope, entry.is_default_action) {
+            (Scope::DefaultOnly, false) => {
+                return Err(Status::permission_denied("this action can only be the default"));
+            }
+            (Scope::TableOnly, true) => {
+                return Err(Status::permission_denied("this action cannot be the default"));
+            }
+            _ => {}
         }
         let wrong = || Status::invalid_argument("the action has other parameters");
-        let args = action.params.iter().map(|slot| {
-            let given = call.params.iter().find(|param| param.param_id == slot.id);
-            decode(&given.ok_or_else(wrong)?.value, slot.width)
+        let args = action.params.iter().map(|&(id, width)| {
+            let given = call.params.iter().find(|param| param.param_id == id);
+            decode(&given.ok_or_else(wrong)?.value, width)
         });
         let args: Box<[u128]> = args.collect::<Result<_, _>>()?;
         if args.len() != call.params.len() {
             return Err(wrong());
         }
-        Ok(Row {
-            call: Call { action: action.index, args },
-            next: action.next,
-            metadata: entry.metadata.clone(),
-        })
+        Ok(Call { action: action.index, args })
     }
 
-    /// The entry with this key, or the default one if there is no key.
-    pub(super) fn entry(&self, key: Option<&Key>, call: &Call, metadata: &[u8]) -> TableEntry {
-        let fields = key.iter().flat_map(|key| {
-            let given = self
-                .fields
-                .iter()
-                .zip(&key.values)
-                .filter(|(slot, _)| !slot.is_prefix || key.length > 0);
-            given.map(|(slot, &value)| {
-                let (value, prefix_len) = (encode(value), key.length.cast_signed());
-                let kind = if slot.is_prefix {
-                    FieldMatchType::Lpm(Lpm { value, prefix_len })
-                } else {
-                    FieldMatchType::Exact(Exact { value })
-                };
-                FieldMatch { field_id: slot.id, field_match_type: Some(kind) }
-            })
-        });
-        let action = self.actions.iter().find(|action| action.index == call.action).map(|action| {
-            let params = action.params.iter().zip(&call.args);
-            let params = params
-                .map(|(slot, &value)| action::Param { param_id: slot.id, value: encode(value) });
-            TableAction {
-                r#type: Some(table_action::Type::Action(Action {
-                    action_id: action.id,
-                    params: params.collect(),
-                })),
-            }
-        });
+    /// An entry with this key, and no action yet.
+    pub(super) fn keyed(&self, table: &Table, key: &[u128]) -> TableEntry {
+        let fields = self.fields.iter().zip(table::fields(table, key));
+        let priority = key.last().filter(|_| self.takes_priority);
         let mut entry = TableEntry {
             table_id: self.id,
-            r#match: fields.collect(),
-            action,
-            is_default_action: key.is_none(),
-            metadata: metadata.into(),
+            r#match: fields.filter_map(|(field, words)| field.message(words)).collect(),
+            priority: priority.map_or(0, |&priority| priority as i32),
             ..TableEntry::default()
         };
         p4runtime::normalize(&mut entry);
         entry
     }
+
+    /// Gives an entry its action.
+    pub(super) fn with_action(&self, mut entry: TableEntry, call: &Call) -> TableEntry {
+        entry.action =
+            self.actions.iter().find(|action| action.index == call.action).map(|action| {
+                let params = action.params.iter().zip(&call.args);
+                let params = params.map(|(&(param_id, _), &value)| action::Param {
+                    param_id,
+                    value: encode(value),
+                });
+                let action = Action { action_id: action.id, params: params.collect() };
+                TableAction { r#type: Some(table_action::Type::Action(action)) }
+            });
+        p4runtime::normalize(&mut entry);
+        entry
+    }
+}
+
+impl BoundField {
+    fn new(table: &config::Table, key: &program::KeyField) -> Result<Self, Status> {
+        let field = table.match_fields.iter().find(|field| field.name == key.name);
+        let field = field.ok_or_else(|| mismatch(&key.name))?;
+        let is = |kind: MatchType| field.r#match == Some(Match::MatchType(kind.into()));
+        let kind = match key.kind {
+            MatchKind::Exact => MatchType::Exact,
+            MatchKind::Prefix => MatchType::Lpm,
+            MatchKind::Range => MatchType::Range,
+            MatchKind::Ternary if is(MatchType::Optional) => MatchType::Optional,
+            MatchKind::Ternary => MatchType::Ternary,
+        };
+        let width = field.bitwidth.unsigned_abs().min(key.width);
+        is(kind).then_some(Self { id: field.id, kind, width }).ok_or_else(|| mismatch(&key.name))
+    }
+
+    /// The field's two words in a [`Key`]. A field that is left out matches everything.
+    fn words(&self, given: Option<&FieldMatch>) -> Result<[u128; 2], Status> {
+        let (all, value) = (mask(self.width), |bytes: &[u8]| decode(bytes, self.width));
+        let wrong = |why| Status::invalid_argument(format!("field {} {why}", self.id));
+        let words = match (self.kind, given.map(|field| field.field_match_type.as_ref())) {
+            (MatchType::Range, None) => return Ok([0, all]),
+            (MatchType::Lpm | MatchType::Ternary | MatchType::Optional, None) => return Ok([0, 0]),
+            (MatchType::Exact, Some(Some(FieldMatchType::Exact(Exact { value: bytes }))))
+            | (
+                MatchType::Optional,
+                Some(Some(FieldMatchType::Optional(Optional { value: bytes }))),
+            ) => [value(bytes)?, all],
+            (MatchType::Ternary, Some(Some(FieldMatchType::Ternary(ternary)))) => {
+                [value(&ternary.value)?, value(&ternary.mask)?]
+            }
+            (MatchType::Lpm, Some(Some(FieldMatchType::Lpm(lpm)))) => {
+                let spare = self.width.checked_sub(lpm.prefix_len.cast_unsigned());
+                [value(&lpm.value)?, all & !mask(spare.ok_or_else(|| wrong("has a wrong length"))?)]
+            }
+            (MatchType::Range, Some(Some(FieldMatchType::Range(range)))) => {
+                let [low, high] = [value(&range.low)?, value(&range.high)?];
+                let is_proper = low <= high && [low, high] != [0, all];
+                return is_proper.then_some([low, high]).ok_or_else(|| wrong("is empty or full"));
+            }
+            _ => return Err(wrong("is missing or of the wrong kind")),
+        };
+        match words {
+            [_, 0] => Err(wrong("matches everything, and must be left out")),
+            [value, mask] if value & !mask != 0 => Err(wrong("has bits beyond its prefix or mask")),
+            _ => Ok(words),
+        }
+    }
+
+    /// The reverse of [`words`](Self::words).
+    fn message(&self, [first, second]: [u128; 2]) -> Option<FieldMatch> {
+        let value = encode(first);
+        let kind = match self.kind {
+            MatchType::Exact => FieldMatchType::Exact(Exact { value }),
+            MatchType::Range if [first, second] == [0, mask(self.width)] => return None,
+            MatchType::Range => FieldMatchType::Range(Range { low: value, high: encode(second) }),
+            _ if second == 0 => return None,
+            MatchType::Lpm => {
+                FieldMatchType::Lpm(Lpm { value, prefix_len: second.count_ones().cast_signed() })
+            }
+            MatchType::Optional => FieldMatchType::Optional(Optional { value }),
+            _ => FieldMatchType::Ternary(Ternary { value, mask: encode(second) }),
+        };
+        Some(FieldMatch { field_id: self.id, field_match_type: Some(kind) })
+    }
 }
 
 impl BoundAction {
-    fn new(
-        allowed: &config::ActionRef,
-        info: &P4Info,
-        table: &program::Table,
-        program: &Program,
-    ) -> Result<Self, Status> {
+    fn new(allowed: &config::ActionRef, info: &P4Info, table: &Table) -> Result<Self, Status> {
         let declared = info.actions.iter().find(|action| name(&action.preamble).0 == allowed.id);
         let declared = declared.ok_or_else(|| mismatch(&table.name))?;
         let (id, action_name) = name(&declared.preamble);
-        let found =
-            table.actions.iter().find(|(index, _)| program.actions[*index].name == action_name);
-        let &(index, next) = found.ok_or_else(|| mismatch(action_name))?;
-        let params = program.actions[index].params.iter().map(|(name, width)| {
-            let param = declared
-                .params
-                .iter()
-                .find(|param| param.name == *name)
-                .ok_or_else(|| mismatch(name))?;
-            Ok(Slot { id: param.id, width: *width, is_prefix: false })
+        let index = table.actions.iter().position(|action| action.name == action_name);
+        let index = index.ok_or_else(|| mismatch(action_name))?;
+        let params = table.actions[index].params.iter().map(|(name, width)| {
+            let param = declared.params.iter().find(|param| param.name == *name);
+            Ok((param.ok_or_else(|| mismatch(name))?.id, *width))
         });
-        let is_default_only = allowed.scope() == Scope::DefaultOnly;
-        Ok(Self {
-            id,
-            index,
-            next,
-            is_default_only,
-            params: params.collect::<Result<_, Status>>()?,
-        })
+        let params = params.collect::<Result<_, Status>>()?;
+        Ok(Self { id, index, scope: allowed.scope(), params })
     }
 }

@@ -2,8 +2,10 @@
 
 mod arbitration;
 mod binding;
+mod cells;
 mod packet_io;
 mod pipeline;
+mod replication;
 
 use p4runtime::proto::get_forwarding_pipeline_config_request::ResponseType;
 use p4runtime::proto::google::rpc;
@@ -35,15 +37,24 @@ pub(crate) struct State {
 }
 
 impl State {
-    pub(crate) fn process(&mut self, port: u16, frame: &[u8]) -> Option<(u16, Vec<u8>)> {
-        self.running.as_mut()?.device.process(port, frame)
-    }
-
-    pub(crate) fn packet_in(&self, frame: &[u8]) {
-        let packet = self.running.as_ref().and_then(|pipeline| pipeline.packet_in.take_off(frame));
-        if let (Some(primary), Some(packet)) = (self.arbiter.primary(), packet) {
-            self.arbiter.tell(primary, stream_message_response::Update::Packet(packet));
-        }
+    /// Runs a frame through the pipeline. What leaves by the CPU port goes to the primary client.
+    pub(crate) fn process(
+        &mut self,
+        port: u16,
+        frame: &[u8],
+        cpu_port: u16,
+        send: &mut impl FnMut(u16, &[u8]),
+    ) {
+        let Some(Pipeline { device, packet_in, .. }) = &mut self.running else { return };
+        device.process(port, frame, &mut |port, frame| {
+            if port != cpu_port {
+                send(port, frame);
+            } else if let Some(primary) = self.arbiter.primary()
+                && let Some(packet) = packet_in.decode(frame)
+            {
+                self.arbiter.send(primary, stream_message_response::Update::Packet(packet));
+            }
+        });
     }
 
     fn latest(&mut self) -> Result<&mut Pipeline, Status> {
@@ -81,7 +92,7 @@ impl Service {
             .ok_or_else(|| Status::unimplemented("the built-in switch has only the default role"))
     }
 
-    async fn converse(
+    async fn serve_stream(
         &self,
         stream: StreamId,
         mut requests: Streaming<proto::StreamMessageRequest>,
@@ -97,7 +108,7 @@ impl Service {
                     let state = self.0.state();
                     let pipeline =
                         state.running.as_ref().filter(|_| state.arbiter.primary() == Some(stream));
-                    let frame = pipeline.and_then(|pipeline| pipeline.packet_out.put_on(&packet));
+                    let frame = pipeline.and_then(|pipeline| pipeline.packet_out.encode(&packet));
                     drop(state);
                     frame.iter().for_each(|frame| self.0.receive(self.0.0.cpu_port, frame));
                 }
@@ -108,7 +119,7 @@ impl Service {
     }
 }
 
-/// The verdict on a batch. If any part failed, it has a detail for every part, in order.
+/// The result of a batch. If any part failed, it has a detail for every part, in order.
 fn batch<T>(results: Vec<Result<T, Status>>) -> Result<Vec<T>, Status> {
     if results.iter().all(Result::is_ok) {
         return results.into_iter().collect();
@@ -145,7 +156,7 @@ impl P4Runtime for Service {
         let (outbox, responses) = mpsc::channel(QUEUED_MESSAGES);
         let (service, stream) = (self.clone(), self.0.state().arbiter.open());
         tokio::spawn(async move {
-            let ending = service.converse(stream, request.into_inner(), &outbox).await;
+            let ending = service.serve_stream(stream, request.into_inner(), &outbox).await;
             service.0.state().arbiter.close(stream, service.0.0.device_id);
             if let Err(status) = ending {
                 let _ = outbox.send(Err(status)).await;

@@ -25,7 +25,8 @@ impl ControllerHeader {
         is_whole.then_some(Self(fields)).ok_or_else(|| mismatch(wanted))
     }
 
-    pub(super) fn take_off(&self, frame: &[u8]) -> Option<PacketIn> {
+    /// Splits a frame for the controller into this header's metadata and the payload.
+    pub(super) fn decode(&self, frame: &[u8]) -> Option<PacketIn> {
         let (mut metadata, mut offset) = (Vec::new(), 0);
         for &(metadata_id, width) in &self.0 {
             let value = bits::read(frame, offset, width)?;
@@ -36,14 +37,16 @@ impl ControllerHeader {
         Some(PacketIn { payload: frame[offset / 8..].into(), metadata })
     }
 
-    /// Nothing, unless the packet has exactly the declared metadata.
-    pub(super) fn put_on(&self, packet: &PacketOut) -> Option<Vec<u8>> {
-        let mut frame = Writer::default();
+    /// The frame for a packet from the controller, or `None` unless it has the declared metadata.
+    pub(super) fn encode(&self, packet: &PacketOut) -> Option<Vec<u8>> {
+        let mut frame = Vec::new();
+        let mut header = Writer::new(&mut frame);
         for &(id, width) in &self.0 {
             let given = packet.metadata.iter().find(|given| given.metadata_id == id)?;
-            frame.push(decode(&given.value, width).ok()?, width);
+            header.push(decode(&given.value, width).ok()?, width);
         }
-        frame.bytes.extend(&packet.payload);
-        (packet.metadata.len() == self.0.len()).then_some(frame.bytes)
+        header.finish();
+        frame.extend(&packet.payload);
+        (packet.metadata.len() == self.0.len()).then_some(frame)
     }
 }

@@ -1,17 +1,20 @@
 //! A pushed pipeline: its config, the device that runs it, and reads and writes of its entities.
 
-use p4runtime::proto::config::P4Info;
 use p4runtime::proto::entity::Entity;
 use p4runtime::proto::update::Type;
 use p4runtime::proto::{
-    CounterData, CounterEntry, ForwardingPipelineConfig, Index, TableEntry, Update,
+    CounterEntry, DirectCounterEntry, ForwardingPipelineConfig, MeterEntry,
+    PacketReplicationEngineEntry, TableEntry, Update,
 };
 use tonic::Status;
 
-use super::binding::{BoundTable, mismatch, name};
+use super::binding::BoundTable;
+use super::cells::Arrays;
 use super::packet_io::ControllerHeader;
-use crate::device::{Count, Device};
+use super::replication;
+use crate::device::{Device, Meter};
 use crate::program::Program;
+use crate::table::Row;
 
 pub(super) struct Pipeline {
     pub(super) config: ForwardingPipelineConfig,
@@ -19,34 +22,28 @@ pub(super) struct Pipeline {
     pub(super) packet_in: ControllerHeader,
     pub(super) packet_out: ControllerHeader,
     tables: Vec<BoundTable>,
-    /// Each counter's id, and its position in the program.
-    counters: Vec<(u32, usize)>,
+    counters: Arrays,
+    meters: Arrays,
 }
 
 fn unknown_entity() -> Status {
-    Status::unimplemented("the built-in switch has only table entries and counters")
+    Status::unimplemented(
+        "the built-in switch has only table entries, counters, indexed meters, multicast groups \
+         and clone sessions",
+    )
 }
 
 impl Pipeline {
     pub(super) fn new(config: ForwardingPipelineConfig) -> Result<Self, Status> {
-        let program = Program::load(&config.p4_device_config).map_err(Status::invalid_argument)?;
-        let info: &P4Info =
+        let program = Program::load(&config.p4_device_config)
+            .map_err(|error| Status::invalid_argument(error.to_string()))?;
+        let info =
             config.p4info.as_ref().ok_or_else(|| Status::invalid_argument("there is no P4Info"))?;
         let tables = info.tables.iter().map(|table| BoundTable::new(table, info, &program));
-        let counters = info.counters.iter().map(|counter| {
-            let (id, name) = name(&counter.preamble);
-            Ok((
-                id,
-                program
-                    .counters
-                    .iter()
-                    .position(|array| array.name == name)
-                    .ok_or_else(|| mismatch(name))?,
-            ))
-        });
         Ok(Self {
             tables: tables.collect::<Result<_, _>>()?,
-            counters: counters.collect::<Result<_, Status>>()?,
+            counters: Arrays::new(info.counters.iter().map(|c| &c.preamble), &program.counters)?,
+            meters: Arrays::new(info.meters.iter().map(|m| &m.preamble), &program.meters)?,
             packet_in: ControllerHeader::new(info, "packet_in")?,
             packet_out: ControllerHeader::new(info, "packet_out")?,
             device: Device::new(program),
@@ -55,124 +52,180 @@ impl Pipeline {
     }
 
     pub(super) fn write(&mut self, update: &Update) -> Result<(), Status> {
-        match update.entity.as_ref().and_then(|entity| entity.entity.as_ref()) {
-            Some(Entity::TableEntry(entry)) => self.write_entry(update.r#type(), entry),
-            Some(Entity::CounterEntry(cell))
-                if update.r#type() == Type::Modify && cell.counter_id != 0 =>
-            {
-                let CounterData { packet_count: packets, byte_count: bytes } =
-                    cell.data.unwrap_or_default();
-                for (_, counter, index) in self.cells(cell)? {
-                    self.device.memory.counters[counter][index] = Count { packets, bytes };
+        let (kind, memory) = (update.r#type(), &mut self.device.memory);
+        let entity = update.entity.as_ref().and_then(|entity| entity.entity.as_ref());
+        match entity.ok_or_else(unknown_entity)? {
+            Entity::TableEntry(entry) => self.write_entry(kind, entry)?,
+            Entity::PacketReplicationEngineEntry(entry) => {
+                replication::write(
+                    memory,
+                    kind,
+                    entry.r#type.as_ref().ok_or_else(unknown_entity)?,
+                )?;
+            }
+            Entity::CounterEntry(given) if kind == Type::Modify && given.counter_id != 0 => {
+                for cell in self.counters.cells(given.counter_id, given.index)? {
+                    memory.counters[cell.array][cell.index] = given.data.unwrap_or_default().into();
                 }
-                Ok(())
             }
-            Some(Entity::CounterEntry(_)) => {
-                Err(Status::invalid_argument("a counter can only be modified, by its id"))
+            Entity::MeterEntry(given) if kind == Type::Modify && given.meter_id != 0 => {
+                let meter = given.config.map(Meter::try_from).transpose()?;
+                for cell in self.meters.cells(given.meter_id, given.index)? {
+                    memory.meters[cell.array][cell.index].clone_from(&meter);
+                }
             }
-            None => Err(unknown_entity()),
+            Entity::DirectCounterEntry(DirectCounterEntry { table_entry: Some(entry), data })
+                if kind == Type::Modify =>
+            {
+                let table = find(&self.tables, entry.table_id)?;
+                if !self.device.program.tables[table.index].has_counter {
+                    return Err(Status::invalid_argument("the table has no direct counter"));
+                }
+                let row = memory.tables[table.index].row_mut(&table.key(entry)?);
+                row.ok_or_else(not_found)?.count = data.unwrap_or_default().into();
+            }
+            _ => {
+                return Err(Status::invalid_argument(
+                    "a counter or a meter can only be modified, by its id",
+                ));
+            }
         }
+        Ok(())
     }
 
     fn write_entry(&mut self, kind: Type, entry: &TableEntry) -> Result<(), Status> {
-        let table = self.tables.iter().find(|table| table.id == entry.table_id);
-        let table = table
-            .ok_or_else(|| Status::not_found(format!("there is no table {}", entry.table_id)))?;
+        let bound = find(&self.tables, entry.table_id)?;
+        let table = &self.device.program.tables[bound.index];
+        let entries = &mut self.device.memory.tables[bound.index];
         if entry.is_default_action {
-            return Err(match kind {
-                Type::Modify => Status::permission_denied(
-                    "the built-in switch keeps every default action constant",
-                ),
-                _ => Status::invalid_argument("a default entry can only be modified"),
-            });
+            entries.default = match kind {
+                Type::Modify if table.has_const_default => {
+                    return Err(Status::permission_denied("the default action is constant"));
+                }
+                Type::Modify if !entry.r#match.is_empty() => {
+                    return Err(Status::invalid_argument("a default entry has no key"));
+                }
+                Type::Modify if entry.action.is_none() => table.default.clone(),
+                Type::Modify => bound.call(entry)?,
+                _ => return Err(Status::invalid_argument("a default entry can only be modified")),
+            };
+            return Ok(());
         }
-        let key = table.key(entry)?;
-        let entries = &mut self.device.memory.tables[table.index];
-        match (kind, entries.rows().contains_key(&key)) {
-            (Type::Unspecified, _) => {
-                return Err(Status::invalid_argument("the update has no type"));
-            }
-            (Type::Insert, true) => {
-                return Err(Status::already_exists("the table has this key already"));
-            }
-            (Type::Modify | Type::Delete, false) => {
-                return Err(Status::not_found("the table does not have this key"));
-            }
-            (Type::Insert, false)
-                if entries.rows().len() >= self.device.program.tables[table.index].size =>
-            {
+        if !table.const_entries.is_empty() {
+            return Err(Status::permission_denied("the table's entries are constant"));
+        } else if table.key.is_empty() {
+            return Err(Status::invalid_argument("a table without a key has only a default entry"));
+        }
+        let key = bound.key(entry)?;
+        check_update(kind, entries.rows().contains_key(&key))?;
+        match kind {
+            Type::Delete => entries.remove(&key),
+            Type::Insert if entries.rows().len() >= table.size => {
                 return Err(Status::resource_exhausted("the table is full"));
             }
-            (Type::Insert | Type::Modify, _) => entries.insert(key, table.row(entry)?),
-            (Type::Delete, true) => entries.remove(&key),
+            _ => entries.set(key, bound.call(entry)?, entry.metadata.clone()),
         }
         Ok(())
     }
 
     /// The entities that match `wanted`, where an id of 0 or an empty key matches all.
     pub(super) fn read(&self, wanted: Option<&Entity>) -> Result<Vec<Entity>, Status> {
+        let memory = &self.device.memory;
+        let mut found = Vec::new();
         match wanted.ok_or_else(unknown_entity)? {
-            Entity::TableEntry(wanted) => {
-                Ok(self.read_entries(wanted)?.into_iter().map(Entity::TableEntry).collect())
+            Entity::TableEntry(wanted) if wanted.is_default_action => {
+                for table in select(&self.tables, |table| table.id, wanted.table_id)? {
+                    let entry = TableEntry { table_id: table.id, ..wanted.clone() };
+                    let default = &memory.tables[table.index].default;
+                    found.push(Entity::TableEntry(table.with_action(entry, default)));
+                }
+            }
+            Entity::TableEntry(wanted) => self.each_row(wanted, |table, entry, row| {
+                let entry = TableEntry { metadata: row.metadata.clone(), ..entry };
+                found.push(Entity::TableEntry(table.with_action(entry, &row.call)));
+            })?,
+            Entity::DirectCounterEntry(wanted) => {
+                self.each_row(
+                    &wanted.table_entry.clone().unwrap_or_default(),
+                    |table, entry, row| {
+                        if self.device.program.tables[table.index].has_counter {
+                            let (table_entry, data) = (Some(entry), Some(row.count.into()));
+                            found.push(Entity::DirectCounterEntry(DirectCounterEntry {
+                                table_entry,
+                                data,
+                            }));
+                        }
+                    },
+                )?;
             }
             Entity::CounterEntry(wanted) => {
-                let cells = self.cells(wanted)?.into_iter().map(|(counter_id, counter, index)| {
-                    let Count { packets, bytes } = self.device.memory.counters[counter][index];
-                    let data = Some(CounterData { packet_count: packets, byte_count: bytes });
-                    Entity::CounterEntry(CounterEntry {
-                        counter_id,
-                        index: Some(Index { index: index as i64 }),
-                        data,
-                    })
-                });
-                Ok(cells.collect())
+                for cell in self.counters.cells(wanted.counter_id, wanted.index)? {
+                    let data = Some(memory.counters[cell.array][cell.index].into());
+                    let (counter_id, index) = (cell.id, cell.message_index());
+                    found.push(Entity::CounterEntry(CounterEntry { counter_id, index, data }));
+                }
             }
-        }
-    }
-
-    fn read_entries(&self, wanted: &TableEntry) -> Result<Vec<TableEntry>, Status> {
-        let mut found = Vec::new();
-        for table in select(&self.tables, |table| table.id, wanted.table_id)? {
-            if wanted.is_default_action {
-                found.push(table.entry(
-                    None,
-                    &self.device.program.tables[table.index].default,
-                    &[],
-                ));
-                continue;
+            Entity::MeterEntry(wanted) => {
+                for cell in self.meters.cells(wanted.meter_id, wanted.index)? {
+                    let config = memory.meters[cell.array][cell.index].as_ref().map(Into::into);
+                    let (meter_id, index) = (cell.id, cell.message_index());
+                    found.push(Entity::MeterEntry(MeterEntry { meter_id, index, config }));
+                }
             }
-            let rows = self.device.memory.tables[table.index].rows();
-            let mut rows: Vec<_> = match wanted.r#match.as_slice() {
-                [] => rows.iter().collect(),
-                _ => rows.get_key_value(&table.key(wanted)?).into_iter().collect(),
-            };
-            rows.sort_unstable_by_key(|&(key, _)| key);
-            found.extend(
-                rows.into_iter().map(|(key, row)| table.entry(Some(key), &row.call, &row.metadata)),
-            );
+            Entity::PacketReplicationEngineEntry(wanted) => {
+                for entry in
+                    replication::read(memory, wanted.r#type.as_ref().ok_or_else(unknown_entity)?)
+                {
+                    let entry = PacketReplicationEngineEntry { r#type: Some(entry) };
+                    found.push(Entity::PacketReplicationEngineEntry(entry));
+                }
+            }
         }
         Ok(found)
     }
 
-    /// The counter's id and position, and the index, of each cell that `wanted` means.
-    fn cells(&self, wanted: &CounterEntry) -> Result<Vec<(u32, usize, usize)>, Status> {
-        let mut cells = Vec::new();
-        for &(id, counter) in select(&self.counters, |&(id, _)| id, wanted.counter_id)? {
-            let size = self.device.memory.counters[counter].len();
-            let indices = match wanted.index.map(|index| usize::try_from(index.index)) {
-                None => 0..size,
-                Some(Ok(index)) if index < size => index..index + 1,
-                Some(_) => {
-                    return Err(Status::out_of_range(format!("the counter has {size} cells")));
-                }
+    /// Visits the rows that `wanted` means, each with its key as an entry.
+    fn each_row(
+        &self,
+        wanted: &TableEntry,
+        mut visit: impl FnMut(&BoundTable, TableEntry, &Row),
+    ) -> Result<(), Status> {
+        for bound in select(&self.tables, |table| table.id, wanted.table_id)? {
+            let rows = self.device.memory.tables[bound.index].rows();
+            let mut rows: Vec<_> = match wanted.r#match.as_slice() {
+                [] => rows.iter().collect(),
+                _ => rows.get_key_value(&bound.key(wanted)?).into_iter().collect(),
             };
-            cells.extend(indices.map(|index| (id, counter, index)));
+            rows.sort_unstable_by_key(|&(key, _)| key);
+            for (key, row) in rows {
+                visit(bound, bound.keyed(&self.device.program.tables[bound.index], key), row);
+            }
         }
-        Ok(cells)
+        Ok(())
     }
 }
 
-fn select<T>(items: &[T], id: fn(&T) -> u32, wanted: u32) -> Result<&[T], Status> {
+fn not_found() -> Status {
+    Status::not_found("there is no entry with this key")
+}
+
+/// Checks that an insertion is of something new, and any other update of something that exists.
+pub(super) fn check_update(kind: Type, exists: bool) -> Result<(), Status> {
+    match (kind, exists) {
+        (Type::Unspecified, _) => Err(Status::invalid_argument("the update has no type")),
+        (Type::Insert, true) => Err(Status::already_exists("an entry has this key already")),
+        (Type::Modify | Type::Delete, false) => Err(not_found()),
+        _ => Ok(()),
+    }
+}
+
+fn find(tables: &[BoundTable], id: u32) -> Result<&BoundTable, Status> {
+    let table = tables.iter().find(|table| table.id == id);
+    table.ok_or_else(|| Status::not_found(format!("there is no table {id}")))
+}
+
+/// The item with the `wanted` id, or all of them for 0.
+pub(super) fn select<T>(items: &[T], id: fn(&T) -> u32, wanted: u32) -> Result<&[T], Status> {
     if wanted == 0 {
         return Ok(items);
     }
