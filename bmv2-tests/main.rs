@@ -27,6 +27,7 @@ use libtest_mimic::{Arguments, Completion, Trial};
 
 use crate::support::machine::{self, Need};
 use crate::support::switches::Target::{self, Bmv2, Builtin};
+use crate::support::turns::{self, Load, Turn};
 
 /// Lists test functions, under the switches that they run on and what else they need.
 macro_rules! trials {
@@ -45,7 +46,15 @@ fn trial(name: &str, target: Target, needs: &[Need], test: fn(Target)) -> Trial 
         needs.extend([Need::Bmv2, Need::Namespaces]);
     }
     let is_required = target == Builtin && std::env::var_os("REQUIRE_LAB_TESTS").is_some();
+    let load = if needs.contains(&Need::WholeMachine) {
+        Load::WholeMachine
+    } else if needs.iter().any(|need| matches!(need, Need::Mininet | Need::Etcd)) {
+        Load::Lab
+    } else {
+        Load::Light
+    };
     Trial::ignorable_test(format!("{}::{name}", target.name()), move || {
+        let _turn = Turn::wait_for(load);
         match machine::lacks(&needs) {
             Some(reason) if is_required => return Err(reason.into()),
             Some(reason) => return Ok(Completion::ignored_with(reason)),
@@ -134,8 +143,6 @@ fn main() {
             lab::fir_keeps_ping_and_tcp_going_through_every_cut,
             lab::fcp_keeps_ping_and_tcp_going_through_every_cut,
             lab::ecycle_keeps_ping_and_tcp_going_through_every_cut,
-            lab::a_flapping_link_disturbs_no_flow_elsewhere,
-            lab::silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not,
             lab::the_coordinator_finds_the_last_path_and_restarts_without_loss,
             lab::a_restored_link_stays_up,
             lab::odd_names_shared_subnets_logs_and_pcaps,
@@ -144,6 +151,10 @@ fn main() {
             arming::a_dead_agent_is_named_stood_in_for_and_restarted,
             arming::an_unwatched_port_is_named,
             installations::two_labs_run_side_by_side,
+        ],
+        [Builtin, Bmv2], [Need::Namespaces, Need::Mininet, Need::WholeMachine] => [
+            lab::a_flapping_link_disturbs_no_flow_elsewhere,
+            lab::silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not,
         ],
         [Bmv2], [Need::Mininet] => [
             arming::a_port_that_the_switch_failed_to_open_is_named,
@@ -164,7 +175,6 @@ fn main() {
         ],
     };
     let mut arguments = Arguments::from_args();
-    // A test runs up to 11 switches, and BMv2 drops packets when it is starved.
-    arguments.test_threads.get_or_insert(1);
+    arguments.test_threads.get_or_insert(turns::THREADS);
     libtest_mimic::run(&arguments, trials).exit();
 }

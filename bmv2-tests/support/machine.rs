@@ -9,7 +9,7 @@ use nix::sched::{CloneFlags, unshare};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Need {
     Namespaces,
     Bmv2,
@@ -17,6 +17,8 @@ pub(crate) enum Need {
     Etcd,
     P4c,
     Browser,
+    /// No other test may run beside it, since it floods or loads the machine and counts losses.
+    WholeMachine,
     /// A build of BMv2 with Thrift, and nftables to close its ports.
     Thrift,
     /// `python3.7`, and a `python3.8` that can import Mininet.

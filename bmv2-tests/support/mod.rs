@@ -10,3 +10,4 @@ pub(crate) mod meddler;
 pub(crate) mod rig;
 pub(crate) mod switches;
 pub(crate) mod tap;
+pub(crate) mod turns;
