@@ -131,7 +131,7 @@ impl Packet {
                     let bits = bits::read(&frame[self.parsed..], offset, width);
                     v[into] = bits.ok_or(standard.packet_too_short)?;
                 }
-                Op::Advance(bits) if v[bits] % 8 != 0 => {
+                Op::Advance(bits) if !v[bits].is_multiple_of(8) => {
                     return Err(standard.parser_invalid_argument);
                 }
                 Op::Advance(bits) if v[bits] / 8 > (frame.len() - self.parsed) as u128 => {
