@@ -20,7 +20,8 @@ pub fn holds_cached_detours(table: &str) -> bool {
     tables.any(|spec| spec.name == table && spec.holds_cached_detours)
 }
 
-/// Whether an entry starts a cached detour, and counts its use in [`DETOUR_USED`](super::DETOUR_USED).
+/// Whether an entry starts a cached detour, and counts its use in
+/// [`DETOUR_USED`](super::DETOUR_USED).
 pub fn counts_detour_use(entry: &Entry) -> bool {
     [CARRY_CACHED, GIVE_UP].contains(&entry.action)
 }

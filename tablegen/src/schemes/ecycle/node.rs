@@ -1,4 +1,5 @@
-//! Node protection: terminators that are reached without the next switch, and whose routes avoid it.
+//! Node protection: terminators that are reached without the next switch, and whose routes avoid
+//! it.
 //!
 //! One terminator seldom serves all destinations, so a link gets as many as it needs. If no cycle
 //! has one for some destination, a new cycle is made that passes the next switch last.

@@ -4,9 +4,9 @@
 //! that is gone or whose weight has risen matters only to the destinations whose routes or detours
 //! chose it. A link that is new or cheaper could attract anything, so then all is compiled afresh.
 //!
-//! The switches that had a branch over a changed link have *moved*, and are routed again. The search
-//! for a detour looks at the links and neighbours of the switches that it passes, so it can end
-//! differently only if it passes a switch that has moved, is next to one, or has such a link.
+//! The switches that had a branch over a changed link have *moved*, and are routed again. The
+//! search for a detour looks at the links and neighbours of the switches that it passes, so it can
+//! end differently only if it passes a switch that has moved, is next to one, or has such a link.
 
 use std::sync::Arc;
 
