@@ -21,6 +21,10 @@ links:
   - endpoints: ["a:7", c]
     weight: [5, 8]
     srlg: [duct-4]
+    capacity: 10000
+demands:
+  - [a, c, 2500]
+  - [c, b, 0.25]
 hosts:
   h1: {switch: a, ip: 192.168.0.254/24}
   h2: {switch: a, port: 9, ip: ["2001:db8::2"], mac: "08:00:00:00:01:11"}
@@ -47,6 +51,9 @@ fn stated_values_are_kept_and_the_rest_get_defaults() {
     assert_eq!(ports, [[1, 1], [4, 1], [7, 2]]);
     assert_eq!(topology.links[2].weights, [Cost(5), Cost(8)]);
     assert_eq!(topology.links[2].risk_groups, ["duct-4"]);
+    assert_eq!(topology.links[2].capacity, Some(10_000));
+    let demands = topology.demands().into_iter().map(|d| (d.from.index(), d.to.index(), d.rate));
+    assert!(demands.eq([(0, 2, 2500.0), (2, 1, 0.25)]));
 
     let hosts = topology.hosts.iter().map(|host| {
         let [v4, v6] = host.addresses;
@@ -221,6 +228,10 @@ fn every_kind_of_mistake_is_named() {
             "links: [[a, b], [b, c], [c, a], [a, z]]\npins:\n- {at: a, to: z, via: [z, b]}\n- {at: b, to: z, via: c}",
             "3:8: the pins towards \"z\" make a loop: a > b > c > a",
         ),
+        ("links: [[a, b]]\ndemands: [[a, b]]", "expected a demand"),
+        ("links: [[a, b]]\ndemands: [[a, b, -1]]", "expected a rate"),
+        ("links: [[a, b]]\ndemands: [[a, a, 1]]", "from \"a\" to itself"),
+        ("links: [[a, b]]\ndemands: [[a, z, 1]]", "unknown switch \"z\""),
         ("x-a: &a [*a]", "alias is inside"),
     ];
     for (text, expected) in mistakes {

@@ -10,7 +10,7 @@ use crate::topology::draft::{At, End};
 use crate::topology::lookup::composed;
 use crate::topology::lookup::split_port;
 use crate::topology::problem::{Problem, quoted, suggestion};
-use crate::topology::{Position, defaults, limits};
+use crate::topology::{Demand, Position, defaults, limits};
 use crate::{Cost, Mac, Port, Scheme};
 
 fn parsed<T: FromStr>(node: &Node) -> Option<T> {
@@ -115,6 +115,11 @@ pub(super) fn weights(node: &Node) -> Result<[Cost; 2], Problem> {
         [there, back] => Ok([weight(there)?, weight(back)?]),
         _ => Err(node.is_not("a weight", "give one weight, or [THERE, BACK]")),
     }
+}
+
+pub(super) fn rate(node: &Node) -> Result<f64, Problem> {
+    let rate = node.text().and_then(Demand::rate);
+    rate.ok_or_else(|| node.is_not("a rate", "write a number such as 2500 or 0.5, with no unit"))
 }
 
 pub(super) fn scheme(node: &Node) -> Result<Scheme, Problem> {

@@ -31,7 +31,6 @@ impl Relationship {
 pub(crate) struct Border {
     /// From the link's first end to its second.
     pub(crate) relationship: Relationship,
-    pub(crate) capacity: Option<u64>,
     /// The ASes that carry the link without appearing in any route.
     pub(crate) hidden: Vec<u32>,
 }
@@ -94,16 +93,15 @@ impl KnownRelationships {
         &mut self,
         place: Place,
         systems: [Option<u32>; 2],
-        draft::Terms { relationship, capacity, hidden }: draft::Terms,
+        draft::Terms { relationship, hidden }: draft::Terms,
     ) -> Result<Option<Border>, Problem> {
         let (a, b) = match systems {
             [Some(a), Some(b)] if a != b => (a, b),
-            _ if relationship.is_none() && capacity.is_none() && hidden.is_empty() => {
+            _ if relationship.is_none() && hidden.is_empty() => {
                 return Ok(None);
             }
             _ => {
-                let message =
-                    "only a link between two ASes has a `relationship`, `capacity` or `hidden_as`";
+                let message = "only a link between two ASes has a `relationship` or `hidden_as`";
                 return Err(place.problem(message, "give its switches different `as` numbers"));
             }
         };
@@ -121,6 +119,6 @@ impl KnownRelationships {
             return Err(place
                 .problem(message, "a relationship reads from the first endpoint to the second"));
         }
-        Ok(Some(Border { relationship, capacity, hidden }))
+        Ok(Some(Border { relationship, hidden }))
     }
 }

@@ -36,6 +36,7 @@ pub(crate) struct Draft {
     /// If there are none, each switch gets one.
     pub(crate) hosts: Vec<Host>,
     pub(crate) prefixes: Vec<Prefix>,
+    pub(crate) demands: Vec<Demand>,
 }
 
 pub(crate) struct Switch {
@@ -71,6 +72,7 @@ pub(crate) struct Link {
     pub(crate) ends: [End; 2],
     pub(crate) weights: [Cost; 2],
     pub(crate) risk_groups: Vec<String>,
+    pub(crate) capacity: Option<u64>,
     pub(crate) terms: Terms,
     pub(crate) unknown_to: Vec<At<String>>,
 }
@@ -81,6 +83,7 @@ impl Link {
             ends,
             weights,
             risk_groups: Vec::new(),
+            capacity: None,
             terms: Terms::default(),
             unknown_to: Vec::new(),
         }
@@ -91,7 +94,6 @@ impl Link {
 #[derive(Default)]
 pub(crate) struct Terms {
     pub(crate) relationship: Option<Relationship>,
-    pub(crate) capacity: Option<u64>,
     pub(crate) hidden: Vec<u32>,
 }
 
@@ -109,6 +111,11 @@ impl Host {
     pub(crate) fn new(name: At<String>, at: Option<End>) -> Self {
         Self { name, at, mac: None, ips: [None, None], gateways: [None, None] }
     }
+}
+
+pub(crate) struct Demand {
+    pub(crate) ends: [At<String>; 2],
+    pub(crate) rate: f64,
 }
 
 pub(crate) struct Prefix {

@@ -73,11 +73,11 @@ impl Topology {
         let beyond = SwitchId::at(self.real_switches + index);
 
         // Under policy, the prefixes are a customer of every AS that has an exit.
-        let border =
-            Border { relationship: Relationship::ToCustomer, capacity: None, hidden: Vec::new() };
+        let border = Border { relationship: Relationship::ToCustomer, hidden: Vec::new() };
         let exits = self.exit_sets[index].hosts.iter().zip(1..).map(|(&host, port)| Link {
             ends: [self.hosts[host].at, End { switch: beyond, port: Port(port) }],
             weights: [Cost(0); 2],
+            capacity: None,
             risk_groups: Vec::new(),
             border: self.has_policy.then(|| border.clone()),
             unknown_to: Vec::new(),

@@ -8,6 +8,7 @@ mod attachments;
 mod builder;
 mod connectivity;
 pub(crate) mod defaults;
+mod demands;
 pub(crate) mod domains;
 pub(crate) mod draft;
 mod exits;
@@ -29,6 +30,7 @@ use attachments::Attachments;
 pub(crate) use attachments::{Attachment, HopMap};
 pub use builder::TopologyBuilder;
 pub(crate) use defaults::loopback;
+pub(crate) use demands::Demand;
 pub(crate) use domains::{Border, Relationship};
 use exits::ExitSet;
 pub use hardware::{Tofino, TofinoServer};
@@ -106,6 +108,8 @@ pub struct Link {
     pub weights: [Cost; 2],
     /// The shared-risk groups that it belongs to.
     pub risk_groups: Vec<String>,
+    /// How much it carries each way, in the unit of the demands.
+    pub(crate) capacity: Option<u64>,
     /// The terms of a link between two ASes.
     pub(crate) border: Option<Border>,
     /// The switches whose maps lack it, in order.

@@ -6,6 +6,7 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
+use super::demands::{Demand, Demands};
 use super::domains::{self, KnownRelationships};
 use super::draft::{self, At, Draft};
 use super::problem::{Place, Problem, Problems, quoted, suggestion};
@@ -36,11 +37,13 @@ pub(crate) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
     let links: Vec<_> = draft.links.into_iter().filter_map(|link| resolver.link(link)).collect();
     let mut hosts = resolver.hosts(draft.hosts);
     let exit_sets = resolver.prefixes(draft.prefixes, &mut hosts, limits::LINKS - links.len());
+    let demands = draft.demands.iter().filter_map(|demand| resolver.demand(demand)).collect();
 
     let port_maps: Vec<_> = draft.switches.iter().map(|s| Some(s.tofino.as_ref()?.place)).collect();
     let hosts = hosts.into_iter().filter_map(|(_, host)| host).collect();
     let complete = || Topology { exit_sets, ..Topology::new(draft.name, switches, links, hosts) };
-    let topology = problems.is_empty().then(complete)?;
+    let mut topology = problems.is_empty().then(complete)?;
+    topology.attach(Demands(demands));
     super::hardware::check_port_maps(&topology, &port_maps, problems);
     Some(topology)
 }
@@ -214,9 +217,21 @@ impl<'a> Resolver<'a> {
             ends,
             weights: draft.weights,
             risk_groups: draft.risk_groups,
+            capacity: draft.capacity,
             border,
             unknown_to,
         })
+    }
+
+    fn demand(&mut self, draft: &draft::Demand) -> Option<Demand> {
+        let [from, to] = draft.ends.each_ref().map(|name| self.switch(name));
+        let (from, to) = (from?, to?);
+        if from == to {
+            let At { value: name, place } = &draft.ends[1];
+            let message = format!("this demand is from {} to itself", quoted(name));
+            self.problems.add(place.problem(message, "a demand needs two switches"));
+        }
+        Some(Demand { from, to, rate: draft.rate })
     }
 
     /// Every host by name, with `None` for one that has a mistake.

@@ -37,7 +37,7 @@ fn relationship(node: &Node) -> Result<Relationship, Problem> {
         })
 }
 
-fn positive(node: &Node) -> Result<u64, Problem> {
+pub(super) fn positive(node: &Node) -> Result<u64, Problem> {
     let number = node.text().and_then(values::whole).filter(|&number| number > 0);
     number.ok_or_else(|| node.is_not("a whole number above 0", "write plain digits, with no unit"))
 }
@@ -48,7 +48,6 @@ pub(super) fn terms(keys: &keys::Link, problems: &mut Problems) -> Terms {
         relationship: keys
             .relationship
             .map(|node| problems.check(relationship(node)).unwrap_or(Relationship::ToPeer)),
-        capacity: optional(keys.capacity, positive, problems),
         hidden: each(keys.hidden_as, |node, problems| problems.check(as_number(node)), problems),
     }
 }
@@ -59,12 +58,11 @@ pub(super) fn system(name: At<String>, settings: &Node, problems: &mut Problems)
     Some(System { number: name.place.holds(number?), routes: routes.map(|routes| routes as usize) })
 }
 
-/// The values of `relationship`, `capacity` and `hidden_as`.
-pub(super) fn written(border: Option<&Border>) -> [Option<String>; 3] {
-    let Some(Border { relationship, capacity, hidden }) = border else { return [None, None, None] };
+/// The values of `relationship` and `hidden_as`.
+pub(super) fn written(border: Option<&Border>) -> [Option<String>; 2] {
+    let Some(Border { relationship, hidden }) = border else { return [None, None] };
     [
         RELATIONSHIPS.iter().find(|(_, other)| other == relationship).map(|&(name, _)| name.into()),
-        capacity.map(|capacity| capacity.to_string()),
         one_or_many(hidden.iter().map(|number| Some(number.to_string()))),
     ]
 }

@@ -61,6 +61,8 @@ mappings! {
         hosts: Option<Named<Host>>,
         /// Networks that are routed behind a host.
         prefixes: Option<OneOrMany<Prefix>>,
+        /// The traffic between switches: [FROM, TO, RATE].
+        demands: Option<Vec<(Name, Name, Either<f64, String>)>>,
         /// Your own cycles for e-cycle and p-cycle, each a list of switches in order.
         cycles: Option<Vec<Vec<Name>>>,
         /// Next hops that you choose yourself.
@@ -119,7 +121,7 @@ mappings! {
         srlg: Option<OneOrMany<Name>>,
         /// Between ASes, from the first end to the second: customer-provider, provider-customer or peer.
         relationship: Option<String>,
-        /// Between ASes: how much it carries, in any one unit.
+        /// How much it carries each way, in the unit of the demands.
         capacity: Option<Whole<1, { u64::MAX }>>,
         /// Between ASes: the ASes that carry it without appearing in routes.
         hidden_as: Option<OneOrMany<Name>>,

@@ -9,7 +9,7 @@ use crate::formats::collections::{by_family, each, named, optional};
 use crate::formats::load::Document;
 use crate::formats::node::{Kind, Node};
 use crate::formats::{tofino, values};
-use crate::topology::draft::{At, Draft, End, Host, Link, Prefix, Switch};
+use crate::topology::draft::{At, Demand, Draft, End, Host, Link, Prefix, Switch};
 use crate::topology::problem::{Problem, Problems};
 
 pub(in crate::formats) fn topology(
@@ -27,6 +27,7 @@ pub(in crate::formats) fn topology(
         links: each(links, link, problems),
         hosts: named(hosts, host, problems),
         prefixes: each(prefixes, prefix, problems),
+        demands: each(keys.demands, demand, problems),
     };
     Ok(Document { network, steering: super::settings::read(&keys, problems) })
 }
@@ -80,8 +81,18 @@ fn link(node: &Node, problems: &mut Problems) -> Option<Link> {
     let risk_groups =
         each(keys.srlg, |group, problems| problems.check(values::label(group)), problems);
     let (terms, unknown_to) = (domains::terms(&keys, problems), names(keys.unknown_to, problems));
+    let capacity = optional(keys.capacity, domains::positive, problems);
     let [a, b] = ends.map(|end| problems.check(values::endpoint(end)));
-    Some(Link { ends: [a?, b?], weights, risk_groups, terms, unknown_to })
+    Some(Link { ends: [a?, b?], weights, risk_groups, capacity, terms, unknown_to })
+}
+
+fn demand(node: &Node, problems: &mut Problems) -> Option<Demand> {
+    let [from, to, rate] = node.items() else {
+        return problems.check(Err(node.is_not("a demand", "write [FROM, TO, RATE]")));
+    };
+    let [from, to] = [from, to].map(|name| problems.check(values::name(name)));
+    let rate = problems.check(values::rate(rate));
+    Some(Demand { ends: [from?, to?], rate: rate? })
 }
 
 fn names(list: Option<&Node>, problems: &mut Problems) -> Vec<At<String>> {

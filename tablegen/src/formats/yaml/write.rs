@@ -83,6 +83,7 @@ impl Topology {
             section("links", self.links.iter().map(|link| self.link_line(link, moved > 0))),
             section("hosts", self.host_lines(ports)),
             section("prefixes", self.prefix_lines()),
+            section("demands", self.demand_lines()),
             super::domains::written_section(&self.settings),
             super::settings::sections(self),
         ];
@@ -100,10 +101,11 @@ impl Topology {
         };
         let srlg =
             (!link.risk_groups.is_empty()).then(|| list(link.risk_groups.iter().map(scalar)));
-        let [relationship, capacity, hidden] = super::domains::written(link.border.as_ref());
+        let capacity = link.capacity.map(|capacity| capacity.to_string());
+        let [relationship, hidden] = super::domains::written(link.border.as_ref());
         let unknown_to =
             one_or_many(link.unknown_to.iter().map(|&id| Some(scalar(&self.switch(id).name))));
-        if srlg.is_none() && relationship.is_none() && unknown_to.is_none() {
+        if srlg.is_none() && capacity.is_none() && relationship.is_none() && unknown_to.is_none() {
             return format!("- {}", list(ends.into_iter().chain(weight)));
         }
         let keys = [
@@ -116,6 +118,13 @@ impl Topology {
             ("unknown_to", unknown_to),
         ];
         format!("- {}", mapping(keys))
+    }
+
+    fn demand_lines(&self) -> impl Iterator<Item = String> {
+        self.demands().into_iter().map(|demand| {
+            let [from, to] = [demand.from, demand.to].map(|id| scalar(&self.switch(id).name));
+            format!("- [{from}, {to}, {}]", demand.rate)
+        })
     }
 
     fn prefix_lines(&self) -> impl Iterator<Item = String> {
