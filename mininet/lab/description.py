@@ -35,6 +35,10 @@ class LinkSpec:
     switches: list[int]
     ports: list[int]
     weights: list[int]
+    rate: int | None
+    """In bits a second."""
+    delay_us: int
+    loss_ppm: int
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Description:
     serve_flags: list[str]
     agent_flags: list[str]
     agent_port: int
+    signal_ether_type: int
     switches: list[SwitchSpec]
     hosts: list[HostSpec]
     links: list[LinkSpec]
@@ -69,6 +74,7 @@ class Description:
             serve_flags=data["serve_flags"],
             agent_flags=data["agent_flags"],
             agent_port=data["agent_port"],
+            signal_ether_type=data["signal_ether_type"],
             switches=[SwitchSpec(**switch) for switch in data["switches"]],
             hosts=[HostSpec(**host) for host in data["hosts"]],
             links=[LinkSpec(**link) for link in data["links"]],

@@ -16,6 +16,7 @@ from .failures import Cable, End, Failures
 from .nodes import LabHost, P4Switch, PanelLink
 from .panel import Panel, Plug
 from .processes import LabError
+from .shaping import shape
 from .thrift import ThriftPorts
 
 
@@ -35,6 +36,9 @@ class Network(Mininet):  # type: ignore[misc]
         self.add_nodes(is_command)
         self.add_cables()
         self.panel.build()
+        for cable, link in zip(self.failures.cables, self.lab.links):
+            name = "-".join(end.node.spec.name for end in cable.ends)
+            shape(self.panel.node, cable.number, link, self.lab.signal_ether_type, name)
         self.build()
         if "--thrift-port" in self.lab.switch_options:
             for switch in self.switches:

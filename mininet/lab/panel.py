@@ -21,7 +21,7 @@ from .processes import run
 
 HOST_MTU = 1500
 CORE_MTU = 1600
-"""Leaves room for repair headers. BMv2 drops a frame that is too long without a word."""
+"""Leaves room for repair headers. BMv2 drops a frame that is too long silently."""
 
 GROUP = 1
 FIRST_INDEX = 1_000_000_000
@@ -104,5 +104,5 @@ class Panel:
         ip_batch(self.node, lines)
 
     def remove(self) -> None:
-        """Removes the interfaces now. The kernel would get round to it a moment later."""
+        """Removes the interfaces now. The kernel would do so a moment later."""
         self.node.popen(["ip", "link", "delete", "group", str(GROUP)]).communicate()

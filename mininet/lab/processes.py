@@ -64,10 +64,10 @@ class Daemon:
         return self.process.poll() is not None
 
     def check(self) -> None:
-        """Fails with the process's own last words if it has stopped."""
+        """Fails with the process's last lines of output if it has stopped."""
         if self.has_stopped():
             lines = [line for line in self.lines() if line.strip()]
-            # BMv2 follows a complaint about its flags with pages of help.
+            # BMv2 follows an error about its flags with pages of help.
             shown = lines if len(lines) <= 12 else [*lines[:6], "...", *lines[-6:]]
             quoted = "".join(f"\n  {line}" for line in shown)
             ending = describe_exit(self.process.returncode)

@@ -1,4 +1,4 @@
-"""Mininet's prompt, with commands for failures, and with a verdict on every line."""
+"""Mininet's prompt, with commands for failures, and with a check that each line succeeded."""
 
 from __future__ import annotations
 
@@ -180,7 +180,7 @@ class Prompt(CLI):  # type: ignore[misc]
             self.mn.failures.set_link(a, b, is_up=False)
 
     def do_restore(self, line: str) -> None:
-        """Mend the cheapest cut link between A and B. Usage: restore A[:PORT] B[:PORT]"""
+        """Restore the cheapest cut link between A and B. Usage: restore A[:PORT] B[:PORT]"""
         a, b = words(line, "restore A B")
         self.mn.failures.set_link(a, b, is_up=True)
 

@@ -77,6 +77,9 @@ pub(crate) fn describe(
             "switches": link.ends.map(|end| end.switch.index()),
             "ports": link.ends.map(|end| end.port.0),
             "weights": link.weights.map(|weight| weight.0),
+            "rate": link.emulation.rate,
+            "delay_us": link.emulation.delay.map_or(0, |delay| delay.as_micros() as u64),
+            "loss_ppm": link.emulation.loss_ppm.unwrap_or(0),
         })
     });
     let description = json!({
@@ -96,6 +99,7 @@ pub(crate) fn describe(
         "serve_flags": options.serve_flags,
         "agent_flags": options.agent_flags,
         "agent_port": p4src::AGENT_PORT,
+        "signal_ether_type": p4src::SIGNAL_ETHER_TYPE,
         "switches": switches.collect::<Value>(),
         "hosts": hosts.collect::<Value>(),
         "links": links.collect::<Value>(),

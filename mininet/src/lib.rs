@@ -1,5 +1,16 @@
 //! Starts the lab. The lab itself is the Python in `lab/`, which is embedded here; it knows
 //! nothing of topology files or defaults, and is handed the network fully resolved.
+//!
+//! ```no_run
+//! use p4reroute_mininet::{Options, SwitchKind, exec};
+//!
+//! let topology = tablegen::Topology::parse("triangle", b"links: [[a, b], [b, c], [c, a]]")?;
+//! let mut options = Options::default();
+//! options.switch = Some(SwitchKind::Builtin);
+//! // This needs root, and returns only if the lab cannot start.
+//! exec(topology, &options)?;
+//! # Ok::<_, Box<dyn std::error::Error>>(())
+//! ```
 
 mod description;
 #[cfg(target_os = "linux")]
@@ -33,8 +44,12 @@ const SOURCES: &[(&str, &str)] = &embed![
     "lab/panel.py",
     "lab/processes.py",
     "lab/prompt.py",
+    "lab/shaping.py",
     "lab/thrift.py",
 ];
+
+/// The Python module with which a user's script runs experiments in the lab.
+pub const PYTHON_API: &str = include_str!("../p4reroute_lab.py");
 
 /// The program that runs a switch's pipeline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

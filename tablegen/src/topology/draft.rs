@@ -73,6 +73,7 @@ pub(crate) struct Link {
     pub(crate) weights: [Cost; 2],
     pub(crate) risk_groups: Vec<String>,
     pub(crate) capacity: Option<u64>,
+    pub(crate) emulation: super::Emulation,
     pub(crate) terms: Terms,
     pub(crate) unknown_to: Vec<At<String>>,
 }
@@ -84,6 +85,7 @@ impl Link {
             weights,
             risk_groups: Vec::new(),
             capacity: None,
+            emulation: super::Emulation::default(),
             terms: Terms::default(),
             unknown_to: Vec::new(),
         }

@@ -75,6 +75,7 @@ impl Topology {
         // Under policy, the prefixes are a customer of every AS that has an exit.
         let border = Border { relationship: Relationship::ToCustomer, hidden: Vec::new() };
         let exits = self.exit_sets[index].hosts.iter().zip(1..).map(|(&host, port)| Link {
+            emulation: super::Emulation::default(),
             ends: [self.hosts[host].at, End { switch: beyond, port: Port(port) }],
             weights: [Cost(0); 2],
             capacity: None,

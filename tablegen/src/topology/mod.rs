@@ -11,6 +11,7 @@ pub(crate) mod defaults;
 mod demands;
 pub(crate) mod domains;
 pub(crate) mod draft;
+mod emulation;
 mod exits;
 mod hardware;
 pub(crate) mod limits;
@@ -32,6 +33,7 @@ pub use builder::TopologyBuilder;
 pub(crate) use defaults::loopback;
 pub(crate) use demands::Demand;
 pub(crate) use domains::{Border, Relationship};
+pub use emulation::Emulation;
 use exits::ExitSet;
 pub use hardware::{Tofino, TofinoServer};
 pub use lookup::NotFound;
@@ -110,6 +112,8 @@ pub struct Link {
     pub risk_groups: Vec<String>,
     /// How much it carries each way, in the unit of the demands.
     pub(crate) capacity: Option<u64>,
+    /// Its rate, delay and loss in the lab.
+    pub emulation: Emulation,
     /// The terms of a link between two ASes.
     pub(crate) border: Option<Border>,
     /// The switches whose maps lack it, in order.

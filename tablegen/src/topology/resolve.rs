@@ -218,6 +218,7 @@ impl<'a> Resolver<'a> {
             weights: draft.weights,
             risk_groups: draft.risk_groups,
             capacity: draft.capacity,
+            emulation: draft.emulation,
             border,
             unknown_to,
         })

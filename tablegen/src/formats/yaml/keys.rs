@@ -119,6 +119,12 @@ mappings! {
         weight: Option<Weights>,
         /// The shared-risk groups that it belongs to.
         srlg: Option<OneOrMany<Name>>,
+        /// In the lab: the most that it carries each way, such as 10Mbit.
+        rate: Option<String>,
+        /// In the lab: how long a frame takes to cross it, such as 5ms.
+        delay: Option<String>,
+        /// In the lab: the share of frames that it loses, such as 0.1%.
+        loss: Option<String>,
         /// Between ASes, from the first end to the second: customer-provider, provider-customer or peer.
         relationship: Option<String>,
         /// How much it carries each way, in the unit of the demands.

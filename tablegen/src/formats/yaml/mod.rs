@@ -3,6 +3,7 @@
 //! A new key is declared in `keys`, read in `sections` and written in `write`.
 
 mod domains;
+mod emulation;
 mod keys;
 mod pasted;
 #[cfg(test)]

@@ -80,10 +80,11 @@ fn link(node: &Node, problems: &mut Problems) -> Option<Link> {
     let weights = optional(keys.weight, values::weights, problems).unwrap_or([Cost(1); 2]);
     let risk_groups =
         each(keys.srlg, |group, problems| problems.check(values::label(group)), problems);
+    let emulation = super::emulation::read(&keys, problems);
     let (terms, unknown_to) = (domains::terms(&keys, problems), names(keys.unknown_to, problems));
     let capacity = optional(keys.capacity, domains::positive, problems);
     let [a, b] = ends.map(|end| problems.check(values::endpoint(end)));
-    Some(Link { ends: [a?, b?], weights, risk_groups, capacity, terms, unknown_to })
+    Some(Link { ends: [a?, b?], weights, risk_groups, capacity, emulation, terms, unknown_to })
 }
 
 fn demand(node: &Node, problems: &mut Problems) -> Option<Demand> {

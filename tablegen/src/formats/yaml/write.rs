@@ -105,13 +105,23 @@ impl Topology {
         let [relationship, hidden] = super::domains::written(link.border.as_ref());
         let unknown_to =
             one_or_many(link.unknown_to.iter().map(|&id| Some(scalar(&self.switch(id).name))));
-        if srlg.is_none() && capacity.is_none() && relationship.is_none() && unknown_to.is_none() {
+        let [rate, delay, loss] = super::emulation::written(link.emulation);
+        let is_perfect = link.emulation == crate::Emulation::default();
+        if is_perfect
+            && srlg.is_none()
+            && capacity.is_none()
+            && relationship.is_none()
+            && unknown_to.is_none()
+        {
             return format!("- {}", list(ends.into_iter().chain(weight)));
         }
         let keys = [
             ("endpoints", Some(list(ends))),
             ("weight", weight),
             ("srlg", srlg),
+            ("rate", rate),
+            ("delay", delay),
+            ("loss", loss),
             ("relationship", relationship),
             ("capacity", capacity),
             ("hidden_as", hidden),
