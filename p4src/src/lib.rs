@@ -17,3 +17,6 @@ pub const CPU_PORT: u16 = 510;
 
 /// The EtherType of hellos and port events, which must get through a congested port.
 pub const SIGNAL_ETHER_TYPE: u16 = 0x88b6;
+
+/// The P4 library, as each file's path and text. A program includes `v1model/library.p4`.
+pub const LIBRARY: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/library.rs"));

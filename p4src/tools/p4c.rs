@@ -22,7 +22,7 @@ pub(crate) fn compile() -> Result<Compiled> {
     let p4info = scratch.path().join("p4info.txtpb");
     let status = Command::new(COMPILER)
         .current_dir(ROOT)
-        .args(["--std", "p4-16", "v1model/main.p4", "-o"])
+        .args(["--std", "p4-16", "v1model/switch.p4", "-o"])
         .arg(&json)
         .arg("--p4runtime-files")
         .arg(&p4info)

@@ -1,4 +1,5 @@
 // The p4reroute pipeline for v1model (BMv2). docs/pipeline.md describes its tables and headers.
+// A program includes this file, and applies its six blocks: see docs/library.md.
 
 #include <core.p4>
 #include <v1model.p4>
@@ -82,5 +83,3 @@ control Transmit(inout headers_t hdr, inout metadata_t meta, inout standard_meta
         }
     }
 }
-
-V1Switch(Parse(), VerifyChecksums(), Forward(), Transmit(), UpdateChecksums(), Deparse()) main;
