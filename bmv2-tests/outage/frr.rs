@@ -1,19 +1,17 @@
-//! FRRouting in the lab: IS-IS with loop-free alternates and BFD, over the kernel's forwarding.
-//! Each router has a network namespace, and takes over the interfaces of one switch.
+//! FRRouting in the lab: IS-IS and BFD, over the kernel's forwarding. It computes loop-free
+//! alternates but installs none in Linux, so what the race measures is its reconvergence.
 
-use std::fs::{self, File};
-use std::os::fd::AsRawFd;
+use std::fs::File;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::thread;
 use std::time::Duration;
 
-use nix::sched::{CloneFlags, setns, unshare};
 use nix::unistd::User;
-use tablegen::{Failures, Port, Scheme, SwitchId, Topology, compile, trace};
+use tablegen::{End, Failures, Scheme, SwitchId, Topology, compile, trace};
 use tempfile::TempDir;
 
-use crate::support::lab::Lab;
+use crate::linux::{interface, take_over, within};
 use crate::support::machine::{Process, eventually, ip, stderr};
 use crate::{HELLO_INTERVAL, HELLO_MULTIPLIER};
 
@@ -43,10 +41,7 @@ struct Router {
 }
 
 impl Routers {
-    pub(crate) fn in_place_of_the_switches(lab: &mut Lab, topology: &Topology) -> Self {
-        for (_, switch) in topology.switches() {
-            lab.run(&format!("switch {} stop", switch.name));
-        }
+    pub(crate) fn start(topology: &Topology) -> Self {
         Self(topology.switches().map(|(id, _)| Router::start(topology, id)).collect())
     }
 
@@ -67,51 +62,24 @@ impl Routers {
 
 impl Router {
     fn start(topology: &Topology, id: SwitchId) -> Self {
-        let (_, tcp_port) = topology.switch(id).address.rsplit_once(':').unwrap();
-        let interface = |port: Port| format!("p4r{tcp_port}-{port}");
-        let host = &topology.hosts()[id.index()];
-        let gateway =
-            format!("{}/{}", host.addresses[0].gateway, host.addresses[0].ip.prefix_len());
-        let mut addresses = vec![(interface(host.at.port), gateway)];
-        let mut configuration = routing(id, &addresses[0].0);
-        for (link_id, link) in topology.links() {
+        let interface = |port| interface(topology, End { switch: id, port });
+        let mut configuration = routing(id, &interface(topology.hosts()[id.index()].at.port));
+        let mut links = 0;
+        for (_, link) in topology.links() {
             for side in (0..2).filter(|&side| link.ends[side].switch == id) {
-                let name = interface(link.ends[side].port);
-                configuration += &protected(&name, link.weights[side].0);
-                addresses.push((name, format!("10.255.{}.{}/30", link_id.number(), side + 1)));
+                configuration += &protected(&interface(link.ends[side].port), link.weights[side].0);
+                links += 1;
             }
         }
-
-        let fresh = || {
-            unshare(CloneFlags::CLONE_NEWNET).unwrap();
-            File::open("/proc/thread-self/ns/net").unwrap()
-        };
-        let namespace = thread::spawn(fresh).join().unwrap();
-        for (name, _) in &addresses {
-            let (process, file) = (std::process::id(), namespace.as_raw_fd());
-            ip(&format!("link set {name} netns /proc/{process}/fd/{file}"));
-        }
-        let folder = tempfile::tempdir().unwrap();
-        let daemons = within(&namespace, || {
-            fs::write("/proc/sys/net/ipv4/ip_forward", "1").unwrap();
-            ip("link set lo up");
-            for (name, address) in &addresses {
-                for interface in ["all", name] {
-                    fs::write(format!("/proc/sys/net/ipv4/conf/{interface}/rp_filter"), "0")
-                        .unwrap();
-                }
-                ip(&format!("address add {address} dev {name}"));
-                ip(&format!("link set {name} arp on up"));
-            }
-            start_daemons(folder.path())
-        });
+        let (namespace, folder) = (take_over(topology, id), tempfile::tempdir().unwrap());
+        let daemons = within(&namespace, || start_daemons(folder.path()));
 
         let tables = compile(topology, Scheme::None);
         let routes = topology.hosts().iter().filter_map(|host| {
             let path = trace(topology, &tables, id, host.at.switch, &Failures::default());
             Some((format!("{} ", host.addresses[0].ip.trunc()), interface(path.steps[0].port?)))
         });
-        let (routes, links) = (routes.collect(), addresses.len() - 1);
+        let routes = routes.collect();
         let router = Self { _daemons: daemons, namespace, folder, routes, links };
         router.vtysh(&format!("configure\n{configuration}"));
         router
@@ -195,12 +163,4 @@ fn start_daemons(folder: &Path) -> Vec<Process> {
         daemon
     };
     ["zebra", "bfdd", "isisd"].map(start).into()
-}
-
-fn within<T: Send>(namespace: &File, work: impl FnOnce() -> T + Send) -> T {
-    let entered = || {
-        setns(namespace, CloneFlags::CLONE_NEWNET).unwrap();
-        work()
-    };
-    thread::scope(|scope| scope.spawn(entered).join().unwrap())
 }

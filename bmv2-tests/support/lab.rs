@@ -116,9 +116,15 @@ pub(crate) struct Flow {
 impl Flow {
     /// Ends the flow, and returns how many datagrams were sent and how many were lost.
     pub(crate) fn finish(self) -> (u32, u32) {
+        let arrived = self.arrivals(Duration::from_millis(500));
+        (arrived.len() as u32, arrived.iter().filter(|&&has_arrived| !has_arrived).count() as u32)
+    }
+
+    /// Ends the flow, and says of each datagram whether it arrived. It waits `patience` for more.
+    pub(crate) fn arrivals(self, patience: Duration) -> Vec<bool> {
         self.stop.store(true, Ordering::Relaxed);
         let sent = self.sender.join().unwrap();
-        self.receiver.set_read_timeout(Some(Duration::from_millis(500))).unwrap();
+        self.receiver.set_read_timeout(Some(patience)).unwrap();
         let mut arrived = std::collections::HashSet::new();
         let mut number = [0; 5];
         while arrived.len() < sent as usize
@@ -127,6 +133,6 @@ impl Flow {
             // A late hello is longer than a number.
             arrived.extend(<[u8; 4]>::try_from(&number[..length]));
         }
-        (sent, sent - arrived.len() as u32)
+        (0..sent).map(|number| arrived.contains(&number.to_be_bytes())).collect()
     }
 }
