@@ -9,12 +9,14 @@ mod ccp;
 mod differential;
 mod domains;
 mod edge;
+mod experiments;
 mod features;
 mod installations;
 mod lab;
 mod manual;
 mod maps;
 mod page;
+mod programs;
 mod push;
 mod repair;
 mod runner;
@@ -135,6 +137,23 @@ fn main() {
             transport::of_2000_updates_one_and_then_all_are_refused_and_each_is_named,
             transport::a_read_above_4_mib_comes_back_whole,
             transport::a_wrong_device_id_is_named,
+        ],
+        [Builtin, Bmv2], [Need::P4c] => [
+            programs::the_firewall_denies_and_allows_across_a_cut_and_keeps_foreign_entries,
+            programs::the_hop_record_shows_the_detour,
+        ],
+        [Builtin], [Need::P4c] => [
+            programs::a_wrong_program_or_entry_is_refused_before_any_write,
+        ],
+        [Builtin, Bmv2], [Need::P4c, Need::Namespaces, Need::Mininet] => [
+            programs::the_coordinator_gives_a_restarted_switch_the_users_entries,
+        ],
+        [Builtin], [Need::Namespaces, Need::Mininet] => [
+            experiments::a_script_cuts_a_link_and_reads_counters,
+            experiments::a_delay_is_applied_or_its_lack_is_explained,
+        ],
+        [Builtin], [Need::Namespaces, Need::Mininet, Need::WholeMachine] => [
+            experiments::a_flood_is_held_to_the_rate_and_takes_no_link_down,
         ],
         [Builtin, Bmv2], [Need::Etcd] => [
             serve::a_replica_takes_over_from_a_frozen_leader_and_from_a_dead_one,

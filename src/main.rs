@@ -5,6 +5,7 @@ mod commands;
 mod comparison;
 mod output;
 mod page;
+mod program;
 mod progress;
 
 use std::num::NonZeroUsize;

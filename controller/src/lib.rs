@@ -31,6 +31,7 @@ mod bind;
 mod coordinator;
 mod pipelines;
 mod plan;
+mod program;
 mod push;
 mod signal;
 mod signing;
@@ -50,6 +51,7 @@ pub use coordinator::{
     topology,
 };
 pub use p4runtime::Tls;
+pub use program::{Program, ProgramError};
 pub use push::{Change, Mode, Pushed, SwitchError, push};
 pub use signal::port_event;
 pub use signing::{KeyError, PrivateKey, PublicKey, Signature};

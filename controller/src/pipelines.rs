@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex};
 
 use tablegen::{Switch, TofinoServer};
 
-use crate::bind::{PIPELINE, Pipeline};
+use crate::bind::Pipeline;
+use crate::program::software_pipeline;
 use crate::tofino::{self, FolderError};
 
 /// Each folder is read once, so compiling into it again disturbs no running switch.
@@ -15,7 +16,7 @@ pub(crate) struct Pipelines(Mutex<HashMap<(TofinoServer, PathBuf), Arc<Pipeline>
 
 impl Pipelines {
     pub(crate) fn of(&self, switch: &Switch) -> Result<Arc<Pipeline>, FolderError> {
-        let Some(tofino) = &switch.tofino else { return Ok(Arc::clone(&PIPELINE)) };
+        let Some(tofino) = &switch.tofino else { return Ok(software_pipeline()) };
         let mut known = self.0.lock().expect("nothing panics while it reads a folder");
         let key = (tofino.server, tofino.pipeline.clone());
         if let Some(pipeline) = known.get(&key) {

@@ -163,7 +163,7 @@ impl Job {
 
         let mut present = Vec::new();
         if client.cookie().await? == Some(pipeline.cookie) {
-            present = client.table_entries().await?;
+            present = pipeline.read_our_entries(&client).await?;
         } else {
             if let Some(session) = &session {
                 let set = session.set_pipeline(schema, &pipeline.device_config, pipeline.cookie);
@@ -172,6 +172,9 @@ impl Job {
             pushed.pipeline = true;
         }
 
+        if let Some(session) = &session {
+            pipeline.write_user_entries(session, &switch.name).await?;
+        }
         let compiled: Vec<_> = self.tables.entries(self.id).collect();
         let mut wanted = tofino::entries(&pipeline, &self.topology, self.id, &compiled)?;
         for entry in compiled {

@@ -110,7 +110,13 @@ impl Client {
 
     /// Every entry of every table, [normalized](crate::normalize).
     pub async fn table_entries(&self) -> Result<Vec<TableEntry>, Error> {
-        let entities = self.read(entity::Entity::TableEntry(TableEntry::default())).await?;
+        self.entries_of(&[0]).await
+    }
+
+    /// Every entry of some tables, [normalized](crate::normalize). The id 0 means all tables.
+    pub async fn entries_of(&self, table_ids: &[u32]) -> Result<Vec<TableEntry>, Error> {
+        let whole = |&table_id| TableEntry { table_id, ..TableEntry::default() }.into();
+        let entities = self.read_all(table_ids.iter().map(whole).collect()).await?;
         let entries = entities.filter_map(|entity| match entity {
             entity::Entity::TableEntry(mut entry) if !entry.is_default_action => {
                 crate::normalize(&mut entry);
@@ -139,7 +145,13 @@ impl Client {
         &self,
         wanted: entity::Entity,
     ) -> Result<impl Iterator<Item = entity::Entity> + use<>, Error> {
-        let entities = vec![Entity { entity: Some(wanted) }];
+        self.read_all(vec![Entity { entity: Some(wanted) }]).await
+    }
+
+    async fn read_all(
+        &self,
+        entities: Vec<Entity>,
+    ) -> Result<impl Iterator<Item = entity::Entity> + use<>, Error> {
         let request = ReadRequest { device_id: self.device_id, entities };
         with_timeout(async {
             let mut responses = self.rpc.clone().read(request).await?.into_inner();

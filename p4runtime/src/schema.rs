@@ -123,6 +123,11 @@ impl Schema {
         find(&self.info.tables, "table", name).map(Named::id)
     }
 
+    /// A table, by its full name or its alias.
+    pub fn table(&self, name: &str) -> Result<&config::Table, SchemaError> {
+        find(&self.info.tables, "table", name)
+    }
+
     /// How many entries a table holds.
     pub fn capacity(&self, name: &str) -> Result<usize, SchemaError> {
         find(&self.info.tables, "table", name).map(|table| table.size.try_into().unwrap_or(0))

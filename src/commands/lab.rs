@@ -13,6 +13,9 @@ pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
 
+    #[command(flatten)]
+    program: crate::program::OwnProgram,
+
     /// The switch to run [default: bmv2 if it is installed]
     #[arg(long, value_parser = ["bmv2", "builtin"])]
     switch: Option<String>,
@@ -57,6 +60,7 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
+        self.program.select(&topology)?;
         if let Err(refusal) = super::verify::proven_tables(&topology) {
             return Ok(output::failure(refusal));
         }
@@ -68,6 +72,7 @@ impl Args {
         options.logs = self.logs;
         options.serve_flags =
             shlex::split(&self.serve_flags).context("--serve-flags has an open quote")?;
+        options.serve_flags.extend(self.program.flags()?);
         options.agent_flags =
             shlex::split(&self.agent_flags).context("--agent-flags has an open quote")?;
         options.python = self.python;

@@ -13,6 +13,7 @@ mod demo;
 mod import;
 #[cfg(target_os = "linux")]
 mod lab;
+mod library;
 mod publish;
 mod push;
 mod serve;
@@ -94,6 +95,9 @@ pub(crate) enum Command {
     /// Restore a link that `fail` has cut
     #[cfg(target_os = "linux")]
     Restore(cut::Args),
+    /// Write the P4 library for your own programs, and the Python module for experiments
+    #[command(after_help = "Example:\n  p4reroute library lib")]
+    Library(library::Args),
     /// Print a shell's completion script
     #[command(
         after_help = "Example:\n  p4reroute completions bash > ~/.local/share/bash-completion/completions/p4reroute"
@@ -131,6 +135,7 @@ impl Command {
             Self::Fail(args) => args.set_link(false),
             #[cfg(target_os = "linux")]
             Self::Restore(args) => args.set_link(true),
+            Self::Library(args) => args.run(),
             Self::Completions(args) => args.run(),
             #[cfg(target_os = "linux")]
             Self::Softswitch(args) => args.run(),

@@ -18,6 +18,9 @@ pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
 
+    #[command(flatten)]
+    program: crate::program::OwnProgram,
+
     /// Read the switches and print the writes that they need, but change nothing
     #[arg(long)]
     dry_run: bool,
@@ -54,6 +57,7 @@ struct SwitchReport<'a> {
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
+        self.program.select(&topology)?;
         let (pushed, error) = match self.push(&topology)? {
             Ok(pushed) => (pushed, None),
             Err(refusal) => (Vec::new(), Some(refusal)),

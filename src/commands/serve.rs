@@ -19,6 +19,9 @@ pub(crate) struct Args {
     network: Network,
 
     #[command(flatten)]
+    program: crate::program::OwnProgram,
+
+    #[command(flatten)]
     state: StateFolder,
 
     /// Share the state and choose a leader through these etcd servers
@@ -76,6 +79,7 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let (config, first) = (self.config()?, self.network.map_file()?);
+        self.program.select(&tablegen::Topology::load(&self.network.path)?)?;
         let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
         let log = log.log_internal_errors(false);
         if self.json {

@@ -1,11 +1,13 @@
 //! The files of `compile --out`, in the form that the loader of p4lang/tutorials reads.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::path::Path;
 
 use anyhow::Result;
+use controller::Program;
 use serde::{Serialize, Serializer};
 use tablegen::{Entry, SwitchId, Tables, Topology, Value};
 
@@ -16,13 +18,31 @@ use crate::output;
 const PROGRAM: &str = "p4reroute.json";
 const P4INFO: &str = "p4reroute.p4info.txtpb";
 
-pub(super) fn write(folder: &Path, topology: &Topology, tables: &Tables) -> Result<()> {
+pub(super) fn write(
+    folder: &Path,
+    topology: &Topology,
+    tables: &Tables,
+    program: Option<&Program>,
+) -> Result<()> {
     let mut staging = Staging::new(folder)?;
-    staging.add(PROGRAM.into(), p4src::BMV2_JSON)?;
-    staging.add(P4INFO.into(), p4src::P4INFO)?;
-    for (id, _) in topology.switches() {
-        let table_entries = tables.entries(id).map(TableEntry::from).collect();
-        let runtime = Runtime { target: "bmv2", p4info: P4INFO, bmv2_json: PROGRAM, table_entries };
+    staging.add(PROGRAM.into(), program.map_or(p4src::BMV2_JSON, Program::json))?;
+    staging.add(P4INFO.into(), program.map_or(p4src::P4INFO, Program::p4info))?;
+    for (id, switch) in topology.switches() {
+        let (mut table_entries, mut replication) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+        for (list, entry) in program.iter().flat_map(|program| program.entries(&switch.name)) {
+            match list {
+                "table_entries" => table_entries.push(Listed::Users(entry)),
+                _ => replication.entry(list).or_default().push(entry),
+            }
+        }
+        table_entries.extend(tables.entries(id).map(|entry| Listed::Ours(entry.into())));
+        let runtime = Runtime {
+            target: "bmv2",
+            p4info: P4INFO,
+            bmv2_json: PROGRAM,
+            table_entries,
+            replication,
+        };
         staging
             .add(runtime_file(topology, id), &(serde_json::to_string_pretty(&runtime)? + "\n"))?;
     }
@@ -49,11 +69,20 @@ pub(super) fn runtime_file(topology: &Topology, switch: SwitchId) -> String {
 }
 
 #[derive(Serialize)]
-struct Runtime {
+struct Runtime<'a> {
     target: &'static str,
     p4info: &'static str,
     bmv2_json: &'static str,
-    table_entries: Vec<TableEntry>,
+    table_entries: Vec<Listed<'a>>,
+    #[serde(flatten)]
+    replication: BTreeMap<&'static str, Vec<&'a serde_json::Value>>,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Listed<'a> {
+    Ours(TableEntry),
+    Users(&'a serde_json::Value),
 }
 
 #[derive(Serialize)]

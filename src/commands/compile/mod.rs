@@ -20,6 +20,9 @@ pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
 
+    #[command(flatten)]
+    program: crate::program::OwnProgram,
+
     /// Write a folder that the runner of p4lang/tutorials takes: the pipeline, its P4Info, a
     /// SWITCH-runtime.json for each switch, and topology.json
     #[arg(long, value_name = "DIR")]
@@ -51,12 +54,13 @@ struct SwitchReport<'a> {
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
+        let program = self.program.select(&topology)?;
         let tables = compile(&topology, topology.scheme());
         if let Err(unfit) = controller::check_fit(&topology, &tables) {
             output::warning(unfit);
         }
         if let Some(folder) = &self.out {
-            files::write(folder, &topology, &tables)
+            files::write(folder, &topology, &tables, program)
                 .with_context(|| format!("cannot write to {}", folder.display()))?;
         }
 

@@ -26,6 +26,9 @@ pub(crate) struct Args {
     #[arg(value_name = "TOPO")]
     path: Option<PathBuf>,
 
+    #[command(flatten)]
+    program: crate::program::OwnProgram,
+
     /// The repair scheme [default: the file's, or else fcp]
     #[arg(long)]
     scheme: Option<Scheme>,
@@ -41,6 +44,8 @@ impl Args {
             None => Topology::parse("abilene.yaml", ABILENE.as_bytes())?,
         };
         topology.set_scheme(self.scheme.unwrap_or(topology.scheme()));
+
+        self.program.select(&topology)?;
 
         let progress = Progress::start("Programming the switches");
         let runtime = args::runtime()?;

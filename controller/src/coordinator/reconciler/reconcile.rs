@@ -76,12 +76,14 @@ impl Task {
         let schema = &pipeline.schema;
         let mut present = Vec::new();
         if self.within_deadline(client.cookie()).await? == Some(pipeline.cookie) {
-            present = client.table_entries().await?;
+            present = pipeline.read_our_entries(client).await?;
         } else {
             let set = session.set_pipeline(schema, &pipeline.device_config, pipeline.cookie);
             set.await.map_err(|cause| Cause::Pipeline { device_id: self.device.id, cause })?;
             tracing::info!("pushed the pipeline");
         }
+        let (map, switch) = &desired.maps[0];
+        pipeline.write_user_entries(session, &map.published.switch(*switch).name).await?;
         let is_in_use = |bank| desired.maps.iter().any(|(map, _)| u128::from(map.bank()) == bank);
         present.retain(|entry| schema.exact_value(entry, "bank").is_none_or(is_in_use));
         self.change(session, pipeline, present, wanted(pipeline, desired)?).await

@@ -1,0 +1,186 @@
+//! Users' own programs: the examples, compiled against the library that the binary writes out.
+
+use std::net::UdpSocket;
+use std::path::PathBuf;
+use std::process::Command;
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use etherparse::{NetSlice, SlicedPacket, TransportSlice};
+use p4runtime::proto::update::Type;
+use p4runtime::proto::{TableEntry, Update};
+use p4runtime::{Match, Schema};
+use tablegen::Host;
+
+use crate::support::fabric::Fabric;
+use crate::support::lab::Lab;
+use crate::support::machine::{eventually, file, p4reroute, stderr, triangle};
+use crate::support::rig::Rig;
+use crate::support::switches::Target;
+
+const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/programs");
+const TRIANGLE: &str = "links: [[a, b], [b, c], [c, a]]";
+
+static FIREWALL: LazyLock<Example> = LazyLock::new(|| Example::compile("firewall"));
+static HOPS: LazyLock<Example> = LazyLock::new(|| Example::compile("hops"));
+
+struct Example {
+    json: String,
+    entries: String,
+    p4info: String,
+}
+
+impl Example {
+    /// Does what docs/library.md says.
+    fn compile(name: &str) -> Self {
+        let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(name);
+        assert!(
+            p4reroute().arg("library").arg(folder.join("lib")).output().unwrap().status.success()
+        );
+        let (json, p4info) = (format!("{name}.json"), format!("{name}.p4info.txtpb"));
+        let output = Command::new("p4c-bm2-ss")
+            .args(["-I", "lib", &format!("{EXAMPLES}/{name}.p4"), "-o", &json])
+            .args(["--p4runtime-files", &p4info])
+            .current_dir(&folder)
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{}", stderr(&output));
+        Self {
+            json: folder.join(json).display().to_string(),
+            entries: format!("{EXAMPLES}/{name}-entries.json"),
+            p4info: std::fs::read_to_string(folder.join(p4info)).unwrap(),
+        }
+    }
+
+    fn flags(&self) -> [&str; 4] {
+        ["--pipeline", &self.json, "--entries", &self.entries]
+    }
+
+    fn push(&self, rig: &Rig) {
+        let output = rig.push(&self.flags());
+        assert!(output.status.success(), "{}", stderr(&output));
+    }
+
+    fn start(&self, target: Target) -> Rig {
+        let mut rig = Rig::blank(target, TRIANGLE);
+        rig.schema = Schema::from_text(&self.p4info).unwrap();
+        self.push(&rig);
+        rig
+    }
+}
+
+fn datagram(rig: &Rig, from: &Host, to: &Host, port: u16, payload: &[u8]) -> Vec<u8> {
+    let mut frame = rig.datagram(from, to, 0, payload);
+    frame[36..38].copy_from_slice(&port.to_be_bytes());
+    frame
+}
+
+/// Carries a frame from switch to switch, and returns how many it met and what reached `to`.
+fn carry(rig: &Rig, from: &Host, to: &Host, mut frame: Vec<u8>) -> (usize, Vec<u8>) {
+    let mut at = from.at;
+    for switches in 1..10 {
+        let exit;
+        (exit, frame) = rig.hop(at, &frame);
+        if exit == to.at {
+            return (switches, frame);
+        }
+        let (_, link) = rig.topology.links().find(|(_, link)| link.ends.contains(&exit)).unwrap();
+        at = link.ends[usize::from(link.ends[0] == exit)];
+    }
+    panic!("the frame loops");
+}
+
+pub(crate) fn the_firewall_denies_and_allows_across_a_cut_and_keeps_foreign_entries(
+    target: Target,
+) {
+    let rig = FIREWALL.start(target);
+    let ([h1, h2, h3], a) = (rig.topology.hosts().as_array().unwrap(), rig.id("a"));
+    let (link, _) = rig.topology.links().next().unwrap();
+    for (is_up, switches) in [(true, 2), (false, 3)] {
+        rig.set_link(link, is_up);
+        // Had the first frame passed, it would come out in place of the second.
+        rig.switches.send(h1.at, &datagram(&rig, h1, h2, 6500, b"denied"));
+        let (met, frame) = carry(&rig, h1, h2, datagram(&rig, h1, h2, 7000, b"allowed"));
+        assert_eq!((met, frame.ends_with(b"allowed")), (switches, true));
+        assert_eq!(carry(&rig, h3, h2, datagram(&rig, h3, h2, 6500, b"trusted")).0, 2);
+    }
+    assert_eq!(rig.switches.receive(Duration::from_millis(100)), None);
+
+    let any = ["source", "destination", "port"].map(|field| (field, Match::Any));
+    let key = [&any[..], &[("protocol", Match::Exact(6))]].concat();
+    let foreign =
+        TableEntry { priority: 5, ..rig.schema.entry("rules", &key, "deny", &[]).unwrap() };
+    rig.runtime.block_on(rig.session(a).write(vec![Update::new(Type::Insert, foreign)])).unwrap();
+    let before = rig.entries(a);
+    FIREWALL.push(&rig);
+    assert_eq!(before.iter().filter(|entry| entry.starts_with("Firewall.rules")).count(), 3);
+    assert_eq!(rig.entries(a), before);
+}
+
+pub(crate) fn the_hop_record_shows_the_detour(target: Target) {
+    let rig = HOPS.start(target);
+    let [h1, h2, _] = rig.topology.hosts().as_array().unwrap();
+    let (link, _) = rig.topology.links().next().unwrap();
+    for (is_up, record) in [(true, &[2, 2, 1, 99][..]), (false, &[3, 2, 3, 1, 99])] {
+        rig.set_link(link, is_up);
+        let (_, frame) = carry(&rig, h1, h2, datagram(&rig, h1, h2, 5555, &[0, 99]));
+        let packet = SlicedPacket::from_ethernet(&frame).unwrap();
+        let (Some(NetSlice::Ipv4(ip)), Some(TransportSlice::Udp(udp))) =
+            (packet.net, packet.transport)
+        else {
+            panic!("{frame:02x?}");
+        };
+        assert_eq!(udp.payload(), record);
+        assert_eq!(ip.header().header_checksum(), ip.header().to_header().calc_header_checksum());
+    }
+}
+
+pub(crate) fn a_wrong_program_or_entry_is_refused_before_any_write(target: Target) {
+    let rig = Rig::blank(target, TRIANGLE);
+    let refused = |flags: &[&str], expected: &str| {
+        let output = rig.push(flags);
+        assert_eq!(output.status.code(), Some(2), "{output:?}");
+        assert!(stderr(&output).contains(expected), "{}", stderr(&output));
+    };
+    let folder = tempfile::tempdir().unwrap();
+    let json = folder.path().join("other.json").display().to_string();
+    std::fs::copy(&FIREWALL.json, &json).unwrap();
+    refused(&["--pipeline", &json], "other.p4info.txtpb; have p4c write it");
+    let renamed = FIREWALL.p4info.replace("\"fcp_backup\"", "\"mine\"");
+    std::fs::write(folder.path().join("other.p4info.txtpb"), renamed).unwrap();
+    refused(&["--pipeline", &json], "has changed them: table fcp_backup\n");
+
+    for (keys, expected) in [
+        (r#""table": "route""#, "table_entries, entry 1: the table `route` is p4reroute's"),
+        (r#""table": "rules""#, "a positive `priority`"),
+        (r#""table": "rules", "switches": ["z"]"#, "no switch `z`"),
+        (r#""table": "rules", "match": {"prot": 6}"#, "no key field `prot`"),
+        (r#""table": "rules", "match": {"port": 80}"#, "`port` is not written as"),
+        (r#""table": "rules", "match": {"protocol": 1.5}"#, "1.5 is not a whole number"),
+        (r#""table": "rules", "priority": 1, "match": {"protocol": 256}"#, "8 bits"),
+    ] {
+        let entries = file(&format!(r#"{{"table_entries": [{{{keys}, "action_name": "deny"}}]}}"#));
+        refused(
+            &["--pipeline", &FIREWALL.json, "--entries", entries.path().to_str().unwrap()],
+            expected,
+        );
+    }
+    assert_eq!(rig.runtime.block_on(rig.client(rig.id("a")).cookie()).unwrap(), None);
+}
+
+pub(crate) fn the_coordinator_gives_a_restarted_switch_the_users_entries(target: Target) {
+    let topology = triangle();
+    let mut lab = Lab::start(target, topology.path(), &HOPS.flags());
+    let receiver = lab.on("h2", || UdpSocket::bind("10.0.2.1:5555").unwrap());
+    receiver.set_read_timeout(Some(Duration::from_millis(200))).unwrap();
+    let sender = lab.on("h1", || UdpSocket::bind("0.0.0.0:0").unwrap());
+    for line in ["switch c stop", "switch c start", "fail a b"] {
+        lab.run(line);
+    }
+    eventually("all three switches add their numbers", || {
+        let mut record = [0; 8];
+        sender.send_to(&[0], "10.0.2.1:5555").unwrap();
+        receiver.recv(&mut record).is_ok_and(|length| record[..length] == [3, 2, 3, 1])
+    });
+    assert!(lab.wait().success());
+}

@@ -1,0 +1,61 @@
+//! The flags that put the user's own P4 program in place of the embedded one.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use controller::Program;
+use tablegen::Topology;
+
+use crate::args::read_text;
+
+/// What p4c's users call the P4Info of `NAME.json`.
+const P4INFO_ENDINGS: [&str; 4] =
+    ["p4info.txtpb", "p4.p4info.txtpb", "p4info.txt", "p4.p4info.txt"];
+
+#[derive(clap::Args)]
+pub(crate) struct OwnProgram {
+    /// Run your own program, built on `p4reroute library`: its NAME.json, with NAME.p4info.txtpb
+    /// beside it
+    #[arg(long, value_name = "FILE")]
+    pipeline: Option<PathBuf>,
+
+    /// Entries for that program's own tables, in the JSON of p4lang/tutorials
+    #[arg(long, value_name = "FILE", requires = "pipeline")]
+    entries: Option<PathBuf>,
+}
+
+impl OwnProgram {
+    /// Checks the program, if there is one, and has every software switch run it.
+    pub(crate) fn select(&self, topology: &Topology) -> Result<Option<&'static Program>> {
+        let Some(path) = &self.pipeline else { return Ok(None) };
+        let json = read_text(path)?;
+        let candidates = P4INFO_ENDINGS.map(|ending| path.with_extension(ending));
+        let Some(p4info) = candidates.iter().find(|candidate| candidate.exists()) else {
+            bail!(
+                "there is no {}; have p4c write it with --p4runtime-files",
+                candidates[0].display()
+            );
+        };
+        let at = |path: &PathBuf| {
+            let path = path.display().to_string();
+            move |error| anyhow::anyhow!("{path}: {error}")
+        };
+        let mut program = Program::new(json, read_text(p4info)?).map_err(at(path))?;
+        if let Some(path) = &self.entries {
+            program = program.with_entries(&read_text(path)?, topology).map_err(at(path))?;
+        }
+        Ok(Some(program.select()?))
+    }
+
+    /// The same flags, for another process.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn flags(&self) -> Result<Vec<String>> {
+        let mut flags = Vec::new();
+        for (flag, path) in [("--pipeline", &self.pipeline), ("--entries", &self.entries)] {
+            if let Some(path) = path {
+                flags.extend([flag.into(), std::path::absolute(path)?.display().to_string()]);
+            }
+        }
+        Ok(flags)
+    }
+}
