@@ -78,6 +78,8 @@ fn race() {
             }
         }
         let [linux, builtin, bmv2, _] = losses.map(|losses| median(&sorted(&losses, |l| l.gap)));
+        // Less than one datagram cannot be measured.
+        let linux = linux.max(1e3 / f64::from(all[0].rate()));
         println!(
             "  Over Linux's median: built-in {:.2}, BMv2 {:.2}",
             builtin / linux,
