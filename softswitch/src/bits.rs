@@ -52,6 +52,10 @@ impl<'a> Writer<'a> {
         self.push_word(value as u64, width.min(64));
     }
 
+    pub(crate) fn push_bytes(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.push_word(byte.into(), 8));
+    }
+
     #[inline]
     fn push_word(&mut self, value: u64, width: u32) {
         let aligned = value.unbounded_shl(64 - width);

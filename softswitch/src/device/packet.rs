@@ -47,6 +47,11 @@ fn cell<T>(array: &mut [T], index: u128) -> Option<&mut T> {
     array.get_mut(usize::try_from(index).ok()?)
 }
 
+/// The bytes that the slot of a `varbit` stands for.
+fn varbit(slot: u128, frame: &[u8]) -> &[u8] {
+    frame.get((slot >> 64) as usize..slot as u64 as usize).unwrap_or_default()
+}
+
 fn shift(bits: u128) -> u32 {
     bits.min(128) as u32
 }
@@ -121,6 +126,10 @@ impl Packet {
                 Op::Return => return Ok(()),
 
                 Op::Extract(header) => self.extract(header, program, frame)?,
+                Op::ExtractVariable(header, bits) => {
+                    let bits = v[bits];
+                    self.extract_variable(header, bits, program, frame)?;
+                }
                 Op::ExtractNext(ref stack) => {
                     let header =
                         stack.element(v[stack.next]).ok_or(standard.stack_out_of_bounds)?;
@@ -243,12 +252,37 @@ impl Packet {
         Ok(())
     }
 
+    fn extract_variable(
+        &mut self,
+        header: Header,
+        bits: u128,
+        program: &Program,
+        frame: &[u8],
+    ) -> Result<(), u128> {
+        let (standard, bytes) = (&program.standard, bits / 8);
+        if !bits.is_multiple_of(8) {
+            return Err(standard.parser_invalid_argument);
+        } else if bytes > (frame.len() - self.parsed) as u128 {
+            return Err(standard.packet_too_short);
+        } else if header.variable_bytes.is_none_or(|most| bytes > most.into()) {
+            return Err(standard.header_too_short);
+        }
+        let start = self.parsed as u128;
+        self.values[header.valid] = 1;
+        self.values[header.valid + 1] = start << 64 | (start + bytes);
+        self.parsed += bytes as usize;
+        Ok(())
+    }
+
     fn hash(&mut self, into: Slot, calculation: &Calculation, context: &mut Context) {
         let bytes = &mut context.scratch.hashed;
         bytes.clear();
         let mut writer = Writer::new(bytes);
         for input in calculation.inputs.iter().filter(|input| self.values[input.valid] == 1) {
-            writer.push(self.values[input.slot], input.width);
+            match input.is_variable {
+                true => writer.push_bytes(varbit(self.values[input.slot], context.frame)),
+                false => writer.push(self.values[input.slot], input.width),
+            }
         }
         writer.finish();
         if calculation.with_payload {
@@ -264,6 +298,10 @@ impl Packet {
         output.clear();
         let mut writer = Writer::new(output);
         for header in program.emitted.iter().filter(|header| self.values[header.valid] == 1) {
+            if header.variable_bytes.is_some() {
+                writer.push_bytes(varbit(self.values[header.valid + 1], frame));
+                continue;
+            }
             let fields = self.values[header.fields()].iter().zip(&program.widths[header.fields()]);
             fields.for_each(|(&value, &width)| writer.push(value, width));
         }

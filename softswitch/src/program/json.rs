@@ -45,6 +45,8 @@ pub(super) struct HeaderType {
     pub(super) name: String,
     /// A name, a width, and whether the field is signed.
     pub(super) fields: Vec<Vec<Value>>,
+    /// In bytes, if it has a `varbit`.
+    pub(super) max_length: Option<u32>,
 }
 
 #[derive(Deserialize)]

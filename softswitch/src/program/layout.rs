@@ -62,6 +62,13 @@ impl<'a> Layout<'a> {
             return unsupported(format!("`{}`: it has too many fields", header.name));
         };
         let valid = self.add(&header.name, "$valid$", 1);
+        if let ([_], Some(_)) = (&kind.fields[..], kind.max_length) {
+            // The field gets no name, so that no expression can use it.
+            self.add(&header.name, "$varbit$", 128);
+            let slots = Header { valid, field_count, bytes: 0, variable_bytes: kind.max_length };
+            self.headers.insert(&header.name, slots);
+            return Ok(());
+        }
         for field in &kind.fields {
             let name = field.first().and_then(Value::as_str).unwrap_or_default();
             let is_signed = field.get(2).is_some_and(is_set);
@@ -75,7 +82,7 @@ impl<'a> Layout<'a> {
             self.add(&header.name, name, width as u32);
         }
         let bytes = self.widths[valid + 1..].iter().sum::<u32>().div_ceil(8);
-        let slots = Header { valid, field_count, bytes };
+        let slots = Header { valid, field_count, bytes, variable_bytes: None };
         self.metadata.extend(header.metadata.then(|| slots.fields()));
         self.headers.insert(&header.name, slots);
         Ok(())
@@ -116,6 +123,12 @@ impl<'a> Layout<'a> {
     pub(super) fn field(&self, value: &Value) -> Result<Slot> {
         let (header, name) = parse(value)?;
         self.named(header, name)
+    }
+
+    /// The header of `["header", "field"]`, if that is one `varbit`.
+    pub(super) fn variable(&self, value: &Value) -> Option<Header> {
+        let (name, _): (&str, &str) = parse(value).ok()?;
+        self.headers.get(name).copied().filter(|header| header.variable_bytes.is_some())
     }
 
     /// The validity of the header that holds `["header", "field"]`. Metadata has none.

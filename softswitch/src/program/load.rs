@@ -5,7 +5,7 @@ use super::error::{LoadError, Result, unsupported, within};
 use super::expression::Expr;
 use super::json::{self, position, refuse_rest};
 use super::layout::{Layout, STANDARD};
-use super::{Array, Calculation, HashInput, Op, Program, Slot, Standard, Start, Table};
+use super::{Array, Calculation, HashInput, Header, Op, Program, Slot, Standard, Start, Table};
 use crate::hash;
 
 const MAX_CELLS: usize = 1 << 20;
@@ -100,6 +100,7 @@ impl Loader<'_> {
             no_error: error("NoError")?,
             packet_too_short: error("PacketTooShort")?,
             stack_out_of_bounds: error("StackOutOfBounds")?,
+            header_too_short: error("HeaderTooShort")?,
             parser_timeout: error("ParserTimeout")?,
             parser_invalid_argument: error("ParserInvalidArgument")?,
         })
@@ -140,13 +141,28 @@ impl Loader<'_> {
         for input in &calculation.input {
             match (input.kind.as_str(), input.bitwidth) {
                 ("payload", _) => with_payload = true,
+                ("field", _)
+                    if let Some(Header { valid, .. }) = self.layout.variable(&input.value) =>
+                {
+                    inputs.push(HashInput { slot: valid + 1, width: 0, valid, is_variable: true });
+                }
                 ("field", _) => {
                     let slot = self.layout.field(&input.value)?;
                     let valid = self.layout.validity(&input.value)?.unwrap_or(always);
-                    inputs.push(HashInput { slot, width: self.layout.widths[slot], valid });
+                    inputs.push(HashInput {
+                        slot,
+                        width: self.layout.widths[slot],
+                        valid,
+                        is_variable: false,
+                    });
                 }
                 ("hexstr", Some(width @ ..=128)) => {
-                    inputs.push(HashInput { slot: self.operand(input)?, width, valid: always });
+                    inputs.push(HashInput {
+                        slot: self.operand(input)?,
+                        width,
+                        valid: always,
+                        is_variable: false,
+                    });
                 }
                 (other, _) => return unsupported(format!("an input of type `{other}`")),
             }

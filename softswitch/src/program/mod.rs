@@ -75,6 +75,7 @@ pub(crate) struct Standard {
     pub(crate) packet_too_short: u128,
     pub(crate) stack_out_of_bounds: u128,
     pub(crate) parser_timeout: u128,
+    pub(crate) header_too_short: u128,
     pub(crate) parser_invalid_argument: u128,
 }
 
@@ -84,6 +85,9 @@ pub(crate) struct Header {
     pub(crate) valid: Slot,
     pub(crate) field_count: u16,
     pub(crate) bytes: u32,
+    /// The most bytes of a header that is one `varbit`. Code cannot change such a field, so its slot
+    /// only says where in the frame it is: the start in the upper half, and the end in the lower.
+    pub(crate) variable_bytes: Option<u32>,
 }
 
 impl Header {
@@ -141,6 +145,8 @@ pub(crate) enum Op {
     Return,
 
     Extract(Header),
+    /// Extracts a `varbit` of as many bits as the slot says.
+    ExtractVariable(Header, Slot),
     ExtractNext(Box<Stack>),
     Lookahead {
         into: Slot,
@@ -226,6 +232,7 @@ pub(crate) struct HashInput {
     pub(crate) width: u32,
     /// BMv2 leaves out the fields of an invalid header.
     pub(crate) valid: Slot,
+    pub(crate) is_variable: bool,
 }
 
 pub(crate) struct Table {

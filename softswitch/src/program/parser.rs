@@ -79,6 +79,9 @@ impl Loader<'_> {
                 Op::ExtractNext(self.stack(stack)?.into())
             }
             ("extract", [header]) => Op::Extract(self.header(header)?),
+            ("extract_VL", [header, bits]) => {
+                Op::ExtractVariable(self.header(header)?, self.operand(bits)?)
+            }
             ("advance", [bits]) => Op::Advance(self.operand(bits)?),
             ("set", [into, value]) => return self.assign(into, self.expr(value)?),
             ("verify", [condition, error]) => {
