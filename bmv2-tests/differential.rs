@@ -103,7 +103,10 @@ pub(crate) fn both_switches_do_the_same_with_seeded_frames(_: Target) {
                 ours.set_link(*link, is_up);
                 theirs.set_link(*link, is_up);
             }
-            let (into, frame) = (*rng.choice(&ports).unwrap(), frame(&ours, &mut rng));
+            let (into, mut frame) = (*rng.choice(&ports).unwrap(), frame(&ours, &mut rng));
+            if frame[0] == 2 && rng.u8(..10) > 0 {
+                frame[..6].copy_from_slice(&topology.switch(into.switch).mac.0);
+            }
             ours.switches.send(into, &frame);
             if let Some(expected) = ours.switches.receive(Duration::ZERO) {
                 assert_eq!(theirs.hop(into, &frame), expected, "{frame:02x?} into {into:?}");

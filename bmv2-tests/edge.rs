@@ -108,7 +108,7 @@ pub(crate) fn the_gateway_answers_arp_and_neighbour_solicitation(target: Target)
         (alone, [10, 0, 1, 1], [10, 0, 1, 9], false),
         (alone, [0, 0, 0, 0], [10, 0, 1, 254], false),
         (one, [10, 0, 2, 1], [10, 0, 2, 2], true),
-        (one, [10, 0, 2, 1], [10, 0, 2, 1], false),
+        (one, [10, 0, 2, 7], [10, 0, 2, 1], false),
     ];
     for (host, own, target, is_answered) in asks {
         let request =

@@ -19,6 +19,7 @@ mod page;
 mod programs;
 mod push;
 mod repair;
+mod router;
 mod runner;
 mod serve;
 mod source_routes;
@@ -117,6 +118,20 @@ fn main() {
             edge::what_cannot_be_routed_is_dropped_and_counted,
             edge::a_default_route_installs_reads_back_and_loses_to_longer_prefixes,
             edge::every_checksum_is_adjusted_correctly,
+            router::filter::each_fault_is_counted_by_its_reason_and_gets_no_answer,
+            router::filter::the_checksum_covers_options_and_may_be_either_zero,
+            router::filter::a_host_with_static_arp_entries_may_use_any_mac_address,
+            router::icmp::the_gateway_and_the_switchs_own_addresses_answer_ping,
+            router::icmp::errors_quote_as_much_of_the_packet_as_fits,
+            router::icmp::a_packet_in_a_repair_header_or_a_tunnel_is_quoted_bare,
+            router::icmp::no_error_answers_an_error_or_a_later_fragment,
+            router::icmp::one_port_cannot_use_up_anothers_errors,
+            router::icmp::a_packet_too_big_for_its_detour_is_answered_with_what_fits,
+            router::hosts::a_host_is_followed_to_its_own_mac_unless_that_is_pinned,
+            router::hosts::a_further_host_is_solicited_and_no_other_port_can_claim_it,
+            router::hosts::a_port_learns_64_further_hosts_and_then_keeps_them,
+            router::hosts::a_silent_host_ages_out_and_is_then_unreachable,
+            router::hosts::a_host_that_has_never_spoken_is_solicited_with_the_agents_frame,
             push::a_second_push_writes_nothing_and_a_dry_run_changes_nothing,
             push::drift_is_repaired_without_a_new_pipeline,
             push::a_refused_write_names_its_switch_table_entry_and_reason,
@@ -170,6 +185,12 @@ fn main() {
             arming::a_dead_agent_is_named_stood_in_for_and_restarted,
             arming::an_unwatched_port_is_named,
             installations::two_labs_run_side_by_side,
+            router::linux::hosts_are_reached_whatever_their_macs_and_across_maps,
+            router::linux::full_size_tcp_crosses_a_cut_with_a_core_mtu_of_1500,
+        ],
+        [Builtin, Bmv2], [Need::Namespaces, Need::Mininet, Need::Tracers] => [
+            router::linux::traceroute_and_mtr_show_the_detour_under_every_scheme,
+            router::legacy::a_repair_crosses_linux_routers_in_a_tunnel,
         ],
         [Builtin, Bmv2], [Need::Namespaces, Need::Mininet, Need::WholeMachine] => [
             lab::a_flapping_link_disturbs_no_flow_elsewhere,

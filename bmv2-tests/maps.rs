@@ -123,7 +123,7 @@ pub(crate) fn a_bad_map_changes_nothing(target: Target) {
     let coordinator = Coordinator::start(&rig.file, QUICK);
     let (good, writes) = (rig.topology.to_yaml(), coordinator.writes());
     let prefixes =
-        (0..17_000).map(|n| format!("- {{prefix: 172.{}.{}.0/24, via: h1}}\n", n / 256, n % 256));
+        (0..41_000).map(|n| format!("- {{prefix: 172.{}.{}.0/24, via: h1}}\n", n / 256, n % 256));
     let too_large = format!("{good}prefixes:\n{}", prefixes.collect::<String>());
     assert_eq!(coordinator.publish(&coordinator.file("links: [[a, b, 0]]")).0, 2);
     let (status, report) = coordinator.publish(&coordinator.file(&too_large));

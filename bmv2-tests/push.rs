@@ -30,7 +30,8 @@ fn has_pipeline(rig: &Rig, name: &str) -> bool {
 pub(crate) fn assert_compiled_state(rig: &Rig, scheme: Scheme, names: &[&str]) {
     let tables = compile(&rig.topology, scheme);
     for id in names.iter().map(|name| rig.id(name)) {
-        let mut wanted: Vec<_> = tables.entries(id).map(|entry| entry.to_string()).collect();
+        let mut wanted: Vec<_> =
+            tables.entries(id).map(|entry| entry.to_string().replace("=::/0", "=*")).collect();
         wanted.sort();
         assert_eq!(rig.entries(id), wanted);
     }
@@ -113,12 +114,12 @@ pub(crate) fn an_overflow_is_refused_before_any_write(target: Target) {
     let line = |n| format!("- {{prefix: 172.{}.{}.0/24, via: h1}}\n", n / 256, n % 256);
     let rig = Rig::blank(
         target,
-        &format!("links: [[a, b]]\nprefixes:\n{}", (0..20_000).map(line).collect::<String>()),
+        &format!("links: [[a, b]]\nprefixes:\n{}", (0..41_000).map(line).collect::<String>()),
     );
     let output = rig.push(&[]);
     assert_eq!(output.status.code(), Some(1));
     assert!(
-        stderr(&output).contains("switch b: table ipv4_prefix needs 20002 entries and holds 16384")
+        stderr(&output).contains("switch b: table ipv4_prefix needs 41006 entries and holds 40960")
     );
     assert!(!has_pipeline(&rig, "a") && !has_pipeline(&rig, "b"));
 }

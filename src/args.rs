@@ -129,6 +129,13 @@ impl Network {
 
     /// The topology, with the scheme that is to be used.
     pub(crate) fn load(&self) -> Result<Topology> {
+        let topology = self.load_for_any_scheme()?;
+        check_scheme(&topology, topology.scheme())?;
+        Ok(topology)
+    }
+
+    /// The same, whether or not that scheme can work there.
+    pub(crate) fn load_for_any_scheme(&self) -> Result<Topology> {
         let mut topology = Topology::load(&self.path)?;
         topology.warnings().iter().for_each(crate::output::warning);
         if let parts @ 2.. = topology.parts() {
@@ -153,6 +160,23 @@ impl Network {
         let new = Self { path: path.into(), scheme: self.scheme }.load()?;
         Transition::new(old, &new).with_context(|| path.display().to_string())
     }
+}
+
+/// The schemes that can work in a network.
+pub(crate) fn usable_schemes(topology: &Topology) -> impl Iterator<Item = Scheme> + Clone + use<> {
+    let is_all_ours = !topology.has_legacy_routers();
+    Scheme::all().filter(move |scheme| is_all_ours || scheme.works_among_legacy_routers())
+}
+
+pub(crate) fn check_scheme(topology: &Topology, scheme: Scheme) -> Result<()> {
+    let usable: Vec<_> = usable_schemes(topology).map(Scheme::name).collect();
+    anyhow::ensure!(
+        usable.contains(&scheme.name()),
+        "{scheme} cannot work among legacy routers, since every switch on its detours must be \
+         ours; use one of {}",
+        usable.join(", "),
+    );
+    Ok(())
 }
 
 pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -238,7 +238,14 @@ fn compile_writes_for_the_tutorials_runner_and_keeps_the_users_own_topology() {
         topology("links: [[s10, s2]]\nhosts: {left: {switch: s2, ip: '::1:5/64'}}");
     let compile = || run(&["compile", &path, "--out", folder.path().to_str().unwrap()]);
     let read = |name: &str| fs::read_to_string(folder.path().join(name)).unwrap();
-    assert_eq!([compile(), compile()].map(|output| output.stderr), [b""; 2]);
+    for output in [compile(), compile()] {
+        // The address is small enough for a JSON number, and so is a martian.
+        let warnings = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            warnings.lines().count() == 1 && warnings.contains("forward nothing"),
+            "{warnings}"
+        );
+    }
 
     let runner: Value = serde_json::from_str(&read("topology.json")).unwrap();
     assert_eq!(runner["links"], json!([["h1", "s2-p500"], ["s10-p1", "s2-p1"]]));
@@ -319,4 +326,40 @@ fn there_are_completions_a_version_and_examples() {
     assert!(text(&run(&["completions", "bash"]).stdout).contains("--fail-link"));
     assert!(text(&run(&["--version"]).stdout).contains(env!("CARGO_PKG_VERSION")));
     assert!(text(&run(&["trace", "--help"]).stdout).contains("Example:"));
+}
+
+#[test]
+fn validate_names_the_links_that_a_header_does_not_fit() {
+    let (_folder, path) =
+        topology("mtu: 1508\nlinks: [[a, b], {endpoints: [b, c], mtu: 1512}, [c, a]]");
+    let narrow =
+        |scheme| report(&format!("validate {path} --scheme {scheme}")).1["narrow_links"].take();
+    assert_eq!([narrow("fcp"), narrow("ecycle")], [json!([["a", "b"], ["c", "a"]]), json!([])]);
+    assert!(
+        text(&run(&["validate", &path]).stderr).contains("2 links, whose MTU is below the 1512")
+    );
+
+    let (_folder, path) = topology("links: [[a, b]]\nmtu: 576");
+    let refusal = run(&["validate", &path]);
+    assert!(refusal.status.code() == Some(2) && text(&refusal.stderr).contains("net.yaml:2:6"));
+}
+
+#[test]
+fn schemes_that_cannot_work_among_legacy_routers_say_so() {
+    let refusal = run(&["verify", "examples/partial.yaml", "--scheme", "fcp"]);
+    assert_eq!(refusal.status.code(), Some(2));
+    assert!(text(&refusal.stderr).contains("fcp cannot work among legacy routers"));
+
+    let (_, found) = report("compare examples/partial.yaml");
+    assert_eq!(found["recommendation"]["scheme"], "ecycle");
+    assert!(found["left_out"].as_array().unwrap().contains(&json!("fir")));
+}
+
+#[test]
+fn upgrades_goes_from_what_verify_finds_to_full_cover() {
+    let (status, found) = report("upgrades examples/partial.yaml 2");
+    let (_, verified) = report("verify examples/partial.yaml");
+    assert_eq!((status, &found["before"]["delivered"]), (0, &verified["delivered"]));
+    assert_eq!(found["upgrades"][1]["after"]["percent"], 100.0);
+    assert_eq!(run(&["upgrades", "examples/partial.yaml", "3"]).status.code(), Some(2));
 }

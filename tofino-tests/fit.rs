@@ -42,6 +42,7 @@ pub(crate) fn every_example_binds_and_fits_under_every_scheme() {
     let examples = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples")).unwrap();
     let mut paths: Vec<_> = examples.map(|file| file.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|kind| kind == "yaml"));
+    paths.retain(|path| !Topology::load(path).unwrap().has_legacy_routers());
     assert!(paths.len() >= 3);
     paths.iter().for_each(|path| check(path));
 }

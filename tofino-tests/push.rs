@@ -28,7 +28,8 @@ pub(crate) fn both_servers_get_their_own_format_over_tls_and_a_second_push_write
             Site::start(&in_hardware(network, chip), |out| folder::stand_in(out, profile, chip));
         site.push(scheme.name());
 
-        let (files, tables) = (folder::files(&site.path("out"), chip), compile(network, scheme));
+        let files = folder::files(&site.path("out"), chip);
+        let tables = compile(&site.topology, scheme);
         for (&id, server) in &site.servers {
             let state = server.state();
             let held = state.described();

@@ -15,6 +15,12 @@ pub(crate) enum Drop {
     Ttl = 6,
     NoRepair = 7,
     RepairDown = 8,
+    MartianSource = 9,
+    MartianDestination = 10,
+    Checksum = 11,
+    LinkBroadcast = 12,
+    OtherMac = 13,
+    TooBig = 14,
 }
 
 pub(crate) trait Fabric {

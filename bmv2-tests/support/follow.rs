@@ -36,10 +36,13 @@ fn follow(
             rig.expect_counted(at, &frame, "repaired", ASKED_CONTROLLER);
             break;
         }
-        // Inside a tunnel, only the outer header ages.
-        tunnel_ttl = matches!(step.header, Some(Header::Tunnel { .. }))
-            .then(|| tunnel_ttl.map_or(TTL, |outer| outer - 1));
-        ttl -= u8::from(tunnel_ttl.is_none_or(|outer| outer == TTL));
+        // Inside a tunnel only the outer header ages, and the inner one catches up at its end.
+        let outer_ttl = tunnel_ttl.unwrap_or(ttl) - 1;
+        let is_in_tunnel = matches!(step.header, Some(Header::Tunnel { .. }));
+        if !is_in_tunnel || tunnel_ttl.is_none() {
+            ttl = outer_ttl;
+        }
+        tunnel_ttl = is_in_tunnel.then_some(outer_ttl);
 
         let exit = step.port.map(|port| End { switch: step.switch, port });
         if let Some((exit, next)) = exit.and_then(|exit| Some((exit, rig.far_end(exit)?))) {

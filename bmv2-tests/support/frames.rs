@@ -72,6 +72,16 @@ pub(crate) fn in_tunnel(frame: Vec<u8>, header: &Header, ttl: u8) -> Vec<u8> {
     [&inner[..12], &[8, 0], &outer.to_bytes()[..], &gre].concat()
 }
 
+/// Whether a frame is an ICMP error from a switch's own address, in any repair header or tunnel.
+pub(crate) fn is_from_a_switch(frame: &[u8]) -> bool {
+    let is_error = |packet: &[u8]| match packet {
+        [0x45, 0xc0, _, _, _, _, _, _, _, 1, _, _, 198, 19, ..] => true,
+        [0x60, 0, 0, 0, _, _, 58, _, 0xfd, 0, 0, 0, 0, 0, 0xff, 0xff, ..] => packet[40] < 128,
+        _ => false,
+    };
+    (14..frame.len().min(54)).any(|start| is_error(&frame[start..]))
+}
+
 /// The repair header of a frame, or nothing.
 pub(crate) fn header_of(frame: &[u8]) -> &[u8] {
     match frame[12..15] {

@@ -14,6 +14,8 @@ pub(crate) enum Need {
     Namespaces,
     Bmv2,
     Mininet,
+    /// traceroute and mtr.
+    Tracers,
     Etcd,
     P4c,
     Browser,
@@ -49,6 +51,7 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
             Some("needs Mininet, ethtool and ping")
         }
         Need::P4c if !has(&["p4c-bm2-ss"]) => Some("needs p4c-bm2-ss"),
+        Need::Tracers if !has(&["traceroute", "mtr"]) => Some("needs traceroute and mtr"),
         Need::Etcd if !has(&["etcd"]) => Some("needs etcd"),
         Need::Browser if !has(&["chromium"]) || !imports("python3", "playwright") => {
             Some("needs chromium, and `pip install playwright`")

@@ -9,6 +9,7 @@ use std::time::Duration;
 use tablegen::{End, Port, Topology};
 use tokio::runtime::Runtime;
 
+use super::frames;
 use super::machine::{Process, eventually};
 use super::tap::Tap;
 
@@ -115,7 +116,13 @@ impl Switches {
         }
     }
 
+    /// The next frame that is not a switch's ICMP error, which may follow any dropped packet.
     pub(crate) fn receive(&self, timeout: Duration) -> Option<(End, Vec<u8>)> {
+        let mut sent = std::iter::from_fn(|| self.receive_any(timeout));
+        sent.find(|(_, frame)| !frames::is_from_a_switch(frame))
+    }
+
+    pub(crate) fn receive_any(&self, timeout: Duration) -> Option<(End, Vec<u8>)> {
         match self {
             Self::Builtin { sent, .. } => sent.recv_timeout(timeout).ok(),
             Self::Bmv2 { taps, .. } => {

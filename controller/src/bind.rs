@@ -142,6 +142,9 @@ mod tests {
                 let path = format!("{}/../examples/{name}.yaml", env!("CARGO_MANIFEST_DIR"));
                 Topology::load(path.as_ref()).unwrap()
             });
+        let mut examples = Vec::from(examples);
+        examples.push(examples[0].with_legacy(|id| id.index() % 2 == 0).unwrap());
+        examples.push(Topology::parse("", b"links: [[a, b]]\nmtu: 1500").unwrap());
         let mut used = BTreeSet::new();
         for (topology, scheme) in
             examples.iter().flat_map(|net| Scheme::all().map(move |scheme| (net, scheme)))
@@ -192,11 +195,12 @@ mod tests {
             check_fit(&topology, &compile(&topology, Scheme::Fcp))
         };
         let capacity = room_for_one_map(&PIPELINE.schema, "ipv4_prefix");
-        fit(capacity - 1).unwrap();
+        // Besides these, there are the host, its subnet and the switch.
+        fit(capacity - 3).unwrap();
         let expected = format!(
             "switch a: table ipv4_prefix needs {} entries and holds {capacity}",
             capacity + 1
         );
-        assert!(fit(capacity).unwrap_err().to_string().contains(&expected));
+        assert!(fit(capacity - 2).unwrap_err().to_string().contains(&expected));
     }
 }

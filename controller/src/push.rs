@@ -101,7 +101,8 @@ impl Cause {
 }
 
 /// Brings every switch to its entries in `tables`, and returns what became of each, in the
-/// topology's order. A switch that has not answered within the deadline is given up.
+/// topology's order. A switch that has not answered within the deadline is given up, and a legacy
+/// router is left alone.
 ///
 /// If any table would overflow, no switch is contacted.
 pub async fn push(
@@ -114,7 +115,10 @@ pub async fn push(
     fit(&pipelines, topology, &tables)?;
     let (access, election_id) = (access.into(), election_id(clock()));
 
-    let start = |(id, _): (SwitchId, &Switch)| {
+    let start = |(id, switch): (SwitchId, &Switch)| {
+        if switch.is_legacy {
+            return tokio::spawn(async { Pushed::default() });
+        }
         let job = Job {
             id,
             topology: Arc::clone(&shared),

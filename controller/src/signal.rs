@@ -15,6 +15,11 @@ pub(crate) enum Signal {
     /// Goes out by a port, and comes back as an echo if the link works both ways.
     Hello(Port),
     Echo(Port),
+    /// An echo that also asks for a spare frame for its port.
+    EchoWantingFrame(Port),
+    /// The pipeline cannot make frames, so it turns this one into an ARP request or a neighbour
+    /// solicitation.
+    SpareFrame(Port),
 }
 
 /// Tells a switch whether one of its ports is up.
@@ -45,6 +50,8 @@ impl Signal {
             Self::PortEvent(event) => (1, event.is_up, event.port, event.flags()),
             Self::Hello(port) => (2, false, port, 0),
             Self::Echo(port) => (3, false, port, 0),
+            Self::EchoWantingFrame(port) => (3, true, port, 0),
+            Self::SpareFrame(port) => (4, false, port, 0),
         };
         let mut frame = vec![0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0x02, 0, 0, 0, 0, 0];
         frame.extend([ETHER_TYPE, [kind, is_up.into()], port.0.to_be_bytes()].as_flattened());
@@ -65,7 +72,9 @@ impl Signal {
                 is_from_coordinator: flags & FROM_COORDINATOR != 0,
             })),
             2 => Some(Self::Hello(port)),
-            3 => Some(Self::Echo(port)),
+            3 if is_up == 0 => Some(Self::Echo(port)),
+            3 => Some(Self::EchoWantingFrame(port)),
+            4 => Some(Self::SpareFrame(port)),
             _ => None,
         }
     }

@@ -73,6 +73,8 @@ control Hops(inout hops_headers_t hdr, inout hops_metadata_t meta,
         hdr.record.length = hdr.record.length + 1;
         hdr.record.checksum = 0;
         hdr.frr.ipv4.total_length = hdr.frr.ipv4.total_length + 1;
+        // `Forward` drops a packet that is longer than its frame.
+        standard.packet_length = standard.packet_length + 1;
     }
 
     table identity {

@@ -8,12 +8,26 @@ from typing import Any
 
 
 @dataclass(frozen=True)
+class LegacySpec:
+    mac: str
+    addresses: list[tuple[int, str]]
+    """Each with its port, or 0 for the loopback interface."""
+    routes: list[tuple[str, list[tuple[int, str | None]]]]
+
+
+@dataclass(frozen=True)
 class SwitchSpec:
     name: str
     file_stem: str
     ip: str
     tcp_port: int
     flags: list[str]
+    legacy: LegacySpec | None
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> SwitchSpec:
+        fields: dict[str, Any] = {**data, "legacy": data["legacy"] and LegacySpec(**data["legacy"])}
+        return SwitchSpec(**fields)
 
     def interface(self, port: int | str) -> str:
         """Unlike a switch's name, its TCP port is short, and no other lab has it."""
@@ -26,6 +40,7 @@ class HostSpec:
     switch: int
     port: int
     mac: str
+    mtu: int
     ips: list[str]
     gateways: list[str]
 
@@ -39,6 +54,7 @@ class LinkSpec:
     """In bits a second."""
     delay_us: int
     loss_ppm: int
+    mtu: int | None
 
 
 @dataclass(frozen=True)
@@ -75,7 +91,7 @@ class Description:
             agent_flags=data["agent_flags"],
             agent_port=data["agent_port"],
             signal_ether_type=data["signal_ether_type"],
-            switches=[SwitchSpec(**switch) for switch in data["switches"]],
+            switches=[SwitchSpec.from_json(switch) for switch in data["switches"]],
             hosts=[HostSpec(**host) for host in data["hosts"]],
             links=[LinkSpec(**link) for link in data["links"]],
         )

@@ -17,6 +17,9 @@ class End:
     node: P4Switch | LabHost
     port: int
 
+    def has_agent(self) -> bool:
+        return isinstance(self.node, P4Switch) and not self.node.spec.legacy
+
     def is_called(self, text: str) -> bool:
         """Whether `NAME` or `NAME:PORT` means this end."""
         with_port = re.fullmatch(r"(.+):([0-9]+)", text)
@@ -99,7 +102,7 @@ class Failures:
 
     def wait_for_agents(self, cables: list[Cable]) -> None:
         for cable in cables:
-            switches = [end for end in cable.ends if isinstance(end.node, P4Switch)]
+            switches = [end for end in cable.ends if end.has_agent()]
             # Hellos run between switches only, and a stopped switch answers none.
             is_mute = cable in self.silent_cables or not all(end.node.process for end in switches)
             if is_mute and not self.has_hellos:

@@ -13,8 +13,9 @@ from mininet.net import Mininet
 from .coordinator import Coordinator
 from .description import Description, SwitchSpec
 from .failures import Cable, End, Failures
+from .legacy import LegacyRouter
 from .nodes import LabHost, P4Switch, PanelLink
-from .panel import Panel, Plug
+from .panel import CORE_MTU, Panel, Plug
 from .processes import LabError
 from .shaping import shape
 from .thrift import ThriftPorts
@@ -66,29 +67,30 @@ class Network(Mininet):  # type: ignore[misc]
         for number, host in enumerate(self.lab.hosts, 1):
             self.addHost(word(host.name, f"h{number}"), cls=LabHost, spec=host)
         for number, switch in enumerate(self.lab.switches, 1):
-            self.addSwitch(word(switch.name, f"s{number}"), cls=P4Switch, spec=switch, lab=self.lab)
+            kind = LegacyRouter if switch.legacy else P4Switch
+            self.addSwitch(word(switch.name, f"s{number}"), cls=kind, spec=switch, lab=self.lab)
 
     def add_cables(self) -> None:
         for link in self.lab.links:
             a, b = (End(self.switches[link.switches[side]], link.ports[side]) for side in (0, 1))
-            self.add_cable(a, b, link.weights)
+            self.add_cable(a, b, link.weights, link.mtu or CORE_MTU)
         for host in self.hosts:
-            self.add_cable(
-                End(host, 0), End(self.switches[host.spec.switch], host.spec.port), [0, 0]
-            )
-        for spec in self.lab.switches:
+            edge = End(self.switches[host.spec.switch], host.spec.port)
+            self.add_cable(End(host, 0), edge, [0, 0], host.spec.mtu)
+        for spec in filter(lambda spec: not spec.legacy, self.lab.switches):
             self.panel.add(Plug(spec.interface(self.lab.agent_port)), Plug(spec.interface("agent")))
 
-    def add_cable(self, a: End, b: End, weights: list[int]) -> None:
+    def add_cable(self, a: End, b: End, weights: list[int], mtu: int) -> None:
         plugs = [
             Plug(host_interface(end.node.name), end.node)
             if isinstance(end.node, LabHost)
-            else Plug(end.node.spec.interface(end.port))
+            else Plug(end.node.spec.interface(end.port), end.node if end.node.spec.legacy else None)
             for end in (a, b)
         ]
         names = {"intfName1": plugs[0].interface, "intfName2": plugs[1].interface}
         self.addLink(a.node, b.node, a.port, b.port, **names)
-        self.failures.cables.append(Cable(self.panel.add(*plugs), (a, b), tuple(weights)))
+        number = self.panel.add(plugs[0], plugs[1], mtu)
+        self.failures.cables.append(Cable(number, (a, b), tuple(weights)))
 
     def wait_until_ready(self) -> None:
         """Agents start once their switches are programmed, and a new pipeline has heard nothing."""

@@ -104,6 +104,12 @@ class LabHost(Host):  # type: ignore[misc]
         self.cmd(f"echo 0 > /proc/sys/net/ipv6/conf/{intf}/accept_dad")
         self.cmd(f"echo 0 > /proc/sys/net/ipv6/conf/{intf}/disable_ipv6")
         ip_batch(self, lines)
+        # Linux would leave some of traceroute's probes unanswered.
+        self.cmd("echo 0 > /proc/sys/net/ipv4/icmp_ratemask")
+        self.cmd("echo 0 > /proc/sys/net/ipv6/icmp/ratelimit")
+        # A host that changes its MAC address says so, and its switch follows at once.
+        self.cmd(f"echo 1 > /proc/sys/net/ipv4/conf/{intf}/arp_notify")
+        self.cmd(f"echo 1 > /proc/sys/net/ipv6/conf/{intf}/ndisc_notify")
         intf.ip, intf.prefixLen = self.spec.ips[0].split("/")
         intf.mac = self.spec.mac
 

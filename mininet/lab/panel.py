@@ -19,9 +19,8 @@ from mininet.node import Node
 
 from .processes import run
 
-HOST_MTU = 1500
 CORE_MTU = 1600
-"""Leaves room for repair headers. BMv2 drops a frame that is too long silently."""
+"""For links that state no MTU. It leaves room for repair headers."""
 
 GROUP = 1
 FIRST_INDEX = 1_000_000_000
@@ -50,19 +49,21 @@ class Panel:
     def __init__(self) -> None:
         self.node = Node("panel")
         self.cables: list[tuple[Plug, Plug]] = []
+        self.mtus: list[int] = []
         # The bridges must pass every frame on untouched, and add none of their own.
         self.node.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
         self.node.cmd("for filter in /proc/sys/net/bridge/*call*; do echo 0 > $filter; done")
 
-    def add(self, a: Plug, b: Plug) -> int:
+    def add(self, a: Plug, b: Plug, mtu: int = CORE_MTU) -> int:
         """Plans a cable, and returns its number."""
         self.cables.append((a, b))
+        self.mtus.append(mtu)
         return len(self.cables) - 1
 
     def build(self) -> None:
         lines = []
         for number, plugs in enumerate(self.cables):
-            mtu = HOST_MTU if any(plug.host for plug in plugs) else CORE_MTU
+            mtu = self.mtus[number]
             bridge = f"cable{number}"
             lines.append(f"link add {bridge} up type bridge ageing_time 0 mcast_snooping 0")
             for side, plug in enumerate(plugs):

@@ -5,10 +5,10 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
 
 use serde_json::{Value, json};
-use tablegen::{Switch, Topology};
+use tablegen::{Scheme, Switch, Topology, compile};
 
 use crate::tools::{self, BMV2};
-use crate::{Options, SwitchKind};
+use crate::{Options, SwitchKind, legacy};
 
 const FIRST_SPARE_PORT: u16 = 9559;
 
@@ -45,6 +45,7 @@ pub(crate) fn describe(
     kind: SwitchKind,
     options: &Options,
 ) -> String {
+    let routes = topology.has_legacy_routers().then(|| compile(topology, Scheme::None));
     let switches = topology.switches().zip(servers).map(|((id, switch), server)| {
         let (id_flag, cpu_port) = (format!("--device-id {}", switch.device_id), p4src::CPU_PORT);
         let flags = match kind {
@@ -54,11 +55,13 @@ pub(crate) fn describe(
                  -- --grpc-server-addr {server} --cpu-port {cpu_port}"
             ),
         };
+        let own_routes = routes.as_ref().filter(|_| switch.is_legacy);
         json!({
             "name": switch.name,
             "file_stem": topology.file_stem(id),
             "ip": server.ip(),
             "tcp_port": server.port(),
+            "legacy": own_routes.map(|routes| legacy::describe(topology, routes, id)),
             "flags": flags.split(' ').collect::<Vec<_>>(),
         })
     });
@@ -68,6 +71,7 @@ pub(crate) fn describe(
             "switch": host.at.switch.index(),
             "port": host.at.port.0,
             "mac": host.mac.to_string(),
+            "mtu": host.mtu(),
             "ips": host.addresses.map(|address| address.ip.to_string()),
             "gateways": host.addresses.map(|address| address.gateway),
         })
@@ -80,6 +84,7 @@ pub(crate) fn describe(
             "rate": link.emulation.rate,
             "delay_us": link.emulation.delay.map_or(0, |delay| delay.as_micros() as u64),
             "loss_ppm": link.emulation.loss_ppm.unwrap_or(0),
+            "mtu": link.mtu,
         })
     });
     let description = json!({

@@ -13,6 +13,7 @@
 //! ```
 
 mod description;
+mod legacy;
 #[cfg(target_os = "linux")]
 mod running;
 mod tools;
@@ -38,6 +39,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "lab/coordinator.py",
     "lab/description.py",
     "lab/failures.py",
+    "lab/legacy.py",
     "lab/main.py",
     "lab/network.py",
     "lab/nodes.py",

@@ -72,7 +72,7 @@ header arp_t {
     bit<32> target_ip;
 }
 
-// Options stay in the payload: nothing here reads or changes them.
+// Options are never acted on or changed.
 header ipv4_t {
     bit<4> version;
     bit<4> header_length;
@@ -134,6 +134,9 @@ struct headers_t {
     ipv6_t ipv6;
     ndp_t ndp;
     ndp_option_t ndp_option;
+#ifdef IS_FULL_ROUTER
+    router_headers_t router;
+#endif
 }
 
 struct metadata_t {
@@ -161,4 +164,7 @@ struct metadata_t {
     @field_list(KEPT) bool unwrapped;  // It has come out of a tunnel at this switch.
     bool recirculating;
     bool advertising;  // The packet has become a neighbour advertisement.
+#ifdef IS_FULL_ROUTER
+    router_metadata_t router;
+#endif
 }

@@ -22,6 +22,7 @@ control Steer(inout headers_t hdr, inout metadata_t meta) {
     apply {
         Follow.apply(hdr, meta);
         if (meta.arrived && hdr.gre.isValid()) {
+            meta.router.tunnel_ttl = hdr.ipv4.ttl;
             LeaveTunnel.apply(hdr, meta);
         } else if (hdr.route.isValid()) {
             SourceFollow.apply(hdr, meta);
@@ -47,6 +48,25 @@ control Divert(inout headers_t hdr, inout metadata_t meta) {
         }
         if (meta.repair == NOT_REPAIRED) {
             meta.drop_reason = DROP_NO_REPAIR;
+        }
+    }
+}
+
+// Readies a packet for the link that it leaves by.
+control Depart(inout headers_t hdr, inout metadata_t meta) {
+    apply {
+        FitLink.apply(hdr, meta);
+        if (meta.drop_reason == NOT_DROPPED && !meta.router.is_own) {
+            Age.apply(hdr, meta);
+        }
+        if (meta.drop_reason == NOT_DROPPED) {
+            CopyTtlToTunnel.apply(hdr);
+            Readdress.apply(hdr, meta);
+        }
+        if (meta.drop_reason == NOT_DROPPED && meta.arrived) {
+            meta.router.task = TASK_RESOLVE;
+            meta.router.peer = meta.router.destination;
+            meta.router.peer_port = meta.egress_port;
         }
     }
 }
@@ -106,8 +126,10 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
 
         // Only a packet that leaves for a neighbour has made a hop.
         if (meta.drop_reason == NOT_DROPPED && !meta.recirculating && !hdr.packet_in.isValid()) {
-            Age.apply(hdr, meta);
-            Readdress.apply(hdr, meta);
+            Depart.apply(hdr, meta);
+        }
+        if (meta.drop_reason != NOT_DROPPED) {
+            ChooseReport.apply(meta);
         }
     }
 }

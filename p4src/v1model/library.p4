@@ -8,8 +8,10 @@ typedef bit<9> port_t;
 const port_t AGENT_PORT = 509;
 const port_t CPU_PORT = 510;
 const int FCP_ROOM = 32768;
+#define IS_FULL_ROUTER
 
 #include "../shared/types.p4"
+#include "router_types.p4"
 #include "../shared/headers.p4"
 #include "../shared/ports.p4"
 #include "../shared/gateway.p4"
@@ -26,19 +28,18 @@ const int FCP_ROOM = 32768;
 #include "../shared/tunnel.p4"
 #include "../shared/exits.p4"
 #include "parser.p4"
+#include "filter.p4"
+#include "links.p4"
+#include "icmp.p4"
+#include "neighbors.p4"
 #include "egress_port.p4"
 
-control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
-    @name(".dropped") counter(DROP_REASONS, CounterType.packets) dropped;
-
+// Who sent the frame, and may they?
+control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port_event) {
     apply {
         bool is_local = meta.ingress_port == AGENT_PORT || meta.ingress_port == CPU_PORT;
-        bool is_port_event = false;
-
-        // Who sent the frame, and may they?
-        if (standard.parser_error != error.NoError) {
-            meta.drop_reason = DROP_MALFORMED;
-        } else if (hdr.packet_out.isValid() && (hdr.ipv4.isValid() || hdr.ipv6.isValid())) {
+        is_port_event = false;
+        if (hdr.packet_out.isValid() && (hdr.ipv4.isValid() || hdr.ipv6.isValid())) {
             meta.resuming = true;
             meta.resume_port = hdr.packet_out.dead_port;
         } else if (is_local && !(hdr.signal.isValid() && hdr.signal.port < PORTS)) {
@@ -47,31 +48,111 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
             is_port_event = true;
         } else if (meta.unwrapped) {
             meta.role = ROLE_CORE;
+            CopyTtlFromTunnel.apply(hdr, meta.router);
         } else if (!meta.resuming) {
             Admit.apply(hdr, meta);
+            if (meta.role == ROLE_EDGE) {
+                AdmitFromLegacy.apply(hdr, meta);
+            }
         }
-        hdr.packet_out.setInvalid();
+    }
+}
 
-        // What is it?
+// What is the frame? All is dealt with here but a packet to be routed.
+control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_checksum,
+                 out bool is_routed) {
+    apply {
+        bool is_port_event;
+        is_routed = false;
+        CheckSender.apply(hdr, meta, is_port_event);
+
         if (is_port_event) {
             port_down.write((bit<32>) hdr.signal.port, (bit<1>) (hdr.signal.is_up == 0));
             hdr.packet_in = { 0, 0, 0, 0, 0 };
             meta.egress_port = CPU_PORT;
-        } else if (meta.drop_reason == NOT_DROPPED) {
-            if (hdr.signal.isValid()) {
-                RelayHello.apply(hdr, meta);
-            } else if (hdr.arp.isValid() || hdr.ndp.isValid()) {
-                Gateway.apply(hdr, meta);
-            } else {
-                Reroute.apply(hdr, meta);
+        } else if (meta.drop_reason != NOT_DROPPED) {
+            // Nothing more is to be found out.
+        } else if (meta.ingress_port == AGENT_PORT && hdr.signal.kind == SIGNAL_SPARE_FRAME) {
+            UseSpareFrame.apply(hdr, meta.router);
+        } else if (hdr.signal.isValid()) {
+            RelayHello.apply(hdr, meta);
+            if (meta.ingress_port == AGENT_PORT && meta.role == ROLE_EDGE) {
+                AskForFrame.apply(hdr, meta.router);
+            }
+        } else if (hdr.arp.isValid() || hdr.ndp.isValid()) {
+            HearNeighbor.apply(hdr, meta);
+        } else if (!hdr.ipv4.isValid() && !hdr.ipv6.isValid()) {
+            meta.drop_reason = DROP_NOT_ROUTABLE;
+        } else {
+            is_routed = true;
+            if (!meta.resuming) {
+                Filter.apply(hdr, meta, has_bad_checksum);
+                // A tunnel to this switch is routed to its end.
+                if (meta.drop_reason == NOT_DROPPED && !hdr.gre.isValid()) {
+                    Receive.apply(hdr, meta, is_routed);
+                }
             }
         }
+    }
+}
 
-        if (meta.drop_reason == NOT_DROPPED) {
+// Drops a frame, unless an error or a solicitation is to be made of it.
+control Discard(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
+    @name(".dropped") counter(DROP_REASONS, CounterType.packets) dropped;
+
+    apply {
+        if (!meta.router.is_own && !meta.router.is_consumed) {
+            dropped.count((bit<32>) meta.drop_reason);
+        }
+        if (!meta.router.is_own && meta.router.report != NO_REPORT) {
+            Report.apply(hdr, meta);
+        } else if (meta.router.remake == NO_REMAKE) {
+            meta.recirculating = false;
+        }
+        if (!meta.recirculating) {
+            mark_to_drop(standard);
+        }
+    }
+}
+
+control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
+    apply {
+        bool is_routed = false;
+        remake_t remake = meta.router.remake;
+        meta.router.remake = NO_REMAKE;
+        ReadIp.apply(hdr, meta.router, standard.packet_length);
+        if (standard.instance_type == 0) {
+            meta.router.now = standard.ingress_global_timestamp;
+            meta.router.first_port = meta.ingress_port;
+        }
+
+        if (standard.parser_error != error.NoError) {
+            meta.drop_reason = DROP_MALFORMED;
+            meta.router.report = NO_REPORT;
+        } else if (remake == REMAKE_AS_SOLICITATION) {
+            WriteSolicitation.apply(hdr, meta);
+        } else if (remake == REMAKE_AS_ERROR) {
+            WriteError.apply(hdr, meta);
+            is_routed = true;
+        } else if (meta.router.report != NO_REPORT) {
+            // The tunnel that it came out of has been dropped and counted.
+            meta.router.is_consumed = true;
+        } else {
+            Dispatch.apply(hdr, meta, standard.checksum_error, is_routed);
+        }
+        hdr.packet_out.setInvalid();
+
+        if (is_routed && meta.drop_reason == NOT_DROPPED) {
+            Reroute.apply(hdr, meta);
+        }
+        if (meta.router.task != NO_TASK) {
+            NeighborCache.apply(hdr, meta);
+        }
+
+        if (meta.drop_reason == NOT_DROPPED && !meta.router.is_consumed) {
             standard.egress_spec = meta.egress_port;
         } else {
-            dropped.count((bit<32>) meta.drop_reason);
-            mark_to_drop(standard);
+            Discard.apply(hdr, meta, standard);
         }
     }
 }

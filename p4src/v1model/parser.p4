@@ -6,10 +6,20 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
              inout standard_metadata_t standard) {
     state start {
         meta.ingress_port = standard.ingress_port;
-        transition select(standard.ingress_port) {
-            CPU_PORT: from_controller;
-            default: ethernet;
+        transition select(meta.router.remake, standard.ingress_port) {
+            (NO_REMAKE, CPU_PORT): from_controller;
+            (NO_REMAKE, _): ethernet;
+            default: quote;
         }
+    }
+
+    // The frame becomes a message of the switch's own. What that does not quote is cut off.
+    state quote {
+        packet.extract(hdr.ethernet);
+        packet.extract(hdr.router.quote, (bit<32>) meta.router.quote_bytes << 3);
+        packet.advance(
+            (standard.packet_length - (bit<32>) (ETHERNET_BYTES + meta.router.quote_bytes)) << 3);
+        transition accept;
     }
 
     state from_controller {
@@ -94,8 +104,33 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
             (5, 0, PROTOCOL_TCP): l4_ports;
             (5, 0, PROTOCOL_UDP): l4_ports;
             (5, 0, PROTOCOL_GRE): any_gre;
+            (5, 0 &&& 0x1fff, PROTOCOL_ICMP): icmp;
+            (5, _, _): accept;
+            default: ipv4_options;
+        }
+    }
+
+    state ipv4_options {
+        packet.extract(hdr.router.ipv4_options, (bit<32>) (hdr.ipv4.header_length - 5) << 5);
+        transition select(hdr.ipv4.fragment, hdr.ipv4.protocol) {
+            (0 &&& 0x1fff, PROTOCOL_ICMP): icmp;
             default: accept;
         }
+    }
+
+    state icmp {
+        packet.extract(hdr.router.icmp);
+        transition select(hdr.router.icmp.kind) {
+            ICMP_UNREACHABLE: quoted_tunnel;
+            ICMP_TIME_EXCEEDED: quoted_tunnel;
+            default: accept;
+        }
+    }
+
+    // Every error quotes at least 28 bytes.
+    state quoted_tunnel {
+        packet.extract(hdr.router.quoted_tunnel);
+        transition accept;
     }
 
     state any_gre {
@@ -121,16 +156,32 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
         transition select(hdr.ipv6.next_header, hdr.ipv6.hop_limit) {
             (PROTOCOL_TCP, _): l4_ports;
             (PROTOCOL_UDP, _): l4_ports;
-            (PROTOCOL_ICMPV6, NDP_HOP_LIMIT): icmpv6;
+            (PROTOCOL_ICMPV6, NDP_HOP_LIMIT): icmpv6_from_link;
+            (PROTOCOL_ICMPV6, _): icmpv6;
+            (PROTOCOL_HOP_BY_HOP, _): ipv6_extension;
+            (PROTOCOL_ROUTING, _): ipv6_extension;
+            (PROTOCOL_AUTHENTICATION, _): ipv6_extension;
+            (PROTOCOL_DESTINATION_OPTIONS, _): ipv6_extension;
             default: accept;
         }
     }
 
-    state icmpv6 {
+    state ipv6_extension {
+        meta.router.after_extension = packet.lookahead<bit<8>>();
+        transition accept;
+    }
+
+    state icmpv6_from_link {
         transition select(packet.lookahead<bit<8>>()) {
             NDP_SOLICITATION: ndp;
-            default: accept;
+            NDP_ADVERTISEMENT: ndp;
+            default: icmpv6;
         }
+    }
+
+    state icmpv6 {
+        packet.extract(hdr.router.icmp);
+        transition accept;
     }
 
     state ndp {
@@ -148,11 +199,51 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 }
 
 control VerifyChecksums(inout headers_t hdr, inout metadata_t meta) {
-    apply {}
+    apply {
+        // Summing the checksum with the rest accepts both of its forms of zero.
+        verify_checksum(
+            hdr.ipv4.isValid(),
+            {
+                hdr.ipv4.version, hdr.ipv4.header_length, hdr.ipv4.traffic_class,
+                hdr.ipv4.total_length, hdr.ipv4.identification, hdr.ipv4.flags, hdr.ipv4.fragment,
+                hdr.ipv4.ttl, hdr.ipv4.protocol, hdr.ipv4.checksum, hdr.ipv4.source,
+                hdr.ipv4.destination, hdr.router.ipv4_options.bytes
+            },
+            meta.router.zero,
+            HashAlgorithm.csum16);
+    }
 }
 
 control UpdateChecksums(inout headers_t hdr, inout metadata_t meta) {
     apply {
+        update_checksum(
+            meta.router.needs_ipv4_checksum && hdr.ipv4.isValid(),
+            {
+                hdr.ipv4.version, hdr.ipv4.header_length, hdr.ipv4.traffic_class,
+                hdr.ipv4.total_length, hdr.ipv4.identification, hdr.ipv4.flags, hdr.ipv4.fragment,
+                hdr.ipv4.ttl, hdr.ipv4.protocol, hdr.ipv4.source,
+                hdr.ipv4.destination, hdr.router.ipv4_options.bytes
+            },
+            hdr.ipv4.checksum,
+            HashAlgorithm.csum16);
+        update_checksum(
+            hdr.router.quote.isValid() && hdr.ipv4.isValid(),
+            {
+                hdr.router.icmp.kind, hdr.router.icmp.code, hdr.router.icmp.rest,
+                hdr.router.quote.bytes
+            },
+            hdr.router.icmp.checksum,
+            HashAlgorithm.csum16);
+        update_checksum(
+            hdr.router.quote.isValid() && hdr.ipv6.isValid(),
+            {
+                hdr.ipv6.source, hdr.ipv6.destination, hdr.ipv6.payload_length,
+                8w0, hdr.ipv6.next_header,
+                hdr.router.icmp.kind, hdr.router.icmp.code, hdr.router.icmp.rest,
+                hdr.router.quote.bytes
+            },
+            hdr.router.icmp.checksum,
+            HashAlgorithm.csum16);
         update_checksum(
             meta.advertising,
             {

@@ -32,7 +32,7 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = Network::new(self.path).load()?;
+        let topology = Network::new(self.path).load_for_any_scheme()?;
         let progress = Progress::start("Comparing");
         let found =
             Comparison::of(&topology, !self.no_pairs, |done, all| progress.show(done, all))?;
@@ -118,7 +118,10 @@ impl fmt::Display for Comparison {
             count(self.links, "link", "links"),
             output::table(&rows, 1)
         )?;
-        let notes: Vec<_> = self.schemes.iter().flat_map(notes).collect();
+        let mut notes: Vec<_> = self.schemes.iter().flat_map(notes).collect();
+        if !self.left_out.is_empty() {
+            notes.push(format!("Among legacy routers, {} cannot work.", self.left_out.join(", ")));
+        }
         if !notes.is_empty() {
             writeln!(f, "{}\n", notes.join("\n"))?;
         }

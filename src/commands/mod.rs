@@ -22,6 +22,7 @@ mod signing;
 mod softswitch;
 mod status;
 mod trace;
+mod upgrades;
 mod validate;
 mod verify;
 mod view;
@@ -53,6 +54,9 @@ pub(crate) enum Command {
     /// Put every scheme side by side, and recommend one
     #[command(after_help = "Example:\n  p4reroute compare net.yaml --csv")]
     Compare(compare::Args),
+    /// Name the legacy routers whose upgrade protects the most
+    #[command(after_help = "Example:\n  p4reroute upgrades examples/abilene.yaml 4")]
+    Upgrades(upgrades::Args),
     /// Draw the network in a browser, fail its links, and see the detours
     #[command(after_help = "Example:\n  p4reroute view examples/abilene.yaml")]
     View(view::Args),
@@ -118,6 +122,7 @@ impl Command {
             Self::Verify(args) => args.run(),
             Self::Trace(args) => args.run(),
             Self::Compare(args) => args.run(),
+            Self::Upgrades(args) => args.run(),
             Self::View(args) => args.run(),
             Self::Push(args) => args.run(),
             Self::Serve(args) => args.run(),

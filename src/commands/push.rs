@@ -62,7 +62,7 @@ impl Args {
             Ok(pushed) => (pushed, None),
             Err(refusal) => (Vec::new(), Some(refusal)),
         };
-        let switches = topology.switches().zip(&pushed);
+        let switches = topology.switches().zip(&pushed).filter(|((_, one), _)| !one.is_legacy);
         let report = Report {
             dry_run: self.dry_run,
             writes: pushed.iter().map(|pushed| pushed.changes.len()).sum(),

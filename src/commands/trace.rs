@@ -57,6 +57,8 @@ struct Report<'a> {
 #[derive(Serialize)]
 struct Hop<'a> {
     switch: &'a str,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    legacy: bool,
     entries: Vec<String>,
     port: Option<u16>,
     header: Option<String>,
@@ -133,6 +135,7 @@ fn link_or_exit(topology: &Topology, [a, b]: [&String; 2], failed: &[LinkId]) ->
 
 fn hop<'a>(topology: &'a Topology, step: &Step) -> Hop<'a> {
     Hop {
+        legacy: topology.switch(step.switch).is_legacy,
         switch: &topology.switch(step.switch).name,
         entries: step.entries.iter().map(ToString::to_string).collect(),
         port: step.port.map(|port| port.0),
@@ -151,6 +154,7 @@ impl fmt::Display for Report<'_> {
             let map =
                 hop.updated.map(|is_new| if is_new { "is updated" } else { "is stale" }.into());
             let mut lines: Vec<_> = map.into_iter().chain(hop.entries.clone()).collect();
+            lines.extend(hop.legacy.then(|| "a legacy router, by its own routes".into()));
             lines.extend(
                 hop.against_policy
                     .then(|| "against policy: from a peer or provider to another".into()),

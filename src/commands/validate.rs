@@ -4,6 +4,7 @@ use std::fmt;
 
 use anyhow::Result;
 use serde::Serialize;
+use tablegen::compile;
 
 use crate::args::Network;
 use crate::output::{self, Format, Verdict, count};
@@ -23,11 +24,16 @@ struct Report<'a> {
     hosts: usize,
     bridges: Vec<[String; 2]>,
     cut_switches: Vec<&'a str>,
+    /// Those whose MTU leaves no room for the scheme's header on a host's largest packet.
+    narrow_links: Vec<[String; 2]>,
 }
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
+        let (scheme, has_mtus) = (topology.scheme(), topology.states_mtus());
+        let header = if has_mtus { compile(&topology, scheme).header_bytes() } else { 0 };
+        let (needed_mtu, narrow_links) = topology.narrow_links(header);
         let report = Report {
             switches: topology.switches().len(),
             links: topology.links().len(),
@@ -38,22 +44,30 @@ impl Args {
                 .into_iter()
                 .map(|id| &*topology.switch(id).name)
                 .collect(),
+            narrow_links: narrow_links.into_iter().map(|id| topology.link_name(id)).collect(),
         };
 
-        let bridges: Vec<_> = report.bridges.iter().map(|ends| ends.join(" - ")).collect();
-        warn_of(&bridges, "bridge", "bridges");
-        warn_of(&report.cut_switches, "cut switch", "cut switches");
+        let [bridges, narrow] = [&report.bridges, &report.narrow_links]
+            .map(|links| links.iter().map(|ends| ends.join(" - ")).collect::<Vec<_>>());
+        let splits = "whose failure splits the network whatever the scheme";
+        warn_of(&bridges, ["bridge", "bridges"], splits);
+        warn_of(&report.cut_switches, ["cut switch", "cut switches"], splits);
+        let too_small = format!(
+            "whose MTU is below the {needed_mtu} that a host's largest packet needs with {header} \
+             bytes of header under {scheme}"
+        );
+        warn_of(&narrow, ["link", "links"], &too_small);
         self.format.print(&report)?;
         Ok(Verdict::Passed)
     }
 }
 
-fn warn_of(names: &[impl std::borrow::Borrow<str>], one: &str, many: &str) {
+fn warn_of(names: &[impl std::borrow::Borrow<str>], [one, many]: [&str; 2], why: &str) {
     const NAMED: usize = 10;
     if !names.is_empty() {
         let rest = if names.len() > NAMED { ", ... (--json lists all)" } else { "" };
         output::warning(format_args!(
-            "{}, whose failure splits the network whatever the scheme: {}{rest}",
+            "{}, {why}: {}{rest}",
             count(names.len(), one, many),
             names[..names.len().min(NAMED)].join(", "),
         ));

@@ -9,12 +9,15 @@ use serde::Serialize;
 use tablegen::{Report, Scenarios, Scheme, Topology, compile, verify_scope};
 
 use self::advice::Recommendation;
+use crate::args::usable_schemes;
 
 #[derive(Serialize)]
 pub(crate) struct Comparison {
     pub(crate) switches: usize,
     pub(crate) links: usize,
     pub(crate) schemes: Vec<Row>,
+    /// The schemes that cannot work among the network's legacy routers.
+    pub(crate) left_out: Vec<&'static str>,
     pub(crate) recommendation: Recommendation,
 }
 
@@ -66,17 +69,19 @@ impl Comparison {
         with_pairs: bool,
         progress: impl Fn(usize, usize) + Sync,
     ) -> Result<Self> {
-        let all = Scheme::all().count();
-        let schemes = Scheme::all().enumerate().map(|(index, scheme)| {
+        let all = usable_schemes(topology).count();
+        let schemes = usable_schemes(topology).enumerate().map(|(index, scheme)| {
             progress(index, all);
             let progress = |done, of| progress(index * of + done, all * of);
             Row::measure(topology, scheme, with_pairs, progress)
         });
         let schemes = schemes.collect::<Result<Vec<_>>>()?;
+        let left_out = Scheme::all().filter(|&one| usable_schemes(topology).all(|it| it != one));
         Ok(Self {
             switches: topology.switches().len(),
             links: topology.links().len(),
             recommendation: advice::recommend(&schemes),
+            left_out: left_out.map(Scheme::name).collect(),
             schemes,
         })
     }
@@ -124,7 +129,7 @@ impl Row {
 
 impl Coverage {
     /// `None` if no case stays connected.
-    fn of(report: &Report) -> Option<Self> {
+    pub(crate) fn of(report: &Report) -> Option<Self> {
         let &Report { cases, delivered, disconnected, dropped, looped, via_controller, .. } =
             report;
         let connected = cases - disconnected;

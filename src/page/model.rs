@@ -14,6 +14,7 @@ use tablegen::{
     verify,
 };
 
+use crate::args;
 use crate::comparison::Comparison;
 
 pub(super) struct Model {
@@ -68,7 +69,8 @@ impl Model {
 
     pub(super) fn network(&self, is_live: bool) -> Value {
         let switches = self.drawn.switches().map(|(_, switch)| {
-            json!({"name": switch.name, "position": switch.position.map(|at| [at.x, at.y])})
+            let position = switch.position.map(|at| [at.x, at.y]);
+            json!({"name": switch.name, "position": position, "legacy": switch.is_legacy})
         });
         let links = self.drawn.links().map(|(id, link)| {
             json!({
@@ -82,7 +84,7 @@ impl Model {
             "live": is_live,
             "version": self.version,
             "scheme": self.drawn.scheme().name(),
-            "schemes": Scheme::all().map(Scheme::name).collect::<Value>(),
+            "schemes": args::usable_schemes(&self.drawn).map(Scheme::name).collect::<Value>(),
             "switches": switches.collect::<Value>(),
             "links": links.collect::<Value>(),
             "withdrawn": self.withdrawn.iter().map(|link| link.index()).collect::<Value>(),
@@ -162,6 +164,7 @@ impl Model {
     fn tables(&self, question: &Question) -> Result<&Tables> {
         let asked = question.scheme.as_deref().map(Scheme::named).transpose();
         let scheme = asked?.unwrap_or(self.drawn.scheme());
+        args::check_scheme(&self.drawn, scheme)?;
         Ok(self.tables[&scheme].get_or_init(|| compile(&self.routed, scheme)))
     }
 

@@ -25,10 +25,12 @@ mod verify;
 
 pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
-pub use schemes::{Detour, Miss, Scheme, Tables, UnknownScheme, compile, recompile, unprotectable};
+pub use schemes::{
+    Detour, Miss, Scheme, Tables, UnknownScheme, compile, recompile, unprotectable, upgrade_order,
+};
 pub use topology::{
-    Emulation, End, Host, HostAddress, Link, LoadError, Mistake, NotFound, Position, Switch,
-    Tofino, TofinoServer, Topology, TopologyBuilder, Unalignable,
+    Emulation, End, Host, HostAddress, LegacyError, Link, LoadError, Mistake, NotFound, Position,
+    Switch, Tofino, TofinoServer, Topology, TopologyBuilder, Unalignable,
 };
 pub use verify::{
     Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,

@@ -114,8 +114,11 @@ impl Agent {
                 }
             }
             for signal in switch.received() {
-                if let Signal::Echo(port) = signal {
+                if let Signal::Echo(port) | Signal::EchoWantingFrame(port) = signal {
                     hellos.echo(port);
+                }
+                if let Signal::EchoWantingFrame(port) = signal {
+                    switch.send(Signal::SpareFrame(port))?;
                 }
             }
 

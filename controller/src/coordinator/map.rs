@@ -148,7 +148,10 @@ impl Map {
             in_place: previous
                 .map_or(0, |previous| previous.in_place + u64::from(is_in_place(previous))),
             withdrawn: gone.iter().map(|id| cables[id.index()].clone()).collect(),
-            switches: published.switches().map(|(id, switch)| (switch.into(), id)).collect(),
+            switches: published
+                .programmable_switches()
+                .map(|(id, switch)| (switch.into(), id))
+                .collect(),
             pipelines: previous.map(|previous| Arc::clone(&previous.pipelines)).unwrap_or_default(),
             wiring: (!gone.is_empty()).then(|| compile(&published, Scheme::None)),
             cable_positions: (cables.iter().zip(0..))

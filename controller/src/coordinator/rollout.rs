@@ -98,6 +98,10 @@ impl Leader {
             )
         };
         let current = Arc::clone(&plan.current);
+        // Legacy routers would keep their routes, and send rerouted packets straight back.
+        if current.published.has_legacy_routers() {
+            return Ok(());
+        }
         let attempt = (current.version, down);
         if attempt.1 == current.withdrawn || refused.as_ref() == Some(&attempt) {
             return Ok(());

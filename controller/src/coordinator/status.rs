@@ -23,6 +23,13 @@ const DROPS: &[&str] = &[
     "ttl",
     "no_repair",
     "repair_down",
+    "martian_source",
+    "martian_destination",
+    "checksum",
+    "link_broadcast",
+    "other_mac",
+    "too_big",
+    "unresolved",
 ];
 
 /// A coordinator's view of the network. A replica that stands by has none.
@@ -152,12 +159,13 @@ impl Leader {
                 latest.published.links().filter(|(id, _)| is_listed(&latest.cables[id.index()]));
             listed.map(|(id, _)| latest.published.link_name(id)).collect()
         };
-        let mut ports = vec![Vec::new(); latest.switches.len()];
+        let mut ports = vec![Vec::new(); latest.published.switches().len()];
         let link_ends = latest.published.links().flat_map(|(_, link)| link.ends);
         for end in link_ends.chain(latest.published.hosts().iter().map(|host| host.at)) {
             ports[end.switch.index()].push(end.port);
         }
-        let switches = latest.published.switches().zip(ports).map(|((_, switch), ports)| {
+        let ours = latest.published.switches().zip(ports).filter(|((_, one), _)| !one.is_legacy);
+        let switches = ours.map(|((_, switch), ports)| {
             let mut status = SwitchStatus {
                 name: switch.name.clone(),
                 address: switch.address.clone(),

@@ -85,8 +85,8 @@ pub(crate) struct Header {
     pub(crate) valid: Slot,
     pub(crate) field_count: u16,
     pub(crate) bytes: u32,
-    /// The most bytes of a header that is one `varbit`. Code cannot change such a field, so its slot
-    /// only says where in the frame it is: the start in the upper half, and the end in the lower.
+    /// The most bytes of a header that is one `varbit`. Code cannot change such a field, so its
+    /// slot only says where in the frame it is: the start in the upper half, the end in the lower.
     pub(crate) variable_bytes: Option<u32>,
 }
 

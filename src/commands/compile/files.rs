@@ -27,7 +27,7 @@ pub(super) fn write(
     let mut staging = Staging::new(folder)?;
     staging.add(PROGRAM.into(), program.map_or(p4src::BMV2_JSON, Program::json))?;
     staging.add(P4INFO.into(), program.map_or(p4src::P4INFO, Program::p4info))?;
-    for (id, switch) in topology.switches() {
+    for (id, switch) in topology.programmable_switches() {
         let (mut table_entries, mut replication) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
         for (list, entry) in program.iter().flat_map(|program| program.entries(&switch.name)) {
             match list {
@@ -46,7 +46,10 @@ pub(super) fn write(
         staging
             .add(runtime_file(topology, id), &(serde_json::to_string_pretty(&runtime)? + "\n"))?;
     }
-    for (name, text) in runner::files(topology) {
+    // The runner can start only P4 switches.
+    for (name, text) in
+        runner::files(topology).into_iter().filter(|_| !topology.has_legacy_routers())
+    {
         // An exercise's folder has a topology.json already, which may well be our input.
         let is_ours = match fs::read(folder.join(name)) {
             Ok(old) => String::from_utf8_lossy(&old).contains(runner::GENERATOR),
@@ -90,22 +93,24 @@ struct TableEntry {
     table: &'static str,
     r#match: Fields,
     action_name: &'static str,
-    action_params: Fields,
+    action_params: Params,
 }
 
 impl From<Entry> for TableEntry {
     fn from(entry: Entry) -> Self {
-        let (r#match, action_params) = (Fields(entry.key), Fields(entry.params));
+        let (r#match, action_params) = (Fields(entry.key), Params(entry.params));
         Self { table: entry.table, r#match, action_name: entry.action, action_params }
     }
 }
 
 struct Fields(Vec<(&'static str, Value)>);
 
+struct Params(Vec<(&'static str, Value)>);
+
 #[derive(Serialize)]
 #[serde(untagged)]
 enum Field {
-    Number(u64),
+    Number(u128),
     Mac(String),
     Ipv4(String, u8),
     /// The loader has taken IPv6 addresses as text only since April 2024, and always as integers.
@@ -115,7 +120,7 @@ enum Field {
 impl Serialize for Fields {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let field = |value: Value| match value {
-            Value::Number(number) => Some(Field::Number(number)),
+            Value::Number(number) => Some(Field::Number(number.into())),
             Value::Mac(mac) => Some(Field::Mac(mac.to_string())),
             // P4Runtime requires a field that matches everything to be left out.
             Value::Prefix(prefix) if prefix.prefix_len() == 0 => None,
@@ -126,5 +131,19 @@ impl Serialize for Fields {
         };
         serializer
             .collect_map(self.0.iter().filter_map(|&(name, value)| Some((name, field(value)?))))
+    }
+}
+
+impl Serialize for Params {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let param = |value: Value| match value {
+            Value::Number(number) => Field::Number(number.into()),
+            Value::Mac(mac) => Field::Mac(mac.to_string()),
+            Value::Prefix(address) => Field::Number(match address.addr() {
+                IpAddr::V4(address) => address.to_bits().into(),
+                IpAddr::V6(address) => address.to_bits(),
+            }),
+        };
+        serializer.collect_map(self.0.iter().map(|&(name, value)| (name, param(value))))
     }
 }

@@ -44,6 +44,10 @@ impl Args {
             None => Topology::parse("abilene.yaml", ABILENE.as_bytes())?,
         };
         topology.set_scheme(self.scheme.unwrap_or(topology.scheme()));
+        anyhow::ensure!(
+            !topology.has_legacy_routers(),
+            "the demo has no legacy routers; `lab` has"
+        );
 
         self.program.select(&topology)?;
 

@@ -24,9 +24,9 @@ export class Drawing {
       svg("g", this.clicking(kind, index), svg("title"), children);
     this.links = network.links.map((_, index) =>
       item("links", index, svg("path", { class: "target" }), svg("path", { class: "line" })));
-    this.switches = network.switches.map(({ name }, index) => {
-      const element = item("switches", index, svg("circle"));
-      show(element.firstChild, name);
+    this.switches = network.switches.map(({ name, legacy }, index) => {
+      const element = item("switches", index, svg("circle", legacy ? { class: "legacy" } : {}));
+      show(element.firstChild, legacy ? `${name}, a legacy router` : name);
       return element;
     });
     const layer = (name) => svg("g", { class: `layer ${name}` });

@@ -22,6 +22,7 @@ export function journey({ ordinary, actual }, network) {
       html("b", {}, network.switches[at].name),
       header && html("span", { class: "header", title: "The header that it leaves with" }, header),
       entries.map(entry),
+      network.switches[at].legacy && html("code", {}, "a legacy router"),
       isLast && actual.drop_reason && html("p", { class: "loss" }, `Dropped: ${actual.drop_reason}`),
       isLast && actual.outcome === "looped" && html("p", { class: "loss" }, "As before, and so on"));
   };

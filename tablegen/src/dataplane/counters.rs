@@ -19,6 +19,13 @@ const DROP_REASONS: &[&str] = &[
     "ttl",
     "no_repair",
     "repair_down",
+    "martian_source",
+    "martian_destination",
+    "checksum",
+    "link_broadcast",
+    "other_mac",
+    "too_big",
+    "unresolved",
 ];
 
 /// The index and the label of each cell of [`REPAIRED`].

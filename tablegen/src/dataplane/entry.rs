@@ -27,7 +27,7 @@ pub enum Value {
     Number(u64),
     /// An Ethernet address.
     Mac(Mac),
-    /// A longest-prefix match.
+    /// A longest-prefix match. As a parameter, it is a single address.
     Prefix(IpNet),
 }
 
@@ -94,10 +94,12 @@ impl fmt::Display for Value {
 /// `route(destination=3) -> forward(port=2)`
 impl fmt::Display for Entry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [key, params] = [&self.key, &self.params].map(|fields| {
-            let fields = fields.iter().map(|(name, value)| format!("{name}={value}"));
-            fields.collect::<Vec<_>>().join(", ")
+        let key = self.key.iter().map(|(name, value)| format!("{name}={value}"));
+        let params = self.params.iter().map(|(name, value)| match value {
+            Value::Prefix(address) => format!("{name}={}", address.addr()),
+            _ => format!("{name}={value}"),
         });
+        let [key, params] = [key.collect::<Vec<_>>(), params.collect()].map(|all| all.join(", "));
         write!(f, "{}({key}) -> {}({params})", self.table, self.action)
     }
 }

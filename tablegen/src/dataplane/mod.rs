@@ -1,6 +1,6 @@
 //! The pipeline's mechanisms, and what a controller needs to know about their tables.
 //!
-//! Each mechanism is one module, which mirrors a file in `p4src/shared`. It states its rows, their
+//! Each mechanism is one module, which mirrors a file in `p4src`. It states its rows, their
 //! write order, its header's size and its counter, and has functions for what a switch does with a
 //! packet: `follow` keeps a packet on its detour, and `repair` starts one. The verifier composes
 //! those as the P4 program composes its controls.
@@ -18,6 +18,7 @@ mod mechanism;
 mod packet;
 pub(crate) mod policy;
 pub(crate) mod ports;
+pub(crate) mod router;
 pub(crate) mod routing;
 pub(crate) mod slow_path;
 pub(crate) mod source_routes;
@@ -47,6 +48,7 @@ pub use self::versions::{BANK, MapUse, Stamping};
 
 /// Every mechanism, in the order in which their tables are written.
 pub(crate) const MECHANISMS: &[&Mechanism] = &[
+    &router::MECHANISM,
     &ports::MECHANISM,
     &exits::MECHANISM,
     &costs::MECHANISM,
@@ -72,6 +74,7 @@ pub(crate) struct PortTables {
     pub(crate) roles: Table<ports::PortRole>,
     /// IPv4, then IPv6.
     pub(crate) gateways: [Table<gateway::Gateway>; 2],
+    pub(crate) router: router::RouterTables,
     pub(crate) exits: Table<exits::ExitPort>,
     pub(crate) fcp_misses: Table<failure_lists::FcpMiss>,
     pub(crate) cycle_routes: Table<cycles::CycleRoute>,
@@ -82,7 +85,7 @@ impl PortTables {
     /// The tables that a switch's two maps share.
     pub(crate) fn unbanked(&self) -> impl Iterator<Item = &dyn AnyTable> {
         let [v4, v6] = &self.gateways;
-        [&self.neighbors as &dyn AnyTable, &self.roles, v4, v6].into_iter()
+        [&self.neighbors as &dyn AnyTable, &self.roles, v4, v6].into_iter().chain(self.router.all())
     }
 
     /// The tables that have a bank for each map.

@@ -9,7 +9,7 @@ use crate::topology::problem::{Problem, Problems, quoted};
 
 pub(super) fn optional<T>(
     node: Option<&Node>,
-    read: fn(&Node) -> Result<T, Problem>,
+    read: impl FnOnce(&Node) -> Result<T, Problem>,
     problems: &mut Problems,
 ) -> Option<T> {
     problems.check(read(node?))

@@ -70,7 +70,9 @@ impl Topology {
 fn read(file: &str, text: &str, problems: &mut Problems) -> Option<Topology> {
     let document = detect::read(file, text, problems);
     let Document { network, steering } = problems.check(document)?;
+    let first_legacy = network.switches.iter().find_map(|switch| switch.legacy);
     let mut topology = resolve::resolve(network, problems)?;
     steering::apply(&mut topology, steering, problems);
+    first_legacy.inspect(|&place| topology.report_on_legacy(place, problems));
     problems.is_empty().then_some(topology)
 }

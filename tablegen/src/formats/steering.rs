@@ -13,6 +13,7 @@ use crate::{Port, Scheme, SwitchId};
 pub(super) struct Steering {
     pub(super) scheme: Option<Scheme>,
     pub(super) ecmp: Option<bool>,
+    pub(super) host_timeout: Option<u16>,
     pub(super) depth: Option<usize>,
     pub(super) protect: Option<Protect>,
     pub(super) cycles: Vec<At<Vec<draft::End>>>,
@@ -38,6 +39,7 @@ pub(super) fn apply(topology: &mut Topology, draft: Steering, problems: &mut Pro
     };
     let mut settings = Settings::default();
     settings.ecmp = draft.ecmp.unwrap_or(settings.ecmp);
+    settings.host_timeout = draft.host_timeout.unwrap_or(settings.host_timeout);
     settings.route_limits = route_limits(draft.systems, &topology.switches, problems);
     if let Some(pin) = draft.pins.first().filter(|_| topology.has_policy) {
         let hint = "between ASes, the relationships decide the routes";
@@ -46,7 +48,7 @@ pub(super) fn apply(topology: &mut Topology, draft: Steering, problems: &mut Pro
     }
     let cycles = draft.cycles.iter().filter_map(|cycle| problems.check(names.cycle(cycle)));
     let options = Options {
-        scheme: draft.scheme.unwrap_or_default(),
+        scheme: draft.scheme.unwrap_or(topology.default_scheme()),
         depth: draft.depth,
         protect: draft.protect.unwrap_or_default(),
         cycles: cycles.collect(),

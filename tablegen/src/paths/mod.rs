@@ -5,9 +5,11 @@ mod policy;
 mod routing;
 mod surviving;
 mod upstream;
+mod waypoints;
 
 pub(crate) use detour::DetourSearch;
 pub(crate) use policy::PolicyRoutes;
 pub(crate) use routing::{Queue, Routing};
 pub(crate) use surviving::SurvivingPaths;
 pub(crate) use upstream::Upstream;
+pub(crate) use waypoints::{AllRoutes, Avoid, Leg};

@@ -48,6 +48,9 @@ pub(crate) struct Promise {
     pub(crate) honours_differing_maps: bool,
     /// Switches may take a new map over the old one, in any order.
     pub(crate) updates_in_place: bool,
+    /// It needs nothing of legacy routers but shortest paths. Among them it promises no more than
+    /// not to loop.
+    pub(crate) works_among_legacy_routers: bool,
 }
 
 /// The failures under which every packet is delivered. Each includes those before it.
@@ -71,6 +74,7 @@ impl Promise {
             obeys_policy: false,
             honours_differing_maps: false,
             updates_in_place: false,
+            works_among_legacy_routers: false,
         }
     }
 }

@@ -17,7 +17,11 @@ impl Definition for Lfa {
     }
 
     fn promise(&self) -> Promise {
-        Promise { is_baseline: true, ..Promise::to_survive(Survives::SomeLinks) }
+        Promise {
+            is_baseline: true,
+            works_among_legacy_routers: true,
+            ..Promise::to_survive(Survives::SomeLinks)
+        }
     }
 
     fn mechanisms(&self) -> &'static [&'static Mechanism] {
@@ -32,7 +36,7 @@ impl Definition for Lfa {
 fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
     let (mut comes_back, mut needs_next) = (Upstream::new(routing), Upstream::new(routing));
     let mut detours = Detours::new(topology, routing.root);
-    for &dead in routing.hops() {
+    for &dead in routing.hops().iter().filter(|hop| !topology.switch(hop.from.switch).is_legacy) {
         comes_back.set_targets(routing, [dead.from.switch]);
         needs_next.set_targets(routing, [dead.to.switch]);
         let others = topology

@@ -12,10 +12,12 @@ mod options;
 mod ordinary;
 mod registry;
 mod resilient;
+mod router;
 mod tables;
 #[cfg(test)]
 mod tests;
 mod unprotectable;
+mod upgrades;
 mod wiring;
 
 use std::sync::Arc;
@@ -27,13 +29,17 @@ use self::ordinary::{each_destination, ordinary_routes, protect_each, routes_by}
 pub use self::registry::{Scheme, UnknownScheme};
 pub use self::tables::Tables;
 pub use self::unprotectable::unprotectable;
+pub use self::upgrades::upgrade_order;
 pub(crate) use self::wiring::tables as wiring;
 use crate::Topology;
 
-/// Computes every switch's entries.
+/// Computes every switch's entries. In a network with legacy routers, a scheme that
+/// [cannot work among them](Scheme::works_among_legacy_routers) gets no repairs.
 pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
     let mut tables = wiring(topology, scheme);
-    let mut destinations = scheme.definition().compile(topology, &mut tables);
+    let works = scheme.works_among_legacy_routers() || !topology.has_legacy_routers();
+    let definition = if works { scheme } else { Scheme::None }.definition();
+    let mut destinations = definition.compile(topology, &mut tables);
     destinations
         .extend(topology.exit_networks().map(|network| fcp::towards_exits(&network, &tables)));
     tables.destinations = destinations.into_iter().map(Arc::new).collect();
@@ -43,6 +49,9 @@ pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
 /// What [`compile`] gives for `new` under the scheme of `tables`, which are those of `old`. Some
 /// schemes get there faster, by keeping what the change cannot have touched.
 pub fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Tables {
+    if old.has_legacy_routers() || new.has_legacy_routers() {
+        return compile(new, tables.scheme);
+    }
     let kept = tables.scheme.definition().recompile(old, tables, new);
     kept.unwrap_or_else(|| compile(new, tables.scheme))
 }

@@ -12,7 +12,12 @@ impl Definition for NoRepair {
     }
 
     fn promise(&self) -> Promise {
-        Promise { is_baseline: true, obeys_policy: true, ..Promise::to_survive(Survives::Nothing) }
+        Promise {
+            is_baseline: true,
+            obeys_policy: true,
+            works_among_legacy_routers: true,
+            ..Promise::to_survive(Survives::Nothing)
+        }
     }
 
     fn mechanisms(&self) -> &'static [&'static Mechanism] {

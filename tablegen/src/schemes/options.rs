@@ -40,6 +40,11 @@ impl Topology {
         self.options().scheme
     }
 
+    /// The scheme of a file that names none.
+    pub(crate) fn default_scheme(&self) -> Scheme {
+        if self.has_legacy_routers() { Scheme::Ecycle } else { Scheme::default() }
+    }
+
     /// Replaces the file's scheme.
     pub fn set_scheme(&mut self, scheme: Scheme) {
         self.change_options(|options| options.scheme = scheme);

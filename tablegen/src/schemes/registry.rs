@@ -107,6 +107,11 @@ impl Scheme {
         self.promise().honours_differing_maps
     }
 
+    /// Whether it can be used where some nodes are legacy routers.
+    pub fn works_among_legacy_routers(self) -> bool {
+        self.promise().works_among_legacy_routers
+    }
+
     /// The smallest Tofino program that has its mechanisms, and `other_tables` besides.
     pub fn tofino_profile(self, other_tables: &[&str]) -> Option<&'static TofinoProfile> {
         let own = self.definition().mechanisms().iter().flat_map(|mechanism| mechanism.tables);

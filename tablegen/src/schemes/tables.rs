@@ -8,10 +8,11 @@ use std::sync::Arc;
 use ipnet::IpNet;
 
 use super::Scheme;
+use crate::dataplane::routing::Next;
 use crate::dataplane::{
     AnyTable, DestinationTables, MECHANISMS, MapUse, PortTables, Stamping, TABLE_ORDER, routing,
 };
-use crate::{End, Entry, SwitchId};
+use crate::{End, Entry, Port, SwitchId};
 
 /// The entries of every switch of one topology.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,6 +20,8 @@ pub struct Tables {
     pub(crate) scheme: Scheme,
     pub(crate) depth: Option<usize>,
     pub(crate) switches: usize,
+    /// In order. They get no entries: their rows only tell the verifier how they route.
+    pub(crate) legacy_routers: Vec<SwitchId>,
     /// Every switch has the same prefixes, so they are kept once.
     pub(crate) prefixes: BTreeMap<IpNet, End>,
     pub(crate) ports: PortTables,
@@ -72,6 +75,7 @@ impl Tables {
         let mut entries = self.port_entries(switch);
         entries.extend(self.map_entries(switch, MapUse::FIRST.version));
         entries.extend(Stamping::steady(MapUse::FIRST.version).entries());
+        entries.retain(|_| self.programs(switch));
         entries
             .sort_by_cached_key(|entry| TABLE_ORDER.iter().position(|&table| table == entry.table));
         entries.into_iter()
@@ -80,7 +84,9 @@ impl Tables {
     /// The entries that describe a switch's ports, which all maps share.
     pub fn port_entries(&self, switch: SwitchId) -> Vec<Entry> {
         let mut entries = Vec::new();
-        self.ports.unbanked().for_each(|table| table.add_entries(switch, &mut entries));
+        if self.programs(switch) {
+            self.ports.unbanked().for_each(|table| table.add_entries(switch, &mut entries));
+        }
         entries
     }
 
@@ -90,7 +96,8 @@ impl Tables {
         self.banked().for_each(|table| table.add_entries(switch, &mut entries));
         let prefixes =
             self.prefixes.iter().map(|(&prefix, &exit)| routing::prefix_entry(prefix, exit));
-        entries.into_iter().chain(prefixes).map(move |entry| entry.in_bank_of(version))
+        let all = self.programs(switch).then(|| entries.into_iter().chain(prefixes));
+        all.into_iter().flatten().map(move |entry| entry.in_bank_of(version))
     }
 
     /// For each switch, how many entries it has in each table that is not empty.
@@ -111,6 +118,9 @@ impl Tables {
         }
 
         let of_switch = |switch: usize| {
+            if !self.programs(SwitchId::at(switch)) {
+                return BTreeMap::new();
+            }
             let own = columns.iter().map(|(&name, column)| (name, column[switch]));
             own.filter(|&(_, count)| count > 0).chain(common.clone()).collect()
         };
@@ -124,6 +134,25 @@ impl Tables {
             mechanism.tables.iter().any(|table| table.adds_header && used.contains(&table.name))
         });
         adding.map(|mechanism| mechanism.header_bytes).max().unwrap_or(0)
+    }
+
+    /// A node's ordinary routes: each prefix but its own addresses, with the ports that lead there.
+    /// They are what a legacy router is taken to have.
+    pub fn routes_of(&self, switch: SwitchId) -> impl Iterator<Item = (IpNet, Vec<Port>)> {
+        self.prefixes.iter().filter_map(move |(&prefix, exit)| {
+            let rows = &self.destinations[exit.switch.index()];
+            let ports = match rows.routes.get(switch, ())?.next {
+                Next::Forward(port) => vec![port],
+                Next::Spread(_) => rows.members.of(switch).map(|member| member.port).collect(),
+                Next::Deliver if exit.port == Port(0) => return None,
+                Next::Deliver => vec![exit.port],
+            };
+            Some((prefix, ports))
+        })
+    }
+
+    pub(crate) fn programs(&self, switch: SwitchId) -> bool {
+        self.legacy_routers.binary_search(&switch).is_err()
     }
 
     fn banked(&self) -> impl Iterator<Item = &dyn AnyTable> {

@@ -1,7 +1,10 @@
 //! The entries that follow from the wiring and the addresses alone, whatever the scheme.
 
+use std::collections::BTreeMap;
+
 use ipnet::IpNet;
 
+use super::router;
 use crate::dataplane::PortTables;
 use crate::dataplane::exits::ExitPort;
 use crate::dataplane::gateway::Gateway;
@@ -15,41 +18,45 @@ pub(crate) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
         roles.push(PortRole { at, role });
         neighbors.push(Neighbor { at, source: topology.switch(at.switch).mac, destination });
     };
+    let is_legacy = |switch| topology.switch(switch).is_legacy;
     for hop in topology.switch_ids().flat_map(|switch| topology.hops(switch)) {
-        open(hop.from, Role::Core, topology.switch(hop.to.switch).mac);
+        let is_ours = !is_legacy(hop.from.switch) && !is_legacy(hop.to.switch);
+        let role = if is_ours { Role::Core } else { Role::Edge };
+        open(hop.from, role, topology.switch(hop.to.switch).mac);
     }
     for host in hosts {
         open(host.at, Role::Edge, host.mac);
     }
+
+    let own = hosts.iter().flat_map(|host| host.routes().map(|prefix| (prefix, host.at)));
+    let shared =
+        topology.shared_prefixes().map(|(prefix, switch)| (prefix, End { switch, port: Port(0) }));
+    let mut prefixes: BTreeMap<_, _> = own.chain(shared).collect();
+    router::add_routes(topology, &mut prefixes);
 
     let gateways = [0, 1].map(|family| gateways(topology, family).into());
     Tables {
         scheme,
         depth: None,
         switches: topology.switches().len(),
-        prefixes: hosts
-            .iter()
-            .flat_map(|host| host.routes().map(|prefix| (prefix, host.at)))
-            .chain(
-                topology
-                    .shared_prefixes()
-                    .map(|(prefix, switch)| (prefix, End { switch, port: Port(0) })),
-            )
-            .collect(),
+        legacy_routers: topology.switch_ids().filter(|&switch| is_legacy(switch)).collect(),
         ports: PortTables {
             roles: roles.into(),
             neighbors: neighbors.into(),
             gateways,
+            router: router::tables(topology, &prefixes),
             exits: topology.exit_ports().map(|at| ExitPort { at }).collect::<Vec<_>>().into(),
             ..PortTables::default()
         },
+        prefixes,
         destinations: Vec::new(),
         notes: Default::default(),
     }
 }
 
 /// A switch answers for its host's gateway. Where hosts share a subnet they ask for each other
-/// directly, so there it stands in for the whole subnet, except the host that is asking.
+/// directly, so there it stands in for the whole subnet, except the host that is asking. To a
+/// legacy router it answers for the address that the router has as its next hop.
 fn gateways(topology: &Topology, family: usize) -> Vec<Gateway> {
     let mut ips: Vec<_> =
         topology.hosts().iter().map(|host| host.addresses[family].ip.addr()).collect();
@@ -68,6 +75,12 @@ fn gateways(topology: &Topology, family: usize) -> Vec<Gateway> {
             answer(address.ip.trunc(), Some(mac));
             answer(address.ip.addr().into(), None);
         }
+    }
+    for (id, switch) in topology.programmable_switches() {
+        let to_legacy =
+            topology.hops(id).iter().filter(|hop| topology.switch(hop.to.switch).is_legacy);
+        let (target, answer) = (id.next_hop_addresses()[family].into(), Some(switch.mac));
+        rows.extend(to_legacy.map(|hop| Gateway { at: hop.from, target, answer }));
     }
     rows
 }

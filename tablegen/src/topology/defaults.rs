@@ -9,6 +9,8 @@ use super::{Tofino, limits};
 use crate::{Mac, Port, SwitchId};
 
 const FIRST_GRPC_PORT: usize = 9559;
+/// In seconds.
+pub(crate) const HOST_TIMEOUT: u16 = 300;
 const FIRST_HOST_PORT: u16 = 500;
 
 pub(crate) fn address(switch: SwitchId) -> String {
@@ -24,10 +26,28 @@ pub(crate) fn switch_mac(switch: SwitchId) -> Mac {
     Mac([0x02, 0x00, high, low, 0, 0])
 }
 
-/// Where tunnels to a switch end. RFC 2544 keeps the block off the Internet.
+/// A switch's own IPv4 address, where tunnels to it end. RFC 2544 keeps the block off the Internet.
 pub(crate) fn loopback(switch: SwitchId) -> Ipv4Addr {
     let [high, low] = switch.number().to_be_bytes();
     Ipv4Addr::new(198, 19, high, low)
+}
+
+impl SwitchId {
+    /// The switch's own IPv4 and IPv6 addresses, which its ICMP errors come from.
+    pub fn addresses(self) -> [IpAddr; 2] {
+        self.addresses_under(Ipv6Addr::new(0xfd00, 0, 0, 0xffff, 0, 0, 0, 0))
+    }
+
+    /// The addresses by which a legacy router knows the switch as a next hop.
+    pub fn next_hop_addresses(self) -> [IpAddr; 2] {
+        self.addresses_under(Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0))
+    }
+
+    /// The IPv6 address ends in the IPv4 one, which the pipeline relies on to relay errors.
+    fn addresses_under(self, prefix: Ipv6Addr) -> [IpAddr; 2] {
+        let v4 = loopback(self);
+        [v4.into(), Ipv6Addr::from_bits(prefix.to_bits() | u128::from(v4.to_bits())).into()]
+    }
 }
 
 /// Links count up and hosts count down, so that a new one of either never moves the other.

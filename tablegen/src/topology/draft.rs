@@ -47,6 +47,8 @@ pub(crate) struct Switch {
     pub(crate) position: Option<Position>,
     pub(crate) as_number: Option<u32>,
     pub(crate) tofino: Option<At<super::Tofino>>,
+    /// Where it is marked as a legacy router.
+    pub(crate) legacy: Option<Place>,
 }
 
 impl Switch {
@@ -59,6 +61,7 @@ impl Switch {
             position: None,
             as_number: None,
             tofino: None,
+            legacy: None,
         }
     }
 }
@@ -74,6 +77,7 @@ pub(crate) struct Link {
     pub(crate) risk_groups: Vec<String>,
     pub(crate) capacity: Option<u64>,
     pub(crate) emulation: super::Emulation,
+    pub(crate) mtu: Option<u16>,
     pub(crate) terms: Terms,
     pub(crate) unknown_to: Vec<At<String>>,
 }
@@ -86,6 +90,7 @@ impl Link {
             risk_groups: Vec::new(),
             capacity: None,
             emulation: super::Emulation::default(),
+            mtu: None,
             terms: Terms::default(),
             unknown_to: Vec::new(),
         }
@@ -104,6 +109,8 @@ pub(crate) struct Host {
     /// Missing only where a mistake has been noted already.
     pub(crate) at: Option<End>,
     pub(crate) mac: Option<Mac>,
+    pub(crate) static_arp: Option<bool>,
+    pub(crate) mtu: Option<u16>,
     /// IPv4, then IPv6.
     pub(crate) ips: [Option<At<IpNet>>; 2],
     pub(crate) gateways: [Option<At<IpAddr>>; 2],
@@ -111,7 +118,15 @@ pub(crate) struct Host {
 
 impl Host {
     pub(crate) fn new(name: At<String>, at: Option<End>) -> Self {
-        Self { name, at, mac: None, ips: [None, None], gateways: [None, None] }
+        Self {
+            name,
+            at,
+            mac: None,
+            static_arp: None,
+            mtu: None,
+            ips: [None, None],
+            gateways: [None, None],
+        }
     }
 }
 

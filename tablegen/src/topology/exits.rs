@@ -79,6 +79,7 @@ impl Topology {
             ends: [self.hosts[host].at, End { switch: beyond, port: Port(port) }],
             weights: [Cost(0); 2],
             capacity: None,
+            mtu: None,
             risk_groups: Vec::new(),
             border: self.has_policy.then(|| border.clone()),
             unknown_to: Vec::new(),

@@ -19,6 +19,10 @@ pub(crate) const LINKS: usize = 32_767;
 pub(crate) const EXIT_SETS: usize = 4_000;
 /// Ports are 9 bits wide. The last three are the agent's, the CPU's and BMv2's drop port.
 pub(crate) const PORTS: RangeInclusive<u16> = 1..=508;
+/// IPv6 needs 1,280 bytes.
+pub(crate) const HOST_MTUS: RangeInclusive<u16> = 1280..=9216;
+/// These leave 1,280 bytes beside any repair header.
+pub(crate) const LINK_MTUS: RangeInclusive<u16> = 1320..=9216;
 /// A reader gives up after this many mistakes.
 pub(crate) const PROBLEMS: usize = 50;
 
@@ -39,6 +43,14 @@ pub(crate) fn is_routable(ip: IpAddr) -> bool {
     match ip {
         IpAddr::V4(ip) => ip.octets()[0] < 224,
         IpAddr::V6(ip) => ip.octets()[0] < 0xfe,
+    }
+}
+
+/// Whether routers refuse to forward to or from this address, though it may be stated.
+pub(crate) fn is_martian(ip: IpAddr) -> bool {
+    match ip {
+        IpAddr::V4(ip) => ip.octets()[0] == 0 || ip.is_link_local(),
+        IpAddr::V6(ip) => ip.to_bits() >> 64 == 0,
     }
 }
 

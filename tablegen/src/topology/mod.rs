@@ -14,8 +14,10 @@ pub(crate) mod draft;
 mod emulation;
 mod exits;
 mod hardware;
+mod legacy;
 pub(crate) mod limits;
 pub(crate) mod lookup;
+mod mtu;
 pub(crate) mod problem;
 pub(crate) mod resolve;
 mod settings;
@@ -36,6 +38,7 @@ pub(crate) use domains::{Border, Relationship};
 pub use emulation::Emulation;
 use exits::ExitSet;
 pub use hardware::{Tofino, TofinoServer};
+pub use legacy::LegacyError;
 pub use lookup::NotFound;
 pub use problem::{LoadError, Mistake};
 pub(crate) use settings::{Pins, Settings};
@@ -80,6 +83,8 @@ pub struct Switch {
     pub as_number: Option<u32>,
     /// Its hardware, unless it is a software switch.
     pub tofino: Option<Tofino>,
+    /// Whether it is a legacy router, which runs no pipeline of ours and has no such server.
+    pub is_legacy: bool,
 }
 
 /// A point in a drawing. Both coordinates are finite.
@@ -114,6 +119,8 @@ pub struct Link {
     pub(crate) capacity: Option<u64>,
     /// Its rate, delay and loss in the lab.
     pub emulation: Emulation,
+    /// Its MTU, if the file says.
+    pub mtu: Option<u16>,
     /// The terms of a link between two ASes.
     pub(crate) border: Option<Border>,
     /// The switches whose maps lack it, in order.
@@ -137,8 +144,13 @@ pub struct Host {
     pub name: String,
     /// Where it is plugged in.
     pub at: End,
-    /// Its Ethernet address.
+    /// Its Ethernet address, or the one that it is taken to have until another is learned.
     pub mac: Mac,
+    /// Whether `mac` is stated, so that no other is learned.
+    pub(crate) is_pinned: bool,
+    /// Whether it may send its packets to any unicast MAC address.
+    pub(crate) has_static_arp: bool,
+    pub(crate) stated_mtu: Option<u16>,
     /// Its IPv4 address, then its IPv6 address.
     pub addresses: [HostAddress; 2],
     /// The networks that are routed behind it and no other host.

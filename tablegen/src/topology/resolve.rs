@@ -135,6 +135,7 @@ impl<'a> Resolver<'a> {
     fn switches(&mut self) -> Vec<Switch> {
         let mut devices = Claims::new();
         let mut switches = Vec::new();
+        let has_legacy = self.drafts.iter().any(|draft| draft.legacy.is_some());
         for (index, draft) in self.drafts.iter().enumerate() {
             let id = SwitchId::at(index);
             let address = draft.address.as_ref().map(|at| at.value.clone());
@@ -157,11 +158,20 @@ impl<'a> Resolver<'a> {
             let mac = draft.mac.unwrap_or_else(|| defaults::switch_mac(id));
             let (name, position) = (draft.name.value.clone(), draft.position);
             let as_number = draft.as_number;
-            if as_number.is_some() {
+            if as_number.is_some() || has_legacy {
                 let loopback = IpAddr::from(defaults::loopback(id)).into();
                 self.routes.0.insert(loopback, Claim::stated(draft.name.place));
             }
-            switches.push(Switch { name, address, device_id, mac, position, as_number, tofino });
+            switches.push(Switch {
+                name,
+                address,
+                device_id,
+                mac,
+                position,
+                as_number,
+                tofino,
+                is_legacy: draft.legacy.is_some(),
+            });
         }
         switches
     }
@@ -219,6 +229,7 @@ impl<'a> Resolver<'a> {
             risk_groups: draft.risk_groups,
             capacity: draft.capacity,
             emulation: draft.emulation,
+            mtu: draft.mtu,
             border,
             unknown_to,
         })
@@ -289,6 +300,10 @@ impl<'a> Resolver<'a> {
             });
             let ip = self.problems.check(ip)?;
             let claim = Claim::of(stated, draft.name.place);
+            if limits::is_martian(ip.addr()) {
+                let what = "routers forward nothing to or from these addresses:";
+                self.problems.warn(claim.place, what, ip.addr().to_string());
+            }
             let what = || format!("address {}", ip.addr());
             self.problems.check(self.routes.take(ip.addr().into(), claim, what))?;
             let gateway = draft.gateways[family].as_ref().map(|at| at.value);
@@ -296,7 +311,16 @@ impl<'a> Resolver<'a> {
         });
         let mac = draft.mac.unwrap_or_else(|| defaults::host_mac(at.switch, nth));
         let name = draft.name.value.clone();
-        Some(Host { name, at, mac, addresses: [v4?, v6?], prefixes: Vec::new() })
+        Some(Host {
+            name,
+            at,
+            mac,
+            is_pinned: draft.mac.is_some(),
+            has_static_arp: draft.static_arp.unwrap_or(draft.mac.is_some()),
+            stated_mtu: draft.mtu,
+            addresses: [v4?, v6?],
+            prefixes: Vec::new(),
+        })
     }
 
     /// Gives each prefix to its one host, or to its set of exits. Each exit of a set is numbered

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Hop, HopMap, Topology};
+use super::{Hop, HopMap, Topology, defaults};
 use crate::{LinkId, SwitchId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -13,6 +13,8 @@ pub(crate) struct Settings {
     pub(crate) pins: BTreeMap<SwitchId, Pins>,
     /// How many of its preferred routes an AS allows a source route to use, if not all.
     pub(crate) route_limits: BTreeMap<u32, usize>,
+    /// For how many seconds a learned MAC address is used after it was last heard.
+    pub(crate) host_timeout: u16,
 }
 
 /// For one destination, the next hops that the operator has chosen at each switch.
@@ -20,7 +22,12 @@ pub(crate) type Pins = BTreeMap<SwitchId, Vec<Hop>>;
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { ecmp: true, pins: BTreeMap::new(), route_limits: BTreeMap::new() }
+        Self {
+            ecmp: true,
+            pins: BTreeMap::new(),
+            route_limits: BTreeMap::new(),
+            host_timeout: defaults::HOST_TIMEOUT,
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 
 use crate::dataplane::DropReason;
+use crate::dataplane::RepairHeader;
 use crate::dataplane::index::PortIndex;
 use crate::dataplane::ports::Role;
 use crate::topology::loopback;
@@ -55,6 +56,23 @@ impl<'a> Network<'a> {
         let links_are_all_core = !arrivals.contains(&Ok(Role::Edge));
         let (maps, indexes) = (vec![tables], vec![PortIndex::new(&tables.ports)]);
         Self { topology, maps, indexes, can_send, can_receive, arrivals, links_are_all_core }
+    }
+
+    /// Whether a port takes off a cycle header that the next switch would have.
+    pub(super) fn strips_cycle_at(&self, End { switch, port }: End) -> bool {
+        let row = self.maps[0].ports.router.egress_links.get(switch, port);
+        row.is_some_and(|row| row.is_to_legacy)
+    }
+
+    /// Only a tunnel gets past an edge port, and only into or out of a legacy router.
+    pub(super) fn admit_at_edge(&self, at: End, header: RepairHeader) -> Result<(), DropReason> {
+        let is_legacy = self.topology.switch(at.switch).is_legacy;
+        let from_legacy = self.maps[0].ports.router.legacy_ingresses.get(at.switch, at.port);
+        match header {
+            RepairHeader::Tunnel(_) if is_legacy || from_legacy.is_some() => Ok(()),
+            _ if is_legacy => Err("a legacy router drops the repair header"),
+            _ => Err("a repair header on an edge port"),
+        }
     }
 
     /// The same ports and hosts, with either of `maps` on each switch.

@@ -58,6 +58,10 @@ impl<'a> Pipeline<'a> {
         }
     }
 
+    pub(super) fn is_programmed(&self, switch: SwitchId) -> bool {
+        self.network.maps[0].programs(switch)
+    }
+
     pub(super) fn is_transition(&self) -> bool {
         self.maps.len() > 1
     }
@@ -229,6 +233,11 @@ impl<'a> Pipeline<'a> {
             _ if exits::is_exit(map, from, observer) => return None,
             None => FailureList::default(),
             Some(RepairHeader::Fcp(list)) if attempt.is_repair => list,
+            Some(RepairHeader::Cycle(_, hops))
+                if cycles::ends_here(hops) && self.network.strips_cycle_at(from) =>
+            {
+                return None;
+            }
             header => return header,
         };
         source_routes::write((map, &self.cached), from, list, observer).or(attempt.header)
@@ -238,13 +247,16 @@ impl<'a> Pipeline<'a> {
     #[inline(always)]
     pub(super) fn cross(&self, attempt: Attempt) -> Result<Packet, DropReason> {
         let End { switch: at, port } = attempt.hop.to;
-        let header = match self.depart(&attempt, &mut ()) {
+        let sent = self.depart(&attempt, &mut ());
+        if self.network.arrivals[attempt.hop.index()]? == Role::Edge
+            && let Some(header) = sent
+        {
+            self.network.admit_at_edge(attempt.hop.to, header)?;
+        }
+        let header = match sent {
             Some(RepairHeader::Tunnel(tunnel)) if tunnel.waypoint == at => Some(tunnel.inner()),
             header => header,
         };
-        if self.network.arrivals[attempt.hop.index()]? == Role::Edge && header.is_some() {
-            return Err("a repair header on an edge port");
-        }
         let is_downhill = attempt.was_downhill
             || matches!(attempt.relationship, Relationship::ToCustomer | Relationship::ToPeer);
         Ok(Packet { at, ingress_port: Some(port), header, is_downhill })

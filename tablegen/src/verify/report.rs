@@ -100,7 +100,7 @@ impl Report {
 
     /// Whether this report on single links is what `scheme` promises: that nothing loops, and
     /// unless it is a baseline without full cover, that everything arrives with no controller.
-    /// Between ASes, and where maps differ, no scheme promises that much.
+    /// Between ASes, among legacy routers and where maps differ, no scheme promises that much.
     pub fn keeps_promise_of(&self, scheme: Scheme) -> bool {
         let must_deliver = scheme.protects_every_link() && !self.is_best_effort;
         self.looped == 0

@@ -99,6 +99,7 @@ fn verify_one(
         }
     };
     report.is_best_effort = topology.has_policy()
+        || topology.has_legacy_routers()
         || tables.scheme.honours_differing_maps() && topology.has_differing_maps();
     Ok(report)
 }

@@ -60,9 +60,9 @@ fn deleting_any_one_entry_of_abilene_fails() {
 
     let topology = example("abilene");
     let tables = compile(&topology, Scheme::Fir);
-    for prefix in tables.prefixes.keys() {
+    for prefix in topology.hosts().iter().flat_map(|host| host.routes()) {
         let mut damaged = tables.clone();
-        damaged.prefixes.remove(prefix);
+        damaged.prefixes.remove(&prefix);
         assert_eq!(verify(&topology, &damaged).dropped, 140);
     }
 }

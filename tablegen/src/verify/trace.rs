@@ -57,7 +57,7 @@ pub struct Trace {
 pub struct Step {
     /// The switch.
     pub switch: SwitchId,
-    /// The routing and repair entries that matched, in order.
+    /// The routing and repair entries that matched, in order. A legacy router has none.
     pub entries: Vec<Entry>,
     /// The port that the packet left by for another switch.
     pub port: Option<Port>,
@@ -171,7 +171,9 @@ impl Tracer<'_> {
             let branch = self.pick_branch(packet, by_length);
             let attempt = self.attempt(packet, branch, &mut entries);
             let (pipeline, step) = (&mut self.graph.pipeline, &mut self.trace.steps[here]);
-            step.entries = entries;
+            if pipeline.is_programmed(packet.at) {
+                step.entries = entries;
+            }
             let has_choice = pipeline.is_transition() && pipeline.branches(packet) > 0;
             step.is_updated = has_choice.then(|| pipeline.split(packet, branch).0);
             let attempt = attempt?;

@@ -132,6 +132,8 @@ fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
     };
     Host {
         mac: optional(settings.get("mac"), values::mac, problems),
+        // Unless told otherwise, p4-utils fills every host's ARP table.
+        static_arp: Some(true),
         ips: by_family(settings.get("ip"), values::host_ip, |ip| ip.addr().is_ipv6(), problems),
         gateways: by_family(settings.get("defaultRoute"), via, |ip| ip.is_ipv6(), problems),
         ..Host::new(name, None)

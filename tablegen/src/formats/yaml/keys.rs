@@ -53,6 +53,10 @@ mappings! {
         depth: Option<Whole<1, 4>>,
         /// What e-cycle protects against: node (the default), or only link.
         protect: Option<String>,
+        /// The MTU of the links between switches that state none.
+        mtu: Option<Whole<1320, 9216>>,
+        /// For how many seconds a learned MAC address is used after it was last heard. Without this, 300.
+        host_timeout: Option<Whole<1, 65_535>>,
         /// The switches. Without this section, the links name them.
         switches: Option<Named<Switch>>,
         /// The links between switches: [A, B], [A, B, WEIGHT], or a mapping.
@@ -95,6 +99,8 @@ mappings! {
         device_id: Option<Whole<0, { u64::MAX }>>,
         /// What kind of switch it is: bmv2, stratum-tofino or p4studio.
         target: Option<String>,
+        /// Whether it is a router that is not ours, and only forwards IP by the shortest paths.
+        legacy: Option<Either<bool, String>>,
         /// On Tofino, the folder of compiled files.
         pipeline: Option<String>,
         /// On Tofino, the SDK's number for each port.
@@ -125,6 +131,8 @@ mappings! {
         delay: Option<String>,
         /// In the lab: the share of frames that it loses, such as 0.1%.
         loss: Option<String>,
+        /// The most bytes that may follow a frame's Ethernet header.
+        mtu: Option<Whole<1320, 9216>>,
         /// Between ASes, from the first end to the second: customer-provider, provider-customer or peer.
         relationship: Option<String>,
         /// How much it carries each way, in the unit of the demands.
@@ -145,8 +153,12 @@ mappings! {
         ip: Option<OneOrMany<String>>,
         /// Its router's address, for which the switch answers: one for each family.
         gateway: Option<OneOrMany<String>>,
-        /// Its Ethernet address.
+        /// Its Ethernet address. Without this, the switch learns it.
         mac: Option<String>,
+        /// Whether it may send to any unicast MAC address. Without this, it may if it states `mac`.
+        static_arp: Option<Either<bool, String>>,
+        /// The MTU of its link. Without this, 1500.
+        mtu: Option<Whole<1280, 9216>>,
     }
 
     /// A network that is routed behind a host.

@@ -3,6 +3,7 @@
 //! A mistake in one value leaves the rest of its item in the draft where it can, so that it
 //! does not cause a second message elsewhere.
 
+use super::settings::{amount, flag};
 use super::{domains, keys};
 use crate::Cost;
 use crate::formats::collections::{by_family, each, named, optional};
@@ -10,6 +11,7 @@ use crate::formats::load::Document;
 use crate::formats::node::{Kind, Node};
 use crate::formats::{tofino, values};
 use crate::topology::draft::{At, Demand, Draft, End, Host, Link, Prefix, Switch};
+use crate::topology::limits;
 use crate::topology::problem::{Problem, Problems};
 
 pub(in crate::formats) fn topology(
@@ -21,7 +23,8 @@ pub(in crate::formats) fn topology(
     let keys = keys::Topology::of(root, problems).unwrap_or_default();
     let keys::Topology { version, name, switches, links, hosts, prefixes, .. } = keys;
     optional(version, values::version, problems);
-    let network = Draft {
+    let mtu = link_mtu(keys.mtu, problems);
+    let mut network = Draft {
         name: optional(name, values::label, problems),
         switches: named(switches, switch, problems),
         links: each(links, link, problems),
@@ -29,6 +32,7 @@ pub(in crate::formats) fn topology(
         prefixes: each(prefixes, prefix, problems),
         demands: each(keys.demands, demand, problems),
     };
+    network.links.iter_mut().for_each(|link| link.mtu = link.mtu.or(mtu));
     Ok(Document { network, steering: super::settings::read(&keys, problems) })
 }
 
@@ -45,6 +49,7 @@ fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch 
         address,
         device_id,
         target,
+        legacy,
         mac,
         position,
         r#as,
@@ -53,6 +58,7 @@ fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch 
         cpu_port,
         agent_port,
     } = keys::Switch::of(settings, problems).unwrap_or_default();
+    let is_legacy = optional(legacy, flag("`true` marks a router that is not ours"), problems);
     Switch {
         name,
         address: optional(address, values::server, problems),
@@ -61,6 +67,7 @@ fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch 
         position: optional(position, values::position, problems),
         as_number: optional(r#as, domains::as_number, problems),
         tofino: tofino::Keys { target, pipeline, ports, cpu_port, agent_port }.read(problems),
+        legacy: legacy.filter(|_| is_legacy == Some(true)).map(|node| node.place),
     }
 }
 
@@ -82,9 +89,10 @@ fn link(node: &Node, problems: &mut Problems) -> Option<Link> {
         each(keys.srlg, |group, problems| problems.check(values::label(group)), problems);
     let emulation = super::emulation::read(&keys, problems);
     let (terms, unknown_to) = (domains::terms(&keys, problems), names(keys.unknown_to, problems));
+    let mtu = link_mtu(keys.mtu, problems);
     let capacity = optional(keys.capacity, domains::positive, problems);
     let [a, b] = ends.map(|end| problems.check(values::endpoint(end)));
-    Some(Link { ends: [a?, b?], weights, risk_groups, capacity, emulation, terms, unknown_to })
+    Some(Link { ends: [a?, b?], weights, risk_groups, capacity, emulation, mtu, terms, unknown_to })
 }
 
 fn demand(node: &Node, problems: &mut Problems) -> Option<Demand> {
@@ -96,12 +104,17 @@ fn demand(node: &Node, problems: &mut Problems) -> Option<Demand> {
     Some(Demand { ends: [from?, to?], rate: rate? })
 }
 
+fn link_mtu(node: Option<&Node>, problems: &mut Problems) -> Option<u16> {
+    optional(node, amount("a link's MTU", limits::LINK_MTUS, "bytes"), problems)
+}
+
 fn names(list: Option<&Node>, problems: &mut Problems) -> Vec<At<String>> {
     each(list, |name, problems| problems.check(values::name(name)), problems)
 }
 
 fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
-    let Some(keys::Host { switch, port, ip, gateway, mac }) = keys::Host::of(settings, problems)
+    let Some(keys::Host { switch, port, ip, gateway, mac, static_arp, mtu }) =
+        keys::Host::of(settings, problems)
     else {
         return Host::new(name, None);
     };
@@ -111,6 +124,8 @@ fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
         name,
         at: switch.map(|switch| End { switch, port }),
         mac: optional(mac, values::mac, problems),
+        static_arp: optional(static_arp, flag("`true` lets it send to any MAC address"), problems),
+        mtu: optional(mtu, amount("a host's MTU", limits::HOST_MTUS, "bytes"), problems),
         ips: by_family(ip, values::host_ip, |ip| ip.addr().is_ipv6(), problems),
         gateways: by_family(gateway, values::gateway, |ip| ip.is_ipv6(), problems),
     }

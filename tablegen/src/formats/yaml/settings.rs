@@ -1,5 +1,7 @@
 //! The keys that say how the network is routed and protected, read and written.
 
+use std::ops::RangeInclusive;
+
 use super::keys;
 use super::sections::required;
 use super::write::{list, mapping, one_or_many, scalar, section};
@@ -11,12 +13,17 @@ use crate::formats::values;
 use crate::schemes::Protect;
 use crate::topology::draft::{self, At};
 use crate::topology::problem::{Problem, Problems};
-use crate::topology::{End, Hop, Topology};
+use crate::topology::{End, Hop, Topology, defaults};
 
 pub(super) fn read(keys: &keys::Topology, problems: &mut Problems) -> Steering {
     Steering {
         scheme: optional(keys.scheme, values::scheme, problems),
-        ecmp: optional(keys.ecmp, flag, problems),
+        ecmp: optional(keys.ecmp, flag("`ecmp: false` keeps each route to one path"), problems),
+        host_timeout: optional(
+            keys.host_timeout,
+            amount("a timeout", 1..=u16::MAX, "seconds"),
+            problems,
+        ),
         depth: optional(keys.depth, depth, problems),
         protect: optional(keys.protect, protect, problems),
         cycles: each(keys.cycles, cycle, problems),
@@ -29,11 +36,26 @@ fn word(node: &Node) -> String {
     node.text().unwrap_or_default().trim().to_ascii_lowercase()
 }
 
-fn flag(node: &Node) -> Result<bool, Problem> {
-    match word(node).as_str() {
+/// Reads true or false. The hint says what the key is for.
+pub(super) fn flag(hint: &str) -> impl Fn(&Node) -> Result<bool, Problem> {
+    move |node| match word(node).as_str() {
         "true" | "yes" | "on" => Ok(true),
         "false" | "no" | "off" => Ok(false),
-        _ => Err(node.is_not("true or false", "`ecmp: false` keeps each route to one path")),
+        _ => Err(node.is_not("true or false", hint)),
+    }
+}
+
+/// Reads a whole number of some unit.
+pub(super) fn amount(
+    what: &str,
+    range: RangeInclusive<u16>,
+    unit: &str,
+) -> impl Fn(&Node) -> Result<u16, Problem> {
+    move |node| {
+        let number = node.text().and_then(values::whole).and_then(|number| number.try_into().ok());
+        let hint =
+            format!("give a whole number of {unit}, from {} to {}", range.start(), range.end());
+        number.filter(|number| range.contains(number)).ok_or_else(|| node.is_not(what, hint))
     }
 }
 
@@ -75,9 +97,10 @@ fn pin(node: &Node, problems: &mut Problems) -> Option<Pin> {
 }
 
 /// The settings that take a line each, where they are not the defaults.
-pub(super) fn lines(topology: &Topology) -> [(&'static str, Option<String>); 3] {
-    let options = topology.options();
+pub(super) fn lines(topology: &Topology) -> [(&'static str, Option<String>); 4] {
+    let (options, timeout) = (topology.options(), topology.settings.host_timeout);
     [
+        ("host_timeout", (timeout != defaults::HOST_TIMEOUT).then(|| timeout.to_string())),
         ("ecmp", (!topology.settings.ecmp).then(|| "false".into())),
         ("depth", options.depth.map(|depth| depth.to_string())),
         ("protect", (options.protect == Protect::Link).then(|| "link".into())),

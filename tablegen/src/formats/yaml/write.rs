@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fmt::Display;
 
 use crate::topology::{End, Link, Switch, Tofino, Topology, defaults};
-use crate::{Cost, Port, Scheme, SwitchId};
+use crate::{Cost, Port, SwitchId};
 
 /// Text that YAML reads back unchanged, and that any editor sees as text.
 pub(super) fn scalar(text: impl Display) -> String {
@@ -66,10 +66,14 @@ impl Ports {
 impl Topology {
     /// The YAML that loads as this very network.
     pub fn to_yaml(&self) -> String {
+        let common_mtu = self.links.first().and_then(|link| link.mtu);
+        let common_mtu =
+            common_mtu.filter(|_| self.links.iter().all(|link| link.mtu == common_mtu));
         let settings = [
             ("version", Some(1.to_string())),
             ("name", self.name.as_ref().map(scalar)),
-            ("scheme", unless(self.scheme(), Scheme::default()).map(scalar)),
+            ("scheme", unless(self.scheme(), self.default_scheme()).map(scalar)),
+            ("mtu", common_mtu.map(|mtu| mtu.to_string())),
         ];
         let settings = settings.into_iter().chain(super::settings::lines(self));
         let settings = settings.filter_map(|(key, value)| Some(format!("{key}: {}\n", value?)));
@@ -80,7 +84,10 @@ impl Topology {
         let moved = ends.filter(|&end| !ports.take(end, defaults::link_ports())).count();
         let sections = [
             section("switches", self.switches().map(|(id, switch)| switch_line(id, switch))),
-            section("links", self.links.iter().map(|link| self.link_line(link, moved > 0))),
+            section(
+                "links",
+                self.links.iter().map(|link| self.link_line(link, moved > 0, common_mtu)),
+            ),
             section("hosts", self.host_lines(ports)),
             section("prefixes", self.prefix_lines()),
             section("demands", self.demand_lines()),
@@ -90,7 +97,7 @@ impl Topology {
         settings.chain(sections).collect()
     }
 
-    fn link_line(&self, link: &Link, with_ports: bool) -> String {
+    fn link_line(&self, link: &Link, with_ports: bool, common_mtu: Option<u16>) -> String {
         let ends = link.ends.map(|End { switch, port }| {
             let name = &self.switch(switch).name;
             if with_ports { scalar(format_args!("{name}:{port}")) } else { scalar(name) }
@@ -107,11 +114,9 @@ impl Topology {
             one_or_many(link.unknown_to.iter().map(|&id| Some(scalar(&self.switch(id).name))));
         let [rate, delay, loss] = super::emulation::written(link.emulation);
         let is_perfect = link.emulation == crate::Emulation::default();
+        let mtu = unless(link.mtu, common_mtu).flatten().map(|mtu| mtu.to_string());
         if is_perfect
-            && srlg.is_none()
-            && capacity.is_none()
-            && relationship.is_none()
-            && unknown_to.is_none()
+            && [&srlg, &capacity, &mtu, &relationship, &unknown_to].iter().all(|key| key.is_none())
         {
             return format!("- {}", list(ends.into_iter().chain(weight)));
         }
@@ -122,6 +127,7 @@ impl Topology {
             ("rate", rate),
             ("delay", delay),
             ("loss", loss),
+            ("mtu", mtu),
             ("relationship", relationship),
             ("capacity", capacity),
             ("hidden_as", hidden),
@@ -163,11 +169,19 @@ impl Topology {
             let gateways = host.addresses.map(|own| unless(own.gateway, defaults::gateway(own.ip)));
             let gateway = one_or_many(gateways.map(|gateway| gateway.map(scalar)));
             let port = (!ports.take(host.at, defaults::host_ports())).then(|| port.to_string());
-            let mac = unless(host.mac, defaults::host_mac(switch, nth)).map(scalar);
+            let mac = host.is_pinned.then(|| scalar(host.mac));
+            let static_arp = unless(host.has_static_arp, host.is_pinned).map(|it| it.to_string());
 
             let name = Some(scalar(&self.switch(switch).name));
-            let keys =
-                [("switch", name), ("port", port), ("ip", ip), ("gateway", gateway), ("mac", mac)];
+            let keys = [
+                ("switch", name),
+                ("port", port),
+                ("ip", ip),
+                ("gateway", gateway),
+                ("mac", mac),
+                ("static_arp", static_arp),
+                ("mtu", host.stated_mtu.map(|mtu| mtu.to_string())),
+            ];
             all_default &= switch.index() == index
                 && host.name == defaults::host_name(switch)
                 && keys[1..].iter().all(|(_, value)| value.is_none());
@@ -190,6 +204,7 @@ fn switch_line(id: SwitchId, switch: &Switch) -> String {
             unless(switch.device_id, defaults::device_id(id, tofino)).map(|id| id.to_string()),
         ),
         ("target", tofino.map(|tofino| tofino.server.name().into())),
+        ("legacy", switch.is_legacy.then(|| "true".into())),
         ("pipeline", tofino.map(|tofino| scalar(tofino.pipeline.display()))),
         ("ports", tofino.map(port_map)),
         ("cpu_port", tofino.map(|tofino| tofino.cpu_port.to_string())),

@@ -10,6 +10,7 @@
 //! - There is a terminator per initiator and link, which lets cycles protect straddling links.
 //! - A packet leaves the cycle early if it passes its destination.
 
+mod among_legacy;
 mod catalog;
 mod cycles;
 mod interdomain;
@@ -48,7 +49,12 @@ impl Definition for Cycles {
     fn promise(&self) -> Promise {
         let is_baseline = *self == Self::Pcycle;
         let survives = if is_baseline { Survives::AnyLink } else { Survives::AnyLinkOrSwitch };
-        Promise { is_baseline, obeys_policy: true, ..Promise::to_survive(survives) }
+        Promise {
+            is_baseline,
+            obeys_policy: true,
+            works_among_legacy_routers: !is_baseline,
+            ..Promise::to_survive(survives)
+        }
     }
 
     fn mechanisms(&self) -> &'static [&'static Mechanism] {
@@ -66,7 +72,9 @@ impl Definition for Cycles {
 
 fn compile(variant: Cycles, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
     let protects_nodes = variant == Cycles::Ecycle && topology.options().protect == Protect::Node;
-    if topology.has_policy() {
+    if topology.has_legacy_routers() {
+        return among_legacy::compile(topology, tables);
+    } else if topology.has_policy() {
         let internal = compile(variant, &topology.without_borders(), tables);
         return interdomain::compile(topology, protects_nodes, internal, tables);
     }

@@ -1,6 +1,7 @@
 mod ccp;
 mod domains;
 mod exits;
+mod legacy;
 mod source_routed;
 
 use proptest::prelude::*;
@@ -200,6 +201,7 @@ proptest! {
     fn a_scheme_uses_only_the_mechanisms_that_it_states(topology in configured_networks()) {
         for scheme in Scheme::all() {
             let mechanisms = BASIC.iter().chain(scheme.definition().mechanisms());
+            let mechanisms = mechanisms.chain(&[&crate::dataplane::router::MECHANISM]);
             let stated: Vec<_> = mechanisms.flat_map(|one| one.tables).map(|table| table.name).collect();
             for table in compile(&topology, scheme).counts().iter().flat_map(|counts| counts.keys()) {
                 prop_assert!(stated.contains(table), "{scheme} uses {table}");

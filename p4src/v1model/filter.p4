@@ -1,0 +1,108 @@
+// What a router must not forward (RFC 1812, sections 5.2.2, 5.3.4 and 5.3.7; RFC 4291).
+
+const bit<16> IPV4_LINK_LOCAL = 0xa9fe;  // 169.254/16
+const bit<10> IPV6_LINK_LOCAL = 0x3fa;   // fe80::/10
+
+// BMv2 spends a table on every branch, and none on arithmetic.
+bit<16> one_if(in bool condition) {
+    return (bit<16>) (bit<1>) condition;
+}
+
+// The bytes between Ethernet and the packet's own IP header.
+control CountRepairBytes(in headers_t hdr, out bit<16> bytes) {
+    apply {
+        bytes = 4 * one_if(hdr.repair.isValid()) + 4 * one_if(hdr.cycle.isValid())
+            + 8 * one_if(hdr.route.isValid()) + 8 * one_if(hdr.fcp.isValid())
+            + 8 * one_if(hdr.cost.isValid()) + 4 * one_if(hdr.outer_stamp.isValid())
+            + 24 * one_if(hdr.outer_ipv4.isValid());
+    }
+}
+
+// 0/8, 127/8 and 240/4; in IPv6 ::/64, which holds the unspecified, loopback and mapped addresses.
+bool is_reserved(in bool in_ipv4, in address_t address) {
+    return (in_ipv4 && (address[31:24] == 0 || address[31:24] == 127 || address[31:28] == 0xf))
+        || (!in_ipv4 && address[127:64] == 0);
+}
+
+// Multicast, or the limited broadcast.
+bool is_group(in bool in_ipv4, in address_t address) {
+    return (in_ipv4 && (address[31:28] == 0xe || address[31:0] == 0xffffffff))
+        || address[127:120] == 0xff;
+}
+
+// Notes an IP packet's addresses and length in a form that both families share.
+control ReadIp(in headers_t hdr, inout router_metadata_t router, in bit<32> frame_bytes) {
+    apply {
+        bit<16> repair_bytes;
+        CountRepairBytes.apply(hdr, repair_bytes);
+        router.present_bytes = (bit<16>) frame_bytes - 2 * one_if(hdr.packet_out.isValid())
+            - ETHERNET_BYTES - repair_bytes;
+        if (hdr.ipv4.isValid()) {
+            router.source = IPV4_MAPPED ++ hdr.ipv4.source;
+            router.destination = IPV4_MAPPED ++ hdr.ipv4.destination;
+            router.ip_bytes = hdr.ipv4.total_length;
+        } else if (hdr.ipv6.isValid()) {
+            router.source = hdr.ipv6.source;
+            router.destination = hdr.ipv6.destination;
+            router.ip_bytes = hdr.ipv6.payload_length + 40;
+        }
+    }
+}
+
+// Checks a packet that has just come off a link. Link-local addresses pass, since the packet may
+// be for the switch itself.
+control Filter(in headers_t hdr, inout metadata_t meta, in bit<1> has_bad_checksum) {
+    bool is_for_other_mac = false;
+
+    // A port without an entry takes every unicast frame, for hosts with static ARP entries.
+    @name(".accept_only") action accept_only(mac_t mac) {
+        is_for_other_mac = hdr.ethernet.destination != mac;
+    }
+
+    @name(".port_mac") table port_mac {
+        key = { meta.ingress_port : exact @name("port"); }
+        actions = { accept_only; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = PORTS;
+    }
+
+    apply {
+        bool in_ipv4 = hdr.ipv4.isValid();
+        bool from_reserved = is_reserved(in_ipv4, meta.router.source);
+        bool from_group = is_group(in_ipv4, meta.router.source);
+        bool to_reserved = is_reserved(in_ipv4, meta.router.destination);
+        bool to_group = is_group(in_ipv4, meta.router.destination);
+        bool has_bad_length = meta.router.ip_bytes > meta.router.present_bytes
+            || (in_ipv4 && meta.router.ip_bytes < (bit<16>) hdr.ipv4.header_length << 2)
+            || (!in_ipv4 && meta.router.ip_bytes < 40);
+
+        port_mac.apply();
+        if (to_group) {
+            meta.drop_reason = DROP_NOT_ROUTABLE;
+        } else if (hdr.ethernet.destination[40:40] == 1) {
+            meta.drop_reason = DROP_LINK_BROADCAST;
+        } else if (is_for_other_mac) {
+            meta.drop_reason = DROP_OTHER_MAC;
+        } else if (has_bad_checksum == 1) {
+            meta.drop_reason = DROP_CHECKSUM;
+        } else if (has_bad_length) {
+            meta.drop_reason = DROP_MALFORMED;
+        } else if (from_reserved || from_group) {
+            meta.drop_reason = DROP_MARTIAN_SOURCE;
+        } else if (to_reserved) {
+            meta.drop_reason = DROP_MARTIAN_DESTINATION;
+        }
+    }
+}
+
+// Keeps link-local addresses on their link. `Route` sees to IPv6 destinations.
+control FilterTransit(in headers_t hdr, inout metadata_t meta) {
+    apply {
+        if (hdr.ipv4.isValid() && hdr.ipv4.destination[31:16] == IPV4_LINK_LOCAL) {
+            meta.drop_reason = DROP_MARTIAN_DESTINATION;
+        } else if ((hdr.ipv4.isValid() && hdr.ipv4.source[31:16] == IPV4_LINK_LOCAL)
+                || meta.router.source[127:118] == IPV6_LINK_LOCAL) {
+            meta.drop_reason = DROP_MARTIAN_SOURCE;
+        }
+    }
+}

@@ -1,0 +1,240 @@
+// Learns the MAC addresses of hosts from ARP and neighbour discovery.
+//
+// Each port has a cache of its own, which is read only once routing has chosen that port. So a
+// port can neither draw another's traffic nor fill another's cache. The caches are registers,
+// which no change of map touches.
+//
+// The pipeline cannot copy a packet without a clone session, so a solicitation must be made out of
+// another frame. A packet for an unknown host, which is lost anyway, becomes one. For a host that
+// still has a usable address, the pipeline asks the agent for a spare frame.
+
+// A port's cache has 16 sets of 4 cells, and besides a cell for each address of its stated host.
+const int CELLS_PER_PORT = 64;
+const int STATED_CELLS = PORTS * CELLS_PER_PORT;
+const int CELLS = STATED_CELLS + 2 * PORTS;
+typedef bit<32> cell_t;
+
+@name(".neighbor_address") register<address_t>(CELLS) neighbor_address;
+// The MAC address, and then the time at which it was last heard. An empty cell holds 0.
+@name(".neighbor_state") register<bit<96>>(CELLS) neighbor_state;
+
+// For each port: the address that is due to be solicited, the last that was, and when.
+@name(".due_address") register<address_t>(PORTS) due_address;
+@name(".solicited_address") register<address_t>(PORTS) solicited_address;
+@name(".solicited_at") register<microseconds_t>(PORTS) solicited_at;
+
+// A host that is being sent to is solicited again after this long.
+const microseconds_t REFRESH_AFTER = 5 * SECOND;
+// A host has this long to answer, and then counts as unreachable until it is solicited again.
+const microseconds_t ANSWER_WITHIN = 200 * MILLISECOND;
+const microseconds_t RETRY_AFTER = 2 * SECOND;
+
+struct search_t {
+    address_t address;
+    microseconds_t now;
+    microseconds_t timeout;  // 0 if the address is not one to be learned.
+    bool is_stated;
+    bool is_found;
+    bool has_room;
+    cell_t cell;  // The address's own, or else one that is free.
+    mac_t mac;
+    microseconds_t age;
+}
+
+control SearchCell(inout search_t search, in cell_t cell) {
+    apply {
+        address_t address;
+        bit<96> state;
+        neighbor_address.read(address, cell);
+        neighbor_state.read(state, cell);
+        microseconds_t age = search.now - state[47:0];
+        if (address == search.address) {
+            search.is_found = true;
+            search.has_room = true;
+            search.cell = cell;
+            search.mac = state[95:48];
+            search.age = age;
+        } else if (!search.has_room && (state == 0 || age >= search.timeout)) {
+            search.has_room = true;
+            search.cell = cell;
+        }
+    }
+}
+
+control Search(inout search_t search, in bit<32> port) {
+    apply {
+        if (search.is_stated) {
+            cell_t cell = STATED_CELLS + 2 * port + (cell_t) one_if(is_ipv4(search.address));
+            search.cell = cell;
+            search.has_room = true;
+            SearchCell.apply(search, cell);
+        } else {
+            cell_t first = port * CELLS_PER_PORT + 4 * (cell_t) search.address[3:0];
+            SearchCell.apply(search, first);
+            SearchCell.apply(search, first + 1);
+            SearchCell.apply(search, first + 2);
+            SearchCell.apply(search, first + 3);
+        }
+    }
+}
+
+// Addresses a frame to the neighbour that was searched for, or drops it.
+control Resolve(inout headers_t hdr, inout metadata_t meta, in search_t search,
+                inout bool solicits) {
+    apply {
+        bit<32> port = (bit<32>) meta.router.peer_port;
+        if (search.is_found && search.age < search.timeout) {
+            hdr.ethernet.destination = search.mac;
+            if (search.age >= REFRESH_AFTER || search.age >= search.timeout >> 1) {
+                due_address.write(port, search.address);
+            }
+        } else if (search.is_stated
+                && (!search.is_found || search.mac == hdr.ethernet.destination)) {
+            // Until it says otherwise, a stated host is taken to have its default address.
+            due_address.write(port, search.address);
+        } else {
+            address_t last;
+            microseconds_t last_at;
+            solicited_address.read(last, port);
+            solicited_at.read(last_at, port);
+            microseconds_t waited = search.now - last_at;
+            bool has_answered = search.is_found && search.age <= waited;
+            meta.drop_reason = DROP_UNRESOLVED;
+            if (last != search.address || waited >= RETRY_AFTER || has_answered) {
+                TakeToken.apply(meta.router, solicits);
+            } else if (waited >= ANSWER_WITHIN) {
+                meta.router.report = REPORT_NO_HOST;
+            }
+        }
+    }
+}
+
+// Notes whose address an ARP or neighbour discovery message gives, and answers it if it asks.
+control HearNeighbor(inout headers_t hdr, inout metadata_t meta) {
+    apply {
+        bool is_answer;
+        if (hdr.arp.isValid()) {
+            // An announcement asks for the sender's own address, and an answer would dispute it.
+            is_answer = hdr.arp.operation == ARP_REPLY || hdr.arp.sender_ip == hdr.arp.target_ip;
+            meta.router.peer = IPV4_MAPPED ++ hdr.arp.sender_ip;
+            meta.router.peer_mac = hdr.arp.sender_mac;
+        } else {
+            is_answer = hdr.ndp.kind == NDP_ADVERTISEMENT;
+            meta.router.peer = is_answer ? hdr.ndp.target : hdr.ipv6.source;
+            meta.router.peer_mac = hdr.ethernet.source;
+        }
+        meta.router.peer_port = meta.ingress_port;
+        if (meta.router.peer_mac != 0 && meta.router.peer_mac[40:40] == 0) {
+            meta.router.task = TASK_LEARN;
+        }
+        if (is_answer) {
+            meta.router.is_consumed = true;
+        } else {
+            Gateway.apply(hdr, meta);
+        }
+    }
+}
+
+// If a solicitation is due at an edge port, the echo of its hello says so in the state byte.
+control AskForFrame(inout headers_t hdr, in router_metadata_t router) {
+    apply {
+        address_t due;
+        microseconds_t last;
+        due_address.read(due, (bit<32>) hdr.signal.port);
+        solicited_at.read(last, (bit<32>) hdr.signal.port);
+        if (due != 0 && router.now - last >= ANSWER_WITHIN) {
+            hdr.signal.is_up = 1;
+        }
+    }
+}
+
+control UseSpareFrame(in headers_t hdr, inout router_metadata_t router) {
+    apply {
+        router.is_consumed = true;
+        router.peer_port = (port_t) hdr.signal.port;
+        due_address.read(router.peer, (bit<32>) router.peer_port);
+        due_address.write((bit<32>) router.peer_port, 0);
+        if (router.peer != 0) {
+            router.task = TASK_SOLICIT;
+        }
+    }
+}
+
+// Does the `task` for `peer` at `peer_port`.
+control NeighborCache(inout headers_t hdr, inout metadata_t meta) {
+    search_t search = { meta.router.peer, meta.router.now, 0, false, false, false, 0, 0, 0 };
+
+    // The address is that of some host in the port's subnet.
+    @name(".learn_any") action learn_any(address_t gateway, mac_t mac, bit<16> timeout) {
+        meta.router.gateway = gateway;
+        meta.router.gateway_mac = mac;
+        search.timeout = (microseconds_t) timeout * SECOND;
+    }
+
+    // The address is that of the host in the topology, or is routed behind it.
+    @name(".learn_host")
+    action learn_host(address_t host, address_t gateway, mac_t mac, bit<16> timeout) {
+        learn_any(gateway, mac, timeout);
+        search.address = host;
+        search.is_stated = true;
+    }
+
+    // The MAC address in the table `neighbor` stands.
+    @name(".pinned") action pinned() {}
+
+    @name(".edge_address") table edge_address {
+        key = {
+            meta.router.peer_port : exact @name("port");
+            meta.router.peer : lpm @name("address");
+        }
+        actions = { learn_any; learn_host; pinned; }
+        const default_action = pinned;
+        size = PREFIXES;
+    }
+
+    apply {
+        edge_address.apply();
+        if (search.timeout != 0) {
+            bool solicits = meta.router.task == TASK_SOLICIT;
+            Search.apply(search, (bit<32>) meta.router.peer_port);
+            if (meta.router.task == TASK_RESOLVE) {
+                Resolve.apply(hdr, meta, search, solicits);
+            } else if (meta.router.task == TASK_LEARN && search.has_room
+                    && search.address == meta.router.peer) {
+                neighbor_address.write(search.cell, search.address);
+                neighbor_state.write(search.cell, meta.router.peer_mac ++ search.now);
+            }
+            if (solicits) {
+                solicited_address.write((bit<32>) meta.router.peer_port, search.address);
+                solicited_at.write((bit<32>) meta.router.peer_port, search.now);
+                meta.router.peer = search.address;
+                meta.router.quote_bytes = 0;
+                meta.router.remake = REMAKE_AS_SOLICITATION;
+                meta.recirculating = true;
+            }
+        }
+    }
+}
+
+// Makes a frame of which only the Ethernet header is left into a question for `peer`.
+control WriteSolicitation(inout headers_t hdr, inout metadata_t meta) {
+    apply {
+        address_t target = meta.router.peer;
+        mac_t mac = meta.router.gateway_mac;
+        hdr.router.quote.setInvalid();
+        if (is_ipv4(target)) {
+            hdr.ethernet = { 0xffffffffffff, mac, ETHER_TYPE_ARP };
+            hdr.arp = { 1, ETHER_TYPE_IPV4, 6, 4, ARP_REQUEST, mac, meta.router.gateway[31:0], 0,
+                        target[31:0] };
+        } else {
+            // To the target's solicited-node multicast address.
+            hdr.ethernet = { 24w0x3333ff ++ target[23:0], mac, ETHER_TYPE_IPV6 };
+            hdr.ipv6 = { 6, 0, 0, 32, PROTOCOL_ICMPV6, NDP_HOP_LIMIT, meta.router.gateway,
+                         104w0xff0200000000000000000001ff ++ target[23:0] };
+            hdr.ndp = { NDP_SOLICITATION, 0, 0, 0, target };
+            hdr.ndp_option = { 1, 1, mac };  // The sender's link-layer address.
+            meta.advertising = true;
+        }
+        meta.egress_port = meta.router.peer_port;
+    }
+}

@@ -1,0 +1,141 @@
+// What the v1model pipeline needs to be a full router. Tofino has no room for it, so the shared
+// `headers_t` and `metadata_t` hold these in a member that only this target has.
+
+// An IPv6 address, or an IPv4 one as ::ffff:a.b.c.d, so that one table serves both families.
+typedef bit<128> address_t;
+typedef bit<48> microseconds_t;
+
+const bit<96> IPV4_MAPPED = 0xffff;
+const microseconds_t MILLISECOND = 1000;
+const microseconds_t SECOND = 1000000;
+
+const bit<16> ETHERNET_BYTES = 14;
+const bit<8> OWN_TTL = 64;
+
+const bit<8> PROTOCOL_HOP_BY_HOP = 0;
+const bit<8> PROTOCOL_ICMP = 1;
+const bit<8> PROTOCOL_ROUTING = 43;
+const bit<8> PROTOCOL_AUTHENTICATION = 51;
+const bit<8> PROTOCOL_DESTINATION_OPTIONS = 60;
+
+const bit<8> ICMP_ECHO_REPLY = 0;
+const bit<8> ICMP_UNREACHABLE = 3;
+const bit<8> ICMP_ECHO_REQUEST = 8;
+const bit<8> ICMP_TIME_EXCEEDED = 11;
+const bit<8> ICMP_FRAGMENTATION_NEEDED = 4;  // A code of ICMP_UNREACHABLE.
+const bit<8> ICMPV6_UNREACHABLE = 1;
+const bit<8> ICMPV6_TOO_BIG = 2;
+const bit<8> ICMPV6_TIME_EXCEEDED = 3;
+const bit<8> ICMPV6_ECHO_REQUEST = 128;
+const bit<8> ICMPV6_ECHO_REPLY = 129;
+const bit<8> NDP_REDIRECT = 137;
+
+// From the agent, to be made into a solicitation: see neighbors.p4.
+const bit<8> SIGNAL_SPARE_FRAME = 4;
+
+const drop_reason_t DROP_MARTIAN_SOURCE = 9;
+const drop_reason_t DROP_MARTIAN_DESTINATION = 10;
+const drop_reason_t DROP_CHECKSUM = 11;
+const drop_reason_t DROP_LINK_BROADCAST = 12;
+const drop_reason_t DROP_OTHER_MAC = 13;
+const drop_reason_t DROP_TOO_BIG = 14;
+const drop_reason_t DROP_UNRESOLVED = 15;
+
+// What the switch tells a packet's sender, in either family: the index into the counter `icmp`.
+typedef bit<3> report_t;
+const report_t NO_REPORT = 0;
+const report_t REPORT_TIME_EXCEEDED = 1;
+const report_t REPORT_NO_ROUTE = 2;
+const report_t REPORT_NO_HOST = 3;
+const report_t REPORT_NO_PORT = 4;
+const report_t REPORT_TOO_BIG = 5;
+const report_t REPORT_ECHO = 6;
+const report_t REPORT_RATE_LIMITED = 7;
+const int REPORTS = 8;
+
+// What a recirculated frame is to be made into.
+typedef bit<2> remake_t;
+const remake_t NO_REMAKE = 0;
+const remake_t REMAKE_AS_ERROR = 1;
+const remake_t REMAKE_AS_SOLICITATION = 2;
+
+// What the neighbour cache is to do.
+typedef bit<2> neighbor_task_t;
+const neighbor_task_t NO_TASK = 0;
+const neighbor_task_t TASK_LEARN = 1;
+const neighbor_task_t TASK_RESOLVE = 2;
+const neighbor_task_t TASK_SOLICIT = 3;
+
+header ipv4_options_t {
+    varbit<320> bytes;
+}
+
+header icmp_t {
+    bit<8> kind;
+    bit<8> code;
+    bit<16> checksum;
+    bit<32> rest;
+}
+
+// The start of the packet that an ICMP error is about, read as if it were one of our tunnels.
+header quoted_tunnel_t {
+    bit<72> unread;
+    bit<8> protocol;
+    bit<16> checksum;
+    bit<32> source;
+    bit<32> waypoint;
+    bit<32> gre;
+}
+
+// An error quotes as much as keeps it within 576 bytes (RFC 1812) or 1,280 (RFC 4443).
+const bit<16> IPV4_QUOTE_BYTES = 576 - 20 - 8;
+const bit<16> IPV6_QUOTE_BYTES = 1280 - 40 - 8;
+
+header quote_t {
+    varbit<(8 * 1232)> bytes;
+}
+
+struct router_headers_t {
+    ipv4_options_t ipv4_options;
+    icmp_t icmp;
+    quoted_tunnel_t quoted_tunnel;
+    quote_t quote;
+}
+
+struct router_metadata_t {
+    address_t source;
+    address_t destination;
+    bit<16> ip_bytes;       // The packet's length, by its header.
+    bit<16> present_bytes;  // How much of it the frame holds.
+    bit<8> after_extension;  // What follows the first IPv6 extension header.
+    bit<16> zero;
+    bool from_legacy;
+    bool quotes_tunnel;  // It is an ICMP error about a tunnel that starts here.
+    bool is_consumed;  // The frame ends here, and that is no loss to count.
+    bool needs_ipv4_checksum;
+    neighbor_task_t task;
+
+    // Recirculation clears the standard metadata.
+    @field_list(KEPT) microseconds_t now;
+    @field_list(KEPT) port_t first_port;
+
+    @field_list(KEPT) bool is_own;  // This switch is the packet's sender.
+    @field_list(KEPT) bit<8> tunnel_ttl;
+    @field_list(KEPT) report_t report;
+    @field_list(KEPT) bit<16> mtu;
+    @field_list(KEPT) bit<32> reporter;  // The router whose error this switch passes on.
+    @field_list(KEPT) remake_t remake;
+    @field_list(KEPT) bit<16> quote_bytes;
+
+    // The neighbour in question, or the one that an error goes to.
+    @field_list(KEPT) address_t peer;
+    @field_list(KEPT) port_t peer_port;
+    mac_t peer_mac;
+    // The sender of a solicitation.
+    @field_list(KEPT) address_t gateway;
+    @field_list(KEPT) mac_t gateway_mac;
+}
+
+bool is_ipv4(in address_t address) {
+    return address[127:32] == IPV4_MAPPED;
+}

@@ -1,0 +1,184 @@
+//! What makes a software switch a full router: `filter.p4`, `icmp.p4`, `links.p4` and
+//! `neighbors.p4` in `p4src/v1model`. A Tofino switch has none of these tables.
+
+use std::net::IpAddr;
+
+use ipnet::{IpNet, Ipv6Net};
+
+use super::{Action, AnyTable, Mechanism, Row, Table, TableSpec, Value};
+use crate::{End, Mac, SwitchId};
+
+pub(crate) const MECHANISM: Mechanism = Mechanism {
+    tables: &[
+        TableSpec::early(EgressLink::TABLE),
+        TableSpec::early(LegacyIngress::TABLE),
+        TableSpec::early(PortMac::TABLE),
+        TableSpec::early(EdgeAddress::TABLE),
+        TableSpec::early(OwnAddress::TABLE),
+        TableSpec::late(IcmpSource::TABLE),
+    ],
+    ..Mechanism::EMPTY
+};
+
+/// A switch's two maps share all of these.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct RouterTables {
+    pub(crate) egress_links: Table<EgressLink>,
+    pub(crate) legacy_ingresses: Table<LegacyIngress>,
+    pub(crate) port_macs: Table<PortMac>,
+    pub(crate) edge_addresses: Table<EdgeAddress>,
+    pub(crate) own_addresses: Table<OwnAddress>,
+    pub(crate) icmp_sources: Table<IcmpSource>,
+}
+
+impl RouterTables {
+    pub(super) fn all(&self) -> [&dyn AnyTable; 6] {
+        [
+            &self.egress_links,
+            &self.legacy_ingresses,
+            &self.port_macs,
+            &self.edge_addresses,
+            &self.own_addresses,
+            &self.icmp_sources,
+        ]
+    }
+}
+
+/// A prefix or an address of either family, with IPv4 under `::ffff:0:0/96`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Mapped(Ipv6Net);
+
+impl From<IpNet> for Mapped {
+    fn from(prefix: IpNet) -> Self {
+        Self(match prefix {
+            IpNet::V4(net) => {
+                Ipv6Net::new_assert(net.addr().to_ipv6_mapped(), 96 + net.prefix_len())
+            }
+            IpNet::V6(net) => net,
+        })
+    }
+}
+
+impl From<IpAddr> for Mapped {
+    fn from(address: IpAddr) -> Self {
+        IpNet::from(address).into()
+    }
+}
+
+impl From<Mapped> for Value {
+    fn from(Mapped(prefix): Mapped) -> Self {
+        Self::Prefix(prefix.into())
+    }
+}
+
+/// What a packet must be like to leave by a port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "egress_link", action = self.action())]
+pub(crate) struct EgressLink {
+    #[row(port = "port")]
+    pub(crate) at: End,
+    pub(crate) mtu: Option<u16>,
+    /// A stamp is taken off, and so is a cycle header that ends at the next switch.
+    pub(crate) is_to_legacy: bool,
+}
+
+impl EgressLink {
+    fn action(&self) -> Action {
+        let name = if self.is_to_legacy { "to_legacy" } else { "limit" };
+        (name, vec![("mtu", self.mtu.unwrap_or(u16::MAX).into())])
+    }
+}
+
+/// Lets tunnels in by an edge port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "legacy_ingress", action = "from_legacy")]
+pub(crate) struct LegacyIngress {
+    #[row(port = "port")]
+    pub(crate) at: End,
+}
+
+/// The only unicast address that IP packets arriving by a port may be sent to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "port_mac", action = "accept_only")]
+pub(crate) struct PortMac {
+    #[row(port = "port")]
+    pub(crate) at: End,
+    pub(crate) mac: Mac,
+}
+
+/// Whose MAC address the packets get that leave by an edge port for `address`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "edge_address", action = self.action())]
+pub(crate) struct EdgeAddress {
+    #[row(port = "port")]
+    pub(crate) at: End,
+    #[row(key)]
+    pub(crate) address: Mapped,
+    pub(crate) next_hop: NextHop,
+    /// The sender of solicitations.
+    pub(crate) gateway: (IpAddr, Mac),
+    /// In seconds.
+    pub(crate) timeout: u16,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum NextHop {
+    /// The stated host, at its stated MAC address.
+    Pinned,
+    /// The stated host, at the MAC address that is learned for this IP address.
+    Host(IpAddr),
+    /// The packet's destination itself.
+    OnLink,
+}
+
+impl EdgeAddress {
+    fn action(&self) -> Action {
+        let (gateway, mac) = self.gateway;
+        let address = |ip| Value::from(Mapped::from(ip));
+        let learning =
+            [("gateway", address(gateway)), ("mac", mac.into()), ("timeout", self.timeout.into())];
+        match self.next_hop {
+            NextHop::Pinned => ("pinned", Vec::new()),
+            NextHop::Host(host) => {
+                ("learn_host", [&[("host", address(host))], &learning[..]].concat())
+            }
+            NextHop::OnLink => ("learn_any", learning.into()),
+        }
+    }
+}
+
+/// An address whose packets end at the switch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "own_address", action = self.action())]
+pub(crate) struct OwnAddress {
+    #[row(switch)]
+    pub(crate) switch: SwitchId,
+    #[row(key)]
+    pub(crate) address: Mapped,
+    /// They are dropped, and not answered.
+    pub(crate) is_broadcast: bool,
+}
+
+impl OwnAddress {
+    fn action(&self) -> Action {
+        (if self.is_broadcast { "directed_broadcast" } else { "receive" }, Vec::new())
+    }
+}
+
+/// The source address of a switch's errors in one family.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "icmp_source", action = "report_from")]
+pub(crate) struct IcmpSource {
+    #[row(switch)]
+    pub(crate) switch: SwitchId,
+    #[row(key)]
+    pub(crate) ether_type: u16,
+    pub(crate) address: Mapped,
+}
+
+impl IcmpSource {
+    pub(crate) fn new(switch: SwitchId, address: IpAddr) -> Self {
+        let ether_type = if address.is_ipv4() { 0x0800 } else { 0x86dd };
+        Self { switch, ether_type, address: address.into() }
+    }
+}

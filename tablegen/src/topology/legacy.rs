@@ -1,0 +1,59 @@
+//! Nodes that are not ours: they forward plain IP by the shortest paths, and repair nothing.
+
+use super::problem::{Place, Problems};
+use super::{Switch, Topology};
+use crate::SwitchId;
+
+/// Why a network cannot have legacy routers.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum LegacyError {
+    /// It routes otherwise than by the shortest paths to one switch.
+    #[error("legacy routers take the shortest paths, so a network that has them cannot have {0}")]
+    OtherRouting(&'static str),
+    /// No Tofino program can deal with such a neighbour.
+    #[error("a network with Tofino switches cannot have legacy routers")]
+    Tofino,
+}
+
+impl Topology {
+    /// Whether any node is a legacy router.
+    pub fn has_legacy_routers(&self) -> bool {
+        self.switches.iter().any(|switch| switch.is_legacy)
+    }
+
+    /// The switches that run the pipeline and get entries: all but the legacy routers.
+    pub fn programmable_switches(&self) -> impl Iterator<Item = (SwitchId, &Switch)> {
+        self.switches().filter(|(_, switch)| !switch.is_legacy)
+    }
+
+    /// The same network, in which exactly the nodes that `is_legacy` picks are legacy routers.
+    pub fn with_legacy(&self, is_legacy: impl Fn(SwitchId) -> bool) -> Result<Self, LegacyError> {
+        let mut marked = self.clone();
+        self.switch_ids().for_each(|id| marked.switches[id.index()].is_legacy = is_legacy(id));
+        marked.check_legacy().map(|()| marked)
+    }
+
+    fn check_legacy(&self) -> Result<(), LegacyError> {
+        let obstacles = [
+            (self.has_policy, "several ASes"),
+            (!self.settings.pins.is_empty(), "pins"),
+            (!self.settings.ecmp, "`ecmp: false`"),
+            (!self.exit_sets.is_empty(), "a prefix with several exits"),
+        ];
+        match obstacles.into_iter().find(|&(is_there, _)| is_there) {
+            _ if !self.has_legacy_routers() => Ok(()),
+            Some((_, what)) => Err(LegacyError::OtherRouting(what)),
+            None if self.switches.iter().any(|one| one.tofino.is_some()) => {
+                Err(LegacyError::Tofino)
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Reports at `place`, which marks the first legacy router, what rules them out.
+    pub(crate) fn report_on_legacy(&self, place: Place, problems: &mut Problems) {
+        let hint = "remove one or the other";
+        problems.check(self.check_legacy().map_err(|why| place.problem(why.to_string(), hint)));
+    }
+}

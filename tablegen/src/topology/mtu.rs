@@ -1,0 +1,31 @@
+//! How large a packet each link carries. An MTU counts all that follows the Ethernet header.
+
+use super::{Host, Topology};
+use crate::LinkId;
+
+const ETHERNET_MTU: u16 = 1500;
+
+impl Host {
+    /// The MTU of its link.
+    pub fn mtu(&self) -> u16 {
+        self.stated_mtu.unwrap_or(ETHERNET_MTU)
+    }
+}
+
+impl Topology {
+    /// Whether any link or host states an MTU. If none does, the switches check none.
+    pub fn states_mtus(&self) -> bool {
+        self.links.iter().any(|link| link.mtu.is_some())
+            || self.hosts.iter().any(|host| host.stated_mtu.is_some())
+    }
+
+    /// The MTU at which a link carries any host's largest packet with this much repair header, and
+    /// the links that state less.
+    pub fn narrow_links(&self, header_bytes: usize) -> (usize, Vec<LinkId>) {
+        let largest = self.hosts.iter().map(Host::mtu).max().unwrap_or(ETHERNET_MTU);
+        let needed = usize::from(largest) + header_bytes;
+        let is_narrow = |mtu: u16| usize::from(mtu) < needed;
+        let narrow = self.links().filter(|(_, link)| link.mtu.is_some_and(is_narrow));
+        (needed, narrow.map(|(id, _)| id).collect())
+    }
+}
