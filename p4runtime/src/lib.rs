@@ -40,7 +40,7 @@ pub use schema::{Schema, SchemaError};
 pub use session::Session;
 
 /// The protocol's messages. They gain fields as they are needed, so build them with
-/// `..Default::default()`.
+/// `..Default::default()`. A new field of a `oneof` is a new variant, so end a `match` with `_`.
 #[allow(missing_docs, unreachable_pub, clippy::all)]
 pub mod proto {
     include!(concat!(env!("OUT_DIR"), "/proto.rs"));
