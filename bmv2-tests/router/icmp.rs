@@ -150,8 +150,9 @@ pub(crate) fn one_port_cannot_use_up_anothers_errors(target: Target) {
     while counts()[&RATE_LIMITED] == 0 {
         assert!(sent < 4000, "no error was held back");
         let frame = datagram_to(&rig, loud, "192.0.2.1", TTL, b"");
-        (0..100).for_each(|_| rig.switches.send(loud.at, &frame));
-        sent += 100;
+        // BMv2 captures no more than 32 frames at once.
+        (0..25).for_each(|_| rig.switches.send(loud.at, &frame));
+        sent += 25;
         let dropped = || rig.counts(loud.at.switch, "dropped")[&(Drop::NoRoute as i64)];
         eventually("every packet is counted", || dropped() == sent);
     }
