@@ -136,7 +136,15 @@ impl Network {
 
     /// The same, whether or not that scheme can work there.
     pub(crate) fn load_for_any_scheme(&self) -> Result<Topology> {
-        let mut topology = Topology::load(&self.path)?;
+        self.load_with_weight(None)
+    }
+
+    /// The same, with the weights taken from the attribute that is named, if any is.
+    pub(crate) fn load_with_weight(&self, attribute: Option<&str>) -> Result<Topology> {
+        let mut topology = match attribute {
+            Some(attribute) => Topology::load_with_weight(&self.path, attribute)?,
+            None => Topology::load(&self.path)?,
+        };
         topology.warnings().iter().for_each(crate::output::warning);
         if let parts @ 2.. = topology.parts() {
             let warning = format!("the network is disconnected: it has {parts} separate parts");

@@ -40,3 +40,15 @@ fn a_single_switch_compiles_with_a_warning() {
     let (status, _, stderr) = run(folder.path(), "compile one.gml");
     assert_eq!((status, &*stderr), (0, "warning: a single switch has no links to protect\n"));
 }
+
+#[test]
+fn a_flag_names_the_weight() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    fs::write(folder.join("net.csv"), "from,to,km\na,b,40\n").unwrap();
+    assert!(run(folder, "import net.csv").2.contains("`import --weight`: \"km\""));
+    let (status, yaml, stderr) = run(folder, "import net.csv --weight km");
+    assert_eq!((status, &*stderr), (0, ""));
+    assert!(yaml.ends_with("  - [a, b, 40]\n"));
+    assert_eq!(run(folder, "import net.csv --weight miles").0, 2);
+}

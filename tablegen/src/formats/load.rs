@@ -37,19 +37,28 @@ impl Attachment for Warnings {
 impl Topology {
     /// Reads a topology file, in our YAML or in any format that is imported.
     pub fn load(path: &Path) -> Result<Self, LoadError> {
-        let mut bytes = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
-            .map_err(|cause| LoadError::Unreadable { path: path.into(), cause })?;
-        Self::parse(&path.display().to_string(), &bytes)
+        Self::parse(&path.display().to_string(), &contents(path)?)
+    }
+
+    /// Reads a graph whose weights are in another attribute of its edges than `weight`.
+    pub fn load_with_weight(path: &Path, attribute: &str) -> Result<Self, LoadError> {
+        Self::parse_with_weight(&path.display().to_string(), &contents(path)?, Some(attribute))
     }
 
     /// Reads the contents of a topology file. Messages call it `file`, and the folders that it
     /// names are found from there.
     pub fn parse(file: &str, bytes: &[u8]) -> Result<Self, LoadError> {
+        Self::parse_with_weight(file, bytes, None)
+    }
+
+    pub(super) fn parse_with_weight(
+        file: &str,
+        bytes: &[u8],
+        weight: Option<&str>,
+    ) -> Result<Self, LoadError> {
         let text = text::decode(bytes).map_err(|bad| Problems::from(bad).into_error(file, ""))?;
         let mut problems = Problems::default();
-        let Some(mut topology) = read(file, &text, &mut problems) else {
+        let Some(mut topology) = read(file, &text, weight, &mut problems) else {
             return Err(problems.into_error(file, &text));
         };
         topology.anchor_folders(Path::new(file));
@@ -66,9 +75,17 @@ impl Topology {
     }
 }
 
+fn contents(path: &Path) -> Result<Vec<u8>, LoadError> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .map_err(|cause| LoadError::Unreadable { path: path.into(), cause })?;
+    Ok(bytes)
+}
+
 /// The topology, or `None` if there are any mistakes.
-fn read(file: &str, text: &str, problems: &mut Problems) -> Option<Topology> {
-    let document = detect::read(file, text, problems);
+fn read(file: &str, text: &str, weight: Option<&str>, problems: &mut Problems) -> Option<Topology> {
+    let document = detect::read(file, text, weight, problems);
     let Document { network, steering } = problems.check(document)?;
     let first_legacy = network.switches.iter().find_map(|switch| switch.legacy);
     let mut topology = resolve::resolve(network, problems)?;

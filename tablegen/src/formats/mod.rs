@@ -6,6 +6,7 @@
 
 mod collections;
 mod detect;
+mod foreign;
 mod import;
 mod json;
 mod load;

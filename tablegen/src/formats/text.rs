@@ -7,6 +7,9 @@ use crate::topology::limits;
 use crate::topology::problem::{Place, Problem};
 
 pub(super) fn decode(bytes: &[u8]) -> Result<String, Problem> {
+    if let Some(refusal) = super::foreign::by_signature(bytes) {
+        return Err(refusal);
+    }
     if bytes.len() > limits::FILE_BYTES {
         let message = format!("the file is larger than {} MiB", limits::FILE_BYTES >> 20);
         return Err(Place::START.problem(message, "check that this is the topology file"));

@@ -2,10 +2,11 @@
 
 use quick_xml::escape::unescape;
 
-use super::graph::{Edge, Graph, Vertex};
+use super::edge::Direction;
+use super::graph::{Graph, Vertex};
 use super::rows::rows;
 use crate::formats::node::{Kind, Node};
-use crate::topology::draft::{At, Draft};
+use crate::topology::draft::At;
 use crate::topology::limits;
 use crate::topology::problem::{Locator, Place, Problem, Problems, quoted};
 
@@ -14,7 +15,11 @@ pub(in crate::formats) fn recognises(text: &str) -> bool {
     matches!(first, Some("graph" | "Creator" | "Version"))
 }
 
-pub(in crate::formats) fn read(text: &str, problems: &mut Problems) -> Result<Draft, Problem> {
+pub(in crate::formats) fn read(
+    text: &str,
+    graph: &mut Graph,
+    problems: &mut Problems,
+) -> Result<(), Problem> {
     let root = Parser { text, rest: text, locator: Locator::new(text), values: 0 }.list(None, 0)?;
     let mut graphs = root.entries().filter(|&(key, _)| key == "graph").map(|(_, graph)| graph);
     let missing = || Place::START.problem("this GML has no graph", "write `graph [ ... ]`");
@@ -24,7 +29,6 @@ pub(in crate::formats) fn read(text: &str, problems: &mut Problems) -> Result<Dr
     }
 
     let is_directed = body.get("directed").and_then(Node::text) == Some("1");
-    let mut graph = Graph::default();
     let name = ["Network", "label", "name"].iter().find_map(|key| body.get(key)?.text());
     graph.name = name.map(str::to_owned);
     for (key, item) in body.entries() {
@@ -41,14 +45,14 @@ pub(in crate::formats) fn read(text: &str, problems: &mut Problems) -> Result<Dr
             "edge" => {
                 let ends = ["source", "target"].map(|key| problems.check(id(item, key)));
                 let [Some(source), Some(target)] = ends else { continue };
-                let mut edge = Edge::new([source, target], is_directed);
+                let mut edge = graph.edge([source, target], Direction::of(is_directed));
                 attributes(item).for_each(|(key, value)| edge.set(key, value, problems));
                 graph.add_edge(edge)?;
             }
             _ => {}
         }
     }
-    Ok(graph.into_draft(problems))
+    Ok(())
 }
 
 fn attributes(item: &Node) -> impl Iterator<Item = (&str, At<&str>)> {

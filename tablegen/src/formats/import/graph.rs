@@ -3,18 +3,22 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::hash::Hash;
 
-use super::weight::{self, Weight, Weighted};
-use crate::topology::draft::{At, Draft, End, Switch};
+use super::edge::{Direction, Edge};
+use super::weight::{self, Weighted};
+use crate::topology::draft::{At, Demand, Draft, End, Switch};
 use crate::topology::lookup::composed;
 use crate::topology::lookup::split_port;
-use crate::topology::problem::{Problem, Problems, quoted, suggestion};
+use crate::topology::problem::{Place, Problem, Problems, quoted, suggestion};
 use crate::topology::{Position, limits};
 
 #[derive(Default)]
-pub(super) struct Graph {
+pub(in crate::formats) struct Graph<'a> {
     pub(super) name: Option<String>,
     vertices: Vec<Vertex>,
-    edges: Vec<Edge>,
+    edges: Vec<Edge<'a>>,
+    demands: Vec<Demand>,
+    /// The attribute that the user names as the weight.
+    chosen_weight: Option<&'a str>,
 }
 
 pub(super) struct Vertex {
@@ -49,44 +53,41 @@ impl Vertex {
         }
     }
 
+    /// Takes the label and the position of a drawing, unless attributes state them.
+    pub(super) fn draw(&mut self, label: Option<String>, position: Option<Position>) {
+        if self.label.is_empty() {
+            self.label = label.unwrap_or_default();
+        }
+        if let (Some(Position { x, y }), None) = (position, self.position()) {
+            self.on_paper = [Some(x), Some(y)];
+        }
+    }
+
     fn position(&self) -> Option<Position> {
         let both = |[x, y]: [Option<f64>; 2]| Some(Position { x: x?, y: y? });
         both(self.on_earth).or(both(self.on_paper))
     }
 }
 
-pub(super) struct Edge {
-    ends: [At<String>; 2],
-    weight: At<Weight>,
-    is_directed: bool,
-}
-
-impl Edge {
-    pub(super) fn new(ends: [At<String>; 2], is_directed: bool) -> Self {
-        Self { weight: ends[0].place.holds(Weight::ONE), ends, is_directed }
+impl<'a> Graph<'a> {
+    pub(in crate::formats) fn new(chosen_weight: Option<&'a str>) -> Self {
+        Self { chosen_weight, ..Self::default() }
     }
 
-    /// Takes an attribute, if it is one that matters here.
-    pub(super) fn set(&mut self, key: &str, value: At<&str>, problems: &mut Problems) {
-        match key.to_ascii_lowercase().as_str() {
-            "weight" => {
-                if let Some(weight) = problems.check(Weight::read(value.value, value.place)) {
-                    self.weight = weight;
-                }
-            }
-            "cost" | "metric" | "value" => {
-                problems.warn(value.place, "only `weight` is read as a weight, not", quoted(key));
-            }
-            _ => {}
-        }
+    /// The attribute that is the weight.
+    pub(super) fn weight_key(&self) -> &'a str {
+        self.chosen_weight.unwrap_or("weight")
     }
 
-    fn ids(&self) -> [&str; 2] {
-        self.ends.each_ref().map(|end| end.value.as_str())
+    /// An edge to give attributes to, and then to add.
+    pub(super) fn edge(&self, ends: [At<String>; 2], direction: Direction) -> Edge<'a> {
+        Edge::new(ends, direction, self.weight_key())
     }
-}
 
-impl Graph {
+    pub(super) fn add_demand(&mut self, ends: [At<String>; 2], rate: f64) {
+        self.demands.push(Demand { ends, rate });
+    }
+
     pub(super) fn add_vertex(&mut self, vertex: Vertex) -> Result<(), Problem> {
         if self.vertices.len() == limits::SWITCHES {
             return Err(vertex.id.place.too_many(limits::SWITCHES, "switches"));
@@ -95,7 +96,7 @@ impl Graph {
         Ok(())
     }
 
-    pub(super) fn add_edge(&mut self, edge: Edge) -> Result<(), Problem> {
+    pub(super) fn add_edge(&mut self, edge: Edge<'a>) -> Result<(), Problem> {
         if self.edges.len() == 2 * limits::LINKS {
             return Err(edge.ends[0].place.too_many(limits::LINKS, "links"));
         }
@@ -103,7 +104,14 @@ impl Graph {
         Ok(())
     }
 
-    pub(super) fn into_draft(self, problems: &mut Problems) -> Draft {
+    pub(in crate::formats) fn into_draft(self, problems: &mut Problems) -> Draft {
+        if let Some(key) =
+            self.chosen_weight.filter(|_| !self.edges.iter().any(|e| e.states_weight))
+        {
+            let message = format!("no edge has an attribute {}", quoted(key));
+            let hint = "without --weight, a warning names those that look like a weight";
+            problems.add(Place::START.problem(message, hint));
+        }
         let switches = switches(&self.vertices, problems);
         let mut names: HashMap<&str, &At<String>> = HashMap::new();
         for (Vertex { id, .. }, switch) in self.vertices.iter().zip(&switches) {
@@ -112,36 +120,64 @@ impl Graph {
                     .add(id.place.used_twice(&format!("id {}", quoted(&id.value)), first.place));
             }
         }
-
-        let mut links = Vec::new();
-        for (edge, back) in pair_up(&self.edges) {
-            let [Some(a), Some(b)] = edge.ends.each_ref().map(|id| {
+        let two_switches = |ids: &[At<String>; 2], problems: &mut Problems| {
+            let [a, b] = ids.each_ref().map(|id| {
                 let name = names.get(id.value.as_str());
                 if name.is_none() && !problems.is_full() {
-                    let ids = self.vertices.iter().map(|vertex| vertex.id.value.as_str());
-                    let hint = suggestion(&id.value, ids).unwrap_or("add the node".into());
-                    let message = format!("unknown node {}", quoted(&id.value));
-                    problems.add(id.place.problem(message, hint));
+                    problems.add(self.unknown_node(id));
                 }
                 name.map(|name| id.place.holds(name.value.clone()))
-            }) else {
-                continue;
-            };
+            });
+            let (a, b) = (a?, b?);
             if a.value == b.value {
                 problems.warn(a.place, "self-loops are dropped, at", quoted(&a.value));
-                continue;
             }
-            if edge.is_directed && back.is_none() {
-                let link = format!("{} to {}", quoted(&a.value), quoted(&b.value));
-                problems.warn(a.place, "links listed one way only are used both ways:", link);
-            }
-            links.push(Weighted {
-                ends: [a, b].map(|switch| End { switch, port: None }),
-                weights: [edge, back.unwrap_or(edge)].map(|edge| edge.weight),
-            });
-        }
+            (a.value != b.value).then_some([a, b])
+        };
+
+        let links = pair_up(&self.edges).filter_map(|(edge, back)| {
+            Some(link(two_switches(&edge.ends, problems)?, edge, back, problems))
+        });
+        let links = weight::scale(links.collect(), problems);
+        let demands = self.demands.iter().filter_map(|demand| {
+            Some(Demand { ends: two_switches(&demand.ends, problems)?, rate: demand.rate })
+        });
         let name = self.name.as_deref().map(tidy).filter(|name| !name.is_empty());
-        Draft { name, switches, links: weight::scale(links, problems), ..Draft::default() }
+        Draft { name, demands: demands.collect(), switches, links, ..Draft::default() }
+    }
+
+    fn unknown_node(&self, id: &At<String>) -> Problem {
+        let ids = self.vertices.iter().map(|vertex| vertex.id.value.as_str());
+        let hint = suggestion(&id.value, ids).unwrap_or("add the node".into());
+        id.place.problem(format!("unknown node {}", quoted(&id.value)), hint)
+    }
+}
+
+fn link(
+    [a, b]: [At<String>; 2],
+    edge: &Edge,
+    back: Option<&Edge>,
+    problems: &mut Problems,
+) -> Weighted {
+    let name = || format!("{} to {}", quoted(&a.value), quoted(&b.value));
+    match (edge.direction, back) {
+        (Direction::OneWay, None) => {
+            problems.warn(a.place, "links listed one way only are used both ways:", name());
+        }
+        (Direction::Unstated, Some(_)) => {
+            problems.warn(a.place, "two rows that run opposite ways are one link:", name());
+        }
+        _ => {}
+    }
+    if back.is_some_and(|back| back.capacity != edge.capacity) {
+        problems.warn(a.place, "a link has one capacity, that of its first direction:", name());
+    }
+    let [port_a, port_b] = edge.end_ports();
+    Weighted {
+        ends: [End { switch: a, port: port_a }, End { switch: b, port: port_b }],
+        weights: [edge, back.unwrap_or(edge)].map(|edge| edge.weight),
+        capacity: edge.capacity,
+        risk_groups: edge.risk_groups.clone(),
     }
 }
 
@@ -149,10 +185,10 @@ impl Graph {
 ///
 /// Equal weights are matched first, so that parallel links listed in another order on the way
 /// back do not become asymmetric.
-fn pair_up(edges: &[Edge]) -> impl Iterator<Item = (&Edge, Option<&Edge>)> {
+fn pair_up<'a>(edges: &'a [Edge]) -> impl Iterator<Item = (&'a Edge<'a>, Option<&'a Edge<'a>>)> {
     let mut partners = vec![None; edges.len()];
-    match_opposites(edges, &mut partners, |edge| edge.weight.value);
-    match_opposites(edges, &mut partners, |_| ());
+    match_opposites(edges, &mut partners, |edge| (edge.ports, edge.weight.value));
+    match_opposites(edges, &mut partners, |edge| edge.ports);
     let firsts = partners.into_iter().enumerate().filter(|(at, to)| to.is_none_or(|to| *at < to));
     firsts.map(|(at, back)| (&edges[at], back.map(|back| &edges[back])))
 }
@@ -164,7 +200,7 @@ fn match_opposites<K: Copy + Eq + Hash>(
 ) {
     let mut waiting = HashMap::<_, VecDeque<usize>>::new();
     for (index, edge) in edges.iter().enumerate() {
-        if !edge.is_directed || partners[index].is_some() {
+        if edge.direction == Direction::Both || partners[index].is_some() {
             continue;
         }
         let ([from, to], kind) = (edge.ids(), alike(edge));
@@ -176,7 +212,7 @@ fn match_opposites<K: Copy + Eq + Hash>(
 }
 
 /// Text as a name can hold it, with room for a suffix.
-fn tidy(text: &str) -> String {
+pub(super) fn tidy(text: &str) -> String {
     let words = text.split(|c: char| c.is_whitespace() || c.is_control());
     let line = composed(&words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" "));
     let line = line[..line.floor_char_boundary(limits::NAME_BYTES - 16)].trim_end();
@@ -185,7 +221,7 @@ fn tidy(text: &str) -> String {
 
 /// A switch for each vertex, named by its label or else its id. A repeated name gets `_2`, `_3`
 /// and so on, but never one that another vertex has by right.
-fn switches(vertices: &[Vertex], problems: &mut Problems) -> Vec<Switch> {
+pub(super) fn switches(vertices: &[Vertex], problems: &mut Problems) -> Vec<Switch> {
     let wish = |vertex: &Vertex| {
         let mut names = [&vertex.label, &vertex.id.value].into_iter().map(|text| tidy(text));
         names.find(|name| !name.is_empty()).unwrap_or("node".into())

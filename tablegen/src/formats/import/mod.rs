@@ -4,16 +4,30 @@
 //! `graph`, and those that describe an emulated network through `wiring`.
 
 pub(super) mod containerlab;
+pub(super) mod dot;
+pub(super) mod edge;
+pub(super) mod edge_list;
+pub(super) mod frr;
 pub(super) mod gml;
-mod graph;
-pub(super) mod graphml;
+pub(super) mod graph;
+mod graphml;
+mod host_commands;
+pub(super) mod kathara;
 mod natural;
+pub(super) mod netlab;
+pub(super) mod node_link;
+pub(super) mod p4app;
 pub(super) mod p4utils;
 pub(super) mod repetita;
 pub(super) mod rocketfuel;
 mod rows;
+mod segment;
+pub(super) mod sndlib;
+mod table;
 #[cfg(test)]
 mod tests;
 pub(super) mod tutorials;
 mod weight;
 mod wiring;
+pub(super) mod xml;
+mod yed;

@@ -3,9 +3,10 @@
 
 use std::iter::Peekable;
 
-use super::graph::{Edge, Graph, Vertex};
+use super::edge::Direction;
+use super::graph::{Graph, Vertex};
 use super::rows::{Row, rows};
-use crate::topology::draft::{At, Draft};
+use crate::topology::draft::At;
 use crate::topology::limits;
 use crate::topology::problem::{Place, Problem, Problems, quoted};
 
@@ -21,8 +22,11 @@ fn opens(row: Row, title: &str) -> bool {
         && row.words().count() == 2
 }
 
-pub(in crate::formats) fn read(text: &str, problems: &mut Problems) -> Result<Draft, Problem> {
-    let mut graph = Graph::default();
+pub(in crate::formats) fn read(
+    text: &str,
+    graph: &mut Graph,
+    problems: &mut Problems,
+) -> Result<(), Problem> {
     let mut rows = rows(text).peekable();
     for (index, row) in table(&mut rows, "NODES", &NODE, problems)?.into_iter().enumerate() {
         let mut vertex = Vertex::new(row.place().holds(index.to_string()));
@@ -33,14 +37,19 @@ pub(in crate::formats) fn read(text: &str, problems: &mut Problems) -> Result<Dr
         graph.add_vertex(vertex)?;
     }
     for row in table(&mut rows, "EDGES", &EDGE, problems)? {
-        let Some([_, from, to, weight, ..]) = problems.check(row.columns(EDGE)) else { continue };
-        let mut edge = Edge::new([from, to].map(At::owned), true);
-        edge.set("weight", weight, problems);
+        let Some([_, from, to, numbers @ ..]) = problems.check(row.columns(EDGE)) else { continue };
+        let mut edge = graph.edge([from, to].map(At::owned), Direction::OneWay);
+        let mut columns = EDGE[3..].iter().zip(numbers);
+        if let Some((_, weight)) =
+            columns.find(|(key, _)| key.eq_ignore_ascii_case(graph.weight_key()))
+        {
+            edge.weigh(weight, problems);
+        }
         graph.add_edge(edge)?;
     }
     match rows.next() {
         Some(row) => Err(row.place().problem("a second table of edges", "join the two")),
-        None => Ok(graph.into_draft(problems)),
+        None => Ok(()),
     }
 }
 

@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::graph::{Edge, Graph, Vertex};
+use super::edge::Direction;
+use super::graph::{Graph, Vertex};
 use super::rows::rows;
-use crate::topology::draft::{At, Draft};
+use crate::topology::draft::At;
 use crate::topology::problem::{Problem, Problems};
 
 const COLUMNS: [&str; 3] = ["source", "target", "weight"];
@@ -13,13 +14,16 @@ pub(in crate::formats) fn recognises(text: &str) -> bool {
     let first = rows(text).next().and_then(|row| row.columns(COLUMNS).ok());
     first.is_some_and(|[source, target, weight]| {
         source.value.starts_with(char::is_alphanumeric)
-            && [source, target].iter().all(|name| !name.value.ends_with(':'))
+            && [source, target].iter().all(|name| !name.value.ends_with([':', ',', ';']))
             && weight.value.parse::<f64>().is_ok()
-    })
+    }) && rows(text).all(|row| row.words().count() == COLUMNS.len())
 }
 
-pub(in crate::formats) fn read(text: &str, problems: &mut Problems) -> Result<Draft, Problem> {
-    let mut graph = Graph::default();
+pub(in crate::formats) fn read(
+    text: &str,
+    graph: &mut Graph,
+    problems: &mut Problems,
+) -> Result<(), Problem> {
     let mut seen = HashSet::new();
     for row in rows(text) {
         if problems.is_full() {
@@ -29,9 +33,9 @@ pub(in crate::formats) fn read(text: &str, problems: &mut Problems) -> Result<Dr
         for end in [source, target].into_iter().filter(|end| seen.insert(end.value)) {
             graph.add_vertex(Vertex::new(end.owned()))?;
         }
-        let mut edge = Edge::new([source, target].map(At::owned), true);
+        let mut edge = graph.edge([source, target].map(At::owned), Direction::OneWay);
         edge.set("weight", weight, problems);
         graph.add_edge(edge)?;
     }
-    Ok(graph.into_draft(problems))
+    Ok(())
 }

@@ -20,6 +20,10 @@ impl<'a> Row<'a> {
         Place::new(self.number, 1)
     }
 
+    pub(super) fn text(self) -> &'a str {
+        self.text.trim()
+    }
+
     pub(super) fn words(self) -> impl Iterator<Item = &'a str> {
         self.text.split_whitespace()
     }

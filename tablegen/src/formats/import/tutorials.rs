@@ -3,11 +3,10 @@
 //! Until 2019 its hosts were a list of names, and its links had no ports. The runner of that time
 //! derived ports and addresses from the names.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::Ipv4Addr;
 
-use ipnet::IpNet;
-
-use super::wiring::{Wiring, warn_of_rest};
+use super::host_commands;
+use super::wiring::{Wiring, set_ipv4, warn_of_rest};
 use crate::Mac;
 use crate::formats::collections::{by_family, each, named, optional};
 use crate::formats::node::Node;
@@ -69,9 +68,7 @@ fn old_link_order(mut names: [&str; 2]) -> (bool, String) {
 fn give_old_addresses(host: &mut Host) -> Option<()> {
     let number = |name: &str| name.get(1..)?.parse().ok().filter(|&number: &u8| number < 255);
     let (n, m) = (number(&host.name.value)?, number(&host.at.as_ref()?.switch.value)?);
-    let place = host.name.place;
-    host.ips[0] = Some(place.holds(IpNet::new_assert(Ipv4Addr::new(10, 0, m, n).into(), 24)));
-    host.gateways[0] = Some(place.holds(Ipv4Addr::new(10, 0, n, 254).into()));
+    set_ipv4(host, Ipv4Addr::new(10, 0, m, n), 24, Some(Ipv4Addr::new(10, 0, n, 254)));
     host.mac = Some(Mac([0, 0, 0, 0, m, n]));
     Some(())
 }
@@ -89,21 +86,8 @@ fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
     host.static_arp = Some(true);
     host.mac = optional(settings.get("mac"), values::mac, problems);
     host.ips = by_family(settings.get("ip"), values::host_ip, |ip| ip.addr().is_ipv6(), problems);
-    for command in settings.get("commands").map_or(&[][..], Node::items) {
-        let text = command.text().unwrap_or_default();
-        match default_gateway(text) {
-            Some(ip) => host.gateways[usize::from(ip.is_ipv6())] = Some(command.place.holds(ip)),
-            None => problems.warn(command.place, "hosts' commands are not run:", quoted(text)),
-        }
-    }
+    host_commands::apply(settings.get("commands"), &mut host, problems);
     host
-}
-
-/// The address in `route add default gw ADDRESS` or `ip route add default via ADDRESS`.
-fn default_gateway(command: &str) -> Option<IpAddr> {
-    let mut words = command.split_whitespace().skip_while(|&word| word != "default").skip(1);
-    words.next().filter(|&word| word == "gw" || word == "via")?;
-    words.next()?.parse().ok().filter(values::is_gateway)
 }
 
 fn link(node: &Node, problems: &mut Problems) -> Option<[End; 2]> {

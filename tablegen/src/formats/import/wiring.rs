@@ -5,6 +5,9 @@
 
 use std::cmp::Ordering;
 use std::collections::{HashMap, HashSet};
+use std::net::Ipv4Addr;
+
+use ipnet::IpNet;
 
 use super::weight::{self, Weight, Weighted};
 use crate::Port;
@@ -18,7 +21,7 @@ pub(super) struct Wiring {
     pub(super) switches: Vec<Switch>,
     pub(super) hosts: Vec<Host>,
     /// An end may name a host as well as a switch.
-    cables: Vec<Weighted>,
+    pub(super) cables: Vec<Weighted>,
 }
 
 /// Warns of the settings in a mapping that are not among `used`.
@@ -28,10 +31,17 @@ pub(super) fn warn_of_rest(settings: &Node, used: &[&str], problems: &mut Proble
     }
 }
 
+/// Gives a host the address that its tool derives for it.
+pub(super) fn set_ipv4(host: &mut Host, ip: Ipv4Addr, length: u8, gateway: Option<Ipv4Addr>) {
+    let place = host.name.place;
+    host.ips[0] = Some(place.holds(IpNet::new_assert(ip.into(), length)));
+    host.gateways[0] = gateway.map(|gateway| place.holds(gateway.into())).or(host.gateways[0]);
+}
+
 impl Wiring {
     pub(super) fn connect(&mut self, ends: [End; 2], weight: Option<At<Weight>>) {
         let weight = weight.unwrap_or(ends[0].switch.place.holds(Weight::ONE));
-        self.cables.push(Weighted { ends, weights: [weight; 2] });
+        self.cables.push(Weighted::new(ends, [weight; 2]));
     }
 
     pub(super) fn into_draft(mut self, problems: &mut Problems) -> Draft {
@@ -40,10 +50,11 @@ impl Wiring {
         let Self { switches, mut hosts, cables } = self;
         let indices: HashMap<_, _> = hosts.iter().map(|h| h.name.value.clone()).zip(0..).collect();
         let mut links = Vec::new();
-        for Weighted { ends: [a, b], weights } in cables {
-            let (host, end) = match [&a, &b].map(|end| indices.get(&end.switch.value).copied()) {
+        for cable in cables {
+            let Weighted { ends: [a, b], weights, .. } = &cable;
+            let (host, end) = match [a, b].map(|end| indices.get(&end.switch.value).copied()) {
                 [None, None] => {
-                    links.push(Weighted { ends: [a, b], weights });
+                    links.push(cable);
                     continue;
                 }
                 [Some(index), None] => (index, b),
@@ -63,7 +74,7 @@ impl Wiring {
             if weights[0].value != Weight::ONE {
                 problems.warn(weights[0].place, "the weight of a host's link is ignored:", name);
             }
-            host.at = Some(end);
+            host.at = Some(End { switch: end.switch.clone(), port: end.port });
         }
         for Host { name, .. } in hosts.extract_if(.., |host| host.at.is_none()) {
             problems.warn(name.place, "hosts on no switch are dropped:", quoted(&name.value));

@@ -1,6 +1,9 @@
 //! The `p4app.json` of p4-utils. A link is `[a, b, {options}]`, where an option that ends in 1
 //! is about `a` and one that ends in 2 about `b`.
 
+pub(in crate::formats) mod generated;
+mod strategy;
+
 use std::collections::{HashMap, HashSet};
 
 use super::natural;
@@ -15,17 +18,16 @@ use crate::topology::problem::{Problem, Problems, quoted};
 /// The bridge that p4-utils plugs in to each switch that has `cpu_port`.
 const CPU_BRIDGE: &str = "sw-cpu";
 const FIRST_GRPC_PORT: u16 = 9559;
+/// The options about each end of a link. Only a generated file has the last.
+const SIDES: [[&str; 4]; 2] =
+    [["port1", "addr1", "params1", "ip1"], ["port2", "addr2", "params2", "ip2"]];
 
 pub(in crate::formats) fn read(topology: &Node, problems: &mut Problems) -> Draft {
     let sections = ["hosts", "switches", "routers", "links", "default", "assignment_strategy"];
     warn_of_rest(topology, &sections, problems);
-    if let Some(strategy) = topology.get("assignment_strategy") {
-        let what = "hosts that state no address get a default one, not that of the strategy";
-        problems.warn(strategy.place, what, quoted(strategy.text().unwrap_or_default()));
-    }
     let defaults = topology.get("default");
     defaults.inspect(|defaults| warn_of_rest(defaults, &["weight"], problems));
-    let default_weight = optional(defaults.and_then(|all| all.get("weight")), weight, problems);
+    let default_weight = optional(defaults.and_then(|all| all.get("weight")), Weight::of, problems);
 
     let mut wiring = Wiring::default();
     wiring.switches = named(topology.get("switches"), switch, problems);
@@ -37,26 +39,31 @@ pub(in crate::formats) fn read(topology: &Node, problems: &mut Problems) -> Draf
     number_servers(&mut wiring.switches, p4_switches);
     wiring.hosts = named(topology.get("hosts"), host, problems);
 
-    // A host's addresses are on its first link, which takes it out of here.
-    let mut unplugged: HashMap<String, usize> =
-        wiring.hosts.iter().map(|host| host.name.value.clone()).zip(0..).collect();
+    for (_, settings) in
+        ["switches", "routers"].iter().filter_map(|key| topology.get(key)).flat_map(Node::entries)
+    {
+        warn_of_rest(settings, &["device_id", "grpc_port", "cpu_port"], problems);
+    }
+    for (_, settings) in topology.get("hosts").into_iter().flat_map(Node::entries) {
+        warn_of_rest(settings, &["defaultRoute", "gw", "ip", "mac"], problems);
+    }
+
+    let mut unplugged = unplugged(&wiring.hosts);
     for link in topology.get("links").map_or(&[][..], Node::items) {
         let Some((names, options)) = problems.check(parts(link)) else { continue };
-        let option = |key: &str| options?.get(key);
         let mut used = vec!["weight"];
-        let [a, b] = names;
-        let sides = [(a, ["port1", "addr1", "params1"]), (b, ["port2", "addr2", "params2"])];
-        let ends = sides.map(|(name, [port, mac, params])| {
+        for (name, [port, mac, params, _]) in names.iter().zip(SIDES) {
             used.push(port);
-            let Some(index) = unplugged.remove(&name.value) else {
-                return End { switch: name, port: optional(option(port), values::port, problems) };
-            };
-            used.extend([mac, params]);
-            address(&mut wiring.hosts[index], option(mac), option(params), problems);
-            End { switch: name, port: None }
-        });
+            if unplugged.contains_key(&name.value) {
+                used.extend([mac, params]);
+                options
+                    .and_then(|all| all.get(params))
+                    .inspect(|params| warn_of_rest(params, &["ip"], problems));
+            }
+        }
         options.inspect(|options| warn_of_rest(options, &used, problems));
-        let weight = optional(option("weight"), weight, problems);
+        let ends = plug(names, options, &mut wiring.hosts, &mut unplugged, problems);
+        let weight = optional(options.and_then(|all| all.get("weight")), Weight::of, problems);
         wiring.connect(ends, weight.or(default_weight));
     }
     let switches = topology.get("switches").into_iter().flat_map(Node::entries);
@@ -67,11 +74,20 @@ pub(in crate::formats) fn read(topology: &Node, problems: &mut Problems) -> Draf
         let end = |name: &str| End { switch: settings.place.holds(name.into()), port: None };
         wiring.connect([end(name), end(CPU_BRIDGE)], None);
     }
+    // p4-utils adds the links to that bridge as it adds the switches, before any other.
+    let mut cables: Vec<_> = wiring
+        .cables
+        .iter()
+        .map(|cable| cable.ends.each_ref().map(|end| end.switch.value.clone()))
+        .collect();
+    cables.rotate_right(with_cpu_port.len());
     wiring.number_ports(|a, b| a.map(natural::key).cmp(&b.map(natural::key)));
     if !with_cpu_port.is_empty() {
         wiring.unplug(CPU_BRIDGE);
     }
-    wiring.into_draft(problems)
+    let mut draft = wiring.into_draft(problems);
+    strategy::apply(topology.get("assignment_strategy"), &cables, &mut draft, problems);
+    draft
 }
 
 /// p4-utils gives its switches the lowest free device ids and gRPC ports, in the natural order of
@@ -104,12 +120,7 @@ fn parts(link: &Node) -> Result<([At<String>; 2], Option<&Node>), Problem> {
     Ok(([values::name(a)?, values::name(b)?], options))
 }
 
-fn weight(node: &Node) -> Result<At<Weight>, Problem> {
-    Weight::read(node.text().unwrap_or_default(), node.place)
-}
-
 fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch {
-    warn_of_rest(settings, &["device_id", "grpc_port", "cpu_port"], problems);
     let server = |port: &Node| {
         let number = port.text().and_then(values::whole).filter(|n| (1..=65_535).contains(n));
         let number = number.ok_or_else(|| port.is_not("a TCP port", "they run from 1 to 65535"))?;
@@ -123,28 +134,50 @@ fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch 
 }
 
 fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
-    warn_of_rest(settings, &["defaultRoute", "ip", "mac"], problems);
     let via = |route: &Node| {
         let words = route.text().unwrap_or_default().split_whitespace();
         let address = words.skip_while(|&word| word != "via").nth(1);
         let wrong = || route.is_not("a route", "write it as \"via 10.0.1.254\"");
         values::gateway(&Node::scalar(route.place, address.ok_or_else(wrong)?, true))
     };
+    // Older versions took the gateway's address alone.
+    let gateways = match settings.get("defaultRoute") {
+        None => by_family(settings.get("gw"), values::gateway, |ip| ip.is_ipv6(), problems),
+        route => by_family(route, via, |ip| ip.is_ipv6(), problems),
+    };
     Host {
         mac: optional(settings.get("mac"), values::mac, problems),
         // Unless told otherwise, p4-utils fills every host's ARP table.
         static_arp: Some(true),
         ips: by_family(settings.get("ip"), values::host_ip, |ip| ip.addr().is_ipv6(), problems),
-        gateways: by_family(settings.get("defaultRoute"), via, |ip| ip.is_ipv6(), problems),
+        gateways,
         ..Host::new(name, None)
     }
 }
 
-/// Gives a host the addresses that its link states.
-fn address(host: &mut Host, mac: Option<&Node>, params: Option<&Node>, problems: &mut Problems) {
-    host.mac = optional(mac, values::mac, problems).or(host.mac);
-    params.inspect(|params| warn_of_rest(params, &["ip"], problems));
-    if let Some(ip) = params.and_then(|params| params.get("ip")) {
-        host.ips = by_family(Some(ip), values::host_ip, |ip| ip.addr().is_ipv6(), problems);
-    }
+/// The positions of the hosts, by name.
+fn unplugged(hosts: &[Host]) -> HashMap<String, usize> {
+    hosts.iter().map(|host| host.name.value.clone()).zip(0..).collect()
+}
+
+/// A link's two ends. A host's addresses are on its first link, which takes it out of `unplugged`.
+fn plug(
+    [a, b]: [At<String>; 2],
+    options: Option<&Node>,
+    hosts: &mut [Host],
+    unplugged: &mut HashMap<String, usize>,
+    problems: &mut Problems,
+) -> [End; 2] {
+    let option = |key: &str| options?.get(key);
+    [(a, SIDES[0]), (b, SIDES[1])].map(|(name, [port, mac, params, ip])| {
+        let Some(index) = unplugged.remove(&name.value) else {
+            return End { switch: name, port: optional(option(port), values::port, problems) };
+        };
+        let host = &mut hosts[index];
+        host.mac = optional(option(mac), values::mac, problems).or(host.mac);
+        if let Some(ip) = option(params).and_then(|params| params.get("ip")).or(option(ip)) {
+            host.ips = by_family(Some(ip), values::host_ip, |ip| ip.addr().is_ipv6(), problems);
+        }
+        End { switch: name, port: None }
+    })
 }

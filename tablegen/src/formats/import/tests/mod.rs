@@ -1,3 +1,6 @@
+mod emulators;
+mod graphs;
+
 use std::collections::BTreeMap;
 
 use proptest::prelude::*;
@@ -76,6 +79,20 @@ const SAMPLES: [&str; 8] =
 fn imported(text: &str) -> String {
     let topology = Topology::parse("in", text.as_bytes()).unwrap_or_else(|bad| panic!("{bad}"));
     topology.to_yaml().replace("version: 1\n", "") + &topology.warnings().join("\n")
+}
+
+fn refusal(text: &str) -> String {
+    Topology::parse("in", text.as_bytes()).expect_err(text).to_string()
+}
+
+/// Each link's ends, and its weight each way.
+fn links(topology: &Topology) -> Vec<String> {
+    let line = |link: &crate::Link| {
+        let [a, b] =
+            link.ends.map(|end| format!("{}:{}", topology.switch(end.switch).name, end.port));
+        format!("{a} {b} {} {}", link.weights[0], link.weights[1])
+    };
+    topology.links.iter().map(line).collect()
 }
 
 fn network(mut topology: Topology) -> Topology {
@@ -244,7 +261,7 @@ fn mistakes_name_their_place() {
         (REPETITA, "e1 0 1", "e1 0 2", "9:6: unknown node \"2\""),
         (ROCKETFUEL, "0.1", "0", "2:5: expected a weight"),
         (ROCKETFUEL, "0.1", "0,1", "2:5: expected a weight"),
-        (ROCKETFUEL, "0.1", "1e-10", "above 4294967295 once all are made whole"),
+        (ROCKETFUEL, "0.1", "1e10", "2:5: this weight is above 4294967295"),
         (ROCKETFUEL, "b c", "b c d", "2:1: expected `source target weight`"),
         (TUTORIALS, "s2-p4", "s2-p510", "5:40: port 510 is reserved"),
         (TUTORIALS, "s1-p3", "s1-p7", "port 7 of \"s1\" is used twice"),
@@ -265,11 +282,11 @@ fn mistakes_name_their_place() {
 }
 
 proptest! {
-    #![proptest_config(seeded(300))]
+    #![proptest_config(seeded(500))]
 
     #[test]
     fn a_damaged_file_is_refused_with_a_place_or_survives_import(
-        sample in prop::sample::select(&SAMPLES[..]),
+        sample in prop::sample::select([&SAMPLES[..], &graphs::SAMPLES, &emulators::SAMPLES].concat()),
         edits in prop::collection::vec(any::<(prop::sample::Index, Option<u8>)>(), 0..3),
     ) {
         let mut bytes = sample.as_bytes().to_vec();

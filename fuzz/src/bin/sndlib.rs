@@ -1,0 +1,3 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| p4reroute_fuzz::check_reader("net.txt", bytes));

@@ -1,0 +1,85 @@
+//! The files in `recorded` are what FRRouting 8.4.4 printed for `recorded/record.sh`.
+
+use std::collections::BTreeSet;
+
+use crate::testing::parse;
+use crate::{Failures, Scheme, SwitchId, Topology, compile, trace};
+
+const OSPF: &str = include_str!("recorded/ospf.json");
+const ISIS: &str = include_str!("recorded/isis.txt");
+const ROUTES: &str = include_str!("recorded/routes.txt");
+
+/// Two routers, in the JSON of FRRouting 10.
+const ISIS_JSON: &str = r#"{"areas": [{"levels": [{}, {"id": 2, "lsps": [
+  {"lsp": {"id": "b.00-00"}, "attPOl": "0/0/0", "hostname": "b",
+   "extReach": [{"mtId": "Extended", "id": "0000.0000.0009.00", "metric": 4}],
+   "ipv6Reach": [{"prefix": "2001:db8::/48", "metric": 10}]},
+  {"lsp": {"id": "a.00-00"}, "attPOl": "0/0/0", "hostname": "a",
+   "extReach": [{"mtId": "Extended", "id": "0000.0000.0003.00", "metric": 6}]}]}]}]}"#;
+
+fn refusal(text: &str) -> String {
+    Topology::parse("in", text.as_bytes()).unwrap_err().to_string()
+}
+
+/// Router N is called `{stem}N`, and its addresses end in N. A loopback has a metric of its own.
+fn check_routes(text: &str, protocol: &str, stem: &str, loopback_metric: u64) {
+    let topology = parse(text);
+    let tables = compile(&topology, Scheme::None);
+    let router = |address: &str| {
+        topology.find_switch(&format!("{stem}{}", address.rsplit('.').next().unwrap())).unwrap()
+    };
+    let routes: Vec<_> = ROUTES.lines().filter_map(|row| row.strip_prefix(protocol)).collect();
+    assert_eq!(routes.len(), 5 * 4);
+    for route in routes {
+        let words: Vec<_> = route.split_whitespace().collect();
+        let (from, prefix) = (router(words[0]), words[1].parse().unwrap());
+        let host = topology.hosts().iter().find(|host| host.prefixes.contains(&prefix)).unwrap();
+        let path =
+            |from: SwitchId| trace(&topology, &tables, from, host.at.switch, &Failures::default());
+        let cost = path(from).cost.0;
+        assert_eq!(cost + loopback_metric, words[2].parse::<u64>().unwrap(), "{route}");
+
+        let theirs: BTreeSet<_> = words[3..].iter().map(|hop| router(hop)).collect();
+        let hops = topology.hops(from).iter();
+        let ours = hops.filter(|hop| hop.cost().0 + path(hop.to.switch).cost.0 == cost);
+        assert_eq!(ours.map(|hop| hop.to.switch).collect::<BTreeSet<_>>(), theirs, "{route}");
+        assert!(theirs.contains(&path(from).steps[1].switch), "{route}");
+    }
+}
+
+#[test]
+fn ospf_gives_the_routes_that_the_daemons_found() {
+    check_routes(OSPF, "ospf", "192.0.2.", 0);
+    let weights: Vec<_> = parse(OSPF).links.iter().map(|link| link.weights.map(|w| w.0)).collect();
+    assert_eq!(weights[..2], [[10, 40], [30, 7]]);
+}
+
+#[test]
+fn isis_gives_the_routes_that_the_daemons_found() {
+    check_routes(ISIS, "isis", "r", 10);
+    let without_hostnames = &ISIS[ISIS.find("Area core").unwrap()..];
+    check_routes(without_hostnames, "isis", "r", 10);
+}
+
+#[test]
+fn isis_is_read_from_json_unless_that_is_incomplete() {
+    let topology = parse(ISIS_JSON);
+    assert_eq!(topology.links[0].weights.map(|weight| weight.0), [4, 6]);
+    assert_eq!(topology.hosts[0].prefixes, ["2001:db8::/48".parse().unwrap()]);
+    assert!(refusal(include_str!("recorded/isis-8.4.json")).contains("only the last LSP"));
+    assert!(refusal(&ISIS_JSON.replace("0003.00", "0009.00")).contains("which system id"));
+}
+
+#[test]
+fn an_adjacency_needs_both_ends() {
+    let topology =
+        parse(&ISIS.replace("Extended Reachability: 0000.0000.0001.00 (Metric: 25)", ""));
+    assert_eq!(topology.links.len(), parse(ISIS).links.len() - 1);
+    assert!(topology.warnings().iter().any(|warning| warning.contains(super::ONE_WAY)));
+}
+
+#[test]
+fn output_that_is_cut_short_or_has_no_links_is_refused() {
+    assert!(refusal(&ISIS[..ISIS.find("r2.00-00").unwrap()]).contains("ends before its count"));
+    assert!(refusal(r#"{"routerId": "192.0.2.1", "areas": {}}"#).contains("database router json"));
+}

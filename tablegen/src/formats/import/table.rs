@@ -1,0 +1,106 @@
+//! Text as a table, whether a spreadsheet saved it or a person typed it.
+
+use super::rows::rows;
+use crate::topology::draft::At;
+use crate::topology::limits;
+use crate::topology::problem::{Locator, Place, Problem};
+
+/// How many lines show what kind of table it is.
+const SAMPLE: usize = 30;
+
+pub(super) struct Table {
+    /// `None` for spaces.
+    pub(super) separator: Option<char>,
+    /// Those that are not empty, each up to its last value.
+    pub(super) rows: Vec<Vec<At<String>>>,
+}
+
+fn is_comment(line: &str) -> bool {
+    line.trim_start().starts_with(['#', '%'])
+}
+
+/// Excel's own `sep=;` line, or else the mark that most lines have. Decimal commas are on as many
+/// lines as the mark itself, so a comma comes last.
+fn separator(text: &str) -> Option<char> {
+    if let Some(stated) = text.strip_prefix("sep=") {
+        return stated.chars().next().filter(char::is_ascii);
+    }
+    let lines = text.lines().filter(|line| !line.trim().is_empty() && !is_comment(line));
+    // NetworkX ends a line with a dictionary of attributes.
+    let lines: Vec<_> = lines.take(SAMPLE).filter_map(|line| line.split(" {").next()).collect();
+    let outside_quotes =
+        |line: &str, mark| line.split('"').step_by(2).any(|part| part.contains(mark));
+    let count = |mark: char| lines.iter().filter(|line| outside_quotes(line, mark)).count();
+    let best = [',', '|', ';', '\t'].into_iter().max_by_key(|&mark| count(mark))?;
+    // In `a b 2,5` the comma is a decimal one.
+    let ends_in_decimal = |line: &&str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+        [a, b, last] => {
+            !(a.contains(',') || b.contains(',')) && last.replace(',', ".").parse::<f64>().is_ok()
+        }
+        _ => false,
+    };
+    let is_decimal = best == ',' && lines.iter().all(ends_in_decimal);
+    (count(best) > 0 && 2 * count(best) >= lines.len() && !is_decimal).then_some(best)
+}
+
+/// Whether most lines at the start have the cells of an edge.
+pub(super) fn is_table(text: &str) -> bool {
+    let lines = text.lines().filter(|line| !line.trim().is_empty() && !is_comment(line));
+    let widths = lines.take(SAMPLE).filter_map(|line| line.split(" {").next()?.split(" #").next());
+    let widths: Vec<_> = widths.map(|line| line.split_whitespace().count()).collect();
+    let fitting = widths.iter().filter(|width| (2..=3).contains(*width)).count();
+    let has_header =
+        || rows(text).next().is_some_and(|row| row.words().any(super::edge_list::is_source));
+    separator(text).is_some() || 2 * fitting > widths.len() || has_header()
+}
+
+pub(super) fn read(text: &str) -> Result<Table, Problem> {
+    let mut table = Table { separator: separator(text), rows: Vec::new() };
+    let (mut locator, mut values) = (Locator::new(text), 0);
+    let mut add = |place: Place, cells: &mut dyn Iterator<Item = &str>| {
+        let mut row = Vec::new();
+        for cell in cells {
+            values += 1;
+            limits::check_shape(place, 0, values)?;
+            // A quote after a space is not one to the CSV reader.
+            let cell = cell.trim();
+            let bare = cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"'));
+            row.push(place.holds(bare.unwrap_or(cell).to_owned()));
+        }
+        while row.pop_if(|cell| cell.value.is_empty()).is_some() {}
+        if row.first().is_some_and(|cell| !is_comment(&cell.value) && cell.value != "sep=") {
+            table.rows.push(row);
+        }
+        Ok(())
+    };
+
+    let Some(separator) = table.separator else {
+        for (line, number) in text.lines().zip(1..) {
+            let line = line.split(" #").next().unwrap_or_default();
+            let (cells, attributes) = line.split_at(line.find(" {").unwrap_or(line.len()));
+            let parts = cells.split('"').zip([false, true].into_iter().cycle());
+            let cells = parts.flat_map(|(part, is_quoted)| {
+                part.split(move |c: char| !is_quoted && c.is_whitespace())
+            });
+            let mut cells = cells.filter(|cell| !cell.is_empty()).chain([attributes]);
+            add(Place::new(number, 1), &mut cells)?;
+        }
+        return Ok(table);
+    };
+    let has_odd_quote = text.matches('"').count() % 2 == 1;
+    let mut options = csv::ReaderBuilder::new();
+    options.has_headers(false).flexible(true).delimiter(separator as u8);
+    for record in options.from_reader(text.as_bytes()).records() {
+        let invalid = |error| format!("this is not valid CSV: {error}");
+        let record =
+            record.map_err(|error| Place::START.problem(invalid(error), "save it again"))?;
+        // A record's position is before the empty lines that precede it.
+        let rest = &text[record.position().map_or(0, |at| at.byte() as usize)..];
+        let place = locator.place(text.len() - rest.trim_start_matches('\n').len());
+        if has_odd_quote && record.iter().any(|cell| cell.contains('\n')) {
+            return Err(place.problem("a quote in this row is never closed", "close it"));
+        }
+        add(place, &mut record.iter())?;
+    }
+    Ok(table)
+}
