@@ -10,6 +10,7 @@ mod completions;
 #[cfg(target_os = "linux")]
 mod cut;
 mod demo;
+mod export;
 mod import;
 #[cfg(target_os = "linux")]
 mod lab;
@@ -40,6 +41,11 @@ pub(crate) enum Command {
     /// Print another tool's topology as p4reroute's YAML
     #[command(after_help = "Example:\n  p4reroute import Abilene.graphml > abilene.yaml")]
     Import(import::Args),
+    /// Print a topology in another tool's format
+    #[command(
+        after_help = "Example:\n  p4reroute export net.yaml --format dot | neato -Tsvg > net.svg"
+    )]
+    Export(export::Args),
     /// Compute the tables, and count or write their entries
     #[command(after_help = "Example:\n  p4reroute compile net.yaml --out build")]
     Compile(compile::Args),
@@ -118,6 +124,7 @@ impl Command {
             Self::Demo(args) => args.run(),
             Self::Validate(args) => args.run(),
             Self::Import(args) => args.run(),
+            Self::Export(args) => args.run(),
             Self::Compile(args) => args.run(),
             Self::Verify(args) => args.run(),
             Self::Trace(args) => args.run(),

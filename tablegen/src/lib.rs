@@ -24,6 +24,7 @@ mod topology;
 mod verify;
 
 pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
+pub use formats::ExportFormat;
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
 pub use schemes::{
     Detour, Miss, Scheme, Tables, UnknownScheme, compile, recompile, unprotectable, upgrade_order,

@@ -6,6 +6,7 @@
 
 mod collections;
 mod detect;
+mod export;
 mod foreign;
 mod import;
 mod json;
@@ -18,3 +19,5 @@ mod text;
 mod tofino;
 mod values;
 mod yaml;
+
+pub use export::ExportFormat;
