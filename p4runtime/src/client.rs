@@ -6,12 +6,13 @@ use std::time::Duration;
 use tonic::Code;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 
-use crate::Error;
 use crate::proto::get_forwarding_pipeline_config_request::ResponseType;
 use crate::proto::p4_runtime_client::P4RuntimeClient;
 use crate::proto::{
-    CounterEntry, Entity, GetForwardingPipelineConfigRequest, ReadRequest, TableEntry, entity,
+    CounterEntry, Entity, ForwardingPipelineConfig, GetForwardingPipelineConfigRequest,
+    ReadRequest, TableEntry, entity,
 };
+use crate::{Error, Schema};
 
 /// A switch that has answered once may take this long over a request, such as a pipeline push.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
@@ -93,14 +94,24 @@ impl Client {
 
     /// The cookie of the pipeline that the device runs, if it has one.
     pub async fn cookie(&self) -> Result<Option<u64>, Error> {
-        let response_type = ResponseType::CookieOnly.into();
-        let request =
-            GetForwardingPipelineConfigRequest { device_id: self.device_id, response_type };
+        let config = self.config(ResponseType::CookieOnly).await?;
+        Ok(config.and_then(|config| config.cookie).map(|cookie| cookie.cookie))
+    }
+
+    /// The P4Info of the pipeline that the device runs, if it has one.
+    pub async fn schema(&self) -> Result<Option<Schema>, Error> {
+        let config = self.config(ResponseType::P4infoAndCookie).await?;
+        Ok(config.and_then(|config| config.p4info).map(Schema::from))
+    }
+
+    async fn config(&self, parts: ResponseType) -> Result<Option<ForwardingPipelineConfig>, Error> {
+        let request = GetForwardingPipelineConfigRequest {
+            device_id: self.device_id,
+            response_type: parts.into(),
+        };
         with_timeout(async {
             match self.rpc.clone().get_forwarding_pipeline_config(request).await {
-                Ok(response) => {
-                    Ok(response.into_inner().config.and_then(|c| c.cookie).map(|c| c.cookie))
-                }
+                Ok(response) => Ok(response.into_inner().config),
                 Err(status) if status.code() == Code::FailedPrecondition => Ok(None),
                 Err(status) => Err(status.into()),
             }

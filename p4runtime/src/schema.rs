@@ -139,6 +139,12 @@ impl Schema {
             .is_ok_and(|table| table.match_fields.iter().any(|key| key.name == field))
     }
 
+    /// Whether an action has a parameter.
+    pub fn has_param(&self, action: &str, param: &str) -> bool {
+        find(&self.info.actions, "action", action)
+            .is_ok_and(|action| action.params.iter().any(|known| known.name == param))
+    }
+
     /// The value that an entry requires of an exact field, if its table has that field.
     pub fn exact_value(&self, entry: &TableEntry, field: &str) -> Option<u128> {
         let table = self.info.tables.iter().find(|table| table.id() == entry.table_id)?;
@@ -147,6 +153,14 @@ impl Schema {
             FieldMatchType::Exact(exact) => Some(bytes::decode(&exact.value)),
             _ => None,
         }
+    }
+
+    /// The value that an entry gives a parameter, if its action has that parameter.
+    pub fn param_value(&self, entry: &TableEntry, param: &str) -> Option<u128> {
+        let call = entry.direct_action()?;
+        let action = self.info.actions.iter().find(|action| action.id() == call.action_id)?;
+        let id = action.params.iter().find(|known| known.name == param)?.id;
+        Some(bytes::decode(&call.params.iter().find(|given| given.param_id == id)?.value))
     }
 
     /// A counter's id.

@@ -61,15 +61,30 @@ impl Session {
         device_config: &[u8],
         cookie: u64,
     ) -> Result<(), Error> {
+        let config = ForwardingPipelineConfig {
+            p4info: Some(schema.p4info().clone()),
+            p4_device_config: device_config.to_vec(),
+            cookie: Some(Cookie { cookie }),
+        };
+        self.configure(Action::VerifyAndCommit, Some(config)).await
+    }
+
+    /// Puts the pipeline into use that a client has saved with `VERIFY_AND_SAVE`. It is an error if
+    /// there is none.
+    pub async fn commit_pipeline(&self) -> Result<(), Error> {
+        self.configure(Action::Commit, None).await
+    }
+
+    async fn configure(
+        &self,
+        action: Action,
+        config: Option<ForwardingPipelineConfig>,
+    ) -> Result<(), Error> {
         let request = SetForwardingPipelineConfigRequest {
             device_id: self.client.device_id,
             election_id: Some(self.election_id),
-            action: Action::VerifyAndCommit.into(),
-            config: Some(ForwardingPipelineConfig {
-                p4info: Some(schema.p4info().clone()),
-                p4_device_config: device_config.to_vec(),
-                cookie: Some(Cookie { cookie }),
-            }),
+            action: action.into(),
+            config,
             ..Default::default()
         };
         let mut rpc = self.client.rpc.clone();

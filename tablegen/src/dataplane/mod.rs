@@ -39,12 +39,14 @@ use self::mechanism::TableSpec;
 pub(crate) use self::packet::{
     DropReason, Forwarding, NO_REPAIR, NO_ROUTE, Observer, RepairHeader,
 };
+pub use self::ports::PORT_ROLE;
+pub use self::routing::PREFIX_TABLES;
 pub use self::slow_path::{
     CACHED_DETOURS, counts_detour_use, holds_cached_detours, slow_path_actions,
 };
 pub(crate) use self::table::{AnyTable, Row, Table};
 pub use self::tofino::TofinoProfile;
-pub use self::versions::{BANK, MapUse, Stamping};
+pub use self::versions::{BANK, DEFAULT_MAP, MAP_VERSION, MapUse, STAMPED_MAP, Stamping};
 
 /// Every mechanism, in the order in which their tables are written.
 pub(crate) const MECHANISMS: &[&Mechanism] = &[

@@ -3,6 +3,9 @@
 use super::{Mechanism, Row, TableSpec};
 use crate::{End, Mac};
 
+/// The table that opens ports. A switch answers hellos only on a port that is open.
+pub const PORT_ROLE: &str = PortRole::TABLE;
+
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[TableSpec::early(Neighbor::TABLE), TableSpec::early(PortRole::TABLE)],
     ..Mechanism::EMPTY

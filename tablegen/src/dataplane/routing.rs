@@ -12,6 +12,9 @@ use crate::{End, Port, SwitchId};
 const IPV4_PREFIX: &str = "ipv4_prefix";
 const IPV6_PREFIX: &str = "ipv6_prefix";
 
+/// The tables of prefixes, whose entries do not depend on the links.
+pub const PREFIX_TABLES: [&str; 2] = [IPV4_PREFIX, IPV6_PREFIX];
+
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[
         TableSpec::late(Member::TABLE),

@@ -5,8 +5,12 @@ use super::{Entry, Mechanism, TableSpec};
 /// The match field that says which of a switch's two maps an entry belongs to.
 pub const BANK: &str = "bank";
 
-const STAMPED_MAP: &str = "stamped_map";
-const DEFAULT_MAP: &str = "default_map";
+/// The table that picks the map for a packet whose header names one.
+pub const STAMPED_MAP: &str = "stamped_map";
+/// The table that picks the map for any other packet. Without entries here, nothing is forwarded.
+pub const DEFAULT_MAP: &str = "default_map";
+/// The parameter by which both tables' entries name a map. Its lowest bit is the map's bank.
+pub const MAP_VERSION: &str = "version";
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[TableSpec::late(STAMPED_MAP), TableSpec::late(DEFAULT_MAP)],
@@ -48,7 +52,7 @@ impl Stamping {
     pub fn entries(&self) -> Vec<Entry> {
         let entry = |table, key: (&'static str, u8), MapUse { version, stamp }| {
             let params =
-                [("version", u16::from(version).into()), ("stamp", u16::from(stamp).into())];
+                [(MAP_VERSION, u16::from(version).into()), ("stamp", u16::from(stamp).into())];
             Entry::new(table, [(key.0, u16::from(key.1).into())], "use_map", params)
         };
         let named = self.named.iter().map(|&map| entry(STAMPED_MAP, ("version", map.version), map));
