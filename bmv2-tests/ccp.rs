@@ -62,7 +62,7 @@ pub(crate) fn the_coordinator_withdraws_and_restores_a_link_in_place(target: Tar
     rig.set_link(link, false);
     traffic.until(|| coordinator.has_settled_on(2));
     let during = rig.entries(rig.id("c"));
-    assert!(during != before && during.iter().all(|entry| !entry.contains("bank=0")));
+    assert!(during != before && during.iter().all(|entry| !entry.contains("route(bank=0")));
 
     coordinator.restart();
     traffic.until(|| coordinator.has_settled_on(2));

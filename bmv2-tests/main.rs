@@ -6,13 +6,17 @@
 mod agent;
 mod arming;
 mod ccp;
+mod deploy;
 mod differential;
 mod domains;
 mod edge;
+mod etcd;
 mod experiments;
+mod faults;
 mod features;
 mod installations;
 mod lab;
+mod maintenance;
 mod manual;
 mod maps;
 mod page;
@@ -149,6 +153,15 @@ fn main() {
             maps::a_bad_map_changes_nothing,
             maps::only_maps_that_the_trusted_key_has_freshly_signed_are_taken,
             maps::short_failures_write_nothing_and_long_ones_become_a_new_map,
+            faults::two_switches_that_die_together_hold_nothing_up,
+            faults::failures_are_followed_while_a_session_is_cut,
+            faults::a_held_move_avoids_unopened_ports_and_can_be_replaced_or_aborted,
+            faults::a_restarted_switch_answers_hellos_only_once_it_is_programmed,
+            faults::a_pipeline_that_was_saved_and_never_committed_is_recovered_from,
+            faults::a_full_disk_pauses_a_move_and_is_named,
+            faults::a_signed_map_that_was_refused_keeps_its_serial,
+            faults::a_withdrawal_writes_no_prefix_and_leaves_no_old_route,
+            maintenance::a_link_and_a_switch_are_drained_and_put_back_without_loss,
             transport::of_2000_updates_one_and_then_all_are_refused_and_each_is_named,
             transport::a_read_above_4_mib_comes_back_whole,
             transport::a_wrong_device_id_is_named,
@@ -170,7 +183,22 @@ fn main() {
         [Builtin], [Need::Namespaces, Need::Mininet, Need::WholeMachine] => [
             experiments::a_flood_is_held_to_the_rate_and_takes_no_link_down,
         ],
-        [Builtin, Bmv2], [Need::Etcd] => [
+        [Builtin, Bmv2], [Need::History] => [
+            maintenance::the_first_releases_network_is_upgraded_one_switch_at_a_time,
+        ],
+        [Builtin], [Need::Namespaces, Need::Promtool] => [
+            deploy::the_alert_rules_pass_their_tests_and_use_metrics_that_exist,
+        ],
+        [Builtin], [Need::Namespaces, Need::Systemd] => [
+            deploy::systemd_finds_no_fault_in_the_units,
+        ],
+        [Builtin], [Need::Namespaces, Need::Etcd] => [
+            etcd::a_map_larger_than_a_request_is_stored_moved_and_cleaned_up,
+            etcd::the_lease_outlives_a_long_compilation_on_one_thread,
+            etcd::the_history_is_compacted,
+            etcd::tls_and_a_password_are_used,
+        ],
+        [Builtin, Bmv2], [Need::Namespaces, Need::Etcd] => [
             serve::a_replica_takes_over_from_a_frozen_leader_and_from_a_dead_one,
         ],
         [Builtin, Bmv2], [Need::Namespaces, Need::Mininet] => [

@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde_json::json;
 use tablegen::Scheme;
 
-use crate::support::coordinator::{Coordinator, Traffic};
+use crate::support::coordinator::{Coordinator, Traffic, prefixes};
 use crate::support::machine::{eventually, p4reroute, stderr};
 use crate::support::meddler::meddle;
 use crate::support::rig::Rig;
@@ -107,24 +107,20 @@ pub(crate) fn a_switch_that_lags_demotes_packets_until_it_catches_up(target: Tar
 
     let (status, report) = coordinator.publish(&coordinator.file(&variant(&rig, 2)));
     assert_eq!((status, &report["version"], &report["waiting_for"]), (1, &json!(2), &json!(["b"])));
-    assert!(
-        coordinator.publish(&rig.file).1["error"].as_str().unwrap().contains("still waiting for b")
-    );
     let mut traffic = Traffic::new(&rig);
     traffic.until(|| true);
     assert!(traffic.stamped > 0);
 
+    // Map 2 routes round b, and map 3 takes it back.
     mischief.is_cut_off.store(false, Relaxed);
-    traffic.until(|| coordinator.has_settled_on(2));
+    traffic.until(|| coordinator.has_settled_on(3) && coordinator.is_whole());
 }
 
 pub(crate) fn a_bad_map_changes_nothing(target: Target) {
     let rig = Rig::blank(target, NETWORK);
     let coordinator = Coordinator::start(&rig.file, QUICK);
     let (good, writes) = (rig.topology.to_yaml(), coordinator.writes());
-    let prefixes =
-        (0..41_000).map(|n| format!("- {{prefix: 172.{}.{}.0/24, via: h1}}\n", n / 256, n % 256));
-    let too_large = format!("{good}prefixes:\n{}", prefixes.collect::<String>());
+    let too_large = format!("{good}{}", prefixes(17_000, "h1"));
     assert_eq!(coordinator.publish(&coordinator.file("links: [[a, b, 0]]")).0, 2);
     let (status, report) = coordinator.publish(&coordinator.file(&too_large));
     assert!(status == 1 && report["error"].as_str().unwrap().contains("do not fit"), "{report}");

@@ -6,7 +6,7 @@ use p4runtime::Session;
 use p4runtime::proto::Update;
 use p4runtime::proto::update::Type;
 use serde_json::{Value, json};
-use tablegen::{Scheme, compile};
+use tablegen::{Scheme, Stamping, compile};
 
 use crate::support::machine::stderr;
 use crate::support::rig::Rig;
@@ -32,6 +32,19 @@ pub(crate) fn assert_compiled_state(rig: &Rig, scheme: Scheme, names: &[&str]) {
     for id in names.iter().map(|name| rig.id(name)) {
         let mut wanted: Vec<_> =
             tables.entries(id).map(|entry| entry.to_string().replace("=::/0", "=*")).collect();
+        wanted.sort();
+        assert_eq!(rig.entries(id), wanted);
+    }
+}
+
+/// A coordinator keeps a copy of the prefixes in the idle bank, and nothing else there.
+pub(crate) fn assert_served_state(rig: &Rig, scheme: Scheme, version: u8, names: &[&str]) {
+    let tables = compile(&rig.topology, scheme);
+    for id in names.iter().map(|name| rig.id(name)) {
+        let mut wanted = [tables.port_entries(id), Stamping::steady(version).entries()].concat();
+        wanted.extend(tables.map_entries(id, version));
+        wanted.extend(tables.map_entries(id, version + 1).filter(|e| e.table.ends_with("_prefix")));
+        let mut wanted: Vec<_> = wanted.iter().map(ToString::to_string).collect();
         wanted.sort();
         assert_eq!(rig.entries(id), wanted);
     }

@@ -1,8 +1,5 @@
 //! The coordinator with one map: drift, restarts, the slow path and replicas.
 
-use std::io::{Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::process::{Command, Stdio};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -12,10 +9,11 @@ use p4runtime::proto::update::Type;
 use serde_json::json;
 use tablegen::{LinkId, Scheme};
 
-use crate::push::assert_compiled_state;
+use crate::etcd::{Etcd, URL};
+use crate::push::assert_served_state;
 use crate::support::coordinator::{Coordinator, Traffic};
 use crate::support::fabric::{Drop, Fabric};
-use crate::support::machine::{Process, eventually, stderr};
+use crate::support::machine::{eventually, stderr};
 use crate::support::meddler::meddle;
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
@@ -25,7 +23,7 @@ const SQUARE: &str = "links: [[a, b], [b, c], [c, d], [d, a]]";
 pub(crate) fn drift_is_repaired_and_a_restart_writes_nothing(target: Target) {
     let rig = Rig::blank(target, SQUARE);
     let mut coordinator = Coordinator::start(&rig.file, "--audit 0.2 --metrics 0");
-    assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d"]);
+    assert_served_state(&rig, Scheme::Fcp, 1, &["a", "b", "c", "d"]);
 
     let [a, b, c] = ["a", "b", "c"].map(|name| rig.id(name));
     let sound = [a, b, c].map(|switch| rig.entries(switch));
@@ -47,18 +45,7 @@ pub(crate) fn drift_is_repaired_and_a_restart_writes_nothing(target: Target) {
     traffic.until(|| coordinator.has_settled_on(1));
     assert_eq!(coordinator.writes(), 0);
 
-    let log = coordinator.log();
-    let announcement = log.lines().rfind(|line| line.contains("serving /metrics")).unwrap();
-    let address =
-        serde_json::from_str::<serde_json::Value>(announcement).unwrap()["fields"]["address"]
-            .clone();
-    assert!(address.as_str().unwrap().starts_with("127.0.0.1:"));
-    let (mut stream, mut page) =
-        (TcpStream::connect(address.as_str().unwrap()).unwrap(), String::new());
-    stream
-        .write_all(b"GET /metrics HTTP/1.0\r\n\r\n")
-        .and(stream.read_to_string(&mut page))
-        .unwrap();
+    let page = coordinator.metrics();
     assert!(page.contains("\np4reroute_switch_in_sync{switch=\"d\"} 1\n"), "{page}");
 
     let twin = coordinator.command("serve").arg(&rig.file).output().unwrap();
@@ -78,7 +65,7 @@ pub(crate) fn switches_that_fail_writes_drop_connections_and_pad_values_are_reco
     let meddlers = [("a", 1), ("c", 2)].map(|(name, seed)| meddle(&mut rig, name, seed));
     meddlers.iter().for_each(|mischief| mischief.is_flaky.store(true, Relaxed));
     let coordinator = Coordinator::start(&rig.file, "--audit 0.1");
-    assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d"]);
+    assert_served_state(&rig, Scheme::Fcp, 1, &["a", "b", "c", "d"]);
     eventually("connections have dropped", || {
         meddlers.iter().all(|mischief| mischief.dropped_connections.load(Relaxed) > 1)
     });
@@ -86,7 +73,9 @@ pub(crate) fn switches_that_fail_writes_drop_connections_and_pad_values_are_reco
 
     meddlers.iter().for_each(|mischief| mischief.is_flaky.store(false, Relaxed));
     drop(coordinator);
-    assert!(String::from_utf8_lossy(&rig.push(&[]).stdout).contains("0 pipelines, 0 writes"));
+    // Padded values read as equal, so all that a push finds is the idle bank's 32 prefixes.
+    let report = String::from_utf8(rig.push(&[]).stdout).unwrap();
+    assert!(report.contains("0 pipelines, 32 writes (0 inserted, 0 modified"), "{report}");
 }
 
 /// A ring of five in which a and b have twelve links, and z hangs on two.
@@ -133,7 +122,7 @@ pub(crate) fn the_slow_path_survives_any_number_of_failures_and_cleans_up(target
 
     eventually("the detours expire", || coordinator.status()["detours"] == 0);
     coordinator.wait_for(1);
-    assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d", "e"]);
+    assert_served_state(&rig, Scheme::Fcp, 1, &["a", "b", "c", "d", "e"]);
 }
 
 pub(crate) fn the_slow_path_writes_source_routes_too(target: Target) {
@@ -160,24 +149,9 @@ pub(crate) fn a_flood_for_an_unreachable_host_stops_at_the_switch(target: Target
     assert_eq!(coordinator.status()["failed_links"].as_array().unwrap()[4], json!(["a:15", "z:2"]));
 }
 
-fn etcd(folder: &std::path::Path) -> (Process, String) {
-    let ports = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
-    let [client, peer] = ports.map(|listener| format!("http://{}", listener.local_addr().unwrap()));
-    let flags = format!(
-        "--listen-client-urls {client} --advertise-client-urls {client} --listen-peer-urls {peer} \
-         --initial-advertise-peer-urls {peer} --initial-cluster default={peer} --data-dir"
-    );
-    let mut etcd = Command::new("etcd");
-    (
-        Process::spawn(etcd.args(flags.split(' ')).arg(folder.join("etcd")).stderr(Stdio::null())),
-        client,
-    )
-}
-
 pub(crate) fn a_replica_takes_over_from_a_frozen_leader_and_from_a_dead_one(target: Target) {
-    let (rig, folder) = (Rig::blank(target, &bundle()), tempfile::tempdir().unwrap());
-    let (_etcd, url) = etcd(folder.path());
-    let flags = format!("--etcd {url} --t-down 3600 --drain 0.05");
+    let (rig, _etcd) = (Rig::blank(target, &bundle()), Etcd::start());
+    let flags = format!("--etcd {URL} --t-down 3600 --drain 0.05");
     let first = Coordinator::start(&rig.file, &flags);
     assert_eq!(first.publish(&first.file(&format!("depth: 1\n{}", rig.topology.to_yaml()))).0, 0);
     let second = Coordinator::spawn(&rig.file, &flags);

@@ -69,9 +69,9 @@ pub(crate) fn a_wrong_device_id_is_named(target: Target) {
     assert!(message.contains("`device_id`, which is 9 here"), "{message}");
 }
 
-pub(crate) fn tls_and_mutual_tls_work_with_bmv2s_own(_: Target) {
-    let folder = tempfile::tempdir().unwrap();
-    let write = |name: &str, text: String| fs::write(folder.path().join(name), text).unwrap();
+/// Writes the authorities `ca` and `stranger`, and a `server` and a `client` that `ca` has signed.
+pub(crate) fn write_certificates(folder: &std::path::Path) {
+    let write = |name: &str, text: String| fs::write(folder.join(name), text).unwrap();
     for authority_name in ["stranger", "ca"] {
         let mut params = CertificateParams::default();
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
@@ -87,6 +87,12 @@ pub(crate) fn tls_and_mutual_tls_work_with_bmv2s_own(_: Target) {
             write(&format!("{name}.key"), key.serialize_pem());
         }
     }
+}
+
+pub(crate) fn tls_and_mutual_tls_work_with_bmv2s_own(_: Target) {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: String| fs::write(folder.path().join(name), text).unwrap();
+    write_certificates(folder.path());
     let _switches = [(1, "9559", ""), (2, "9560", " --grpc-server-with-client-auth")].map(|(id, port, mutual)| {
         let flags = format!(
             "--no-p4 --device-id {id} -- --cpu-port 510 --grpc-server-addr 127.0.0.1:{port} --grpc-server-ssl \
@@ -120,5 +126,6 @@ pub(crate) fn tls_and_mutual_tls_work_with_bmv2s_own(_: Target) {
         "--tls-ca {0}/ca --tls-cert {0}/client.crt --tls-key {0}/client.key",
         folder.path().display()
     );
-    assert_eq!(Coordinator::start(&folder.path().join("net.yaml"), &flags).writes(), 0);
+    // The push has left out only the idle bank's copy of the 4 prefixes, on both switches.
+    assert_eq!(Coordinator::start(&folder.path().join("net.yaml"), &flags).writes(), 8);
 }

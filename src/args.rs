@@ -59,15 +59,23 @@ pub(crate) struct Switches {
 impl Switches {
     pub(crate) fn access(&self) -> Result<Access> {
         let mut access = Access::from(self.timeout);
-        if let Some(authority) = &self.tls_ca {
-            let mut tls = Tls::trusting(&read_text(authority)?);
-            if let (Some(certificate), Some(key)) = (&self.tls_cert, &self.tls_key) {
-                tls = tls.with_identity(&read_text(certificate)?, &read_text(key)?);
-            }
-            access.tls = Some(tls);
-        }
+        access.tls = tls(&self.tls_ca, &self.tls_cert, &self.tls_key)?;
         Ok(access)
     }
+}
+
+/// TLS from the files that three flags name, if the authority's is given.
+pub(crate) fn tls(
+    authority: &Option<PathBuf>,
+    certificate: &Option<PathBuf>,
+    key: &Option<PathBuf>,
+) -> Result<Option<Tls>> {
+    let Some(authority) = authority else { return Ok(None) };
+    let mut tls = Tls::trusting(&read_text(authority)?);
+    if let (Some(certificate), Some(key)) = (certificate, key) {
+        tls = tls.with_identity(&read_text(certificate)?, &read_text(key)?);
+    }
+    Ok(Some(tls))
 }
 
 #[derive(clap::Args)]

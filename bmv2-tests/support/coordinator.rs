@@ -1,13 +1,16 @@
 //! `p4reroute serve`, and traffic that keeps flowing while things are done to it.
 
-use std::collections::VecDeque;
-use std::fs::{self, File};
+use std::collections::{BTreeSet, VecDeque};
+use std::fs::{self, DirBuilder, File};
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use nix::sys::signal::Signal;
-use serde_json::Value;
-use tablegen::End;
+use serde_json::{Value, json};
+use tablegen::{End, Host};
 use tempfile::TempDir;
 
 use super::fabric::Fabric;
@@ -22,8 +25,21 @@ pub(crate) struct Coordinator {
 
 impl Coordinator {
     pub(crate) fn spawn(topology: &Path, flags: &str) -> Self {
+        Self::spawn_as(p4reroute(), topology, flags, None)
+    }
+
+    /// Runs `serve` of some binary, perhaps with a `maps.json` to start from.
+    pub(crate) fn spawn_as(
+        mut serve: Command,
+        topology: &Path,
+        flags: &str,
+        maps: Option<&str>,
+    ) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let mut serve = p4reroute();
+        if let Some(maps) = maps {
+            DirBuilder::new().mode(0o700).create(folder.path().join("state")).unwrap();
+            fs::write(folder.path().join("state/maps.json"), maps).unwrap();
+        }
         serve
             .arg("serve")
             .arg(topology)
@@ -63,6 +79,38 @@ impl Coordinator {
         command
     }
 
+    /// The exit status and the report of a command that talks to it.
+    pub(crate) fn run(&self, line: &str) -> (i32, Value) {
+        let mut words = line.split(' ');
+        report(self.command(words.next().unwrap()).args(words))
+    }
+
+    /// Why a command fails, as it must.
+    pub(crate) fn error(&self, line: &str) -> String {
+        let (status, report) = self.run(line);
+        assert_eq!(status, 1, "{line}: {report}");
+        report["error"].as_str().unwrap_or_default().into()
+    }
+
+    /// The page of metrics, which must be on loopback.
+    pub(crate) fn metrics(&self) -> String {
+        let log = self.log();
+        let announcement = log.lines().rfind(|line| line.contains("serving /metrics")).unwrap();
+        let announcement: Value = serde_json::from_str(announcement).unwrap();
+        let address = announcement["fields"]["address"].as_str().unwrap();
+        assert!(address.starts_with("127.0.0.1:"));
+        let (mut stream, mut page) = (TcpStream::connect(address).unwrap(), String::new());
+        stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
+        stream.read_to_string(&mut page).unwrap();
+        page.split_once("\r\n\r\n").unwrap().1.into()
+    }
+
+    /// Whether the map in force has every link, and no move is under way.
+    pub(crate) fn is_whole(&self) -> bool {
+        let status = self.status();
+        status["next_version"].is_null() && status["withdrawn_links"] == json!([])
+    }
+
     /// The status, or null while nobody answers.
     pub(crate) fn status(&self) -> Value {
         serde_json::from_slice(&self.command("status").output().unwrap().stdout).unwrap_or_default()
@@ -100,8 +148,7 @@ impl Coordinator {
 
     /// The exit status and the report of `publish`.
     pub(crate) fn publish(&self, path: &Path) -> (i32, Value) {
-        let output = self.command("publish").arg(path).output().unwrap();
-        (output.status.code().unwrap(), serde_json::from_slice(&output.stdout).unwrap_or_default())
+        report(self.command("publish").arg(path))
     }
 
     pub(crate) fn publish_in_background(&self, yaml: &str) -> Process {
@@ -112,6 +159,17 @@ impl Coordinator {
                 .stderr(Stdio::null()),
         )
     }
+}
+
+fn report(command: &mut Command) -> (i32, Value) {
+    let output = command.output().unwrap();
+    (output.status.code().unwrap(), serde_json::from_slice(&output.stdout).unwrap_or_default())
+}
+
+/// A topology's section with this many prefixes behind one host.
+pub(crate) fn prefixes(count: usize, host: &str) -> String {
+    let line = |n| format!("- {{prefix: 172.{}.{}.0/24, via: {host}}}\n", n / 256, n % 256);
+    format!("prefixes:\n{}", (0..count).map(line).collect::<String>())
 }
 
 impl Drop for Coordinator {
@@ -126,10 +184,13 @@ impl Drop for Coordinator {
 /// twice the same way with the same header, fails the test.
 pub(crate) struct Traffic<'a> {
     rig: &'a Rig,
+    hosts: Vec<&'a Host>,
     in_flight: VecDeque<Flight>,
     sent: usize,
     /// How many hops have been made with a stamp.
     pub(crate) stamped: usize,
+    /// The ports by which packets have left for other switches.
+    pub(crate) exits: BTreeSet<End>,
 }
 
 struct Flight {
@@ -141,14 +202,31 @@ struct Flight {
 
 impl<'a> Traffic<'a> {
     pub(crate) fn new(rig: &'a Rig) -> Self {
-        Self { rig, in_flight: VecDeque::new(), sent: 0, stamped: 0 }
+        let (hosts, in_flight) = (rig.topology.hosts().iter().collect(), VecDeque::new());
+        Self { rig, hosts, in_flight, sent: 0, stamped: 0, exits: BTreeSet::new() }
+    }
+
+    /// Packets between the hosts of these switches only.
+    pub(crate) fn among(rig: &'a Rig, switches: &[&str]) -> Self {
+        let mut traffic = Self::new(rig);
+        traffic.hosts.retain(|host| switches.iter().any(|name| rig.id(name) == host.at.switch));
+        traffic
+    }
+
+    /// Keeps packets flowing while `work` runs on another thread.
+    pub(crate) fn during<T: Send>(&mut self, work: impl FnOnce() -> T + Send) -> T {
+        std::thread::scope(|scope| {
+            let worker = scope.spawn(work);
+            self.until(|| worker.is_finished());
+            worker.join().unwrap()
+        })
     }
 
     /// Keeps packets flowing until `is_done`, which is asked from another thread.
     pub(crate) fn until(&mut self, is_done: impl FnMut() -> bool + Send) {
         std::thread::scope(|scope| {
             let waiter = scope.spawn(|| eventually("the traffic can stop", is_done));
-            let pairs = self.rig.topology.hosts().len().pow(2);
+            let pairs = self.hosts.len().pow(2);
             let enough = self.sent + pairs;
             while !waiter.is_finished() || self.sent < enough {
                 if self.in_flight.len() < 8 {
@@ -163,9 +241,9 @@ impl<'a> Traffic<'a> {
     }
 
     fn send(&mut self) {
-        let hosts = self.rig.topology.hosts();
+        let hosts = &self.hosts;
         let (from, to) =
-            (&hosts[self.sent % hosts.len()], &hosts[self.sent / hosts.len() % hosts.len()]);
+            (hosts[self.sent % hosts.len()], hosts[self.sent / hosts.len() % hosts.len()]);
         let frame = self.rig.datagram(from, to, self.sent % 2, b"steady");
         let frame = super::frames::with_source_port(frame, self.sent as u16);
         self.in_flight.push_back(Flight { at: from.at, frame, exit: to.at, seen: Vec::new() });
@@ -183,6 +261,7 @@ impl<'a> Traffic<'a> {
                 flight.exit
             );
         };
+        self.exits.insert(exit);
         self.stamped += usize::from(header.first() == Some(&3));
         let crossing = (exit, header.to_vec());
         assert!(!flight.seen.contains(&crossing), "a packet has looped: {:?}", flight.seen);

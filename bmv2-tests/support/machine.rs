@@ -27,6 +27,10 @@ pub(crate) enum Need {
     OldPythons,
     /// A checkout of p4lang/tutorials, named by `P4_TUTORIALS`.
     Tutorials,
+    /// The git history, back to [`FIRST_RELEASE`].
+    History,
+    Promtool,
+    Systemd,
 }
 
 /// The first need that this machine does not meet.
@@ -67,8 +71,26 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
         Need::Tutorials if std::env::var_os("P4_TUTORIALS").is_none() => {
             Some("needs a checkout of p4lang/tutorials, named by P4_TUTORIALS")
         }
+        Need::History if from_history(FIRST_RELEASE, "Cargo.toml").is_none() => {
+            Some("needs git, and a clone with its history")
+        }
+        Need::Promtool if !has(&["promtool"]) => Some("needs Prometheus's promtool"),
+        Need::Systemd if !has(&["systemd-analyze"]) => Some("needs systemd-analyze"),
         _ => None,
     })
+}
+
+/// The oldest commit whose running networks can be upgraded.
+pub(crate) const FIRST_RELEASE: &str = "96da759";
+
+/// A file of this project as it was at a commit.
+pub(crate) fn from_history(commit: &str, path: &str) -> Option<String> {
+    let mut git = Command::new("git");
+    let output = git
+        .current_dir(env!("CARGO_MANIFEST_DIR"))
+        .args(["show", &format!("{commit}:{path}")])
+        .output();
+    String::from_utf8(output.ok().filter(|output| output.status.success())?.stdout).ok()
 }
 
 /// Runs `work` in a new network namespace, which its threads and processes inherit.

@@ -8,13 +8,11 @@ use std::sync::{Arc, LazyLock};
 use p4runtime::proto::TableEntry;
 use p4runtime::{Match, Schema, SchemaError};
 use sha2::{Digest, Sha256};
+use tablegen::dataplane::{BANK, CACHED_DETOURS, holds_cached_detours};
 use tablegen::{Entry, Tables, Topology, Value};
 
 use crate::pipelines::Pipelines;
 use crate::tofino::{self, Chip};
-
-/// The cells of the counter `detour_used`, one for each detour that the slow path can cache.
-pub(crate) const CACHED_DETOURS: u16 = 1024;
 
 /// A compiled P4 program.
 pub(crate) struct Pipeline {
@@ -97,13 +95,9 @@ fn overflows(schema: &Schema, counts: BTreeMap<&str, usize>) -> Vec<String> {
 /// A table with banks holds two maps, and the FCP tables hold the cached detours besides.
 fn room_for_one_map(schema: &Schema, table: &str) -> usize {
     let capacity = schema.capacity(table).unwrap_or(0);
-    match table {
-        "fcp_route" | "fcp_backup" | "source_route" | "next_segment" => {
-            capacity.saturating_sub(CACHED_DETOURS.into()) / 2
-        }
-        _ if schema.has_field(table, "bank") => capacity / 2,
-        _ => capacity,
-    }
+    let reserved = if holds_cached_detours(table) { CACHED_DETOURS } else { 0 };
+    let maps = if schema.has_field(table, BANK) { 2 } else { 1 };
+    capacity.saturating_sub(reserved.into()) / maps
 }
 
 pub(crate) fn bind(schema: &Schema, entry: &Entry) -> Result<TableEntry, SchemaError> {

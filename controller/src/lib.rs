@@ -47,8 +47,8 @@ pub use access::Access;
 pub use agent::{Agent, AgentError};
 pub use bind::{Unfit, check_fit};
 pub use coordinator::{
-    Config, CoordinatorError, MapFile, Published, Status, SwitchStatus, publish, serve, status,
-    topology,
+    Config, CoordinatorError, Element, EtcdUser, MapFile, Operation, Published, Status,
+    SwitchStatus, operate, publish, serve, status, topology,
 };
 pub use p4runtime::Tls;
 pub use program::{Program, ProgramError};

@@ -4,25 +4,112 @@
 //! pointed at it, and only then does the old `route` go. In general, tables are filled in
 //! dependency order and emptied in reverse, one table to a batch, because a server may reorder
 //! a batch. Only a table too full for that loses its old entries before it gets the new ones.
+//!
+//! The writes may stop at any point, so no packet may be let into a map that is half written:
+//!
+//! 1. A map whose bank is needed for another loses its name.
+//! 2. The wanted maps' banks are filled, and cleared of what does not belong there.
+//! 3. Packets are pointed at those maps.
+//! 4. A switch that was empty opens its ports. Until then it answers no hello, so its neighbours
+//!    keep to their detours.
+//! 5. The other bank is cleared, and gets what is wanted there for later.
+//!
+//! With two maps, steps 1 to 3 are done first for the one that hosts' packets use. A switch that
+//! has missed some maps then serves the traffic of its neighbours as early as it can.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 use p4runtime::proto::update::Type;
 use p4runtime::proto::{TableEntry, Update};
-use p4runtime::{EntryKey, Schema, SchemaError};
-use tablegen::TABLE_ORDER;
+use p4runtime::{EntryKey, Schema};
+use tablegen::dataplane::{BANK, DEFAULT_MAP, MAP_VERSION, PORT_ROLE, STAMPED_MAP, TABLE_ORDER};
 
 use crate::tofino::{FIRST_TABLES, LAST_TABLES};
 
 /// Small enough that the report on a batch that fails throughout fits in gRPC's trailers.
 const BATCH: usize = 1000;
 
-#[derive(Default)]
-struct TableDiff {
-    /// How many entries the table holds if nothing is deleted first.
-    peak: usize,
-    additions: Vec<Update>,
-    deletions: Vec<Update>,
+/// The tables that the controller writes, each after those that it relies on. No pipeline has all.
+pub(crate) static WRITE_ORDER: LazyLock<Vec<&str>> =
+    LazyLock::new(|| FIRST_TABLES.iter().chain(TABLE_ORDER).chain(&LAST_TABLES).copied().collect());
+
+/// A table entry in any form, with all that its place among the writes depends on.
+#[derive(Clone)]
+pub(crate) struct Placed<T> {
+    /// A position in [`WRITE_ORDER`].
+    pub(crate) table: usize,
+    /// The bank that it is in, or that it selects.
+    pub(crate) bank: Option<u8>,
+    pub(crate) entry: T,
+}
+
+/// The steps of the list above.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    Unname,
+    Fill,
+    Clean,
+    Select,
+    Open,
+    Clear,
+    Prepare,
+}
+
+/// Groups of updates to send one after another. Entries are equal if their actions are too.
+pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
+    mut present: BTreeMap<K, Placed<T>>,
+    wanted: Vec<(K, Placed<T>)>,
+    capacity: impl Fn(&str) -> usize,
+) -> Vec<Vec<(Type, T)>> {
+    let position = |name| WRITE_ORDER.iter().position(|&table| table == name);
+    let [names, defaults, ports] = [STAMPED_MAP, DEFAULT_MAP, PORT_ROLE].map(position);
+    let named = wanted.iter().filter(|(_, placed)| Some(placed.table) == names);
+    let named_banks: Vec<_> = named.map(|(_, placed)| placed.bank).collect();
+    // The first default is the one for hosts' packets.
+    let first_default = wanted.iter().find(|(_, placed)| Some(placed.table) == defaults);
+    let first_bank = first_default.and_then(|(_, placed)| placed.bank);
+    let is_empty = !present.values().any(|placed| Some(placed.table) == ports);
+
+    let (mut peaks, mut changes) = (vec![0; WRITE_ORDER.len()], Vec::new());
+    for (key, placed) in wanted {
+        peaks[placed.table] += 1;
+        match present.remove(&key) {
+            None => changes.push((Type::Insert, placed)),
+            Some(old) if old.entry != placed.entry => changes.push((Type::Modify, placed)),
+            Some(_) => {}
+        }
+    }
+    present.values().for_each(|placed| peaks[placed.table] += 1);
+    changes.extend(present.into_values().map(|placed| (Type::Delete, placed)));
+    let is_tight = |(&peak, table): (&usize, &&str)| peak > 0 && peak > capacity(table);
+    let is_tight: Vec<_> = peaks.iter().zip(WRITE_ORDER.iter()).map(is_tight).collect();
+
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    for (kind, Placed { table, bank, entry }) in changes {
+        let (is_deletion, is_named) = (kind == Type::Delete, named_banks.contains(&bank));
+        let stage = match is_deletion {
+            true if is_named && Some(table) == names => Stage::Unname,
+            true if is_tight[table] => Stage::Fill,
+            true if is_named => Stage::Clean,
+            true => Stage::Clear,
+            false if Some(table) == ports && is_empty => Stage::Open,
+            false if Some(table) >= names.min(defaults) => Stage::Select,
+            false if bank.is_some() && !is_named && !named_banks.is_empty() => Stage::Prepare,
+            false => Stage::Fill,
+        };
+        let is_reversed = matches!(stage, Stage::Clean | Stage::Clear);
+        let rank = if is_reversed { WRITE_ORDER.len() - table } else { table };
+        let is_later = stage > Stage::Select || is_named && bank != first_bank;
+        groups.entry((is_later, stage, rank, !is_deletion)).or_default().push((kind, entry));
+    }
+    groups.into_values().collect()
+}
+
+/// The position in [`WRITE_ORDER`] of each of a pipeline's tables that the controller writes, by id.
+pub(crate) fn table_positions(schema: &Schema) -> BTreeMap<u32, usize> {
+    let ids = WRITE_ORDER.iter().map(|table| schema.table_id(table).ok());
+    ids.zip(0..).filter_map(|(id, position)| Some((id?, position))).collect()
 }
 
 /// Batches to send one after another. Both sets of entries must be normalized.
@@ -30,45 +117,32 @@ pub(crate) fn plan(
     schema: &Schema,
     present: Vec<TableEntry>,
     wanted: Vec<TableEntry>,
-) -> Result<Vec<Vec<Update>>, SchemaError> {
-    let mut stale: BTreeMap<_, _> = present.into_iter().map(|e| (EntryKey::from(&e), e)).collect();
-    let mut diffs = HashMap::<u32, TableDiff>::new();
-    for entry in wanted {
-        let diff = diffs.entry(entry.table_id).or_default();
-        diff.peak += 1;
-        match stale.remove(&EntryKey::from(&entry)) {
-            None => diff.additions.push(Update::new(Type::Insert, entry)),
-            Some(old) if old.action != entry.action => {
-                diff.additions.push(Update::new(Type::Modify, entry))
-            }
-            Some(_) => {}
-        }
-    }
-    for entry in stale.into_values() {
-        let diff = diffs.entry(entry.table_id).or_default();
-        diff.peak += 1;
-        diff.deletions.push(Update::new(Type::Delete, entry));
-    }
-
-    let (mut first, mut last) = (Vec::new(), Vec::new());
-    for table in FIRST_TABLES.iter().chain(TABLE_ORDER).chain(&LAST_TABLES) {
-        // No pipeline has all of them.
-        let Some(diff) = schema.table_id(table).ok().and_then(|id| diffs.remove(&id)) else {
-            continue;
+) -> Vec<Vec<Update>> {
+    let positions = table_positions(schema);
+    let place = |entry: TableEntry| {
+        let table = *positions.get(&entry.table_id)?;
+        let bank = match WRITE_ORDER[table] {
+            STAMPED_MAP | DEFAULT_MAP => schema.param_value(&entry, MAP_VERSION),
+            _ => schema.exact_value(&entry, BANK),
         };
-        let is_tight = diff.peak > schema.capacity(table)?;
-        if is_tight { &mut first } else { &mut last }.push(diff.deletions);
-        first.push(diff.additions);
-    }
+        let bank = bank.map(|value| (value % 2) as u8);
+        // Servers may add fields of their own to what they read back.
+        let TableEntry { table_id, r#match, action, priority, .. } = entry;
+        let entry = TableEntry { table_id, r#match, action, priority, ..TableEntry::default() };
+        Some((EntryKey::from(&entry), Placed { table, bank, entry }))
+    };
+    let present = present.into_iter().filter_map(place).collect();
+    let wanted = wanted.into_iter().filter_map(place).collect();
 
     let mut batches = Vec::new();
-    for stage in first.into_iter().chain(last.into_iter().rev()) {
-        let mut updates = stage.into_iter().peekable();
+    for group in ordered_updates(present, wanted, |table| schema.capacity(table).unwrap_or(0)) {
+        let mut updates =
+            group.into_iter().map(|(kind, entry)| Update::new(kind, entry)).peekable();
         while updates.peek().is_some() {
             batches.push(updates.by_ref().take(BATCH).collect());
         }
     }
-    Ok(batches)
+    batches
 }
 
 #[cfg(test)]
@@ -90,7 +164,7 @@ mod tests {
     }
 
     fn planned(present: &[TableEntry], wanted: &[TableEntry]) -> Vec<Vec<Update>> {
-        plan(&PIPELINE.schema, present.to_vec(), wanted.to_vec()).unwrap()
+        plan(&PIPELINE.schema, present.to_vec(), wanted.to_vec())
     }
 
     #[test]

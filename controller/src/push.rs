@@ -170,8 +170,7 @@ impl Job {
             present = pipeline.read_our_entries(&client).await?;
         } else {
             if let Some(session) = &session {
-                let set = session.set_pipeline(schema, &pipeline.device_config, pipeline.cookie);
-                set.await.map_err(|cause| Cause::Pipeline { device_id, cause })?;
+                load_pipeline(session, &pipeline, device_id).await?;
             }
             pushed.pipeline = true;
         }
@@ -184,7 +183,7 @@ impl Job {
         for entry in compiled {
             wanted.push(bind(schema, &entry)?);
         }
-        for batch in plan(schema, present, wanted)? {
+        for batch in plan(schema, present, wanted) {
             match &session {
                 Some(session) => write(session, &pipeline, batch, &mut pushed.changes).await?,
                 None => pushed
@@ -192,7 +191,44 @@ impl Job {
                     .extend(batch.into_iter().map(|update| Change(update, Arc::clone(&pipeline)))),
             }
         }
+        if let Some(session) = &session {
+            pushed.pipeline |= commit_saved_pipeline(session, &pipeline).await?;
+        }
         Ok(())
+    }
+}
+
+/// Gives a switch a pipeline, which empties its tables.
+pub(crate) async fn load_pipeline(
+    session: &Session,
+    pipeline: &Pipeline,
+    device_id: u64,
+) -> Result<(), Cause> {
+    let load = || session.set_pipeline(&pipeline.schema, &pipeline.device_config, pipeline.cookie);
+    let mut result = load().await;
+    if matches!(result, Err(p4runtime::Error::Rpc(_)))
+        && commit_saved_pipeline(session, pipeline).await?
+    {
+        result = load().await;
+    }
+    result.map_err(|cause| Cause::Pipeline { device_id, cause })
+}
+
+/// Commits a pipeline that another client has saved and left, and says whether there was one.
+///
+/// Until then BMv2 refuses any other pipeline, and reads and writes go to tables that no packet
+/// uses. No request tells that state from a sound one, and a commit with nothing saved just fails.
+/// It is not sent to a Tofino, where its effect has not been tried.
+pub(crate) async fn commit_saved_pipeline(
+    session: &Session,
+    pipeline: &Pipeline,
+) -> Result<bool, Cause> {
+    if pipeline.chip.is_some() {
+        return Ok(false);
+    }
+    match session.commit_pipeline().await.map_err(Cause::Rpc) {
+        Err(cause @ Cause::Rpc(p4runtime::Error::Rpc(_))) if !cause.is_outbid() => Ok(false),
+        result => result.map(|()| true),
     }
 }
 

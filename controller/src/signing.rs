@@ -104,41 +104,35 @@ impl PublicKey {
             .map_err(|cause| KeyProblem::ReadPublic(cause).into())
     }
 
-    /// The map's serial, if this key signed it with one above `last_serial`.
-    pub(crate) fn admit(
+    /// The map's serial, if this key signed it. The caller checks that the serial is fresh.
+    pub(crate) fn verify(
         &self,
         map: &[u8],
         signature: Option<&Signature>,
-        last_serial: u64,
     ) -> Result<u64, SignatureError> {
         let &Signature { serial, ed25519 } = signature.ok_or(SignatureError::Missing)?;
-        let verdict = self.0.verify_strict(&message(serial, map), &ed25519.into());
-        verdict.map_err(|_| SignatureError::Invalid)?;
-        if serial <= last_serial {
-            return Err(SignatureError::Replay { serial, last_serial });
-        }
-        Ok(serial)
+        let result = self.0.verify_strict(&message(serial, map), &ed25519.into());
+        result.map(|()| serial).map_err(|_| SignatureError::Invalid)
     }
 }
 
 #[test]
-fn only_a_fresh_signature_by_the_trusted_key_on_these_bytes_is_admitted() {
+fn only_a_signature_by_the_trusted_key_on_these_bytes_is_admitted() {
     let [private, public] = PrivateKey::generate().unwrap().to_pem().unwrap();
     let [private, public] = [private, public].map(|pem| pem.replace('\n', " \r\n  "));
     let (key, trusted) =
         (PrivateKey::from_pem(&private).unwrap(), PublicKey::from_pem(&public).unwrap());
     let good = key.sign(b"map", 5);
-    assert_eq!(trusted.admit(b"map", Some(&good), 4), Ok(5));
+    assert_eq!(trusted.verify(b"map", Some(&good)), Ok(5));
 
     let refusals = [
-        (trusted.admit(b"map", None, 4), "not signed"),
-        (trusted.admit(b"map ", Some(&good), 4), "has changed"),
-        (trusted.admit(b"map", Some(&Signature { serial: 6, ..good.clone() }), 4), "has changed"),
+        (trusted.verify(b"map", None), "not signed"),
+        (trusted.verify(b"map ", Some(&good)), "has changed"),
+        (trusted.verify(b"map", Some(&Signature { serial: 6, ..good.clone() })), "has changed"),
         (
-            trusted.admit(b"map", Some(&PrivateKey::generate().unwrap().sign(b"map", 5)), 4),
+            trusted.verify(b"map", Some(&PrivateKey::generate().unwrap().sign(b"map", 5))),
             "another key",
         ),
-        (trusted.admit(b"map", Some(&good), 5), "replay"),
     ];
     for (verdict, expected) in refusals {
         assert!(verdict.unwrap_err().to_string().contains(expected));

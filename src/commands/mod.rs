@@ -10,6 +10,7 @@ mod completions;
 #[cfg(target_os = "linux")]
 mod cut;
 mod demo;
+mod drain;
 mod export;
 mod import;
 #[cfg(target_os = "linux")]
@@ -77,6 +78,13 @@ pub(crate) enum Command {
     /// Have the coordinator move the network to a new map, without loss
     #[command(after_help = "Example:\n  p4reroute publish net.yaml --scheme ecycle")]
     Publish(publish::Args),
+    /// Move traffic off a link or a switch for maintenance, without loss
+    #[command(after_help = "Examples:\n  p4reroute drain DN KC\n  p4reroute drain DN")]
+    Drain(drain::DrainArgs),
+    /// Put a drained link or switch back into service
+    Undrain(drain::UndrainArgs),
+    /// Give up the coordinator's move to a new map, and return to the map in force
+    Abort(drain::Coordinator),
     /// Make a key pair for signing maps
     Keygen(signing::KeygenArgs),
     /// Sign a map
@@ -135,6 +143,9 @@ impl Command {
             Self::Serve(args) => args.run(),
             Self::Status(args) => args.run(),
             Self::Publish(args) => args.run(),
+            Self::Drain(args) => args.run(),
+            Self::Undrain(args) => args.run(),
+            Self::Abort(args) => args.abort(),
             Self::Keygen(args) => args.run(),
             Self::Sign(args) => args.run(),
             #[cfg(target_os = "linux")]

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
+use controller::{CoordinatorError, Published};
 use serde::Serialize;
 
 use crate::args::{self, Network, StateFolder};
@@ -28,16 +29,24 @@ struct Report {
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let (folder, file) = (self.state.path()?, self.network.map_file()?);
-        let report = match args::runtime()?.block_on(controller::publish(&folder, file)) {
-            Ok(done) => {
-                Report { version: Some(done.version), waiting_for: done.waiting_for, error: None }
-            }
-            Err(error) => Report { error: Some(error.to_string()), ..Report::default() },
-        };
-        report.error.iter().for_each(output::error);
-        self.format.print(&report)?;
-        Ok((report.error.is_none() && report.waiting_for.is_empty()).into())
+        report(args::runtime()?.block_on(controller::publish(&folder, file)), &self.format)
     }
+}
+
+/// Prints the outcome of a request for a new map.
+pub(super) fn report(
+    outcome: Result<Published, CoordinatorError>,
+    format: &Format,
+) -> Result<Verdict> {
+    let report = match outcome {
+        Ok(done) => {
+            Report { version: Some(done.version), waiting_for: done.waiting_for, error: None }
+        }
+        Err(error) => Report { error: Some(error.to_string()), ..Report::default() },
+    };
+    report.error.iter().for_each(output::error);
+    format.print(&report)?;
+    Ok((report.error.is_none() && report.waiting_for.is_empty()).into())
 }
 
 impl fmt::Display for Report {
@@ -48,7 +57,8 @@ impl fmt::Display for Report {
             (Some(version), late) => {
                 writeln!(
                     f,
-                    "Map {version} is in use, except at {late}. The move will finish once they answer."
+                    "Map {version} is in use, except at {late}. They get it as soon as they answer; \
+                     see `p4reroute status`."
                 )
             }
         }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use controller::{Config, PublicKey};
+use controller::{Config, EtcdUser, PublicKey};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::args::{self, Network, StateFolder, Switches, listening_address, read_text, seconds};
@@ -32,6 +32,30 @@ pub(crate) struct Args {
     #[arg(long, value_name = "PREFIX", default_value = "p4reroute/", requires = "etcd")]
     etcd_prefix: String,
 
+    /// Use TLS towards etcd, and trust servers whose certificates come from this authority
+    #[arg(long, value_name = "FILE", requires = "etcd")]
+    etcd_ca: Option<PathBuf>,
+
+    /// Show etcd this certificate
+    #[arg(long, value_name = "FILE", requires_all = ["etcd_ca", "etcd_key"])]
+    etcd_cert: Option<PathBuf>,
+
+    /// That certificate's private key
+    #[arg(long, value_name = "FILE", requires = "etcd_cert")]
+    etcd_key: Option<PathBuf>,
+
+    /// Log in to etcd as this user
+    #[arg(long, value_name = "NAME", requires_all = ["etcd", "etcd_password_file"])]
+    etcd_user: Option<String>,
+
+    /// A file with that user's password on its first line
+    #[arg(long, value_name = "FILE", requires = "etcd_user")]
+    etcd_password_file: Option<PathBuf>,
+
+    /// Leave etcd's history alone, because something else compacts it
+    #[arg(long, requires = "etcd")]
+    etcd_no_compaction: bool,
+
     /// Take only maps that this public key has signed
     #[arg(long, value_name = "FILE")]
     trust: Option<PathBuf>,
@@ -56,7 +80,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     drain: Option<Duration>,
 
-    /// Read each switch's tables and repair them this often [default: 5]
+    /// Check each switch this often; a large network's tables are read less often [default: 5]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     audit: Option<Duration>,
 
@@ -113,6 +137,17 @@ impl Args {
         let mut config = Config::new(self.state.path()?);
         config.etcd.clone_from(&self.etcd);
         config.etcd_prefix.clone_from(&self.etcd_prefix);
+        config.etcd_tls = args::tls(&self.etcd_ca, &self.etcd_cert, &self.etcd_key)?;
+        if let (Some(name), Some(file)) = (&self.etcd_user, &self.etcd_password_file) {
+            let password = read_text(file)?.lines().next().unwrap_or_default().to_owned();
+            anyhow::ensure!(
+                !password.is_empty(),
+                "{} has no password on its first line",
+                file.display()
+            );
+            config.etcd_user = Some(EtcdUser::new(name.clone(), password));
+        }
+        config.etcd_compacts = !self.etcd_no_compaction;
         config.access = self.switches.access()?;
         config.metrics = self.metrics;
         if let Some(path) = &self.trust {

@@ -32,8 +32,8 @@ impl Args {
             Ok(status) => status,
             Err(error) => return Ok(output::failure(error)),
         };
-        let is_sound = |switch: &SwitchStatus| switch.in_sync && (switch.armed || !self.strict);
-        let is_well = status.leader && status.switches.iter().all(is_sound);
+        let is_armed = |switch: &SwitchStatus| switch.armed || switch.gone;
+        let is_well = status.is_healthy() && (!self.strict || status.switches.iter().all(is_armed));
         self.format.print(&Report(status))?;
         Ok(is_well.into())
     }
@@ -43,24 +43,28 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self(status) = self;
         if !status.leader {
-            return writeln!(f, "This coordinator is standing by.");
+            return writeln!(f, "This coordinator is standing by, or still starting.");
         }
         writeln!(f, "Map {} ({}) is in force.", status.version, status.scheme)?;
-        match (status.next_version, status.waiting_for.join(", ").as_str()) {
-            (None, _) => {}
-            (Some(next), "") => writeln!(f, "Moving to map {next}.")?,
-            (Some(next), late) => writeln!(f, "Moving to map {next}, and waiting for {late}.")?,
+        if let (Some(next), Some(phase)) = (status.next_version, &status.phase) {
+            write!(f, "Moving to map {next} for {} s: {phase}", status.move_seconds)?;
+            match status.waiting_for.as_slice() {
+                [] => writeln!(f, ".")?,
+                late => writeln!(f, ", and waiting for {}.", abridged(late))?,
+            }
         }
-        for (title, links) in
-            [("Failed links", &status.failed_links), ("Out of the map", &status.withdrawn_links)]
-        {
+        for (title, links) in [
+            ("Failed links", &status.failed_links),
+            ("Out of the map", &status.withdrawn_links),
+            ("Drained links", &status.drained_links),
+            ("Unprotected now", &status.unprotected_links),
+        ] {
             let links: Vec<_> = links.iter().map(|ends| ends.join(" - ")).collect();
-            writeln!(
-                f,
-                "{title}: {}",
-                if links.is_empty() { "none".into() } else { links.join(", ") }
-            )?;
+            writeln!(f, "{title}: {}", abridged(&links))?;
         }
+        let (audit, errors) =
+            (status.audit_seconds.ceil(), count(status.store_errors, "error", "errors"));
+        writeln!(f, "Drift is found within {audit} s. The store has had {errors}.")?;
         let (detours, served) = (
             count(status.detours, "detour", "detours"),
             count(status.punts_served, "packet", "packets"),
@@ -74,31 +78,48 @@ impl fmt::Display for Report {
         let mut rows =
             vec![["switch", "state", "writes", "repaired", "dropped"].map(String::from).into()];
         for switch in &status.switches {
-            let state = if switch.in_sync && switch.armed {
-                "in sync"
-            } else if switch.in_sync {
-                "in sync, NOT ARMED"
-            } else if switch.error.is_some() {
-                "failing"
-            } else {
-                "catching up"
-            };
             let [repaired, dropped] = [&switch.repaired, &switch.dropped]
                 .map(|cells| grouped(cells.values().sum::<i64>()));
             rows.push(vec![
                 switch.name.clone(),
-                state.into(),
+                state(switch),
                 grouped(switch.writes),
                 repaired,
                 dropped,
             ]);
         }
         f.write_str(&output::table(&rows, 2))?;
+        for (label, lines) in [("Problem", &status.problems), ("Note", &status.notes)] {
+            lines.iter().try_for_each(|line| writeln!(f, "\n{label}: {line}"))?;
+        }
         for switch in &status.switches {
             switch.error.iter().chain(&switch.warnings).try_for_each(|error| {
                 writeln!(f, "\n{} ({}): {error}", switch.name, switch.address)
             })?;
         }
         Ok(())
+    }
+}
+
+fn state(switch: &SwitchStatus) -> String {
+    let state = match switch {
+        SwitchStatus { gone: true, .. } => "gone",
+        SwitchStatus { in_sync: true, armed: true, .. } => "in sync",
+        SwitchStatus { in_sync: true, .. } => "in sync, NOT ARMED",
+        SwitchStatus { error: Some(_), .. } => "failing",
+        _ => "catching up",
+    };
+    let remarks = [(switch.drained, ", drained"), (switch.outdated, ", old program")];
+    let remarks = remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark));
+    [state].into_iter().chain(remarks).collect()
+}
+
+/// A list for people. `--json` has all of it.
+fn abridged(items: &[String]) -> String {
+    const SHOWN: usize = 20;
+    match items.len() {
+        0 => "none".into(),
+        1..=SHOWN => items.join(", "),
+        all => format!("{}, and {} more", items[..SHOWN].join(", "), all - SHOWN),
     }
 }

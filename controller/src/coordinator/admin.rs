@@ -1,21 +1,22 @@
-//! How `status` and `publish` reach a coordinator: a line of JSON each way, over a Unix socket
-//! that only its owner can use.
+//! How `status`, `publish` and the like reach a coordinator: a line of JSON each way, over a Unix
+//! socket that only its owner can use.
 
 use std::convert::Infallible;
 use std::fs::{self, DirBuilder, File};
 use std::io;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tablegen::Topology;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{UnixListener, UnixStream};
-use tokio::sync::oneshot;
+use tokio::task::block_in_place;
 
 use super::error::{Reason, Refusal};
-use super::{CoordinatorError, Leadership, MapFile, Published, Status, rollout};
+use super::{Config, CoordinatorError, Leadership, MapFile, Published, Status, engine};
 
 const SOCKET: &str = "socket";
 const MAX_LINE_BYTES: u64 = 64 << 20;
@@ -26,6 +27,38 @@ enum Request {
     Status,
     Topology,
     Publish(MapFile),
+    Operate(Operation),
+}
+
+/// A change that an operator makes to a running network, other than a new topology.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Operation {
+    /// Moves traffic off a link, or transit traffic off a switch.
+    Drain {
+        /// What to drain.
+        element: Element,
+        /// Whether to go ahead although some traffic has no other way.
+        force: bool,
+    },
+    /// Puts back what was drained or declared gone.
+    Undrain(Element),
+    /// Stops waiting for the switch of this name, and takes all its links out of the map.
+    DeclareGone(String),
+    /// Gives up the move that is under way, and returns to the map in force.
+    Abort,
+}
+
+/// A part of the network, by name.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Element {
+    /// A switch.
+    Switch(String),
+    /// A link's ends, as [`Topology::find_link`] takes them.
+    Link([String; 2]),
 }
 
 pub(super) struct Socket {
@@ -57,6 +90,7 @@ impl Socket {
 
     pub(super) async fn serve(
         &self,
+        config: Arc<Config>,
         leadership: Leadership,
     ) -> Result<Infallible, CoordinatorError> {
         let unusable = |cause| Reason::StateFolder { folder: self.path.clone(), cause };
@@ -66,7 +100,7 @@ impl Socket {
                 Ok((stream, _))
                     if stream.peer_cred().is_ok_and(|peer| [owner, 0].contains(&peer.uid())) =>
                 {
-                    tokio::spawn(answer(stream, leadership.clone()));
+                    tokio::spawn(answer(stream, Arc::clone(&config), leadership.clone()));
                 }
                 Ok(_) => tracing::warn!("refused another user's connection"),
                 Err(error) => {
@@ -84,27 +118,23 @@ impl Drop for Socket {
     }
 }
 
-async fn answer(mut stream: UnixStream, leadership: Leadership) -> io::Result<()> {
-    let file = match receive(&mut stream).await? {
-        Request::Status => return send(&mut stream, &Status::of(&leadership)).await,
+async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership) -> io::Result<()> {
+    let request = match receive(&mut stream).await? {
+        Request::Status => return send(&mut stream, &leader.status().await).await,
         Request::Topology => {
-            let map =
-                leadership.borrow().as_ref().map(|leader| leader.state().plan.current.clone());
-            return send(&mut stream, &map.map(|map| map.published.to_yaml())).await;
+            let yaml = leader.network().await.map(|network| network.yaml.clone());
+            return send(&mut stream, &yaml).await;
         }
-        Request::Publish(file) => file,
+        Request::Operate(operation) => Ok(engine::Request::Operate(operation)),
+        Request::Publish(file) => block_in_place(|| file.open(config.trusted.as_ref()))
+            .map(|(network, serial)| engine::Request::Publish(network, serial))
+            .inspect_err(|error| tracing::warn!(file = file.name, %error, "map refused")),
     };
-    let requests = leadership.borrow().as_ref().map(|leader| leader.requests.clone());
-    let Some(requests) = requests else {
-        return send(
-            &mut stream,
-            &Err::<Published, _>("this replica stands by; publish to the leader"),
-        )
-        .await;
+    let answer = match request {
+        Ok(request) => leader.request(request).await.ok_or(io::ErrorKind::Interrupted)?,
+        Err(error) => Err(error.into()),
     };
-    let (reply, replied) = oneshot::channel();
-    let _ = requests.send(rollout::Request { file, reply }).await;
-    send(&mut stream, &replied.await.map_err(io::Error::other)?).await
+    send(&mut stream, &answer.map_err(|error| Refusal(error.to_string()))).await
 }
 
 async fn send(stream: &mut UnixStream, message: &impl Serialize) -> io::Result<()> {
@@ -145,6 +175,15 @@ pub async fn topology(folder: &Path) -> Result<Topology, CoordinatorError> {
 
 /// Has the coordinator that runs in `folder` move the network to a new map, and waits for that.
 pub async fn publish(folder: &Path, file: MapFile) -> Result<Published, CoordinatorError> {
-    let verdict: Result<Published, Refusal> = ask(folder, &Request::Publish(file)).await?;
-    Ok(verdict.map_err(Reason::MapRefused)?)
+    change(folder, &Request::Publish(file)).await
+}
+
+/// Has the coordinator that runs in `folder` carry out an operation, and waits for that.
+pub async fn operate(folder: &Path, operation: Operation) -> Result<Published, CoordinatorError> {
+    change(folder, &Request::Operate(operation)).await
+}
+
+async fn change(folder: &Path, request: &Request) -> Result<Published, CoordinatorError> {
+    let answer: Result<Published, Refusal> = ask(folder, request).await?;
+    Ok(answer.map_err(Reason::Refused)?)
 }

@@ -27,8 +27,10 @@ pub(super) enum Reason {
     StateFolder { folder: PathBuf, cause: io::Error },
     #[error("cannot serve the metrics: {0}")]
     Metrics(io::Error),
-    #[error("{0:?} is no etcd URL; write http://HOST:PORT")]
+    #[error("{0:?} is no etcd URL; write http://HOST:PORT, or https://HOST:PORT with --etcd-ca")]
     EtcdUrl(String),
+    #[error("cannot start a thread: {0}")]
+    Thread(io::Error),
     #[error(transparent)]
     Store(StoreError),
     #[error(
@@ -44,11 +46,11 @@ pub(super) enum Reason {
     Standby,
     #[error(transparent)]
     Topology(tablegen::LoadError),
-    #[error("the map was refused, and nothing has changed: {0}")]
-    MapRefused(Refusal),
+    #[error(transparent)]
+    Refused(Refusal),
 }
 
-/// The coordinator's reason for refusing a request, as it crosses the socket.
+/// The coordinator's message about a request that failed, as it crosses the socket.
 #[derive(Debug, serde::Serialize, serde::Deserialize, thiserror::Error)]
 #[error("{0}")]
 pub(super) struct Refusal(pub(super) String);

@@ -1,46 +1,92 @@
-//! The coordinator while it leads: its state, its reconcilers, and the tasks that share them.
+//! Runs the [`Engine`] against the real world: carries out its effects, and brings it their
+//! outcomes and the time. No decision is taken here.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use tokio::sync::{Notify, mpsc};
-use tokio::task::block_in_place;
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::task::{JoinSet, block_in_place, spawn_blocking};
+use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 
-use super::agents::Agents;
-use super::cache::Cache;
-use super::map::{Device, Map, MapError};
-use super::network::{NetworkState, Plan};
-use super::reconciler::{Punt, Reconciler, Shared};
-use super::rollout::Request;
+use super::engine::{
+    CompiledMap, Effect, Engine, Event, Plan, Report, Request, RequestError, RequestId, StoreWrite,
+    TICK,
+};
+use super::map::{Compiled, Device, Intent, MapError, MapSpec, Network};
+use super::reconciler::{Outgoing, Reconciler, Shared};
 use super::state::{Detours, Epoch, Maps};
 use super::store::{Store, StoreError};
-use super::suppression::Ports;
-use super::{Config, MapFile};
+use super::{Config, MapFile, Published, Status};
 use crate::access::clock;
-use crate::bind::PIPELINE;
-use crate::signal::{PortEvent, Signal};
+use crate::pipelines::Pipelines;
 
 const QUEUED: usize = 4096;
+const BATCH: usize = 256;
 /// Two coordinators that know nothing of each other outbid each other no faster than this.
 const REBID_PAUSE: Duration = Duration::from_secs(1);
+/// Counters are read when a status is asked for. It waits this long for them, and they are read no
+/// more often than that.
+const COUNTER_WAIT: Duration = Duration::from_millis(250);
 
-pub(super) struct Leader {
-    pub(super) config: Arc<Config>,
-    pub(super) store: Store,
-    pub(super) shared: Arc<Shared>,
-    pub(super) requests: mpsc::Sender<Request>,
-    pub(super) punts_served: AtomicU64,
-    state: Mutex<NetworkState>,
-    /// Locked after the state, where both are needed.
-    reconcilers: Mutex<BTreeMap<Device, Reconciler>>,
+type Answer = Result<Published, RequestError>;
+
+pub(super) enum Message {
+    Event(Event),
+    Request(Request, oneshot::Sender<Answer>),
+    /// Each reconciler gets a clone of the sender, and drops it once it has reported its counters.
+    ReadCounters(mpsc::Sender<()>),
+    Status(oneshot::Sender<Status>),
+    Network(oneshot::Sender<Arc<Network>>),
 }
 
-pub(super) struct Inboxes {
-    port_events: mpsc::Receiver<(Device, PortEvent)>,
-    punts: mpsc::Receiver<Punt>,
-    requests: mpsc::Receiver<Request>,
+/// The way to the leader, for as long as this process leads.
+#[derive(Clone)]
+pub(super) struct Leadership(pub(super) watch::Receiver<Option<mpsc::Sender<Message>>>);
+
+impl Leadership {
+    async fn send(&self, message: Message) -> Option<()> {
+        let inbox = self.0.borrow().clone()?;
+        inbox.send(message).await.ok()
+    }
+
+    pub(super) async fn status(&self) -> Status {
+        let ((reading, mut all_read), (reply, status)) = (mpsc::channel(1), oneshot::channel());
+        self.send(Message::ReadCounters(reading)).await;
+        let _ = timeout(COUNTER_WAIT, all_read.recv()).await;
+        self.send(Message::Status(reply)).await;
+        status.await.unwrap_or_default()
+    }
+
+    /// The topology of the map in force.
+    pub(super) async fn network(&self) -> Option<Arc<Network>> {
+        let (reply, network) = oneshot::channel();
+        self.send(Message::Network(reply)).await;
+        network.await.ok()
+    }
+
+    /// `None` if the leader stood down before it had answered.
+    pub(super) async fn request(&self, request: Request) -> Option<Answer> {
+        let (reply, answer) = oneshot::channel();
+        match self.send(Message::Request(request, reply)).await {
+            Some(()) => answer.await.ok(),
+            None => Some(Err(RequestError::Standby)),
+        }
+    }
+}
+
+pub(super) struct Leader {
+    engine: Engine,
+    store: Arc<Store>,
+    shared: Arc<Shared>,
+    inbox: mpsc::Receiver<Message>,
+    reconcilers: BTreeMap<Device, Reconciler>,
+    /// Compiling, storing and bidding. An error ends this leader's term.
+    jobs: JoinSet<Result<Event, StoreError>>,
+    replies: BTreeMap<RequestId, oneshot::Sender<Answer>>,
+    last_request: RequestId,
+    next_counter_read: Instant,
 }
 
 impl Leader {
@@ -48,197 +94,203 @@ impl Leader {
     pub(super) async fn start(
         config: Arc<Config>,
         store: Store,
-        first: &MapFile,
-    ) -> Result<(Arc<Self>, Inboxes), StoreError> {
+        first: MapFile,
+    ) -> Result<Self, StoreError> {
+        let pipelines = Arc::new(Pipelines::default());
         let plan = match store.load::<Maps>().await? {
-            Some(stored) => block_in_place(|| restore(&stored, first))?,
+            Some(stored) => {
+                let compile = |spec: &MapSpec| Arc::new(Compiled::new(spec, None));
+                let plan = spawn_blocking(move || stored.restore(compile)).await?;
+                let plan = plan.map_err(|cause| store.unusable::<Maps>(cause))?;
+                block_in_place(|| warn_if_different(&first, &plan));
+                plan
+            }
             None => {
-                let plan = block_in_place(|| begin(&config, first))?;
-                store.save(&plan.stored()).await?;
+                let (config, pipelines) = (Arc::clone(&config), Arc::clone(&pipelines));
+                let plan =
+                    spawn_blocking(move || first_plan(&config, &first, &pipelines)).await??;
+                store.save(Maps::new(&plan)).await?;
                 plan
             }
         };
-        let mut cache = Cache::default();
-        for detour in store.load::<Detours>().await?.unwrap_or_default().detours {
-            if let Some(map) = plan.maps().find(|map| map.version == detour.version) {
-                cache.restore(map, detour, Instant::now());
-            }
-        }
-        tracing::info!(version = plan.current.version, scheme = %plan.current.tables.scheme(), "leading");
+        let detours = store.load::<Detours>().await?.unwrap_or_default();
+        let (version, scheme) = (plan.current.version, plan.current.compiled.tables.scheme());
+        tracing::info!(version, %scheme, "leading");
 
-        let (port_events, port_inbox) = mpsc::channel(QUEUED);
-        let (punts, punt_inbox) = mpsc::channel(QUEUED);
-        let (requests, request_inbox) = mpsc::channel(1);
-        let (epoch, outbid) = (next_epoch(&store).await?.into(), Notify::new());
-        let shared = Shared {
-            config: Arc::clone(&config),
-            epoch,
-            outbid,
-            port_events,
-            punts,
-            punts_dropped: 0.into(),
-        };
-        let (ports, agents) = (Ports::default(), Agents::new(config.agent_timeout));
-        let state = NetworkState { plan, cache, ports, agents, waiting_for: Vec::new() };
-        let leader = Self {
-            config,
-            store,
+        let (sender, inbox) = mpsc::channel(QUEUED);
+        let shared = Shared::new(Arc::clone(&config), pipelines, next_epoch(&store).await?, sender);
+        Ok(Self {
+            engine: block_in_place(|| Engine::new(config, plan, detours, Instant::now())),
+            store: store.into(),
             shared: shared.into(),
-            requests,
-            punts_served: 0.into(),
-            state: state.into(),
-            reconcilers: Mutex::default(),
-        };
-        Ok((
-            leader.into(),
-            Inboxes { port_events: port_inbox, punts: punt_inbox, requests: request_inbox },
-        ))
+            inbox,
+            reconcilers: BTreeMap::new(),
+            jobs: JoinSet::new(),
+            replies: BTreeMap::new(),
+            last_request: 0,
+            next_counter_read: Instant::now(),
+        })
     }
 
-    /// Leads for as long as it may. The jobs run as tasks, so that compiling holds up no other.
-    pub(super) async fn run(self: Arc<Self>, inboxes: Inboxes) -> StoreError {
-        self.update(|_| {});
-        let mut jobs = tokio::task::JoinSet::new();
-        let [a, b, c, d, e] = [(); 5].map(|()| Arc::clone(&self));
-        jobs.spawn(async move { a.store.hold().await });
-        jobs.spawn(async move { b.roll_out(inboxes.requests).await });
-        jobs.spawn(async move { c.slow_path(inboxes.punts).await });
-        jobs.spawn(async move { d.hear_ports(inboxes.port_events).await });
-        jobs.spawn(async move { e.rebid().await });
-        let ending = jobs.join_next().await.expect("there are jobs");
-        jobs.shutdown().await;
-        self.reconcilers().clear();
-        ending.unwrap_or_else(|failure| failure.into())
+    pub(super) fn sender(&self) -> mpsc::Sender<Message> {
+        self.shared.leader.clone()
     }
 
-    pub(super) fn state(&self) -> MutexGuard<'_, NetworkState> {
-        self.state.lock().expect("nothing panics while it holds the state")
-    }
-
-    pub(super) fn reconcilers(&self) -> MutexGuard<'_, BTreeMap<Device, Reconciler>> {
-        self.reconcilers.lock().expect("nothing panics while it holds the reconcilers")
-    }
-
-    /// Changes the state, and tells the reconcilers what follows from it.
-    pub(super) fn update<T>(&self, change: impl FnOnce(&mut NetworkState) -> T) -> T {
-        let mut state = self.state();
-        let result = change(&mut state);
-        let (all, mut reconcilers) = (state.desired(), self.reconcilers());
-        reconcilers.retain(|device, _| all.contains_key(device));
-        for (device, desired) in all {
-            if let Some(reconciler) = reconcilers.get(device) {
-                reconciler.set_desired(desired);
-            } else {
-                let reconciler = Reconciler::start(
-                    device.clone(),
-                    &state.plan.name(device),
-                    desired,
-                    Arc::clone(&self.shared),
-                );
-                reconcilers.insert(device.clone(), reconciler);
-            }
-        }
-        result
-    }
-
-    /// Waits for some switches to catch up, and returns those that have not and that packets
-    /// can still reach.
-    pub(super) async fn lagging(
-        &self,
-        devices: BTreeSet<Device>,
-        timeout: Duration,
-    ) -> BTreeSet<Device> {
-        let deadline = tokio::time::Instant::now() + timeout;
-        let mut lagging = BTreeSet::new();
-        for device in devices {
-            let Some(settled) = self.reconcilers().get(&device).map(Reconciler::settled) else {
-                continue;
-            };
-            if !self.state().is_detached(&device)
-                && tokio::time::timeout_at(deadline, settled).await != Ok(true)
-            {
-                lagging.insert(device);
-            }
-        }
-        lagging
-    }
-
-    async fn hear_ports(&self, mut events: mpsc::Receiver<(Device, PortEvent)>) -> StoreError {
-        while let Some((device, event)) = events.recv().await {
-            let (mut state, now) = (self.state(), Instant::now());
-            let (PortEvent { port, is_up, .. }, end) = (event, (device.clone(), event.port));
-            state.agents.hear(&device, event, now);
-            // Our own events speak for a port only while it has no agent.
-            let counts = !event.is_from_coordinator || !state.agents.is_watched(&end, now);
-            if counts && state.ports.report(end.clone(), is_up, now) {
-                let switch = state.plan.name(&device);
-                tracing::info!(switch, port = port.0, is_up, "port event");
-            }
-            if let Some(cable) = state.plan.latest().cable_at(&end) {
-                for (device, event) in state.agents.relayed(cable, event, now) {
-                    self.send_port_event(&device, event);
-                }
-            }
-        }
-        unreachable!("the leader itself holds a sender")
-    }
-
-    /// An event that cannot go now is made up for at the next refresh.
-    fn send_port_event(&self, device: &Device, event: PortEvent) {
-        let frame = Signal::PortEvent(event).frame();
-        if let Ok(packet) = PIPELINE.schema.packet_out(frame, &[("dead_port", 0)])
-            && let Some(reconciler) =
-                self.reconcilers().get(device).filter(|reconciler| reconciler.is_connected())
-        {
-            let _ = reconciler.packets.try_send(packet);
-        }
-    }
-
-    /// Takes a switch back from another controller. A deposed leader cannot store a new epoch,
-    /// so it ends here and never outbids its successor.
-    async fn rebid(&self) -> StoreError {
+    /// Leads for as long as it may.
+    pub(super) async fn run(mut self) -> StoreError {
+        self.jobs.spawn(rebid(Arc::clone(&self.store), Arc::clone(&self.shared)));
+        let mut ticks = interval(TICK);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut messages = Vec::new();
         loop {
-            self.shared.outbid.notified().await;
-            match next_epoch(&self.store).await {
-                Ok(epoch) => self.shared.epoch.store(epoch, Ordering::Relaxed),
-                Err(StoreError::Unavailable(reason)) => tracing::warn!(%reason, "cannot bid again"),
+            let outcome = tokio::select! {
+                _ = self.inbox.recv_many(&mut messages, BATCH) => Ok(None),
+                _ = ticks.tick() => Ok(None),
+                renewal = self.store.renewal() => stored(StoreWrite::Lease, renewal).map(Some),
+                Some(job) = self.jobs.join_next() => job.unwrap_or_else(|e| Err(e.into())).map(Some),
+            };
+            match outcome {
+                Ok(event) => messages.extend(event.map(Message::Event)),
                 Err(error) => return error,
             }
-            tokio::time::sleep(REBID_PAUSE).await;
+            messages.drain(..).for_each(|message| self.receive(message));
+            for effect in self.engine.poll(Instant::now()) {
+                self.carry_out(effect);
+            }
         }
+    }
+
+    fn receive(&mut self, message: Message) {
+        let now = Instant::now();
+        match message {
+            // This one computes a detour.
+            Message::Event(event @ Event::Switch(_, Report::Punt(_))) => {
+                block_in_place(|| self.engine.handle(event, now));
+            }
+            Message::Event(event) => self.engine.handle(event, now),
+            Message::Request(request, reply) => {
+                self.last_request += 1;
+                self.replies.insert(self.last_request, reply);
+                self.engine.handle(Event::Request(self.last_request, request), now);
+            }
+            Message::ReadCounters(reading) if now >= self.next_counter_read => {
+                self.next_counter_read = now + COUNTER_WAIT;
+                let idle =
+                    self.reconcilers.iter().filter(|(device, _)| self.engine.is_in_sync(device));
+                idle.for_each(|(_, reconciler)| reconciler.read_counters(reading.clone()));
+            }
+            Message::ReadCounters(_) => {}
+            Message::Status(reply) => {
+                let mut status = self.engine.status();
+                status.punts_dropped += self.shared.punts_dropped.load(Relaxed);
+                let _ = reply.send(status);
+            }
+            Message::Network(reply) => {
+                _ = reply.send(Arc::clone(self.engine.plan().current.network()))
+            }
+        }
+    }
+
+    fn carry_out(&mut self, effect: Effect) {
+        let store = Arc::clone(&self.store);
+        match effect {
+            Effect::Program { device, generation, desired } => {
+                match self.reconcilers.get(&device) {
+                    Some(reconciler) => reconciler.set_desired(generation, desired),
+                    None => {
+                        let (name, shared) =
+                            (self.engine.plan().name(&device), Arc::clone(&self.shared));
+                        let reconciler =
+                            Reconciler::start(device.clone(), name, (generation, desired), shared);
+                        self.reconcilers.insert(device, reconciler);
+                    }
+                }
+            }
+            Effect::Release(device) => _ = self.reconcilers.remove(&device),
+            Effect::SendPortEvent(device, event) => self.send(&device, Outgoing::PortEvent(event)),
+            Effect::Resume(device, punt) => self.send(&device, Outgoing::Resumed(punt)),
+            Effect::Compile { spec, previous } => {
+                let pipelines = Arc::clone(&self.shared.pipelines);
+                self.jobs.spawn_blocking(move || {
+                    Ok(Event::Compiled(compile(&spec, &previous, &pipelines)))
+                });
+            }
+            Effect::StorePlan(plan) => {
+                self.jobs.spawn(async move {
+                    stored(StoreWrite::Plan, store.save(Maps::new(&plan)).await)
+                });
+            }
+            Effect::StoreDetours(detours) => {
+                self.jobs
+                    .spawn(async move { stored(StoreWrite::Detours, store.save(detours).await) });
+            }
+            Effect::Answer(id, answer) => {
+                _ = self.replies.remove(&id).map(|reply| reply.send(answer))
+            }
+        }
+    }
+
+    fn send(&self, device: &Device, packet: Outgoing) {
+        if let Some(reconciler) = self.reconcilers.get(device) {
+            reconciler.send(packet);
+        }
+    }
+}
+
+/// The engine hears of an outage. Any other error ends the term.
+fn stored(write: StoreWrite, result: Result<(), StoreError>) -> Result<Event, StoreError> {
+    match result {
+        Ok(()) => Ok(Event::Stored(write, Ok(()))),
+        Err(StoreError::Unavailable(outage)) => Ok(Event::Stored(write, Err(outage))),
+        Err(error) => Err(error),
+    }
+}
+
+pub(super) fn compile(
+    spec: &MapSpec,
+    previous: &Compiled,
+    pipelines: &Pipelines,
+) -> Result<CompiledMap, MapError> {
+    let compiled = Compiled::new(spec, Some(previous));
+    compiled.check(pipelines)?;
+    Ok(CompiledMap { is_safe_in_place: compiled.is_safe_over(previous), compiled: compiled.into() })
+}
+
+/// Takes switches back from other controllers. A deposed leader cannot store a new epoch, so it
+/// ends here and never outbids its successor.
+async fn rebid(store: Arc<Store>, shared: Arc<Shared>) -> Result<Event, StoreError> {
+    loop {
+        shared.outbid.notified().await;
+        let result = next_epoch(&store).await.map(|epoch| shared.epoch.store(epoch, Relaxed));
+        if result.is_err() {
+            shared.outbid.notify_one();
+        }
+        let _ = shared.leader.send(Message::Event(stored(StoreWrite::Epoch, result)?)).await;
+        sleep(REBID_PAUSE).await;
     }
 }
 
 /// An epoch above every earlier leader's, whatever its clock said.
 async fn next_epoch(store: &Store) -> Result<u64, StoreError> {
-    let epoch =
-        clock().max(store.load::<Epoch>().await?.unwrap_or_default().epoch.saturating_add(1));
-    store.save(&Epoch { epoch }).await?;
+    let last = store.load::<Epoch>().await?.unwrap_or_default().epoch;
+    let epoch = clock().max(last.saturating_add(1));
+    store.save(Epoch { epoch }).await?;
     Ok(epoch)
 }
 
-fn begin(config: &Config, first: &MapFile) -> Result<Plan, MapError> {
-    let (topology, serial) = first.open(config.trusted.as_ref(), 0)?;
-    let current = Map::new(1, topology, &BTreeSet::new(), None).checked()?.into();
-    Ok(Plan { serial, current, next: None })
+fn first_plan(config: &Config, file: &MapFile, pipelines: &Pipelines) -> Result<Plan, MapError> {
+    let (network, serial) = file.open(config.trusted.as_ref())?;
+    let spec = MapSpec::whole(Intent::new(network, serial.unwrap_or(0)));
+    let compiled = Compiled::new(&spec, None);
+    compiled.check(pipelines)?;
+    Ok(Plan::first(spec, compiled.into()))
 }
 
-fn restore(stored: &Maps, first: &MapFile) -> Result<Plan, MapError> {
-    let next =
-        stored.next.as_ref().map(|(map, phase)| Map::restore(map).map(|map| (map.into(), *phase)));
-    let plan = Plan {
-        serial: stored.serial,
-        current: Map::restore(&stored.current)?.into(),
-        next: next.transpose()?,
-    };
-    if first
-        .open(None, 0)
-        .is_ok_and(|(topology, _)| topology.to_yaml() != plan.latest().published.to_yaml())
-    {
+fn warn_if_different(file: &MapFile, plan: &Plan) {
+    if file.open(None).is_ok_and(|(network, _)| network != plan.wanted.network) {
         tracing::warn!(
-            file = first.name,
+            file = file.name,
             "the stored map differs from this file and stays in force; publish the file to use it"
         );
     }
-    Ok(plan)
 }

@@ -1,15 +1,14 @@
-//! A version of the network: a published topology, less the links that are down for long.
+//! A map: a published topology without the links that are out of service, and its tables.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tablegen::{
-    End, Entry, Link, Port, Scheme, Switch, SwitchId, Tables, Topology, Transition, compile,
+    End, Entry, LinkId, Port, Scheme, Switch, SwitchId, Tables, Topology, Transition, compile,
     recompile, verify,
 };
 
-use super::state::StoredMap;
 use crate::bind::fit;
 use crate::pipelines::Pipelines;
 use crate::signing::SignatureError;
@@ -24,8 +23,8 @@ pub(super) enum MapError {
     Signature(#[from] SignatureError),
     #[error(transparent)]
     Topology(#[from] tablegen::LoadError),
-    #[error("{0}")]
-    Scheme(<Scheme as std::str::FromStr>::Err),
+    #[error(transparent)]
+    Scheme(#[from] tablegen::UnknownScheme),
     #[error(transparent)]
     Unfit(#[from] Unfit),
     #[error("the tables break the promise of {0}; `p4reroute verify` shows where")]
@@ -58,173 +57,219 @@ impl MapFile {
         Self { name, bytes, scheme: None, signature: None }
     }
 
-    /// The topology, and the serial that later maps must exceed.
+    /// Parses the file. If a key is trusted, also checks the signature and returns its serial.
     pub(super) fn open(
         &self,
         trusted: Option<&PublicKey>,
-        last_serial: u64,
-    ) -> Result<(Topology, u64), MapError> {
-        let serial = match trusted {
-            Some(_) if self.scheme.is_some() => {
-                return Err(MapError::UnsignedScheme);
-            }
-            Some(key) => key.admit(&self.bytes, self.signature.as_ref(), last_serial)?,
-            None => last_serial,
-        };
+    ) -> Result<(Arc<Network>, Option<u64>), MapError> {
+        if trusted.is_some() && self.scheme.is_some() {
+            return Err(MapError::UnsignedScheme);
+        }
+        let serial = trusted.map(|key| key.verify(&self.bytes, self.signature.as_ref()));
+        let serial = serial.transpose()?;
         let mut topology = Topology::parse(&self.name, &self.bytes)?;
         if let Some(scheme) = &self.scheme {
-            topology.set_scheme(scheme.parse().map_err(MapError::Scheme)?);
+            topology.set_scheme(Scheme::named(scheme)?);
         }
-        Ok((topology, serial))
+        Ok((Network::new(topology), serial))
     }
 }
 
-/// A switch, whatever any map calls it or numbers it.
+/// Identifies a switch across maps, which may name and number it differently.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Device {
-    pub(super) address: String,
     pub(super) id: u64,
+    pub(super) address: Arc<str>,
 }
 
 impl From<&Switch> for Device {
     fn from(switch: &Switch) -> Self {
-        Self { address: switch.address.clone(), id: switch.device_id }
+        Self { address: switch.address.as_str().into(), id: switch.device_id }
     }
 }
 
-/// A link, likewise: its two ends, in order.
-pub(super) type Cable = [(Device, Port); 2];
+pub(super) type CableEnd = (Device, Port);
+/// Identifies a link across maps: its two ends, sorted.
+pub(super) type Cable = [CableEnd; 2];
 
-fn cable(topology: &Topology, link: &Link) -> Cable {
-    let mut ends = link.ends.map(|End { switch, port }| (topology.switch(switch).into(), port));
-    ends.sort();
-    ends
+/// A published topology, indexed by devices and cables.
+pub(super) struct Network {
+    pub(super) topology: Topology,
+    /// The form in which it is stored and compared.
+    pub(super) yaml: String,
+    /// By `SwitchId`.
+    pub(super) devices: Vec<Device>,
+    /// By `LinkId`.
+    pub(super) cables: Vec<Cable>,
+    pub(super) switches: BTreeMap<Device, SwitchId>,
+    links: BTreeMap<CableEnd, LinkId>,
 }
 
-pub(super) struct Map {
-    pub(super) version: u64,
-    /// How many versions were written over the one before, and so kept its bank and its stamp.
-    in_place: u64,
-    pub(super) published: Topology,
-    /// The published links, in order.
-    pub(super) cables: Vec<Cable>,
-    /// The position in `cables` of the link at each port.
-    cable_positions: BTreeMap<(Device, Port), usize>,
+impl PartialEq for Network {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other) || self.yaml == other.yaml
+    }
+}
+
+impl Network {
+    pub(super) fn new(topology: Topology) -> Arc<Self> {
+        let devices: Vec<Device> = topology.switches().map(|(_, switch)| switch.into()).collect();
+        let (mut cables, mut links) = (Vec::new(), BTreeMap::new());
+        for (id, link) in topology.links() {
+            let mut cable =
+                link.ends.map(|End { switch, port }| (devices[switch.index()].clone(), port));
+            cable.sort();
+            links.extend(cable.clone().map(|end| (end, id)));
+            cables.push(cable);
+        }
+        let switches = topology.switches().map(|(id, _)| (devices[id.index()].clone(), id));
+        let (switches, yaml) = (switches.collect(), topology.to_yaml());
+        Arc::new(Self { topology, yaml, devices, cables, switches, links })
+    }
+
+    pub(super) fn cable_at(&self, end: &CableEnd) -> Option<&Cable> {
+        Some(&self.cables[self.links.get(end)?.index()])
+    }
+
+    pub(super) fn link(&self, cable: &Cable) -> Option<LinkId> {
+        self.links.get(&cable[0]).copied().filter(|id| self.cables[id.index()] == *cable)
+    }
+
+    pub(super) fn name(&self, device: &Device) -> Option<&str> {
+        Some(&self.topology.switch(*self.switches.get(device)?).name)
+    }
+
+    /// Requires every switch to keep its pipeline, since loading another empties both banks.
+    pub(super) fn check_follows(&self, previous: &Self) -> Result<(), MapError> {
+        let program = |network: &Self, id| {
+            let tofino = network.topology.switch(id).tofino.as_ref();
+            tofino.map(|tofino| (tofino.server, tofino.pipeline.clone()))
+        };
+        for (device, &id) in &self.switches {
+            let old = previous.switches.get(device);
+            if old.is_some_and(|&old| program(previous, old) != program(self, id)) {
+                return Err(MapError::OtherPipeline(self.topology.switch(id).name.clone()));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What the operator has asked for.
+#[derive(Clone, PartialEq)]
+pub(super) struct Intent {
+    pub(super) network: Arc<Network>,
+    /// Counts the publishes, so that publishing the same file again makes a new map.
+    pub(super) revision: u64,
+    /// The serial of the last signed map.
+    pub(super) serial: u64,
+    pub(super) drained_links: BTreeSet<Cable>,
+    pub(super) drained_switches: BTreeSet<Device>,
+    /// The switches that were declared gone.
+    pub(super) gone: BTreeSet<Device>,
+}
+
+impl Intent {
+    pub(super) fn new(network: Arc<Network>, serial: u64) -> Self {
+        let (drained_links, drained_switches, gone) = Default::default();
+        Self { network, revision: 0, serial, drained_links, drained_switches, gone }
+    }
+}
+
+/// Everything that a map is compiled from, and why its links are left out.
+#[derive(Clone)]
+pub(super) struct MapSpec {
+    pub(super) intent: Intent,
+    /// The links that the map leaves out, for any reason.
     pub(super) withdrawn: BTreeSet<Cable>,
-    /// What the tables are for: the published topology without the withdrawn links.
+    /// Those of them that have been down for long.
+    pub(super) failed: BTreeSet<Cable>,
+    /// The switches that the map routes round, because they could not be programmed.
+    pub(super) bypassed: BTreeSet<Device>,
+}
+
+impl MapSpec {
+    /// The whole network, with no link left out.
+    pub(super) fn whole(intent: Intent) -> Self {
+        let (withdrawn, failed, bypassed) = Default::default();
+        Self { intent, withdrawn, failed, bypassed }
+    }
+
+    pub(super) fn is_same_map(&self, other: &Self) -> bool {
+        self.intent == other.intent && self.withdrawn == other.withdrawn
+    }
+
+    /// The links that are in the map.
+    pub(super) fn cables(&self) -> impl Iterator<Item = &Cable> {
+        self.intent.network.cables.iter().filter(|cable| !self.withdrawn.contains(*cable))
+    }
+
+    /// Whether a switch has several links in the map. With one, it gets only its own traffic.
+    pub(super) fn is_transit(&self, device: &Device) -> bool {
+        self.cables().filter(|cable| cable.iter().any(|(at, _)| at == device)).nth(1).is_some()
+    }
+}
+
+/// The tables of a [`MapSpec`].
+pub(super) struct Compiled {
+    /// The published topology without the withdrawn links.
     pub(super) topology: Topology,
     pub(super) tables: Tables,
-    pub(super) switches: BTreeMap<Device, SwitchId>,
-    /// Handed down from map to map.
-    pub(super) pipelines: Arc<Pipelines>,
+    /// The number of entries on all switches together.
+    pub(super) entry_count: usize,
     /// Withdrawn links keep their ports open, so that hellos can show them to be back.
     wiring: Option<Tables>,
 }
 
-impl Map {
-    /// Compiles a map, from `previous` where it can.
-    pub(super) fn new(
-        version: u64,
-        published: Topology,
-        down: &BTreeSet<Cable>,
-        previous: Option<&Self>,
-    ) -> Self {
-        let cables: Vec<_> = published.links().map(|(_, link)| cable(&published, link)).collect();
-        let gone: Vec<_> = published
-            .links()
-            .map(|(id, _)| id)
-            .filter(|id| down.contains(&cables[id.index()]))
-            .collect();
-        let topology = published.without(&gone);
+impl Compiled {
+    /// Compiles a map, incrementally from `previous` where the scheme allows.
+    pub(super) fn new(spec: &MapSpec, previous: Option<&Self>) -> Self {
+        let network = &spec.intent.network;
+        let mut gone: Vec<_> = spec.withdrawn.iter().filter_map(|c| network.link(c)).collect();
+        gone.sort_unstable();
+        let topology = network.topology.without(&gone);
         let tables = match previous.filter(|previous| previous.tables.scheme() == topology.scheme())
         {
             Some(previous) => recompile(&previous.topology, &previous.tables, &topology),
             None => compile(&topology, topology.scheme()),
         };
-        let is_in_place =
-            |previous: &Self| Transition::is_safe_in_place(&previous.topology, &topology);
-        Self {
-            version,
-            in_place: previous
-                .map_or(0, |previous| previous.in_place + u64::from(is_in_place(previous))),
-            withdrawn: gone.iter().map(|id| cables[id.index()].clone()).collect(),
-            switches: published
-                .programmable_switches()
-                .map(|(id, switch)| (switch.into(), id))
-                .collect(),
-            pipelines: previous.map(|previous| Arc::clone(&previous.pipelines)).unwrap_or_default(),
-            wiring: (!gone.is_empty()).then(|| compile(&published, Scheme::None)),
-            cable_positions: (cables.iter().zip(0..))
-                .flat_map(|(cable, position)| cable.clone().map(|end| (end, position)))
-                .collect(),
-            published,
-            cables,
-            topology,
-            tables,
-        }
+        let entry_count = tables.counts().iter().flat_map(BTreeMap::values).sum();
+        let wiring = (!gone.is_empty()).then(|| compile(&network.topology, Scheme::None));
+        Self { topology, tables, entry_count, wiring }
     }
 
-    /// The map, if its tables fit and keep their scheme's promise.
-    pub(super) fn checked(self) -> Result<Self, MapError> {
-        fit(&self.pipelines, &self.topology, &self.tables)?;
+    /// Requires the tables to fit, and to keep their scheme's promise.
+    pub(super) fn check(&self, pipelines: &Pipelines) -> Result<(), MapError> {
+        fit(pipelines, &self.topology, &self.tables)?;
         let (scheme, report) = (self.tables.scheme(), verify(&self.topology, &self.tables));
-        match report.keeps_promise_of(scheme) {
-            true => Ok(self),
-            false => Err(MapError::BrokenPromise(scheme)),
-        }
+        report.keeps_promise_of(scheme).then_some(()).ok_or(MapError::BrokenPromise(scheme))
     }
 
-    /// The map, if it leaves every switch its pipeline. A new one would empty both banks.
-    pub(super) fn succeeding(self, previous: &Self) -> Result<Self, MapError> {
-        let program = |map: &Self, id| {
-            let tofino = map.published.switch(id).tofino.as_ref();
-            tofino.map(|tofino| (tofino.server, tofino.pipeline.clone()))
-        };
-        for (device, &id) in &self.switches {
-            if previous
-                .switches
-                .get(device)
-                .is_some_and(|&old| program(previous, old) != program(&self, id))
-            {
-                return Err(MapError::OtherPipeline(self.published.switch(id).name.clone()));
-            }
-        }
-        Ok(self)
-    }
-
-    pub(super) fn restore(stored: &StoredMap) -> Result<Self, MapError> {
-        let published = Topology::parse("the stored map", stored.topology.as_bytes())?;
-        let down = published.links().filter(|(id, _)| stored.withdrawn.contains(&id.number()));
-        let down = down.map(|(_, link)| cable(&published, link)).collect();
-        Ok(Self { in_place: stored.in_place, ..Self::new(stored.version, published, &down, None) })
-    }
-
-    pub(super) fn stored(&self) -> StoredMap {
-        let withdrawn =
-            self.cables.iter().zip(1..).filter(|(cable, _)| self.withdrawn.contains(*cable));
-        let withdrawn = withdrawn.map(|(_, number)| number).collect();
-        let Self { version, in_place, .. } = *self;
-        StoredMap { version, topology: self.published.to_yaml(), withdrawn, in_place }
-    }
-
-    /// The version as headers and tables have it.
-    pub(super) fn short_version(&self) -> u8 {
-        self.version.wrapping_sub(self.in_place) as u8
-    }
-
-    pub(super) fn bank(&self) -> u8 {
-        self.short_version() % 2
-    }
-
-    pub(super) fn cable_at(&self, end: &(Device, Port)) -> Option<&Cable> {
-        Some(&self.cables[*self.cable_positions.get(end)?])
-    }
-
-    pub(super) fn device(&self, switch: SwitchId) -> Device {
-        self.published.switch(switch).into()
+    /// Whether switches can take these entries over those of `previous`, in any order.
+    pub(super) fn is_safe_over(&self, previous: &Self) -> bool {
+        Transition::is_safe_in_place(&previous.topology, &self.topology)
     }
 
     pub(super) fn port_entries(&self, switch: SwitchId) -> Vec<Entry> {
         self.wiring.as_ref().unwrap_or(&self.tables).port_entries(switch)
+    }
+}
+
+pub(super) struct Map {
+    pub(super) version: u64,
+    /// The number by which headers and tables name the map. Its lowest bit is the bank. A map that
+    /// is written in place keeps the tag of the one before.
+    pub(super) tag: u8,
+    pub(super) spec: MapSpec,
+    pub(super) compiled: Arc<Compiled>,
+}
+
+impl Map {
+    pub(super) fn network(&self) -> &Arc<Network> {
+        &self.spec.intent.network
+    }
+
+    pub(super) fn bank(&self) -> u8 {
+        self.tag % 2
     }
 }

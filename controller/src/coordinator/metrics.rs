@@ -25,7 +25,7 @@ pub(super) async fn bind(
     Ok(async move {
         if let Some(listener) = listener {
             let page = async move || {
-                ([(CONTENT_TYPE, "text/plain; version=0.0.4")], render(&Status::of(&leadership)))
+                ([(CONTENT_TYPE, "text/plain; version=0.0.4")], render(&leadership.status().await))
             };
             axum::serve(listener, Router::new().route("/metrics", get(page)))
                 .await
@@ -45,9 +45,7 @@ fn label(text: &str) -> String {
 fn render(status: &Status) -> String {
     let one = |value: u64| vec![(String::new(), value)];
     let each = |value: fn(&SwitchStatus) -> u64| {
-        status
-            .switches
-            .iter()
+        (status.switches.iter().filter(|switch| !switch.gone))
             .map(|switch| (format!(r#"{{switch="{}"}}"#, label(&switch.name)), value(switch)))
             .collect()
     };
@@ -70,8 +68,31 @@ fn render(status: &Status) -> String {
         };
         status.switches.iter().flat_map(of_switch).collect()
     };
+    let link = |[a, b]: &[String; 2]| (format!(r#"{{a="{}",b="{}"}}"#, label(a), label(b)), 1);
     let metrics: [(&str, &str, Samples); _] = [
         ("leader", "Whether this replica leads.", one(status.leader.into())),
+        ("healthy", "Whether `p4reroute status` passes.", one(status.is_healthy().into())),
+        ("problems", "Problems that need an operator.", one(status.problems.len() as u64)),
+        ("move_seconds", "How long the move under way has taken.", one(status.move_seconds)),
+        ("store_up", "Whether the state can be stored.", one(status.store_error.is_none().into())),
+        ("store_errors_total", "Writes to the store that failed.", one(status.store_errors)),
+        ("drained_links", "Links that are drained.", one(status.drained_links.len() as u64)),
+        (
+            "unprotected_links",
+            "Links whose failure now would not be repaired.",
+            one(status.unprotected_links.len() as u64),
+        ),
+        (
+            "link_unprotected",
+            "A link whose failure now would not be repaired.",
+            status.unprotected_links.iter().map(link).collect(),
+        ),
+        ("switch_drained", "Whether a switch is drained.", each(|switch| switch.drained.into())),
+        (
+            "switch_outdated",
+            "Whether a switch runs another release's P4 program.",
+            each(|switch| switch.outdated.into()),
+        ),
         ("map_version", "The version of the map in force.", one(status.version)),
         ("failed_links", "Links that are down.", one(status.failed_links.len() as u64)),
         (

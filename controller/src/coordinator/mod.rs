@@ -1,29 +1,24 @@
 //! The map coordinator: FCP's, and every other scheme's too. Forwarding and precomputed repair
 //! never depend on it.
 //!
-//! All that it wants is on one `network` state: the maps, how far a change has come, and the cached
-//! detours. From the state follows what each switch should hold, and a `reconciler` for each switch
-//! makes that so. `rollout` and `slow_path` change the state a step at a time. Each step is stored
-//! before it is taken, and waits for the reconcilers before the next, so that whoever leads after a
-//! crash just carries on.
+//! The `engine` takes every decision, and is pure. The `leader` carries its decisions out, through
+//! a `reconciler` for each switch and through the `store`. `admin` and `metrics` are the ways in.
 
 mod admin;
-mod agents;
-mod cache;
+mod engine;
 mod error;
 mod leader;
 mod map;
 mod metrics;
-mod network;
 mod reconciler;
-mod rollout;
-mod slow_path;
+#[cfg(test)]
+mod simulation;
 mod state;
 mod status;
 mod store;
-mod suppression;
 
 use std::convert::Infallible;
+use std::fmt;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -31,14 +26,18 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
-pub use self::admin::{publish, status, topology};
+pub use self::admin::{Element, Operation, operate, publish, status, topology};
 pub use self::error::CoordinatorError;
 use self::error::Reason;
-use self::leader::Leader;
+use self::leader::{Leader, Leadership};
+use self::map::Map;
 pub use self::map::MapFile;
 pub use self::status::{Published, Status, SwitchStatus};
 use self::store::{Store, StoreError};
-use crate::{Access, PublicKey};
+use crate::{Access, PublicKey, Tls};
+
+/// Audits read no more than this many of the network's entries in a second.
+const AUDITED_PER_SECOND: f64 = 5_000.0;
 
 /// How a coordinator runs.
 #[derive(Clone, Debug)]
@@ -50,6 +49,12 @@ pub struct Config {
     pub etcd: Vec<String>,
     /// Where in etcd this network's keys are.
     pub etcd_prefix: String,
+    /// How to secure the connections to etcd, whose URLs must then start with `https`.
+    pub etcd_tls: Option<Tls>,
+    /// Who to log in to etcd as.
+    pub etcd_user: Option<EtcdUser>,
+    /// Whether to compact etcd's history now and then. That affects all of its keys.
+    pub etcd_compacts: bool,
     /// How switches are reached.
     pub access: Access,
     /// The key that must have signed every map.
@@ -62,7 +67,7 @@ pub struct Config {
     pub t_up: Duration,
     /// The longest that a packet spends in the network.
     pub drain: Duration,
-    /// How often each switch's tables are read and compared.
+    /// How often each switch is checked. In a large network, reading all tables takes longer.
     pub audit: Duration,
     /// How long a cached detour lasts without a packet.
     pub idle: Duration,
@@ -77,6 +82,9 @@ impl Config {
             folder,
             etcd: Vec::new(),
             etcd_prefix: "p4reroute/".into(),
+            etcd_tls: None,
+            etcd_user: None,
+            etcd_compacts: true,
             access: Duration::from_secs(5).into(),
             trusted: None,
             metrics: None,
@@ -88,6 +96,33 @@ impl Config {
             agent_timeout: Duration::from_secs(5),
         }
     }
+
+    /// How often all of a switch's tables are read.
+    fn audit_interval(&self, map: &Map) -> Duration {
+        self.audit
+            .max(Duration::from_secs_f64(map.compiled.entry_count as f64 / AUDITED_PER_SECOND))
+    }
+}
+
+/// An etcd user's credentials.
+#[derive(Clone)]
+pub struct EtcdUser {
+    name: String,
+    password: String,
+}
+
+impl EtcdUser {
+    /// The user of this name.
+    pub fn new(name: String, password: String) -> Self {
+        Self { name, password }
+    }
+}
+
+/// Leaves out the password.
+impl fmt::Debug for EtcdUser {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("EtcdUser").field("name", &self.name).finish_non_exhaustive()
+    }
 }
 
 /// Coordinates until the future is dropped, which may happen at any moment. `first` is the map
@@ -96,15 +131,16 @@ pub async fn serve(config: Config, first: MapFile) -> Result<Infallible, Coordin
     let config = Arc::new(config);
     let socket = admin::Socket::bind(&config.folder)?;
     let (leading, leader) = watch::channel(None);
+    let leader = Leadership(leader);
     let metrics = metrics::bind(config.metrics, leader.clone()).await?;
 
     let lead = async {
         loop {
             let store = Store::win(&config).await?;
-            let ending = match Leader::start(Arc::clone(&config), store, &first).await {
-                Ok((leader, inboxes)) => {
-                    leading.send_replace(Some(Arc::clone(&leader)));
-                    let ending = leader.run(inboxes).await;
+            let ending = match Leader::start(Arc::clone(&config), store, first.clone()).await {
+                Ok(leader) => {
+                    leading.send_replace(Some(leader.sender()));
+                    let ending = leader.run().await;
                     leading.send_replace(None);
                     ending
                 }
@@ -121,10 +157,7 @@ pub async fn serve(config: Config, first: MapFile) -> Result<Infallible, Coordin
     };
     tokio::select! {
         ending = lead => ending,
-        ending = socket.serve(leader) => ending,
+        ending = socket.serve(Arc::clone(&config), leader) => ending,
         ending = metrics => ending,
     }
 }
-
-/// The leader's side of this process, while it leads.
-type Leadership = watch::Receiver<Option<Arc<Leader>>>;

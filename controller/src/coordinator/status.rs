@@ -1,36 +1,8 @@
 //! What a coordinator says about itself.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering;
-use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use tablegen::Port;
-
-use super::Leadership;
-use super::agents::Agents;
-use super::leader::Leader;
-use super::map::{Cable, Device};
-
-/// The names of the cells of the pipeline's counters, from index 1.
-const REPAIRS: &[&str] = &["backup", "fcp", "cycle", "asked_controller", "cost"];
-const DROPS: &[&str] = &[
-    "malformed",
-    "unknown_port",
-    "untrusted",
-    "not_routable",
-    "no_route",
-    "ttl",
-    "no_repair",
-    "repair_down",
-    "martian_source",
-    "martian_destination",
-    "checksum",
-    "link_broadcast",
-    "other_mac",
-    "too_big",
-    "unresolved",
-];
 
 /// A coordinator's view of the network. A replica that stands by has none.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -45,7 +17,7 @@ pub struct Status {
     pub scheme: String,
     /// The version that the network is moving to.
     pub next_version: Option<u64>,
-    /// The switches that hold that move up.
+    /// The switches that the move is waiting for.
     pub waiting_for: Vec<String>,
     /// The links that are down.
     pub failed_links: Vec<[String; 2]>,
@@ -59,6 +31,24 @@ pub struct Status {
     pub punts_dropped: u64,
     /// Every switch of the latest map.
     pub switches: Vec<SwitchStatus>,
+    /// The phase of the move that is under way.
+    pub phase: Option<String>,
+    /// How long that move has taken so far, with those that it has replaced.
+    pub move_seconds: u64,
+    /// The links that the operator has drained.
+    pub drained_links: Vec<[String; 2]>,
+    /// The links in use whose failure now would not be repaired in the data plane.
+    pub unprotected_links: Vec<[String; 2]>,
+    /// Why the state cannot be stored at present.
+    pub store_error: Option<String>,
+    /// How many writes to the store have failed under this leader.
+    pub store_errors: u64,
+    /// The longest that a changed entry goes unnoticed.
+    pub audit_seconds: f64,
+    /// What needs an operator, with what to do, apart from the errors of single switches.
+    pub problems: Vec<String>,
+    /// What is unusual, and needs nothing.
+    pub notes: Vec<String>,
 }
 
 /// One switch, as its coordinator sees it.
@@ -91,118 +81,28 @@ pub struct SwitchStatus {
     pub unopened_ports: Vec<u16>,
     /// Why it is not armed, and what to do, in words.
     pub warnings: Vec<String>,
+    /// Whether it still runs the P4 program of another release.
+    pub outdated: bool,
+    /// Whether the operator has drained it.
+    pub drained: bool,
+    /// Whether the operator has declared it gone.
+    pub gone: bool,
 }
 
-impl SwitchStatus {
-    /// Fills in what the agent's reports say about `ports`, which are those of the map.
-    fn check_agent(&mut self, agents: &Agents, device: &Device, mut ports: Vec<Port>) {
-        let now = Instant::now();
-        ports.sort_unstable();
-        let those = |is_listed: &dyn Fn(&(Device, Port)) -> bool| -> Vec<u16> {
-            let listed = ports.iter().filter(|&&port| is_listed(&(device.clone(), port)));
-            listed.map(|port| port.0).collect()
-        };
-        self.unwatched_ports = those(&|end| !agents.is_watched(end, now));
-        self.unopened_ports = those(&|end| agents.is_unopened(end, now));
-        self.agent = self.unwatched_ports.len() < ports.len();
-        self.armed = self.unwatched_ports.is_empty() && self.unopened_ports.is_empty();
-
-        let named = |ports: &[u16]| {
-            let numbers: Vec<_> = ports.iter().map(u16::to_string).collect();
-            format!("{} {}", if ports.len() == 1 { "port" } else { "ports" }, numbers.join(", "))
-        };
-        if !self.agent && !ports.is_empty() {
-            self.warnings.push(format!(
-                "no agent is heard, so nothing watches {}: start `p4reroute agent`, and check that \
-                 the switch has opened the agent's port {} and the CPU port {}",
-                named(&self.unwatched_ports),
-                p4src::AGENT_PORT,
-                p4src::CPU_PORT
-            ));
-            self.unwatched_ports.push(p4src::AGENT_PORT);
-        } else if !self.unwatched_ports.is_empty() {
-            let ports = named(&self.unwatched_ports);
-            self.warnings
-                .push(format!("no agent watches {ports}: give the agent a --port for each"));
-        }
-        if !self.unopened_ports.is_empty() {
-            self.warnings.push(format!(
-                "the switch has not opened {}: set each interface up, and restart the switch",
-                named(&self.unopened_ports)
-            ));
-        }
-    }
-}
-
-/// What became of a map that was accepted.
+/// The outcome of a map or an operation that was accepted.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Published {
     /// Its version.
     pub version: u64,
-    /// The switches that still run the old map. The move finishes by itself once they answer.
+    /// The switches that still run an older map. They get this one as soon as they answer.
     pub waiting_for: Vec<String>,
 }
 
 impl Status {
-    pub(super) fn of(leadership: &Leadership) -> Self {
-        leadership.borrow().clone().map(|leader| leader.status()).unwrap_or_default()
-    }
-}
-
-impl Leader {
-    fn status(&self) -> Status {
-        let (state, reconcilers) = (self.state(), self.reconcilers());
-        let (current, latest) = (&state.plan.current, state.plan.latest());
-        let links = |is_listed: &dyn Fn(&Cable) -> bool| {
-            let listed =
-                latest.published.links().filter(|(id, _)| is_listed(&latest.cables[id.index()]));
-            listed.map(|(id, _)| latest.published.link_name(id)).collect()
-        };
-        let mut ports = vec![Vec::new(); latest.published.switches().len()];
-        let link_ends = latest.published.links().flat_map(|(_, link)| link.ends);
-        for end in link_ends.chain(latest.published.hosts().iter().map(|host| host.at)) {
-            ports[end.switch.index()].push(end.port);
-        }
-        let ours = latest.published.switches().zip(ports).filter(|((_, one), _)| !one.is_legacy);
-        let switches = ours.map(|((_, switch), ports)| {
-            let mut status = SwitchStatus {
-                name: switch.name.clone(),
-                address: switch.address.clone(),
-                ..Default::default()
-            };
-            status.check_agent(&state.agents, &switch.into(), ports);
-            if let Some(reconciler) = reconcilers.get(&switch.into()) {
-                status.in_sync = reconciler.is_in_sync();
-                let seen = reconciler.observed.borrow();
-                let cells = |counter, names: &[&str]| {
-                    let cell = |index| {
-                        seen.counters.get(counter).and_then(|cells| cells.get(&index).copied())
-                    };
-                    names
-                        .iter()
-                        .zip(1..)
-                        .map(|(&name, index)| (name.into(), cell(index).unwrap_or(0)))
-                        .collect()
-                };
-                (status.repaired, status.dropped) =
-                    (cells("repaired", REPAIRS), cells("dropped", DROPS));
-                (status.error, status.writes) = (seen.error.clone(), seen.writes);
-            }
-            status
-        });
-        Status {
-            leader: true,
-            version: current.version,
-            scheme: current.tables.scheme().to_string(),
-            next_version: state.plan.next.as_ref().map(|(next, _)| next.version),
-            waiting_for: state.waiting_for.clone(),
-            failed_links: links(&|cable| state.ports.is_down(cable)),
-            withdrawn_links: links(&|cable| current.withdrawn.contains(cable)),
-            detours: state.cache.len(),
-            punts_served: self.punts_served.load(Ordering::Relaxed),
-            punts_dropped: self.shared.punts_dropped.load(Ordering::Relaxed),
-            switches: switches.collect(),
-        }
+    /// Whether this replica leads, has no problem, and has every switch in sync that is not gone.
+    pub fn is_healthy(&self) -> bool {
+        let is_sound = |switch: &SwitchStatus| switch.in_sync || switch.gone;
+        self.leader && self.problems.is_empty() && self.switches.iter().all(is_sound)
     }
 }

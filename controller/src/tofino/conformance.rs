@@ -4,13 +4,10 @@
 use std::collections::BTreeSet;
 
 use p4runtime::proto::config::{P4Info, Preamble, Table};
+use tablegen::dataplane::{DETOUR_USED, DROPPED, REPAIRED, slow_path_actions};
 use tablegen::{Scheme, SwitchId, Tables, Topology};
 
 use crate::bind::{PIPELINE, Pipeline};
-
-/// What the coordinator may write under FCP, although no compiled entry has it.
-const SLOW_PATH: [(&str, &str); 3] =
-    [("fcp_route", "avoid"), ("fcp_backup", "carry_cached"), ("fcp_backup", "give_up")];
 
 /// Every reason why the pipeline cannot serve the switch. The caller checks the table sizes.
 pub(crate) fn check(
@@ -23,14 +20,13 @@ pub(crate) fn check(
         return Vec::new();
     };
     let compiled: Vec<_> = tables.entries(switch).collect();
-    let used = compiled.iter().map(|entry| (entry.table, entry.action)).collect();
+    let used: BTreeSet<_> = compiled.iter().map(|entry| (entry.table, entry.action)).collect();
     let (folder, scheme) = (tofino.pipeline.display(), tables.scheme());
 
     let mut problems = chip.port_problems(tofino);
-    let missing = missing(pipeline.schema.p4info(), used).join(", ");
+    let missing = missing(pipeline.schema.p4info(), used.clone()).join(", ");
     if !missing.is_empty() {
-        problems
-            .push(format!("the P4Info in {folder} lacks {missing}; {}", advice(scheme, &missing)));
+        problems.push(format!("the P4Info in {folder} lacks {missing}; {}", advice(scheme, &used)));
     }
     match super::entries(pipeline, topology, switch, &compiled) {
         Err(error) => problems.push(format!("the P4Info in {folder} is not for Tofino: {error}")),
@@ -46,26 +42,25 @@ pub(crate) fn check(
     problems
 }
 
-fn advice(scheme: Scheme, missing: &str) -> String {
-    let has_exits = missing.contains("exit_port");
-    let (profile, chip) = match scheme.name() {
-        _ if missing.contains("cycle_tunnel") => return "no Tofino profile has tunnels".into(),
-        "fcp" | "sr-fcp" if has_exits || scheme == Scheme::SrFcp => ("sr-fcp", " for Tofino 2"),
-        _ if has_exits => return "on Tofino, several exits need the scheme fcp or sr-fcp".into(),
-        "fir" | "resilient" | "lfa" | "none" => ("fir", ""),
-        "ecycle" | "pcycle" => ("ecycle", ""),
-        name => (name, ""),
-    };
-    format!("{scheme} needs p4src/tna/profiles/{profile}.p4, compiled from this release{chip}")
+fn advice(scheme: Scheme, used: &BTreeSet<(&str, &str)>) -> String {
+    let mut tables: Vec<_> = used.iter().map(|&(table, _)| table).collect();
+    if let Some(profile) = scheme.tofino_profile(&tables) {
+        let (name, chip) = (profile.name, if profile.needs_tofino2 { " for Tofino 2" } else { "" });
+        return format!(
+            "{scheme} needs p4src/tna/profiles/{name}.p4, compiled from this release{chip}"
+        );
+    }
+    tables.retain(|table| scheme.tofino_profile(&[table]).is_none());
+    tables.dedup();
+    format!("no Tofino profile has `{}` together with {scheme}", tables.join("`, `"))
 }
 
 fn missing(theirs: &P4Info, mut used: BTreeSet<(&str, &str)>) -> Vec<String> {
     let ours = PIPELINE.schema.p4info();
-    let mut counters = vec!["dropped", "repaired"];
-    if used.iter().any(|&(table, _)| table == "fcp_miss") {
-        used.extend(SLOW_PATH);
-        counters.push("detour_used");
-    }
+    let mut counters = vec![DROPPED, REPAIRED];
+    let slow_path: Vec<_> = used.iter().flat_map(|&(table, _)| slow_path_actions(table)).collect();
+    counters.extend((!slow_path.is_empty()).then_some(DETOUR_USED));
+    used.extend(slow_path.into_iter().copied());
 
     let mut missing = Vec::new();
     for (name, action) in used {

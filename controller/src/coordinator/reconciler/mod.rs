@@ -1,120 +1,112 @@
 //! Keeps one switch as it should be: holds a session, reconnects, and repairs drift.
 
-mod listen;
+mod packets;
+mod program;
 mod reconcile;
 
-use std::collections::BTreeMap;
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use p4runtime::Session;
-use p4runtime::proto::PacketOut;
-use tablegen::{Entry, SwitchId};
-use tokio::sync::{Notify, mpsc, watch};
+use tokio::sync::{Notify, Semaphore, mpsc, watch};
 use tokio::task::JoinHandle;
 use tracing::Instrument;
 
-pub(super) use self::listen::Punt;
+pub(super) use self::packets::Outgoing;
+use self::reconcile::Connection;
 use super::Config;
-use super::map::{Device, Map};
+use super::engine::{Desired, Event, Report};
+use super::leader::Message;
+use super::map::Device;
 use crate::access::election_id;
+use crate::pipelines::Pipelines;
 use crate::push::Cause;
-use crate::signal::PortEvent;
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
-const LAST_RETRY: Duration = Duration::from_secs(2);
+const LAST_RETRY: Duration = Duration::from_secs(1);
 const QUEUED_PACKETS: usize = 1024;
-
-/// What a switch should hold.
-#[derive(Clone)]
-pub(super) struct Desired {
-    /// Its maps, with its id in each. The ports of all are open, and a bank holds the last map that
-    /// is meant for it. A bank without one is left as it is.
-    pub(super) maps: Vec<(Arc<Map>, SwitchId)>,
-    /// The few entries that change often: the choice of map, and cached detours.
-    pub(super) live: Vec<Entry>,
-}
-
-impl Desired {
-    fn has_same_maps(&self, other: &Self) -> bool {
-        let identity = |(map, _): &(Arc<Map>, _)| Arc::as_ptr(map);
-        self.maps.iter().map(identity).eq(other.maps.iter().map(identity))
-    }
-}
-
-/// What a reconciler knows of its switch.
-#[derive(Default)]
-pub(super) struct Observed {
-    /// The number of the last desired state that the switch was seen to hold.
-    pub(super) applied: u64,
-    pub(super) error: Option<String>,
-    pub(super) writes: u64,
-    /// The cells of the pipeline's counters that are not 0, by counter.
-    pub(super) counters: BTreeMap<&'static str, BTreeMap<i64, i64>>,
-}
+/// How many switches' whole tables are in memory at once.
+const CONCURRENT_READS: usize = 32;
 
 /// What all reconcilers share with their leader.
 pub(super) struct Shared {
-    pub(super) config: Arc<Config>,
+    config: Arc<Config>,
+    pub(super) pipelines: Arc<Pipelines>,
     pub(super) epoch: AtomicU64,
     /// Notified when a switch has a controller with a higher election id.
     pub(super) outbid: Notify,
-    pub(super) port_events: mpsc::Sender<(Device, PortEvent)>,
-    pub(super) punts: mpsc::Sender<Punt>,
+    pub(super) leader: mpsc::Sender<Message>,
+    /// The packets for the slow path that were dropped before the engine saw them.
     pub(super) punts_dropped: AtomicU64,
+    reads: Semaphore,
 }
 
-/// The leader's end of a reconciler, which stops when this is dropped.
+impl Shared {
+    pub(super) fn new(
+        config: Arc<Config>,
+        pipelines: Arc<Pipelines>,
+        epoch: u64,
+        leader: mpsc::Sender<Message>,
+    ) -> Self {
+        let (outbid, reads) = (Notify::new(), Semaphore::new(CONCURRENT_READS));
+        Self {
+            config,
+            pipelines,
+            epoch: epoch.into(),
+            outbid,
+            leader,
+            punts_dropped: 0.into(),
+            reads,
+        }
+    }
+}
+
+/// The leader's handle on a reconciler, which stops when this is dropped.
 pub(super) struct Reconciler {
-    desired_states: watch::Sender<(u64, Desired)>,
-    pub(super) observed: watch::Receiver<Observed>,
-    pub(super) packets: mpsc::Sender<PacketOut>,
+    desired: watch::Sender<(u64, Desired)>,
+    packets: mpsc::Sender<Outgoing>,
+    counter_reads: mpsc::Sender<mpsc::Sender<()>>,
     task: JoinHandle<()>,
 }
 
+/// The other ends of a [`Reconciler`]'s channels.
+struct Inboxes {
+    desired: watch::Receiver<(u64, Desired)>,
+    packets: mpsc::Receiver<Outgoing>,
+    counter_reads: mpsc::Receiver<mpsc::Sender<()>>,
+}
+
 impl Reconciler {
-    pub(super) fn start(device: Device, name: &str, desired: Desired, shared: Arc<Shared>) -> Self {
-        let (desired_states, requested) = watch::channel((1, desired));
-        let (observations, observed) = watch::channel(Observed::default());
-        let (packets, to_send) = mpsc::channel(QUEUED_PACKETS);
-        let span = tracing::info_span!("switch", name, address = device.address);
-        let task = Task { device, shared, observations };
-        Self {
-            desired_states,
-            observed,
-            packets,
-            task: tokio::spawn(task.run(requested, to_send).instrument(span)),
-        }
+    pub(super) fn start(
+        device: Device,
+        name: &str,
+        first: (u64, Desired),
+        shared: Arc<Shared>,
+    ) -> Self {
+        let (desired, desired_inbox) = watch::channel(first);
+        let (packets, packet_inbox) = mpsc::channel(QUEUED_PACKETS);
+        let (counter_reads, read_inbox) = mpsc::channel(1);
+        let inboxes =
+            Inboxes { desired: desired_inbox, packets: packet_inbox, counter_reads: read_inbox };
+        let span = tracing::info_span!("switch", name, address = &*device.address);
+        let task = tokio::spawn(Task { device, shared }.run(inboxes).instrument(span));
+        Self { desired, packets, counter_reads, task }
     }
 
-    pub(super) fn set_desired(&self, desired: Desired) {
-        self.desired_states.send_if_modified(|(number, known)| {
-            let is_new = !known.has_same_maps(&desired) || known.live != desired.live;
-            if is_new {
-                (*number, *known) = (*number + 1, desired);
-            }
-            is_new
-        });
+    pub(super) fn set_desired(&self, generation: u64, desired: Desired) {
+        self.desired.send_replace((generation, desired));
     }
 
-    pub(super) fn is_in_sync(&self) -> bool {
-        let requested = self.desired_states.borrow().0;
-        self.observed.borrow().applied == requested
+    /// Drops the packet if the switch is far behind.
+    pub(super) fn send(&self, packet: Outgoing) {
+        let _ = self.packets.try_send(packet);
     }
 
-    pub(super) fn is_connected(&self) -> bool {
-        self.observed.borrow().applied > 0
-    }
-
-    /// Waits until the switch holds what has been requested so far, or until it is seen to fail.
-    pub(super) fn settled(&self) -> impl Future<Output = bool> + use<> {
-        let (requested, mut observed) = (self.desired_states.borrow().0, self.observed.clone());
-        async move {
-            let seen =
-                observed.wait_for(|seen| seen.applied >= requested || seen.error.is_some()).await;
-            seen.is_ok_and(|seen| seen.applied >= requested)
-        }
+    /// Has the counters reported, and `reading` dropped after that.
+    pub(super) fn read_counters(&self, reading: mpsc::Sender<()>) {
+        let _ = self.counter_reads.try_send(reading);
     }
 }
 
@@ -127,30 +119,22 @@ impl Drop for Reconciler {
 struct Task {
     device: Device,
     shared: Arc<Shared>,
-    observations: watch::Sender<Observed>,
 }
 
 impl Task {
-    async fn run(
-        self,
-        mut desired_states: watch::Receiver<(u64, Desired)>,
-        mut packets: mpsc::Receiver<PacketOut>,
-    ) {
-        let mut pause = FIRST_RETRY;
+    async fn run(self, mut inboxes: Inboxes) {
+        let (mut pause, mut logged) = (FIRST_RETRY, String::new());
         loop {
-            let Err(cause) = self.run_session(&mut desired_states, &mut packets).await;
+            let mut was_in_sync = false;
+            let Err(cause) = self.run_session(&mut inboxes, &mut was_in_sync).await;
             if cause.is_outbid() {
                 self.shared.outbid.notify_one();
             }
-            self.observations.send_modify(|seen| {
-                pause =
-                    if seen.error.is_none() { FIRST_RETRY } else { (2 * pause).min(LAST_RETRY) };
-                let error = cause.to_string();
-                if seen.error.as_ref() != Some(&error) {
-                    tracing::warn!(error, "out of step");
-                }
-                (seen.applied, seen.error) = (0, Some(error));
-            });
+            if std::mem::replace(&mut logged, cause.to_string()) != logged || was_in_sync {
+                tracing::warn!(error = logged, "out of sync");
+            }
+            self.report(Report::Failed(cause.into())).await;
+            pause = if was_in_sync { FIRST_RETRY } else { (2 * pause).min(LAST_RETRY) };
             tokio::time::sleep(pause).await;
         }
     }
@@ -158,24 +142,37 @@ impl Task {
     /// One session, from connecting until anything goes wrong.
     async fn run_session(
         &self,
-        desired_states: &mut watch::Receiver<(u64, Desired)>,
-        packets: &mut mpsc::Receiver<PacketOut>,
-    ) -> Result<std::convert::Infallible, Cause> {
+        inboxes: &mut Inboxes,
+        was_in_sync: &mut bool,
+    ) -> Result<Infallible, Cause> {
         let client = self.shared.config.access.connect(&self.device.address, self.device.id).await;
         let client =
             client.map_err(|cause| Cause::Unreachable { device_id: self.device.id, cause })?;
-        let session =
-            Session::open(&client, election_id(self.shared.epoch.load(Ordering::Relaxed))).await?;
-        let send = async {
-            while let Some(packet) = packets.recv().await {
-                session.send_packet(packet).await?;
-            }
-            std::future::pending().await
-        };
+        let election_id = election_id(self.shared.epoch.load(Ordering::Relaxed));
+        let session = Session::open(&client, election_id).await?;
+        // What was queued for the last session is out of date.
+        while inboxes.packets.try_recv().is_ok() {}
+
+        // A switch has the same pipeline in all of its maps.
+        let (map, switch) = inboxes.desired.borrow().1.maps[0].clone();
+        let ours = self.shared.pipelines.of(map.network().topology.switch(switch));
+        let ours = ours.map_err(Cause::Folder)?;
+        drop(map);
+        let running = Arc::clone(&ours).into();
+        let connection = Connection { task: self, client, session, ours, running };
+        let Inboxes { desired, packets, counter_reads } = inboxes;
         tokio::select! {
-            ending = self.reconcile(&client, &session, desired_states) => ending,
-            ending = self.listen(&session) => ending,
-            ending = send => ending,
+            ending = connection.reconcile(desired, counter_reads, was_in_sync) => ending,
+            ending = connection.receive_packets() => ending,
+            ending = connection.send_packets(packets) => ending,
         }
+    }
+
+    fn message(&self, report: Report) -> Message {
+        Message::Event(Event::Switch(self.device.clone(), report))
+    }
+
+    async fn report(&self, report: Report) {
+        let _ = self.shared.leader.send(self.message(report)).await;
     }
 }

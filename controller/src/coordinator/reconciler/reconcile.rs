@@ -1,162 +1,209 @@
 //! Brings a switch to each new desired state, and checks now and then that it has stayed there.
+//!
+//! A *probe* reads one small table, and so finds a switch that is frozen, emptied or reloaded. An
+//! *audit* reads all of them. Both compare a checksum first, so a switch that is right costs no
+//! more than the read.
 
-use std::collections::{BTreeMap, HashSet};
 use std::convert::Infallible;
-use std::sync::Arc;
+use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher, RandomState};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use p4runtime::proto::TableEntry;
-use p4runtime::{Client, EntryKey, Session};
-use tablegen::Entry;
-use tokio::sync::watch;
+use p4runtime::{Client, Session};
+use tablegen::dataplane::{DEFAULT_MAP, DETOUR_USED, DROPPED, REPAIRED, counts_detour_use};
+use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::{Desired, Task};
-use crate::bind::{Pipeline, bind};
-use crate::plan::plan;
+use super::Task;
+use crate::bind::Pipeline;
+use crate::coordinator::engine::{Counters, Desired, Report};
+use crate::plan::{plan, table_positions};
 use crate::push::{Cause, write};
-use crate::tofino;
 
-/// How often the counters are read, which also shows that the switch still answers.
-const POLL: Duration = Duration::from_millis(500);
-/// Audits of a large switch take at most one part in this many of the time.
-const AUDIT_SHARE: u32 = 20;
+/// How often the counters of a switch with cached detours are read.
+const DETOUR_POLL: Duration = Duration::from_millis(500);
 
-impl Task {
+/// One session with a switch.
+pub(super) struct Connection<'a> {
+    pub(super) task: &'a Task,
+    pub(super) client: Client,
+    pub(super) session: Session,
+    /// The program that this release has for the switch.
+    pub(super) ours: Arc<Pipeline>,
+    /// The program that the switch runs, which is an older one until its turn in an upgrade.
+    pub(super) running: Mutex<Arc<Pipeline>>,
+}
+
+/// What a switch was last seen to hold.
+struct Held {
+    desired: Desired,
+    checksum: u64,
+}
+
+impl Connection<'_> {
     pub(super) async fn reconcile(
         &self,
-        client: &Client,
-        session: &Session,
         desired_states: &mut watch::Receiver<(u64, Desired)>,
+        counter_reads: &mut mpsc::Receiver<mpsc::Sender<()>>,
+        was_in_sync: &mut bool,
     ) -> Result<Infallible, Cause> {
-        let mut held: Option<Desired> = None;
-        let (mut next_audit, mut next_poll) = (Instant::now(), Instant::now());
-        loop {
-            let (number, desired) = desired_states.borrow_and_update().clone();
-            let (start, pipeline) = (Instant::now(), &pipeline(&desired)?);
-            match held.filter(|held| held.has_same_maps(&desired) && start < next_audit) {
-                Some(held) if held.live == desired.live => {}
-                Some(held) => {
-                    let [held, live] = [&held, &desired].map(|state| bound(pipeline, &state.live));
-                    self.change(session, pipeline, held?, live?).await?
-                }
-                None => {
-                    self.audit(client, session, pipeline, &desired).await?;
-                    next_audit = Instant::now()
-                        + self.shared.config.audit.max(AUDIT_SHARE * start.elapsed());
-                }
-            }
-            self.observations.send_modify(|seen| {
-                if seen.error.take().is_some() || seen.applied == 0 {
-                    tracing::info!("in sync");
-                }
-                seen.applied = number;
-            });
+        let config = &self.task.shared.config;
+        let (mut generation, desired) = desired_states.borrow_and_update().clone();
+        let mut held = self.apply(desired).await?;
+        self.finish_interrupted_push().await?;
+        self.confirm(generation).await;
+        tracing::info!("in sync");
+        *was_in_sync = true;
 
-            if start >= next_poll {
-                self.poll(client, pipeline, &desired).await?;
-                next_poll = Instant::now() + POLL;
-            }
-            held = Some(desired);
+        // Each switch starts at a random point of the intervals, so that they take turns.
+        let audit_interval = |held: &Held| config.audit_interval(&held.desired.maps[0].0);
+        let offset = RandomState::new().hash_one(()) as f64 / u64::MAX as f64;
+        let mut next_probe = Instant::now() + config.audit.mul_f64(offset);
+        let mut next_audit = Instant::now() + audit_interval(&held).mul_f64(offset);
+        let mut next_poll = Instant::now();
+        loop {
+            let has_detours = held.desired.live.iter().any(counts_detour_use);
+            let mut is_intact = true;
             tokio::select! {
-                Ok(()) = desired_states.changed() => {}
-                () = sleep_until(next_poll.min(next_audit)) => {}
+                biased;
+                Ok(()) = desired_states.changed() => {
+                    let desired;
+                    (generation, desired) = desired_states.borrow_and_update().clone();
+                    held = self.update(held, desired).await?;
+                    self.confirm(generation).await;
+                }
+                Some(_reading) = counter_reads.recv() => self.read_counters(has_detours).await?,
+                () = sleep_until(next_poll), if has_detours => {
+                    self.read_counters(true).await?;
+                    next_poll = Instant::now() + DETOUR_POLL;
+                }
+                () = sleep_until(next_audit) => {
+                    is_intact = self.probe(&held).await? && self.audit(&held).await?;
+                    next_audit = Instant::now() + audit_interval(&held);
+                    next_probe = Instant::now() + config.audit;
+                }
+                () = sleep_until(next_probe), if next_probe < next_audit => {
+                    is_intact = self.probe(&held).await?;
+                    next_probe = Instant::now() + config.audit;
+                }
+            }
+            if !is_intact {
+                tracing::warn!("its tables have drifted, and are being repaired");
+                self.task.report(Report::Drifted).await;
+                held = self.apply(held.desired).await?;
+                self.confirm(generation).await;
             }
         }
     }
 
+    async fn confirm(&self, generation: u64) {
+        self.task.report(Report::Applied { generation, is_outdated: self.is_outdated() }).await;
+    }
+
     /// Reads everything, and writes the difference.
-    async fn audit(
-        &self,
-        client: &Client,
-        session: &Session,
-        pipeline: &Arc<Pipeline>,
-        desired: &Desired,
-    ) -> Result<(), Cause> {
-        let schema = &pipeline.schema;
-        let mut present = Vec::new();
-        if self.within_deadline(client.cookie()).await? == Some(pipeline.cookie) {
-            present = pipeline.read_our_entries(client).await?;
-        } else {
-            let set = session.set_pipeline(schema, &pipeline.device_config, pipeline.cookie);
-            set.await.map_err(|cause| Cause::Pipeline { device_id: self.device.id, cause })?;
-            tracing::info!("pushed the pipeline");
+    async fn apply(&self, desired: Desired) -> Result<Held, Cause> {
+        self.check_program(&desired).await?;
+        let (_permit, pipeline) = (self.task.shared.reads.acquire().await, self.pipeline());
+        let present = pipeline.read_our_entries(&self.client).await?;
+        self.write_user_entries(&pipeline, &desired).await?;
+        let wanted = self.wanted(&pipeline, &desired)?;
+        let checksum = checksum(&pipeline, &wanted);
+        self.change(&pipeline, present, wanted).await?;
+        Ok(Held { desired, checksum })
+    }
+
+    /// Like `apply`, but reads nothing if only the live entries differ.
+    async fn update(&self, held: Held, desired: Desired) -> Result<Held, Cause> {
+        if !held.desired.has_same_maps(&desired) || desired.may_load_pipeline && self.is_outdated()
+        {
+            return self.apply(desired).await;
         }
-        let (map, switch) = &desired.maps[0];
-        pipeline.write_user_entries(session, &map.published.switch(*switch).name).await?;
-        let is_in_use = |bank| desired.maps.iter().any(|(map, _)| u128::from(map.bank()) == bank);
-        present.retain(|entry| schema.exact_value(entry, "bank").is_none_or(is_in_use));
-        self.change(session, pipeline, present, wanted(pipeline, desired)?).await
+        let pipeline = self.pipeline();
+        let (old, new) =
+            (self.bound(&pipeline, &held.desired.live)?, self.bound(&pipeline, &desired.live)?);
+        let checksum = held.checksum ^ checksum(&pipeline, &old) ^ checksum(&pipeline, &new);
+        self.change(&pipeline, old, new).await?;
+        Ok(Held { desired, checksum })
     }
 
     async fn change(
         &self,
-        session: &Session,
         pipeline: &Arc<Pipeline>,
         present: Vec<TableEntry>,
         wanted: Vec<TableEntry>,
     ) -> Result<(), Cause> {
-        for batch in plan(&pipeline.schema, present, wanted)? {
+        for batch in plan(&pipeline.schema, present, wanted) {
             let mut accepted = Vec::new();
-            let outcome = write(session, pipeline, batch, &mut accepted).await;
-            self.observations.send_modify(|seen| seen.writes += accepted.len() as u64);
+            let outcome = write(&self.session, pipeline, batch, &mut accepted).await;
+            self.task.report(Report::Wrote(accepted.len())).await;
             outcome?;
         }
         Ok(())
     }
 
-    async fn poll(
+    async fn probe(&self, held: &Held) -> Result<bool, Cause> {
+        let pipeline = self.pipeline();
+        let table = pipeline.schema.table_id(DEFAULT_MAP)?;
+        let present = self.within_deadline(self.client.entries_of(&[table])).await?;
+        let mut wanted = self.bound(&pipeline, &held.desired.live)?;
+        wanted.retain(|entry| entry.table_id == table);
+        Ok(checksum(&pipeline, &present) == checksum(&pipeline, &wanted))
+    }
+
+    async fn audit(&self, held: &Held) -> Result<bool, Cause> {
+        let (_permit, pipeline) = (self.task.shared.reads.acquire().await, self.pipeline());
+        if self.within_deadline(self.client.cookie()).await? != Some(pipeline.cookie) {
+            return Ok(false);
+        }
+        self.write_user_entries(&pipeline, &held.desired).await?;
+        Ok(checksum(&pipeline, &pipeline.read_our_entries(&self.client).await?) == held.checksum)
+    }
+
+    /// They are never read, so each audit writes them again.
+    async fn write_user_entries(
         &self,
-        client: &Client,
         pipeline: &Pipeline,
         desired: &Desired,
     ) -> Result<(), Cause> {
-        let has_detours = desired.live.iter().any(|entry| entry.table == "fcp_backup");
-        let mut counters = BTreeMap::new();
-        for name in ["repaired", "dropped"].into_iter().chain(has_detours.then_some("detour_used"))
-        {
-            let mut cells = self
-                .within_deadline(client.packet_counts(pipeline.schema.counter_id(name)?))
-                .await?;
+        let (map, switch) = &desired.maps[0];
+        let name = &map.network().topology.switch(*switch).name;
+        pipeline.write_user_entries(&self.session, name).await
+    }
+
+    async fn read_counters(&self, has_detours: bool) -> Result<(), Cause> {
+        let (pipeline, mut counters) = (self.pipeline(), Counters::new());
+        let names = [REPAIRED, DROPPED].into_iter();
+        for name in names.chain(has_detours.then_some(DETOUR_USED)) {
+            let read = self.client.packet_counts(pipeline.schema.counter_id(name)?);
+            let mut cells = self.within_deadline(read).await?;
             cells.retain(|_, packets| *packets != 0);
             counters.insert(name, cells);
         }
-        self.observations.send_modify(|seen| seen.counters = counters);
+        self.task.report(Report::Counters(counters)).await;
         Ok(())
     }
 
-    async fn within_deadline<T>(
+    pub(super) async fn within_deadline<T>(
         &self,
         request: impl Future<Output = Result<T, p4runtime::Error>>,
     ) -> Result<T, Cause> {
-        let deadline = self.shared.config.access.deadline;
+        let deadline = self.task.shared.config.access.deadline;
         Ok(timeout(deadline, request).await.map_err(|_| p4runtime::Error::Timeout(deadline))??)
     }
 }
 
-/// A switch has the same pipeline in all of its maps.
-fn pipeline(desired: &Desired) -> Result<Arc<Pipeline>, Cause> {
-    let (map, switch) = &desired.maps[0];
-    map.pipelines.of(map.published.switch(*switch)).map_err(Cause::Folder)
-}
-
-fn bound(pipeline: &Pipeline, entries: &[Entry]) -> Result<Vec<TableEntry>, Cause> {
-    Ok(entries.iter().map(|entry| bind(&pipeline.schema, entry)).collect::<Result<_, _>>()?)
-}
-
-/// Every entry that the switch should hold. Where two maps differ about a port, the later wins.
-fn wanted(pipeline: &Pipeline, desired: &Desired) -> Result<Vec<TableEntry>, Cause> {
-    let mut wanted = bound(pipeline, &desired.live)?;
-    let mut banks = HashSet::new();
-    for (map, switch) in desired.maps.iter().rev() {
-        let mut compiled = map.port_entries(*switch);
-        if banks.insert(map.bank()) {
-            compiled.extend(map.tables.map_entries(*switch, map.short_version()));
+/// A hash of the entries in the tables that the controller writes, whatever their order.
+fn checksum(pipeline: &Pipeline, entries: &[TableEntry]) -> u64 {
+    let tables = table_positions(&pipeline.schema);
+    let hash = |entry: &TableEntry| {
+        let mut hasher = DefaultHasher::new();
+        (entry.table_id, entry.priority, &entry.r#match).hash(&mut hasher);
+        if let Some(action) = entry.direct_action() {
+            (action.action_id, &action.params).hash(&mut hasher);
         }
-        wanted.extend(bound(pipeline, &compiled)?);
-        wanted.extend(tofino::entries(pipeline, &map.published, *switch, &compiled)?);
-    }
-    let mut keys = HashSet::new();
-    wanted.retain(|entry| keys.insert(EntryKey::from(entry)));
-    Ok(wanted)
+        hasher.finish()
+    };
+    let ours = entries.iter().filter(|entry| tables.contains_key(&entry.table_id));
+    ours.map(hash).fold(0, |sum, hash| sum ^ hash)
 }

@@ -1,243 +1,223 @@
 //! Records and leadership in etcd.
 //!
-//! The leader is whoever created the key `leader`, which goes when its lease runs out. Every
-//! write is a transaction on that key's revision, so a deposed leader can store nothing.
+//! The leader is whoever created the key `leader`, which goes when its lease runs out. Every write
+//! is a transaction on that key's revision, so a deposed leader can store nothing. It also names
+//! the revision of the record that it replaces, so a write that timed out cannot land after a
+//! later one.
 //!
-//! The crate `etcd-client` is not used, because its build script (0.21) runs `protoc`. Nothing that
-//! depends on it can supply that program, so `cargo install` would fail on a machine that has only
-//! cargo. The few messages that are needed are declared here instead.
+//! A record that may not fit in one request is stored in parts, named by their hashes. Its own key
+//! then has the list of those, and is written last.
 
 use std::time::Duration;
 
-use prost::Message;
-use tokio::time::{sleep, timeout};
-use tonic::Status;
-use tonic::client::Grpc;
-use tonic::codegen::http::uri::PathAndQuery;
-use tonic::transport::{Channel, Endpoint};
-use tonic_prost::ProstCodec;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use tokio::sync::{Mutex, mpsc};
+use tokio::time::sleep;
 
+use super::etcd_client::{
+    Client, CompactionRequest, Compare, KeyValue, LeaseGrantRequest, LeaseKeepAliveRequest,
+    LeaseResponse, RangeRequest, RangeResponse, RequestOp, TxnRequest, TxnResponse,
+};
 use super::{Outage, StoreError};
-use crate::coordinator::{CoordinatorError, Reason};
+use crate::coordinator::error::Reason;
+use crate::coordinator::state::RecordError;
+use crate::coordinator::{Config, CoordinatorError};
 
 /// The shortest lease that etcd grants with its default timers.
 const LEASE_SECONDS: i64 = 2;
 const RENEWAL: Duration = Duration::from_millis(400);
+const RENEWAL_DEADLINE: Duration = Duration::from_secs(1);
 const CAMPAIGN: Duration = Duration::from_millis(200);
-const DEADLINE: Duration = Duration::from_secs(1);
+const DEADLINE: Duration = Duration::from_secs(3);
+/// Far below etcd's default request limit of 1.5 MiB.
+const PART_BYTES: usize = 128 << 10;
+/// The history is compacted whenever a record has been written this many more times.
+const WRITES_PER_COMPACTION: i64 = 64;
+const LEADER: &str = "leader";
 
-#[derive(Clone, Message)]
-struct Grant {
-    #[prost(int64, tag = 1)]
-    ttl: i64,
-}
-
-#[derive(Clone, Message)]
-struct Renewal {
-    #[prost(int64, tag = 1)]
-    id: i64,
-}
-
-#[derive(Clone, Message)]
-struct Lease {
-    #[prost(int64, tag = 2)]
-    id: i64,
-    #[prost(int64, tag = 3)]
-    ttl: i64,
-}
-
-#[derive(Clone, Message)]
-struct Range {
-    #[prost(bytes, tag = 1)]
-    key: Vec<u8>,
-}
-
-#[derive(Clone, Message)]
-struct Found {
-    #[prost(message, repeated, tag = 2)]
-    pairs: Vec<Pair>,
-}
-
-#[derive(Clone, Message)]
-struct Pair {
-    #[prost(bytes, tag = 5)]
-    value: Vec<u8>,
-}
-
-#[derive(Clone, Message)]
-struct Transaction {
-    #[prost(message, repeated, tag = 1)]
-    conditions: Vec<Condition>,
-    #[prost(message, repeated, tag = 2)]
-    operations: Vec<Operation>,
-}
-
-/// That a key was created at a revision, where 0 means that it does not exist.
-#[derive(Clone, Message)]
-struct Condition {
-    #[prost(int32, tag = 2)]
-    target: i32,
-    #[prost(bytes, tag = 3)]
-    key: Vec<u8>,
-    #[prost(int64, optional, tag = 5)]
-    created_at: Option<i64>,
-}
-
-const TARGET_CREATE_REVISION: i32 = 1;
-
-#[derive(Clone, Message)]
-struct Operation {
-    #[prost(message, optional, tag = 2)]
-    put: Option<Put>,
-}
-
-#[derive(Clone, Message)]
-struct Put {
-    #[prost(bytes, tag = 1)]
-    key: Vec<u8>,
-    #[prost(bytes, tag = 2)]
-    value: Vec<u8>,
-    #[prost(int64, tag = 3)]
-    lease: i64,
-}
-
-#[derive(Clone, Message)]
-struct TransactionResult {
-    #[prost(message, optional, tag = 1)]
-    header: Option<Header>,
-    #[prost(bool, tag = 2)]
-    succeeded: bool,
-}
-
-#[derive(Clone, Message)]
-struct Header {
-    #[prost(int64, tag = 3)]
-    revision: i64,
+/// Stands in for a record that is stored in parts.
+#[derive(Serialize, Deserialize)]
+struct Parts {
+    format: u32,
+    parts: Vec<String>,
 }
 
 /// One replica's time as the leader.
 pub(in crate::coordinator) struct Term {
-    servers: Vec<Channel>,
-    /// The server that answered last.
-    preferred: std::sync::atomic::AtomicUsize,
+    client: Client,
     prefix: String,
-    lease: i64,
+    compacts: bool,
     /// The revision that created the key `leader`, or 0 before this replica has.
     revision: i64,
+    /// From the thread that renews the lease, which stops when this is dropped.
+    renewals: Mutex<mpsc::UnboundedReceiver<Result<(), StoreError>>>,
 }
 
 impl Term {
-    pub(super) async fn win(urls: &[String], prefix: &str) -> Result<Self, CoordinatorError> {
-        let server = |url: &String| match Endpoint::from_shared(url.clone()) {
-            Ok(endpoint) if url.starts_with("http://") => Ok(endpoint.connect_lazy()),
-            _ => Err(Reason::EtcdUrl(url.clone())),
+    pub(super) async fn win(config: &Config) -> Result<Self, CoordinatorError> {
+        let (sender, renewals) = mpsc::unbounded_channel();
+        let mut term = Self {
+            client: Client::new(config, DEADLINE)?,
+            prefix: config.etcd_prefix.clone(),
+            compacts: config.etcd_compacts,
+            revision: 0,
+            renewals: renewals.into(),
         };
-        let servers = urls.iter().map(server).collect::<Result<_, _>>()?;
-        let mut term =
-            Self { servers, preferred: 0.into(), prefix: prefix.into(), lease: 0, revision: 0 };
-        let mut said = String::new();
-        loop {
-            let news = match term.campaign().await {
-                Ok(()) => return Ok(term),
+        let mut logged = String::new();
+        let lease = loop {
+            let state = match term.campaign().await {
+                Ok(lease) => break lease,
                 Err(StoreError::Deposed) => "standing by while another replica leads".into(),
                 Err(error) => error.to_string(),
             };
-            if std::mem::replace(&mut said, news) != said {
-                tracing::info!("{said}");
+            if std::mem::replace(&mut logged, state) != logged {
+                tracing::info!("{logged}");
             }
             sleep(CAMPAIGN).await;
-        }
+        };
+
+        // Renewal has a thread, a runtime and a connection of its own, so no other work delays it.
+        let client = Client::new(config, RENEWAL_DEADLINE)?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+        let runtime = runtime.map_err(Reason::Thread)?;
+        let renew = move || runtime.block_on(keep_alive(client, lease, sender));
+        std::thread::Builder::new().spawn(renew).map_err(Reason::Thread)?;
+        Ok(term)
     }
 
-    async fn campaign(&mut self) -> Result<(), StoreError> {
-        if self.get("leader").await?.is_some() {
+    /// Tries to become the leader, and returns the lease.
+    async fn campaign(&mut self) -> Result<i64, StoreError> {
+        if self.read(LEADER).await?.is_some() {
             return Err(StoreError::Deposed);
         }
-        let lease: Lease =
-            self.call("/etcdserverpb.Lease/LeaseGrant", Grant { ttl: LEASE_SECONDS }).await?;
+        let request = LeaseGrantRequest { ttl: LEASE_SECONDS };
+        let lease: LeaseResponse =
+            self.client.call("/etcdserverpb.Lease/LeaseGrant", request).await?;
         let who = format!("process {}", std::process::id());
-        self.revision = self
-            .transact(Put { key: self.key("leader"), value: who.into(), lease: lease.id })
-            .await?;
-        self.lease = lease.id;
-        Ok(())
+        let claim = RequestOp::put(self.key(LEADER), who.into(), lease.id);
+        self.revision = self.transact(None, claim).await?;
+        Ok(lease.id)
     }
 
-    /// While etcd cannot be reached the leader carries on, since a successor would outbid it.
-    pub(super) async fn hold(&self) -> StoreError {
-        loop {
-            match self.call("/etcdserverpb.Lease/LeaseKeepAlive", Renewal { id: self.lease }).await
-            {
-                Ok(Lease { ttl: ..=0, .. }) => return StoreError::Deposed,
-                Ok(_) | Err(_) => sleep(RENEWAL).await,
-            }
-        }
+    pub(super) async fn renewal(&self) -> Result<(), StoreError> {
+        self.renewals.lock().await.recv().await.unwrap_or(Err(StoreError::Deposed))
     }
 
     pub(super) async fn get(&self, name: &str) -> Result<Option<Vec<u8>>, StoreError> {
-        let mut found: Found =
-            self.call("/etcdserverpb.KV/Range", Range { key: self.key(name) }).await?;
-        Ok(found.pairs.pop().map(|pair| pair.value))
+        let Some(KeyValue { value, .. }) = self.read(name).await? else { return Ok(None) };
+        let Ok(Parts { parts, .. }) = serde_json::from_slice(&value) else {
+            return Ok(Some(value));
+        };
+        let mut record = Vec::new();
+        for part in parts {
+            let Some(found) = self.read(&format!("{name}/{part}")).await? else {
+                let (place, cause) = (format!("{name} in etcd"), RecordError::MissingPart(part));
+                return Err(StoreError::Record { place, cause });
+            };
+            record.extend(found.value);
+        }
+        Ok(Some(record))
     }
 
-    pub(super) async fn put(&self, name: &str, value: Vec<u8>) -> Result<(), StoreError> {
-        self.transact(Put { key: self.key(name), value, lease: 0 }).await.map(drop)
+    pub(super) async fn put(&self, name: &str, mut value: Vec<u8>) -> Result<(), StoreError> {
+        let old = self.read(name).await?.unwrap_or_default();
+        let unchanged_since = |revision| Some(Compare::modified_at(self.key(name), revision));
+        // '0' is the character after '/'.
+        let [key, range_end] = ["/", "0"].map(|end| self.key(&format!("{name}{end}")));
+        let stored = self.range(RangeRequest { key, range_end, keys_only: true }).await?;
+        let stored: Vec<_> = stored.into_iter().map(|part| part.key).collect();
+
+        let mut needed = Vec::new();
+        if value.len() > PART_BYTES {
+            let mut parts = Vec::new();
+            for part in value.chunks(PART_BYTES) {
+                let hash = hex::encode(Sha256::digest(part));
+                let key = self.key(&format!("{name}/{hash}"));
+                if !stored.contains(&key) {
+                    let put = RequestOp::put(key.clone(), part.into(), 0);
+                    self.transact(unchanged_since(old.mod_revision), put).await?;
+                }
+                parts.push(hash);
+                needed.push(key);
+            }
+            value = serde_json::to_vec(&Parts { format: 2, parts }).expect("it is plain data");
+        }
+        let put = RequestOp::put(self.key(name), value, 0);
+        let revision = self.transact(unchanged_since(old.mod_revision), put).await?;
+
+        // The record is stored. Whatever fails from here on is made up for by a later write.
+        for key in stored.into_iter().filter(|key| !needed.contains(key)) {
+            if self.transact(unchanged_since(revision), RequestOp::delete(key)).await.is_err() {
+                break;
+            }
+        }
+        if self.compacts && (old.version + 1) % WRITES_PER_COMPACTION == 0 {
+            let request = CompactionRequest { revision: old.mod_revision };
+            if let Err(error) = self.client.call::<_, ()>("/etcdserverpb.KV/Compact", request).await
+            {
+                tracing::warn!(%error, "cannot compact the history");
+            }
+        }
+        Ok(())
     }
 
     fn key(&self, name: &str) -> Vec<u8> {
         format!("{}{name}", self.prefix).into()
     }
 
-    /// Writes, if the key `leader` is as this replica knows it, and returns the new revision.
-    async fn transact(&self, put: Put) -> Result<i64, StoreError> {
-        let condition = Condition {
-            target: TARGET_CREATE_REVISION,
-            key: self.key("leader"),
-            created_at: Some(self.revision),
-        };
-        let transaction = Transaction {
-            conditions: vec![condition],
-            operations: vec![Operation { put: Some(put) }],
-        };
-        let verdict: TransactionResult = self.call("/etcdserverpb.KV/Txn", transaction).await?;
-        verdict
-            .header
-            .filter(|_| verdict.succeeded)
-            .map(|header| header.revision)
-            .ok_or(StoreError::Deposed)
+    async fn read(&self, name: &str) -> Result<Option<KeyValue>, Outage> {
+        Ok(self.range(RangeRequest { key: self.key(name), ..Default::default() }).await?.pop())
     }
 
-    /// Asks each server in turn until one answers. On the wire, a stream of one is a plain call.
-    async fn call<Q, A>(&self, method: &'static str, request: Q) -> Result<A, StoreError>
-    where
-        Q: Message + Clone + 'static,
-        A: Message + Default + 'static,
-    {
-        use std::sync::atomic::Ordering::Relaxed;
+    async fn range(&self, request: RangeRequest) -> Result<Vec<KeyValue>, Outage> {
+        let RangeResponse { kvs } = self.client.call("/etcdserverpb.KV/Range", request).await?;
+        Ok(kvs)
+    }
 
-        let mut last_error = Status::unavailable("no server is given");
-        let first = self.preferred.load(Relaxed);
-        for index in (first..self.servers.len()).chain(0..first) {
-            let mut server = Grpc::new(self.servers[index].clone());
-            let answer = timeout(DEADLINE, async {
-                server.ready().await.map_err(|error| Status::unavailable(error.to_string()))?;
-                let (request, path) =
-                    (tonic::Request::new(request.clone()), PathAndQuery::from_static(method));
-                let answers = server.server_streaming(request, path, ProstCodec::default()).await;
-                let answer = async { answers?.into_inner().message().await }.await;
-                answer?.ok_or_else(|| Status::unavailable("no answer"))
-            });
-            match answer
-                .await
-                .unwrap_or_else(|_| Err(Status::deadline_exceeded("no answer in time")))
-            {
-                Ok(answer) => {
-                    self.preferred.store(index, Relaxed);
-                    return Ok(answer);
-                }
-                Err(why) => last_error = why,
-            }
+    /// Does one operation, if the key `leader` is as this replica knows it and `condition` holds.
+    /// Returns the new revision.
+    async fn transact(
+        &self,
+        condition: Option<Compare>,
+        operation: RequestOp,
+    ) -> Result<i64, StoreError> {
+        let is_leader = Compare::created_at(self.key(LEADER), self.revision);
+        let txn = |compare, success| {
+            self.client
+                .call::<_, TxnResponse>("/etcdserverpb.KV/Txn", TxnRequest { compare, success })
+        };
+        let compare = [is_leader.clone()].into_iter().chain(condition.clone()).collect();
+        let response = txn(compare, vec![operation]).await?;
+        if response.succeeded {
+            Ok(response.header.unwrap_or_default().revision)
+        } else if condition.is_some() && txn(vec![is_leader], Vec::new()).await?.succeeded {
+            Err(Outage::Overtaken.into())
+        } else {
+            Err(StoreError::Deposed)
         }
-        Err(Outage::Etcd(last_error.into()).into())
+    }
+}
+
+/// Renews a lease, and reports each failure and the first success after one. While etcd cannot be
+/// reached the leader carries on, since a successor would outbid it at the switches.
+async fn keep_alive(
+    client: Client,
+    id: i64,
+    outcomes: mpsc::UnboundedSender<Result<(), StoreError>>,
+) {
+    let mut was_failing = false;
+    while !outcomes.is_closed() {
+        let renewal =
+            client.call("/etcdserverpb.Lease/LeaseKeepAlive", LeaseKeepAliveRequest { id });
+        let outcome = match renewal.await {
+            Ok(LeaseResponse { ttl: ..=0, .. }) => return,
+            Ok(_) => Ok(()),
+            Err(outage) => Err(outage.into()),
+        };
+        if std::mem::replace(&mut was_failing, outcome.is_err()) || outcome.is_err() {
+            let _ = outcomes.send(outcome);
+        }
+        sleep(RENEWAL).await;
     }
 }

@@ -24,5 +24,5 @@ pub(super) fn replace(folder: &Path, name: &str, bytes: &[u8]) -> Result<(), Sto
         fs::rename(&staged, &path)?;
         File::open(folder)?.sync_all()
     };
-    write().map_err(|cause| Outage::Disk { path, cause }.into())
+    write().map_err(|cause| Outage::Disk { path, cause: cause.into() }.into())
 }

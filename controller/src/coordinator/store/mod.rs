@@ -1,9 +1,11 @@
 //! Where the state is kept, and who may change it.
 
 mod etcd;
+mod etcd_client;
 mod folder;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::map::MapError;
 use super::state::{Record, RecordError};
@@ -27,12 +29,14 @@ pub(super) enum StoreError {
 }
 
 /// A failure that trying again may get past.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub(super) enum Outage {
     #[error("cannot write {}: {cause}", .path.display())]
-    Disk { path: PathBuf, cause: std::io::Error },
+    Disk { path: PathBuf, cause: Arc<std::io::Error> },
     #[error("etcd: {}", .0.message())]
     Etcd(Box<tonic::Status>),
+    #[error("etcd: an earlier write that had timed out got through in the meantime")]
+    Overtaken,
 }
 
 /// The right to change the state.
@@ -47,37 +51,44 @@ impl Store {
     pub(super) async fn win(config: &Config) -> Result<Self, CoordinatorError> {
         match config.etcd.is_empty() {
             true => Ok(Self::Folder(config.folder.clone())),
-            false => etcd::Term::win(&config.etcd, &config.etcd_prefix).await.map(Self::Etcd),
+            false => etcd::Term::win(config).await.map(Self::Etcd),
         }
     }
 
     pub(super) async fn load<R: Record>(&self) -> Result<Option<R>, StoreError> {
-        let (bytes, place) = match self {
-            Self::Folder(folder) => {
-                (folder::read(&folder.join(R::KEY))?, folder.join(R::KEY).display().to_string())
-            }
-            Self::Etcd(term) => (term.get(R::KEY).await?, format!("{} in etcd", R::KEY)),
+        let bytes = match self {
+            Self::Folder(folder) => folder::read(&folder.join(R::KEY))?,
+            Self::Etcd(term) => term.get(R::KEY).await?,
         };
-        let decode =
-            |bytes: Vec<u8>| R::decode(&bytes).map_err(|cause| StoreError::Record { place, cause });
-        bytes.map(decode).transpose()
+        bytes.map(|bytes| R::decode(&bytes).map_err(|cause| self.unusable::<R>(cause))).transpose()
+    }
+
+    pub(super) fn unusable<R: Record>(&self, cause: RecordError) -> StoreError {
+        let place = match self {
+            Self::Folder(folder) => folder.join(R::KEY).display().to_string(),
+            Self::Etcd(_) => format!("{} in etcd", R::KEY),
+        };
+        StoreError::Record { place, cause }
     }
 
     /// Replaces a record whole or not at all.
-    pub(super) async fn save<R: Record>(&self, record: &R) -> Result<(), StoreError> {
+    pub(super) async fn save<R: Record>(&self, record: R) -> Result<(), StoreError> {
+        let bytes = record.encode();
         match self {
             Self::Folder(folder) => {
-                tokio::task::block_in_place(|| folder::replace(folder, R::KEY, &record.encode()))
+                let folder = folder.clone();
+                tokio::task::spawn_blocking(move || folder::replace(&folder, R::KEY, &bytes))
+                    .await?
             }
-            Self::Etcd(term) => term.put(R::KEY, record.encode()).await,
+            Self::Etcd(term) => term.put(R::KEY, bytes).await,
         }
     }
 
-    /// Keeps the right for as long as it can.
-    pub(super) async fn hold(&self) -> StoreError {
+    /// Waits for the next change in how the right to lead is being renewed.
+    pub(super) async fn renewal(&self) -> Result<(), StoreError> {
         match self {
             Self::Folder(_) => std::future::pending().await,
-            Self::Etcd(term) => term.hold().await,
+            Self::Etcd(term) => term.renewal().await,
         }
     }
 }

@@ -2,17 +2,13 @@
 //!
 //! An agent repeats each port's state every second, and the pipeline passes every port event on to
 //! the coordinator. A port that has gone unreported for the timeout is unwatched: its switch would
-//! not notice a failure there. Time comes in as an argument, so this is pure.
+//! not notice a failure there.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use tablegen::Port;
-
-use super::map::{Cable, Device};
+use crate::coordinator::map::{Cable, CableEnd, Device};
 use crate::signal::PortEvent;
-
-type CableEnd = (Device, Port);
 
 pub(super) struct Agents {
     timeout: Duration,
@@ -92,11 +88,13 @@ impl Agents {
 
 #[cfg(test)]
 mod tests {
+    use tablegen::Port;
+
     use super::*;
 
     /// Plays agents' `(millisecond, end, is_up)`, and returns what the coordinator sends.
     fn relayed(reports: &[(u64, usize, bool)]) -> Vec<(u64, usize, bool)> {
-        let cable: Cable = [0, 1].map(|id| (Device { address: String::new(), id }, Port(1)));
+        let cable: Cable = [0, 1].map(|id| (Device { address: "".into(), id }, Port(1)));
         let (mut agents, start) = (Agents::new(Duration::from_secs(5)), Instant::now());
         let mut sent = Vec::new();
         for &(millis, end, is_up) in reports {

@@ -6,11 +6,11 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use tablegen::dataplane::CACHED_DETOURS as SLOTS;
 use tablegen::{Detour, Entry, Miss};
 
-use super::map::{Device, Map};
-use super::state::{Detours, StoredDetour};
-use crate::bind::CACHED_DETOURS as SLOTS;
+use crate::coordinator::map::{Device, Map};
+use crate::coordinator::state::{Detours, StoredDetour};
 
 /// A map's version, and a miss in that map.
 pub(super) type Key = (u64, Miss);
@@ -36,7 +36,7 @@ impl Cache {
         self.0.get(key).is_some_and(|cached| cached.stored.is_live)
     }
 
-    /// Makes sure of a detour for `miss`, unless the miss makes no sense or the cache is full.
+    /// Finds or plans a detour for `miss`. `None` if the miss is invalid or the cache is full.
     pub(super) fn prepare(&mut self, map: &Map, miss: Miss, now: Instant) -> Option<Key> {
         let key = (map.version, miss);
         if let Some(cached) = self.0.get_mut(&key) {
@@ -47,23 +47,29 @@ impl Cache {
         self.0.values().for_each(|cached| is_taken[usize::from(cached.stored.slot)] = true);
         let slot = (0..SLOTS).find(|&slot| !is_taken[usize::from(slot)])?;
         let same_map = self.0.values().filter(|cached| cached.stored.version == map.version);
-        let detour =
-            Detour::plan(&map.topology, miss, same_map.map(|cached| &cached.stored.detour))?;
+        let detour = Detour::plan(
+            &map.compiled.topology,
+            miss,
+            same_map.map(|cached| &cached.stored.detour),
+        )?;
         self.restore(map, StoredDetour { version: map.version, slot, is_live: false, detour }, now)
     }
 
     pub(super) fn restore(&mut self, map: &Map, stored: StoredDetour, now: Instant) -> Option<Key> {
-        let entries = stored.detour.entries(&map.topology, map.short_version(), stored.slot);
+        let entries = stored.detour.entries(&map.compiled.topology, map.tag, stored.slot);
         let entries = entries.filter(|_| stored.slot < SLOTS)?;
-        let entries =
-            entries.into_iter().map(|(switch, entry)| (map.device(switch), entry)).collect();
+        let entries = entries
+            .into_iter()
+            .map(|(switch, entry)| (map.network().devices[switch.index()].clone(), entry))
+            .collect();
         let key = (stored.version, stored.detour.miss());
         self.0.insert(key, Cached { stored, entries, packets: None, touched: now });
         Some(key)
     }
 
-    pub(super) fn make_live(&mut self, key: &Key) {
-        self.0.get_mut(key).into_iter().for_each(|cached| cached.stored.is_live = true);
+    /// Puts a detour's first entry into use, and says whether the detour is still cached.
+    pub(super) fn make_live(&mut self, key: &Key) -> bool {
+        self.0.get_mut(key).map(|cached| cached.stored.is_live = true).is_some()
     }
 
     /// The switches that a detour has entries on, its first switch first.
@@ -83,7 +89,7 @@ impl Cache {
     /// Ends the detours that are idle, and the least used when room is short. Forgets those that
     /// ended at least `drain` ago. Says whether anything has changed.
     ///
-    /// `packets` reads a switch's counter, and gives nothing while that switch is out of step.
+    /// `packets` reads a switch's counter, and is `None` while that switch is not in sync.
     pub(super) fn sweep(
         &mut self,
         [idle, drain]: [Duration; 2],
@@ -120,18 +126,19 @@ impl Cache {
 
 #[cfg(test)]
 mod tests {
-    use std::collections::BTreeSet;
-
     use tablegen::Topology;
 
     use super::*;
+    use crate::coordinator::map::{Compiled, Intent, MapSpec, Network};
 
     const SECOND: Duration = Duration::from_secs(1);
 
     fn ring(size: u16) -> Map {
         let links = (0..size).map(|n| format!("- [s{n}, s{}]\n", (n + 1) % size));
         let text = "depth: 1\nlinks:\n".to_owned() + &links.collect::<String>();
-        Map::new(1, Topology::parse("ring", text.as_bytes()).unwrap(), &BTreeSet::new(), None)
+        let network = Network::new(Topology::parse("ring", text.as_bytes()).unwrap());
+        let spec = MapSpec::whole(Intent::new(network, 0));
+        Map { version: 1, tag: 1, compiled: Compiled::new(&spec, None).into(), spec }
     }
 
     #[test]
@@ -160,7 +167,7 @@ mod tests {
             (1..=40).map(move |destination| Miss { switch, dead_port: 1, destination, failures: 0 })
         });
         for miss in misses {
-            cache.prepare(&map, miss, start).iter().for_each(|key| cache.make_live(key));
+            cache.prepare(&map, miss, start).iter().for_each(|key| _ = cache.make_live(key));
         }
         assert_eq!(cache.len(), 1024);
         for second in 1..=2 {

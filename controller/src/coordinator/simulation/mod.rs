@@ -1,0 +1,89 @@
+//! Deterministic simulation of the engine.
+//!
+//! A seed gives a small network and a `schedule` of faults and requests. The `world` plays it
+//! against the real engine, the real order of writes and the real stored form, with a model of
+//! each `switch`, and `checks` follows packets through the entries that those hold after every
+//! write. A failing schedule is shrunk, and printed with its log.
+//!
+//! `SIMULATION_SEEDS=FIRST..END cargo test --lib simulation` runs other seeds, or replays one.
+
+mod checks;
+mod schedule;
+mod session;
+mod switch;
+mod world;
+
+use std::ops::Range;
+
+use self::checks::Violation;
+use self::schedule::Schedule;
+use self::world::World;
+
+/// A fault that is planted in the coordinator, to show that the checks notice it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Bug {
+    /// Does not wait for old packets to leave the network.
+    NoDrainTime,
+    /// Confirms a state before it is written.
+    ConfirmsEarly,
+    /// Opens the ports of an empty switch first.
+    OpensPortsFirst,
+    /// Says that a plan is stored, and does not store it.
+    LosesPlans,
+    /// Does not report that a session has ended.
+    HidesErrors,
+    /// Replaces an older P4 program as soon as it sees one.
+    UpgradesAtOnce,
+}
+
+fn run(schedule: &Schedule, bug: Option<Bug>) -> Result<(), Violation> {
+    World::new(schedule, bug, false).run()
+}
+
+/// Drops faults for as long as the schedule still fails.
+fn shrink(mut schedule: Schedule, bug: Option<Bug>) -> Schedule {
+    let without = |schedule: &Schedule, position| {
+        let mut shorter = schedule.clone();
+        shorter.faults.remove(position);
+        run(&shorter, bug).is_err().then_some(shorter)
+    };
+    while let Some(shorter) = (0..schedule.faults.len()).find_map(|at| without(&schedule, at)) {
+        schedule = shorter;
+    }
+    schedule
+}
+
+fn seeds() -> Range<u64> {
+    let Ok(range) = std::env::var("SIMULATION_SEEDS") else { return 0..1000 };
+    let (first, end) = range.split_once("..").expect("SIMULATION_SEEDS is FIRST..END");
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+#[test]
+fn no_schedule_of_faults_breaks_a_promise() {
+    let failure = |seed| Some((seed, run(&Schedule::new(seed), None).err()?));
+    let failures: Vec<_> = seeds().filter_map(failure).collect();
+    let Some(&(seed, _)) = failures.first() else { return };
+    for (seed, violation) in &failures {
+        println!("seed {seed}: {violation}");
+    }
+    let schedule = shrink(Schedule::new(seed), None);
+    let violation = World::new(&schedule, None, true).run().unwrap_err();
+    panic!("{} seeds fail. Seed {seed}, shrunk:\n{schedule}\n{violation}", failures.len());
+}
+
+#[test]
+fn each_planted_bug_is_found_and_shrunk_to_a_few_faults() {
+    use Bug::*;
+
+    for bug in
+        [NoDrainTime, ConfirmsEarly, OpensPortsFirst, LosesPlans, HidesErrors, UpgradesAtOnce]
+    {
+        let fails = |schedule: &Schedule| run(schedule, Some(bug)).is_err();
+        let schedule = (0..1000).map(Schedule::new).find(fails);
+        let schedule = shrink(schedule.unwrap_or_else(|| panic!("{bug:?} is missed")), Some(bug));
+        let violation = run(&schedule, Some(bug)).unwrap_err();
+        println!("{bug:?}, seed {}: {violation}", schedule.seed);
+        assert!(schedule.faults.len() <= 5 && run(&schedule, None).is_ok(), "{bug:?}: {schedule}");
+    }
+}

@@ -1,0 +1,158 @@
+//! A model of the reconciler: it does the same steps in the same order, one event for each.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
+
+use p4runtime::proto::update::Type;
+
+use super::Bug;
+use super::checks::Violation;
+use super::schedule::Session as Health;
+use super::switch::{Program, Row, row};
+use super::world::{Step, World, device};
+use crate::coordinator::engine::{Desired, Event, Report};
+use crate::plan::ordered_updates;
+use crate::push::Cause;
+
+pub(super) struct Session {
+    pub(super) wanted: (u64, Desired),
+    pub(super) is_connected: bool,
+    /// Whether a [`Step::Session`] is queued for it.
+    pub(super) is_awake: bool,
+    applied: Option<u64>,
+    /// The generation that is being written, and the batches that are left of it.
+    writing: Option<(u64, VecDeque<Vec<(Type, Row)>>)>,
+}
+
+impl Session {
+    pub(super) fn new(wanted: (u64, Desired)) -> Self {
+        Self { wanted, is_connected: false, is_awake: false, applied: None, writing: None }
+    }
+}
+
+impl World<'_> {
+    fn session(&mut self, leader: usize, at: usize) -> Option<&mut Session> {
+        self.leaders.get_mut(&leader)?.sessions.get_mut(&at)
+    }
+
+    fn report(&mut self, leader: usize, at: usize, report: Report) {
+        self.deliver(leader, Event::Switch(device(at), report));
+    }
+
+    pub(super) fn wake_session(&mut self, leader: usize, at: usize, pause: u64) {
+        let slowest = if self.switches[at].session == Health::Slow { 400 } else { 15 };
+        if self.session(leader, at).is_some_and(|s| !std::mem::replace(&mut s.is_awake, true)) {
+            let delay = pause + self.rng.u64(1..slowest);
+            self.after(delay, Step::Session(leader, at));
+        }
+    }
+
+    pub(super) fn break_session(&mut self, leader: usize, at: usize) {
+        let Some(session) = self.session(leader, at) else { return };
+        (session.is_connected, session.applied, session.writing) = (false, None, None);
+        self.wake_session(leader, at, 300);
+        if self.bug != Some(Bug::HidesErrors) {
+            let cause = Cause::Rpc(p4runtime::Error::Connect("simulated".into()));
+            self.report(leader, at, Report::Failed(Arc::new(cause)));
+        }
+    }
+
+    pub(super) fn step_session(&mut self, leader: usize, at: usize) -> Result<(), Violation> {
+        let switch = &self.switches[at];
+        let is_refused = !switch.is_on || switch.session == Health::Cut || switch.primary > leader;
+        let Some(session) = self.session(leader, at) else { return Ok(()) };
+        (session.is_awake, session.is_connected) = (false, true);
+        let (writing, is_applied) =
+            (session.writing.take(), session.applied == Some(session.wanted.0));
+        if is_refused {
+            self.break_session(leader, at);
+            return Ok(());
+        }
+        self.switches[at].primary = leader;
+        let (generation, mut batches) = match writing {
+            Some(writing) => writing,
+            None if is_applied => return Ok(()),
+            None => self.plan_writes(leader, at)?,
+        };
+
+        if let Some(mut batch) = batches.pop_front() {
+            let fails = self.switches[at].session == Health::Flaky && self.rng.u8(..8) == 0;
+            batch.retain(|_| !fails || self.rng.bool());
+            self.write(at, batch)?;
+            if fails {
+                self.break_session(leader, at);
+                return Ok(());
+            }
+        }
+        let is_done = batches.is_empty();
+        let Some(session) = self.session(leader, at) else { return Ok(()) };
+        match is_done {
+            true => session.applied = Some(generation),
+            false => session.writing = Some((generation, batches)),
+        }
+        self.wake_session(leader, at, 0);
+        if is_done || self.bug == Some(Bug::ConfirmsEarly) {
+            let is_outdated = self.switches[at].program == Program::Older;
+            self.report(leader, at, Report::Applied { generation, is_outdated });
+        }
+        Ok(())
+    }
+
+    fn plan_writes(
+        &mut self,
+        leader: usize,
+        at: usize,
+    ) -> Result<(u64, VecDeque<Vec<(Type, Row)>>), Violation> {
+        let (generation, desired) = self.leaders[&leader].sessions[&at].wanted.clone();
+        let program = self.switches[at].program;
+        let may_load = desired.may_load_pipeline || self.bug == Some(Bug::UpgradesAtOnce);
+        if program == Program::None || program == Program::Older && may_load {
+            self.check_is_drained(at)?;
+            self.log(format_args!("s{at} is loaded"));
+            self.switches[at].program = Program::Ours;
+            self.switches[at].rows.clear();
+            self.on_physical_change();
+            self.report(leader, at, Report::Drifted);
+            self.report(leader, at, Report::PipelineLoaded);
+        }
+
+        let entries = desired.compiled().flat_map(|(.., entries)| entries);
+        let (entries, mut keys) = (desired.live.iter().cloned().chain(entries), BTreeSet::new());
+        let wanted = entries.filter_map(|entry| row(&entry)).filter(|row| keys.insert(row.key));
+        let wanted = wanted.map(Row::placed).collect();
+        let present = self.switches[at].rows.values().copied().map(Row::placed);
+        let mut batches = ordered_updates(present.collect(), wanted, |_| usize::MAX);
+        if self.bug == Some(Bug::OpensPortsFirst) {
+            batches.sort_by_key(|batch| batch[0].1.key.0 != "port_role");
+        }
+        Ok((generation, batches.into()))
+    }
+
+    fn write(&mut self, at: usize, batch: Vec<(Type, Row)>) -> Result<(), Violation> {
+        let Some(&(kind, first)) = batch.first() else { return Ok(()) };
+        let (table, banks): (_, BTreeSet<_>) =
+            (first.key.0, batch.iter().map(|(_, row)| row.bank()).collect());
+        if table == "default_map" {
+            self.launch_packets(at);
+            self.log(format_args!("s{at} gets {batch:?}"));
+        } else if table == "stamped_map" {
+            self.log(format_args!("s{at}: {kind:?} of the name {}", first.key.1[0]));
+        }
+        let was_open = self.is_forwarding(at);
+        for (kind, row) in batch {
+            match kind {
+                Type::Delete => self.switches[at].rows.remove(&row.key),
+                _ => self.switches[at].rows.insert(row.key, row),
+            };
+        }
+        if was_open != self.is_forwarding(at) {
+            self.on_physical_change();
+        }
+        // No packet can see a bank that no entry selects.
+        let selects = |row: &Row| row.is_selector() && banks.contains(&row.bank());
+        let is_visible = first.is_selector()
+            || banks.contains(&None)
+            || self.switches[at].rows.values().any(selects);
+        if is_visible && self.is_forwarding(at) { self.check_packets() } else { Ok(()) }
+    }
+}

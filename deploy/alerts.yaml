@@ -1,0 +1,52 @@
+# Prometheus alerts for one network's `p4reroute serve --metrics`. Add this file to `rule_files`.
+
+groups:
+  - name: p4reroute
+    rules:
+      - alert: P4rerouteNoLeader
+        expr: absent(p4reroute_leader == 1)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No coordinator leads, so long failures are not followed.
+      - alert: P4rerouteStoreFailing
+        expr: p4reroute_store_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The state cannot be stored, so no map can change.
+      - alert: P4rerouteMoveStuck
+        expr: p4reroute_move_seconds > 120
+        labels: {severity: warning}
+        annotations:
+          summary: A move to a new map has not finished. See p4reroute status.
+      - alert: P4rerouteNeedsOperator
+        expr: p4reroute_problems > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The coordinator needs an operator. See p4reroute status.
+      - alert: P4rerouteSwitchOutOfSync
+        expr: p4reroute_switch_in_sync == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: A switch does not hold what it should.
+      - alert: P4rerouteSwitchUnarmed
+        expr: p4reroute_switch_armed == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A switch would not notice a failure on every port.
+      - alert: P4rerouteLinkDown
+        expr: p4reroute_failed_links > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A link is down.
+      - alert: P4rerouteProtectionLost
+        expr: p4reroute_unprotected_links > min_over_time(p4reroute_unprotected_links[1d])
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: More links are unprotected than earlier in the day.

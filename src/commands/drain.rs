@@ -1,0 +1,78 @@
+//! `p4reroute drain`, `undrain` and `abort`
+
+use anyhow::Result;
+use controller::{Element, Operation};
+
+use super::publish::report;
+use crate::args::{self, StateFolder};
+use crate::output::{Format, Verdict};
+
+#[derive(clap::Args)]
+pub(crate) struct Coordinator {
+    #[command(flatten)]
+    state: StateFolder,
+    #[command(flatten)]
+    format: Format,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct UndrainArgs {
+    /// A switch, or one end of a link; SWITCH:PORT picks among parallel links
+    #[arg(value_name = "A")]
+    first: String,
+
+    /// The link's other end
+    #[arg(value_name = "B")]
+    second: Option<String>,
+
+    #[command(flatten)]
+    coordinator: Coordinator,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct DrainArgs {
+    #[command(flatten)]
+    target: UndrainArgs,
+
+    /// Go ahead although some traffic has no other way, and stays
+    #[arg(long)]
+    force: bool,
+
+    /// Declare a switch that does not answer gone: withdraw its links and stop waiting for it
+    #[arg(long, conflicts_with_all = ["second", "force"])]
+    gone: bool,
+}
+
+impl Coordinator {
+    pub(crate) fn abort(&self) -> Result<Verdict> {
+        self.operate(Operation::Abort)
+    }
+
+    fn operate(&self, operation: Operation) -> Result<Verdict> {
+        let outcome =
+            args::runtime()?.block_on(controller::operate(&self.state.path()?, operation));
+        report(outcome, &self.format)
+    }
+}
+
+impl UndrainArgs {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        self.coordinator.operate(Operation::Undrain(self.element()))
+    }
+
+    fn element(&self) -> Element {
+        match &self.second {
+            None => Element::Switch(self.first.clone()),
+            Some(second) => Element::Link([self.first.clone(), second.clone()]),
+        }
+    }
+}
+
+impl DrainArgs {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        self.target.coordinator.operate(match self.gone {
+            true => Operation::DeclareGone(self.target.first.clone()),
+            false => Operation::Drain { element: self.target.element(), force: self.force },
+        })
+    }
+}
