@@ -1,10 +1,13 @@
 //! How fast the controller is: `sudo -E cargo bench --bench controller -- [TOPO]...`.
 //!
 //! It fills one BMv2 beside finsy, times FCP's slow path, and programs each TOPO's switches.
+//! With `--serve` it runs only the coordinator on each TOPO, which needs neither root nor BMv2.
 
 #[allow(dead_code, reason = "the benchmark shares the tests' support, and needs only a part")]
 #[path = "../support/mod.rs"]
 mod support;
+
+mod serving;
 
 use std::process::{Command, ExitCode};
 use std::sync::Arc;
@@ -25,15 +28,19 @@ const ROUNDS: usize = 5;
 const PATIENCE: Duration = Duration::from_secs(600);
 
 fn main() -> ExitCode {
+    let paths = std::env::args().skip(1).filter(|argument| !argument.starts_with("--"));
+    if std::env::args().any(|argument| argument == "--serve") {
+        rlimit::increase_nofile_limit(1 << 16).unwrap();
+        paths.for_each(|path| serving::measure(&path));
+        return ExitCode::SUCCESS;
+    }
     if let Some(reason) = machine::lacks(&[Need::Namespaces, Need::Bmv2]) {
         eprintln!("The benchmark {reason}.");
         return ExitCode::from(2);
     }
     machine::isolated(entries_per_second);
     machine::isolated(first_packet_delay);
-    for path in std::env::args().skip(1).filter(|argument| !argument.starts_with("--")) {
-        whole_network(&path);
-    }
+    paths.for_each(|path| whole_network(&path));
     ExitCode::SUCCESS
 }
 
