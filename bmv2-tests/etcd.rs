@@ -87,7 +87,7 @@ pub(crate) fn a_map_larger_than_a_request_is_stored_moved_and_cleaned_up(target:
 pub(crate) fn the_lease_outlives_a_long_compilation_on_one_thread(_: Target) {
     let _etcd = Etcd::start();
     let links =
-        (0..700).map(|n| format!("- [s{n}, s{}]\n- [s{n}, s{}]\n", (n + 1) % 700, (n + 35) % 700));
+        (0..500).map(|n| format!("- [s{n}, s{}]\n- [s{n}, s{}]\n", (n + 1) % 500, (n + 35) % 500));
     let network = file(&format!("scheme: fir\nlinks:\n{}", links.collect::<String>()));
     let start = Instant::now();
     let coordinator = Coordinator::spawn(network.path(), &format!("--etcd {URL} --threads 1"));

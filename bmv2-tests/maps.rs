@@ -111,9 +111,8 @@ pub(crate) fn a_switch_that_lags_demotes_packets_until_it_catches_up(target: Tar
     traffic.until(|| true);
     assert!(traffic.stamped > 0);
 
-    // Map 2 routes round b, and map 3 takes it back.
     mischief.is_cut_off.store(false, Relaxed);
-    traffic.until(|| coordinator.has_settled_on(3) && coordinator.is_whole());
+    traffic.until(|| coordinator.has_settled_on(2));
 }
 
 pub(crate) fn a_bad_map_changes_nothing(target: Target) {

@@ -7,7 +7,7 @@
 //!
 //! The writes may stop at any point, so no packet may be let into a map that is half written:
 //!
-//! 1. A map whose bank is needed for another loses its name.
+//! 1. A map whose bank is needed for another loses its name, and stops being a default.
 //! 2. The wanted maps' banks are filled, and cleared of what does not belong there.
 //! 3. Packets are pointed at those maps.
 //! 4. A switch that was empty opens its ports. Until then it answers no hello, so its neighbours
@@ -71,11 +71,25 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
     let first_bank = first_default.and_then(|(_, placed)| placed.bank);
     let is_empty = !present.values().any(|placed| Some(placed.table) == ports);
 
+    let wanted_names = || wanted.iter().filter(|(_, placed)| Some(placed.table) == names);
+    let lost_names = present.iter().filter(|&(key, placed)| {
+        Some(placed.table) == names && wanted_names().all(|(kept, _)| kept != key)
+    });
+    let reused_banks: Vec<_> = lost_names.map(|(_, placed)| placed.bank).collect();
+    let must_be_removed = |old: &Placed<T>, new: &Placed<T>| {
+        let moves_away_first = new.bank == first_bank && old.bank != first_bank;
+        named_banks.len() > 1 && reused_banks.contains(&old.bank) && !moves_away_first
+    };
+
     let (mut peaks, mut changes) = (vec![0; WRITE_ORDER.len()], Vec::new());
     for (key, placed) in wanted {
         peaks[placed.table] += 1;
         match present.remove(&key) {
             None => changes.push((Type::Insert, placed)),
+            // Dropping packets while their bank is rewritten is better than sending them in circles.
+            Some(old) if Some(old.table) == defaults && must_be_removed(&old, &placed) => {
+                changes.extend([(Type::Delete, old), (Type::Insert, placed)]);
+            }
             Some(old) if old.entry != placed.entry => changes.push((Type::Modify, placed)),
             Some(_) => {}
         }
@@ -89,7 +103,7 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
     for (kind, Placed { table, bank, entry }) in changes {
         let (is_deletion, is_named) = (kind == Type::Delete, named_banks.contains(&bank));
         let stage = match is_deletion {
-            true if is_named && Some(table) == names => Stage::Unname,
+            true if is_named && [names, defaults].contains(&Some(table)) => Stage::Unname,
             true if is_tight[table] => Stage::Fill,
             true if is_named => Stage::Clean,
             true => Stage::Clear,

@@ -9,9 +9,12 @@ function packets(byKind) {
   return [html("td", { class: "number" }, grouped(total)), html("td", { class: "quiet" }, parts.join(", "))];
 }
 
-/** One list item for each reason why a switch would not notice a failure. */
-export const unarmed = (status) => status.switches.flatMap(({ name, warnings }) =>
-  warnings.map((warning) => html("li", {}, html("b", {}, `${name} is not armed: `), warning)));
+/** One list item for each problem, and for each reason why a switch would not notice a failure. */
+export const faults = (status) => [
+  ...status.problems.map((problem) => html("li", {}, html("b", {}, "Problem: "), problem)),
+  ...status.switches.flatMap(({ name, warnings }) =>
+    warnings.map((warning) => html("li", {}, html("b", {}, `${name} is not armed: `), warning))),
+];
 
 export function counters(status) {
   const totals = {

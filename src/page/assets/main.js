@@ -2,7 +2,7 @@
 // so a scene can be reloaded or passed on. Under a coordinator, the failures are the real ones.
 
 import { charts } from "./charts.js";
-import { counters, unarmed } from "./counters.js";
+import { counters, faults } from "./counters.js";
 import { byId, count, grouped, html, show } from "./dom.js";
 import { Drawing } from "./drawing.js";
 import { journey } from "./hops.js";
@@ -136,7 +136,7 @@ async function poll() {
     const next = status.next_version ? `, moving to ${status.next_version}` : "";
     show(byId("live"), `live: map ${status.version}${next}`).className = "badge delivered";
     show(byId("counters"), counters(status));
-    const warnings = unarmed(status);
+    const warnings = faults(status);
     show(byId("unarmed"), warnings).hidden = !warnings.length;
     complain(null);
     if (String(down) !== String([...state.links])) await update({ links: new Set(down) });

@@ -87,9 +87,13 @@ impl Engine {
 
     /// The map for `intent`, if a move to it were to start now.
     pub(super) fn new_spec(&self, intent: &Intent) -> MapSpec {
-        let mut bypassed = self.still_bypassed();
-        bypassed.extend(self.unreachable());
-        bypassed.retain(|device| self.plan.current.network().switches.contains_key(device));
+        let (mut bypassed, current) = (self.still_bypassed(), &self.plan.current.spec);
+        // A new topology waits for them in any case. Until more links fail, the old map is sound
+        // for the packets that they demote, so their links can stay in use.
+        if intent.network == current.intent.network || self.ports.failed != current.failed {
+            bypassed.extend(self.unreachable());
+        }
+        bypassed.retain(|device| current.intent.network.switches.contains_key(device));
         self.spec_for(intent, bypassed, self.upgrade.switch())
     }
 
@@ -127,7 +131,9 @@ impl Engine {
             plan.give_up_move();
         }
         if plan.next.is_none() {
+            // The proof covers no failure but those of the links that leave the map.
             let is_in_place = map.is_safe_in_place
+                && job.spec.cables().all(|cable| !self.is_down(cable))
                 && job.base == plan.current.version
                 && job.spec.bypassed.is_empty()
                 && self.unreachable().is_empty();

@@ -54,17 +54,21 @@ impl Engine {
         let ends_among = |cable: &Cable, devices: &BTreeSet<Device>| {
             cable.iter().filter(|(device, _)| devices.contains(device)).count()
         };
+        let current = self.plan.current.network();
+        let is_stuck =
+            |device| self.is_unreachable(device) && current.switches.contains_key(device);
         let mut drained = intent.drained_switches.clone();
         drained.extend(upgrading.cloned());
 
-        let (mut withdrawn, mut spare, mut in_service) = (failed.clone(), Vec::new(), Vec::new());
+        let (mut withdrawn, mut spare, mut in_service) =
+            (failed.clone(), Vec::new(), Vec::<&Cable>::new());
         for (id, link) in network.topology.links() {
             let cable = &network.cables[id.index()];
             let (unreachable_ends, is_drained) =
                 (ends_among(cable, &bypassed), intent.drained_links.contains(cable));
             // An unreachable switch cannot open the port of a new link.
-            let is_unopened =
-                unreachable_ends > 0 && self.plan.current.network().link(cable).is_none();
+            let is_unopened = current.link(cable).is_none()
+                && (unreachable_ends > 0 || cable.iter().any(|(at, _)| is_stuck(at)));
             let reluctance = (unreachable_ends, is_drained, ends_among(cable, &drained));
             if failed.contains(cable) || is_unopened || ends_among(cable, &intent.gone) > 0 {
                 withdrawn.insert(cable.clone());
@@ -78,18 +82,28 @@ impl Engine {
         }
 
         if !spare.is_empty() {
-            let mut parts = Parts::new(network);
-            for cable in in_service.into_iter().filter(|cable| !self.is_down(cable)) {
-                parts.join(cable);
-            }
             spare.sort();
-            spare.retain(|&(.., cable)| !parts.join(cable));
+            // The parts that some links and the spare ones make, and the spare ones left over.
+            let connect = |cables: &mut dyn Iterator<Item = &Cable>| {
+                let (mut parts, mut unused) = (Parts::new(network), spare.clone());
+                cables.for_each(|cable| _ = parts.join(cable));
+                unused.retain(|&(.., cable)| !parts.join(cable));
+                (parts, unused)
+            };
+            let (down, up): (Vec<&Cable>, Vec<&Cable>) =
+                in_service.iter().partition(|cable| self.is_down(cable));
+            let (parts, mut unused) = connect(&mut up.into_iter());
+            // A failure that brings a spare link into use cannot be repaired, so `t_down` is not
+            // waited for.
+            if !down.is_empty() && connect(&mut in_service.into_iter()).1.len() > unused.len() {
+                withdrawn.extend(down.into_iter().cloned());
+            }
             // Nothing can be changed where no switch answers, so those links stay as they are.
             let cut_off = parts.only_of(&bypassed);
-            spare.retain(|&(_, (_, is_drained, _), _, cable)| {
+            unused.retain(|&(_, (_, is_drained, _), _, cable)| {
                 is_drained || !cut_off.contains(&cable[0].0)
             });
-            withdrawn.extend(spare.into_iter().map(|(.., cable)| cable.clone()));
+            withdrawn.extend(unused.into_iter().map(|(.., cable)| cable.clone()));
         }
         MapSpec { intent: intent.clone(), withdrawn, failed, bypassed }
     }

@@ -109,7 +109,10 @@ impl World<'_> {
         let (tags, dead): (BTreeSet<_>, BTreeSet<_>) =
             (tags.iter().collect(), dead_ports.iter().collect());
         let ends = [flight.path[0].0, flight.packet.destination];
-        let maps = || tags.iter().filter_map(|tag| self.maps.get(tag));
+        let maps = || {
+            let current = Some(&self.stored.current).filter(|map| tags.contains(&map.tag));
+            tags.iter().filter_map(|tag| self.maps.get(tag)).chain(current)
+        };
         let is_fcp = maps().all(|map| map.compiled.tables.scheme() == Scheme::Fcp);
 
         let is_beyond_the_promise = *needs_controller || dead.len() > 1 && !is_fcp;
@@ -119,7 +122,15 @@ impl World<'_> {
         // A switch that could not be programmed may pass a packet on wrongly.
         let passed_on_by = flight.switches().take(flight.met.tags.len());
         let is_astray = passed_on_by.into_iter().any(|at| self.left_behind.contains(&at));
-        is_beyond_the_promise || has_no_path || is_astray && ending == Ending::Dropped
+        // CCP's mixtures are proven for the failures that were known when the move began.
+        let is_mixed =
+            self.stored.next.as_ref().is_some_and(|(next, _)| next.tag == self.stored.current.tag);
+        let is_unproven =
+            is_mixed && !dead.is_empty() && self.last_physical_change + 50 >= self.in_place_since;
+        is_beyond_the_promise
+            || is_unproven
+            || has_no_path
+            || is_astray && ending == Ending::Dropped
     }
 
     fn judge(&self, flight: &Flight, ending: Ending) -> Result<(), Violation> {

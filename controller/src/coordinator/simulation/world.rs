@@ -15,7 +15,7 @@ use super::schedule::{Fault, Schedule, Session as Health, Store};
 use super::session::Session;
 use super::switch::{HOST_PORT, Program, Switch};
 use crate::coordinator::engine::{
-    CompiledMap, Effect, Engine, Event, Plan, Report, Request, RequestId, StoreWrite,
+    CompiledMap, Effect, Engine, Event, Phase, Plan, Report, Request, RequestId, StoreWrite,
 };
 use crate::coordinator::map::{Cable, Compiled, Device, Intent, Map, MapSpec};
 use crate::coordinator::state::{Detours, Maps};
@@ -68,7 +68,9 @@ pub(super) struct World<'a> {
     pub(super) stored: Plan,
     /// The last map to have had each tag.
     pub(super) maps: BTreeMap<u8, Arc<Map>>,
-    /// The switches that a stored map has routed round, until they are seen to be in sync.
+    /// When the last move in place began.
+    pub(super) in_place_since: u64,
+    /// The switches that a move has gone on without, until they are seen to be in sync.
     pub(super) left_behind: BTreeSet<usize>,
 }
 
@@ -120,6 +122,7 @@ impl<'a> World<'a> {
             store: Store::Sound,
             maps: [(1, Arc::clone(&stored.current))].into(),
             stored,
+            in_place_since: 0,
             left_behind: BTreeSet::new(),
         }
     }
@@ -321,6 +324,18 @@ impl<'a> World<'a> {
             self.left_behind
                 .extend(bypassed.into_iter().chain(spec.intent.gone.iter().map(position)));
             self.maps.extend(plan.maps().map(|map| (map.tag, Arc::clone(map))));
+            if plan.next.is_none() {
+                let is_behind = |&at: &usize| {
+                    self.leaders
+                        .get(&leader)
+                        .is_none_or(|leader| !leader.engine.is_in_sync(&device(at)))
+                };
+                let behind: Vec<_> =
+                    plan.current.network().devices.iter().map(position).filter(is_behind).collect();
+                self.left_behind.extend(behind);
+            } else if phase == Some(&Phase::Filling) && tag == plan.current.tag {
+                self.in_place_since = self.time;
+            }
             self.stored = plan;
         }
         let outage =
