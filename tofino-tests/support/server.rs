@@ -176,8 +176,12 @@ impl P4Runtime for Server {
         let mut entities = Vec::new();
         for wanted in &request.get_ref().entities {
             match &wanted.entity {
-                Some(entity::Entity::TableEntry(all)) if *all == proto::TableEntry::default() => {
-                    entities.extend(state.all_entries().cloned().map(proto::Entity::from));
+                Some(entity::Entity::TableEntry(all)) if all.r#match.is_empty() => {
+                    let is_wanted =
+                        |entry: &&proto::TableEntry| [0, entry.table_id].contains(&all.table_id);
+                    entities.extend(
+                        state.all_entries().filter(is_wanted).cloned().map(proto::Entity::from),
+                    );
                 }
                 Some(entity::Entity::CounterEntry(cells)) if is_counter(cells.counter_id) => {}
                 _ => {

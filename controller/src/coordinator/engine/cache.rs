@@ -39,8 +39,7 @@ impl Cache {
     /// Finds or plans a detour for `miss`. `None` if the miss is invalid or the cache is full.
     pub(super) fn prepare(&mut self, map: &Map, miss: Miss, now: Instant) -> Option<Key> {
         let key = (map.version, miss);
-        if let Some(cached) = self.0.get_mut(&key) {
-            cached.touched = now;
+        if self.touch(&key, now) {
             return Some(key);
         }
         let mut is_taken = [false; SLOTS as usize];
@@ -53,6 +52,11 @@ impl Cache {
             same_map.map(|cached| &cached.stored.detour),
         )?;
         self.restore(map, StoredDetour { version: map.version, slot, is_live: false, detour }, now)
+    }
+
+    /// Keeps a detour from being swept for a while, and says whether it is cached.
+    pub(super) fn touch(&mut self, key: &Key, now: Instant) -> bool {
+        self.0.get_mut(key).map(|cached| cached.touched = now).is_some()
     }
 
     pub(super) fn restore(&mut self, map: &Map, stored: StoredDetour, now: Instant) -> Option<Key> {

@@ -13,7 +13,7 @@ use crate::coordinator::state::Detours;
 
 const SWEEP: Duration = Duration::from_millis(500);
 /// A packet waits this long for the switches of its detour. A later one tries again.
-const WAIT_LIMIT: Duration = Duration::from_secs(2);
+const WAIT_LIMIT: Duration = Duration::from_secs(3);
 const MAX_WAITING: usize = 4096;
 
 /// A packet that a switch has no backup for.
@@ -30,6 +30,10 @@ struct Waiting {
     punt: Punt,
     key: Key,
     since: Instant,
+    /// The generations by which the detour was handed to its switches, and then its first entry.
+    /// Later detours must not keep the packet waiting.
+    planned_in: Option<u64>,
+    live_in: Option<u64>,
 }
 
 pub(super) struct SlowPath {
@@ -84,7 +88,14 @@ impl Engine {
         });
         slow_path.has_new_entries |= slow_path.cache.len() > before;
         match key {
-            Some(key) => slow_path.waiting.push(Waiting { device, punt, key, since: self.now }),
+            Some(key) => slow_path.waiting.push(Waiting {
+                device,
+                punt,
+                key,
+                since: self.now,
+                planned_in: None,
+                live_in: None,
+            }),
             None => slow_path.dropped += 1,
         }
     }
@@ -94,9 +105,11 @@ impl Engine {
             self.update_switches();
         }
         let mut has_changed = false;
-        let waiting = std::mem::take(&mut self.slow_path.waiting);
-        for Waiting { key, .. } in &waiting {
-            if !self.slow_path.cache.is_live(key) && self.is_installed(key) {
+        let mut waiting = std::mem::take(&mut self.slow_path.waiting);
+        for Waiting { key, planned_in, .. } in &mut waiting {
+            self.slow_path.cache.touch(key, self.now);
+            let generation = *planned_in.get_or_insert(self.last_generation);
+            if !self.slow_path.cache.is_live(key) && self.is_installed(key, generation) {
                 has_changed |= self.slow_path.cache.make_live(key);
             }
         }
@@ -109,8 +122,14 @@ impl Engine {
             self.update_switches();
         }
 
-        for packet in waiting {
-            if self.slow_path.cache.is_live(&packet.key) && self.is_in_sync(&packet.device) {
+        for mut packet in waiting {
+            let is_live = self.slow_path.cache.is_live(&packet.key);
+            if is_live
+                && self.has_applied(
+                    &packet.device,
+                    *packet.live_in.get_or_insert(self.last_generation),
+                )
+            {
                 self.slow_path.served += 1;
                 self.effects.push(Effect::Resume(packet.device, packet.punt));
             } else if self.now - packet.since >= WAIT_LIMIT {
@@ -132,7 +151,7 @@ impl Engine {
 
     /// Whether a detour's switches hold its entries. One whose links are all down is not waited
     /// for: the packet meets that failure on the way, and gets a further detour.
-    fn is_installed(&self, key: &Key) -> bool {
+    fn is_installed(&self, key: &Key, generation: u64) -> bool {
         let is_cut_off = |device: &Device| {
             let cables = self.plan.latest().network().cables.iter();
             let mut own = cables.filter(|cable| cable.iter().any(|(at, _)| at == device));
@@ -141,7 +160,11 @@ impl Engine {
         self.slow_path
             .cache
             .devices(key)
-            .all(|device| self.is_in_sync(device) || is_cut_off(device))
+            .all(|device| self.has_applied(device, generation) || is_cut_off(device))
+    }
+
+    fn has_applied(&self, device: &Device, generation: u64) -> bool {
+        self.switches.get(device).is_some_and(|switch| switch.has_applied(generation))
     }
 
     fn sweep(&mut self) -> bool {

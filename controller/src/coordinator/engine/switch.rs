@@ -76,6 +76,11 @@ impl Switch {
         self.applied == Some(self.generation)
     }
 
+    /// Whether it holds all that was asked of it up to a generation of any switch.
+    pub(super) fn has_applied(&self, generation: u64) -> bool {
+        self.is_in_sync() || self.applied >= Some(generation)
+    }
+
     /// Whether it has confirmed something in its present session.
     pub(super) fn is_connected(&self) -> bool {
         self.applied.is_some()

@@ -119,9 +119,11 @@ impl World<'_> {
         // A map that has lost links is judged once the links have stood still.
         let has_no_path = self.last_physical_change > 0
             && maps().any(|map| !self.are_joined(map.spec.cables(), ends));
-        // A switch that could not be programmed may pass a packet on wrongly.
-        let passed_on_by = flight.switches().take(flight.met.tags.len());
-        let is_astray = passed_on_by.into_iter().any(|at| self.left_behind.contains(&at));
+        // A switch that could not be programmed may pass a packet on wrongly. Sending it into a
+        // port that such a switch has not opened is the coordinator's fault.
+        let is_astray = flight.path.iter().any(|&(at, packet)| {
+            self.left_behind.contains(&at) && self.switches[at].is_open(packet.port)
+        });
         // CCP's mixtures are proven for the failures that were known when the move began.
         let is_mixed =
             self.stored.next.as_ref().is_some_and(|(next, _)| next.tag == self.stored.current.tag);
