@@ -119,7 +119,7 @@ pub(crate) fn a_bad_map_changes_nothing(target: Target) {
     let rig = Rig::blank(target, NETWORK);
     let coordinator = Coordinator::start(&rig.file, QUICK);
     let (good, writes) = (rig.topology.to_yaml(), coordinator.writes());
-    let too_large = format!("{good}{}", prefixes(17_000, "h1"));
+    let too_large = format!("{good}{}", prefixes(41_000, "h1"));
     assert_eq!(coordinator.publish(&coordinator.file("links: [[a, b, 0]]")).0, 2);
     let (status, report) = coordinator.publish(&coordinator.file(&too_large));
     assert!(status == 1 && report["error"].as_str().unwrap().contains("do not fit"), "{report}");

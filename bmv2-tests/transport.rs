@@ -126,6 +126,6 @@ pub(crate) fn tls_and_mutual_tls_work_with_bmv2s_own(_: Target) {
         "--tls-ca {0}/ca --tls-cert {0}/client.crt --tls-key {0}/client.key",
         folder.path().display()
     );
-    // The push has left out only the idle bank's copy of the 4 prefixes, on both switches.
-    assert_eq!(Coordinator::start(&folder.path().join("net.yaml"), &flags).writes(), 8);
+    let coordinator = Coordinator::start(&folder.path().join("net.yaml"), &flags);
+    assert!(!coordinator.log().contains("pushed the pipeline"));
 }

@@ -127,6 +127,11 @@ impl Network {
         Arc::new(Self { topology, yaml, devices, cables, switches, links })
     }
 
+    /// The switches that run our program, which legacy routers do not.
+    pub(super) fn programmable(&self) -> impl Iterator<Item = &Device> {
+        self.topology.programmable_switches().map(|(id, _)| &self.devices[id.index()])
+    }
+
     pub(super) fn cable_at(&self, end: &CableEnd) -> Option<&Cable> {
         Some(&self.cables[self.links.get(end)?.index()])
     }

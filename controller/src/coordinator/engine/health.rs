@@ -132,7 +132,8 @@ impl Engine {
         for end in link_ends.chain(topology.hosts().iter().map(|host| host.at)) {
             ports[end.switch.index()].push(end.port);
         }
-        let statuses = topology.switches().zip(ports).map(|((id, described), ports)| {
+        let ours = topology.switches().zip(ports).filter(|((_, switch), _)| !switch.is_legacy);
+        let statuses = ours.map(|((id, described), ports)| {
             let device = &network.devices[id.index()];
             let mut status = SwitchStatus {
                 name: described.name.clone(),

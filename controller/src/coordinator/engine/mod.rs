@@ -258,7 +258,7 @@ impl Engine {
 
     /// Works out what each switch should hold, and tells those for which that has changed.
     fn update_switches(&mut self) {
-        let devices = self.plan.maps().flat_map(|map| &map.network().devices);
+        let devices = self.plan.maps().flat_map(|map| map.network().programmable());
         let devices: BTreeSet<_> = devices.filter(|d| !self.plan.wanted.gone.contains(d)).collect();
         let mut all: BTreeMap<_, _> =
             devices.into_iter().map(|device| (device, self.plan.desired(device))).collect();

@@ -49,6 +49,10 @@ impl Engine {
         upgrading: Option<&Device>,
     ) -> MapSpec {
         let network = &intent.network;
+        // Legacy routers would keep their routes, and send rerouted packets straight back.
+        if network.topology.has_legacy_routers() {
+            return MapSpec::whole(intent.clone());
+        }
         let failed = self.ports.failed.iter().filter(|cable| network.link(cable).is_some());
         let failed: BTreeSet<_> = failed.cloned().collect();
         let ends_among = |cable: &Cable, devices: &BTreeSet<Device>| {

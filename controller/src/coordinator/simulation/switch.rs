@@ -21,7 +21,8 @@ pub(super) struct Row {
     params: [u64; 3],
 }
 
-/// An entry as the switch holds it. IPv6 adds nothing here, and is left out.
+/// An entry as the switch holds it. Only the hosts' IPv4 addresses are routed here, and of the
+/// tables without banks only those that open ports and select maps are kept.
 pub(super) fn row(entry: &Entry) -> Option<Row> {
     fn numbers<const N: usize>(fields: &[(&str, Value)]) -> Option<[u64; N]> {
         let mut numbers = [0; N];
@@ -29,14 +30,20 @@ pub(super) fn row(entry: &Entry) -> Option<Row> {
             *number = match value {
                 Value::Number(number) => *number,
                 Value::Mac(_) => 0,
-                Value::Prefix(prefix) => match prefix.addr() {
-                    IpAddr::V4(address) => address.octets()[2].into(),
-                    IpAddr::V6(_) => return None,
+                Value::Prefix(prefix) => match (prefix.addr(), prefix.prefix_len()) {
+                    (IpAddr::V4(address), 32) if matches!(address.octets(), [10, 0, _, 1]) => {
+                        address.octets()[2].into()
+                    }
+                    _ => return None,
                 },
             };
         }
         Some(numbers)
     }
+    let has_bank = entry.key.first().is_some_and(|&(field, _)| field == "bank");
+    let is_kept =
+        has_bank || ["neighbor", "port_role", "stamped_map", "default_map"].contains(&entry.table);
+    is_kept.then_some(())?;
     let key = (entry.table, numbers(&entry.key)?);
     Some(Row { key, action: entry.action, params: numbers(&entry.params)? })
 }
@@ -49,7 +56,7 @@ impl Row {
     /// The bank that it is in, or that it selects.
     pub(super) fn bank(&self) -> Option<u8> {
         match self.key.0 {
-            "neighbor" | "port_role" | "ipv4_gateway" => None,
+            "neighbor" | "port_role" => None,
             _ if self.is_selector() => Some(self.params[0] as u8 % 2),
             _ => Some(self.key.1[0] as u8),
         }
