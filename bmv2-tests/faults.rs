@@ -135,10 +135,13 @@ pub(crate) fn a_restarted_switch_answers_hellos_only_once_it_is_programmed(targe
     let network =
         format!("links: [[a, b], [b, c], [a, d, 3], [d, c, 3]]\n{}", prefixes(3000, "h3"));
     let rig = Rig::blank(target, &network);
-    let _coordinator = Coordinator::start(&rig.file, "--t-down 3600");
+    let coordinator = Coordinator::start(&rig.file, "--t-down 3600");
     let (b, into_b) = (rig.id("b"), rig.topology.link(link(&rig, "a", "b")).ends[1]);
     let program = p4src::BMV2_JSON.as_bytes();
+    // The coordinator would otherwise outbid this session at once.
+    coordinator.process.signal(Signal::SIGSTOP);
     rig.runtime.block_on(rig.session(b).set_pipeline(&rig.schema, program, 0)).unwrap();
+    coordinator.process.signal(Signal::SIGCONT);
 
     let mut hello = controller::port_event(into_b.port, false);
     hello[14] = 2;

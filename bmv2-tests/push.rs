@@ -44,7 +44,9 @@ pub(crate) fn assert_served_state(rig: &Rig, scheme: Scheme, version: u8, names:
         let mut wanted = [tables.port_entries(id), Stamping::steady(version).entries()].concat();
         wanted.extend(tables.map_entries(id, version));
         wanted.extend(tables.map_entries(id, version + 1).filter(|e| e.table.ends_with("_prefix")));
-        let mut wanted: Vec<_> = wanted.iter().map(ToString::to_string).collect();
+        // P4Runtime leaves out a prefix that matches everything.
+        let read_back = |text: String| text.replace("=0.0.0.0/0", "=*").replace("=::/0", "=*");
+        let mut wanted: Vec<_> = wanted.iter().map(ToString::to_string).map(read_back).collect();
         wanted.sort();
         assert_eq!(rig.entries(id), wanted);
     }
