@@ -13,7 +13,8 @@ const LAYERS: [&str; 8] =
 fn sources(path: PathBuf) -> Vec<PathBuf> {
     match fs::read_dir(&path) {
         Ok(entries) => entries.flat_map(|entry| sources(entry.unwrap().path())).collect(),
-        Err(_) => vec![path],
+        Err(_) if path.extension().is_some_and(|extension| extension == "rs") => vec![path],
+        Err(_) => Vec::new(),
     }
 }
 
