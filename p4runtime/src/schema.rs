@@ -16,7 +16,13 @@ use crate::{DESCRIPTORS, Match, bytes};
 /// Something that a P4Info does not have or does not allow.
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
-pub struct SchemaError(Mismatch);
+pub struct SchemaError(Box<Mismatch>);
+
+impl SchemaError {
+    fn new(mismatch: Mismatch) -> Self {
+        Self(Box::new(mismatch))
+    }
+}
 
 #[derive(Debug, thiserror::Error)]
 enum Mismatch {
@@ -98,7 +104,7 @@ fn find<'a, T: Named>(
     items
         .iter()
         .find(is_called)
-        .ok_or_else(|| SchemaError(Mismatch::Unknown { kind, name: name.into() }))
+        .ok_or_else(|| SchemaError::new(Mismatch::Unknown { kind, name: name.into() }))
 }
 
 impl Schema {
@@ -107,9 +113,9 @@ impl Schema {
         let pool = DescriptorPool::decode(DESCRIPTORS).expect("the build made these descriptors");
         let descriptor = pool.get_message_by_name("p4.config.v1.P4Info").expect("it is among them");
         let message = DynamicMessage::parse_text_format(descriptor, text)
-            .map_err(|cause| SchemaError(Mismatch::Syntax(cause)))?;
+            .map_err(|cause| SchemaError::new(Mismatch::Syntax(cause)))?;
         let info =
-            message.transcode_to().map_err(|cause| SchemaError(Mismatch::Encoding(cause)))?;
+            message.transcode_to().map_err(|cause| SchemaError::new(Mismatch::Encoding(cause)))?;
         Ok(Self { info })
     }
 
@@ -180,9 +186,10 @@ impl Schema {
         let action = find(&self.info.actions, "action", action)?;
         if !table.action_refs.iter().any(|allowed| allowed.id == action.id()) {
             let (table, action) = (table.name().into(), action.name().into());
-            return Err(SchemaError(Mismatch::Action { table, action }));
+            return Err(SchemaError::new(Mismatch::Action { table, action }));
         }
-        let within = |cause| SchemaError(Mismatch::Entry { table: table.name().into(), cause });
+        let within =
+            |cause| SchemaError::new(Mismatch::Entry { table: table.name().into(), cause });
 
         let mut fields = Vec::new();
         for (field, wanted) in
@@ -226,7 +233,7 @@ impl Schema {
             .and_then(|pairs| pairs.into_iter().map(encode).collect());
         Ok(PacketOut {
             payload,
-            metadata: metadata.map_err(|cause| SchemaError(Mismatch::Header(cause)))?,
+            metadata: metadata.map_err(|cause| SchemaError::new(Mismatch::Header(cause)))?,
         })
     }
 

@@ -32,6 +32,7 @@ mod view;
 use crate::output::Verdict;
 
 #[derive(clap::Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "a process has only one")]
 pub(crate) enum Command {
     /// Run the whole job on built-in switches, without root
     #[command(after_help = "Example:\n  p4reroute demo examples/fat-tree.yaml --scheme ecycle")]

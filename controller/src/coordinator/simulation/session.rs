@@ -14,6 +14,8 @@ use crate::coordinator::engine::{Desired, Event, Report};
 use crate::plan::ordered_updates;
 use crate::push::Cause;
 
+type Batch = Vec<(Type, Row)>;
+
 pub(super) struct Session {
     pub(super) wanted: (u64, Desired),
     pub(super) is_connected: bool,
@@ -21,7 +23,7 @@ pub(super) struct Session {
     pub(super) is_awake: bool,
     applied: Option<u64>,
     /// The generation that is being written, and the batches that are left of it.
-    writing: Option<(u64, VecDeque<Vec<(Type, Row)>>)>,
+    writing: Option<(u64, VecDeque<Batch>)>,
 }
 
 impl Session {
@@ -102,7 +104,7 @@ impl World<'_> {
         &mut self,
         leader: usize,
         at: usize,
-    ) -> Result<(u64, VecDeque<Vec<(Type, Row)>>), Violation> {
+    ) -> Result<(u64, VecDeque<Batch>), Violation> {
         let (generation, desired) = self.leaders[&leader].sessions[&at].wanted.clone();
         let program = self.switches[at].program;
         let may_load = desired.may_load_pipeline || self.bug == Some(Bug::UpgradesAtOnce);

@@ -53,8 +53,8 @@ struct Reader<'a> {
 
 pub(in crate::formats) fn read(root: &Node, problems: &mut Problems) -> Result<Draft, Problem> {
     warn_of_rest(root, &SECTIONS, problems);
-    let mut wiring = Wiring::default();
-    wiring.switches = root.get("nodes").map_or(Vec::new(), |section| nodes(section, problems));
+    let switches = root.get("nodes").map_or(Vec::new(), |section| nodes(section, problems));
+    let mut wiring = Wiring { switches, ..Wiring::default() };
     let nodes = wiring.switches.iter().map(|switch| switch.name.value.clone()).collect();
     let mut reader = Reader { nodes, links: Vec::new(), problems };
     root.get("links").inspect(|section| reader.section(section));

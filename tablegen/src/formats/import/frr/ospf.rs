@@ -1,5 +1,6 @@
 //! `show ip ospf database router json`: each area's router-LSAs (RFC 2328, section A.4.2).
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::net::Ipv4Addr;
 use std::str::FromStr;
@@ -54,9 +55,8 @@ pub(in crate::formats) fn read(root: &Node, problems: &mut Problems) -> Result<D
             for (_, what) in ROLES.iter().filter(|(bit, _)| flags & bit != 0) {
                 problems.warn(id.place, what, id.value);
             }
-            if !routers.contains_key(&id.value) {
-                routers
-                    .insert(id.value, database.add_router(id.place.holds(id.value.to_string()))?);
+            if let Entry::Vacant(unseen) = routers.entry(id.value) {
+                unseen.insert(database.add_router(id.place.holds(id.value.to_string()))?);
             }
             lsas.push((routers[&id.value], lsa));
         }

@@ -29,8 +29,8 @@ pub(in crate::formats) fn read(topology: &Node, problems: &mut Problems) -> Draf
     defaults.inspect(|defaults| warn_of_rest(defaults, &["weight"], problems));
     let default_weight = optional(defaults.and_then(|all| all.get("weight")), Weight::of, problems);
 
-    let mut wiring = Wiring::default();
-    wiring.switches = named(topology.get("switches"), switch, problems);
+    let switches = named(topology.get("switches"), switch, problems);
+    let mut wiring = Wiring { switches, ..Wiring::default() };
     let p4_switches = wiring.switches.len();
     for router in named(topology.get("routers"), switch, problems) {
         problems.warn(router.name.place, "routers become switches:", quoted(&router.name.value));
