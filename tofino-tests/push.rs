@@ -123,7 +123,8 @@ pub(crate) fn what_does_not_match_is_named_before_any_switch_is_contacted() {
         (P4INFO, "\"repaired\"", "\"other\"", "the counter `repaired`"),
         (P4INFO, "\"map_version\"", "\"other\"", "header `packet_in`"),
         (P4INFO, "\"relay\"", "\"other\"", "is not for Tofino"),
-        (P4INFO, "size: 4096", "size: 6", "table ipv4_prefix needs 4 entries and holds 3"),
+        // Three hosts, the default route, and the software switch's subnet and own address.
+        (P4INFO, "size: 4096", "size: 6", "table ipv4_prefix needs 6 entries and holds 3"),
         (P4INFO, "tables {", "tables [", "p4info.txtpb: cannot read the P4Info"),
         (
             "out/bfrt.json",
