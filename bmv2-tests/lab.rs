@@ -11,15 +11,22 @@ use std::time::Duration;
 use nix::sys::signal::Signal;
 use tablegen::{Scheme, Topology};
 
-use crate::support::lab::Lab;
+use crate::support::lab::{Lab, STARTED_IN};
 use crate::support::machine::{eventually, example, file, ip, p4reroute, stderr, triangle};
 use crate::support::switches::Target;
 
-/// The other processes in these network namespaces.
+/// The other processes in these network namespaces, of which the first is the test's own. Once one
+/// of the rest has ended, another test may be given its number, so only this test's count there.
 fn processes_in(namespaces: &[PathBuf]) -> Vec<String> {
     let folders = fs::read_dir("/proc").unwrap().map(|entry| entry.unwrap().path());
+    let mark = format!("{STARTED_IN}={}\0", namespaces[0].display());
+    let is_ours = |folder: &PathBuf| {
+        let environment = fs::read(folder.join("environ")).unwrap_or_default();
+        String::from_utf8_lossy(&environment).contains(&mark)
+    };
     let inside = |folder: &PathBuf| {
-        fs::read_link(folder.join("ns/net")).is_ok_and(|ns| namespaces.contains(&ns))
+        fs::read_link(folder.join("ns/net"))
+            .is_ok_and(|ns| ns == namespaces[0] || namespaces.contains(&ns) && is_ours(folder))
     };
     let commands = folders.filter(inside).filter(|folder| !folder.ends_with("thread-self"));
     commands.filter_map(|folder| fs::read_to_string(folder.join("cmdline")).ok()).collect()

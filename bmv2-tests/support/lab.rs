@@ -17,6 +17,9 @@ use tempfile::TempDir;
 use super::machine::{Process, eventually, p4reroute};
 use super::switches::Target;
 
+/// A variable that all of a lab's processes inherit. It names the test's network namespace.
+pub(crate) const STARTED_IN: &str = "TEST_NAMESPACE";
+
 pub(crate) struct Lab {
     pub(crate) process: Process,
     pub(crate) logs: TempDir,
@@ -27,6 +30,7 @@ impl Lab {
     pub(crate) fn start(target: Target, topology: &Path, arguments: &[&str]) -> Self {
         let logs = tempfile::tempdir().unwrap();
         let mut command = p4reroute();
+        command.env(STARTED_IN, std::fs::read_link("/proc/thread-self/ns/net").unwrap());
         command
             .arg("lab")
             .arg(topology)
