@@ -1,6 +1,6 @@
 //! What must hold for any input to a topology reader.
 
-use tablegen::{LoadError, Topology};
+use tablegen::{LoadErrorKind, Topology};
 
 /// The bytes are refused with a place for each mistake, or they give a network whose YAML loads
 /// as the same network. `file` chooses the reader where the contents do not.
@@ -15,10 +15,10 @@ pub fn check_reader(file: &str, bytes: &[u8]) {
             assert_eq!(again.hosts(), topology.hosts(), "{yaml}");
             assert_eq!(again.to_yaml(), yaml);
         }
-        Err(LoadError::Invalid { mistakes, .. }) => {
+        Err(error) => {
+            let LoadErrorKind::Invalid { mistakes, .. } = error.kind() else { panic!("{error}") };
             assert!(!mistakes.is_empty());
             assert!(mistakes.iter().all(|one| one.line > 0 && one.column > 0), "{mistakes:?}");
         }
-        Err(other) => panic!("{other}"),
     }
 }

@@ -30,8 +30,8 @@ pub use schemes::{
     Detour, Miss, Scheme, Tables, UnknownScheme, compile, recompile, unprotectable, upgrade_order,
 };
 pub use topology::{
-    Emulation, End, Host, HostAddress, LegacyError, Link, LoadError, Mistake, NotFound, Position,
-    Switch, Tofino, TofinoServer, Topology, TopologyBuilder, Unalignable,
+    Emulation, End, Host, HostAddress, LegacyError, Link, LoadError, LoadErrorKind, Mistake,
+    NotFound, Position, Switch, Tofino, TofinoServer, Topology, TopologyBuilder, Unalignable,
 };
 pub use verify::{
     Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,

@@ -8,7 +8,7 @@ use std::path::Path;
 use super::steering::{self, Steering};
 use super::{detect, text};
 use crate::topology::draft::Draft;
-use crate::topology::problem::{LoadError, Problems};
+use crate::topology::problem::{LoadError, LoadErrorKind, Problems};
 use crate::topology::{Attachment, HopMap, Topology, limits, resolve};
 
 /// All that a file states.
@@ -79,7 +79,7 @@ fn contents(path: &Path) -> Result<Vec<u8>, LoadError> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|cause| LoadError::Unreadable { path: path.into(), cause })?;
+        .map_err(|cause| LoadError(LoadErrorKind::Unreadable { path: path.into(), cause }))?;
     Ok(bytes)
 }
 

@@ -11,8 +11,11 @@ use crate::{LinkId, SwitchId};
 
 /// Why two topologies are not versions of one network.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Unalignable {
+#[error(transparent)]
+pub struct Unalignable(Obstacle);
+
+#[derive(Debug, thiserror::Error)]
+enum Obstacle {
     /// The new version has a switch, named here, that the old one lacks.
     #[error(
         "switch {0:?} is new, and has no stale map; list it under `switches` in the old file too"
@@ -40,7 +43,7 @@ impl Aligned {
         let same = new.switches().map(|(_, switch)| {
             ids.get(&switch.name)
                 .copied()
-                .ok_or_else(|| Unalignable::NewSwitch(switch.name.clone()))
+                .ok_or_else(|| Unalignable(Obstacle::NewSwitch(switch.name.clone())))
         });
         let same: Vec<SwitchId> = same.collect::<Result<_, _>>()?;
 
@@ -63,7 +66,7 @@ impl Aligned {
                 let mut ports = [end.port].into_iter().chain(defaults::link_ports());
                 let free = ports.find(|&port| taken.insert(End { port, ..*end }));
                 let name = &old.switch(end.switch).name;
-                end.port = free.ok_or_else(|| Unalignable::NoFreePort(name.clone()))?;
+                end.port = free.ok_or_else(|| Unalignable(Obstacle::NoFreePort(name.clone())))?;
             }
             union.push(link.clone());
         }

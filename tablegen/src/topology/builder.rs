@@ -158,7 +158,9 @@ prefixes: [{prefix: 0.0.0.0/0, via: web}]";
         builder.link("a", "a", 1);
         builder.host("h\n1", "a", &[]);
         builder.prefix("10.0.0.1/8".parse().unwrap(), &["h1"]);
-        let Err(LoadError::Invalid { mistakes, .. }) = builder.build() else { panic!() };
+        let Err(LoadError(crate::LoadErrorKind::Invalid { mistakes, .. })) = builder.build() else {
+            panic!()
+        };
         assert!(mistakes.iter().map(|mistake| mistake.line).eq(first..first + 5), "{mistakes:?}");
         assert_eq!(mistakes[0].file, file!());
     }

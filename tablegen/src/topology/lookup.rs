@@ -8,8 +8,11 @@ use crate::{LinkId, Port, SwitchId};
 
 /// A name that the topology does not have.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum NotFound {
+#[error(transparent)]
+pub struct NotFound(Unknown);
+
+#[derive(Debug, thiserror::Error)]
+enum Unknown {
     /// No switch has the name.
     #[error("unknown switch {}{}", quoted(name), hint.as_ref().map_or(String::new(), |hint| format!("; {hint}")))]
     Switch {
@@ -49,7 +52,7 @@ impl Topology {
         let found = self.switches().find(|(_, switch)| switch.name == wanted);
         found.map(|(id, _)| id).ok_or_else(|| {
             let hint = suggestion(name, self.switches.iter().map(|switch| switch.name.as_str()));
-            NotFound::Switch { name: name.into(), hint }
+            NotFound(Unknown::Switch { name: name.into(), hint })
         })
     }
 
@@ -66,8 +69,8 @@ impl Topology {
         let joining = self.hops(from).iter().filter(joins);
         let live = joining.clone().filter(|hop| !failed.contains(&hop.link));
         live.min_by_key(|hop| (hop.cost(), hop.link)).map(|hop| hop.link).ok_or_else(|| {
-            let error = if joining.count() == 0 { NotFound::Link } else { NotFound::LiveLink };
-            error(a.into(), b.into())
+            let error = if joining.count() == 0 { Unknown::Link } else { Unknown::LiveLink };
+            NotFound(error(a.into(), b.into()))
         })
     }
 

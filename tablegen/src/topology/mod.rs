@@ -40,7 +40,7 @@ use exits::ExitSet;
 pub use hardware::{Tofino, TofinoServer};
 pub use legacy::LegacyError;
 pub use lookup::NotFound;
-pub use problem::{LoadError, Mistake};
+pub use problem::{LoadError, LoadErrorKind, Mistake};
 pub(crate) use settings::{Pins, Settings};
 
 use crate::{Cost, LinkId, Mac, Port, SwitchId};

@@ -135,7 +135,7 @@ impl Problems {
         self.mistakes.sort();
         self.mistakes.dedup();
         let mistakes = self.mistakes.into_iter().map(|problem| problem.in_file(file, text));
-        LoadError::Invalid { mistakes: mistakes.collect(), may_be_more }
+        LoadError(LoadErrorKind::Invalid { mistakes: mistakes.collect(), may_be_more })
     }
 }
 
@@ -147,8 +147,20 @@ impl From<Problem> for Problems {
 
 /// Why there is no topology.
 #[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct LoadError(pub(crate) LoadErrorKind);
+
+impl LoadError {
+    /// What went wrong, with each mistake's place.
+    pub fn kind(&self) -> &LoadErrorKind {
+        &self.0
+    }
+}
+
+/// The kinds of [`LoadError`].
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
-pub enum LoadError {
+pub enum LoadErrorKind {
     /// The file could not be read.
     #[error("cannot read {}: {cause}", path.display())]
     Unreadable {
