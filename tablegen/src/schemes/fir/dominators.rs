@@ -1,7 +1,7 @@
 //! A switch *dominates* those whose ordinary paths all visit it, itself included.
 //!
 //! The routes have no loops and come in order, so one pass finds them. In the `speed` benchmark,
-//! petgraph's general algorithm alone takes about as long as compiling all of FIR.
+//! petgraph's general algorithm alone takes at least as long as compiling all of FIR.
 
 use crate::SwitchId;
 use crate::paths::Routing;
