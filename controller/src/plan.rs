@@ -27,8 +27,9 @@ use tablegen::dataplane::{BANK, DEFAULT_MAP, MAP_VERSION, PORT_ROLE, STAMPED_MAP
 
 use crate::tofino::{FIRST_TABLES, LAST_TABLES};
 
-/// Small enough that the report on a batch that fails throughout fits in gRPC's trailers.
-const BATCH: usize = 1000;
+/// The most updates in one write request. A switch reports every refused update in gRPC's trailers,
+/// whose size is limited, and the report must fit even if all are refused.
+pub(crate) const BATCH: usize = 1000;
 
 /// The tables that the controller writes, each after those that it relies on. No pipeline has all.
 pub(crate) static WRITE_ORDER: LazyLock<Vec<&str>> =

@@ -16,10 +16,8 @@ use tonic::Code;
 
 use self::entries::{EntryError, UserEntry};
 use crate::bind::{PIPELINE, Pipeline};
+use crate::plan::BATCH;
 use crate::push::Cause;
-
-/// Small enough that the report on a batch that fails throughout fits in gRPC's trailers.
-const BATCH: usize = 1000;
 
 static SELECTED: OnceLock<Program> = OnceLock::new();
 
