@@ -56,7 +56,7 @@ pub(crate) fn reports_every_port_at_start_on_change_and_periodically(_: Target) 
 
 pub(crate) fn reports_a_cut_that_was_lost_in_a_burst_of_other_events(_: Target) {
     let [events, _one, _other] = ["events", "one", "other"].map(Tap::plug);
-    // With no refresh to fall back on.
+    // The periodic refresh is an hour away, so only the agent's recovery can report the cut.
     let arguments = "agent --events events -i 1@one --refresh 3600 --hello-multiplier 0";
     let agent = Process::spawn(
         p4reroute().args(arguments.split(' ')).stdout(Stdio::null()).stderr(Stdio::null()),

@@ -140,7 +140,8 @@ impl Engine {
         }
     }
 
-    /// Without this, the switch would send into its dead ports until its agent's next refresh.
+    /// Tells a switch again which of its ports are down. A switch that has forgotten them would
+    /// otherwise send into dead links until its agent's next refresh.
     fn repeat_dead_ports(&mut self, device: &Device) {
         for end in self.ports.down_ends().filter(|(at, _)| at == device) {
             // A port with no agent would never be told that it is up again.

@@ -27,7 +27,8 @@ const MAX_RESPONSE_BYTES: usize = 64 << 20;
 const TARGET_CREATE_REVISION: i32 = 1;
 const TARGET_MOD_REVISION: i32 = 2;
 
-/// Declares messages as lists of `tag => name: type = prost's attributes`.
+/// Declares etcd's protobuf messages as structs. Each field is written as
+/// `field number => name: Rust type = protobuf type`, the last in the words of `#[prost(...)]`.
 macro_rules! messages {
     ($($name:ident { $($tag:tt => $field:ident: $type:ty = $($kind:ident),+;)* })*) => {$(
         #[derive(Clone, Message)]
