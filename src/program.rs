@@ -1,6 +1,6 @@
-//! The flags that put the user's own P4 program in place of the embedded one.
+//! The flags that change the P4 program of software switches, or replace it with the user's own.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use controller::Program;
@@ -22,12 +22,34 @@ pub(crate) struct OwnProgram {
     /// Entries for that program's own tables, in the JSON of p4lang/tutorials
     #[arg(long, value_name = "FILE", requires = "pipeline")]
     entries: Option<PathBuf>,
+
+    /// Give a table of the software switches room for this many entries of each map
+    #[arg(long, value_name = "TABLE=ENTRIES", value_parser = table_size)]
+    table_size: Vec<(String, usize)>,
+}
+
+fn table_size(text: &str) -> Result<(String, usize), &'static str> {
+    let (table, entries) =
+        text.split_once('=').ok_or("write TABLE=ENTRIES, such as route=10000")?;
+    let entries = entries.parse().ok().filter(|entries| (1..=10_000_000).contains(entries));
+    Ok((table.into(), entries.ok_or("a table holds from 1 to 10000000 entries")?))
 }
 
 impl OwnProgram {
     /// Checks the program, if there is one, and has every software switch run it.
     pub(crate) fn select(&self, topology: &Topology) -> Result<Option<&'static Program>> {
-        let Some(path) = &self.pipeline else { return Ok(None) };
+        let mut program = match &self.pipeline {
+            Some(path) => self.read(path, topology)?,
+            None if self.table_size.is_empty() => return Ok(None),
+            None => Program::embedded(),
+        };
+        for (table, entries) in &self.table_size {
+            program = program.with_table_size(table, *entries)?;
+        }
+        Ok(Some(program.select()?))
+    }
+
+    fn read(&self, path: &Path, topology: &Topology) -> Result<Program> {
         let json = read_text(path)?;
         let candidates = P4INFO_ENDINGS.map(|ending| path.with_extension(ending));
         let Some(p4info) = candidates.iter().find(|candidate| candidate.exists()) else {
@@ -36,7 +58,7 @@ impl OwnProgram {
                 candidates[0].display()
             );
         };
-        let at = |path: &PathBuf| {
+        let at = |path: &Path| {
             let path = path.display().to_string();
             move |error| anyhow::anyhow!("{path}: {error}")
         };
@@ -44,7 +66,7 @@ impl OwnProgram {
         if let Some(path) = &self.entries {
             program = program.with_entries(&read_text(path)?, topology).map_err(at(path))?;
         }
-        Ok(Some(program.select()?))
+        Ok(program)
     }
 
     /// The same flags, for another process.
@@ -56,6 +78,9 @@ impl OwnProgram {
                 flags.extend([flag.into(), std::path::absolute(path)?.display().to_string()]);
             }
         }
+        flags.extend(
+            self.table_size.iter().map(|(table, size)| format!("--table-size={table}={size}")),
+        );
         Ok(flags)
     }
 }

@@ -61,8 +61,7 @@ pub(crate) fn fit(
 ) -> Result<(), Unfit> {
     const NAMED: usize = 10;
     let mut problems = Vec::new();
-    let mut advice =
-        "Raise the sizes in p4src/shared/types.p4, run `cargo recompile-p4` and rebuild.";
+    let mut advice = "Give such a table more room with --table-size TABLE=ENTRIES.";
     for ((id, switch), counts) in topology.switches().zip(tables.counts()) {
         let found = match pipelines.of(switch) {
             Ok(pipeline) => match tofino::check(&pipeline, topology, tables, id) {
@@ -89,15 +88,18 @@ fn overflows(schema: &Schema, counts: BTreeMap<&str, usize>) -> Vec<String> {
         (count > capacity)
             .then(|| format!("table {table} needs {count} entries and holds {capacity}"))
     };
-    counts.into_iter().filter_map(overflow).collect()
+    counts.into_iter().filter(|(table, _)| pipeline.takes(table)).filter_map(overflow).collect()
 }
 
-/// A table with banks holds two maps, and the FCP tables hold the cached detours besides.
-fn room_for_one_map(schema: &Schema, table: &str) -> usize {
-    let capacity = schema.capacity(table).unwrap_or(0);
-    let reserved = if holds_cached_detours(table) { CACHED_DETOURS } else { 0 };
+/// How many maps a table holds, and how many entries it keeps free for cached detours besides.
+pub(crate) fn sharing(schema: &Schema, table: &str) -> (usize, usize) {
     let maps = if schema.has_field(table, BANK) { 2 } else { 1 };
-    capacity.saturating_sub(reserved.into()) / maps
+    (maps, if holds_cached_detours(table) { CACHED_DETOURS.into() } else { 0 })
+}
+
+fn room_for_one_map(schema: &Schema, table: &str) -> usize {
+    let (maps, reserved) = sharing(schema, table);
+    schema.capacity(table).unwrap_or(0).saturating_sub(reserved) / maps
 }
 
 pub(crate) fn bind(schema: &Schema, entry: &Entry) -> Result<TableEntry, SchemaError> {

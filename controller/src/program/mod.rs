@@ -4,6 +4,7 @@
 //! read and nothing is deleted from them: the entries that the user lists are only written.
 
 mod entries;
+mod sizes;
 
 use std::sync::{Arc, OnceLock};
 
@@ -50,6 +51,10 @@ enum Problem {
     Json(serde_json::Error),
     #[error("{list}, entry {number}: {cause}")]
     Entry { list: &'static str, number: usize, cause: EntryError },
+    #[error("p4reroute has no table {0:?}; `compile` shows those that a network uses")]
+    UnknownTable(String),
+    #[error("cannot find the size of the table {0} in the program's files")]
+    Unsized(String),
     #[error("a program has been selected already")]
     Selected,
 }
@@ -108,6 +113,18 @@ impl Program {
         }
         let pipeline = Pipeline::new(&p4info, schema, json.into_bytes().into()).into();
         Ok(Self { pipeline, p4info, our_tables, entries: Vec::new() })
+    }
+
+    /// The program that is built into p4reroute.
+    pub fn embedded() -> Self {
+        Self::new(p4src::BMV2_JSON.into(), p4src::P4INFO.into()).expect("it is the standard")
+    }
+
+    /// Makes one of our tables hold this many entries for each map. The result is another program,
+    /// so a switch that runs this one is emptied when it gets that.
+    pub fn with_table_size(self, table: &str, entries: usize) -> Result<Self, ProgramError> {
+        let (json, p4info) = sizes::resized(&self, table, entries)?;
+        Ok(Self { entries: self.entries, ..Self::new(json, p4info)? })
     }
 
     /// Adds the entries of a file in the JSON of p4lang/tutorials. An entry goes to every switch,
