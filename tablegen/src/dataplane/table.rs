@@ -94,6 +94,21 @@ impl<R: Row> Table<R> {
         Self(rows)
     }
 
+    /// The table with `others` added, which are in order and share no key with its own rows.
+    pub(crate) fn merged(&self, others: impl Iterator<Item = R>) -> Self {
+        let mut rows = Vec::with_capacity(self.0.len() + others.size_hint().1.unwrap_or(0));
+        let mut own = self.0.iter().peekable();
+        for other in others {
+            let is_earlier = |row: &&R| (row.switch(), row.key()) < (other.switch(), other.key());
+            while let Some(&row) = own.next_if(is_earlier) {
+                rows.push(row);
+            }
+            rows.push(other);
+        }
+        rows.extend(own);
+        Self(rows)
+    }
+
     #[cfg(test)]
     pub(crate) fn rows_mut(&mut self) -> &mut Vec<R> {
         &mut self.0

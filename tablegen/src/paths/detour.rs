@@ -18,6 +18,9 @@ pub(crate) struct DetourSearch {
     hops: Vec<Hop>,
     queue: Queue,
     path: Vec<Hop>,
+    /// The switches that searches have reached, other than their starts and clear ones. It grows
+    /// only if a caller has put a list here.
+    pub(crate) passed: Option<Vec<SwitchId>>,
 }
 
 impl DetourSearch {
@@ -28,6 +31,7 @@ impl DetourSearch {
             hops: Vec::new(),
             queue: Queue::default(),
             path: Vec::new(),
+            passed: None,
         }
     }
 
@@ -95,6 +99,9 @@ impl DetourSearch {
         std::iter::successors(exit, before).for_each(|hop| self.path.push(hop));
         self.path.reverse();
 
+        if let Some(passed) = &mut self.passed {
+            passed.extend(self.hops.iter().map(|hop| hop.to.switch));
+        }
         for switch in self.hops.drain(..).map(|hop| hop.to.switch).chain([start]) {
             self.best[switch.index()].0 = Cost::UNREACHABLE;
         }

@@ -6,7 +6,7 @@ use petgraph::algo::articulation_points::articulation_points;
 use petgraph::graph::{NodeIndex, UnGraph};
 use petgraph::unionfind::UnionFind;
 
-use super::Topology;
+use super::{Hop, Topology};
 use crate::{LinkId, SwitchId};
 
 impl Topology {
@@ -24,6 +24,38 @@ impl Topology {
     pub fn cut_switches(&self) -> Vec<SwitchId> {
         let points = articulation_points(&self.simple_graph());
         self.switch_ids().filter(|id| points.contains(&NodeIndex::new(id.index()))).collect()
+    }
+
+    /// For each link, whether it splits the network alone or together with one other. With a
+    /// chance of 2^-64 for each pair, this is also true of a link that does not.
+    ///
+    /// Each link outside a spanning forest gets a random label, and each one inside it the XOR of
+    /// those whose cycles it lies on. A bridge then has 0, and the links of a cut of two are alike.
+    pub(crate) fn links_in_small_cuts(&self) -> Vec<bool> {
+        let mut is_reached = vec![false; self.switches.len()];
+        let mut forest: Vec<Hop> = Vec::new();
+        for root in self.switch_ids() {
+            let mut later = vec![root];
+            is_reached[root.index()] = true;
+            while let Some(switch) = later.pop() {
+                for &hop in self.hops(switch) {
+                    if !std::mem::replace(&mut is_reached[hop.to.switch.index()], true) {
+                        forest.push(hop);
+                        later.push(hop.to.switch);
+                    }
+                }
+            }
+        }
+        let mut rng = fastrand::Rng::with_seed(0);
+        let mut labels: Vec<u64> = self.links().map(|_| rng.u64(..)).collect();
+        forest.iter().for_each(|hop| labels[hop.link.index()] = 0);
+        for hop in forest.iter().rev() {
+            let others = self.hops(hop.to.switch).iter().map(|other| labels[other.link.index()]);
+            labels[hop.link.index()] = others.fold(0, |all, label| all ^ label);
+        }
+        let mut counts = BTreeMap::from([(0, 1)]);
+        labels.iter().for_each(|&label| *counts.entry(label).or_default() += 1);
+        labels.iter().map(|label| counts[label] > 1).collect()
     }
 
     /// The links of each shared-risk group.

@@ -6,21 +6,23 @@
 //! up to some depth, and stored only where they leave the ordinary route. Longer lists take the
 //! slow path.
 
+mod depth;
 mod detour;
+mod incremental;
 mod planner;
 mod slow_path;
 mod source_routed;
 
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
-
+use self::depth::Room;
 pub use self::detour::{Detour, Miss};
+use self::incremental::Searches;
 use self::planner::{Planner, Style};
 use self::slow_path::FcpSlowPath;
+use super::tables::Notes;
 use super::{Definition, Promise, Survives, each_destination, ordinary_routes, unprotectable};
-use crate::dataplane::failure_lists::{self, FcpMiss, room};
+use crate::dataplane::failure_lists::{self, FcpMiss};
 use crate::dataplane::slow_path::{DetourRows, SlowPath};
-use crate::dataplane::{DestinationTables, Mechanism, Row, policy, source_routes};
+use crate::dataplane::{DestinationTables, Mechanism, policy, source_routes};
 use crate::{LinkId, SwitchId, Tables, Topology};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,6 +62,10 @@ impl Definition for Fcp {
         compile(*self, topology, tables)
     }
 
+    fn recompile(&self, old: &Topology, tables: &Tables, new: &Topology) -> Option<Tables> {
+        (*self == Self::HopByHop).then(|| incremental::recompile(old, tables, new))?
+    }
+
     fn slow_path<'a>(
         &self,
         topology: &'a Topology,
@@ -74,18 +80,29 @@ impl Definition for Fcp {
 }
 
 fn compile(variant: Fcp, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
+    let to_depth = |depth| -> (Vec<_>, Vec<_>) {
+        each_destination(topology, |to| precompute(topology, variant, to, depth))
+    };
+    let (depth, (destinations, searches)) = match topology.options().depth {
+        Some(depth) => (depth, to_depth(depth)),
+        None => {
+            let shallow = to_depth(1);
+            let is_hopeless = variant == Fcp::HopByHop
+                && depth::two_cannot_fit(topology, shallow.0.iter().zip(&shallow.1));
+            let deep = (!is_hopeless).then(|| if_there_is_room(topology, variant, 2)).flatten();
+            deep.map_or((1, shallow), |deep| (2, deep.into_iter().unzip()))
+        }
+    };
+    finish(topology, depth, searches, tables);
+    destinations
+}
+
+/// Adds all but the destinations' rows.
+fn finish(topology: &Topology, depth: usize, searches: Vec<Searches>, tables: &mut Tables) {
     let hops = topology.switch_ids().flat_map(|switch| topology.hops(switch));
     let ports = hops.map(|hop| hop.from).chain(topology.exit_ports());
     tables.ports.fcp_misses = ports.map(|dead| FcpMiss { dead }).collect::<Vec<_>>().into();
-
-    if topology.options().depth.is_none()
-        && let Some(destinations) = if_there_is_room(topology, variant, 2)
-    {
-        tables.depth = Some(2);
-        return destinations;
-    }
-    let depth = *tables.depth.insert(topology.options().depth.unwrap_or(1));
-    each_destination(topology, |destination| precompute(topology, variant, destination, depth))
+    (tables.depth, tables.notes) = (Some(depth), Notes::new(searches));
 }
 
 /// The rows for a set of exits, which FCP protects under every scheme that protects anything.
@@ -93,7 +110,7 @@ pub(super) fn towards_exits(network: &Topology, tables: &Tables) -> DestinationT
     let repairs_nothing = tables.scheme.promise().survives == Survives::Nothing;
     let depth = if repairs_nothing { 0 } else { tables.depth.unwrap_or(1) };
     let destination = network.beyond_exits().expect("it is an exit network");
-    precompute(network, Fcp::HopByHop, destination, depth)
+    precompute(network, Fcp::HopByHop, destination, depth).0
 }
 
 /// Gives up as soon as any switch has too many rows.
@@ -101,29 +118,15 @@ fn if_there_is_room(
     topology: &Topology,
     variant: Fcp,
     depth: usize,
-) -> Option<Vec<DestinationTables>> {
-    fn fits(rows: &[impl Row], left: &[AtomicUsize]) -> bool {
-        rows.chunk_by(|a, b| a.switch() == b.switch()).all(|rows| {
-            let take = |left: usize| left.checked_sub(rows.len());
-            left.get(rows[0].switch().index())
-                .is_none_or(|left| left.fetch_update(Relaxed, Relaxed, take).is_ok())
-        })
-    }
-    let rooms = || topology.switches().map(|(_, switch)| AtomicUsize::new(room(switch)));
-    let [backups, routes, source_routes, segments] = [(); 4].map(|()| rooms().collect::<Vec<_>>());
-    let all_fit = |tables: &DestinationTables| {
-        fits(tables.fcp_backups.rows(), &backups)
-            && fits(tables.fcp_routes.rows(), &routes)
-            && fits(tables.source_routes.rows(), &source_routes)
-            && fits(tables.segments.rows(), &segments)
+) -> Option<Vec<(DestinationTables, Searches)>> {
+    let room = Room::new(topology);
+    let fitting = |network: &Topology, to| {
+        Some(precompute(network, variant, to, depth)).filter(|(rows, _)| room.take(rows))
     };
-    let mut exits = topology.exit_networks();
-    if !exits.all(|network| {
-        network.beyond_exits().is_none_or(|to| all_fit(&precompute(&network, variant, to, depth)))
-    }) {
-        return None;
+    for network in topology.exit_networks() {
+        fitting(&network, network.beyond_exits()?)?;
     }
-    each_destination(topology, |to| Some(precompute(topology, variant, to, depth)).filter(all_fit))
+    each_destination(topology, |to| fitting(topology, to))
 }
 
 fn precompute(
@@ -131,17 +134,15 @@ fn precompute(
     variant: Fcp,
     destination: SwitchId,
     depth: usize,
-) -> DestinationTables {
+) -> (DestinationTables, Searches) {
     let mut planner = Planner::new(topology, variant, destination);
     let mut rows = DetourRows::default();
     let (mut tables, crossed) = match planner.style {
         Style::SourceRouted => planner.first_routes(&mut rows),
         _ => (ordinary_routes(&planner.routing), planner.routing.hops().to_vec()),
     };
-    for dead in crossed {
-        planner.cover(dead, Default::default(), &mut Vec::new(), depth, &mut rows);
-    }
+    let passed = planner.cover_each(&crossed, depth, &mut rows);
     (tables.fcp_backups, tables.fcp_routes) = (rows.backups.into(), rows.routes.into());
     (tables.source_routes, tables.segments) = (rows.source_routes.into(), rows.segments.into());
-    tables
+    (tables, Searches::new(&planner.routing, passed))
 }

@@ -22,7 +22,7 @@ pub(super) struct Planner<'a> {
     pub(super) routing: Routing,
     /// The hops that an AS forbids a source route to take.
     pub(super) forbidden: Vec<Hop>,
-    search: DetourSearch,
+    pub(super) search: DetourSearch,
 }
 
 impl<'a> Planner<'a> {
@@ -36,13 +36,38 @@ impl<'a> Planner<'a> {
             true => PolicyRoutes::new(topology, destination, |_| true).forbidden(),
             false => Vec::new(),
         };
-        let routing = Routing::towards(topology, destination);
-        Self { topology, style, forbidden, search: DetourSearch::new(&routing), routing }
+        Self { style, forbidden, ..Self::plain(topology, Routing::towards(topology, destination)) }
+    }
+
+    pub(super) fn plain(topology: &'a Topology, routing: Routing) -> Self {
+        let search = DetourSearch::new(&routing);
+        Self { topology, style: Style::Plain, routing, forbidden: Vec::new(), search }
+    }
+
+    /// Adds the rows for the packets whose first failure is one of `hops`. Returns what
+    /// [`Searches::passed`](super::incremental::Searches::passed) has for them.
+    pub(super) fn cover_each(
+        &mut self,
+        hops: &[Hop],
+        depth: usize,
+        rows: &mut DetourRows,
+    ) -> Vec<(LinkId, SwitchId)> {
+        let (mut failed, mut passed) = (Vec::new(), Vec::new());
+        for &dead in hops {
+            self.search.passed.get_or_insert_default();
+            self.cover(dead, FailureList::default(), &mut failed, depth, rows);
+            if let Some(switches) = &mut self.search.passed {
+                switches.sort_unstable();
+                switches.dedup();
+                passed.extend(switches.drain(..).map(|switch| (dead.link, switch)));
+            }
+        }
+        passed
     }
 
     /// Adds the rows for a packet that carries `failed` as `list` and cannot take `dead`, and for
     /// whatever it may meet next, as long as no more than `depth` more links are down.
-    pub(super) fn cover(
+    fn cover(
         &mut self,
         dead: Hop,
         list: FailureList,
@@ -55,6 +80,9 @@ impl<'a> Planner<'a> {
         else {
             return;
         };
+        if let Some(passed) = self.search.passed.as_mut().filter(|_| !failed.is_empty()) {
+            passed.push(dead.from.switch);
+        }
         failed.push(dead.link);
         if let Some(mut path) = self.detour(dead, failed) {
             let extended = list.and(dead.link);

@@ -14,13 +14,16 @@ use super::{ChosenPaths, Planner};
 use crate::dataplane::DestinationTables;
 use crate::dataplane::routing::Next;
 use crate::paths::Routing;
+use crate::schemes::change::Worsening;
+use crate::schemes::dead_ends::end_detours;
 use crate::schemes::tables::Notes;
 use crate::schemes::{each_destination, routes_by, wiring};
 use crate::{End, SwitchId, Tables, Topology};
 
 /// `None` unless links have only gone or got a higher weight.
 pub(super) fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Option<Tables> {
-    let (worse, paths) = (only_worse(old, new)?, tables.notes.get::<Vec<Arc<ChosenPaths>>>()?);
+    let worse = Worsening::between(old, new)?.ends;
+    let paths = tables.notes.get::<Vec<Arc<ChosenPaths>>>()?;
     let (destinations, paths): (_, Vec<_>) = each_destination(new, |destination| {
         let (rows, paths) =
             (&tables.destinations[destination.index()], &paths[destination.index()]);
@@ -31,31 +34,6 @@ pub(super) fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Opti
         (Arc::clone(rows), Arc::clone(paths))
     });
     Some(Tables { destinations, notes: Notes::new(paths), ..wiring(new, tables.scheme) })
-}
-
-/// The ends of the links that are gone or have a higher weight, if nothing else about the routing has changed.
-fn only_worse(old: &Topology, new: &Topology) -> Option<Vec<End>> {
-    if old.switches().len() != new.switches().len()
-        || old.settings != new.settings
-        || !new.settings.pins.is_empty()
-        || [old, new]
-            .iter()
-            .any(|topology| topology.has_policy() || topology.exit_networks().len() > 0)
-    {
-        return None;
-    }
-    let mut remaining = new.links().map(|(_, link)| link).peekable();
-    let mut worse = Vec::new();
-    for (_, before) in old.links() {
-        match remaining.next_if(|after| after.ends == before.ends) {
-            Some(after) if after.weights == before.weights => {}
-            Some(after) if (0..2).any(|end| after.weights[end] < before.weights[end]) => {
-                return None;
-            }
-            _ => worse.extend(before.ends),
-        }
-    }
-    remaining.next().is_none().then_some(worse)
 }
 
 /// Whether a route or a detour chose the link at `end`.
