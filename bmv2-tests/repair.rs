@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use tablegen::{Failures, Outcome, Port, Scheme, Trace, compile};
 
 use crate::support::fabric::{Drop, Fabric};
-use crate::support::follow::{all_pairs, are_delivered};
+use crate::support::follow::{all_pairs, are_delivered, uses};
 use crate::support::frames::{self, TTL};
 use crate::support::machine::example;
 use crate::support::rig::Rig;
@@ -45,13 +45,47 @@ pub(crate) fn ccp_takes_the_traced_path_for_every_link_of_abilene(target: Target
     every_link_of_abilene(target, Scheme::Ccp, 5);
 }
 
-pub(crate) fn ecycle_survives_every_switch_of_abilene(target: Target) {
+pub(crate) fn ti_lfa_takes_the_traced_path_for_every_link_of_abilene(target: Target) {
+    every_link_of_abilene(target, Scheme::TiLfa, 6);
+}
+
+pub(crate) fn not_via_takes_the_traced_path_for_every_link_of_abilene(target: Target) {
+    every_link_of_abilene(target, Scheme::NotVia, 7);
+}
+
+pub(crate) fn every_switch_of_abilene_is_survived_where_promised(target: Target) {
     let rig = Rig::from_file(target, &example("abilene"), Scheme::Ecycle);
-    let tables = compile(&rig.topology, Scheme::Ecycle);
-    for (switch, _) in rig.topology.switches() {
-        let mut failures = Failures::default();
-        failures.switches.push(switch);
-        assert!(are_delivered(&all_pairs(&rig, &tables, &failures, 1)));
+    for scheme in [Scheme::Ecycle, Scheme::TiLfa, Scheme::NotVia] {
+        rig.program(scheme);
+        let tables = compile(&rig.topology, scheme);
+        for (switch, _) in rig.topology.switches() {
+            let mut failures = Failures::default();
+            failures.switches.push(switch);
+            assert!(are_delivered(&all_pairs(&rig, &tables, &failures, 1)), "{scheme}");
+        }
+    }
+}
+
+/// The ring of RFC 7490, where only a tunnel to the far side protects a link.
+pub(crate) fn remote_lfa_tunnels_round_a_ring(target: Target) {
+    let ring = "links: [[s, e], [e, d], [d, c], [c, b], [b, a], [a, s]]";
+    let rig = Rig::start(target, ring, Scheme::RemoteLfa);
+    let tables = compile(&rig.topology, Scheme::RemoteLfa);
+    for (link, _) in rig.topology.links() {
+        let traces = all_pairs(&rig, &tables, &Failures::link(link), 2);
+        assert!(are_delivered(&traces) && traces.iter().any(|trace| uses(trace, "own_segment")));
+    }
+}
+
+/// Both links of `d` are down, which is how its neighbours see a dead switch.
+pub(crate) fn packets_for_a_dead_switch_are_dropped_at_its_second_neighbour(target: Target) {
+    let rig = Rig::blank(target, "links: [[a, d], [b, d], [a, b]]");
+    let mut failures = Failures::default();
+    failures.links.extend(rig.topology.links().map(|(id, _)| id).take(2));
+    for scheme in Scheme::all() {
+        rig.program(scheme);
+        let traces = all_pairs(&rig, &compile(&rig.topology, scheme), &failures, 2);
+        assert!(traces.iter().all(|trace| !trace.loops && trace.steps.len() <= 2), "{scheme}");
     }
 }
 

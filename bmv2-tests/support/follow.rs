@@ -51,6 +51,10 @@ fn follow(
                 Some(outer) => frames::in_tunnel(frame, header, outer),
                 None => frames::with_header(frame, header),
             });
+            let expected = match step.is_marked {
+                true => frames::marked(expected, step.header.as_ref()),
+                false => expected,
+            };
             let (left_by, sent) = rig.hop(at, &frame);
             assert_eq!((left_by, &sent[..100]), (exit, &expected[..100]), "{trace:#?}");
             (at, frame) = (next, sent);

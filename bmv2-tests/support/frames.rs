@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 
 use etherparse::{IpNumber, Ipv4Header, PacketBuilder};
+use tablegen::dataplane::{Avoided, Segment};
 use tablegen::{Header, LinkId, Mac};
 
 pub(crate) const TTL: u8 = 64;
@@ -52,11 +53,36 @@ pub(crate) fn with_header(mut frame: Vec<u8>, header: &Header) -> Vec<u8> {
         Header::Cost { remaining, fingerprint } => {
             (6, [remaining.to_be_bytes(), fingerprint.to_be_bytes()].concat())
         }
+        Header::Segments(segments) => {
+            let slot = |index| match segments.get(index) {
+                Some(&Segment::Node(switch)) => 0x8000 | switch.number(),
+                Some(&Segment::Adjacency(port)) => port.0,
+                _ => 0,
+            };
+            (7, (0..8).flat_map(|index| slot(index).to_be_bytes()).collect())
+        }
+        Header::NotVia { endpoint, avoided } => {
+            let avoided = match avoided {
+                Avoided::Switch(switch) => switch.number(),
+                Avoided::Link(link) => 0x8000 | link.number(),
+            };
+            (8, [endpoint.number().to_be_bytes(), avoided.to_be_bytes()].concat())
+        }
         Header::Tunnel { .. } => return in_tunnel(frame, header, TTL),
         other => panic!("no layout for {other:?}"),
     };
     frame.splice(14..14, body);
     frame.splice(12..12, [0x88, 0xb5, kind, 1]);
+    frame
+}
+
+/// The frame with the mark of a last repair: in its shim, a tunnel's included, or else in a stamp.
+pub(crate) fn marked(mut frame: Vec<u8>, header: Option<&Header>) -> Vec<u8> {
+    match header {
+        None => drop(frame.splice(12..12, [0x88, 0xb5, 0x83, 1])),
+        Some(Header::Tunnel { .. }) => frame[38] |= 0x80,
+        Some(_) => frame[14] |= 0x80,
+    }
     frame
 }
 
@@ -85,7 +111,9 @@ pub(crate) fn is_from_a_switch(frame: &[u8]) -> bool {
 /// The repair header of a frame, or nothing.
 pub(crate) fn header_of(frame: &[u8]) -> &[u8] {
     match frame[12..15] {
-        [0x88, 0xb5, kind] => &frame[14..18 + [8, 4, 0, 8, 16, 8][usize::from(kind) - 1]],
+        [0x88, 0xb5, kind] => {
+            &frame[14..18 + [8, 4, 0, 8, 16, 8, 16, 4][usize::from(kind & 0x7f) - 1]]
+        }
         _ => &[],
     }
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock};
 use p4runtime::proto::TableEntry;
 use p4runtime::{Match, Schema, SchemaError};
 use sha2::{Digest, Sha256};
-use tablegen::dataplane::{BANK, CACHED_DETOURS, holds_cached_detours};
+use tablegen::dataplane::{BANK, CACHED_DETOURS, MAX_SEGMENTS, holds_cached_detours, is_optional};
 use tablegen::{Entry, Tables, Topology, Value};
 
 use crate::pipelines::Pipelines;
@@ -31,6 +31,12 @@ impl Pipeline {
         let digest = Sha256::new().chain_update(p4info).chain_update(&device_config).finalize();
         let cookie = digest.iter().take(8).fold(0, |cookie, &byte| cookie << 8 | u64::from(byte));
         Self { schema, device_config, cookie, chip: None, needs_full_width: false }
+    }
+
+    /// Whether a table's entries are for this pipeline. One that was compiled before an optional
+    /// table existed goes without them.
+    pub(crate) fn takes(&self, table: &str) -> bool {
+        !is_optional(table) || self.schema.table_id(table).is_ok()
     }
 }
 
@@ -65,7 +71,7 @@ pub(crate) fn fit(
     for ((id, switch), counts) in topology.switches().zip(tables.counts()) {
         let found = match pipelines.of(switch) {
             Ok(pipeline) => match tofino::check(&pipeline, topology, tables, id) {
-                mismatches if mismatches.is_empty() => overflows(&pipeline.schema, counts),
+                mismatches if mismatches.is_empty() => overflows(&pipeline, counts),
                 mismatches => mismatches,
             },
             Err(unreadable) => vec![unreadable.to_string()],
@@ -75,6 +81,18 @@ pub(crate) fn fit(
         }
         problems.extend(found.iter().map(|problem| format!("switch {}: {problem}", switch.name)));
     }
+    for repair in tables.overlong_repairs() {
+        let name = |id| &topology.switch(id).name;
+        problems.push(format!(
+            "switch {}: the repair of port {} towards {} needs {} segments, and the header holds \
+             {MAX_SEGMENTS}",
+            name(repair.dead.switch),
+            repair.dead.port,
+            name(repair.destination),
+            repair.segments,
+        ));
+        advice = "`protect: link` may need fewer segments, and not-via needs none.";
+    }
     if problems.len() > NAMED {
         let more = problems.split_off(NAMED).len();
         problems.push(format!("and {more} more"));
@@ -82,9 +100,9 @@ pub(crate) fn fit(
     if problems.is_empty() { Ok(()) } else { Err(Unfit { problems, advice }) }
 }
 
-fn overflows(schema: &Schema, counts: BTreeMap<&str, usize>) -> Vec<String> {
+fn overflows(pipeline: &Pipeline, counts: BTreeMap<&str, usize>) -> Vec<String> {
     let overflow = |(table, count)| {
-        let capacity = room_for_one_map(schema, table);
+        let capacity = room_for_one_map(&pipeline.schema, table);
         (count > capacity)
             .then(|| format!("table {table} needs {count} entries and holds {capacity}"))
     };

@@ -180,8 +180,8 @@ impl Job {
         }
         let compiled: Vec<_> = self.tables.entries(self.id).collect();
         let mut wanted = tofino::entries(&pipeline, &self.topology, self.id, &compiled)?;
-        for entry in compiled {
-            wanted.push(bind(schema, &entry)?);
+        for entry in compiled.iter().filter(|entry| pipeline.takes(entry.table)) {
+            wanted.push(bind(schema, entry)?);
         }
         for batch in plan(schema, present, wanted) {
             match &session {

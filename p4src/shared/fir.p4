@@ -37,5 +37,25 @@ control FirRepair(inout metadata_t meta) {
         size = NEXT_HOPS;
     }
 
-    apply { backup_route.apply(); }
+    // The packet comes from another neighbour of its destination, whose link is dead, and finds
+    // this switch's link dead too. A repair would only send it back there.
+    @name(".refuse_repair") action refuse_repair() {}
+
+    @name(".detour_end") table detour_end {
+        key = {
+            meta.bank : exact @name("bank");
+            meta.destination : exact @name("destination");
+            meta.ingress_port : exact @name("ingress_port");
+            meta.egress_port : exact @name("dead_port");
+        }
+        actions = { refuse_repair; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = DESTINATIONS;
+    }
+
+    apply {
+        if (!detour_end.apply().hit) {
+            backup_route.apply();
+        }
+    }
 }

@@ -33,7 +33,8 @@ header signal_t {
 
 // Sits between Ethernet and IP on a repair path, followed by the header that `kind` names.
 header repair_shim_t {
-    bit<8> kind;
+    bit<1> is_last;  // The packet has had its last repair: see last_repair.p4.
+    repair_kind_t kind;
     map_version_t map_version;
     ether_type_t ether_type;
 }
@@ -53,6 +54,18 @@ header source_route_t {
 
 header carried_cost_t {
     cost_t remaining;
+}
+
+header segments_t {
+    segment_t active;
+    bit<112> rest;
+}
+
+#define IS_IN_NODE_SEGMENT(hdr) (hdr.segments.isValid() && hdr.segments.active[15:15] == 1)
+#define NODE_OF_SEGMENT(hdr) (hdr.segments.active & 0x7fff)
+
+header not_via_t {
+    not_via_address_t address;
 }
 
 header gre_t {
@@ -128,6 +141,8 @@ struct headers_t {
     fcp_t fcp;
     cycle_t cycle;
     carried_cost_t cost;
+    segments_t segments;
+    not_via_t not_via;
     arp_t arp;
     ipv4_t ipv4;
     gre_t gre;  // Only if it holds a repair header.
@@ -155,6 +170,7 @@ struct metadata_t {
     port_t egress_port;
     bool is_on_repair_path;  // Its cost has chosen its port.
     repair_t repair;
+    bit<1> is_marked;  // It must not be repaired again, here or further on.
     bool is_cached;    // The slow path installed this repair, and counts its use in `slot`.
     slot_t slot;
     drop_reason_t drop_reason;

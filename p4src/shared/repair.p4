@@ -1,8 +1,9 @@
 // What all repair headers have in common: the shim that they start with, and failures to match on.
 
-void push_repair(inout ethernet_t ethernet, out repair_shim_t shim, in bit<8> kind,
+void push_repair(inout ethernet_t ethernet, out repair_shim_t shim, in repair_kind_t kind,
                  in map_version_t map_version) {
     shim.setValid();
+    shim.is_last = 0;
     shim.kind = kind;
     shim.map_version = map_version;
     shim.ether_type = ethernet.ether_type;
@@ -17,6 +18,8 @@ control PopRepair(inout headers_t hdr) {
         hdr.cycle.setInvalid();
         hdr.route.setInvalid();
         hdr.cost.setInvalid();
+        hdr.segments.setInvalid();
+        hdr.not_via.setInvalid();
     }
 }
 

@@ -11,6 +11,10 @@ control Follow(inout headers_t hdr, inout metadata_t meta) {
             CycleFollow.apply(hdr, meta);
         } else if (hdr.fcp.isValid()) {
             FcpFollow.apply(hdr, meta);
+        } else if (hdr.segments.isValid()) {
+            SegmentFollow.apply(hdr, meta);
+        } else if (hdr.not_via.isValid()) {
+            NotViaFollow.apply(hdr, meta);
         } else if (!meta.arrived) {
             FirFollow.apply(meta);
         }
@@ -20,7 +24,7 @@ control Follow(inout headers_t hdr, inout metadata_t meta) {
 // Starts a detour for a packet whose egress port is dead. Repair headers never nest.
 control Repair(inout headers_t hdr, inout metadata_t meta) {
     apply {
-        if (!hdr.cycle.isValid()) {
+        if (!hdr.cycle.isValid() && !hdr.segments.isValid() && !hdr.not_via.isValid()) {
             FcpRepair.apply(hdr, meta);
             FcpShim.apply(hdr, meta);
         }
@@ -29,6 +33,12 @@ control Repair(inout headers_t hdr, inout metadata_t meta) {
         }
         if (meta.repair == NOT_REPAIRED && !hdr.repair.isValid()) {
             FirRepair.apply(meta);
+        }
+        if (meta.repair == NOT_REPAIRED && !hdr.repair.isValid()) {
+            SegmentRepair.apply(hdr, meta);
+        }
+        if (meta.repair == NOT_REPAIRED && !hdr.repair.isValid()) {
+            NotViaRepair.apply(hdr, meta);
         }
     }
 }

@@ -70,6 +70,8 @@ control Route(in headers_t hdr, inout metadata_t meta) {
         // Broadcast, multicast and link-local traffic must not follow a default route.
         if (hdr.ethernet.destination[40:40] == 1) {
             meta.drop_reason = DROP_NOT_ROUTABLE;
+        } else if (IS_IN_NODE_SEGMENT(hdr)) {
+            meta.destination = NODE_OF_SEGMENT(hdr);
         } else if (hdr.ipv4.isValid() && hdr.ipv4.destination[31:29] != 0b111) {
             ipv4_prefix.apply();
         } else if (hdr.ipv6.isValid() && hdr.ipv6.destination[127:121] != 0b1111111) {

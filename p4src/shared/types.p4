@@ -9,6 +9,16 @@ typedef bit<9> member_t;
 typedef bit<10> slot_t;
 typedef bit<24> cycle_id_t;
 typedef bit<8> hops_t;
+typedef bit<7> repair_kind_t;
+
+// A node segment is a switch's number with the top bit set. An adjacency segment is a port.
+typedef bit<16> segment_t;
+// Up to eight segments. The first is in the high bits, and 0 ends the list.
+typedef bit<128> segment_list_t;
+
+// A switch's number, and below it what to keep clear of on the way there: another switch's number,
+// or a link's with the top bit set.
+typedef bit<32> not_via_address_t;
 
 // Up to four 16-bit link ids. The latest is in the low bits, and 0 is an empty slot.
 typedef bit<64> failures_t;
@@ -26,12 +36,14 @@ const ether_type_t ETHER_TYPE_IPV6 = 0x86dd;
 const ether_type_t ETHER_TYPE_REPAIR = 0x88b5;
 const ether_type_t ETHER_TYPE_SIGNAL = 0x88b6;
 
-const bit<8> REPAIR_FCP = 1;
-const bit<8> REPAIR_CYCLE = 2;
-const bit<8> REPAIR_STAMP = 3;
-const bit<8> REPAIR_ROUTE = 4;
-const bit<8> REPAIR_ROUTE_AND_FCP = 5;
-const bit<8> REPAIR_COST = 6;
+const repair_kind_t REPAIR_FCP = 1;
+const repair_kind_t REPAIR_CYCLE = 2;
+const repair_kind_t REPAIR_STAMP = 3;
+const repair_kind_t REPAIR_ROUTE = 4;
+const repair_kind_t REPAIR_ROUTE_AND_FCP = 5;
+const repair_kind_t REPAIR_COST = 6;
+const repair_kind_t REPAIR_SEGMENTS = 7;
+const repair_kind_t REPAIR_NOT_VIA = 8;
 
 const bit<8> SIGNAL_PORT_EVENT = 1;
 const bit<8> SIGNAL_HELLO = 2;
@@ -73,6 +85,8 @@ const repair_t REPAIRED_BY_FCP = 2;
 const repair_t REPAIRED_BY_CYCLE = 3;
 const repair_t ASKED_CONTROLLER = 4;
 const repair_t REPAIRED_BY_COST = 5;
+const repair_t REPAIRED_BY_SEGMENTS = 6;
+const repair_t REPAIRED_BY_NOT_VIA = 7;
 const int REPAIRS = 8;
 
 // What is at the other end of a port.

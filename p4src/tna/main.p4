@@ -2,8 +2,8 @@
 //
 // Twelve stages cannot hold every scheme, so a file in profiles/ defines three controls and then
 // includes this one. `Follow` keeps a packet on its detour, `Repair` starts one, and `RepairIsDown`
-// deals with a repair whose own port is dead. One with room for `Exit` also defines HAS_EXITS.
-// All the work is done at ingress.
+// deals with a repair whose own port is dead. It also defines HAS_EXITS, HAS_MARKS, HAS_SEGMENTS or
+// HAS_NOT_VIA if it has those. All the work is done at ingress.
 
 #include "parser.p4"
 #include "ports.p4"
@@ -26,6 +26,11 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
         queueing.bypass_egress = 1;
         PortIn.apply(intrinsic.ingress_port, tna);
         HashHeaders.apply(hdr, tna.shared);
+#ifdef HAS_SEGMENTS
+        if (hdr.segments.isValid()) {
+            EndSegment.apply(hdr);
+        }
+#endif
         if (!hdr.signal.isValid() && !hdr.arp.isValid() && !hdr.ndp.isValid()) {
             ChooseMap.apply(hdr, tna.shared);
         }
@@ -61,7 +66,11 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
                 Exit.apply(hdr, tna.shared);
             }
 #endif
+#ifdef HAS_MARKS
+            StampOrMark.apply(hdr, tna.shared);
+#else
             Stamp.apply(hdr, tna.shared);
+#endif
         }
         hdr.packet_out.setInvalid();
 

@@ -52,12 +52,21 @@ parser Parse(packet_in packet, out headers_t hdr, out tna_metadata_t tna,
     state repair {
         packet.extract(hdr.repair);
         tna.came_with_repair = true;
+#ifdef HAS_MARKS
+        tna.shared.is_marked = hdr.repair.is_last;
+#endif
         transition select(hdr.repair.kind) {
             REPAIR_FCP: fcp;
             REPAIR_CYCLE: cycle;
             REPAIR_ROUTE: route;
             REPAIR_ROUTE_AND_FCP: route_and_fcp;
             REPAIR_COST: cost;
+#ifdef HAS_SEGMENTS
+            REPAIR_SEGMENTS: segments;
+#endif
+#ifdef HAS_NOT_VIA
+            REPAIR_NOT_VIA: not_via;
+#endif
             REPAIR_STAMP: repaired;
             default: malformed;
         }
@@ -77,6 +86,20 @@ parser Parse(packet_in packet, out headers_t hdr, out tna_metadata_t tna,
         packet.extract(hdr.cost);
         transition repaired;
     }
+
+#ifdef HAS_SEGMENTS
+    state segments {
+        packet.extract(hdr.segments);
+        transition repaired;
+    }
+#endif
+
+#ifdef HAS_NOT_VIA
+    state not_via {
+        packet.extract(hdr.not_via);
+        transition repaired;
+    }
+#endif
 
     state fcp {
         packet.extract(hdr.fcp);

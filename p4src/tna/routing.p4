@@ -89,6 +89,10 @@ control RouteByTables(inout headers_t hdr, inout tna_metadata_t tna)(Detour deto
         ReadFailures.apply(hdr, tna.shared);
         if (hdr.ethernet.destination[40:40] == 1) {
             tna.shared.drop_reason = DROP_NOT_ROUTABLE;
+#ifdef HAS_SEGMENTS
+        } else if (IS_IN_NODE_SEGMENT(hdr)) {
+            tna.shared.destination = NODE_OF_SEGMENT(hdr);
+#endif
         } else if (hdr.ipv4.isValid() && hdr.ipv4.destination[31:29] != 0b111) {
             ipv4_prefix.apply();
         } else if (hdr.ipv6.isValid() && hdr.ipv6.destination[127:121] != 0b1111111) {

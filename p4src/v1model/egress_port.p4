@@ -36,14 +36,17 @@ control Steer(inout headers_t hdr, inout metadata_t meta) {
 // Where it goes instead. A packet in a tunnel is on a cycle, and gets no second repair.
 control Divert(inout headers_t hdr, inout metadata_t meta) {
     apply {
-        if (hdr.cost.isValid()) {
-            CostRepair.apply(hdr, meta);
-        } else if (!hdr.gre.isValid()) {
-            if (!hdr.repair.isValid()) {
-                TunnelRepair.apply(hdr, meta);
-            }
-            if (meta.repair == NOT_REPAIRED) {
-                Repair.apply(hdr, meta);
+        if (meta.is_marked == 0 && !hdr.gre.isValid()) {
+            MarkRepair.apply(meta);
+            if (hdr.cost.isValid()) {
+                CostRepair.apply(hdr, meta);
+            } else {
+                if (!hdr.repair.isValid()) {
+                    TunnelRepair.apply(hdr, meta);
+                }
+                if (meta.repair == NOT_REPAIRED) {
+                    Repair.apply(hdr, meta);
+                }
             }
         }
         if (meta.repair == NOT_REPAIRED) {
@@ -79,6 +82,12 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
 
     apply {
         // Where would it go?
+        if (hdr.repair.isValid()) {
+            meta.is_marked = hdr.repair.is_last;
+            if (hdr.segments.isValid()) {
+                EndSegment.apply(hdr);
+            }
+        }
         ChooseMap.apply(hdr, meta);
         ReadFailures.apply(hdr, meta);
         HashFlow.apply(hdr, meta);
@@ -122,7 +131,7 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
         if (!meta.recirculating) {
             Exit.apply(hdr, meta);
         }
-        Stamp.apply(hdr, meta);
+        StampOrMark.apply(hdr, meta);
 
         // Only a packet that leaves for a neighbour has made a hop.
         if (meta.drop_reason == NOT_DROPPED && !meta.recirculating && !hdr.packet_in.isValid()) {

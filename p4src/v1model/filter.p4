@@ -14,6 +14,7 @@ control CountRepairBytes(in headers_t hdr, out bit<16> bytes) {
         bytes = 4 * one_if(hdr.repair.isValid()) + 4 * one_if(hdr.cycle.isValid())
             + 8 * one_if(hdr.route.isValid()) + 8 * one_if(hdr.fcp.isValid())
             + 8 * one_if(hdr.cost.isValid()) + 4 * one_if(hdr.outer_stamp.isValid())
+            + 16 * one_if(hdr.segments.isValid()) + 4 * one_if(hdr.not_via.isValid())
             + 24 * one_if(hdr.outer_ipv4.isValid());
     }
 }

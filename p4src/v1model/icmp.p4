@@ -149,8 +149,9 @@ control Receive(inout headers_t hdr, inout metadata_t meta, inout bool is_routed
     }
 }
 
-// No error may answer an error or a later fragment (RFC 1812, 4.3.2.7; RFC 4443, 2.4). Behind
-// IPv6 extension headers there might be one, unless TCP or UDP follows the first.
+// No error may answer an error or a later fragment (RFC 1812, 4.3.2.7; RFC 4443, 2.4). The parser
+// does not walk IPv6 extension headers, so a packet that has them could be an error. It is answered
+// only if TCP or UDP directly follows the first of them.
 control MayAnswer(in headers_t hdr, in router_metadata_t router, out bool may_answer) {
     apply {
         bit<8> kind = hdr.router.icmp.kind;

@@ -46,7 +46,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state repair {
         packet.extract(hdr.repair);
-        verify(hdr.repair.kind >= REPAIR_FCP && hdr.repair.kind <= REPAIR_COST,
+        verify(hdr.repair.kind >= REPAIR_FCP && hdr.repair.kind <= REPAIR_NOT_VIA,
                error.UnknownRepair);
         transition select(hdr.repair.kind) {
             REPAIR_FCP: fcp;
@@ -54,6 +54,8 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
             REPAIR_ROUTE: route;
             REPAIR_ROUTE_AND_FCP: route;
             REPAIR_COST: cost;
+            REPAIR_SEGMENTS: segments;
+            REPAIR_NOT_VIA: not_via;
             default: repaired;
         }
     }
@@ -68,6 +70,16 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state cost {
         packet.extract(hdr.cost);
+        transition repaired;
+    }
+
+    state segments {
+        packet.extract(hdr.segments);
+        transition repaired;
+    }
+
+    state not_via {
+        packet.extract(hdr.not_via);
         transition repaired;
     }
 

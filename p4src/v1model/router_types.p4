@@ -77,7 +77,8 @@ header icmp_t {
     bit<32> rest;
 }
 
-// The start of the packet that an ICMP error is about, read as if it were one of our tunnels.
+// The first 24 bytes that an ICMP error quotes. They are laid out as the IPv4 and GRE headers of
+// one of our tunnels, so that `Answer` can tell whether the error is about one.
 header quoted_tunnel_t {
     bit<72> unread;
     bit<8> protocol;

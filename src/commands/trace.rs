@@ -51,6 +51,8 @@ struct Report<'a> {
     cost: u64,
     drop_reason: Option<&'static str>,
     via_controller: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    hidden_loop: bool,
     hops: Vec<Hop<'a>>,
 }
 
@@ -62,6 +64,8 @@ struct Hop<'a> {
     entries: Vec<String>,
     port: Option<u16>,
     header: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    marked: bool,
     updated: Option<bool>,
     against_policy: bool,
 }
@@ -108,6 +112,7 @@ impl Args {
             cost: trace.cost.0,
             drop_reason: trace.drop_reason,
             via_controller: trace.via_controller,
+            hidden_loop: trace.loops && trace.outcome == Outcome::Disconnected,
             hops: trace.steps.iter().map(|step| hop(topology, step)).collect(),
         })?;
         Ok((trace.outcome == Outcome::Delivered).into())
@@ -140,6 +145,7 @@ fn hop<'a>(topology: &'a Topology, step: &Step) -> Hop<'a> {
         entries: step.entries.iter().map(ToString::to_string).collect(),
         port: step.port.map(|port| port.0),
         header: step.header.as_ref().map(|header| header.describe(topology)),
+        marked: step.is_marked,
         updated: step.is_updated,
         against_policy: step.breaks_policy,
     }
@@ -147,7 +153,11 @@ fn hop<'a>(topology: &'a Topology, step: &Step) -> Hop<'a> {
 
 impl fmt::Display for Report<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let how = if self.via_controller { " by way of the controller" } else { "" };
+        let how = match (self.hidden_loop, self.via_controller) {
+            (true, _) => ", and circling",
+            (false, true) => " by way of the controller",
+            (false, false) => "",
+        };
         writeln!(f, "{}{how}: {} (cost {})\n", self.outcome, self.path.join(" > "), self.cost)?;
         let mut rows = Vec::new();
         for (index, hop) in self.hops.iter().enumerate() {
@@ -160,6 +170,7 @@ impl fmt::Display for Report<'_> {
                     .then(|| "against policy: from a peer or provider to another".into()),
             );
             lines.extend(hop.header.as_ref().map(|header| format!("leaves with {header}")));
+            lines.extend(hop.marked.then(|| "leaves marked: no further repair".into()));
             if index + 1 == self.hops.len() {
                 lines.extend(self.drop_reason.map(|reason| format!("dropped: {reason}")));
             }

@@ -83,13 +83,13 @@ fn ordinary_routes(topology: &Topology) -> Vec<(NodeIndex, Graph<(), u64>)> {
 }
 
 /// The mean cost of recompiling without one link, over links spread through the file.
-fn recompile_without_a_link(topology: &Topology) -> f64 {
-    let tables = compile(topology, Scheme::Fir);
+fn recompile_without_a_link(topology: &Topology, scheme: Scheme) -> f64 {
+    let tables = compile(topology, scheme);
     let links = topology.links().len();
-    let sample = topology.links().step_by(links.div_ceil(if links > 2000 { 10 } else { 100 }));
+    let sample = topology.links().step_by(links.div_ceil(if links > 2000 { 5 } else { 50 }));
     let changed: Vec<_> = sample.map(|(link, _)| topology.without(&[link])).collect();
     let again = |changed| recompile(topology, &tables, changed);
-    assert!(changed.iter().all(|changed| again(changed) == compile(changed, Scheme::Fir)));
+    assert!(changed.iter().all(|changed| again(changed) == compile(changed, scheme)));
     let all = || changed.iter().map(|changed| time(|| again(changed))).sum();
     let [yardstick, all] =
         threads(1).install(|| best(|| [dijkstra_from_every_switch(topology), all()]));
@@ -124,8 +124,10 @@ fn measure(name: &str, topology: &Topology) {
             assert!(verify(topology, &tables).passed())
         });
     }
-    let (what, cost) = ("recompile fir without a link", recompile_without_a_link(topology));
-    println!("  {what:<34} {cost:>8.2} yardsticks");
+    for scheme in [Scheme::Fir, Scheme::Fcp] {
+        let what = format!("recompile {scheme} without a link");
+        println!("  {what:<34} {:>8.2} yardsticks", recompile_without_a_link(topology, scheme));
+    }
 
     if links < 2000 {
         show("compile none", topology, || compile(topology, Scheme::None));
@@ -136,7 +138,9 @@ fn measure(name: &str, topology: &Topology) {
             }
         });
         show("compile sr-fcp to depth 1", topology, || compile(&shallow, Scheme::SrFcp));
-        show("compile ccp", topology, || compile(topology, Scheme::Ccp));
+        for scheme in [Scheme::Ccp, Scheme::TiLfa, Scheme::NotVia, Scheme::RemoteLfa] {
+            show(&format!("compile {scheme}"), topology, || compile(topology, scheme));
+        }
         show("compile fcp, default depth", topology, || compile(topology, Scheme::Fcp));
         let tables = compile(topology, Scheme::Fcp);
         let pairs =

@@ -27,7 +27,8 @@ pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
 pub use formats::ExportFormat;
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
 pub use schemes::{
-    Detour, Miss, Scheme, Tables, UnknownScheme, compile, recompile, unprotectable, upgrade_order,
+    Detour, Miss, OverlongRepair, Scheme, Tables, UnknownScheme, compile, recompile, unprotectable,
+    upgrade_order,
 };
 pub use topology::{
     Emulation, End, Host, HostAddress, LegacyError, Link, LoadError, LoadErrorKind, Mistake,

@@ -20,7 +20,8 @@ pub(crate) fn check(
         return Vec::new();
     };
     let compiled: Vec<_> = tables.entries(switch).collect();
-    let used: BTreeSet<_> = compiled.iter().map(|entry| (entry.table, entry.action)).collect();
+    let taken = compiled.iter().filter(|entry| pipeline.takes(entry.table));
+    let used: BTreeSet<_> = taken.map(|entry| (entry.table, entry.action)).collect();
     let (folder, scheme) = (tofino.pipeline.display(), tables.scheme());
 
     let mut problems = chip.port_problems(tofino);

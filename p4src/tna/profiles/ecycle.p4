@@ -2,6 +2,9 @@
 
 #include "../chip.p4"
 #include "../../shared/ecycle.p4"
+#include "../../shared/last_repair.p4"
+
+#define HAS_MARKS
 
 control Follow(inout headers_t hdr, inout metadata_t meta) {
     apply {
@@ -15,7 +18,8 @@ control Follow(inout headers_t hdr, inout metadata_t meta) {
 
 control Repair(inout headers_t hdr, inout metadata_t meta, inout bit<1> is_down) {
     apply {
-        if (is_down == 1 && !hdr.repair.isValid()) {
+        if (is_down == 1 && !hdr.repair.isValid() && meta.is_marked == 0) {
+            MarkRepair.apply(meta);
             CycleRepair.apply(hdr, meta);
         }
     }

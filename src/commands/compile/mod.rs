@@ -39,6 +39,9 @@ type Counts = BTreeMap<&'static str, usize>;
 struct Report<'a> {
     scheme: &'static str,
     depth: Option<usize>,
+    /// How many repairs have no segment, how many have one, and so on.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    segment_depths: Vec<usize>,
     entries: usize,
     tables: Counts,
     switches: Vec<SwitchReport<'a>>,
@@ -56,8 +59,13 @@ impl Args {
         let topology = self.network.load()?;
         let program = self.program.select(&topology)?;
         let tables = compile(&topology, topology.scheme());
-        if let Err(unfit) = controller::check_fit(&topology, &tables) {
-            output::warning(unfit);
+        match controller::check_fit(&topology, &tables) {
+            Ok(()) => {}
+            // A table can be made larger afterwards, but these repairs have no entries at all.
+            Err(unfit) if !tables.overlong_repairs().is_empty() => {
+                return Ok(output::failure(unfit));
+            }
+            Err(unfit) => output::warning(unfit),
         }
         if let Some(folder) = &self.out {
             files::write(folder, &topology, &tables, program)
@@ -68,6 +76,7 @@ impl Args {
         let mut report = Report {
             scheme,
             depth: tables.depth(),
+            segment_depths: tables.segment_depths(),
             entries: 0,
             tables: Counts::new(),
             switches: Vec::new(),
@@ -113,6 +122,14 @@ impl fmt::Display for Report<'_> {
                 "Precomputed for {}; more take the slow path.",
                 count(depth, "failure", "failures")
             )?;
+        }
+        if !self.segment_depths.is_empty() {
+            let depths =
+                self.segment_depths.iter().enumerate().filter(|&(_, &repairs)| repairs > 0);
+            let depths: Vec<_> = depths
+                .map(|(depth, repairs)| format!("{} with {depth}", grouped(repairs)))
+                .collect();
+            writeln!(f, "Repairs by their number of segments: {}.", depths.join(", "))?;
         }
         writeln!(f)?;
         f.write_str(&output::table(&rows, 1))

@@ -6,8 +6,11 @@
 use crate::SwitchId;
 use crate::dataplane::cycles::{CycleException, CycleRoute, CycleStart};
 use crate::dataplane::failure_lists::{FcpBackup, FcpRoute};
-use crate::dataplane::interface_routes::{BackupRoute, InterfaceRoute};
+use crate::dataplane::interface_routes::{BackupRoute, DetourEnd, InterfaceRoute};
+use crate::dataplane::last_repairs::LastRepair;
+use crate::dataplane::not_via::{NotViaBackup, NotViaRoute};
 use crate::dataplane::routing::Member;
+use crate::dataplane::segments::{OwnSegment, SegmentBackup};
 use crate::dataplane::{DestinationTables, PortTables, Row, Table};
 
 pub(crate) struct Indexed<'a, R> {
@@ -29,10 +32,18 @@ impl<'a, R: Row> Indexed<'a, R> {
         Self { rows, bounds }
     }
 
+    /// One switch's rows.
+    #[inline]
+    pub(crate) fn of(&self, switch: SwitchId) -> &'a [R] {
+        match self.bounds.get(switch.index()..).and_then(<[u32]>::first_chunk) {
+            Some(&[start, end]) => &self.rows[start as usize..end as usize],
+            None => &[],
+        }
+    }
+
     #[inline]
     pub(crate) fn get(&self, switch: SwitchId, key: R::Key) -> Option<&'a R> {
-        let &[start, end] = self.bounds.get(switch.index()..)?.first_chunk()?;
-        let rows = &self.rows[start as usize..end as usize];
+        let rows = self.of(switch);
         rows.binary_search_by_key(&key, Row::key).ok().map(|index| &rows[index])
     }
 }
@@ -55,6 +66,8 @@ pub(crate) struct PortIndex<'a> {
     tables: &'a PortTables,
     pub(crate) cycle_routes: Indexed<'a, CycleRoute>,
     pub(crate) cycle_starts: Indexed<'a, CycleStart>,
+    pub(crate) own_segments: Indexed<'a, OwnSegment>,
+    pub(crate) not_via_routes: Indexed<'a, NotViaRoute>,
 }
 
 impl<'a> PortIndex<'a> {
@@ -63,6 +76,8 @@ impl<'a> PortIndex<'a> {
             tables,
             cycle_routes: Indexed::new(&tables.cycle_routes),
             cycle_starts: Indexed::new(&tables.cycle_starts),
+            own_segments: Indexed::new(&tables.own_segments),
+            not_via_routes: Indexed::new(&tables.not_via_routes),
         }
     }
 }
@@ -74,6 +89,10 @@ pub(crate) struct DestinationIndex<'a> {
     pub(crate) fcp_routes: Indexed<'a, FcpRoute>,
     pub(crate) fcp_backups: Indexed<'a, FcpBackup>,
     pub(crate) cycle_exceptions: Indexed<'a, CycleException>,
+    pub(crate) detour_ends: Indexed<'a, DetourEnd>,
+    pub(crate) last_repairs: Indexed<'a, LastRepair>,
+    pub(crate) segment_backups: Indexed<'a, SegmentBackup>,
+    pub(crate) not_via_backups: Indexed<'a, NotViaBackup>,
 }
 
 impl<'a> DestinationIndex<'a> {
@@ -85,6 +104,10 @@ impl<'a> DestinationIndex<'a> {
             fcp_routes: Indexed::new(&tables.fcp_routes),
             fcp_backups: Indexed::new(&tables.fcp_backups),
             cycle_exceptions: Indexed::new(&tables.cycle_exceptions),
+            detour_ends: Indexed::new(&tables.detour_ends),
+            last_repairs: Indexed::new(&tables.last_repairs),
+            segment_backups: Indexed::new(&tables.segment_backups),
+            not_via_backups: Indexed::new(&tables.not_via_backups),
         }
     }
 }

@@ -4,7 +4,11 @@ use super::{Forwarding, MapView, Mechanism, Observer, Row, TableSpec};
 use crate::{End, Port, SwitchId};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
-    tables: &[TableSpec::early(InterfaceRoute::TABLE), TableSpec::late(BackupRoute::TABLE)],
+    tables: &[
+        TableSpec::early(InterfaceRoute::TABLE),
+        TableSpec::early(DetourEnd::TABLE).optional(),
+        TableSpec::late(BackupRoute::TABLE),
+    ],
     header_bytes: 0,
     counts: &[(1, "backup")],
 };
@@ -31,6 +35,25 @@ pub(crate) struct BackupRoute {
     pub(crate) port: Port,
 }
 
+/// Refuses a repair that would send the packet back to the failure that it came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "detour_end", action = "refuse_repair")]
+pub(crate) struct DetourEnd {
+    #[row(destination)]
+    pub(crate) destination: SwitchId,
+    #[row(port = "ingress_port")]
+    pub(crate) ingress: End,
+    #[row(key)]
+    pub(crate) dead_port: Port,
+}
+
+/// Whether any row tells the packets that come in by `ingress` from others.
+#[inline(always)]
+pub(crate) fn heeds(map: &MapView, ingress: End) -> bool {
+    follow(map, ingress, &mut ()).is_some()
+        || map.index.detour_ends.of(ingress.switch).iter().any(|row| row.ingress == ingress)
+}
+
 /// The port for a packet that came in by `ingress`, where that is not the ordinary one.
 #[inline(always)]
 pub(crate) fn follow(map: &MapView, ingress: End, observer: &mut impl Observer) -> Option<Port> {
@@ -38,6 +61,15 @@ pub(crate) fn follow(map: &MapView, ingress: End, observer: &mut impl Observer) 
 }
 
 #[inline(always)]
-pub(crate) fn repair(map: &MapView, dead: End, observer: &mut impl Observer) -> Option<Forwarding> {
+pub(crate) fn repair(
+    map: &MapView,
+    (ingress_port, dead): (Option<Port>, End),
+    observer: &mut impl Observer,
+) -> Option<Forwarding> {
+    let end =
+        ingress_port.and_then(|port| map.index.detour_ends.get(dead.switch, (port, dead.port)));
+    if observer.note(end).is_some() {
+        return None;
+    }
     observer.note(map.index.backup_routes.get(dead.switch, dead.port)).map(|row| (row.port, None))
 }

@@ -27,13 +27,20 @@ pub(crate) struct TableSpec {
     pub(crate) adds_header: bool,
     /// Whether the slow path adds entries to it.
     pub(super) holds_cached_detours: bool,
+    is_optional: bool,
 }
 
 impl TableSpec {
     /// A table that must be ready before any packet is sent its way, such as one that keeps a
     /// packet on its detour.
     pub(super) const fn early(name: &'static str) -> Self {
-        Self { name, is_written_early: true, adds_header: false, holds_cached_detours: false }
+        Self {
+            name,
+            is_written_early: true,
+            adds_header: false,
+            holds_cached_detours: false,
+            is_optional: false,
+        }
     }
 
     /// A table that sends packets on their way, such as one that starts a detour.
@@ -48,6 +55,18 @@ impl TableSpec {
     pub(super) const fn with_cached_detours(self) -> Self {
         Self { holds_cached_detours: true, ..self }
     }
+
+    /// See [`is_optional`].
+    pub(super) const fn optional(self) -> Self {
+        Self { is_optional: true, ..self }
+    }
+}
+
+/// Whether every promise of delivery holds without a table's entries. A pipeline that was compiled
+/// before the table existed can then go without them.
+pub fn is_optional(table: &str) -> bool {
+    let mut tables = MECHANISMS.iter().flat_map(|mechanism| mechanism.tables);
+    tables.any(|spec| spec.is_optional && spec.name == table)
 }
 
 /// The pipeline's tables, each after those that its entries rely on. Fill them in this order and

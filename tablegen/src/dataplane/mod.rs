@@ -14,12 +14,15 @@ pub(crate) mod failure_lists;
 pub(crate) mod gateway;
 pub(crate) mod index;
 pub(crate) mod interface_routes;
+pub(crate) mod last_repairs;
 mod mechanism;
+pub(crate) mod not_via;
 mod packet;
 pub(crate) mod policy;
 pub(crate) mod ports;
 pub(crate) mod router;
 pub(crate) mod routing;
+pub(crate) mod segments;
 pub(crate) mod slow_path;
 pub(crate) mod source_routes;
 mod table;
@@ -34,13 +37,15 @@ use self::entry::Action;
 pub use self::entry::{Entry, Value};
 pub(crate) use self::index::MapView;
 pub(crate) use self::mechanism::Mechanism;
-pub use self::mechanism::TABLE_ORDER;
 use self::mechanism::TableSpec;
+pub use self::mechanism::{TABLE_ORDER, is_optional};
+pub use self::not_via::Avoided;
 pub(crate) use self::packet::{
     DropReason, Forwarding, NO_REPAIR, NO_ROUTE, Observer, RepairHeader,
 };
 pub use self::ports::PORT_ROLE;
 pub use self::routing::PREFIX_TABLES;
+pub use self::segments::{MAX_SEGMENTS, Segment};
 pub use self::slow_path::{
     CACHED_DETOURS, counts_detour_use, holds_cached_detours, slow_path_actions,
 };
@@ -60,6 +65,9 @@ pub(crate) const MECHANISMS: &[&Mechanism] = &[
     &failure_lists::MECHANISM,
     &policy::MECHANISM,
     &interface_routes::MECHANISM,
+    &last_repairs::MECHANISM,
+    &segments::MECHANISM,
+    &not_via::MECHANISM,
     &routing::MECHANISM,
     &versions::MECHANISM,
     &gateway::MECHANISM,
@@ -81,6 +89,8 @@ pub(crate) struct PortTables {
     pub(crate) fcp_misses: Table<failure_lists::FcpMiss>,
     pub(crate) cycle_routes: Table<cycles::CycleRoute>,
     pub(crate) cycle_starts: Table<cycles::CycleStart>,
+    pub(crate) own_segments: Table<segments::OwnSegment>,
+    pub(crate) not_via_routes: Table<not_via::NotViaRoute>,
 }
 
 impl PortTables {
@@ -92,8 +102,15 @@ impl PortTables {
 
     /// The tables that have a bank for each map.
     pub(crate) fn banked(&self) -> impl Iterator<Item = &dyn AnyTable> {
-        let Self { exits, fcp_misses, cycle_routes, cycle_starts, .. } = self;
-        [exits as &dyn AnyTable, fcp_misses, cycle_routes, cycle_starts].into_iter()
+        [
+            &self.exits as &dyn AnyTable,
+            &self.fcp_misses,
+            &self.cycle_routes,
+            &self.cycle_starts,
+            &self.own_segments,
+            &self.not_via_routes,
+        ]
+        .into_iter()
     }
 }
 
@@ -128,4 +145,8 @@ destination_tables! {
     source_routes: source_routes::SourceRoute,
     segments: source_routes::Segment,
     forbidden_routes: policy::ForbiddenRoute,
+    detour_ends: interface_routes::DetourEnd,
+    last_repairs: last_repairs::LastRepair,
+    segment_backups: segments::SegmentBackup,
+    not_via_backups: not_via::NotViaBackup,
 }

@@ -4,6 +4,8 @@ use super::Row;
 use super::costs::CarriedCost;
 use super::cycles::CycleId;
 use super::failure_lists::FailureList;
+use super::not_via::Address;
+use super::segments::SegmentList;
 use super::source_routes::PortList;
 use super::tunnels::Tunnel;
 use crate::Port;
@@ -20,6 +22,8 @@ pub(crate) enum RepairHeader {
     Cost(CarriedCost),
     Route(PortList, FailureList),
     Tunnel(Tunnel),
+    Segments(SegmentList),
+    NotVia(Address),
 }
 
 /// The port that a switch chooses for a packet, and the header that the packet then has.

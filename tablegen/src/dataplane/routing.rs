@@ -12,6 +12,8 @@ use crate::{End, Port, SwitchId};
 const IPV4_PREFIX: &str = "ipv4_prefix";
 const IPV6_PREFIX: &str = "ipv6_prefix";
 
+pub(crate) const WRONG_SWITCH: DropReason = "delivered at the wrong switch";
+
 /// The tables of prefixes, whose entries do not depend on the links.
 pub const PREFIX_TABLES: [&str; 2] = [IPV4_PREFIX, IPV6_PREFIX];
 
@@ -96,6 +98,16 @@ pub(crate) struct Member {
     pub(crate) port: Port,
 }
 
+/// Every port that a switch's ordinary route may take.
+pub(crate) fn ports(rows: &DestinationTables, at: SwitchId) -> impl Iterator<Item = Port> {
+    let (only, members) = match rows.routes.get(at, ()).map(|row| row.next) {
+        Some(Next::Forward(port)) => (Some(port), None),
+        Some(Next::Spread(_)) => (None, Some(rows.members.of(at))),
+        Some(Next::Deliver) | None => (None, None),
+    };
+    only.into_iter().chain(members.into_iter().flatten().map(|member| member.port))
+}
+
 /// Among how many ports the flow hash chooses at a switch. It is 0 where the packet has arrived.
 #[inline(always)]
 pub(crate) fn branches(rows: &DestinationTables, at: SwitchId, destination: SwitchId) -> usize {
@@ -119,6 +131,6 @@ pub(crate) fn next_hop<'a>(
         Next::Forward(port) => Ok(Some(port)),
         Next::Spread(_) => Ok(Some(observer.note(member()).ok_or(NO_ROUTE)?.port)),
         Next::Deliver if at == destination => Ok(None),
-        Next::Deliver => Err("delivered at the wrong switch"),
+        Next::Deliver => Err(WRONG_SWITCH),
     }
 }

@@ -1,7 +1,8 @@
 //! Which mechanisms each Tofino program has. No chip has enough stages for all of them.
 
 use super::{
-    Mechanism, costs, cycles, exits, failure_lists, interface_routes, policy, source_routes,
+    Mechanism, costs, cycles, exits, failure_lists, interface_routes, last_repairs, not_via,
+    policy, segments, source_routes,
 };
 
 /// One of the programs in `p4src/tna/profiles`.
@@ -21,8 +22,10 @@ impl TofinoProfile {
     pub const ALL: &[Self] = &[
         Self::new("fir", &[&interface_routes::MECHANISM]),
         Self::new("fcp", &[&failure_lists::MECHANISM]),
-        Self::new("ecycle", &[&cycles::MECHANISM]),
-        Self::new("ccp", &[&costs::MECHANISM]),
+        Self::new("ecycle", &[&cycles::MECHANISM, &last_repairs::MECHANISM]),
+        Self::new("ccp", &[&costs::MECHANISM, &last_repairs::MECHANISM]),
+        Self::new("ti-lfa", &[&segments::MECHANISM, &last_repairs::MECHANISM]),
+        Self::new("not-via", &[&not_via::MECHANISM]),
         Self {
             name: "sr-fcp",
             needs_tofino2: true,

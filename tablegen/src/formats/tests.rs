@@ -215,7 +215,7 @@ fn every_kind_of_mistake_is_named() {
         ),
         ("links: [[a, b]]\necmp: maybe", "expected true or false"),
         ("links: [[a, b]]\ndepth: 5", "FCP precomputes 1 to 4 failures"),
-        ("links: [[a, b]]\nprotect: all", "expected link or node"),
+        ("links: [[a, b]]\nprotect: all", "expected link, node or srlg"),
         ("links: [[a, b]]\ncycles: [a, b]", "expected a cycle"),
         ("links: [[a, b]]\ncycles: [[a, b]]", "no such link from \"b\" to \"a\""),
         ("links: [[a, b], [b, c]]\ncycles: [[a, b, c]]", "no such link from \"c\" to \"a\""),

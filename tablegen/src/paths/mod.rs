@@ -2,6 +2,7 @@
 
 mod detour;
 mod policy;
+mod post_convergence;
 mod routing;
 mod surviving;
 mod upstream;
@@ -9,6 +10,7 @@ mod waypoints;
 
 pub(crate) use detour::DetourSearch;
 pub(crate) use policy::PolicyRoutes;
+pub(crate) use post_convergence::{Failure, PostConvergence};
 pub(crate) use routing::{Queue, Routing};
 pub(crate) use surviving::SurvivingPaths;
 pub(crate) use upstream::Upstream;

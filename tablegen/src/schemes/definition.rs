@@ -19,6 +19,12 @@ pub(crate) trait Definition: Sync {
     /// and prefixes already, and takes any rows that hold for every destination.
     fn compile(&self, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables>;
 
+    /// The rows for one destination, if the scheme needs no other's and has none for all of them.
+    /// A large network can then be verified without holding all its tables.
+    fn compile_one(&self, _: &Topology, _: SwitchId) -> Option<DestinationTables> {
+        None
+    }
+
     /// The tables for `new`, from those for `old`, where that is faster than compiling afresh.
     fn recompile(&self, _old: &Topology, _tables: &Tables, _new: &Topology) -> Option<Tables> {
         None

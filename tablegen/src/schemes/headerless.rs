@@ -1,12 +1,14 @@
 //! What the schemes without a header have in common: a backup at the dead port, and then a
 //! detour that switches recognise by the port that it comes in on.
 
+use super::dead_ends::end_detours;
 use crate::dataplane::DestinationTables;
 use crate::dataplane::interface_routes::{BackupRoute, InterfaceRoute};
 use crate::topology::Hop;
 use crate::{SwitchId, Topology};
 
-pub(super) struct Detours {
+pub(super) struct Detours<'a> {
+    topology: &'a Topology,
     destination: SwitchId,
     backups: Vec<BackupRoute>,
     diversions: Vec<InterfaceRoute>,
@@ -14,9 +16,10 @@ pub(super) struct Detours {
     is_diverted: Vec<bool>,
 }
 
-impl Detours {
-    pub(super) fn new(topology: &Topology, destination: SwitchId) -> Self {
+impl<'a> Detours<'a> {
+    pub(super) fn new(topology: &'a Topology, destination: SwitchId) -> Self {
         Self {
+            topology,
             destination,
             backups: Vec::with_capacity(2 * topology.switches().len()),
             diversions: Vec::new(),
@@ -58,5 +61,6 @@ impl Detours {
     pub(super) fn finish(self, tables: &mut DestinationTables) {
         tables.backup_routes = self.backups.into();
         tables.interface_routes = self.diversions.into();
+        end_detours(self.topology, self.destination, tables);
     }
 }

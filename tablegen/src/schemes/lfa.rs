@@ -4,10 +4,11 @@
 //! the next switch (inequality 3) is preferred, and then the cheapest. Many routes have none.
 
 use super::headerless::Detours;
-use super::{Definition, Promise, Survives, Tables, protect_each};
-use crate::Topology;
+use super::{Definition, Promise, Survives, Tables, protect_each, protect_one};
 use crate::dataplane::{DestinationTables, Mechanism, interface_routes};
 use crate::paths::{Routing, Upstream};
+use crate::topology::Hop;
+use crate::{SwitchId, Topology};
 
 pub(super) struct Lfa;
 
@@ -31,28 +32,46 @@ impl Definition for Lfa {
     fn compile(&self, topology: &Topology, _: &mut Tables) -> Vec<DestinationTables> {
         protect_each(topology, protect)
     }
+
+    fn compile_one(&self, topology: &Topology, root: SwitchId) -> Option<DestinationTables> {
+        Some(protect_one(topology, root, protect))
+    }
 }
 
 fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
-    let (mut comes_back, mut needs_next) = (Upstream::new(routing), Upstream::new(routing));
+    let mut alternates = Alternates::new(topology, routing);
     let mut detours = Detours::new(topology, routing.root);
     for &dead in routing.hops().iter().filter(|hop| !topology.switch(hop.from.switch).is_legacy) {
-        comes_back.set_targets(routing, [dead.from.switch]);
-        needs_next.set_targets(routing, [dead.to.switch]);
-        let others = topology
-            .hops(dead.from.switch)
-            .iter()
-            .filter(|hop| hop.link != dead.link && routing.reaches(hop.to.switch));
-        let alternate =
-            others.filter(|hop| !comes_back.contains(routing, hop.to.switch)).min_by_key(|hop| {
-                (
-                    needs_next.contains(routing, hop.to.switch),
-                    hop.cost() + routing.distance(hop.to.switch),
-                )
-            });
-        if let Some(&alternate) = alternate {
+        if let Some(alternate) = alternates.of(dead) {
             detours.add(dead, &[alternate]);
         }
     }
     detours.finish(tables);
+}
+
+/// Finds the alternates towards one destination.
+pub(super) struct Alternates<'a> {
+    topology: &'a Topology,
+    routing: &'a Routing,
+    comes_back: Upstream,
+    needs_next: Upstream,
+}
+
+impl<'a> Alternates<'a> {
+    pub(super) fn new(topology: &'a Topology, routing: &'a Routing) -> Self {
+        let [comes_back, needs_next] = [(); 2].map(|()| Upstream::new(routing));
+        Self { topology, routing, comes_back, needs_next }
+    }
+
+    pub(super) fn of(&mut self, dead: Hop) -> Option<Hop> {
+        let Self { topology, routing, comes_back, needs_next } = self;
+        comes_back.set_targets(routing, [dead.from.switch]);
+        needs_next.set_targets(routing, [dead.to.switch]);
+        let hops = topology.hops(dead.from.switch).iter().copied();
+        hops.filter(|hop| hop.link != dead.link && routing.reaches(hop.to.switch))
+            .filter(|hop| !comes_back.contains(routing, hop.to.switch))
+            .min_by_key(|&hop| {
+                (needs_next.contains(routing, hop.to.switch), routing.distance_by(hop))
+            })
+    }
 }

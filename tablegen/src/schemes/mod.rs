@@ -1,6 +1,8 @@
 //! The schemes. Each is one module with a [`Definition`], and one line of the `registry`.
 
 mod ccp;
+mod change;
+mod dead_ends;
 mod definition;
 mod ecycle;
 mod fcp;
@@ -8,14 +10,18 @@ mod fir;
 mod headerless;
 mod lfa;
 mod none;
+mod not_via;
 mod options;
 mod ordinary;
 mod registry;
+mod remote_lfa;
 mod resilient;
 mod router;
+mod segment_repairs;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod ti_lfa;
 mod unprotectable;
 mod upgrades;
 mod wiring;
@@ -25,13 +31,15 @@ use std::sync::Arc;
 use self::definition::{Definition, Promise, Survives};
 pub use self::fcp::{Detour, Miss};
 pub(crate) use self::options::{Options, Protect};
-use self::ordinary::{each_destination, ordinary_routes, protect_each, routes_by};
+use self::ordinary::{each_destination, ordinary_routes, protect_each, protect_one, routes_by};
 pub use self::registry::{Scheme, UnknownScheme};
+pub use self::segment_repairs::OverlongRepair;
 pub use self::tables::Tables;
 pub use self::unprotectable::unprotectable;
 pub use self::upgrades::upgrade_order;
 pub(crate) use self::wiring::tables as wiring;
 use crate::Topology;
+use crate::dataplane::last_repairs;
 
 /// Computes every switch's entries. In a network with legacy routers, a scheme that
 /// [cannot work among them](Scheme::works_among_legacy_routers) gets no repairs.
@@ -40,6 +48,12 @@ pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
     let works = scheme.works_among_legacy_routers() || !topology.has_legacy_routers();
     let definition = if works { scheme } else { Scheme::None }.definition();
     let mut destinations = definition.compile(topology, &mut tables);
+    // A legacy router would drop a marked packet.
+    if definition.mechanisms().contains(&&last_repairs::MECHANISM) && !topology.has_legacy_routers()
+    {
+        let marks = dead_ends::Marks::new(topology);
+        topology.switch_ids().zip(&mut destinations).for_each(|(id, rows)| marks.add(id, rows));
+    }
     destinations
         .extend(topology.exit_networks().map(|network| fcp::towards_exits(&network, &tables)));
     tables.destinations = destinations.into_iter().map(Arc::new).collect();

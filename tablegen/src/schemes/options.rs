@@ -20,6 +20,8 @@ pub(crate) struct Options {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Protect {
     Link,
+    /// Every link that shares a risk group with it. Only TI-LFA tells this from `Link`.
+    Srlg,
     /// The switch at the other end, wherever there is a way round it.
     #[default]
     Node,

@@ -11,14 +11,21 @@ use crate::{SwitchId, Topology};
 /// Compiles a scheme that needs to see only one destination at a time. `protect` adds its rows.
 pub(super) fn protect_each(
     topology: &Topology,
-    protect: fn(&Topology, &Routing, &mut DestinationTables),
+    protect: impl Fn(&Topology, &Routing, &mut DestinationTables) + Sync,
 ) -> Vec<DestinationTables> {
-    each_destination(topology, |root| {
-        let routing = Routing::towards(topology, root);
-        let mut tables = ordinary_routes(&routing);
-        protect(topology, &routing, &mut tables);
-        tables
-    })
+    each_destination(topology, |root| protect_one(topology, root, &protect))
+}
+
+/// The rows of such a scheme for one destination.
+pub(super) fn protect_one(
+    topology: &Topology,
+    root: SwitchId,
+    protect: impl Fn(&Topology, &Routing, &mut DestinationTables),
+) -> DestinationTables {
+    let routing = Routing::towards(topology, root);
+    let mut tables = ordinary_routes(&routing);
+    protect(topology, &routing, &mut tables);
+    tables
 }
 
 /// Works on all destinations in parallel, and keeps the results in order.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::definition::{Definition, Promise, Survives};
-use super::{ccp, ecycle, fcp, fir, lfa, none, resilient};
+use super::{ccp, ecycle, fcp, fir, lfa, none, not_via, remote_lfa, resilient, ti_lfa};
 use crate::dataplane::TofinoProfile;
 
 macro_rules! registry {
@@ -49,6 +49,12 @@ registry! {
     Ccp => ccp::Ccp,
     /// Source-routed FCP: the packet carries its route too, so switches may hold different maps.
     SrFcp => fcp::Fcp::SourceRouted,
+    /// TI-LFA (RFC 9855): segments hold the packet to the path that it would have after convergence.
+    TiLfa => ti_lfa::TiLfa,
+    /// Not-via (RFC 6981): a tunnel takes the packet round the failure, to the switch beyond it.
+    NotVia => not_via::NotVia,
+    /// A baseline: a loop-free alternate, or else a tunnel to a remote one (RFC 7490).
+    RemoteLfa => remote_lfa::RemoteLfa,
 }
 
 /// A name that no scheme has.

@@ -13,7 +13,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::headerless::Detours;
-use super::{Definition, Promise, Survives, Tables, protect_each};
+use super::{Definition, Promise, Survives, Tables, protect_each, protect_one};
 use crate::dataplane::{DestinationTables, Mechanism, interface_routes};
 use crate::paths::Routing;
 use crate::topology::Hop;
@@ -36,6 +36,10 @@ impl Definition for Resilient {
 
     fn compile(&self, topology: &Topology, _: &mut Tables) -> Vec<DestinationTables> {
         protect_each(topology, protect)
+    }
+
+    fn compile_one(&self, topology: &Topology, root: SwitchId) -> Option<DestinationTables> {
+        Some(protect_one(topology, root, protect))
     }
 }
 

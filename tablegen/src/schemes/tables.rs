@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use ipnet::IpNet;
 
-use super::Scheme;
+use super::{OverlongRepair, Scheme};
 use crate::dataplane::routing::Next;
 use crate::dataplane::{
     AnyTable, DestinationTables, MECHANISMS, MapUse, PortTables, Stamping, TABLE_ORDER, routing,
@@ -28,6 +28,7 @@ pub struct Tables {
     /// Destinations are compiled, verified and recompiled one by one, so their rows stay together.
     /// The switches come first, and then the sets of exits.
     pub(crate) destinations: Vec<Arc<DestinationTables>>,
+    pub(super) overlong: Vec<OverlongRepair>,
     pub(super) notes: Notes,
 }
 
@@ -67,6 +68,25 @@ impl Tables {
     /// Under FCP and SR-FCP, how many failures a packet can meet before it needs the controller.
     pub fn depth(&self) -> Option<usize> {
         self.depth
+    }
+
+    /// Under TI-LFA and remote LFA, how many repairs have no segment, how many have one, and so on.
+    /// It is empty under any other scheme.
+    pub fn segment_depths(&self) -> Vec<usize> {
+        let rows = self.destinations.iter().flat_map(|rows| rows.segment_backups.rows());
+        let depths = rows.map(|row| row.segments.segments().count());
+        let mut repairs = Vec::new();
+        for depth in depths.chain(self.overlong.iter().map(|repair| repair.segments)) {
+            repairs.resize(repairs.len().max(depth + 1), 0);
+            repairs[depth] += 1;
+        }
+        repairs
+    }
+
+    /// The repairs that need more than [`MAX_SEGMENTS`](crate::dataplane::MAX_SEGMENTS). Tables
+    /// that have any do not keep their scheme's promise.
+    pub fn overlong_repairs(&self) -> &[OverlongRepair] {
+        &self.overlong
     }
 
     /// All that one switch needs when these tables are its only map, under the names that the

@@ -3,7 +3,9 @@
 use super::pipeline::Pipeline;
 use crate::dataplane::failure_lists::{self, FailureList};
 use crate::dataplane::tunnels::{self, Tunnel};
-use crate::dataplane::{RepairHeader, costs, cycles, source_routes};
+use crate::dataplane::{
+    Avoided, RepairHeader, Segment, costs, cycles, not_via, segments, source_routes,
+};
 use crate::{LinkId, Port, SwitchId, Topology};
 
 /// A repair header.
@@ -42,6 +44,15 @@ pub enum Header {
         /// The cycle.
         id: u32,
     },
+    /// The segments that are left, the active one first.
+    Segments(Vec<Segment>),
+    /// The packet is in a tunnel to a not-via address.
+    NotVia {
+        /// Where the tunnel ends.
+        endpoint: SwitchId,
+        /// What it keeps clear of.
+        avoided: Avoided,
+    },
 }
 
 impl Header {
@@ -58,6 +69,10 @@ impl Header {
             RepairHeader::Tunnel(Tunnel { source, waypoint, cycle }) => {
                 Self::Tunnel { source, waypoint, id: cycle.0 }
             }
+            RepairHeader::Segments(list) => Self::Segments(list.segments().collect()),
+            RepairHeader::NotVia(not_via::Address { endpoint, avoided }) => {
+                Self::NotVia { endpoint, avoided }
+            }
         }
     }
 
@@ -72,6 +87,8 @@ impl Header {
             }
             Self::Route { .. } => source_routes::MECHANISM.header_bytes,
             Self::Tunnel { .. } => tunnels::MECHANISM.header_bytes,
+            Self::Segments(_) => segments::MECHANISM.header_bytes,
+            Self::NotVia { .. } => not_via::MECHANISM.header_bytes,
         }
     }
 
@@ -93,6 +110,23 @@ impl Header {
             }
             Self::Tunnel { waypoint, id, .. } => {
                 format!("cycle {id}, in a tunnel to {}", topology.switch(*waypoint).name)
+            }
+            Self::Segments(segments) => {
+                let in_words = |segment: &Segment| match *segment {
+                    Segment::Node(node) => format!("node {}", topology.switch(node).name),
+                    Segment::Adjacency(port) => format!("port {port}"),
+                };
+                format!(
+                    "segments [{}]",
+                    segments.iter().map(in_words).collect::<Vec<_>>().join(", ")
+                )
+            }
+            Self::NotVia { endpoint, avoided } => {
+                let avoided = match *avoided {
+                    Avoided::Switch(switch) => topology.switch(switch).name.clone(),
+                    Avoided::Link(link) => format!("link {}", topology.link_name(link).join(" - ")),
+                };
+                format!("to {} not via {avoided}", topology.switch(*endpoint).name)
             }
         }
     }

@@ -14,16 +14,18 @@ pub(super) struct Packet {
     /// Whether it has gone to a peer or a customer since its source or its last repair. Policy
     /// then lets it go only to customers.
     pub(super) is_downhill: bool,
+    /// Whether it has had its last repair.
+    pub(super) is_marked: bool,
 }
 
 impl Packet {
     /// As a host sends it.
     pub(super) fn plain(at: SwitchId) -> Self {
-        Self { at, ingress_port: None, header: None, is_downhill: false }
+        Self { at, ingress_port: None, header: None, is_downhill: false, is_marked: false }
     }
 
     pub(super) fn is_plain(&self) -> bool {
-        self.ingress_port.is_none() && self.header.is_none() && !self.is_downhill
+        self.ingress_port.is_none() && self.header.is_none() && !self.is_downhill && !self.is_marked
     }
 }
 
@@ -33,7 +35,9 @@ pub(super) struct Attempt {
     pub(super) hop: Hop,
     pub(super) relationship: Relationship,
     pub(super) header: Option<RepairHeader>,
+    pub(super) ingress_port: Option<Port>,
     pub(super) was_downhill: bool,
+    pub(super) is_marked: bool,
     /// Whether the switch uses the new map of a transition.
     pub(super) is_updated: bool,
     pub(super) is_repair: bool,

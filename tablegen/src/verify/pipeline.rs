@@ -10,7 +10,8 @@ use crate::dataplane::ports::Role;
 use crate::dataplane::slow_path::{CachedRows, SlowPath};
 use crate::dataplane::{
     DestinationTables, DropReason, Forwarding, MapView, NO_REPAIR, NO_ROUTE, Observer,
-    RepairHeader, costs, cycles, exits, interface_routes, policy, routing, source_routes, tunnels,
+    RepairHeader, Segment, costs, cycles, exits, interface_routes, last_repairs, not_via, policy,
+    routing, segments, source_routes, tunnels,
 };
 use crate::topology::Relationship;
 use crate::{End, LinkId, Port, SwitchId};
@@ -91,16 +92,22 @@ impl<'a> Pipeline<'a> {
         routing::branches(rows, packet.at, target)
     }
 
-    /// The switch that the packet's outer address names, and the rows for it.
+    /// The switch that the packet is being routed to, and the rows for it. In a tunnel or a node
+    /// segment, that is not the destination.
     #[inline(always)]
     fn towards(&self, packet: Packet, is_updated: bool) -> (&'a DestinationTables, SwitchId) {
-        match packet.header {
-            Some(RepairHeader::Tunnel(tunnel)) => {
-                let tables = self.network.maps[usize::from(is_updated)];
-                (&tables.destinations[tunnel.waypoint.index()], tunnel.waypoint)
+        let map = self.map(is_updated);
+        let waypoint = match packet.header {
+            Some(RepairHeader::Tunnel(tunnel)) => tunnel.waypoint,
+            Some(RepairHeader::Segments(list))
+                if let Some(Segment::Node(node)) =
+                    segments::arrive(map, packet.at, list, &mut ()).active() =>
+            {
+                node
             }
-            _ => (self.map(is_updated).rows, self.destination),
-        }
+            _ => return (map.rows, self.destination),
+        };
+        (&self.network.maps[usize::from(is_updated)].destinations[waypoint.index()], waypoint)
     }
 
     /// The port that the packet is meant for, on one of its branches. `None` if it has arrived.
@@ -118,11 +125,12 @@ impl<'a> Pipeline<'a> {
             false => rows.members.get(at, member as u16),
         };
         let Some(ordinary) = routing::next_hop(rows, (at, target), member, observer)? else {
-            return Ok(None);
+            return if at == self.destination { Ok(None) } else { Err(routing::WRONG_SWITCH) };
         };
         let forwarding = self.follow(packet, ordinary, is_updated, observer)?;
         let attempt = self.attempt(at, forwarding, is_updated)?;
-        let attempt = Attempt { was_downhill: packet.is_downhill, ..attempt };
+        let Packet { ingress_port, is_downhill: was_downhill, is_marked, .. } = packet;
+        let attempt = Attempt { ingress_port, was_downhill, is_marked, ..attempt };
         match policy::forbids(rows, attempt.hop.from, observer) {
             true => self.repair(attempt, observer).map(Some),
             false => Ok(Some(attempt)),
@@ -161,6 +169,12 @@ impl<'a> Pipeline<'a> {
                 Some(forwarding) => return Ok(forwarding),
                 None => header,
             },
+            Some(RepairHeader::Segments(list)) => {
+                return Ok(segments::follow(segments::arrive(map, at, list, observer), ordinary));
+            }
+            Some(RepairHeader::NotVia(address)) => {
+                return Ok(not_via::follow(map, at, address, observer)?.unwrap_or((ordinary, None)));
+            }
             Some(RepairHeader::Cycle(..)) | None => None,
         };
         let ingress = ingress_port.map(|port| End { switch: at, port });
@@ -186,19 +200,29 @@ impl<'a> Pipeline<'a> {
                 failure_lists::repair(map, dead, list, observer)
             }
             _ if failed.is_repair => return Err("the repair's port is dead too"),
-            Some(RepairHeader::Cycle(..) | RepairHeader::Tunnel(_)) => None,
+            _ if failed.is_marked => None,
             Some(RepairHeader::Cost(_)) => costs::repair(map, dead, observer).map(Precomputed),
+            Some(_) => None,
             None => (tunnels::repair(map, dead, observer).map(Precomputed))
                 .or_else(|| failure_lists::repair(map, dead, list, observer))
-                .or_else(|| cycles::repair(map, dead, observer).map(Precomputed))
-                .or_else(|| interface_routes::repair(map, dead, observer).map(Precomputed)),
+                .or_else(|| {
+                    cycles::repair(map, dead, observer)
+                        .or_else(|| {
+                            interface_routes::repair(map, (failed.ingress_port, dead), observer)
+                        })
+                        .or_else(|| segments::repair(map, dead, observer))
+                        .or_else(|| not_via::repair(map, dead, observer))
+                        .map(Precomputed)
+                }),
         };
-        let (forwarding, via_controller) = match repair.ok_or(NO_REPAIR)? {
+        let repair = repair.ok_or(NO_REPAIR)?;
+        let is_marked = last_repairs::marks(map, dead, observer);
+        let (forwarding, via_controller) = match repair {
             Precomputed(forwarding) => (forwarding, failed.via_controller),
             AskController => (self.ask_controller(dead, list, observer)?, true),
         };
         let attempt = self.attempt(dead.switch, forwarding, failed.is_updated)?;
-        Ok(Attempt { is_repair: true, via_controller, ..attempt })
+        Ok(Attempt { is_repair: true, is_marked, via_controller, ..attempt })
     }
 
     /// Has the slow path compute and install a detour.
@@ -259,7 +283,13 @@ impl<'a> Pipeline<'a> {
         };
         let is_downhill = attempt.was_downhill
             || matches!(attempt.relationship, Relationship::ToCustomer | Relationship::ToPeer);
-        Ok(Packet { at, ingress_port: Some(port), header, is_downhill })
+        Ok(Packet {
+            at,
+            ingress_port: Some(port),
+            header,
+            is_downhill,
+            is_marked: attempt.is_marked,
+        })
     }
 
     /// The packet without what can no longer affect it, so that more packets compare equal.
@@ -268,15 +298,30 @@ impl<'a> Pipeline<'a> {
         let header = match packet.header {
             _ if packet.is_plain() => return packet,
             Some(RepairHeader::Tunnel(_)) => return Packet { ingress_port: None, ..packet },
+            Some(RepairHeader::Segments(list))
+                if self.is_transition()
+                    || segments::arrive(&self.maps[0], packet.at, list, &mut ())
+                        .active()
+                        .is_some() =>
+            {
+                return Packet { ingress_port: None, ..packet };
+            }
             _ if Some(packet.at) == self.sink => return Packet::plain(packet.at),
+            Some(RepairHeader::Segments(_)) => None,
             Some(RepairHeader::Cycle(_, hops)) if cycles::ends_here(hops) => None,
+            Some(RepairHeader::NotVia(address))
+                if !self.is_transition()
+                    && not_via::follow(&self.maps[0], packet.at, address, &mut ()) == Ok(None) =>
+            {
+                None
+            }
             header => header,
         };
-        let diverts = |&port: &Port| {
+        let matters = |&port: &Port| {
             let ingress = End { switch: packet.at, port };
-            self.maps.iter().any(|map| interface_routes::follow(map, ingress, &mut ()).is_some())
+            self.maps.iter().any(|map| interface_routes::heeds(map, ingress))
         };
-        Packet { ingress_port: packet.ingress_port.filter(diverts), header, ..packet }
+        Packet { ingress_port: packet.ingress_port.filter(matters), header, ..packet }
     }
 
     /// Whether the packet has an FCP header that makes a difference at `these` switches only.
@@ -329,7 +374,9 @@ impl<'a> Pipeline<'a> {
             hop,
             relationship: topology.relationship(hop),
             header,
+            ingress_port: None,
             was_downhill: false,
+            is_marked: false,
             is_updated,
             is_repair: false,
             via_controller: false,

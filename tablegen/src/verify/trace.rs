@@ -49,6 +49,8 @@ pub struct Trace {
     pub drop_reason: Option<&'static str>,
     /// Whether it needed FCP's slow path.
     pub via_controller: bool,
+    /// Whether it circles until its TTL runs out. One that is disconnected may do so too.
+    pub loops: bool,
 }
 
 /// What one switch did.
@@ -63,6 +65,9 @@ pub struct Step {
     pub port: Option<Port>,
     /// The repair header that it left with.
     pub header: Option<Header>,
+    /// Whether it left with the mark that forbids another repair. Without a repair header, it then
+    /// has a stamp to carry the mark.
+    pub is_marked: bool,
     /// In a transition, whether the switch used the new map.
     pub is_updated: Option<bool>,
     /// Whether its AS passed the packet from a peer or a provider to another.
@@ -117,6 +122,7 @@ pub(super) fn follow(network: &Network, probe: &Probe, failures: &Failures) -> T
         cost: Cost(0),
         drop_reason: None,
         via_controller: false,
+        loops: false,
     };
     let mut tracer = Tracer { graph, probe, trace };
     let is_dead = failures.switches.contains(&probe.source);
@@ -136,7 +142,8 @@ pub(super) fn follow(network: &Network, probe: &Probe, failures: &Failures) -> T
     } else {
         ending.unwrap_or(Outcome::Dropped)
     };
-    Trace { outcome, drop_reason: ending.err(), ..tracer.trace }
+    let loops = ending == Ok(Outcome::Looped);
+    Trace { outcome, drop_reason: ending.err(), loops, ..tracer.trace }
 }
 
 struct Tracer<'a> {
@@ -153,6 +160,7 @@ impl Tracer<'_> {
             entries,
             port,
             header,
+            is_marked: false,
             is_updated: None,
             breaks_policy: false,
         });
@@ -186,6 +194,7 @@ impl Tracer<'_> {
             packet = pipeline.cross(attempt)?;
             (step.port, step.breaks_policy) = (Some(attempt.hop.from.port), attempt.is_valley());
             step.header = header.map(|header| Header::of(header, pipeline));
+            step.is_marked = attempt.is_marked;
             self.trace.cost = self.trace.cost + attempt.hop.cost();
             self.trace.via_controller |= attempt.via_controller;
             self.arrive(packet.at);

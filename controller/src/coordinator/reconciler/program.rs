@@ -102,7 +102,10 @@ impl Connection<'_> {
     ) -> Result<Vec<TableEntry>, Cause> {
         let schema = &pipeline.schema;
         let bound: Result<_, _> = match pipeline.cookie == self.ours.cookie {
-            true => entries.iter().map(|entry| bind(schema, entry)).collect(),
+            true => {
+                let taken = entries.iter().filter(|entry| pipeline.takes(entry.table));
+                taken.map(|entry| bind(schema, entry)).collect()
+            }
             false => {
                 let known = entries.iter().filter_map(|entry| known_part(schema, entry));
                 known.map(|entry| bind(schema, &entry)).collect()

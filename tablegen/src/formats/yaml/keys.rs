@@ -51,7 +51,7 @@ mappings! {
         ecmp: Option<Either<bool, String>>,
         /// How many failures FCP precomputes. Without this, 2 if the tables have room, else 1.
         depth: Option<Whole<1, 4>>,
-        /// What e-cycle protects against: node (the default), or only link.
+        /// What ecycle, ti-lfa and not-via protect against: node (the default), link or srlg.
         protect: Option<String>,
         /// The MTU of the links between switches that state none.
         mtu: Option<Whole<1320, 9216>>,

@@ -70,7 +70,8 @@ fn protect(node: &Node) -> Result<Protect, Problem> {
     match word(node).as_str() {
         "link" => Ok(Protect::Link),
         "node" => Ok(Protect::Node),
-        _ => Err(node.is_not("link or node", "`node` protects against dead links too")),
+        "srlg" => Ok(Protect::Srlg),
+        _ => Err(node.is_not("link, node or srlg", "`node` protects against dead links too")),
     }
 }
 
@@ -99,11 +100,16 @@ fn pin(node: &Node, problems: &mut Problems) -> Option<Pin> {
 /// The settings that take a line each, where they are not the defaults.
 pub(super) fn lines(topology: &Topology) -> [(&'static str, Option<String>); 4] {
     let (options, timeout) = (topology.options(), topology.settings.host_timeout);
+    let protect = match options.protect {
+        Protect::Link => Some("link"),
+        Protect::Srlg => Some("srlg"),
+        Protect::Node => None,
+    };
     [
         ("host_timeout", (timeout != defaults::HOST_TIMEOUT).then(|| timeout.to_string())),
         ("ecmp", (!topology.settings.ecmp).then(|| "false".into())),
         ("depth", options.depth.map(|depth| depth.to_string())),
-        ("protect", (options.protect == Protect::Link).then(|| "link".into())),
+        ("protect", protect.map(String::from)),
     ]
 }
 

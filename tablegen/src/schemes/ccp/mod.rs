@@ -30,7 +30,7 @@ impl Definition for Ccp {
     }
 
     fn mechanisms(&self) -> &'static [&'static Mechanism] {
-        &[&dataplane::costs::MECHANISM]
+        &[&dataplane::costs::MECHANISM, &dataplane::last_repairs::MECHANISM]
     }
 
     fn compile(&self, topology: &Topology, _: &mut Tables) -> Vec<DestinationTables> {

@@ -58,7 +58,10 @@ impl Definition for Cycles {
     }
 
     fn mechanisms(&self) -> &'static [&'static Mechanism] {
-        &[&dataplane::cycles::MECHANISM]
+        match self {
+            Self::Ecycle => &[&dataplane::cycles::MECHANISM, &dataplane::last_repairs::MECHANISM],
+            Self::Pcycle => &[&dataplane::cycles::MECHANISM],
+        }
     }
 
     fn compile(&self, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {

@@ -75,12 +75,13 @@ fn update(
     let (fresh, paths) = planner.finish(fresh);
 
     let stale: Vec<_> = topology.switch_ids().filter(|switch| is_stale[switch.index()]).collect();
-    let rows = DestinationTables {
+    let mut rows = DestinationTables {
         routes: old.routes.patched(&moved, &fresh.routes),
         members: old.members.patched(&moved, &fresh.members),
         backup_routes: old.backup_routes.patched(&stale, &fresh.backup_routes),
         ..fresh
     };
+    end_detours(topology, destination, &mut rows);
     (rows, paths)
 }
 

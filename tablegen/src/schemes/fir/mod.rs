@@ -45,19 +45,25 @@ impl Definition for Fir {
     }
 
     fn compile(&self, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
-        let (rows, paths): (_, Vec<_>) = each_destination(topology, |root| {
-            let routing = Routing::towards(topology, root);
-            let mut planner = Planner::new(topology, &routing);
-            routing.order.iter().for_each(|&switch| planner.protect(switch));
-            planner.finish(ordinary_routes(&routing))
-        });
+        let (rows, paths): (_, Vec<_>) = each_destination(topology, |root| plan(topology, root));
         tables.notes = Notes::new(paths);
         rows
+    }
+
+    fn compile_one(&self, topology: &Topology, root: SwitchId) -> Option<DestinationTables> {
+        Some(plan(topology, root).0)
     }
 
     fn recompile(&self, old: &Topology, tables: &Tables, new: &Topology) -> Option<Tables> {
         incremental::recompile(old, tables, new)
     }
+}
+
+fn plan(topology: &Topology, root: SwitchId) -> (DestinationTables, Arc<ChosenPaths>) {
+    let routing = Routing::towards(topology, root);
+    let mut planner = Planner::new(topology, &routing);
+    routing.order.iter().for_each(|&switch| planner.protect(switch));
+    planner.finish(ordinary_routes(&routing))
 }
 
 /// The paths that one destination's rows were made from. Recompiling starts from them.
@@ -75,7 +81,7 @@ struct Planner<'a> {
     routing: &'a Routing,
     dominators: Dominators<'a>,
     search: DetourSearch,
-    detours: Detours,
+    detours: Detours<'a>,
     long_detours: Vec<(SwitchId, End)>,
 }
 

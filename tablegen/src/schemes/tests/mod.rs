@@ -2,6 +2,8 @@ mod ccp;
 mod domains;
 mod exits;
 mod legacy;
+mod recompiling;
+mod rfcs;
 mod source_routed;
 
 use proptest::prelude::*;
@@ -12,9 +14,7 @@ use crate::testing::{
     awkward_networks, configured_networks, example, pairs, parse, path, seeded, shortest,
     trace_named, verified,
 };
-use crate::{
-    Failures, Outcome, Scenarios, Scheme, Tables, Topology, compile, recompile, trace, verify,
-};
+use crate::{Failures, Outcome, Scenarios, Scheme, Tables, Topology, compile, trace, verify};
 
 fn entries(tables: &Tables, table: &str) -> usize {
     tables.counts().iter().filter_map(|counts| counts.get(table)).sum()
@@ -237,39 +237,28 @@ proptest! {
     }
 
     #[test]
-    fn recompiling_gives_what_compiling_does(topology in awkward_networks()) {
-        let tables = compile(&topology, Scheme::Fir);
-        for (link, _) in topology.links() {
-            let cut = topology.without(&[link]);
-            prop_assert!(recompile(&topology, &tables, &cut) == compile(&cut, Scheme::Fir));
-            prop_assert!(recompile(&cut, &compile(&cut, Scheme::Fir), &topology) == tables);
-
-            let lines = topology.links().map(|(id, found)| {
-                let ([a, b], [there, back]) = (found.ends.map(|end| end.switch.index()), found.weights);
-                format!("- [n{a}, n{b}, [{}, {back}]]\n", there.0 + u64::from(id == link))
-            });
-            let heavier = parse(&("links:\n".to_owned() + &lines.collect::<String>()));
-            prop_assert!(recompile(&topology, &tables, &heavier) == compile(&heavier, Scheme::Fir));
+    fn with_a_header_nothing_circles_for_a_dead_or_cut_off_switch(topology in configured_networks()) {
+        for topology in [links_only(topology.clone()), topology] {
+            let has_header = |scheme: &Scheme| scheme.definition().mechanisms().iter().any(|one| one.header_bytes > 0);
+            for tables in Scheme::all().filter(has_header).map(|scheme| compile(&topology, scheme)) {
+                for scenarios in [Scenarios::Links(1), Scenarios::Switches] {
+                    let report = verified(&topology, &tables, scenarios);
+                    prop_assert_eq!(report.hidden_loops, 0, "{} {:?}\n{}", tables.scheme(), report.hidden_loop_examples[0], topology.to_yaml());
+                }
+            }
         }
     }
 
     #[test]
-    fn recompiled_tables_can_be_recompiled(seed in any::<u64>()) {
-        let mut rng = fastrand::Rng::with_seed(seed);
-        let (switches, heaviest) = (rng.usize(10..30), rng.u8(1..10));
-        let mut text = format!("ecmp: {}\nlinks:\n", rng.bool());
-        for _ in 0..rng.usize(switches..3 * switches) {
-            let (a, step) = (rng.usize(..switches), rng.usize(1..switches));
-            let weights = [(); 2].map(|()| rng.u8(1..=heaviest));
-            text += &format!("- [s{a}, s{}, {weights:?}]\n", (a + step) % switches);
-        }
-        let mut topology = parse(&text);
-        let mut tables = compile(&topology, Scheme::Fir);
-        while topology.links().len() > 2 {
-            let count = rng.usize(1..=2);
-            let cut = topology.without(&rng.choose_multiple(topology.links().map(|(id, _)| id), count));
-            (tables, topology) = (recompile(&topology, &tables, &cut), cut);
-            prop_assert!(tables == compile(&topology, Scheme::Fir));
+    fn refusing_a_repair_loses_no_packet_that_would_arrive(topology in configured_networks()) {
+        for scheme in [Scheme::Fir, Scheme::Resilient, Scheme::Lfa] {
+            let refusing = compile(&topology, scheme);
+            let mut plain = refusing.clone();
+            for rows in &mut plain.destinations {
+                std::sync::Arc::make_mut(rows).detour_ends = Default::default();
+            }
+            let [with, without] = [refusing, plain].map(|tables| verified(&topology, &tables, Scenarios::Links(2)));
+            prop_assert!(with.delivered == without.delivered && with.hidden_loops <= without.hidden_loops);
         }
     }
 

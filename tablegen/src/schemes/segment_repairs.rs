@@ -1,0 +1,111 @@
+//! What TI-LFA and remote LFA have in common: node segments, which ride on the ordinary routes
+//! towards other switches, and the rows that start a repair with them.
+
+use super::{Tables, each_destination, ordinary_routes};
+use crate::dataplane::segments::{OwnSegment, SegmentBackup, SegmentList};
+use crate::dataplane::{DestinationTables, Segment, routing};
+use crate::paths::{Failure, Routing};
+use crate::topology::Hop;
+use crate::{Cost, End, SwitchId, Topology};
+
+/// The port that a repair leaves by, and its segments from the neighbour there.
+pub(super) type Repair = (Hop, Vec<Segment>);
+
+/// A repair that has no entry, because the header cannot hold its segments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct OverlongRepair {
+    /// The port that it would protect.
+    pub dead: End,
+    /// The switch whose traffic it would carry.
+    pub destination: SwitchId,
+    /// How many segments it needs.
+    pub segments: usize,
+}
+
+/// Every switch's ordinary routes, which a repair may have to consult for any destination.
+pub(super) fn all_routes(topology: &Topology) -> Vec<DestinationTables> {
+    each_destination(topology, |root| ordinary_routes(&Routing::towards(topology, root)))
+}
+
+/// The rows for one destination's repairs.
+pub(super) struct Backups {
+    destination: SwitchId,
+    rows: Vec<SegmentBackup>,
+    overlong: Vec<OverlongRepair>,
+}
+
+impl Backups {
+    pub(super) fn new(destination: SwitchId) -> Self {
+        Self { destination, rows: Vec::new(), overlong: Vec::new() }
+    }
+
+    pub(super) fn add(&mut self, dead: Hop, (first, segments): Repair) {
+        let (destination, dead, port) = (self.destination, dead.from, first.from.port);
+        match SegmentList::of(&segments) {
+            Some(segments) => self.rows.push(SegmentBackup { destination, dead, port, segments }),
+            None => {
+                self.overlong.push(OverlongRepair { dead, destination, segments: segments.len() });
+            }
+        }
+    }
+}
+
+/// Puts each destination's repairs beside its routes.
+pub(super) fn finish(
+    mut destinations: Vec<DestinationTables>,
+    backups: Vec<Backups>,
+    tables: &mut Tables,
+) -> Vec<DestinationTables> {
+    let switches = backups.iter().map(|backups| OwnSegment::from(backups.destination));
+    tables.ports.own_segments = switches.collect::<Vec<_>>().into();
+    for (rows, backups) in destinations.iter_mut().zip(backups) {
+        rows.segment_backups = backups.rows.into();
+        tables.overlong.extend(backups.overlong);
+    }
+    destinations
+}
+
+/// Follows the ordinary routes between two switches, as a node segment would.
+pub(super) struct NodeSegments<'a> {
+    topology: &'a Topology,
+    routes: &'a [DestinationTables],
+    /// The last walk that visited each switch.
+    visits: Vec<u32>,
+    walk: u32,
+    stack: Vec<(SwitchId, Cost)>,
+}
+
+impl<'a> NodeSegments<'a> {
+    pub(super) fn new(topology: &'a Topology, routes: &'a [DestinationTables]) -> Self {
+        Self { topology, routes, visits: vec![0; routes.len()], walk: 0, stack: Vec::new() }
+    }
+
+    /// Whether every equal-cost branch from `from` gets to `to` within `limit`, clear of `failure`.
+    pub(super) fn is_safe(
+        &mut self,
+        [from, to]: [SwitchId; 2],
+        failure: &Failure,
+        limit: Cost,
+    ) -> bool {
+        self.walk += 1;
+        self.stack.clear();
+        self.stack.push((from, Cost(0)));
+        while let Some((switch, cost)) = self.stack.pop() {
+            let mut ports = routing::ports(&self.routes[to.index()], switch).peekable();
+            if switch != to && ports.peek().is_none() {
+                return false;
+            }
+            for hop in ports.filter_map(|port| self.topology.hop(End { switch, port })) {
+                let (next, cost) = (hop.to.switch, cost + hop.cost());
+                if cost > limit || failure.stops(hop) {
+                    return false;
+                }
+                if std::mem::replace(&mut self.visits[next.index()], self.walk) != self.walk {
+                    self.stack.push((next, cost));
+                }
+            }
+        }
+        true
+    }
+}
