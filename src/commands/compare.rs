@@ -46,7 +46,9 @@ impl Args {
 fn csv(comparison: &Comparison) -> String {
     const TITLES: &str = "scheme,one_link_percent,two_links_percent,one_switch_percent,\
         risk_groups_percent,mean_stretch,worst_stretch,entries,fullest_switch_entries,fits,\
-        header_bytes,compile_seconds,recommended\n";
+        header_bytes,compile_seconds,recommended,one_link_affected_percent,\
+        one_link_both_ways_percent,one_switch_affected_percent,one_switch_both_ways_percent,\
+        hidden_loops\n";
     let line = |row: &Row| {
         let number = |value: Option<f64>, digits: usize| {
             value.map(|value| format!("{value:.digits$}")).unwrap_or_default()
@@ -62,15 +64,43 @@ fn csv(comparison: &Comparison) -> String {
             format!("{:.6}", row.compile_seconds),
             (row.scheme == comparison.recommendation.scheme).to_string(),
         ]);
+        cells.extend(strict_shares(row).map(|share| number(share, 2)));
+        cells.push(row.hidden_loops.to_string());
         cells.join(",") + "\n"
     };
     TITLES.to_owned() + &comparison.schemes.iter().map(line).collect::<String>()
 }
 
-fn cells(row: &Row) -> Vec<String> {
-    let or_dash = |cell: Option<String>| cell.unwrap_or("-".into());
+/// Under one link and under one switch: the share of the affected cases, and that of the pairs.
+fn strict_shares(row: &Row) -> impl Iterator<Item = Option<f64>> {
+    [row.one_link, row.one_switch].into_iter().flat_map(|kind| {
+        [kind.and_then(|kind| kind.affected_percent), kind.and_then(|kind| kind.both_ways_percent)]
+    })
+}
+
+fn or_dash(cell: Option<String>) -> String {
+    cell.unwrap_or("-".into())
+}
+
+fn percent(share: f64) -> String {
+    format!("{share:.2}%").replace("100.00", "100")
+}
+
+/// A table with two lines of titles, which have commas between them.
+fn table(titles: [&str; 2], schemes: &[Row], cells: fn(&Row) -> Vec<String>) -> String {
+    let titles = titles.map(|line| line.split(',').map(String::from).collect());
+    output::table(&titles.into_iter().chain(schemes.iter().map(cells)).collect::<Vec<_>>(), 1)
+}
+
+fn strict_cells(row: &Row) -> Vec<String> {
     let mut cells = vec![row.scheme.to_owned()];
-    let percent = |share: f64| format!("{share:.2}%").replace("100.00", "100");
+    cells.extend(strict_shares(row).map(|share| or_dash(share.map(percent))));
+    cells.push(grouped(row.hidden_loops));
+    cells
+}
+
+fn cells(row: &Row) -> Vec<String> {
+    let mut cells = vec![row.scheme.to_owned()];
     cells.extend(KINDS.map(|(_, of)| or_dash(of(row).map(|kind| percent(kind.percent)))));
     cells.extend(
         [row.mean_stretch, row.worst_stretch].map(|it| or_dash(it.map(|it| format!("{it:.2}")))),
@@ -98,8 +128,13 @@ fn notes(row: &Row) -> impl Iterator<Item = String> {
         let cases = count(row.against_policy, "case", "cases");
         format!("Under one link, {} delivers {cases} against the policy of an AS.", row.scheme)
     });
+    let segments = row
+        .segments
+        .filter(|&longest| longest > 1)
+        .map(|longest| format!("The longest repair of {} has {longest} segments.", row.scheme));
     helped
         .chain(valleys)
+        .chain(segments)
         .chain((!row.fits).then(|| format!("{} does not fit the pipeline's tables.", row.scheme)))
 }
 
@@ -109,14 +144,21 @@ impl fmt::Display for Comparison {
             ",one,two,one,risk,mean,worst,entries,fullest,header,compile",
             "scheme,link,links,switch,group,stretch,stretch,in all,switch,bytes,ms",
         ];
-        let titles = titles.map(|line| line.split(',').map(String::from).collect());
-        let rows: Vec<_> = titles.into_iter().chain(self.schemes.iter().map(cells)).collect();
         writeln!(
             f,
             "{}, {}. Of the cases that stay connected, the switches alone deliver:\n\n{}",
             count(self.switches, "switch", "switches"),
             count(self.links, "link", "links"),
-            output::table(&rows, 1)
+            table(titles, &self.schemes, cells)
+        )?;
+        let titles = [
+            ",one link:,one link:,one switch:,one switch:,hidden",
+            "scheme,affected,both ways,affected,both ways,loops",
+        ];
+        writeln!(
+            f,
+            "Of only the cases that meet the failure, and of the pairs in both directions:\n\n{}",
+            table(titles, &self.schemes, strict_cells)
         )?;
         let mut notes: Vec<_> = self.schemes.iter().flat_map(notes).collect();
         if !self.left_out.is_empty() {

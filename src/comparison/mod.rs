@@ -10,6 +10,7 @@ use tablegen::{Report, Scenarios, Scheme, Topology, compile, verify_scope};
 
 use self::advice::Recommendation;
 use crate::args::usable_schemes;
+use crate::output::percent;
 
 #[derive(Serialize)]
 pub(crate) struct Comparison {
@@ -39,6 +40,10 @@ pub(crate) struct Row {
     /// Under one link.
     pub(crate) against_policy: u64,
     pub(crate) compile_seconds: f64,
+    /// Under one link or one switch.
+    pub(crate) hidden_loops: u64,
+    /// The longest list of segments, under the schemes that have such lists.
+    pub(crate) segments: Option<usize>,
 }
 
 /// What becomes of the cases that stay connected under one kind of failure.
@@ -46,6 +51,10 @@ pub(crate) struct Row {
 pub(crate) struct Coverage {
     /// The share that the switches deliver by themselves, rounded down, so that 100 means all.
     pub(crate) percent: f64,
+    /// The same share of only the cases that meet a failure, if there are any.
+    pub(crate) affected_percent: Option<f64>,
+    /// The share of the pairs that lose nothing in either direction, where that is known.
+    pub(crate) both_ways_percent: Option<f64>,
     pub(crate) connected: u64,
     pub(crate) delivered: u64,
     pub(crate) via_controller: u64,
@@ -123,6 +132,8 @@ impl Row {
             header_bytes: tables.header_bytes(),
             against_policy: links.against_policy,
             compile_seconds,
+            hidden_loops: links.hidden_loops + switches.hidden_loops,
+            segments: tables.segment_depths().len().checked_sub(1),
         })
     }
 }
@@ -133,10 +144,17 @@ impl Coverage {
         let &Report { cases, delivered, disconnected, dropped, looped, via_controller, .. } =
             report;
         let connected = cases - disconnected;
-        let hundredths =
-            (u128::from(delivered - via_controller) * 10_000).checked_div(connected.into())?;
-        let percent = hundredths as f64 / 100.0;
-        Some(Self { percent, connected, delivered, via_controller, dropped, looped })
+        let unaided = report.affected.saturating_sub(dropped + looped + via_controller);
+        Some(Self {
+            percent: percent(delivered - via_controller, connected)?,
+            affected_percent: percent(unaided, report.affected),
+            both_ways_percent: report.both_ways.and_then(|cases| percent(cases, connected)),
+            connected,
+            delivered,
+            via_controller,
+            dropped,
+            looped,
+        })
     }
 
     pub(crate) fn lost(self) -> u64 {

@@ -157,6 +157,7 @@ impl Model {
             "cost": trace.cost.0,
             "drop_reason": trace.drop_reason,
             "via_controller": trace.via_controller,
+            "loops": trace.loops,
             "hops": hops.collect::<Value>(),
         })
     }

@@ -36,5 +36,6 @@ pub use topology::{
 };
 pub use verify::{
     Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,
-    TooManyCases, Trace, Transition, trace, trace_probe, verify, verify_scope,
+    TooManyCases, Trace, Transition, trace, trace_probe, verify, verify_by_destination,
+    verify_scope,
 };

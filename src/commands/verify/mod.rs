@@ -5,7 +5,9 @@ mod report;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use tablegen::{Scenarios, Scope, Tables, Topology, compile, unprotectable, verify_scope};
+use tablegen::{
+    Scenarios, Scope, Tables, Topology, compile, unprotectable, verify_by_destination, verify_scope,
+};
 
 use self::report::{Report, Rerun};
 use crate::args::{Lifetime, Network};
@@ -66,9 +68,9 @@ impl Args {
         let (scenarios, in_words) = self.scenarios(&topology)?;
         let mut scope = Scope::from(scenarios);
         scope.ttl = ttl;
-        let (tables, found) = compile_and_verify(&topology, scope)?;
+        let (depth, found) = verify_in_least_memory(&topology, scope)?;
         let mut report = Report::new(&topology, &rerun, in_words, &found);
-        report.depth = tables.depth();
+        report.depth = depth;
         report.explain(&topology, unprotectable(&topology, topology.scheme()));
         self.format.print(&report)?;
         Ok(found.passed().into())
@@ -89,6 +91,25 @@ impl Args {
     }
 }
 
+/// What is found, after the depth of the tables.
+fn verify_in_least_memory(
+    topology: &Topology,
+    scope: Scope,
+) -> Result<(Option<usize>, tablegen::Report)> {
+    let verifying = Progress::start("Verifying");
+    let found = verify_by_destination(topology, scope, |done, all| verifying.show(done, all));
+    drop(verifying);
+    if let Some(found) = found.transpose()? {
+        warn_of_long_paths(&found);
+        return Ok((None, found));
+    }
+    let (tables, found) = compile_and_verify(topology, scope)?;
+    if !tables.overlong_repairs().is_empty() {
+        controller::check_fit(topology, &tables).err().into_iter().for_each(output::warning);
+    }
+    Ok((tables.depth(), found))
+}
+
 fn compile_and_verify(topology: &Topology, scope: Scope) -> Result<(Tables, tablegen::Report)> {
     let compiling = Progress::start("Compiling");
     let tables = compile(topology, topology.scheme());
@@ -96,19 +117,26 @@ fn compile_and_verify(topology: &Topology, scope: Scope) -> Result<(Tables, tabl
     let verifying = Progress::start("Verifying");
     let found = verify_scope(topology, &tables, scope, |done, all| verifying.show(done, all))?;
     drop(verifying);
+    warn_of_long_paths(&found);
+    Ok((tables, found))
+}
+
+fn warn_of_long_paths(found: &tablegen::Report) {
     if found.ttl_needed() > USUAL_TTL {
         output::warning(format_args!(
             "the longest path needs a TTL of {}, and most hosts send with {USUAL_TTL}",
             found.ttl_needed(),
         ));
     }
-    Ok((tables, found))
 }
 
 /// The topology's tables, if they do under single links what their scheme promises.
 pub(super) fn proven_tables(topology: &Topology) -> Result<Tables, String> {
     let (tables, found) = compile_and_verify(topology, Scenarios::Links(1).into())
         .map_err(|error| error.to_string())?;
+    if !tables.overlong_repairs().is_empty() {
+        controller::check_fit(topology, &tables).map_err(|unfit| unfit.to_string())?;
+    }
     let scheme = tables.scheme();
     if found.keeps_promise_of(scheme) {
         if scheme.protects_every_link() && !found.passed() {

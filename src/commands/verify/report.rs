@@ -34,6 +34,12 @@ struct Findings {
     longest_path: u32,
     unprotected: Vec<Unprotected>,
     examples: Vec<Example>,
+    /// The cases that have a path and meet a failure.
+    affected: u64,
+    /// The delivered cases whose opposite direction is delivered too.
+    both_ways: Option<u64>,
+    hidden_loops: u64,
+    hidden_loop_examples: Vec<Example>,
 }
 
 /// The findings for the prefixes that share their exits with this one.
@@ -134,6 +140,9 @@ impl Findings {
             failure: culprit.describe(topology),
             cases: *cases,
         });
+        let examples = |cases: &[tablegen::Example]| {
+            cases.iter().map(|case| Example::new(topology, rerun, case)).collect()
+        };
         Self {
             cases: found.cases,
             delivered: found.delivered,
@@ -146,11 +155,11 @@ impl Findings {
             worst_stretch: found.stretch.map(|stretch| stretch.worst),
             longest_path: found.longest_path,
             unprotected: unprotected.collect(),
-            examples: found
-                .examples
-                .iter()
-                .map(|lost| Example::new(topology, rerun, lost))
-                .collect(),
+            examples: examples(&found.examples),
+            affected: found.affected,
+            both_ways: found.both_ways,
+            hidden_loops: found.hidden_loops,
+            hidden_loop_examples: examples(&found.hidden_loop_examples),
         }
     }
 }
@@ -210,6 +219,24 @@ impl fmt::Display for Findings {
             counts.map(|(outcome, cases)| vec![format!("  {outcome}"), grouped(cases)]).collect();
         f.write_str(&output::table(&rows, 1))?;
 
+        let lost = self.dropped + self.looped;
+        if lost > 0 {
+            let share = |part, whole| output::percent(part, whole).unwrap_or_default();
+            write!(
+                f,
+                "Delivered: {}% of the {} that meet a failure",
+                share(self.affected - lost, self.affected),
+                count(self.affected, "case", "cases")
+            )?;
+            if let Some(both_ways) = self.both_ways {
+                write!(
+                    f,
+                    ", and {}% of all pairs in both directions",
+                    share(both_ways, self.delivered + lost)
+                )?;
+            }
+            writeln!(f, ".")?;
+        }
         if let (Some(mean), Some(worst)) = (self.mean_stretch, self.worst_stretch) {
             writeln!(f, "Stretch of repaired paths: mean {mean:.3}, worst {worst:.3}.")?;
         }
@@ -239,6 +266,18 @@ impl fmt::Display for Findings {
                 "  {source} to {destination} is {outcome}{how}: {}\n    {command}",
                 path.join(" > ")
             )?;
+        }
+        if self.hidden_loops > 0 {
+            writeln!(
+                f,
+                "\nHidden loops: in {}, a packet that has no path circles until its TTL runs out.",
+                count(self.hidden_loops, "case", "cases")
+            )?;
+        }
+        for Example { source, destination, path, command, .. } in
+            self.hidden_loop_examples.iter().take(3)
+        {
+            writeln!(f, "  {source} to {destination}: {}\n    {command}", path.join(" > "))?;
         }
         Ok(())
     }

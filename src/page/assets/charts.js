@@ -13,6 +13,7 @@ function coverage(kind) {
   return bar([kind.percent, helped], `${kind.percent.toFixed(kind.percent < 100 ? 2 : 0)}%`, note);
 }
 
+const share = (percent) => percent == null ? null : bar([percent], `${percent.toFixed(percent < 100 ? 2 : 0)}%`);
 const stretch = (value) => value && bar([value - 1], value.toFixed(2));
 const whole = (value) => bar([value], grouped(value));
 const entries = (value, row) => bar([value], grouped(value) + (row.fits ? "" : " (too many)"));
@@ -26,6 +27,17 @@ const SECTIONS = [
     "One switch": (row) => coverage(row.one_switch),
     "One risk group": (row) => coverage(row.risk_groups),
   }, 100],
+  ["Coverage, strictly", "Most packets never meet the failure. These count only the cases that do, "
+    + "or only the pairs that work in both directions.", {
+    "One link: affected cases": (row) => share(row.one_link?.affected_percent),
+    "One link: both ways": (row) => share(row.one_link?.both_ways_percent),
+    "One switch: affected cases": (row) => share(row.one_switch?.affected_percent),
+    "One switch: both ways": (row) => share(row.one_switch?.both_ways_percent),
+  }, 100],
+  ["Harm to the rest", "In a hidden loop, a packet for a dead or cut-off switch circles until its TTL "
+    + "runs out.", {
+    "Hidden loops": (row) => whole(row.hidden_loops),
+  }],
   ["Detours", "Stretch is a repaired path's cost over that of the best path left, under one link. "
     + "Its bars start at 1.", {
     "Mean stretch": (row) => stretch(row.mean_stretch),

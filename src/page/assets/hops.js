@@ -11,7 +11,8 @@ export function journey({ ordinary, actual }, network) {
     delivered: isDetour
       ? `A detour of ${crossed} at cost ${grouped(actual.cost)}, instead of ${grouped(ordinary.cost)}.`
       : `By the ordinary path: ${crossed} at cost ${grouped(actual.cost)}.`,
-    disconnected: "No path is left, whatever the scheme.",
+    disconnected: "No path is left, whatever the scheme."
+      + (actual.loops ? " The packet circles until its TTL runs out." : ""),
     dropped: "A path is left, but the tables do not find it.",
     looped: "A path is left, but the packet circles until its TTL runs out.",
   }[actual.outcome];
@@ -24,7 +25,7 @@ export function journey({ ordinary, actual }, network) {
       entries.map(entry),
       network.switches[at].legacy && html("code", {}, "a legacy router"),
       isLast && actual.drop_reason && html("p", { class: "loss" }, `Dropped: ${actual.drop_reason}`),
-      isLast && actual.outcome === "looped" && html("p", { class: "loss" }, "As before, and so on"));
+      isLast && actual.loops && html("p", { class: "loss" }, "As before, and so on"));
   };
   return [
     html("p", { class: "summary" },

@@ -100,17 +100,22 @@ impl<'a> Cases<'a> {
             let scenarios =
                 choose(free, remaining).expect("fewer than all scenarios, which were counted");
             self.tally.add(worst, self.shortest.distance(*source), scenarios);
-            if worst.is_violation() && scenarios > 0 {
+            if (worst.is_violation() || worst.is_hidden_loop()) && scenarios > 0 {
                 let others = topology
                     .links()
                     .map(|(id, _)| id)
                     .filter(|id| !failed.contains(id) && !decided.contains(id));
                 let links = || failed.iter().copied().chain(others.take(remaining)).collect();
                 self.tally
-                    .note_loss(*source, || Failures { links: links(), ..Failures::default() });
-                failed
-                    .iter()
-                    .for_each(|&link| self.tally.blame(&Culprit::Link(link), worst, scenarios));
+                    .note(*source, worst, || Failures { links: links(), switches: Vec::new() });
+                for &link in failed.iter() {
+                    self.tally.blame(&Culprit::Link(link), worst, scenarios);
+                }
+                if worst.is_lost() {
+                    let [down, up] =
+                        [failed, decided].map(|all| all.iter().map(|link| link.index()));
+                    self.tally.all_losses.add([*source, self.destination], down, up);
+                }
             }
         }
 
@@ -130,6 +135,7 @@ impl<'a> Cases<'a> {
     }
 
     /// Every source under each of `scenarios`, except where it or the destination is dead.
+    /// Packets for a dead destination are followed only to see whether they loop.
     pub(super) fn each_of(mut self, scenarios: &[Scenario]) -> Tally {
         self.fail(&[]);
         let mut affected = vec![Vec::new(); self.is_listed.len()];
@@ -138,7 +144,7 @@ impl<'a> Cases<'a> {
             let worst = self.evaluate(source);
             self.list_relevant_links(source, worst, 0);
             self.pool.drain(..).for_each(|link| affected[link.index()].push(source));
-            match worst.is_violation() {
+            match worst.is_violation() || worst.is_hidden_loop() {
                 true => always.push(source),
                 false => intact.push((source, worst, self.shortest.distance(source))),
             }
@@ -146,10 +152,10 @@ impl<'a> Cases<'a> {
 
         // For each source, how many scenarios leave its packet as it is with nothing failed.
         let destination = self.destination;
-        let scenarios =
-            scenarios.iter().filter(|scenario| !scenario.failures.switches.contains(&destination));
-        let mut untouched = vec![scenarios.clone().count() as u64; self.topology.switches().len()];
-        for Scenario { culprit, failures, links } in scenarios {
+        let (own, others): (Vec<_>, Vec<_>) = (scenarios.iter().enumerate())
+            .partition(|(_, scenario)| scenario.failures.switches.contains(&destination));
+        let mut untouched = vec![others.len() as u64; self.topology.switches().len()];
+        for (number, Scenario { culprit, failures, links }) in others {
             let mut sources: Vec<_> =
                 links.iter().flat_map(|link| &affected[link.index()]).copied().collect();
             sources.extend(always.iter().chain(&failures.switches));
@@ -161,15 +167,24 @@ impl<'a> Cases<'a> {
                 if !failures.switches.contains(&source) {
                     let worst = self.evaluate(source);
                     self.tally.add(worst, self.shortest.distance(source), 1);
-                    if worst.is_violation() {
-                        self.tally.note_loss(source, || failures.clone());
-                        self.tally.blame(culprit, worst, 1);
+                    self.tally.note(source, worst, || failures.clone());
+                    self.tally.blame(culprit, worst, 1);
+                    if worst.is_lost() {
+                        self.tally.all_losses.add([source, destination], [number], []);
                     }
                 }
             }
         }
         for (source, worst, shortest) in intact {
             self.tally.add(worst, shortest, untouched[source.index()]);
+        }
+        for (_, Scenario { failures, links, .. }) in own {
+            self.fail(links);
+            for source in self.sources() {
+                let worst = self.evaluate(source);
+                self.tally.hidden_loops += u64::from(worst.is_hidden_loop());
+                self.tally.note(source, worst, || failures.clone());
+            }
         }
         self.tally
     }
@@ -194,32 +209,24 @@ impl<'a> Cases<'a> {
     }
 
     fn evaluate(&mut self, source: SwitchId) -> WorstCase {
+        let worst = match self.graph.pipeline.admit(source) {
+            Ok(_) => self.graph.worst_case_from(source),
+            Err(_) => WorstCase::of(Outcome::Dropped),
+        };
         if self.shortest.distance(source).is_none() {
-            return WorstCase::of(Outcome::Disconnected);
+            return worst.disconnected();
         }
-        let worst =
-            match self.graph.pipeline.admit(source).map(|_| self.graph.worst_case_from(source)) {
-                Ok(worst)
-                    if worst.outcome() != Outcome::Delivered
-                        || super::survives(self.ttl, worst.hops) =>
-                {
-                    worst
-                }
-                _ => WorstCase::of(Outcome::Dropped),
-            };
-        let has_no_allowed_path = worst.outcome() != Outcome::Delivered
-            && self.topology.has_policy()
-            && !self.allowed().reaches(source);
-        if has_no_allowed_path { WorstCase::of(Outcome::Disconnected) } else { worst }
+        let is_too_long =
+            worst.outcome() == Outcome::Delivered && !super::survives(self.ttl, worst.hops);
+        let worst = if is_too_long { WorstCase::of(Outcome::Dropped) } else { worst };
+        let has_no_allowed_path =
+            worst.is_lost() && self.topology.has_policy() && !self.allowed().reaches(source);
+        if has_no_allowed_path { worst.disconnected() } else { worst }
     }
 
     /// Appends to the pool the source's relevant links, unless the pool has them from `start` on.
     fn list_relevant_links(&mut self, source: SwitchId, worst: WorstCase, start: usize) {
-        if self.shortest.distance(source).is_none() {
-            return;
-        }
-        let is_lost_by_policy =
-            self.topology.has_policy() && worst.outcome() > Outcome::Disconnected;
+        let is_lost_by_policy = self.topology.has_policy() && worst.is_lost();
         let allowed = if is_lost_by_policy { self.allowed().path(source) } else { Vec::new() };
         self.pool[start..].iter().for_each(|link| self.is_listed[link.index()] = true);
         let mut list = |link: LinkId| {

@@ -3,6 +3,7 @@
 //! Only the entries that get pushed are read here, never a scheme's own data. `pipeline` repeats
 //! the P4 program's forwarding logic, and the packet tests check that the two agree.
 
+mod both_ways;
 mod cases;
 mod graph;
 mod header;
@@ -21,7 +22,9 @@ use std::fmt;
 
 pub use self::header::Header;
 pub use self::report::{Culprit, Example, Report, Stretch};
-pub use self::scope::{Scenarios, Scope, TooManyCases, verify, verify_scope};
+pub use self::scope::{
+    Scenarios, Scope, TooManyCases, verify, verify_by_destination, verify_scope,
+};
 pub use self::trace::{Probe, Step, Trace, trace, trace_probe};
 pub use self::transition::Transition;
 use crate::{LinkId, SwitchId, Topology};

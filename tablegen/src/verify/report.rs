@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::both_ways::Losses;
 use super::worst_case::WorstCase;
 use super::{Failures, Outcome, Trace};
 use crate::{Cost, LinkId, Scheme, SwitchId, Topology};
@@ -26,6 +27,16 @@ pub struct Report {
     pub via_controller: u64,
     /// The delivered cases in which a repair has an AS carry the packet against its policy.
     pub against_policy: u64,
+    /// The cases that have a path and meet a failure: those that are repaired or lost.
+    pub affected: u64,
+    /// The delivered cases whose opposite direction is delivered too. `None` between ASes, towards
+    /// exits, and where millions of cases are lost.
+    pub both_ways: Option<u64>,
+    /// The packets that have no path, and circle until their TTL runs out. They are those of
+    /// disconnected cases, and those for a dead switch, which are not cases at all.
+    pub hidden_loops: u64,
+    /// The first few of those.
+    pub hidden_loop_examples: Vec<Example>,
     /// The stretch of the delivered cases that meet a failure, if there are any.
     pub stretch: Option<Stretch>,
     /// The most links between switches that a delivered packet crosses.
@@ -122,6 +133,9 @@ pub(super) struct Tally {
     counts: [u64; 4],
     via_controller: u64,
     against_policy: u64,
+    affected: u64,
+    pub(super) hidden_loops: u64,
+    /// The cases that `stretch_sum` is over.
     repaired: u64,
     stretch_sum: f64,
     worst_stretch: f64,
@@ -129,11 +143,16 @@ pub(super) struct Tally {
     blamed: BTreeMap<Culprit, u64>,
     /// The sources and failures of the first few lost cases.
     pub(super) losses: Vec<(SwitchId, Failures)>,
+    /// The same for hidden loops.
+    pub(super) circling: Vec<(SwitchId, Failures)>,
+    pub(super) all_losses: Losses,
 }
 
 impl Tally {
     pub(super) fn add(&mut self, worst: WorstCase, shortest: Option<Cost>, cases: u64) {
         self.counts[worst.outcome() as usize] += cases;
+        self.affected += cases * u64::from(worst.is_repaired() || worst.is_lost());
+        self.hidden_loops += cases * u64::from(worst.is_hidden_loop());
         if let (Outcome::Delivered, Some(shortest), 1..) = (worst.outcome(), shortest, cases) {
             self.longest_path = self.longest_path.max(worst.hops);
             self.via_controller += cases * u64::from(worst.via_controller());
@@ -148,14 +167,21 @@ impl Tally {
         }
     }
 
-    pub(super) fn note_loss(&mut self, source: SwitchId, failures: impl FnOnce() -> Failures) {
-        if self.losses.len() < EXAMPLES {
-            self.losses.push((source, failures()));
+    /// Keeps a case as an example, if it is a bad one and there is room.
+    pub(super) fn note(
+        &mut self,
+        source: SwitchId,
+        worst: WorstCase,
+        failures: impl FnOnce() -> Failures,
+    ) {
+        let examples = if worst.is_hidden_loop() { &mut self.circling } else { &mut self.losses };
+        if (worst.is_hidden_loop() || worst.is_violation()) && examples.len() < EXAMPLES {
+            examples.push((source, failures()));
         }
     }
 
     pub(super) fn blame(&mut self, culprit: &Culprit, worst: WorstCase, cases: u64) {
-        if worst.outcome() != Outcome::Delivered {
+        if worst.is_lost() {
             self.add_blame(culprit, cases);
         }
     }
@@ -165,11 +191,14 @@ impl Tally {
         *total = total.saturating_add(cases);
     }
 
-    /// Adds everything but the losses. Floating-point sums depend on the order of the calls.
+    /// Adds everything but the examples. Floating-point sums depend on the order of the calls.
     pub(super) fn merge(&mut self, other: &Self) {
         self.counts.iter_mut().zip(other.counts).for_each(|(count, more)| *count += more);
         self.via_controller += other.via_controller;
         self.against_policy += other.against_policy;
+        self.affected += other.affected;
+        self.hidden_loops += other.hidden_loops;
+        self.all_losses.merge(&other.all_losses);
         self.repaired += other.repaired;
         self.stretch_sum += other.stretch_sum;
         self.worst_stretch = self.worst_stretch.max(other.worst_stretch);
@@ -177,8 +206,10 @@ impl Tally {
         other.blamed.iter().for_each(|(culprit, &cases)| self.add_blame(culprit, cases));
     }
 
-    pub(super) fn into_report(self, examples: Vec<Example>) -> Report {
+    /// In each scenario, `failing` of `elements` fail.
+    pub(super) fn into_report(self, failing: usize, elements: usize) -> Report {
         let [delivered, disconnected, dropped, looped] = self.counts;
+        let mutual = self.all_losses.in_both_directions(failing, elements);
         let mean = self.stretch_sum / self.repaired as f64;
         let mut unprotected: Vec<_> = self.blamed.into_iter().collect();
         unprotected.sort_by_key(|&(_, cases)| std::cmp::Reverse(cases));
@@ -190,12 +221,13 @@ impl Tally {
             looped,
             via_controller: self.via_controller,
             against_policy: self.against_policy,
+            affected: self.affected,
+            both_ways: mutual.and_then(|mutual| (delivered + mutual).checked_sub(dropped + looped)),
+            hidden_loops: self.hidden_loops,
             stretch: (self.repaired > 0).then_some(Stretch { mean, worst: self.worst_stretch }),
             longest_path: self.longest_path,
             unprotected,
-            examples,
-            exits: Vec::new(),
-            is_best_effort: false,
+            ..Report::default()
         }
     }
 }

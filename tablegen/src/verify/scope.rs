@@ -1,5 +1,6 @@
 //! What to verify, and the run over all destinations.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
@@ -8,7 +9,8 @@ use super::cases::{Cases, Scenario};
 use super::network::Network;
 use super::report::{EXAMPLES, Tally};
 use super::{Culprit, Example, Failures, Probe, Report};
-use crate::{Tables, Topology};
+use crate::schemes::wiring;
+use crate::{SwitchId, Tables, Topology};
 
 /// The failures to try.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,72 +80,145 @@ pub fn verify_scope(
     Ok(report)
 }
 
+/// What [`verify_scope`] finds for the tables of the topology's scheme, holding those of only a few
+/// destinations at a time. `None` for a scheme or a network whose tables cannot be made that way.
+pub fn verify_by_destination(
+    topology: &Topology,
+    scope: Scope,
+    progress: impl Fn(usize, usize) + Sync,
+) -> Option<Result<Report, TooManyCases>> {
+    if topology.has_legacy_routers() || topology.exit_networks().len() > 0 {
+        return None;
+    }
+    let mut run = match Run::new(topology, scope, &progress) {
+        Ok(run) => run,
+        Err(error) => return Some(Err(error)),
+    };
+    let scheme = topology.scheme();
+    let mut tables = wiring(topology, scheme);
+    for batch in run.batches() {
+        let compile = |&to: &SwitchId| scheme.definition().compile_one(topology, to);
+        let compiled: Vec<_> = batch.par_iter().map(compile).collect::<Option<_>>()?;
+        tables.destinations = vec![Arc::default(); topology.switches().len()];
+        for (to, rows) in batch.iter().zip(compiled) {
+            tables.destinations[to.index()] = Arc::new(rows);
+        }
+        run.add(&Network::new(topology, &tables), &batch);
+    }
+    Some(Ok(run.finish(&tables)))
+}
+
 type Progress<'a> = dyn Fn(usize, usize) + Sync + 'a;
 
 fn verify_one(
     topology: &Topology,
     tables: &Tables,
-    Scope { scenarios, ttl }: Scope,
+    scope: Scope,
     progress: &Progress,
 ) -> Result<Report, TooManyCases> {
-    let network = Network::new(topology, tables);
-    let mut report = match scenarios {
-        Scenarios::Switches => run_each(&network, &dead_switches(topology), ttl, progress),
-        Scenarios::RiskGroups => run_each(&network, &risk_groups(topology), ttl, progress),
-        Scenarios::Links(count) => {
-            let switches = topology.switches().len() as u64;
-            let cases = choose(topology.links().len(), count)
-                .and_then(|ways| ways.checked_mul(switches * (switches - 1)));
-            cases.ok_or(TooManyCases)?;
-            run(&network, ttl, progress, &|cases| cases.any_links(count))
-        }
-    };
-    report.is_best_effort = topology.has_policy()
-        || topology.has_legacy_routers()
-        || tables.scheme.honours_differing_maps() && topology.has_differing_maps();
-    Ok(report)
+    Ok(Run::new(topology, scope, progress)?.all(&Network::new(topology, tables)))
 }
 
-pub(super) fn run_each(
-    network: &Network,
-    scenarios: &[Scenario],
-    ttl: u8,
-    progress: &Progress,
-) -> Report {
-    run(network, ttl, progress, &|cases| cases.each_of(scenarios))
+pub(super) fn run_each(network: &Network, scenarios: Vec<Scenario>, ttl: u8) -> Report {
+    Run::of(network.topology, Failing::OneOf(scenarios), ttl, &|_, _| {}).all(network)
 }
 
-fn run(
-    network: &Network,
-    ttl: u8,
-    progress: &Progress,
-    tally: &(dyn Fn(Cases) -> Tally + Sync),
-) -> Report {
-    let topology = network.topology;
-    let destinations =
-        topology.beyond_exits().map_or_else(|| topology.switch_ids().collect(), |only| vec![only]);
-    let done = AtomicUsize::new(0);
-    let count = |&destination: &_| {
-        let tally = tally(Cases::new(network, destination, ttl));
-        progress(done.fetch_add(1, Ordering::Relaxed) + 1, destinations.len());
-        tally
-    };
+enum Failing {
+    AnyLinks(usize),
+    OneOf(Vec<Scenario>),
+}
 
-    // A batch at a time, since each destination's tally can name every link.
-    let (mut total, mut examples) = (Tally::default(), Vec::new());
-    for batch in destinations.chunks(32 * rayon::current_num_threads()) {
-        for (&destination, tally) in
-            batch.iter().zip(batch.par_iter().map(count).collect::<Vec<_>>())
-        {
-            total.merge(&tally);
-            for (source, failures) in tally.losses.into_iter().take(EXAMPLES - examples.len()) {
-                let probe = Probe { ttl, ..Probe::new(source, destination) };
-                let trace = super::trace::follow(network, &probe, &failures);
-                examples.push(Example { failures, source, destination, trace });
+/// A verification that is under way.
+struct Run<'a> {
+    topology: &'a Topology,
+    failing: Failing,
+    ttl: u8,
+    progress: &'a Progress<'a>,
+    destinations: Vec<SwitchId>,
+    done: AtomicUsize,
+    total: Tally,
+    /// Those of lost cases, and those of hidden loops.
+    examples: [Vec<Example>; 2],
+}
+
+impl<'a> Run<'a> {
+    fn new(
+        topology: &'a Topology,
+        Scope { scenarios, ttl }: Scope,
+        progress: &'a Progress,
+    ) -> Result<Self, TooManyCases> {
+        let failing = match scenarios {
+            Scenarios::Switches => Failing::OneOf(dead_switches(topology)),
+            Scenarios::RiskGroups => Failing::OneOf(risk_groups(topology)),
+            Scenarios::Links(count) => {
+                let switches = topology.switches().len() as u64;
+                let ways = choose(topology.links().len(), count).ok_or(TooManyCases)?;
+                ways.checked_mul(switches * (switches - 1)).ok_or(TooManyCases)?;
+                Failing::AnyLinks(count)
+            }
+        };
+        Ok(Self::of(topology, failing, ttl, progress))
+    }
+
+    fn of(topology: &'a Topology, failing: Failing, ttl: u8, progress: &'a Progress) -> Self {
+        let destinations = topology
+            .beyond_exits()
+            .map_or_else(|| topology.switch_ids().collect(), |only| vec![only]);
+        let (done, total, examples) = Default::default();
+        Self { topology, failing, ttl, progress, destinations, done, total, examples }
+    }
+
+    /// Destinations go a batch at a time, since the tally of each can name every link.
+    fn batches(&self) -> Vec<Vec<SwitchId>> {
+        self.destinations.chunks(32 * rayon::current_num_threads()).map(Vec::from).collect()
+    }
+
+    fn all(mut self, network: &Network) -> Report {
+        self.batches().iter().for_each(|batch| self.add(network, batch));
+        self.finish(network.maps[0])
+    }
+
+    fn add(&mut self, network: &Network, batch: &[SwitchId]) {
+        let count = |&destination: &SwitchId| {
+            let cases = Cases::new(network, destination, self.ttl);
+            let tally = match &self.failing {
+                Failing::AnyLinks(count) => cases.any_links(*count),
+                Failing::OneOf(scenarios) => cases.each_of(scenarios),
+            };
+            (self.progress)(self.done.fetch_add(1, Ordering::Relaxed) + 1, self.destinations.len());
+            tally
+        };
+        let tallies: Vec<_> = batch.par_iter().map(count).collect();
+        for (&destination, tally) in batch.iter().zip(tallies) {
+            self.total.merge(&tally);
+            for (examples, found) in self.examples.iter_mut().zip([tally.losses, tally.circling]) {
+                for (source, failures) in found.into_iter().take(EXAMPLES - examples.len()) {
+                    let probe = Probe { ttl: self.ttl, ..Probe::new(source, destination) };
+                    let trace = super::trace::follow(network, &probe, &failures);
+                    examples.push(Example { failures, source, destination, trace });
+                }
             }
         }
     }
-    total.into_report(examples)
+
+    fn finish(self, tables: &Tables) -> Report {
+        let Self { topology, total, examples: [examples, hidden_loop_examples], .. } = self;
+        let report = match &self.failing {
+            Failing::AnyLinks(count) => total.into_report(*count, topology.links().len()),
+            Failing::OneOf(scenarios) => total.into_report(1, scenarios.len()),
+        };
+        // Elsewhere, a case may have no opposite, or one that is disconnected.
+        let is_symmetric = !topology.has_policy() && topology.beyond_exits().is_none();
+        Report {
+            examples,
+            hidden_loop_examples,
+            both_ways: report.both_ways.filter(|_| is_symmetric),
+            is_best_effort: topology.has_policy()
+                || topology.has_legacy_routers()
+                || tables.scheme.honours_differing_maps() && topology.has_differing_maps(),
+            ..report
+        }
+    }
 }
 
 fn dead_switches(topology: &Topology) -> Vec<Scenario> {

@@ -156,6 +156,38 @@ fn a_dead_end_of_the_path_is_disconnected() {
 }
 
 #[test]
+fn only_cases_that_meet_the_failure_are_affected() {
+    let topology = parse("links: [[a, b], [b, c], [c, a]]");
+    let of = |scheme| {
+        let report = verify(&topology, &compile(&topology, scheme));
+        (report.cases, report.affected, report.dropped, report.both_ways)
+    };
+    assert_eq!([of(Scheme::None), of(Scheme::Fcp)], [(18, 6, 6, Some(12)), (18, 6, 0, Some(18))]);
+}
+
+#[test]
+fn without_a_header_some_packets_for_a_dead_switch_still_circle() {
+    let hidden = |links, scheme| {
+        let topology = parse(links);
+        verified(&topology, &compile(&topology, scheme), Scenarios::Switches).hidden_loops
+    };
+    let (triangle, abilene) = ("links: [[a, b], [b, c], [c, a]]", example("abilene").to_yaml());
+    assert_eq!(hidden(triangle, Scheme::Fir), 0);
+    assert!(hidden(&abilene, Scheme::Fir) > 0 && hidden(&abilene, Scheme::Ecycle) == 0);
+}
+
+#[test]
+fn verifying_by_destination_finds_the_same() {
+    let mut topology = example("fat-tree");
+    for scheme in [Scheme::Fir, Scheme::Lfa, Scheme::Resilient] {
+        topology.set_scheme(scheme);
+        let scope = Scenarios::Switches.into();
+        let found = crate::verify_by_destination(&topology, scope, |_, _| {}).unwrap().unwrap();
+        assert_eq!(found, verified(&topology, &compile(&topology, scheme), scope));
+    }
+}
+
+#[test]
 fn counts_that_would_overflow_are_refused() {
     let topology = parse(&("links:\n".to_owned() + &"- [a, b]\n".repeat(100)));
     let tables = compile(&topology, Scheme::None);
@@ -224,7 +256,14 @@ proptest! {
         }
 
         let (mut counts, mut slow, mut valleys, mut stretches) = ([0; 4], 0, 0, Vec::new());
+        let (mut hidden_loops, mut both_ways, mut affected) = (0, 0, 0);
         for failures in listed(&topology, scenarios) {
+            for (from, to) in pairs(&topology).filter(|(from, _)| !failures.switches.contains(from)) {
+                let [there, back] = [(from, to), (to, from)].map(|(a, b)| trace_probe(&topology, &tables, &Probe { ttl, ..Probe::new(a, b) }, &failures));
+                hidden_loops += u64::from(there.loops && there.outcome == Outcome::Disconnected);
+                both_ways += u64::from(there.outcome == Outcome::Delivered && back.outcome == Outcome::Delivered);
+                affected += u64::from(there.outcome > Outcome::Disconnected);
+            }
             for (from, to) in pairs(&topology).filter(|(a, b)| failures.switches.iter().all(|dead| dead != a && dead != b)) {
                 let probe = Probe { ttl, ..Probe::new(from, to) };
                 let trace = trace_probe(&topology, &tables, &probe, &failures);
@@ -248,6 +287,9 @@ proptest! {
         let report = verified(&topology, &tables, Scope { scenarios, ttl });
         prop_assert_eq!([report.delivered, report.disconnected, report.dropped, report.looped], counts, "{} {:?} {}\n{}", scheme, scenarios, ttl, topology.to_yaml());
         prop_assert_eq!((report.via_controller, report.against_policy), (slow, valleys));
+        prop_assert_eq!((report.hidden_loops, report.both_ways), (hidden_loops, (!topology.has_policy()).then_some(both_ways)));
+        prop_assert!(report.hidden_loop_examples.iter().all(|case| case.trace.loops));
+        prop_assert!((affected..=affected + report.delivered).contains(&report.affected));
         prop_assert_eq!(report.examples.is_empty(), report.passed());
         prop_assert!(report.examples.iter().all(|lost| lost.trace.outcome > Outcome::Disconnected || lost.trace.steps.iter().any(|step| step.breaks_policy)));
         let has_one_branch = tables.destinations.iter().all(|rows| rows.members.rows().is_empty());

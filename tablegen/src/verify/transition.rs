@@ -60,7 +60,7 @@ impl Transition {
     fn verify_with(&self, down: &[LinkId], ttl: u8) -> Report {
         let failures = Failures { links: down.into(), ..Failures::default() };
         let scenario = Scenario { culprit: Culprit::Transition, failures, links: down.into() };
-        run_each(&self.network(), &[scenario], ttl, &|_, _| {})
+        run_each(&self.network(), vec![scenario], ttl)
     }
 
     /// Follows a packet through the mixture in which it does worst, with more `failures`.

@@ -9,9 +9,10 @@ type Flags = u32;
 const REPAIRED: Flags = 1 << 0;
 const VIA_CONTROLLER: Flags = 1 << 1;
 const VALLEY: Flags = 1 << 2;
-const DISCONNECTED: Flags = 1 << 3;
-const DROPPED: Flags = 1 << 4;
-const LOOPED: Flags = 1 << 5;
+const HIDDEN_LOOP: Flags = 1 << 3;
+const DISCONNECTED: Flags = 1 << 4;
+const DROPPED: Flags = 1 << 5;
+const LOOPED: Flags = 1 << 6;
 
 /// The largest cost and hop count of any branch, and all that happens on any of them.
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +50,20 @@ impl WorstCase {
         Self { cost: Cost(0), hops: 0, flags }
     }
 
+    /// The same for a packet that has no path. Only whether it loops still matters.
+    pub(super) fn disconnected(self) -> Self {
+        let hidden = if self.flags & LOOPED != 0 { HIDDEN_LOOP } else { 0 };
+        Self { cost: Cost(0), hops: 0, flags: DISCONNECTED | hidden }
+    }
+
+    pub(super) fn is_hidden_loop(self) -> bool {
+        self.flags & HIDDEN_LOOP != 0
+    }
+
+    pub(super) fn is_lost(self) -> bool {
+        self.outcome() > Outcome::Disconnected
+    }
+
     pub(super) fn outcome(self) -> Outcome {
         match self.flags {
             ..DISCONNECTED => Outcome::Delivered,
@@ -72,8 +87,7 @@ impl WorstCase {
 
     /// Whether it is lost although it has a path, or arrives by one that policy forbids.
     pub(super) fn is_violation(self) -> bool {
-        self.outcome() > Outcome::Disconnected
-            || self.outcome() == Outcome::Delivered && self.breaks_policy()
+        self.is_lost() || self.outcome() == Outcome::Delivered && self.breaks_policy()
     }
 
     /// The worst case of a packet that makes `crossing` and then has this one.
