@@ -1,13 +1,17 @@
 //! Compiling and verifying, against petgraph's Dijkstra from every switch in the same run.
 //!
-//! `cargo bench -p p4reroute-tablegen --bench speed -- [TOPO]...` measures the given files, and
-//! then a random network of 3,000 switches and 9,000 links.
+//! `cargo bench -p p4reroute-tablegen --bench speed -- TOPO...` measures the given files. A file of
+//! demands after one adds `load` and balanced detours, and a number N stands for a random network of
+//! N switches and three times as many links. `ONLY=TEXT` picks the lines that have that text.
 
 use std::fmt::Write;
 use std::hint::black_box;
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
-use p4reroute_tablegen::{Scenarios, Scheme, Topology, compile, recompile, verify, verify_scope};
+use p4reroute_tablegen::{
+    Scenarios, Scheme, Topology, compile, load, recompile, verify, verify_scope,
+};
 use petgraph::graph::{Graph, NodeIndex};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -96,8 +100,15 @@ fn recompile_without_a_link(topology: &Topology, scheme: Scheme) -> f64 {
     all / changed.len() as f64 / yardstick
 }
 
+fn is_wanted(what: &str) -> bool {
+    std::env::var("ONLY").map_or(true, |only| only.split('|').any(|text| what.contains(text)))
+}
+
 /// Prints what some work takes in yardsticks, and what a second thread gains.
 fn show<T>(what: &str, topology: &Topology, work: impl Fn() -> T + Sync) {
+    if !is_wanted(what) {
+        return;
+    }
     let pools = [1, 2].map(threads);
     let [yardstick, one, two] = best(|| {
         let [one, two] = pools.each_ref().map(|pool| pool.install(|| time(&work)));
@@ -119,14 +130,16 @@ fn measure(name: &str, topology: &Topology) {
     for scheme in [Scheme::Fir, Scheme::Resilient, Scheme::Ecycle, Scheme::Fcp] {
         let depth = if scheme == Scheme::Fcp { " to depth 1" } else { "" };
         show(&format!("compile {scheme}{depth}"), topology, || compile(&shallow, scheme));
-        let tables = compile(&shallow, scheme);
-        show(&format!("verify {scheme}, single links"), topology, || {
-            assert!(verify(topology, &tables).passed())
-        });
+        let tables = LazyLock::new(|| compile(&shallow, scheme));
+        let what = format!("verify {scheme}, single links");
+        is_wanted(&what).then(|| LazyLock::force(&tables));
+        show(&what, topology, || assert!(verify(topology, &tables).passed()));
     }
     for scheme in [Scheme::Fir, Scheme::Fcp] {
         let what = format!("recompile {scheme} without a link");
-        println!("  {what:<34} {:>8.2} yardsticks", recompile_without_a_link(topology, scheme));
+        if is_wanted(&what) {
+            println!("  {what:<34} {:>8.2} yardsticks", recompile_without_a_link(topology, scheme));
+        }
     }
 
     if links < 2000 {
@@ -142,16 +155,34 @@ fn measure(name: &str, topology: &Topology) {
             show(&format!("compile {scheme}"), topology, || compile(topology, scheme));
         }
         show("compile fcp, default depth", topology, || compile(topology, Scheme::Fcp));
-        let tables = compile(topology, Scheme::Fcp);
+        let tables = LazyLock::new(|| compile(topology, Scheme::Fcp));
         let pairs =
             || verify_scope(topology, &tables, Scenarios::Links(2).into(), |_, _| {}).unwrap();
         show("verify fcp, pairs of links", topology, || assert!(pairs().passed()));
     }
 }
 
+fn measure_traffic(topology: &Topology) {
+    let tables = compile(topology, Scheme::Fcp);
+    let single_links = || load(topology, &tables, Scenarios::Links(1).into(), |_, _| {}).unwrap();
+    show("load under fcp, single links", topology, single_links);
+    let mut balanced = topology.clone();
+    balanced.set_balanced_detours(true);
+    show("compile fcp, balanced", topology, || compile(&balanced, Scheme::Fcp));
+}
+
 fn main() {
-    for path in std::env::args().skip(1).filter(|argument| !argument.starts_with("--")) {
-        measure(&path, &Topology::load(path.as_ref()).unwrap_or_else(|error| panic!("{error}")));
+    let mut last: Option<Topology> = None;
+    for argument in std::env::args().skip(1).filter(|argument| !argument.starts_with("--")) {
+        if let Some(topology) = last.as_mut().filter(|_| argument.ends_with(".demands")) {
+            topology.load_demands(argument.as_ref()).unwrap_or_else(|error| panic!("{error}"));
+            measure_traffic(topology);
+            continue;
+        }
+        let topology = match argument.parse() {
+            Ok(switches) => random(switches, 3 * switches),
+            Err(_) => Topology::load(argument.as_ref()).unwrap_or_else(|error| panic!("{error}")),
+        };
+        measure(&argument, last.insert(topology));
     }
-    measure("random", &random(3000, 9000));
 }

@@ -16,8 +16,10 @@ pub mod dataplane;
 mod formats;
 mod grouped;
 mod ids;
+mod load;
 mod paths;
 mod schemes;
+mod simulate;
 #[cfg(test)]
 mod testing;
 mod topology;
@@ -26,10 +28,14 @@ mod verify;
 pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
 pub use formats::ExportFormat;
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
-pub use schemes::{
-    Detour, Miss, OverlongRepair, Scheme, Tables, UnknownScheme, compile, recompile, unprotectable,
-    upgrade_order,
+pub use load::{
+    Contribution, FailureLoad, LoadReport, Utilisations, load, load_under, peak_utilisation,
 };
+pub use schemes::{
+    Detour, Miss, OverlongRepair, Scheme, Tables, UnknownScheme, compile, optimal_utilisation,
+    recompile, unprotectable, upgrade_order,
+};
+pub use simulate::{Losses, Outage, Simulation, Timers, TooManyOutages, simulate};
 pub use topology::{
     Emulation, End, Host, HostAddress, LegacyError, Link, LoadError, LoadErrorKind, Mistake,
     NotFound, Position, Switch, Tofino, TofinoServer, Topology, TopologyBuilder, Unalignable,

@@ -7,8 +7,18 @@ use std::path::{Path, PathBuf};
 use syn::visit::Visit;
 use syn::{Attribute, Item, ItemMod, ItemUse, UseTree};
 
-const LAYERS: [&str; 8] =
-    ["ids", "grouped", "topology", "paths", "dataplane", "schemes", "verify", "formats"];
+const LAYERS: [&str; 10] = [
+    "ids",
+    "grouped",
+    "topology",
+    "paths",
+    "dataplane",
+    "schemes",
+    "verify",
+    "load",
+    "simulate",
+    "formats",
+];
 
 fn sources(path: PathBuf) -> Vec<PathBuf> {
     match fs::read_dir(&path) {

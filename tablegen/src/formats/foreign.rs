@@ -57,7 +57,13 @@ const LINE_STARTS: [(&str, Kind); 23] = [
     ("router isis ", CONFIGURATION),
     ("router bgp ", CONFIGURATION),
     ("OSPF Router with ID", ("OSPF's database as text", "use `show ip ospf database router json`")),
-    ("DEMANDS ", ("a REPETITA matrix of demands", "give the .graph file beside it")),
+    (
+        "DEMANDS ",
+        (
+            "a REPETITA matrix of demands",
+            "give the .graph file beside it, and this one as --demands",
+        ),
+    ),
     ("*Vertices", ("a Pajek network", CONVERT)),
     ("%%MatrixMarket", ("a Matrix Market file", CONVERT)),
     ("| ---", ("a Markdown table", LIST_LINKS)),

@@ -62,6 +62,7 @@ impl Topology {
             return Err(problems.into_error(file, &text));
         };
         topology.anchor_folders(Path::new(file));
+        topology.origin.file = file.into();
         topology.attach(Warnings(problems.into_warnings(file)));
         Ok(topology)
     }
@@ -75,7 +76,7 @@ impl Topology {
     }
 }
 
-fn contents(path: &Path) -> Result<Vec<u8>, LoadError> {
+pub(super) fn contents(path: &Path) -> Result<Vec<u8>, LoadError> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes))

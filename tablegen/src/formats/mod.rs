@@ -5,8 +5,11 @@
 //! and its defaults are filled in.
 
 mod collections;
+mod columns;
+mod demands;
 mod detect;
 mod export;
+mod failures;
 mod foreign;
 mod import;
 mod json;

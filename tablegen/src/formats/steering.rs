@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::columns::Switches;
 use crate::paths::Routing;
 use crate::schemes::{Options, Protect};
 use crate::topology::draft::{self, At};
@@ -16,6 +17,8 @@ pub(super) struct Steering {
     pub(super) host_timeout: Option<u16>,
     pub(super) depth: Option<usize>,
     pub(super) protect: Option<Protect>,
+    pub(super) is_balanced: Option<At<bool>>,
+    pub(super) max_stretch: Option<u32>,
     pub(super) cycles: Vec<At<Vec<draft::End>>>,
     pub(super) pins: Vec<Pin>,
     pub(super) systems: Vec<System>,
@@ -33,10 +36,7 @@ pub(super) struct Pin {
 }
 
 pub(super) fn apply(topology: &mut Topology, draft: Steering, problems: &mut Problems) {
-    let names = Names {
-        topology,
-        ids: topology.switches().map(|(id, switch)| (switch.name.as_str(), id)).collect(),
-    };
+    let names = Names { topology, switches: Switches::of(topology) };
     let mut settings = Settings::default();
     settings.ecmp = draft.ecmp.unwrap_or(settings.ecmp);
     settings.host_timeout = draft.host_timeout.unwrap_or(settings.host_timeout);
@@ -51,8 +51,18 @@ pub(super) fn apply(topology: &mut Topology, draft: Steering, problems: &mut Pro
         scheme: draft.scheme.unwrap_or(topology.default_scheme()),
         depth: draft.depth,
         protect: draft.protect.unwrap_or_default(),
+        is_balanced: draft.is_balanced.as_ref().is_some_and(|stated| stated.value),
+        max_stretch: draft.max_stretch,
         cycles: cycles.collect(),
     };
+    if let Some(At { value: true, place }) = draft.is_balanced {
+        topology.missing_capacity().into_iter().for_each(|problem| problems.add(problem));
+        if topology.has_policy {
+            let hint = "between ASes, the relationships decide the detours";
+            problems
+                .add(place.problem("a network of several ASes cannot balance its detours", hint));
+        }
+    }
 
     let mut places = HashMap::new();
     for pin in &draft.pins {
@@ -93,16 +103,12 @@ fn route_limits(
 
 struct Names<'a> {
     topology: &'a Topology,
-    ids: HashMap<&'a str, SwitchId>,
+    switches: Switches<'a>,
 }
 
 impl Names<'_> {
     fn switch(&self, name: &At<String>) -> Result<SwitchId, Problem> {
-        let search = || self.topology.find_switch(&name.value);
-        let found = self.ids.get(name.value.as_str()).copied().map_or_else(search, Ok);
-        found.map_err(|unknown| {
-            name.place.problem(unknown.to_string(), "name a switch of this network")
-        })
+        self.switches.find(name)
     }
 
     /// The cheapest hop between two switches that fits.

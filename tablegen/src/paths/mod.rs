@@ -5,6 +5,7 @@ mod policy;
 mod post_convergence;
 mod routing;
 mod surviving;
+mod traffic;
 mod upstream;
 mod waypoints;
 
@@ -13,5 +14,6 @@ pub(crate) use policy::PolicyRoutes;
 pub(crate) use post_convergence::{Failure, PostConvergence};
 pub(crate) use routing::{Queue, Routing};
 pub(crate) use surviving::SurvivingPaths;
+pub(crate) use traffic::{Spreader, Traffic};
 pub(crate) use upstream::Upstream;
 pub(crate) use waypoints::{AllRoutes, Avoid, Leg};

@@ -29,7 +29,7 @@ mod wiring;
 use std::sync::Arc;
 
 use self::definition::{Definition, Promise, Survives};
-pub use self::fcp::{Detour, Miss};
+pub use self::fcp::{Detour, Miss, optimal_utilisation};
 pub(crate) use self::options::{Options, Protect};
 use self::ordinary::{each_destination, ordinary_routes, protect_each, protect_one, routes_by};
 pub use self::registry::{Scheme, UnknownScheme};

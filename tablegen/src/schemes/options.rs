@@ -12,6 +12,10 @@ pub(crate) struct Options {
     /// How many failures FCP precomputes. Without it, two if the tables have room.
     pub(crate) depth: Option<usize>,
     pub(crate) protect: Protect,
+    /// Whether FCP chooses its first detours for their load, instead of their length.
+    pub(crate) is_balanced: bool,
+    /// How much longer than the shortest such a detour may be, in thousandths of that.
+    pub(crate) max_stretch: Option<u32>,
     /// The operator's own cycles, each a closed path.
     pub(crate) cycles: Vec<Vec<Hop>>,
 }
@@ -50,6 +54,16 @@ impl Topology {
     /// Replaces the file's scheme.
     pub fn set_scheme(&mut self, scheme: Scheme) {
         self.change_options(|options| options.scheme = scheme);
+    }
+
+    /// Whether the file says `detours: balanced`, which only FCP heeds.
+    pub fn has_balanced_detours(&self) -> bool {
+        self.options().is_balanced
+    }
+
+    /// Replaces the file's `detours`.
+    pub fn set_balanced_detours(&mut self, is_balanced: bool) {
+        self.change_options(|options| options.is_balanced = is_balanced);
     }
 
     pub(crate) fn options(&self) -> Cow<'_, Options> {

@@ -6,7 +6,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{End, Hop, Link, Topology, defaults};
+use super::{Demand, Demands, End, Hop, Link, Topology, defaults};
 use crate::{LinkId, SwitchId};
 
 /// Why two topologies are not versions of one network.
@@ -91,6 +91,14 @@ impl Aligned {
         laid.attachments = new.attachments.carried_over(&hop);
         laid.settings = settings;
         union.attachments = new.attachments.carried_over(&|_| None);
+        let renumbered = |&Demand { from, to, rate }: &Demand| Demand {
+            from: same[from.index()],
+            to: same[to.index()],
+            rate,
+        };
+        let demands = Demands(new.demands().iter().map(renumbered).collect());
+        laid.attach(demands.clone());
+        union.attach(demands);
 
         Ok(Self {
             is_plain: (&laid.switches, &laid.links, &laid.hosts)

@@ -1,7 +1,10 @@
-//! The traffic that a network is expected to carry.
+//! The traffic that a network is expected to carry, and the capacities that must carry it.
 
-use super::{Attachment, HopMap, Topology};
-use crate::SwitchId;
+use std::sync::Arc;
+
+use super::problem::{Place, Problem, Problems};
+use super::{Attachment, HopMap, LoadError, Topology};
+use crate::{LinkId, SwitchId};
 
 /// Traffic from one switch to another. Several between the same two add up.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,23 +18,81 @@ pub(crate) struct Demand {
 impl Eq for Demand {}
 
 impl Demand {
+    /// Sums of a million such rates, each multiplied by a TTL, still cannot overflow.
+    const MAX_RATE: f64 = 1e100;
+
     pub(crate) fn rate(text: &str) -> Option<f64> {
-        text.trim().parse().ok().filter(|rate: &f64| rate.is_finite() && rate.is_sign_positive())
+        let is_rate = |rate: &f64| rate.is_sign_positive() && *rate <= Self::MAX_RATE;
+        text.trim().parse().ok().filter(is_rate)
     }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct Demands(pub(super) Vec<Demand>);
+pub(crate) struct Demands(pub(crate) Arc<[Demand]>);
 
 impl Attachment for Demands {
-    /// No table depends on them, and another version may number its switches differently.
     fn carried_over(&self, _: &HopMap) -> Self {
-        Self::default()
+        self.clone()
     }
 }
 
+/// Where a topology came from, for the mistakes that only some commands mind.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Origin {
+    pub(crate) file: String,
+    /// The first link that states no capacity.
+    pub(super) no_capacity: Option<Place>,
+}
+
+/// Topologies are equal if their networks are, wherever they were written.
+impl PartialEq for Origin {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for Origin {}
+
 impl Topology {
-    pub(crate) fn demands(&self) -> Vec<Demand> {
-        self.attached::<Demands>().into_owned().0
+    pub(crate) fn demands(&self) -> Arc<[Demand]> {
+        Arc::clone(&self.attached::<Demands>().0)
+    }
+
+    /// Whether any demand is stated. If not, traffic follows a gravity model.
+    pub fn has_demands(&self) -> bool {
+        !self.demands().is_empty()
+    }
+
+    /// How much a link carries each way, in the unit of the demands, if that is stated.
+    pub fn capacity(&self, link: LinkId) -> Option<u64> {
+        self.link(link).capacity
+    }
+
+    /// Gives this capacity to every link that states none.
+    pub fn set_default_capacity(&mut self, capacity: std::num::NonZeroU64) {
+        for link in &mut self.links {
+            link.capacity.get_or_insert(capacity.get());
+        }
+    }
+
+    /// Requires every link to have a capacity. A network with no capacities and no demands passes,
+    /// since any unit is then as good as another.
+    pub fn check_capacities(&self) -> Result<(), LoadError> {
+        let error = |problem| Problems::from(problem).into_error(&self.origin.file, "");
+        self.missing_capacity().map_or(Ok(()), |problem| Err(error(problem)))
+    }
+
+    pub(crate) fn missing_capacity(&self) -> Option<Problem> {
+        let lacking: Vec<_> = self.links().filter(|(_, link)| link.capacity.is_none()).collect();
+        let (first, _) = lacking.first()?;
+        let others = match lacking.len() - 1 {
+            0 => String::new(),
+            more => format!(", nor have {more} more"),
+        };
+        let message =
+            format!("link {} has no capacity{others}", self.link_name(*first).join(" - "));
+        let hint = "give each link a `capacity` in the unit of the demands, or use --capacity";
+        (self.has_demands() || lacking.len() < self.links.len())
+            .then(|| self.origin.no_capacity.unwrap_or(Place::START).problem(message, hint))
     }
 }

@@ -33,7 +33,8 @@ use attachments::Attachments;
 pub(crate) use attachments::{Attachment, HopMap};
 pub use builder::TopologyBuilder;
 pub(crate) use defaults::loopback;
-pub(crate) use demands::Demand;
+use demands::Origin;
+pub(crate) use demands::{Demand, Demands};
 pub(crate) use domains::{Border, Relationship};
 pub use emulation::Emulation;
 use exits::ExitSet;
@@ -62,6 +63,7 @@ pub struct Topology {
     /// How many of the switches are real. Any others stand for sets of exits: see `exits`.
     real_switches: usize,
     pub(crate) settings: Settings,
+    pub(crate) origin: Origin,
     attachments: Attachments,
 }
 
@@ -232,6 +234,7 @@ impl Topology {
             unknown,
             exit_sets: Vec::new(),
             settings: Settings::default(),
+            origin: Origin::default(),
             attachments: Attachments::default(),
         }
     }

@@ -34,6 +34,8 @@ pub(crate) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
 
     let mut resolver = Resolver::new(&draft.switches, problems);
     let switches = resolver.switches();
+    let no_capacity = draft.links.iter().find(|link| link.capacity.is_none());
+    let no_capacity = no_capacity.map(|link| link.ends[0].switch.place);
     let links: Vec<_> = draft.links.into_iter().filter_map(|link| resolver.link(link)).collect();
     let mut hosts = resolver.hosts(draft.hosts);
     let exit_sets = resolver.prefixes(draft.prefixes, &mut hosts, limits::LINKS - links.len());
@@ -44,6 +46,7 @@ pub(crate) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
     let complete = || Topology { exit_sets, ..Topology::new(draft.name, switches, links, hosts) };
     let mut topology = problems.is_empty().then(complete)?;
     topology.attach(Demands(demands));
+    topology.origin.no_capacity = no_capacity;
     super::hardware::check_port_maps(&topology, &port_maps, problems);
     Some(topology)
 }

@@ -26,8 +26,8 @@ const MAX_LABELS: usize = 1 << 12;
 /// A switch that tries more ports than this for one packet is going round in circles.
 pub(super) const MAX_ATTEMPTS: usize = 1024;
 
-type StateId = u32;
-type EdgeId = u32;
+pub(crate) type StateId = u32;
+pub(crate) type EdgeId = u32;
 /// A continuation that has not been worked out yet.
 const UNKNOWN: u32 = u32::MAX;
 /// A continuation that is a drop.
@@ -45,10 +45,25 @@ struct State {
 
 #[derive(Clone, Copy)]
 struct Edge {
-    link: LinkId,
+    /// The [index](crate::topology::Hop::index) of its hop.
+    hop: u16,
     crossing: Crossing,
     if_up: StateId,
     if_down: EdgeId,
+}
+
+impl Edge {
+    fn link(self) -> LinkId {
+        LinkId::at(usize::from(self.hop / 2))
+    }
+}
+
+/// One branch of a packet's way from one switch to the next.
+#[derive(Clone, Copy)]
+pub(crate) struct Leg {
+    pub(crate) hop: usize,
+    pub(crate) next: StateId,
+    pub(crate) via_controller: bool,
 }
 
 pub(super) struct Graph<'a> {
@@ -138,6 +153,11 @@ impl<'a> Graph<'a> {
         {
             *self = Self::prepared(self.network, self.destination);
         }
+        self.set_down(links);
+    }
+
+    /// The same, but the graph never starts afresh, so its states and edges keep their ids.
+    pub(super) fn set_down(&mut self, links: &[LinkId]) {
         self.failed.drain(..).for_each(|link| self.is_down[link.index()] = false);
         links.iter().for_each(|link| self.is_down[link.index()] = true);
         self.failed.extend(links);
@@ -212,7 +232,7 @@ impl<'a> Graph<'a> {
             }
             for id in self.edges_of(state) {
                 let Some(edge) = self.first_up(id) else { continue };
-                touch(edge.link);
+                touch(edge.link());
                 if edge.if_up != DROP {
                     self.later.extend(next.replace(edge.if_up));
                 }
@@ -261,14 +281,14 @@ impl<'a> Graph<'a> {
     #[inline(always)]
     fn first_up(&mut self, id: EdgeId) -> Option<Edge> {
         let edge = self.edges[id as usize];
-        let is_ready = edge.if_up < DROP && !self.is_down[edge.link.index()];
+        let is_ready = edge.if_up < DROP && !self.is_down[edge.link().index()];
         if is_ready { Some(edge) } else { self.learn_first_up(id as usize) }
     }
 
     fn learn_first_up(&mut self, mut id: usize) -> Option<Edge> {
         for _ in 0..MAX_ATTEMPTS {
             let (edge, attempt) = (self.edges[id], self.attempts[id]?);
-            if !self.is_down[edge.link.index()] {
+            if !self.is_down[edge.link().index()] {
                 if edge.if_up == UNKNOWN {
                     self.edges[id].if_up =
                         self.pipeline.cross(attempt).map_or(DROP, |packet| self.state(packet));
@@ -285,8 +305,21 @@ impl<'a> Graph<'a> {
         None
     }
 
+    /// Where a branch leads under the present failures, unless it is dropped.
     #[inline(always)]
-    fn edges_of(&mut self, id: StateId) -> Range<EdgeId> {
+    pub(super) fn leg(&mut self, id: EdgeId) -> Option<Leg> {
+        let Edge { hop, crossing, if_up: next, .. } = self.follow(id)?;
+        Some(Leg { hop: hop.into(), next, via_controller: crossing.is_via_controller() })
+    }
+
+    /// How many states are known. The first are those of plain packets, by switch.
+    pub(super) fn len(&self) -> usize {
+        self.states.len()
+    }
+
+    /// A state's branches. It has none if the packet has arrived.
+    #[inline(always)]
+    pub(super) fn edges_of(&mut self, id: StateId) -> Range<EdgeId> {
         if self.states[id as usize].edges.start == UNKNOWN {
             self.learn_edges(id as usize);
         }
@@ -304,9 +337,9 @@ impl<'a> Graph<'a> {
 
     /// An edge without an attempt is a drop.
     fn add_edge(&mut self, attempt: Option<Attempt>) {
-        let (link, crossing) =
-            attempt.map_or((LinkId::at(0), Crossing::default()), |a| (a.hop.link, a.into()));
-        self.edges.push(Edge { link, crossing, if_up: UNKNOWN, if_down: UNKNOWN });
+        let (hop, crossing) =
+            attempt.map_or_else(Default::default, |a| (a.hop.index() as u16, a.into()));
+        self.edges.push(Edge { hop, crossing, if_up: UNKNOWN, if_down: UNKNOWN });
         self.attempts.push(attempt);
     }
 

@@ -5,6 +5,7 @@
 
 mod both_ways;
 mod cases;
+mod flows;
 mod graph;
 mod header;
 mod network;
@@ -20,8 +21,11 @@ mod worst_case;
 
 use std::fmt;
 
+pub(crate) use self::flows::{Flows, Undelivered};
 pub use self::header::Header;
+pub(crate) use self::network::Network;
 pub use self::report::{Culprit, Example, Report, Stretch};
+pub(crate) use self::scope::choose;
 pub use self::scope::{
     Scenarios, Scope, TooManyCases, verify, verify_by_destination, verify_scope,
 };

@@ -9,7 +9,7 @@ use crate::dataplane::ports::Role;
 use crate::topology::loopback;
 use crate::{End, SwitchId, Tables, Topology};
 
-pub(super) struct Network<'a> {
+pub(crate) struct Network<'a> {
     pub(super) topology: &'a Topology,
     /// What every switch holds. In a transition, each holds either the first or the second.
     pub(super) maps: Vec<&'a Tables>,
@@ -26,7 +26,7 @@ pub(super) struct Network<'a> {
 }
 
 impl<'a> Network<'a> {
-    pub(super) fn new(topology: &'a Topology, tables: &'a Tables) -> Self {
+    pub(crate) fn new(topology: &'a Topology, tables: &'a Tables) -> Self {
         let role = |end: End| tables.ports.roles.get(end.switch, end.port).map(|row| row.role);
         let neighbor = |end: End| tables.ports.neighbors.get(end.switch, end.port);
 

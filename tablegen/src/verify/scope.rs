@@ -47,7 +47,7 @@ impl From<Scenarios> for Scope {
 pub struct TooManyCases;
 
 /// The number of ways to choose `k` of `n`, unless that overflows.
-pub(super) fn choose(n: usize, k: usize) -> Option<u64> {
+pub(crate) fn choose(n: usize, k: usize) -> Option<u64> {
     if k == 0 {
         return Some(1);
     }

@@ -29,6 +29,12 @@ pub(super) struct Crossing {
     flags: Flags,
 }
 
+impl Crossing {
+    pub(super) fn is_via_controller(self) -> bool {
+        self.flags & VIA_CONTROLLER != 0
+    }
+}
+
 impl From<Attempt> for Crossing {
     fn from(attempt: Attempt) -> Self {
         let flag = |flag, applies: bool| if applies { flag } else { 0 };

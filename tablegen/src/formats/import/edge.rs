@@ -72,6 +72,11 @@ impl<'a> Edge<'a> {
                 self.capacity = capacity(value, problems);
                 true
             }
+            // The Topology Zoo's name for it, in bits a second.
+            "linkspeedraw" => {
+                self.capacity = self.capacity.or_else(|| capacity(value, problems));
+                true
+            }
             PORTS => {
                 self.ports = ports(text);
                 self.ports.is_some()
@@ -117,7 +122,10 @@ impl<'a> Edge<'a> {
     }
 }
 
-fn capacity(At { value: text, place }: At<&str>, problems: &mut Problems) -> Option<u64> {
+pub(super) fn capacity(
+    At { value: text, place }: At<&str>,
+    problems: &mut Problems,
+) -> Option<u64> {
     let text = text.trim();
     let number = text.parse().ok().filter(|number: &f64| (0.5..=u64::MAX as f64).contains(number));
     match number {

@@ -20,10 +20,10 @@ pub(super) mod p4app;
 pub(super) mod p4utils;
 pub(super) mod repetita;
 pub(super) mod rocketfuel;
-mod rows;
+pub(super) mod rows;
 mod segment;
 pub(super) mod sndlib;
-mod table;
+pub(super) mod table;
 #[cfg(test)]
 mod tests;
 pub(super) mod tutorials;

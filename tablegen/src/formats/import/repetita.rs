@@ -3,7 +3,7 @@
 
 use std::iter::Peekable;
 
-use super::edge::Direction;
+use super::edge::{Direction, capacity};
 use super::graph::{Graph, Vertex};
 use super::rows::{Row, rows};
 use crate::topology::draft::At;
@@ -39,6 +39,7 @@ pub(in crate::formats) fn read(
     for row in table(&mut rows, "EDGES", &EDGE, problems)? {
         let Some([_, from, to, numbers @ ..]) = problems.check(row.columns(EDGE)) else { continue };
         let mut edge = graph.edge([from, to].map(At::owned), Direction::OneWay);
+        edge.capacity = capacity(numbers[1], problems);
         let mut columns = EDGE[3..].iter().zip(numbers);
         if let Some((_, weight)) =
             columns.find(|(key, _)| key.eq_ignore_ascii_case(graph.weight_key()))

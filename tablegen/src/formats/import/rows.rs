@@ -5,31 +5,31 @@ use crate::topology::problem::{Place, Problem, quoted};
 
 /// A line that is neither blank nor a `#` comment.
 #[derive(Clone, Copy)]
-pub(super) struct Row<'a> {
+pub(in crate::formats) struct Row<'a> {
     number: usize,
     text: &'a str,
 }
 
-pub(super) fn rows(text: &str) -> impl Iterator<Item = Row<'_>> {
+pub(in crate::formats) fn rows(text: &str) -> impl Iterator<Item = Row<'_>> {
     let all = text.lines().zip(1..).map(|(text, number)| Row { number, text });
     all.filter(|row| row.words().next().is_some_and(|word| !word.starts_with('#')))
 }
 
 impl<'a> Row<'a> {
-    pub(super) fn place(self) -> Place {
+    pub(in crate::formats) fn place(self) -> Place {
         Place::new(self.number, 1)
     }
 
-    pub(super) fn text(self) -> &'a str {
+    pub(in crate::formats) fn text(self) -> &'a str {
         self.text.trim()
     }
 
-    pub(super) fn words(self) -> impl Iterator<Item = &'a str> {
+    pub(in crate::formats) fn words(self) -> impl Iterator<Item = &'a str> {
         self.text.split_whitespace()
     }
 
     /// The row's words, which must be as many as `names`.
-    pub(super) fn columns<const N: usize>(
+    pub(in crate::formats) fn columns<const N: usize>(
         self,
         names: [&str; N],
     ) -> Result<[At<&'a str>; N], Problem> {

@@ -8,11 +8,11 @@ use crate::topology::problem::{Locator, Place, Problem};
 /// How many lines show what kind of table it is.
 const SAMPLE: usize = 30;
 
-pub(super) struct Table {
+pub(in crate::formats) struct Table {
     /// `None` for spaces.
-    pub(super) separator: Option<char>,
+    pub(in crate::formats) separator: Option<char>,
     /// Those that are not empty, each up to its last value.
-    pub(super) rows: Vec<Vec<At<String>>>,
+    pub(in crate::formats) rows: Vec<Vec<At<String>>>,
 }
 
 fn is_comment(line: &str) -> bool {
@@ -54,7 +54,7 @@ pub(super) fn is_table(text: &str) -> bool {
     separator(text).is_some() || 2 * fitting > widths.len() || has_header()
 }
 
-pub(super) fn read(text: &str) -> Result<Table, Problem> {
+pub(in crate::formats) fn read(text: &str) -> Result<Table, Problem> {
     let mut table = Table { separator: separator(text), rows: Vec::new() };
     let (mut locator, mut values) = (Locator::new(text), 0);
     let mut add = |place: Place, cells: &mut dyn Iterator<Item = &str>| {

@@ -53,6 +53,10 @@ mappings! {
         depth: Option<Whole<1, 4>>,
         /// What ecycle, ti-lfa and not-via protect against: node (the default), link or srlg.
         protect: Option<String>,
+        /// How FCP chooses its detours: shortest (the default), or balanced for the demands.
+        detours: Option<String>,
+        /// How many times as long as the shortest a balanced detour may be.
+        max_stretch: Option<Either<f64, String>>,
         /// The MTU of the links between switches that state none.
         mtu: Option<Whole<1320, 9216>>,
         /// For how many seconds a learned MAC address is used after it was last heard. Without this, 300.

@@ -26,6 +26,8 @@ pub(super) fn read(keys: &keys::Topology, problems: &mut Problems) -> Steering {
         ),
         depth: optional(keys.depth, depth, problems),
         protect: optional(keys.protect, protect, problems),
+        is_balanced: optional(keys.detours, is_balanced, problems),
+        max_stretch: optional(keys.max_stretch, max_stretch, problems),
         cycles: each(keys.cycles, cycle, problems),
         pins: each(keys.pins, pin, problems),
         systems: named(keys.ases, super::domains::system, problems).into_iter().flatten().collect(),
@@ -75,6 +77,21 @@ fn protect(node: &Node) -> Result<Protect, Problem> {
     }
 }
 
+fn is_balanced(node: &Node) -> Result<At<bool>, Problem> {
+    match word(node).as_str() {
+        "shortest" => Ok(node.place.holds(false)),
+        "balanced" => Ok(node.place.holds(true)),
+        _ => Err(node.is_not("shortest or balanced", "`balanced` keeps the busiest link low")),
+    }
+}
+
+/// In thousandths.
+fn max_stretch(node: &Node) -> Result<u32, Problem> {
+    let stretch = word(node).parse().ok().filter(|stretch: &f64| (1.0..=1000.0).contains(stretch));
+    let thousandths = stretch.map(|stretch| (stretch * 1000.0).round() as u32);
+    thousandths.ok_or_else(|| node.is_not("a stretch", "give a number from 1 to 1000, such as 1.5"))
+}
+
 fn endpoints(node: &Node, problems: &mut Problems) -> Option<Vec<draft::End>> {
     let ends: Vec<_> =
         node.items().iter().map(|end| problems.check(values::endpoint(end))).collect();
@@ -98,7 +115,7 @@ fn pin(node: &Node, problems: &mut Problems) -> Option<Pin> {
 }
 
 /// The settings that take a line each, where they are not the defaults.
-pub(super) fn lines(topology: &Topology) -> [(&'static str, Option<String>); 4] {
+pub(super) fn lines(topology: &Topology) -> [(&'static str, Option<String>); 6] {
     let (options, timeout) = (topology.options(), topology.settings.host_timeout);
     let protect = match options.protect {
         Protect::Link => Some("link"),
@@ -110,6 +127,8 @@ pub(super) fn lines(topology: &Topology) -> [(&'static str, Option<String>); 4] 
         ("ecmp", (!topology.settings.ecmp).then(|| "false".into())),
         ("depth", options.depth.map(|depth| depth.to_string())),
         ("protect", protect.map(String::from)),
+        ("detours", options.is_balanced.then(|| "balanced".into())),
+        ("max_stretch", options.max_stretch.map(|limit| (f64::from(limit) / 1000.0).to_string())),
     ]
 }
 

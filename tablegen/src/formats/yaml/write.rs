@@ -137,7 +137,7 @@ impl Topology {
     }
 
     fn demand_lines(&self) -> impl Iterator<Item = String> {
-        self.demands().into_iter().map(|demand| {
+        self.demands().to_vec().into_iter().map(|demand| {
             let [from, to] = [demand.from, demand.to].map(|id| scalar(&self.switch(id).name));
             format!("- [{from}, {to}, {}]", demand.rate)
         })

@@ -116,7 +116,7 @@ proptest::proptest! {
         let (mut bound, mut real) = (LowerBound::new(&topology), vec![0; topology.switches().len()]);
         for to in topology.switch_ids() {
             let [(rows, searches), (deep, _)] =
-                [1, 2].map(|depth| super::precompute(&topology, super::Fcp::HopByHop, to, depth));
+                [1, 2].map(|depth| super::precompute(&topology, (super::Fcp::HopByHop, &Default::default()), to, depth));
             bound.add(&rows, &searches);
             deep.fcp_backups.rows().iter().for_each(|row| real[row.dead.switch.index()] += 1);
         }

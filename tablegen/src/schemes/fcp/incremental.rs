@@ -37,7 +37,11 @@ pub(super) fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Opti
     let (change, depth) = (Worsening::between(old, new)?, tables.depth?);
     let searches = tables.notes.get::<Vec<Searches>>()?;
     let stated_depth = new.options().depth;
-    if stated_depth != old.options().depth {
+    // Balanced detours depend on the load of every link.
+    if stated_depth != old.options().depth
+        || old.has_balanced_detours()
+        || new.has_balanced_detours()
+    {
         return None;
     }
     let (destinations, searches): (Vec<_>, Vec<_>) = each_destination(new, |to| {

@@ -6,6 +6,7 @@
 //! up to some depth, and stored only where they leave the ordinary route. Longer lists take the
 //! slow path.
 
+mod balanced;
 mod depth;
 mod detour;
 mod incremental;
@@ -13,6 +14,8 @@ mod planner;
 mod slow_path;
 mod source_routed;
 
+use self::balanced::FirstDetours;
+pub use self::balanced::optimal_utilisation;
 use self::depth::Room;
 pub use self::detour::{Detour, Miss};
 use self::incremental::Searches;
@@ -80,8 +83,11 @@ impl Definition for Fcp {
 }
 
 fn compile(variant: Fcp, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
+    let is_balanced =
+        variant == Fcp::HopByHop && topology.has_balanced_detours() && !topology.has_policy();
+    let chosen = if is_balanced { balanced::choose(topology) } else { FirstDetours::default() };
     let to_depth = |depth| -> (Vec<_>, Vec<_>) {
-        each_destination(topology, |to| precompute(topology, variant, to, depth))
+        each_destination(topology, |to| precompute(topology, (variant, &chosen), to, depth))
     };
     let (depth, (destinations, searches)) = match topology.options().depth {
         Some(depth) => (depth, to_depth(depth)),
@@ -89,7 +95,8 @@ fn compile(variant: Fcp, topology: &Topology, tables: &mut Tables) -> Vec<Destin
             let shallow = to_depth(1);
             let is_hopeless = variant == Fcp::HopByHop
                 && depth::two_cannot_fit(topology, shallow.0.iter().zip(&shallow.1));
-            let deep = (!is_hopeless).then(|| if_there_is_room(topology, variant, 2)).flatten();
+            let deep =
+                (!is_hopeless).then(|| if_there_is_room(topology, (variant, &chosen), 2)).flatten();
             deep.map_or((1, shallow), |deep| (2, deep.into_iter().unzip()))
         }
     };
@@ -110,13 +117,13 @@ pub(super) fn towards_exits(network: &Topology, tables: &Tables) -> DestinationT
     let repairs_nothing = tables.scheme.promise().survives == Survives::Nothing;
     let depth = if repairs_nothing { 0 } else { tables.depth.unwrap_or(1) };
     let destination = network.beyond_exits().expect("it is an exit network");
-    precompute(network, Fcp::HopByHop, destination, depth).0
+    precompute(network, (Fcp::HopByHop, &FirstDetours::default()), destination, depth).0
 }
 
 /// Gives up as soon as any switch has too many rows.
 fn if_there_is_room(
     topology: &Topology,
-    variant: Fcp,
+    variant: (Fcp, &FirstDetours),
     depth: usize,
 ) -> Option<Vec<(DestinationTables, Searches)>> {
     let room = Room::new(topology);
@@ -131,11 +138,12 @@ fn if_there_is_room(
 
 fn precompute(
     topology: &Topology,
-    variant: Fcp,
+    (variant, chosen): (Fcp, &FirstDetours),
     destination: SwitchId,
     depth: usize,
 ) -> (DestinationTables, Searches) {
     let mut planner = Planner::new(topology, variant, destination);
+    planner.chosen = Some(chosen);
     let mut rows = DetourRows::default();
     let (mut tables, crossed) = match planner.style {
         Style::SourceRouted => planner.first_routes(&mut rows),

@@ -1,6 +1,6 @@
 //! Detours towards one destination, and the rows that make a packet take them.
 
-use super::Fcp;
+use super::{Fcp, FirstDetours};
 use crate::dataplane::failure_lists::{FailureList, FcpBackup, FcpRoute};
 use crate::dataplane::slow_path::DetourRows;
 use crate::paths::{DetourSearch, PolicyRoutes, Routing};
@@ -22,7 +22,9 @@ pub(super) struct Planner<'a> {
     pub(super) routing: Routing,
     /// The hops that an AS forbids a source route to take.
     pub(super) forbidden: Vec<Hop>,
-    pub(super) search: DetourSearch,
+    /// The first detours that are not the shortest.
+    pub(super) chosen: Option<&'a FirstDetours>,
+    search: DetourSearch,
 }
 
 impl<'a> Planner<'a> {
@@ -41,7 +43,7 @@ impl<'a> Planner<'a> {
 
     pub(super) fn plain(topology: &'a Topology, routing: Routing) -> Self {
         let search = DetourSearch::new(&routing);
-        Self { topology, style: Style::Plain, routing, forbidden: Vec::new(), search }
+        Self { topology, style: Style::Plain, routing, forbidden: Vec::new(), chosen: None, search }
     }
 
     /// Adds the rows for the packets whose first failure is one of `hops`. Returns what
@@ -103,6 +105,11 @@ impl<'a> Planner<'a> {
 
     /// The way on for a packet that has met `failed`, of which `dead` is the last.
     pub(super) fn detour(&mut self, dead: Hop, failed: &[LinkId]) -> Option<Vec<Hop>> {
+        if let (Some(chosen), &[only]) = (self.chosen, failed)
+            && let Some(path) = chosen.get(&(self.routing.root, only))
+        {
+            return Some(path.clone());
+        }
         if self.style == Style::AvoidingNextSwitch {
             let beyond = self.topology.hops(dead.to.switch).iter().map(|hop| hop.link);
             let suspects: Vec<_> = failed.iter().copied().chain(beyond).collect();
@@ -124,7 +131,7 @@ impl<'a> Planner<'a> {
     /// The best path on a switch's own map without `failed`. A source route is whole, and any
     /// other may stop where the ordinary routes are right again.
     pub(super) fn path_without(&mut self, start: SwitchId, failed: &[LinkId]) -> Option<Vec<Hop>> {
-        let Self { topology, routing, search, forbidden, style } = self;
+        let Self { topology, routing, search, forbidden, style, .. } = self;
         let unknown = if *style == Style::SourceRouted { topology.unknown_to(start) } else { &[] };
         let is_known_up =
             |hop: Hop| !failed.contains(&hop.link) && unknown.binary_search(&hop.link).is_err();

@@ -130,7 +130,7 @@ fn xml_is_read_in_the_encoding_that_it_declares() {
 
 #[test]
 fn repetita_pairs_equal_weights_first() {
-    let links = "links:\n  - [a, b, [10, 15]]\n  - [a, b, 20]\n";
+    let links = "links:\n  - {endpoints: [a, b], weight: [10, 15], capacity: 100}\n  - {endpoints: [a, b], weight: 20, capacity: 100}\n";
     let switches = "switches:\n  a: {position: [1.5, 2.0]}\n  b: {position: [0.0, 0.0]}\n";
     assert_eq!(imported(REPETITA), [switches, links].concat());
 }

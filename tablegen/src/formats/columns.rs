@@ -1,0 +1,98 @@
+//! Tables that go with a topology, such as its demands: rows of known columns, in CSV or with
+//! spaces between them.
+
+use std::collections::HashMap;
+
+use super::import::table;
+use super::text;
+use crate::topology::draft::At;
+use crate::topology::lookup::composed;
+use crate::topology::problem::{Problem, Problems, quoted};
+use crate::{LoadError, SwitchId, Topology};
+
+/// What `read` makes of a file's text, unless it finds any mistake.
+pub(super) fn parse<T>(
+    file: &str,
+    bytes: &[u8],
+    read: impl FnOnce(&str, &mut Problems) -> Result<T, Problem>,
+) -> Result<T, LoadError> {
+    let text = text::decode(bytes).map_err(|bad| Problems::from(bad).into_error(file, ""))?;
+    let mut problems = Problems::default();
+    let value = read(&text, &mut problems);
+    problems
+        .check(value)
+        .filter(|_| problems.is_empty())
+        .ok_or_else(|| problems.into_error(file, &text))
+}
+
+/// A table's rows, with their cells in the order of `titles`.
+pub(super) struct Columns<const N: usize> {
+    pub(super) rows: Vec<[At<String>; N]>,
+    /// Where commas part the cells, one inside a cell more likely groups thousands.
+    has_decimal_commas: bool,
+}
+
+impl<const N: usize> Columns<N> {
+    /// Each column has several titles, the usual one first. A first row that has all the columns'
+    /// titles gives their order, and may name others, which are ignored.
+    pub(super) fn read(
+        text: &str,
+        titles: [&[&str]; N],
+        problems: &mut Problems,
+    ) -> Result<Self, Problem> {
+        let table = table::read(text)?;
+        let mut rows = table.rows.into_iter().peekable();
+        let titled = rows.peek().and_then(|first| {
+            let is_title = |cell: &At<String>, names: &[&str]| {
+                names.iter().any(|name| cell.value.eq_ignore_ascii_case(name))
+            };
+            let places = titles.map(|names| first.iter().position(|cell| is_title(cell, names)));
+            places.iter().all(Option::is_some).then(|| (places.map(Option::unwrap), first.len()))
+        });
+        rows.next_if(|_| titled.is_some());
+        let (places, width) = titled.unwrap_or((std::array::from_fn(|place| place), N));
+
+        let cells = |row: Vec<At<String>>| {
+            if row.len() > width || places.iter().any(|&place| place >= row.len()) {
+                let message =
+                    format!("this row has {} cells, and the table has {width}", row.len());
+                let hint = format!("the columns are {}", titles.map(|names| names[0]).join(","));
+                return problems.check(Err(row[0].place.problem(message, hint)));
+            }
+            Some(places.map(|place| row[place].clone()))
+        };
+        let has_decimal_commas = table.separator == Some(';');
+        Ok(Self { rows: rows.filter_map(cells).collect(), has_decimal_commas })
+    }
+
+    /// A cell as a number, by `parse`, which takes a decimal point.
+    pub(super) fn number(
+        &self,
+        cell: &At<String>,
+        parse: impl Fn(&str) -> Option<f64>,
+        [what, hint]: [&str; 2],
+    ) -> Result<f64, Problem> {
+        let number = match self.has_decimal_commas {
+            true => parse(&cell.value.replace(',', ".")),
+            false => parse(&cell.value),
+        };
+        let message = || format!("expected {what}, found {}", quoted(&cell.value));
+        number.ok_or_else(|| cell.place.problem(message(), hint))
+    }
+}
+
+/// Finds switches by name, in constant time.
+pub(super) struct Switches<'a>(&'a Topology, HashMap<&'a str, SwitchId>);
+
+impl<'a> Switches<'a> {
+    pub(super) fn of(topology: &'a Topology) -> Self {
+        Self(topology, topology.switches().map(|(id, switch)| (switch.name.as_str(), id)).collect())
+    }
+
+    pub(super) fn find(&self, name: &At<String>) -> Result<SwitchId, Problem> {
+        let known = self.1.get(composed(&name.value).as_str()).copied();
+        known.map_or_else(|| self.0.find_switch(&name.value), Ok).map_err(|unknown| {
+            name.place.problem(unknown.to_string(), "name a switch of this network")
+        })
+    }
+}

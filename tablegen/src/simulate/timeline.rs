@@ -1,0 +1,112 @@
+//! From failures and timers to the states that the network goes through.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Outage;
+use crate::LinkId;
+
+/// How a way of routing reacts to one link, in seconds.
+#[derive(Clone, Copy)]
+pub(super) struct Reaction {
+    /// Until then, switches still send into the dead link.
+    pub(super) detect: f64,
+    /// A failure that lasts longer takes the link out of the map.
+    pub(super) decide: f64,
+    /// The link goes back in once it has been up this long.
+    pub(super) hold: f64,
+    /// From either decision until the new map is in force.
+    pub(super) lag: f64,
+}
+
+/// The links that are down under one map, each list in order.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct State {
+    pub(super) down: Vec<LinkId>,
+    /// Those of them that no switch has noticed.
+    pub(super) undetected: Vec<LinkId>,
+}
+
+pub(super) struct Timeline {
+    /// By the links that a map leaves out, how long each state lasts under it.
+    pub(super) seconds: BTreeMap<Vec<LinkId>, BTreeMap<State, f64>>,
+    pub(super) maps: u64,
+}
+
+#[derive(Clone, Copy)]
+enum Condition {
+    Down,
+    Undetected,
+    Withdrawn,
+}
+
+impl Timeline {
+    pub(super) fn new(outages: &[Outage], reaction: Reaction) -> Self {
+        let mut events = Vec::new();
+        for (link, spells) in spells(outages) {
+            let mut add = |condition, [from, until]: [f64; 2]| {
+                if from < until {
+                    events.extend([(from, condition, link, true), (until, condition, link, false)]);
+                }
+            };
+            for &[start, end] in &spells {
+                add(Condition::Down, [start, end]);
+                add(Condition::Undetected, [start, end.min(start + reaction.detect)]);
+            }
+            for decided in withdrawals(&spells, reaction) {
+                add(Condition::Withdrawn, decided.map(|time| time + reaction.lag));
+            }
+        }
+        events.sort_by(|a, b| a.0.total_cmp(&b.0));
+
+        let mut timeline = Self { seconds: BTreeMap::new(), maps: 0 };
+        let mut sets: [BTreeSet<LinkId>; 3] = Default::default();
+        let mut moments = events.chunk_by(|a, b| a.0 == b.0).peekable();
+        while let Some(moment) = moments.next() {
+            for &(_, condition, link, holds) in moment {
+                let set = &mut sets[condition as usize];
+                _ = if holds { set.insert(link) } else { set.remove(&link) };
+            }
+            timeline.maps +=
+                u64::from(moment.iter().any(|event| matches!(event.1, Condition::Withdrawn)));
+            if let Some(next) = moments.peek() {
+                let [down, undetected, withdrawn] =
+                    sets.each_ref().map(|set| set.iter().copied().collect());
+                let states = timeline.seconds.entry(withdrawn).or_default();
+                *states.entry(State { down, undetected }).or_default() += next[0].0 - moment[0].0;
+            }
+        }
+        timeline
+    }
+
+    pub(super) fn states(&self) -> usize {
+        self.seconds.values().map(BTreeMap::len).sum()
+    }
+}
+
+/// When each link is down, in order, with failures that overlap or touch made one.
+fn spells(outages: &[Outage]) -> BTreeMap<LinkId, Vec<[f64; 2]>> {
+    let mut outages: Vec<_> = outages.iter().filter(|outage| outage.duration > 0.0).collect();
+    outages.sort_by(|a, b| a.start.total_cmp(&b.start));
+    let mut spells = BTreeMap::<_, Vec<[f64; 2]>>::new();
+    for outage in outages {
+        let spells = spells.entry(outage.link).or_default();
+        match spells.last_mut() {
+            Some([_, end]) if outage.start <= *end => *end = end.max(outage.end()),
+            _ => spells.push([outage.start, outage.end()]),
+        }
+    }
+    spells
+}
+
+/// When it is decided to take a link out of the map, and to put it back.
+fn withdrawals(spells: &[[f64; 2]], Reaction { decide, hold, .. }: Reaction) -> Vec<[f64; 2]> {
+    let mut decisions = Vec::<[f64; 2]>::new();
+    for &[start, end] in spells {
+        match decisions.last_mut() {
+            Some([_, back]) if start <= *back => *back = end + hold,
+            _ if start + decide < end => decisions.push([start + decide, end + hold]),
+            _ => {}
+        }
+    }
+    decisions
+}
