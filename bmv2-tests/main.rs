@@ -16,6 +16,7 @@ mod faults;
 mod features;
 mod installations;
 mod lab;
+mod load;
 mod maintenance;
 mod manual;
 mod maps;
@@ -112,6 +113,7 @@ fn main() {
             repair::pinned_routes_are_followed_and_protected,
             repair::fcp_gets_past_several_dead_ports_and_then_asks_the_controller,
             repair::the_ttl_ends_firs_double_failure_loop,
+            load::each_links_packets_and_the_switches_counters_are_as_load_says,
             ccp::sunnyvale_and_denver_carry_the_papers_costs,
             ccp::without_costs_the_same_packet_loops,
             ccp::the_coordinator_withdraws_and_restores_a_link_in_place,

@@ -4,9 +4,9 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use controller::{Access, MapFile, Tls};
-use tablegen::{Scheme, Topology, Transition};
+use tablegen::{Scenarios, Scheme, Topology, Transition};
 
 #[derive(clap::Args)]
 pub(crate) struct Network {
@@ -34,6 +34,42 @@ pub(crate) struct Lifetime {
     /// The TTL that packets start with
     #[arg(long, value_name = "N", default_value_t = u8::MAX, value_parser = clap::value_parser!(u8).range(1..))]
     pub(crate) ttl: u8,
+}
+
+/// Which failures to try.
+#[derive(clap::Args)]
+pub(crate) struct Failing {
+    /// Fail every choice of exactly K links [default: 1]
+    #[arg(long, value_name = "K", group = "scenarios")]
+    links: Option<usize>,
+
+    /// Fail every switch
+    #[arg(long, group = "scenarios")]
+    nodes: bool,
+
+    /// Fail every shared-risk group
+    #[arg(long, group = "scenarios")]
+    srlgs: bool,
+}
+
+impl Failing {
+    /// The scenarios, and the same in words. A run with none would pass whatever the tables did, so
+    /// asking for one is an error.
+    pub(crate) fn scenarios(&self, topology: &Topology) -> Result<(Scenarios, String)> {
+        if self.nodes {
+            return Ok((Scenarios::Switches, "any one switch".into()));
+        } else if self.srlgs {
+            let has_groups = topology.links().any(|(_, link)| !link.risk_groups.is_empty());
+            ensure!(has_groups, "no link is in a shared-risk group; name them with `srlg: [NAME]`");
+            return Ok((Scenarios::RiskGroups, "any one shared-risk group".into()));
+        }
+        let (links, all) = (self.links.unwrap_or(1), topology.links().len());
+        ensure!(links <= all.max(1), "{links} links cannot fail: the network has {all}");
+        Ok((
+            Scenarios::Links(links),
+            format!("any {}", crate::output::count(links, "link", "links")),
+        ))
+    }
 }
 
 /// How to reach the switches.
@@ -101,7 +137,7 @@ impl StateFolder {
 pub(crate) fn read_text(path: &Path) -> Result<String> {
     let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
     let (text, _, is_damaged) = encoding_rs::UTF_8.decode(&bytes);
-    anyhow::ensure!(!is_damaged, "{} is not text; save it as UTF-8", path.display());
+    ensure!(!is_damaged, "{} is not text; save it as UTF-8", path.display());
     Ok(text.into_owned())
 }
 
@@ -186,7 +222,7 @@ pub(crate) fn usable_schemes(topology: &Topology) -> impl Iterator<Item = Scheme
 
 pub(crate) fn check_scheme(topology: &Topology, scheme: Scheme) -> Result<()> {
     let usable: Vec<_> = usable_schemes(topology).map(Scheme::name).collect();
-    anyhow::ensure!(
+    ensure!(
         usable.contains(&scheme.name()),
         "{scheme} cannot work among legacy routers, since every switch on its detours must be \
          ours; use one of {}",

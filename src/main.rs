@@ -7,6 +7,7 @@ mod output;
 mod page;
 mod program;
 mod progress;
+mod traffic;
 
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
@@ -27,8 +28,7 @@ Exit status: 0 success, 1 a check or a push failed, 2 bad input or usage.";
 
 /// Fast reroute for P4 switches: compile repair tables, prove what they survive, and push them.
 #[derive(Parser)]
-#[command(
-version, after_help = AFTER_HELP)]
+#[command(version, after_help = AFTER_HELP)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -9,6 +9,7 @@ use crate::args::Network;
 use crate::comparison::{Comparison, Kind, ONE_LINK, ONE_SWITCH, RISK_GROUPS, Row, TWO_LINKS};
 use crate::output::{self, Format, Verdict, count, grouped};
 use crate::progress::Progress;
+use crate::traffic::utilisation;
 
 const KINDS: [Kind; 4] = [ONE_LINK, TWO_LINKS, ONE_SWITCH, RISK_GROUPS];
 
@@ -17,6 +18,9 @@ pub(crate) struct Args {
     /// The topology file
     #[arg(value_name = "TOPO")]
     path: PathBuf,
+
+    #[command(flatten)]
+    traffic: crate::traffic::Traffic,
 
     /// Leave out pairs of links, which take the longest
     #[arg(long)]
@@ -32,7 +36,12 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = Network::new(self.path).load_for_any_scheme()?;
+        let topology = self.traffic.apply(Network::new(self.path).load_for_any_scheme()?)?;
+        if topology.has_demands()
+            && let Err(missing) = topology.check_capacities()
+        {
+            output::warning(format_args!("utilisation is left out: {missing}"));
+        }
         let progress = Progress::start("Comparing");
         let found =
             Comparison::of(&topology, !self.no_pairs, |done, all| progress.show(done, all))?;
@@ -48,7 +57,7 @@ fn csv(comparison: &Comparison) -> String {
         risk_groups_percent,mean_stretch,worst_stretch,entries,fullest_switch_entries,fits,\
         header_bytes,compile_seconds,recommended,one_link_affected_percent,\
         one_link_both_ways_percent,one_switch_affected_percent,one_switch_both_ways_percent,\
-        hidden_loops\n";
+        hidden_loops,worst_utilisation\n";
     let line = |row: &Row| {
         let number = |value: Option<f64>, digits: usize| {
             value.map(|value| format!("{value:.digits$}")).unwrap_or_default()
@@ -66,6 +75,7 @@ fn csv(comparison: &Comparison) -> String {
         ]);
         cells.extend(strict_shares(row).map(|share| number(share, 2)));
         cells.push(row.hidden_loops.to_string());
+        cells.push(number(row.worst_utilisation, 4));
         cells.join(",") + "\n"
     };
     TITLES.to_owned() + &comparison.schemes.iter().map(line).collect::<String>()
@@ -96,6 +106,7 @@ fn strict_cells(row: &Row) -> Vec<String> {
     let mut cells = vec![row.scheme.to_owned()];
     cells.extend(strict_shares(row).map(|share| or_dash(share.map(percent))));
     cells.push(grouped(row.hidden_loops));
+    cells.extend(row.worst_utilisation.map(utilisation));
     cells
 }
 
@@ -151,9 +162,11 @@ impl fmt::Display for Comparison {
             count(self.links, "link", "links"),
             table(titles, &self.schemes, cells)
         )?;
+        let [busiest, link] =
+            self.reconverged_utilisation.map_or(["", ""], |_| [",busiest", ",link"]);
         let titles = [
-            ",one link:,one link:,one switch:,one switch:,hidden",
-            "scheme,affected,both ways,affected,both ways,loops",
+            &*format!(",one link:,one link:,one switch:,one switch:,hidden{busiest}"),
+            &*format!("scheme,affected,both ways,affected,both ways,loops{link}"),
         ];
         writeln!(
             f,
@@ -161,6 +174,11 @@ impl fmt::Display for Comparison {
             table(titles, &self.schemes, strict_cells)
         )?;
         let mut notes: Vec<_> = self.schemes.iter().flat_map(notes).collect();
+        notes.extend(self.reconverged_utilisation.map(utilisation).map(|peak| {
+            format!(
+                "The busiest link is that under any one link. After reconvergence it is at {peak}."
+            )
+        }));
         if !self.left_out.is_empty() {
             notes.push(format!("Among legacy routers, {} cannot work.", self.left_out.join(", ")));
         }

@@ -15,6 +15,9 @@ pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
 
+    #[command(flatten)]
+    traffic: crate::traffic::Traffic,
+
     /// The attribute or column of a graph's edges that is the weight [default: weight]
     #[arg(long, value_name = "NAME")]
     weight: Option<String>,
@@ -22,7 +25,8 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        output::print(self.network.load_with_weight(self.weight.as_deref())?.to_yaml())?;
+        let topology = self.network.load_with_weight(self.weight.as_deref())?;
+        output::print(self.traffic.apply(topology)?.to_yaml())?;
         Ok(Verdict::Passed)
     }
 }

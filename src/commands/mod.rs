@@ -16,10 +16,12 @@ mod import;
 #[cfg(target_os = "linux")]
 mod lab;
 mod library;
+mod load;
 mod publish;
 mod push;
 mod serve;
 mod signing;
+mod simulate;
 #[cfg(target_os = "linux")]
 mod softswitch;
 mod status;
@@ -62,6 +64,14 @@ pub(crate) enum Command {
     /// Put every scheme side by side, and recommend one
     #[command(after_help = "Example:\n  p4reroute compare net.yaml --csv")]
     Compare(compare::Args),
+    /// Show how full the links get under every failure, as repaired and as reconverged
+    #[command(after_help = "Example:\n  p4reroute load net.yaml --demands peak.csv --limit 0.9")]
+    Load(load::Args),
+    /// Replay failures over time, and count what is lost, beside routing that only reconverges
+    #[command(
+        after_help = "Example:\n  p4reroute simulate net.yaml --failures log.csv --converge 5"
+    )]
+    Simulate(simulate::Args),
     /// Name the legacy routers whose upgrade protects the most
     #[command(after_help = "Example:\n  p4reroute upgrades examples/abilene.yaml 4")]
     Upgrades(upgrades::Args),
@@ -138,6 +148,8 @@ impl Command {
             Self::Verify(args) => args.run(),
             Self::Trace(args) => args.run(),
             Self::Compare(args) => args.run(),
+            Self::Load(args) => args.run(),
+            Self::Simulate(args) => args.run(),
             Self::Upgrades(args) => args.run(),
             Self::View(args) => args.run(),
             Self::Push(args) => args.run(),

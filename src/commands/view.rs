@@ -13,6 +13,9 @@ pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
 
+    #[command(flatten)]
+    traffic: crate::traffic::Traffic,
+
     /// Serve the page here; a port alone means loopback [default: a free port]
     #[arg(long, value_name = "[HOST:]PORT", value_parser = listening_address, default_value = "0", hide_default_value = true)]
     listen: SocketAddr,
@@ -20,7 +23,7 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let source = Source::file(self.network.load()?, &self.network.path)?;
+        let source = Source::file(self.traffic.apply(self.network.load()?)?, &self.network.path)?;
         args::runtime()?.block_on(async {
             let server = Server::bind(self.listen, source).await?;
             output::print(format_args!("Open {} in a browser. Ctrl-C ends it.\n", server.url()))?;

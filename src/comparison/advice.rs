@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::{Coverage, Kind, ONE_LINK, ONE_SWITCH, RISK_GROUPS, Row, TWO_LINKS};
 use crate::output::{count, grouped};
+use crate::traffic::utilisation;
 
 /// The likeliest first.
 const KINDS: [Kind; 4] = [ONE_LINK, RISK_GROUPS, ONE_SWITCH, TWO_LINKS];
@@ -20,6 +21,10 @@ pub(crate) struct Recommendation {
 struct Drawbacks {
     overflows: bool,
     breaks_policy: bool,
+    lost_to_one_link: u64,
+    /// An overload loses packets too, and under the likeliest failure. It is counted in twentieths
+    /// of a link's capacity, so that a small difference decides nothing.
+    overload: u64,
     lost: [u64; 4],
     via_controller: u64,
     has_header: bool,
@@ -35,6 +40,8 @@ impl Drawbacks {
         Self {
             overflows: !row.fits,
             breaks_policy: row.against_policy > 0,
+            lost_to_one_link: row.one_link.map_or(0, Coverage::lost),
+            overload: ((row.worst_utilisation.unwrap_or(0.0) - 1.0) * 20.0).ceil() as u64,
             lost: kinds.map(|kind| kind.map_or(0, Coverage::lost)),
             via_controller: kinds.iter().flatten().map(|kind| kind.via_controller).sum(),
             has_header: row.header_bytes > 0,
@@ -45,7 +52,8 @@ impl Drawbacks {
     }
 }
 
-pub(super) fn recommend(rows: &[Row]) -> Recommendation {
+/// `balanced` is the busiest link under fcp with balanced detours, where that has been tried.
+pub(super) fn recommend(rows: &[Row], balanced: Option<f64>) -> Recommendation {
     let mut ranked: Vec<_> = rows.iter().collect();
     ranked.sort_by_cached_key(|row| Drawbacks::of(row));
     let (best, others) = (ranked[0], &ranked[1..]);
@@ -60,6 +68,7 @@ pub(super) fn recommend(rows: &[Row]) -> Recommendation {
         reasons.extend(strengths(best));
         reasons.extend(others.first().map(|second| margin(best, second)));
         reasons.extend(alternatives(best, others));
+        reasons.extend(best.worst_utilisation.map(|worst| load(worst, balanced)));
     }
     Recommendation { scheme: best.scheme, reasons }
 }
@@ -82,6 +91,17 @@ fn strengths(best: &Row) -> Vec<String> {
     [alone, helped, lossy].into_iter().flatten().collect()
 }
 
+fn load(worst: f64, balanced: Option<f64>) -> String {
+    let better = balanced.filter(|&balanced| balanced < worst - 0.005).map(|balanced| {
+        format!(" With `detours: balanced`, fcp keeps that to {}.", utilisation(balanced))
+    });
+    format!(
+        "Under one link, its busiest link is at {}.{}",
+        utilisation(worst),
+        better.unwrap_or_default()
+    )
+}
+
 /// The first drawback that sets the two apart.
 fn margin(best: &Row, second: &Row) -> String {
     let (ours, theirs) = (Drawbacks::of(best), Drawbacks::of(second));
@@ -91,6 +111,8 @@ fn margin(best: &Row, second: &Row) -> String {
         "does not fit the pipeline's tables".into()
     } else if ours.breaks_policy != theirs.breaks_policy {
         "repairs against the policy of an AS".into()
+    } else if ours.lost_to_one_link == theirs.lost_to_one_link && ours.overload != theirs.overload {
+        format!("fills a link to {}", utilisation(second.worst_utilisation.unwrap_or(0.0)))
     } else if let Some(kind) = kind {
         format!(
             "loses {} to a failure of {}",

@@ -6,11 +6,15 @@ use std::time::Instant;
 
 use anyhow::Result;
 use serde::Serialize;
-use tablegen::{Report, Scenarios, Scheme, Topology, compile, verify_scope};
+use tablegen::{
+    Report, Scenarios, Scheme, Scope, Tables, Topology, compile, load, peak_utilisation,
+    verify_scope,
+};
 
 use self::advice::Recommendation;
 use crate::args::usable_schemes;
 use crate::output::percent;
+use crate::traffic::USUAL_TTL;
 
 #[derive(Serialize)]
 pub(crate) struct Comparison {
@@ -19,6 +23,10 @@ pub(crate) struct Comparison {
     pub(crate) schemes: Vec<Row>,
     /// The schemes that cannot work among the network's legacy routers.
     pub(crate) left_out: Vec<&'static str>,
+    /// The busiest link under any one link, after reconvergence. Only where there are demands.
+    pub(crate) reconverged_utilisation: Option<f64>,
+    /// The same under fcp with balanced detours, unless its row has those already.
+    pub(crate) balanced_utilisation: Option<f64>,
     pub(crate) recommendation: Recommendation,
 }
 
@@ -44,6 +52,8 @@ pub(crate) struct Row {
     pub(crate) hidden_loops: u64,
     /// The longest list of segments, under the schemes that have such lists.
     pub(crate) segments: Option<usize>,
+    /// The busiest link under any one link, where there are demands.
+    pub(crate) worst_utilisation: Option<f64>,
 }
 
 /// What becomes of the cases that stay connected under one kind of failure.
@@ -86,14 +96,37 @@ impl Comparison {
         });
         let schemes = schemes.collect::<Result<Vec<_>>>()?;
         let left_out = Scheme::all().filter(|&one| usable_schemes(topology).all(|it| it != one));
+        let can_balance = !topology.has_policy() && !topology.has_legacy_routers();
+        let balanced = (can_balance && !topology.has_balanced_detours() && has_load(topology))
+            .then(|| {
+                let mut balanced = topology.clone();
+                balanced.set_balanced_detours(true);
+                peaks(&balanced, &compile(&balanced, Scheme::Fcp))
+            });
+        let balanced_utilisation = balanced.transpose()?.map(|[worst, _]| worst);
+        let plain = has_load(topology).then(|| peaks(topology, &compile(topology, Scheme::None)));
         Ok(Self {
+            reconverged_utilisation: plain.transpose()?.map(|[_, reconverged]| reconverged),
+            balanced_utilisation,
             switches: topology.switches().len(),
             links: topology.links().len(),
-            recommendation: advice::recommend(&schemes),
+            recommendation: advice::recommend(&schemes, balanced_utilisation),
             left_out: left_out.map(Scheme::name).collect(),
             schemes,
         })
     }
+}
+
+fn has_load(topology: &Topology) -> bool {
+    topology.has_demands() && topology.check_capacities().is_ok()
+}
+
+/// The busiest link under any one link: as repaired, and as reconverged.
+fn peaks(topology: &Topology, tables: &Tables) -> Result<[f64; 2]> {
+    let mut scope = Scope::from(Scenarios::Links(1));
+    scope.ttl = USUAL_TTL;
+    let found = load(topology, tables, scope, |_, _| {})?;
+    Ok([&found.worst, &found.reconverged].map(|links| peak_utilisation(links)))
 }
 
 impl Row {
@@ -133,6 +166,10 @@ impl Row {
             against_policy: links.against_policy,
             compile_seconds,
             hidden_loops: links.hidden_loops + switches.hidden_loops,
+            worst_utilisation: has_load(topology)
+                .then(|| peaks(topology, &tables))
+                .transpose()?
+                .map(|[worst, _]| worst),
             segments: tables.segment_depths().len().checked_sub(1),
         })
     }

@@ -10,12 +10,13 @@ use rayon::ThreadPool;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tablegen::{
-    Culprit, End, Failures, LinkId, Scheme, SwitchId, Tables, Topology, Trace, compile, trace,
-    verify,
+    Culprit, End, Failures, LinkId, Scenarios, Scheme, Scope, SwitchId, Tables, Topology, Trace,
+    compile, load, load_under, peak_utilisation, trace, verify,
 };
 
 use crate::args;
 use crate::comparison::Comparison;
+use crate::traffic::{self, USUAL_TTL};
 
 pub(super) struct Model {
     /// The coordinator's version of the map, or 0 for a file.
@@ -83,6 +84,7 @@ impl Model {
             "name": self.name,
             "live": is_live,
             "version": self.version,
+            "demands": self.drawn.check_capacities().is_ok().then(|| traffic::source(&self.drawn)),
             "scheme": self.drawn.scheme().name(),
             "schemes": args::usable_schemes(&self.drawn).map(Scheme::name).collect::<Value>(),
             "switches": switches.collect::<Value>(),
@@ -112,23 +114,43 @@ impl Model {
     pub(super) fn trace(&self, question: &Question) -> Result<Value> {
         let from = self.switch(question.from.context("`from` is missing")?)?;
         let to = self.switch(question.to.context("`to` is missing")?)?;
-        let mut failures = Failures::default();
-        for place in places(&question.switches)? {
-            failures.switches.push(self.switch(place)?);
-        }
-        for place in places(&question.links)? {
-            let (_, link) = self
-                .drawn
-                .links()
-                .nth(place)
-                .with_context(|| format!("there is no link {place}"))?;
-            let routed = self.routed.links().find(|(_, routed)| routed.ends == link.ends);
-            failures.links.extend(routed.map(|(id, _)| id));
-        }
-        let tables = self.tables(question)?;
+        let (tables, failures) = (self.tables(question)?, self.failures(question)?);
         let [ordinary, actual] = [Failures::default(), failures]
             .map(|failures| self.describe(&trace(&self.routed, tables, from, to, &failures)));
         Ok(json!({"ordinary": ordinary, "actual": actual}))
+    }
+
+    /// Each drawn link's utilisation in both directions, under the failures.
+    pub(super) fn load(&self, question: &Question) -> Result<Value> {
+        self.drawn.check_capacities()?;
+        let found =
+            load_under(&self.routed, self.tables(question)?, &self.failures(question)?, USUAL_TTL);
+        let mut links = vec![[0.0; 2]; self.drawn.links().len()];
+        for ((link, _), &both_ways) in self.routed.links().zip(&found.utilisations) {
+            links[self.place(link)] = both_ways;
+        }
+        let (worst, reconverged) = (peak_utilisation(&links), found.reconverged);
+        Ok(
+            json!({"links": links, "worst": worst, "reconverged": reconverged, "lost": found.lost, "looping": found.looping}),
+        )
+    }
+
+    /// The links whose failure makes the busiest link busiest, each with that utilisation.
+    pub(super) fn worst_failures(
+        &self,
+        question: &Question,
+        threads: &ThreadPool,
+    ) -> Result<Value> {
+        self.drawn.check_capacities()?;
+        let (tables, mut scope) = (self.tables(question)?, Scope::from(Scenarios::Links(1)));
+        scope.ttl = USUAL_TTL;
+        let found = threads.install(|| load(&self.routed, tables, scope, |_, _| {}))?;
+        let worst = found.worst_failures.iter();
+        Ok(worst
+            .map(|one| {
+                json!([self.place(one.failures.links[0]), peak_utilisation(&one.utilisations)])
+            })
+            .collect())
     }
 
     pub(super) fn comparison(&self, question: &Question, threads: &ThreadPool) -> Result<Value> {
@@ -160,6 +182,20 @@ impl Model {
             "loops": trace.loops,
             "hops": hops.collect::<Value>(),
         })
+    }
+
+    fn failures(&self, question: &Question) -> Result<Failures> {
+        let mut failures = Failures::default();
+        for place in places(&question.switches)? {
+            failures.switches.push(self.switch(place)?);
+        }
+        for place in places(&question.links)? {
+            let drawn = self.drawn.links().nth(place);
+            let (_, link) = drawn.with_context(|| format!("there is no link {place}"))?;
+            let routed = self.routed.links().find(|(_, routed)| routed.ends == link.ends);
+            failures.links.extend(routed.map(|(id, _)| id));
+        }
+        Ok(failures)
     }
 
     fn tables(&self, question: &Question) -> Result<&Tables> {

@@ -29,7 +29,8 @@ const ASSETS: &[(&str, &str, &str)] = &assets! {
     "text/html; charset=utf-8": "index.html";
     "text/css; charset=utf-8": "style.css";
     "text/javascript; charset=utf-8":
-        "main.js", "charts.js", "counters.js", "dom.js", "drawing.js", "hops.js", "layout.js";
+        "main.js", "charts.js", "counters.js", "dom.js", "drawing.js", "hops.js", "layout.js",
+        "load.js";
 };
 
 pub(crate) struct Server {
@@ -94,6 +95,8 @@ async fn answer(
             ("live", Some(status)) => Ok(model.live(status)),
             ("trace", _) => model.trace(&question),
             ("unprotected", _) => model.unprotected(&question),
+            ("load", _) => model.load(&question),
+            ("worst-failures", _) => model.worst_failures(&question, &source.threads),
             ("comparison", _) => model.comparison(&question, &source.threads),
             _ => return Err((StatusCode::NOT_FOUND, format!("there is no topic {topic:?}"))),
         };

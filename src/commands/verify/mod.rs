@@ -4,35 +4,24 @@ mod report;
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use tablegen::{
     Scenarios, Scope, Tables, Topology, compile, unprotectable, verify_by_destination, verify_scope,
 };
 
 use self::report::{Report, Rerun};
-use crate::args::{Lifetime, Network};
+use crate::args::{Failing, Lifetime, Network};
 use crate::output::{self, Format, Verdict, count, grouped};
 use crate::progress::Progress;
-
-/// The TTL that most hosts send with.
-const USUAL_TTL: u32 = 64;
+use crate::traffic::USUAL_TTL;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
 
-    /// Fail every choice of exactly K links [default: 1]
-    #[arg(long, value_name = "K", group = "scenarios")]
-    links: Option<usize>,
-
-    /// Fail every switch
-    #[arg(long, group = "scenarios")]
-    nodes: bool,
-
-    /// Fail every shared-risk group
-    #[arg(long, group = "scenarios")]
-    srlgs: bool,
+    #[command(flatten)]
+    failing: Failing,
 
     /// Change to this map in place, with every mixture of updated and stale switches
     #[arg(long, value_name = "NEW_TOPO", group = "scenarios")]
@@ -65,7 +54,7 @@ impl Args {
             return Ok(found.passed().into());
         }
 
-        let (scenarios, in_words) = self.scenarios(&topology)?;
+        let (scenarios, in_words) = self.failing.scenarios(&topology)?;
         let mut scope = Scope::from(scenarios);
         scope.ttl = ttl;
         let (depth, found) = verify_in_least_memory(&topology, scope)?;
@@ -74,20 +63,6 @@ impl Args {
         report.explain(&topology, unprotectable(&topology, topology.scheme()));
         self.format.print(&report)?;
         Ok(found.passed().into())
-    }
-
-    /// A run with no scenario would pass whatever the tables did, so asking for one is an error.
-    fn scenarios(&self, topology: &Topology) -> Result<(Scenarios, String)> {
-        if self.nodes {
-            return Ok((Scenarios::Switches, "any one switch".into()));
-        } else if self.srlgs {
-            let has_groups = topology.links().any(|(_, link)| !link.risk_groups.is_empty());
-            ensure!(has_groups, "no link is in a shared-risk group; name them with `srlg: [NAME]`");
-            return Ok((Scenarios::RiskGroups, "any one shared-risk group".into()));
-        }
-        let (links, all) = (self.links.unwrap_or(1), topology.links().len());
-        ensure!(links <= all.max(1), "{links} links cannot fail: the network has {all}");
-        Ok((Scenarios::Links(links), format!("any {}", count(links, "link", "links"))))
     }
 }
 
@@ -122,7 +97,7 @@ fn compile_and_verify(topology: &Topology, scope: Scope) -> Result<(Tables, tabl
 }
 
 fn warn_of_long_paths(found: &tablegen::Report) {
-    if found.ttl_needed() > USUAL_TTL {
+    if found.ttl_needed() > USUAL_TTL.into() {
         output::warning(format_args!(
             "the longest path needs a TTL of {}, and most hosts send with {USUAL_TTL}",
             found.ttl_needed(),

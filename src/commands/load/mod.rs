@@ -1,0 +1,74 @@
+//! `p4reroute load`
+
+mod report;
+
+use anyhow::{Context, Result, ensure};
+use tablegen::{Scenarios, Scope, compile, load, optimal_utilisation, verify};
+
+use self::report::Report;
+use crate::args::{Failing, Network};
+use crate::output::{Format, Verdict};
+use crate::progress::Progress;
+use crate::traffic::{Traffic, USUAL_TTL};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    network: Network,
+
+    #[command(flatten)]
+    traffic: Traffic,
+
+    #[command(flatten)]
+    failing: Failing,
+
+    /// Exit with 1 if any failure makes a link busier than this, where 1 is full
+    #[arg(long, value_name = "UTILISATION", value_parser = limit)]
+    limit: Option<f64>,
+
+    /// Also find the least that any detours round single links could reach, by linear programming
+    #[arg(long)]
+    optimum: bool,
+
+    /// The TTL that packets start with, which ends a loop
+    #[arg(long, value_name = "N", default_value_t = USUAL_TTL, value_parser = clap::value_parser!(u8).range(1..))]
+    ttl: u8,
+
+    #[command(flatten)]
+    format: Format,
+}
+
+fn limit(text: &str) -> Result<f64, &'static str> {
+    let limit = text.parse().ok().filter(|limit: &f64| limit.is_finite() && *limit >= 0.0);
+    limit.ok_or("expected a number from 0 up, such as 0.8")
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let topology = self.traffic.apply(self.network.load()?)?;
+        topology.check_capacities()?;
+        let (scenarios, in_words) = self.failing.scenarios(&topology)?;
+        ensure!(!self.optimum || scenarios == Scenarios::Links(1), "--optimum is for single links");
+        let optimum = self.optimum.then(|| {
+            optimal_utilisation(&topology).context("--optimum is for networks of up to 250 links")
+        });
+        let optimum = optimum.transpose()?;
+
+        let mut scope = Scope::from(scenarios);
+        scope.ttl = self.ttl;
+        let progress = Progress::start("Following the traffic");
+        let tables = compile(&topology, topology.scheme());
+        let found = load(&topology, &tables, scope, |done, all| progress.show(done, all))?;
+        let mut report = Report::new(&topology, &tables, in_words, &found);
+        // Balancing buys its load with longer paths, so those are shown beside it.
+        if topology.has_balanced_detours() {
+            let stretch = verify(&topology, &tables).stretch;
+            (report.mean_stretch, report.worst_stretch) =
+                stretch.map(|it| (it.mean, it.worst)).unzip();
+        }
+        (report.optimum, report.limit) = (optimum, self.limit);
+        drop(progress);
+        self.format.print(&report)?;
+        Ok(report.is_within_limit().into())
+    }
+}
