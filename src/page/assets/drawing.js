@@ -3,6 +3,7 @@
 
 import { count, show, svg } from "./dom.js";
 import { bounds, layOut } from "./layout.js";
+import { band, percent } from "./load.js";
 
 const MARGIN = 70;
 /** How far the drawing may be stretched out of shape to fill the window. */
@@ -46,7 +47,9 @@ export class Drawing {
     const [bridges, withdrawn] = [new Set(this.network.bridges), new Set(this.network.withdrawn)];
     this.network.links.forEach(({ name, ends, weights }, index) => {
       const lost = scene.unprotected.get(index);
+      const load = scene.load?.[index];
       const states = [
+        [load && band(load), load, `Utilisation ${load?.map(percent).join(" and ")}`],
         ["bridge", bridges.has(index), "A bridge: no scheme can protect it"],
         ["unprotected", lost, `Its failure loses ${count(lost ?? 0, "pair", "pairs")} of switches`],
         ["withdrawn", withdrawn.has(index), "Left out of the map"],

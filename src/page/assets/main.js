@@ -6,6 +6,7 @@ import { counters, faults } from "./counters.js";
 import { byId, count, grouped, html, show } from "./dom.js";
 import { Drawing } from "./drawing.js";
 import { journey } from "./hops.js";
+import { loadSummary, worstFailures } from "./load.js";
 
 const POLL_MS = 1000;
 /** Up to this many links, pairs of them are compared without being asked for. */
@@ -32,6 +33,10 @@ const state = stateInAddress();
 /** For each scheme that has been asked about, its unprotected links. */
 const unprotected = new Map();
 let paths = { ordinary: [], actual: [] };
+/** Each link's utilisation in both directions, while links are coloured by it. */
+let load = null;
+/** For each scheme that has been asked about, the promise of its worst failures. */
+const worst = new Map();
 let updates = 0;
 let hasCompared = false;
 
@@ -46,6 +51,7 @@ function stateInAddress() {
     scheme: among("scheme", network.live ? [] : network.schemes) ?? network.scheme,
     from: places("from", network.switches)[0] ?? westToEast[0],
     to: places("to", network.switches)[0] ?? westToEast.at(-1),
+    load: Boolean(network.demands) && (given.get("load") ?? String(network.demands === "stated")) === "true",
     links: new Set(network.live ? [] : places("links", network.links)),
     switches: new Set(network.live ? [] : places("switches", network.switches)),
   };
@@ -73,12 +79,31 @@ async function update(change = {}) {
 
   const ticket = ++updates;
   byId("journey").ariaBusy = true;
+  showLoad(question, ticket);
   const answer = await ask("trace", question);
   if (ticket !== updates) return;
   paths = { ordinary: answer.ordinary.hops, actual: answer.actual.hops };
   show(byId("journey"), journey(answer, network)).ariaBusy = false;
   complain(null);
   redraw();
+}
+
+async function showLoad(question, ticket) {
+  const { scheme } = state;
+  const answer = state.load ? await ask("load", question) : null;
+  if (ticket !== updates) return;
+  load = answer?.links;
+  redraw();
+  if (!answer) return;
+  show(byId("load-summary"), loadSummary(answer, network, state.links.size + state.switches.size > 0));
+
+  if (!worst.has(scheme)) worst.set(scheme, ask("worst-failures", { scheme }));
+  const failures = await worst.get(scheme).catch((error) => {
+    worst.delete(scheme);
+    throw error;
+  });
+  const fail = network.live ? null : (place) => update({ links: new Set([place]), switches: new Set() });
+  if (ticket === updates) show(byId("worst"), worstFailures(failures, network, fail));
 }
 
 async function findUnprotected(scheme) {
@@ -95,7 +120,7 @@ async function findUnprotected(scheme) {
 function redraw() {
   const links = unprotected.get(state.scheme);
   show(byId("unprotected"), links ? grouped(links.size) : "…");
-  drawing.show({ ...state, ...paths, unprotected: links ?? new Map() });
+  drawing.show({ ...state, ...paths, load, unprotected: links ?? new Map() });
 }
 
 function showControls() {
@@ -104,6 +129,8 @@ function showControls() {
     byId(button.dataset.tab).hidden = button.dataset.tab !== state.tab;
   }
   for (const key of ["from", "to", "scheme"]) byId(key).value = state[key];
+  byId("colour").checked = state.load;
+  byId("load").hidden = byId("load-legend").hidden = !state.load;
 
   const chip = (kind) => (place) => network.live
     ? html("span", { class: "chip" }, network[kind][place].name)
@@ -173,6 +200,8 @@ function setUp() {
     update();
   };
   byId("restore").onclick = () => update({ links: new Set(), switches: new Set() });
+  byId("load-switch").hidden = !network.demands;
+  byId("colour").onchange = ({ target }) => update({ load: target.checked });
   for (const button of tabs) button.onclick = () => update({ tab: button.dataset.tab });
   onhashchange = () => update(stateInAddress());
 

@@ -1,0 +1,32 @@
+// How full the links are, in words and in colours.
+
+import { html } from "./dom.js";
+
+export const percent = (utilisation) => `${(100 * utilisation).toFixed(0)}%`;
+
+/** The class that colours a link, by its busier direction. */
+export function band(utilisations) {
+  const busier = Math.max(...utilisations);
+  return busier > 1 ? "load-over" : busier > 0.8 ? "load-high" : busier > 0.5 ? "load-half" : "load-low";
+}
+
+/** The load under the failures that are clicked. */
+export function loadSummary({ worst, reconverged, lost, looping }, network, hasFailures) {
+  const rate = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+  return html("p", { class: "summary" },
+    "The busiest link is at ", html("b", { id: "busiest", class: worst > 1 ? "loss" : "" }, percent(worst)),
+    hasFailures ? `, and would be at ${percent(reconverged)} after reconvergence.` : ".",
+    lost > 0 && ` Traffic of ${rate(lost)} has a path and is lost.`,
+    looping > 0 && ` Traffic of ${rate(looping)} loops.`,
+    network.demands === "gravity" && html("span", { class: "quiet" }, " The demands are a gravity model's."));
+}
+
+/** The single links whose failure is worst. `fail` takes one's place, and is null under a coordinator. */
+export function worstFailures(failures, network, fail) {
+  return failures.slice(0, 5).map(([place, utilisation]) => {
+    const { name } = network.links[place];
+    return html("li", {},
+      fail ? html("button", { class: "plain", title: "Fail only this link", onclick: () => fail(place) }, name) : name,
+      html("span", { class: utilisation > 1 ? "loss" : "" }, percent(utilisation)));
+  });
+}
