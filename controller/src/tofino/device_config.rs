@@ -8,7 +8,7 @@ use crate::proto::stratum::hal::barefoot::BfPipelineConfig;
 use crate::proto::stratum::hal::barefoot::bf_pipeline_config::Profile;
 
 /// P4 Studio first tries the config as an older protobuf wrapper, and must not take this for one.
-const PROGRAM: &str = "p4reroute";
+pub(crate) const PROGRAM_NAME: &str = "p4reroute";
 /// The instance in `p4src/tna/main.p4`.
 const PIPELINE: &str = "pipe";
 
@@ -19,12 +19,12 @@ pub(super) fn wrap(server: TofinoServer, compiled: Compiled) -> Result<Vec<u8>, 
             let pipe_scope = vec![0, 1, 2, 3];
             let profiles =
                 vec![Profile { profile_name: PIPELINE.into(), context, binary, pipe_scope }];
-            Ok(BfPipelineConfig { p4_name: PROGRAM.into(), bfruntime_info: bfrt, profiles }
+            Ok(BfPipelineConfig { p4_name: PROGRAM_NAME.into(), bfruntime_info: bfrt, profiles }
                 .encode_to_vec())
         }
         TofinoServer::P4Studio => {
             let mut config = Vec::new();
-            for chunk in [PROGRAM.as_bytes(), &binary, &context, PIPELINE.as_bytes(), &bfrt] {
+            for chunk in [PROGRAM_NAME.as_bytes(), &binary, &context, PIPELINE.as_bytes(), &bfrt] {
                 let length = u32::try_from(chunk.len()).map_err(|_| FolderError::TooLarge)?;
                 config.extend(length.to_le_bytes());
                 config.extend(chunk);

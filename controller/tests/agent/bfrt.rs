@@ -1,9 +1,9 @@
-//! A BF Runtime server with the ports and the packet generator of a chip.
+//! A BF Runtime server with the ports and the packet generator of a chip, as P4 Studio's is after
+//! a push over P4Runtime.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use serde_json::{Value as Json, json};
 use tokio::runtime::Runtime;
 use tonic::codegen::BoxStream;
 use tonic::service::Routes;
@@ -17,29 +17,35 @@ use crate::rig;
 const PROGRAM: &str = "p4reroute";
 const PORT_DOWN: u32 = 3;
 
-/// A table's name, keys and data. A field has a width in bits: 1 for a flag, and 0 for any.
-type Table = (&'static str, &'static [&'static str], &'static [(&'static str, usize)]);
+const SESSIONS: usize = 20;
+
+/// A field's id, name and width in bits: 1 for a flag, and 0 for any.
+type Field = (u32, &'static str, usize);
+/// A table's id, name, number of keys and data, as in the driver's JSON files.
+type Table = (u32, &'static str, usize, &'static [Field]);
 const TABLES: [Table; 5] = [
-    ("$PORT", &["$DEV_PORT"], &[("$PORT_UP", 1)]),
-    ("port_cfg", &["dev_port"], &[("pktgen_enable", 1), ("clear_port_down_enable", 1)]),
-    ("pkt_buffer", &["pkt_buffer_offset", "pkt_buffer_size"], &[("buffer", 0)]),
-    ("port_mask", &["port_mask_sel"], &[("mask", 72)]),
+    (0xff01_0001, "$PORT", 1, &[(25, "$PORT_UP", 1)]),
+    (0xff03_0001, "port_cfg", 1, &[(2, "pktgen_enable", 1), (4, "clear_port_down_enable", 1)]),
     (
+        0xff03_0002,
         "app_cfg",
-        &["app_id"],
+        1,
         &[
-            ("app_enable", 1),
-            ("pkt_len", 16),
-            ("pkt_buffer_offset", 16),
-            ("pipe_local_source_port", 32),
-            ("increment_source_port", 1),
-            ("batch_count_cfg", 16),
-            ("packets_per_batch_cfg", 16),
-            ("assigned_chnl_id", 8),
-            ("port_mask_sel", 32),
+            (12, "app_enable", 1),
+            (13, "pkt_len", 16),
+            (14, "pkt_buffer_offset", 16),
+            (15, "pipe_local_source_port", 32),
+            (16, "increment_source_port", 1),
+            (17, "batch_count_cfg", 16),
+            (18, "packets_per_batch_cfg", 16),
+            (28, "assigned_chnl_id", 8),
+            (3, "port_mask_sel", 32),
         ],
     ),
+    (0xff03_0003, "pkt_buffer", 2, &[(1, "buffer", 0)]),
+    (0xff03_0004, "port_mask", 1, &[(1, "mask", 72)]),
 ];
+const ONLY_ON_TOFINO_2: [&str; 3] = ["port_mask", "assigned_chnl_id", "port_mask_sel"];
 
 #[derive(Default)]
 pub(crate) struct Chip {
@@ -49,6 +55,9 @@ pub(crate) struct Chip {
     /// The fields that have been written, by their table's name, first key and own name.
     fields: BTreeMap<(&'static str, u16, &'static str), Vec<u8>>,
     pub(crate) starts: usize,
+    /// The clients for which a call has failed. The server never gives their sessions back.
+    pub(crate) leaked_sessions: BTreeSet<u32>,
+    pub(crate) failed_calls: usize,
 }
 
 impl Chip {
@@ -59,6 +68,12 @@ impl Chip {
                 .iter()
                 .fold(0, |sum, &byte| sum << 8 | u128::from(byte)),
         )
+    }
+
+    fn refuse(&mut self, client_id: u32, status: Status) -> Status {
+        self.leaked_sessions.insert(client_id);
+        self.failed_calls += 1;
+        status
     }
 
     /// The ports keep their state, and the generator forgets everything.
@@ -107,99 +122,66 @@ impl Bfrt {
         self.chip.lock().unwrap()
     }
 
-    /// The tables as the server describes them. Ids are positions here, so only names find them.
-    fn describe(&self) -> Json {
-        let table = |(&(name, keys, data), id): (&Table, u32)| {
-            let field = |(&(name, bits), id): (&(&str, usize), u32)| {
-                let kind = match bits {
-                    1 => json!({"type": "bool"}),
-                    16 | 32 if self.generation == 1 => json!({"type": format!("uint{bits}")}),
-                    _ => json!({"type": "bytes", "width": bits.max(8)}),
-                };
-                json!({"id": id, "name": name, "type": kind})
-            };
-            let is_second_only = |field: &Json| {
-                field["name"] == "assigned_chnl_id" || field["name"] == "port_mask_sel"
-            };
-            let fields = data
-                .iter()
-                .zip(1..)
-                .map(field)
-                .filter(|field| self.generation == 2 || !is_second_only(field));
-            let (own, common): (Vec<_>, Vec<_>) =
-                fields.partition(|field| field["name"] == "port_mask_sel");
-            json!({
-                "id": id,
-                "name": if name == "$PORT" { name.into() } else { format!("tf{}.pktgen.{name}", self.generation) },
-                "key": keys.iter().zip(1..).map(|(&key, id)| field((&(key, 32), id))).collect::<Json>(),
-                "data": common.iter().map(|field| json!({"singleton": field})).collect::<Json>(),
-                "action_specs": [{"id": PORT_DOWN, "name": "trigger_port_down", "data": own}],
-            })
-        };
-        json!({"tables": TABLES.iter().zip(1..).map(table).collect::<Json>()})
-    }
-
     fn admit(
         &self,
+        client_id: u32,
         program: &str,
         target: Option<bfrt::TargetDevice>,
     ) -> Result<MutexGuard<'_, Chip>, Status> {
+        let mut chip = self.chip();
         let is_sound = program == PROGRAM && target.is_some_and(|all| all.pipe_id == 0xffff);
-        Some(self.chip())
-            .filter(|chip| chip.has_pipeline && is_sound)
-            .ok_or(Status::not_found("no such program"))
+        if chip.leaked_sessions.len() >= SESSIONS && !chip.leaked_sessions.contains(&client_id) {
+            return Err(Status::resource_exhausted("no session is free"));
+        }
+        match chip.has_pipeline && is_sound {
+            true => Ok(chip),
+            false => Err(chip.refuse(client_id, Status::not_found("no such program"))),
+        }
     }
-}
 
-/// An entry's table, and its first key.
-fn locate(entity: Option<bfrt::Entity>) -> (Table, u16, bfrt::TableEntry) {
-    let entity::Entity::TableEntry(entry) = entity.unwrap().entity.unwrap();
-    let (table, table_entry::Value::Key(key)) =
-        (TABLES[entry.table_id as usize - 1], entry.value.as_ref().unwrap());
-    assert_eq!(key.fields.len(), table.1.len());
-    let key_field::MatchType::Exact(first) = key.fields[0].match_type.as_ref().unwrap();
-    (table, u32::from_be_bytes(first.value[..].try_into().unwrap()) as u16, entry)
+    fn has(&self, name: &str) -> bool {
+        self.generation == 2 || !ONLY_ON_TOFINO_2.contains(&name)
+    }
+
+    /// An entry's table, and its first key.
+    fn locate(&self, entity: Option<bfrt::Entity>) -> Result<(Table, u16, bfrt::TableEntry), Status> {
+        let entity::Entity::TableEntry(entry) = entity.unwrap().entity.unwrap();
+        let table = TABLES.into_iter().find(|table| table.0 == entry.table_id && self.has(table.1));
+        let table = table.ok_or(Status::unknown("no such table"))?;
+        let table_entry::Value::Key(key) = entry.value.as_ref().unwrap();
+        assert!(key.fields.iter().map(|field| field.field_id as usize).eq(1..=table.2));
+        let key_field::MatchType::Exact(first) = key.fields[0].match_type.as_ref().unwrap();
+        Ok((table, u32::from_be_bytes(first.value[..].try_into().unwrap()) as u16, entry))
+    }
 }
 
 #[tonic::async_trait]
 impl BfRuntime for Bfrt {
     type ReadStream = BoxStream<bfrt::ReadResponse>;
 
-    async fn get_forwarding_pipeline_config(
-        &self,
-        _: Request<bfrt::GetForwardingPipelineConfigRequest>,
-    ) -> Result<Response<bfrt::GetForwardingPipelineConfigResponse>, Status> {
-        let program = self
-            .chip()
-            .has_pipeline
-            .then(|| bfrt::ForwardingPipelineConfig { p4_name: PROGRAM.into() });
-        let non_p4_config =
-            Some(bfrt::NonP4Config { bfruntime_info: self.describe().to_string().into() });
-        Ok(Response::new(bfrt::GetForwardingPipelineConfigResponse {
-            config: program.into_iter().collect(),
-            non_p4_config,
-        }))
-    }
-
     async fn read(
         &self,
         request: Request<bfrt::ReadRequest>,
     ) -> Result<Response<Self::ReadStream>, Status> {
         let request = request.into_inner();
-        let chip = self.admit(&request.p4_name, request.target)?;
+        let mut chip = self.admit(request.client_id, &request.p4_name, request.target)?;
         let answer = |wanted| {
-            let ((name, ..), key, entry) = locate(Some(wanted));
-            let flag = if name == "$PORT" {
-                chip.up.contains(&key)
-            } else {
-                chip.number(name, key, "app_enable") == Some(1)
+            let ((_, name, _, fields), key, entry) = self.locate(Some(wanted))?;
+            let value = match name {
+                "$PORT" => Value::BoolVal(chip.up.contains(&key)),
+                "port_mask" => Value::Stream(vec![0; 9]),
+                _ => {
+                    let enabled = chip.number(name, key, "app_enable");
+                    Value::BoolVal(enabled.ok_or(Status::unknown("it is not set up"))? == 1)
+                }
             };
-            let fields = vec![bfrt::DataField { field_id: 1, value: Some(Value::BoolVal(flag)) }];
+            let fields = vec![bfrt::DataField { field_id: fields[0].0, value: Some(value) }];
             let entry =
                 bfrt::TableEntry { data: Some(bfrt::TableData { action_id: 0, fields }), ..entry };
-            bfrt::Entity { entity: Some(entity::Entity::TableEntry(entry)) }
+            Ok(bfrt::Entity { entity: Some(entity::Entity::TableEntry(entry)) })
         };
-        let entities = request.entities.into_iter().map(answer).collect();
+        let entities: Result<_, Status> = request.entities.into_iter().map(answer).collect();
+        let entities = entities.map_err(|status| chip.refuse(request.client_id, status))?;
         Ok(Response::new(Box::pin(tokio_stream::once(Ok(bfrt::ReadResponse { entities })))))
     }
 
@@ -208,21 +190,20 @@ impl BfRuntime for Bfrt {
         request: Request<bfrt::WriteRequest>,
     ) -> Result<Response<bfrt::WriteResponse>, Status> {
         let request = request.into_inner();
-        let mut chip = self.admit(&request.p4_name, request.target)?;
+        let mut chip = self.admit(request.client_id, &request.p4_name, request.target)?;
         for update in request.updates {
             assert_eq!(update.r#type(), bfrt::update::Type::Modify);
-            let ((table, _, fields), key, entry) = locate(update.entity);
+            let ((_, table, _, fields), key, entry) = self.locate(update.entity)?;
             let data = entry.data.unwrap();
             assert_eq!(data.action_id == PORT_DOWN, table == "app_cfg");
             chip.starts += usize::from(table == "app_cfg");
             for given in data.fields {
-                let (name, bits) = fields[given.field_id as usize - 1];
+                let field = fields.iter().find(|it| it.0 == given.field_id && self.has(it.1));
+                let &(_, name, bits) = field.ok_or(Status::unknown("no such field"))?;
                 let value = match given.value.unwrap() {
                     Value::BoolVal(flag) if bits == 1 => vec![flag.into()],
                     Value::Stream(bytes) if bits == 0 || bytes.len() * 8 == bits => bytes,
-                    _ => {
-                        return Err(Status::invalid_argument(format!("{name} has the wrong size")));
-                    }
+                    _ => return Err(Status::unknown(format!("{name} has the wrong size"))),
                 };
                 if name == "clear_port_down_enable" && value == [1] {
                     chip.armed.insert(key);

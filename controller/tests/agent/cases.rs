@@ -18,6 +18,7 @@ pub(crate) fn all() -> Vec<Trial> {
         isolated("tofino_1_is_armed_again_after_a_flap_and_a_push", || stays_armed(1)),
         isolated("tofino_2_is_armed_again_after_a_flap_and_a_push", || stays_armed(2)),
         isolated("with_gnmi_the_armed_port_is_the_ifindex", ifindex_is_armed),
+        isolated("failing_calls_cost_the_driver_one_session", one_session_is_used),
     ]
 }
 
@@ -113,4 +114,14 @@ fn ifindex_is_armed() {
     eventually("SDK port 0 is armed", || bfrt.chip().armed == [0].into());
     gnmi.set("2/0", 132, "UP");
     eventually("both are armed", || bfrt.chip().armed == [0, 132].into());
+}
+
+fn one_session_is_used() {
+    let (bfrt, _server) = Bfrt::serve(1);
+    let events = Events::of(agent(["8", "132"], None, Some(BFRT)));
+    eventually("the agent has tried four times", || bfrt.chip().failed_calls >= 4);
+    bfrt.chip().push_pipeline();
+    events.settle_on([DOWN, DOWN]);
+    eventually("the generator is started", || bfrt.chip().starts == 1);
+    assert_eq!(bfrt.chip().leaked_sessions.len(), 1);
 }

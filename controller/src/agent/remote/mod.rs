@@ -4,6 +4,7 @@
 //! All that is gRPC, so it runs on a thread of its own, and wakes the agent through a socket.
 
 mod bfrt;
+mod fixed_tables;
 mod generator;
 mod gnmi;
 
@@ -13,14 +14,15 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixDatagram;
 use std::sync::mpsc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use tokio::sync::watch;
+use tokio::sync::{Mutex, watch};
 use tonic::Code;
 
 use super::{Agent, AgentError};
 
-const RETRY: Duration = Duration::from_millis(250);
+const FIRST_RETRY: Duration = Duration::from_millis(250);
+const LAST_RETRY: Duration = Duration::from_secs(4);
 
 enum Event {
     /// The position of a port among the agent's, and whether it is up.
@@ -73,6 +75,7 @@ impl Remote {
             wake_sender,
             sender,
             sdk_ports: watch::Sender::default(),
+            bfrt_turn: Mutex::default(),
         };
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         std::thread::Builder::new().spawn(move || runtime.block_on(watcher.run()))?;
@@ -110,16 +113,16 @@ struct Watcher {
     sender: mpsc::Sender<Event>,
     /// Whether each SDK port is up, as far as is known.
     sdk_ports: watch::Sender<BTreeMap<u16, bool>>,
+    bfrt_turn: Mutex<()>,
 }
 
 impl Watcher {
     async fn run(self) {
         let arm = async {
             let Some(address) = &self.agent.bfrt else { return std::future::pending().await };
-            let mut retries = RetryLog::default();
+            let mut retries = Retries::new();
             loop {
-                let Err(failure) =
-                    generator::keep_armed(&self.agent, address, self.sdk_ports.subscribe()).await;
+                let Err(failure) = self.arm(address).await;
                 retries
                     .note(format!("cannot arm the packet generator at {address}: {failure}"))
                     .await;
@@ -131,10 +134,15 @@ impl Watcher {
         }
     }
 
+    async fn arm(&self, address: &str) -> Result<Infallible, Failure> {
+        let device = bfrt::Device::connect(address, &self.agent.access, &self.bfrt_turn).await?;
+        generator::keep_armed(&device, self.agent.refresh, self.sdk_ports.subscribe()).await
+    }
+
     /// Follows the ports through every restart of the server. A refusal is fatal only at first,
     /// when it means that the agent was given a port that the switch does not have.
     async fn follow(&self) {
-        let (mut retries, mut has_heard) = (RetryLog::default(), false);
+        let (mut retries, mut has_heard) = (Retries::new(), false);
         loop {
             let Err(failure) = self.run_session(&mut has_heard).await;
             let address = self.agent.gnmi.iter().chain(&self.agent.bfrt).next().map_or("", |at| at);
@@ -176,7 +184,8 @@ impl Watcher {
             })
         };
         let sdk_ports = names.iter().map(number).collect::<Result<Vec<u16>, _>>()?;
-        let device = bfrt::Device::connect(bfrt.as_deref().unwrap_or_default(), access).await?;
+        let address = bfrt.as_deref().unwrap_or_default();
+        let device = bfrt::Device::connect(address, access, &self.bfrt_turn).await?;
         device.follow(&sdk_ports, |index, is_up| report(&sdk_ports, index, is_up)).await
     }
 
@@ -186,17 +195,29 @@ impl Watcher {
     }
 }
 
-/// Logs a failure unless it is the last one again, and waits before the next try.
-#[derive(Default)]
-struct RetryLog(String);
+/// Logs a failure unless it is the last one again, and waits longer before each further try.
+struct Retries {
+    logged: String,
+    pause: Duration,
+    last_try: Instant,
+}
 
-impl RetryLog {
+impl Retries {
+    fn new() -> Self {
+        Self { logged: String::new(), pause: FIRST_RETRY, last_try: Instant::now() }
+    }
+
     async fn note(&mut self, message: String) {
-        if message != self.0 {
+        if message != self.logged {
             tracing::warn!("{message}; trying again");
-            self.0 = message;
+            self.logged = message;
         }
-        tokio::time::sleep(RETRY).await;
+        // A try that lasted had worked, so this failure is a new one.
+        if self.last_try.elapsed() > self.pause {
+            self.pause = FIRST_RETRY;
+        }
+        tokio::time::sleep(self.pause).await;
+        (self.pause, self.last_try) = ((2 * self.pause).min(LAST_RETRY), Instant::now());
     }
 }
 
