@@ -4,11 +4,11 @@ use std::process::Command;
 use std::time::Duration;
 
 use fastrand::Rng;
-use p4runtime::proto::entity::Entity;
+use p4runtime::proto::p4_runtime_client::P4RuntimeClient;
 use p4runtime::proto::packet_replication_engine_entry::Type as Replication;
 use p4runtime::proto::replica::PortKind;
 use p4runtime::proto::update::Type;
-use p4runtime::proto::{self, TableEntry, Update};
+use p4runtime::proto::{self, Entity, TableEntry, Update};
 use p4runtime::{Match, Schema};
 use tablegen::{End, Port};
 
@@ -37,7 +37,18 @@ fn compile() -> (Schema, Vec<u8>) {
 }
 
 fn update(kind: Type, entity: Entity) -> Update {
-    Update { r#type: kind.into(), entity: Some(proto::Entity { entity: Some(entity) }) }
+    Update { r#type: kind.into(), entity: Some(entity) }
+}
+
+/// Every entity of a switch that matches `wanted`.
+async fn read(switch: &tablegen::Switch, wanted: Entity) -> Vec<Entity> {
+    let mut client = P4RuntimeClient::new(p4runtime::channel(&switch.address, None).await.unwrap());
+    let request = proto::ReadRequest { device_id: switch.device_id, entities: vec![wanted] };
+    let (mut responses, mut found) = (client.read(request).await.unwrap().into_inner(), Vec::new());
+    while let Some(response) = responses.message().await.unwrap() {
+        found.extend(response.entities);
+    }
+    found
 }
 
 fn rule(schema: &Schema, priority: i32, rng: &mut Rng) -> TableEntry {
@@ -86,7 +97,9 @@ fn configuration(schema: &Schema, rng: &mut Rng) -> Vec<Update> {
             [Replication::MulticastGroupEntry(group), Replication::CloneSessionEntry(session)]
         {
             let entry = proto::PacketReplicationEngineEntry { r#type: Some(entry) };
-            updates.push(update(Type::Insert, Entity::PacketReplicationEngineEntry(entry)));
+            let packet_replication_engine_entry = Some(entry.into());
+            let entity = Entity { packet_replication_engine_entry, ..Entity::default() };
+            updates.push(update(Type::Insert, entity));
         }
     }
     // With rates of 0, the colours do not depend on how fast the test runs.
@@ -95,7 +108,10 @@ fn configuration(schema: &Schema, rng: &mut Rng) -> Vec<Update> {
         index: Some(proto::Index { index: 4 }),
         config: Some(proto::MeterConfig { cir: 0, cburst: 20, pir: 0, pburst: 50 }),
     };
-    updates.push(update(Type::Modify, Entity::MeterEntry(meter)));
+    updates.push(update(
+        Type::Modify,
+        Entity { meter_entry: Some(meter.into()), ..Entity::default() },
+    ));
     updates
 }
 
@@ -142,14 +158,14 @@ pub(crate) fn both_switches_do_the_same_with_an_ordinary_program(_: Target) {
     let prefixes = TableEntry { table_id: schema.table_id("prefixes").unwrap(), ..rules.clone() };
     let hits = proto::DirectCounterEntry { table_entry: Some(rules.clone()), data: None };
     for wanted in [
-        Entity::TableEntry(rules),
-        Entity::TableEntry(prefixes),
-        Entity::DirectCounterEntry(hits),
-        Entity::CounterEntry(proto::CounterEntry::default()),
+        rules.into(),
+        prefixes.into(),
+        Entity { direct_counter_entry: Some(hits.into()), ..Entity::default() },
+        proto::entity::Entity::CounterEntry(proto::CounterEntry::default()).into(),
     ] {
         let [ours, theirs] = [&ours, &theirs].map(|rig| {
-            let found = rig.runtime.block_on(rig.client(switch).read(wanted.clone())).unwrap();
-            let mut found: Vec<_> = found.map(|entity| format!("{entity:?}")).collect();
+            let found = rig.runtime.block_on(read(rig.topology.switch(switch), wanted.clone()));
+            let mut found: Vec<_> = found.iter().map(|entity| format!("{entity:?}")).collect();
             found.sort();
             found
         });

@@ -25,6 +25,7 @@ const MAX_TRAILER_BYTES: u32 = 4 << 20;
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(crate) rpc: P4RuntimeClient<Channel>,
+    pub(crate) channel: Channel,
     pub(crate) device_id: u64,
 }
 
@@ -84,8 +85,9 @@ impl Client {
     ) -> Result<Self, Error> {
         within(deadline, async {
             let channel = channel(address, tls).await?;
-            let rpc = P4RuntimeClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
-            let client = Self { rpc, device_id };
+            let rpc = P4RuntimeClient::new(channel.clone());
+            let rpc = rpc.max_decoding_message_size(MAX_MESSAGE_BYTES);
+            let client = Self { rpc, channel, device_id };
             client.cookie().await?;
             Ok(client)
         })
@@ -156,7 +158,7 @@ impl Client {
         &self,
         wanted: entity::Entity,
     ) -> Result<impl Iterator<Item = entity::Entity> + use<>, Error> {
-        self.read_all(vec![Entity { entity: Some(wanted) }]).await
+        self.read_all(vec![wanted.into()]).await
     }
 
     async fn read_all(

@@ -54,15 +54,14 @@ pub fn normalize(entry: &mut TableEntry) {
 impl FieldMatch {
     /// The byte strings of the match: its value, and its mask or upper bound if it has one.
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut Vec<u8>> {
-        let values = match &mut self.field_match_type {
-            Some(FieldMatchType::Exact(exact)) => [Some(&mut exact.value), None],
-            Some(FieldMatchType::Lpm(lpm)) => [Some(&mut lpm.value), None],
-            Some(FieldMatchType::Optional(optional)) => [Some(&mut optional.value), None],
-            Some(FieldMatchType::Ternary(both)) => [Some(&mut both.value), Some(&mut both.mask)],
-            Some(FieldMatchType::Range(range)) => [Some(&mut range.low), Some(&mut range.high)],
-            None => [None, None],
-        };
-        values.into_iter().flatten()
+        let value = self.field_match_type.as_mut().map(|kind| match kind {
+            FieldMatchType::Exact(exact) => &mut exact.value,
+            FieldMatchType::Lpm(lpm) => &mut lpm.value,
+        });
+        let optional = self.optional.as_deref_mut().map(|optional| &mut optional.value);
+        let masked = self.ternary.as_deref_mut().map(|both| [&mut both.value, &mut both.mask]);
+        let bounds = self.range.as_deref_mut().map(|range| [&mut range.low, &mut range.high]);
+        value.into_iter().chain(optional).chain(masked.into_iter().chain(bounds).flatten())
     }
 }
 
@@ -76,7 +75,13 @@ impl TableEntry {
 
 impl From<TableEntry> for Entity {
     fn from(entry: TableEntry) -> Self {
-        Self { entity: Some(entity::Entity::TableEntry(entry)) }
+        entity::Entity::TableEntry(entry).into()
+    }
+}
+
+impl From<entity::Entity> for Entity {
+    fn from(entity: entity::Entity) -> Self {
+        Self { entity: Some(entity), ..Self::default() }
     }
 }
 

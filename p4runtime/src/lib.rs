@@ -27,6 +27,7 @@
 
 mod bytes;
 mod client;
+mod configure;
 mod entry;
 mod error;
 mod schema;
@@ -40,7 +41,8 @@ pub use schema::{Schema, SchemaError};
 pub use session::Session;
 
 /// The protocol's messages. They gain fields as they are needed, so build them with
-/// `..Default::default()`. A new field of a `oneof` is a new variant, so end a `match` with `_`.
+/// `..Default::default()`. A new member of a `oneof` is an optional field beside it, such as
+/// `FieldMatch::ternary`: set only one.
 #[allow(missing_docs, unreachable_pub, clippy::all)]
 pub mod proto {
     include!(concat!(env!("OUT_DIR"), "/proto.rs"));

@@ -2,6 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
+use prost::Message;
 use prost_reflect::{DescriptorPool, DynamicMessage};
 
 use crate::proto::config::match_field::{self, MatchType};
@@ -63,11 +64,13 @@ enum FieldError {
 #[derive(Clone, Debug)]
 pub struct Schema {
     info: P4Info,
+    /// The P4Info as a switch gets it, with the parts that [`P4Info`] has no fields for.
+    pub(crate) encoded: Vec<u8>,
 }
 
 impl From<P4Info> for Schema {
     fn from(info: P4Info) -> Self {
-        Self { info }
+        Self { encoded: info.encode_to_vec(), info }
     }
 }
 
@@ -116,7 +119,7 @@ impl Schema {
             .map_err(|cause| SchemaError::new(Mismatch::Syntax(cause)))?;
         let info =
             message.transcode_to().map_err(|cause| SchemaError::new(Mismatch::Encoding(cause)))?;
-        Ok(Self { info })
+        Ok(Self { info, encoded: message.encode_to_vec() })
     }
 
     /// The P4Info itself.
@@ -157,7 +160,7 @@ impl Schema {
         let id = table.match_fields.iter().find(|key| key.name == field)?.id;
         match entry.r#match.iter().find(|given| given.field_id == id)?.field_match_type.as_ref()? {
             FieldMatchType::Exact(exact) => Some(bytes::decode(&exact.value)),
-            _ => None,
+            FieldMatchType::Lpm(_) => None,
         }
     }
 
@@ -253,18 +256,8 @@ impl Schema {
         };
         let key = table.match_fields.iter().map(|field| {
             let given = entry.r#match.iter().find(|given| given.field_id == field.id);
-            let value = match given.and_then(|given| given.field_match_type.as_ref()) {
-                Some(FieldMatchType::Exact(exact)) => show(&exact.value, field.bitwidth),
-                Some(FieldMatchType::Lpm(lpm)) => show_prefix(lpm, field.bitwidth),
-                Some(FieldMatchType::Optional(optional)) => show(&optional.value, field.bitwidth),
-                Some(FieldMatchType::Ternary(Ternary { value, mask })) => {
-                    format!("{:#x} &&& {:#x}", bytes::decode(value), bytes::decode(mask))
-                }
-                Some(FieldMatchType::Range(Range { low, high })) => {
-                    format!("{}..{}", show(low, field.bitwidth), show(high, field.bitwidth))
-                }
-                None => "*".into(),
-            };
+            let value = given.and_then(|given| show_match(given, field.bitwidth));
+            let value = value.unwrap_or_else(|| "*".into());
             format!("{}={value}", field.name)
         });
         let key = format!("{}({})", table.name(), key.collect::<Vec<_>>().join(", "));
@@ -314,12 +307,14 @@ fn field_match(
 ) -> Result<Option<FieldMatch>, FieldError> {
     let config::MatchField { id, name, bitwidth, .. } = field;
     let is = |kind: MatchType| field.r#match == Some(match_field::Match::MatchType(kind.into()));
-    let kind = match wanted {
+    let mut matching = FieldMatch { field_id: *id, ..FieldMatch::default() };
+    match wanted {
         Match::Exact(value) if is(MatchType::Exact) => {
-            FieldMatchType::Exact(Exact { value: fitted(name, value, *bitwidth)? })
+            let value = fitted(name, value, *bitwidth)?;
+            matching.field_match_type = Some(FieldMatchType::Exact(Exact { value }));
         }
         Match::Exact(value) if is(MatchType::Optional) => {
-            FieldMatchType::Optional(Optional { value: fitted(name, value, *bitwidth)? })
+            matching.optional = Some(Optional { value: fitted(name, value, *bitwidth)? }.into());
         }
         Match::Any if !is(MatchType::Exact) => return Ok(None),
         Match::Ternary(0, 0) if is(MatchType::Ternary) => return Ok(None),
@@ -327,10 +322,8 @@ fn field_match(
             if value & !mask != 0 {
                 return Err(FieldError::OutsideMask { name: name.clone(), value, mask });
             }
-            FieldMatchType::Ternary(Ternary {
-                value: fitted(name, value, *bitwidth)?,
-                mask: fitted(name, mask, *bitwidth)?,
-            })
+            let (value, mask) = (fitted(name, value, *bitwidth)?, fitted(name, mask, *bitwidth)?);
+            matching.ternary = Some(Ternary { value, mask }.into());
         }
         Match::Range(low, high) if is(MatchType::Range) => {
             if low > high {
@@ -341,7 +334,7 @@ fn field_match(
             if low == 0 && high.trailing_ones() == bitwidth.unsigned_abs() {
                 return Ok(None);
             }
-            FieldMatchType::Range(range)
+            matching.range = Some(range.into());
         }
         Match::Prefix(_, 0) if is(MatchType::Lpm) => return Ok(None),
         Match::Prefix(value, length) if is(MatchType::Lpm) => {
@@ -354,14 +347,26 @@ fn field_match(
                     length,
                 });
             }
-            FieldMatchType::Lpm(Lpm {
-                value: fitted(name, value, *bitwidth)?,
-                prefix_len: length.into(),
-            })
+            let lpm = Lpm { value: fitted(name, value, *bitwidth)?, prefix_len: length.into() };
+            matching.field_match_type = Some(FieldMatchType::Lpm(lpm));
         }
         _ => return Err(FieldError::MatchKind(name.clone())),
-    };
-    Ok(Some(FieldMatch { field_id: *id, field_match_type: Some(kind) }))
+    }
+    Ok(Some(matching))
+}
+
+fn show_match(given: &FieldMatch, width: i32) -> Option<String> {
+    if let Some(Ternary { value, mask }) = given.ternary.as_deref() {
+        return Some(format!("{:#x} &&& {:#x}", bytes::decode(value), bytes::decode(mask)));
+    } else if let Some(Range { low, high }) = given.range.as_deref() {
+        return Some(format!("{}..{}", show(low, width), show(high, width)));
+    } else if let Some(Optional { value }) = given.optional.as_deref() {
+        return Some(show(value, width));
+    }
+    Some(match given.field_match_type.as_ref()? {
+        FieldMatchType::Exact(exact) => show(&exact.value, width),
+        FieldMatchType::Lpm(lpm) => show_prefix(lpm, width),
+    })
 }
 
 /// P4Info has no formats, so the width has to tell a MAC address from a number.

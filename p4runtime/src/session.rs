@@ -8,11 +8,10 @@ use crate::client::with_timeout;
 use crate::proto::forwarding_pipeline_config::Cookie;
 use crate::proto::set_forwarding_pipeline_config_request::Action;
 use crate::proto::{
-    ForwardingPipelineConfig, MasterArbitrationUpdate, PacketIn, PacketOut,
-    SetForwardingPipelineConfigRequest, StreamMessageRequest, StreamMessageResponse, Uint128,
-    Update, WriteRequest, stream_message_request, stream_message_response,
+    MasterArbitrationUpdate, PacketIn, PacketOut, StreamMessageRequest, StreamMessageResponse,
+    Uint128, Update, WriteRequest, stream_message_request, stream_message_response,
 };
-use crate::{Client, Error, Schema};
+use crate::{Client, Error, Schema, configure};
 
 /// The primary controller of one device.
 #[derive(Debug)]
@@ -61,8 +60,8 @@ impl Session {
         device_config: &[u8],
         cookie: u64,
     ) -> Result<(), Error> {
-        let config = ForwardingPipelineConfig {
-            p4info: Some(schema.p4info().clone()),
+        let config = configure::Config {
+            p4info: Some(schema.encoded.clone()),
             p4_device_config: device_config.to_vec(),
             cookie: Some(Cookie { cookie }),
         };
@@ -78,18 +77,15 @@ impl Session {
     async fn configure(
         &self,
         action: Action,
-        config: Option<ForwardingPipelineConfig>,
+        config: Option<configure::Config>,
     ) -> Result<(), Error> {
-        let request = SetForwardingPipelineConfigRequest {
+        let request = configure::Request {
             device_id: self.client.device_id,
             election_id: Some(self.election_id),
             action: action.into(),
             config,
-            ..Default::default()
         };
-        let mut rpc = self.client.rpc.clone();
-        with_timeout(async { Ok(rpc.set_forwarding_pipeline_config(request).await.map(drop)?) })
-            .await
+        with_timeout(configure::send(self.client.channel.clone(), request)).await
     }
 
     /// Sends one batch. The switch may apply its updates in any order.

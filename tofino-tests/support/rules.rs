@@ -52,7 +52,6 @@ pub(crate) fn apply(
             FieldMatchType::Exact(exact) => &exact.value,
             FieldMatchType::Lpm(lpm) if lpm.prefix_len > 0 => &lpm.value,
             FieldMatchType::Lpm(_) => return Err("a /0 must be left out"),
-            _ => return Err("the program has only exact and longest-prefix fields"),
         };
         check_value(kind, value, field.bitwidth)?;
     }

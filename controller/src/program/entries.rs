@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use p4runtime::proto::config::match_field::{Match as Declared, MatchType};
 use p4runtime::proto::packet_replication_engine_entry::Type as Replication;
 use p4runtime::proto::replica::PortKind;
-use p4runtime::proto::{self, Entity, entity};
+use p4runtime::proto::{self, Entity};
 use p4runtime::{Match, SchemaError};
 use serde::Deserialize;
 use serde_json::Value;
@@ -200,5 +200,5 @@ fn group(source: &Value, is_clone_session: bool) -> Result<Entity, EntryError> {
         Replication::MulticastGroupEntry(group)
     };
     let entry = proto::PacketReplicationEngineEntry { r#type: Some(entry) };
-    Ok(Entity { entity: Some(entity::Entity::PacketReplicationEngineEntry(entry)) })
+    Ok(Entity { packet_replication_engine_entry: Some(entry.into()), ..Entity::default() })
 }

@@ -144,7 +144,10 @@ impl Bfrt {
     }
 
     /// An entry's table, and its first key.
-    fn locate(&self, entity: Option<bfrt::Entity>) -> Result<(Table, u16, bfrt::TableEntry), Status> {
+    fn locate(
+        &self,
+        entity: Option<bfrt::Entity>,
+    ) -> Result<(Table, u16, bfrt::TableEntry), Status> {
         let entity::Entity::TableEntry(entry) = entity.unwrap().entity.unwrap();
         let table = TABLES.into_iter().find(|table| table.0 == entry.table_id && self.has(table.1));
         let table = table.ok_or(Status::unknown("no such table"))?;

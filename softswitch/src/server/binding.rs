@@ -181,27 +181,37 @@ impl BoundField {
     fn words(&self, given: Option<&FieldMatch>) -> Result<[u128; 2], Status> {
         let (all, value) = (mask(self.width), |bytes: &[u8]| decode(bytes, self.width));
         let wrong = |why| Status::invalid_argument(format!("field {} {why}", self.id));
-        let words = match (self.kind, given.map(|field| field.field_match_type.as_ref())) {
-            (MatchType::Range, None) => return Ok([0, all]),
-            (MatchType::Lpm | MatchType::Ternary | MatchType::Optional, None) => return Ok([0, 0]),
-            (MatchType::Exact, Some(Some(FieldMatchType::Exact(Exact { value: bytes }))))
-            | (
-                MatchType::Optional,
-                Some(Some(FieldMatchType::Optional(Optional { value: bytes }))),
-            ) => [value(bytes)?, all],
-            (MatchType::Ternary, Some(Some(FieldMatchType::Ternary(ternary)))) => {
+        let Some(given) = given else {
+            return match self.kind {
+                MatchType::Range => Ok([0, all]),
+                MatchType::Lpm | MatchType::Ternary | MatchType::Optional => Ok([0, 0]),
+                _ => Err(wrong("is missing")),
+            };
+        };
+        let words = match (self.kind, given) {
+            (
+                MatchType::Exact,
+                FieldMatch { field_match_type: Some(FieldMatchType::Exact(exact)), .. },
+            ) => [value(&exact.value)?, all],
+            (MatchType::Optional, FieldMatch { optional: Some(optional), .. }) => {
+                [value(&optional.value)?, all]
+            }
+            (MatchType::Ternary, FieldMatch { ternary: Some(ternary), .. }) => {
                 [value(&ternary.value)?, value(&ternary.mask)?]
             }
-            (MatchType::Lpm, Some(Some(FieldMatchType::Lpm(lpm)))) => {
+            (
+                MatchType::Lpm,
+                FieldMatch { field_match_type: Some(FieldMatchType::Lpm(lpm)), .. },
+            ) => {
                 let spare = self.width.checked_sub(lpm.prefix_len.cast_unsigned());
                 [value(&lpm.value)?, all & !mask(spare.ok_or_else(|| wrong("has a wrong length"))?)]
             }
-            (MatchType::Range, Some(Some(FieldMatchType::Range(range)))) => {
+            (MatchType::Range, FieldMatch { range: Some(range), .. }) => {
                 let [low, high] = [value(&range.low)?, value(&range.high)?];
                 let is_proper = low <= high && [low, high] != [0, all];
                 return is_proper.then_some([low, high]).ok_or_else(|| wrong("is empty or full"));
             }
-            _ => return Err(wrong("is missing or of the wrong kind")),
+            _ => return Err(wrong("is of the wrong kind")),
         };
         match words {
             [_, 0] => Err(wrong("matches everything, and must be left out")),
@@ -213,18 +223,24 @@ impl BoundField {
     /// The reverse of [`words`](Self::words).
     fn message(&self, [first, second]: [u128; 2]) -> Option<FieldMatch> {
         let value = encode(first);
-        let kind = match self.kind {
-            MatchType::Exact => FieldMatchType::Exact(Exact { value }),
+        let mut field = FieldMatch { field_id: self.id, ..FieldMatch::default() };
+        match self.kind {
+            MatchType::Exact => {
+                field.field_match_type = Some(FieldMatchType::Exact(Exact { value }))
+            }
             MatchType::Range if [first, second] == [0, mask(self.width)] => return None,
-            MatchType::Range => FieldMatchType::Range(Range { low: value, high: encode(second) }),
+            MatchType::Range => {
+                field.range = Some(Range { low: value, high: encode(second) }.into())
+            }
             _ if second == 0 => return None,
             MatchType::Lpm => {
-                FieldMatchType::Lpm(Lpm { value, prefix_len: second.count_ones().cast_signed() })
+                let prefix_len = second.count_ones().cast_signed();
+                field.field_match_type = Some(FieldMatchType::Lpm(Lpm { value, prefix_len }));
             }
-            MatchType::Optional => FieldMatchType::Optional(Optional { value }),
-            _ => FieldMatchType::Ternary(Ternary { value, mask: encode(second) }),
-        };
-        Some(FieldMatch { field_id: self.id, field_match_type: Some(kind) })
+            MatchType::Optional => field.optional = Some(Optional { value }.into()),
+            _ => field.ternary = Some(Ternary { value, mask: encode(second) }.into()),
+        }
+        Some(field)
     }
 }
 

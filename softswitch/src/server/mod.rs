@@ -3,6 +3,7 @@
 mod arbitration;
 mod binding;
 mod cells;
+mod entity;
 mod packet_io;
 mod pipeline;
 mod replication;
@@ -223,14 +224,9 @@ impl P4Runtime for Service {
         self.check(request.device_id, "")?;
         let mut state = self.0.state();
         let pipeline = state.latest()?;
-        let found = batch(
-            request.entities.iter().map(|wanted| pipeline.read(wanted.entity.as_ref())).collect(),
-        )?;
-        let entities: Vec<_> = found
-            .into_iter()
-            .flatten()
-            .map(|entity| proto::Entity { entity: Some(entity) })
-            .collect();
+        let read = |wanted| pipeline.read(entity::Entity::of(wanted).as_ref());
+        let found = batch(request.entities.into_iter().map(read).collect())?;
+        let entities: Vec<proto::Entity> = found.into_iter().flatten().map(Into::into).collect();
         let responses = entities
             .chunks(ENTITIES_PER_RESPONSE)
             .map(|part| Ok(proto::ReadResponse { entities: part.into() }));
@@ -246,7 +242,7 @@ impl P4Runtime for Service {
             return Err(Status::unimplemented("the built-in switch has no atomic writes"));
         }
         let pipeline = state.latest()?;
-        batch(request.updates.iter().map(|update| pipeline.write(update)).collect())?;
+        batch(request.updates.into_iter().map(|update| pipeline.write(update)).collect())?;
         Ok(Response::new(proto::WriteResponse {}))
     }
 

@@ -1,6 +1,5 @@
 //! A pushed pipeline: its config, the device that runs it, and reads and writes of its entities.
 
-use p4runtime::proto::entity::Entity;
 use p4runtime::proto::update::Type;
 use p4runtime::proto::{
     CounterEntry, DirectCounterEntry, ForwardingPipelineConfig, MeterEntry,
@@ -10,6 +9,7 @@ use tonic::Status;
 
 use super::binding::BoundTable;
 use super::cells::Arrays;
+use super::entity::Entity;
 use super::packet_io::ControllerHeader;
 use super::replication;
 use crate::device::{Device, Meter};
@@ -51,30 +51,29 @@ impl Pipeline {
         })
     }
 
-    pub(super) fn write(&mut self, update: &Update) -> Result<(), Status> {
+    pub(super) fn write(&mut self, update: Update) -> Result<(), Status> {
         let (kind, memory) = (update.r#type(), &mut self.device.memory);
-        let entity = update.entity.as_ref().and_then(|entity| entity.entity.as_ref());
-        match entity.ok_or_else(unknown_entity)? {
-            Entity::TableEntry(entry) => self.write_entry(kind, entry)?,
-            Entity::PacketReplicationEngineEntry(entry) => {
+        match &update.entity.and_then(Entity::of).ok_or_else(unknown_entity)? {
+            Entity::Table(entry) => self.write_entry(kind, entry)?,
+            Entity::Replication(entry) => {
                 replication::write(
                     memory,
                     kind,
                     entry.r#type.as_ref().ok_or_else(unknown_entity)?,
                 )?;
             }
-            Entity::CounterEntry(given) if kind == Type::Modify && given.counter_id != 0 => {
+            Entity::Counter(given) if kind == Type::Modify && given.counter_id != 0 => {
                 for cell in self.counters.cells(given.counter_id, given.index)? {
                     memory.counters[cell.array][cell.index] = given.data.unwrap_or_default().into();
                 }
             }
-            Entity::MeterEntry(given) if kind == Type::Modify && given.meter_id != 0 => {
+            Entity::Meter(given) if kind == Type::Modify && given.meter_id != 0 => {
                 let meter = given.config.map(Meter::try_from).transpose()?;
                 for cell in self.meters.cells(given.meter_id, given.index)? {
                     memory.meters[cell.array][cell.index].clone_from(&meter);
                 }
             }
-            Entity::DirectCounterEntry(DirectCounterEntry { table_entry: Some(entry), data })
+            Entity::DirectCounter(DirectCounterEntry { table_entry: Some(entry), data })
                 if kind == Type::Modify =>
             {
                 let table = find(&self.tables, entry.table_id)?;
@@ -133,24 +132,24 @@ impl Pipeline {
         let memory = &self.device.memory;
         let mut found = Vec::new();
         match wanted.ok_or_else(unknown_entity)? {
-            Entity::TableEntry(wanted) if wanted.is_default_action => {
+            Entity::Table(wanted) if wanted.is_default_action => {
                 for table in select(&self.tables, |table| table.id, wanted.table_id)? {
                     let entry = TableEntry { table_id: table.id, ..wanted.clone() };
                     let default = &memory.tables[table.index].default;
-                    found.push(Entity::TableEntry(table.with_action(entry, default)));
+                    found.push(Entity::Table(table.with_action(entry, default)));
                 }
             }
-            Entity::TableEntry(wanted) => self.each_row(wanted, |table, entry, row| {
+            Entity::Table(wanted) => self.each_row(wanted, |table, entry, row| {
                 let entry = TableEntry { metadata: row.metadata.clone(), ..entry };
-                found.push(Entity::TableEntry(table.with_action(entry, &row.call)));
+                found.push(Entity::Table(table.with_action(entry, &row.call)));
             })?,
-            Entity::DirectCounterEntry(wanted) => {
+            Entity::DirectCounter(wanted) => {
                 self.each_row(
                     &wanted.table_entry.clone().unwrap_or_default(),
                     |table, entry, row| {
                         if self.device.program.tables[table.index].has_counter {
                             let (table_entry, data) = (Some(entry), Some(row.count.into()));
-                            found.push(Entity::DirectCounterEntry(DirectCounterEntry {
+                            found.push(Entity::DirectCounter(DirectCounterEntry {
                                 table_entry,
                                 data,
                             }));
@@ -158,26 +157,26 @@ impl Pipeline {
                     },
                 )?;
             }
-            Entity::CounterEntry(wanted) => {
+            Entity::Counter(wanted) => {
                 for cell in self.counters.cells(wanted.counter_id, wanted.index)? {
                     let data = Some(memory.counters[cell.array][cell.index].into());
                     let (counter_id, index) = (cell.id, cell.message_index());
-                    found.push(Entity::CounterEntry(CounterEntry { counter_id, index, data }));
+                    found.push(Entity::Counter(CounterEntry { counter_id, index, data }));
                 }
             }
-            Entity::MeterEntry(wanted) => {
+            Entity::Meter(wanted) => {
                 for cell in self.meters.cells(wanted.meter_id, wanted.index)? {
                     let config = memory.meters[cell.array][cell.index].as_ref().map(Into::into);
                     let (meter_id, index) = (cell.id, cell.message_index());
-                    found.push(Entity::MeterEntry(MeterEntry { meter_id, index, config }));
+                    found.push(Entity::Meter(MeterEntry { meter_id, index, config }));
                 }
             }
-            Entity::PacketReplicationEngineEntry(wanted) => {
+            Entity::Replication(wanted) => {
                 for entry in
                     replication::read(memory, wanted.r#type.as_ref().ok_or_else(unknown_entity)?)
                 {
                     let entry = PacketReplicationEngineEntry { r#type: Some(entry) };
-                    found.push(Entity::PacketReplicationEngineEntry(entry));
+                    found.push(Entity::Replication(entry));
                 }
             }
         }
