@@ -81,7 +81,7 @@ pub(crate) fn a_map_larger_than_a_request_is_stored_moved_and_cleaned_up(target:
     coordinator.restart();
     coordinator.wait_for(2);
     assert_eq!((coordinator.writes(), coordinator.publish(&coordinator.file(&small)).0), (0, 0));
-    assert_eq!(keys(0).matches("\"key\"").count(), 3, "the leader, its epoch and the maps");
+    assert_eq!(keys(0).matches("\"key\"").count(), 2, "the leader and the maps");
 }
 
 pub(crate) fn the_lease_outlives_a_long_compilation_on_one_thread(_: Target) {

@@ -1,6 +1,7 @@
 //! Arguments that several commands share.
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroU128;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -96,6 +97,25 @@ impl Switches {
     pub(crate) fn access(&self) -> Result<Access> {
         let mut access = Access::from(self.timeout);
         access.tls = tls(&self.tls_ca, &self.tls_cert, &self.tls_key)?;
+        Ok(access)
+    }
+}
+
+/// How to reach the switches, and to become their primary controller.
+#[derive(clap::Args)]
+pub(crate) struct Control {
+    #[command(flatten)]
+    switches: Switches,
+
+    /// Bid this P4Runtime election id [default: the lowest that wins]
+    #[arg(long, value_name = "N")]
+    election_id: Option<NonZeroU128>,
+}
+
+impl Control {
+    pub(crate) fn access(&self) -> Result<Access> {
+        let mut access = self.switches.access()?;
+        access.election_id = self.election_id.map(u128::from);
         Ok(access)
     }
 }

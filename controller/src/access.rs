@@ -1,6 +1,6 @@
 //! How switches are reached.
 
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::Duration;
 
 use p4runtime::{Client, Tls};
 
@@ -12,11 +12,13 @@ pub struct Access {
     pub deadline: Duration,
     /// Without this, connections are in plain text.
     pub tls: Option<Tls>,
+    /// The election id to bid. Without one, it is the lowest that wins.
+    pub election_id: Option<u128>,
 }
 
 impl From<Duration> for Access {
     fn from(deadline: Duration) -> Self {
-        Self { deadline, tls: None }
+        Self { deadline, tls: None, election_id: None }
     }
 }
 
@@ -28,14 +30,4 @@ impl Access {
     ) -> Result<Client, p4runtime::Error> {
         Client::connect_with(address, device_id, self.deadline, self.tls.as_ref()).await
     }
-}
-
-/// The time in microseconds. As the high half of an election id, it outbids every earlier
-/// controller, including one whose stream the switch still holds.
-pub(crate) fn clock() -> u64 {
-    UNIX_EPOCH.elapsed().map_or(1, |elapsed| elapsed.as_micros() as u64)
-}
-
-pub(crate) fn election_id(epoch: u64) -> u128 {
-    u128::from(epoch) << 64 | u128::from(clock())
 }

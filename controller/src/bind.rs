@@ -9,7 +9,7 @@ use p4runtime::proto::TableEntry;
 use p4runtime::{Match, Schema, SchemaError};
 use sha2::{Digest, Sha256};
 use tablegen::dataplane::{BANK, CACHED_DETOURS, MAX_SEGMENTS, holds_cached_detours, is_optional};
-use tablegen::{Entry, Tables, Topology, Value};
+use tablegen::{Entry, Tables, TofinoServer, Topology, Value};
 
 use crate::pipelines::Pipelines;
 use crate::tofino::{self, Chip};
@@ -22,15 +22,15 @@ pub(crate) struct Pipeline {
     pub(crate) cookie: u64,
     /// The chip that it is for, unless it is for a software switch.
     pub(crate) chip: Option<Chip>,
-    /// Whether its server refuses values in their shortest form.
-    pub(crate) needs_full_width: bool,
+    /// The server of that chip.
+    pub(crate) server: Option<TofinoServer>,
 }
 
 impl Pipeline {
     pub(crate) fn new(p4info: &str, schema: Schema, device_config: Cow<'static, [u8]>) -> Self {
         let digest = Sha256::new().chain_update(p4info).chain_update(&device_config).finalize();
         let cookie = digest.iter().take(8).fold(0, |cookie, &byte| cookie << 8 | u64::from(byte));
-        Self { schema, device_config, cookie, chip: None, needs_full_width: false }
+        Self { schema, device_config, cookie, chip: None, server: None }
     }
 
     /// Whether a table's entries are for this pipeline. One that was compiled before an optional

@@ -29,6 +29,7 @@ mod access;
 mod agent;
 mod bind;
 mod coordinator;
+mod election;
 mod pipelines;
 mod plan;
 mod program;

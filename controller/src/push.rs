@@ -6,10 +6,10 @@ use std::sync::Arc;
 use p4runtime::proto::Update;
 use p4runtime::proto::update::Type;
 use p4runtime::{SchemaError, Session};
-use tablegen::{Switch, SwitchId, Tables, Topology};
+use tablegen::{Switch, SwitchId, Tables, TofinoServer, Topology};
 
-use crate::access::{clock, election_id};
 use crate::bind::{Pipeline, bind, fit};
+use crate::election::take_over;
 use crate::pipelines::Pipelines;
 use crate::plan::plan;
 use crate::{Access, Unfit, tofino};
@@ -82,6 +82,8 @@ pub(crate) enum Cause {
     Folder(tofino::FolderError),
     #[error("{}", .0.join("\n"))]
     Refused(Vec<String>),
+    #[error("another controller has had the switch, and this replica may no longer lead: {0}")]
+    Unconfirmed(Box<dyn std::error::Error + Send + Sync>),
     #[error(transparent)]
     Rpc(#[from] p4runtime::Error),
     #[error(transparent)]
@@ -113,7 +115,7 @@ pub async fn push(
 ) -> Result<Vec<Pushed>, Unfit> {
     let (pipelines, shared) = (Arc::new(Pipelines::default()), Arc::new(topology.clone()));
     fit(&pipelines, topology, &tables)?;
-    let (access, election_id) = (access.into(), election_id(clock()));
+    let access = access.into();
 
     let start = |(id, switch): (SwitchId, &Switch)| {
         if switch.is_legacy {
@@ -126,7 +128,6 @@ pub async fn push(
             tables: Arc::clone(&tables),
             mode,
             access: access.clone(),
-            election_id,
         };
         tokio::spawn(async move {
             let mut pushed = Pushed::default();
@@ -149,7 +150,6 @@ struct Job {
     tables: Arc<Tables>,
     mode: Mode,
     access: Access,
-    election_id: u128,
 }
 
 impl Job {
@@ -161,7 +161,10 @@ impl Job {
         let client = self.access.connect(&switch.address, device_id);
         let client = client.await.map_err(|cause| Cause::Unreachable { device_id, cause })?;
         let session = match self.mode {
-            Mode::Write => Some(Session::open(&client, self.election_id).await?),
+            Mode::Write => {
+                let always = |_| async { Ok::<_, Cause>(()) };
+                Some(take_over(&client, &self.access, always).await?.0)
+            }
             Mode::DryRun => None,
         };
 
@@ -239,7 +242,8 @@ pub(crate) async fn write(
     mut batch: Vec<Update>,
     accepted: &mut Vec<Change>,
 ) -> Result<(), Cause> {
-    if pipeline.needs_full_width {
+    // Its version of PI refuses values in their shortest form.
+    if pipeline.server == Some(TofinoServer::P4Studio) {
         batch.iter_mut().for_each(|update| pipeline.schema.widen(update));
     }
     let mut refusals = match session.write(batch.clone()).await {

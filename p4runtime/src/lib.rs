@@ -25,6 +25,7 @@
 //! # }
 //! ```
 
+mod arbitration;
 mod bytes;
 mod client;
 mod configure;
@@ -34,6 +35,7 @@ mod schema;
 mod session;
 mod width;
 
+pub use arbitration::Standing;
 pub use client::{Client, Tls, channel};
 pub use entry::{EntryKey, Match, normalize};
 pub use error::{Error, Refusal};

@@ -1,17 +1,17 @@
 //! The right to change a device, which lasts as long as the stream that won it.
 
 use tokio::sync::{Mutex, mpsc};
-use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Code, Streaming};
+use tonic::Streaming;
 
+use crate::arbitration::{Stream, is_primary, send, stream_ended};
 use crate::client::with_timeout;
 use crate::proto::forwarding_pipeline_config::Cookie;
 use crate::proto::set_forwarding_pipeline_config_request::Action;
 use crate::proto::{
-    MasterArbitrationUpdate, PacketIn, PacketOut, StreamMessageRequest, StreamMessageResponse,
-    Uint128, Update, WriteRequest, stream_message_request, stream_message_response,
+    PacketIn, PacketOut, StreamMessageRequest, StreamMessageResponse, Uint128, Update, WriteRequest,
+    stream_message_request, stream_message_response,
 };
-use crate::{Client, Error, Schema, configure};
+use crate::{Client, Error, Schema, Standing, configure};
 
 /// The primary controller of one device.
 #[derive(Debug)]
@@ -25,31 +25,18 @@ pub struct Session {
 impl Session {
     /// Becomes the device's primary controller, unless one with a higher election id is there.
     pub async fn open(client: &Client, election_id: u128) -> Result<Self, Error> {
-        let election_id = Uint128 { high: (election_id >> 64) as u64, low: election_id as u64 };
-        let request = MasterArbitrationUpdate {
-            device_id: client.device_id,
-            election_id: Some(election_id),
-            ..MasterArbitrationUpdate::default()
-        };
-        let (requests, outgoing) = mpsc::channel(64);
-        // Servers send no response headers before the first request, so queue it beforehand.
-        send(&requests, stream_message_request::Update::Arbitration(request)).await?;
+        Self::bid(client, election_id).await?.map_err(|_| Error::NotPrimary)
+    }
 
-        with_timeout(async {
-            let stream = client.rpc.clone().stream_channel(ReceiverStream::new(outgoing)).await?;
-            let mut responses = stream.into_inner();
-            while let Some(response) = responses.message().await? {
-                if let Some(stream_message_response::Update::Arbitration(arbitration)) =
-                    response.update
-                {
-                    require_primary(arbitration)?;
-                    let client = client.clone();
-                    return Ok(Self { client, election_id, requests, responses: responses.into() });
-                }
-            }
-            Err(stream_ended())
-        })
-        .await
+    /// As [`open`](Self::open), but a bid that is too low returns what it lost to.
+    pub async fn bid(client: &Client, election_id: u128) -> Result<Result<Self, Standing>, Error> {
+        let election_id = Uint128 { high: (election_id >> 64) as u64, low: election_id as u64 };
+        let stream = Stream::open(client, Some(election_id)).await?;
+        if !is_primary(&stream.answer) {
+            return Ok(Err(stream.close().await));
+        }
+        let Stream { requests, responses, .. } = stream;
+        Ok(Ok(Self { client: client.clone(), election_id, requests, responses: responses.into() }))
     }
 
     /// Replaces the device's pipeline. That empties its tables and registers, even if the
@@ -107,7 +94,7 @@ impl Session {
             match responses.message().await?.ok_or_else(stream_ended)?.update {
                 Some(stream_message_response::Update::Packet(packet)) => return Ok(packet),
                 Some(stream_message_response::Update::Arbitration(arbitration)) => {
-                    require_primary(arbitration)?
+                    is_primary(&arbitration).then_some(()).ok_or(Error::NotPrimary)?
                 }
                 None => {}
             }
@@ -120,18 +107,3 @@ impl Session {
     }
 }
 
-async fn send(
-    requests: &mpsc::Sender<StreamMessageRequest>,
-    update: stream_message_request::Update,
-) -> Result<(), Error> {
-    requests.send(StreamMessageRequest { update: Some(update) }).await.map_err(|_| stream_ended())
-}
-
-fn require_primary(arbitration: MasterArbitrationUpdate) -> Result<(), Error> {
-    let is_primary = Code::from(arbitration.status.unwrap_or_default().code) == Code::Ok;
-    is_primary.then_some(()).ok_or(Error::NotPrimary)
-}
-
-fn stream_ended() -> Error {
-    Error::Connect("the switch ended the stream".into())
-}

@@ -7,7 +7,7 @@ use controller::{Mode, Pushed};
 use serde::Serialize;
 use tablegen::{Switch, Topology};
 
-use crate::args::{self, Network, Switches};
+use crate::args::{self, Control, Network};
 use crate::output::{self, Format, Verdict, count};
 
 const NEEDS_AN_AGENT: &str = "a switch repairs a failure only if an agent tells it of the dead port: \
@@ -26,7 +26,7 @@ pub(crate) struct Args {
     dry_run: bool,
 
     #[command(flatten)]
-    switches: Switches,
+    control: Control,
 
     #[command(flatten)]
     format: Format,
@@ -95,7 +95,7 @@ impl Args {
         let mode = if self.dry_run { Mode::DryRun } else { Mode::Write };
         let runtime = args::runtime()?;
         let pushed =
-            runtime.block_on(controller::push(topology, tables, mode, self.switches.access()?));
+            runtime.block_on(controller::push(topology, tables, mode, self.control.access()?));
         // A name look-up that hangs cannot be cancelled, and must not hold up the answer.
         runtime.shutdown_background();
         Ok(pushed.map_err(|unfit| unfit.to_string()))

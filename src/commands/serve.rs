@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use controller::{Config, EtcdUser, PublicKey};
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::args::{self, Network, StateFolder, Switches, listening_address, read_text, seconds};
+use crate::args::{self, Control, Network, StateFolder, listening_address, read_text, seconds};
 use crate::output::Verdict;
 use crate::page::{Server, Source};
 
@@ -93,7 +93,7 @@ pub(crate) struct Args {
     agent_timeout: Option<Duration>,
 
     #[command(flatten)]
-    switches: Switches,
+    control: Control,
 
     /// Log one JSON object a line
     #[arg(long)]
@@ -148,7 +148,7 @@ impl Args {
             config.etcd_user = Some(EtcdUser::new(name.clone(), password));
         }
         config.etcd_compacts = !self.etcd_no_compaction;
-        config.access = self.switches.access()?;
+        config.access = self.control.access()?;
         config.metrics = self.metrics;
         if let Some(path) = &self.trust {
             config.trusted = Some(

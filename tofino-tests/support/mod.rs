@@ -7,6 +7,7 @@ pub(crate) mod device_config;
 #[expect(dead_code, reason = "the packet tests of the software switches use the rest")]
 #[path = "../../bmv2-tests/support/fabric.rs"]
 pub(crate) mod fabric;
+pub(crate) mod election;
 pub(crate) mod folder;
 #[path = "../../bmv2-tests/support/follow.rs"]
 pub(crate) mod follow;

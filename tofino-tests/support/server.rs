@@ -14,9 +14,8 @@ use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::device_config::{self, Files};
+use super::election::{Election, Outbox};
 use super::rules::{self, Entries};
-
-type Outbox = mpsc::UnboundedSender<Result<proto::StreamMessageResponse, Status>>;
 
 #[derive(Default)]
 pub(crate) struct State {
@@ -24,7 +23,9 @@ pub(crate) struct State {
     pub(crate) pipeline: Option<(Schema, Files, Option<proto::forwarding_pipeline_config::Cookie>)>,
     pub(crate) entries: Entries,
     pub(crate) packets_out: Vec<proto::PacketOut>,
-    primary: Option<(proto::Uint128, Outbox)>,
+    /// Stratum logs each of these.
+    pub(crate) reads: usize,
+    pub(crate) election: Election,
 }
 
 impl State {
@@ -41,17 +42,7 @@ impl State {
     }
 
     pub(crate) fn tell(&self, update: stream_message_response::Update) {
-        let _ = self
-            .primary
-            .as_ref()
-            .unwrap()
-            .1
-            .send(Ok(proto::StreamMessageResponse { update: Some(update) }));
-    }
-
-    fn admit(&self, election_id: Option<proto::Uint128>) -> Result<(), Status> {
-        let is_primary = self.primary.as_ref().is_some_and(|(id, _)| Some(*id) == election_id);
-        is_primary.then_some(()).ok_or_else(|| Status::permission_denied("not primary"))
+        self.election.tell_primary(update);
     }
 }
 
@@ -81,13 +72,7 @@ impl Server {
     fn hear(&self, update: stream_message_request::Update, outbox: &Outbox) -> Result<(), Status> {
         match update {
             stream_message_request::Update::Arbitration(bid) => {
-                let id = bid.election_id.filter(|id| *id != proto::Uint128::default());
-                let mut state = self.device(bid.device_id)?;
-                state.primary = Some((
-                    id.ok_or(Status::invalid_argument("Invalid election ID."))?,
-                    outbox.clone(),
-                ));
-                state.tell(stream_message_response::Update::Arbitration(bid));
+                self.device(bid.device_id)?.election.bid(self.kind, bid, outbox)?;
             }
             stream_message_request::Update::Packet(packet) => {
                 let mut state = self.state();
@@ -130,8 +115,10 @@ impl P4Runtime for Server {
             {
                 if let Err(status) = server.hear(update, &outbox) {
                     let _ = outbox.send(Err(status));
+                    break;
                 }
             }
+            server.state().election.leave(server.kind, &outbox);
         });
         Ok(Response::new(Box::pin(UnboundedReceiverStream::new(responses))))
     }
@@ -155,7 +142,7 @@ impl P4Runtime for Server {
     ) -> Answer<proto::SetForwardingPipelineConfigResponse> {
         let request = request.into_inner();
         let mut state = self.device(request.device_id)?;
-        state.admit(request.election_id)?;
+        state.election.admit(request.election_id)?;
         let (Action::VerifyAndCommit, Some(config)) = (request.action(), request.config) else {
             return Err(Status::invalid_argument("Invalid action"));
         };
@@ -163,13 +150,19 @@ impl P4Runtime for Server {
         let files =
             files.ok_or(Status::invalid_argument("Unknown format for p4_device_config."))?;
         let info = config.p4info.ok_or(Status::invalid_argument("Missing P4 info"))?;
+        // The real one takes it, saves it as text, and fails only when it next starts.
+        let is_new = |table: &proto::config::Table| table.initial_default_action.is_some();
+        if self.kind == TofinoServer::Stratum && info.tables.iter().any(is_new) {
+            return Err(Status::internal("the saved pipeline has an unknown field"));
+        }
         (state.pipeline, state.entries) =
             (Some((info.into(), files, config.cookie)), Entries::new());
         Ok(Response::new(Default::default()))
     }
 
     async fn read(&self, request: Request<proto::ReadRequest>) -> Answer<Self::ReadStream> {
-        let state = self.device(request.get_ref().device_id)?;
+        let mut state = self.device(request.get_ref().device_id)?;
+        state.reads += 1;
         let counters = &state.pipeline.as_ref().ok_or_else(no_pipeline)?.0.p4info().counters;
         let is_counter =
             |id| counters.iter().any(|counter| counter.preamble.as_ref().unwrap().id == id);
@@ -197,7 +190,7 @@ impl P4Runtime for Server {
     async fn write(&self, request: Request<proto::WriteRequest>) -> Answer<proto::WriteResponse> {
         let request = request.into_inner();
         let mut state = self.device(request.device_id)?;
-        state.admit(request.election_id)?;
+        state.election.admit(request.election_id)?;
         if request.atomicity() != Atomicity::ContinueOnError {
             return Err(Status::invalid_argument("Request atomicity is not supported."));
         }

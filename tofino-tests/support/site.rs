@@ -22,8 +22,8 @@ pub(crate) fn own_ports(chip: &str) -> [u16; 2] {
     if chip == "tofino" { [192, 64] } else { [0, 2] }
 }
 
-/// The same network in hardware, with its compiled files in `out`. Switches run Stratum and
-/// P4 Studio by turns, and their ports take the first two pipes by turns, from the lowest.
+/// The same network in hardware, with its compiled files in `out`. Where Stratum has the chip,
+/// switches run it and P4 Studio by turns. Their ports take the first two pipes by turns, from the lowest.
 pub(crate) fn in_hardware(topology: &Topology, chip: &str) -> String {
     let links = topology.links().flat_map(|(_, link)| link.ends);
     let mut used = BTreeMap::<SwitchId, Vec<Port>>::new();
@@ -35,7 +35,8 @@ pub(crate) fn in_hardware(topology: &Topology, chip: &str) -> String {
         let ports = used[&id].iter().zip(0..);
         let ports: Vec<_> =
             ports.map(|(port, n)| format!("{port}: {}", n % 2 * 128 + n / 2 + lowest)).collect();
-        let target = ["stratum-tofino", "p4studio"][id.index() % 2];
+        let is_stratum = chip == "tofino" && id.index() % 2 == 0;
+        let target = if is_stratum { "stratum-tofino" } else { "p4studio" };
         format!(
             "target: {target}, pipeline: out, cpu_port: {cpu}, agent_port: {agent}, ports: {{{}}}",
             ports.join(", ")

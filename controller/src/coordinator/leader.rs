@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::{JoinSet, block_in_place, spawn_blocking};
-use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
+use tokio::time::{MissedTickBehavior, interval, timeout};
 
 use super::engine::{
     CompiledMap, Effect, Engine, Event, Plan, Report, Request, RequestError, RequestId, StoreWrite,
@@ -16,16 +16,13 @@ use super::engine::{
 };
 use super::map::{Compiled, Device, Intent, MapError, MapSpec, Network};
 use super::reconciler::{Outgoing, Reconciler, Shared};
-use super::state::{Detours, Epoch, Maps};
+use super::state::{Detours, Maps};
 use super::store::{Store, StoreError};
 use super::{Config, MapFile, Published, Status};
-use crate::access::clock;
 use crate::pipelines::Pipelines;
 
 const QUEUED: usize = 4096;
 const BATCH: usize = 256;
-/// Two coordinators that know nothing of each other outbid each other no faster than this.
-const REBID_PAUSE: Duration = Duration::from_secs(1);
 /// Counters are read when a status is asked for. It waits this long for them, and they are read no
 /// more often than that.
 const COUNTER_WAIT: Duration = Duration::from_millis(250);
@@ -82,7 +79,7 @@ pub(super) struct Leader {
     shared: Arc<Shared>,
     inbox: mpsc::Receiver<Message>,
     reconcilers: BTreeMap<Device, Reconciler>,
-    /// Compiling, storing and bidding. An error ends this leader's term.
+    /// Compiling and storing. An error ends this leader's term.
     jobs: JoinSet<Result<Event, StoreError>>,
     replies: BTreeMap<RequestId, oneshot::Sender<Answer>>,
     last_request: RequestId,
@@ -118,10 +115,11 @@ impl Leader {
         tracing::info!(version, %scheme, "leading");
 
         let (sender, inbox) = mpsc::channel(QUEUED);
-        let shared = Shared::new(Arc::clone(&config), pipelines, next_epoch(&store).await?, sender);
+        let store = Arc::new(store);
+        let shared = Shared::new(Arc::clone(&config), pipelines, Arc::clone(&store), sender);
         Ok(Self {
             engine: block_in_place(|| Engine::new(config, plan, detours, Instant::now())),
-            store: store.into(),
+            store,
             shared: shared.into(),
             inbox,
             reconcilers: BTreeMap::new(),
@@ -138,7 +136,6 @@ impl Leader {
 
     /// Leads for as long as it may.
     pub(super) async fn run(mut self) -> StoreError {
-        self.jobs.spawn(rebid(Arc::clone(&self.store), Arc::clone(&self.shared)));
         let mut ticks = interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut messages = Vec::new();
@@ -254,28 +251,6 @@ pub(super) fn compile(
     let compiled = Compiled::new(spec, Some(previous));
     compiled.check(pipelines)?;
     Ok(CompiledMap { is_safe_in_place: compiled.is_safe_over(previous), compiled: compiled.into() })
-}
-
-/// Takes switches back from other controllers. A deposed leader cannot store a new epoch, so it
-/// ends here and never outbids its successor.
-async fn rebid(store: Arc<Store>, shared: Arc<Shared>) -> Result<Event, StoreError> {
-    loop {
-        shared.outbid.notified().await;
-        let result = next_epoch(&store).await.map(|epoch| shared.epoch.store(epoch, Relaxed));
-        if result.is_err() {
-            shared.outbid.notify_one();
-        }
-        let _ = shared.leader.send(Message::Event(stored(StoreWrite::Epoch, result)?)).await;
-        sleep(REBID_PAUSE).await;
-    }
-}
-
-/// An epoch above every earlier leader's, whatever its clock said.
-async fn next_epoch(store: &Store) -> Result<u64, StoreError> {
-    let last = store.load::<Epoch>().await?.unwrap_or_default().epoch;
-    let epoch = clock().max(last.saturating_add(1));
-    store.save(Epoch { epoch }).await?;
-    Ok(epoch)
 }
 
 fn first_plan(config: &Config, file: &MapFile, pipelines: &Pipelines) -> Result<Plan, MapError> {

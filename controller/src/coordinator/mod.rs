@@ -30,14 +30,10 @@ pub use self::admin::{Element, Operation, operate, publish, status, topology};
 pub use self::error::CoordinatorError;
 use self::error::Reason;
 use self::leader::{Leader, Leadership};
-use self::map::Map;
 pub use self::map::MapFile;
 pub use self::status::{Published, Status, SwitchStatus};
 use self::store::{Store, StoreError};
 use crate::{Access, PublicKey, Tls};
-
-/// Audits read no more than this many of the network's entries in a second.
-const AUDITED_PER_SECOND: f64 = 5_000.0;
 
 /// How a coordinator runs.
 #[derive(Clone, Debug)]
@@ -95,12 +91,6 @@ impl Config {
             idle: Duration::from_secs(60),
             agent_timeout: Duration::from_secs(5),
         }
-    }
-
-    /// How often all of a switch's tables are read.
-    fn audit_interval(&self, map: &Map) -> Duration {
-        self.audit
-            .max(Duration::from_secs_f64(map.compiled.entry_count as f64 / AUDITED_PER_SECOND))
     }
 }
 

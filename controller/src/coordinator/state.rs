@@ -248,18 +248,8 @@ pub(super) struct StoredDetour {
     pub(super) detour: Detour,
 }
 
-/// The high half of the last leader's election ids.
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Epoch {
-    pub(super) epoch: u64,
-}
-
 impl Record for Detours {
     const KEY: &str = "detours.json";
-}
-
-impl Record for Epoch {
-    const KEY: &str = "epoch.json";
 }
 
 /// These are files of formats 1 and 2, which every later release must still read.
@@ -292,7 +282,6 @@ mod tests {
         let entries = detours.detours[0].detour.entries(&plan.current.compiled.topology, 3, 9);
         let first = entries.unwrap()[0].1.to_string();
         assert!(first.ends_with("carry_cached(failures=1, port=2, slot=9)"));
-        assert_eq!(Epoch::decode(br#"{"format":1,"epoch":5}"#).unwrap().epoch, 5);
     }
 
     #[test]

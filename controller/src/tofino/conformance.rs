@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 
 use p4runtime::proto::config::{P4Info, Preamble, Table};
 use tablegen::dataplane::{DETOUR_USED, DROPPED, REPAIRED, slow_path_actions};
-use tablegen::{Scheme, SwitchId, Tables, Topology};
+use tablegen::{Scheme, SwitchId, Tables, TofinoServer, Topology};
 
+use super::Chip;
 use crate::bind::{PIPELINE, Pipeline};
 
 /// Every reason why the pipeline cannot serve the switch. The caller checks the table sizes.
@@ -25,9 +26,13 @@ pub(crate) fn check(
     let (folder, scheme) = (tofino.pipeline.display(), tables.scheme());
 
     let mut problems = chip.port_problems(tofino);
+    if (chip, tofino.server) == (Chip::Tofino2, TofinoServer::Stratum) {
+        problems.push(format!("{folder} is for Tofino 2, and Stratum runs only on Tofino 1"));
+    }
     let missing = missing(pipeline.schema.p4info(), used.clone()).join(", ");
     if !missing.is_empty() {
-        problems.push(format!("the P4Info in {folder} lacks {missing}; {}", advice(scheme, &used)));
+        let advice = advice(scheme, &used, tofino.server);
+        problems.push(format!("the P4Info in {folder} lacks {missing}; {advice}"));
     }
     match super::entries(pipeline, topology, switch, &compiled) {
         Err(error) => problems.push(format!("the P4Info in {folder} is not for Tofino: {error}")),
@@ -43,9 +48,12 @@ pub(crate) fn check(
     problems
 }
 
-fn advice(scheme: Scheme, used: &BTreeSet<(&str, &str)>) -> String {
+fn advice(scheme: Scheme, used: &BTreeSet<(&str, &str)>, server: TofinoServer) -> String {
     let mut tables: Vec<_> = used.iter().map(|&(table, _)| table).collect();
     if let Some(profile) = scheme.tofino_profile(&tables) {
+        if profile.needs_tofino2 && server == TofinoServer::Stratum {
+            return "no profile with them fits Tofino 1, the only chip that Stratum runs on".into();
+        }
         let (name, chip) = (profile.name, if profile.needs_tofino2 { " for Tofino 2" } else { "" });
         return format!(
             "{scheme} needs p4src/tna/profiles/{name}.p4, compiled from this release{chip}"

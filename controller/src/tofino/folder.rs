@@ -71,12 +71,20 @@ pub(crate) fn load(server: TofinoServer, folder: &Path) -> Result<Pipeline, Fold
         check_same_program(json, &schema).map_err(|cause| at(name, cause))?;
     }
 
+    let schema = if server == TofinoServer::Stratum { as_stratum_knows(&schema) } else { schema };
     let pipeline = Pipeline::new(p4info, schema, device_config::wrap(server, compiled)?.into());
-    Ok(Pipeline {
-        chip: Some(chip),
-        needs_full_width: server == TofinoServer::P4Studio,
-        ..pipeline
-    })
+    Ok(Pipeline { chip: Some(chip), server: Some(server), ..pipeline })
+}
+
+/// Stratum saves the pipeline as text, and cannot read that back after a restart if it has fields
+/// that are newer than its own P4Runtime. The chip's defaults are in `context.json` in any case.
+fn as_stratum_knows(schema: &Schema) -> Schema {
+    let mut info = schema.p4info().clone();
+    info.pkg_info.iter_mut().for_each(|package| package.platform_properties = None);
+    for table in &mut info.tables {
+        (table.initial_default_action, table.has_initial_entries) = (None, false);
+    }
+    info.into()
 }
 
 /// A server loads the chip before it compares the files, so a mixed folder would stop the switch.

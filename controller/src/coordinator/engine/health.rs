@@ -7,6 +7,7 @@ use tablegen::{LinkId, Port};
 
 use super::withdrawal::drained_in_use;
 use super::{Engine, Phase};
+use crate::coordinator::reconciler::Pace;
 use crate::coordinator::map::{Cable, CableEnd, Device};
 use crate::coordinator::{Status, SwitchStatus};
 
@@ -41,7 +42,7 @@ impl Engine {
             punts_dropped: self.slow_path.dropped,
             store_error: self.outages.values().next().map(ToString::to_string),
             store_errors: self.store_errors,
-            audit_seconds: self.config.audit_interval(current).as_secs_f64(),
+            audit_seconds: Pace::longest_audit(&self.config, current).as_secs_f64(),
             problems: self.problems(),
             notes: self.notes(),
             switches: self.switch_statuses(),

@@ -76,7 +76,6 @@ pub(super) struct CompiledMap {
 pub(super) enum StoreWrite {
     Plan,
     Detours,
-    Epoch,
     Lease,
 }
 

@@ -1,31 +1,36 @@
 //! Keeps one switch as it should be: holds a session, reconnects, and repairs drift.
 
+mod pace;
 mod packets;
 mod program;
 mod reconcile;
 
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
+use std::sync::atomic::AtomicU64;
+use std::time::{Duration, Instant};
 
-use p4runtime::Session;
-use tokio::sync::{Notify, Semaphore, mpsc, watch};
+use p4runtime::{Client, Session, Standing};
+use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::task::JoinHandle;
 use tracing::Instrument;
 
+pub(super) use self::pace::Pace;
 pub(super) use self::packets::Outgoing;
 use self::reconcile::Connection;
 use super::Config;
 use super::engine::{Desired, Event, Report};
 use super::leader::Message;
 use super::map::Device;
-use crate::access::election_id;
+use super::store::Store;
+use crate::election::take_over;
 use crate::pipelines::Pipelines;
 use crate::push::Cause;
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LAST_RETRY: Duration = Duration::from_secs(1);
+/// Two coordinators that know nothing of each other outbid each other no faster than this.
+const REBID_PAUSE: Duration = Duration::from_secs(1);
 const QUEUED_PACKETS: usize = 1024;
 /// How many switches' whole tables are in memory at once.
 const CONCURRENT_READS: usize = 32;
@@ -34,9 +39,7 @@ const CONCURRENT_READS: usize = 32;
 pub(super) struct Shared {
     config: Arc<Config>,
     pub(super) pipelines: Arc<Pipelines>,
-    pub(super) epoch: AtomicU64,
-    /// Notified when a switch has a controller with a higher election id.
-    pub(super) outbid: Notify,
+    store: Arc<Store>,
     pub(super) leader: mpsc::Sender<Message>,
     /// The packets for the slow path that were dropped before the engine saw them.
     pub(super) punts_dropped: AtomicU64,
@@ -47,19 +50,11 @@ impl Shared {
     pub(super) fn new(
         config: Arc<Config>,
         pipelines: Arc<Pipelines>,
-        epoch: u64,
+        store: Arc<Store>,
         leader: mpsc::Sender<Message>,
     ) -> Self {
-        let (outbid, reads) = (Notify::new(), Semaphore::new(CONCURRENT_READS));
-        Self {
-            config,
-            pipelines,
-            epoch: epoch.into(),
-            outbid,
-            leader,
-            punts_dropped: 0.into(),
-            reads,
-        }
+        let reads = Semaphore::new(CONCURRENT_READS);
+        Self { config, pipelines, store, leader, punts_dropped: 0.into(), reads }
     }
 }
 
@@ -91,7 +86,7 @@ impl Reconciler {
         let inboxes =
             Inboxes { desired: desired_inbox, packets: packet_inbox, counter_reads: read_inbox };
         let span = tracing::info_span!("switch", name, address = &*device.address);
-        let task = tokio::spawn(Task { device, shared }.run(inboxes).instrument(span));
+        let task = tokio::spawn(Task { device, shared, last_bid: 0 }.run(inboxes).instrument(span));
         Self { desired, packets, counter_reads, task }
     }
 
@@ -119,37 +114,41 @@ impl Drop for Reconciler {
 struct Task {
     device: Device,
     shared: Arc<Shared>,
+    /// The election id of the last session.
+    last_bid: u128,
 }
 
 impl Task {
-    async fn run(self, mut inboxes: Inboxes) {
+    async fn run(mut self, mut inboxes: Inboxes) {
         let (mut pause, mut logged) = (FIRST_RETRY, String::new());
+        let mut next_rebid = Instant::now();
         loop {
             let mut was_in_sync = false;
             let Err(cause) = self.run_session(&mut inboxes, &mut was_in_sync).await;
-            if cause.is_outbid() {
-                self.shared.outbid.notify_one();
-            }
+            let is_outbid = cause.is_outbid();
             if std::mem::replace(&mut logged, cause.to_string()) != logged || was_in_sync {
                 tracing::warn!(error = logged, "out of sync");
             }
             self.report(Report::Failed(cause.into())).await;
             pause = if was_in_sync { FIRST_RETRY } else { (2 * pause).min(LAST_RETRY) };
             tokio::time::sleep(pause).await;
+            if is_outbid {
+                tokio::time::sleep_until(next_rebid.into()).await;
+                next_rebid = Instant::now() + REBID_PAUSE;
+            }
         }
     }
 
     /// One session, from connecting until anything goes wrong.
     async fn run_session(
-        &self,
+        &mut self,
         inboxes: &mut Inboxes,
         was_in_sync: &mut bool,
     ) -> Result<Infallible, Cause> {
         let client = self.shared.config.access.connect(&self.device.address, self.device.id).await;
         let client =
             client.map_err(|cause| Cause::Unreachable { device_id: self.device.id, cause })?;
-        let election_id = election_id(self.shared.epoch.load(Ordering::Relaxed));
-        let session = Session::open(&client, election_id).await?;
+        let session = self.become_primary(&client).await?;
         // What was queued for the last session is out of date.
         while inboxes.packets.try_recv().is_ok() {}
 
@@ -166,6 +165,26 @@ impl Task {
             ending = connection.receive_packets() => ending,
             ending = connection.send_packets(packets) => ending,
         }
+    }
+
+    /// A deposed leader must not displace its successor. So where another controller has been,
+    /// the store confirms that this one leads: before the bid, and again before the first write.
+    async fn become_primary(&mut self, client: &Client) -> Result<Session, Cause> {
+        let (shared, last_bid, mut is_contested) = (&self.shared, self.last_bid, false);
+        let confirm = |is_needed| async move {
+            match is_needed {
+                true => shared.store.confirm().await.map_err(|why| Cause::Unconfirmed(why.into())),
+                false => Ok(()),
+            }
+        };
+        let may_outbid = |standing: Standing| {
+            is_contested = standing.has_primary || standing.highest > last_bid;
+            confirm(is_contested)
+        };
+        let (session, bid) = take_over(client, &shared.config.access, may_outbid).await?;
+        confirm(is_contested).await?;
+        self.last_bid = bid;
+        Ok(session)
     }
 
     fn message(&self, report: Report) -> Message {

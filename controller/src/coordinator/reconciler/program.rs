@@ -66,9 +66,9 @@ impl Connection<'_> {
         if self.client.entries_of(&[default_maps]).await?.is_empty() {
             return Ok(None);
         }
-        let Pipeline { chip, needs_full_width, .. } = *self.ours;
+        let Pipeline { chip, server, .. } = *self.ours;
         let older =
-            Pipeline { schema, device_config: Vec::new().into(), cookie, chip, needs_full_width };
+            Pipeline { schema, device_config: Vec::new().into(), cookie, chip, server };
         match self.wanted(&older, desired) {
             Ok(_) => tracing::info!("it runs an older P4 program, and keeps that until its turn"),
             Err(error) => {

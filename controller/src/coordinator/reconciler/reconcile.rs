@@ -1,13 +1,12 @@
 //! Brings a switch to each new desired state, and checks now and then that it has stayed there.
 //!
-//! A *probe* reads one small table, and so finds a switch that is frozen, emptied or reloaded. An
+//! A *spot check* reads one small table, and so finds a switch that is frozen, emptied or reloaded. An
 //! *audit* reads all of them. Both compare a checksum first, so a switch that is right costs no
 //! more than the read.
 
 use std::convert::Infallible;
 use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher, RandomState};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
 use p4runtime::proto::TableEntry;
 use p4runtime::{Client, Session};
@@ -15,14 +14,11 @@ use tablegen::dataplane::{DEFAULT_MAP, DETOUR_USED, DROPPED, REPAIRED, counts_de
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::Task;
+use super::{Pace, Task};
 use crate::bind::Pipeline;
 use crate::coordinator::engine::{Counters, Desired, Report};
 use crate::plan::{plan, table_positions};
 use crate::push::{Cause, write};
-
-/// How often the counters of a switch with cached detours are read.
-const DETOUR_POLL: Duration = Duration::from_millis(500);
 
 /// One session with a switch.
 pub(super) struct Connection<'a> {
@@ -57,12 +53,13 @@ impl Connection<'_> {
         *was_in_sync = true;
 
         // Each switch starts at a random point of the intervals, so that they take turns.
-        let audit_interval = |held: &Held| config.audit_interval(&held.desired.maps[0].0);
+        let pace_of = |held: &Held| Pace::new(config, &held.desired.maps[0].0, self.ours.server);
         let offset = RandomState::new().hash_one(()) as f64 / u64::MAX as f64;
-        let mut next_probe = Instant::now() + config.audit.mul_f64(offset);
-        let mut next_audit = Instant::now() + audit_interval(&held).mul_f64(offset);
-        let mut next_poll = Instant::now();
+        let mut next_check = Instant::now() + config.audit.mul_f64(offset);
+        let mut next_audit = Instant::now() + pace_of(&held).audit.mul_f64(offset);
+        let [mut next_poll, mut next_count] = [Instant::now(); 2];
         loop {
+            let pace = pace_of(&held);
             let has_detours = held.desired.live.iter().any(counts_detour_use);
             let mut is_intact = true;
             tokio::select! {
@@ -73,19 +70,24 @@ impl Connection<'_> {
                     held = self.update(held, desired).await?;
                     self.confirm(generation).await;
                 }
-                Some(_reading) = counter_reads.recv() => self.read_counters(has_detours).await?,
+                Some(_reading) = counter_reads.recv() => {
+                    if Instant::now() >= next_count {
+                        self.read_counters(has_detours).await?;
+                        next_count = Instant::now() + pace.counters;
+                    }
+                }
                 () = sleep_until(next_poll), if has_detours => {
                     self.read_counters(true).await?;
-                    next_poll = Instant::now() + DETOUR_POLL;
+                    next_poll = Instant::now() + pace.detours;
                 }
                 () = sleep_until(next_audit) => {
-                    is_intact = self.probe(&held).await? && self.audit(&held).await?;
-                    next_audit = Instant::now() + audit_interval(&held);
-                    next_probe = Instant::now() + config.audit;
+                    is_intact = self.spot_check(&held, pace).await? && self.audit(&held).await?;
+                    next_audit = Instant::now() + pace.audit;
+                    next_check = Instant::now() + config.audit;
                 }
-                () = sleep_until(next_probe), if next_probe < next_audit => {
-                    is_intact = self.probe(&held).await?;
-                    next_probe = Instant::now() + config.audit;
+                () = sleep_until(next_check), if next_check < next_audit => {
+                    is_intact = self.spot_check(&held, pace).await?;
+                    next_check = Instant::now() + config.audit;
                 }
             }
             if !is_intact {
@@ -142,8 +144,11 @@ impl Connection<'_> {
         Ok(())
     }
 
-    async fn probe(&self, held: &Held) -> Result<bool, Cause> {
+    async fn spot_check(&self, held: &Held, pace: Pace) -> Result<bool, Cause> {
         let pipeline = self.pipeline();
+        if !pace.has_free_reads {
+            return Ok(self.within_deadline(self.client.cookie()).await? == Some(pipeline.cookie));
+        }
         let table = pipeline.schema.table_id(DEFAULT_MAP)?;
         let present = self.within_deadline(self.client.entries_of(&[table])).await?;
         let mut wanted = self.bound(&pipeline, &held.desired.live)?;

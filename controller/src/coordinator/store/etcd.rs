@@ -104,6 +104,12 @@ impl Term {
         self.renewals.lock().await.recv().await.unwrap_or(Err(StoreError::Deposed))
     }
 
+    pub(super) async fn confirm(&self) -> Result<(), StoreError> {
+        // The key is written once, so it was last modified when it was created.
+        let is_ours = self.read(LEADER).await?.is_some_and(|key| key.mod_revision == self.revision);
+        is_ours.then_some(()).ok_or(StoreError::Deposed)
+    }
+
     pub(super) async fn get(&self, name: &str) -> Result<Option<Vec<u8>>, StoreError> {
         let Some(KeyValue { value, .. }) = self.read(name).await? else { return Ok(None) };
         let Ok(Parts { parts, .. }) = serde_json::from_slice(&value) else {

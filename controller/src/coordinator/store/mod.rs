@@ -84,6 +84,14 @@ impl Store {
         }
     }
 
+    /// Makes sure that this process still leads.
+    pub(super) async fn confirm(&self) -> Result<(), StoreError> {
+        match self {
+            Self::Folder(_) => Ok(()),
+            Self::Etcd(term) => term.confirm().await,
+        }
+    }
+
     /// Waits for the next change in how the right to lead is being renewed.
     pub(super) async fn renewal(&self) -> Result<(), StoreError> {
         match self {

@@ -1,0 +1,53 @@
+//! How often a switch is read.
+//!
+//! Stratum appends every read to a log that it never rotates, so it is read as seldom as will do.
+
+use std::time::Duration;
+
+use tablegen::TofinoServer;
+
+use crate::coordinator::Config;
+use crate::coordinator::map::Map;
+
+/// Audits read no more than this many of the network's entries in a second.
+const AUDITED_PER_SECOND: f64 = 5_000.0;
+
+#[derive(Clone, Copy)]
+pub(in crate::coordinator) struct Pace {
+    /// Between reads of all tables.
+    pub(in crate::coordinator) audit: Duration,
+    /// Between reads of the counters for a status.
+    pub(super) counters: Duration,
+    /// Between reads of the counters while there are cached detours.
+    pub(super) detours: Duration,
+    /// Whether a spot check may read a table. Asking for the pipeline's cookie is never logged.
+    pub(super) has_free_reads: bool,
+}
+
+impl Pace {
+    pub(in crate::coordinator) fn new(
+        config: &Config,
+        map: &Map,
+        server: Option<TofinoServer>,
+    ) -> Self {
+        let reading_time = map.compiled.entry_count as f64 / AUDITED_PER_SECOND;
+        let audit = config.audit.max(Duration::from_secs_f64(reading_time));
+        let detours = Duration::from_millis(500);
+        if server != Some(TofinoServer::Stratum) {
+            return Self { audit, counters: Duration::ZERO, detours, has_free_reads: true };
+        }
+        Self {
+            audit: audit.max(Duration::from_secs(3600)),
+            counters: Duration::from_secs(60),
+            detours: detours.max(config.idle / 4),
+            has_free_reads: false,
+        }
+    }
+
+    /// The longest time between audits of any switch of a map.
+    pub(in crate::coordinator) fn longest_audit(config: &Config, map: &Map) -> Duration {
+        let switches = map.network().topology.switches();
+        let servers = switches.map(|(_, switch)| switch.tofino.as_ref().map(|chip| chip.server));
+        servers.map(|server| Self::new(config, map, server).audit).max().unwrap_or(config.audit)
+    }
+}
