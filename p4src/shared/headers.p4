@@ -1,7 +1,7 @@
 // The headers on the wire, and what the controls tell each other about a packet.
 
 // A packet for FCP's slow path, with the key that `fcp_backup` lacks. Before a port event, it is
-// all zeros.
+// all zeros. Before a probe's report, `dead_port` is CPU_PORT.
 @controller_header("packet_in")
 header packet_in_t {
     bit<7> padding;
@@ -11,11 +11,23 @@ header packet_in_t {
     failures_t failures;
 }
 
-// An IP packet from the controller takes up where it left off: at this dead port.
+// An IP packet from the controller takes up where it left off: at this dead port. For
+// a probe, `padding` is not 0: see probes.p4.
 @controller_header("packet_out")
 header packet_out_t {
     bit<7> padding;
     port_t dead_port;
+}
+
+// Where a probe came in, where it would have gone next, and why it ends here. It has arrived if it
+// has no reason to be dropped.
+header probe_report_t {
+    bit<7> ingress_padding;
+    port_t ingress_port;
+    bit<7> egress_padding;
+    port_t egress_port;
+    bit<4> reason_padding;
+    drop_reason_t reason;
 }
 
 header ethernet_t {
@@ -129,6 +141,7 @@ header ndp_option_t {
 
 struct headers_t {
     packet_in_t packet_in;
+    probe_report_t probe_report;
     packet_out_t packet_out;
     ethernet_t ethernet;
     signal_t signal;
@@ -174,6 +187,8 @@ struct metadata_t {
     bool is_cached;    // The slow path installed this repair, and counts its use in `slot`.
     slot_t slot;
     drop_reason_t drop_reason;
+    bit<1> is_probe;
+    bool fakes_failure;  // It is a probe, for which its egress port counts as down.
     // The packet has been routed already, and goes on from `resume_port`.
     @field_list(KEPT) bool resuming;
     @field_list(KEPT) port_t resume_port;

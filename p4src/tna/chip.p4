@@ -35,6 +35,7 @@ const int FCP_ROOM = 16384;
 #include "../shared/repair.p4"
 #include "../shared/signals.p4"
 #include "../shared/versions.p4"
+#include "../shared/probes.p4"
 
 // A recirculated frame starts with a `packet_out` header, with this for its padding. The packet
 // generator's header, which arrives on the same port, starts with zeros.
@@ -45,6 +46,8 @@ struct tna_metadata_t {
     bool is_malformed;
     bool came_with_repair;
     bool is_routed;
+    bool is_resuming;     // It has been to the controller or round the loop port.
+    bool leaves_by_port;  // It is a probe that names its egress port.
     bool is_port_event;
     bit<32> salt;
     bit<8> bucket;    // The flow's hash, made this switch's own by the salt.

@@ -26,6 +26,7 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
         queueing.bypass_egress = 1;
         PortIn.apply(intrinsic.ingress_port, tna);
         HashHeaders.apply(hdr, tna.shared);
+        SpotProbe.apply(hdr, tna.shared);
 #ifdef HAS_SEGMENTS
         if (hdr.segments.isValid()) {
             EndSegment.apply(hdr);
@@ -36,7 +37,11 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
         }
 
         // Who sent the frame, and what is it? These branches share their stages.
-        if (parsed.parser_err != PARSER_ERROR_OK || tna.is_malformed) {
+        if (tna.shared.is_probe == 1 && tna.shared.role != ROLE_CORE
+                && tna.shared.ingress_port != CPU_PORT) {
+            tna.shared.is_probe = 0;
+            tna.shared.drop_reason = DROP_UNTRUSTED;
+        } else if (parsed.parser_err != PARSER_ERROR_OK || tna.is_malformed) {
             tna.shared.drop_reason = DROP_MALFORMED;
         } else if (tna.shared.ingress_port == NO_PORT) {
             tna.shared.drop_reason = DROP_UNKNOWN_PORT;
@@ -50,6 +55,8 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
             tna.shared.drop_reason = DROP_MALFORMED;
         } else if (hdr.arp.isValid() || hdr.ndp.isValid()) {
             Gateway.apply(hdr, tna.shared);
+        } else if (tna.leaves_by_port) {
+            tna.shared.egress_port = hdr.packet_out.dead_port;
         } else {
             // Which port is it about?
             if (hdr.signal.isValid()) {
@@ -58,7 +65,11 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
                 routing.apply(hdr, tna);
             }
             // Is that port up?
-            route_state.apply(hdr, tna, route_is_down);
+            if (tna.shared.fakes_failure) {
+                route_is_down = 1;
+            } else {
+                route_state.apply(hdr, tna, route_is_down);
+            }
             Repair.apply(hdr, tna.shared, route_is_down);
             repair_state.apply(hdr, tna, repair_is_down);
 #ifdef HAS_EXITS
@@ -92,7 +103,10 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
             }
         }
 
-        if (tna.shared.drop_reason != NOT_DROPPED) {
+        if (tna.shared.is_probe == 1
+                && (tna.shared.drop_reason != NOT_DROPPED || tna.shared.arrived)) {
+            ReportProbe.apply(hdr, tna.shared, queueing);
+        } else if (tna.shared.drop_reason != NOT_DROPPED) {
             CountDrop.apply(tna.shared.drop_reason);
             deparser.drop_ctl = 1;
         }

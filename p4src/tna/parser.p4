@@ -25,7 +25,37 @@ parser Parse(packet_in packet, out headers_t hdr, out tna_metadata_t tna,
     }
 
     state from_controller {
+        transition select(packet.lookahead<bit<7>>()) {
+            PROBE_ROUTED: routed_probe;
+            PROBE_BY_PORT: probe_by_port;
+            PROBE_AS_IF_DEAD: probe_as_if_dead;
+            default: resuming;
+        }
+    }
+
+    state resuming {
         packet.extract(hdr.packet_out);
+        tna.is_resuming = true;
+        transition ethernet;
+    }
+
+    state routed_probe {
+        packet.advance(16);
+        tna.shared.role = ROLE_EDGE;
+        transition ethernet;
+    }
+
+    state probe_by_port {
+        packet.extract(hdr.packet_out);
+        tna.shared.role = ROLE_EDGE;
+        tna.leaves_by_port = true;
+        transition ethernet;
+    }
+
+    state probe_as_if_dead {
+        packet.extract(hdr.packet_out);
+        tna.shared.role = ROLE_EDGE;
+        tna.shared.fakes_failure = true;
         transition ethernet;
     }
 

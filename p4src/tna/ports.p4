@@ -5,7 +5,7 @@ control PortIn(in PortId_t sdk_port, inout tna_metadata_t tna) {
     @name(".enter")
     action enter(port_t port, role_t role, bit<32> salt, PortId_t loop, PortId_t relay) {
         tna.shared.ingress_port = port;
-        tna.shared.role = role;
+        tna.shared.role = tna.shared.role | role;  // The parser gives a new probe its role.
         tna.salt = salt;
         tna.loop = loop;
         tna.relay = relay;
@@ -81,4 +81,25 @@ control RelayPortEvent(inout headers_t hdr, in tna_metadata_t tna,
             hdr.packet_in.failures = 0;
         }
     }
+}
+
+// `port_out` has been used by now, so this table holds the CPU port too.
+control ReportProbe(inout headers_t hdr, in metadata_t meta,
+                    inout ingress_intrinsic_metadata_for_tm_t queueing) {
+    @name(".report") action report(PortId_t sdk_port) {
+        write_probe_report(hdr.packet_in, hdr.probe_report, meta.ingress_port, meta.egress_port,
+                           meta.drop_reason);
+        queueing.ucast_egress_port = sdk_port;
+    }
+    // No port has this number, so the chip drops the probe.
+    @name(".withhold") action withhold() { queueing.ucast_egress_port = 0x1ff; }
+
+    @name(".probe_report") table probe_report {
+        key = { meta.is_probe : exact @name("is_probe"); }
+        actions = { report; @defaultonly withhold; }
+        const default_action = withhold;
+        size = 2;
+    }
+
+    apply { probe_report.apply(); }
 }

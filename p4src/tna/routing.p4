@@ -113,7 +113,7 @@ control RouteByTables(inout headers_t hdr, inout tna_metadata_t tna)(Detour deto
                 route_member.apply();
             }
             // A packet that resumes has paid already.
-            if (!hdr.packet_out.isValid() && tna.shared.drop_reason == NOT_DROPPED) {
+            if (!tna.is_resuming && tna.shared.drop_reason == NOT_DROPPED) {
                 Age.apply(hdr, tna.shared);
             }
             tna.is_routed = true;

@@ -104,6 +104,7 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
         // Can it go there?
         if (meta.drop_reason == NOT_DROPPED && !meta.arrived) {
             port_down.read(is_down, (bit<32>) meta.egress_port);
+            is_down = is_down | (bit<1>) meta.fakes_failure;
             Forbid.apply(meta, is_down);
         }
         if (is_down == 1) {

@@ -19,6 +19,7 @@ const int FCP_ROOM = 32768;
 #include "../shared/repair.p4"
 #include "../shared/signals.p4"
 #include "../shared/versions.p4"
+#include "../shared/probes.p4"
 #include "../shared/fir.p4"
 #include "../shared/fcp.p4"
 #include "../shared/ecycle.p4"
@@ -43,8 +44,12 @@ control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port
         bool is_local = meta.ingress_port == AGENT_PORT || meta.ingress_port == CPU_PORT;
         is_port_event = false;
         if (hdr.packet_out.isValid() && (hdr.ipv4.isValid() || hdr.ipv6.isValid())) {
-            meta.resuming = true;
+            meta.resuming = hdr.packet_out.padding == 0;
             meta.resume_port = hdr.packet_out.dead_port;
+            meta.fakes_failure = hdr.packet_out.padding == PROBE_AS_IF_DEAD;
+            if (hdr.packet_out.padding != 0) {
+                meta.role = ROLE_EDGE;
+            }
         } else if (is_local && !(hdr.signal.isValid() && hdr.signal.port < PORTS)) {
             meta.drop_reason = DROP_MALFORMED;
         } else if (is_local && hdr.signal.kind == SIGNAL_PORT_EVENT) {
@@ -57,6 +62,10 @@ control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port
             if (meta.role == ROLE_EDGE) {
                 AdmitFromLegacy.apply(hdr, meta);
             }
+            if (meta.is_probe == 1 && meta.role != ROLE_CORE) {
+                meta.is_probe = 0;
+                meta.drop_reason = DROP_UNTRUSTED;
+            }
         }
     }
 }
@@ -67,6 +76,7 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_c
     apply {
         bool is_port_event;
         is_routed = false;
+        SpotProbe.apply(hdr, meta);
         CheckSender.apply(hdr, meta, is_port_event);
 
         if (is_port_event) {
@@ -86,6 +96,8 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_c
             HearNeighbor.apply(hdr, meta);
         } else if (!hdr.ipv4.isValid() && !hdr.ipv6.isValid()) {
             meta.drop_reason = DROP_NOT_ROUTABLE;
+        } else if (hdr.packet_out.isValid() && hdr.packet_out.padding == PROBE_BY_PORT) {
+            meta.egress_port = hdr.packet_out.dead_port;
         } else {
             is_routed = true;
             if (!meta.resuming) {
@@ -148,14 +160,21 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
         if (is_routed && meta.drop_reason == NOT_DROPPED) {
             Reroute.apply(hdr, meta);
         }
-        if (meta.router.task != NO_TASK) {
-            NeighborCache.apply(hdr, meta);
-        }
 
-        if (meta.drop_reason == NOT_DROPPED && !meta.router.is_consumed) {
-            standard.egress_spec = meta.egress_port;
+        if (meta.is_probe == 1 && (meta.drop_reason != NOT_DROPPED || meta.arrived)) {
+            write_probe_report(hdr.packet_in, hdr.probe_report, meta.router.first_port,
+                               meta.egress_port, meta.drop_reason);
+            meta.recirculating = false;
+            standard.egress_spec = CPU_PORT;
         } else {
-            Discard.apply(hdr, meta, standard);
+            if (meta.router.task != NO_TASK) {
+                NeighborCache.apply(hdr, meta);
+            }
+            if (meta.drop_reason == NOT_DROPPED && !meta.router.is_consumed) {
+                standard.egress_spec = meta.egress_port;
+            } else {
+                Discard.apply(hdr, meta, standard);
+            }
         }
     }
 }
