@@ -54,6 +54,17 @@ pub(crate) fn ccp_goes_as_traced() {
     goes_as_traced("abilene", Scheme::Ccp);
 }
 
+pub(crate) fn ti_lfa_and_remote_lfa_go_as_traced() {
+    for scheme in [Scheme::TiLfa, Scheme::RemoteLfa] {
+        let traces = goes_as_traced("abilene", scheme);
+        assert!(traces.iter().any(|trace| uses(trace, "segment_backup")));
+    }
+}
+
+pub(crate) fn not_via_goes_as_traced() {
+    goes_as_traced("abilene", Scheme::NotVia);
+}
+
 pub(crate) fn sr_fcp_goes_as_traced() {
     for (example, table) in
         [("abilene", "source_route"), ("long-ring", "next_segment"), ("policy", "forbidden_route")]
@@ -147,6 +158,42 @@ pub(crate) fn flows_spread_evenly_and_independently() {
         "{:?}",
         paths.values()
     );
+}
+
+pub(crate) fn a_dead_members_flows_move_and_the_others_stay() {
+    let fan = "switches: [a, b, m1, m2, m3]\nlinks: [[a, m1], [a, m2], [a, m3], [m1, b], [m2, b], [m3, b]]";
+    for scheme in
+        [Scheme::Fir, Scheme::Fcp, Scheme::Ecycle, Scheme::Ccp, Scheme::TiLfa, Scheme::NotVia]
+    {
+        let network = Network::start(fan, scheme);
+        let [from, to, ..] = network.topology().hosts() else { panic!("every switch has a host") };
+        // Each flow's first port, once it has been followed to the host.
+        let first_ports = || -> Vec<u16> {
+            let follow = |flow| {
+                let frame = network.datagram(from, to, usize::from(flow % 2), b"hardware");
+                let (first, mut frame) =
+                    network.hop(from.at, &frames::with_source_port(frame, flow));
+                let mut exit = first;
+                while let Some(next) = network.far_end(exit) {
+                    (exit, frame) = network.hop(next, &frame);
+                }
+                assert_eq!(exit, to.at, "{scheme}");
+                first.port.0
+            };
+            (0..150).map(follow).collect()
+        };
+        let before = first_ports();
+        for dead in 1..=3 {
+            assert!(before.iter().filter(|&&port| port == dead).count() > 25, "{before:?}");
+            let end = End { switch: from.at.switch, port: Port(dead) };
+            network.set_port(end, false);
+            for (&old, new) in before.iter().zip(first_ports()) {
+                assert!(new != dead && (old == dead || new == old), "{scheme}: {old} to {new}");
+            }
+            network.set_port(end, true);
+        }
+        assert_eq!(first_ports(), before);
+    }
 }
 
 pub(crate) fn the_edge_is_answered_and_not_trusted() {

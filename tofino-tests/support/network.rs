@@ -19,7 +19,7 @@ pub(crate) struct Network {
 
 impl Network {
     pub(crate) fn start(yaml: &str, scheme: Scheme) -> Self {
-        Self::on_profile(yaml, scheme, scheme.name())
+        Self::on_profile(yaml, scheme, scheme.tofino_profile(&[]).unwrap().name)
     }
 
     pub(crate) fn on_profile(yaml: &str, scheme: Scheme, profile: &str) -> Self {
