@@ -21,6 +21,7 @@ mod maintenance;
 mod manual;
 mod maps;
 mod page;
+mod probe;
 mod programs;
 mod push;
 mod repair;
@@ -147,6 +148,12 @@ fn main() {
             push::a_refused_write_names_its_switch_table_entry_and_reason,
             push::an_overflow_is_refused_before_any_write,
             push::switches_that_do_not_answer_are_named_and_stop_no_other,
+            probe::a_sound_network_passes_under_every_scheme_with_its_repairs,
+            probe::each_equal_cost_next_hop_is_walked,
+            probe::faults_of_the_cables_are_named_by_switch_and_port,
+            probe::missing_and_wrong_entries_and_a_missing_agent_are_named,
+            probe::no_controller_is_displaced_and_a_coordinator_lends_its_sessions,
+            probe::a_host_cannot_send_a_test_packet,
             push::a_higher_election_id_is_respected,
             serve::drift_is_repaired_and_a_restart_writes_nothing,
             serve::switches_that_fail_writes_drop_connections_and_pad_values_are_reconciled,

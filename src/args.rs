@@ -142,6 +142,10 @@ pub(crate) struct StateFolder {
 }
 
 impl StateFolder {
+    pub(crate) fn is_given(&self) -> bool {
+        self.state.is_some()
+    }
+
     pub(crate) fn path(&self) -> Result<PathBuf> {
         let base =
             std::env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|base| base.is_absolute());
@@ -185,6 +189,14 @@ impl Network {
                 Some(parsed.with_context(|| format!("{} is no signature", signature.display()))?);
         }
         Ok(file)
+    }
+
+    /// Whether a coordinator's map is this file. Its scheme counts only if `--scheme` is given.
+    pub(crate) fn describes(&self, map: &Topology) -> Result<bool> {
+        let file = self.map_file()?;
+        let mut topology = Topology::parse(&file.name, &file.bytes)?;
+        topology.set_scheme(self.scheme.unwrap_or(map.scheme()));
+        Ok(topology.to_yaml() == map.to_yaml())
     }
 
     pub(crate) fn new(path: PathBuf) -> Self {

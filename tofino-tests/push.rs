@@ -68,7 +68,8 @@ port_in(sdk_port=8) -> enter(port=500, role=1, loop=68, relay=68)
 port_out(port=1) -> send(sdk_port=0)
 port_out(port=2) -> send(sdk_port=388)
 port_out(port=500) -> send(sdk_port=8)
-port_out(port=510) -> send(sdk_port=320)";
+port_out(port=510) -> send(sdk_port=320)
+probe_report(is_probe=1) -> report(sdk_port=320)";
     assert_eq!(own("a"), expected);
 
     // On P4 Studio, so that deletions must be at full width too.

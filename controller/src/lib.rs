@@ -32,6 +32,7 @@ mod coordinator;
 mod election;
 mod pipelines;
 mod plan;
+mod probe;
 mod program;
 mod push;
 mod signal;
@@ -49,9 +50,10 @@ pub use agent::{Agent, AgentError};
 pub use bind::{Unfit, check_fit};
 pub use coordinator::{
     Config, CoordinatorError, Element, EtcdUser, MapFile, Operation, Published, Status,
-    SwitchStatus, operate, publish, serve, status, topology,
+    SwitchStatus, operate, probe_through, publish, serve, status, topology,
 };
 pub use p4runtime::Tls;
+pub use probe::{Fault, Finding, ProbeOptions, Probed, probe};
 pub use program::{Program, ProgramError};
 pub use push::{Change, Mode, Pushed, SwitchError, push};
 pub use signal::port_event;

@@ -8,8 +8,8 @@ use crate::client::with_timeout;
 use crate::proto::forwarding_pipeline_config::Cookie;
 use crate::proto::set_forwarding_pipeline_config_request::Action;
 use crate::proto::{
-    PacketIn, PacketOut, StreamMessageRequest, StreamMessageResponse, Uint128, Update, WriteRequest,
-    stream_message_request, stream_message_response,
+    PacketIn, PacketOut, StreamMessageRequest, StreamMessageResponse, Uint128, Update,
+    WriteRequest, stream_message_request, stream_message_response,
 };
 use crate::{Client, Error, Schema, Standing, configure};
 
@@ -106,4 +106,3 @@ impl Session {
         with_timeout(send(&self.requests, stream_message_request::Update::Packet(packet))).await
     }
 }
-

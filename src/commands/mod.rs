@@ -17,6 +17,7 @@ mod import;
 mod lab;
 mod library;
 mod load;
+mod probe;
 mod publish;
 mod push;
 mod serve;
@@ -81,6 +82,9 @@ pub(crate) enum Command {
     /// Bring running switches to the compiled state
     #[command(after_help = "Example:\n  p4reroute push net.yaml --dry-run")]
     Push(push::Args),
+    /// Send test packets through running switches, and name what is miscabled, dead or missing
+    #[command(after_help = "Example:\n  p4reroute probe net.yaml --repairs")]
+    Probe(probe::Args),
     /// Run the map coordinator, which keeps the switches in step
     #[command(after_help = "Example:\n  p4reroute serve net.yaml --state /var/lib/p4reroute")]
     Serve(serve::Args),
@@ -153,6 +157,7 @@ impl Command {
             Self::Upgrades(args) => args.run(),
             Self::View(args) => args.run(),
             Self::Push(args) => args.run(),
+            Self::Probe(args) => args.run(),
             Self::Serve(args) => args.run(),
             Self::Status(args) => args.run(),
             Self::Publish(args) => args.run(),

@@ -4,10 +4,10 @@
 pub(crate) mod barefoot;
 pub(crate) mod chip;
 pub(crate) mod device_config;
+pub(crate) mod election;
 #[expect(dead_code, reason = "the packet tests of the software switches use the rest")]
 #[path = "../../bmv2-tests/support/fabric.rs"]
 pub(crate) mod fabric;
-pub(crate) mod election;
 pub(crate) mod folder;
 #[path = "../../bmv2-tests/support/follow.rs"]
 pub(crate) mod follow;

@@ -17,6 +17,7 @@ use tokio::task::block_in_place;
 
 use super::error::{Reason, Refusal};
 use super::{Config, CoordinatorError, Leadership, MapFile, Published, Status, engine};
+use crate::{ProbeOptions, Probed};
 
 const SOCKET: &str = "socket";
 const MAX_LINE_BYTES: u64 = 64 << 20;
@@ -28,6 +29,7 @@ enum Request {
     Topology,
     Publish(MapFile),
     Operate(Operation),
+    Probe(ProbeOptions),
 }
 
 /// A change that an operator makes to a running network, other than a new topology.
@@ -125,6 +127,15 @@ async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership)
             let yaml = leader.network().await.map(|network| network.yaml.clone());
             return send(&mut stream, &yaml).await;
         }
+        Request::Probe(options) => {
+            let mut rest = [0];
+            let probed = tokio::select! {
+                probed = leader.probe(options) => probed,
+                // A probe ends with the command that asked for it.
+                _ = stream.read(&mut rest) => return Ok(()),
+            };
+            return send(&mut stream, &probed.map_err(|why| Refusal(why.to_string()))).await;
+        }
         Request::Operate(operation) => Ok(engine::Request::Operate(operation)),
         Request::Publish(file) => block_in_place(|| file.open(config.trusted.as_ref()))
             .map(|(network, serial)| engine::Request::Publish(network, serial))
@@ -181,6 +192,15 @@ pub async fn publish(folder: &Path, file: MapFile) -> Result<Published, Coordina
 /// Has the coordinator that runs in `folder` carry out an operation, and waits for that.
 pub async fn operate(folder: &Path, operation: Operation) -> Result<Published, CoordinatorError> {
     change(folder, &Request::Operate(operation)).await
+}
+
+/// Has the coordinator that runs in `folder` probe the map in force, over its own sessions.
+pub async fn probe_through(
+    folder: &Path,
+    options: ProbeOptions,
+) -> Result<Probed, CoordinatorError> {
+    let answer: Result<Probed, Refusal> = ask(folder, &Request::Probe(options)).await?;
+    Ok(answer.map_err(Reason::Refused)?)
 }
 
 async fn change(folder: &Path, request: &Request) -> Result<Published, CoordinatorError> {

@@ -44,6 +44,8 @@ pub(super) enum Reason {
     Timeout,
     #[error("this replica stands by")]
     Standby,
+    #[error("the network is moving to another map; probe it when `p4reroute status` shows no move")]
+    Moving,
     #[error(transparent)]
     Topology(tablegen::LoadError),
     #[error(transparent)]

@@ -14,12 +14,15 @@ use super::engine::{
     CompiledMap, Effect, Engine, Event, Plan, Report, Request, RequestError, RequestId, StoreWrite,
     TICK,
 };
+use super::error::Reason;
 use super::map::{Compiled, Device, Intent, MapError, MapSpec, Network};
+use super::probing::Sessions;
 use super::reconciler::{Outgoing, Reconciler, Shared};
 use super::state::{Detours, Maps};
 use super::store::{Store, StoreError};
 use super::{Config, MapFile, Published, Status};
 use crate::pipelines::Pipelines;
+use crate::{ProbeOptions, Probed};
 
 const QUEUED: usize = 4096;
 const BATCH: usize = 256;
@@ -36,6 +39,8 @@ pub(super) enum Message {
     ReadCounters(mpsc::Sender<()>),
     Status(oneshot::Sender<Status>),
     Network(oneshot::Sender<Arc<Network>>),
+    /// Gets `None` during a move, when packets may take either of two maps.
+    Sessions(oneshot::Sender<Option<Sessions>>),
 }
 
 /// The way to the leader, for as long as this process leads.
@@ -61,6 +66,17 @@ impl Leadership {
         let (reply, network) = oneshot::channel();
         self.send(Message::Network(reply)).await;
         network.await.ok()
+    }
+
+    pub(super) async fn probe(&self, options: ProbeOptions) -> Result<Probed, Reason> {
+        let (reply, sessions) = oneshot::channel();
+        self.send(Message::Sessions(reply)).await;
+        let sessions = sessions.await.map_err(|_| Reason::Standby)?.ok_or(Reason::Moving)?;
+        let version = sessions.map.version;
+        let probed = sessions.probe(options).await;
+        let status = self.status().await;
+        let has_stood_still = status.version == version && status.next_version.is_none();
+        has_stood_still.then_some(probed).ok_or(Reason::Moving)
     }
 
     /// `None` if the leader stood down before it had answered.
@@ -181,6 +197,14 @@ impl Leader {
                 let mut status = self.engine.status();
                 status.punts_dropped += self.shared.punts_dropped.load(Relaxed);
                 let _ = reply.send(status);
+            }
+            Message::Sessions(reply) => {
+                let (plan, reconcilers) = (self.engine.plan(), self.reconcilers.iter());
+                let _ = reply.send(plan.next.is_none().then(|| Sessions {
+                    map: Arc::clone(&plan.current),
+                    outboxes: reconcilers.map(|(at, one)| (at.clone(), one.outbox())).collect(),
+                    shared: Arc::clone(&self.shared),
+                }));
             }
             Message::Network(reply) => {
                 _ = reply.send(Arc::clone(self.engine.plan().current.network()))

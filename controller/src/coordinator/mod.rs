@@ -10,6 +10,7 @@ mod error;
 mod leader;
 mod map;
 mod metrics;
+mod probing;
 mod reconciler;
 #[cfg(test)]
 mod simulation;
@@ -26,7 +27,7 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
-pub use self::admin::{Element, Operation, operate, publish, status, topology};
+pub use self::admin::{Element, Operation, operate, probe_through, publish, status, topology};
 pub use self::error::CoordinatorError;
 use self::error::Reason;
 use self::leader::{Leader, Leadership};

@@ -15,9 +15,11 @@ use super::Chip;
 use crate::bind::Pipeline;
 
 /// Written before the compiled entries, which rely on them.
-pub(crate) const FIRST_TABLES: [&str; 2] = ["port_out", "flow_member"];
+pub(crate) const FIRST_TABLES: [&str; 3] = ["port_out", "flow_member", PROBE_REPORT];
 /// Written after the compiled entries, because they let packets in.
 pub(crate) const LAST_TABLES: [&str; 2] = ["port_failed", "port_in"];
+/// Sends test packets to the controller. A profile from the first release lacks it.
+pub(crate) const PROBE_REPORT: &str = "probe_report";
 
 /// The values of `role_t`.
 const ROLE_UNKNOWN: u16 = 0;
@@ -94,6 +96,15 @@ fn port_entries(
                 (exact("sdk_port", sdk_port), [("port", port.into()), ("relay", stops[0].into())]);
             entries.push(schema.entry("port_failed", &key, "went_down", &params)?);
         }
+    }
+    if schema.table_id(PROBE_REPORT).is_ok() {
+        let to_controller = [("sdk_port", tofino.cpu_port.into())];
+        entries.push(schema.entry(
+            PROBE_REPORT,
+            &exact("is_probe", 1),
+            "report",
+            &to_controller,
+        )?);
     }
     // What comes round a loop port was sent by the pipeline, and is trusted as the controller is.
     for &[here, next] in stops.array_windows() {

@@ -7,8 +7,8 @@ use tablegen::{LinkId, Port};
 
 use super::withdrawal::drained_in_use;
 use super::{Engine, Phase};
-use crate::coordinator::reconciler::Pace;
 use crate::coordinator::map::{Cable, CableEnd, Device};
+use crate::coordinator::reconciler::Pace;
 use crate::coordinator::{Status, SwitchStatus};
 
 impl Engine {

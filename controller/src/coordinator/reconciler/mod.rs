@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
 use p4runtime::{Client, Session, Standing};
-use tokio::sync::{Semaphore, mpsc, watch};
+use tokio::sync::{Semaphore, broadcast, mpsc, watch};
 use tokio::task::JoinHandle;
 use tracing::Instrument;
 
@@ -25,6 +25,7 @@ use super::map::Device;
 use super::store::Store;
 use crate::election::take_over;
 use crate::pipelines::Pipelines;
+use crate::probe::Heard;
 use crate::push::Cause;
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
@@ -37,12 +38,14 @@ const CONCURRENT_READS: usize = 32;
 
 /// What all reconcilers share with their leader.
 pub(super) struct Shared {
-    config: Arc<Config>,
+    pub(super) config: Arc<Config>,
     pub(super) pipelines: Arc<Pipelines>,
     store: Arc<Store>,
     pub(super) leader: mpsc::Sender<Message>,
     /// The packets for the slow path that were dropped before the engine saw them.
     pub(super) punts_dropped: AtomicU64,
+    /// For the probes that are running.
+    pub(super) heard: broadcast::Sender<(Device, Heard)>,
     reads: Semaphore,
 }
 
@@ -54,7 +57,8 @@ impl Shared {
         leader: mpsc::Sender<Message>,
     ) -> Self {
         let reads = Semaphore::new(CONCURRENT_READS);
-        Self { config, pipelines, store, leader, punts_dropped: 0.into(), reads }
+        let heard = broadcast::Sender::new(QUEUED_PACKETS);
+        Self { config, pipelines, store, leader, punts_dropped: 0.into(), heard, reads }
     }
 }
 
@@ -97,6 +101,10 @@ impl Reconciler {
     /// Drops the packet if the switch is far behind.
     pub(super) fn send(&self, packet: Outgoing) {
         let _ = self.packets.try_send(packet);
+    }
+
+    pub(super) fn outbox(&self) -> mpsc::Sender<Outgoing> {
+        self.packets.clone()
     }
 
     /// Has the counters reported, and `reading` dropped after that.

@@ -1,4 +1,4 @@
-//! Packet I/O with a switch: port events, and packets of the slow path.
+//! Packet I/O with a switch: port events, packets of the slow path, and those of a probe.
 
 use std::collections::HashMap;
 use std::convert::Infallible;
@@ -12,6 +12,7 @@ use tokio::sync::mpsc;
 
 use super::reconcile::Connection;
 use crate::coordinator::engine::{Punt, Report};
+use crate::probe::{Heard, Injection};
 use crate::push::Cause;
 use crate::signal::{PortEvent, Signal};
 
@@ -23,6 +24,7 @@ pub(in crate::coordinator) enum Outgoing {
     PortEvent(PortEvent),
     /// A packet whose detour is installed.
     Resumed(Punt),
+    Probe(Injection),
 }
 
 impl Connection<'_> {
@@ -30,8 +32,11 @@ impl Connection<'_> {
         let (task, mut limiter) = (self.task, Limiter::new(Instant::now()));
         loop {
             let packet = self.session.receive_packet().await?;
-            if let Some(Signal::PortEvent(event)) = Signal::parse(&packet.payload) {
-                task.report(Report::PortEvent(event)).await;
+            if let Some(heard) = Heard::parse(&self.pipeline().schema, &packet) {
+                if let Heard::PortEvent(event) = heard {
+                    task.report(Report::PortEvent(event)).await;
+                }
+                let _ = task.shared.heard.send((task.device.clone(), heard));
                 continue;
             }
             let punt = punt(&self.pipeline().schema, packet);
@@ -48,12 +53,13 @@ impl Connection<'_> {
         packets: &mut mpsc::Receiver<Outgoing>,
     ) -> Result<Infallible, Cause> {
         while let Some(packet) = packets.recv().await {
-            let (frame, dead_port) = match packet {
-                Outgoing::PortEvent(event) => (Signal::PortEvent(event).frame(), 0),
-                Outgoing::Resumed(punt) => (punt.frame, punt.miss.dead_port),
-            };
-            let packet =
-                self.pipeline().schema.packet_out(frame, &[("dead_port", dead_port.into())])?;
+            let schema = &self.pipeline().schema;
+            let at = |port: u16, frame| schema.packet_out(frame, &[("dead_port", port.into())]);
+            let packet = match packet {
+                Outgoing::PortEvent(event) => at(0, Signal::PortEvent(event).frame()),
+                Outgoing::Resumed(punt) => at(punt.miss.dead_port, punt.frame),
+                Outgoing::Probe(injection) => injection.packet_out(schema),
+            }?;
             self.session.send_packet(packet).await?;
         }
         std::future::pending().await

@@ -67,8 +67,7 @@ impl Connection<'_> {
             return Ok(None);
         }
         let Pipeline { chip, server, .. } = *self.ours;
-        let older =
-            Pipeline { schema, device_config: Vec::new().into(), cookie, chip, server };
+        let older = Pipeline { schema, device_config: Vec::new().into(), cookie, chip, server };
         match self.wanted(&older, desired) {
             Ok(_) => tracing::info!("it runs an older P4 program, and keeps that until its turn"),
             Err(error) => {

@@ -1,0 +1,122 @@
+//! Whether each switch answers, runs our pipeline, and holds its compiled entries.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use p4runtime::proto::TableEntry;
+use p4runtime::{EntryKey, SchemaError};
+use tablegen::dataplane::DEFAULT_MAP;
+use tablegen::{Stamping, Switch, SwitchId};
+use tokio::task::JoinSet;
+
+use super::{Fault, Survey};
+use crate::bind::{Pipeline, bind};
+use crate::pipelines::Pipelines;
+use crate::push::Cause;
+use crate::{Access, tofino};
+
+/// How many switches' whole tables are in memory at once.
+const CONCURRENT_READS: usize = 32;
+const NAMED_ENTRIES: usize = 3;
+
+impl Survey<'_> {
+    pub(super) async fn check_entries(&mut self, pipelines: &Pipelines, access: &Access) {
+        let switches: Vec<_> = self.cabling.programmable_switches().collect();
+        for some in switches.chunks(CONCURRENT_READS) {
+            let mut reads = JoinSet::new();
+            for &(id, switch) in some {
+                match pipelines.of(switch) {
+                    Ok(pipeline) => {
+                        let (switch, access) = (switch.clone(), access.clone());
+                        reads.spawn(async move {
+                            (id, read(&switch, &pipeline, &access).await, pipeline)
+                        });
+                    }
+                    Err(error) => self.found(Fault::WrongPipeline, id, error.to_string()),
+                }
+            }
+            let mut read = reads.join_all().await;
+            read.sort_by_key(|&(id, ..)| id);
+            for (id, entries, pipeline) in read {
+                match entries {
+                    Ok(Some(entries)) => self.compare(id, &pipeline, entries),
+                    Ok(None) => {
+                        let detail = "it runs no pipeline, or another one; run `p4reroute push`";
+                        self.found(Fault::WrongPipeline, id, detail.into());
+                    }
+                    Err(cause) => self.found(Fault::Unreachable, id, cause.to_string()),
+                }
+            }
+        }
+    }
+
+    fn compare(&mut self, switch: SwitchId, pipeline: &Pipeline, present: Vec<TableEntry>) {
+        self.probed.switches += 1;
+        let schema = &pipeline.schema;
+        // Such a pipeline would hand a test packet to a host.
+        if pipeline.chip.is_some() && schema.table_id(tofino::PROBE_REPORT).is_err() {
+            let detail = "its pipeline cannot report test packets; compile the profile again";
+            return self.found(Fault::WrongPipeline, switch, detail.into());
+        }
+        self.ready.insert(switch);
+
+        let present: HashMap<_, _> = present.iter().map(|e| (EntryKey::from(e), e)).collect();
+        let is_held = |wanted: &TableEntry| {
+            present.get(&EntryKey::from(wanted)).is_some_and(|held| held.action == wanted.action)
+        };
+        // A coordinator may have moved the network on from the first map's bank.
+        let is_in_use = |&version: &u8| {
+            let entries = Stamping::steady(version).entries();
+            let mut defaults = entries.iter().filter(|entry| entry.table == DEFAULT_MAP);
+            defaults.any(|entry| bind(schema, entry).is_ok_and(|entry| is_held(&entry)))
+        };
+        let version = self.version.or_else(|| (0..=u8::MAX).find(is_in_use)).unwrap_or(1);
+        let mut missing = match self.wanted(switch, pipeline, version) {
+            Ok(wanted) => wanted,
+            Err(error) => return self.found(Fault::WrongPipeline, switch, error.to_string()),
+        };
+        missing.retain(|entry| !is_held(entry));
+        if !missing.is_empty() {
+            let named = missing.iter().take(NAMED_ENTRIES).map(|entry| schema.describe(entry));
+            let mut named = named.collect::<Vec<_>>().join("; ");
+            if let more @ 1.. = missing.len().saturating_sub(NAMED_ENTRIES) {
+                named += &format!("; and {more} more");
+            }
+            let scheme = self.tables.scheme();
+            self.found(Fault::MissingEntry, switch, format!("under {scheme} it lacks {named}"));
+        }
+    }
+
+    fn wanted(
+        &self,
+        switch: SwitchId,
+        pipeline: &Pipeline,
+        version: u8,
+    ) -> Result<Vec<TableEntry>, SchemaError> {
+        let mut compiled = self.tables.port_entries(switch);
+        compiled.extend(self.tables.map_entries(switch, version));
+        // A coordinator has these in its own way, and audits them itself.
+        if self.version.is_none() {
+            compiled.extend(Stamping::steady(version).entries());
+        }
+        let mut wanted = tofino::entries(pipeline, self.cabling, switch, &compiled)?;
+        for entry in compiled.iter().filter(|entry| pipeline.takes(entry.table)) {
+            wanted.push(bind(&pipeline.schema, entry)?);
+        }
+        Ok(wanted)
+    }
+}
+
+/// `None` if the switch runs another pipeline.
+async fn read(
+    switch: &Switch,
+    pipeline: &Arc<Pipeline>,
+    access: &Access,
+) -> Result<Option<Vec<TableEntry>>, Cause> {
+    let (device_id, client) = (switch.device_id, access.connect(&switch.address, switch.device_id));
+    let client = client.await.map_err(|cause| Cause::Unreachable { device_id, cause })?;
+    if client.cookie().await? != Some(pipeline.cookie) {
+        return Ok(None);
+    }
+    Ok(Some(pipeline.read_our_entries(&client).await?))
+}
