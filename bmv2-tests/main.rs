@@ -152,6 +152,7 @@ fn main() {
             probe::each_equal_cost_next_hop_is_walked,
             probe::faults_of_the_cables_are_named_by_switch_and_port,
             probe::missing_and_wrong_entries_and_a_missing_agent_are_named,
+            probe::a_wrong_repair_shows_only_when_repairs_are_tried,
             probe::no_controller_is_displaced_and_a_coordinator_lends_its_sessions,
             probe::a_host_cannot_send_a_test_packet,
             push::a_higher_election_id_is_respected,

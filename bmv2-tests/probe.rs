@@ -159,8 +159,9 @@ pub(crate) fn missing_and_wrong_entries_and_a_missing_agent_are_named(target: Ta
         "wrong_route c 2",
     ];
     assert_eq!(network.faults(&[]), expected);
+}
 
-    // A wrong repair shows in no route.
+pub(crate) fn a_wrong_repair_shows_only_when_repairs_are_tried(target: Target) {
     let network = Network::new(Rig::start(target, "links: [[a, b], [b, c], [c, a]]", Scheme::Fir));
     let key =
         [("bank", 1), ("destination", 2), ("dead_port", 1)].map(|(k, v)| (k, Match::Exact(v)));
