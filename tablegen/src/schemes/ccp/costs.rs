@@ -6,6 +6,7 @@
 //! switch that lacks a link and one that plans for its failure arrive at the same label.
 
 use crate::dataplane::costs::CarriedCost;
+use crate::grouped::Grouped;
 use crate::paths::{Queue, Routing};
 use crate::topology::Hop;
 use crate::{Cost, LinkId, SwitchId, Topology};
@@ -33,11 +34,27 @@ fn mix(hash: u64, more: u64) -> u64 {
     hash ^ hash >> 31
 }
 
+/// What each hop adds to a fingerprint. Parallel links that are alike in all ways share one.
+pub(super) fn tags(topology: &Topology) -> Vec<u64> {
+    let mut tags = vec![0; 2 * topology.links().len()];
+    for hop in topology.switch_ids().flat_map(|switch| topology.hops(switch)) {
+        let names = [&topology.switch(hop.to.switch).name]
+            .into_iter()
+            .chain(&topology.link(hop.link).risk_groups);
+        let bytes = names.flat_map(|name| name.bytes().chain([0])).map(u64::from);
+        tags[hop.index()] = bytes.fold(mix(0, hop.cost().0), mix);
+    }
+    tags
+}
+
 pub(super) struct Costs<'a> {
     topology: &'a Topology,
     routing: &'a Routing,
-    /// What each hop adds to a fingerprint. Parallel links that are alike in all ways share one.
-    tags: Vec<u64>,
+    tags: &'a [u64],
+    /// Whether the ordinary routes are all the shortest paths, and no others.
+    takes_every_shortest_path: bool,
+    /// The switches that have each switch for a next hop.
+    upstream: Grouped<SwitchId>,
     ordinary: Vec<Label>,
     labels: Vec<Label>,
     /// The switches with a branch over a failed link, and each one's next hop now.
@@ -46,23 +63,28 @@ pub(super) struct Costs<'a> {
     next: Vec<Option<Hop>>,
     is_down: Vec<bool>,
     queue: Queue,
+    /// Memory for one switch's next hops, and for their fingerprints.
+    branches: Vec<Hop>,
+    fingerprints: Vec<u64>,
 }
 
 impl<'a> Costs<'a> {
-    pub(super) fn new(topology: &'a Topology, routing: &'a Routing, salt: u64) -> Self {
-        let mut tags = vec![0; 2 * topology.links().len()];
-        for hop in topology.switch_ids().flat_map(|switch| topology.hops(switch)) {
-            let names = [&topology.switch(hop.to.switch).name]
-                .into_iter()
-                .chain(&topology.link(hop.link).risk_groups);
-            let bytes = names.flat_map(|name| name.bytes().chain([0])).map(u64::from);
-            tags[hop.index()] = bytes.fold(mix(0, hop.cost().0), mix);
-        }
-        let size = routing.size();
+    pub(super) fn new(
+        topology: &'a Topology,
+        routing: &'a Routing,
+        tags: &'a [u64],
+        salt: u64,
+    ) -> Self {
+        let (size, settings) = (routing.size(), &topology.settings);
+        let is_steered = topology.has_policy() || settings.pins.contains_key(&routing.root);
         let mut costs = Self {
             topology,
             routing,
             tags,
+            takes_every_shortest_path: settings.ecmp && !is_steered,
+            upstream: Grouped::new(size, routing.hops(), |hop| {
+                (hop.to.switch.index(), hop.from.switch)
+            }),
             ordinary: Vec::new(),
             labels: vec![Label::NONE; size],
             changed: Vec::new(),
@@ -70,22 +92,28 @@ impl<'a> Costs<'a> {
             next: vec![None; size],
             is_down: vec![false; topology.links().len()],
             queue: Queue::default(),
+            branches: Vec::new(),
+            fingerprints: Vec::new(),
         };
         costs.labels[routing.root.index()] = Label { cost: Cost(0), fingerprint: salt };
         for &switch in &routing.order[1..] {
-            let fingerprint = costs.fingerprint(routing.next(switch));
+            costs.branches.clear();
+            costs.branches.extend(routing.next(switch));
+            let fingerprint = costs.fingerprint_of_branches();
             costs.labels[switch.index()] = Label { cost: routing.distance(switch), fingerprint };
         }
         costs.ordinary = costs.labels.clone();
         costs
     }
 
-    fn fingerprint(&self, next: &[Hop]) -> u64 {
-        let branch = |hop: &Hop| mix(self.tags[hop.index()], self.label(hop.to.switch).fingerprint);
-        let mut branches: Vec<_> = next.iter().map(branch).collect();
-        branches.sort_unstable();
-        branches.dedup();
-        branches.into_iter().fold(0, mix)
+    fn fingerprint_of_branches(&mut self) -> u64 {
+        let Self { tags, labels, branches, fingerprints, .. } = self;
+        let of = |hop: &Hop| mix(tags[hop.index()], labels[hop.to.switch.index()].fingerprint);
+        fingerprints.clear();
+        fingerprints.extend(branches.iter().map(of));
+        fingerprints.sort_unstable();
+        fingerprints.dedup();
+        fingerprints.iter().copied().fold(0, mix)
     }
 
     /// Moves to the network without `failed`. Only the switches whose routes crossed one change,
@@ -95,34 +123,62 @@ impl<'a> Costs<'a> {
             (self.labels[index], self.is_changed[index], self.next[index]) =
                 (self.ordinary[index], false, None);
         }
-        let topology = self.topology;
-        for end in failed.iter().flat_map(|&link| topology.link(link).ends) {
-            topology.hop(end).into_iter().for_each(|hop| self.change_if_taken(hop));
-        }
-        let mut index = 0;
-        while let Some(&switch) = self.changed.get(index) {
-            topology.hops(switch).iter().for_each(|hop| self.change_if_taken(hop.reversed()));
-            index += 1;
-        }
-
+        self.find_changed(failed);
         failed.iter().for_each(|link| self.is_down[link.index()] = true);
-        for index in 0..self.changed.len() {
-            topology.hops(self.changed[index]).iter().for_each(|&hop| self.offer(hop));
+
+        let (topology, mut changed) = (self.topology, std::mem::take(&mut self.changed));
+        if self.takes_every_shortest_path {
+            changed.sort_unstable_by_key(|&switch| self.routing.distance(switch));
+            changed.iter().for_each(|&switch| self.keep_surviving_branches(switch));
+        }
+        for &switch in &changed {
+            if self.next(switch).is_none() {
+                let offers = topology.hops(switch).iter().map(|&hop| self.cost_by(hop));
+                self.offer(switch, offers.min().unwrap_or(Cost::UNREACHABLE));
+            }
         }
         while let Some((cost, switch)) = self.queue.pop() {
             if cost == self.label(switch).cost {
                 self.settle(switch);
-                topology.hops(switch).iter().for_each(|hop| self.offer(hop.reversed()));
             }
         }
+        self.changed = changed;
         failed.iter().for_each(|link| self.is_down[link.index()] = false);
     }
 
-    fn change_if_taken(&mut self, hop: Hop) {
-        let switch = hop.from.switch;
-        if !self.is_changed[switch.index()] && self.routing.takes(hop) {
-            (self.is_changed[switch.index()], self.labels[switch.index()]) = (true, Label::NONE);
-            self.changed.push(switch);
+    fn find_changed(&mut self, failed: &[LinkId]) {
+        let Self { topology, routing, upstream, labels, changed, is_changed, .. } = self;
+        let mut change = |switch: SwitchId, changed: &mut Vec<_>| {
+            if !std::mem::replace(&mut is_changed[switch.index()], true) {
+                labels[switch.index()] = Label::NONE;
+                changed.push(switch);
+            }
+        };
+        for &link in failed {
+            for end in topology.link(link).ends {
+                if routing.next(end.switch).iter().any(|hop| hop.link == link) {
+                    change(end.switch, changed);
+                }
+            }
+        }
+        let mut index = 0;
+        while let Some(&switch) = changed.get(index) {
+            upstream.get(switch.index()).iter().for_each(|&before| change(before, changed));
+            index += 1;
+        }
+    }
+
+    /// A switch that has one of its equal-cost branches left needs no search.
+    fn keep_surviving_branches(&mut self, switch: SwitchId) {
+        self.branches.clear();
+        for &hop in self.routing.next(switch) {
+            if self.cost_by(hop) != Cost::UNREACHABLE {
+                self.branches.push(hop);
+            }
+        }
+        if !self.branches.is_empty() {
+            self.labels[switch.index()].cost = self.routing.distance(switch);
+            self.take_branches(switch);
         }
     }
 
@@ -135,25 +191,35 @@ impl<'a> Costs<'a> {
         }
     }
 
-    fn offer(&mut self, hop: Hop) {
-        let (switch, cost) = (hop.from.switch, self.cost_by(hop));
+    fn offer(&mut self, switch: SwitchId, cost: Cost) {
         if self.is_changed[switch.index()] && cost < self.label(switch).cost {
             self.labels[switch.index()].cost = cost;
             self.queue.push(cost, switch);
         }
     }
 
-    /// Chooses next hops as [`Routing`] would on a map without the failed links.
+    /// A switch's cost is final: it takes every hop of that cost, and offers it to its neighbours.
     fn settle(&mut self, switch: SwitchId) {
-        let hops = self.topology.hops(switch).iter().copied();
-        let mut next: Vec<_> =
-            hops.filter(|&hop| self.cost_by(hop) == self.label(switch).cost).collect();
-        next.sort_unstable_by_key(|hop| hop.link);
-        if !self.topology.settings.ecmp {
-            next.truncate(1);
+        let cost = self.label(switch).cost;
+        self.branches.clear();
+        for &hop in self.topology.hops(switch) {
+            if self.cost_by(hop) == cost {
+                self.branches.push(hop);
+            } else if !self.is_down[hop.link.index()] {
+                self.offer(hop.to.switch, cost + hop.reversed().cost());
+            }
         }
-        self.labels[switch.index()].fingerprint = self.fingerprint(&next);
-        self.next[switch.index()] = next.first().copied();
+        self.take_branches(switch);
+    }
+
+    /// Chooses among `branches` as [`Routing`] would on a map without the failed links.
+    fn take_branches(&mut self, switch: SwitchId) {
+        let first = self.branches.iter().copied().min_by_key(|hop| hop.link);
+        if !self.topology.settings.ecmp {
+            self.branches.retain(|&hop| Some(hop) == first);
+        }
+        self.labels[switch.index()].fingerprint = self.fingerprint_of_branches();
+        self.next[switch.index()] = first;
     }
 
     pub(super) fn changed(&self) -> &[SwitchId] {

@@ -14,6 +14,7 @@ use self::costs::{Costs, Label};
 use super::{Definition, Promise, Survives, Tables, protect_each};
 use crate::dataplane::costs::{CostBackup, NextHop, PathCost, RepairPath};
 use crate::dataplane::{self, DestinationTables, Mechanism};
+use crate::grouped::Grouped;
 use crate::paths::Routing;
 use crate::topology::Hop;
 use crate::{LinkId, SwitchId, Topology};
@@ -34,12 +35,15 @@ impl Definition for Ccp {
     }
 
     fn compile(&self, topology: &Topology, _: &mut Tables) -> Vec<DestinationTables> {
-        protect_each(topology, protect)
+        let tags = costs::tags(topology);
+        protect_each(topology, |topology, routing, tables| {
+            protect(topology, routing, &tags, tables)
+        })
     }
 }
 
-fn protect(topology: &Topology, routing: &Routing, tables: &mut DestinationTables) {
-    let mut attempts = (0..).map(|salt| Database::new(topology, routing, salt));
+fn protect(topology: &Topology, routing: &Routing, tags: &[u64], tables: &mut DestinationTables) {
+    let mut attempts = (0..).map(|salt| Database::new(topology, routing, tags, salt));
     let database = attempts.find(Database::is_unambiguous).expect("there are salts without end");
     let path_cost = |hop: &Hop| PathCost {
         from: hop.from,
@@ -61,8 +65,8 @@ struct Database<'a> {
 }
 
 impl<'a> Database<'a> {
-    fn new(topology: &'a Topology, routing: &'a Routing, salt: u64) -> Self {
-        let costs = Costs::new(topology, routing, salt);
+    fn new(topology: &'a Topology, routing: &'a Routing, tags: &'a [u64], salt: u64) -> Self {
+        let costs = Costs::new(topology, routing, tags, salt);
         let named = routing.order.iter().map(|&switch| (switch, costs.ordinary(switch))).collect();
         let mut database = Self { routing, costs, paths: Vec::new(), backups: Vec::new(), named };
 
@@ -90,11 +94,14 @@ impl<'a> Database<'a> {
     /// The paths of all switches without `failed`, and a backup for each route that crosses one.
     fn add_every_way_round(&mut self, topology: &Topology, failed: &[LinkId]) {
         self.costs.fail(failed);
-        self.costs.changed().to_vec().into_iter().for_each(|switch| self.add_path(switch));
-        let ends = failed.iter().flat_map(|&link| topology.link(link).ends);
-        for dead in ends.filter_map(|end| topology.hop(end)).filter(|&hop| self.routing.takes(hop))
-        {
-            self.add_backup(dead);
+        for index in 0..self.costs.changed().len() {
+            self.add_path(self.costs.changed()[index]);
+        }
+        for &link in failed {
+            for end in topology.link(link).ends {
+                let dead = self.routing.next(end.switch).iter().find(|hop| hop.link == link);
+                dead.into_iter().for_each(|&dead| self.add_backup(dead));
+            }
         }
     }
 
@@ -135,19 +142,22 @@ impl<'a> Database<'a> {
 
     /// Whether no two paths of one switch look the same in the header.
     fn is_unambiguous(&self) -> bool {
-        are_distinct(self.named.clone())
+        are_distinct(self.routing.size(), &self.named)
     }
 }
 
-fn are_distinct(mut named: Vec<(SwitchId, Label)>) -> bool {
-    named.sort_unstable_by_key(|&(switch, label)| (switch, label.carried()));
-    named.array_windows().all(|[a, b]| a == b || (a.0, a.1.carried()) != (b.0, b.1.carried()))
+fn are_distinct(switches: usize, named: &[(SwitchId, Label)]) -> bool {
+    let mut named = Grouped::new(switches, named, |&one| (one.0.index(), one)).into_items();
+    named.chunk_by_mut(|a, b| a.0 == b.0).all(|own| {
+        own.sort_unstable_by_key(|(_, label)| label.carried());
+        own.array_windows().all(|[(_, a), (_, b)]| a == b || a.carried() != b.carried())
+    })
 }
 
 #[test]
 fn paths_that_differ_only_beyond_the_header_are_ambiguous() {
     let named =
         |switch, fingerprint| (SwitchId::at(switch), Label { cost: crate::Cost(7), fingerprint });
-    assert!(are_distinct(vec![named(0, 1), named(0, 1), named(1, 2), named(0, 1 << 32)]));
-    assert!(!are_distinct(vec![named(0, 1), named(1, 1), named(0, 2)]));
+    assert!(are_distinct(2, &[named(0, 1), named(0, 1), named(1, 2), named(0, 1 << 32)]));
+    assert!(!are_distinct(2, &[named(0, 1), named(1, 1), named(0, 2)]));
 }
