@@ -101,14 +101,16 @@ impl Evaluator<'_> {
             dead.iter().filter(|hop| !unnoticed.contains(hop)).map(|hop| hop.link).collect();
         let (parts, mapped_parts) = (self.parts(down), map.topology.components(|_| true));
 
-        let mut rates = Rates::default();
+        let (mut rates, is_plain) = (Rates::default(), self.is_plain());
         for to in self.topology.switch_ids() {
-            let mut sources = self.exposed(map, to, &dead);
+            let mut sources = match is_plain {
+                true => exposed(map, to, &dead),
+                false => self.topology.switch_ids().filter(|&from| from != to).collect(),
+            };
             let is_split_off =
                 |from: &SwitchId| mapped_parts[from.index()] != mapped_parts[to.index()];
-            sources.extend(
-                self.topology.switch_ids().filter(|from| self.is_plain() && is_split_off(from)),
-            );
+            sources
+                .extend(self.topology.switch_ids().filter(|from| is_plain && is_split_off(from)));
             sources.retain(|from| parts[from.index()] == parts[to.index()]);
             if self.topology.has_policy() {
                 let allowed = PolicyRoutes::new(self.topology, to, |hop| !down.contains(&hop.link));
@@ -136,28 +138,25 @@ impl Evaluator<'_> {
         }
         rates
     }
+}
 
-    /// The sources whose packets may meet one of the `dead` links, in either direction.
-    fn exposed(&self, map: &Map, to: SwitchId, dead: &[Hop]) -> Vec<SwitchId> {
-        if !self.is_plain() {
-            return self.topology.switch_ids().filter(|&from| from != to).collect();
+/// The sources whose packets may meet one of the `dead` links, in either direction.
+fn exposed(map: &Map, to: SwitchId, dead: &[Hop]) -> Vec<SwitchId> {
+    let rows = &map.tables.destinations[to.index()];
+    let is_taken = |end: &End| routing::ports(rows, end.switch).any(|port| port == end.port);
+    let ends = dead.iter().flat_map(|hop| [hop.from, hop.to]);
+    let mut later: Vec<_> = ends.filter(is_taken).map(|end| end.switch).collect();
+    let (mut sources, mut is_listed) = (Vec::new(), vec![false; map.topology.switches().len()]);
+    while let Some(switch) = later.pop() {
+        if !std::mem::replace(&mut is_listed[switch.index()], true) {
+            sources.push(switch);
+            let upstream = map.topology.hops(switch).iter().map(|hop| hop.to);
+            later.extend(
+                upstream
+                    .filter(|end| !is_listed[end.switch.index()] && is_taken(end))
+                    .map(|end| end.switch),
+            );
         }
-        let rows = &map.tables.destinations[to.index()];
-        let is_taken = |end: &End| routing::ports(rows, end.switch).any(|port| port == end.port);
-        let ends = dead.iter().flat_map(|hop| [hop.from, hop.to]);
-        let mut later: Vec<_> = ends.filter(is_taken).map(|end| end.switch).collect();
-        let (mut sources, mut is_listed) = (Vec::new(), vec![false; map.topology.switches().len()]);
-        while let Some(switch) = later.pop() {
-            if !std::mem::replace(&mut is_listed[switch.index()], true) {
-                sources.push(switch);
-                let upstream = map.topology.hops(switch).iter().map(|hop| hop.to);
-                later.extend(
-                    upstream
-                        .filter(|end| !is_listed[end.switch.index()] && is_taken(end))
-                        .map(|end| end.switch),
-                );
-            }
-        }
-        sources
     }
+    sources
 }
