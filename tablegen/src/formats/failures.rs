@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::columns::{self, Columns};
 use super::load::contents;
+use crate::topology::problem::Place;
 use crate::{LoadError, Outage, Topology};
 
 const TITLES: [&[&str]; 4] = [&["start"], &["duration"], &["a"], &["b"]];
@@ -52,7 +53,9 @@ impl Outage {
                     break;
                 }
             }
-            Ok(outages)
+            let none =
+                || Place::START.problem("the file has no failures", "write start,duration,a,b");
+            (!outages.is_empty() || !problems.is_empty()).then_some(outages).ok_or_else(none)
         })
     }
 }
@@ -85,6 +88,9 @@ mod tests {
             ("start,duration,a,b\n0,1,a,c", "f:2:1: there is no link between"),
             ("0,1,a,x", "f:1:1: unknown switch"),
             ("0,-1,a,b", "f:1:1: expected seconds, found \"-1\""),
+            ("0,1,a,b\n#N/A,1,a,b", "f:2:1: this row starts with a spreadsheet's error, #N/A"),
+            ("0;1;a;b\n#WERT!;1;a;b", "f:2:1: this row starts with a spreadsheet's error"),
+            ("# none yet, really!\nstart,duration,a,b", "f:1:1: the file has no failures"),
             ("nan,1,a,b", "f:1:1: expected seconds"),
             ("0,1,a,b\n0,1,a", "f:2:1: this row has 3 cells"),
         ] {

@@ -19,6 +19,15 @@ fn is_comment(line: &str) -> bool {
     line.trim_start().starts_with(['#', '%'])
 }
 
+/// Such as `#N/A` or `#REF!`, in any language. At the start of a row, it looks like a comment.
+fn is_spreadsheet_error(cell: &str) -> bool {
+    let is_code = |code: &str| code.chars().all(|c| c.is_uppercase() || "/0¡¿".contains(c));
+    cell.strip_prefix('#').is_some_and(|rest| match rest.strip_suffix(['!', '?']) {
+        Some(code) => code.len() > 2 && is_code(code),
+        None => ["N/A", "N/D", "N/B", "NV"].contains(&rest),
+    })
+}
+
 /// Excel's own `sep=;` line, or else the mark that most lines have. Decimal commas are on as many
 /// lines as the mark itself, so a comma comes last.
 fn separator(text: &str) -> Option<char> {
@@ -68,6 +77,12 @@ pub(in crate::formats) fn read(text: &str) -> Result<Table, Problem> {
             row.push(place.holds(bare.unwrap_or(cell).to_owned()));
         }
         while row.pop_if(|cell| cell.value.is_empty()).is_some() {}
+        if let [first, _, ..] = &row[..]
+            && is_spreadsheet_error(&first.value)
+        {
+            let message = format!("this row starts with a spreadsheet's error, {}", first.value);
+            return Err(place.problem(message, "mend that cell, or delete the row"));
+        }
         if row.first().is_some_and(|cell| !is_comment(&cell.value) && cell.value != "sep=") {
             table.rows.push(row);
         }
