@@ -75,6 +75,19 @@ def abilene(page: Page) -> None:
     picture(page, "comparison")
 
 
+def load(page: Page) -> None:
+    """A triangle whose links carry 10 each way, with 6 from a to b and 6 from a to c."""
+    page.get_by_label("Colour links by load").check()
+    expect(page.locator("#busiest")).to_have_text("60%")
+    expect(page.locator("#drawing .load-half")).to_have_count(2)
+    expect(page.locator("#load li")).to_have_text(["a - b120%", "c - a120%", "b - c60%"])
+
+    page.locator("#load").get_by_role("button", name="a - b").click()
+    expect(page.locator("#busiest")).to_have_text("120%")
+    expect(page.locator("#drawing .load-over")).to_contain_text("c - a")
+    picture(page, "load")
+
+
 def names(page: Page) -> None:
     image, company = "<img src=x onerror=alert(1)>", "AT&amp;T"
     script = '"><script>alert(2)</script>'
@@ -150,7 +163,7 @@ def main(scene: str, url: str) -> None:
         page.on("request", lambda one: None if url in one.url else problems.append(one.url))
         page.goto(url)
         expect(page.locator("#outcome")).to_be_visible()
-        {"abilene": abilene, "names": names, "large": large, "live": live}[scene](page)
+        {one.__name__: one for one in (abilene, load, names, large, live)}[scene](page)
         expect(page.locator("#problem")).to_be_hidden()
     assert not problems, problems
 

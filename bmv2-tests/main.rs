@@ -87,6 +87,7 @@ fn main() {
         ],
         [Builtin], [Need::Namespaces, Need::Browser] => [
             page::clicks_fail_links_and_show_detours_and_charts,
+            page::links_are_coloured_by_their_load,
             page::names_stay_text,
             page::three_hundred_switches_without_coordinates_lie_apart,
             page::the_coordinators_page_follows_links_counters_and_maps,

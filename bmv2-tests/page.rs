@@ -108,6 +108,12 @@ pub(crate) fn clicks_fail_links_and_show_detours_and_charts(_: Target) {
     browse("abilene", &std::fs::read_to_string(example("abilene")).unwrap());
 }
 
+pub(crate) fn links_are_coloured_by_their_load(_: Target) {
+    let link = |ends| format!("- {{endpoints: [{ends}], capacity: 10}}\n");
+    let links = ["a, b", "b, c", "c, a"].map(link).concat();
+    browse("load", &format!("demands: [[a, b, 6], [a, c, 6]]\nlinks:\n{links}"));
+}
+
 pub(crate) fn names_stay_text(_: Target) {
     let yaml = r#"
         name: "</title><b>net"

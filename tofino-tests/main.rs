@@ -56,6 +56,7 @@ fn main() {
         packets::port_events_reach_every_pipe_and_then_the_controller,
         packets::fcp_asks_the_controller_and_resumes,
         packets::flows_spread_evenly_and_independently,
+        packets::test_packets_are_reported_where_they_end_and_reach_no_host,
         packets::the_edge_is_answered_and_not_trusted,
     ]);
     for profile in profiles() {

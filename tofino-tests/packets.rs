@@ -7,7 +7,7 @@ use controller::port_event;
 use etherparse::{ArpOperation, ArpPacket, PacketBuilder};
 use tablegen::{End, Failures, Port, Scheme, Trace, compile};
 
-use crate::support::fabric::Fabric;
+use crate::support::fabric::{Drop, Fabric};
 use crate::support::follow::{all_pairs, are_delivered, to_the_exits, uses};
 use crate::support::frames::{self, TTL};
 use crate::support::machine::example;
@@ -193,6 +193,46 @@ pub(crate) fn a_dead_members_flows_move_and_the_others_stay() {
             network.set_port(end, true);
         }
         assert_eq!(first_ports(), before);
+    }
+}
+
+pub(crate) fn test_packets_are_reported_where_they_end_and_reach_no_host() {
+    for scheme in
+        [Scheme::Fir, Scheme::Fcp, Scheme::Ecycle, Scheme::Ccp, Scheme::TiLfa, Scheme::NotVia]
+    {
+        let network = Network::start(TRIANGLE, scheme);
+        let ([a, b, _], [cpu, _]) =
+            (network.topology().hosts().as_array().unwrap(), own_ports("tofino"));
+        let mac = network.topology().switch(a.at.switch).mac;
+        let packet =
+            |to, ttl| frames::udp([mac; 2], ["198.19.255.254".parse().unwrap(), to], ttl, b"probe");
+        // The switch that reports a packet from a's controller, and its report.
+        let ending = |start: u8, frame: Vec<u8>| {
+            let (mut at, mut port, mut frame) =
+                (a.at.switch, cpu, [&[start << 1, 1], &frame[..]].concat());
+            loop {
+                (port, frame) =
+                    network.chips[at.index()].pass(port, &frame).expect("it is reported");
+                if port == cpu {
+                    assert_eq!(frame[..2], p4src::CPU_PORT.to_be_bytes());
+                    let report = &frame[PACKET_IN_BYTES..];
+                    return (at.number(), report[1], report[4]);
+                }
+                let (&exit, _) = network.ports(at).iter().find(|(_, sdk)| **sdk == port).unwrap();
+                let next = network.far_end(End { switch: at, port: exit }).expect("it is a link");
+                (at, port) = (next.switch, network.ports(next.switch)[&next.port]);
+            }
+        };
+        let to_b = |ttl| packet(b.addresses[0].ip.addr(), ttl);
+        assert_eq!(ending(1, to_b(64)), (2, 1, 0), "{scheme}: routed");
+        assert_eq!(
+            ending(2, packet("240.0.0.1".parse().unwrap(), 1)),
+            (2, 1, 4),
+            "{scheme}: by port"
+        );
+        assert_eq!(ending(3, to_b(2)), (3, 2, 6), "{scheme}: on the detour");
+        assert_eq!(ending(3, to_b(64)), (2, 2, 0), "{scheme}: repaired");
+        network.expect_drop(a.at, &to_b(64), Drop::Untrusted);
     }
 }
 
