@@ -105,5 +105,7 @@ fn csv_has_a_line_for_each_scheme_and_leaves_out_what_was_not_tried() {
     assert!(lines.iter().all(|cells| cells.len() == lines[0].len()));
     assert_eq!(lines[0][..3], ["scheme", "one_link_percent", "two_links_percent"]);
     assert_eq!(lines[1][..3], ["fir", "100.00", ""]);
-    assert_eq!(lines.iter().filter(|cells| cells.last() == Some(&"true")).count(), 1);
+    // New columns go at the end, so that those of the first release keep their places.
+    assert_eq!(lines[0][12], "recommended");
+    assert_eq!(lines.iter().filter(|cells| cells[12] == "true").count(), 1);
 }
