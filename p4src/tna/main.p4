@@ -1,9 +1,9 @@
 // The p4reroute pipeline for Tofino and Tofino 2. docs/hardware.md says how to compile it.
 //
-// Twelve stages cannot hold every scheme, so a file in profiles/ defines three controls and then
-// includes this one. `Follow` keeps a packet on its detour, `Repair` starts one, and `RepairIsDown`
-// deals with a repair whose own port is dead. It also defines HAS_EXITS, HAS_MARKS, HAS_SEGMENTS or
-// HAS_NOT_VIA if it has those. All the work is done at ingress.
+// Twelve stages cannot hold every scheme, so a file in profiles/ defines two controls and then
+// includes this one. `Follow` keeps a packet on its detour, and `Repair` starts one. It also defines
+// HAS_EXITS, HAS_MARKS, HAS_SEGMENTS or HAS_NOT_VIA if it has those, and TRIES_AGAIN if a repair
+// whose own port is dead gets another. All the work is done at ingress.
 
 #include "parser.p4"
 #include "ports.p4"
@@ -85,30 +85,39 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
         }
         hdr.packet_out.setInvalid();
 
-        if (tna.is_port_event) {
-            RelayPortEvent.apply(hdr, tna, queueing);
-        } else if (tna.shared.drop_reason == NOT_DROPPED) {
+        if (!tna.is_port_event && tna.shared.drop_reason == NOT_DROPPED) {
             if (route_is_down == 1 && tna.shared.repair == NOT_REPAIRED) {
                 tna.shared.drop_reason = DROP_NO_REPAIR;
+#ifndef TRIES_AGAIN
             } else if (repair_is_down == 1) {
-                RepairIsDown.apply(hdr, tna, queueing);
-            } else {
-                PortOut.apply(tna.shared.egress_port, queueing);
-                if (tna.is_routed && tna.shared.repair != ASKED_CONTROLLER) {
-                    Readdress.apply(hdr, tna.shared);
-                }
-                if (route_is_down == 1) {
-                    CountRepair.apply(tna.shared.repair);
-                }
+                tna.shared.drop_reason = DROP_REPAIR_DOWN;
+#endif
             }
         }
 
-        if (tna.shared.is_probe == 1
+        // Where does it go? These branches share the last stage.
+        if (tna.is_port_event) {
+            RelayPortEvent.apply(hdr, tna, queueing);
+        } else if (tna.shared.is_probe == 1
                 && (tna.shared.drop_reason != NOT_DROPPED || tna.shared.arrived)) {
             ReportProbe.apply(hdr, tna.shared, queueing);
         } else if (tna.shared.drop_reason != NOT_DROPPED) {
             CountDrop.apply(tna.shared.drop_reason);
             deparser.drop_ctl = 1;
+#ifdef TRIES_AGAIN
+        } else if (repair_is_down == 1) {
+            // FCP has one more failure to add, and a table can be applied only once in a pass.
+            hdr.packet_out = { LOOPED, tna.shared.egress_port };
+            queueing.ucast_egress_port = tna.loop;
+#endif
+        } else {
+            PortOut.apply(tna.shared.egress_port, queueing);
+            if (tna.is_routed && tna.shared.repair != ASKED_CONTROLLER) {
+                Readdress.apply(hdr, tna.shared);
+            }
+            if (route_is_down == 1) {
+                CountRepair.apply(tna.shared.repair);
+            }
         }
     }
 }

@@ -83,7 +83,7 @@ control RelayPortEvent(inout headers_t hdr, in tna_metadata_t tna,
     }
 }
 
-// `port_out` has been used by now, so this table holds the CPU port too.
+// A table can be applied in only one place, so `port_out` cannot give the CPU port here.
 control ReportProbe(inout headers_t hdr, in metadata_t meta,
                     inout ingress_intrinsic_metadata_for_tm_t queueing) {
     @name(".report") action report(PortId_t sdk_port) {

@@ -3,6 +3,8 @@
 #include "../chip.p4"
 #include "../../shared/fcp.p4"
 
+#define TRIES_AGAIN
+
 control Follow(inout headers_t hdr, inout metadata_t meta) {
     apply {
         if (hdr.fcp.isValid() && !meta.arrived) {
@@ -25,5 +27,4 @@ control Repair(inout headers_t hdr, inout metadata_t meta, inout bit<1> is_down)
     }
 }
 
-#include "../try_again.p4"
 #include "../main.p4"

@@ -23,5 +23,4 @@ control Repair(inout headers_t hdr, inout metadata_t meta, inout bit<1> is_down)
     }
 }
 
-#include "../give_up.p4"
 #include "../main.p4"

@@ -7,6 +7,7 @@
 #include "../../shared/exits.p4"
 
 #define HAS_EXITS
+#define TRIES_AGAIN
 
 control Follow(inout headers_t hdr, inout metadata_t meta) {
     apply {
@@ -36,5 +37,4 @@ control Repair(inout headers_t hdr, inout metadata_t meta, inout bit<1> is_down)
     }
 }
 
-#include "../try_again.p4"
 #include "../main.p4"
