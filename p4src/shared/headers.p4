@@ -68,9 +68,16 @@ header carried_cost_t {
     cost_t remaining;
 }
 
+// Each has a field of its own, since Tofino cannot shift one wide field.
 header segments_t {
     segment_t active;
-    bit<112> rest;
+    segment_t next1;
+    segment_t next2;
+    segment_t next3;
+    segment_t next4;
+    segment_t next5;
+    segment_t next6;
+    segment_t next7;
 }
 
 #define IS_IN_NODE_SEGMENT(hdr) (hdr.segments.isValid() && hdr.segments.active[15:15] == 1)

@@ -2,8 +2,14 @@
 // switch by the ordinary routes, and an adjacency segment takes it out of one port.
 
 void next_segment_of(inout segments_t segments) {
-    segments.active = segments.rest[111:96];
-    segments.rest = segments.rest[95:0] ++ 16w0;
+    segments.active = segments.next1;
+    segments.next1 = segments.next2;
+    segments.next2 = segments.next3;
+    segments.next3 = segments.next4;
+    segments.next4 = segments.next5;
+    segments.next5 = segments.next6;
+    segments.next6 = segments.next7;
+    segments.next7 = 0;
 }
 
 // Ends the node segment that names this switch. It reads the bank from the shim, so that it need
@@ -50,7 +56,13 @@ control SegmentRepair(inout headers_t hdr, inout metadata_t meta) {
         push_repair(hdr.ethernet, hdr.repair, REPAIR_SEGMENTS, meta.map_version);
         hdr.segments.setValid();
         hdr.segments.active = segments[127:112];
-        hdr.segments.rest = segments[111:0];
+        hdr.segments.next1 = segments[111:96];
+        hdr.segments.next2 = segments[95:80];
+        hdr.segments.next3 = segments[79:64];
+        hdr.segments.next4 = segments[63:48];
+        hdr.segments.next5 = segments[47:32];
+        hdr.segments.next6 = segments[31:16];
+        hdr.segments.next7 = segments[15:0];
     }
 
     @name(".segment_backup") table segment_backup {
@@ -61,7 +73,7 @@ control SegmentRepair(inout headers_t hdr, inout metadata_t meta) {
         }
         actions = { use_alternate; push_segments; @defaultonly NoAction; }
         const default_action = NoAction;
-        size = NEXT_HOPS;
+        size = 2 * SEGMENT_ROOM;
     }
 
     apply { segment_backup.apply(); }

@@ -8,6 +8,7 @@ typedef bit<9> port_t;
 const port_t AGENT_PORT = 509;
 const port_t CPU_PORT = 510;
 const int FCP_ROOM = 32768;
+const int SEGMENT_ROOM = 32768;
 #define IS_FULL_ROUTER
 
 #include "../shared/types.p4"
