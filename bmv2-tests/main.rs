@@ -156,6 +156,7 @@ fn main() {
             probe::a_wrong_repair_shows_only_when_repairs_are_tried,
             probe::no_controller_is_displaced_and_a_coordinator_lends_its_sessions,
             probe::a_host_cannot_send_a_test_packet,
+            push::a_table_has_the_size_that_is_asked_for,
             push::a_higher_election_id_is_respected,
             serve::drift_is_repaired_and_a_restart_writes_nothing,
             serve::switches_that_fail_writes_drop_connections_and_pad_values_are_reconciled,

@@ -83,7 +83,8 @@ impl Network {
             }
             probe.join().unwrap()
         });
-        let report: Value = serde_json::from_slice(&output.stdout).expect(&stderr(&output));
+        let report: Value = serde_json::from_slice(&output.stdout)
+            .unwrap_or_else(|_| panic!("{}", stderr(&output)));
         assert_eq!(output.status.code(), Some((report["sound"] != true).into()));
         report
     }

@@ -95,6 +95,23 @@ pub(crate) fn drift_is_repaired_without_a_new_pipeline(target: Target) {
     assert_compiled_state(&rig, Scheme::Fcp, &["a", "b", "c", "d"]);
 }
 
+pub(crate) fn a_table_has_the_size_that_is_asked_for(target: Target) {
+    let rig = Rig::blank(target, SQUARE);
+    let refusal = stderr(&rig.push(&["--table-size", "route=3"]));
+    assert!(refusal.contains("table route needs 4 entries and holds 3"), "{refusal}");
+    let typo = rig.push(&["--table-size", "routes=9"]);
+    assert!(typo.status.code() == Some(2) && stderr(&typo).contains("routes"));
+
+    // Both maps together hold 16,384 routes by default.
+    assert!(rig.push(&["--table-size", "route=8500", "--timeout", "60"]).status.success());
+    let session = rig.session(rig.id("a"));
+    let insert = |destinations: std::ops::Range<u128>| {
+        let updates = destinations.map(|to| Update::new(Type::Insert, rig.route(to, 1)));
+        rig.runtime.block_on(session.write(updates.collect())).is_ok()
+    };
+    assert!(insert(5..17_001) && !insert(17_001..17_002));
+}
+
 pub(crate) fn a_refused_write_names_its_switch_table_entry_and_reason(target: Target) {
     let rig = Rig::start(target, SQUARE, Scheme::Fcp);
     // Under the right cookie, b gets a program whose route table is smaller than it claims.
