@@ -50,7 +50,7 @@ control CycleRepair(inout headers_t hdr, inout metadata_t meta) {
         }
         actions = { enter_cycle; @defaultonly NoAction; }
         const default_action = NoAction;
-        size = NEXT_HOPS;
+        size = 2 * EXCEPTION_ROOM;
     }
 
     apply {

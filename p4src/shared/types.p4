@@ -1,5 +1,5 @@
 // Types, constants and table sizes that every target shares.
-// Each target defines port_t, FCP_ROOM and SEGMENT_ROOM before it includes this file.
+// Each target defines port_t and the sizes that end in _ROOM before it includes this file.
 
 typedef bit<48> mac_t;
 typedef bit<16> ether_type_t;

@@ -26,7 +26,9 @@ const port_t AGENT_PORT = 509;
 const port_t CPU_PORT = 510;
 // With this many entries for each map, `fcp_backup` fills one stage.
 const int FCP_ROOM = 16384;
-const int SEGMENT_ROOM = 8192;  // More would not fit into one stage.
+// So do `segment_backup` and `cycle_exception` with these.
+const int SEGMENT_ROOM = 8192;
+const int EXCEPTION_ROOM = 16384;
 
 #include "../shared/types.p4"
 #include "../shared/headers.p4"

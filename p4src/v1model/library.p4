@@ -9,6 +9,7 @@ const port_t AGENT_PORT = 509;
 const port_t CPU_PORT = 510;
 const int FCP_ROOM = 32768;
 const int SEGMENT_ROOM = 32768;
+const int EXCEPTION_ROOM = 32768;
 #define IS_FULL_ROUTER
 
 #include "../shared/types.p4"
