@@ -71,7 +71,7 @@ impl<'a> LowerBound<'a> {
         for (index, backup) in rows.fcp_backups.rows().iter().enumerate() {
             let later = &lists[lists.partition_point(|&list| list < backup.extended)..];
             let steps = later.iter().take_while(|&&list| list == backup.extended).count();
-            if let Some(end) = self.end_of_detour(rows, backup, steps) {
+            if let Some(end) = self.add_detour(rows, backup, steps) {
                 passing[end.index() * words + index / 64] |= 1 << (index % 64);
             }
             self.backups[backup.dead.switch.index()] += 1;
@@ -89,19 +89,24 @@ impl<'a> LowerBound<'a> {
         }
     }
 
-    /// The switch that a packet reaches by the last of the `steps` rows of its detour.
-    fn end_of_detour(
-        &self,
+    /// Counts a backup for each hop of a detour, as far as the last of its `steps` rows, and returns
+    /// the switch that it has then reached.
+    fn add_detour(
+        &mut self,
         rows: &DestinationTables,
         backup: &FcpBackup,
         mut steps: usize,
     ) -> Option<SwitchId> {
-        let far_end = |switch, port| Some(self.topology.hop(End { switch, port })?.to.switch);
-        let mut at = far_end(backup.dead.switch, backup.port)?;
+        let mut cross = |switch: SwitchId, port| {
+            let hop = self.topology.hop(End { switch, port })?;
+            self.backups[switch.index()] += usize::from(!self.is_in_small_cut[hop.link.index()]);
+            Some(hop.to.switch)
+        };
+        let mut at = cross(backup.dead.switch, backup.port)?;
         while steps > 0 {
             let steered = rows.fcp_routes.get(at, backup.extended).map(|row| row.port);
             steps -= usize::from(steered.is_some());
-            at = far_end(at, steered.or_else(|| routing::ports(rows, at).next())?)?;
+            at = cross(at, steered.or_else(|| routing::ports(rows, at).next())?)?;
         }
         Some(at)
     }
