@@ -54,7 +54,10 @@ fn trial(name: &str, target: Target, needs: &[Need], test: fn(Target)) -> Trial 
     if target == Bmv2 {
         needs.extend([Need::Bmv2, Need::Namespaces]);
     }
-    let is_required = target == Builtin && std::env::var_os("REQUIRE_LAB_TESTS").is_some();
+    // CI can install all that a test needs, but for BMv2 and p4c.
+    let is_required = target == Builtin
+        && !needs.iter().any(|need| matches!(need, Need::P4c))
+        && std::env::var_os("REQUIRE_LAB_TESTS").is_some();
     let load = if needs.contains(&Need::WholeMachine) {
         Load::WholeMachine
     } else if needs.iter().any(|need| matches!(need, Need::Mininet | Need::Etcd)) {
