@@ -1,5 +1,5 @@
-// The profile for sr-fcp, and for fcp where a prefix has several exits. It takes every stage of
-// Tofino 2.
+// The profile for sr-fcp, and for fcp where a prefix has several exits. It takes 19 of the 20
+// stages of Tofino 2.
 
 #include "../chip.p4"
 #include "../../shared/fcp.p4"
