@@ -131,7 +131,7 @@ pub(crate) fn faults_of_the_cables_are_named_by_switch_and_port(target: Target) 
     // The agents know of this one, so the routes are walked round it.
     network.cables.remove(&b1);
     network.agents.extend([(a1, false), (b1, false)]);
-    assert_eq!(network.faults(&[]), ["dead_link a 1", "dead_link b 1"]);
+    assert_eq!(network.faults(&["--repairs"]), ["dead_link a 1", "dead_link b 1"]);
     assert_eq!(network.probe(&[])["skipped"], 0);
     network.agents.extend([(a1, true), (b1, true)]);
 

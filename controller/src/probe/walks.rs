@@ -98,6 +98,10 @@ impl<'a> Survey<'a> {
     /// The same walk with its first link down, if the scheme survives that.
     fn repair(&self, route: &Walk<'a>, failures: &Failures) -> Option<Walk<'a>> {
         let exit = route.exit(0)?;
+        // Only an ordinary route's port can be taken as down, and not that of a repair in use.
+        let ordinary =
+            self.walk(exit.switch, route.start, route.flow, route.host, &Failures::default());
+        (ordinary.exit(0) == Some(exit)).then_some(())?;
         let mut failures = failures.clone();
         failures.links.push(self.map.links().find(|(_, link)| link.ends.contains(&exit))?.0);
         let walk =
