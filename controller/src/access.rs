@@ -4,6 +4,11 @@ use std::time::Duration;
 
 use p4runtime::{Client, Tls};
 
+use crate::push::Cause;
+
+/// How many switches' whole tables are read, and so are in memory, at once.
+pub(crate) const CONCURRENT_READS: usize = 32;
+
 /// How to connect to every switch.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -23,11 +28,8 @@ impl From<Duration> for Access {
 }
 
 impl Access {
-    pub(crate) async fn connect(
-        &self,
-        address: &str,
-        device_id: u64,
-    ) -> Result<Client, p4runtime::Error> {
-        Client::connect_with(address, device_id, self.deadline, self.tls.as_ref()).await
+    pub(crate) async fn connect(&self, address: &str, device_id: u64) -> Result<Client, Cause> {
+        let client = Client::connect_with(address, device_id, self.deadline, self.tls.as_ref());
+        client.await.map_err(|cause| Cause::Unreachable { device_id, cause })
     }
 }

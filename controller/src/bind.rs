@@ -9,7 +9,7 @@ use p4runtime::proto::TableEntry;
 use p4runtime::{Match, Schema, SchemaError};
 use sha2::{Digest, Sha256};
 use tablegen::dataplane::{BANK, CACHED_DETOURS, MAX_SEGMENTS, holds_cached_detours, is_optional};
-use tablegen::{Entry, Tables, TofinoServer, Topology, Value};
+use tablegen::{Entry, SwitchId, Tables, TofinoServer, Topology, Value};
 
 use crate::pipelines::Pipelines;
 use crate::tofino::{self, Chip};
@@ -37,6 +37,21 @@ impl Pipeline {
     /// table existed goes without them.
     pub(crate) fn takes(&self, table: &str) -> bool {
         !is_optional(table) || self.schema.table_id(table).is_ok()
+    }
+
+    /// All that a switch should hold: the `compiled` entries that this pipeline takes, and on a
+    /// Tofino its own.
+    pub(crate) fn bind_all(
+        &self,
+        topology: &Topology,
+        switch: SwitchId,
+        compiled: &[Entry],
+    ) -> Result<Vec<TableEntry>, SchemaError> {
+        let mut entries = tofino::entries(self, topology, switch, compiled)?;
+        for entry in compiled.iter().filter(|entry| self.takes(entry.table)) {
+            entries.push(bind(&self.schema, entry)?);
+        }
+        Ok(entries)
     }
 }
 

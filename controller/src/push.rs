@@ -8,7 +8,7 @@ use p4runtime::proto::update::Type;
 use p4runtime::{SchemaError, Session};
 use tablegen::{Switch, SwitchId, Tables, TofinoServer, Topology};
 
-use crate::bind::{Pipeline, bind, fit};
+use crate::bind::{Pipeline, fit};
 use crate::election::take_over;
 use crate::pipelines::Pipelines;
 use crate::plan::plan;
@@ -158,8 +158,7 @@ impl Job {
         let pipeline = self.pipelines.of(switch).map_err(Cause::Folder)?;
         let schema = &pipeline.schema;
         let device_id = switch.device_id;
-        let client = self.access.connect(&switch.address, device_id);
-        let client = client.await.map_err(|cause| Cause::Unreachable { device_id, cause })?;
+        let client = self.access.connect(&switch.address, device_id).await?;
         let session = match self.mode {
             Mode::Write => {
                 let always = |_| async { Ok::<_, Cause>(()) };
@@ -182,10 +181,7 @@ impl Job {
             pipeline.write_user_entries(session, &switch.name).await?;
         }
         let compiled: Vec<_> = self.tables.entries(self.id).collect();
-        let mut wanted = tofino::entries(&pipeline, &self.topology, self.id, &compiled)?;
-        for entry in compiled.iter().filter(|entry| pipeline.takes(entry.table)) {
-            wanted.push(bind(schema, entry)?);
-        }
+        let wanted = pipeline.bind_all(&self.topology, self.id, &compiled)?;
         for batch in plan(schema, present, wanted) {
             match &session {
                 Some(session) => write(session, &pipeline, batch, &mut pushed.changes).await?,

@@ -186,12 +186,12 @@ pub async fn topology(folder: &Path) -> Result<Topology, CoordinatorError> {
 
 /// Has the coordinator that runs in `folder` move the network to a new map, and waits for that.
 pub async fn publish(folder: &Path, file: MapFile) -> Result<Published, CoordinatorError> {
-    change(folder, &Request::Publish(file)).await
+    ask_for(folder, &Request::Publish(file)).await
 }
 
 /// Has the coordinator that runs in `folder` carry out an operation, and waits for that.
 pub async fn operate(folder: &Path, operation: Operation) -> Result<Published, CoordinatorError> {
-    change(folder, &Request::Operate(operation)).await
+    ask_for(folder, &Request::Operate(operation)).await
 }
 
 /// Has the coordinator that runs in `folder` probe the map in force, over its own sessions.
@@ -199,11 +199,14 @@ pub async fn probe_through(
     folder: &Path,
     options: ProbeOptions,
 ) -> Result<Probed, CoordinatorError> {
-    let answer: Result<Probed, Refusal> = ask(folder, &Request::Probe(options)).await?;
-    Ok(answer.map_err(Reason::Refused)?)
+    ask_for(folder, &Request::Probe(options)).await
 }
 
-async fn change(folder: &Path, request: &Request) -> Result<Published, CoordinatorError> {
-    let answer: Result<Published, Refusal> = ask(folder, request).await?;
+/// Makes a request that the coordinator may refuse.
+async fn ask_for<T: DeserializeOwned>(
+    folder: &Path,
+    request: &Request,
+) -> Result<T, CoordinatorError> {
+    let answer: Result<T, Refusal> = ask(folder, request).await?;
     Ok(answer.map_err(Reason::Refused)?)
 }

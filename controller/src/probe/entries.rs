@@ -1,7 +1,6 @@
 //! Whether each switch answers, runs our pipeline, and holds its compiled entries.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use p4runtime::proto::TableEntry;
 use p4runtime::{EntryKey, SchemaError};
@@ -10,13 +9,12 @@ use tablegen::{Stamping, Switch, SwitchId};
 use tokio::task::JoinSet;
 
 use super::{Fault, Survey};
+use crate::access::CONCURRENT_READS;
 use crate::bind::{Pipeline, bind};
 use crate::pipelines::Pipelines;
 use crate::push::Cause;
 use crate::{Access, tofino};
 
-/// How many switches' whole tables are in memory at once.
-const CONCURRENT_READS: usize = 32;
 const NAMED_ENTRIES: usize = 3;
 
 impl Survey<'_> {
@@ -99,22 +97,17 @@ impl Survey<'_> {
         if self.version.is_none() {
             compiled.extend(Stamping::steady(version).entries());
         }
-        let mut wanted = tofino::entries(pipeline, self.cabling, switch, &compiled)?;
-        for entry in compiled.iter().filter(|entry| pipeline.takes(entry.table)) {
-            wanted.push(bind(&pipeline.schema, entry)?);
-        }
-        Ok(wanted)
+        pipeline.bind_all(self.cabling, switch, &compiled)
     }
 }
 
 /// `None` if the switch runs another pipeline.
 async fn read(
     switch: &Switch,
-    pipeline: &Arc<Pipeline>,
+    pipeline: &Pipeline,
     access: &Access,
 ) -> Result<Option<Vec<TableEntry>>, Cause> {
-    let (device_id, client) = (switch.device_id, access.connect(&switch.address, switch.device_id));
-    let client = client.await.map_err(|cause| Cause::Unreachable { device_id, cause })?;
+    let client = access.connect(&switch.address, switch.device_id).await?;
     if client.cookie().await? != Some(pipeline.cookie) {
         return Ok(None);
     }

@@ -23,6 +23,7 @@ use super::engine::{Desired, Event, Report};
 use super::leader::Message;
 use super::map::Device;
 use super::store::Store;
+use crate::access::CONCURRENT_READS;
 use crate::election::take_over;
 use crate::pipelines::Pipelines;
 use crate::probe::Heard;
@@ -33,8 +34,6 @@ const LAST_RETRY: Duration = Duration::from_secs(1);
 /// Two coordinators that know nothing of each other outbid each other no faster than this.
 const REBID_PAUSE: Duration = Duration::from_secs(1);
 const QUEUED_PACKETS: usize = 1024;
-/// How many switches' whole tables are in memory at once.
-const CONCURRENT_READS: usize = 32;
 
 /// What all reconcilers share with their leader.
 pub(super) struct Shared {
@@ -153,9 +152,8 @@ impl Task {
         inboxes: &mut Inboxes,
         was_in_sync: &mut bool,
     ) -> Result<Infallible, Cause> {
-        let client = self.shared.config.access.connect(&self.device.address, self.device.id).await;
         let client =
-            client.map_err(|cause| Cause::Unreachable { device_id: self.device.id, cause })?;
+            self.shared.config.access.connect(&self.device.address, self.device.id).await?;
         let session = self.become_primary(&client).await?;
         // What was queued for the last session is out of date.
         while inboxes.packets.try_recv().is_ok() {}
