@@ -98,10 +98,13 @@ impl<'a> Survey<'a> {
     /// The same walk with its first link down, if the scheme survives that.
     fn repair(&self, route: &Walk<'a>, failures: &Failures) -> Option<Walk<'a>> {
         let exit = route.exit(0)?;
-        // Only an ordinary route's port can be taken as down, and not that of a repair in use.
-        let ordinary =
-            self.walk(exit.switch, route.start, route.flow, route.host, &Failures::default());
-        (ordinary.exit(0) == Some(exit)).then_some(())?;
+        // Where a link is really down, this port may be that of a repair already. The pipeline can
+        // take only an ordinary route's port as down.
+        let intact =
+            || self.walk(exit.switch, route.start, route.flow, route.host, &Failures::default());
+        if !failures.links.is_empty() && intact().exit(0) != Some(exit) {
+            return None;
+        }
         let mut failures = failures.clone();
         failures.links.push(self.map.links().find(|(_, link)| link.ends.contains(&exit))?.0);
         let walk =

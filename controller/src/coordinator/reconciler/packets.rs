@@ -32,14 +32,15 @@ impl Connection<'_> {
         let (task, mut limiter) = (self.task, Limiter::new(Instant::now()));
         loop {
             let packet = self.session.receive_packet().await?;
-            if let Some(heard) = Heard::parse(&self.pipeline().schema, &packet) {
+            let pipeline = self.pipeline();
+            if let Some(heard) = Heard::parse(&pipeline.schema, &packet) {
                 if let Heard::PortEvent(event) = heard {
                     task.report(Report::PortEvent(event)).await;
                 }
                 let _ = task.shared.heard.send((task.device.clone(), heard));
                 continue;
             }
-            let punt = punt(&self.pipeline().schema, packet);
+            let punt = punt(&pipeline.schema, packet);
             let punt = punt.filter(|punt| limiter.admits(punt.miss, Instant::now()));
             let send = |punt| task.shared.leader.try_send(task.message(Report::Punt(punt))).is_ok();
             if !punt.is_some_and(send) {
