@@ -102,7 +102,7 @@ pub(crate) fn a_table_has_the_size_that_is_asked_for(target: Target) {
     let typo = rig.push(&["--table-size", "routes=9"]);
     assert!(typo.status.code() == Some(2) && stderr(&typo).contains("routes"));
 
-    // Both maps together hold 16,384 routes by default.
+    // `route` has room for two maps, so this makes 17,000 entries, above the default of 16,384.
     assert!(rig.push(&["--table-size", "route=8500", "--timeout", "60"]).status.success());
     let session = rig.session(rig.id("a"));
     let insert = |destinations: std::ops::Range<u128>| {

@@ -35,8 +35,8 @@ pub(crate) async fn take_over<E: From<Error>, Permission: Future<Output = Result
     Err(Error::NotPrimary.into())
 }
 
-/// An id whose high half is above the time in microseconds is how a controller says that it is not
-/// to be displaced.
+/// `None` if the primary controller is not to be displaced. It says so with an id whose upper 64
+/// bits are above the time in microseconds, which no release of p4reroute has ever outbid.
 fn lowest_winning_id(highest: u128, has_primary: bool) -> Option<u128> {
     let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_micros();
     match has_primary {

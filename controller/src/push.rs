@@ -238,7 +238,7 @@ pub(crate) async fn write(
     mut batch: Vec<Update>,
     accepted: &mut Vec<Change>,
 ) -> Result<(), Cause> {
-    // Its version of PI refuses values in their shortest form.
+    // P4 Studio's P4Runtime server refuses a value that has its leading zero bytes left off.
     if pipeline.server == Some(TofinoServer::P4Studio) {
         batch.iter_mut().for_each(|update| pipeline.schema.widen(update));
     }

@@ -22,12 +22,13 @@ pub struct Standing {
     /// The highest election id that the device knows. Stratum remembers one after its controller
     /// has left, and BMv2 does not.
     pub highest: u128,
-    /// Whether a controller with that id is connected.
+    /// Whether the controller with the highest election id is connected, and so is the primary.
     pub has_primary: bool,
 }
 
 impl Client {
-    /// Asks who controls the device, with a bid that displaces nobody.
+    /// Finds out whether the device has a primary controller, and its highest election id. It opens a
+    /// stream with the lowest id that the server takes, so the primary stays the primary.
     pub async fn standing(&self) -> Result<Standing, Error> {
         match self.standing_with(None).await {
             // Stratum takes no bid without an id, and 1 is its lowest.
@@ -52,13 +53,13 @@ impl Client {
 impl Error {
     /// Whether a bid was refused because another controller is connected with the same id.
     pub fn is_election_id_taken(&self) -> bool {
-        // The code is that of any malformed bid. PI and Stratum both have this word in the message.
+        // Any malformed bid gets this code. BMv2, P4 Studio and Stratum say "already" for this one.
         matches!(self, Self::Rpc(status)
             if status.code() == Code::InvalidArgument && status.message().contains("already"))
     }
 }
 
-/// A stream on which a bid has been answered.
+/// A P4Runtime stream on which we have sent our election id, and been told whether it is the highest.
 pub(crate) struct Stream {
     pub(crate) requests: mpsc::Sender<StreamMessageRequest>,
     pub(crate) responses: Streaming<StreamMessageResponse>,
@@ -70,7 +71,8 @@ impl Stream {
         let device_id = client.device_id;
         let bid = MasterArbitrationUpdate { device_id, election_id, ..Default::default() };
         let (requests, outgoing) = mpsc::channel(64);
-        // Servers send no response headers before the first request, so queue it beforehand.
+        // Opening the stream waits for the server's headers, and those come only after our first
+        // message. So that message is queued first.
         send(&requests, stream_message_request::Update::Arbitration(bid)).await?;
 
         with_timeout(async {

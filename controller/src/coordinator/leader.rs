@@ -39,7 +39,8 @@ pub(super) enum Message {
     ReadCounters(mpsc::Sender<()>),
     Status(oneshot::Sender<Status>),
     Network(oneshot::Sender<Arc<Network>>),
-    /// Gets `None` during a move, when packets may take either of two maps.
+    /// Lends the switches' sessions to a probe. The answer is `None` during a move, when packets may
+    /// take either of two maps.
     Sessions(oneshot::Sender<Option<Sessions>>),
 }
 

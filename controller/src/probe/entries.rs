@@ -51,7 +51,7 @@ impl Survey<'_> {
     fn compare(&mut self, switch: SwitchId, pipeline: &Pipeline, present: Vec<TableEntry>) {
         self.probed.switches += 1;
         let schema = &pipeline.schema;
-        // Such a pipeline would hand a test packet to a host.
+        // A Tofino pipeline without this table would hand a test packet to a host.
         if pipeline.chip.is_some() && schema.table_id(tofino::PROBE_REPORT).is_err() {
             let detail = "its pipeline cannot report test packets; compile the profile again";
             return self.found(Fault::WrongPipeline, switch, detail.into());
@@ -93,7 +93,7 @@ impl Survey<'_> {
     ) -> Result<Vec<TableEntry>, SchemaError> {
         let mut compiled = self.tables.port_entries(switch);
         compiled.extend(self.tables.map_entries(switch, version));
-        // A coordinator has these in its own way, and audits them itself.
+        // These entries say which map packets use. A coordinator varies them, and audits them itself.
         if self.version.is_none() {
             compiled.extend(Stamping::steady(version).entries());
         }

@@ -35,9 +35,9 @@ pub struct ProbeOptions {
 
 /// One probe of a network, and what it has found so far.
 pub(crate) struct Survey<'a> {
-    /// Every link that should be there.
+    /// The topology with every link that should be cabled, drained and withdrawn ones included.
     cabling: &'a Topology,
-    /// The same network without the links that the tables leave out.
+    /// The topology that `tables` were compiled from, which lacks drained and withdrawn links.
     map: &'a Topology,
     tables: &'a Tables,
     /// The number that a coordinator has given the map. Without one, each switch is asked.

@@ -24,7 +24,8 @@ struct Walk<'a> {
     trace: Trace,
 }
 
-/// Where walks have left their traces: the first that did so at each port, and how many did.
+/// The packets that went otherwise than `trace` says, by the port where they did and by whether they
+/// were repaired: what happened to the first, and how many there were.
 type Strays = BTreeMap<(End, bool), (String, usize)>;
 
 impl<'a> Survey<'a> {
@@ -125,7 +126,8 @@ impl<'a> Survey<'a> {
         Walk { start, flow, host, trace: trace_probe(self.map, self.tables, &probe, failures) }
     }
 
-    /// A fault is named once, at its link, and not again for each route that crosses it.
+    /// Whether test packets can check this way. One over a faulty link is left out too, since that
+    /// fault has been named already.
     fn can_be_walked(&self, walk: &Walk, links: &LinkState) -> bool {
         let Trace { outcome, via_controller, steps, .. } = &walk.trace;
         let mut exits = (0..steps.len()).filter_map(|step| walk.exit(step));
@@ -200,7 +202,7 @@ impl Walk<'_> {
         self.trace.steps[step].entries.iter().any(|entry| entry.action == "spread")
     }
 
-    /// One that ends at each switch after the first, and one that lasts.
+    /// The TTLs of its packets: one that runs out at each switch after the first, and then the largest.
     fn ttls(&self) -> impl Iterator<Item = u8> + use<> {
         (2..u8::MAX).take(self.trace.steps.len() - 1).chain([u8::MAX])
     }

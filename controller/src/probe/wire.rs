@@ -24,9 +24,9 @@ pub(super) type Answer = Option<(SwitchId, Ending)>;
 pub(crate) struct Wire {
     send: Box<dyn Fn(SwitchId, Injection) + Send + Sync>,
     heard: mpsc::Receiver<(SwitchId, Heard)>,
-    /// The first half of every token.
+    /// A random number for this probe, which is the first half of every packet's token.
     nonce: [u8; 8],
-    /// The second half of the next.
+    /// The next packet's number, which is the second half of its token.
     serial: usize,
     packets_sent: usize,
     opened: Instant,

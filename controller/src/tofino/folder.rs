@@ -76,8 +76,8 @@ pub(crate) fn load(server: TofinoServer, folder: &Path) -> Result<Pipeline, Fold
     Ok(Pipeline { chip: Some(chip), server: Some(server), ..pipeline })
 }
 
-/// Stratum saves the pipeline as text, and cannot read that back after a restart if it has fields
-/// that are newer than its own P4Runtime. The chip's defaults are in `context.json` in any case.
+/// Stratum saves the pipeline as text, and may fail to read that back after a restart if it has
+/// fields that are newer than its own P4Runtime. The chip takes its defaults from `context.json`.
 fn as_stratum_knows(schema: &Schema) -> Schema {
     let mut info = schema.p4info().clone();
     info.pkg_info.iter_mut().for_each(|package| package.platform_properties = None);

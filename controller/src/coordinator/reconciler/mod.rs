@@ -43,7 +43,7 @@ pub(super) struct Shared {
     pub(super) leader: mpsc::Sender<Message>,
     /// The packets for the slow path that were dropped before the engine saw them.
     pub(super) punts_dropped: AtomicU64,
-    /// For the probes that are running.
+    /// Passes every port event and test packet's report on to any `probe` that is running.
     pub(super) heard: broadcast::Sender<(Device, Heard)>,
     reads: Semaphore,
 }

@@ -12,6 +12,7 @@ use crate::coordinator::map::Map;
 /// Audits read no more than this many of the network's entries in a second.
 const AUDITED_PER_SECOND: f64 = 5_000.0;
 
+/// The times that the coordinator leaves between its reads of one switch.
 #[derive(Clone, Copy)]
 pub(in crate::coordinator) struct Pace {
     /// Between reads of all tables.
@@ -20,7 +21,8 @@ pub(in crate::coordinator) struct Pace {
     pub(super) counters: Duration,
     /// Between reads of the counters while there are cached detours.
     pub(super) detours: Duration,
-    /// Whether a spot check may read a table. Asking for the pipeline's cookie is never logged.
+    /// Whether the switch keeps no log of reads. If it keeps one, the check at every `--audit` reads
+    /// no table, and asks only which pipeline is running.
     pub(super) has_free_reads: bool,
 }
 

@@ -1,8 +1,8 @@
 //! Brings a switch to each new desired state, and checks now and then that it has stayed there.
 //!
-//! A *spot check* reads one small table, and so finds a switch that is frozen, emptied or reloaded. An
-//! *audit* reads all of them. Both compare a checksum first, so a switch that is right costs no
-//! more than the read.
+//! A *spot check* reads one small table, and so finds a switch that is frozen, emptied or
+//! reloaded. An *audit* reads all of them. Both compare a checksum first, so a switch that is right
+//! costs no more than the read.
 
 use std::convert::Infallible;
 use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher, RandomState};
