@@ -1,4 +1,5 @@
-//! Items sorted into numbered groups by counting, in one vector and in their original order.
+//! Items in numbered groups, kept in one vector. It is built by a counting sort, so each group
+//! keeps its items in their original order.
 
 pub(crate) struct Grouped<T> {
     items: Vec<T>,

@@ -33,7 +33,8 @@ pub(crate) struct Aligned {
     pub(crate) union: Topology,
     /// The links that only the old version has.
     pub(crate) lost: Vec<LinkId>,
-    /// Whether the new version had those numbers and ports already, and shares no prefixes.
+    /// Whether aligning changed none of the new version's switches, links and hosts, and neither
+    /// version has a prefix with several exits.
     pub(crate) is_plain: bool,
 }
 
@@ -116,8 +117,9 @@ impl Aligned {
     }
 }
 
-/// The old link that each of `links` is, whose ports it then takes. Of parallel ones, the most
-/// alike are matched first.
+/// For each of `links`, the old link between the same two switches, or `None` if it is new. A
+/// matched link takes the old one's ports. Among parallel links, those with the same weights are
+/// matched first, and then those with the same ports.
 fn match_links(old: &Topology, links: &mut [Link]) -> Vec<Option<LinkId>> {
     let (mut matches, mut is_taken) = (vec![None; links.len()], vec![false; old.links.len()]);
     for (same_weight, same_ports) in [(true, true), (true, false), (false, true), (false, false)] {

@@ -19,7 +19,8 @@ pub(crate) type HopMap<'a> = dyn Fn(Hop) -> Option<Hop> + 'a;
 pub(crate) trait Attachment:
     Any + Clone + Debug + Default + Eq + Send + Sync + RefUnwindSafe
 {
-    /// The attachment for another version of the network.
+    /// The attachment for a network that is derived from this one, such as one with links taken
+    /// out. `hops` translates any hops that it holds.
     fn carried_over(&self, hops: &HopMap) -> Self;
 }
 

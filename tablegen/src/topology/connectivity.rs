@@ -1,4 +1,4 @@
-//! What holds the network together, whatever the routing.
+//! Bridges, cut switches and connected components, which do not depend on the routing.
 
 use std::collections::BTreeMap;
 
@@ -26,11 +26,12 @@ impl Topology {
         self.switch_ids().filter(|id| points.contains(&NodeIndex::new(id.index()))).collect()
     }
 
-    /// For each link, whether it splits the network alone or together with one other. With a
-    /// chance of 2^-64 for each pair, this is also true of a link that does not.
+    /// For each link, whether its failure splits the network, alone or together with one other
+    /// link. A false positive has a chance of 2^-64 for each pair of links.
     ///
-    /// Each link outside a spanning forest gets a random label, and each one inside it the XOR of
-    /// those whose cycles it lies on. A bridge then has 0, and the links of a cut of two are alike.
+    /// Each link outside a spanning forest gets a random label. Each link inside it gets the XOR of
+    /// the labels of the outside links whose fundamental cycles pass through it. A bridge then has
+    /// the label 0, and two links that together form a cut have the same label.
     pub(crate) fn links_in_small_cuts(&self) -> Vec<bool> {
         let mut is_reached = vec![false; self.switches.len()];
         let mut forest: Vec<Hop> = Vec::new();

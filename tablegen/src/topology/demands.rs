@@ -21,6 +21,7 @@ impl Demand {
     /// Sums of a million such rates, each multiplied by a TTL, still cannot overflow.
     const MAX_RATE: f64 = 1e100;
 
+    /// Parses a rate: a number from 0 to `MAX_RATE`.
     pub(crate) fn rate(text: &str) -> Option<f64> {
         let is_rate = |rate: &f64| rate.is_sign_positive() && *rate <= Self::MAX_RATE;
         text.trim().parse().ok().filter(is_rate)
@@ -36,7 +37,8 @@ impl Attachment for Demands {
     }
 }
 
-/// Where a topology came from, for the mistakes that only some commands mind.
+/// Places in the topology's file, kept for `check_capacities`. Only some commands need capacities,
+/// so a missing one is reported after loading.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Origin {
     pub(crate) file: String,

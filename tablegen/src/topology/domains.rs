@@ -27,6 +27,7 @@ impl Relationship {
     }
 }
 
+/// What is known of a link between two ASes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Border {
     /// From the link's first end to its second.
@@ -88,7 +89,8 @@ pub(crate) fn check_membership(switches: &[draft::Switch]) -> Result<(), Problem
 pub(crate) struct KnownRelationships(HashMap<[u32; 2], At<Relationship>>);
 
 impl KnownRelationships {
-    /// The terms of the link at `place`, whose ends are in `systems`.
+    /// Checks what the link at `place` states about ASes. `systems` are the AS numbers of its two
+    /// ends. A link that does not join two ASes gives `None`.
     pub(crate) fn border(
         &mut self,
         place: Place,

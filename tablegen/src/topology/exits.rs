@@ -12,7 +12,7 @@ use crate::{Cost, Port, SwitchId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct ExitSet {
-    /// The positions of the hosts, in order.
+    /// The exits, as sorted indices into the topology's hosts.
     pub(crate) hosts: Vec<usize>,
     pub(crate) prefixes: Vec<IpNet>,
 }
@@ -38,7 +38,8 @@ impl Topology {
         (self.switches.len() > self.real_switches).then(|| SwitchId::at(self.switches.len() - 1))
     }
 
-    /// The exit network in which a destination of the tables is a switch, unless it is one here.
+    /// The exit network for a destination number in the tables. `None` if the number is not that of
+    /// a set of exits, as when it is a real switch's.
     pub(crate) fn exit_network_numbered(&self, destination: u16) -> Option<Self> {
         let index = usize::from(destination).checked_sub(self.real_switches + 1)?;
         (index < self.exit_sets.len()).then(|| self.exit_network(index))
@@ -56,11 +57,13 @@ impl Topology {
         self.exit_sets.iter().flat_map(|set| &set.hosts).map(|&host| self.hosts[host].at)
     }
 
+    /// False for the extra switches that stand for sets of exits.
     pub(crate) fn is_real(&self, switch: SwitchId) -> bool {
         switch.index() < self.real_switches
     }
 
-    /// Earlier sets are there as switches without links, so that this one has its own number.
+    /// The network with one set of exits as its last switch. The sets before it are added as
+    /// switches without links, so that its switch number is its destination number in the tables.
     fn exit_network(&self, index: usize) -> Self {
         let stand_in = |set: &ExitSet| Switch {
             name: set.prefixes[0].to_string(),

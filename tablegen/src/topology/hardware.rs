@@ -33,7 +33,8 @@ pub enum TofinoServer {
 }
 
 impl TofinoServer {
-    /// Each switch has a server of its own, and this is what that calls its first chip.
+    /// The device id that the server gives its first chip. Each switch runs its own server, so this
+    /// is the default for all of them.
     pub(super) fn first_device_id(self) -> u64 {
         match self {
             Self::Stratum => 1,

@@ -8,10 +8,10 @@ use crate::SwitchId;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum LegacyError {
-    /// It routes otherwise than by the shortest paths to one switch.
+    /// It uses the routing feature named here, which a legacy router cannot follow.
     #[error("legacy routers take the shortest paths, so a network that has them cannot have {0}")]
     OtherRouting(&'static str),
-    /// No Tofino program can deal with such a neighbour.
+    /// It has Tofino switches, whose programs do not support a legacy router as a neighbour.
     #[error("a network with Tofino switches cannot have legacy routers")]
     Tofino,
 }
@@ -51,7 +51,8 @@ impl Topology {
         }
     }
 
-    /// Reports at `place`, which marks the first legacy router, what rules them out.
+    /// Reports a mistake if the network has both legacy routers and a feature that rules them out.
+    /// `place` is where the file marks its first legacy router.
     pub(crate) fn report_on_legacy(&self, place: Place, problems: &mut Problems) {
         let hint = "remove one or the other";
         problems.check(self.check_legacy().map_err(|why| place.problem(why.to_string(), hint)));

@@ -15,13 +15,13 @@ pub(crate) const NAME_BYTES: usize = 255;
 pub(crate) const SWITCHES: usize = 20_000;
 /// Link ids are 16 bits wide, and each link may need a cycle id in both directions.
 pub(crate) const LINKS: usize = 32_767;
-/// Each is a destination, and is compiled and verified like a switch.
+/// Different sets of exits. Each is a destination, and is compiled and verified like a switch.
 pub(crate) const EXIT_SETS: usize = 4_000;
 /// Ports are 9 bits wide. The last three are the agent's, the CPU's and BMv2's drop port.
 pub(crate) const PORTS: RangeInclusive<u16> = 1..=508;
 /// IPv6 needs 1,280 bytes.
 pub(crate) const HOST_MTUS: RangeInclusive<u16> = 1280..=9216;
-/// These leave 1,280 bytes beside any repair header.
+/// The smallest leaves IPv6 its 1,280 bytes after any repair header.
 pub(crate) const LINK_MTUS: RangeInclusive<u16> = 1320..=9216;
 /// A reader gives up after this many mistakes.
 pub(crate) const PROBLEMS: usize = 50;

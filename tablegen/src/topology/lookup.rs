@@ -29,8 +29,8 @@ enum Unknown {
     LiveLink(String, String),
 }
 
-/// A name in its one spelling. An accent may be saved as part of its letter or after it, and the
-/// two must not make two switches.
+/// A name in Unicode's composed form, NFC. An accent may be saved as part of its letter or after
+/// it, and the two spellings must not make two switches.
 pub(crate) fn composed(name: &str) -> String {
     if name.is_ascii() { name.to_owned() } else { name.nfc().collect() }
 }

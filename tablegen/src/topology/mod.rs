@@ -123,7 +123,7 @@ pub struct Link {
     pub emulation: Emulation,
     /// Its MTU, if the file says.
     pub mtu: Option<u16>,
-    /// The terms of a link between two ASes.
+    /// Its business relationship, if it joins two ASes.
     pub(crate) border: Option<Border>,
     /// The switches whose maps lack it, in order.
     pub(crate) unknown_to: Vec<SwitchId>,
@@ -288,7 +288,8 @@ impl Topology {
         (0..self.switches.len()).map(SwitchId::at)
     }
 
-    /// Whether some switches' maps lack links. Only SR-FCP honours that.
+    /// Whether any link is `unknown_to` a switch, and so missing from that switch's map. Only
+    /// SR-FCP takes that into account.
     pub fn has_differing_maps(&self) -> bool {
         self.unknown.iter().any(|links| !links.is_empty())
     }
@@ -304,7 +305,7 @@ impl Topology {
     /// The hop that leaves by a port, if a link is plugged in there.
     pub(crate) fn hop(&self, from: End) -> Option<Hop> {
         let hops = self.hops(from.switch);
-        // By default, ports count from 1.
+        // With default ports, port N is the Nth hop, which saves the search.
         let usual = hops.get(usize::from(from.port.0).wrapping_sub(1));
         let search = || Some(&hops[hops.binary_search_by_key(&from, |hop| hop.from).ok()?]);
         usual.filter(|hop| hop.from == from).or_else(search).copied()

@@ -19,8 +19,8 @@ impl Topology {
             || self.hosts.iter().any(|host| host.stated_mtu.is_some())
     }
 
-    /// The MTU at which a link carries any host's largest packet with this much repair header, and
-    /// the links that state less.
+    /// The MTU that links need, which is the largest host MTU plus `header_bytes` of repair header,
+    /// and the links whose stated MTU is below it.
     pub fn narrow_links(&self, header_bytes: usize) -> (usize, Vec<LinkId>) {
         let largest = self.hosts.iter().map(Host::mtu).max().unwrap_or(ETHERNET_MTU);
         let needed = usize::from(largest) + header_bytes;

@@ -108,7 +108,8 @@ impl Problems {
         }
     }
 
-    /// Notes something that does not stop the file from loading. `subject` ends the sentence.
+    /// Notes something that does not stop the file from loading. Warnings with the same `what` are
+    /// merged into one line, which ends in a list of their subjects.
     pub(crate) fn warn(&mut self, place: Place, what: &'static str, subject: impl ToString) {
         self.warnings.add(place, what, subject.to_string());
     }
@@ -117,7 +118,7 @@ impl Problems {
         self.warnings.render(file)
     }
 
-    /// The value, or nothing if there is a problem to note instead.
+    /// The value of an `Ok`. An `Err` is recorded as a mistake, and gives `None`.
     pub(crate) fn check<T>(&mut self, result: Result<T, Problem>) -> Option<T> {
         result.map_err(|problem| self.add(problem)).ok()
     }
@@ -179,7 +180,8 @@ pub enum LoadErrorKind {
     },
 }
 
-// Callers may rely on these, and an `io::Error` that is only read cannot be left half changed.
+// `io::Error` lacks these two traits, and callers may rely on `LoadError` having them. It is never
+// changed, so a panic cannot leave it half updated.
 impl UnwindSafe for LoadError {}
 impl RefUnwindSafe for LoadError {}
 

@@ -92,7 +92,8 @@ impl Claim {
         Self { place, by_default: false }
     }
 
-    /// The claim of a value that is stated, or else defaulted for the thing at `owner`.
+    /// A claim at the place of `value` if that is stated. Otherwise it is a default, and is placed
+    /// at `owner`, the switch or host that gets it.
     fn of<T>(value: Option<&At<T>>, owner: Place) -> Self {
         Self { place: value.map_or(owner, |at| at.place), by_default: value.is_none() }
     }
@@ -326,8 +327,9 @@ impl<'a> Resolver<'a> {
         })
     }
 
-    /// Gives each prefix to its one host, or to its set of exits. Each exit of a set is numbered
-    /// like a link, and `spare_links` such numbers are left.
+    /// Adds each prefix that has one exit to that host, and returns the others, grouped by their
+    /// sets of exits. In an exit network each exit takes a link id, so a set may have at most
+    /// `spare_links` exits.
     fn prefixes(
         &mut self,
         drafts: Vec<draft::Prefix>,

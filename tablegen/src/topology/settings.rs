@@ -32,8 +32,9 @@ impl Default for Settings {
 }
 
 impl Topology {
-    /// The same network with some links taken out. Ports stay as they are, and later links move
-    /// up. Pins and cycles that used a link go with it.
+    /// The same network with some links taken out. Ports stay as they are, and the remaining links
+    /// are renumbered. A pin loses its next hops over those links, and is dropped if it has no
+    /// other. A cycle that used one is dropped.
     pub fn without(&self, gone: &[LinkId]) -> Self {
         let links = self.links().filter(|(id, _)| !gone.contains(id)).map(|(_, link)| link.clone());
         let mut rest = Self::new(

@@ -3,6 +3,7 @@
 
 use super::problem::Place;
 
+/// How many subjects a warning lists before it ends in "...".
 const NAMED: usize = 12;
 
 #[derive(Default)]
