@@ -10,7 +10,8 @@ use crate::topology::lookup::composed;
 use crate::topology::problem::{Problem, Problems, quoted};
 use crate::{LoadError, SwitchId, Topology};
 
-/// What `read` makes of a file's text, unless it finds any mistake.
+/// Decodes a file and gives its text to `read`. Any mistake that `read` records or returns makes
+/// the whole file an error.
 pub(super) fn parse<T>(
     file: &str,
     bytes: &[u8],
@@ -28,7 +29,8 @@ pub(super) fn parse<T>(
 /// A table's rows, with their cells in the order of `titles`.
 pub(super) struct Columns<const N: usize> {
     pub(super) rows: Vec<[At<String>; N]>,
-    /// Where commas part the cells, one inside a cell more likely groups thousands.
+    /// Whether a comma in a number is a decimal one. That is assumed only if semicolons separate
+    /// the cells; elsewhere it more likely groups thousands, and is refused.
     has_decimal_commas: bool,
 }
 

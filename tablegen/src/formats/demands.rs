@@ -40,7 +40,8 @@ impl Topology {
     }
 }
 
-/// A full matrix has zeros on its diagonal, which say nothing.
+/// The demand of one row. A demand from a switch to itself is an error, unless its rate is 0, as on
+/// the diagonal of a full traffic matrix: that gives `None`.
 fn between([from, to]: [SwitchId; 2], rate: f64, place: Place) -> Result<Option<Demand>, Problem> {
     match (from == to, rate == 0.0) {
         (false, _) => Ok(Some(Demand { from, to, rate })),
@@ -68,7 +69,7 @@ fn table(topology: &Topology, text: &str, problems: &mut Problems) -> Result<Vec
     Ok(demands)
 }
 
-/// Its switches go by their positions in the topology, from 0.
+/// Reads REPETITA's `.demands`, which names a switch by its index in the topology, from 0.
 fn repetita(
     topology: &Topology,
     text: &str,

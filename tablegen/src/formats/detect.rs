@@ -1,5 +1,5 @@
-//! Which reader a file is for. Its contents decide; its name only says whose syntax a file that
-//! nothing recognises should be held to.
+//! Picks the reader for a file by its contents. The extension is a fallback for contents that no
+//! reader recognises, so that a damaged file gets the error message of its own format.
 
 use std::path::Path;
 

@@ -131,7 +131,7 @@ pub(super) fn by_xml_root(name: &str, place: Place) -> Problem {
     found.map_or_else(other, |&(_, kind)| refusal(place, kind))
 }
 
-/// The first action of a Go or Jinja template, outside comments and quotes.
+/// Refuses a Go or Jinja template, at its first `{{` or `{%` outside comments and quotes.
 pub(super) fn template(text: &str) -> Option<Problem> {
     text.lines().zip(1..).find_map(|(line, number)| {
         let code = line.split('#').next()?;

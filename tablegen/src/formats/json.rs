@@ -20,7 +20,8 @@ pub(super) fn parse(text: &str) -> Result<Node, Problem> {
     Builder { text, locator: Locator::new(text) }.node(root)
 }
 
-/// Holds the text to the limits in one pass, since building reads it again at each level.
+/// Checks the limits on nesting and values before any node is built. Building parses a value again
+/// at each level of nesting, so the depth must be bounded first.
 fn check_shape(text: &str) -> Result<(), Problem> {
     let mut locator = Locator::new(text);
     let (mut depth, mut values, mut in_string) = (0_usize, 0, false);

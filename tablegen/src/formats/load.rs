@@ -28,7 +28,7 @@ impl From<Draft> for Document {
 pub(super) struct Warnings(Vec<String>);
 
 impl Attachment for Warnings {
-    /// They are about the file, and no file states the other version.
+    /// Warnings are about a file, so a network that is derived from the loaded one has none.
     fn carried_over(&self, _: &HopMap) -> Self {
         Self::default()
     }

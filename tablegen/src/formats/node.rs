@@ -82,7 +82,7 @@ impl Node {
     }
 
     /// The values of `keys`, each missing if it is absent or empty. Any other key is a mistake,
-    /// unless it starts with `x-`: those are the user's own, as a home for anchors.
+    /// unless it starts with `x-`: those are ignored, so that users can define YAML anchors there.
     pub(super) fn fields<const N: usize>(
         &self,
         keys: [&str; N],
@@ -97,7 +97,8 @@ impl Node {
             if let Some(index) = keys.iter().position(|&known| known == name) {
                 values[index] = Some(value).filter(|value| !value.is_null());
             } else if !name.starts_with("x-") && !problems.is_full() {
-                // An obvious typo counts as its key, so that the key is not reported as missing too.
+                // An obvious typo counts as its key, so that the key is not also reported as
+                // missing.
                 if let Some(index) = keys.iter().position(|known| is_typo(name, known)) {
                     values[index] = values[index].or(Some(value).filter(|value| !value.is_null()));
                 }

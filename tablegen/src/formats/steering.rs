@@ -80,7 +80,7 @@ pub(super) fn apply(topology: &mut Topology, draft: Steering, problems: &mut Pro
     }
 }
 
-/// How many of its routes each AS allows, where it says.
+/// By AS number, the `routes` limit of each AS that states one.
 fn route_limits(
     systems: Vec<System>,
     switches: &[Switch],
@@ -111,7 +111,7 @@ impl Names<'_> {
         self.switches.find(name)
     }
 
-    /// The cheapest hop between two switches that fits.
+    /// The cheapest hop from one switch to another, among those that `fits` accepts.
     fn hop(
         &self,
         from: &At<String>,
@@ -167,8 +167,8 @@ fn is_port(stated: Option<Port>, port: Port) -> bool {
     stated.is_none_or(|stated| stated == port)
 }
 
-/// Requires every pinned route to `to` to get there. Other switches route round the pins where
-/// they can, so a loop is one that nothing can get out of.
+/// Checks that every switch with a pin towards `to` still reaches it. Switches without a pin avoid
+/// a loop where they can, so the error shows a loop that the pins force.
 fn check_arrival(
     topology: &Topology,
     to: SwitchId,

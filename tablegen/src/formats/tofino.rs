@@ -102,7 +102,7 @@ fn port_map(
     Some(map)
 }
 
-/// The SDK ports of one switch that have a use already.
+/// The SDK ports of one switch that are taken already, each with the place that names it.
 #[derive(Default)]
 struct SdkPorts(HashMap<u16, Place>);
 
@@ -120,7 +120,7 @@ impl SdkPorts {
 }
 
 impl Topology {
-    /// A file names folders from where it is itself.
+    /// Makes each relative `pipeline` path start from the folder of the topology file.
     pub(super) fn anchor_folders(&mut self, file: &Path) {
         let base = file.parent().unwrap_or(Path::new(""));
         for tofino in self.switches.iter_mut().filter_map(|switch| switch.tofino.as_mut()) {

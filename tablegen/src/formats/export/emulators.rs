@@ -124,7 +124,8 @@ pub(super) fn p4app(topology: &Topology) -> String {
     format!("{file:#}\n")
 }
 
-/// Each switch's gRPC port and device id, if all can run on one machine.
+/// Each switch's gRPC port and device id. `None` unless all are on 127.0.0.1 and no two share a
+/// port or an id.
 fn servers(topology: &Topology) -> Option<Vec<Value>> {
     let (mut ports, mut ids) = (HashSet::new(), HashSet::new());
     let servers = topology.switches.iter().map(|switch| {

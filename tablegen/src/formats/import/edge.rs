@@ -61,7 +61,8 @@ impl<'a> Edge<'a> {
 
     /// Takes an attribute, if it is one that matters here.
     pub(super) fn set(&mut self, key: &str, value: At<&str>, problems: &mut Problems) {
-        // A long key is stated once and applies to every edge, so it is not even looked at.
+        // GraphML declares a key once for all edges, so a huge one would cost its length again at
+        // each edge. No attribute that is read is that long.
         if key.len() > limits::NAME_BYTES {
             return;
         }

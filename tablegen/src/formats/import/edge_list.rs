@@ -25,7 +25,8 @@ pub(in crate::formats) fn recognises(text: &str) -> bool {
     table::is_table(text)
 }
 
-/// Whether a title, less its spaces and one noun, is among `words` or is a noun and a `suffix`.
+/// Whether a cell is a column's title: one of `words`, alone or joined to one of `NOUNS` (`From
+/// node`), or a noun joined to one of `suffixes` (`Node A`). Case, spaces, `_` and `-` are ignored.
 fn is_title(cell: &str, words: &[&str], suffixes: &[&str]) -> bool {
     let title = cell.to_lowercase().replace([' ', '_', '-'], "");
     let rests =
@@ -64,7 +65,8 @@ fn header(rows: &[Vec<At<String>>]) -> Option<(usize, [usize; 2])> {
     })
 }
 
-/// Nodes may have names like titles, but then other rows have them too, or there is a weight.
+/// Tells a header from a link between nodes that are named like titles, such as `node1,node2`. A
+/// header has no number in it, and its two titles appear in no other row.
 fn can_be_header(row: &Row, ends: [usize; 2], rows: &[Vec<At<String>>]) -> bool {
     let is_reused = |cell: &At<String>| ends.iter().any(|&end| row[end].value == cell.value);
     let is_same = |other: &Row| other.iter().map(|c| &c.value).eq(row.iter().map(|c| &c.value));

@@ -211,7 +211,8 @@ fn match_opposites<K: Copy + Eq + Hash>(
     }
 }
 
-/// Text as a name can hold it, with room for a suffix.
+/// Makes any text a valid name: one line with single spaces, short enough to take a suffix such as
+/// `_2`, and not of the form `SWITCH:PORT`.
 pub(super) fn tidy(text: &str) -> String {
     let words = text.split(|c: char| c.is_whitespace() || c.is_control());
     let line = composed(&words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" "));
@@ -219,8 +220,8 @@ pub(super) fn tidy(text: &str) -> String {
     if split_port(line).1.is_some() { line.replace(':', "_") } else { line.to_owned() }
 }
 
-/// A switch for each vertex, named by its label or else its id. A repeated name gets `_2`, `_3`
-/// and so on, but never one that another vertex has by right.
+/// A switch for each vertex, named by its label or else its id. A repeated name gets `_2`, `_3` and
+/// so on, skipping any that is another vertex's own name.
 pub(super) fn switches(vertices: &[Vertex], problems: &mut Problems) -> Vec<Switch> {
     let wish = |vertex: &Vertex| {
         let mut names = [&vertex.label, &vertex.id.value].into_iter().map(|text| tidy(text));

@@ -45,8 +45,8 @@ fn default_gateway(words: &[&str]) -> Option<IpAddr> {
     address.parse().ok().filter(values::is_gateway)
 }
 
-/// The address in `ip address add ADDRESS` or `ifconfig eth0 inet6 add ADDRESS`. `ip` takes any
-/// start of a word for the word.
+/// The address in `ip address add ADDRESS` or `ifconfig eth0 inet6 add ADDRESS`. `ip` accepts
+/// abbreviations, such as `ip a a`.
 fn added_address(words: &[&str]) -> Option<IpNet> {
     let rest = match words {
         ["ip", object, verb, rest @ ..]

@@ -1,4 +1,5 @@
-//! The `lab.conf` of Kathará and Netkit, where `r1[0]=A` plugs `eth0` of r1 into collision domain A.
+//! The `lab.conf` of Kathará and Netkit, where `r1[0]=A` plugs `eth0` of r1 into collision domain
+//! A.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 

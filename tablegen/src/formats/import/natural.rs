@@ -1,7 +1,7 @@
 //! Mininet's order of names, in which `s2` comes before `s10`.
 
-/// Text and numbers in turn. A number is its count of digits and then its digits, so it may be of
-/// any size.
+/// A name as runs of text, each with the number that follows it. A number is compared by its length
+/// and then by its digits, so it cannot overflow.
 pub(super) type Key<'a> = Vec<(&'a str, usize, &'a str)>;
 
 pub(super) fn key(mut name: &str) -> Key<'_> {

@@ -32,7 +32,8 @@ pub(in crate::formats) fn read(root: &Node, problems: &mut Problems) -> Result<D
         wiring.connect(names.map(|switch| End { switch, port: None }), None);
     }
 
-    // The links name the nodes, which p4app takes in the order of plain text.
+    // The nodes are those that the links name. p4app sorts them as plain text, so `h10` comes
+    // before `h2`.
     let [hosts, switches] = ["hosts", "switches"].map(|section| -> HashSet<_> {
         target.get(section).into_iter().flat_map(Node::entries).map(|(name, _)| name).collect()
     });

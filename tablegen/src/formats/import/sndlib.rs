@@ -14,7 +14,7 @@ struct Link<'a> {
     ends: [At<&'a str>; 2],
     installed: Option<At<&'a str>>,
     routing_cost: Option<At<&'a str>>,
-    /// Their capacities.
+    /// The capacity of each module that could be bought.
     modules: Vec<At<&'a str>>,
 }
 
@@ -39,7 +39,7 @@ fn add_link(link: Link, graph: &mut Graph, problems: &mut Problems) -> Result<()
     graph.add_edge(edge)
 }
 
-/// A demand's value counts its routing units.
+/// The rate is the demand's value times its routing unit, which is 1 if none is given.
 fn add_demand(
     ends: [At<&str>; 2],
     unit: Option<At<&str>>,

@@ -11,7 +11,7 @@ const SAMPLE: usize = 30;
 pub(in crate::formats) struct Table {
     /// `None` for spaces.
     pub(in crate::formats) separator: Option<char>,
-    /// Those that are not empty, each up to its last value.
+    /// The rows that are neither empty nor comments, without the empty cells at their ends.
     pub(in crate::formats) rows: Vec<Vec<At<String>>>,
 }
 
@@ -28,8 +28,8 @@ fn is_spreadsheet_error(cell: &str) -> bool {
     })
 }
 
-/// Excel's own `sep=;` line, or else the mark that most lines have. Decimal commas are on as many
-/// lines as the mark itself, so a comma comes last.
+/// The separator that Excel's `sep=;` line states, or else the one that most lines have. A comma
+/// loses a tie, since in a file with decimal commas every line has both.
 fn separator(text: &str) -> Option<char> {
     if let Some(stated) = text.strip_prefix("sep=") {
         return stated.chars().next().filter(char::is_ascii);
@@ -52,7 +52,8 @@ fn separator(text: &str) -> Option<char> {
     (count(best) > 0 && 2 * count(best) >= lines.len() && !is_decimal).then_some(best)
 }
 
-/// Whether most lines at the start have the cells of an edge.
+/// Whether the first lines look like an edge list: they have a separator, or mostly two or three
+/// words, or a header.
 pub(super) fn is_table(text: &str) -> bool {
     let lines = text.lines().filter(|line| !line.trim().is_empty() && !is_comment(line));
     let widths = lines.take(SAMPLE).filter_map(|line| line.split(" {").next()?.split(" #").next());
@@ -71,7 +72,7 @@ pub(in crate::formats) fn read(text: &str) -> Result<Table, Problem> {
         for cell in cells {
             values += 1;
             limits::check_shape(place, 0, values)?;
-            // A quote after a space is not one to the CSV reader.
+            // The CSV reader leaves the quotes on a cell that starts with a space, as in `a, "b"`.
             let cell = cell.trim();
             let bare = cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"'));
             row.push(place.holds(bare.unwrap_or(cell).to_owned()));

@@ -82,7 +82,8 @@ fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch 
 fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
     warn_of_rest(settings, &["ip", "mac", "commands"], problems);
     let mut host = Host::new(name, None);
-    // Exercises give their hosts a made-up MAC address for the gateway.
+    // The exercises give their hosts a static ARP entry with a made-up MAC address for the gateway,
+    // so the switch must accept frames to any address.
     host.static_arp = Some(true);
     host.mac = optional(settings.get("mac"), values::mac, problems);
     host.ips = by_family(settings.get("ip"), values::host_ip, |ip| ip.addr().is_ipv6(), problems);

@@ -126,7 +126,8 @@ impl Wiring {
         }
     }
 
-    /// Removes the cables to a node that has taken its share of the ports and is of no more use.
+    /// Removes the cables to a node that was added only so that they take up port numbers, as
+    /// p4-utils' CPU bridge is.
     pub(super) fn unplug(&mut self, node: &str) {
         self.cables.retain(|cable| !names(&cable.ends).contains(&node));
     }

@@ -88,7 +88,8 @@ impl<'a> Xml<'a> {
         Ok((event, place))
     }
 
-    /// Opens the next element inside the open one, or else closes that.
+    /// Enters the next child of the current element. `None` means that the current element has
+    /// ended, and its parent is current again.
     pub(super) fn child(&mut self) -> Result<Option<Element<'a>>, Problem> {
         loop {
             match self.event()? {
@@ -99,7 +100,7 @@ impl<'a> Xml<'a> {
         }
     }
 
-    /// Closes the open element, and gives the text that is in it.
+    /// Reads to the end of the current element, and gives the text in it.
     pub(super) fn text(&mut self) -> Result<String, Problem> {
         let (depth, mut text) = (self.depth, String::new());
         while self.depth >= depth {
@@ -109,7 +110,7 @@ impl<'a> Xml<'a> {
         Ok(text)
     }
 
-    /// Closes the open element, and gives all that is in it.
+    /// Reads to the end of the current element, and gives it with all its descendants.
     pub(super) fn tree(&mut self, element: Element<'a>) -> Result<Tree<'a>, Problem> {
         let mut tree = Tree { element, text: String::new(), children: Vec::new() };
         loop {
@@ -143,7 +144,7 @@ fn append(text: &mut String, event: &Event, place: Place) -> Result<(), Problem>
 
 pub(super) struct Tree<'a> {
     pub(super) element: Element<'a>,
-    /// Its own and its children's.
+    /// The text in it, with that of its descendants.
     pub(super) text: String,
     pub(super) children: Vec<Self>,
 }

@@ -33,7 +33,8 @@ pub(super) fn position(data: &Tree) -> Option<Position> {
     })
 }
 
-/// yEd calls every graph directed, and shows a line that is not by the same mark at both ends.
+/// Whether an edge is drawn with the same arrow, or none, at both ends. yEd declares every graph
+/// directed, so only the arrows show that an edge is not.
 pub(super) fn is_undirected(data: &Tree) -> bool {
     data.descendants().into_iter().filter(|tree| tree.name() == "Arrows").any(|arrows| {
         let [source, target] = ["source", "target"].map(|end| arrows.element.attribute(end).ok());

@@ -1,5 +1,5 @@
-//! What comes along when YAML is copied from a page or a chat. The parser would stumble over it
-//! somewhere else, or take it for part of a name.
+//! Refuses the Markdown fences and unusual spaces that come with YAML copied from a web page or a
+//! chat. The parser would report them at the wrong place, or take them for part of a name.
 
 use crate::topology::problem::{Place, Problem};
 

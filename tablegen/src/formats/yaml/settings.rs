@@ -85,7 +85,7 @@ fn is_balanced(node: &Node) -> Result<At<bool>, Problem> {
     }
 }
 
-/// In thousandths.
+/// The stretch in thousandths, so 1.5 is 1500.
 fn max_stretch(node: &Node) -> Result<u32, Problem> {
     let stretch = word(node).parse().ok().filter(|stretch: &f64| (1.0..=1000.0).contains(stretch));
     let thousandths = stretch.map(|stretch| (stretch * 1000.0).round() as u32);

@@ -154,7 +154,7 @@ impl Topology {
         })
     }
 
-    /// No lines, if these are the hosts that a file without any gets.
+    /// A line for each host, or none at all if they are exactly the default hosts.
     fn host_lines(&self, mut ports: Ports) -> Vec<String> {
         let mut counts = vec![0; self.switches.len()];
         let mut all_default = self.hosts.len() == self.switches.len();

@@ -28,7 +28,9 @@ pub(in crate::formats) fn read(
 ) -> Result<(), Problem> {
     let dot = parser::parse(text)?;
     graph.name = dot.name;
-    // Edges name nodes by rank, which unlike an id is short however many edges repeat it.
+    // A vertex's key is the rank of its DOT id in sorted order. Every edge copies its ends' keys,
+    // and a rank is short where an id may be huge. Ranks also sort as the ids do, which the order
+    // of `p4reroute_ports` relies on.
     let mut by_id: Vec<_> = (0..dot.nodes.len()).collect();
     by_id.sort_by_key(|&index| &dot.nodes[index].0.value);
     let mut keys = vec![String::new(); by_id.len()];
@@ -81,7 +83,8 @@ fn values(attributes: &Attributes) -> impl Iterator<Item = (&str, At<&str>)> {
     attributes.iter().map(|(key, text)| (key.as_str(), text.place.holds(text.value.as_str())))
 }
 
-/// A label that is a plain name. One with lines, fields or escapes such as `\N` is a drawing.
+/// The node's label, if it can serve as a name. One with several lines, record fields or escapes
+/// such as `\N` is meant for display only.
 fn label(attributes: &Attributes) -> Option<String> {
     let text = &attributes.get("label")?.value;
     let is_record = attributes.get("shape").is_some_and(|shape| shape.value.ends_with("record"));

@@ -124,7 +124,8 @@ fn draft(output: Output, problems: &mut Problems) -> Result<Draft, Problem> {
     database.into_draft(problems)
 }
 
-/// Hostnames are cut short in an LSP's id, so it is the first fragment that marks a new router.
+/// Groups the LSPs by router. An LSP's id has only the start of a long hostname, which two routers
+/// may share, so a new router starts at each LSP that ends in `.00-00`.
 fn systems(lsps: &[Lsp]) -> Result<Vec<System<'_>>, Problem> {
     let mut systems = Vec::<System>::new();
     for lsp in lsps {
@@ -145,7 +146,7 @@ fn systems(lsps: &[Lsp]) -> Result<Vec<System<'_>>, Problem> {
     Ok(systems)
 }
 
-/// Each router's system id, and whether only their order tells.
+/// Each router's system id, and whether the ids had to be inferred from the order of the LSPs.
 fn system_ids<'a>(
     systems: &'a [System],
     output: &'a Output,

@@ -91,7 +91,8 @@ pub(in crate::formats) fn read(topology: &Node, problems: &mut Problems) -> Draf
 }
 
 /// p4-utils gives its switches the lowest free device ids and gRPC ports, in the natural order of
-/// their names. The first `p4_switches` are those; the routers after them take what is left.
+/// their names. The first `p4_switches` of `switches` are numbered so; the rest are its routers,
+/// which take the ids and ports that are left.
 fn number_servers(switches: &mut [Switch], p4_switches: usize) {
     let ids: HashSet<_> = switches.iter().filter_map(|s| Some(s.device_id?.value)).collect();
     let addresses: HashSet<_> =
@@ -155,7 +156,7 @@ fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
     }
 }
 
-/// The positions of the hosts, by name.
+/// The index of each host, by name. `plug` removes a host from this map at its first link.
 fn unplugged(hosts: &[Host]) -> HashMap<String, usize> {
     hosts.iter().map(|host| host.name.value.clone()).zip(0..).collect()
 }

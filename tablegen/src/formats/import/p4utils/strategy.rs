@@ -91,8 +91,9 @@ pub(super) fn apply(
     }
 }
 
-/// When each node's first link comes up in Mininet's graph. That lists a link under the lesser of
-/// its two names, and the names in the order of their first links.
+/// For each node, a sort key for where Mininet's graph lists its first link, which is the order in
+/// which p4-utils numbers hosts. The graph groups links by the lesser of their two names, and
+/// orders the groups by when that name first appears in a link.
 fn turns(cables: &[[String; 2]]) -> HashMap<&str, (usize, usize)> {
     let (mut firsts, mut turns) = (HashMap::new(), HashMap::new());
     for (index, [a, b]) in cables.iter().enumerate() {
@@ -107,7 +108,8 @@ fn turns(cables: &[[String; 2]]) -> HashMap<&str, (usize, usize)> {
     turns
 }
 
-/// p4-utils gives such a host a random MAC address and no gateway.
+/// Warns of hosts with no address and no strategy. They get our defaults, whereas p4-utils gives
+/// them a random MAC address and no gateway.
 fn warn_of_defaults(hosts: &[Host], problems: &mut Problems) {
     for Host { name, .. } in hosts.iter().filter(|host| host.ips[0].is_none()) {
         let what = "with no strategy or address, these get our defaults and not those of p4-utils:";
