@@ -295,12 +295,12 @@ fn links_are_found_by_cost_or_by_port() {
     let find =
         |a, b, failed: &[_]| topology.find_link(a, b, failed).map_err(|error| error.to_string());
     let cheap = find("b", "a", &[]).unwrap();
-    let dear = find("a", "b", &[cheap]).unwrap();
-    assert_eq!([cheap.index(), dear.index()], [1, 0]);
-    assert_eq!(find("a:1", "b", &[]), Ok(dear));
-    assert_eq!(topology.link_name(dear), ["a:1", "b:1"]);
+    let costly = find("a", "b", &[cheap]).unwrap();
+    assert_eq!([cheap.index(), costly.index()], [1, 0]);
+    assert_eq!(find("a:1", "b", &[]), Ok(costly));
+    assert_eq!(topology.link_name(costly), ["a:1", "b:1"]);
     assert_eq!(
-        find("a", "b", &[cheap, dear]).unwrap_err(),
+        find("a", "b", &[cheap, costly]).unwrap_err(),
         "there is no live link between \"a\" and \"b\""
     );
     assert_eq!(find("a", "c", &[]).unwrap_err(), "there is no link between \"a\" and \"c\"");

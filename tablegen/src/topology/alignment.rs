@@ -41,17 +41,17 @@ pub(crate) struct Aligned {
 impl Aligned {
     pub(crate) fn new(old: &Topology, new: &Topology) -> Result<Self, Unalignable> {
         let ids: HashMap<_, _> = old.switches().map(|(id, switch)| (&switch.name, id)).collect();
-        let same = new.switches().map(|(_, switch)| {
+        let old_ids = new.switches().map(|(_, switch)| {
             ids.get(&switch.name)
                 .copied()
                 .ok_or_else(|| Unalignable(Obstacle::NewSwitch(switch.name.clone())))
         });
-        let same: Vec<SwitchId> = same.collect::<Result<_, _>>()?;
+        let old_ids: Vec<SwitchId> = old_ids.collect::<Result<_, _>>()?;
 
         let mut links = new.links.clone();
         for link in &mut links {
-            link.ends.iter_mut().for_each(|end| end.switch = same[end.switch.index()]);
-            link.unknown_to.iter_mut().for_each(|switch| *switch = same[switch.index()]);
+            link.ends.iter_mut().for_each(|end| end.switch = old_ids[end.switch.index()]);
+            link.unknown_to.iter_mut().for_each(|switch| *switch = old_ids[switch.index()]);
             link.unknown_to.sort_unstable();
         }
         let matches = match_links(old, &mut links);
@@ -73,36 +73,37 @@ impl Aligned {
         }
 
         let mut switches = old.switches.clone();
-        new.switches().for_each(|(id, switch)| switches[same[id.index()].index()] = switch.clone());
-        let on_old = |links| Topology::new(None, switches.clone(), links, old.hosts.clone());
-        let (mut laid, mut union) = (on_old(links), on_old(union));
+        new.switches()
+            .for_each(|(id, switch)| switches[old_ids[id.index()].index()] = switch.clone());
+        let with_links = |links| Topology::new(None, switches.clone(), links, old.hosts.clone());
+        let (mut aligned, mut union) = (with_links(links), with_links(union));
         let hop = |hop: Hop| {
             let side = usize::from(new.link(hop.link).ends[1] == hop.from);
-            laid.hop(laid.link(hop.link).ends[side])
+            aligned.hop(aligned.link(hop.link).ends[side])
         };
         let hops = |hops: &Vec<Hop>| hops.iter().copied().filter_map(hop).collect::<Vec<_>>();
         let mut settings = new.settings.clone();
         let pins = new.settings.pins.iter().map(|(to, pins)| {
             (
-                same[to.index()],
-                pins.iter().map(|(at, next)| (same[at.index()], hops(next))).collect(),
+                old_ids[to.index()],
+                pins.iter().map(|(at, next)| (old_ids[at.index()], hops(next))).collect(),
             )
         });
         settings.pins = pins.collect();
-        laid.attachments = new.attachments.carried_over(&hop);
-        laid.settings = settings;
+        aligned.attachments = new.attachments.carried_over(&hop);
+        aligned.settings = settings;
         union.attachments = new.attachments.carried_over(&|_| None);
         let renumbered = |&Demand { from, to, rate }: &Demand| Demand {
-            from: same[from.index()],
-            to: same[to.index()],
+            from: old_ids[from.index()],
+            to: old_ids[to.index()],
             rate,
         };
         let demands = Demands(new.demands().iter().map(renumbered).collect());
-        laid.attach(demands.clone());
+        aligned.attach(demands.clone());
         union.attach(demands);
 
         Ok(Self {
-            is_plain: (&laid.switches, &laid.links, &laid.hosts)
+            is_plain: (&aligned.switches, &aligned.links, &aligned.hosts)
                 == (&new.switches, &new.links, &new.hosts)
                 && old.exit_sets.is_empty()
                 && new.exit_sets.is_empty(),
@@ -112,7 +113,7 @@ impl Aligned {
                 .filter(|&id| !matches.contains(&Some(id)))
                 .collect(),
             union,
-            new: laid,
+            new: aligned,
         })
     }
 }

@@ -36,13 +36,13 @@ impl Topology {
         let mut is_reached = vec![false; self.switches.len()];
         let mut forest: Vec<Hop> = Vec::new();
         for root in self.switch_ids() {
-            let mut later = vec![root];
+            let mut stack = vec![root];
             is_reached[root.index()] = true;
-            while let Some(switch) = later.pop() {
+            while let Some(switch) = stack.pop() {
                 for &hop in self.hops(switch) {
                     if !std::mem::replace(&mut is_reached[hop.to.switch.index()], true) {
                         forest.push(hop);
-                        later.push(hop.to.switch);
+                        stack.push(hop.to.switch);
                     }
                 }
             }

@@ -113,10 +113,10 @@ impl KnownRelationships {
                 "write {endpoints: [A, B], relationship: customer-provider}, or peer",
             )
         })?;
-        let (pair, upwards) =
+        let (pair, from_lower) =
             if a < b { ([a, b], relationship) } else { ([b, a], relationship.reversed()) };
-        let first = self.0.entry(pair).or_insert(place.holds(upwards));
-        if first.value != upwards {
+        let first = self.0.entry(pair).or_insert(place.holds(from_lower));
+        if first.value != from_lower {
             let message = format!("AS {a} and AS {b} have another relationship at {}", first.place);
             return Err(place
                 .problem(message, "a relationship reads from the first endpoint to the second"));

@@ -26,13 +26,13 @@ pub(super) struct Vertex {
     id: At<String>,
     label: String,
     /// Longitude and latitude.
-    on_earth: [Option<f64>; 2],
-    on_paper: [Option<f64>; 2],
+    geographic: [Option<f64>; 2],
+    drawn: [Option<f64>; 2],
 }
 
 impl Vertex {
     pub(super) fn new(id: At<String>) -> Self {
-        Self { id, label: String::new(), on_earth: [None; 2], on_paper: [None; 2] }
+        Self { id, label: String::new(), geographic: [None; 2], drawn: [None; 2] }
     }
 
     /// Takes an attribute, if it is one that matters here.
@@ -40,10 +40,10 @@ impl Vertex {
         let coordinate = match key.to_ascii_lowercase().as_str() {
             "label" => return self.label = value.value.to_owned(),
             "name" if self.label.is_empty() => return self.label = value.value.to_owned(),
-            "longitude" | "lon" => &mut self.on_earth[0],
-            "latitude" | "lat" => &mut self.on_earth[1],
-            "x" => &mut self.on_paper[0],
-            "y" => &mut self.on_paper[1],
+            "longitude" | "lon" => &mut self.geographic[0],
+            "latitude" | "lat" => &mut self.geographic[1],
+            "x" => &mut self.drawn[0],
+            "y" => &mut self.drawn[1],
             _ => return,
         };
         *coordinate = Position::coordinate(value.value);
@@ -59,13 +59,13 @@ impl Vertex {
             self.label = label.unwrap_or_default();
         }
         if let (Some(Position { x, y }), None) = (position, self.position()) {
-            self.on_paper = [Some(x), Some(y)];
+            self.drawn = [Some(x), Some(y)];
         }
     }
 
     fn position(&self) -> Option<Position> {
         let both = |[x, y]: [Option<f64>; 2]| Some(Position { x: x?, y: y? });
-        both(self.on_earth).or(both(self.on_paper))
+        both(self.geographic).or(both(self.drawn))
     }
 }
 
@@ -223,19 +223,20 @@ pub(super) fn tidy(text: &str) -> String {
 /// A switch for each vertex, named by its label or else its id. A repeated name gets `_2`, `_3` and
 /// so on, skipping any that is another vertex's own name.
 pub(super) fn switches(vertices: &[Vertex], problems: &mut Problems) -> Vec<Switch> {
-    let wish = |vertex: &Vertex| {
+    let base_name = |vertex: &Vertex| {
         let mut names = [&vertex.label, &vertex.id.value].into_iter().map(|text| tidy(text));
         names.find(|name| !name.is_empty()).unwrap_or("node".into())
     };
-    let wishes: Vec<String> = vertices.iter().map(wish).collect();
-    let reserved: HashSet<&String> = wishes.iter().collect();
+    let base_names: Vec<String> = vertices.iter().map(base_name).collect();
+    let reserved: HashSet<&String> = base_names.iter().collect();
     let mut uses = HashMap::new();
-    let mut switch = |vertex: &Vertex, wish| {
+    let mut switch = |vertex: &Vertex, base_name| {
         let place = vertex.id.place;
-        let count = uses.entry(wish).or_insert(0);
+        let count = uses.entry(base_name).or_insert(0);
         let name = loop {
             *count += 1;
-            let name = if *count == 1 { String::clone(wish) } else { format!("{wish}_{count}") };
+            let name =
+                if *count == 1 { String::clone(base_name) } else { format!("{base_name}_{count}") };
             if *count == 1 || !reserved.contains(&name) {
                 break name;
             }
@@ -245,5 +246,5 @@ pub(super) fn switches(vertices: &[Vertex], problems: &mut Problems) -> Vec<Swit
         }
         Switch { position: vertex.position(), ..Switch::named(place.holds(name)) }
     };
-    vertices.iter().zip(&wishes).map(|(vertex, wish)| switch(vertex, wish)).collect()
+    vertices.iter().zip(&base_names).map(|(vertex, base_name)| switch(vertex, base_name)).collect()
 }
