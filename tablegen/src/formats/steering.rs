@@ -107,10 +107,6 @@ struct Names<'a> {
 }
 
 impl Names<'_> {
-    fn switch(&self, name: &At<String>) -> Result<SwitchId, Problem> {
-        self.switches.find(name)
-    }
-
     /// The cheapest hop from one switch to another, among those that `fits` accepts.
     fn hop(
         &self,
@@ -118,7 +114,7 @@ impl Names<'_> {
         to: &At<String>,
         fits: impl Fn(&Hop) -> bool,
     ) -> Result<Hop, Problem> {
-        let (start, end) = (self.switch(from)?, self.switch(to)?);
+        let (start, end) = (self.switches.find(from)?, self.switches.find(to)?);
         let hops = self.topology.hops(start).iter().filter(|hop| hop.to.switch == end && fits(hop));
         hops.min_by_key(|hop| (hop.cost(), hop.link)).copied().ok_or_else(|| {
             let message = format!(
@@ -150,7 +146,7 @@ impl Names<'_> {
     }
 
     fn pin(&self, pin: &Pin) -> Result<(SwitchId, SwitchId, Vec<Hop>), Problem> {
-        let (at, to) = (self.switch(&pin.at)?, self.switch(&pin.to)?);
+        let (at, to) = (self.switches.find(&pin.at)?, self.switches.find(&pin.to)?);
         if at == to {
             return Err(pin.to.place.problem("a switch has no route to itself", "remove this pin"));
         }

@@ -7,8 +7,7 @@ use ipnet::IpNet;
 
 use super::node::{Kind, Node};
 use crate::topology::draft::{At, End};
-use crate::topology::lookup::composed;
-use crate::topology::lookup::split_port;
+use crate::topology::lookup::{composed, split_port};
 use crate::topology::problem::{Problem, quoted, suggestion};
 use crate::topology::{Demand, Position, defaults, limits};
 use crate::{Cost, Mac, Port, Scheme};

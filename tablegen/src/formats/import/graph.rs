@@ -6,8 +6,7 @@ use std::hash::Hash;
 use super::edge::{Direction, Edge};
 use super::weight::{self, Weighted};
 use crate::topology::draft::{At, Demand, Draft, End, Switch};
-use crate::topology::lookup::composed;
-use crate::topology::lookup::split_port;
+use crate::topology::lookup::{composed, split_port};
 use crate::topology::problem::{Place, Problem, Problems, quoted, suggestion};
 use crate::topology::{Position, limits};
 
