@@ -1,5 +1,6 @@
 //! A topology from a program, with the same checks and defaults as one from a file.
 
+use std::collections::HashMap;
 use std::panic::Location;
 
 use ipnet::IpNet;
@@ -40,6 +41,15 @@ impl Topology {
 #[track_caller]
 fn caller() -> Place {
     Place { line: Location::caller().line(), column: Location::caller().column() }
+}
+
+fn check_unique<'a>(names: impl Iterator<Item = &'a At<String>>, problems: &mut Problems) {
+    let mut places = HashMap::new();
+    for name in names {
+        if let Some(first) = places.insert(&name.value, name.place) {
+            problems.add(name.place.used_twice(&quoted(&name.value), first));
+        }
+    }
 }
 
 impl TopologyBuilder {
@@ -105,6 +115,8 @@ impl TopologyBuilder {
     #[track_caller]
     pub fn build(&mut self) -> Result<Topology, LoadError> {
         let Self { draft, mut problems } = std::mem::take(self);
+        check_unique(draft.switches.iter().map(|switch| &switch.name), &mut problems);
+        check_unique(draft.hosts.iter().map(|host| &host.name), &mut problems);
         match resolve::resolve(draft, &mut problems) {
             Some(topology) if problems.is_empty() => Ok(topology),
             _ => Err(problems.into_error(Location::caller().file(), "")),
@@ -148,6 +160,17 @@ links: [['a:4', b, 10], [a, b, [5, 8]]]
 hosts: {web: {switch: a, port: 7, ip: 192.0.2.1/24}}
 prefixes: [{prefix: 0.0.0.0/0, via: web}]";
         assert_eq!(builder.build().unwrap(), parse(file));
+    }
+
+    #[test]
+    fn a_name_is_given_to_one_switch_or_host() {
+        let error = Topology::builder().switch("a").switch("a").build().unwrap_err();
+        assert!(error.to_string().contains("\"a\" is used twice"), "{error}");
+
+        let mut builder = Topology::builder();
+        builder.switch("a").host("h", "a", &[]).host("h", "a", &[]);
+        let error = builder.build().unwrap_err();
+        assert!(error.to_string().contains("\"h\" is used twice"), "{error}");
     }
 
     #[test]
