@@ -19,7 +19,7 @@ impl Eq for Demand {}
 
 impl Demand {
     /// Sums of a million such rates, each multiplied by a TTL, still cannot overflow.
-    const MAX_RATE: f64 = 1e100;
+    pub(crate) const MAX_RATE: f64 = 1e100;
 
     /// Parses a rate: a number from 0 to `MAX_RATE`.
     pub(crate) fn rate(text: &str) -> Option<f64> {

@@ -47,7 +47,7 @@ fn add_demand(
     graph: &mut Graph,
 ) -> Result<(), Problem> {
     let rate = number(value)? * unit.map_or(Ok(1.0), number)?;
-    if !rate.is_finite() {
+    if rate > Demand::MAX_RATE {
         return Err(value.place.problem("this demand is too large", "use a larger unit"));
     }
     graph.add_demand(ends.map(At::owned), rate);

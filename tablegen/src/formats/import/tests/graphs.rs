@@ -170,6 +170,7 @@ fn mistakes_name_their_place() {
         (NODE_LINK.replace("\"target\": 7", "\"target\": 8"), "3:40: unknown node \"8\""),
         (SNDLIB.replace("40.00", "many"), "7:14: expected a number"),
         (SNDLIB.replace("2 1.25", "1.25"), "11:3: this is not in SNDlib's form"),
+        (SNDLIB.replace("2 1.25", "1e90 1e90"), "11:19: this demand is too large"),
         (SNDLIB.replace("( )", "("), "13:1: this section never ends"),
         (SNDLIB_XML.replace("<source>b</source>", ""), "<source> is missing"),
         ("a,b,1\n\nb,c,\"1,000\"".into(), "3:1: \"1,000\" could be in thousands"),
