@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::edge::Direction;
 use super::graph::{Graph, Vertex};
-use super::rows::rows;
+use super::rows::{Row, rows};
 use crate::topology::draft::At;
 use crate::topology::problem::{Problem, Problems};
 
@@ -17,6 +17,14 @@ pub(in crate::formats) fn recognises(text: &str) -> bool {
             && [source, target].iter().all(|name| !name.value.ends_with([':', ',', ';']))
             && weight.value.parse::<f64>().is_ok()
     }) && rows(text).all(|row| row.words().count() == COLUMNS.len())
+        && !rows(text).all(looks_like_csv)
+}
+
+/// `Router 1,Router 2` is three words that end in a number too. Rocketfuel's names have commas as
+/// well, but it lists each link both ways, so there they also turn up in the first word of a row.
+fn looks_like_csv(row: Row) -> bool {
+    let has_separator = |word: &str| word.contains([',', ';', '|']);
+    row.words().position(has_separator) == Some(1)
 }
 
 pub(in crate::formats) fn read(

@@ -155,6 +155,13 @@ fn an_edge_list_reads_the_same_however_it_is_saved() {
 }
 
 #[test]
+fn names_that_end_in_a_number_are_not_taken_for_weights() {
+    for text in ["sw 1,sw 2\nsw 2,sw 3\n", "sw 1;sw 2\nsw 2;sw 3\n"] {
+        assert_eq!(links(&parse(text)), ["sw 1:1 sw 2:1 1 1", "sw 2:2 sw 3:1 1 1"], "{text}");
+    }
+}
+
+#[test]
 fn mistakes_name_their_place() {
     let subgraph = |letter| (0..300).map(|n| format!("{letter}{n} ")).collect::<String>();
     for (text, expected) in [
