@@ -1,4 +1,5 @@
-//! How loading time grows with the network, for every format. Linear growth is a ratio of 4.
+//! How the time to read a file grows with the network, in eight formats. The larger network is four
+//! times the smaller, so linear growth is a ratio of 4.
 
 use std::time::{Duration, Instant};
 

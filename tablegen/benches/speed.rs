@@ -1,8 +1,8 @@
 //! Compiling and verifying, against petgraph's Dijkstra from every switch in the same run.
 //!
 //! `cargo bench -p p4reroute-tablegen --bench speed -- TOPO...` measures the given files. A file of
-//! demands after one adds `load` and balanced detours, and a number N stands for a random network of
-//! N switches and three times as many links. `ONLY=TEXT` picks the lines that have that text.
+//! demands after one adds `load` and balanced detours, and a number N stands for a random network
+//! of N switches and three times as many links. `ONLY=A|B` picks the lines that have either text.
 
 use std::fmt::Write;
 use std::hint::black_box;

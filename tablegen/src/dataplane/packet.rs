@@ -1,4 +1,4 @@
-//! What the mechanisms tell each other about a packet.
+//! The types that all mechanisms share: repair headers, drop reasons and the observer of hits.
 
 use super::Row;
 use super::costs::CarriedCost;

@@ -1,4 +1,5 @@
-//! The part of a cycle that crosses other ASes inside IP and GRE: `p4src/shared/tunnel.p4`.
+//! The part of a cycle that crosses other ASes or legacy routers, inside IP and GRE:
+//! `p4src/shared/tunnel.p4`.
 
 use super::cycles::{self, CycleId};
 use super::{

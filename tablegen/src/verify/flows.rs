@@ -63,7 +63,8 @@ impl<'a> Flows<'a> {
         Self { graph: Graph::new(network, destination), marks, search: 0, stack, order, amounts }
     }
 
-    /// `rates` are by source. A packet that loops does so until `ttl` runs out.
+    /// Follows the traffic with nothing failed. `rates` are by source. A packet that loops does so
+    /// until `ttl` runs out.
     pub(crate) fn intact(&mut self, rates: &[f64], ttl: u8) -> Intact {
         self.graph.set_down(&[]);
         let sources: Vec<_> =

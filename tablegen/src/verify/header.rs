@@ -35,7 +35,7 @@ pub enum Header {
         /// The failed links that the packet has met, in order.
         failures: Vec<LinkId>,
     },
-    /// The packet crosses other ASes inside an IP packet, on its way to a cycle.
+    /// The packet crosses other ASes or legacy routers inside an IP packet, on its way to a cycle.
     Tunnel {
         /// Where the tunnel starts.
         source: SwitchId,

@@ -48,7 +48,8 @@ pub struct Report {
     /// A report of its own for each of the [`exit_networks`](Topology::exit_networks), in which a
     /// case is a scenario and a live switch.
     pub exits: Vec<Report>,
-    /// Whether policy or differing maps may leave a scheme no way round a link that has one.
+    /// Whether ASes, legacy routers or differing maps excuse the scheme from delivering every case
+    /// that has a path.
     pub(super) is_best_effort: bool,
 }
 
@@ -89,7 +90,7 @@ impl Culprit {
     }
 }
 
-/// A case that the tables lose.
+/// A case that is lost, breaks policy, or has a hidden loop.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Example {
