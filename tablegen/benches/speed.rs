@@ -104,7 +104,8 @@ fn is_wanted(what: &str) -> bool {
     std::env::var("ONLY").map_or(true, |only| only.split('|').any(|text| what.contains(text)))
 }
 
-/// Prints what some work takes in yardsticks, and what a second thread gains.
+/// Prints the time of some work as a multiple of the yardstick, which is Dijkstra from every
+/// switch, and the speed-up from a second thread.
 fn show<T>(what: &str, topology: &Topology, work: impl Fn() -> T + Sync) {
     if !is_wanted(what) {
         return;

@@ -1,9 +1,10 @@
 //! FIR, section 4.2: for how much of the time some pair is cut off by a loop or a drop, against the
 //! interval for which failures are suppressed.
 //!
-//! As in the paper, repairs and convergence take no time, the mean degree is 4, weights run from 100
-//! to 300, and a point is the mean of five runs. The paper takes its failures from Sprint's logs,
-//! and gives only that links fail every "several hours to tens of days". Here it is every two days.
+//! As in the paper, repairs and convergence take no time, the mean degree is 4, weights run from
+//! 100 to 300, and a point is the mean of five runs. The paper takes its failures from Sprint's
+//! logs, and gives only that links fail every "several hours to tens of days". Here it is every two
+//! days.
 
 use p4reroute_tablegen::{Outage, Timers, Topology, simulate};
 
@@ -16,7 +17,8 @@ const RUNS: u64 = 5;
 const DAY: f64 = 86_400.0;
 const SECONDS: f64 = 4.0 * DAY;
 
-/// Waxman's model as BRITE grows it: each new switch links to two earlier ones, the nearer the likelier.
+/// Waxman's model as BRITE grows it: each new switch links to two earlier ones, the nearer the
+/// likelier.
 fn waxman(switches: usize, seed: u64) -> Topology {
     let mut rng = fastrand::Rng::with_seed(seed);
     let places: Vec<_> = (0..switches).map(|_| (rng.f64(), rng.f64())).collect();

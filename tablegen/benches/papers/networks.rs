@@ -6,7 +6,8 @@ pub(crate) fn parse(text: &str) -> Topology {
     Topology::parse("experiment", text.as_bytes()).unwrap_or_else(|error| panic!("{error}"))
 }
 
-/// The same graph under other `settings`, with switches `s0` and up. `keys` gives each link's.
+/// The same graph under other `settings`, with switches `s0` and up. `keys` gives the YAML keys of
+/// each link, other than its endpoints.
 pub(crate) fn restated(
     topology: &Topology,
     settings: &str,

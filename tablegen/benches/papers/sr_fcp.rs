@@ -1,9 +1,10 @@
 //! FCP, section 5.3.4: SR-FCP where the switches' maps differ.
 //!
-//! The paper fixes only the share `d` of the links that are missing from *some* map. It does not say
-//! from how many maps each is missing, and that decides the stretch. So this tries two readings:
-//! half of the maps, and a twentieth, which still leaves hardly a link in all of Sprint's maps. The
-//! paper also sets every weight to 1 and counts hops, which is tried beside the file's weights.
+//! The paper fixes only the share `d` of the links that are missing from *some* map. It does not
+//! say from how many maps each is missing, and that decides the stretch. So this tries two
+//! readings: half of the maps, and a twentieth, which still leaves hardly a link in all of Sprint's
+//! maps. The paper also sets every weight to 1 and counts hops, which is tried beside the file's
+//! weights.
 
 use p4reroute_tablegen::{Failures, Outcome, Scheme, Topology, compile, trace};
 use petgraph::unionfind::UnionFind;

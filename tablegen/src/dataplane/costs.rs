@@ -15,7 +15,8 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
     counts: &[(5, "cost")],
 };
 
-/// The low 32 bits of a path's cost, above 32 that tell it from other paths of that cost.
+/// The cost in a CCP header. The upper half holds the low 32 bits of the path's cost, and the lower
+/// half a fingerprint that tells the path from others of that cost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct CarriedCost(pub(crate) u64);
 
@@ -25,7 +26,8 @@ impl From<CarriedCost> for Value {
     }
 }
 
-/// A port, and what the way on costs from the switch behind it.
+/// An egress port, and the remaining cost from the neighbour on that port, which the packet leaves
+/// with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct NextHop {
     pub(crate) port: Port,

@@ -9,7 +9,7 @@ pub const DROPPED: &str = "dropped";
 /// The counter with a cell for each detour that the slow path has cached.
 pub const DETOUR_USED: &str = "detour_used";
 
-/// From index 1, as `drop_reason_t` has them.
+/// The labels of the drop reasons from index 1 up, in the order of `drop_reason_t` in `p4src`.
 const DROP_REASONS: &[&str] = &[
     "malformed",
     "unknown_port",

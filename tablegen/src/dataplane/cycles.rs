@@ -30,7 +30,7 @@ impl From<CycleId> for Value {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct EnterCycle {
     pub(crate) cycle: CycleId,
-    /// How far the terminator is.
+    /// How many links away the terminator is.
     pub(crate) hops: u8,
     pub(crate) port: Port,
 }

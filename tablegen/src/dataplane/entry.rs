@@ -44,7 +44,8 @@ impl Entry {
         Self { table, key: key.into(), action, params: params.into() }
     }
 
-    /// Successive maps use the two banks in turn.
+    /// Adds the match field `bank` for the map of this version. Successive maps use the two banks
+    /// in turn.
     pub(crate) fn in_bank_of(mut self, version: u8) -> Self {
         self.key.insert(0, (super::BANK, u16::from(version % 2).into()));
         self

@@ -31,6 +31,7 @@ impl FailureList {
     /// Slots from here up hold labels. No link has so high a number.
     pub(crate) const FIRST_LABEL: u16 = 0x8000;
 
+    /// The list with `link` appended. A full list would lose its oldest slot.
     pub(crate) fn and(self, link: LinkId) -> Self {
         Self(self.0 << 16 | u64::from(link.number()))
     }
@@ -44,8 +45,8 @@ impl FailureList {
         [48, 32, 16, 0].map(|shift| (self.0 >> shift) as u16).into_iter().filter(|&slot| slot != 0)
     }
 
-    /// The links that it stands for, in the order that the packet met them, given those of each
-    /// label. `None` if a slot means nothing in this map.
+    /// The links that the list stands for, in the order that the packet met them. `labels` has the
+    /// links of each label. `None` if a slot is neither a link of this map nor a known label.
     pub(crate) fn links(self, topology: &Topology, labels: &[Vec<LinkId>]) -> Option<Vec<LinkId>> {
         let mut links = Vec::new();
         for slot in self.slots() {

@@ -1,4 +1,4 @@
-//! The tables that nearly every case reads, indexed by switch.
+//! The tables that the verifier reads most, indexed by switch.
 //!
 //! An index would make compiled tables larger and slower to make, so it lasts only as long as the
 //! verifier is at work on its table.
@@ -15,7 +15,8 @@ use crate::dataplane::{DestinationTables, PortTables, Row, Table};
 
 pub(crate) struct Indexed<'a, R> {
     rows: &'a [R],
-    /// Where each switch's rows start, up to the last that has any, and then where those end.
+    /// The rows of switch `i` are `bounds[i]..bounds[i + 1]`. It stops after the last switch that
+    /// has any.
     bounds: Vec<u32>,
 }
 

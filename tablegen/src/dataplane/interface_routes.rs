@@ -47,7 +47,8 @@ pub(crate) struct DetourEnd {
     pub(crate) dead_port: Port,
 }
 
-/// Whether any row tells the packets that come in by `ingress` from others.
+/// Whether any row matches on this ingress port. If none does, a packet's arrival by it makes no
+/// difference.
 #[inline(always)]
 pub(crate) fn heeds(map: &MapView, ingress: End) -> bool {
     follow(map, ingress, &mut ()).is_some()

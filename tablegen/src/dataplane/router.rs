@@ -71,14 +71,15 @@ impl From<Mapped> for Value {
     }
 }
 
-/// What a packet must be like to leave by a port.
+/// The MTU of an egress port, and whether it leads to a legacy router.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
 #[row(table = "egress_link", action = self.action())]
 pub(crate) struct EgressLink {
     #[row(port = "port")]
     pub(crate) at: End,
     pub(crate) mtu: Option<u16>,
-    /// A stamp is taken off, and so is a cycle header that ends at the next switch.
+    /// Whether the neighbour is a legacy router. A stamp is then taken off, and so is a cycle
+    /// header that ends at that neighbour.
     pub(crate) is_to_legacy: bool,
 }
 
@@ -89,7 +90,7 @@ impl EgressLink {
     }
 }
 
-/// Lets tunnels in by an edge port.
+/// Marks an edge port as a legacy router's, so that it admits tunnels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
 #[row(table = "legacy_ingress", action = "from_legacy")]
 pub(crate) struct LegacyIngress {
@@ -97,7 +98,7 @@ pub(crate) struct LegacyIngress {
     pub(crate) at: End,
 }
 
-/// The only unicast address that IP packets arriving by a port may be sent to.
+/// The switch's MAC address on a port. IP packets for any other unicast MAC address are dropped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
 #[row(table = "port_mac", action = "accept_only")]
 pub(crate) struct PortMac {
@@ -106,7 +107,7 @@ pub(crate) struct PortMac {
     pub(crate) mac: Mac,
 }
 
-/// Whose MAC address the packets get that leave by an edge port for `address`.
+/// How to find the destination MAC address of the packets that leave by an edge port for `address`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
 #[row(table = "edge_address", action = self.action())]
 pub(crate) struct EdgeAddress {
@@ -115,9 +116,9 @@ pub(crate) struct EdgeAddress {
     #[row(key)]
     pub(crate) address: Mapped,
     pub(crate) next_hop: NextHop,
-    /// The sender of solicitations.
+    /// The source addresses of ARP requests and neighbour solicitations.
     pub(crate) gateway: (IpAddr, Mac),
-    /// In seconds.
+    /// How long a learned address stays valid, in seconds.
     pub(crate) timeout: u16,
 }
 
@@ -155,7 +156,7 @@ pub(crate) struct OwnAddress {
     pub(crate) switch: SwitchId,
     #[row(key)]
     pub(crate) address: Mapped,
-    /// They are dropped, and not answered.
+    /// Whether it is a subnet's directed broadcast, whose packets are dropped and not answered.
     pub(crate) is_broadcast: bool,
 }
 

@@ -108,7 +108,8 @@ pub(crate) fn ports(rows: &DestinationTables, at: SwitchId) -> impl Iterator<Ite
     only.into_iter().chain(members.into_iter().flatten().map(|member| member.port))
 }
 
-/// Among how many ports the flow hash chooses at a switch. It is 0 where the packet has arrived.
+/// The number of equal-cost ports that the flow hash chooses among at a switch. It is 0 where the
+/// packet has arrived, and 1 where there is no route.
 #[inline(always)]
 pub(crate) fn branches(rows: &DestinationTables, at: SwitchId, destination: SwitchId) -> usize {
     match rows.routes.get(at, ()).map(|row| row.next) {

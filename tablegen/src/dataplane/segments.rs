@@ -74,7 +74,8 @@ impl SegmentList {
     }
 }
 
-/// An IPv6 address is the only value with 128 bits. It shows each segment as one group.
+/// The list is passed as an IPv6 address, since no other [`Value`] has 128 bits. Each segment then
+/// prints as one group of the address.
 impl From<SegmentList> for Value {
     fn from(list: SegmentList) -> Self {
         Self::Prefix(IpAddr::from(Ipv6Addr::from(list.0)).into())

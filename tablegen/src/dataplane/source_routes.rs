@@ -44,7 +44,8 @@ impl From<PortList> for Value {
     }
 }
 
-/// The way on from the next switch, for a packet that leaves by `from` with `failures`.
+/// The ports that the following switches are to use, for a packet that leaves by `from` and has met
+/// `failures`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
 #[row(table = "source_route", action = "write_route")]
 pub(crate) struct SourceRoute {

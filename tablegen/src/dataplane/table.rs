@@ -6,7 +6,7 @@ use crate::grouped::Grouped;
 
 /// A row of a P4 table on one switch. Implement it with `#[derive(Row)]`.
 pub(crate) trait Row: Copy {
-    /// What tells the row from the others of its switch in the same [`Table`].
+    /// The match key, which is unique among one switch's rows of a [`Table`].
     type Key: Ord;
 
     fn switch(&self) -> SwitchId;
@@ -122,7 +122,8 @@ pub(crate) trait AnyTable {
 
     fn add_entries(&self, switch: SwitchId, entries: &mut Vec<Entry>);
 
-    /// Adds to `counts` the number of rows of each switch that it has a place for.
+    /// Adds each switch's number of rows to `counts`, by its index. Switches past the end of
+    /// `counts`, which stand for sets of exits, are skipped.
     fn tally(&self, counts: &mut [usize]);
 }
 

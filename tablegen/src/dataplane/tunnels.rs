@@ -52,7 +52,8 @@ pub(crate) struct Tunnel {
 }
 
 impl Tunnel {
-    /// The header that is left once the waypoint has taken the tunnel's off.
+    /// The cycle header that is left once the waypoint has removed IP and GRE. Its hop count is 2:
+    /// the tunnel counts as one link, and one more follows.
     pub(crate) fn inner(self) -> RepairHeader {
         RepairHeader::Cycle(self.cycle, 2)
     }

@@ -48,7 +48,8 @@ impl Stamping {
         Self { edge: only, core: only, named: vec![only] }
     }
 
-    /// The entries that say so.
+    /// The entries of [`STAMPED_MAP`] and [`DEFAULT_MAP`] that make a switch choose its maps this
+    /// way.
     pub fn entries(&self) -> Vec<Entry> {
         let entry = |table, key: (&'static str, u8), MapUse { version, stamp }| {
             let params =

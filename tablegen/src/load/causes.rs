@@ -20,8 +20,9 @@ pub struct Contribution {
 }
 
 impl FailureLoad {
-    /// For each of some links, each with the index of the end that it is left by, the `count`
-    /// demands that this failure adds the most of. Where it adds none, the largest come next.
+    /// The `count` demands that this failure adds the most traffic of, on each of `links`. A
+    /// direction is given as a link and the index of the end that traffic enters it by. Demands
+    /// that it adds equally of, or none of, are ordered by their rate there.
     pub fn causes(
         &self,
         topology: &Topology,

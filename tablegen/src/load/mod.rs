@@ -197,7 +197,7 @@ impl<'a> Model<'a> {
             }
         }
 
-        // What is taken away again does not cancel exactly.
+        // Loads are added and subtracted as floats, so a rate that should be 0 leaves a residue.
         let settled = |rate: f64| if rate > total * 1e-12 { round(rate) } else { 0.0 };
         let outcome = |(scenario, mut change): (Scenario, Change)| {
             let reconverged = self.utilisations(&intact.reconverged, &change.reconverged);

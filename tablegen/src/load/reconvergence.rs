@@ -14,6 +14,7 @@ enum State {
     Unchanged,
     /// It has lost some next hops, or may turn out to have lost all.
     Narrowed,
+    /// It has lost all its next hops, so its distance grows.
     Farther,
 }
 
@@ -21,7 +22,8 @@ pub(super) struct Reconvergence<'a> {
     topology: &'a Topology,
     traffic: &'a Traffic,
     scenarios: &'a [Scenario],
-    /// What is left in each scenario, where pins or policy make routes more than shortest paths.
+    /// The topology that is left in each scenario. It is kept only where pins or policy make routes
+    /// other than shortest paths, and all are then computed afresh.
     remainders: Option<Vec<Topology>>,
     /// The intact routes to the present destination, and the traffic that passes each switch.
     routing: Routing,
@@ -202,7 +204,8 @@ impl<'a> Reconvergence<'a> {
     }
 }
 
-/// No traffic passes a switch that has no route, so all that is there starts there.
+/// The rate that has no route. No traffic is forwarded to a switch without a route, so what
+/// `passing` has for such a switch is its own demand.
 fn unrouted(routing: &Routing, passing: &[f64]) -> f64 {
     let stranded =
         passing.iter().enumerate().filter(|&(index, _)| !routing.reaches(SwitchId::at(index)));

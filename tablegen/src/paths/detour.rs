@@ -18,8 +18,9 @@ pub(crate) struct DetourSearch {
     hops: Vec<Hop>,
     queue: Queue,
     path: Vec<Hop>,
-    /// The switches that searches have reached, other than their starts and clear ones. It grows
-    /// only if a caller has put a list here.
+    /// If a caller sets this to `Some`, each search appends the switches that it reached, other
+    /// than its start and clear ones. Incremental recompiling uses that to tell what a change
+    /// affects.
     pub(crate) passed: Option<Vec<SwitchId>>,
 }
 
@@ -37,8 +38,9 @@ impl DetourSearch {
 
     /// The cheapest path from `start` to a clear switch, which is never empty.
     ///
-    /// `blocked` are the switches that have a failed next hop. `may_take` says which hops can be
-    /// used, given whether they lead to a clear switch. It must be no stricter if they do.
+    /// `blocked` are the switches that have a failed next hop. `may_take(hop, is_clear)` says
+    /// whether a hop can be used, where `is_clear` is whether it leads to a clear switch. A hop
+    /// that it allows with `false` it must also allow with `true`.
     pub(crate) fn find(
         &mut self,
         (topology, routing): (&Topology, &Routing),

@@ -17,8 +17,9 @@ use crate::{Cost, SwitchId, Topology};
 struct Rank {
     /// How the route leaves the AS.
     relationship: Relationship,
+    /// The length of the AS path.
     ases: u32,
-    /// The cost of leaving it.
+    /// The cost of the path out of the AS, with the link to the next AS.
     cost: Cost,
 }
 
@@ -96,8 +97,8 @@ impl<'a> PolicyRoutes<'a> {
         switches.map(|switch| (switch, self.next(switch).into())).collect()
     }
 
-    /// The ways out of an AS that are not among as many of its routes as it allows. A route is
-    /// known by the neighbour that offers it, and one that is in ordinary use is always allowed.
+    /// The hops out of each AS that lie beyond its `routes: K` most preferred routes. Routes are
+    /// counted by the neighbouring AS that offers them, and one in ordinary use is always allowed.
     pub(crate) fn forbidden(&self) -> Vec<Hop> {
         let topology = self.topology;
         let mut forbidden = Vec::new();

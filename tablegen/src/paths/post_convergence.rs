@@ -133,7 +133,8 @@ impl<'a> PostConvergence<'a> {
         &self.hops
     }
 
-    /// What the way from the start to a switch of those paths costs, where they have several hops.
+    /// The cost from the start to a switch on the paths that were found. It is not set if the
+    /// search ended at once, at a clear neighbour.
     pub(crate) fn cost(&self, switch: SwitchId) -> Cost {
         self.costs[switch.index()]
     }

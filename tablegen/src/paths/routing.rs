@@ -9,9 +9,10 @@ use crate::{Cost, End, SwitchId, Topology};
 
 pub(crate) struct Routing {
     pub(crate) root: SwitchId,
-    /// The switches that can reach the root, each after all its next hops. The root leads.
+    /// The switches that can reach the root, each after all its next hops. The root is first.
     pub(crate) order: Vec<SwitchId>,
-    /// Falls along every next hop. Where several hops are pinned, it is the highest of theirs.
+    /// Each switch's cost to the root, which strictly decreases along every next hop. A switch that
+    /// is pinned to several next hops has the highest cost over them.
     distance: Vec<Cost>,
     /// Where each switch's next hops start and end in `hops`.
     spans: Vec<(u32, u32)>,
@@ -129,7 +130,8 @@ impl Routing {
             }
             order.push(switch);
             let first = hops.len();
-            // Both tests go either way at random, so they advance a count instead of branching.
+            // The two comparisons below are hard to predict, so the loop is branch-free: it always
+            // writes a candidate, and advances the count only if the candidate is to be kept.
             let (leaving, mut nearer, mut improved) = (topology.hops(switch), 0, 0);
             if next_hops.len() < leaving.len() {
                 next_hops.resize(leaving.len() + 64, 0);

@@ -53,7 +53,8 @@ impl<'a> SurvivingPaths<'a> {
         }
     }
 
-    /// Moves to the network without `failed`. `is_down` says the same, by a link's index.
+    /// Recomputes the paths with exactly the links `failed` down. `is_down` is the same set, as a
+    /// flag for each link.
     pub(crate) fn without(&mut self, failed: &[LinkId], is_down: &[bool]) {
         for switch in self.changed.drain(..) {
             self.distance[switch.index()] = self.tree.distance(switch);
@@ -128,7 +129,8 @@ impl<'a> SurvivingPaths<'a> {
         }
     }
 
-    /// Every real switch but the root, ordered so that each tends to follow those that it needs.
+    /// Every real switch but the root, nearest first by the intact distances. Those that cannot
+    /// reach the root come last.
     pub(crate) fn nearest_first(&self) -> impl Iterator<Item = SwitchId> {
         let cut_off = self
             .topology

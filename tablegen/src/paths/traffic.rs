@@ -13,7 +13,7 @@ const GRAVITY_PEAK: f64 = 0.5;
 pub(crate) struct Traffic {
     matrix: Matrix,
     switches: usize,
-    /// By hop. A link that states none has 1.
+    /// The capacity of each hop, by its index. A link that states none has 1.
     capacities: Vec<f64>,
 }
 
@@ -87,7 +87,7 @@ impl Traffic {
         passing
     }
 
-    /// By hop.
+    /// The capacity of each hop, by its index.
     pub(crate) fn capacities(&self) -> &[f64] {
         &self.capacities
     }
@@ -106,7 +106,8 @@ impl Traffic {
 pub(crate) struct Spreader {
     amounts: Vec<f64>,
     is_queued: Vec<bool>,
-    /// The farthest from the destination first, so that all has arrived at a switch by its turn.
+    /// The farthest from the destination first, so that a switch is taken only after all its
+    /// incoming traffic has been added.
     queue: BinaryHeap<(Cost, SwitchId)>,
 }
 

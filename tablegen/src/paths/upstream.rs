@@ -8,7 +8,8 @@ pub(crate) struct Upstream {
     /// Each switch's answer, with the generation of targets that it holds for.
     answers: Vec<(u32, bool)>,
     generation: u32,
-    /// Routes only descend, so no switch at or below this distance is upstream of a target.
+    /// The least distance of any target. Distances decrease along routes, so no other switch at or
+    /// below it is upstream of a target.
     floor: Cost,
     /// The path being followed, with the next branch to try at each switch.
     stack: Vec<(SwitchId, usize)>,

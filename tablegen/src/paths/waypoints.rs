@@ -53,7 +53,7 @@ impl<'a> AllRoutes<'a> {
         self.towards(to).distance(from)
     }
 
-    /// Whether every shortest path between two switches is clear, and there is one.
+    /// Whether `from` reaches `to`, and no shortest path between them meets what is to be avoided.
     fn is_clear(&self, from: SwitchId, to: SwitchId, avoid: Avoid) -> bool {
         let passes = |at: SwitchId, rest: Cost| {
             self.distance(from, at).0.saturating_add(rest.0) == self.distance(from, to).0
@@ -68,7 +68,8 @@ impl<'a> AllRoutes<'a> {
             }
     }
 
-    /// The cheapest clear way between two switches that chooses only its first link.
+    /// The cheapest way from `from` to `to` that takes any one link and then the ordinary routes,
+    /// with no equal-cost branch meeting what is to be avoided.
     pub(crate) fn leg(&self, from: SwitchId, to: SwitchId, avoid: Avoid) -> Option<Leg> {
         let live = self.topology.hops(from).iter().filter(|hop| hop.link != avoid.dead().link);
         live.filter(|hop| self.is_clear(hop.to.switch, to, avoid))

@@ -22,9 +22,10 @@ fn hops_into(topology: &Topology, switch: SwitchId) -> impl Iterator<Item = Hop>
 /// Finds the repairs that must mark their packets, for the schemes that have a header.
 pub(super) struct Marks<'a> {
     topology: &'a Topology,
-    /// These have no repair to mark.
+    /// Sorted. A bridge has no repair, and so none to mark.
     bridges: Vec<LinkId>,
-    /// Each cut switch, with the part that each switch is in without it.
+    /// Each switch whose loss splits the network, with every switch's connected component after
+    /// that loss.
     cuts: Vec<(SwitchId, Vec<u16>)>,
 }
 
@@ -51,9 +52,10 @@ impl<'a> Marks<'a> {
     }
 }
 
-/// For the schemes without a header, where only the ingress port can show what a packet has met.
-/// It does if two neighbours of the destination are each other's backups: a packet from one that
-/// finds the other's link dead too would only be handed back. No packet that could arrive is lost.
+/// Adds the `detour_end` rows, for the schemes without a header. There only the ingress port can
+/// show what a packet has met. It does if two neighbours of the destination are each other's
+/// backups: a packet from one that finds the other's link dead too would only be handed back, and
+/// so is dropped. No packet that could arrive is lost.
 pub(super) fn end_detours(
     topology: &Topology,
     destination: SwitchId,
@@ -82,7 +84,8 @@ pub(super) fn end_detours(
     rows.detour_ends = ends.into();
 }
 
-/// The hop that every packet tries after `arrival`, unless flows differ.
+/// The hop that every packet tries after `arrival`. `None` if it depends on the flow hash, or the
+/// packet has arrived.
 fn sure_next_hop(topology: &Topology, rows: &DestinationTables, arrival: Hop) -> Option<Hop> {
     let End { switch, port } = arrival.to;
     let port = match (rows.interface_routes.get(switch, port), rows.routes.get(switch, ())?.next) {

@@ -19,8 +19,9 @@ pub(crate) trait Definition: Sync {
     /// and prefixes already, and takes any rows that hold for every destination.
     fn compile(&self, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables>;
 
-    /// The rows for one destination, if the scheme needs no other's and has none for all of them.
-    /// A large network can then be verified without holding all its tables.
+    /// The rows for one destination, or `None` if the scheme cannot compile destinations one by
+    /// one: if it needs other destinations' routes, or has rows that all of them share. With this,
+    /// a large network can be verified without holding all its tables.
     fn compile_one(&self, _: &Topology, _: SwitchId) -> Option<DestinationTables> {
         None
     }
@@ -30,7 +31,7 @@ pub(crate) trait Definition: Sync {
         None
     }
 
-    /// What answers the packets for one destination that its entries send to the controller.
+    /// The controller's slow path towards one destination, if the scheme sends packets there.
     fn slow_path<'a>(&self, _: &'a Topology, _: SwitchId) -> Option<Box<dyn SlowPath + 'a>> {
         None
     }
@@ -62,7 +63,7 @@ pub(crate) struct Promise {
 /// The failures under which every packet is delivered. Each includes those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Survives {
-    /// It does not even try.
+    /// No failure is repaired.
     Nothing,
     SomeLinks,
     AnyLink,
@@ -72,7 +73,7 @@ pub(crate) enum Survives {
 }
 
 impl Promise {
-    /// This much delivery, and nothing else.
+    /// A promise to survive these failures, with every other guarantee off.
     pub(super) fn to_survive(survives: Survives) -> Self {
         Self {
             survives,

@@ -14,7 +14,7 @@ pub(crate) struct Options {
     pub(crate) protect: Protect,
     /// Whether FCP chooses its first detours for their load, instead of their length.
     pub(crate) is_balanced: bool,
-    /// How much longer than the shortest such a detour may be, in thousandths of that.
+    /// The most that such a detour may cost, in thousandths of the shortest: 1,500 is 1.5 times.
     pub(crate) max_stretch: Option<u32>,
     /// The operator's own cycles, each a closed path.
     pub(crate) cycles: Vec<Vec<Hop>>,

@@ -49,7 +49,8 @@ registry! {
     Ccp => ccp::Ccp,
     /// Source-routed FCP: the packet carries its route too, so switches may hold different maps.
     SrFcp => fcp::Fcp::SourceRouted,
-    /// TI-LFA (RFC 9855): segments hold the packet to the path that it would have after convergence.
+    /// TI-LFA (RFC 9855): segments hold the packet to the path that it would have after
+    /// convergence.
     TiLfa => ti_lfa::TiLfa,
     /// Not-via (RFC 6981): a tunnel takes the packet round the failure, to the switch beyond it.
     NotVia => not_via::NotVia,

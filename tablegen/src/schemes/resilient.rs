@@ -82,8 +82,9 @@ impl<'a> Dag<'a> {
         down.min_by_key(|hop| hop.cost() + self.routing.distance(hop.to.switch)).copied()
     }
 
-    /// Steps 4b and 4c. Switches come up lowest first, so by the time that one does, all that
-    /// are below it and above `start` have been reached.
+    /// The detour of the problematic switch `start`: the paper's steps 4b and 4c. Switches leave
+    /// the queue lowest first, so by then every lower switch that is above `start` has been
+    /// reached.
     fn way_back(&mut self, start: SwitchId) -> Option<Vec<Hop>> {
         let mut queue = BinaryHeap::from([Reverse(self.rank[start.index()])]);
         while let Some(Reverse(rank)) = queue.pop() {

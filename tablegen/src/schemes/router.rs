@@ -53,7 +53,8 @@ pub(super) fn tables(topology: &Topology, prefixes: &Prefixes) -> RouterTables {
         for hop in topology.hops(switch) {
             let (at, mtu) = (hop.from, topology.link(hop.link).mtu);
             let is_to_legacy = topology.switch(hop.to.switch).is_legacy;
-            // A new map may give our own neighbour another idea of this switch's address.
+            // Only frames from a legacy router are filtered by MAC address. During a change of map,
+            // one of our own neighbours may use another address for this switch.
             macs.extend(is_to_legacy.then(|| mac(at)));
             links.extend((mtu.is_some() || is_to_legacy).then_some(EgressLink {
                 at,
@@ -83,7 +84,7 @@ pub(super) fn tables(topology: &Topology, prefixes: &Prefixes) -> RouterTables {
             broadcasts.push(OwnAddress { switch, address, is_broadcast: true });
         }
     }
-    // Last, so that a gateway with such an address stands.
+    // The first row of a key is kept, so a gateway that has a broadcast address wins over these.
     own.extend(broadcasts);
 
     RouterTables {

@@ -20,7 +20,7 @@ pub struct Tables {
     pub(crate) scheme: Scheme,
     pub(crate) depth: Option<usize>,
     pub(crate) switches: usize,
-    /// In order. They get no entries: their rows only tell the verifier how they route.
+    /// Sorted. These get no entries: their rows only tell the verifier how they route.
     pub(crate) legacy_routers: Vec<SwitchId>,
     /// Every switch has the same prefixes, so they are kept once.
     pub(crate) prefixes: BTreeMap<IpNet, End>,
@@ -171,6 +171,7 @@ impl Tables {
         })
     }
 
+    /// Whether a node gets entries, which all but legacy routers do.
     pub(crate) fn programs(&self, switch: SwitchId) -> bool {
         self.legacy_routers.binary_search(&switch).is_err()
     }

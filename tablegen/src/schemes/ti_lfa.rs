@@ -64,7 +64,7 @@ struct Planner<'a> {
     groups: &'a BTreeMap<&'a str, Vec<LinkId>>,
     paths: PostConvergence<'a>,
     node_segments: NodeSegments<'a>,
-    /// What the paths that were found last avoid.
+    /// What the paths of the latest search avoid.
     failure: Failure,
 }
 

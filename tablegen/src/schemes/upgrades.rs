@@ -46,7 +46,8 @@ pub(super) fn saved_in(topology: &Topology) -> impl Fn(&[SwitchId]) -> u64 + use
     move |upgraded| planner.saved(upgraded)
 }
 
-/// Cases that a switch saves if one of `partners` is ours too. It can be its own partner.
+/// Cases that a switch saves if it is ours and so is one of `partners`, as the tunnel's end. Where
+/// it needs no tunnel, it is its own partner.
 struct Need {
     partners: FixedBitSet,
     cases: u64,

@@ -55,9 +55,10 @@ pub(crate) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
     }
 }
 
-/// A switch answers for its host's gateway. Where hosts share a subnet they ask for each other
-/// directly, so there it stands in for the whole subnet, except the host that is asking. To a
-/// legacy router it answers for the address that the router has as its next hop.
+/// The ARP and NDP answers for one address family. A switch answers for its host's gateway. Where
+/// hosts share a subnet they ask for each other directly, so there it is a proxy for the whole
+/// subnet, except the host that is asking. To a legacy router it answers for the address that the
+/// router has as its next hop.
 fn gateways(topology: &Topology, family: usize) -> Vec<Gateway> {
     let mut ips: Vec<_> =
         topology.hosts().iter().map(|host| host.addresses[family].ip.addr()).collect();

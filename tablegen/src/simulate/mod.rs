@@ -30,7 +30,8 @@ pub struct Timers {
     pub t_up: f64,
 }
 
-/// Detection by hellos at their fastest, a tuned IGP, and the coordinator's own defaults.
+/// Detection by hellos at their fastest, convergence as in a tuned IGP, and the coordinator's own
+/// defaults for `t_down` and `t_up`.
 impl Default for Timers {
     fn default() -> Self {
         Self { detect: 0.05, converge: 1.0, t_down: 10.0, t_up: 30.0 }

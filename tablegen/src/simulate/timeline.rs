@@ -8,9 +8,9 @@ use crate::LinkId;
 /// How a way of routing reacts to one link, in seconds.
 #[derive(Clone, Copy)]
 pub(super) struct Reaction {
-    /// Until then, switches still send into the dead link.
+    /// How long after a failure switches still send into the dead link.
     pub(super) detect: f64,
-    /// A failure that lasts longer takes the link out of the map.
+    /// A failure that lasts longer than this takes the link out of the map.
     pub(super) decide: f64,
     /// The link goes back in once it has been up this long.
     pub(super) hold: f64,
@@ -27,8 +27,9 @@ pub(super) struct State {
 }
 
 pub(super) struct Timeline {
-    /// By the links that a map leaves out, how long each state lasts under it.
+    /// For each map, known by the links that it leaves out, how long each state lasts in all.
     pub(super) seconds: BTreeMap<Vec<LinkId>, BTreeMap<State, f64>>,
+    /// How often the map changes.
     pub(super) maps: u64,
 }
 

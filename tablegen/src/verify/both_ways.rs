@@ -18,7 +18,8 @@ struct Set {
     bounds: [u32; 3],
 }
 
-/// The elements that fail are links, or else the numbers of the scenarios of a list.
+/// The sets of scenarios in which each pair's packets are lost. An *element* is a link under "any K
+/// links", and otherwise the number of a scenario in its list.
 #[derive(Default)]
 pub(super) struct Losses {
     sets: Vec<Set>,
@@ -58,7 +59,8 @@ impl Losses {
             .map(|range| &self.elements[range.start as usize..range.end as usize])
     }
 
-    /// The lost cases whose opposite is lost too, where `failing` of `elements` fail in a scenario.
+    /// The number of lost cases whose opposite direction is lost too, or `None` if there were too
+    /// many sets. Each scenario has `failing` elements down, out of `elements`.
     pub(super) fn in_both_directions(mut self, failing: usize, elements: usize) -> Option<u64> {
         let unordered = |&Set { pair: [a, b], .. }: &Set| (a.min(b), a.max(b));
         self.sets.sort_unstable_by_key(|set| (unordered(set), set.pair));

@@ -43,6 +43,7 @@ pub(super) struct Cases<'a> {
     shortest: SurvivingPaths<'a>,
     /// The valley-free paths that are left, once a case has needed them.
     allowed: Option<PolicyRoutes<'a>>,
+    /// A stack of lists of links, which the ranges in `Source` point into.
     pool: Vec<LinkId>,
     /// Whether each link is in the range of the pool that is being filled.
     is_listed: Vec<bool>,
@@ -224,7 +225,7 @@ impl<'a> Cases<'a> {
         if has_no_allowed_path { worst.disconnected() } else { worst }
     }
 
-    /// Appends to the pool the source's relevant links, unless the pool has them from `start` on.
+    /// Appends the source's relevant links to the pool, skipping those already in `pool[start..]`.
     fn list_relevant_links(&mut self, source: SwitchId, worst: WorstCase, start: usize) {
         let is_lost_by_policy = self.topology.has_policy() && worst.is_lost();
         let allowed = if is_lost_by_policy { self.allowed().path(source) } else { Vec::new() };

@@ -30,7 +30,8 @@ struct Carried {
 
 pub(crate) struct Flows<'a> {
     graph: Graph<'a>,
-    /// Each state's last search, doubled, plus one once all its successors are done.
+    /// For the depth-first search: `2 * search` while a state is on the stack, one more once it is
+    /// finished, and less if this search has not visited it.
     marks: Vec<u32>,
     search: u32,
     stack: Vec<(StateId, std::ops::Range<EdgeId>)>,
@@ -125,9 +126,10 @@ impl<'a> Flows<'a> {
         Undelivered { dropped: now.dropped - before.dropped, looping: now.looping - before.looping }
     }
 
-    /// For each of `sources`, the mean over its branches of a value, with `links` down. `value`
-    /// gives that of one branch from its leg, which a drop lacks, and from the mean after the leg,
-    /// which a loop lacks. An arrival has zeros.
+    /// For each of `sources`, the mean of some value over its equal-cost branches, with `links`
+    /// down. `value(leg, after)` gives one branch's value: `leg` is its next step, or `None` if it
+    /// is dropped, and `after` is the mean from there on, or `None` if it is dropped or loops. A
+    /// packet that has arrived has zeros.
     pub(crate) fn means<const N: usize>(
         &mut self,
         links: &[LinkId],
@@ -151,7 +153,7 @@ impl<'a> Flows<'a> {
         sources.iter().filter_map(|source| means[source.index()]).collect()
     }
 
-    /// Fills `order` from some states, and says whether no branch loops.
+    /// Sorts the states that `roots` lead to into `order`, and returns whether they have no loop.
     fn sort(&mut self, roots: impl Iterator<Item = StateId>) -> bool {
         self.search += 1;
         self.order.clear();
@@ -182,8 +184,8 @@ impl<'a> Flows<'a> {
         is_acyclic
     }
 
-    /// Follows some amounts to their ends, and tells `note` what each branch carries. `None`, with
-    /// nothing told, if any could loop.
+    /// Follows traffic from some states until it arrives or is dropped, and tells `note` what each
+    /// branch carries. If any could loop, it returns `None` without calling `note`.
     fn carry(
         &mut self,
         amounts: &[(StateId, f64)],
@@ -208,7 +210,7 @@ impl<'a> Flows<'a> {
         Some(Undelivered { dropped, looping: 0.0 })
     }
 
-    /// The same a hop at a time, for as many hops as `ttl` allows.
+    /// Like `carry`, but a hop at a time, for as many hops as `ttl` allows, so it copes with loops.
     fn carry_until(
         &mut self,
         ttl: u8,

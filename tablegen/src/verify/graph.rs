@@ -36,7 +36,7 @@ const DROP: u32 = u32::MAX - 1;
 struct State {
     /// One for each branch. They start at `UNKNOWN` until they are needed.
     edges: Range<EdgeId>,
-    /// The scenario that `worst` was computed for.
+    /// The value of `Graph::scenario` that `worst` was computed for.
     scenario: u32,
     /// The last search that visited it.
     search: u32,
@@ -70,7 +70,7 @@ pub(super) struct Graph<'a> {
     network: &'a Network<'a>,
     destination: SwitchId,
     pub(super) pipeline: Pipeline<'a>,
-    /// The first are those of plain packets, one for each switch.
+    /// The first states are those of plain packets, as hosts send them: one for each switch.
     states: Vec<State>,
     packets: Vec<Packet>,
     others: FxHashMap<Packet, StateId>,
@@ -88,7 +88,7 @@ pub(super) struct Graph<'a> {
     intact: Option<Intact>,
 }
 
-/// The plain packets with nothing failed.
+/// What happens to each switch's plain packet with nothing failed.
 struct Intact {
     worst_cases: Vec<WorstCase>,
     /// The links that each switch's packet crosses, and the switches whose packets cross each link.
@@ -144,7 +144,7 @@ impl<'a> Graph<'a> {
         graph
     }
 
-    /// Moves to the network in which exactly these links are down.
+    /// Sets exactly these links down. A graph that has grown too large is rebuilt first.
     pub(super) fn fail(&mut self, links: &[LinkId]) {
         let counters_run_out = self.scenario.max(self.search) > u32::MAX / 2;
         if counters_run_out
@@ -156,7 +156,7 @@ impl<'a> Graph<'a> {
         self.set_down(links);
     }
 
-    /// The same, but the graph never starts afresh, so its states and edges keep their ids.
+    /// Like `fail`, but the graph is never rebuilt, so its states and edges keep their ids.
     pub(super) fn set_down(&mut self, links: &[LinkId]) {
         self.failed.drain(..).for_each(|link| self.is_down[link.index()] = false);
         links.iter().for_each(|link| self.is_down[link.index()] = true);
@@ -253,7 +253,8 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// An FCP header changes nothing after the last switch that has a route for it.
+    /// A shortcut: past the last switch that has an FCP route for its list, a packet at an
+    /// unaffected switch fares as a plain one. `None` where that does not apply.
     fn worst_case_despite_header(&self, packet: &Packet) -> Option<WorstCase> {
         let Intact { worst_cases, affected, .. } = self.intact.as_ref()?;
         let is_affected = |switch: SwitchId| affected[switch.index()] == self.scenario;

@@ -58,7 +58,7 @@ impl<'a> Network<'a> {
         Self { topology, maps, indexes, can_send, can_receive, arrivals, links_are_all_core }
     }
 
-    /// Whether a port takes off a cycle header that the next switch would have.
+    /// Whether a port leads to a legacy router, and so removes a cycle header that ends there.
     pub(super) fn strips_cycle_at(&self, End { switch, port }: End) -> bool {
         let row = self.maps[0].ports.router.egress_links.get(switch, port);
         row.is_some_and(|row| row.is_to_legacy)
@@ -82,7 +82,7 @@ impl<'a> Network<'a> {
     }
 }
 
-/// Whether the address that tunnels to `waypoint` have leads there.
+/// Whether the tunnel address of `waypoint` is routed to that switch.
 pub(super) fn has_loopback(tables: &Tables, waypoint: SwitchId) -> bool {
     let address = IpAddr::from(loopback(waypoint)).into();
     tables.prefixes.get(&address).is_some_and(|end| end.switch == waypoint)

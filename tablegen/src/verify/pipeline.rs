@@ -80,7 +80,8 @@ impl<'a> Pipeline<'a> {
             + if self.is_transition() { self.members(packet, true) } else { 0 }
     }
 
-    /// Whether a branch is one of an updated switch's, and which of that map's it is.
+    /// Splits a branch's number into whether it uses the updated map of a transition, and its
+    /// equal-cost member in that map. The stale map's branches are numbered first.
     pub(super) fn split(&self, packet: Packet, branch: usize) -> (bool, usize) {
         let updated = self.is_transition().then(|| branch.checked_sub(self.members(packet, false)));
         updated.flatten().map_or((false, branch), |member| (true, member))
@@ -324,7 +325,8 @@ impl<'a> Pipeline<'a> {
         Packet { ingress_port: packet.ingress_port.filter(matters), header, ..packet }
     }
 
-    /// Whether the packet has an FCP header that makes a difference at `these` switches only.
+    /// Whether the packet has an FCP header, and every switch that has a route for its list is one
+    /// of `these`.
     pub(super) fn is_steered_only_at(
         &self,
         packet: &Packet,

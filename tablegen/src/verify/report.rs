@@ -207,7 +207,7 @@ impl Tally {
         other.blamed.iter().for_each(|(culprit, &cases)| self.add_blame(culprit, cases));
     }
 
-    /// In each scenario, `failing` of `elements` fail.
+    /// Each scenario has `failing` elements down, out of `elements`: see [`Losses`].
     pub(super) fn into_report(self, failing: usize, elements: usize) -> Report {
         let [delivered, disconnected, dropped, looped] = self.counts;
         let mutual = self.all_losses.in_both_directions(failing, elements);

@@ -137,7 +137,7 @@ struct Run<'a> {
     destinations: Vec<SwitchId>,
     done: AtomicUsize,
     total: Tally,
-    /// Those of lost cases, and those of hidden loops.
+    /// The examples of lost cases, and those of hidden loops.
     examples: [Vec<Example>; 2],
 }
 
@@ -168,7 +168,8 @@ impl<'a> Run<'a> {
         Self { topology, failing, ttl, progress, destinations, done, total, examples }
     }
 
-    /// Destinations go a batch at a time, since the tally of each can name every link.
+    /// Destinations are verified a batch at a time to bound memory, since each one's tally can have
+    /// a count for every link.
     fn batches(&self) -> Vec<Vec<SwitchId>> {
         self.destinations.chunks(32 * rayon::current_num_threads()).map(Vec::from).collect()
     }
@@ -207,7 +208,8 @@ impl<'a> Run<'a> {
             Failing::AnyLinks(count) => total.into_report(*count, topology.links().len()),
             Failing::OneOf(scenarios) => total.into_report(1, scenarios.len()),
         };
-        // Elsewhere, a case may have no opposite, or one that is disconnected.
+        // `both_ways` needs every connected case to have a connected opposite. Towards exits there
+        // is no opposite, and between ASes policy may disconnect one direction alone.
         let is_symmetric = !topology.has_policy() && topology.beyond_exits().is_none();
         Report {
             examples,

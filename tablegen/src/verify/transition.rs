@@ -39,7 +39,8 @@ impl Transition {
         let aligned = is_promised.then(|| Aligned::new(old, new).ok()).flatten();
         aligned.filter(|aligned| aligned.is_plain).is_some_and(|aligned| {
             let transition = Self::of(old, aligned);
-            // A link that leaves the map need not be down.
+            // A link may leave the map while it is still up, so the change is checked with the lost
+            // links down and with them up.
             [&transition.lost[..], &[]]
                 .iter()
                 .all(|down| transition.verify_with(down, u8::MAX).passed())

@@ -63,7 +63,7 @@ pub(super) struct Costs<'a> {
     next: Vec<Option<Hop>>,
     is_down: Vec<bool>,
     queue: Queue,
-    /// Memory for one switch's next hops, and for their fingerprints.
+    /// Scratch space for one switch's next hops, and for their fingerprints.
     branches: Vec<Hop>,
     fingerprints: Vec<u64>,
 }
@@ -116,8 +116,8 @@ impl<'a> Costs<'a> {
         fingerprints.iter().copied().fold(0, mix)
     }
 
-    /// Moves to the network without `failed`. Only the switches whose routes crossed one change,
-    /// and they take the shortest paths to those that do not.
+    /// Recomputes the labels with exactly the links `failed` down. Only the switches whose routes
+    /// crossed one change, and they take the shortest paths to those that do not.
     pub(super) fn fail(&mut self, failed: &[LinkId]) {
         for index in self.changed.drain(..).map(SwitchId::index) {
             (self.labels[index], self.is_changed[index], self.next[index]) =

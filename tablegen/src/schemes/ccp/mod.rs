@@ -58,9 +58,9 @@ struct Database<'a> {
     routing: &'a Routing,
     costs: Costs<'a>,
     paths: Vec<RepairPath>,
-    /// Of those for one port, the first is kept.
+    /// The most cautious first. Where a port has several, the table keeps the first.
     backups: Vec<CostBackup>,
-    /// Every path that a packet can name to each switch.
+    /// Every label that a packet can carry to each switch, to check that their headers differ.
     named: Vec<(SwitchId, Label)>,
 }
 

@@ -41,7 +41,8 @@ pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<Destinati
                 backups[destination.index()].push(BackupRoute { dead, destination, port });
                 continue;
             };
-            // Only the waypoint reads the cycle's id, so the port to take there will do for one.
+            // Only the waypoint reads the cycle id, so the number of its egress port serves as the
+            // id.
             let cycle = CycleId(onward.map_or(0, |hop| hop.from.port.0.into()));
             let row = |hop: Hop| CycleRoute { switch: waypoint, cycle, port: hop.from.port };
             onward_routes.extend(onward.map(row));

@@ -8,7 +8,7 @@ use crate::{Cost, SwitchId, Topology};
 pub(super) struct Catalog {
     /// Each cycle, then the same one reversed.
     cycles: Vec<Cycle>,
-    /// How many of them are the operator's.
+    /// How many of the first `cycles` come from the topology file, counting both directions.
     supplied: usize,
     /// The cycles through each switch, and where on them it is.
     visits: Vec<Vec<(usize, usize)>>,

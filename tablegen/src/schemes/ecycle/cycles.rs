@@ -63,8 +63,9 @@ pub(super) fn cover(topology: &Topology) -> Vec<Cycle> {
     cycles
 }
 
-/// The best cycle that replaces one hop by a bypass, if it protects more open links per hop.
-/// The hop becomes a straddler, so no link loses its protection.
+/// The best cycle that replaces one hop by a bypass, if it protects more links per hop of those
+/// that are still unprotected (`is_open`). The hop becomes a straddler, so no link loses its
+/// protection.
 fn grow(topology: &Topology, cycle: &Cycle, is_open: &[bool]) -> Option<Cycle> {
     let room = (GROWN_LENGTH + 1).checked_sub(cycle.0.len())?;
     let worth = |cycle: &Cycle| {

@@ -63,7 +63,7 @@ pub(super) fn compile(
     destinations
 }
 
-/// Gives each part of a cycle an id and its rows, once.
+/// Allocates cycle ids and `cycle_route` rows for repair paths. Equal paths share an id.
 struct Cycles {
     taken: u32,
     ids: HashMap<Vec<End>, CycleId>,
@@ -163,7 +163,8 @@ impl Planner<'_> {
             let leads_to_next = avoids_next && needs_next.contains(routing, terminator);
             let changes_neighbor = replaced.is_none_or(|link| !is_parallel(topology, link, last));
             (
-                // Behind a border, the next AS gets the packet round its own dead switch.
+                // Across a border it is enough not to visit the next switch: if the terminator's
+                // routes lead there, that AS repairs round its own dead switch.
                 visits_next || leads_to_next && !is_border(&dead),
                 is_border(&last).then_some(changes_neighbor),
                 leads_to_next,

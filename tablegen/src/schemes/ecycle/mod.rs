@@ -104,7 +104,8 @@ fn compile(variant: Cycles, topology: &Topology, tables: &mut Tables) -> Vec<Des
     let (mut starts, mut routes) = (Vec::new(), Vec::new());
     let mut exceptions = vec![Vec::new(); destinations.len()];
     for (dead, mut plan) in hops.iter().map(|hop| hop.from).zip(plans.collect::<Vec<_>>()) {
-        // The repair with the most destinations is the port's own, and the others are exceptions.
+        // The repair with the most destinations goes in `cycle_start`, as the port's default. The
+        // others get a row of `cycle_exception` for each destination.
         plan.sort_by_key(|(_, served)| std::cmp::Reverse(served.len()));
         starts.extend(plan.first().map(|(repair, _)| CycleStart { dead, action: repair.action() }));
         for (repair, served) in plan.iter().skip(1) {

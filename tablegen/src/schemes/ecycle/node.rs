@@ -25,7 +25,8 @@ pub(super) fn protect(
     let mut repairs: Vec<Repair> = Vec::new();
     let mut ways = None;
 
-    // What serves a neighbour of the dead switch serves whatever is behind that, so they go first.
+    // A repair that reaches a neighbour of the dead switch also serves the destinations behind that
+    // neighbour, so the neighbours are planned first.
     let neighbors = topology.hops(avoided).iter().map(|hop| hop.to.switch);
     let first = neighbors.filter(|neighbor| destinations.binary_search(neighbor).is_ok());
     for to in first.chain(destinations.iter().copied().filter(|&to| to != avoided)) {

@@ -89,8 +89,8 @@ impl<'a> LowerBound<'a> {
         }
     }
 
-    /// Counts a backup for each hop of a detour, as far as the last of its `steps` rows, and returns
-    /// the switch that it has then reached.
+    /// Counts a backup for each hop of a detour, as far as the last of its `steps` rows, and
+    /// returns the switch that it has then reached.
     fn add_detour(
         &mut self,
         rows: &DestinationTables,

@@ -27,7 +27,7 @@ pub struct Detour {
     miss: Miss,
     /// The list that the packet goes on with.
     extended: u64,
-    /// The numbers of the links that it stands for.
+    /// The numbers of the links that `extended` stands for, with labels spelt out.
     failed: Vec<u16>,
 }
 
@@ -66,7 +66,7 @@ impl Detour {
         Some(Self { miss, extended: kept.and(dead.link).0, failed })
     }
 
-    /// What it answers.
+    /// The miss that this detour answers.
     pub fn miss(&self) -> Miss {
         self.miss
     }

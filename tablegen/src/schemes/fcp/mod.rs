@@ -104,7 +104,7 @@ fn compile(variant: Fcp, topology: &Topology, tables: &mut Tables) -> Vec<Destin
     destinations
 }
 
-/// Adds all but the destinations' rows.
+/// Adds the `fcp_miss` rows, the depth, and the state that recompiling needs.
 fn finish(topology: &Topology, depth: usize, searches: Vec<Searches>, tables: &mut Tables) {
     let hops = topology.switch_ids().flat_map(|switch| topology.hops(switch));
     let ports = hops.map(|hop| hop.from).chain(topology.exit_ports());
@@ -120,7 +120,7 @@ pub(super) fn towards_exits(network: &Topology, tables: &Tables) -> DestinationT
     precompute(network, (Fcp::HopByHop, &FirstDetours::default()), destination, depth).0
 }
 
-/// Gives up as soon as any switch has too many rows.
+/// Every destination's rows to `depth`, or `None` as soon as any switch has too many.
 fn if_there_is_room(
     topology: &Topology,
     variant: (Fcp, &FirstDetours),

@@ -22,7 +22,7 @@ pub(super) struct Planner<'a> {
     pub(super) routing: Routing,
     /// The hops that an AS forbids a source route to take.
     pub(super) forbidden: Vec<Hop>,
-    /// The first detours that are not the shortest.
+    /// Under `detours: balanced`, the detours round a first failure that replace the shortest ones.
     pub(super) chosen: Option<&'a FirstDetours>,
     search: DetourSearch,
 }
@@ -46,8 +46,9 @@ impl<'a> Planner<'a> {
         Self { topology, style: Style::Plain, routing, forbidden: Vec::new(), chosen: None, search }
     }
 
-    /// Adds the rows for the packets whose first failure is one of `hops`. Returns what
-    /// [`Searches::passed`](super::incremental::Searches::passed) has for them.
+    /// Adds the rows for the packets whose first failure is one of `hops`. Returns each such link
+    /// with the switches that its searches passed, for
+    /// [`Searches::passed`](super::incremental::Searches::passed).
     pub(super) fn cover_each(
         &mut self,
         hops: &[Hop],
@@ -67,8 +68,9 @@ impl<'a> Planner<'a> {
         passed
     }
 
-    /// Adds the rows for a packet that carries `failed` as `list` and cannot take `dead`, and for
-    /// whatever it may meet next, as long as no more than `depth` more links are down.
+    /// Adds the rows for a packet that has met the links `failed`, has the header `list`, and
+    /// cannot take `dead`. Recurses into each failure that it may meet next, until `depth` more
+    /// links are down.
     fn cover(
         &mut self,
         dead: Hop,

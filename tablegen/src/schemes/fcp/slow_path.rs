@@ -22,7 +22,8 @@ impl<'a> FcpSlowPath<'a> {
         Self { planner, labelled: Vec::new(), labels: HashMap::new() }
     }
 
-    /// A list of one label that says the same as a full one. There is room for 32,768 labels.
+    /// Replaces a full list by a single label that stands for it, to make room for more failures.
+    /// `None` once all 32,768 labels are taken.
     fn fold(&mut self, list: FailureList) -> Option<FailureList> {
         if !self.labels.contains_key(&list) {
             self.labelled.push(list.links(self.planner.topology, &self.labelled)?);

@@ -65,7 +65,8 @@ fn update(
         if is_stale[switch.index()] {
             planner.protect(switch);
         } else if let Some(steps) = kept.next_if(|steps| steps[0].0 == switch) {
-            // Which other detours it gives way to may have changed.
+            // The path is kept, but its rows are made again: the earlier detours that it merges
+            // into may have changed.
             path.clear();
             path.extend(steps.iter().filter_map(|&(_, step)| topology.hop(step)));
             planner.detours.divert(&path);
@@ -85,7 +86,7 @@ fn update(
     (rows, paths)
 }
 
-/// For each switch, whether its search could pass a change.
+/// For each switch, whether the search for its detour could pass a change, and so must run again.
 fn stale_detours(planner: &Planner, moved: &[SwitchId], worse: &[End]) -> Vec<bool> {
     let Planner { topology, routing, dominators, .. } = planner;
     let neighbors = moved.iter().flat_map(|&switch| topology.hops(switch)).map(|hop| hop.to);
@@ -95,7 +96,8 @@ fn stale_detours(planner: &Planner, moved: &[SwitchId], worse: &[End]) -> Vec<bo
     let mut is_changed = is_stale.clone();
     for switch in beside.chain(moved.iter().copied()) {
         if !std::mem::replace(&mut is_changed[switch.index()], true) {
-            // A search comes back up from a next hop, if its own switch dominates that.
+            // A search runs against the routes, so it can reach this switch from any switch that
+            // dominates one of its next hops.
             let below = routing.next(switch).iter().flat_map(|hop| dominators.chain(hop.to.switch));
             below.chain([switch]).for_each(|start| is_stale[start.index()] = true);
         }

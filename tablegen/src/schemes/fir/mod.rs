@@ -71,7 +71,8 @@ fn plan(topology: &Topology, root: SwitchId) -> (DestinationTables, Arc<ChosenPa
 struct ChosenPaths {
     /// Every ordinary next hop, each after those that follow it on the way.
     routes: Vec<End>,
-    /// Each hop of each detour that has several, with its first switch, in the same order.
+    /// Each hop of each detour of more than one hop, with the switch where that detour starts. The
+    /// detours are in the order of `routes`.
     detours: Vec<(SwitchId, End)>,
 }
 

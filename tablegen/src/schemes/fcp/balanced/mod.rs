@@ -1,10 +1,11 @@
 //! Chooses FCP's first detours so that the busiest link stays low.
 //!
 //! The header names the failed link, so the traffic of each link and destination may take any path
-//! without a loop, and each failure is a problem of its own. It starts from the shortest detours. If
-//! those make some link busier than any was before, the detours across the busiest links are moved,
-//! the largest first, each to the path that adds least to a sum of exponentials of the links'
-//! utilisations. That sum is close to the maximum, but rewards every step towards lowering it.
+//! without a loop, and each failure is a problem of its own. It starts from the shortest detours.
+//! If those make some link busier than any was before, the detours across the busiest links are
+//! moved, the largest first, each to the path that adds least to a sum of exponentials of the
+//! links' utilisations. That sum is close to the maximum, but rewards every step towards lowering
+//! it.
 
 mod optimum;
 mod rerouting;
@@ -38,7 +39,7 @@ struct Intact<'a> {
     topology: &'a Topology,
     traffic: Traffic,
     routings: Vec<Routing>,
-    /// By hop.
+    /// The load of each hop, by its index.
     loads: Vec<f64>,
     /// For each link: the hop, the destination and the rate of all that it carries.
     carried: Vec<Vec<(Hop, SwitchId, f64)>>,
@@ -52,7 +53,7 @@ struct Tools {
 
 /// The traffic with one link down.
 struct Failure {
-    /// By hop, without the flows' detours.
+    /// The load of each hop from the traffic that is not on a detour.
     fixed_loads: Vec<f64>,
     /// The largest first. Those that have no path left are not here.
     flows: Vec<Flow>,

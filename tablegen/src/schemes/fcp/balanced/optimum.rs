@@ -9,8 +9,8 @@ use crate::{LinkId, Topology};
 const MAX_LINKS: usize = 250;
 
 /// The lowest utilisation of the busiest link, over all single link failures, if the switch at the
-/// failure could split its traffic over any paths in any shares. No scheme that repairs there can do
-/// better. `None` for a network of more than 250 links.
+/// failure could split its traffic over any paths in any shares. No scheme that repairs there can
+/// do better. `None` for a network of more than 250 links.
 pub fn optimal_utilisation(topology: &Topology) -> Option<f64> {
     (topology.links().len() <= MAX_LINKS).then_some(())?;
     let network = Intact::new(topology);

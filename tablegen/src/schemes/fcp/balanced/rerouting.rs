@@ -8,10 +8,11 @@ use crate::paths::Spreader;
 use crate::topology::Hop;
 use crate::{LinkId, SwitchId};
 
-/// The exponent of each round, for a link as busy as the busiest. A low one spreads traffic widely,
-/// and a high one minds little but the peak.
+/// How steeply a link's penalty grows with its utilisation, in each round, relative to the peak. A
+/// low value spreads traffic widely, and a high one penalises little but the busiest link.
 const STEEPNESS: [f64; 5] = [12.0, 12.0, 30.0, 80.0, 200.0];
-/// What a path's length weighs beside its load, tried in turn until a path is short enough.
+/// The weight of a path's length against its load. They are tried in turn until the path keeps
+/// within `max_stretch`.
 const LENGTH_WEIGHTS: [f64; 6] = [0.0, 0.03, 0.3, 3.0, 30.0, 1000.0];
 /// Utilisations that are this close count as equal.
 const TOLERANCE: f64 = 1.0 + 1e-9;
@@ -27,12 +28,13 @@ pub(super) struct Rerouter<'a> {
     network: &'a Intact<'a>,
     failed: LinkId,
     spreader: &'a mut Spreader,
-    /// By hop.
+    /// The load of each hop, by its index.
     loads: Vec<f64>,
-    /// What multiplies a utilisation in the exponent, and the peak at the start of the round.
+    /// A hop's penalty is `exp(slope * (utilisation - peak))`, where `peak` is the highest
+    /// utilisation at the start of the round.
     slope: f64,
     peak: f64,
-    /// Each hop's term of the sum.
+    /// Each hop's penalty. Their sum is what is minimised.
     terms: Vec<f64>,
 }
 
@@ -113,8 +115,9 @@ impl<'a> Rerouter<'a> {
         Route { path: path.to_vec(), shares }
     }
 
-    /// Replaces `route` if a part of the cheapest path is better. Handing over to ordinary routing
-    /// early takes fewer entries, and splits the flow over any equal-cost branches.
+    /// Replaces `route` if some prefix of the cheapest path, followed by ordinary routing, is
+    /// better. Handing over early takes fewer entries, and splits the flow over any equal-cost
+    /// branches.
     fn improve(&mut self, flow: &Flow, route: &mut Route) {
         let routing = &self.network.routings[flow.destination.index()];
         let limit = self.network.topology.options().max_stretch;
