@@ -50,7 +50,7 @@ pub(crate) struct DetourEnd {
 /// Whether any row matches on this ingress port. If none does, a packet's arrival by it makes no
 /// difference.
 #[inline(always)]
-pub(crate) fn heeds(map: &MapView, ingress: End) -> bool {
+pub(crate) fn matches_ingress(map: &MapView, ingress: End) -> bool {
     follow(map, ingress, &mut ()).is_some()
         || map.index.detour_ends.of(ingress.switch).iter().any(|row| row.ingress == ingress)
 }

@@ -29,20 +29,20 @@ pub struct Tables {
     /// The switches come first, and then the sets of exits.
     pub(crate) destinations: Vec<Arc<DestinationTables>>,
     pub(super) overlong: Vec<OverlongRepair>,
-    pub(super) notes: Notes,
+    pub(super) recompile_state: RecompileState,
 }
 
 /// Whatever a scheme keeps so that it can recompile faster. No switch gets any of it.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Notes(Option<Arc<dyn AnyNotes>>);
+pub(super) struct RecompileState(Option<Arc<dyn AnyState>>);
 
-trait AnyNotes: Any + std::fmt::Debug + Send + Sync + RefUnwindSafe {}
+trait AnyState: Any + std::fmt::Debug + Send + Sync + RefUnwindSafe {}
 
-impl<T: Any + std::fmt::Debug + Send + Sync + RefUnwindSafe> AnyNotes for T {}
+impl<T: Any + std::fmt::Debug + Send + Sync + RefUnwindSafe> AnyState for T {}
 
-impl Notes {
-    pub(super) fn new(notes: impl Any + std::fmt::Debug + Send + Sync + RefUnwindSafe) -> Self {
-        Self(Some(Arc::new(notes)))
+impl RecompileState {
+    pub(super) fn new(state: impl Any + std::fmt::Debug + Send + Sync + RefUnwindSafe) -> Self {
+        Self(Some(Arc::new(state)))
     }
 
     pub(super) fn get<T: Any>(&self) -> Option<&T> {
@@ -51,13 +51,13 @@ impl Notes {
 }
 
 /// Tables are equal if their rows are, however they came about.
-impl PartialEq for Notes {
+impl PartialEq for RecompileState {
     fn eq(&self, _: &Self) -> bool {
         true
     }
 }
 
-impl Eq for Notes {}
+impl Eq for RecompileState {}
 
 impl Tables {
     /// The scheme that they were compiled for.

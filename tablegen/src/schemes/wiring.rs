@@ -51,7 +51,7 @@ pub(crate) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
         prefixes,
         destinations: Vec::new(),
         overlong: Vec::new(),
-        notes: Default::default(),
+        recompile_state: Default::default(),
     }
 }
 

@@ -43,17 +43,17 @@ enum Condition {
 impl Timeline {
     pub(super) fn new(outages: &[Outage], reaction: Reaction) -> Self {
         let mut events = Vec::new();
-        for (link, spells) in spells(outages) {
+        for (link, intervals) in down_intervals(outages) {
             let mut add = |condition, [from, until]: [f64; 2]| {
                 if from < until {
                     events.extend([(from, condition, link, true), (until, condition, link, false)]);
                 }
             };
-            for &[start, end] in &spells {
+            for &[start, end] in &intervals {
                 add(Condition::Down, [start, end]);
                 add(Condition::Undetected, [start, end.min(start + reaction.detect)]);
             }
-            for decided in withdrawals(&spells, reaction) {
+            for decided in withdrawals(&intervals, reaction) {
                 add(Condition::Withdrawn, decided.map(|time| time + reaction.lag));
             }
         }
@@ -85,24 +85,24 @@ impl Timeline {
 }
 
 /// When each link is down, in order, with failures that overlap or touch made one.
-fn spells(outages: &[Outage]) -> BTreeMap<LinkId, Vec<[f64; 2]>> {
+fn down_intervals(outages: &[Outage]) -> BTreeMap<LinkId, Vec<[f64; 2]>> {
     let mut outages: Vec<_> = outages.iter().filter(|outage| outage.duration > 0.0).collect();
     outages.sort_by(|a, b| a.start.total_cmp(&b.start));
-    let mut spells = BTreeMap::<_, Vec<[f64; 2]>>::new();
+    let mut intervals = BTreeMap::<_, Vec<[f64; 2]>>::new();
     for outage in outages {
-        let spells = spells.entry(outage.link).or_default();
-        match spells.last_mut() {
+        let intervals = intervals.entry(outage.link).or_default();
+        match intervals.last_mut() {
             Some([_, end]) if outage.start <= *end => *end = end.max(outage.end()),
-            _ => spells.push([outage.start, outage.end()]),
+            _ => intervals.push([outage.start, outage.end()]),
         }
     }
-    spells
+    intervals
 }
 
 /// When it is decided to take a link out of the map, and to put it back.
-fn withdrawals(spells: &[[f64; 2]], Reaction { decide, hold, .. }: Reaction) -> Vec<[f64; 2]> {
+fn withdrawals(intervals: &[[f64; 2]], Reaction { decide, hold, .. }: Reaction) -> Vec<[f64; 2]> {
     let mut decisions = Vec::<[f64; 2]>::new();
-    for &[start, end] in spells {
+    for &[start, end] in intervals {
         match decisions.last_mut() {
             Some([_, back]) if start <= *back => *back = end + hold,
             _ if start + decide < end => decisions.push([start + decide, end + hold]),

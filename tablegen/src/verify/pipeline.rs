@@ -320,7 +320,7 @@ impl<'a> Pipeline<'a> {
         };
         let matters = |&port: &Port| {
             let ingress = End { switch: packet.at, port };
-            self.maps.iter().any(|map| interface_routes::heeds(map, ingress))
+            self.maps.iter().any(|map| interface_routes::matches_ingress(map, ingress))
         };
         Packet { ingress_port: packet.ingress_port.filter(matters), header, ..packet }
     }

@@ -143,9 +143,9 @@ pub(super) struct Tally {
     longest_path: u32,
     blamed: BTreeMap<Culprit, u64>,
     /// The sources and failures of the first few lost cases.
-    pub(super) losses: Vec<(SwitchId, Failures)>,
+    pub(super) examples: Vec<(SwitchId, Failures)>,
     /// The same for hidden loops.
-    pub(super) circling: Vec<(SwitchId, Failures)>,
+    pub(super) hidden_loop_examples: Vec<(SwitchId, Failures)>,
     pub(super) all_losses: Losses,
 }
 
@@ -175,7 +175,11 @@ impl Tally {
         worst: WorstCase,
         failures: impl FnOnce() -> Failures,
     ) {
-        let examples = if worst.is_hidden_loop() { &mut self.circling } else { &mut self.losses };
+        let examples = if worst.is_hidden_loop() {
+            &mut self.hidden_loop_examples
+        } else {
+            &mut self.examples
+        };
         if (worst.is_hidden_loop() || worst.is_violation()) && examples.len() < EXAMPLES {
             examples.push((source, failures()));
         }

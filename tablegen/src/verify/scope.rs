@@ -192,7 +192,9 @@ impl<'a> Run<'a> {
         let tallies: Vec<_> = batch.par_iter().map(count).collect();
         for (&destination, tally) in batch.iter().zip(tallies) {
             self.total.merge(&tally);
-            for (examples, found) in self.examples.iter_mut().zip([tally.losses, tally.circling]) {
+            for (examples, found) in
+                self.examples.iter_mut().zip([tally.examples, tally.hidden_loop_examples])
+            {
                 for (source, failures) in found.into_iter().take(EXAMPLES - examples.len()) {
                     let probe = Probe { ttl: self.ttl, ..Probe::new(source, destination) };
                     let trace = super::trace::follow(network, &probe, &failures);

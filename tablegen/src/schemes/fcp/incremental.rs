@@ -35,7 +35,7 @@ impl Searches {
 /// `None` if the change is of another kind, or could change the depth.
 pub(super) fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Option<Tables> {
     let (change, depth) = (Worsening::between(old, new)?, tables.depth?);
-    let searches = tables.notes.get::<Vec<Searches>>()?;
+    let searches = tables.recompile_state.get::<Vec<Searches>>()?;
     let stated_depth = new.options().depth;
     // Balanced detours depend on the load of every link.
     if stated_depth != old.options().depth

@@ -21,7 +21,7 @@ pub use self::detour::{Detour, Miss};
 use self::incremental::Searches;
 use self::planner::{Planner, Style};
 use self::slow_path::FcpSlowPath;
-use super::tables::Notes;
+use super::tables::RecompileState;
 use super::{Definition, Promise, Survives, each_destination, ordinary_routes, unprotectable};
 use crate::dataplane::failure_lists::{self, FcpMiss};
 use crate::dataplane::slow_path::{DetourRows, SlowPath};
@@ -109,7 +109,7 @@ fn finish(topology: &Topology, depth: usize, searches: Vec<Searches>, tables: &m
     let hops = topology.switch_ids().flat_map(|switch| topology.hops(switch));
     let ports = hops.map(|hop| hop.from).chain(topology.exit_ports());
     tables.ports.fcp_misses = ports.map(|dead| FcpMiss { dead }).collect::<Vec<_>>().into();
-    (tables.depth, tables.notes) = (Some(depth), Notes::new(searches));
+    (tables.depth, tables.recompile_state) = (Some(depth), RecompileState::new(searches));
 }
 
 /// The rows for a set of exits, which FCP protects under every scheme that protects anything.

@@ -16,14 +16,14 @@ use crate::dataplane::routing::Next;
 use crate::paths::Routing;
 use crate::schemes::change::Worsening;
 use crate::schemes::dead_ends::end_detours;
-use crate::schemes::tables::Notes;
+use crate::schemes::tables::RecompileState;
 use crate::schemes::{each_destination, routes_by, wiring};
 use crate::{End, SwitchId, Tables, Topology};
 
 /// `None` unless links have only gone or got a higher weight.
 pub(super) fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Option<Tables> {
     let worse = Worsening::between(old, new)?.ends;
-    let paths = tables.notes.get::<Vec<Arc<ChosenPaths>>>()?;
+    let paths = tables.recompile_state.get::<Vec<Arc<ChosenPaths>>>()?;
     let (destinations, paths): (_, Vec<_>) = each_destination(new, |destination| {
         let (rows, paths) =
             (&tables.destinations[destination.index()], &paths[destination.index()]);
@@ -33,7 +33,11 @@ pub(super) fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Opti
         }
         (Arc::clone(rows), Arc::clone(paths))
     });
-    Some(Tables { destinations, notes: Notes::new(paths), ..wiring(new, tables.scheme) })
+    Some(Tables {
+        destinations,
+        recompile_state: RecompileState::new(paths),
+        ..wiring(new, tables.scheme)
+    })
 }
 
 /// Whether a route or a detour chose the link at `end`.

@@ -22,7 +22,7 @@ use std::sync::Arc;
 
 use self::dominators::Dominators;
 use super::headerless::Detours;
-use super::tables::Notes;
+use super::tables::RecompileState;
 use super::{Definition, Promise, Survives, Tables, each_destination, ordinary_routes};
 use crate::dataplane::{DestinationTables, Mechanism, interface_routes};
 use crate::paths::{DetourSearch, Routing};
@@ -46,7 +46,7 @@ impl Definition for Fir {
 
     fn compile(&self, topology: &Topology, tables: &mut Tables) -> Vec<DestinationTables> {
         let (rows, paths): (_, Vec<_>) = each_destination(topology, |root| plan(topology, root));
-        tables.notes = Notes::new(paths);
+        tables.recompile_state = RecompileState::new(paths);
         rows
     }
 

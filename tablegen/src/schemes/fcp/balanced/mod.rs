@@ -25,13 +25,13 @@ pub(super) type FirstDetours = FxHashMap<(SwitchId, LinkId), Vec<Hop>>;
 
 pub(super) fn choose(topology: &Topology) -> FirstDetours {
     let network = Intact::new(topology);
-    let of_link = |tools: &mut Tools, link| {
-        let mut failure = network.without(link, tools);
-        let balanced = Rerouter::new(&network, link, tools).balance(&mut failure);
+    let of_link = |scratch: &mut Scratch, link| {
+        let mut failure = network.without(link, scratch);
+        let balanced = Rerouter::new(&network, link, scratch).balance(&mut failure);
         balanced.into_iter().map(|(to, path)| ((to, link), path)).collect::<Vec<_>>()
     };
     let links = (0..topology.links().len()).into_par_iter().map(LinkId::at);
-    links.map_init(|| network.tools(), of_link).flatten_iter().collect()
+    links.map_init(|| network.scratch(), of_link).flatten_iter().collect()
 }
 
 /// The network and its traffic with nothing failed.
@@ -46,7 +46,7 @@ struct Intact<'a> {
 }
 
 /// The memory that one thread reuses.
-struct Tools {
+struct Scratch {
     search: DetourSearch,
     spreader: Spreader,
 }
@@ -83,12 +83,12 @@ impl<'a> Intact<'a> {
         Self { topology, traffic, routings, loads, carried }
     }
 
-    fn tools(&self) -> Tools {
+    fn scratch(&self) -> Scratch {
         let any = &self.routings[0];
-        Tools { search: DetourSearch::new(any), spreader: Spreader::new(any.size()) }
+        Scratch { search: DetourSearch::new(any), spreader: Spreader::new(any.size()) }
     }
 
-    fn without(&self, link: LinkId, Tools { search, spreader }: &mut Tools) -> Failure {
+    fn without(&self, link: LinkId, Scratch { search, spreader }: &mut Scratch) -> Failure {
         let (mut fixed_loads, mut flows) = (self.loads.clone(), Vec::new());
         for &(dead, destination, rate) in &self.carried[link.index()] {
             let (routing, start) = (&self.routings[destination.index()], dead.from.switch);

@@ -14,9 +14,10 @@ const MAX_LINKS: usize = 250;
 pub fn optimal_utilisation(topology: &Topology) -> Option<f64> {
     (topology.links().len() <= MAX_LINKS).then_some(())?;
     let network = Intact::new(topology);
-    let mut tools = network.tools();
-    let mut optima =
-        topology.links().map(|(link, _)| solve(&network, link, &network.without(link, &mut tools)));
+    let mut scratch = network.scratch();
+    let mut optima = topology
+        .links()
+        .map(|(link, _)| solve(&network, link, &network.without(link, &mut scratch)));
     optima.try_fold(0.0, |worst: f64, optimum| Some(worst.max(optimum?)))
 }
 

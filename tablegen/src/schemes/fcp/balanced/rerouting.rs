@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::{Failure, Flow, Intact, Tools, whole_cost};
+use super::{Failure, Flow, Intact, Scratch, whole_cost};
 use crate::paths::Spreader;
 use crate::topology::Hop;
 use crate::{LinkId, SwitchId};
@@ -39,9 +39,17 @@ pub(super) struct Rerouter<'a> {
 }
 
 impl<'a> Rerouter<'a> {
-    pub(super) fn new(network: &'a Intact<'a>, failed: LinkId, tools: &'a mut Tools) -> Self {
+    pub(super) fn new(network: &'a Intact<'a>, failed: LinkId, scratch: &'a mut Scratch) -> Self {
         let (loads, terms) = Default::default();
-        Self { network, failed, spreader: &mut tools.spreader, loads, slope: 0.0, peak: 0.0, terms }
+        Self {
+            network,
+            failed,
+            spreader: &mut scratch.spreader,
+            loads,
+            slope: 0.0,
+            peak: 0.0,
+            terms,
+        }
     }
 
     /// The detours that are better than the shortest, by destination.
