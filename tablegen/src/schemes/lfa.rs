@@ -59,7 +59,7 @@ pub(super) struct Alternates<'a> {
 
 impl<'a> Alternates<'a> {
     pub(super) fn new(topology: &'a Topology, routing: &'a Routing) -> Self {
-        let [comes_back, needs_next] = [(); 2].map(|()| Upstream::new(routing));
+        let (comes_back, needs_next) = (Upstream::new(routing), Upstream::new(routing));
         Self { topology, routing, comes_back, needs_next }
     }
 
