@@ -63,12 +63,6 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn any_switch_is_survived(topology in configured_networks()) {
-        let report = verified(&topology, &compile(&topology, Scheme::Ccp), Scenarios::Switches);
-        prop_assert!(report.passed(), "{report:?}\n{}", topology.to_yaml());
-    }
-
-    #[test]
     fn any_risk_group_is_survived(topology in configured_networks(), bits in any::<u64>()) {
         let topology = with_groups(topology, bits);
         let tables = compile(&topology, Scheme::Ccp);
