@@ -20,9 +20,8 @@ pub struct Contribution {
 }
 
 impl FailureLoad {
-    /// The `count` demands that this failure adds the most traffic of, on each of `links`. A
-    /// direction is given as a link and the index of the end that traffic enters it by. Demands
-    /// that it adds equally of, or none of, are ordered by their rate there.
+    /// For each of `links`, the `count` demands whose rate there this failure raises most. Ties go
+    /// to the larger rate. Each link comes with the index of the end that sends the traffic.
     pub fn causes(
         &self,
         topology: &Topology,
