@@ -54,8 +54,8 @@ pub(crate) struct Failing {
 }
 
 impl Failing {
-    /// The scenarios, and the same in words. A run with none would pass whatever the tables did, so
-    /// asking for one is an error.
+    /// The failure scenarios, and their description for a report. Flags that select no scenario are
+    /// an error, since such a run would pass whatever the tables did.
     pub(crate) fn scenarios(&self, topology: &Topology) -> Result<(Scenarios, String)> {
         if self.nodes {
             return Ok((Scenarios::Switches, "any one switch".into()));
@@ -120,7 +120,7 @@ impl Control {
     }
 }
 
-/// TLS from the files that three flags name, if the authority's is given.
+/// TLS settings from PEM files. `None`, for plain text, if no certificate authority is given.
 pub(crate) fn tls(
     authority: &Option<PathBuf>,
     certificate: &Option<PathBuf>,
@@ -175,7 +175,8 @@ impl Network {
     /// The file as a coordinator takes it, with the signature beside it if there is one.
     pub(crate) fn map_file(&self) -> Result<MapFile> {
         let bytes = self.bytes()?;
-        // Folders of compiled files are found from the name, by a process that may run elsewhere.
+        // The coordinator finds a Tofino's compiled folder relative to the file's name, and may
+        // have another working directory. So the name of such a file is made absolute.
         let topology = Topology::parse("", &bytes);
         let names_folders =
             topology.is_ok_and(|net| net.switches().any(|(_, s)| s.tofino.is_some()));
@@ -203,19 +204,19 @@ impl Network {
         Self { path, scheme: None }
     }
 
-    /// The topology, with the scheme that is to be used.
+    /// The topology with `--scheme` applied. It is an error if the scheme cannot work there.
     pub(crate) fn load(&self) -> Result<Topology> {
         let topology = self.load_for_any_scheme()?;
         check_scheme(&topology, topology.scheme())?;
         Ok(topology)
     }
 
-    /// The same, whether or not that scheme can work there.
+    /// As `load`, without checking that the scheme can work in the network.
     pub(crate) fn load_for_any_scheme(&self) -> Result<Topology> {
         self.load_with_weight(None)
     }
 
-    /// The same, with the weights taken from the attribute that is named, if any is.
+    /// As `load_for_any_scheme`, with link weights from the edge attribute that is named, if any.
     pub(crate) fn load_with_weight(&self, attribute: Option<&str>) -> Result<Topology> {
         let mut topology = match attribute {
             Some(attribute) => Topology::load_with_weight(&self.path, attribute)?,

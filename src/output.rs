@@ -64,7 +64,7 @@ pub(crate) fn count(number: impl Display, one: &str, many: &str) -> String {
     format!("{number} {}", if number == "1" { one } else { many })
 }
 
-/// A share in percent, rounded down to two decimals so that 100 means all. `None` of nothing.
+/// A share in percent, rounded down to two decimals so that 100 means all. `None` if `whole` is 0.
 pub(crate) fn percent(part: u64, whole: u64) -> Option<f64> {
     Some((u128::from(part) * 10_000).checked_div(whole.into())? as f64 / 100.0)
 }

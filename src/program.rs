@@ -8,7 +8,7 @@ use tablegen::Topology;
 
 use crate::args::read_text;
 
-/// What p4c's users call the P4Info of `NAME.json`.
+/// The usual extensions of the P4Info file beside `NAME.json`, in the order that they are tried.
 const P4INFO_ENDINGS: [&str; 4] =
     ["p4info.txtpb", "p4.p4info.txtpb", "p4info.txt", "p4.p4info.txt"];
 

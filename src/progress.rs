@@ -1,4 +1,4 @@
-//! Signs of life on standard error, for work that takes more than a moment.
+//! A progress line on standard error, for work that takes more than a moment.
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicUsize, Ordering};

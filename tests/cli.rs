@@ -239,7 +239,8 @@ fn compile_writes_for_the_tutorials_runner_and_keeps_the_users_own_topology() {
     let compile = || run(&["compile", &path, "--out", folder.path().to_str().unwrap()]);
     let read = |name: &str| fs::read_to_string(folder.path().join(name)).unwrap();
     for output in [compile(), compile()] {
-        // The address is small enough for a JSON number, and so is a martian.
+        // The address was chosen to fit a 64-bit JSON number. That makes it a martian, which gets
+        // the only warning.
         let warnings = String::from_utf8(output.stderr).unwrap();
         assert!(
             warnings.lines().count() == 1 && warnings.contains("forward nothing"),

@@ -93,7 +93,8 @@ impl Args {
         let (report, reports) = mpsc::channel();
         let thread = thread::spawn(move || {
             agent.run(|port, is_up| {
-                // Once the start is over, nobody receives, and the changes are for the user.
+                // The first report of each port is counted below. Then the receiver is dropped, and
+                // later changes are printed.
                 if report.send(()).is_err() {
                     let state = if is_up { "up" } else { "down" };
                     let _ = output::print(format_args!("{name}: port {port} {state}\n"));
@@ -108,7 +109,8 @@ impl Args {
     }
 }
 
-/// Claims a switch, unless another `arm` has it. An abstract socket ends with its process.
+/// Claims a switch, unless another `arm` has it. The lock is an abstract Unix socket, which the
+/// kernel releases however the process ends.
 fn lock(switch: &RunningSwitch) -> Option<UnixListener> {
     UnixListener::bind_addr(&SocketAddr::from_abstract_name(switch.events_interface()).ok()?).ok()
 }

@@ -81,7 +81,7 @@ fn csv(comparison: &Comparison) -> String {
     TITLES.to_owned() + &comparison.schemes.iter().map(line).collect::<String>()
 }
 
-/// Under one link and under one switch: the share of the affected cases, and that of the pairs.
+/// `affected_percent` and `both_ways_percent`, for one failed link and then for one failed switch.
 fn strict_shares(row: &Row) -> impl Iterator<Item = Option<f64>> {
     [row.one_link, row.one_switch].into_iter().flat_map(|kind| {
         [kind.and_then(|kind| kind.affected_percent), kind.and_then(|kind| kind.both_ways_percent)]
@@ -96,7 +96,7 @@ fn percent(share: f64) -> String {
     format!("{share:.2}%").replace("100.00", "100")
 }
 
-/// A table with two lines of titles, which have commas between them.
+/// A table with two heading rows, each given as its column titles separated by commas.
 fn table(titles: [&str; 2], schemes: &[Row], cells: fn(&Row) -> Vec<String>) -> String {
     let titles = titles.map(|line| line.split(',').map(String::from).collect());
     output::table(&titles.into_iter().chain(schemes.iter().map(cells)).collect::<Vec<_>>(), 1)

@@ -76,7 +76,7 @@ struct Report {
     scheme: &'static str,
     demands: &'static str,
     failures: usize,
-    /// The time that availability is a share of.
+    /// The period over which availability is computed.
     seconds: f64,
     #[serde(flatten)]
     repaired: Outcome,

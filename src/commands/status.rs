@@ -114,7 +114,7 @@ fn state(switch: &SwitchStatus) -> String {
     [state].into_iter().chain(remarks).collect()
 }
 
-/// A list for people. `--json` has all of it.
+/// A list cut short for the text report. `--json` has all of it.
 fn abridged(items: &[String]) -> String {
     const SHOWN: usize = 20;
     match items.len() {

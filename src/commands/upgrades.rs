@@ -29,7 +29,7 @@ pub(crate) struct Args {
 struct Report<'a> {
     scheme: &'static str,
     legacy_routers: usize,
-    /// Nothing, here and below, if no case stays connected.
+    /// `None`, as each upgrade's `after` is, if no case stays connected.
     before: Option<Coverage>,
     upgrades: Vec<Upgrade<'a>>,
 }
@@ -69,7 +69,7 @@ impl Args {
     }
 }
 
-/// What the verifier finds under one failed link, once these nodes are ours too.
+/// What the verifier finds under one failed link, once these legacy routers are P4 switches.
 fn coverage(topology: &Topology, upgraded: &[SwitchId]) -> Result<Option<Coverage>> {
     let then =
         topology.with_legacy(|id| topology.switch(id).is_legacy && !upgraded.contains(&id))?;

@@ -6,7 +6,7 @@ use super::{Coverage, Kind, ONE_LINK, ONE_SWITCH, RISK_GROUPS, Row, TWO_LINKS};
 use crate::output::{count, grouped};
 use crate::traffic::utilisation;
 
-/// The likeliest first.
+/// The kinds of failure, the likeliest first.
 const KINDS: [Kind; 4] = [ONE_LINK, RISK_GROUPS, ONE_SWITCH, TWO_LINKS];
 
 #[derive(Serialize)]
@@ -16,14 +16,15 @@ pub(crate) struct Recommendation {
     pub(crate) reasons: Vec<String>,
 }
 
-/// What counts against a scheme, the most serious first.
+/// What counts against a scheme, the most serious first: the order of the fields ranks the schemes.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Drawbacks {
     overflows: bool,
     breaks_policy: bool,
     lost_to_one_link: u64,
-    /// An overload loses packets too, and under the likeliest failure. It is counted in twentieths
-    /// of a link's capacity, so that a small difference decides nothing.
+    /// How far one link failure takes the busiest link over its capacity. It ranks this high
+    /// because an overload loses packets too. In steps of 5%, so that a small difference decides
+    /// nothing.
     overload: u64,
     lost: [u64; 4],
     via_controller: u64,
@@ -52,7 +53,7 @@ impl Drawbacks {
     }
 }
 
-/// `balanced` is the busiest link under fcp with balanced detours, where that has been tried.
+/// `balanced` is the peak link utilisation under fcp with balanced detours, if that was computed.
 pub(super) fn recommend(rows: &[Row], balanced: Option<f64>) -> Recommendation {
     let mut ranked: Vec<_> = rows.iter().collect();
     ranked.sort_by_cached_key(|row| Drawbacks::of(row));
@@ -102,7 +103,7 @@ fn load(worst: f64, balanced: Option<f64>) -> String {
     )
 }
 
-/// The first drawback that sets the two apart.
+/// A sentence on why the runner-up lost: the most serious drawback in which the two differ.
 fn margin(best: &Row, second: &Row) -> String {
     let (ours, theirs) = (Drawbacks::of(best), Drawbacks::of(second));
     let cases = |more: u64| count(more, "more case", "more cases");
@@ -133,7 +134,7 @@ fn margin(best: &Row, second: &Row) -> String {
     format!("The runner-up, {}, {difference}.", second.scheme)
 }
 
-/// What to take instead under a constraint that the topology does not show.
+/// Other schemes to use if the MTU or table space is tight, which the topology may not show.
 fn alternatives(best: &Row, others: &[&Row]) -> Vec<String> {
     let mut sound = others.iter().filter(|row| {
         row.fits && row.against_policy == 0 && row.one_link.is_some_and(|it| it.percent == 100.0)

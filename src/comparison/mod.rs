@@ -23,9 +23,11 @@ pub(crate) struct Comparison {
     pub(crate) schemes: Vec<Row>,
     /// The schemes that cannot work among the network's legacy routers.
     pub(crate) left_out: Vec<&'static str>,
-    /// The busiest link under any one link, after reconvergence. Only where there are demands.
+    /// The peak link utilisation under any one link failure, after reconvergence. `None` without
+    /// demands.
     pub(crate) reconverged_utilisation: Option<f64>,
-    /// The same under fcp with balanced detours, unless its row has those already.
+    /// The `worst_utilisation` that fcp would have with balanced detours. `None` without demands,
+    /// or if the detours are balanced already or cannot be.
     pub(crate) balanced_utilisation: Option<f64>,
     pub(crate) recommendation: Recommendation,
 }
@@ -38,21 +40,22 @@ pub(crate) struct Row {
     pub(crate) two_links: Option<Coverage>,
     pub(crate) one_switch: Option<Coverage>,
     pub(crate) risk_groups: Option<Coverage>,
-    /// Under one link, where schemes repair much the same cases.
+    /// Under one link failure only. There the schemes repair much the same cases, so their
+    /// stretches can be compared.
     pub(crate) mean_stretch: Option<f64>,
     pub(crate) worst_stretch: Option<f64>,
     pub(crate) entries: usize,
     pub(crate) fullest_switch_entries: usize,
     pub(crate) fits: bool,
     pub(crate) header_bytes: usize,
-    /// Under one link.
+    /// Under one link failure.
     pub(crate) against_policy: u64,
     pub(crate) compile_seconds: f64,
-    /// Under one link or one switch.
+    /// Under the failure of one link or one switch.
     pub(crate) hidden_loops: u64,
     /// The longest list of segments, under the schemes that have such lists.
     pub(crate) segments: Option<usize>,
-    /// The busiest link under any one link, where there are demands.
+    /// The peak link utilisation under any one link failure. `None` without demands.
     pub(crate) worst_utilisation: Option<f64>,
 }
 
@@ -72,7 +75,7 @@ pub(crate) struct Coverage {
     pub(crate) looped: u64,
 }
 
-/// A kind of failure, by what it is called in a sentence and where a row keeps it.
+/// A kind of failure: its name in a sentence, and the getter of a row's coverage under it.
 pub(crate) type Kind = (&'static str, fn(&Row) -> Option<Coverage>);
 
 pub(crate) const ONE_LINK: Kind = ("one link", |row| row.one_link);
@@ -81,8 +84,8 @@ pub(crate) const ONE_SWITCH: Kind = ("one switch", |row| row.one_switch);
 pub(crate) const RISK_GROUPS: Kind = ("one risk group", |row| row.risk_groups);
 
 impl Comparison {
-    /// Pairs of links take far longer than all the rest, so they can be left out. `progress` hears
-    /// how much is done, and of how much.
+    /// Pairs of links take far longer than all the rest, so they can be left out. `progress` is
+    /// called with the work done and the total.
     pub(crate) fn of(
         topology: &Topology,
         with_pairs: bool,
@@ -121,7 +124,7 @@ fn has_load(topology: &Topology) -> bool {
     topology.has_demands() && topology.check_capacities().is_ok()
 }
 
-/// The busiest link under any one link: as repaired, and as reconverged.
+/// The peak link utilisation under any one link failure: as repaired, and as reconverged.
 fn peaks(topology: &Topology, tables: &Tables) -> Result<[f64; 2]> {
     let mut scope = Scope::from(Scenarios::Links(1));
     scope.ttl = USUAL_TTL;

@@ -1,8 +1,8 @@
 //! The page that `view` and `serve` offer.
 //!
-//! The browser gets `assets`, which draw and know nothing of routing. Every path and figure is an
-//! answer of the `model`, about the network that the `source` has at the time. No request changes
-//! anything.
+//! The browser gets the files in `assets`, which only draw and know nothing of routing. `model`
+//! computes every path and figure, for the network that `source` has at the time. No request
+//! changes anything.
 
 mod model;
 mod server;

@@ -1,5 +1,6 @@
-//! One network, and the answers to the page's questions about it. Switches and links go by their
-//! places in the topology, from 0. What takes long is worked out once, when it is first asked for.
+//! One network, and the answers to the page's requests about it. A switch or a link is identified
+//! by its *place*: its index in the drawn topology. Tables and comparisons are computed on first
+//! use, and cached.
 
 use std::collections::HashMap;
 use std::sync::OnceLock;
@@ -39,7 +40,7 @@ pub(super) struct Question {
     scheme: Option<String>,
     from: Option<usize>,
     to: Option<usize>,
-    /// What has failed, with commas between.
+    /// The places of the failed links, separated by commas. `switches` has the same form.
     #[serde(default)]
     links: String,
     #[serde(default)]
@@ -135,7 +136,7 @@ impl Model {
         )
     }
 
-    /// The links whose failure makes the busiest link busiest, each with that utilisation.
+    /// The links whose failure causes the highest peak utilisation, each with that utilisation.
     pub(super) fn worst_failures(
         &self,
         question: &Question,
@@ -216,7 +217,8 @@ impl Model {
     }
 }
 
-/// While a new map is on its way, the status may name links that this one lacks.
+/// The links with these ends. Unknown ones are skipped: during a move to a new map, the status may
+/// name links that this map lacks.
 fn links_called(topology: &Topology, names: &[[String; 2]]) -> Vec<LinkId> {
     names.iter().filter_map(|[a, b]| topology.find_link(a, b, &[]).ok()).collect()
 }

@@ -62,8 +62,8 @@ impl Server {
     }
 }
 
-/// Keeps the page to itself. A site could read a server on loopback by pointing its own name at
-/// 127.0.0.1, so there no name is answered but `localhost`.
+/// Adds the security headers, and prevents DNS rebinding: a site could read a server on loopback by
+/// pointing its own name at 127.0.0.1, so there `Host` must be `localhost` or an IP address.
 async fn guard(State(is_private): State<bool>, request: Request, next: Next) -> Response {
     let is_local = |authority: Authority| {
         let host = authority.host().trim_matches(['[', ']']);

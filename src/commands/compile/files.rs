@@ -113,7 +113,7 @@ enum Field {
     Number(u128),
     Mac(String),
     Ipv4(String, u8),
-    /// The loader has taken IPv6 addresses as text only since April 2024, and always as integers.
+    /// An integer, which every version of the loader takes. Text works only since April 2024.
     Ipv6(u128, u8),
 }
 

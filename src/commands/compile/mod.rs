@@ -61,7 +61,8 @@ impl Args {
         let tables = compile(&topology, topology.scheme());
         match controller::check_fit(&topology, &tables) {
             Ok(()) => {}
-            // A table can be made larger afterwards, but these repairs have no entries at all.
+            // A repair with too many segments gets no entries, so that is an error. An overflow is
+            // only a warning, since the table can be made larger.
             Err(unfit) if !tables.overlong_repairs().is_empty() => {
                 return Ok(output::failure(unfit));
             }

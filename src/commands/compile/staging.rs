@@ -60,7 +60,8 @@ impl<'a> Staging<'a> {
     fn replace(&self, name: &str) -> io::Result<()> {
         let [new, target, old] = self.paths(name);
         if target.symlink_metadata().is_ok() {
-            // With a second link the name is never missing, but not every file system has them.
+            // A hard link keeps the old version while the target stays in place. Not every file
+            // system has hard links.
             fs::hard_link(&target, &old).or_else(|_| fs::rename(&target, &old))?;
         }
         fs::rename(new, target)

@@ -79,7 +79,8 @@ impl Args {
     }
 }
 
-/// Up to `most` of the numbers below `count`, spread over the range but not in step with it.
+/// Up to `most` of the numbers below `count`: one from each equal slice of the range. A hash picks
+/// it, since a fixed stride could keep choosing the same destination.
 fn sample(count: usize, most: usize) -> impl Iterator<Item = usize> {
     let taken = count.min(most);
     (0..taken).map(move |nth| {

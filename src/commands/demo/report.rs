@@ -1,4 +1,4 @@
-//! The demo's account of itself.
+//! What `demo` prints.
 
 use std::fmt;
 

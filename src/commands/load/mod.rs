@@ -60,7 +60,7 @@ impl Args {
         let tables = compile(&topology, topology.scheme());
         let found = load(&topology, &tables, scope, |done, all| progress.show(done, all))?;
         let mut report = Report::new(&topology, &tables, in_words, &found);
-        // Balancing buys its load with longer paths, so those are shown beside it.
+        // Balanced detours lower the load at the cost of longer paths, so show the stretch too.
         if topology.has_balanced_detours() {
             let stretch = verify(&topology, &tables).stretch;
             (report.mean_stretch, report.worst_stretch) =

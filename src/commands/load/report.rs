@@ -12,7 +12,7 @@ use crate::traffic::{self, GRAVITY, amount, utilisation};
 const FAILURES: usize = 3;
 const LINKS: usize = 3;
 const DEMANDS: usize = 5;
-/// How many links the table for people has.
+/// How many links the text report's table has.
 const TABLE_ROWS: usize = 10;
 
 #[derive(Serialize)]
@@ -30,7 +30,7 @@ pub(super) struct Report {
     pub(super) worst_stretch: Option<f64>,
     scenarios: u64,
     overloading_scenarios: u64,
-    /// The highest rate under one failure, and under how many failures there is any.
+    /// The highest rate of lost traffic under any one failure.
     lost: f64,
     losing_scenarios: u64,
     looping: f64,
@@ -60,7 +60,7 @@ struct Failure {
     lost: f64,
     looping: f64,
     disconnected: f64,
-    /// Those that it overloads, or else its busiest.
+    /// The links that this failure overloads, or the busiest link if it overloads none.
     links: Vec<BusyLink>,
 }
 
@@ -69,7 +69,7 @@ struct BusyLink {
     from: String,
     to: String,
     utilisation: f64,
-    /// Only for the first links of the first failures.
+    /// Filled in only for the `LINKS` busiest links of the `FAILURES` worst failures.
     demands: Vec<Demand>,
 }
 
@@ -81,7 +81,7 @@ struct Demand {
     intact_rate: f64,
 }
 
-/// The names at the two ends of a link, as it is left by one of them.
+/// The names of a link's two ends, starting with `end`, which sends in this direction.
 fn ends(topology: &Topology, (link, end): (LinkId, usize)) -> [String; 2] {
     let mut names = topology.link_name(link);
     names.rotate_left(end);

@@ -66,7 +66,8 @@ impl Args {
     }
 }
 
-/// What is found, after the depth of the tables.
+/// Verifies a few destinations at a time if the scheme allows that, and otherwise compiles all the
+/// tables first. Returns the number of failures that FCP precomputes, and the findings.
 fn verify_in_least_memory(
     topology: &Topology,
     scope: Scope,
@@ -105,7 +106,8 @@ fn warn_of_long_paths(found: &tablegen::Report) {
     }
 }
 
-/// The topology's tables, if they do under single links what their scheme promises.
+/// The topology's tables, if they keep their scheme's promise under every single link failure.
+/// Otherwise, the message that says why they must not be pushed.
 pub(super) fn proven_tables(topology: &Topology) -> Result<Tables, String> {
     let (tables, found) = compile_and_verify(topology, Scenarios::Links(1).into())
         .map_err(|error| error.to_string())?;

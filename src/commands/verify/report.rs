@@ -75,7 +75,7 @@ struct Example {
     command: String,
 }
 
-/// What a `trace` command needs besides its case.
+/// The arguments of this run, for the `trace` command that reproduces an example.
 pub(super) struct Rerun<'a> {
     pub(super) file: &'a Path,
     pub(super) scheme: Scheme,

@@ -2,7 +2,7 @@
 
 import { count, grouped, html } from "./dom.js";
 
-/** A bar is a list of lengths, one after the other, and a text. */
+/** A stacked bar: the lengths of its parts, the text beside it, and a tooltip. */
 const bar = (lengths, text, note) => ({ lengths, text, note });
 
 function coverage(kind) {

@@ -13,7 +13,7 @@ const LONGEST_LABEL = 28;
 const MOST_LABELS = 150;
 
 export class Drawing {
-  /** `onClick` hears "links" or "switches", and the place of the one that was clicked. */
+  /** `onClick` is called with "links" or "switches", and the index of the one that was clicked. */
   constructor(root, network, onClick) {
     Object.assign(this, { root, network, points: layOut(network), scene: null, camera: null });
     this.degrees = network.switches.map(() => 0);
@@ -148,7 +148,7 @@ export class Drawing {
     show(this.layers.under, crossings(scene.ordinary).map(({ link }) =>
       svg("path", { class: "ordinary", d: this.curve(link).d })));
     const taken = crossings(scene.actual);
-    // Where links cross, a click is meant for the one that stands out.
+    // Arrows and crosses take clicks too, so that where links overlap the marked one is hit.
     const onTop = (link, ...marks) =>
       svg("g", this.clicking("links", link), this.links[link].firstChild.cloneNode(true), marks);
     const arrow = (hop) => {
@@ -178,7 +178,7 @@ export class Drawing {
     };
   }
 
-  /** How much a switch matters to the scene. */
+  /** A switch's priority for size and label: 3 for an end, 2 if failed, 1 on the path, else 0. */
   rank(index) {
     const { from, to, switches } = this.scene;
     return index === from || index === to ? 3 : switches.has(index) ? 2 : +this.visited.has(index);

@@ -21,7 +21,8 @@ export function loadSummary({ worst, reconverged, lost, looping }, network, hasF
     network.demands === "gravity" && html("span", { class: "quiet" }, " The demands are a gravity model's."));
 }
 
-/** The single links whose failure is worst. `fail` takes one's place, and is null under a coordinator. */
+/** The single links whose failure is worst. `fail` is called with a link's index when it is
+ * clicked, and is null under a coordinator. */
 export function worstFailures(failures, network, fail) {
   return failures.slice(0, 5).map(([place, utilisation]) => {
     const { name } = network.links[place];

@@ -1,5 +1,6 @@
-// The page's state, and the questions that it asks the server. The state is kept in the address,
-// so a scene can be reloaded or passed on. Under a coordinator, the failures are the real ones.
+// The page's state, and its requests to the server. The state is kept in the URL's fragment, so a
+// scene can be reloaded or shared. Under a coordinator, the failures are the real ones. The `place`
+// of a switch or a link is its index in `network.switches` or `network.links`.
 
 import { charts } from "./charts.js";
 import { counters, faults } from "./counters.js";
