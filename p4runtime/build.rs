@@ -20,8 +20,8 @@ const BESIDE_THEIR_ONEOF: [&str; 6] = [
     "FieldMatch.ternary",
 ];
 
-/// These messages would stop being `Copy`, so each keeps only the field that is named. A `Schema`
-/// still reads the others, and sends them to a switch.
+/// With all their fields these messages would not be `Copy`, so each keeps only the one that is
+/// named, if any. A `Schema` still reads the others, and sends them to a switch.
 const CUT_DOWN: [(&str, Option<&str>); 4] = [
     ("P4BitstringLikeTypeSpec", Some("bit")),
     ("P4DataTypeSpec", Some("bitstring")),
@@ -29,7 +29,7 @@ const CUT_DOWN: [(&str, Option<&str>); 4] = [
     ("TableActionCall", Some("action_id")),
 ];
 
-/// Only the fields that are cut refer to these.
+/// Messages that get no Rust type, since only the fields that `CUT_DOWN` removes refer to them.
 const UNUSED: &str = "
     P4BoolType P4EnumTypeSpec P4ErrorType P4ErrorTypeSpec P4HeaderTypeSpec P4IntTypeSpec
     P4NewTypeSpec P4NewTypeTranslation P4SerializableEnumTypeSpec P4StructTypeSpec P4TupleTypeSpec";
@@ -50,7 +50,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     for file in &mut descriptors.file {
         file.message_type.retain(|message| !UNUSED.split_whitespace().any(|n| n == message.name()));
         file.message_type.iter_mut().for_each(keep_compatible);
-        // Comments are found by position, which has changed.
+        // Comments are tied to messages and fields by index, and the removals shift those.
         file.source_code_info = None;
     }
     let mut builder = tonic_prost_build::configure().include_file("proto.rs").btree_map(".");

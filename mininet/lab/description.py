@@ -11,7 +11,7 @@ from typing import Any
 class LegacySpec:
     mac: str
     addresses: list[tuple[int, str]]
-    """Each with its port, or 0 for the loopback interface."""
+    """Pairs of a port and an address. Port 0 is the loopback interface."""
     routes: list[tuple[str, list[tuple[int, str | None]]]]
 
 
@@ -30,7 +30,8 @@ class SwitchSpec:
         return SwitchSpec(**fields)
 
     def interface(self, port: int | str) -> str:
-        """Unlike a switch's name, its TCP port is short, and no other lab has it."""
+        """A port's interface name. It uses the switch's TCP port, which unlike the switch's name
+        fits Linux's 15 characters and is unique among running labs."""
         return f"p4r{self.tcp_port}-{port}"
 
 

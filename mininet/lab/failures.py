@@ -56,7 +56,7 @@ class Failures:
         return cable not in self.failed_cables and not has_dead_end
 
     def cheapest(self, a: str, b: str, is_failed: bool) -> Cable | None:
-        """The cheapest link between two nodes that has failed, or that has not."""
+        """The cheapest failed link between two nodes if `is_failed`, or else the cheapest live."""
         joining = [cable for cable in self.cables if cable.weight(a, b) is not None]
         if not joining:
             raise LabError(f"there is no link between {a!r} and {b!r}; `net` lists the links")
@@ -75,7 +75,7 @@ class Failures:
                 self.failed_cables ^= {cable}
 
     def silence(self, a: str, b: str, one_way: bool) -> None:
-        """Has a link drop its frames, or only those from `a` to `b`."""
+        """Makes a link drop all frames, or only those from `a` to `b`, with its carrier up."""
         if cable := self.cheapest(a, b, is_failed=False):
             towards_b = [int(cable.ends[1].is_called(b))]
             self.silent_cables.add(cable)

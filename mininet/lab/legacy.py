@@ -17,7 +17,7 @@ SETTINGS = {
     "ipv6/icmp/ratelimit": 0,
 }
 INTERFACE_SETTINGS = {
-    # A repair arrives by a link that the way back to its source does not take.
+    # A repaired packet arrives off the shortest path, and would fail the reverse-path check.
     "ipv4/conf/{}/rp_filter": 0,
     "ipv4/conf/{}/send_redirects": 0,
     "ipv6/conf/{}/accept_dad": 0,
@@ -59,7 +59,8 @@ class LegacyRouter(P4Switch):
         ip_batch(self, lines)
 
     def written(self, next_hops: list[tuple[int, str | None]]) -> str:
-        """Ports, each with the address of a router there unless the prefix is on its link."""
+        """The next hops in the syntax of `ip route`. Each is a port and a gateway, or no gateway if
+        the prefix is directly connected."""
         return " ".join(
             f"nexthop via {via} dev {self.spec.interface(port)} onlink"
             if via

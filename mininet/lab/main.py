@@ -1,4 +1,4 @@
-"""One run of the lab, from an empty machine back to an empty machine."""
+"""One run of the lab: starts the network, runs the prompt, and removes all that it made."""
 
 from __future__ import annotations
 

@@ -93,7 +93,8 @@ class Network(Mininet):  # type: ignore[misc]
         self.failures.cables.append(Cable(number, (a, b), tuple(weights)))
 
     def wait_until_ready(self) -> None:
-        """Agents start once their switches are programmed, and a new pipeline has heard nothing."""
+        """Waits for the switches to be programmed, starts their agents, and waits for those. The
+        agents come last, because loading a pipeline erases the port states that they report."""
         running = [switch for switch in self.switches if switch.process]
         self.coordinator.wait_for({switch.spec.name: switch.process for switch in running})
         for switch in running:
@@ -148,7 +149,7 @@ def host_interface(name: str) -> str:
 
 
 def check_address_is_free(spec: SwitchSpec) -> None:
-    """gRPC shares a port with another gRPC server without complaint, so ask beforehand."""
+    """gRPC shares a port with another gRPC server without complaint, so test the port first."""
     family = socket.AF_INET6 if ":" in spec.ip else socket.AF_INET
     try:
         socket.create_server((spec.ip, spec.tcp_port), family=family).close()

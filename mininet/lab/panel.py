@@ -23,8 +23,11 @@ CORE_MTU = 1600
 """For links that state no MTU. It leaves room for repair headers."""
 
 GROUP = 1
+"""The interface group of every cable's middle ends, so that one command deletes them all."""
+
 FIRST_INDEX = 1_000_000_000
-"""The kernel may delay news of a carrier by a second if both ends of a veth have one index."""
+"""The middle ends are numbered from here, so that no veth has the same ifindex at both ends. If one
+has, the kernel may announce a change of its carrier a second late."""
 
 NO_OFFLOADS = ["rx", "off", "tx", "off", "sg", "off", "tso", "off", "gso", "off", "gro", "off"]
 
@@ -80,7 +83,7 @@ class Panel:
             # Offloads leave a host's checksums unfinished, and shrink BMv2's capture ring.
             run(inside(plug.host, "ethtool", "-K", plug.interface, *NO_OFFLOADS))
 
-        # BMv2 takes whatever this machine's kernel sends on an interface for incoming traffic.
+        # BMv2 would read this machine's own IPv6 and ARP frames as incoming traffic.
         ours = [plug.interface for plug in plugs_in_use if not plug.host]
         for interface in ours:
             setting = Path("/proc/sys/net/ipv6/conf", interface, "disable_ipv6")

@@ -22,7 +22,7 @@ RESTART_SECONDS = 0.2
 prctl = ctypes.CDLL(None).prctl
 
 STARTED_LOGS: set[Path] = set()
-"""A process that is started again adds to its log."""
+"""The logs opened in this run. A restarted process appends to its log and does not truncate it."""
 
 
 class LabError(Exception):
@@ -138,7 +138,8 @@ def children() -> list[int]:
 
 
 def end_descendants() -> None:
-    """Each round orphans the next generation, which `adopt_orphans` hands to us."""
+    """Kills every descendant. Killing our children orphans theirs, which `adopt_orphans` makes our
+    children for the next round."""
     while pids := children():
         for pid in pids:
             with suppress(ProcessLookupError):

@@ -11,7 +11,8 @@ from .processes import LabError, run
 QUEUE_SECONDS = 0.05
 FRAME_BITS = 1514 * 8
 DELAYED_FRAMES = 100_000
-"""netem holds a frame for the whole delay, and drops those that it has no room for."""
+"""netem's queue limit on a link with no rate. It is large because every frame waits there for the
+whole delay, and a full queue drops."""
 
 
 def shape(panel: Node, cable: int, link: LinkSpec, signal_ether_type: int, name: str) -> None:

@@ -19,7 +19,7 @@ pub(crate) struct Paths<'a> {
 }
 
 /// Gives each switch a loopback port of its own, so that a lab made from a real testbed's file
-/// never writes to the testbed. An address that is fit already stays.
+/// never writes to the testbed. A loopback address whose port no earlier switch has is kept.
 pub(crate) fn move_to_loopback(topology: &mut Topology) -> Vec<SocketAddr> {
     let mut taken = HashSet::new();
     let keep = |(_, switch): (_, &Switch)| {

@@ -27,8 +27,8 @@ pub struct Standing {
 }
 
 impl Client {
-    /// Finds out whether the device has a primary controller, and its highest election id. It opens a
-    /// stream with the lowest id that the server takes, so the primary stays the primary.
+    /// Finds out whether the device has a primary controller, and its highest election id. It opens
+    /// a stream with the lowest id that the server takes, so the primary stays the primary.
     pub async fn standing(&self) -> Result<Standing, Error> {
         match self.standing_with(None).await {
             // Stratum takes no bid without an id, and 1 is its lowest.
@@ -59,7 +59,7 @@ impl Error {
     }
 }
 
-/// A P4Runtime stream on which we have sent our election id, and been told whether it is the highest.
+/// A P4Runtime stream on which we have sent our election id, and been told if it is the highest.
 pub(crate) struct Stream {
     pub(crate) requests: mpsc::Sender<StreamMessageRequest>,
     pub(crate) responses: Streaming<StreamMessageResponse>,
@@ -89,7 +89,8 @@ impl Stream {
         .await
     }
 
-    /// Waits for the server to end the stream too, so that its id is free for the next bid.
+    /// Closes the stream, and returns what the answer to our bid said of the other controllers. It
+    /// waits for the server to end the stream too, so that the election id is free for another bid.
     pub(crate) async fn close(self) -> Standing {
         let Self { requests, mut responses, answer } = self;
         drop(requests);

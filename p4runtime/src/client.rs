@@ -70,8 +70,8 @@ async fn within<T>(
 }
 
 impl Client {
-    /// Connects to `host:port`, and makes sure within `deadline` that a server answers there.
-    /// The kernel accepts connections even for a process that is frozen.
+    /// Connects to `host:port`, and makes sure within `deadline` that a server answers a request
+    /// there. Connecting alone proves little: the kernel accepts even for a process that is frozen.
     pub async fn connect(address: &str, device_id: u64, deadline: Duration) -> Result<Self, Error> {
         Self::connect_with(address, device_id, deadline, None).await
     }

@@ -28,7 +28,8 @@ impl Session {
         Self::bid(client, election_id).await?.map_err(|_| Error::NotPrimary)
     }
 
-    /// As [`open`](Self::open), but a bid that is too low returns what it lost to.
+    /// As [`open`](Self::open), but if the election id is too low, the inner error has the highest
+    /// id that the device knows.
     pub async fn bid(client: &Client, election_id: u128) -> Result<Result<Self, Standing>, Error> {
         let election_id = Uint128 { high: (election_id >> 64) as u64, low: election_id as u64 };
         let stream = Stream::open(client, Some(election_id)).await?;

@@ -15,7 +15,7 @@ use tablegen::{End, LinkId, Port, SwitchId, Topology};
 
 use self::processes::Bmv2Process;
 
-/// Leaves room for repair headers. BMv2 drops a frame that is too long without a word.
+/// Leaves room for repair headers. BMv2 silently drops a frame that is too long.
 const CORE_MTU: u32 = 1600;
 
 /// Why a running network cannot be armed, or its link cut.
@@ -34,7 +34,7 @@ pub enum AttachError {
         /// The switch's name.
         switch: String,
     },
-    /// Several BMv2 processes do.
+    /// Several BMv2 processes belong to one switch of the topology.
     #[error("more than one BMv2 is running as Mininet's switch {switch:?}; stop the old ones")]
     Ambiguous {
         /// The switch's name.
@@ -200,7 +200,8 @@ impl RunningSwitch {
         interfaces::delete(&self.events_interface());
     }
 
-    /// Unlike a switch's name, its Thrift port is short, and no other switch has it.
+    /// The name of an interface that we add. It uses the Thrift port, which unlike the switch's
+    /// name fits Linux's 15 characters and is unique on the machine.
     fn interface(&self, suffix: &str) -> String {
         format!("p4r{}-{suffix}", self.process.thrift_port)
     }

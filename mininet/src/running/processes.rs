@@ -19,7 +19,7 @@ pub(super) struct Bmv2Process {
     pub(super) thrift_port: u16,
 }
 
-/// Those in our own network namespace.
+/// The BMv2 processes of Mininet's nodes in our own network namespace.
 pub(super) fn in_mininet() -> Vec<Bmv2Process> {
     let namespace = |folder: &Path| fs::read_link(folder.join("ns/net")).ok();
     let ours = namespace(Path::new("/proc/thread-self"));
@@ -66,7 +66,8 @@ impl Bmv2Process {
         values(&self.arguments, "--grpc-server-addr").any(|own| own.rsplit(':').next() == port)
     }
 
-    /// A process that has ended has no arguments, and one that has taken its id has others.
+    /// Compares command lines, since a zombie's is empty and a process that reuses the PID has
+    /// another.
     pub(super) fn is_running(&self) -> bool {
         arguments(&self.folder).is_some_and(|arguments| arguments == self.arguments)
     }

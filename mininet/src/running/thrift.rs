@@ -15,7 +15,7 @@ const METHOD: &str = "bm_dev_mgr_add_port";
 const CALL: [u8; 4] = [0x80, 1, 0, 1];
 const REPLY: [u8; 4] = [0x80, 1, 0, 2];
 const SEQUENCE: [u8; 4] = [0; 4];
-/// The types of fields, and the end of them.
+/// Thrift's type codes. `STOP` ends a list of fields.
 const I32: u8 = 8;
 const STRING: u8 = 11;
 const STOP: u8 = 0;
