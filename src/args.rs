@@ -186,8 +186,9 @@ impl Network {
         let signature = self.path.with_added_extension("sig");
         if signature.exists() {
             let parsed = serde_json::from_str(&read_text(&signature)?);
-            file.signature =
-                Some(parsed.with_context(|| format!("{} is no signature", signature.display()))?);
+            file.signature = Some(
+                parsed.with_context(|| format!("{} is not a signature", signature.display()))?,
+            );
         }
         Ok(file)
     }
@@ -257,8 +258,8 @@ pub(crate) fn check_scheme(topology: &Topology, scheme: Scheme) -> Result<()> {
     let usable: Vec<_> = usable_schemes(topology).map(Scheme::name).collect();
     ensure!(
         usable.contains(&scheme.name()),
-        "{scheme} cannot work among legacy routers, since every switch on its detours must be \
-         ours; use one of {}",
+        "{scheme} cannot work among legacy routers, since every node on its detours must be a \
+         P4 switch; use one of {}",
         usable.join(", "),
     );
     Ok(())

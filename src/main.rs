@@ -19,7 +19,7 @@ use crate::output::Verdict;
 
 const AFTER_HELP: &str = "\
 Examples:
-  p4reroute demo                          See the whole job run, with nothing to install
+  p4reroute demo                          See links cut and repaired, with nothing to install
   p4reroute verify net.yaml --scheme fir  Prove what the tables survive
   p4reroute push net.yaml --dry-run       See what running switches would be sent
   sudo p4reroute lab net.yaml             Cut links under real traffic, in Mininet

@@ -24,12 +24,12 @@ pub(crate) struct Args {
     #[command(flatten)]
     timers: Timers,
 
-    /// Follow this gNMI server's interfaces, and not the kernel's
+    /// Take the interfaces' state from this gNMI server, and not from the kernel
     #[arg(long, value_name = "HOST:PORT", value_parser = server)]
     gnmi: Option<String>,
 
-    /// Keep Tofino's packet generator armed through this BF Runtime server; without --gnmi, follow
-    /// its ports too, given as PORT@SDK_PORT
+    /// Keep Tofino's packet generator armed through this BF Runtime server; without --gnmi, take
+    /// the ports' state from it too, and give them as PORT@SDK_PORT
     #[arg(long, value_name = "HOST:PORT", value_parser = server)]
     bfrt: Option<String>,
 
@@ -51,7 +51,8 @@ pub(super) struct Timers {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     hello_interval: Option<Duration>,
 
-    /// Report a port as down after this many intervals without an echo; 0 sends none [default: 5]
+    /// Report a port as down after this many hello intervals without an echo; 0 turns hellos off
+    /// [default: 5]
     #[arg(long, value_name = "N")]
     hello_multiplier: Option<u32>,
 }

@@ -176,7 +176,8 @@ impl fmt::Display for Comparison {
         let mut notes: Vec<_> = self.schemes.iter().flat_map(notes).collect();
         notes.extend(self.reconverged_utilisation.map(utilisation).map(|peak| {
             format!(
-                "The busiest link is that under any one link. After reconvergence it is at {peak}."
+                "The busiest link is the worst over all single link failures. After reconvergence \
+                 it is at {peak}."
             )
         }));
         if !self.left_out.is_empty() {

@@ -34,7 +34,7 @@ pub(crate) struct DrainArgs {
     #[command(flatten)]
     target: UndrainArgs,
 
-    /// Go ahead although some traffic has no other way, and stays
+    /// Drain as far as possible even if some traffic has no other path; that traffic is not moved
     #[arg(long)]
     force: bool,
 

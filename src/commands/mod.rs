@@ -37,7 +37,7 @@ use crate::output::Verdict;
 #[derive(clap::Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "a process has only one")]
 pub(crate) enum Command {
-    /// Run the whole job on built-in switches, without root
+    /// Program built-in switches, cut each link and send frames, without root
     #[command(after_help = "Example:\n  p4reroute demo examples/fat-tree.yaml --scheme ecycle")]
     Demo(demo::Args),
     /// Check a topology file, and warn of what nothing can protect
@@ -119,7 +119,7 @@ pub(crate) enum Command {
     #[cfg(target_os = "linux")]
     #[command(after_help = "Example, at Mininet's prompt:\n  sh p4reroute arm topology.json")]
     Arm(arm::Args),
-    /// Cut a link between two such switches, which Mininet's `link down` would freeze
+    /// Cut a link between switches armed with `arm`; Mininet's `link down` would freeze them
     #[cfg(target_os = "linux")]
     #[command(
         after_help = "Example, at Mininet's prompt:\n  sh p4reroute fail topology.json s1 s2"

@@ -119,7 +119,7 @@ impl fmt::Display for Report {
         )?;
         if *skipped > 0 {
             let skipped = count(skipped, "route or repair", "routes or repairs");
-            writeln!(f, "Left out {skipped}: docs/probe.md says which.")?;
+            writeln!(f, "Left out {skipped}: see Limits in docs/probe.md.")?;
         }
         match findings.len() {
             0 => writeln!(f, "The network is sound."),

@@ -61,11 +61,11 @@ pub(crate) struct Args {
     trust: Option<PathBuf>,
 
     /// Serve Prometheus metrics here; a port alone means loopback
-    #[arg(long, value_name = "[HOST:]PORT", value_parser = listening_address)]
+    #[arg(long, value_name = "[IP:]PORT", value_parser = listening_address)]
     metrics: Option<SocketAddr>,
 
     /// Serve a read-only page with live link state and counters here; a port alone means loopback
-    #[arg(long, value_name = "[HOST:]PORT", value_parser = listening_address)]
+    #[arg(long, value_name = "[IP:]PORT", value_parser = listening_address)]
     view: Option<SocketAddr>,
 
     /// Take a link out of the map once it has been down this long [default: 10]
@@ -76,7 +76,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     t_up: Option<Duration>,
 
-    /// The longest that a packet spends in the network [default: 0.5]
+    /// In a move to a new map, wait this long for packets in flight to arrive [default: 0.5]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     drain: Option<Duration>,
 

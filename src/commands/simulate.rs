@@ -26,11 +26,11 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["days", "mtbf", "mttr", "seed"])]
     failures: Option<PathBuf>,
 
-    /// From a failure until the switches at its ends know of it
+    /// The time from a failure until the switches at its ends know of it
     #[arg(long, value_name = "SECONDS", value_parser = time, default_value_t = Timers::default().detect)]
     detect: f64,
 
-    /// From deciding on new routes until every switch has them
+    /// The time from deciding on new routes until every switch has them
     #[arg(long, value_name = "SECONDS", value_parser = time, default_value_t = Timers::default().converge)]
     converge: f64,
 
@@ -42,7 +42,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SECONDS", value_parser = time, default_value_t = Timers::default().t_up)]
     t_up: f64,
 
-    /// For how long random failures are made
+    /// Simulate this many days of random failures
     #[arg(long, value_name = "N", value_parser = positive, default_value_t = 365.0)]
     days: f64,
 
@@ -64,11 +64,14 @@ pub(crate) struct Args {
 
 fn time(text: &str) -> Result<f64, &'static str> {
     let time = text.parse().ok().filter(|time| (0.0..=1e11).contains(time));
-    time.map(f64::abs).ok_or("expected a number from 0 up, with no unit")
+    time.map(f64::abs).ok_or("expected a number from 0 to 1e11, with no unit")
 }
 
 fn positive(text: &str) -> Result<f64, &'static str> {
-    time(text).ok().filter(|&time| time > 0.0).ok_or("expected a number above 0, with no unit")
+    time(text)
+        .ok()
+        .filter(|&time| time > 0.0)
+        .ok_or("expected a number above 0 and at most 1e11, with no unit")
 }
 
 #[derive(Serialize)]

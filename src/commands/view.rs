@@ -17,7 +17,7 @@ pub(crate) struct Args {
     traffic: crate::traffic::Traffic,
 
     /// Serve the page here; a port alone means loopback [default: a free port]
-    #[arg(long, value_name = "[HOST:]PORT", value_parser = listening_address, default_value = "0", hide_default_value = true)]
+    #[arg(long, value_name = "[IP:]PORT", value_parser = listening_address, default_value = "0", hide_default_value = true)]
     listen: SocketAddr,
 }
 

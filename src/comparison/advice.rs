@@ -97,7 +97,7 @@ fn load(worst: f64, balanced: Option<f64>) -> String {
         format!(" With `detours: balanced`, fcp keeps that to {}.", utilisation(balanced))
     });
     format!(
-        "Under one link, its busiest link is at {}.{}",
+        "Under the worst link failure, its busiest link is at {}.{}",
         utilisation(worst),
         better.unwrap_or_default()
     )

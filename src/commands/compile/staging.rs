@@ -31,7 +31,7 @@ impl<'a> Staging<'a> {
 
     pub(super) fn add(&mut self, name: String, text: &str) -> Result<()> {
         let [new, target, _] = self.paths(&name);
-        ensure!(!target.is_dir(), "{name} is a folder there");
+        ensure!(!target.is_dir(), "{name} already exists as a folder");
         ensure!(!new.exists(), "this file system cannot tell {name} from another switch's file");
         File::create(new)
             .and_then(|mut file| file.write_all(text.as_bytes()))

@@ -46,7 +46,7 @@ impl Args {
         topology.set_scheme(self.scheme.unwrap_or(topology.scheme()));
         anyhow::ensure!(
             !topology.has_legacy_routers(),
-            "the demo has no legacy routers; `lab` has"
+            "the demo cannot run legacy routers; use `p4reroute lab`"
         );
 
         self.program.select(&topology)?;

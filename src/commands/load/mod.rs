@@ -22,11 +22,12 @@ pub(crate) struct Args {
     #[command(flatten)]
     failing: Failing,
 
-    /// Exit with 1 if any failure makes a link busier than this, where 1 is full
+    /// Exit with 1 if any failure takes a link's utilisation above this, where 1 is full
     #[arg(long, value_name = "UTILISATION", value_parser = limit)]
     limit: Option<f64>,
 
-    /// Also find the least that any detours round single links could reach, by linear programming
+    /// Also find the lowest peak utilisation that any detours round single links could achieve, by
+    /// linear programming
     #[arg(long)]
     optimum: bool,
 

@@ -23,7 +23,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     failing: Failing,
 
-    /// Change to this map in place, with every mixture of updated and stale switches
+    /// Verify a change to this map instead, under every mixture of updated and stale switches
     #[arg(long, value_name = "NEW_TOPO", group = "scenarios")]
     transition: Option<PathBuf>,
 
@@ -132,6 +132,6 @@ pub(super) fn proven_tables(topology: &Topology) -> Result<Tables, String> {
         count(found.dropped, "case", "cases"),
         grouped(found.looped),
         grouped(found.via_controller),
-        reason.map(|reason| format!(" (first because {reason})")).unwrap_or_default(),
+        reason.map(|reason| format!(" (the first is lost because {reason})")).unwrap_or_default(),
     ))
 }

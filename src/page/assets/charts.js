@@ -35,12 +35,12 @@ const SECTIONS = [
     "One switch: both ways": (row) => share(row.one_switch?.both_ways_percent),
   }, 100],
   ["Harm to the rest", "In a hidden loop, a packet for a dead or cut-off switch circles until its TTL "
-    + "runs out. The busiest link is that under any one link, where there are demands.", {
+    + "runs out. With demands, the busiest link is the worst over all single link failures.", {
     "Hidden loops": (row) => whole(row.hidden_loops),
     "Busiest link": ({ worst_utilisation: worst }) => worst == null ? null : bar([worst], `${(100 * worst).toFixed(0)}%`),
   }],
-  ["Detours", "Stretch is a repaired path's cost over that of the best path left, under one link. "
-    + "Its bars start at 1.", {
+  ["Detours", "Stretch is a repaired path's cost over that of the best path left, with one link "
+    + "down. Its bars start at 1.", {
     "Mean stretch": (row) => stretch(row.mean_stretch),
     "Worst stretch": (row) => stretch(row.worst_stretch),
     "Header bytes": (row) => whole(row.header_bytes),

@@ -18,7 +18,8 @@ export function loadSummary({ worst, reconverged, lost, looping }, network, hasF
     hasFailures ? `, and would be at ${percent(reconverged)} after reconvergence.` : ".",
     lost > 0 && ` Traffic of ${rate(lost)} has a path and is lost.`,
     looping > 0 && ` Traffic of ${rate(looping)} loops.`,
-    network.demands === "gravity" && html("span", { class: "quiet" }, " The demands are a gravity model's."));
+    network.demands === "gravity"
+      && html("span", { class: "quiet" }, " The demands follow a gravity model."));
 }
 
 /** The single links whose failure is worst. `fail` is called with a link's index when it is
