@@ -1,5 +1,5 @@
 # Source routes under policy. When A loses its link to D, it tries its provider P, and a way on
-# through Q. But P allows only its favourite route, which is back through A. So that counts as a
+# through Q. But P allows only its best route, which is back through A. So that counts as a
 # second failure, and the packet goes through A's other provider.
 #
 #   p4reroute trace examples/policy.yaml A D --fail-link A D
