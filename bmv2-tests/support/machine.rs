@@ -133,12 +133,18 @@ pub(crate) fn stderr(output: &Output) -> String {
 }
 
 /// Waits for a condition. The limit only keeps a broken test from hanging.
+///
+/// It pauses for twice as long as asking took. A condition that starts a process, as `status` does,
+/// would otherwise keep a core busy.
 #[track_caller]
 pub(crate) fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
     let deadline = Instant::now() + Duration::from_secs(60);
+    let mut asked = Instant::now();
     while !condition() {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
-        thread::sleep(Duration::from_millis(2));
+        let [shortest, longest] = [2, 100].map(Duration::from_millis);
+        thread::sleep((2 * asked.elapsed()).clamp(shortest, longest));
+        asked = Instant::now();
     }
 }
 
