@@ -47,6 +47,7 @@ pub(in crate::formats) fn read(
                 let [Some(source), Some(target)] = ends else { continue };
                 let mut edge = graph.edge([source, target], Direction::of(is_directed));
                 attributes(item).for_each(|(key, value)| edge.set(key, value, problems));
+                graph.refuse_nested_weight(item, problems);
                 graph.add_edge(edge)?;
             }
             _ => {}

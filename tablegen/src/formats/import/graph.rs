@@ -5,6 +5,7 @@ use std::hash::Hash;
 
 use super::edge::{Direction, Edge};
 use super::weight::{self, Weighted};
+use crate::formats::node::Node;
 use crate::topology::draft::{At, Demand, Draft, End, Switch};
 use crate::topology::lookup::{composed, split_port};
 use crate::topology::problem::{Place, Problem, Problems, quoted, suggestion};
@@ -76,6 +77,15 @@ impl<'a> Graph<'a> {
     /// The attribute that is the weight.
     pub(super) fn weight_key(&self) -> &'a str {
         self.chosen_weight.unwrap_or("weight")
+    }
+
+    /// An edge's weight is one number. A list or a map there must not pass for a missing weight.
+    pub(super) fn refuse_nested_weight(&self, edge: &Node, problems: &mut Problems) {
+        let mut weights =
+            edge.entries().filter(|(key, _)| key.eq_ignore_ascii_case(self.weight_key()));
+        if let Some((_, nested)) = weights.find(|(_, value)| value.text().is_none()) {
+            problems.add(nested.is_not("a weight", "a weight is one number"));
+        }
     }
 
     /// An edge to give attributes to, and then to add.

@@ -52,12 +52,7 @@ pub(in crate::formats) fn read(
         };
         let mut edge = graph.edge([source, target].map(id), Direction::of(is_directed));
         attributes(link).for_each(|(key, value)| edge.set(key, value, problems));
-        let is_weight = |key: &str| key.eq_ignore_ascii_case(graph.weight_key());
-        if let Some((_, nested)) =
-            link.entries().find(|(key, v)| is_weight(key) && v.text().is_none())
-        {
-            problems.add(nested.is_not("a weight", "a weight is one number"));
-        }
+        graph.refuse_nested_weight(link, problems);
         graph.add_edge(edge)?;
     }
     Ok(())

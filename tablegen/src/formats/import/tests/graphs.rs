@@ -175,6 +175,11 @@ fn mistakes_name_their_place() {
             "more than 32767 links",
         ),
         (NODE_LINK.replace("\"target\": 7", "\"target\": 8"), "3:40: unknown node \"8\""),
+        (
+            "graph [ node [ id 0 ] node [ id 1 ]\nedge [ source 0 target 1 weight [ v 4 ] ] ]"
+                .into(),
+            "2:33: expected a weight",
+        ),
         (SNDLIB.replace("40.00", "many"), "7:14: expected a number"),
         (SNDLIB.replace("2 1.25", "1.25"), "11:3: this is not in SNDlib's form"),
         (SNDLIB.replace("2 1.25", "1e90 1e90"), "11:19: this demand is too large"),
