@@ -18,6 +18,8 @@ pub(in crate::formats) fn recognises(text: &str) -> bool {
             && weight.value.parse::<f64>().is_ok()
     }) && rows(text).all(|row| row.words().count() == COLUMNS.len())
         && !rows(text).all(looks_like_csv)
+        // Rocketfuel quotes no name. The reader of edge lists takes the quotes off.
+        && !rows(text).any(|row| row.text().contains('"'))
 }
 
 /// `Router 1,Router 2` is three words that end in a number too. Rocketfuel's names have commas as

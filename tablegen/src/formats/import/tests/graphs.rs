@@ -162,6 +162,11 @@ fn names_that_end_in_a_number_are_not_taken_for_weights() {
 }
 
 #[test]
+fn a_name_is_the_same_with_quotes_and_without() {
+    assert_eq!(links(&parse("a \"b\" 4\nb c 1\n")), ["a:1 b:1 4 4", "b:2 c:1 1 1"]);
+}
+
+#[test]
 fn mistakes_name_their_place() {
     let subgraph = |letter| (0..300).map(|n| format!("{letter}{n} ")).collect::<String>();
     for (text, expected) in [
