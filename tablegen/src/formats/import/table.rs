@@ -1,9 +1,11 @@
 //! Text as a table, whether a spreadsheet saved it or a person typed it.
 
+use std::collections::HashSet;
+
 use super::rows::rows;
 use crate::topology::draft::At;
 use crate::topology::limits;
-use crate::topology::problem::{Locator, Place, Problem};
+use crate::topology::problem::{Locator, Place, Problem, quoted};
 
 /// How many lines show what kind of table it is.
 const SAMPLE: usize = 30;
@@ -65,7 +67,29 @@ pub(super) fn is_table(text: &str) -> bool {
 }
 
 pub(in crate::formats) fn read(text: &str) -> Result<Table, Problem> {
-    let mut table = Table { separator: separator(text), rows: Vec::new() };
+    let separator = separator(text);
+    let is_skipped = |row: &Vec<At<String>>| is_comment(&row[0].value) || row[0].value == "sep=";
+    let (skipped, rows): (Vec<_>, Vec<_>) =
+        cells(text, separator)?.into_iter().partition(is_skipped);
+
+    let names = rows.iter().flatten().map(|cell| cell.value.as_str());
+    let names: HashSet<_> = names.filter(|name| name.len() > 1 && is_comment(name)).collect();
+    for row in &skipped {
+        let [At { value, place }, _, ..] = &row[..] else { continue };
+        if is_spreadsheet_error(value) {
+            let message = format!("this row starts with a spreadsheet's error, {value}");
+            return Err(place.problem(message, "mend that cell, or delete the row"));
+        } else if names.contains(value.as_str()) {
+            let message = format!("this row is a comment, but other rows name {}", quoted(value));
+            return Err(place.problem(message, "rename that node, or delete the row"));
+        }
+    }
+    Ok(Table { separator, rows })
+}
+
+/// The cells of every row that is not empty, comments included.
+fn cells(text: &str, separator: Option<char>) -> Result<Vec<Vec<At<String>>>, Problem> {
+    let mut rows = Vec::new();
     let (mut locator, mut values) = (Locator::new(text), 0);
     let mut add = |place: Place, cells: &mut dyn Iterator<Item = &str>| {
         let mut row = Vec::new();
@@ -78,19 +102,13 @@ pub(in crate::formats) fn read(text: &str) -> Result<Table, Problem> {
             row.push(place.holds(bare.unwrap_or(cell).to_owned()));
         }
         while row.pop_if(|cell| cell.value.is_empty()).is_some() {}
-        if let [first, _, ..] = &row[..]
-            && is_spreadsheet_error(&first.value)
-        {
-            let message = format!("this row starts with a spreadsheet's error, {}", first.value);
-            return Err(place.problem(message, "mend that cell, or delete the row"));
-        }
-        if row.first().is_some_and(|cell| !is_comment(&cell.value) && cell.value != "sep=") {
-            table.rows.push(row);
+        if !row.is_empty() {
+            rows.push(row);
         }
         Ok(())
     };
 
-    let Some(separator) = table.separator else {
+    let Some(separator) = separator else {
         for (line, number) in text.lines().zip(1..) {
             let line = line.split(" #").next().unwrap_or_default();
             let (cells, attributes) = line.split_at(line.find(" {").unwrap_or(line.len()));
@@ -101,7 +119,7 @@ pub(in crate::formats) fn read(text: &str) -> Result<Table, Problem> {
             let mut cells = cells.filter(|cell| !cell.is_empty()).chain([attributes]);
             add(Place::new(number, 1), &mut cells)?;
         }
-        return Ok(table);
+        return Ok(rows);
     };
     let has_odd_quote = text.matches('"').count() % 2 == 1;
     let mut options = csv::ReaderBuilder::new();
@@ -118,5 +136,5 @@ pub(in crate::formats) fn read(text: &str) -> Result<Table, Problem> {
         }
         add(place, &mut record.iter())?;
     }
-    Ok(table)
+    Ok(rows)
 }

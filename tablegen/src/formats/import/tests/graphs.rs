@@ -191,6 +191,7 @@ fn mistakes_name_their_place() {
         (SNDLIB.replace("( )", "("), "13:1: this section never ends"),
         (SNDLIB_XML.replace("<source>b</source>", ""), "<source> is missing"),
         ("a,b,1\n\nb,c,\"1,000\"".into(), "3:1: \"1,000\" could be in thousands"),
+        ("a,b,1\n#3,a,2\nb,#3,2\n".into(), "2:1: this row is a comment, but other rows name"),
         ("source,weight\na,1\n".into(), "1:1: this header has no columns"),
         ("a,b,1\nb,,1\n".into(), "2:1: expected `source target weight`"),
         ("a,b\nb,\"c\nc,d\n".into(), "2:1: a quote in this row is never closed"),
