@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use super::import::table;
+use super::import::table::{self, ambiguous_number, could_be_thousands};
 use super::text;
 use crate::topology::draft::At;
 use crate::topology::lookup::composed;
@@ -32,6 +32,8 @@ pub(super) struct Columns<const N: usize> {
     /// Whether a comma in a number is a decimal one. That is assumed only if semicolons separate
     /// the cells; elsewhere it more likely groups thousands, and is refused.
     has_decimal_commas: bool,
+    /// Whether a point may then group thousands: no number shows that points are decimal ones.
+    may_group_by_points: bool,
 }
 
 impl<const N: usize> Columns<N> {
@@ -43,6 +45,13 @@ impl<const N: usize> Columns<N> {
         problems: &mut Problems,
     ) -> Result<Self, Problem> {
         let table = table::read(text)?;
+        let has_decimal_commas = table.separator == Some(';');
+        let has_decimal_point = |text: &str| {
+            text.contains('.') && text.parse::<f64>().is_ok() && !could_be_thousands(text, '.')
+        };
+        let may_group_by_points = has_decimal_commas
+            && !table.rows.iter().flatten().any(|cell| has_decimal_point(&cell.value));
+
         let mut rows = table.rows.into_iter().peekable();
         let titled = rows.peek().and_then(|first| {
             let is_title = |cell: &At<String>, names: &[&str]| {
@@ -63,8 +72,7 @@ impl<const N: usize> Columns<N> {
             }
             Some(places.map(|place| row[place].clone()))
         };
-        let has_decimal_commas = table.separator == Some(';');
-        Ok(Self { rows: rows.filter_map(cells).collect(), has_decimal_commas })
+        Ok(Self { rows: rows.filter_map(cells).collect(), has_decimal_commas, may_group_by_points })
     }
 
     /// A cell as a number, by `parse`, which takes a decimal point.
@@ -74,6 +82,9 @@ impl<const N: usize> Columns<N> {
         parse: impl Fn(&str) -> Option<f64>,
         [what, hint]: [&str; 2],
     ) -> Result<f64, Problem> {
+        if self.may_group_by_points && could_be_thousands(&cell.value, '.') {
+            return Err(ambiguous_number(cell));
+        }
         let number = match self.has_decimal_commas {
             true => parse(&cell.value.replace(',', ".")),
             false => parse(&cell.value),

@@ -118,6 +118,7 @@ mod tests {
             "a,c,2.5\nb,a,7\nb,b,0",
             "\u{feff}Rate,note,To,From\r\n2.5,x,c,a\r\n7,,a,b\r\n",
             "source;target;demand\na;c;2,5\nb;a;7",
+            "a;c;2.5\nb;a;7.000",
             "# peak hour\na c 2.5\nb a 7e0",
             "DEMANDS 2\nlabel src dest bw\nd0 0 2 2.5\nd1 1 0 7\n",
         ] {
@@ -132,6 +133,7 @@ mod tests {
             ("from,to,rate\na,c,-1", "d:2:1: expected a rate, found \"-1\""),
             ("a,c,inf", "d:1:1: expected a rate"),
             ("a,c,\"1,500\"", "d:1:1: expected a rate"),
+            ("a;c;1.500", "d:1:1: \"1.500\" could be in thousands"),
             ("a,c,1,500", "d:1:1: this row has 4 cells"),
             ("a,a,1", "d:1:1: this demand is from a switch to itself"),
             ("from,to,rate", "d:1:1: the file has no demands"),

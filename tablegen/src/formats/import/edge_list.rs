@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use super::edge::{Direction, Edge};
 use super::graph::{Graph, Vertex};
-use super::table::{self, Table};
+use super::table::{self, Table, ambiguous_number, could_be_thousands};
 use crate::topology::draft::At;
 use crate::topology::lookup::composed;
 use crate::topology::problem::{Problem, Problems, quoted};
@@ -182,15 +182,8 @@ fn set(
     } else if could_be_thousands(text, ',')
         || separator == Some(';') && could_be_thousands(text, '.')
     {
-        let message = format!("{} could be in thousands or have decimals", quoted(text));
-        problems.add(place.problem(message, "save numbers without a separator of thousands"));
+        problems.add(ambiguous_number(cell));
     } else if !text.is_empty() {
         edge.set(title, place.holds(&text.replacen(',', ".", 1)), problems);
     }
-}
-
-fn could_be_thousands(text: &str, mark: char) -> bool {
-    text.split_once(mark).is_some_and(|(before, after)| {
-        (1..=3).contains(&before.len()) && !before.starts_with('0') && after.len() == 3
-    })
 }

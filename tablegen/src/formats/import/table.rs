@@ -138,3 +138,15 @@ fn cells(text: &str, separator: Option<char>) -> Result<Vec<Vec<At<String>>>, Pr
     }
     Ok(rows)
 }
+
+/// Whether `mark` may group thousands in this number, as in `1,500`.
+pub(in crate::formats) fn could_be_thousands(text: &str, mark: char) -> bool {
+    text.split_once(mark).is_some_and(|(before, after)| {
+        (1..=3).contains(&before.len()) && !before.starts_with('0') && after.len() == 3
+    })
+}
+
+pub(in crate::formats) fn ambiguous_number(cell: &At<String>) -> Problem {
+    let message = format!("{} could be in thousands or have decimals", quoted(&cell.value));
+    cell.place.problem(message, "save numbers without a separator of thousands")
+}
