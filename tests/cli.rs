@@ -119,6 +119,12 @@ fn a_transition_loops_without_ccp_and_its_example_can_be_traced() {
 }
 
 #[test]
+fn a_transition_says_that_it_leaves_out_exits() {
+    let warns = |file| text(&run(&["verify", file, "--transition", file]).stderr).contains("exits");
+    assert_eq!(["examples/two-exits.yaml", "examples/abilene.yaml"].map(warns), [true, false]);
+}
+
+#[test]
 fn exits_and_unprotectable_links_are_reported() {
     let line = "trace examples/two-exits.yaml R2 0.0.0.0/0 --fail-link E1 upstream1";
     assert_eq!(report(line).1["path"], json!(["R2", "R1", "E1", "R1", "R2", "E2", "0.0.0.0/0"]));

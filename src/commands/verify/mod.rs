@@ -49,6 +49,11 @@ impl Args {
             let transition = self.network.transition(&topology, path)?;
             let found = transition.verify(ttl);
             drop(verifying);
+            if [&topology, transition.topology()].iter().any(|map| map.exit_networks().len() > 0) {
+                output::warning(
+                    "traffic to prefixes with several exits is not checked in a transition",
+                );
+            }
             let in_words = "any mixture of updated and stale switches".into();
             self.format.print(&Report::new(transition.topology(), &rerun, in_words, &found))?;
             return Ok(found.passed().into());
