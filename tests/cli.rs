@@ -267,6 +267,10 @@ fn compile_writes_for_the_tutorials_runner_and_keeps_the_users_own_topology() {
     let entries = runtime["table_entries"].as_array().unwrap();
     assert!(entries.iter().any(|entry| entry["match"]["address"] == json!([0x1_0005, 128])));
 
+    let among_legacy =
+        run(&["compile", "examples/partial.yaml", "--out", folder.path().to_str().unwrap()]);
+    assert!(text(&among_legacy.stderr).contains("topology.json may describe another network"));
+
     fs::write(folder.path().join("topology.json"), "mine").unwrap();
     assert!(text(&compile().stderr).contains("topology.json is not from p4reroute"));
     assert_eq!(read("topology.json"), "mine");

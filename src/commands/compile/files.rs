@@ -46,12 +46,20 @@ pub(super) fn write(
         staging
             .add(runtime_file(topology, id), &(serde_json::to_string_pretty(&runtime)? + "\n"))?;
     }
-    // The runner can start only P4 switches.
-    for (name, text) in
-        runner::files(topology).into_iter().filter(|_| !topology.has_legacy_routers())
-    {
+    for (name, text) in runner::files(topology) {
+        let path = folder.join(name);
+        if topology.has_legacy_routers() {
+            if path.exists() {
+                output::warning(format_args!(
+                    "{} may describe another network: the runner cannot start legacy routers, so \
+                     it is not written again",
+                    path.display()
+                ));
+            }
+            continue;
+        }
         // An exercise's folder has a topology.json already, which may well be our input.
-        let is_ours = match fs::read(folder.join(name)) {
+        let is_ours = match fs::read(&path) {
             Ok(old) => String::from_utf8_lossy(&old).contains(runner::GENERATOR),
             Err(error) => error.kind() == ErrorKind::NotFound,
         };
@@ -60,7 +68,7 @@ pub(super) fn write(
         } else {
             output::warning(format_args!(
                 "{} is not from p4reroute, and is left as it is",
-                folder.join(name).display()
+                path.display()
             ));
         }
     }
