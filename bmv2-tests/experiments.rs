@@ -10,6 +10,7 @@ use crate::support::switches::Target;
 
 const SCRIPT: &str = r#"
 import sys, time
+from contextlib import suppress
 from p4reroute_lab import Lab, LabError
 
 def refusal(action, *arguments):
@@ -33,6 +34,13 @@ with Lab(sys.argv[1], scheme="fir", switch="builtin") as lab:
     assert "no link" in refusal(lab.fail, "a", "z")
     assert "exited with 1" in refusal(lab.run, "h1", "false")
     assert "no host" in refusal(lab.address, "h9")
+    lab.command("switch c stop")
+    with suppress(LabError):
+        while lab.command("status"):
+            assert time.monotonic() < deadline
+    assert any(lab.counters()["a"]["repaired"].values())
+    lab.command("stop-controller")
+    assert "no coordinator" in refusal(lab.counters)
 "#;
 
 pub(crate) fn a_script_cuts_a_link_and_reads_counters(_: Target) {

@@ -67,6 +67,13 @@ class Lab:
 
     def command(self, line: str) -> str:
         """Runs one line of the lab's prompt, and returns what it printed."""
+        printed = self._send(line)
+        if re.search(r"^standard input:\d+: failed: ", printed, re.MULTILINE):
+            raise LabError(printed.strip())
+        return printed
+
+    def _send(self, line: str) -> str:
+        """What a line prints, whether it fails or not."""
         if "\n" in line or "\r" in line:
             raise LabError(f"a command is one line: {line!r}")
         assert self._lab.stdin and self._lab.stdout
@@ -78,10 +85,7 @@ class Lab:
             if not more:
                 raise LabError(f"the lab has ended:\n{printed}")
             printed += more
-        printed = printed[: -len(_END) - 1]
-        if re.search(r"^standard input:\d+: failed: ", printed, re.MULTILINE):
-            raise LabError(printed.strip())
-        return printed
+        return printed[: -len(_END) - 1]
 
     def address(self, host: str) -> str:
         """A host's IPv4 address."""
@@ -114,7 +118,10 @@ class Lab:
 
     def counters(self) -> dict[str, dict[str, Any]]:
         """Each switch's `repaired` and `dropped` packets by reason, as the coordinator saw them."""
-        printed = self.command("status --json")
+        # `status` fails while any switch is out of sync, and still prints the counters.
+        printed = self._send("status --json")
+        if "{" not in printed:
+            raise LabError(printed.strip())
         status, _ = json.JSONDecoder().raw_decode(printed, printed.index("{"))
         return {
             switch["name"]: {kind: switch[kind] for kind in ("repaired", "dropped")}
