@@ -112,10 +112,10 @@ fn edge_addresses(
         gateway: (host.addresses[family].gateway, topology.switch(host.at.switch).mac),
         timeout: topology.settings.host_timeout,
     };
-    let to_host = if host.is_pinned { NextHop::Pinned } else { NextHop::Host(ip) };
+    let to_host = if host.has_stated_mac { NextHop::Pinned } else { NextHop::Host(ip) };
 
     let mut rows = Vec::new();
-    if !host.is_pinned {
+    if !host.has_stated_mac {
         rows.push(row(everything_like(ip), to_host));
     }
     if prefixes.get(&subnet) == Some(&host.at) && host.routes().all(|route| route != subnet) {

@@ -149,7 +149,7 @@ pub struct Host {
     /// Its Ethernet address, or the one that it is taken to have until another is learned.
     pub mac: Mac,
     /// Whether `mac` is stated, so that no other is learned.
-    pub(crate) is_pinned: bool,
+    pub(crate) has_stated_mac: bool,
     /// Whether it may send its packets to any unicast MAC address.
     pub(crate) has_static_arp: bool,
     pub(crate) stated_mtu: Option<u16>,

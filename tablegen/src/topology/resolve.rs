@@ -319,7 +319,7 @@ impl<'a> Resolver<'a> {
             name,
             at,
             mac,
-            is_pinned: draft.mac.is_some(),
+            has_stated_mac: draft.mac.is_some(),
             has_static_arp: draft.static_arp.unwrap_or(draft.mac.is_some()),
             stated_mtu: draft.mtu,
             addresses: [v4?, v6?],

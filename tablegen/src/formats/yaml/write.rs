@@ -169,8 +169,9 @@ impl Topology {
             let gateways = host.addresses.map(|own| unless(own.gateway, defaults::gateway(own.ip)));
             let gateway = one_or_many(gateways.map(|gateway| gateway.map(scalar)));
             let port = (!ports.take(host.at, defaults::host_ports())).then(|| port.to_string());
-            let mac = host.is_pinned.then(|| scalar(host.mac));
-            let static_arp = unless(host.has_static_arp, host.is_pinned).map(|it| it.to_string());
+            let mac = host.has_stated_mac.then(|| scalar(host.mac));
+            let static_arp =
+                unless(host.has_static_arp, host.has_stated_mac).map(|it| it.to_string());
 
             let name = Some(scalar(&self.switch(switch).name));
             let keys = [
