@@ -172,6 +172,7 @@ fn main() {
             maps::a_bad_map_changes_nothing,
             maps::only_maps_that_the_trusted_key_has_freshly_signed_are_taken,
             maps::short_failures_write_nothing_and_long_ones_become_a_new_map,
+            maps::a_link_that_is_the_only_way_returns_at_once,
             faults::two_switches_that_die_together_hold_nothing_up,
             faults::failures_are_followed_while_a_session_is_cut,
             faults::a_held_move_avoids_unopened_ports_and_can_be_replaced_or_aborted,

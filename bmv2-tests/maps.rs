@@ -208,3 +208,22 @@ pub(crate) fn short_failures_write_nothing_and_long_ones_become_a_new_map(target
     traffic.until(|| coordinator.has_settled_on(3));
     assert_eq!(coordinator.status()["withdrawn_links"], json!([]));
 }
+
+pub(crate) fn a_link_that_is_the_only_way_returns_at_once(target: Target) {
+    let rig = Rig::blank(target, "links: [[a, b], [b, c], [c, a]]");
+    let coordinator = Coordinator::start(&rig.file, "--t-down 0.2 --t-up 3600 --drain 0.1");
+    let links = [("a", "b"), ("c", "a")].map(|(a, b)| rig.topology.find_link(a, b, &[]).unwrap());
+    let has_withdrawn = |count| {
+        let status = coordinator.status();
+        status["next_version"].is_null()
+            && status["withdrawn_links"].as_array().map(Vec::len) == Some(count)
+    };
+    links.iter().for_each(|&link| rig.set_link(link, false));
+    eventually("a is cut off", || has_withdrawn(2));
+
+    // One link is enough for a. The other has to stay up for `--t-up` first.
+    links.iter().for_each(|&link| rig.set_link(link, true));
+    eventually("one link is back", || has_withdrawn(1) && coordinator.run("status").0 == 0);
+    Traffic::new(&rig).until(|| true);
+    assert!(has_withdrawn(1));
+}

@@ -50,8 +50,20 @@ impl Ports {
         self.reports(cable, is_silent).any(|(is_up, _)| !is_up)
     }
 
-    /// What `failed` should be now. A link returns when every end that can report has been up for
-    /// `t_up`, and there is such an end.
+    /// Whether every end that can report has been up for `time`, and there is such an end.
+    pub(super) fn has_been_up(
+        &self,
+        cable: &Cable,
+        is_silent: IsSilent,
+        time: Duration,
+        now: Instant,
+    ) -> bool {
+        let mut ends = cable.iter().filter(|end| !is_silent(&end.0)).peekable();
+        let is_steady = |&(is_up, since): &(bool, Instant)| is_up && now - since >= time;
+        ends.peek().is_some() && ends.all(|end| self.reports.get(end).is_some_and(is_steady))
+    }
+
+    /// What `failed` should be now, by the timers alone.
     pub(super) fn long_failures(
         &self,
         network: &Network,
@@ -62,11 +74,7 @@ impl Ports {
         let has_failed = |cable: &&Cable| {
             self.reports(cable, is_silent).any(|(is_up, since)| !is_up && now - since >= t_down)
         };
-        let has_returned = |cable: &Cable| {
-            let mut ends = cable.iter().filter(|end| !is_silent(&end.0)).peekable();
-            let is_steady = |&(is_up, since): &(bool, Instant)| is_up && now - since >= t_up;
-            ends.peek().is_some() && ends.all(|end| self.reports.get(end).is_some_and(is_steady))
-        };
+        let has_returned = |cable: &Cable| self.has_been_up(cable, is_silent, t_up, now);
         let new = self.down_ends().filter_map(|end| network.cable_at(end)).filter(has_failed);
         new.chain(self.failed.iter().filter(|cable| !has_returned(cable))).cloned().collect()
     }

@@ -162,10 +162,19 @@ impl Engine {
     }
 
     /// Notes which links have been down, or up again, for long enough to change the map.
+    ///
+    /// `t_up` keeps traffic off a link that may fail again. Traffic that has no other way would
+    /// only be lost meanwhile, so such a link returns at once.
     pub(super) fn follow_failures(&mut self) {
         let timers = [self.config.t_down, self.config.t_up];
         let is_silent = |device: &Device| self.is_silent(device);
-        self.ports.failed =
+        let mut failed =
             self.ports.long_failures(&self.plan.wanted.network, &is_silent, timers, self.now);
+        let is_up =
+            |cable: &&Cable| self.ports.has_been_up(cable, &is_silent, Duration::ZERO, self.now);
+        for cable in self.only_ways(failed.iter().filter(is_up).collect(), &failed) {
+            failed.remove(&cable);
+        }
+        self.ports.failed = failed;
     }
 }

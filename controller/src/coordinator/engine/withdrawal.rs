@@ -112,6 +112,30 @@ impl Engine {
         MapSpec { intent: intent.clone(), withdrawn, failed, bypassed }
     }
 
+    /// Those of the `returned` links that join parts which the working links leave apart. Of several
+    /// between the same parts, only the first is needed.
+    pub(super) fn only_ways(
+        &self,
+        mut returned: Vec<&Cable>,
+        failed: &BTreeSet<Cable>,
+    ) -> Vec<Cable> {
+        let Intent { network, gone, .. } = &self.plan.wanted;
+        let is_usable = |cable: &Cable| {
+            network.link(cable).is_some() && cable.iter().all(|(device, _)| !gone.contains(device))
+        };
+        returned.retain(|cable| is_usable(cable));
+        if returned.is_empty() {
+            return Vec::new();
+        }
+        let mut parts = Parts::new(network);
+        for cable in &network.cables {
+            if is_usable(cable) && !failed.contains(cable) && !self.is_down(cable) {
+                parts.join(cable);
+            }
+        }
+        returned.into_iter().filter(|cable| parts.join(cable)).cloned().collect()
+    }
+
     pub(super) fn unreachable(&self) -> BTreeSet<Device> {
         self.switches.keys().filter(|device| self.is_unreachable(device)).cloned().collect()
     }
