@@ -9,6 +9,7 @@ mod outages;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod withdrawals;
 
 use self::losses::Evaluator;
 pub use self::outages::{Outage, TooManyOutages};
@@ -26,7 +27,8 @@ pub struct Timers {
     pub converge: f64,
     /// How long the coordinator knows of a failure before it withdraws the link.
     pub t_down: f64,
-    /// How long a withdrawn link is up before the coordinator puts it back.
+    /// How long a withdrawn link is up before the coordinator puts it back, unless it is the
+    /// only way between two parts of the network.
     pub t_up: f64,
 }
 
@@ -80,7 +82,7 @@ pub fn simulate(
         Reaction { detect, decide: detect + t_down, hold: t_up, lag: converge },
         Reaction { detect: 0.0, decide: detect + converge, hold: 0.0, lag: 0.0 },
     ]
-    .map(|reaction| Timeline::new(outages, reaction));
+    .map(|reaction| Timeline::new(topology, outages, reaction));
 
     let total = ours.states() + theirs.states();
     let done = std::sync::atomic::AtomicUsize::new(0);

@@ -44,10 +44,10 @@ fn a_link_that_fails_again_while_it_is_withdrawn_costs_nothing_more() {
 }
 
 #[test]
-fn a_pair_without_a_path_counts_only_while_its_link_is_held_out_of_the_map() {
+fn a_bridge_that_returns_costs_only_the_time_to_put_it_back_in_the_map() {
     let bridge = "links: [[a, b]]";
     assert_eq!(lost(run(bridge, "0,100,a,b", TIMERS)), [0.0, 0.0]);
-    assert_eq!(lost(run(bridge, "0,100,a,b", Timers { t_down: 10.0, ..TIMERS })), [70.0, 0.0]);
+    assert_eq!(lost(run(bridge, "0,100,a,b", Timers { t_down: 10.0, ..TIMERS })), [10.0, 0.0]);
 }
 
 #[test]
@@ -89,7 +89,8 @@ proptest! {
         let outages: Vec<_> = drawn.iter().map(outage).collect();
         let is_down = |link, second: i32| outages.iter().any(|it| it.link == link && (it.start..it.end()).contains(&second.into()));
 
-        // A link leaves the map after two seconds down, and is back after one second up.
+        // A link leaves the map after two seconds down, and is back after one second up, or at
+        // once if no working link joins its ends.
         let (mut withdrawn, mut expected) = (Vec::new(), 0.0);
         for second in 0..20 {
             let all = || topology.links().map(|(id, _)| id);
@@ -98,6 +99,11 @@ proptest! {
                 false => (0..=2).all(|ago| is_down(link, second - ago)),
             };
             withdrawn = all().filter(is_out).collect::<Vec<_>>();
+            for link in withdrawn.clone() {
+                let parts = topology.components(|it| !is_down(it, second) && !withdrawn.contains(&it));
+                let [a, b] = topology.link(link).ends.map(|end| parts[end.switch.index()]);
+                withdrawn.retain(|&it| it != link || is_down(link, second) || a == b);
+            }
             let (map, real) = (topology.without(&withdrawn), Failures { links: all().filter(|&link| is_down(link, second)).collect(), switches: Vec::new() });
             let links = real.links.iter().filter_map(|&link| Some(map.hop(topology.link(link).ends[0])?.link)).collect();
             let (failures, tables, parts) = (Failures { links, switches: Vec::new() }, compile(&map, scheme), real.parts(&topology));

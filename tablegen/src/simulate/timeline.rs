@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Outage;
-use crate::LinkId;
+use super::withdrawals::withdrawals;
+use crate::{LinkId, Topology};
 
 /// How a way of routing reacts to one link, in seconds.
 #[derive(Clone, Copy)]
@@ -12,7 +13,8 @@ pub(super) struct Reaction {
     pub(super) detect: f64,
     /// A failure that lasts longer than this takes the link out of the map.
     pub(super) decide: f64,
-    /// The link goes back in once it has been up this long.
+    /// The link goes back in once it has been up this long, or at once if it is the only way between
+    /// two parts of the network.
     pub(super) hold: f64,
     /// From either decision until the new map is in force.
     pub(super) lag: f64,
@@ -41,21 +43,19 @@ enum Condition {
 }
 
 impl Timeline {
-    pub(super) fn new(outages: &[Outage], reaction: Reaction) -> Self {
-        let mut events = Vec::new();
-        for (link, intervals) in down_intervals(outages) {
-            let mut add = |condition, [from, until]: [f64; 2]| {
-                if from < until {
-                    events.extend([(from, condition, link, true), (until, condition, link, false)]);
-                }
-            };
-            for &[start, end] in &intervals {
-                add(Condition::Down, [start, end]);
-                add(Condition::Undetected, [start, end.min(start + reaction.detect)]);
+    pub(super) fn new(topology: &Topology, outages: &[Outage], reaction: Reaction) -> Self {
+        let (intervals, mut events) = (down_intervals(outages), Vec::new());
+        let mut add = |condition, link, [from, until]: [f64; 2]| {
+            if from < until {
+                events.extend([(from, condition, link, true), (until, condition, link, false)]);
             }
-            for decided in withdrawals(&intervals, reaction) {
-                add(Condition::Withdrawn, decided.map(|time| time + reaction.lag));
-            }
+        };
+        for &(link, [start, end]) in &intervals {
+            add(Condition::Down, link, [start, end]);
+            add(Condition::Undetected, link, [start, end.min(start + reaction.detect)]);
+        }
+        for (link, decided) in withdrawals(topology, &intervals, reaction) {
+            add(Condition::Withdrawn, link, decided.map(|time| time + reaction.lag));
         }
         events.sort_by(|a, b| a.0.total_cmp(&b.0));
 
@@ -85,7 +85,7 @@ impl Timeline {
 }
 
 /// When each link is down, in order, with failures that overlap or touch made one.
-fn down_intervals(outages: &[Outage]) -> BTreeMap<LinkId, Vec<[f64; 2]>> {
+fn down_intervals(outages: &[Outage]) -> Vec<(LinkId, [f64; 2])> {
     let mut outages: Vec<_> = outages.iter().filter(|outage| outage.duration > 0.0).collect();
     outages.sort_by(|a, b| a.start.total_cmp(&b.start));
     let mut intervals = BTreeMap::<_, Vec<[f64; 2]>>::new();
@@ -96,18 +96,6 @@ fn down_intervals(outages: &[Outage]) -> BTreeMap<LinkId, Vec<[f64; 2]>> {
             _ => intervals.push([outage.start, outage.end()]),
         }
     }
-    intervals
-}
-
-/// When it is decided to take a link out of the map, and to put it back.
-fn withdrawals(intervals: &[[f64; 2]], Reaction { decide, hold, .. }: Reaction) -> Vec<[f64; 2]> {
-    let mut decisions = Vec::<[f64; 2]>::new();
-    for &[start, end] in intervals {
-        match decisions.last_mut() {
-            Some([_, back]) if start <= *back => *back = end + hold,
-            _ if start + decide < end => decisions.push([start + decide, end + hold]),
-            _ => {}
-        }
-    }
-    decisions
+    let of_link = |(link, all): (_, Vec<_>)| all.into_iter().map(move |interval| (link, interval));
+    intervals.into_iter().flat_map(of_link).collect()
 }
