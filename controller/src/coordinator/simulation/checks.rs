@@ -1,8 +1,9 @@
 //! What must hold in the simulation: after every write, once a second, and when faults have ended.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use petgraph::unionfind::UnionFind;
+use rustc_hash::FxHashMap;
 use tablegen::{Scheme, Stamping, compile};
 
 use super::schedule::Session as Health;
@@ -36,7 +37,9 @@ enum Ending {
 impl Flight {
     fn new(source: usize, destination: usize, sent: u64) -> Self {
         let packet = Packet { destination, flow: sent, port: HOST_PORT, header: None };
-        Self { packet, path: vec![(source, packet)], met: Met::default(), sent }
+        let mut path = Vec::with_capacity(8);
+        path.push((source, packet));
+        Self { packet, path, met: Met::default(), sent }
     }
 
     fn switches(&self) -> impl Iterator<Item = usize> {
@@ -279,7 +282,7 @@ impl World<'_> {
             entries.extend(tables.map_entries(id, map.tag));
             entries
                 .extend(tables.map_entries(id, map.tag ^ 1).filter(|e| e.table == "ipv4_prefix"));
-            let rows: BTreeMap<_, _> =
+            let rows: FxHashMap<_, _> =
                 entries.iter().filter_map(row).map(|row| (row.key, row)).collect();
             require(switch.rows == rows, "a switch does not hold the whole map")?;
             let is_outdated = switch.program != Program::Ours;

@@ -1,9 +1,13 @@
 //! A model of the reconciler: it does the same steps in the same order, one event for each.
 
+use std::cell::RefCell;
 use std::collections::{BTreeSet, VecDeque};
+use std::rc::Rc;
 use std::sync::Arc;
 
 use p4runtime::proto::update::Type;
+use rustc_hash::FxHashMap;
+use tablegen::SwitchId;
 
 use super::Bug;
 use super::checks::Violation;
@@ -11,6 +15,7 @@ use super::schedule::Session as Health;
 use super::switch::{Program, Row, row};
 use super::world::{Step, World, device};
 use crate::coordinator::engine::{Desired, Event, Report};
+use crate::coordinator::map::Compiled;
 use crate::plan::ordered_updates;
 use crate::push::Cause;
 
@@ -22,14 +27,35 @@ pub(super) struct Session {
     /// Whether a [`Step::Session`] is queued for it.
     pub(super) is_awake: bool,
     applied: Option<u64>,
+    /// What it has last written, or is writing.
+    held: Option<Desired>,
     /// The generation that is being written, and the batches that are left of it.
     writing: Option<(u64, VecDeque<Batch>)>,
 }
 
 impl Session {
     pub(super) fn new(wanted: (u64, Desired)) -> Self {
-        Self { wanted, is_connected: false, is_awake: false, applied: None, writing: None }
+        Self {
+            wanted,
+            is_connected: false,
+            is_awake: false,
+            applied: None,
+            held: None,
+            writing: None,
+        }
     }
+}
+
+/// The rows of a switch's maps. Compiled maps are kept for good, so their addresses identify them.
+fn compiled_rows(desired: &Desired) -> Rc<[Row]> {
+    type Known = FxHashMap<Vec<(*const Compiled, u8, SwitchId)>, Rc<[Row]>>;
+    thread_local!(static KNOWN: RefCell<Known> = RefCell::default());
+    let maps = desired.maps.iter().map(|(map, id)| (Arc::as_ptr(&map.compiled), map.bank(), *id));
+    let rows = || {
+        let (entries, mut keys) = (desired.compiled().flat_map(|(.., all)| all), BTreeSet::new());
+        entries.filter_map(|entry| row(&entry)).filter(|row| keys.insert(row.key)).collect()
+    };
+    KNOWN.with_borrow_mut(|known| Rc::clone(known.entry(maps.collect()).or_insert_with(rows)))
 }
 
 impl World<'_> {
@@ -51,7 +77,8 @@ impl World<'_> {
 
     pub(super) fn break_session(&mut self, leader: usize, at: usize) {
         let Some(session) = self.session(leader, at) else { return };
-        (session.is_connected, session.applied, session.writing) = (false, None, None);
+        (session.applied, session.held, session.writing) = (None, None, None);
+        session.is_connected = false;
         self.wake_session(leader, at, 300);
         if self.bug != Some(Bug::HidesErrors) {
             let cause = Cause::Rpc(p4runtime::Error::Connect("simulated".into()));
@@ -105,7 +132,9 @@ impl World<'_> {
         leader: usize,
         at: usize,
     ) -> Result<(u64, VecDeque<Batch>), Violation> {
-        let (generation, desired) = self.leaders[&leader].sessions[&at].wanted.clone();
+        let session = self.session(leader, at).unwrap();
+        let (generation, desired) = session.wanted.clone();
+        let mut held = session.held.replace(desired.clone());
         let program = self.switches[at].program;
         let may_load = desired.may_load_pipeline || self.bug == Some(Bug::UpgradesAtOnce);
         if program == Program::None || program == Program::Older && may_load {
@@ -113,17 +142,28 @@ impl World<'_> {
             self.log(format_args!("s{at} is loaded"));
             self.switches[at].program = Program::Ours;
             self.switches[at].rows.clear();
+            held = None;
             self.on_physical_change();
             self.report(leader, at, Report::Drifted);
             self.report(leader, at, Report::PipelineLoaded);
         }
 
-        let entries = desired.compiled().flat_map(|(.., entries)| entries);
-        let (entries, mut keys) = (desired.live.iter().cloned().chain(entries), BTreeSet::new());
-        let wanted = entries.filter_map(|entry| row(&entry)).filter(|row| keys.insert(row.key));
-        let wanted = wanted.map(Row::placed).collect();
-        let present = self.switches[at].rows.values().copied().map(Row::placed);
-        let mut batches = ordered_updates(present.collect(), wanted, |_| usize::MAX);
+        // Where only the live entries differ, the switch is not read.
+        let live = |desired: &Desired| desired.live.iter().filter_map(row).collect::<Vec<_>>();
+        let (old, new) = (
+            held.filter(|held| held.has_same_maps(&desired)).map(|held| live(&held)),
+            live(&desired),
+        );
+        let compiled = if old.is_some() { Rc::default() } else { compiled_rows(&desired) };
+        let present = match &old {
+            Some(rows) => rows.iter().map(Row::placed).collect(),
+            None => self.switches[at].rows.values().map(Row::placed).collect(),
+        };
+        let wanted = new.iter().chain(compiled.iter()).map(Row::placed).collect();
+        let owned =
+            |batch: Vec<(Type, &Row)>| batch.into_iter().map(|(kind, &row)| (kind, row)).collect();
+        let mut batches: Vec<Batch> =
+            ordered_updates(present, wanted, |_| usize::MAX).into_iter().map(owned).collect();
         if self.bug == Some(Bug::OpensPortsFirst) {
             batches.sort_by_key(|batch| batch[0].1.key.0 != "port_role");
         }
@@ -132,8 +172,8 @@ impl World<'_> {
 
     fn write(&mut self, at: usize, batch: Vec<(Type, Row)>) -> Result<(), Violation> {
         let Some(&(kind, first)) = batch.first() else { return Ok(()) };
-        let (table, banks): (_, BTreeSet<_>) =
-            (first.key.0, batch.iter().map(|(_, row)| row.bank()).collect());
+        let (table, mut banks) = (first.key.0, BTreeSet::new());
+        banks.extend(batch.iter().map(|(_, row)| row.bank));
         if table == "default_map" {
             self.launch_packets(at);
             self.log(format_args!("s{at} gets {batch:?}"));
@@ -151,7 +191,7 @@ impl World<'_> {
             self.on_physical_change();
         }
         // No packet can see a bank that no entry selects.
-        let selects = |row: &Row| row.is_selector() && banks.contains(&row.bank());
+        let selects = |row: &Row| row.is_selector() && banks.contains(&row.bank);
         let is_visible = first.is_selector()
             || banks.contains(&None)
             || self.switches[at].rows.values().any(selects);

@@ -1,9 +1,9 @@
 //! A model switch. It holds the entries that are written to it, and forwards by them alone, as
 //! `p4src/v1model/egress_port.p4` does under FIR, FCP and CCP.
 
-use std::collections::BTreeMap;
 use std::net::IpAddr;
 
+use rustc_hash::FxHashMap;
 use tablegen::{Entry, Value};
 
 use super::schedule::Session;
@@ -19,6 +19,10 @@ pub(super) struct Row {
     pub(super) key: Key,
     action: &'static str,
     params: [u64; 3],
+    /// Its table's position in [`WRITE_ORDER`].
+    table: usize,
+    /// The bank that it is in, or that it selects.
+    pub(super) bank: Option<u8>,
 }
 
 /// An entry as the switch holds it. Only the hosts' IPv4 addresses are routed here, and of the
@@ -44,8 +48,14 @@ pub(super) fn row(entry: &Entry) -> Option<Row> {
     let is_kept =
         has_bank || ["neighbor", "port_role", "stamped_map", "default_map"].contains(&entry.table);
     is_kept.then_some(())?;
-    let key = (entry.table, numbers(&entry.key)?);
-    Some(Row { key, action: entry.action, params: numbers(&entry.params)? })
+    let (key, params) = ((entry.table, numbers(&entry.key)?), numbers(&entry.params)?);
+    let bank = match entry.table {
+        "neighbor" | "port_role" => None,
+        "stamped_map" | "default_map" => Some(params[0] as u8 % 2),
+        _ => Some(key.1[0] as u8),
+    };
+    let table = WRITE_ORDER.iter().position(|&table| table == entry.table).unwrap();
+    Some(Row { key, action: entry.action, params, table, bank })
 }
 
 impl Row {
@@ -53,18 +63,8 @@ impl Row {
         matches!(self.key.0, "stamped_map" | "default_map")
     }
 
-    /// The bank that it is in, or that it selects.
-    pub(super) fn bank(&self) -> Option<u8> {
-        match self.key.0 {
-            "neighbor" | "port_role" => None,
-            _ if self.is_selector() => Some(self.params[0] as u8 % 2),
-            _ => Some(self.key.1[0] as u8),
-        }
-    }
-
-    pub(super) fn placed(self) -> (Key, Placed<Self>) {
-        let table = WRITE_ORDER.iter().position(|&table| table == self.key.0).unwrap();
-        (self.key, Placed { table, bank: self.bank(), entry: self })
+    pub(super) fn placed(&self) -> ((usize, [u64; 4]), Placed<&Self>) {
+        ((self.table, self.key.1), Placed { table: self.table, bank: self.bank, entry: self })
     }
 }
 
@@ -78,7 +78,7 @@ pub(super) enum Program {
 pub(super) struct Switch {
     pub(super) is_on: bool,
     pub(super) program: Program,
-    pub(super) rows: BTreeMap<Key, Row>,
+    pub(super) rows: FxHashMap<Key, Row>,
     pub(super) session: Session,
     /// The highest election id that it has seen.
     pub(super) primary: usize,
@@ -111,7 +111,7 @@ pub(super) struct Met {
 
 impl Switch {
     pub(super) fn new() -> Self {
-        let rows = BTreeMap::new();
+        let rows = FxHashMap::default();
         Self { is_on: true, program: Program::None, rows, session: Session::Sound, primary: 0 }
     }
 
