@@ -14,9 +14,10 @@ mod switch;
 mod world;
 
 use std::ops::Range;
+use std::thread;
 
 use self::checks::Violation;
-use self::schedule::Schedule;
+use self::schedule::{SEEDS_PER_BLOCK, Schedule};
 use self::world::World;
 
 /// A fault that is planted in the coordinator, to show that the checks notice it.
@@ -61,12 +62,20 @@ fn seeds() -> Range<u64> {
 
 #[test]
 fn no_schedule_of_faults_breaks_a_promise() {
-    let failure = |seed| Some((seed, run(&Schedule::new(seed), None).err()?));
-    let failures: Vec<_> = seeds().filter_map(failure).collect();
-    let Some(&(seed, _)) = failures.first() else { return };
-    for (seed, violation) in &failures {
-        println!("seed {seed}: {violation}");
-    }
+    let fails = |&seed: &u64| {
+        let result = run(&Schedule::new(seed), None);
+        result.inspect_err(|violation| println!("seed {seed}: {violation}")).is_err()
+    };
+    // A thread keeps every map that it has compiled, so each block gets a new one.
+    let seeds: Vec<_> = seeds().collect();
+    let blocks = seeds.chunk_by(|a, b| a / SEEDS_PER_BLOCK == b / SEEDS_PER_BLOCK);
+    let failing = |block: &[u64]| -> Vec<u64> {
+        thread::scope(|scope| {
+            scope.spawn(|| block.iter().copied().filter(fails).collect()).join().unwrap()
+        })
+    };
+    let failures: Vec<_> = blocks.flat_map(failing).collect();
+    let Some(&seed) = failures.first() else { return };
     let schedule = shrink(Schedule::new(seed), None);
     let violation = World::new(&schedule, None, true).run().unwrap_err();
     panic!("{} seeds fail. Seed {seed}, shrunk:\n{schedule}\n{violation}", failures.len());

@@ -11,8 +11,9 @@ use tablegen::Topology;
 
 use crate::coordinator::map::Network;
 
-/// Seeds share this many sites, so that most maps are compiled only once.
-const SITES: u64 = 48;
+/// The seeds of a block share a few sites, so that most maps are compiled only once.
+pub(super) const SEEDS_PER_BLOCK: u64 = 10_000;
+const SITES_PER_BLOCK: u64 = 48;
 const MAPS: usize = 4;
 
 /// The cables, and the maps that may be published. Switch `n` is called `sn` and has the device id
@@ -120,9 +121,9 @@ impl Schedule {
     pub(super) fn new(seed: u64) -> Self {
         thread_local!(static KNOWN: RefCell<BTreeMap<u64, Rc<Site>>> = RefCell::default());
         let new_site = |&number: &u64| Rc::new(Site::new(number));
-        let site = KNOWN.with_borrow_mut(|known| {
-            Rc::clone(known.entry(seed % SITES).or_insert_with_key(new_site))
-        });
+        let number = seed / SEEDS_PER_BLOCK * SITES_PER_BLOCK + seed % SITES_PER_BLOCK;
+        let site = KNOWN
+            .with_borrow_mut(|known| Rc::clone(known.entry(number).or_insert_with_key(new_site)));
 
         // Each schedule has only some kinds of fault, so that they meet often and excuse little.
         let mut rng = Rng::with_seed(seed);
