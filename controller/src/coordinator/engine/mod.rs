@@ -289,6 +289,11 @@ impl Engine {
         self.switches.get(device).is_some_and(Switch::is_in_sync)
     }
 
+    /// Whether a switch's session works, although it may not have confirmed the latest change yet.
+    fn answers(&self, device: &Device) -> bool {
+        self.switches.get(device).is_some_and(Switch::is_connected) && !self.is_unreachable(device)
+    }
+
     /// Whether the coordinator has stopped waiting for a switch.
     fn is_unreachable(&self, device: &Device) -> bool {
         self.switches.get(device).is_some_and(|switch| switch.is_unreachable(self.now))

@@ -158,7 +158,7 @@ impl Engine {
                 intent.drained_switches.remove(&device(name)?);
                 intent.gone.remove(&device(name)?);
             }
-            Operation::DeclareGone(name) if self.is_in_sync(&device(name)?) => {
+            Operation::DeclareGone(name) if self.answers(&device(name)?) => {
                 return Err(RequestError::StillAnswers(name.clone()));
             }
             Operation::DeclareGone(name) => {
