@@ -5,16 +5,20 @@
 //! only way between others waits until the operator drains it by force.
 
 use std::collections::BTreeSet;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::Engine;
 use crate::coordinator::map::Device;
+
+/// How often the switches that cannot be drained are looked at again, since links come and go.
+const REVIEW: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 pub(super) struct Upgrade {
     turn: Option<(Device, Step)>,
     /// The outdated switches that cannot be drained in the present map.
     pub(super) only_way: BTreeSet<Device>,
+    next_review: Option<Instant>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -37,6 +41,7 @@ impl Upgrade {
 
     pub(super) fn on_new_plan(&mut self) {
         self.only_way.clear();
+        self.next_review = None;
     }
 }
 
@@ -46,6 +51,8 @@ impl Engine {
     }
 
     pub(super) fn follow_upgrade(&mut self) {
+        let switches = &self.switches;
+        self.upgrade.only_way.retain(|device| switches.get(device).is_some_and(|s| s.is_outdated));
         let was_loading = self.upgrade.loading().cloned();
         self.upgrade.turn = self.upgrade.turn.clone().and_then(|turn| self.next_step(turn));
         if self.upgrade.turn.is_none() && self.outdated().next().is_some() && self.is_quiet() {
@@ -89,21 +96,25 @@ impl Engine {
 
     fn choose_switch(&mut self) -> Option<Device> {
         let wanted = &self.plan.wanted;
-        let mut outdated: Vec<_> =
+        let outdated: BTreeSet<_> =
             self.outdated().filter(|d| self.is_in_sync(d)).cloned().collect();
         if let Some(device) = outdated.iter().find(|d| wanted.drained_switches.contains(d)) {
             return Some(device.clone());
         }
-        outdated.retain(|device| !self.upgrade.only_way.contains(device));
+        if self.upgrade.next_review.is_some_and(|due| self.now < due) {
+            return None;
+        }
         let can_drain = |device: &Device| {
             !self.spec_for(wanted, self.still_bypassed(), Some(device)).is_transit(device)
         };
         let chosen = outdated.iter().find(|device| can_drain(device)).cloned();
-        if chosen.is_none() && !outdated.is_empty() {
-            let switches = self.names(&outdated).join(", ");
+        let only_way = if chosen.is_none() { outdated } else { BTreeSet::new() };
+        if !only_way.is_subset(&self.upgrade.only_way) {
+            let switches = self.names(&only_way).join(", ");
             tracing::warn!(switches, "not upgraded: each is the only way between other switches");
-            self.upgrade.only_way.extend(outdated);
         }
+        self.upgrade.next_review = chosen.is_none().then_some(self.now + REVIEW);
+        self.upgrade.only_way = only_way;
         chosen
     }
 
