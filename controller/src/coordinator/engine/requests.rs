@@ -103,7 +103,9 @@ impl Engine {
             let (id, request) = self.requests.queued.pop_front()?;
             let intent = match request {
                 Request::Publish(network, serial) => self.published(network, serial),
-                Request::Operate(operation) => self.operated(&operation),
+                Request::Operate(operation) => {
+                    self.operated(&operation).inspect(|_| self.note_force(&operation))
+                }
             };
             match intent {
                 Ok(intent) if intent == self.plan.wanted => self.accept(id),
@@ -174,6 +176,15 @@ impl Engine {
             }
         }
         Ok(intent)
+    }
+
+    fn note_force(&mut self, operation: &Operation) {
+        let network = &self.plan.wanted.network;
+        if let Operation::Drain { element: Element::Switch(name), force } = operation
+            && let Ok(id) = network.topology.find_switch(name)
+        {
+            self.upgrade.on_drain(network.devices[id.index()].clone(), *force);
+        }
     }
 
     /// Returns to the map in force, and drops whatever the operator has asked for since.

@@ -2,7 +2,8 @@
 //!
 //! A switch with an older program is kept in step under that program until its turn. Then it is
 //! drained, loaded, filled and put back, and only its own hosts lose packets. A switch that is the
-//! only way between others waits until the operator drains it by force.
+//! only way between others waits until the operator drains it by force. That consent is not stored,
+//! so a new leader asks again.
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -19,6 +20,8 @@ pub(super) struct Upgrade {
     /// The outdated switches that cannot be drained in the present map.
     pub(super) only_way: BTreeSet<Device>,
     next_review: Option<Instant>,
+    /// The switches that the operator has drained by force.
+    forced: BTreeSet<Device>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -37,6 +40,10 @@ impl Upgrade {
 
     pub(super) fn loading(&self) -> Option<&Device> {
         self.turn.as_ref().filter(|(_, step)| *step == Step::Loading).map(|(device, _)| device)
+    }
+
+    pub(super) fn on_drain(&mut self, device: Device, is_forced: bool) {
+        _ = if is_forced { self.forced.insert(device) } else { self.forced.remove(&device) };
     }
 
     pub(super) fn on_new_plan(&mut self) {
@@ -78,8 +85,7 @@ impl Engine {
         let following = match step {
             Step::Draining | Step::Loading if !switch.is_outdated => Step::Filled(self.now),
             Step::Draining if self.is_quiet() => {
-                if !current.is_transit(&device) || current.intent.drained_switches.contains(&device)
-                {
+                if !current.is_transit(&device) || self.is_drained_by_force(&device) {
                     tracing::info!(switch = self.plan.name(&device), "loading the new P4 program");
                     Step::Loading
                 } else if self.needed_map(false).is_none() {
@@ -94,11 +100,17 @@ impl Engine {
         Some((device, following))
     }
 
+    /// An ordinary drain is not enough: a later failure or map may have made the switch the only way.
+    fn is_drained_by_force(&self, device: &Device) -> bool {
+        self.upgrade.forced.contains(device)
+            && self.plan.current.spec.intent.drained_switches.contains(device)
+    }
+
     fn choose_switch(&mut self) -> Option<Device> {
         let wanted = &self.plan.wanted;
         let outdated: BTreeSet<_> =
             self.outdated().filter(|d| self.is_in_sync(d)).cloned().collect();
-        if let Some(device) = outdated.iter().find(|d| wanted.drained_switches.contains(d)) {
+        if let Some(device) = outdated.iter().find(|device| self.is_drained_by_force(device)) {
             return Some(device.clone());
         }
         if self.upgrade.next_review.is_some_and(|due| self.now < due) {
@@ -107,7 +119,9 @@ impl Engine {
         let can_drain = |device: &Device| {
             !self.spec_for(wanted, self.still_bypassed(), Some(device)).is_transit(device)
         };
-        let chosen = outdated.iter().find(|device| can_drain(device)).cloned();
+        // A switch that is drained already needs no move, and so goes first.
+        let drained = outdated.intersection(&wanted.drained_switches);
+        let chosen = drained.chain(&outdated).find(|device| can_drain(device)).cloned();
         let only_way = if chosen.is_none() { outdated } else { BTreeSet::new() };
         if !only_way.is_subset(&self.upgrade.only_way) {
             let switches = self.names(&only_way).join(", ");
