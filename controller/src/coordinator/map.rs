@@ -189,6 +189,9 @@ pub(super) struct MapSpec {
     pub(super) withdrawn: BTreeSet<Cable>,
     /// Those of them that have been down for long.
     pub(super) failed: BTreeSet<Cable>,
+    /// Those of them that are new to a switch that could not be programmed, and so has not opened
+    /// their ports.
+    pub(super) unopened: BTreeSet<Cable>,
     /// The switches that the map routes round, because they could not be programmed.
     pub(super) bypassed: BTreeSet<Device>,
 }
@@ -196,8 +199,8 @@ pub(super) struct MapSpec {
 impl MapSpec {
     /// The whole network, with no link left out.
     pub(super) fn whole(intent: Intent) -> Self {
-        let (withdrawn, failed, bypassed) = Default::default();
-        Self { intent, withdrawn, failed, bypassed }
+        let (withdrawn, failed, unopened, bypassed) = Default::default();
+        Self { intent, withdrawn, failed, unopened, bypassed }
     }
 
     pub(super) fn is_same_map(&self, other: &Self) -> bool {

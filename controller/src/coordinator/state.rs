@@ -88,6 +88,8 @@ struct StoredMap {
     intent: StoredIntent,
     withdrawn: Vec<usize>,
     failed: Vec<usize>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    unopened: Vec<usize>,
     bypassed: Vec<usize>,
 }
 
@@ -144,6 +146,7 @@ impl Maps {
             intent: StoredIntent::new(&map.spec.intent, &mut topologies),
             withdrawn: numbers(&map.network().cables, &map.spec.withdrawn),
             failed: numbers(&map.network().cables, &map.spec.failed),
+            unopened: numbers(&map.network().cables, &map.spec.unopened),
             bypassed: numbers(&map.network().devices, &map.spec.bypassed),
         };
         let current = stored(&plan.current);
@@ -166,6 +169,7 @@ impl Maps {
             let spec = MapSpec {
                 withdrawn: cables(&intent.network, &stored.withdrawn)?,
                 failed: cables(&intent.network, &stored.failed)?,
+                unopened: cables(&intent.network, &stored.unopened)?,
                 bypassed: devices(&intent.network, &stored.bypassed)?,
                 intent,
             };
@@ -224,6 +228,7 @@ impl From<Format1> for Maps {
                 intent: StoredIntent { topology: topologies.len(), serial, ..Default::default() },
                 failed: withdrawn.clone(),
                 withdrawn,
+                unopened: Vec::new(),
                 bypassed: Vec::new(),
             }
         };
@@ -286,9 +291,11 @@ mod tests {
 
     #[test]
     fn format_2_is_written_back_as_it_was_read() {
-        let mut maps = Maps::new(&open(MAPS_2).unwrap());
-        maps.topologies[0] = "links: [[a, b], [b, c], [c, a]]".into();
-        assert_eq!(maps.encode(), MAPS_2.as_bytes());
+        for text in [MAPS_2, &MAPS_2.replace(r#""bypassed""#, r#""unopened":[1],"bypassed""#)] {
+            let mut maps = Maps::new(&open(text).unwrap());
+            maps.topologies[0] = "links: [[a, b], [b, c], [c, a]]".into();
+            assert_eq!(maps.encode(), text.as_bytes());
+        }
     }
 
     #[test]

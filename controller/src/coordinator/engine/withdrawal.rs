@@ -64,6 +64,7 @@ impl Engine {
         let mut drained = intent.drained_switches.clone();
         drained.extend(upgrading.cloned());
 
+        let mut unopened = BTreeSet::new();
         let (mut withdrawn, mut spare, mut in_service) =
             (failed.clone(), Vec::new(), Vec::<&Cable>::new());
         for (id, link) in network.topology.links() {
@@ -71,8 +72,11 @@ impl Engine {
             let (unreachable_ends, is_drained) =
                 (ends_among(cable, &bypassed), intent.drained_links.contains(cable));
             // An unreachable switch cannot open the port of a new link.
-            let is_unopened = current.link(cable).is_none()
-                && (unreachable_ends > 0 || cable.iter().any(|(at, _)| is_stuck(at)));
+            let is_new =
+                current.link(cable).is_none() || self.plan.current.spec.unopened.contains(cable);
+            let is_unopened =
+                is_new && (unreachable_ends > 0 || cable.iter().any(|(at, _)| is_stuck(at)));
+            unopened.extend(is_unopened.then(|| cable.clone()));
             let reluctance = (unreachable_ends, is_drained, ends_among(cable, &drained));
             if failed.contains(cable) || is_unopened || ends_among(cable, &intent.gone) > 0 {
                 withdrawn.insert(cable.clone());
@@ -109,7 +113,7 @@ impl Engine {
             });
             withdrawn.extend(unused.into_iter().map(|(.., cable)| cable.clone()));
         }
-        MapSpec { intent: intent.clone(), withdrawn, failed, bypassed }
+        MapSpec { intent: intent.clone(), withdrawn, failed, unopened, bypassed }
     }
 
     /// Those of the `returned` links that join parts which the working links leave apart. Of several
