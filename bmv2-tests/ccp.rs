@@ -59,7 +59,10 @@ pub(crate) fn the_coordinator_withdraws_and_restores_a_link_in_place(target: Tar
     let (link, mut traffic) = (rig.topology.find_link("a", "b", &[]).unwrap(), Traffic::new(&rig));
     let before = rig.entries(rig.id("c"));
 
-    rig.set_link(link, false);
+    // A coordinator that has just started wants the agents' word that the other links are up.
+    let report_all =
+        |is_up| rig.topology.links().for_each(|(id, _)| rig.set_link(id, is_up || id != link));
+    report_all(false);
     traffic.until(|| coordinator.has_settled_on(2));
     let during = rig.entries(rig.id("c"));
     assert!(during != before && during.iter().all(|entry| !entry.contains("route(bank=0")));
@@ -67,7 +70,7 @@ pub(crate) fn the_coordinator_withdraws_and_restores_a_link_in_place(target: Tar
     coordinator.restart();
     traffic.until(|| coordinator.has_settled_on(2));
     assert_eq!(coordinator.writes(), 0);
-    rig.set_link(link, true);
+    report_all(true);
     traffic.until(|| coordinator.has_settled_on(3));
     assert_eq!(rig.entries(rig.id("c")), before);
     assert!(!coordinator.log().contains("Stamping"));

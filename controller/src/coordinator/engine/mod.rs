@@ -113,6 +113,7 @@ struct Storing {
 
 pub(super) struct Engine {
     config: Arc<Config>,
+    started: Instant,
     /// The time of the call that is running.
     now: Instant,
     /// The last plan that is known to be stored.
@@ -140,6 +141,7 @@ impl Engine {
     /// Takes up a stored plan. Nothing is assumed about any switch.
     pub(super) fn new(config: Arc<Config>, plan: Plan, detours: Detours, now: Instant) -> Self {
         let mut engine = Self {
+            started: now,
             now,
             storing: None,
             outages: BTreeMap::new(),

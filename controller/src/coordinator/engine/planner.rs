@@ -133,7 +133,7 @@ impl Engine {
         if plan.next.is_none() {
             // The proof covers no failure but those of the links that leave the map.
             let is_in_place = map.is_safe_in_place
-                && job.spec.cables().all(|cable| !self.is_down(cable))
+                && job.spec.cables().all(|cable| self.is_known_up(cable))
                 && job.base == plan.current.version
                 && job.spec.bypassed.is_empty()
                 && self.unreachable().is_empty();

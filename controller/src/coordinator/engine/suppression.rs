@@ -30,6 +30,10 @@ impl Ports {
         has_changed
     }
 
+    pub(super) fn is_reported(&self, cable: &Cable) -> bool {
+        cable.iter().any(|end| self.reports.contains_key(end))
+    }
+
     pub(super) fn down_ends(&self) -> impl Iterator<Item = &CableEnd> {
         self.reports.iter().filter(|(_, (is_up, _))| !is_up).map(|(end, _)| end)
     }

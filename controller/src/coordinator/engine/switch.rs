@@ -161,6 +161,13 @@ impl Engine {
         self.ports.is_down(cable, &|device| self.is_silent(device))
     }
 
+    /// A new leader knows of no failure until the agents have repeated their reports. If it has
+    /// heard nothing of a link by `agent_timeout`, it never will.
+    pub(super) fn is_known_up(&self, cable: &Cable) -> bool {
+        let has_waited = self.now - self.started >= self.config.agent_timeout;
+        !self.is_down(cable) && (has_waited || self.ports.is_reported(cable))
+    }
+
     /// Notes which links have been down, or up again, for long enough to change the map.
     ///
     /// `t_up` keeps traffic off a link that may fail again. Traffic that has no other way would
