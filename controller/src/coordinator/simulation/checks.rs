@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
-use tablegen::{Scheme, Stamping, compile};
+use tablegen::{Port, Scheme, Stamping, compile};
 
 use super::schedule::Session as Health;
 use super::switch::{HOST_PORT, Met, Packet, Program, row};
@@ -119,13 +119,23 @@ impl World<'_> {
         let is_fcp = maps().all(|map| map.compiled.tables.scheme() == Scheme::Fcp);
 
         let is_beyond_the_promise = *needs_controller || dead.len() > 1 && !is_fcp;
-        // A map that has lost links is judged once the links have stood still.
-        let has_no_path = self.last_physical_change > 0
-            && maps().any(|map| !self.are_joined(map.spec.cables(), ends));
+        // Only a failure, or the operator's word that a switch is gone, may split a map.
+        let has_no_path = maps().any(|map| {
+            (self.last_physical_change > 0 || !map.spec.intent.gone.is_empty())
+                && !self.are_joined(map.spec.cables(), ends)
+        });
         // A switch that could not be programmed may pass a packet on wrongly. Sending it into a
         // port that such a switch has not opened is the coordinator's fault.
         let is_astray = flight.path.iter().any(|&(at, packet)| {
             self.left_behind.contains(&at) && self.switches[at].is_open(packet.port)
+        });
+        // Such a switch also sends its own hosts' packets over links that the new map leaves out.
+        let takes_withdrawn_link = flight.path.get(1).is_some_and(|(_, packet)| {
+            let source = (device(ends[0]), Port(packet.port as u16));
+            let spec = &self.stored.latest().spec;
+            self.switches[ends[0]].session != Health::Sound
+                && spec.withdrawn.iter().any(|cable| cable.contains(&source))
+                && !dead.is_empty()
         });
         // CCP's mixtures are proven for the failures that were known when the move began.
         let is_mixed =
@@ -135,6 +145,7 @@ impl World<'_> {
         is_beyond_the_promise
             || is_unproven
             || has_no_path
+            || takes_withdrawn_link
             || is_astray && ending == Ending::Dropped
     }
 

@@ -106,7 +106,11 @@ impl World<'_> {
 
         if let Some(mut batch) = batches.pop_front() {
             let fails = self.switches[at].session == Health::Flaky && self.rng.u8(..8) == 0;
-            batch.retain(|_| !fails || self.rng.bool());
+            let lost: Batch = batch.extract_if(.., |_| fails && self.rng.bool()).collect();
+            if !self.is_forwarding(at) {
+                let ports = lost.iter().filter(|(_, row)| row.key.0 == "port_role");
+                self.switches[at].late_ports.extend(ports.map(|(_, row)| row.key.1[0]));
+            }
             self.write(at, batch)?;
             if fails {
                 self.break_session(leader, at);
@@ -180,14 +184,17 @@ impl World<'_> {
         } else if table == "stamped_map" {
             self.log(format_args!("s{at}: {kind:?} of the name {}", first.key.1[0]));
         }
-        let was_open = self.is_forwarding(at);
+        let open_ports =
+            |world: &Self| (world.is_forwarding(at), world.switches[at].late_ports.len());
+        let before = open_ports(self);
         for (kind, row) in batch {
+            self.switches[at].late_ports.retain(|&port| row.key != ("port_role", [port, 0, 0, 0]));
             match kind {
                 Type::Delete => self.switches[at].rows.remove(&row.key),
                 _ => self.switches[at].rows.insert(row.key, row),
             };
         }
-        if was_open != self.is_forwarding(at) {
+        if before != open_ports(self) {
             self.on_physical_change();
         }
         // No packet can see a bank that no entry selects.

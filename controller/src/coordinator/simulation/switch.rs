@@ -79,6 +79,8 @@ pub(super) struct Switch {
     pub(super) is_on: bool,
     pub(super) program: Program,
     pub(super) rows: FxHashMap<Key, Row>,
+    /// The ports that a half-applied write left closed while it opened the first others.
+    pub(super) late_ports: Vec<u64>,
     pub(super) session: Session,
     /// The highest election id that it has seen.
     pub(super) primary: usize,
@@ -111,8 +113,15 @@ pub(super) struct Met {
 
 impl Switch {
     pub(super) fn new() -> Self {
-        let rows = FxHashMap::default();
-        Self { is_on: true, program: Program::None, rows, session: Session::Sound, primary: 0 }
+        let (rows, late_ports) = Default::default();
+        Self {
+            is_on: true,
+            program: Program::None,
+            rows,
+            late_ports,
+            session: Session::Sound,
+            primary: 0,
+        }
     }
 
     pub(super) fn get(&self, table: &'static str, key: [u64; 4]) -> Option<[u64; 3]> {

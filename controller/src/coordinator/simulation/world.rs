@@ -410,7 +410,11 @@ impl<'a> World<'a> {
 
     /// What a switch's agent says of a port. It knows at once.
     pub(super) fn is_up(&self, at: usize, port: u64) -> bool {
-        !self.cut_links.contains(&(port as usize - 1)) && self.is_forwarding(self.far_end(at, port))
+        let far_end = self.far_end(at, port);
+        let passes_hellos = |at: usize| !self.switches[at].late_ports.contains(&port);
+        !self.cut_links.contains(&(port as usize - 1))
+            && self.is_forwarding(far_end)
+            && [at, far_end].into_iter().all(passes_hellos)
     }
 
     pub(super) fn on_physical_change(&mut self) {
