@@ -256,3 +256,21 @@ impl Engine {
         }
     }
 }
+
+#[test]
+fn a_switch_that_is_busy_with_a_change_is_not_gone() {
+    use super::{Event, Plan, Report};
+    use crate::coordinator::Config;
+    use crate::coordinator::map::Compiled;
+
+    let network = Network::new(tablegen::Topology::parse("pair", b"links: [[a, b]]").unwrap());
+    let spec = MapSpec::whole(Intent::new(Arc::clone(&network), 0));
+    let (plan, now) =
+        (Plan::first(spec.clone(), Compiled::new(&spec, None).into()), std::time::Instant::now());
+    let mut engine = Engine::new(Config::new("".into()).into(), plan, Default::default(), now);
+    let earlier_state = Report::Applied { generation: 0, is_outdated: false };
+    engine.handle(Event::Switch(network.devices[0].clone(), earlier_state), now);
+
+    let declare = |name: &str| engine.operated(&Operation::DeclareGone(name.into()));
+    assert!(matches!(declare("a"), Err(RequestError::StillAnswers(_))) && declare("b").is_ok());
+}

@@ -13,7 +13,6 @@ mod session;
 mod switch;
 mod world;
 
-use std::ops::Range;
 use std::thread;
 
 use self::checks::Violation;
@@ -54,10 +53,21 @@ fn shrink(mut schedule: Schedule, bug: Option<Bug>) -> Schedule {
     schedule
 }
 
-fn seeds() -> Range<u64> {
-    let Ok(range) = std::env::var("SIMULATION_SEEDS") else { return 0..1000 };
+/// Seeds beyond the first thousand that each need one rule of the engine.
+const RARE_SEEDS: [u64; 5] = [
+    6041,   // A drained switch becomes the only way before it is upgraded.
+    6287,   // A switch that was the only way restarts with the new program.
+    12_065, // A new leader is to write a map in place, and has not heard of a failure.
+    23_318, // A port stays unopened for two maps.
+    24_165, // A switch stops being the only way, and no map changes.
+];
+
+fn seeds() -> Vec<u64> {
+    let Ok(range) = std::env::var("SIMULATION_SEEDS") else {
+        return (0..1000).chain(RARE_SEEDS).collect();
+    };
     let (first, end) = range.split_once("..").expect("SIMULATION_SEEDS is FIRST..END");
-    first.parse().unwrap()..end.parse().unwrap()
+    (first.parse().unwrap()..end.parse().unwrap()).collect()
 }
 
 #[test]
@@ -67,7 +77,7 @@ fn no_schedule_of_faults_breaks_a_promise() {
         result.inspect_err(|violation| println!("seed {seed}: {violation}")).is_err()
     };
     // A thread keeps every map that it has compiled, so each block gets a new one.
-    let seeds: Vec<_> = seeds().collect();
+    let seeds = seeds();
     let blocks = seeds.chunk_by(|a, b| a / SEEDS_PER_BLOCK == b / SEEDS_PER_BLOCK);
     let failing = |block: &[u64]| -> Vec<u64> {
         thread::scope(|scope| {
