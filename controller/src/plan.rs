@@ -23,7 +23,9 @@ use std::sync::LazyLock;
 use p4runtime::proto::update::Type;
 use p4runtime::proto::{TableEntry, Update};
 use p4runtime::{EntryKey, Schema};
-use tablegen::dataplane::{BANK, DEFAULT_MAP, MAP_VERSION, PORT_ROLE, STAMPED_MAP, TABLE_ORDER};
+use tablegen::dataplane::{
+    BANK, DEFAULT_MAP, MAP_VERSION, PORT_ROLE, PREFIX_TABLES, STAMPED_MAP, TABLE_ORDER,
+};
 
 use crate::tofino::{FIRST_TABLES, LAST_TABLES};
 
@@ -76,10 +78,19 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
     let lost_names = present.iter().filter(|&(key, placed)| {
         Some(placed.table) == names && wanted_names().all(|(kept, _)| kept != key)
     });
-    let reused_banks: Vec<_> = lost_names.map(|(_, placed)| placed.bank).collect();
+    let mut unusable_banks: Vec<_> = lost_names.map(|(_, placed)| placed.bank).collect();
+    // A switch with one map goes on using its bank while that is rewritten, unless the prefixes are
+    // renumbered: one map's routes then make no sense beside the other's prefixes.
+    let prefix_tables = PREFIX_TABLES.map(position);
+    let is_renumbered = |bank| {
+        let prefixes = wanted.iter().filter(|(_, new)| prefix_tables.contains(&Some(new.table)));
+        let mut in_bank = prefixes.filter(|(_, new)| new.bank == bank);
+        in_bank.any(|(key, new)| present.get(key).is_some_and(|old| old.entry != new.entry))
+    };
+    unusable_banks.retain(|&bank| named_banks.len() > 1 || is_renumbered(bank));
     let must_be_removed = |old: &Placed<T>, new: &Placed<T>| {
         let moves_away_first = new.bank == first_bank && old.bank != first_bank;
-        named_banks.len() > 1 && reused_banks.contains(&old.bank) && !moves_away_first
+        unusable_banks.contains(&old.bank) && !moves_away_first
     };
 
     let (mut peaks, mut changes) = (vec![0; WRITE_ORDER.len()], Vec::new());
