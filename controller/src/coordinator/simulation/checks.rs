@@ -9,6 +9,7 @@ use tablegen::{Port, Scheme, Stamping, compile};
 use super::schedule::Session as Health;
 use super::switch::{HOST_PORT, Met, Packet, Program, row};
 use super::world::{Leader, Step, World, device, position};
+use crate::coordinator::engine::Phase;
 use crate::coordinator::map::Cable;
 
 #[derive(Debug, thiserror::Error)]
@@ -130,12 +131,12 @@ impl World<'_> {
             self.left_behind.contains(&at) && self.switches[at].is_open(packet.port)
         });
         // Such a switch also sends its own hosts' packets over links that the new map leaves out.
+        let (latest, phase) = (self.stored.latest(), self.stored.next.as_ref().map(|(_, it)| it));
+        let has_old_map = flight.met.tags.first() != Some(&latest.tag)
+            && matches!(phase, Some(Phase::Adopting | Phase::Unstamping));
         let takes_withdrawn_link = flight.path.get(1).is_some_and(|(_, packet)| {
             let source = (device(ends[0]), Port(packet.port as u16));
-            let spec = &self.stored.latest().spec;
-            self.switches[ends[0]].session != Health::Sound
-                && spec.withdrawn.iter().any(|cable| cable.contains(&source))
-                && !dead.is_empty()
+            has_old_map && latest.spec.withdrawn.iter().any(|cable| cable.contains(&source))
         });
         // CCP's mixtures are proven for the failures that were known when the move began.
         let is_mixed =
