@@ -151,8 +151,17 @@ impl Leader {
         self.shared.leader.clone()
     }
 
-    /// Leads for as long as it may.
-    pub(super) async fn run(mut self) -> StoreError {
+    /// Leads for as long as it may, or until the future is dropped.
+    ///
+    /// A task runs on the thread of the reconciler that wakes it. On the caller's own thread, each
+    /// of the agents' reports would cost a switch between threads.
+    pub(super) async fn run_in_task(self) -> StoreError {
+        let mut task = JoinSet::new();
+        task.spawn(self.run());
+        task.join_next().await.expect("there is one task").unwrap_or_else(Into::into)
+    }
+
+    async fn run(mut self) -> StoreError {
         let mut ticks = interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut messages = Vec::new();

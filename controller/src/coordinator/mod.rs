@@ -131,7 +131,7 @@ pub async fn serve(config: Config, first: MapFile) -> Result<Infallible, Coordin
             let ending = match Leader::start(Arc::clone(&config), store, first.clone()).await {
                 Ok(leader) => {
                     leading.send_replace(Some(leader.sender()));
-                    let ending = leader.run().await;
+                    let ending = leader.run_in_task().await;
                     leading.send_replace(None);
                     ending
                 }

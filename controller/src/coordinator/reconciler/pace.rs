@@ -10,7 +10,7 @@ use crate::coordinator::Config;
 use crate::coordinator::map::Map;
 
 /// Audits read no more than this many of the network's entries in a second.
-const AUDITED_PER_SECOND: f64 = 5_000.0;
+const AUDITED_PER_SECOND: f64 = 2_000.0;
 
 /// The times that the coordinator leaves between its reads of one switch.
 #[derive(Clone, Copy)]
