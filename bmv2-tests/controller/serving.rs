@@ -12,7 +12,7 @@ use crate::support::coordinator::{Coordinator, prefixes};
 use crate::support::machine::{file, p4reroute};
 use crate::support::switches::{Switches, Target};
 
-const IDLE_SECONDS: u32 = 20;
+const IDLE_SECONDS: u32 = 40;
 
 pub(crate) fn measure(path: &str) {
     let mut topology = Topology::load(path.as_ref()).unwrap_or_else(|error| panic!("{error}"));

@@ -14,14 +14,14 @@ pub(super) struct Agents {
     timeout: Duration,
     /// What each port's agent last said.
     reports: BTreeMap<CableEnd, Report>,
-    /// Whether each port is up in its switch's register, which the last event of either sender set.
-    registers: BTreeMap<CableEnd, bool>,
 }
 
 #[derive(Clone, Copy)]
 struct Report {
     is_up: bool,
     is_unopened: bool,
+    /// Whether the port is up in its switch's register, which the coordinator's events set too.
+    register: bool,
     /// When the agent first reported this state, and when it last repeated it.
     since: Instant,
     repeated: Instant,
@@ -29,19 +29,21 @@ struct Report {
 
 impl Agents {
     pub(super) fn new(timeout: Duration) -> Self {
-        Self { timeout, reports: BTreeMap::new(), registers: BTreeMap::new() }
+        Self { timeout, reports: BTreeMap::new() }
     }
 
     /// Notes a port event that a switch has passed on.
     pub(super) fn hear(&mut self, device: &Device, event: PortEvent, now: Instant) {
         let PortEvent { port, is_up, is_unopened, is_from_coordinator } = event;
-        let end = (device.clone(), port);
-        self.registers.insert(end.clone(), is_up);
-        if !is_from_coordinator {
-            let unchanged = self.report(&end, now).filter(|last| last.is_up == is_up);
-            let since = unchanged.map_or(now, |last| last.since);
-            self.reports.insert(end, Report { is_up, is_unopened, since, repeated: now });
+        let (last, timeout) = (self.reports.entry((device.clone(), port)), self.timeout);
+        if is_from_coordinator {
+            last.and_modify(|report| report.register = is_up);
+            return;
         }
+        let new = Report { is_up, is_unopened, register: is_up, since: now, repeated: now };
+        let report = last.or_insert(new);
+        let is_repeat = report.is_up == is_up && now - report.repeated < timeout;
+        *report = Report { since: if is_repeat { report.since } else { now }, ..new };
     }
 
     /// The agent's last report on a port, unless that is too old to count.
@@ -68,21 +70,21 @@ impl Agents {
         event: PortEvent,
         now: Instant,
     ) -> Vec<(Device, PortEvent)> {
-        let correction = |end: &CableEnd, other: &CableEnd| {
-            let is_up = match (self.report(end, now), self.report(other, now)) {
-                (None, other) => other.filter(|_| !event.is_from_coordinator)?.is_up,
-                (Some(own), other) => {
+        let correction = |end: &CableEnd, own: Option<Report>, other: Option<Report>| {
+            let is_up = match own {
+                None => other.filter(|_| !event.is_from_coordinator)?.is_up,
+                Some(own) => {
                     // When a link returns, one end is up a moment before the other says so.
                     let still_fails = |other: Report| !other.is_up && other.repeated >= own.since;
                     let is_up = own.is_up && !other.is_some_and(still_fails);
-                    (self.registers.get(end) != Some(&is_up)).then_some(is_up)?
+                    (own.register != is_up).then_some(is_up)?
                 }
             };
             let event = PortEvent { is_from_coordinator: true, ..PortEvent::new(end.1, is_up) };
             Some((end.0.clone(), event))
         };
-        let [a, b] = cable;
-        [correction(a, b), correction(b, a)].into_iter().flatten().collect()
+        let ([a, b], [at_a, at_b]) = (cable, cable.each_ref().map(|end| self.report(end, now)));
+        [correction(a, at_a, at_b), correction(b, at_b, at_a)].into_iter().flatten().collect()
     }
 }
 

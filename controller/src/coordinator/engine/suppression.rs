@@ -11,21 +11,24 @@ type IsSilent<'a> = &'a dyn Fn(&Device) -> bool;
 pub(super) struct Ports {
     /// Whether each port was last reported up, and since when it has been so.
     reports: BTreeMap<CableEnd, (bool, Instant)>,
+    /// Those that were last reported down. They are asked for often, and are few.
+    down: BTreeSet<CableEnd>,
     /// The links that have been down for `t_down`, and not yet up again for `t_up`.
     pub(super) failed: BTreeSet<Cable>,
 }
 
 impl Ports {
     pub(super) fn new(failed: BTreeSet<Cable>) -> Self {
-        Self { reports: BTreeMap::new(), failed }
+        Self { reports: BTreeMap::new(), down: BTreeSet::new(), failed }
     }
 
     /// Notes a port event, and says whether the port's state has changed.
     pub(super) fn report(&mut self, end: CableEnd, is_up: bool, now: Instant) -> bool {
-        let known = self.reports.entry(end).or_insert((true, now));
+        let known = self.reports.entry(end.clone()).or_insert((true, now));
         let has_changed = known.0 != is_up;
         if has_changed {
             *known = (is_up, now);
+            _ = if is_up { self.down.remove(&end) } else { self.down.insert(end) };
         }
         has_changed
     }
@@ -35,7 +38,7 @@ impl Ports {
     }
 
     pub(super) fn down_ends(&self) -> impl Iterator<Item = &CableEnd> {
-        self.reports.iter().filter(|(_, (is_up, _))| !is_up).map(|(end, _)| end)
+        self.down.iter()
     }
 
     /// The reports that count for a link. A silent switch's last report is ignored if the other end

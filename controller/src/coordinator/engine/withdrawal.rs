@@ -59,8 +59,8 @@ impl Engine {
             cable.iter().filter(|(device, _)| devices.contains(device)).count()
         };
         let current = self.plan.current.network();
-        let is_stuck =
-            |device| self.is_unreachable(device) && current.switches.contains_key(device);
+        let mut stuck = self.unreachable();
+        stuck.retain(|device| current.switches.contains_key(device));
         let mut drained = intent.drained_switches.clone();
         drained.extend(upgrading.cloned());
 
@@ -73,9 +73,8 @@ impl Engine {
                 (ends_among(cable, &bypassed), intent.drained_links.contains(cable));
             // An unreachable switch cannot open the port of a new link.
             let is_new =
-                current.link(cable).is_none() || self.plan.current.spec.unopened.contains(cable);
-            let is_unopened =
-                is_new && (unreachable_ends > 0 || cable.iter().any(|(at, _)| is_stuck(at)));
+                || current.link(cable).is_none() || self.plan.current.spec.unopened.contains(cable);
+            let is_unopened = unreachable_ends + ends_among(cable, &stuck) > 0 && is_new();
             unopened.extend(is_unopened.then(|| cable.clone()));
             let reluctance = (unreachable_ends, is_drained, ends_among(cable, &drained));
             if failed.contains(cable) || is_unopened || ends_among(cable, &intent.gone) > 0 {
@@ -141,7 +140,8 @@ impl Engine {
     }
 
     pub(super) fn unreachable(&self) -> BTreeSet<Device> {
-        self.switches.keys().filter(|device| self.is_unreachable(device)).cloned().collect()
+        let unreachable = self.switches.iter().filter(|(_, it)| it.is_unreachable(self.now));
+        unreachable.map(|(device, _)| device.clone()).collect()
     }
 
     /// The unreachable switches that a map connects to a reachable one, so that they get its
