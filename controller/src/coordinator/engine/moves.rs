@@ -78,6 +78,12 @@ impl Engine {
                     self.progress.held_by = lagging;
                     return;
                 }
+                // A link may have failed since the move was planned, as while the store was down. The
+                // planner then starts it again, by way of the other bank.
+                if is_in_place && !next.spec.cables().all(|cable| self.is_known_up(cable)) {
+                    plan.give_up_move();
+                    return self.store(plan, None);
+                }
                 Some(if is_in_place { Phase::Adopting } else { Phase::Stamping })
             }
             Phase::Stamping if !holding.is_empty() => {

@@ -138,11 +138,11 @@ impl World<'_> {
             let source = (device(ends[0]), Port(packet.port as u16));
             has_old_map && latest.spec.withdrawn.iter().any(|cable| cable.contains(&source))
         });
-        // CCP's mixtures are proven for the failures that were known when the move began.
+        // CCP's mixtures are proven for the failures that were known when their writing was decided.
         let is_mixed =
             self.stored.next.as_ref().is_some_and(|(next, _)| next.tag == self.stored.current.tag);
         let is_unproven =
-            is_mixed && !dead.is_empty() && self.last_physical_change + 50 >= self.in_place_since;
+            is_mixed && !dead.is_empty() && self.last_physical_change + 50 >= self.in_place.1;
         is_beyond_the_promise
             || is_unproven
             || has_no_path

@@ -68,8 +68,8 @@ pub(super) struct World<'a> {
     pub(super) stored: Plan,
     /// The last map to have had each tag.
     pub(super) maps: BTreeMap<u8, Arc<Map>>,
-    /// When the last move in place began.
-    pub(super) in_place_since: u64,
+    /// The version of the last map to be written in place, and when that was decided.
+    pub(super) in_place: (u64, u64),
     /// The switches that a move has gone on without, until they are seen to be in sync.
     pub(super) left_behind: BTreeSet<usize>,
 }
@@ -122,7 +122,7 @@ impl<'a> World<'a> {
             store: Store::Sound,
             maps: [(1, Arc::clone(&stored.current))].into(),
             stored,
-            in_place_since: 0,
+            in_place: (0, 0),
             left_behind: BTreeSet::new(),
         }
     }
@@ -333,8 +333,6 @@ impl<'a> World<'a> {
                 let behind: Vec<_> =
                     plan.current.network().devices.iter().map(position).filter(is_behind).collect();
                 self.left_behind.extend(behind);
-            } else if phase == Some(&Phase::Filling) && tag == plan.current.tag {
-                self.in_place_since = self.time;
             }
             self.stored = plan;
         }
@@ -384,7 +382,15 @@ impl<'a> World<'a> {
                         Step::Compiled(id, CompiledMap { compiled, is_safe_in_place }),
                     );
                 }
-                Effect::StorePlan(plan) => self.after(delay, Step::Commit(id, plan)),
+                Effect::StorePlan(plan) => {
+                    if let Some((next, Phase::Adopting)) = &plan.next
+                        && next.tag == plan.current.tag
+                        && next.version != self.in_place.0
+                    {
+                        self.in_place = (next.version, self.time);
+                    }
+                    self.after(delay, Step::Commit(id, plan));
+                }
                 Effect::Answer(request, answer) => {
                     assert!(leader.unanswered.remove(&request), "a request is answered twice");
                     self.log(format_args!(
