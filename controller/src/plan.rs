@@ -7,7 +7,7 @@
 //!
 //! The writes may stop at any point, so no packet may be let into a map that is half written:
 //!
-//! 1. A map whose bank is needed for another loses its name, and stops being a default.
+//! 1. A map whose bank is needed for another stops being a default, and loses its name.
 //! 2. The wanted maps' banks are filled, and cleared of what does not belong there.
 //! 3. Packets are pointed at those maps.
 //! 4. A switch that was empty opens its ports. Until then it answers no hello, so its neighbours
@@ -124,7 +124,7 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
             false if bank.is_some() && !is_named && !named_banks.is_empty() => Stage::Prepare,
             false => Stage::Fill,
         };
-        let is_reversed = matches!(stage, Stage::Clean | Stage::Clear);
+        let is_reversed = matches!(stage, Stage::Unname | Stage::Clean | Stage::Clear);
         let rank = if is_reversed { WRITE_ORDER.len() - table } else { table };
         let is_later = stage > Stage::Select || is_named && bank != first_bank;
         groups.entry((is_later, stage, rank, !is_deletion)).or_default().push((kind, entry));

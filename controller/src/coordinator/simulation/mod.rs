@@ -54,13 +54,14 @@ fn shrink(mut schedule: Schedule, bug: Option<Bug>) -> Schedule {
 }
 
 /// Seeds beyond the first thousand that each need one rule of the coordinator.
-const RARE_SEEDS: [u64; 7] = [
+const RARE_SEEDS: [u64; 8] = [
     6041,    // A drained switch becomes the only way before it is upgraded.
     6287,    // A switch that was the only way restarts with the new program.
     12_065,  // A new leader is to write a map in place, and has not heard of a failure.
     23_318,  // A port stays unopened for two maps.
     24_165,  // A switch stops being the only way, and no map changes.
     70_830,  // A switch catches up in the bank that it uses, and its prefixes are renumbered.
+    205_360, // Two neighbours have missed a map, and one of them catches up.
     318_971, // A link fails while the start of a move in place cannot be stored.
 ];
 
