@@ -120,9 +120,10 @@ impl World<'_> {
         let is_fcp = maps().all(|map| map.compiled.tables.scheme() == Scheme::Fcp);
 
         let is_beyond_the_promise = *needs_controller || dead.len() > 1 && !is_fcp;
-        // Only a failure, or the operator's word that a switch is gone, may split a map.
+        // Only a failure, a switch that is gone, or a port that cannot be opened may split a map.
         let has_no_path = maps().any(|map| {
-            (self.last_physical_change > 0 || !map.spec.intent.gone.is_empty())
+            let is_whole = map.spec.intent.gone.is_empty() && map.spec.unopened.is_empty();
+            (self.last_physical_change > 0 || !is_whole)
                 && !self.are_joined(map.spec.cables(), ends)
         });
         // A switch that could not be programmed may pass a packet on wrongly. Sending it into a

@@ -93,6 +93,7 @@ impl World<'_> {
         (session.is_awake, session.is_connected) = (false, true);
         let (writing, is_applied) =
             (session.writing.take(), session.applied == Some(session.wanted.0));
+        let is_catching_up = session.applied.is_none();
         if is_refused {
             self.break_session(leader, at);
             return Ok(());
@@ -111,7 +112,7 @@ impl World<'_> {
                 let ports = lost.iter().filter(|(_, row)| row.key.0 == "port_role");
                 self.switches[at].late_ports.extend(ports.map(|(_, row)| row.key.1[0]));
             }
-            self.write(at, batch)?;
+            self.write(at, batch, is_catching_up)?;
             if fails {
                 self.break_session(leader, at);
                 return Ok(());
@@ -174,12 +175,15 @@ impl World<'_> {
         Ok((generation, batches.into()))
     }
 
-    fn write(&mut self, at: usize, batch: Vec<(Type, Row)>) -> Result<(), Violation> {
+    fn write(&mut self, at: usize, batch: Batch, is_catching_up: bool) -> Result<(), Violation> {
         let Some(&(kind, first)) = batch.first() else { return Ok(()) };
         let (table, mut banks) = (first.key.0, BTreeSet::new());
         banks.extend(batch.iter().map(|(_, row)| row.bank));
         if table == "default_map" {
-            self.launch_packets(at);
+            // No move has waited for the packets of a switch that was out of reach.
+            if !is_catching_up {
+                self.launch_packets(at);
+            }
             self.log(format_args!("s{at} gets {batch:?}"));
         } else if table == "stamped_map" {
             self.log(format_args!("s{at}: {kind:?} of the name {}", first.key.1[0]));
