@@ -164,7 +164,8 @@ impl Task {
         let ours = ours.map_err(Cause::Folder)?;
         drop(map);
         let running = Arc::clone(&ours).into();
-        let connection = Connection { task: self, client, session, ours, running };
+        let connection =
+            Connection { task: self, client, session, ours, running, is_heard: false.into() };
         let Inboxes { desired, packets, counter_reads } = inboxes;
         tokio::select! {
             ending = connection.reconcile(desired, counter_reads, was_in_sync) => ending,

@@ -11,12 +11,17 @@ use crate::coordinator::map::Map;
 
 /// Audits read no more than this many of the network's entries in a second.
 const AUDITED_PER_SECOND: f64 = 2_000.0;
+/// Spot checks of switches that are known to be alive are no more than this many in a second.
+const CHECKS_PER_SECOND: f64 = 5.0;
 
 /// The times that the coordinator leaves between its reads of one switch.
 #[derive(Clone, Copy)]
 pub(in crate::coordinator) struct Pace {
     /// Between reads of all tables.
     pub(in crate::coordinator) audit: Duration,
+    /// Between spot checks, for as long as the switch passes on its agent's reports. One that falls
+    /// silent may be frozen, and is checked at every `--audit`.
+    pub(super) spot_check: Duration,
     /// Between reads of the counters for a status.
     pub(super) counters: Duration,
     /// Between reads of the counters while there are cached detours.
@@ -34,12 +39,21 @@ impl Pace {
     ) -> Self {
         let reading_time = map.compiled.entry_count as f64 / AUDITED_PER_SECOND;
         let audit = config.audit.max(Duration::from_secs_f64(reading_time));
+        let checking_time = map.network().devices.len() as f64 / CHECKS_PER_SECOND;
+        let spot_check = config.audit.max(Duration::from_secs_f64(checking_time));
         let detours = Duration::from_millis(500);
         if server != Some(TofinoServer::Stratum) {
-            return Self { audit, counters: Duration::ZERO, detours, has_free_reads: true };
+            return Self {
+                audit,
+                spot_check,
+                counters: Duration::ZERO,
+                detours,
+                has_free_reads: true,
+            };
         }
         Self {
             audit: audit.max(Duration::from_secs(3600)),
+            spot_check,
             counters: Duration::from_secs(60),
             detours: detours.max(config.idle / 4),
             has_free_reads: false,

@@ -32,6 +32,7 @@ impl Connection<'_> {
         let (task, mut limiter) = (self.task, Limiter::new(Instant::now()));
         loop {
             let packet = self.session.receive_packet().await?;
+            self.is_heard.store(true, Ordering::Relaxed);
             let pipeline = self.pipeline();
             if let Some(heard) = Heard::parse(&pipeline.schema, &packet) {
                 if let Heard::PortEvent(event) = heard {

@@ -6,6 +6,7 @@
 
 use std::convert::Infallible;
 use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher, RandomState};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use p4runtime::proto::TableEntry;
@@ -29,6 +30,8 @@ pub(super) struct Connection<'a> {
     pub(super) ours: Arc<Pipeline>,
     /// The program that the switch runs, which is an older one until its turn in an upgrade.
     pub(super) running: Mutex<Arc<Pipeline>>,
+    /// Whether it has sent a packet since the last spot check was due.
+    pub(super) is_heard: AtomicBool,
 }
 
 /// What a switch was last seen to hold.
@@ -55,8 +58,9 @@ impl Connection<'_> {
         // Each switch starts at a random point of the intervals, so that they take turns.
         let pace_of = |held: &Held| Pace::new(config, &held.desired.maps[0].0, self.ours.server);
         let offset = RandomState::new().hash_one(()) as f64 / u64::MAX as f64;
-        let mut next_check = Instant::now() + config.audit.mul_f64(offset);
-        let mut next_audit = Instant::now() + pace_of(&held).audit.mul_f64(offset);
+        let (start, first) = (Instant::now(), pace_of(&held));
+        let [mut next_check, mut check_in_any_case, mut next_audit] =
+            [config.audit, first.spot_check, first.audit].map(|time| start + time.mul_f64(offset));
         let [mut next_poll, mut next_count] = [Instant::now(); 2];
         loop {
             let pace = pace_of(&held);
@@ -86,7 +90,11 @@ impl Connection<'_> {
                     next_check = Instant::now() + config.audit;
                 }
                 () = sleep_until(next_check), if next_check < next_audit => {
-                    is_intact = self.spot_check(&held, pace).await?;
+                    let is_alive = self.is_heard.swap(false, Ordering::Relaxed);
+                    if !is_alive || next_check >= check_in_any_case {
+                        is_intact = self.spot_check(&held, pace).await?;
+                        check_in_any_case = next_check + pace.spot_check;
+                    }
                     next_check = Instant::now() + config.audit;
                 }
             }
