@@ -119,7 +119,9 @@ impl World<'_> {
         };
         let is_fcp = maps().all(|map| map.compiled.tables.scheme() == Scheme::Fcp);
 
-        let is_beyond_the_promise = *needs_controller || dead.len() > 1 && !is_fcp;
+        // A packet that is demoted comes from where the old map would send it only after a failure.
+        let failures = dead.len() + usize::from(!dead.is_empty() && tags.len() > 1);
+        let is_beyond_the_promise = *needs_controller || failures > 1 && !is_fcp;
         // Only a failure, a switch that is gone, or a port that cannot be opened may split a map.
         let has_no_path = maps().any(|map| {
             let is_whole = map.spec.intent.gone.is_empty() && map.spec.unopened.is_empty();
