@@ -10,7 +10,7 @@ use crate::coordinator::Config;
 use crate::coordinator::map::Map;
 
 /// Audits read no more than this many of the network's entries in a second.
-const AUDITED_PER_SECOND: f64 = 2_000.0;
+const AUDITED_PER_SECOND: f64 = 1_000.0;
 /// Spot checks of switches that are known to be alive are no more than this many in a second.
 const CHECKS_PER_SECOND: f64 = 5.0;
 
