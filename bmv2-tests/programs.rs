@@ -84,8 +84,7 @@ fn carry(rig: &Rig, from: &Host, to: &Host, mut frame: Vec<u8>) -> (usize, Vec<u
         if exit == to.at {
             return (switches, frame);
         }
-        let (_, link) = rig.topology.links().find(|(_, link)| link.ends.contains(&exit)).unwrap();
-        at = link.ends[usize::from(link.ends[0] == exit)];
+        at = rig.far_end(exit).unwrap();
     }
     panic!("the frame loops");
 }

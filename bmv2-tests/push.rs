@@ -8,6 +8,7 @@ use p4runtime::proto::update::Type;
 use serde_json::{Value, json};
 use tablegen::{Scheme, Stamping, compile};
 
+use crate::support::coordinator::prefixes;
 use crate::support::machine::stderr;
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
@@ -143,11 +144,7 @@ pub(crate) fn a_refused_write_names_its_switch_table_entry_and_reason(target: Ta
 }
 
 pub(crate) fn an_overflow_is_refused_before_any_write(target: Target) {
-    let line = |n| format!("- {{prefix: 172.{}.{}.0/24, via: h1}}\n", n / 256, n % 256);
-    let rig = Rig::blank(
-        target,
-        &format!("links: [[a, b]]\nprefixes:\n{}", (0..41_000).map(line).collect::<String>()),
-    );
+    let rig = Rig::blank(target, &format!("links: [[a, b]]\n{}", prefixes(41_000, "h1")));
     let output = rig.push(&[]);
     assert_eq!(output.status.code(), Some(1));
     assert!(

@@ -18,7 +18,7 @@ use p4runtime::proto::Update;
 use p4runtime::proto::update::Type;
 use tablegen::{Scheme, Topology, compile};
 
-use crate::support::coordinator::Coordinator;
+use crate::support::coordinator::{Coordinator, prefixes};
 use crate::support::fabric::Fabric;
 use crate::support::machine::{self, Need, p4reroute, stderr};
 use crate::support::rig::Rig;
@@ -58,9 +58,7 @@ fn median(mut values: Vec<f64>) -> f64 {
 /// Each contestant finds the pipeline in place and the tables empty, and starts from entries by
 /// their names. Our time also includes connecting, reading the tables and planning the writes.
 fn entries_per_second() {
-    let prefixes =
-        (0..16_000).map(|n| format!("- {{prefix: 172.{}.{}.0/24, via: h1}}\n", n / 256, n % 256));
-    let yaml = format!("switches: [a]\nprefixes:\n{}", prefixes.collect::<String>());
+    let yaml = format!("switches: [a]\n{}", prefixes(16_000, "h1"));
     let rig = Rig::start(Target::Bmv2, &yaml, Scheme::Fcp);
     let (switch, tables) = (rig.id("a"), Arc::new(compile(&rig.topology, Scheme::Fcp)));
     let files = tempfile::tempdir().unwrap();

@@ -22,7 +22,7 @@ pub(crate) fn route(switches: &[u16], host: &str) -> Vec<String> {
     switches.iter().map(own).chain([host.to_owned()]).collect()
 }
 
-/// The second word of each line but the first: a hop's address, or a star.
+/// The second word of each line after the headings: a hop's address, or a star.
 fn hops(printed: &str, headings: usize) -> Vec<String> {
     let lines = printed.lines().skip(headings);
     lines.filter_map(|line| line.split_whitespace().nth(1)).map(String::from).collect()
