@@ -78,7 +78,7 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
     let lost_names = present.iter().filter(|&(key, placed)| {
         Some(placed.table) == names && wanted_names().all(|(kept, _)| kept != key)
     });
-    let mut unusable_banks: Vec<_> = lost_names.map(|(_, placed)| placed.bank).collect();
+    let reused_banks = lost_names.map(|(_, placed)| placed.bank);
     // A switch with one map goes on using its bank while that is rewritten, unless the prefixes are
     // renumbered: one map's routes then make no sense beside the other's prefixes.
     let prefix_tables = PREFIX_TABLES.map(position);
@@ -87,7 +87,11 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
         let mut in_bank = prefixes.filter(|(_, new)| new.bank == bank);
         in_bank.any(|(key, new)| present.get(key).is_some_and(|old| old.entry != new.entry))
     };
-    unusable_banks.retain(|&bank| named_banks.len() > 1 || is_renumbered(bank));
+    let (unusable_banks, mut banks_in_use): (Vec<_>, Vec<_>) =
+        reused_banks.partition(|&bank| named_banks.len() > 1 || is_renumbered(bank));
+    banks_in_use.retain(|&bank| {
+        present.values().any(|placed| Some(placed.table) == defaults && placed.bank == bank)
+    });
     let must_be_removed = |old: &Placed<T>, new: &Placed<T>| {
         let moves_away_first = new.bank == first_bank && old.bank != first_bank;
         unusable_banks.contains(&old.bank) && !moves_away_first
@@ -115,6 +119,8 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
     for (kind, Placed { table, bank, entry }) in changes {
         let (is_deletion, is_named) = (kind == Type::Delete, named_banks.contains(&bank));
         let stage = match is_deletion {
+            // Without its name, the map would take its own repaired packets for new ones.
+            true if Some(table) == names && banks_in_use.contains(&bank) => Stage::Clear,
             true if is_named && [names, defaults].contains(&Some(table)) => Stage::Unname,
             true if is_tight[table] => Stage::Fill,
             true if is_named => Stage::Clean,

@@ -54,7 +54,7 @@ fn shrink(mut schedule: Schedule, bug: Option<Bug>) -> Schedule {
 }
 
 /// Seeds beyond the first thousand that each need one rule of the coordinator.
-const RARE_SEEDS: [u64; 8] = [
+const RARE_SEEDS: [u64; 9] = [
     6041,    // A drained switch becomes the only way before it is upgraded.
     6287,    // A switch that was the only way restarts with the new program.
     12_065,  // A new leader is to write a map in place, and has not heard of a failure.
@@ -63,6 +63,7 @@ const RARE_SEEDS: [u64; 8] = [
     70_830,  // A switch catches up in the bank that it uses, and its prefixes are renumbered.
     205_360, // Two neighbours have missed a map, and one of them catches up.
     318_971, // A link fails while the start of a move in place cannot be stored.
+    476_527, // A new switch's only map is replaced in its bank, while it repairs packets.
 ];
 
 fn seeds() -> Vec<u64> {
