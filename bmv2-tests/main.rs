@@ -5,6 +5,8 @@
 
 mod agent;
 mod arming;
+#[path = "../p4src/tools/cache.rs"]
+mod cache;
 mod ccp;
 mod deploy;
 mod differential;

@@ -12,6 +12,7 @@ use p4runtime::proto::{TableEntry, Update};
 use p4runtime::{Match, Schema};
 use tablegen::Host;
 
+use crate::cache;
 use crate::support::fabric::Fabric;
 use crate::support::lab::Lab;
 use crate::support::machine::{eventually, file, p4reroute, stderr, triangle};
@@ -37,19 +38,21 @@ impl Example {
         assert!(
             p4reroute().arg("library").arg(folder.join("lib")).output().unwrap().status.success()
         );
-        let (json, p4info) = (format!("{name}.json"), format!("{name}.p4info.txtpb"));
-        let output = Command::new("p4c-bm2-ss")
-            .args(["-I", "lib", &format!("{EXAMPLES}/{name}.p4"), "-o", &json])
-            .args(["--p4runtime-files", &p4info])
-            .current_dir(&folder)
-            .output()
-            .unwrap();
-        assert!(output.status.success(), "{}", stderr(&output));
-        Self {
-            json: folder.join(json).display().to_string(),
-            entries: format!("{EXAMPLES}/{name}-entries.json"),
-            p4info: std::fs::read_to_string(folder.join(p4info)).unwrap(),
-        }
+        let files = ["json", "p4info.txtpb"].map(|ending| folder.join(format!("{name}.{ending}")));
+        let sources = ["lib", "lib/p4reroute/shared", "lib/p4reroute/v1model", EXAMPLES]
+            .map(|part| folder.join(part));
+        let [json, p4info] = cache::compiled(name, &sources, || {
+            let mut p4c = Command::new("p4c-bm2-ss");
+            p4c.current_dir(&folder).args(["-I", "lib", &format!("{EXAMPLES}/{name}.p4")]);
+            let output =
+                p4c.arg("-o").arg(&files[0]).arg("--p4runtime-files").arg(&files[1]).output();
+            let output = output.unwrap();
+            assert!(output.status.success(), "{}", stderr(&output));
+            files.each_ref().map(|file| std::fs::read_to_string(file).unwrap())
+        });
+        std::fs::write(&files[0], json).and(std::fs::write(&files[1], &p4info)).unwrap();
+        let entries = format!("{EXAMPLES}/{name}-entries.json");
+        Self { json: files[0].display().to_string(), entries, p4info }
     }
 
     fn flags(&self) -> [&str; 4] {

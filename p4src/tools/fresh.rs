@@ -1,6 +1,9 @@
 //! The committed pipeline is what the sources compile to.
 
+mod cache;
 mod p4c;
+
+use std::path::Path;
 
 use libtest_mimic::{Arguments, Completion, Failed, Trial};
 use p4reroute_p4src::{BMV2_JSON, P4INFO};
@@ -36,9 +39,13 @@ fn same_tables() -> Result<Completion, Failed> {
     if which::which(p4c::COMPILER).is_err() {
         return Ok(Completion::ignored_with("p4c-bm2-ss is not on the PATH"));
     }
-    let fresh = p4c::compile()?;
-    assert_eq!(names(&fresh.p4info), names(P4INFO));
-    assert_eq!(tables(&fresh.json)?, tables(BMV2_JSON)?);
+    let sources = ["shared", "v1model"].map(|folder| Path::new(p4c::ROOT).join(folder));
+    let [json, p4info] = cache::compiled("pipeline", &sources, || {
+        let fresh = p4c::compile().unwrap();
+        [fresh.json, fresh.p4info]
+    });
+    assert_eq!(names(&p4info), names(P4INFO));
+    assert_eq!(tables(&json)?, tables(BMV2_JSON)?);
     Ok(Completion::Completed)
 }
 

@@ -11,6 +11,7 @@ use tablegen::Scheme;
 use tablegen::dataplane::TofinoProfile;
 
 use super::barefoot::{self, profiles};
+use super::cache;
 use super::device_config::Files;
 use super::machine::stderr;
 
@@ -41,10 +42,17 @@ pub(crate) fn model(folder: &Path, profile: &str) {
 }
 
 fn compile_model(profile: &str) -> [String; 2] {
-    let scratch = tempfile::tempdir().unwrap();
     let overlay = Path::new(env!("CARGO_MANIFEST_DIR")).join("tofino-tests/model");
-    let sources = ["shared", "tna", "tna/profiles"].map(|part| (p4src().join(part), part));
-    for (from, to) in sources.into_iter().chain([(overlay, "tna")]) {
+    let mut sources = Vec::from(["shared", "tna", "tna/profiles"].map(|to| (p4src().join(to), to)));
+    sources.push((overlay, "tna"));
+    let folders: Vec<_> = sources.iter().map(|(from, _)| from.clone()).collect();
+    cache::compiled(&format!("model-{profile}"), &folders, || compile_copy(profile, &sources))
+}
+
+/// Copies each folder of sources to its place, over those before it, and compiles the result.
+fn compile_copy(profile: &str, sources: &[(PathBuf, &str)]) -> [String; 2] {
+    let scratch = tempfile::tempdir().unwrap();
+    for (from, to) in sources {
         fs::create_dir_all(scratch.path().join(to)).unwrap();
         for file in
             fs::read_dir(from).unwrap().map(Result::unwrap).filter(|file| file.path().is_file())

@@ -2,6 +2,8 @@
 
 #[path = "../../p4src/tools/barefoot.rs"]
 pub(crate) mod barefoot;
+#[path = "../../p4src/tools/cache.rs"]
+pub(crate) mod cache;
 pub(crate) mod chip;
 pub(crate) mod device_config;
 pub(crate) mod election;
