@@ -80,16 +80,18 @@ fn no_schedule_of_faults_breaks_a_promise() {
         let result = run(&Schedule::new(seed), None);
         result.inspect_err(|violation| println!("seed {seed}: {violation}")).is_err()
     };
-    // A thread keeps every map that it has compiled, so each block gets a new one.
-    let seeds = seeds();
+    // A thread keeps every map that it has compiled, so each block gets new ones.
+    let (seeds, cores) = (seeds(), thread::available_parallelism().unwrap().get());
     let blocks = seeds.chunk_by(|a, b| a / SEEDS_PER_BLOCK == b / SEEDS_PER_BLOCK);
     let failing = |block: &[u64]| -> Vec<u64> {
+        let share = |core| block.iter().copied().skip(core).step_by(cores).filter(fails).collect();
         thread::scope(|scope| {
-            scope.spawn(|| block.iter().copied().filter(fails).collect()).join().unwrap()
+            let threads: Vec<_> = (0..cores).map(|core| scope.spawn(move || share(core))).collect();
+            threads.into_iter().flat_map(|thread| -> Vec<_> { thread.join().unwrap() }).collect()
         })
     };
     let failures: Vec<_> = blocks.flat_map(failing).collect();
-    let Some(&seed) = failures.first() else { return };
+    let Some(&seed) = failures.iter().min() else { return };
     let schedule = shrink(Schedule::new(seed), None);
     let violation = World::new(&schedule, None, true).run().unwrap_err();
     panic!("{} seeds fail. Seed {seed}, shrunk:\n{schedule}\n{violation}", failures.len());
