@@ -60,7 +60,7 @@ pub struct Config {
     pub metrics: Option<SocketAddr>,
     /// How long a link must be down before it leaves the map.
     pub t_down: Duration,
-    /// How long it must be up again before it returns.
+    /// How long it must be up again before it returns, unless it is the only way between two parts.
     pub t_up: Duration,
     /// The longest that a packet spends in the network.
     pub drain: Duration,
