@@ -80,7 +80,7 @@ impl Engine {
                 }
                 // A link may have failed since the move was planned, as while the store was down. The
                 // planner then starts it again, by way of the other bank.
-                if is_in_place && !next.spec.cables().all(|cable| self.is_known_up(cable)) {
+                if is_in_place && !self.are_links_known_up(&next.spec) {
                     plan.give_up_move();
                     return self.store(plan, None);
                 }

@@ -78,10 +78,8 @@ impl Engine {
 
     /// The switches that the latest map routes round, and that have not come back since.
     pub(super) fn still_bypassed(&self) -> BTreeSet<Device> {
-        let is_away = |device: &&Device| {
-            let switch = self.switches.get(device);
-            switch.is_some_and(|switch| !switch.is_connected() || switch.is_unreachable(self.now))
-        };
+        let is_away =
+            |device: &&Device| self.switches.contains_key(device) && !self.answers(device);
         self.plan.latest().spec.bypassed.iter().filter(is_away).cloned().collect()
     }
 
@@ -133,7 +131,7 @@ impl Engine {
         if plan.next.is_none() {
             // The proof covers no failure but those of the links that leave the map.
             let is_in_place = map.is_safe_in_place
-                && job.spec.cables().all(|cable| self.is_known_up(cable))
+                && self.are_links_known_up(&job.spec)
                 && job.base == plan.current.version
                 && job.spec.bypassed.is_empty()
                 && self.unreachable().is_empty();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Desired, Effect, Engine, Punt};
-use crate::coordinator::map::{Cable, Device};
+use crate::coordinator::map::{Cable, Device, MapSpec};
 use crate::push::Cause;
 use crate::signal::PortEvent;
 
@@ -161,11 +161,14 @@ impl Engine {
         self.ports.is_down(cable, &|device| self.is_silent(device))
     }
 
+    /// Whether every link of a map is known to be up.
+    ///
     /// A new leader knows of no failure until the agents have repeated their reports. If it has
-    /// heard nothing of a link by `agent_timeout`, it never will.
-    pub(super) fn is_known_up(&self, cable: &Cable) -> bool {
+    /// heard nothing of a link by `agent_timeout`, it never will, and takes the link to be up.
+    pub(super) fn are_links_known_up(&self, spec: &MapSpec) -> bool {
         let has_waited = self.now - self.started >= self.config.agent_timeout;
-        !self.is_down(cable) && (has_waited || self.ports.is_reported(cable))
+        spec.cables()
+            .all(|cable| !self.is_down(cable) && (has_waited || self.ports.is_reported(cable)))
     }
 
     /// Notes which links have been down, or up again, for long enough to change the map.
