@@ -154,7 +154,7 @@ impl Leader {
     /// Leads for as long as it may, or until the future is dropped.
     ///
     /// A task runs on the thread of the reconciler that wakes it. On the caller's own thread, each
-    /// of the agents' reports would cost a switch between threads.
+    /// of the agents' reports would have to wake a second thread.
     pub(super) async fn run_in_task(self) -> StoreError {
         let mut task = JoinSet::new();
         task.spawn(self.run());

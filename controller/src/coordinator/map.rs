@@ -187,10 +187,10 @@ pub(super) struct MapSpec {
     pub(super) intent: Intent,
     /// The links that the map leaves out, for any reason.
     pub(super) withdrawn: BTreeSet<Cable>,
-    /// Those of them that have been down for long.
+    /// The withdrawn links that have been down for long.
     pub(super) failed: BTreeSet<Cable>,
-    /// Those of them that are new to a switch that could not be programmed, and so has not opened
-    /// their ports.
+    /// The withdrawn links that are new to a switch that could not be programmed, and so has not
+    /// opened their ports.
     pub(super) unopened: BTreeSet<Cable>,
     /// The switches that the map routes round, because they could not be programmed.
     pub(super) bypassed: BTreeSet<Device>,

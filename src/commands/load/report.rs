@@ -12,7 +12,7 @@ use crate::traffic::{self, GRAVITY, amount, utilisation};
 const FAILURES: usize = 3;
 const LINKS: usize = 3;
 const DEMANDS: usize = 5;
-/// How many links the text report's table has.
+/// How many links are listed in the table of the text report, one to a row.
 const TABLE_ROWS: usize = 10;
 
 #[derive(Serialize)]

@@ -13,7 +13,8 @@ const GRAVITY_PEAK: f64 = 0.5;
 pub(crate) struct Traffic {
     matrix: Matrix,
     switches: usize,
-    /// The capacity of each hop, by its index. A link that states none has 1.
+    /// The capacity of each hop (one direction of a link), by the hop's index. It is 1 where the
+    /// topology states no capacity for the link.
     capacities: Vec<f64>,
 }
 

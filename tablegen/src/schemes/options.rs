@@ -14,7 +14,8 @@ pub(crate) struct Options {
     pub(crate) protect: Protect,
     /// Whether FCP chooses its first detours for their load, instead of their length.
     pub(crate) is_balanced: bool,
-    /// The most that such a detour may cost, in thousandths of the shortest: 1,500 is 1.5 times.
+    /// The most that a detour chosen for its load may cost, in thousandths of the cost of the
+    /// shortest detour: 1,500 allows 1.5 times as much.
     pub(crate) max_stretch: Option<u32>,
     /// The operator's own cycles, each a closed path.
     pub(crate) cycles: Vec<Vec<Hop>>,

@@ -11,7 +11,7 @@ type IsSilent<'a> = &'a dyn Fn(&Device) -> bool;
 pub(super) struct Ports {
     /// Whether each port was last reported up, and since when it has been so.
     reports: BTreeMap<CableEnd, (bool, Instant)>,
-    /// Those that were last reported down. They are asked for often, and are few.
+    /// The ports that were last reported down, kept apart because they are often looked up.
     down: BTreeSet<CableEnd>,
     /// The links that have been down for `t_down`, and not yet up again for `t_up`.
     pub(super) failed: BTreeSet<Cable>,

@@ -100,7 +100,9 @@ impl Engine {
         Some((device, following))
     }
 
-    /// An ordinary drain is not enough: a later failure or map may have made the switch the only way.
+    /// Whether the operator forced a switch's drain, and so agreed that loading its program may
+    /// stop other switches' traffic. An ordinary drain is no such consent: a later failure or map
+    /// may have made the switch the only way between two others.
     fn is_drained_by_force(&self, device: &Device) -> bool {
         self.upgrade.forced.contains(device)
             && self.plan.current.spec.intent.drained_switches.contains(device)

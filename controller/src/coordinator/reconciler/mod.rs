@@ -43,7 +43,8 @@ pub(super) struct Shared {
     pub(super) leader: mpsc::Sender<Message>,
     /// The packets for the slow path that were dropped before the engine saw them.
     pub(super) punts_dropped: AtomicU64,
-    /// Passes every port event and test packet's report on to any `probe` that is running.
+    /// What the switches' agents report: port changes, and the test packets that they saw. Each
+    /// running `p4reroute probe` command subscribes to it.
     pub(super) heard: broadcast::Sender<(Device, Heard)>,
     reads: Semaphore,
 }

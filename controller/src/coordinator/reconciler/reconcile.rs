@@ -30,7 +30,7 @@ pub(super) struct Connection<'a> {
     pub(super) ours: Arc<Pipeline>,
     /// The program that the switch runs, which is an older one until its turn in an upgrade.
     pub(super) running: Mutex<Arc<Pipeline>>,
-    /// Whether it has sent a packet since the last spot check was due.
+    /// Whether the switch has sent the coordinator a packet since the last spot check was due.
     pub(super) is_heard: AtomicBool,
 }
 

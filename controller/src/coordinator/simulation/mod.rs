@@ -53,7 +53,8 @@ fn shrink(mut schedule: Schedule, bug: Option<Bug>) -> Schedule {
     schedule
 }
 
-/// Seeds beyond the first thousand that each need one rule of the coordinator.
+/// Seeds beyond the first thousand whose schedules reach a rare case. Each fails if the
+/// coordinator does not handle the case named beside it.
 const RARE_SEEDS: [u64; 9] = [
     6041,    // A drained switch becomes the only way before it is upgraded.
     6287,    // A switch that was the only way restarts with the new program.

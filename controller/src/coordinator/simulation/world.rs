@@ -68,7 +68,8 @@ pub(super) struct World<'a> {
     pub(super) stored: Plan,
     /// The last map to have had each tag.
     pub(super) maps: BTreeMap<u8, Arc<Map>>,
-    /// The version of the last map to be written in place, and when that was decided.
+    /// The last map that overwrote the tables in use instead of filling the spare bank: its
+    /// version, and the simulated time at which the coordinator chose to do so.
     pub(super) in_place: (u64, u64),
     /// The switches that a move has gone on without, until they are seen to be in sync.
     pub(super) left_behind: BTreeSet<usize>,

@@ -18,7 +18,7 @@ pub(in crate::formats) fn recognises(text: &str) -> bool {
             && weight.value.parse::<f64>().is_ok()
     }) && rows(text).all(|row| row.words().count() == COLUMNS.len())
         && !rows(text).all(looks_like_csv)
-        // Rocketfuel quotes no name. The reader of edge lists takes the quotes off.
+        // Rocketfuel never quotes a name, so a file with quotes is left to the edge-list reader.
         && !rows(text).any(|row| row.text().contains('"'))
 }
 

@@ -58,7 +58,8 @@ struct Database<'a> {
     routing: &'a Routing,
     costs: Costs<'a>,
     paths: Vec<RepairPath>,
-    /// The most cautious first. Where a port has several, the table keeps the first.
+    /// Where to send a packet when a port is dead. Backups that avoid more, such as the next switch
+    /// or a risk group, come before those that avoid one link. The table keeps a port's first.
     backups: Vec<CostBackup>,
     /// Every label that a packet can carry to each switch, to check that their headers differ.
     named: Vec<(SwitchId, Label)>,

@@ -66,7 +66,8 @@ impl Detour {
         Some(Self { miss, extended: kept.and(dead.link).0, failed })
     }
 
-    /// The miss that this detour answers.
+    /// The table miss that this detour was computed for: a switch met a dead port and had no backup
+    /// entry for the packet.
     pub fn miss(&self) -> Miss {
         self.miss
     }

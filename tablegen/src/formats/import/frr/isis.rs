@@ -146,7 +146,8 @@ fn systems(lsps: &[Lsp]) -> Result<Vec<System<'_>>, Problem> {
     Ok(systems)
 }
 
-/// Each router's system id, and whether the ids had to be inferred from the order of the LSPs.
+/// Each router's IS-IS system id, in the order of `systems`. The flag is true if the output left
+/// some unstated, so that they were inferred from the order of its link-state packets (LSPs).
 fn system_ids<'a>(
     systems: &'a [System],
     output: &'a Output,
