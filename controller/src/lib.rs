@@ -25,8 +25,6 @@
 //! ```
 
 mod access;
-#[cfg(target_os = "linux")]
-mod agent;
 mod bind;
 mod coordinator;
 mod election;
@@ -35,7 +33,6 @@ mod plan;
 mod probe;
 mod program;
 mod push;
-mod signal;
 mod signing;
 mod tofino;
 
@@ -44,7 +41,7 @@ mod proto {
     include!(concat!(env!("OUT_DIR"), "/proto.rs"));
 }
 
-pub use access::Access;
+pub use agent::port_event;
 #[cfg(target_os = "linux")]
 pub use agent::{Agent, AgentError};
 pub use bind::{Unfit, check_fit};
@@ -52,9 +49,8 @@ pub use coordinator::{
     Config, CoordinatorError, Element, EtcdUser, MapFile, Operation, Published, Status,
     SwitchStatus, operate, probe_through, publish, serve, status, topology,
 };
-pub use p4runtime::Tls;
+pub use p4runtime::{Access, Tls};
 pub use probe::{Fault, Finding, ProbeOptions, Probed, probe};
 pub use program::{Program, ProgramError};
 pub use push::{Change, Mode, Pushed, SwitchError, push};
-pub use signal::port_event;
 pub use signing::{KeyError, PrivateKey, PublicKey, Signature};

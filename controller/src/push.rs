@@ -158,7 +158,7 @@ impl Job {
         let pipeline = self.pipelines.of(switch).map_err(Cause::Folder)?;
         let schema = &pipeline.schema;
         let device_id = switch.device_id;
-        let client = self.access.connect(&switch.address, device_id).await?;
+        let client = crate::access::connect(&self.access, &switch.address, device_id).await?;
         let session = match self.mode {
             Mode::Write => {
                 let always = |_| async { Ok::<_, Cause>(()) };

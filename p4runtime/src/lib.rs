@@ -25,6 +25,7 @@
 //! # }
 //! ```
 
+mod access;
 mod arbitration;
 mod bytes;
 mod client;
@@ -35,6 +36,7 @@ mod schema;
 mod session;
 mod width;
 
+pub use access::Access;
 pub use arbitration::Standing;
 pub use client::{Client, Tls, channel};
 pub use entry::{EntryKey, Match, normalize};

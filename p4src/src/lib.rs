@@ -3,6 +3,9 @@
 //! The compiled files are committed and embedded, so building needs no p4c. After a change to
 //! the sources in `shared/` or `v1model/`, run `cargo recompile-p4`.
 
+#[doc(hidden)]
+pub mod tofino;
+
 /// The BMv2 JSON program: the device config that is pushed to a switch.
 pub const BMV2_JSON: &str = include_str!("../compiled/p4reroute.json");
 

@@ -69,7 +69,7 @@ pub async fn probe(
 
 /// Only the primary controller may send packets, so a probe has to be that, but it displaces none.
 async fn open(switch: &Switch, mut access: Access) -> Result<Session, Cause> {
-    let client = access.connect(&switch.address, switch.device_id).await?;
+    let client = crate::access::connect(&access, &switch.address, switch.device_id).await?;
     access.election_id = None;
     let if_vacant = |standing: Standing| async move {
         (!standing.has_primary).then_some(()).ok_or(p4runtime::Error::NotPrimary)

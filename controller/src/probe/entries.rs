@@ -107,7 +107,7 @@ async fn read(
     pipeline: &Pipeline,
     access: &Access,
 ) -> Result<Option<Vec<TableEntry>>, Cause> {
-    let client = access.connect(&switch.address, switch.device_id).await?;
+    let client = crate::access::connect(access, &switch.address, switch.device_id).await?;
     if client.cookie().await? != Some(pipeline.cookie) {
         return Ok(None);
     }

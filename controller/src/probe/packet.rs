@@ -2,13 +2,12 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use agent::signal::{PortEvent, Signal};
 use etherparse::PacketBuilder;
 use p4runtime::proto::{PacketIn, PacketOut};
 use p4runtime::{Schema, SchemaError};
 use p4src::CPU_PORT;
 use tablegen::{Mac, Port};
-
-use crate::signal::{PortEvent, Signal};
 
 /// The pipeline knows a test packet by its source address.
 const IPV4_SOURCE: Ipv4Addr = Ipv4Addr::new(198, 19, 255, 254);

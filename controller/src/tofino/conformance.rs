@@ -8,6 +8,7 @@ use tablegen::dataplane::{DETOUR_USED, DROPPED, REPAIRED, slow_path_actions};
 use tablegen::{Scheme, SwitchId, Tables, TofinoServer, Topology};
 
 use super::Chip;
+use super::chip::port_problems;
 use crate::bind::{PIPELINE, Pipeline};
 
 /// Every reason why the pipeline cannot serve the switch. The caller checks the table sizes.
@@ -25,7 +26,7 @@ pub(crate) fn check(
     let used: BTreeSet<_> = taken.map(|entry| (entry.table, entry.action)).collect();
     let (folder, scheme) = (tofino.pipeline.display(), tables.scheme());
 
-    let mut problems = chip.port_problems(tofino);
+    let mut problems = port_problems(chip, tofino);
     if (chip, tofino.server) == (Chip::Tofino2, TofinoServer::Stratum) {
         problems.push(format!("{folder} is for Tofino 2, and Stratum runs only on Tofino 1"));
     }

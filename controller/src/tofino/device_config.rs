@@ -1,5 +1,6 @@
 //! The compiled files as one string of bytes, which each server wants in its own way.
 
+use p4src::tofino::PROGRAM_NAME;
 use prost::Message;
 use tablegen::TofinoServer;
 
@@ -7,8 +8,6 @@ use super::folder::{Compiled, FolderError};
 use crate::proto::stratum::hal::barefoot::BfPipelineConfig;
 use crate::proto::stratum::hal::barefoot::bf_pipeline_config::Profile;
 
-/// P4 Studio first tries the config as an older protobuf wrapper, and must not take this for one.
-pub(crate) const PROGRAM_NAME: &str = "p4reroute";
 /// The instance in `p4src/tna/main.p4`.
 const PIPELINE: &str = "pipe";
 

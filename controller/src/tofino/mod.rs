@@ -10,8 +10,8 @@ mod device_config;
 mod entries;
 mod folder;
 
-pub(crate) use self::chip::Chip;
+pub(crate) use p4src::tofino::Chip;
+
 pub(crate) use self::conformance::check;
-pub(crate) use self::device_config::PROGRAM_NAME;
 pub(crate) use self::entries::{FIRST_TABLES, LAST_TABLES, PROBE_REPORT, entries};
 pub(crate) use self::folder::{FolderError, load};

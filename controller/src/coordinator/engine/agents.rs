@@ -7,8 +7,9 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use agent::signal::PortEvent;
+
 use crate::coordinator::map::{Cable, CableEnd, Device};
-use crate::signal::PortEvent;
 
 pub(super) struct Agents {
     timeout: Duration,

@@ -34,6 +34,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use agent::signal::PortEvent;
+
 use self::agents::Agents;
 use self::moves::Progress;
 pub(super) use self::plan::{Desired, Phase, Plan};
@@ -50,7 +52,6 @@ use super::map::{Compiled, Device, MapError, MapSpec};
 use super::state::Detours;
 use super::store::Outage;
 use super::{Config, Published};
-use crate::signal::PortEvent;
 
 /// How often [`Engine::poll`] must be called while nothing happens.
 pub(super) const TICK: Duration = Duration::from_millis(100);

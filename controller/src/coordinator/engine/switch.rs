@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use agent::signal::PortEvent;
+
 use super::{Desired, Effect, Engine, Punt};
 use crate::coordinator::map::{Cable, Device, MapSpec};
 use crate::push::Cause;
-use crate::signal::PortEvent;
 
 /// A switch counts as unreachable once its sessions have kept failing for this long.
 const FAILING_LIMIT: Duration = Duration::from_secs(2);

@@ -153,8 +153,12 @@ impl Task {
         inboxes: &mut Inboxes,
         was_in_sync: &mut bool,
     ) -> Result<Infallible, Cause> {
-        let client =
-            self.shared.config.access.connect(&self.device.address, self.device.id).await?;
+        let client = crate::access::connect(
+            &self.shared.config.access,
+            &self.device.address,
+            self.device.id,
+        )
+        .await?;
         let session = self.become_primary(&client).await?;
         // What was queued for the last session is out of date.
         while inboxes.packets.try_recv().is_ok() {}

@@ -5,6 +5,7 @@ use std::convert::Infallible;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use agent::signal::{PortEvent, Signal};
 use p4runtime::Schema;
 use p4runtime::proto::PacketIn;
 use tablegen::Miss;
@@ -14,7 +15,6 @@ use super::reconcile::Connection;
 use crate::coordinator::engine::{Punt, Report};
 use crate::probe::{Heard, Injection};
 use crate::push::Cause;
-use crate::signal::{PortEvent, Signal};
 
 const WINDOW: Duration = Duration::from_millis(100);
 const PUNTS_PER_MISS: u32 = 64;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{fmt, io};
 
+use agent::signal::PortEvent;
 use fastrand::Rng;
 use tablegen::Port;
 
@@ -21,7 +22,6 @@ use crate::coordinator::map::{Cable, Compiled, Device, Intent, Map, MapSpec};
 use crate::coordinator::state::{Detours, Maps};
 use crate::coordinator::store::Outage;
 use crate::coordinator::{Config, Element, Operation};
-use crate::signal::PortEvent;
 
 /// Long enough for every timer to run out, and for a few moves after that.
 const SETTLE: u64 = 12_000;

@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
 use std::time::Duration;
 
+use p4src::tofino::Chip;
 use tablegen::Port;
 use tokio::sync::watch;
 
@@ -14,7 +15,6 @@ use super::Failure;
 use super::bfrt::Device;
 use super::fixed_tables::*;
 use crate::port_event;
-use crate::tofino::Chip;
 
 const OUR_APPLICATION: u16 = 0;
 /// The generator puts a header of its own where a frame has its destination address.

@@ -3,13 +3,13 @@
 use std::convert::Infallible;
 use std::time::Duration;
 
+use p4runtime::Access;
 use serde_json::Value as Json;
 use tokio_stream::StreamExt;
 use tonic::Streaming;
 use tonic::transport::Channel;
 
 use super::{Failure, within};
-use crate::Access;
 use crate::proto::gnmi::g_nmi_client::GNmiClient;
 use crate::proto::gnmi::subscribe_response::Response;
 use crate::proto::gnmi::subscription_list::Mode;

@@ -1,5 +1,4 @@
-//! The agent runs beside a switch and tells its pipeline which ports are up. It needs no
-//! controller: the kernel announces a lost carrier, and one frame later the switch knows.
+//! The agent's settings and its loop: waits for a change of carrier or a missing echo, and reports it.
 
 mod hellos;
 mod netlink;
@@ -16,13 +15,13 @@ use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use p4runtime::Access;
 use tablegen::Port;
 
 use self::hellos::Hellos;
 use self::ports::Ports;
 use self::socket::SignalSocket;
 use self::source::Source;
-use crate::Access;
 use crate::signal::{PortEvent, Signal};
 
 /// The agent warns once its own switch has left this many rounds of hellos unanswered.

@@ -61,8 +61,7 @@ fn gnmi_is_followed() {
 
 fn wrong_ports_are_named() {
     let _server = stratum().serve();
-    let refusal =
-        |agent: p4reroute_controller::Agent| agent.run(|_, _| {}).unwrap_err().to_string();
+    let refusal = |agent: p4reroute_agent::Agent| agent.run(|_, _| {}).unwrap_err().to_string();
     assert_eq!(
         refusal(agent(["1/0", "9/0"], Some(GNMI), None)),
         "cannot follow the ports at 127.0.0.1:9339: it says \"Unsupported path.\"; check the names of the interfaces"

@@ -4,13 +4,14 @@
 use std::convert::Infallible;
 use std::time::Duration;
 
+use p4runtime::Access;
+use p4src::tofino::PROGRAM_NAME;
 use tokio::sync::Mutex;
 use tonic::Code;
 use tonic::transport::Channel;
 
 use super::fixed_tables::{Field, PORT, PORT_UP, Table};
 use super::{Failure, within};
-use crate::Access;
 use crate::proto::bfrt_proto::bf_runtime_client::BfRuntimeClient;
 use crate::proto::bfrt_proto::data_field::Value;
 use crate::proto::bfrt_proto::key_field::{Exact, MatchType};
@@ -18,7 +19,6 @@ use crate::proto::bfrt_proto::{
     DataField, Entity, KeyField, ReadRequest, TableData, TableEntry, TableKey, TargetDevice,
     Update, WriteRequest, entity, table_entry, update,
 };
-use crate::tofino::PROGRAM_NAME;
 
 /// The first chip: all its pipes, both directions and all parsers.
 const WHOLE_CHIP: TargetDevice =

@@ -8,7 +8,7 @@ use std::{panic, thread};
 use libtest_mimic::{Completion, Trial};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType};
-use p4reroute_controller::Agent;
+use p4reroute_agent::Agent;
 use tablegen::Port;
 use tokio::runtime::Runtime;
 use tonic::service::Routes;

@@ -1,4 +1,6 @@
 //! Frames for the pipeline itself: `signal_t` in `p4src/shared/headers.p4`.
+//!
+//! The controller shares this module with the agent. It is not part of the promised interface.
 
 use tablegen::Port;
 
@@ -10,7 +12,7 @@ const UNOPENED: u8 = 1;
 const FROM_COORDINATOR: u8 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Signal {
+pub enum Signal {
     PortEvent(PortEvent),
     /// Goes out by a port, and comes back as an echo if the link works both ways.
     Hello(Port),
@@ -24,17 +26,17 @@ pub(crate) enum Signal {
 
 /// Tells a switch whether one of its ports is up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct PortEvent {
-    pub(crate) port: Port,
-    pub(crate) is_up: bool,
+pub struct PortEvent {
+    pub port: Port,
+    pub is_up: bool,
     /// The agent sees that the switch has not opened the port's interface.
-    pub(crate) is_unopened: bool,
+    pub is_unopened: bool,
     /// The coordinator sent it, so it is no sign of a live agent.
-    pub(crate) is_from_coordinator: bool,
+    pub is_from_coordinator: bool,
 }
 
 impl PortEvent {
-    pub(crate) fn new(port: Port, is_up: bool) -> Self {
+    pub fn new(port: Port, is_up: bool) -> Self {
         Self { port, is_up, is_unopened: false, is_from_coordinator: false }
     }
 
@@ -45,7 +47,7 @@ impl PortEvent {
 }
 
 impl Signal {
-    pub(crate) fn frame(self) -> Vec<u8> {
+    pub fn frame(self) -> Vec<u8> {
         let (kind, is_up, port, flags) = match self {
             Self::PortEvent(event) => (1, event.is_up, event.port, event.flags()),
             Self::Hello(port) => (2, false, port, 0),
@@ -60,7 +62,7 @@ impl Signal {
         frame
     }
 
-    pub(crate) fn parse(frame: &[u8]) -> Option<Self> {
+    pub fn parse(frame: &[u8]) -> Option<Self> {
         let (header, padding) = frame.get(12..)?.split_at_checked(6)?;
         let &[ETHER_TYPE, [kind, is_up], port] = header.as_chunks().0 else { return None };
         let (port, flags) = (Port(u16::from_be_bytes(port)), padding.first().unwrap_or(&0));

@@ -1,0 +1,19 @@
+//! The agent runs beside a switch and tells its pipeline which ports are up. It needs no
+//! controller: the kernel announces a lost carrier, and one frame later the switch knows.
+//!
+//! `Agent` runs on Linux only. The frames that it sends can be made and read anywhere.
+
+#[cfg(target_os = "linux")]
+mod linux;
+#[doc(hidden)]
+pub mod signal;
+
+#[cfg(target_os = "linux")]
+#[allow(dead_code, unreachable_pub, clippy::all)]
+mod proto {
+    include!(concat!(env!("OUT_DIR"), "/proto.rs"));
+}
+
+#[cfg(target_os = "linux")]
+pub use linux::{Agent, AgentError};
+pub use signal::port_event;
