@@ -24,17 +24,13 @@
 //! # }
 //! ```
 
-mod access;
-mod bind;
-mod coordinator;
-mod election;
-mod pipelines;
-mod plan;
+mod engine;
+mod io;
 mod probe;
-mod program;
-mod push;
-mod signing;
-mod tofino;
+mod programming;
+mod records;
+#[cfg(test)]
+mod simulation;
 
 #[allow(dead_code, unreachable_pub, clippy::all)]
 mod proto {
@@ -44,13 +40,13 @@ mod proto {
 pub use agent::port_event;
 #[cfg(target_os = "linux")]
 pub use agent::{Agent, AgentError};
-pub use bind::{Unfit, check_fit};
-pub use coordinator::{
-    Config, CoordinatorError, Element, EtcdUser, MapFile, Operation, Published, Status,
-    SwitchStatus, operate, probe_through, publish, serve, status, topology,
-};
+pub use io::{CoordinatorError, operate, probe_through, publish, serve, status, topology};
 pub use p4runtime::{Access, Tls};
 pub use probe::{Fault, Finding, ProbeOptions, Probed, probe};
-pub use program::{Program, ProgramError};
-pub use push::{Change, Mode, Pushed, SwitchError, push};
-pub use signing::{KeyError, PrivateKey, PublicKey, Signature};
+pub use programming::bind::{Unfit, check_fit};
+pub use programming::program::{Program, ProgramError};
+pub use programming::push::{Change, Mode, Pushed, SwitchError, push};
+pub use records::{
+    Config, Element, EtcdUser, KeyError, MapFile, Operation, PrivateKey, PublicKey, Published,
+    Signature, Status, SwitchStatus,
+};

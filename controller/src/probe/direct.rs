@@ -11,10 +11,10 @@ use tokio::task::JoinSet;
 
 use super::{Fault, Heard, Injection, ProbeOptions, Probed, Survey, Wire};
 use crate::Access;
-use crate::bind::Pipeline;
-use crate::election::take_over;
-use crate::pipelines::Pipelines;
-use crate::push::Cause;
+use crate::programming::bind::Pipeline;
+use crate::programming::election::take_over;
+use crate::programming::pipelines::Pipelines;
+use crate::programming::push::Cause;
 
 /// Tests a running network that `tables` have been pushed to. It writes nothing to any switch, and
 /// leaves out those that have a controller.
@@ -69,7 +69,8 @@ pub async fn probe(
 
 /// Only the primary controller may send packets, so a probe has to be that, but it displaces none.
 async fn open(switch: &Switch, mut access: Access) -> Result<Session, Cause> {
-    let client = crate::access::connect(&access, &switch.address, switch.device_id).await?;
+    let client =
+        crate::programming::access::connect(&access, &switch.address, switch.device_id).await?;
     access.election_id = None;
     let if_vacant = |standing: Standing| async move {
         (!standing.has_primary).then_some(()).ok_or(p4runtime::Error::NotPrimary)

@@ -9,11 +9,12 @@ use tablegen::{Stamping, Switch, SwitchId};
 use tokio::task::JoinSet;
 
 use super::{Fault, Survey};
-use crate::access::CONCURRENT_READS;
-use crate::bind::{Pipeline, bind};
-use crate::pipelines::Pipelines;
-use crate::push::Cause;
-use crate::{Access, tofino};
+use crate::Access;
+use crate::programming::access::CONCURRENT_READS;
+use crate::programming::bind::{Pipeline, bind};
+use crate::programming::pipelines::Pipelines;
+use crate::programming::push::Cause;
+use crate::programming::tofino;
 
 const NAMED_ENTRIES: usize = 3;
 
@@ -107,7 +108,8 @@ async fn read(
     pipeline: &Pipeline,
     access: &Access,
 ) -> Result<Option<Vec<TableEntry>>, Cause> {
-    let client = crate::access::connect(access, &switch.address, switch.device_id).await?;
+    let client =
+        crate::programming::access::connect(access, &switch.address, switch.device_id).await?;
     if client.cookie().await? != Some(pipeline.cookie) {
         return Ok(None);
     }

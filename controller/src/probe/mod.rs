@@ -22,7 +22,7 @@ pub use self::findings::{Fault, Finding, Probed};
 pub(crate) use self::packet::{Heard, Injection};
 pub(crate) use self::wire::Wire;
 use crate::Access;
-use crate::pipelines::Pipelines;
+use crate::programming::pipelines::Pipelines;
 
 /// What to try, besides links and routes.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]

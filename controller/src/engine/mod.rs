@@ -1,0 +1,315 @@
+//! Every decision of the coordinator, as a pure state machine.
+//!
+//! [`Engine::handle`] takes an [`Event`] and the time, and [`Engine::poll`] returns the
+//! [`Effect`]s that follow. Nothing here reads a clock, waits, compiles a map or touches a socket
+//! or a file. `leader` does that for real switches, and `simulation` for model ones.
+//!
+//! The [`Plan`] says what every switch must hold. It changes one step at a time: a step is stored
+//! before any switch hears of it, and the next one waits until the switches have confirmed it. So
+//! whoever leads after a crash just carries on.
+//!
+//! | Module | Decides |
+//! | --- | --- |
+//! | `requests` | What an operator's request changes, and when it is answered |
+//! | `planner` | Which map comes next |
+//! | `withdrawal` | Which links that map leaves out |
+//! | `moves` | When a move takes its next step |
+//! | `upgrade` | Which switch gets a new P4 program, and when |
+//! | `slow_path` | Which detours are installed for FCP's misses |
+
+mod agents;
+mod cache;
+mod health;
+mod moves;
+mod outage;
+mod pace;
+mod planner;
+mod requests;
+mod slow_path;
+mod suppression;
+mod switch;
+mod upgrade;
+mod withdrawal;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use agent::signal::PortEvent;
+
+use self::agents::Agents;
+use self::moves::Progress;
+pub(crate) use self::outage::Outage;
+pub(crate) use self::pace::Pace;
+use self::planner::Planner;
+use self::requests::Requests;
+pub(crate) use self::requests::{Request, RequestError, RequestId};
+pub(crate) use self::slow_path::Punt;
+use self::slow_path::SlowPath;
+use self::suppression::Ports;
+use self::switch::Switch;
+pub(crate) use self::switch::{Counters, Report};
+use self::upgrade::Upgrade;
+use crate::records::map::{Compiled, Device, MapError, MapSpec};
+use crate::records::plan::{Desired, Phase, Plan};
+use crate::records::stored::Detours;
+use crate::{Config, Published};
+
+/// How often [`Engine::poll`] must be called while nothing happens.
+pub(crate) const TICK: Duration = Duration::from_millis(100);
+const STORE_RETRY: Duration = Duration::from_secs(1);
+
+pub(crate) enum Event {
+    Switch(Device, Report),
+    Request(RequestId, Request),
+    /// The answer to [`Effect::Compile`].
+    Compiled(Result<CompiledMap, MapError>),
+    /// The outcome of a write to the store. One that failed may have been committed all the same.
+    Stored(StoreWrite, Result<(), Outage>),
+}
+
+#[derive(Clone)]
+pub(crate) struct CompiledMap {
+    pub(crate) compiled: Arc<Compiled>,
+    /// Whether it may be written over the map that it was compiled from.
+    pub(crate) is_safe_in_place: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum StoreWrite {
+    Plan,
+    Detours,
+    Lease,
+}
+
+pub(crate) enum Effect {
+    /// Brings a switch to a state and keeps it there. [`Report::Applied`] names the generation.
+    Program {
+        device: Device,
+        generation: u64,
+        desired: Desired,
+    },
+    /// Ends the session with a switch, and leaves its tables as they are.
+    Release(Device),
+    SendPortEvent(Device, PortEvent),
+    /// Hands a packet back to the switch that sent it to the slow path.
+    Resume(Device, Punt),
+    /// Compiles and checks a map. At most one is under way.
+    Compile {
+        spec: MapSpec,
+        previous: Arc<Compiled>,
+    },
+    /// At most one is under way, and likewise for the detours.
+    StorePlan(Plan),
+    StoreDetours(Detours),
+    Answer(RequestId, Result<Published, RequestError>),
+}
+
+/// A plan on its way to the store.
+struct Storing {
+    plan: Plan,
+    /// The request that it accepts, if it does.
+    request: Option<RequestId>,
+    /// When to try again. `None` while a write is under way.
+    retry_at: Option<Instant>,
+}
+
+pub(crate) struct Engine {
+    config: Arc<Config>,
+    started: Instant,
+    /// The time of the call that is running.
+    now: Instant,
+    /// The last plan that is known to be stored.
+    plan: Plan,
+    storing: Option<Storing>,
+    /// The writes whose last attempt failed.
+    outages: BTreeMap<StoreWrite, Outage>,
+    store_errors: u64,
+    /// The switches of both maps, except those that were declared gone.
+    switches: BTreeMap<Device, Switch>,
+    last_generation: u64,
+    ports: Ports,
+    agents: Agents,
+    requests: Requests,
+    planner: Planner,
+    progress: Progress,
+    upgrade: Upgrade,
+    slow_path: SlowPath,
+    /// When `poll` next has something to decide.
+    due: Instant,
+    effects: Vec<Effect>,
+}
+
+impl Engine {
+    /// Takes up a stored plan. Nothing is assumed about any switch.
+    pub(crate) fn new(config: Arc<Config>, plan: Plan, detours: Detours, now: Instant) -> Self {
+        let mut engine = Self {
+            started: now,
+            now,
+            storing: None,
+            outages: BTreeMap::new(),
+            store_errors: 0,
+            switches: BTreeMap::new(),
+            last_generation: 0,
+            ports: Ports::new(plan.latest().spec.failed.clone()),
+            agents: Agents::new(config.agent_timeout),
+            requests: Requests::default(),
+            planner: Planner::default(),
+            progress: Progress::new(&plan, now),
+            upgrade: Upgrade::default(),
+            slow_path: SlowPath::new(&plan, detours, now),
+            due: now,
+            effects: Vec::new(),
+            config,
+            plan,
+        };
+        engine.update_switches();
+        engine
+    }
+
+    pub(crate) fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    pub(crate) fn handle(&mut self, event: Event, now: Instant) {
+        self.now = now;
+        // Agents repeat themselves every second. That alone leaves nothing to decide.
+        if !matches!(event, Event::Switch(_, Report::PortEvent(_) | Report::Counters(_))) {
+            self.due = now;
+        }
+        match event {
+            Event::Switch(device, report) => self.on_report(device, report),
+            Event::Request(id, request) => self.requests.enqueue(id, request),
+            Event::Compiled(result) => self.on_compiled(result),
+            Event::Stored(write, result) => self.on_stored(write, result),
+        }
+    }
+
+    pub(crate) fn poll(&mut self, now: Instant) -> Vec<Effect> {
+        self.now = now;
+        if now >= self.due {
+            self.due = now + TICK / 2;
+            self.decide();
+        }
+        std::mem::take(&mut self.effects)
+    }
+
+    fn decide(&mut self) {
+        self.run_slow_path();
+        self.follow_failures();
+        if let Some(storing) = &mut self.storing {
+            if storing.retry_at.take_if(|due| *due <= self.now).is_some() {
+                self.effects.push(Effect::StorePlan(storing.plan.clone()));
+            }
+            return self.refuse_while_store_is_down();
+        }
+        self.follow_upgrade();
+        // Each of these may start to store a plan, and there is one at a time.
+        for step in [Self::take_abort, Self::advance_move, Self::plan_next_map] {
+            step(self);
+            if self.storing.is_some() {
+                return;
+            }
+        }
+        self.answer_accepted();
+    }
+
+    /// Stores a plan. The switches get it once that has succeeded.
+    fn store(&mut self, plan: Plan, request: Option<RequestId>) {
+        self.effects.push(Effect::StorePlan(plan.clone()));
+        self.storing = Some(Storing { plan, request, retry_at: None });
+    }
+
+    fn on_stored(&mut self, write: StoreWrite, result: Result<(), Outage>) {
+        let is_stored = result.is_ok();
+        if let Err(outage) = result {
+            self.store_errors += 1;
+            if self.outages.is_empty() {
+                tracing::warn!(%outage, "cannot store the state");
+            }
+            self.outages.insert(write, outage);
+        } else {
+            self.outages.remove(&write);
+        }
+
+        if write == StoreWrite::Detours {
+            self.slow_path.on_stored(is_stored);
+        } else if let Some(storing) = self.storing.take_if(|_| write == StoreWrite::Plan) {
+            if is_stored { self.adopt(storing) } else { self.store_again_later(storing) }
+        }
+    }
+
+    fn adopt(&mut self, Storing { plan, request, .. }: Storing) {
+        let old = std::mem::replace(&mut self.plan, plan);
+        self.progress.on_new_plan(&old, &self.plan, self.now);
+        self.slow_path.on_new_plan(&self.plan);
+        self.upgrade.on_new_plan();
+        request.into_iter().for_each(|id| self.accept(id));
+        self.update_switches();
+    }
+
+    /// A step of a move is tried until it is stored. A request is refused instead, and the old plan
+    /// is stored again in case the failed write was committed.
+    fn store_again_later(&mut self, mut storing: Storing) {
+        if let Some(id) = storing.request.take() {
+            let outage = self.outages[&StoreWrite::Plan].clone();
+            self.effects.push(Effect::Answer(id, Err(RequestError::NotStored(outage))));
+            storing.plan = self.plan.clone();
+        }
+        storing.retry_at = Some(self.now + STORE_RETRY);
+        self.storing = Some(storing);
+    }
+
+    /// Works out what each switch should hold, and tells those for which that has changed.
+    fn update_switches(&mut self) {
+        let devices = self.plan.maps().flat_map(|map| map.network().programmable());
+        let devices: BTreeSet<_> = devices.filter(|d| !self.plan.wanted.gone.contains(d)).collect();
+        let mut all: BTreeMap<_, _> =
+            devices.into_iter().map(|device| (device, self.plan.desired(device))).collect();
+        for (device, entry) in self.slow_path.cache.entries() {
+            all.get_mut(device).into_iter().for_each(|desired| desired.live.push(entry.clone()));
+        }
+        if let Some(desired) = self.upgrade.loading().and_then(|device| all.get_mut(device)) {
+            desired.may_load_pipeline = true;
+        }
+
+        let released = self.switches.extract_if(.., |device, _| !all.contains_key(device));
+        self.effects.extend(released.map(|(device, _)| Effect::Release(device)));
+        for (device, desired) in all {
+            let generation = self.last_generation + 1;
+            match self.switches.get_mut(device) {
+                Some(switch) if switch.desired.is_same(&desired) => continue,
+                Some(switch) => switch.set_desired(generation, desired.clone(), self.now),
+                None => {
+                    let switch = Switch::new(generation, desired.clone(), self.now);
+                    self.switches.insert(device.clone(), switch);
+                }
+            }
+            self.last_generation = generation;
+            self.effects.push(Effect::Program { device: device.clone(), generation, desired });
+        }
+    }
+
+    pub(crate) fn is_in_sync(&self, device: &Device) -> bool {
+        self.switches.get(device).is_some_and(Switch::is_in_sync)
+    }
+
+    /// Whether a switch's session works, although it may not have confirmed the latest change yet.
+    fn answers(&self, device: &Device) -> bool {
+        self.switches.get(device).is_some_and(Switch::is_connected) && !self.is_unreachable(device)
+    }
+
+    /// Whether the coordinator has stopped waiting for a switch.
+    fn is_unreachable(&self, device: &Device) -> bool {
+        self.switches.get(device).is_some_and(|switch| switch.is_unreachable(self.now))
+    }
+
+    /// Whether every switch holds what it should, apart from the unreachable ones.
+    fn are_reachable_in_sync(&self) -> bool {
+        self.switches.values().all(|switch| switch.is_in_sync() || switch.is_unreachable(self.now))
+    }
+
+    fn names<'a>(&self, devices: impl IntoIterator<Item = &'a Device>) -> Vec<String> {
+        devices.into_iter().map(|device| self.plan.name(device).into()).collect()
+    }
+}

@@ -1,0 +1,147 @@
+//! Decides which map comes next, has it compiled, and starts the move to it.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::{CompiledMap, Effect, Engine, Phase, RequestError, RequestId};
+use crate::records::map::{Device, Intent, MapError, MapSpec};
+
+#[derive(Default)]
+pub(super) struct Planner {
+    job: Option<Job>,
+    /// A map that was compiled while another move had to be reverted or finished first.
+    prepared: Option<Job>,
+    /// A needed map that failed its checks or was aborted. It is not tried again.
+    pub(super) rejected: Option<(MapSpec, RequestError)>,
+}
+
+struct Job {
+    spec: MapSpec,
+    /// The request that asks for the map. Without one, the map follows the state of the network.
+    request: Option<RequestId>,
+    /// The version of the map that it was compiled from.
+    base: u64,
+    result: Option<CompiledMap>,
+}
+
+impl Planner {
+    pub(super) fn is_compiling(&self) -> bool {
+        self.job.is_some()
+    }
+
+    /// Makes the planner discard the map that it is compiling for a request.
+    pub(super) fn take_request(&mut self) -> Option<RequestId> {
+        self.job.as_mut()?.request.take()
+    }
+}
+
+impl Engine {
+    pub(super) fn plan_next_map(&mut self) {
+        if let Some(job) = self.planner.job.take_if(|job| job.result.is_some()) {
+            return self.start_move(job);
+        }
+        // A move that is getting on is left to finish, so that requests cannot starve it.
+        let is_held = !self.progress.held_by.is_empty();
+        if self.planner.is_compiling() || self.plan.next.is_some() && !is_held {
+            return;
+        }
+        if let Some((id, spec)) = self.take_request() {
+            return self.compile(spec, Some(id));
+        }
+
+        let Some(spec) = self.needed_map(is_held) else {
+            (self.planner.rejected, self.planner.prepared) = (None, None);
+            return;
+        };
+        if self.planner.rejected.as_ref().is_some_and(|(rejected, _)| rejected.is_same_map(&spec)) {
+            return;
+        }
+        self.planner.rejected = None;
+        match self.planner.prepared.take().filter(|job| job.spec.is_same_map(&spec)) {
+            Some(job) => self.start_move(Job { spec, ..job }),
+            None => self.compile(spec, None),
+        }
+    }
+
+    /// The map that the network should have, unless it has it or is moving to it.
+    ///
+    /// An unreachable switch is no reason for a new map, as it still forwards. But a map that is
+    /// needed anyway, or that replaces a move which `is_held`, routes round it.
+    pub(super) fn needed_map(&self, is_held: bool) -> Option<MapSpec> {
+        let (latest, wanted) = (&self.plan.latest().spec, &self.plan.wanted);
+        // Maps are proven safe to mix in place only two at a time, so no switch may miss one.
+        let must_be_replaced = is_held && self.plan.is_in_place();
+        let is_needed = |spec: &MapSpec| must_be_replaced || !spec.is_same_map(latest);
+        let as_before = || self.spec_for(wanted, self.still_bypassed(), self.upgrade.switch());
+        (is_held || is_needed(&as_before())).then(|| self.new_spec(wanted)).filter(is_needed)
+    }
+
+    /// The switches that the latest map routes round, and that have not come back since.
+    pub(super) fn still_bypassed(&self) -> BTreeSet<Device> {
+        let is_away =
+            |device: &&Device| self.switches.contains_key(device) && !self.answers(device);
+        self.plan.latest().spec.bypassed.iter().filter(is_away).cloned().collect()
+    }
+
+    /// The map for `intent`, if a move to it were to start now.
+    pub(super) fn new_spec(&self, intent: &Intent) -> MapSpec {
+        let (mut bypassed, current) = (self.still_bypassed(), &self.plan.current.spec);
+        // A new topology waits for them in any case. Until more links fail, the old map is sound
+        // for the packets that they demote, so their links can stay in use.
+        if intent.network == current.intent.network || self.ports.failed != current.failed {
+            bypassed.extend(self.unreachable());
+        }
+        bypassed.retain(|device| current.intent.network.switches.contains_key(device));
+        self.spec_for(intent, bypassed, self.upgrade.switch())
+    }
+
+    fn compile(&mut self, spec: MapSpec, request: Option<RequestId>) {
+        let current = &self.plan.current;
+        let previous = Arc::clone(&current.compiled);
+        self.effects.push(Effect::Compile { spec: spec.clone(), previous });
+        self.planner.job = Some(Job { spec, request, base: current.version, result: None });
+    }
+
+    pub(super) fn on_compiled(&mut self, result: Result<CompiledMap, MapError>) {
+        let Some(job) = self.planner.job.take() else { return };
+        match (result, job.request) {
+            (Ok(map), _) => self.planner.job = Some(Job { result: Some(map), ..job }),
+            (Err(cause), Some(id)) => self.refuse(id, cause.into()),
+            (Err(cause), None) => {
+                let error = RequestError::Stalled(cause.into());
+                tracing::warn!(%error, "the map stays as it is");
+                self.fail_accepted(error.clone());
+                self.planner.rejected = Some((job.spec, error));
+            }
+        }
+    }
+
+    fn start_move(&mut self, job: Job) {
+        let (request, mut plan) = (job.request, self.plan.clone());
+        let Some(map) = job.result.clone() else { return };
+        if request.is_none() && job.spec.intent != plan.wanted {
+            return;
+        }
+        plan.wanted = job.spec.intent.clone();
+
+        let may_replace = request.is_some() || !self.progress.held_by.is_empty();
+        if may_replace {
+            plan.give_up_move();
+        }
+        if plan.next.is_none() {
+            // The proof covers no failure but those of the links that leave the map.
+            let is_in_place = map.is_safe_in_place
+                && self.are_links_known_up(&job.spec)
+                && job.base == plan.current.version
+                && job.spec.bypassed.is_empty()
+                && self.unreachable().is_empty();
+            plan.start_move(job.spec, map.compiled, is_in_place);
+        } else {
+            self.planner.prepared = Some(Job { request: None, ..job });
+            if request.is_none() && plan.phase() != Some(Phase::Reverting) {
+                return;
+            }
+        }
+        self.store(plan, request);
+    }
+}

@@ -1,0 +1,276 @@
+//! An operator's requests. Each is refused, or accepted and answered once the network has followed
+//! it as far as it can.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use tablegen::NotFound;
+
+use super::withdrawal::drained_in_use;
+use super::{Effect, Engine, Phase, StoreWrite};
+use crate::engine::Outage;
+use crate::records::map::{Cable, Device, Intent, MapError, MapSpec, Network};
+use crate::records::signing::SignatureError;
+use crate::{Element, Operation, Published};
+
+pub(crate) type RequestId = u64;
+
+pub(crate) enum Request {
+    /// A topology, and its serial if its signature has been checked.
+    Publish(Arc<Network>, Option<u64>),
+    Operate(Operation),
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum RequestError {
+    #[error("this replica stands by; publish to the leader")]
+    Standby,
+    #[error("the map was refused, and nothing has changed: {0}")]
+    Map(Arc<MapError>),
+    #[error(
+        "the map was refused, and nothing has changed: these new switches cannot be programmed: \
+         {}; publish it again once they answer",
+        .0.join(", ")
+    )]
+    NewSwitches(Vec<String>),
+    #[error(
+        "some switches still run an older P4 program; change the scheme once they are upgraded"
+    )]
+    SchemeDuringUpgrade,
+    #[error(transparent)]
+    Unknown(Arc<NotFound>),
+    #[error(
+        "nothing has changed, because {0} would be the only way between parts of the network; \
+         add --force to drain it as far as possible"
+    )]
+    OnlyWay(String),
+    #[error("switch {0} answers, so it is not gone; drain it instead")]
+    StillAnswers(String),
+    #[error("no move is under way")]
+    NothingToAbort,
+    #[error("the old map is already retired, and the move is about to finish; publish the old one")]
+    TooLateToAbort,
+    #[error("the move was aborted")]
+    Aborted,
+    #[error("the next map cannot be used: {0}")]
+    Stalled(Arc<MapError>),
+    #[error(
+        "the request cannot be stored: {0}. It is dropped, unless the write got through and the \
+         coordinator stops before the store is back; see `p4reroute status`"
+    )]
+    NotStored(Outage),
+    #[error("nothing has changed, because the state cannot be stored: {0}")]
+    StoreDown(Outage),
+    #[error("the move is paused, and goes on by itself once its state can be stored: {0}")]
+    Paused(Outage),
+}
+
+impl From<MapError> for RequestError {
+    fn from(cause: MapError) -> Self {
+        Self::Map(cause.into())
+    }
+}
+
+impl From<NotFound> for RequestError {
+    fn from(cause: NotFound) -> Self {
+        Self::Unknown(cause.into())
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Requests {
+    queued: VecDeque<(RequestId, Request)>,
+    /// These go ahead of the queue.
+    aborts: VecDeque<RequestId>,
+    /// Stored as the wanted state, and not answered yet.
+    accepted: Vec<RequestId>,
+}
+
+impl Requests {
+    pub(super) fn enqueue(&mut self, id: RequestId, request: Request) {
+        match request {
+            Request::Operate(Operation::Abort) => self.aborts.push_back(id),
+            request => self.queued.push_back((id, request)),
+        }
+    }
+}
+
+impl Engine {
+    /// The first request in the queue that is valid, with the map that it leads to. It waits for
+    /// the answer to the one before, so that each answer is about its own request.
+    pub(super) fn take_request(&mut self) -> Option<(RequestId, MapSpec)> {
+        while self.requests.accepted.is_empty() {
+            let (id, request) = self.requests.queued.pop_front()?;
+            let intent = match request {
+                Request::Publish(network, serial) => self.published(network, serial),
+                Request::Operate(operation) => {
+                    self.operated(&operation).inspect(|_| self.note_force(&operation))
+                }
+            };
+            match intent {
+                Ok(intent) if intent == self.plan.wanted => self.accept(id),
+                Ok(intent) => return Some((id, self.new_spec(&intent))),
+                Err(error) => self.refuse(id, error),
+            }
+        }
+        None
+    }
+
+    fn published(
+        &self,
+        network: Arc<Network>,
+        serial: Option<u64>,
+    ) -> Result<Intent, RequestError> {
+        let (mut intent, current) = (self.plan.wanted.clone(), self.plan.current.network());
+        if let Some(serial) = serial.filter(|&serial| serial <= intent.serial) {
+            let replay = SignatureError::Replay { serial, last_serial: intent.serial };
+            return Err(MapError::from(replay).into());
+        }
+        self.plan.maps().try_for_each(|map| network.check_follows(map.network()))?;
+        if network.topology.scheme() != current.topology.scheme() && self.outdated().count() > 0 {
+            return Err(RequestError::SchemeDuringUpgrade);
+        }
+        intent.drained_links.retain(|cable| network.link(cable).is_some());
+        intent.drained_switches.retain(|device| network.switches.contains_key(device));
+        intent.gone.retain(|device| network.switches.contains_key(device));
+        let (revision, serial) = (intent.revision + 1, serial.unwrap_or(intent.serial));
+        Ok(Intent { network, revision, serial, ..intent })
+    }
+
+    fn operated(&self, operation: &Operation) -> Result<Intent, RequestError> {
+        let mut intent = self.plan.wanted.clone();
+        let network = &self.plan.wanted.network;
+        let device = |name: &str| -> Result<Device, NotFound> {
+            Ok(network.devices[network.topology.find_switch(name)?.index()].clone())
+        };
+        let cable = |[a, b]: &[String; 2]| -> Result<Cable, NotFound> {
+            Ok(network.cables[network.topology.find_link(a, b, &[])?.index()].clone())
+        };
+        match operation {
+            Operation::Drain { element: Element::Link(ends), .. } => {
+                intent.drained_links.insert(cable(ends)?);
+            }
+            Operation::Drain { element: Element::Switch(name), .. } => {
+                intent.drained_switches.insert(device(name)?);
+            }
+            Operation::Undrain(Element::Link(ends)) => {
+                intent.drained_links.remove(&cable(ends)?);
+            }
+            Operation::Undrain(Element::Switch(name)) => {
+                intent.drained_switches.remove(&device(name)?);
+                intent.gone.remove(&device(name)?);
+            }
+            Operation::DeclareGone(name) if self.answers(&device(name)?) => {
+                return Err(RequestError::StillAnswers(name.clone()));
+            }
+            Operation::DeclareGone(name) => {
+                intent.gone.insert(device(name)?);
+            }
+            Operation::Abort => {}
+        }
+        if matches!(operation, Operation::Drain { force: false, .. }) {
+            let [before, after] =
+                [&self.plan.wanted, &intent].map(|intent| drained_in_use(&self.new_spec(intent)));
+            if let Some(needed) = after.difference(&before).next() {
+                return Err(RequestError::OnlyWay(needed.clone()));
+            }
+        }
+        Ok(intent)
+    }
+
+    fn note_force(&mut self, operation: &Operation) {
+        let network = &self.plan.wanted.network;
+        if let Operation::Drain { element: Element::Switch(name), force } = operation
+            && let Ok(id) = network.topology.find_switch(name)
+        {
+            self.upgrade.on_drain(network.devices[id.index()].clone(), *force);
+        }
+    }
+
+    /// Returns to the map in force, and drops whatever the operator has asked for since.
+    pub(super) fn take_abort(&mut self) {
+        let Some(id) = self.requests.aborts.pop_front() else { return };
+        if matches!(self.plan.phase(), Some(Phase::Adopting | Phase::Unstamping)) {
+            return self.refuse(id, RequestError::TooLateToAbort);
+        }
+        let compiling = self.planner.take_request();
+        let mut plan = self.plan.clone();
+        let wanted = std::mem::replace(&mut plan.wanted, plan.current.spec.intent.clone());
+        if compiling.is_none() && plan.next.is_none() && wanted == plan.wanted {
+            return self.refuse(id, RequestError::NothingToAbort);
+        }
+        compiling.into_iter().for_each(|id| self.refuse(id, RequestError::Aborted));
+        self.fail_accepted(RequestError::Aborted);
+        // A move that follows a failure would otherwise start again at once.
+        let automatic = plan.next.as_ref().filter(|(next, _)| next.spec.intent == plan.wanted);
+        self.planner.rejected =
+            automatic.map(|(next, _)| (next.spec.clone(), RequestError::Aborted));
+        plan.give_up_move();
+        self.store(plan, Some(id));
+    }
+
+    pub(super) fn accept(&mut self, id: RequestId) {
+        self.requests.accepted.push(id);
+    }
+
+    pub(super) fn refuse(&mut self, id: RequestId, error: RequestError) {
+        tracing::warn!(%error, "request failed");
+        self.effects.push(Effect::Answer(id, Err(error)));
+    }
+
+    pub(super) fn fail_accepted(&mut self, error: RequestError) {
+        for id in std::mem::take(&mut self.requests.accepted) {
+            self.refuse(id, error.clone());
+        }
+    }
+
+    /// Answers once the wanted map is in force, or cannot get further without unreachable switches.
+    pub(super) fn answer_accepted(&mut self) {
+        if self.requests.accepted.is_empty() {
+            return;
+        }
+        let latest = self.plan.latest();
+        let has_arrived = match self.plan.phase() {
+            None => self.are_reachable_in_sync(),
+            Some(_) => !self.progress.held_by.is_empty() && !self.planner.is_compiling(),
+        };
+        if has_arrived && latest.spec.intent == self.plan.wanted {
+            let mut waiting_for = self.unreachable_in_use(&latest.spec);
+            waiting_for.extend(self.progress.held_by.iter().cloned());
+            let answer =
+                Published { version: latest.version, waiting_for: self.names(&waiting_for) };
+            let accepted = self.requests.accepted.drain(..);
+            self.effects.extend(accepted.map(|id| Effect::Answer(id, Ok(answer.clone()))));
+        } else if let Some((_, error)) = self.planner.rejected.clone().filter(|_| has_arrived) {
+            self.fail_accepted(error);
+        }
+    }
+
+    pub(super) fn refuse_while_store_is_down(&mut self) {
+        let Some(outage) = self.outages.get(&StoreWrite::Plan).cloned() else { return };
+        self.fail_accepted(RequestError::Paused(outage.clone()));
+        let Requests { queued, aborts, .. } = std::mem::take(&mut self.requests);
+        let queued = queued.into_iter().map(|(id, _)| id);
+        for id in self.planner.take_request().into_iter().chain(aborts).chain(queued) {
+            self.refuse(id, RequestError::StoreDown(outage.clone()));
+        }
+    }
+}
+
+#[test]
+fn a_switch_that_is_busy_with_a_change_is_not_gone() {
+    use super::{Event, Plan, Report};
+    use crate::Config;
+    use crate::records::map::Compiled;
+
+    let network = Network::new(tablegen::Topology::parse("pair", b"links: [[a, b]]").unwrap());
+    let spec = MapSpec::whole(Intent::new(Arc::clone(&network), 0));
+    let (plan, now) =
+        (Plan::first(spec.clone(), Compiled::new(&spec, None).into()), std::time::Instant::now());
+    let mut engine = Engine::new(Config::new("".into()).into(), plan, Default::default(), now);
+    let earlier_state = Report::Applied { generation: 0, is_outdated: false };
+    engine.handle(Event::Switch(network.devices[0].clone(), earlier_state), now);
+
+    let declare = |name: &str| engine.operated(&Operation::DeclareGone(name.into()));
+    assert!(matches!(declare("a"), Err(RequestError::StillAnswers(_))) && declare("b").is_ok());
+}

@@ -1,0 +1,191 @@
+//! What the engine knows about each switch, and what it does with the switch's reports.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use agent::signal::PortEvent;
+
+use super::{Desired, Effect, Engine, Punt};
+use crate::programming::push::Cause;
+use crate::records::map::{Cable, Device, MapSpec};
+
+/// A switch counts as unreachable once its sessions have kept failing for this long.
+const FAILING_LIMIT: Duration = Duration::from_secs(2);
+/// So does one that reports no error, but has confirmed nothing for this long.
+const SILENCE_LIMIT: Duration = Duration::from_secs(120);
+
+/// The cells of the pipeline's counters that are not 0, by counter.
+pub(crate) type Counters = BTreeMap<&'static str, BTreeMap<i64, i64>>;
+
+pub(crate) enum Report {
+    /// The switch holds this generation of its desired state. If `is_outdated`, it holds it under
+    /// an older P4 program.
+    Applied {
+        generation: u64,
+        is_outdated: bool,
+    },
+    /// Its tables are not what it had confirmed, and are being repaired.
+    Drifted,
+    /// Its session has ended, or could not be opened.
+    Failed(Arc<Cause>),
+    /// It has been given a pipeline, which has cleared its port states.
+    PipelineLoaded,
+    /// It has accepted this many updates.
+    Wrote(usize),
+    Counters(Counters),
+    PortEvent(PortEvent),
+    Punt(Punt),
+}
+
+pub(super) struct Switch {
+    pub(super) desired: Desired,
+    generation: u64,
+    /// The generation that it last confirmed, unless it has failed or drifted since.
+    applied: Option<u64>,
+    /// Since when a confirmation has been awaited.
+    behind_since: Instant,
+    /// The latest error, and the time of the first since the last confirmation.
+    pub(super) failure: Option<(Arc<Cause>, Instant)>,
+    pub(super) is_outdated: bool,
+    pub(super) writes: u64,
+    pub(super) counters: Counters,
+}
+
+impl Switch {
+    pub(super) fn new(generation: u64, desired: Desired, now: Instant) -> Self {
+        Self {
+            desired,
+            generation,
+            applied: None,
+            behind_since: now,
+            failure: None,
+            is_outdated: false,
+            writes: 0,
+            counters: Counters::new(),
+        }
+    }
+
+    pub(super) fn set_desired(&mut self, generation: u64, desired: Desired, now: Instant) {
+        if self.is_in_sync() {
+            self.behind_since = now;
+        }
+        (self.generation, self.desired) = (generation, desired);
+    }
+
+    pub(super) fn is_in_sync(&self) -> bool {
+        self.applied == Some(self.generation)
+    }
+
+    /// Whether it holds all that was asked of it up to a generation of any switch.
+    pub(super) fn has_applied(&self, generation: u64) -> bool {
+        self.is_in_sync() || self.applied >= Some(generation)
+    }
+
+    /// Whether it has confirmed something in its present session.
+    pub(super) fn is_connected(&self) -> bool {
+        self.applied.is_some()
+    }
+
+    pub(super) fn is_unreachable(&self, now: Instant) -> bool {
+        self.failure.as_ref().is_some_and(|(_, since)| now - *since >= FAILING_LIMIT)
+            || !self.is_in_sync() && now - self.behind_since >= SILENCE_LIMIT
+    }
+
+    pub(super) fn count(&self, counter: &str, index: i64) -> i64 {
+        self.counters.get(counter).and_then(|cells| cells.get(&index)).copied().unwrap_or(0)
+    }
+}
+
+impl Engine {
+    pub(super) fn on_report(&mut self, device: Device, report: Report) {
+        let now = self.now;
+        let Some(switch) = self.switches.get_mut(&device) else { return };
+        match report {
+            Report::Applied { generation, is_outdated } => {
+                (switch.applied, switch.is_outdated) = (Some(generation), is_outdated);
+                (switch.behind_since, switch.failure) = (now, None);
+            }
+            Report::Drifted => (switch.applied, switch.behind_since) = (None, now),
+            Report::Failed(cause) => {
+                let since = switch.failure.as_ref().map_or(now, |&(_, since)| since);
+                if switch.applied.take().is_some() {
+                    switch.behind_since = now;
+                }
+                switch.failure = Some((cause, since));
+            }
+            Report::Wrote(updates) => switch.writes += updates as u64,
+            Report::Counters(counters) => switch.counters = counters,
+            Report::PipelineLoaded => self.repeat_dead_ports(&device),
+            Report::PortEvent(event) => self.on_port_event(device, event),
+            Report::Punt(punt) => self.on_punt(device, punt),
+        }
+    }
+
+    fn on_port_event(&mut self, device: Device, event: PortEvent) {
+        let (end, now) = ((device, event.port), self.now);
+        self.agents.hear(&end.0, event, now);
+        // Our own events speak for a port only while it has no agent.
+        let counts = !event.is_from_coordinator || !self.agents.is_watched(&end, now);
+        if counts && self.ports.report(end.clone(), event.is_up, now) {
+            let switch = self.plan.name(&end.0);
+            tracing::info!(switch, port = event.port.0, is_up = event.is_up, "port event");
+            self.due = now;
+        }
+        let Some(cable) = self.plan.latest().network().cable_at(&end) else { return };
+        for (device, event) in self.agents.relayed(cable, event, now) {
+            // An event that cannot go now is made up for at the next refresh.
+            if self.switches.get(&device).is_some_and(Switch::is_connected) {
+                self.effects.push(Effect::SendPortEvent(device, event));
+            }
+        }
+    }
+
+    /// Tells a switch again which of its ports are down. A switch that has forgotten them would
+    /// otherwise send into dead links until its agent's next refresh.
+    fn repeat_dead_ports(&mut self, device: &Device) {
+        for end in self.ports.down_ends().filter(|(at, _)| at == device) {
+            // A port with no agent would never be told that it is up again.
+            if self.agents.is_watched(end, self.now) {
+                let event = PortEvent { is_from_coordinator: true, ..PortEvent::new(end.1, false) };
+                self.effects.push(Effect::SendPortEvent(device.clone(), event));
+            }
+        }
+    }
+
+    /// Whether a switch's port reports are out of date, because none can arrive.
+    fn is_silent(&self, device: &Device) -> bool {
+        self.switches.get(device).is_none_or(|switch| switch.is_unreachable(self.now))
+    }
+
+    pub(super) fn is_down(&self, cable: &Cable) -> bool {
+        self.ports.is_down(cable, &|device| self.is_silent(device))
+    }
+
+    /// Whether every link of a map is known to be up.
+    ///
+    /// A new leader knows of no failure until the agents have repeated their reports. If it has
+    /// heard nothing of a link by `agent_timeout`, it never will, and takes the link to be up.
+    pub(super) fn are_links_known_up(&self, spec: &MapSpec) -> bool {
+        let has_waited = self.now - self.started >= self.config.agent_timeout;
+        spec.cables()
+            .all(|cable| !self.is_down(cable) && (has_waited || self.ports.is_reported(cable)))
+    }
+
+    /// Notes which links have been down, or up again, for long enough to change the map.
+    ///
+    /// `t_up` keeps traffic off a link that may fail again. Traffic that has no other way would
+    /// only be lost meanwhile, so such a link returns at once.
+    pub(super) fn follow_failures(&mut self) {
+        let timers = [self.config.t_down, self.config.t_up];
+        let is_silent = |device: &Device| self.is_silent(device);
+        let mut failed =
+            self.ports.long_failures(&self.plan.wanted.network, &is_silent, timers, self.now);
+        let is_up =
+            |cable: &&Cable| self.ports.has_been_up(cable, &is_silent, Duration::ZERO, self.now);
+        for cable in self.only_ways(failed.iter().filter(is_up).collect(), &failed) {
+            failed.remove(&cable);
+        }
+        self.ports.failed = failed;
+    }
+}

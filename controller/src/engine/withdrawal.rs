@@ -1,0 +1,172 @@
+//! Which links a map leaves out.
+//!
+//! Failed links, and the links of switches that are gone, are always left out. Drained links are
+//! *spare*, and so are the links of a switch that is drained, being upgraded or unreachable. A spare
+//! link is used only where nothing else joins its two sides, as in Kruskal's algorithm. So such a
+//! switch normally keeps one link: its hosts are still reached, and under no scheme does a route or
+//! a repair pass through it.
+
+use std::collections::BTreeSet;
+
+use petgraph::unionfind::UnionFind;
+
+use super::Engine;
+use crate::records::map::{Cable, Device, Intent, MapSpec, Network};
+
+/// The connected parts of a network.
+struct Parts<'a> {
+    network: &'a Network,
+    sets: UnionFind<usize>,
+}
+
+impl<'a> Parts<'a> {
+    fn new(network: &'a Network) -> Self {
+        Self { network, sets: UnionFind::new(network.devices.len()) }
+    }
+
+    /// Adds a link, and says whether it joins two parts.
+    fn join(&mut self, cable: &Cable) -> bool {
+        let [a, b] = cable.each_ref().map(|(device, _)| self.network.switches[device].index());
+        self.sets.union(a, b)
+    }
+
+    /// The switches in the parts that consist of `devices` alone.
+    fn only_of(&self, devices: &BTreeSet<Device>) -> BTreeSet<Device> {
+        let all = || self.network.devices.iter().zip(0..);
+        let others = all().filter(|(device, _)| !devices.contains(device));
+        let mixed: BTreeSet<_> = others.map(|(_, index)| self.sets.find(index)).collect();
+        let alone = all().filter(|&(_, index)| !mixed.contains(&self.sets.find(index)));
+        alone.map(|(device, _)| device.clone()).collect()
+    }
+}
+
+impl Engine {
+    /// The map for `intent` in the present state of the links.
+    pub(super) fn spec_for(
+        &self,
+        intent: &Intent,
+        bypassed: BTreeSet<Device>,
+        upgrading: Option<&Device>,
+    ) -> MapSpec {
+        let network = &intent.network;
+        // Legacy routers would keep their routes, and send rerouted packets straight back.
+        if network.topology.has_legacy_routers() {
+            return MapSpec::whole(intent.clone());
+        }
+        let failed = self.ports.failed.iter().filter(|cable| network.link(cable).is_some());
+        let failed: BTreeSet<_> = failed.cloned().collect();
+        let ends_among = |cable: &Cable, devices: &BTreeSet<Device>| {
+            cable.iter().filter(|(device, _)| devices.contains(device)).count()
+        };
+        let current = self.plan.current.network();
+        let mut stuck = self.unreachable();
+        stuck.retain(|device| current.switches.contains_key(device));
+        let mut drained = intent.drained_switches.clone();
+        drained.extend(upgrading.cloned());
+
+        let mut unopened = BTreeSet::new();
+        let (mut withdrawn, mut spare, mut in_service) =
+            (failed.clone(), Vec::new(), Vec::<&Cable>::new());
+        for (id, link) in network.topology.links() {
+            let cable = &network.cables[id.index()];
+            let (unreachable_ends, is_drained) =
+                (ends_among(cable, &bypassed), intent.drained_links.contains(cable));
+            // An unreachable switch cannot open the port of a new link.
+            let is_new =
+                || current.link(cable).is_none() || self.plan.current.spec.unopened.contains(cable);
+            let is_unopened = unreachable_ends + ends_among(cable, &stuck) > 0 && is_new();
+            unopened.extend(is_unopened.then(|| cable.clone()));
+            let reluctance = (unreachable_ends, is_drained, ends_among(cable, &drained));
+            if failed.contains(cable) || is_unopened || ends_among(cable, &intent.gone) > 0 {
+                withdrawn.insert(cable.clone());
+            } else if reluctance == (0, false, 0) {
+                in_service.push(cable);
+            } else if self.is_down(cable) && (unreachable_ends > 0 || is_drained) {
+                withdrawn.insert(cable.clone());
+            } else {
+                spare.push((self.is_down(cable), reluctance, link.weights, cable));
+            }
+        }
+
+        if !spare.is_empty() {
+            spare.sort();
+            // The parts that some links and the spare ones make, and the spare ones left over.
+            let connect = |cables: &mut dyn Iterator<Item = &Cable>| {
+                let (mut parts, mut unused) = (Parts::new(network), spare.clone());
+                cables.for_each(|cable| _ = parts.join(cable));
+                unused.retain(|&(.., cable)| !parts.join(cable));
+                (parts, unused)
+            };
+            let (down, up): (Vec<&Cable>, Vec<&Cable>) =
+                in_service.iter().partition(|cable| self.is_down(cable));
+            let (parts, mut unused) = connect(&mut up.into_iter());
+            // A failure that brings a spare link into use cannot be repaired, so `t_down` is not
+            // waited for.
+            if !down.is_empty() && connect(&mut in_service.into_iter()).1.len() > unused.len() {
+                withdrawn.extend(down.into_iter().cloned());
+            }
+            // Nothing can be changed where no switch answers, so those links stay as they are.
+            let cut_off = parts.only_of(&bypassed);
+            unused.retain(|&(_, (_, is_drained, _), _, cable)| {
+                is_drained || !cut_off.contains(&cable[0].0)
+            });
+            withdrawn.extend(unused.into_iter().map(|(.., cable)| cable.clone()));
+        }
+        MapSpec { intent: intent.clone(), withdrawn, failed, unopened, bypassed }
+    }
+
+    /// Those of the `returned` links that join parts which the working links leave apart. Of several
+    /// between the same parts, only the first is needed.
+    pub(super) fn only_ways(
+        &self,
+        mut returned: Vec<&Cable>,
+        failed: &BTreeSet<Cable>,
+    ) -> Vec<Cable> {
+        let Intent { network, gone, .. } = &self.plan.wanted;
+        let is_usable = |cable: &Cable| {
+            network.link(cable).is_some() && cable.iter().all(|(device, _)| !gone.contains(device))
+        };
+        returned.retain(|cable| is_usable(cable));
+        if returned.is_empty() {
+            return Vec::new();
+        }
+        let mut parts = Parts::new(network);
+        for cable in &network.cables {
+            if is_usable(cable) && !failed.contains(cable) && !self.is_down(cable) {
+                parts.join(cable);
+            }
+        }
+        returned.into_iter().filter(|cable| parts.join(cable)).cloned().collect()
+    }
+
+    pub(super) fn unreachable(&self) -> BTreeSet<Device> {
+        let unreachable = self.switches.iter().filter(|(_, it)| it.is_unreachable(self.now));
+        unreachable.map(|(device, _)| device.clone()).collect()
+    }
+
+    /// The unreachable switches that a map connects to a reachable one, so that they get its
+    /// packets. The others are dead, or behind a partition.
+    pub(super) fn unreachable_in_use(&self, spec: &MapSpec) -> BTreeSet<Device> {
+        let (network, mut unreachable) = (&spec.intent.network, self.unreachable());
+        if unreachable.is_empty() || unreachable.len() == self.switches.len() {
+            return unreachable;
+        }
+        let mut parts = Parts::new(network);
+        for cable in spec.cables() {
+            parts.join(cable);
+        }
+        let cut_off = parts.only_of(&unreachable);
+        unreachable.retain(|d| network.switches.contains_key(d) && !cut_off.contains(d));
+        unreachable
+    }
+}
+
+/// The drained links and switches that a map sends traffic through, for lack of another way.
+pub(super) fn drained_in_use(spec: &MapSpec) -> BTreeSet<String> {
+    let Intent { network, drained_links, drained_switches, .. } = &spec.intent;
+    let links = drained_links.difference(&spec.withdrawn).filter_map(|cable| network.link(cable));
+    let links = links.map(|id| format!("link {}", network.topology.link_name(id).join(" - ")));
+    let switches = drained_switches.iter().filter(|device| spec.is_transit(device));
+    let switches = switches.filter_map(|device| Some(format!("switch {}", network.name(device)?)));
+    links.chain(switches).collect()
+}

@@ -1,0 +1,181 @@
+//! How `status`, `publish` and the like reach a coordinator: a line of JSON each way, over a Unix
+//! socket that only its owner can use.
+
+use std::convert::Infallible;
+use std::fs::{self, DirBuilder, File};
+use std::io;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use tablegen::Topology;
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::task::block_in_place;
+
+use super::error::{Reason, Refusal};
+use super::{CoordinatorError, Leadership};
+use crate::{Config, MapFile, Operation, ProbeOptions, Probed, Published, Status, engine};
+
+const SOCKET: &str = "socket";
+const MAX_LINE_BYTES: u64 = 64 << 20;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Request {
+    Status,
+    Topology,
+    Publish(MapFile),
+    Operate(Operation),
+    Probe(ProbeOptions),
+}
+
+pub(super) struct Socket {
+    listener: UnixListener,
+    path: PathBuf,
+    /// Held for as long as the process runs, however it ends.
+    lock: File,
+}
+
+impl Socket {
+    pub(super) fn bind(folder: &Path) -> Result<Self, CoordinatorError> {
+        let bind = || -> io::Result<Self> {
+            DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+            if folder.metadata()?.mode() & 0o022 != 0 {
+                return Err(io::Error::other("others can write to it; use `chmod go-w`"));
+            }
+            let lock = File::create(folder.join("lock"))?;
+            lock.try_lock().map_err(|_| {
+                io::Error::other("another coordinator is using it; give each its own --state")
+            })?;
+            let path = folder.join(SOCKET);
+            let _ = fs::remove_file(&path);
+            let listener = UnixListener::bind(&path)?;
+            fs::set_permissions(&path, fs::Permissions::from_mode(0o600))?;
+            Ok(Self { listener, path, lock })
+        };
+        Ok(bind().map_err(|cause| Reason::StateFolder { folder: folder.into(), cause })?)
+    }
+
+    pub(super) async fn serve(
+        &self,
+        config: Arc<Config>,
+        leadership: Leadership,
+    ) -> Result<Infallible, CoordinatorError> {
+        let unusable = |cause| Reason::StateFolder { folder: self.path.clone(), cause };
+        let owner = self.lock.metadata().map_err(unusable)?.uid();
+        loop {
+            match self.listener.accept().await {
+                Ok((stream, _))
+                    if stream.peer_cred().is_ok_and(|peer| [owner, 0].contains(&peer.uid())) =>
+                {
+                    tokio::spawn(answer(stream, Arc::clone(&config), leadership.clone()));
+                }
+                Ok(_) => tracing::warn!("refused another user's connection"),
+                Err(error) => {
+                    tracing::warn!(%error, "cannot accept a connection");
+                    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+                }
+            }
+        }
+    }
+}
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
+    }
+}
+
+async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership) -> io::Result<()> {
+    let request = match receive(&mut stream).await? {
+        Request::Status => return send(&mut stream, &leader.status().await).await,
+        Request::Topology => {
+            let yaml = leader.network().await.map(|network| network.yaml.clone());
+            return send(&mut stream, &yaml).await;
+        }
+        Request::Probe(options) => {
+            let mut rest = [0];
+            let probed = tokio::select! {
+                probed = leader.probe(options) => probed,
+                // A probe ends with the command that asked for it.
+                _ = stream.read(&mut rest) => return Ok(()),
+            };
+            return send(&mut stream, &probed.map_err(|why| Refusal(why.to_string()))).await;
+        }
+        Request::Operate(operation) => Ok(engine::Request::Operate(operation)),
+        Request::Publish(file) => block_in_place(|| file.open(config.trusted.as_ref()))
+            .map(|(network, serial)| engine::Request::Publish(network, serial))
+            .inspect_err(|error| tracing::warn!(file = file.name, %error, "map refused")),
+    };
+    let answer = match request {
+        Ok(request) => leader.request(request).await.ok_or(io::ErrorKind::Interrupted)?,
+        Err(error) => Err(error.into()),
+    };
+    send(&mut stream, &answer.map_err(|error| Refusal(error.to_string()))).await
+}
+
+async fn send(stream: &mut UnixStream, message: &impl Serialize) -> io::Result<()> {
+    stream.write_all((serde_json::to_string(message)? + "\n").as_bytes()).await
+}
+
+async fn receive<T: DeserializeOwned>(stream: &mut UnixStream) -> io::Result<T> {
+    let mut line = String::new();
+    match BufReader::new(stream).take(MAX_LINE_BYTES).read_line(&mut line).await? {
+        0 => Err(io::ErrorKind::UnexpectedEof.into()),
+        _ => Ok(serde_json::from_str(&line)?),
+    }
+}
+
+async fn ask<T: DeserializeOwned>(folder: &Path, request: &Request) -> Result<T, CoordinatorError> {
+    let mut stream = UnixStream::connect(folder.join(SOCKET))
+        .await
+        .map_err(|cause| Reason::NotRunning { folder: folder.into(), cause })?;
+    let answer = async { send(&mut stream, request).await.and(receive(&mut stream).await) }.await;
+    Ok(answer.map_err(Reason::Interrupted)?)
+}
+
+/// Asks the coordinator that runs in `folder` how things stand.
+pub async fn status(folder: &Path) -> Result<Status, CoordinatorError> {
+    let answer =
+        tokio::time::timeout(std::time::Duration::from_secs(10), ask(folder, &Request::Status))
+            .await;
+    answer.map_err(|_| Reason::Timeout)?
+}
+
+/// Asks the coordinator that runs in `folder` for the map in force, as it was published.
+pub async fn topology(folder: &Path) -> Result<Topology, CoordinatorError> {
+    let yaml: Option<String> = ask(folder, &Request::Topology).await?;
+    let yaml = yaml.ok_or(Reason::Standby)?;
+    Topology::parse("the map in force", yaml.as_bytes())
+        .map_err(|error| Reason::Topology(error).into())
+}
+
+/// Has the coordinator that runs in `folder` move the network to a new map, and waits for that.
+pub async fn publish(folder: &Path, file: MapFile) -> Result<Published, CoordinatorError> {
+    ask_for(folder, &Request::Publish(file)).await
+}
+
+/// Has the coordinator that runs in `folder` carry out an operation, and waits for that.
+pub async fn operate(folder: &Path, operation: Operation) -> Result<Published, CoordinatorError> {
+    ask_for(folder, &Request::Operate(operation)).await
+}
+
+/// Has the coordinator that runs in `folder` probe the map in force, over its own sessions.
+pub async fn probe_through(
+    folder: &Path,
+    options: ProbeOptions,
+) -> Result<Probed, CoordinatorError> {
+    ask_for(folder, &Request::Probe(options)).await
+}
+
+/// Makes a request that the coordinator may refuse.
+async fn ask_for<T: DeserializeOwned>(
+    folder: &Path,
+    request: &Request,
+) -> Result<T, CoordinatorError> {
+    let answer: Result<T, Refusal> = ask(folder, request).await?;
+    Ok(answer.map_err(Reason::Refused)?)
+}

@@ -1,0 +1,304 @@
+//! Runs the [`Engine`] against the real world: carries out its effects, and brings it their
+//! outcomes and the time. No decision is taken here.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::task::{JoinSet, block_in_place, spawn_blocking};
+use tokio::time::{MissedTickBehavior, interval, timeout};
+
+use super::error::Reason;
+use super::probing::Sessions;
+use super::reconciler::{Outgoing, Reconciler, Shared};
+use super::store::{Store, StoreError};
+use crate::engine::{
+    CompiledMap, Effect, Engine, Event, Report, Request, RequestError, RequestId, StoreWrite, TICK,
+};
+use crate::programming::pipelines::Pipelines;
+use crate::records::map::{Compiled, Device, Intent, MapError, MapSpec, Network};
+use crate::records::plan::Plan;
+use crate::records::stored::{Detours, Maps};
+use crate::{Config, MapFile, ProbeOptions, Probed, Published, Status};
+
+const QUEUED: usize = 4096;
+const BATCH: usize = 256;
+/// Counters are read when a status is asked for. It waits this long for them, and they are read no
+/// more often than that.
+const COUNTER_WAIT: Duration = Duration::from_millis(250);
+
+type Answer = Result<Published, RequestError>;
+
+pub(super) enum Message {
+    Event(Event),
+    Request(Request, oneshot::Sender<Answer>),
+    /// Each reconciler gets a clone of the sender, and drops it once it has reported its counters.
+    ReadCounters(mpsc::Sender<()>),
+    Status(oneshot::Sender<Status>),
+    Network(oneshot::Sender<Arc<Network>>),
+    /// Lends the switches' sessions to a probe. The answer is `None` during a move, when packets may
+    /// take either of two maps.
+    Sessions(oneshot::Sender<Option<Sessions>>),
+}
+
+/// The way to the leader, for as long as this process leads.
+#[derive(Clone)]
+pub(super) struct Leadership(pub(super) watch::Receiver<Option<mpsc::Sender<Message>>>);
+
+impl Leadership {
+    async fn send(&self, message: Message) -> Option<()> {
+        let inbox = self.0.borrow().clone()?;
+        inbox.send(message).await.ok()
+    }
+
+    pub(super) async fn status(&self) -> Status {
+        let ((reading, mut all_read), (reply, status)) = (mpsc::channel(1), oneshot::channel());
+        self.send(Message::ReadCounters(reading)).await;
+        let _ = timeout(COUNTER_WAIT, all_read.recv()).await;
+        self.send(Message::Status(reply)).await;
+        status.await.unwrap_or_default()
+    }
+
+    /// The topology of the map in force.
+    pub(super) async fn network(&self) -> Option<Arc<Network>> {
+        let (reply, network) = oneshot::channel();
+        self.send(Message::Network(reply)).await;
+        network.await.ok()
+    }
+
+    pub(super) async fn probe(&self, options: ProbeOptions) -> Result<Probed, Reason> {
+        let (reply, sessions) = oneshot::channel();
+        self.send(Message::Sessions(reply)).await;
+        let sessions = sessions.await.map_err(|_| Reason::Standby)?.ok_or(Reason::Moving)?;
+        let version = sessions.map.version;
+        let probed = sessions.probe(options).await;
+        let status = self.status().await;
+        let has_stood_still = status.version == version && status.next_version.is_none();
+        has_stood_still.then_some(probed).ok_or(Reason::Moving)
+    }
+
+    /// `None` if the leader stood down before it had answered.
+    pub(super) async fn request(&self, request: Request) -> Option<Answer> {
+        let (reply, answer) = oneshot::channel();
+        match self.send(Message::Request(request, reply)).await {
+            Some(()) => answer.await.ok(),
+            None => Some(Err(RequestError::Standby)),
+        }
+    }
+}
+
+pub(super) struct Leader {
+    engine: Engine,
+    store: Arc<Store>,
+    shared: Arc<Shared>,
+    inbox: mpsc::Receiver<Message>,
+    reconcilers: BTreeMap<Device, Reconciler>,
+    /// Compiling and storing. An error ends this leader's term.
+    jobs: JoinSet<Result<Event, StoreError>>,
+    replies: BTreeMap<RequestId, oneshot::Sender<Answer>>,
+    last_request: RequestId,
+    next_counter_read: Instant,
+}
+
+impl Leader {
+    /// Takes up the stored state, or stores `first` if there is none. No switch is touched yet.
+    pub(super) async fn start(
+        config: Arc<Config>,
+        store: Store,
+        first: MapFile,
+    ) -> Result<Self, StoreError> {
+        let pipelines = Arc::new(Pipelines::default());
+        let plan = match store.load::<Maps>().await? {
+            Some(stored) => {
+                let compile = |spec: &MapSpec| Arc::new(Compiled::new(spec, None));
+                let plan = spawn_blocking(move || stored.restore(compile)).await?;
+                let plan = plan.map_err(|cause| store.unusable::<Maps>(cause))?;
+                block_in_place(|| warn_if_different(&first, &plan));
+                plan
+            }
+            None => {
+                let (config, pipelines) = (Arc::clone(&config), Arc::clone(&pipelines));
+                let plan =
+                    spawn_blocking(move || first_plan(&config, &first, &pipelines)).await??;
+                store.save(Maps::new(&plan)).await?;
+                plan
+            }
+        };
+        let detours = store.load::<Detours>().await?.unwrap_or_default();
+        let (version, scheme) = (plan.current.version, plan.current.compiled.tables.scheme());
+        tracing::info!(version, %scheme, "leading");
+
+        let (sender, inbox) = mpsc::channel(QUEUED);
+        let store = Arc::new(store);
+        let shared = Shared::new(Arc::clone(&config), pipelines, Arc::clone(&store), sender);
+        Ok(Self {
+            engine: block_in_place(|| Engine::new(config, plan, detours, Instant::now())),
+            store,
+            shared: shared.into(),
+            inbox,
+            reconcilers: BTreeMap::new(),
+            jobs: JoinSet::new(),
+            replies: BTreeMap::new(),
+            last_request: 0,
+            next_counter_read: Instant::now(),
+        })
+    }
+
+    pub(super) fn sender(&self) -> mpsc::Sender<Message> {
+        self.shared.leader.clone()
+    }
+
+    /// Leads for as long as it may, or until the future is dropped.
+    ///
+    /// A task runs on the thread of the reconciler that wakes it. On the caller's own thread, each
+    /// of the agents' reports would have to wake a second thread.
+    pub(super) async fn run_in_task(self) -> StoreError {
+        let mut task = JoinSet::new();
+        task.spawn(self.run());
+        task.join_next().await.expect("there is one task").unwrap_or_else(Into::into)
+    }
+
+    async fn run(mut self) -> StoreError {
+        let mut ticks = interval(TICK);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut messages = Vec::new();
+        loop {
+            let outcome = tokio::select! {
+                _ = self.inbox.recv_many(&mut messages, BATCH) => Ok(None),
+                _ = ticks.tick() => Ok(None),
+                renewal = self.store.renewal() => stored(StoreWrite::Lease, renewal).map(Some),
+                Some(job) = self.jobs.join_next() => job.unwrap_or_else(|e| Err(e.into())).map(Some),
+            };
+            match outcome {
+                Ok(event) => messages.extend(event.map(Message::Event)),
+                Err(error) => return error,
+            }
+            messages.drain(..).for_each(|message| self.receive(message));
+            for effect in self.engine.poll(Instant::now()) {
+                self.carry_out(effect);
+            }
+        }
+    }
+
+    fn receive(&mut self, message: Message) {
+        let now = Instant::now();
+        match message {
+            // This one computes a detour.
+            Message::Event(event @ Event::Switch(_, Report::Punt(_))) => {
+                block_in_place(|| self.engine.handle(event, now));
+            }
+            Message::Event(event) => self.engine.handle(event, now),
+            Message::Request(request, reply) => {
+                self.last_request += 1;
+                self.replies.insert(self.last_request, reply);
+                self.engine.handle(Event::Request(self.last_request, request), now);
+            }
+            Message::ReadCounters(reading) if now >= self.next_counter_read => {
+                self.next_counter_read = now + COUNTER_WAIT;
+                let idle =
+                    self.reconcilers.iter().filter(|(device, _)| self.engine.is_in_sync(device));
+                idle.for_each(|(_, reconciler)| reconciler.read_counters(reading.clone()));
+            }
+            Message::ReadCounters(_) => {}
+            Message::Status(reply) => {
+                let mut status = self.engine.status();
+                status.punts_dropped += self.shared.punts_dropped.load(Relaxed);
+                let _ = reply.send(status);
+            }
+            Message::Sessions(reply) => {
+                let (plan, reconcilers) = (self.engine.plan(), self.reconcilers.iter());
+                let _ = reply.send(plan.next.is_none().then(|| Sessions {
+                    map: Arc::clone(&plan.current),
+                    outboxes: reconcilers.map(|(at, one)| (at.clone(), one.outbox())).collect(),
+                    shared: Arc::clone(&self.shared),
+                }));
+            }
+            Message::Network(reply) => {
+                _ = reply.send(Arc::clone(self.engine.plan().current.network()))
+            }
+        }
+    }
+
+    fn carry_out(&mut self, effect: Effect) {
+        let store = Arc::clone(&self.store);
+        match effect {
+            Effect::Program { device, generation, desired } => {
+                match self.reconcilers.get(&device) {
+                    Some(reconciler) => reconciler.set_desired(generation, desired),
+                    None => {
+                        let (name, shared) =
+                            (self.engine.plan().name(&device), Arc::clone(&self.shared));
+                        let reconciler =
+                            Reconciler::start(device.clone(), name, (generation, desired), shared);
+                        self.reconcilers.insert(device, reconciler);
+                    }
+                }
+            }
+            Effect::Release(device) => _ = self.reconcilers.remove(&device),
+            Effect::SendPortEvent(device, event) => self.send(&device, Outgoing::PortEvent(event)),
+            Effect::Resume(device, punt) => self.send(&device, Outgoing::Resumed(punt)),
+            Effect::Compile { spec, previous } => {
+                let pipelines = Arc::clone(&self.shared.pipelines);
+                self.jobs.spawn_blocking(move || {
+                    Ok(Event::Compiled(compile(&spec, &previous, &pipelines)))
+                });
+            }
+            Effect::StorePlan(plan) => {
+                self.jobs.spawn(async move {
+                    stored(StoreWrite::Plan, store.save(Maps::new(&plan)).await)
+                });
+            }
+            Effect::StoreDetours(detours) => {
+                self.jobs
+                    .spawn(async move { stored(StoreWrite::Detours, store.save(detours).await) });
+            }
+            Effect::Answer(id, answer) => {
+                _ = self.replies.remove(&id).map(|reply| reply.send(answer))
+            }
+        }
+    }
+
+    fn send(&self, device: &Device, packet: Outgoing) {
+        if let Some(reconciler) = self.reconcilers.get(device) {
+            reconciler.send(packet);
+        }
+    }
+}
+
+/// The engine hears of an outage. Any other error ends the term.
+fn stored(write: StoreWrite, result: Result<(), StoreError>) -> Result<Event, StoreError> {
+    match result {
+        Ok(()) => Ok(Event::Stored(write, Ok(()))),
+        Err(StoreError::Unavailable(outage)) => Ok(Event::Stored(write, Err(outage))),
+        Err(error) => Err(error),
+    }
+}
+
+pub(super) fn compile(
+    spec: &MapSpec,
+    previous: &Compiled,
+    pipelines: &Pipelines,
+) -> Result<CompiledMap, MapError> {
+    let compiled = Compiled::new(spec, Some(previous));
+    compiled.check(pipelines)?;
+    Ok(CompiledMap { is_safe_in_place: compiled.is_safe_over(previous), compiled: compiled.into() })
+}
+
+fn first_plan(config: &Config, file: &MapFile, pipelines: &Pipelines) -> Result<Plan, MapError> {
+    let (network, serial) = file.open(config.trusted.as_ref())?;
+    let spec = MapSpec::whole(Intent::new(network, serial.unwrap_or(0)));
+    let compiled = Compiled::new(&spec, None);
+    compiled.check(pipelines)?;
+    Ok(Plan::first(spec, compiled.into()))
+}
+
+fn warn_if_different(file: &MapFile, plan: &Plan) {
+    if file.open(None).is_ok_and(|(network, _)| network != plan.wanted.network) {
+        tracing::warn!(
+            file = file.name,
+            "the stored map differs from this file and stays in force; publish the file to use it"
+        );
+    }
+}

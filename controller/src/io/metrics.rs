@@ -1,0 +1,172 @@
+//! The status in Prometheus's text format. It is read-only.
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+
+use axum::Router;
+use axum::http::header::CONTENT_TYPE;
+use axum::routing::get;
+use tokio::net::TcpListener;
+
+use super::error::Reason;
+use super::{CoordinatorError, Leadership};
+use crate::{Status, SwitchStatus};
+
+/// Starts to listen, and returns the future that serves.
+pub(super) async fn bind(
+    address: Option<SocketAddr>,
+    leadership: Leadership,
+) -> Result<impl Future<Output = Result<Infallible, CoordinatorError>>, CoordinatorError> {
+    let failed = Reason::Metrics;
+    let mut listener = None;
+    if let Some(address) = address {
+        let bound = listener.insert(TcpListener::bind(address).await.map_err(failed)?);
+        tracing::info!(address = %bound.local_addr().map_err(failed)?, "serving /metrics");
+    }
+    Ok(async move {
+        if let Some(listener) = listener {
+            let page = async move || {
+                ([(CONTENT_TYPE, "text/plain; version=0.0.4")], render(&leadership.status().await))
+            };
+            axum::serve(listener, Router::new().route("/metrics", get(page)))
+                .await
+                .map_err(failed)?;
+        }
+        std::future::pending().await
+    })
+}
+
+/// A metric's values, each after its labels.
+type Samples = Vec<(String, u64)>;
+
+fn label(text: &str) -> String {
+    text.replace('\\', r"\\").replace('"', r#"\""#).replace('\n', r"\n")
+}
+
+fn render(status: &Status) -> String {
+    let one = |value: u64| vec![(String::new(), value)];
+    let each = |value: fn(&SwitchStatus) -> u64| {
+        (status.switches.iter().filter(|switch| !switch.gone))
+            .map(|switch| (format!(r#"{{switch="{}"}}"#, label(&switch.name)), value(switch)))
+            .collect()
+    };
+    let by = |key: &str, cells: fn(&SwitchStatus) -> &std::collections::BTreeMap<String, i64>| {
+        let cells = status
+            .switches
+            .iter()
+            .flat_map(|switch| cells(switch).iter().map(move |cell| (label(&switch.name), cell)));
+        cells
+            .map(|(name, (kind, packets))| {
+                (format!(r#"{{switch="{name}",{key}="{kind}"}}"#), packets.unsigned_abs())
+            })
+            .collect()
+    };
+    let by_port = |ports: fn(&SwitchStatus) -> &[u16]| {
+        let of_switch = |switch: &SwitchStatus| {
+            let name = label(&switch.name);
+            let sample = |port| (format!(r#"{{switch="{name}",port="{port}"}}"#), 1);
+            ports(switch).iter().map(sample).collect::<Samples>()
+        };
+        status.switches.iter().flat_map(of_switch).collect()
+    };
+    let link = |[a, b]: &[String; 2]| (format!(r#"{{a="{}",b="{}"}}"#, label(a), label(b)), 1);
+    let metrics: [(&str, &str, Samples); _] = [
+        ("leader", "Whether this replica leads.", one(status.leader.into())),
+        ("healthy", "Whether `p4reroute status` passes.", one(status.is_healthy().into())),
+        ("problems", "Problems that need an operator.", one(status.problems.len() as u64)),
+        ("move_seconds", "How long the move under way has taken.", one(status.move_seconds)),
+        ("store_up", "Whether the state can be stored.", one(status.store_error.is_none().into())),
+        ("store_errors_total", "Writes to the store that failed.", one(status.store_errors)),
+        ("drained_links", "Links that are drained.", one(status.drained_links.len() as u64)),
+        (
+            "unprotected_links",
+            "Links whose failure now would not be repaired.",
+            one(status.unprotected_links.len() as u64),
+        ),
+        (
+            "link_unprotected",
+            "A link whose failure now would not be repaired.",
+            status.unprotected_links.iter().map(link).collect(),
+        ),
+        ("switch_drained", "Whether a switch is drained.", each(|switch| switch.drained.into())),
+        (
+            "switch_outdated",
+            "Whether a switch runs another release's P4 program.",
+            each(|switch| switch.outdated.into()),
+        ),
+        ("map_version", "The version of the map in force.", one(status.version)),
+        ("failed_links", "Links that are down.", one(status.failed_links.len() as u64)),
+        (
+            "withdrawn_links",
+            "Links that the map leaves out.",
+            one(status.withdrawn_links.len() as u64),
+        ),
+        ("detours", "Detours in the slow path's cache.", one(status.detours as u64)),
+        ("punts_served_total", "Packets that the slow path has sent on.", one(status.punts_served)),
+        (
+            "punts_dropped_total",
+            "Packets that the slow path has dropped.",
+            one(status.punts_dropped),
+        ),
+        (
+            "switch_in_sync",
+            "Whether a switch holds what it should.",
+            each(|switch| switch.in_sync.into()),
+        ),
+        (
+            "switch_armed",
+            "Whether every port of a switch is open, and watched by a live agent.",
+            each(|switch| switch.armed.into()),
+        ),
+        (
+            "switch_agent_up",
+            "Whether a switch's agent is heard.",
+            each(|switch| switch.agent.into()),
+        ),
+        (
+            "port_unwatched",
+            "A port that no agent watches.",
+            by_port(|switch| &switch.unwatched_ports),
+        ),
+        (
+            "port_unopened",
+            "A port that its switch has not opened.",
+            by_port(|switch| &switch.unopened_ports),
+        ),
+        (
+            "switch_writes_total",
+            "Updates that a switch has accepted.",
+            each(|switch| switch.writes),
+        ),
+        (
+            "repaired_packets_total",
+            "Packets that started a detour.",
+            by("kind", |switch| &switch.repaired),
+        ),
+        (
+            "dropped_packets_total",
+            "Frames that a switch has dropped.",
+            by("reason", |switch| &switch.dropped),
+        ),
+    ];
+
+    let mut page = String::new();
+    for (name, help, samples) in metrics {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        page += &format!("# HELP p4reroute_{name} {help}\n# TYPE p4reroute_{name} {kind}\n");
+        page.extend(
+            samples.iter().map(|(labels, value)| format!("p4reroute_{name}{labels} {value}\n")),
+        );
+    }
+    page
+}
+
+#[test]
+fn a_name_stays_one_label() {
+    let switch = SwitchStatus { name: r#"a"} 9 \"#.into(), writes: 3, ..SwitchStatus::default() };
+    let page = render(&Status { switches: vec![switch], ..Status::default() });
+    assert!(
+        page.lines().any(|line| line == r#"p4reroute_switch_writes_total{switch="a\"} 9 \\"} 3"#),
+        "{page}"
+    );
+}

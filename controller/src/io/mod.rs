@@ -1,0 +1,62 @@
+//! The coordinator's input and output. It carries messages to and from the engine, and decides
+//! nothing.
+//!
+//! The `leader` carries out the engine's effects, through a `reconciler` for each switch and through
+//! the `store`. `admin` and `metrics` are the ways in.
+
+mod admin;
+mod error;
+mod leader;
+mod metrics;
+mod probing;
+mod reconciler;
+mod store;
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use tokio::sync::watch;
+
+pub use self::admin::{operate, probe_through, publish, status, topology};
+pub use self::error::CoordinatorError;
+use self::error::Reason;
+use self::leader::{Leader, Leadership};
+use self::store::{Store, StoreError};
+use crate::{Config, MapFile};
+
+/// Coordinates until the future is dropped, which may happen at any moment. `first` is the map
+/// to start from if none is stored yet.
+pub async fn serve(config: Config, first: MapFile) -> Result<Infallible, CoordinatorError> {
+    let config = Arc::new(config);
+    let socket = admin::Socket::bind(&config.folder)?;
+    let (leading, leader) = watch::channel(None);
+    let leader = Leadership(leader);
+    let metrics = metrics::bind(config.metrics, leader.clone()).await?;
+
+    let lead = async {
+        loop {
+            let store = Store::win(&config).await?;
+            let ending = match Leader::start(Arc::clone(&config), store, first.clone()).await {
+                Ok(leader) => {
+                    leading.send_replace(Some(leader.sender()));
+                    let ending = leader.run_in_task().await;
+                    leading.send_replace(None);
+                    ending
+                }
+                Err(error) => error,
+            };
+            match ending {
+                StoreError::Deposed => tracing::warn!("another replica leads now"),
+                StoreError::Unavailable(reason) if !config.etcd.is_empty() => {
+                    tracing::warn!(%reason, "standing down")
+                }
+                error => return Err(Reason::Store(error).into()),
+            }
+        }
+    };
+    tokio::select! {
+        ending = lead => ending,
+        ending = socket.serve(Arc::clone(&config), leader) => ending,
+        ending = metrics => ending,
+    }
+}

@@ -1,0 +1,223 @@
+//! Brings a switch to each new desired state, and checks now and then that it has stayed there.
+//!
+//! A *spot check* reads one small table, and so finds a switch that is frozen, emptied or
+//! reloaded. An *audit* reads all of them. Both compare a checksum first, so a switch that is right
+//! costs no more than the read.
+
+use std::convert::Infallible;
+use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher, RandomState};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use p4runtime::proto::TableEntry;
+use p4runtime::{Client, Session};
+use tablegen::dataplane::{DEFAULT_MAP, DETOUR_USED, DROPPED, REPAIRED, counts_detour_use};
+use tokio::sync::{mpsc, watch};
+use tokio::time::{Instant, sleep_until, timeout};
+
+use super::Task;
+use crate::engine::{Counters, Pace, Report};
+use crate::programming::bind::Pipeline;
+use crate::programming::order::{plan, table_positions};
+use crate::programming::push::{Cause, write};
+use crate::records::plan::Desired;
+
+/// One session with a switch.
+pub(super) struct Connection<'a> {
+    pub(super) task: &'a Task,
+    pub(super) client: Client,
+    pub(super) session: Session,
+    /// The program that this release has for the switch.
+    pub(super) ours: Arc<Pipeline>,
+    /// The program that the switch runs, which is an older one until its turn in an upgrade.
+    pub(super) running: Mutex<Arc<Pipeline>>,
+    /// Whether the switch has sent the coordinator a packet since the last spot check was due.
+    pub(super) is_heard: AtomicBool,
+}
+
+/// What a switch was last seen to hold.
+struct Held {
+    desired: Desired,
+    checksum: u64,
+}
+
+impl Connection<'_> {
+    pub(super) async fn reconcile(
+        &self,
+        desired_states: &mut watch::Receiver<(u64, Desired)>,
+        counter_reads: &mut mpsc::Receiver<mpsc::Sender<()>>,
+        was_in_sync: &mut bool,
+    ) -> Result<Infallible, Cause> {
+        let config = &self.task.shared.config;
+        let (mut generation, desired) = desired_states.borrow_and_update().clone();
+        let mut held = self.apply(desired).await?;
+        self.finish_interrupted_push().await?;
+        self.confirm(generation).await;
+        tracing::info!("in sync");
+        *was_in_sync = true;
+
+        // Each switch starts at a random point of the intervals, so that they take turns.
+        let pace_of = |held: &Held| Pace::new(config, &held.desired.maps[0].0, self.ours.server);
+        let offset = RandomState::new().hash_one(()) as f64 / u64::MAX as f64;
+        let (start, first) = (Instant::now(), pace_of(&held));
+        let [mut next_check, mut check_in_any_case, mut next_audit] =
+            [config.audit, first.spot_check, first.audit].map(|time| start + time.mul_f64(offset));
+        let [mut next_poll, mut next_count] = [Instant::now(); 2];
+        loop {
+            let pace = pace_of(&held);
+            let has_detours = held.desired.live.iter().any(counts_detour_use);
+            let mut is_intact = true;
+            tokio::select! {
+                biased;
+                Ok(()) = desired_states.changed() => {
+                    let desired;
+                    (generation, desired) = desired_states.borrow_and_update().clone();
+                    held = self.update(held, desired).await?;
+                    self.confirm(generation).await;
+                }
+                Some(_reading) = counter_reads.recv() => {
+                    if Instant::now() >= next_count {
+                        self.read_counters(has_detours).await?;
+                        next_count = Instant::now() + pace.counters;
+                    }
+                }
+                () = sleep_until(next_poll), if has_detours => {
+                    self.read_counters(true).await?;
+                    next_poll = Instant::now() + pace.detours;
+                }
+                () = sleep_until(next_audit) => {
+                    is_intact = self.spot_check(&held, pace).await? && self.audit(&held).await?;
+                    next_audit = Instant::now() + pace.audit;
+                    next_check = Instant::now() + config.audit;
+                }
+                () = sleep_until(next_check), if next_check < next_audit => {
+                    let is_alive = self.is_heard.swap(false, Ordering::Relaxed);
+                    if !is_alive || next_check >= check_in_any_case {
+                        is_intact = self.spot_check(&held, pace).await?;
+                        check_in_any_case = next_check + pace.spot_check;
+                    }
+                    next_check = Instant::now() + config.audit;
+                }
+            }
+            if !is_intact {
+                tracing::warn!("its tables have drifted, and are being repaired");
+                self.task.report(Report::Drifted).await;
+                held = self.apply(held.desired).await?;
+                self.confirm(generation).await;
+            }
+        }
+    }
+
+    async fn confirm(&self, generation: u64) {
+        self.task.report(Report::Applied { generation, is_outdated: self.is_outdated() }).await;
+    }
+
+    /// Reads everything, and writes the difference.
+    async fn apply(&self, desired: Desired) -> Result<Held, Cause> {
+        self.check_program(&desired).await?;
+        let (_permit, pipeline) = (self.task.shared.reads.acquire().await, self.pipeline());
+        let present = pipeline.read_our_entries(&self.client).await?;
+        self.write_user_entries(&pipeline, &desired).await?;
+        let wanted = self.wanted(&pipeline, &desired)?;
+        let checksum = checksum(&pipeline, &wanted);
+        self.change(&pipeline, present, wanted).await?;
+        Ok(Held { desired, checksum })
+    }
+
+    /// Like `apply`, but reads nothing if only the live entries differ.
+    async fn update(&self, held: Held, desired: Desired) -> Result<Held, Cause> {
+        if !held.desired.has_same_maps(&desired) || desired.may_load_pipeline && self.is_outdated()
+        {
+            return self.apply(desired).await;
+        }
+        let pipeline = self.pipeline();
+        let (old, new) =
+            (self.bound(&pipeline, &held.desired.live)?, self.bound(&pipeline, &desired.live)?);
+        let checksum = held.checksum ^ checksum(&pipeline, &old) ^ checksum(&pipeline, &new);
+        self.change(&pipeline, old, new).await?;
+        Ok(Held { desired, checksum })
+    }
+
+    async fn change(
+        &self,
+        pipeline: &Arc<Pipeline>,
+        present: Vec<TableEntry>,
+        wanted: Vec<TableEntry>,
+    ) -> Result<(), Cause> {
+        for batch in plan(&pipeline.schema, present, wanted) {
+            let mut accepted = Vec::new();
+            let outcome = write(&self.session, pipeline, batch, &mut accepted).await;
+            self.task.report(Report::Wrote(accepted.len())).await;
+            outcome?;
+        }
+        Ok(())
+    }
+
+    async fn spot_check(&self, held: &Held, pace: Pace) -> Result<bool, Cause> {
+        let pipeline = self.pipeline();
+        if !pace.has_free_reads {
+            return Ok(self.within_deadline(self.client.cookie()).await? == Some(pipeline.cookie));
+        }
+        let table = pipeline.schema.table_id(DEFAULT_MAP)?;
+        let present = self.within_deadline(self.client.entries_of(&[table])).await?;
+        let mut wanted = self.bound(&pipeline, &held.desired.live)?;
+        wanted.retain(|entry| entry.table_id == table);
+        Ok(checksum(&pipeline, &present) == checksum(&pipeline, &wanted))
+    }
+
+    async fn audit(&self, held: &Held) -> Result<bool, Cause> {
+        let (_permit, pipeline) = (self.task.shared.reads.acquire().await, self.pipeline());
+        if self.within_deadline(self.client.cookie()).await? != Some(pipeline.cookie) {
+            return Ok(false);
+        }
+        self.write_user_entries(&pipeline, &held.desired).await?;
+        Ok(checksum(&pipeline, &pipeline.read_our_entries(&self.client).await?) == held.checksum)
+    }
+
+    /// They are never read, so each audit writes them again.
+    async fn write_user_entries(
+        &self,
+        pipeline: &Pipeline,
+        desired: &Desired,
+    ) -> Result<(), Cause> {
+        let (map, switch) = &desired.maps[0];
+        let name = &map.network().topology.switch(*switch).name;
+        pipeline.write_user_entries(&self.session, name).await
+    }
+
+    async fn read_counters(&self, has_detours: bool) -> Result<(), Cause> {
+        let (pipeline, mut counters) = (self.pipeline(), Counters::new());
+        let names = [REPAIRED, DROPPED].into_iter();
+        for name in names.chain(has_detours.then_some(DETOUR_USED)) {
+            let read = self.client.packet_counts(pipeline.schema.counter_id(name)?);
+            let mut cells = self.within_deadline(read).await?;
+            cells.retain(|_, packets| *packets != 0);
+            counters.insert(name, cells);
+        }
+        self.task.report(Report::Counters(counters)).await;
+        Ok(())
+    }
+
+    pub(super) async fn within_deadline<T>(
+        &self,
+        request: impl Future<Output = Result<T, p4runtime::Error>>,
+    ) -> Result<T, Cause> {
+        let deadline = self.task.shared.config.access.deadline;
+        Ok(timeout(deadline, request).await.map_err(|_| p4runtime::Error::Timeout(deadline))??)
+    }
+}
+
+/// A hash of the entries in the tables that the controller writes, whatever their order.
+fn checksum(pipeline: &Pipeline, entries: &[TableEntry]) -> u64 {
+    let tables = table_positions(&pipeline.schema);
+    let hash = |entry: &TableEntry| {
+        let mut hasher = DefaultHasher::new();
+        (entry.table_id, entry.priority, &entry.r#match).hash(&mut hasher);
+        if let Some(action) = entry.direct_action() {
+            (action.action_id, &action.params).hash(&mut hasher);
+        }
+        hasher.finish()
+    };
+    let ours = entries.iter().filter(|entry| tables.contains_key(&entry.table_id));
+    ours.map(hash).fold(0, |sum, hash| sum ^ hash)
+}

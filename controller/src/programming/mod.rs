@@ -1,0 +1,11 @@
+//! One switch: its pipeline, the binding of entries to its P4Info, the order of the writes, and
+//! what differs on a Tofino.
+
+pub(crate) mod access;
+pub(crate) mod bind;
+pub(crate) mod election;
+pub(crate) mod order;
+pub(crate) mod pipelines;
+pub(crate) mod program;
+pub(crate) mod push;
+pub(crate) mod tofino;

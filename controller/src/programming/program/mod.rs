@@ -1,0 +1,222 @@
+//! A user's own P4 program, built on our library, in place of the embedded one.
+//!
+//! Its tables are of two kinds. Ours are read, compared and written as ever. The user's are never
+//! read and nothing is deleted from them: the entries that the user lists are only written.
+
+mod entries;
+mod sizes;
+
+use std::sync::{Arc, OnceLock};
+
+use p4runtime::proto::config::{Preamble, Table};
+use p4runtime::proto::update::Type;
+use p4runtime::proto::{TableEntry, Update};
+use p4runtime::{Client, Schema, SchemaError, Session};
+use tablegen::Topology;
+use tonic::Code;
+
+use self::entries::{EntryError, UserEntry};
+use crate::programming::bind::{PIPELINE, Pipeline};
+use crate::programming::order::BATCH;
+use crate::programming::push::Cause;
+
+static SELECTED: OnceLock<Program> = OnceLock::new();
+
+/// A compiled v1model program that has all of p4reroute's tables, and entries for its others.
+pub struct Program {
+    pipeline: Arc<Pipeline>,
+    p4info: String,
+    our_tables: Vec<u32>,
+    entries: Vec<UserEntry>,
+}
+
+/// Why a program, or a file of entries for it, cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct ProgramError(#[from] Problem);
+
+#[derive(Debug, thiserror::Error)]
+enum Problem {
+    #[error("this is not the JSON that p4c writes for BMv2")]
+    NotBmv2,
+    #[error(transparent)]
+    P4Info(SchemaError),
+    #[error(
+        "the program lacks these parts of p4reroute, or has changed them: {}\nCompile it against \
+         the files that this version's `p4reroute library` writes, and apply all of their controls.",
+        .0.join(", ")
+    )]
+    Lacks(Vec<String>),
+    #[error(transparent)]
+    Json(serde_json::Error),
+    #[error("{list}, entry {number}: {cause}")]
+    Entry { list: &'static str, number: usize, cause: EntryError },
+    #[error("p4reroute has no table {0:?}; `compile` shows those that a network uses")]
+    UnknownTable(String),
+    #[error("cannot find the size of the table {0} in the program's files")]
+    Unsized(String),
+    #[error("a program has been selected already")]
+    Selected,
+}
+
+fn name(preamble: &Option<Preamble>) -> &str {
+    preamble.as_ref().map_or("", |preamble| &preamble.name)
+}
+
+/// A table's key and actions, by names and widths. Ids and prefixes differ between programs.
+fn signature(schema: &Schema, table: &Table) -> Vec<String> {
+    let key =
+        table.match_fields.iter().map(|f| format!("{} {} {:?}", f.name, f.bitwidth, f.r#match));
+    let actions = schema.p4info().actions.iter().filter(|action| {
+        table.action_refs.iter().any(|used| Some(used.id) == action.preamble.as_ref().map(|p| p.id))
+    });
+    let actions = actions.map(|action| {
+        let params: Vec<_> = action.params.iter().map(|p| (&p.name, p.bitwidth)).collect();
+        format!("{:?} {params:?}", name(&action.preamble).rsplit('.').next())
+    });
+    let mut parts: Vec<_> = key.chain(actions).collect();
+    parts.sort();
+    parts
+}
+
+impl Program {
+    /// Takes BMv2's JSON and the P4Info's text, and checks that nothing of p4reroute is missing.
+    pub fn new(json: String, p4info: String) -> Result<Self, ProgramError> {
+        if !serde_json::from_str(&json)
+            .is_ok_and(|all: serde_json::Value| all["pipelines"].is_array())
+        {
+            return Err(Problem::NotBmv2.into());
+        }
+        let schema = Schema::from_text(&p4info).map_err(Problem::P4Info)?;
+        let (ours, theirs) = (PIPELINE.schema.p4info(), schema.p4info());
+        let (mut our_tables, mut lacking) = (Vec::new(), Vec::new());
+        for wanted in &ours.tables {
+            let found = schema.table(name(&wanted.preamble)).ok();
+            match found.filter(|t| signature(&schema, t) == signature(&PIPELINE.schema, wanted)) {
+                Some(table) => our_tables.extend(table.preamble.as_ref().map(|p| p.id)),
+                None => lacking.push(format!("table {}", name(&wanted.preamble))),
+            }
+        }
+        let counters = ours.counters.iter().map(|counter| name(&counter.preamble));
+        let counters = counters.filter(|counter| schema.counter_id(counter).is_err());
+        lacking.extend(counters.map(|counter| format!("counter {counter}")));
+        for wanted in &ours.controller_packet_metadata {
+            if !theirs.controller_packet_metadata.iter().any(|header| {
+                name(&header.preamble) == name(&wanted.preamble)
+                    && header.metadata == wanted.metadata
+            }) {
+                lacking.push(format!("header {}", name(&wanted.preamble)));
+            }
+        }
+        if !lacking.is_empty() {
+            return Err(Problem::Lacks(lacking).into());
+        }
+        let pipeline = Pipeline::new(&p4info, schema, json.into_bytes().into()).into();
+        Ok(Self { pipeline, p4info, our_tables, entries: Vec::new() })
+    }
+
+    /// The program that is built into p4reroute.
+    pub fn embedded() -> Self {
+        Self::new(p4src::BMV2_JSON.into(), p4src::P4INFO.into()).expect("it is the standard")
+    }
+
+    /// Makes one of our tables hold this many entries for each map. The result is another program,
+    /// so a switch that runs this one is emptied when it gets that.
+    pub fn with_table_size(self, table: &str, entries: usize) -> Result<Self, ProgramError> {
+        let (json, p4info) = sizes::resized(&self, table, entries)?;
+        Ok(Self { entries: self.entries, ..Self::new(json, p4info)? })
+    }
+
+    /// Adds the entries of a file in the JSON of p4lang/tutorials. An entry goes to every switch,
+    /// or to those that its `switches` names.
+    pub fn with_entries(mut self, text: &str, topology: &Topology) -> Result<Self, ProgramError> {
+        self.entries = entries::read(text, &self, topology)?;
+        Ok(self)
+    }
+
+    /// Makes this the program of every software switch that this process pushes to or serves.
+    /// A process can select one program, once.
+    pub fn select(self) -> Result<&'static Self, ProgramError> {
+        let mut offered = Some(self);
+        let selected = SELECTED.get_or_init(|| offered.take().expect("it is taken only here"));
+        offered.map_or(Ok(selected), |_| Err(Problem::Selected.into()))
+    }
+
+    /// BMv2's JSON.
+    pub fn json(&self) -> &str {
+        str::from_utf8(&self.pipeline.device_config).expect("it was made from a string")
+    }
+
+    /// The P4Info, as text.
+    pub fn p4info(&self) -> &str {
+        &self.p4info
+    }
+
+    /// The user's entries for a switch as the file gave them, each with the name of its list.
+    pub fn entries(&self, switch: &str) -> Vec<(&'static str, &serde_json::Value)> {
+        let entries = self.entries.iter().filter(|entry| entry.is_for(switch));
+        entries.map(|entry| (entry.list, &entry.source)).collect()
+    }
+}
+
+/// The pipeline of software switches.
+pub(crate) fn software_pipeline() -> Arc<Pipeline> {
+    Arc::clone(SELECTED.get().map_or(&PIPELINE, |program| &program.pipeline))
+}
+
+impl Pipeline {
+    fn user_program(&self) -> Option<&'static Program> {
+        SELECTED.get().filter(|program| program.pipeline.cookie == self.cookie)
+    }
+
+    /// The entries that a switch has in our tables.
+    pub(crate) async fn read_our_entries(
+        &self,
+        client: &Client,
+    ) -> Result<Vec<TableEntry>, p4runtime::Error> {
+        match self.user_program() {
+            Some(program) => client.entries_of(&program.our_tables).await,
+            None => client.table_entries().await,
+        }
+    }
+
+    /// Puts the user's entries in place without reading any: each is modified, or else inserted.
+    pub(crate) async fn write_user_entries(
+        &self,
+        session: &Session,
+        switch: &str,
+    ) -> Result<(), Cause> {
+        let all = self.user_program().into_iter().flat_map(|program| &program.entries);
+        let wanted: Vec<_> = all.filter(|entry| entry.is_for(switch)).collect();
+        for batch in wanted.chunks(BATCH) {
+            let absent = refused(session, Type::Modify, batch).await?;
+            let again: Vec<_> = absent.iter().map(|&(entry, _)| entry).collect();
+            let failed = refused(session, Type::Insert, &again).await?;
+            // If the entry exists, it is the modification whose failure needs explaining.
+            if let Some((entry, why)) = failed.first() {
+                let first = absent.iter().find(|(other, _)| std::ptr::eq(*other, *entry));
+                let why = first.filter(|_| why.code == Code::AlreadyExists).map_or(why, |f| &f.1);
+                return Err(Cause::Refused(vec![format!("cannot write {}: {why}", entry.source)]));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Writes a batch, and returns the entries that the switch refused.
+async fn refused<'a>(
+    session: &Session,
+    kind: Type,
+    batch: &[&'a UserEntry],
+) -> Result<Vec<(&'a UserEntry, p4runtime::Refusal)>, p4runtime::Error> {
+    if batch.is_empty() {
+        return Ok(Vec::new());
+    }
+    let update = |e: &&UserEntry| Update { r#type: kind.into(), entity: Some(e.entity.clone()) };
+    match session.write(batch.iter().map(update).collect()).await {
+        Err(p4runtime::Error::Refused(all)) => {
+            Ok(all.into_iter().filter_map(|why| Some((*batch.get(why.index)?, why))).collect())
+        }
+        other => other.map(|()| Vec::new()),
+    }
+}

@@ -1,0 +1,34 @@
+//! What an operator may ask of a running network, besides a new map.
+
+use serde::{Deserialize, Serialize};
+
+/// A change that an operator makes to a running network, other than a new topology.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Operation {
+    /// Moves traffic off a link, or transit traffic off a switch.
+    Drain {
+        /// What to drain.
+        element: Element,
+        /// Whether to go ahead although some traffic has no other way.
+        force: bool,
+    },
+    /// Puts back what was drained or declared gone.
+    Undrain(Element),
+    /// Stops waiting for the switch of this name, and takes all its links out of the map.
+    DeclareGone(String),
+    /// Gives up the move that is under way, and returns to the map in force.
+    Abort,
+}
+
+/// A part of the network, by name.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Element {
+    /// A switch.
+    Switch(String),
+    /// A link's ends, as [`Topology::find_link`](tablegen::Topology::find_link) takes them.
+    Link([String; 2]),
+}

@@ -1,0 +1,161 @@
+//! The stored part of the coordinator's state, and what each switch must hold because of it.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use tablegen::dataplane::PREFIX_TABLES;
+use tablegen::{Entry, MapUse, Stamping, SwitchId};
+
+use crate::records::map::{Compiled, Device, Intent, Map, MapSpec};
+
+/// How far the move to the next map has come. Any mixture of switches in one phase and switches in
+/// the phase before it is safe. A move in place needs no stamps: `Filling` only opens its ports,
+/// and `Adopting` writes its entries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Phase {
+    /// The idle bank gets the new map.
+    Filling,
+    /// Packets from hosts use it, and say so with a stamp.
+    Stamping,
+    /// No old packet is left, so the new map becomes the meaning of "no stamp".
+    Adopting,
+    /// The stamps stop.
+    Unstamping,
+    /// The move was given up while `Stamping`. Packets from hosts use the old map again.
+    Reverting,
+}
+
+#[derive(Clone)]
+pub(crate) struct Plan {
+    /// What the operator has asked for. The maps follow it one move at a time.
+    pub(crate) wanted: Intent,
+    pub(crate) current: Arc<Map>,
+    pub(crate) next: Option<(Arc<Map>, Phase)>,
+    /// Set while some switch may still take a packet without a stamp for one of an older map.
+    pub(crate) keeps_stamping: bool,
+    /// The last version and tag that were given out. Those of an abandoned map are not used again,
+    /// because an unreachable switch may still hold it.
+    pub(crate) last_issued: (u64, u8),
+}
+
+impl Plan {
+    pub(crate) fn first(spec: MapSpec, compiled: Arc<Compiled>) -> Self {
+        let wanted = spec.intent.clone();
+        let current = Map { version: 1, tag: 1, spec, compiled }.into();
+        Self { wanted, current, next: None, keeps_stamping: false, last_issued: (1, 1) }
+    }
+
+    /// Starts a move, in place of any that is still `Filling`.
+    pub(crate) fn start_move(&mut self, spec: MapSpec, compiled: Arc<Compiled>, in_place: bool) {
+        let (version, mut tag) = (self.last_issued.0 + 1, self.current.tag);
+        if !in_place {
+            let after = self.last_issued.1.wrapping_add(1);
+            tag = if after % 2 == self.current.bank() { after.wrapping_add(1) } else { after };
+            self.last_issued.1 = tag;
+        }
+        self.last_issued.0 = version;
+        self.next = Some((Map { version, tag, spec, compiled }.into(), Phase::Filling));
+    }
+
+    /// The current map, then the next.
+    pub(crate) fn maps(&self) -> impl DoubleEndedIterator<Item = &Arc<Map>> {
+        [&self.current].into_iter().chain(self.next.as_ref().map(|(map, _)| map))
+    }
+
+    /// The map that the network is heading for.
+    pub(crate) fn latest(&self) -> &Arc<Map> {
+        match &self.next {
+            None | Some((_, Phase::Reverting)) => &self.current,
+            Some((next, _)) => next,
+        }
+    }
+
+    pub(crate) fn phase(&self) -> Option<Phase> {
+        self.next.as_ref().map(|&(_, phase)| phase)
+    }
+
+    /// Whether the next map is written over the current one.
+    pub(crate) fn is_in_place(&self) -> bool {
+        self.next.as_ref().is_some_and(|(next, _)| next.tag == self.current.tag)
+    }
+
+    pub(crate) fn name<'a>(&'a self, device: &'a Device) -> &'a str {
+        let name = self.maps().rev().find_map(|map| map.network().name(device));
+        name.unwrap_or(&device.address)
+    }
+
+    /// What a switch must hold, apart from cached detours.
+    pub(crate) fn desired(&self, device: &Device) -> Desired {
+        let with_id =
+            |map: &Arc<Map>| Some((Arc::clone(map), *map.network().switches.get(device)?));
+        let mut maps: Vec<_> = self.maps().rev().filter_map(with_id).collect();
+        if self.is_in_place() && self.phase() == Some(Phase::Filling) {
+            maps.reverse();
+        }
+        Desired { maps, live: self.stamping(device).entries(), may_load_pipeline: false }
+    }
+
+    /// Which map a switch uses for which packets.
+    fn stamping(&self, device: &Device) -> Stamping {
+        let only = |map: MapUse| Stamping { edge: map, core: map, named: vec![map] };
+        let has_switch = |map: &Map| map.network().switches.contains_key(device);
+        let old = MapUse { version: self.current.tag, stamp: self.keeps_stamping };
+        let banked = self.next.as_ref().filter(|(next, _)| has_switch(next) && !self.is_in_place());
+        let Some((next, phase)) = banked else { return only(old) };
+        let new = MapUse { version: next.tag, stamp: *phase != Phase::Unstamping };
+        if !has_switch(&self.current) {
+            return only(new);
+        }
+        let (edge, core) = match phase {
+            Phase::Filling | Phase::Reverting => (old, old),
+            Phase::Stamping => (new, old),
+            Phase::Adopting | Phase::Unstamping => (new, new),
+        };
+        Stamping { edge, core, named: vec![old, new] }
+    }
+}
+
+/// What a switch should hold.
+#[derive(Clone)]
+pub(crate) struct Desired {
+    /// Its maps, with its id in each. Where two disagree about a port or a bank, the first wins.
+    pub(crate) maps: Vec<(Arc<Map>, SwitchId)>,
+    /// The few entries that change often: the choice of map, and cached detours.
+    pub(crate) live: Vec<Entry>,
+    /// Whether it may get this release's program although it is forwarding under an older one.
+    pub(crate) may_load_pipeline: bool,
+}
+
+impl Desired {
+    pub(crate) fn has_same_maps(&self, other: &Self) -> bool {
+        let identity = |(map, _): &(Arc<Map>, _)| Arc::as_ptr(map);
+        self.maps.iter().map(identity).eq(other.maps.iter().map(identity))
+    }
+
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        self.has_same_maps(other)
+            && self.live == other.live
+            && self.may_load_pipeline == other.may_load_pipeline
+    }
+
+    /// The compiled entries for each of the maps.
+    ///
+    /// An idle bank holds only a copy of the prefixes. The next map finds them there, so it writes
+    /// only the prefixes that differ, and none if it just withdraws a link.
+    pub(crate) fn compiled(&self) -> impl Iterator<Item = (&Map, SwitchId, Vec<Entry>)> {
+        let first_bank = self.maps[0].0.bank();
+        let has_idle_bank = self.maps.iter().all(|(map, _)| map.bank() == first_bank);
+        self.maps.iter().enumerate().map(move |(position, &(ref map, switch))| {
+            let (tables, mut entries) = (&map.compiled.tables, map.compiled.port_entries(switch));
+            if position == 0 || !has_idle_bank {
+                entries.extend(tables.map_entries(switch, map.tag));
+            }
+            if position == 0 && has_idle_bank {
+                let copy = tables.map_entries(switch, map.tag.wrapping_add(1));
+                entries.extend(copy.filter(|entry| PREFIX_TABLES.contains(&entry.table)));
+            }
+            (&**map, switch, entries)
+        })
+    }
+}

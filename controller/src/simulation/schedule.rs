@@ -1,0 +1,172 @@
+//! What a seed stands for: a network, some maps of it, and what happens to it when.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::fmt;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use fastrand::Rng;
+use tablegen::Topology;
+
+use crate::records::map::Network;
+
+/// The seeds of a block share a few sites, so that most maps are compiled only once.
+pub(super) const SEEDS_PER_BLOCK: u64 = 10_000;
+const SITES_PER_BLOCK: u64 = 48;
+const MAPS: usize = 4;
+
+/// The cables, and the maps that may be published. Switch `n` is called `sn` and has the device id
+/// `n + 1`. Link `n` is plugged into port `n + 1` at both ends.
+pub(super) struct Site {
+    pub(super) switches: usize,
+    pub(super) links: Vec<[usize; 2]>,
+    pub(super) maps: Vec<Arc<Network>>,
+}
+
+impl Site {
+    /// A ring with chords.
+    fn new(seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let switches = rng.usize(4..=6);
+        let mut links: Vec<_> = (0..switches).map(|n| [n, (n + 1) % switches]).collect();
+        for _ in 0..rng.usize(1..=3) {
+            let from = rng.usize(..switches);
+            links.push([from, (from + rng.usize(1..switches)) % switches]);
+        }
+        let mut site = Self { switches, links, maps: Vec::new() };
+        site.maps = (0..MAPS).map(|_| site.map(seed, &mut rng)).collect();
+        site
+    }
+
+    /// A map with its own weights and numbering, which may lack a link and the last switch.
+    fn map(&self, seed: u64, rng: &mut Rng) -> Arc<Network> {
+        let schemes = ["fir", "fcp", "ccp"];
+        let scheme = schemes[if rng.u8(..5) == 0 { rng.usize(..3) } else { seed as usize % 3 }];
+        let mut switches: Vec<_> = (0..self.switches - usize::from(rng.u8(..4) == 0)).collect();
+        rng.shuffle(&mut switches);
+        let absent = rng.usize(self.switches - 1..=self.links.len());
+
+        let mut yaml = format!("scheme: {scheme}\nswitches:\n");
+        for n in &switches {
+            yaml += &format!("  s{n}: {{address: '127.0.0.1:1', device_id: {}}}\n", n + 1);
+        }
+        yaml += "links:\n";
+        for (link, [a, b]) in self.links.iter().enumerate() {
+            if link != absent && switches.contains(a) && switches.contains(b) {
+                let (port, weight) = (link + 1, rng.u8(1..6));
+                yaml += &format!("  - ['s{a}:{port}', 's{b}:{port}', {weight}]\n");
+            }
+        }
+        yaml += "hosts:\n";
+        for n in &switches {
+            yaml += &format!("  h{n}: {{switch: s{n}, ip: 10.0.{n}.1/24}}\n");
+        }
+        Network::new(Topology::parse("simulated", yaml.as_bytes()).unwrap())
+    }
+}
+
+/// Links, switches and maps go by their positions in the [`Site`].
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Fault {
+    CutLink(usize),
+    RestoreLink(usize),
+    PowerOff(usize),
+    /// Also restarts a switch that is running. It comes back with no program and no entries.
+    PowerOn(usize),
+    Session(usize, Session),
+    Store(Store),
+    /// The leader dies after it has handled this many more events.
+    Crash(u32),
+    /// Another replica takes over, and the old leader runs on for a while.
+    Usurp,
+    /// The coordinator restarts with another P4 program.
+    NewRelease,
+    Publish(usize),
+    DrainLink(usize),
+    DrainSwitch(usize),
+    UndrainLink(usize),
+    UndrainSwitch(usize),
+    DeclareGone(usize),
+    Abort,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Session {
+    Sound,
+    Slow,
+    /// Some writes fail, half applied.
+    Flaky,
+    /// The switch forwards, and cannot be reached.
+    Cut,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Store {
+    Sound,
+    Failing,
+    /// Writes are committed, and reported as failed.
+    TimingOut,
+}
+
+#[derive(Clone)]
+pub(super) struct Schedule {
+    pub(super) seed: u64,
+    pub(super) site: Rc<Site>,
+    /// Each with its time in milliseconds.
+    pub(super) faults: Vec<(u64, Fault)>,
+}
+
+impl Schedule {
+    pub(super) fn new(seed: u64) -> Self {
+        thread_local!(static KNOWN: RefCell<BTreeMap<u64, Rc<Site>>> = RefCell::default());
+        let new_site = |&number: &u64| Rc::new(Site::new(number));
+        let number = seed / SEEDS_PER_BLOCK * SITES_PER_BLOCK + seed % SITES_PER_BLOCK;
+        let site = KNOWN
+            .with_borrow_mut(|known| Rc::clone(known.entry(number).or_insert_with_key(new_site)));
+
+        // Each schedule has only some kinds of fault, so that they meet often and excuse little.
+        let mut rng = Rng::with_seed(seed);
+        let kinds: Vec<_> = (0..rng.usize(2..=5)).map(|_| rng.u8(..10)).collect();
+        let (mut faults, mut time) = (Vec::new(), 1000);
+        for _ in 0..rng.usize(3..=9) {
+            let pause = [50, 600, 3000][rng.usize(..3)];
+            time += rng.u64(..pause);
+            let (link, switch) = (rng.usize(..site.links.len()), rng.usize(..site.switches));
+            let session =
+                [Session::Slow, Session::Flaky, Session::Cut, Session::Cut][rng.usize(..4)];
+            let store = if rng.bool() { Store::Failing } else { Store::TimingOut };
+            let (fault, repair) = match (kinds[rng.usize(..kinds.len())], rng.u8(..4)) {
+                (0 | 1, _) => (Fault::CutLink(link), Some(Fault::RestoreLink(link))),
+                (2, 0) => (Fault::PowerOn(switch), None),
+                (2, _) => (Fault::PowerOff(switch), Some(Fault::PowerOn(switch))),
+                (3, _) => {
+                    (Fault::Session(switch, session), Some(Fault::Session(switch, Session::Sound)))
+                }
+                (4, _) => (Fault::Store(store), Some(Fault::Store(Store::Sound))),
+                (5, 0) => (Fault::Usurp, None),
+                (5, _) => (Fault::Crash(rng.u32(..60)), None),
+                (6, _) => (Fault::Publish(rng.usize(..MAPS)), None),
+                (7, 0 | 1) => (Fault::DrainLink(link), Some(Fault::UndrainLink(link))),
+                (7, _) => (Fault::DrainSwitch(switch), Some(Fault::UndrainSwitch(switch))),
+                (8, 0) => (Fault::DeclareGone(switch), None),
+                (8, _) => (Fault::Publish(rng.usize(..MAPS)), Some(Fault::Abort)),
+                (_, 0) => (Fault::NewRelease, None),
+                (..) => (Fault::Abort, None),
+            };
+            faults.push((time, fault));
+            let delay = [400, 2000, 6000][rng.usize(..3)];
+            let delay = rng.u64(1..delay);
+            faults.extend(repair.filter(|_| rng.u8(..3) > 0).map(|repair| (time + delay, repair)));
+        }
+        faults.sort_by_key(|&(time, _)| time);
+        Self { seed, site, faults }
+    }
+}
+
+impl fmt::Display for Schedule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "links {:?}", self.site.links)?;
+        self.faults.iter().try_for_each(|(time, fault)| writeln!(f, "{time} ms: {fault:?}"))
+    }
+}

@@ -1,0 +1,448 @@
+//! Everything around the engine: the clock, the cables, the agents, the store and the operator.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{fmt, io};
+
+use agent::signal::PortEvent;
+use fastrand::Rng;
+use tablegen::Port;
+
+use super::Bug;
+use super::checks::{Flight, Violation};
+use super::schedule::{Fault, Schedule, Session as Health, Store};
+use super::session::Session;
+use super::switch::{HOST_PORT, Program, Switch};
+use crate::engine::{
+    CompiledMap, Effect, Engine, Event, Outage, Report, Request, RequestId, StoreWrite,
+};
+use crate::records::map::{Cable, Compiled, Device, Intent, Map, MapSpec};
+use crate::records::plan::{Phase, Plan};
+use crate::records::stored::{Detours, Maps};
+use crate::{Config, Element, Operation};
+
+/// Long enough for every timer to run out, and for a few moves after that.
+const SETTLE: u64 = 12_000;
+
+pub(super) enum Step {
+    Fault(Fault),
+    Tick,
+    /// The agents report on their ports.
+    Refresh,
+    Elect,
+    Resign(usize),
+    Session(usize, usize),
+    Compiled(usize, CompiledMap),
+    Commit(usize, Plan),
+    Hop(Flight),
+}
+
+pub(super) struct Leader {
+    pub(super) engine: Engine,
+    pub(super) sessions: BTreeMap<usize, Session>,
+    pub(super) unanswered: BTreeSet<RequestId>,
+    events_until_crash: Option<u32>,
+}
+
+pub(super) struct World<'a> {
+    pub(super) schedule: &'a Schedule,
+    pub(super) bug: Option<Bug>,
+    is_logging: bool,
+    pub(super) rng: Rng,
+    config: Arc<Config>,
+    start: Instant,
+    pub(super) time: u64,
+    /// By time, and then in the order of their making.
+    queue: BTreeMap<(u64, u64), Step>,
+    steps_made: u64,
+    pub(super) switches: Vec<Switch>,
+    pub(super) cut_links: BTreeSet<usize>,
+    /// When a link or a switch last went out of service or came back. 0 if none has.
+    pub(super) last_physical_change: u64,
+    /// By election id. Only the last may store anything.
+    pub(super) leaders: BTreeMap<usize, Leader>,
+    pub(super) elections: usize,
+    pub(super) store: Store,
+    pub(super) stored: Plan,
+    /// The last map to have had each tag.
+    pub(super) maps: BTreeMap<u8, Arc<Map>>,
+    /// The last map that overwrote the tables in use instead of filling the spare bank: its
+    /// version, and the simulated time at which the coordinator chose to do so.
+    pub(super) in_place: (u64, u64),
+    /// The switches that a move has gone on without, until they are seen to be in sync.
+    pub(super) left_behind: BTreeSet<usize>,
+}
+
+pub(super) fn device(at: usize) -> Device {
+    Device { id: at as u64 + 1, address: "127.0.0.1:1".into() }
+}
+
+pub(super) fn position(device: &Device) -> usize {
+    device.id as usize - 1
+}
+
+pub(super) fn compiled(spec: &MapSpec) -> Arc<Compiled> {
+    type Known = BTreeMap<(BTreeSet<Cable>, String), Arc<Compiled>>;
+    thread_local!(static KNOWN: RefCell<Known> = RefCell::default());
+    let key = (spec.withdrawn.clone(), spec.intent.network.yaml.clone());
+    let compile = || Arc::new(Compiled::new(spec, None));
+    KNOWN.with_borrow_mut(|known| Arc::clone(known.entry(key).or_insert_with(compile)))
+}
+
+/// Compiled maps are kept for good, so their addresses identify them.
+fn is_safe_in_place(new: &Arc<Compiled>, old: &Arc<Compiled>) -> bool {
+    thread_local!(static KNOWN: RefCell<BTreeMap<[*const Compiled; 2], bool>> = RefCell::default());
+    let key = [new, old].map(Arc::as_ptr);
+    KNOWN.with_borrow_mut(|known| *known.entry(key).or_insert_with(|| new.is_safe_over(old)))
+}
+
+impl<'a> World<'a> {
+    pub(super) fn new(schedule: &'a Schedule, bug: Option<Bug>, is_logging: bool) -> Self {
+        let mut config = Config::new("".into());
+        let drain = if bug == Some(Bug::NoDrainTime) { 0 } else { 400 };
+        [config.t_down, config.t_up, config.drain] = [1500, 2000, drain].map(Duration::from_millis);
+        let spec = MapSpec::whole(Intent::new(Arc::clone(&schedule.site.maps[0]), 0));
+        let stored = Plan::first(spec.clone(), compiled(&spec));
+        Self {
+            schedule,
+            bug,
+            is_logging,
+            rng: Rng::with_seed(schedule.seed),
+            config: config.into(),
+            start: Instant::now(),
+            time: 0,
+            queue: BTreeMap::new(),
+            steps_made: 0,
+            switches: (0..schedule.site.switches).map(|_| Switch::new()).collect(),
+            cut_links: BTreeSet::new(),
+            last_physical_change: 0,
+            leaders: BTreeMap::new(),
+            elections: 0,
+            store: Store::Sound,
+            maps: [(1, Arc::clone(&stored.current))].into(),
+            stored,
+            in_place: (0, 0),
+            left_behind: BTreeSet::new(),
+        }
+    }
+
+    /// Plays the schedule. Then the faults stop, first with their damage left and then mended.
+    pub(super) fn run(mut self) -> Result<(), Violation> {
+        for step in [Step::Elect, Step::Tick, Step::Refresh] {
+            self.after(0, step);
+        }
+        self.run_for(900)?;
+        self.last_physical_change = 0;
+        for &(time, fault) in &self.schedule.faults {
+            self.after(time - self.time, Step::Fault(fault));
+        }
+        self.run_for(self.schedule.faults.last().map_or(0, |&(time, _)| time))?;
+
+        self.store = Store::Sound;
+        self.leaders.values_mut().for_each(|leader| leader.events_until_crash = None);
+        for switch in self.switches.iter_mut().filter(|switch| switch.session != Health::Cut) {
+            switch.session = Health::Sound;
+        }
+        self.settle(Self::check_damaged_network)?;
+
+        self.log(format_args!("everything is mended"));
+        self.cut_links.clear();
+        for switch in &mut self.switches {
+            (switch.is_on, switch.session) = (true, Health::Sound);
+        }
+        self.on_physical_change();
+        self.settle(Self::check_mended_network)
+    }
+
+    /// Runs until the plan has stood still for longer than any timer, and then checks.
+    fn settle(&mut self, check: fn(&Self) -> Result<(), Violation>) -> Result<(), Violation> {
+        let end = self.time + 5 * SETTLE;
+        while self.time < end {
+            let before = Maps::new(&self.stored);
+            self.run_for(SETTLE / 3)?;
+            if before == Maps::new(&self.stored) {
+                return check(self);
+            }
+        }
+        Err(self.violation("the maps keep changing although nothing else does".into()))
+    }
+
+    pub(super) fn log(&self, line: fmt::Arguments) {
+        if self.is_logging {
+            println!("{:>6} ms: {line}", self.time);
+        }
+    }
+
+    pub(super) fn after(&mut self, delay: u64, step: Step) {
+        self.steps_made += 1;
+        self.queue.insert((self.time + delay, self.steps_made), step);
+    }
+
+    fn now(&self) -> Instant {
+        self.start + Duration::from_millis(self.time)
+    }
+
+    fn run_for(&mut self, duration: u64) -> Result<(), Violation> {
+        let end = self.time + duration;
+        while let Some(first) = self.queue.first_entry().filter(|first| first.key().0 <= end) {
+            self.time = first.key().0;
+            let step = first.remove();
+            self.take(step)?;
+        }
+        self.time = end;
+        Ok(())
+    }
+
+    fn take(&mut self, step: Step) -> Result<(), Violation> {
+        match step {
+            Step::Fault(fault) => {
+                self.log(format_args!("{fault:?}"));
+                self.inflict(fault);
+                self.check_packets()?;
+            }
+            Step::Tick => {
+                self.after(100, Step::Tick);
+                self.leader_ids().into_iter().for_each(|leader| self.poll(leader));
+            }
+            Step::Refresh => {
+                self.after(1000, Step::Refresh);
+                self.report_ports();
+                self.check_status()?;
+            }
+            Step::Elect => self.elect(),
+            Step::Resign(leader) => _ = self.leaders.remove(&leader),
+            Step::Session(leader, at) => self.step_session(leader, at)?,
+            Step::Compiled(leader, map) => self.deliver(leader, Event::Compiled(Ok(map))),
+            Step::Commit(leader, plan) => self.commit(leader, plan),
+            Step::Hop(flight) => self.fly(flight)?,
+        }
+        Ok(())
+    }
+
+    fn leader_ids(&self) -> Vec<usize> {
+        self.leaders.keys().copied().collect()
+    }
+
+    fn inflict(&mut self, fault: Fault) {
+        let site = &self.schedule.site;
+        let link = |n: usize| Element::Link(site.links[n].map(|at| format!("s{at}:{}", n + 1)));
+        let switch = |at: usize| Element::Switch(format!("s{at}"));
+        let drain = |element| Operation::Drain { element, force: false };
+        match fault {
+            Fault::CutLink(n) | Fault::RestoreLink(n) => {
+                self.cut_links.remove(&n);
+                self.cut_links.extend(matches!(fault, Fault::CutLink(_)).then_some(n));
+                self.on_physical_change();
+            }
+            Fault::PowerOff(at) | Fault::PowerOn(at) => {
+                let Switch { session, primary, .. } = self.switches[at];
+                let is_on = matches!(fault, Fault::PowerOn(_));
+                self.switches[at] = Switch { is_on, session, primary, ..Switch::new() };
+                self.leader_ids().into_iter().for_each(|leader| self.break_session(leader, at));
+                self.on_physical_change();
+            }
+            Fault::Session(at, health) => {
+                self.switches[at].session = health;
+                if health == Health::Cut {
+                    self.leader_ids().into_iter().for_each(|leader| self.break_session(leader, at));
+                }
+            }
+            Fault::Store(store) => self.store = store,
+            Fault::Crash(events) => {
+                self.leaders
+                    .values_mut()
+                    .for_each(|leader| leader.events_until_crash = Some(events));
+            }
+            Fault::Usurp => {
+                self.after(2000, Step::Resign(self.elections));
+                self.elect();
+            }
+            Fault::NewRelease => {
+                let loaded = self
+                    .switches
+                    .iter_mut()
+                    .filter(|s| s.rows.keys().any(|k| k.0 == "default_map"));
+                loaded.for_each(|switch| switch.program = Program::Older);
+                self.leader_ids().into_iter().for_each(|leader| self.crash(leader));
+            }
+            Fault::Publish(map) => self.ask(Request::Publish(Arc::clone(&site.maps[map]), None)),
+            Fault::DrainLink(n) => self.ask(Request::Operate(drain(link(n)))),
+            Fault::DrainSwitch(at) => self.ask(Request::Operate(drain(switch(at)))),
+            Fault::UndrainLink(n) => self.ask(Request::Operate(Operation::Undrain(link(n)))),
+            Fault::UndrainSwitch(at) => self.ask(Request::Operate(Operation::Undrain(switch(at)))),
+            Fault::DeclareGone(at) => {
+                self.ask(Request::Operate(Operation::DeclareGone(format!("s{at}"))))
+            }
+            Fault::Abort => self.ask(Request::Operate(Operation::Abort)),
+        }
+    }
+
+    fn ask(&mut self, request: Request) {
+        self.steps_made += 1;
+        if let Some(leader) = self.leaders.get_mut(&self.elections) {
+            leader.unanswered.insert(self.steps_made);
+            self.deliver(self.elections, Event::Request(self.steps_made, request));
+        }
+    }
+
+    /// A new leader starts from the stored form of the plan, and nothing else.
+    fn elect(&mut self) {
+        self.elections += 1;
+        self.log(format_args!("leader {} starts", self.elections));
+        let plan = Maps::new(&self.stored).restore(compiled).unwrap();
+        let engine = Engine::new(Arc::clone(&self.config), plan, Detours::default(), self.now());
+        let (sessions, unanswered) = Default::default();
+        let leader = Leader { engine, sessions, unanswered, events_until_crash: None };
+        self.leaders.insert(self.elections, leader);
+        self.poll(self.elections);
+    }
+
+    fn crash(&mut self, leader: usize) {
+        self.log(format_args!("leader {leader} crashes"));
+        self.leaders.remove(&leader);
+        if leader == self.elections {
+            let delay = self.rng.u64(100..1000);
+            self.after(delay, Step::Resign(leader + 1));
+            self.after(delay, Step::Elect);
+        }
+    }
+
+    /// A write that a crashed leader had sent may still be committed.
+    fn commit(&mut self, leader: usize, plan: Plan) {
+        if leader != self.elections {
+            return drop(self.leaders.remove(&leader));
+        }
+        if self.store != Store::Failing && self.bug != Some(Bug::LosesPlans) {
+            let (spec, phase) = (&plan.latest().spec, plan.next.as_ref().map(|(_, phase)| phase));
+            let out: Vec<_> = spec.withdrawn.iter().map(|cable| cable[0].1.0 - 1).collect();
+            let bypassed: Vec<_> = spec.bypassed.iter().map(position).collect();
+            let (tag, revision) = (plan.latest().tag, spec.intent.revision);
+            self.log(format_args!(
+                "stored: tag {tag} {phase:?}, revision {revision}, without links {out:?}, round {bypassed:?}"
+            ));
+            self.left_behind
+                .extend(bypassed.into_iter().chain(spec.intent.gone.iter().map(position)));
+            self.maps.extend(plan.maps().map(|map| (map.tag, Arc::clone(map))));
+            if plan.next.is_none() {
+                let is_behind = |&at: &usize| {
+                    self.leaders
+                        .get(&leader)
+                        .is_none_or(|leader| !leader.engine.is_in_sync(&device(at)))
+                };
+                let behind: Vec<_> =
+                    plan.current.network().devices.iter().map(position).filter(is_behind).collect();
+                self.left_behind.extend(behind);
+            }
+            self.stored = plan;
+        }
+        let outage =
+            Outage::Disk { path: "".into(), cause: Arc::new(io::ErrorKind::TimedOut.into()) };
+        let result = if self.store == Store::Sound { Ok(()) } else { Err(outage) };
+        self.deliver(leader, Event::Stored(StoreWrite::Plan, result));
+    }
+
+    pub(super) fn deliver(&mut self, id: usize, event: Event) {
+        let now = self.now();
+        let Some(leader) = self.leaders.get_mut(&id) else { return };
+        if !matches!(event, Event::Switch(_, Report::PortEvent(_))) {
+            match &mut leader.events_until_crash {
+                Some(0) => return self.crash(id),
+                Some(events) => *events -= 1,
+                None => {}
+            }
+        }
+        leader.engine.handle(event, now);
+        self.poll(id);
+    }
+
+    fn poll(&mut self, id: usize) {
+        let now = self.now();
+        let effects = self.leaders.get_mut(&id).map(|leader| leader.engine.poll(now));
+        for effect in effects.into_iter().flatten() {
+            let (delay, Some(leader)) = (self.rng.u64(1..40), self.leaders.get_mut(&id)) else {
+                return;
+            };
+            match effect {
+                Effect::Program { device, generation, desired } => {
+                    let (at, wanted) = (position(&device), (generation, desired));
+                    leader
+                        .sessions
+                        .entry(at)
+                        .or_insert_with(|| Session::new(wanted.clone()))
+                        .wanted = wanted.clone();
+                    self.wake_session(id, at, 0);
+                }
+                Effect::Release(device) => _ = leader.sessions.remove(&position(&device)),
+                Effect::Compile { spec, previous } => {
+                    let compiled = compiled(&spec);
+                    let is_safe_in_place = is_safe_in_place(&compiled, &previous);
+                    self.after(
+                        5 * delay,
+                        Step::Compiled(id, CompiledMap { compiled, is_safe_in_place }),
+                    );
+                }
+                Effect::StorePlan(plan) => {
+                    if let Some((next, Phase::Adopting)) = &plan.next
+                        && next.tag == plan.current.tag
+                        && next.version != self.in_place.0
+                    {
+                        self.in_place = (next.version, self.time);
+                    }
+                    self.after(delay, Step::Commit(id, plan));
+                }
+                Effect::Answer(request, answer) => {
+                    assert!(leader.unanswered.remove(&request), "a request is answered twice");
+                    self.log(format_args!(
+                        "answer: {:?}",
+                        answer.map_err(|error| error.to_string())
+                    ));
+                }
+                // The model's agents need no stand-in, and it sends nothing to the slow path.
+                Effect::SendPortEvent(..) | Effect::Resume(..) | Effect::StoreDetours(_) => {}
+            }
+        }
+    }
+
+    /// Whether a switch answers hellos, as it does once it has opened its ports.
+    pub(super) fn is_forwarding(&self, at: usize) -> bool {
+        self.switches[at].is_open(HOST_PORT)
+    }
+
+    pub(super) fn far_end(&self, at: usize, port: u64) -> usize {
+        let [a, b] = self.schedule.site.links[port as usize - 1];
+        if a == at { b } else { a }
+    }
+
+    /// What a switch's agent says of a port. It knows at once.
+    pub(super) fn is_up(&self, at: usize, port: u64) -> bool {
+        let far_end = self.far_end(at, port);
+        let passes_hellos = |at: usize| !self.switches[at].late_ports.contains(&port);
+        !self.cut_links.contains(&(port as usize - 1))
+            && self.is_forwarding(far_end)
+            && [at, far_end].into_iter().all(passes_hellos)
+    }
+
+    pub(super) fn on_physical_change(&mut self) {
+        self.last_physical_change = self.time;
+        self.report_ports();
+    }
+
+    fn report_ports(&mut self) {
+        for leader in self.leader_ids() {
+            for (&ends, port) in self.schedule.site.links.iter().zip(1..) {
+                for at in ends {
+                    let session =
+                        self.leaders.get(&leader).and_then(|leader| leader.sessions.get(&at));
+                    if session.is_some_and(|session| session.is_connected)
+                        && self.switches[at].primary == leader
+                    {
+                        let event = PortEvent::new(Port(port), self.is_up(at, port.into()));
+                        self.deliver(leader, Event::Switch(device(at), Report::PortEvent(event)));
+                    }
+                }
+            }
+        }
+    }
+}
