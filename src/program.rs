@@ -36,17 +36,16 @@ fn table_size(text: &str) -> Result<(String, usize), &'static str> {
 }
 
 impl OwnProgram {
-    /// Checks the program, if there is one, and has every software switch run it.
-    pub(crate) fn select(&self, topology: &Topology) -> Result<Option<&'static Program>> {
+    /// The program that the flags describe, which is the embedded one if there are none.
+    pub(crate) fn load(&self, topology: &Topology) -> Result<Program> {
         let mut program = match &self.pipeline {
             Some(path) => self.read(path, topology)?,
-            None if self.table_size.is_empty() => return Ok(None),
             None => Program::embedded(),
         };
         for (table, entries) in &self.table_size {
             program = program.with_table_size(table, *entries)?;
         }
-        Ok(Some(program.select()?))
+        Ok(program)
     }
 
     fn read(&self, path: &Path, topology: &Topology) -> Result<Program> {

@@ -43,9 +43,10 @@ pub use agent::{Agent, AgentError};
 pub use io::{CoordinatorError, operate, probe_through, publish, serve, status, topology};
 pub use p4runtime::{Access, Tls};
 pub use probe::{Fault, Finding, ProbeOptions, Probed, probe};
-pub use programming::bind::{Unfit, check_fit};
+pub use programming::fit::{Unfit, check_fit};
 pub use programming::program::{Program, ProgramError};
-pub use programming::push::{Change, Mode, Pushed, SwitchError, push};
+pub use programming::push::{Mode, Pushed, SwitchError, push};
+pub use programming::requests::Change;
 pub use records::{
     Config, Element, EtcdUser, KeyError, MapFile, Operation, PrivateKey, PublicKey, Published,
     Signature, Status, SwitchStatus,

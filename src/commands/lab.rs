@@ -60,8 +60,8 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
-        self.program.select(&topology)?;
-        if let Err(refusal) = super::verify::proven_tables(&topology) {
+        let program = self.program.load(&topology)?;
+        if let Err(refusal) = super::verify::proven_tables(&topology, &program) {
             return Ok(output::failure(refusal));
         }
         let mut options = mininet::Options::default();

@@ -66,9 +66,9 @@ impl Args {
                 Err(error) => return Ok(output::failure(error)),
             },
             None => {
-                self.program.select(&topology)?;
+                let program = self.program.load(&topology)?;
                 let tables = compile(&topology, topology.scheme());
-                runtime.block_on(controller::probe(&topology, &tables, options, access))
+                runtime.block_on(program.probe(&topology, &tables, options, access))
             }
         };
         // A name look-up that hangs cannot be cancelled, and must not hold up the answer.

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
-use controller::{Mode, Pushed};
+use controller::{Mode, Program, Pushed};
 use serde::Serialize;
 use tablegen::{Switch, Topology};
 
@@ -57,8 +57,8 @@ struct SwitchReport<'a> {
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
-        self.program.select(&topology)?;
-        let (pushed, error) = match self.push(&topology)? {
+        let program = self.program.load(&topology)?;
+        let (pushed, error) = match self.push(&topology, &program)? {
             Ok(pushed) => (pushed, None),
             Err(refusal) => (Vec::new(), Some(refusal)),
         };
@@ -87,15 +87,14 @@ impl Args {
     }
 
     /// What became of each switch, or why none was contacted.
-    fn push(&self, topology: &Topology) -> Result<Result<Vec<Pushed>, String>> {
-        let tables = match super::verify::proven_tables(topology) {
+    fn push(&self, topology: &Topology, program: &Program) -> Result<Result<Vec<Pushed>, String>> {
+        let tables = match super::verify::proven_tables(topology, program) {
             Ok(tables) => tables.into(),
             Err(refusal) => return Ok(Err(refusal)),
         };
         let mode = if self.dry_run { Mode::DryRun } else { Mode::Write };
         let runtime = args::runtime()?;
-        let pushed =
-            runtime.block_on(controller::push(topology, tables, mode, self.control.access()?));
+        let pushed = runtime.block_on(program.push(topology, tables, mode, self.control.access()?));
         // A name look-up that hangs cannot be cancelled, and must not hold up the answer.
         runtime.shutdown_background();
         Ok(pushed.map_err(|unfit| unfit.to_string()))

@@ -102,8 +102,8 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let (config, first) = (self.config()?, self.network.map_file()?);
-        self.program.select(&tablegen::Topology::load(&self.network.path)?)?;
+        let (mut config, first) = (self.config()?, self.network.map_file()?);
+        config.program = Some(self.program.load(&tablegen::Topology::load(&self.network.path)?)?);
         let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
         let log = log.log_internal_errors(false);
         if self.json {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use agent::signal::PortEvent;
 
 use super::{Desired, Effect, Engine, Punt};
-use crate::programming::push::Cause;
+use crate::programming::error::Cause;
 use crate::records::map::{Cable, Device, MapSpec};
 
 /// A switch counts as unreachable once its sessions have kept failing for this long.

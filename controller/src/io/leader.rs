@@ -21,7 +21,7 @@ use crate::programming::pipelines::Pipelines;
 use crate::records::map::{Compiled, Device, Intent, MapError, MapSpec, Network};
 use crate::records::plan::Plan;
 use crate::records::stored::{Detours, Maps};
-use crate::{Config, MapFile, ProbeOptions, Probed, Published, Status};
+use crate::{Config, MapFile, ProbeOptions, Probed, Program, Published, Status};
 
 const QUEUED: usize = 4096;
 const BATCH: usize = 256;
@@ -109,7 +109,8 @@ impl Leader {
         store: Store,
         first: MapFile,
     ) -> Result<Self, StoreError> {
-        let pipelines = Arc::new(Pipelines::default());
+        let program = config.program.clone().unwrap_or_else(Program::selected);
+        let pipelines = Arc::new(Pipelines::new(&program));
         let plan = match store.load::<Maps>().await? {
             Some(stored) => {
                 let compile = |spec: &MapSpec| Arc::new(Compiled::new(spec, None));

@@ -10,11 +10,12 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::{Fault, Heard, Injection, ProbeOptions, Probed, Survey, Wire};
-use crate::Access;
-use crate::programming::bind::Pipeline;
+use crate::programming::access::connect;
 use crate::programming::election::take_over;
+use crate::programming::error::Cause;
+use crate::programming::pipeline::Pipeline;
 use crate::programming::pipelines::Pipelines;
-use crate::programming::push::Cause;
+use crate::{Access, Program};
 
 /// Tests a running network that `tables` have been pushed to. It writes nothing to any switch, and
 /// leaves out those that have a controller.
@@ -24,7 +25,29 @@ pub async fn probe(
     options: ProbeOptions,
     access: impl Into<Access>,
 ) -> Probed {
-    let (pipelines, access) = (Pipelines::default(), access.into());
+    Program::selected().probe(topology, tables, options, access).await
+}
+
+impl Program {
+    /// [`probe`], with this program on the software switches.
+    pub async fn probe(
+        &self,
+        topology: &Topology,
+        tables: &Tables,
+        options: ProbeOptions,
+        access: impl Into<Access>,
+    ) -> Probed {
+        probe_directly(topology, tables, options, Pipelines::new(self), access.into()).await
+    }
+}
+
+async fn probe_directly(
+    topology: &Topology,
+    tables: &Tables,
+    options: ProbeOptions,
+    pipelines: Pipelines,
+    access: Access,
+) -> Probed {
     let mut survey = Survey::start([topology; 2], tables, None, &pipelines, &access).await;
 
     let mut opening = JoinSet::new();
@@ -69,8 +92,7 @@ pub async fn probe(
 
 /// Only the primary controller may send packets, so a probe has to be that, but it displaces none.
 async fn open(switch: &Switch, mut access: Access) -> Result<Session, Cause> {
-    let client =
-        crate::programming::access::connect(&access, &switch.address, switch.device_id).await?;
+    let client = connect(&access, &switch.address, switch.device_id).await?;
     access.election_id = None;
     let if_vacant = |standing: Standing| async move {
         (!standing.has_primary).then_some(()).ok_or(p4runtime::Error::NotPrimary)

@@ -10,10 +10,11 @@ use tokio::task::JoinSet;
 
 use super::{Fault, Survey};
 use crate::Access;
-use crate::programming::access::CONCURRENT_READS;
-use crate::programming::bind::{Pipeline, bind};
+use crate::programming::access::{CONCURRENT_READS, connect};
+use crate::programming::bind::bind;
+use crate::programming::error::Cause;
+use crate::programming::pipeline::Pipeline;
 use crate::programming::pipelines::Pipelines;
-use crate::programming::push::Cause;
 use crate::programming::tofino;
 
 const NAMED_ENTRIES: usize = 3;
@@ -108,8 +109,7 @@ async fn read(
     pipeline: &Pipeline,
     access: &Access,
 ) -> Result<Option<Vec<TableEntry>>, Cause> {
-    let client =
-        crate::programming::access::connect(access, &switch.address, switch.device_id).await?;
+    let client = connect(access, &switch.address, switch.device_id).await?;
     if client.cookie().await? != Some(pipeline.cookie) {
         return Ok(None);
     }

@@ -2,7 +2,7 @@
 
 use p4runtime::{Access, Client};
 
-use crate::programming::push::Cause;
+use crate::programming::error::Cause;
 
 /// How many switches' whole tables are read, and so are in memory, at once.
 pub(crate) const CONCURRENT_READS: usize = 32;

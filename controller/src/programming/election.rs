@@ -3,9 +3,7 @@
 
 use std::time::UNIX_EPOCH;
 
-use p4runtime::{Client, Error, Session, Standing};
-
-use crate::Access;
+use p4runtime::{Access, Client, Error, Session, Standing};
 
 /// A bid can lose to one that is made at the same moment.
 const ATTEMPTS: usize = 4;

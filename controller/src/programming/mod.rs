@@ -1,11 +1,15 @@
 //! One switch: its pipeline, the binding of entries to its P4Info, the order of the writes, and
-//! what differs on a Tofino.
+//! what differs on a Tofino. `tests/layers.rs` lists the modules, each after those that it uses.
 
 pub(crate) mod access;
 pub(crate) mod bind;
 pub(crate) mod election;
+pub(crate) mod error;
+pub(crate) mod fit;
 pub(crate) mod order;
+pub(crate) mod pipeline;
 pub(crate) mod pipelines;
 pub(crate) mod program;
 pub(crate) mod push;
+pub(crate) mod requests;
 pub(crate) mod tofino;

@@ -182,7 +182,7 @@ mod tests {
     use p4runtime::Match;
 
     use super::*;
-    use crate::programming::bind::PIPELINE;
+    use crate::programming::pipeline::PIPELINE;
 
     fn route(destination: u128, port: u128) -> TableEntry {
         let key = [("bank", Match::Exact(0)), ("destination", Match::Exact(destination))];

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::{Access, PublicKey, Tls};
+use crate::{Access, Program, PublicKey, Tls};
 
 /// How a coordinator runs.
 #[derive(Clone, Debug)]
@@ -25,6 +25,8 @@ pub struct Config {
     pub etcd_compacts: bool,
     /// How switches are reached.
     pub access: Access,
+    /// The P4 program of the software switches, in place of the embedded one.
+    pub program: Option<Program>,
     /// The key that must have signed every map.
     pub trusted: Option<PublicKey>,
     /// Where Prometheus can read the metrics.
@@ -54,6 +56,7 @@ impl Config {
             etcd_user: None,
             etcd_compacts: true,
             access: Duration::from_secs(5).into(),
+            program: None,
             trusted: None,
             metrics: None,
             t_down: Duration::from_secs(10),

@@ -9,7 +9,7 @@ use tablegen::{
     recompile, verify,
 };
 
-use crate::programming::bind::fit;
+use crate::programming::fit::fit;
 use crate::programming::pipelines::Pipelines;
 use crate::records::signing::SignatureError;
 use crate::{PublicKey, Signature, Unfit};

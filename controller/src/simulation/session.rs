@@ -15,8 +15,8 @@ use super::schedule::Session as Health;
 use super::switch::{Program, Row, row};
 use super::world::{Step, World, device};
 use crate::engine::{Event, Report};
+use crate::programming::error::Cause;
 use crate::programming::order::ordered_updates;
-use crate::programming::push::Cause;
 use crate::records::map::Compiled;
 use crate::records::plan::Desired;
 

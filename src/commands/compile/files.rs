@@ -22,14 +22,14 @@ pub(super) fn write(
     folder: &Path,
     topology: &Topology,
     tables: &Tables,
-    program: Option<&Program>,
+    program: &Program,
 ) -> Result<()> {
     let mut staging = Staging::new(folder)?;
-    staging.add(PROGRAM.into(), program.map_or(p4src::BMV2_JSON, Program::json))?;
-    staging.add(P4INFO.into(), program.map_or(p4src::P4INFO, Program::p4info))?;
+    staging.add(PROGRAM.into(), program.json())?;
+    staging.add(P4INFO.into(), program.p4info())?;
     for (id, switch) in topology.programmable_switches() {
         let (mut table_entries, mut replication) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
-        for (list, entry) in program.iter().flat_map(|program| program.entries(&switch.name)) {
+        for (list, entry) in program.entries(&switch.name) {
             match list {
                 "table_entries" => table_entries.push(Listed::Users(entry)),
                 _ => replication.entry(list).or_default().push(entry),

@@ -57,9 +57,9 @@ struct SwitchReport<'a> {
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
-        let program = self.program.select(&topology)?;
+        let program = self.program.load(&topology)?;
         let tables = compile(&topology, topology.scheme());
-        match controller::check_fit(&topology, &tables) {
+        match program.check_fit(&topology, &tables) {
             Ok(()) => {}
             // A repair with too many segments gets no entries, so that is an error. An overflow is
             // only a warning, since the table can be made larger.
@@ -69,7 +69,7 @@ impl Args {
             Err(unfit) => output::warning(unfit),
         }
         if let Some(folder) = &self.out {
-            files::write(folder, &topology, &tables, program)
+            files::write(folder, &topology, &tables, &program)
                 .with_context(|| format!("cannot write to {}", folder.display()))?;
         }
 

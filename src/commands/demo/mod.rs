@@ -49,13 +49,13 @@ impl Args {
             "the demo cannot run legacy routers; use `p4reroute lab`"
         );
 
-        self.program.select(&topology)?;
+        let program = self.program.load(&topology)?;
 
         let progress = Progress::start("Programming the switches");
         let runtime = args::runtime()?;
         let mut network = Network::start(&mut topology, &runtime)?;
         let tables = compile(&topology, topology.scheme()).into();
-        let pushed = runtime.block_on(controller::push(
+        let pushed = runtime.block_on(program.push(
             &topology,
             tables,
             Mode::Write,

@@ -5,6 +5,7 @@ mod report;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use controller::Program;
 use tablegen::{
     Scenarios, Scope, Tables, Topology, compile, unprotectable, verify_by_destination, verify_scope,
 };
@@ -113,11 +114,11 @@ fn warn_of_long_paths(found: &tablegen::Report) {
 
 /// The topology's tables, if they keep their scheme's promise under every single link failure.
 /// Otherwise, the message that says why they must not be pushed.
-pub(super) fn proven_tables(topology: &Topology) -> Result<Tables, String> {
+pub(super) fn proven_tables(topology: &Topology, program: &Program) -> Result<Tables, String> {
     let (tables, found) = compile_and_verify(topology, Scenarios::Links(1).into())
         .map_err(|error| error.to_string())?;
     if !tables.overlong_repairs().is_empty() {
-        controller::check_fit(topology, &tables).map_err(|unfit| unfit.to_string())?;
+        program.check_fit(topology, &tables).map_err(|unfit| unfit.to_string())?;
     }
     let scheme = tables.scheme();
     if found.keeps_promise_of(scheme) {

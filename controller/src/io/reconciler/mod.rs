@@ -21,10 +21,10 @@ use super::store::Store;
 use crate::Config;
 use crate::engine::{Event, Report};
 use crate::probe::Heard;
-use crate::programming::access::CONCURRENT_READS;
+use crate::programming::access::{CONCURRENT_READS, connect};
 use crate::programming::election::take_over;
+use crate::programming::error::Cause;
 use crate::programming::pipelines::Pipelines;
-use crate::programming::push::Cause;
 use crate::records::map::Device;
 use crate::records::plan::Desired;
 
@@ -152,12 +152,8 @@ impl Task {
         inboxes: &mut Inboxes,
         was_in_sync: &mut bool,
     ) -> Result<Infallible, Cause> {
-        let client = crate::programming::access::connect(
-            &self.shared.config.access,
-            &self.device.address,
-            self.device.id,
-        )
-        .await?;
+        let client =
+            connect(&self.shared.config.access, &self.device.address, self.device.id).await?;
         let session = self.become_primary(&client).await?;
         // What was queued for the last session is out of date.
         while inboxes.packets.try_recv().is_ok() {}

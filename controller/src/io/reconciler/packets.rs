@@ -14,7 +14,7 @@ use tokio::sync::mpsc;
 use super::reconcile::Connection;
 use crate::engine::{Punt, Report};
 use crate::probe::{Heard, Injection};
-use crate::programming::push::Cause;
+use crate::programming::error::Cause;
 
 const WINDOW: Duration = Duration::from_millis(100);
 const PUNTS_PER_MISS: u32 = 64;

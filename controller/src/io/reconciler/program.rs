@@ -9,8 +9,10 @@ use tablegen::dataplane::{DEFAULT_MAP, Entry};
 
 use super::reconcile::Connection;
 use crate::engine::Report;
-use crate::programming::bind::{Pipeline, bind};
-use crate::programming::push::{Cause, commit_saved_pipeline, load_pipeline};
+use crate::programming::bind::bind;
+use crate::programming::error::Cause;
+use crate::programming::pipeline::Pipeline;
+use crate::programming::requests::{commit_saved_pipeline, load_pipeline};
 use crate::programming::tofino;
 use crate::records::plan::Desired;
 
@@ -68,7 +70,8 @@ impl Connection<'_> {
             return Ok(None);
         }
         let Pipeline { chip, server, .. } = *self.ours;
-        let older = Pipeline { schema, device_config: Vec::new().into(), cookie, chip, server };
+        let older =
+            Pipeline { cookie, chip, server, ..Pipeline::new("", schema, Vec::new().into()) };
         match self.wanted(&older, desired) {
             Ok(_) => tracing::info!("it runs an older P4 program, and keeps that until its turn"),
             Err(error) => {

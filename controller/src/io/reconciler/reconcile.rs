@@ -17,9 +17,10 @@ use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Task;
 use crate::engine::{Counters, Pace, Report};
-use crate::programming::bind::Pipeline;
+use crate::programming::error::Cause;
 use crate::programming::order::{plan, table_positions};
-use crate::programming::push::{Cause, write};
+use crate::programming::pipeline::Pipeline;
+use crate::programming::requests::write;
 use crate::records::plan::Desired;
 
 /// One session with a switch.

@@ -13,20 +13,8 @@ use serde_json::Value;
 use tablegen::Topology;
 
 use super::{Problem, Program};
-
-pub(super) struct UserEntry {
-    pub(super) entity: Entity,
-    /// The list of the file that it is in, and its text there without `switches`.
-    pub(super) list: &'static str,
-    pub(super) source: Value,
-    switches: Option<Vec<String>>,
-}
-
-impl UserEntry {
-    pub(super) fn is_for(&self, switch: &str) -> bool {
-        self.switches.as_ref().is_none_or(|names| names.iter().any(|name| name == switch))
-    }
-}
+use crate::programming::order::table_positions;
+use crate::programming::pipeline::UserEntry;
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum EntryError {
@@ -128,7 +116,7 @@ pub(super) fn read(
 
 fn table_entry(source: &Value, program: &Program) -> Result<Entity, EntryError> {
     let (given, schema) = (TableEntry::deserialize(source)?, &program.pipeline.schema);
-    if program.our_tables.contains(&schema.table_id(&given.table)?) {
+    if table_positions(schema).contains_key(&schema.table_id(&given.table)?) {
         return Err(EntryError::OurTable(given.table));
     }
     let fields = &schema.table(&given.table)?.match_fields;

@@ -6,28 +6,30 @@
 mod entries;
 mod sizes;
 
+use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use p4runtime::proto::config::{Preamble, Table};
-use p4runtime::proto::update::Type;
-use p4runtime::proto::{TableEntry, Update};
-use p4runtime::{Client, Schema, SchemaError, Session};
+use p4runtime::{Schema, SchemaError};
 use tablegen::Topology;
-use tonic::Code;
 
-use self::entries::{EntryError, UserEntry};
-use crate::programming::bind::{PIPELINE, Pipeline};
-use crate::programming::order::BATCH;
-use crate::programming::push::Cause;
+use self::entries::EntryError;
+use super::pipeline::{PIPELINE, Pipeline};
 
+/// Only for callers of [`Program::select`]. Everything else is handed its program.
 static SELECTED: OnceLock<Program> = OnceLock::new();
 
 /// A compiled v1model program that has all of p4reroute's tables, and entries for its others.
+#[derive(Clone)]
 pub struct Program {
-    pipeline: Arc<Pipeline>,
-    p4info: String,
-    our_tables: Vec<u32>,
-    entries: Vec<UserEntry>,
+    pub(super) pipeline: Arc<Pipeline>,
+    p4info: Arc<str>,
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Program").field("cookie", &self.pipeline.cookie).finish_non_exhaustive()
+    }
 }
 
 /// Why a program, or a file of entries for it, cannot be used.
@@ -89,12 +91,11 @@ impl Program {
         }
         let schema = Schema::from_text(&p4info).map_err(Problem::P4Info)?;
         let (ours, theirs) = (PIPELINE.schema.p4info(), schema.p4info());
-        let (mut our_tables, mut lacking) = (Vec::new(), Vec::new());
+        let mut lacking = Vec::new();
         for wanted in &ours.tables {
             let found = schema.table(name(&wanted.preamble)).ok();
-            match found.filter(|t| signature(&schema, t) == signature(&PIPELINE.schema, wanted)) {
-                Some(table) => our_tables.extend(table.preamble.as_ref().map(|p| p.id)),
-                None => lacking.push(format!("table {}", name(&wanted.preamble))),
+            if found.is_none_or(|t| signature(&schema, t) != signature(&PIPELINE.schema, wanted)) {
+                lacking.push(format!("table {}", name(&wanted.preamble)));
             }
         }
         let counters = ours.counters.iter().map(|counter| name(&counter.preamble));
@@ -112,34 +113,43 @@ impl Program {
             return Err(Problem::Lacks(lacking).into());
         }
         let pipeline = Pipeline::new(&p4info, schema, json.into_bytes().into()).into();
-        Ok(Self { pipeline, p4info, our_tables, entries: Vec::new() })
+        Ok(Self { pipeline, p4info: p4info.into() })
     }
 
     /// The program that is built into p4reroute.
     pub fn embedded() -> Self {
-        Self::new(p4src::BMV2_JSON.into(), p4src::P4INFO.into()).expect("it is the standard")
+        Self { pipeline: Arc::clone(&PIPELINE), p4info: p4src::P4INFO.into() }
     }
 
     /// Makes one of our tables hold this many entries for each map. The result is another program,
     /// so a switch that runs this one is emptied when it gets that.
     pub fn with_table_size(self, table: &str, entries: usize) -> Result<Self, ProgramError> {
         let (json, p4info) = sizes::resized(&self, table, entries)?;
-        Ok(Self { entries: self.entries, ..Self::new(json, p4info)? })
+        let mut resized = Self::new(json, p4info)?;
+        Arc::make_mut(&mut resized.pipeline).user_entries.clone_from(&self.pipeline.user_entries);
+        Ok(resized)
     }
 
     /// Adds the entries of a file in the JSON of p4lang/tutorials. An entry goes to every switch,
     /// or to those that its `switches` names.
     pub fn with_entries(mut self, text: &str, topology: &Topology) -> Result<Self, ProgramError> {
-        self.entries = entries::read(text, &self, topology)?;
+        let entries = entries::read(text, &self, topology)?;
+        Arc::make_mut(&mut self.pipeline).user_entries = entries;
         Ok(self)
     }
 
     /// Makes this the program of every software switch that this process pushes to or serves.
-    /// A process can select one program, once.
+    /// A process can select one program, once. [`Program::push`], [`Program::probe`],
+    /// [`Program::check_fit`] and [`Config::program`](crate::Config::program) need no such step.
     pub fn select(self) -> Result<&'static Self, ProgramError> {
         let mut offered = Some(self);
         let selected = SELECTED.get_or_init(|| offered.take().expect("it is taken only here"));
         offered.map_or(Ok(selected), |_| Err(Problem::Selected.into()))
+    }
+
+    /// The program for a caller that names none.
+    pub(crate) fn selected() -> Self {
+        SELECTED.get().cloned().unwrap_or_else(Self::embedded)
     }
 
     /// BMv2's JSON.
@@ -154,69 +164,7 @@ impl Program {
 
     /// The user's entries for a switch as the file gave them, each with the name of its list.
     pub fn entries(&self, switch: &str) -> Vec<(&'static str, &serde_json::Value)> {
-        let entries = self.entries.iter().filter(|entry| entry.is_for(switch));
+        let entries = self.pipeline.user_entries.iter().filter(|entry| entry.is_for(switch));
         entries.map(|entry| (entry.list, &entry.source)).collect()
-    }
-}
-
-/// The pipeline of software switches.
-pub(crate) fn software_pipeline() -> Arc<Pipeline> {
-    Arc::clone(SELECTED.get().map_or(&PIPELINE, |program| &program.pipeline))
-}
-
-impl Pipeline {
-    fn user_program(&self) -> Option<&'static Program> {
-        SELECTED.get().filter(|program| program.pipeline.cookie == self.cookie)
-    }
-
-    /// The entries that a switch has in our tables.
-    pub(crate) async fn read_our_entries(
-        &self,
-        client: &Client,
-    ) -> Result<Vec<TableEntry>, p4runtime::Error> {
-        match self.user_program() {
-            Some(program) => client.entries_of(&program.our_tables).await,
-            None => client.table_entries().await,
-        }
-    }
-
-    /// Puts the user's entries in place without reading any: each is modified, or else inserted.
-    pub(crate) async fn write_user_entries(
-        &self,
-        session: &Session,
-        switch: &str,
-    ) -> Result<(), Cause> {
-        let all = self.user_program().into_iter().flat_map(|program| &program.entries);
-        let wanted: Vec<_> = all.filter(|entry| entry.is_for(switch)).collect();
-        for batch in wanted.chunks(BATCH) {
-            let absent = refused(session, Type::Modify, batch).await?;
-            let again: Vec<_> = absent.iter().map(|&(entry, _)| entry).collect();
-            let failed = refused(session, Type::Insert, &again).await?;
-            // If the entry exists, it is the modification whose failure needs explaining.
-            if let Some((entry, why)) = failed.first() {
-                let first = absent.iter().find(|(other, _)| std::ptr::eq(*other, *entry));
-                let why = first.filter(|_| why.code == Code::AlreadyExists).map_or(why, |f| &f.1);
-                return Err(Cause::Refused(vec![format!("cannot write {}: {why}", entry.source)]));
-            }
-        }
-        Ok(())
-    }
-}
-
-/// Writes a batch, and returns the entries that the switch refused.
-async fn refused<'a>(
-    session: &Session,
-    kind: Type,
-    batch: &[&'a UserEntry],
-) -> Result<Vec<(&'a UserEntry, p4runtime::Refusal)>, p4runtime::Error> {
-    if batch.is_empty() {
-        return Ok(Vec::new());
-    }
-    let update = |e: &&UserEntry| Update { r#type: kind.into(), entity: Some(e.entity.clone()) };
-    match session.write(batch.iter().map(update).collect()).await {
-        Err(p4runtime::Error::Refused(all)) => {
-            Ok(all.into_iter().filter_map(|why| Some((*batch.get(why.index)?, why))).collect())
-        }
-        other => other.map(|()| Vec::new()),
     }
 }

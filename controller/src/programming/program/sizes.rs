@@ -6,7 +6,7 @@ use serde_json::Value;
 use tablegen::TABLE_ORDER;
 
 use super::{Problem, Program, name};
-use crate::programming::bind::sharing;
+use crate::programming::pipeline::sharing;
 
 /// The program's JSON and P4Info, with room for `entries` of each map in `table`.
 pub(super) fn resized(

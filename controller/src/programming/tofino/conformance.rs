@@ -9,7 +9,7 @@ use tablegen::{Scheme, SwitchId, Tables, TofinoServer, Topology};
 
 use super::Chip;
 use super::chip::port_problems;
-use crate::programming::bind::{PIPELINE, Pipeline};
+use crate::programming::pipeline::{PIPELINE, Pipeline};
 
 /// Every reason why the pipeline cannot serve the switch. The caller checks the table sizes.
 pub(crate) fn check(

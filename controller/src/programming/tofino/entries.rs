@@ -12,7 +12,7 @@ use p4src::{AGENT_PORT, CPU_PORT};
 use tablegen::{Entry, Port, SwitchId, Topology, Value};
 
 use super::Chip;
-use crate::programming::bind::Pipeline;
+use crate::programming::pipeline::Pipeline;
 
 /// Written before the compiled entries, which rely on them.
 pub(crate) const FIRST_TABLES: [&str; 3] = ["port_out", "flow_member", PROBE_REPORT];

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use tablegen::TofinoServer;
 
 use super::{Chip, device_config};
-use crate::programming::bind::Pipeline;
+use crate::programming::pipeline::Pipeline;
 
 const P4INFO: &str = "p4info.txtpb";
 const BFRT: &str = "bfrt.json";
