@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use agent::signal::PortEvent;
 
-use crate::records::map::{Cable, CableEnd, Device};
+use crate::records::{Cable, CableEnd, Device};
 
 pub(super) struct Agents {
     timeout: Duration,

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use tablegen::dataplane::CACHED_DETOURS as SLOTS;
 use tablegen::{Detour, Entry, Miss};
 
-use crate::records::map::{Device, Map};
 use crate::records::stored::{Detours, StoredDetour};
+use crate::records::{Device, Map};
 
 /// A map's version, and a miss in that map.
 pub(super) type Key = (u64, Miss);
@@ -133,7 +133,7 @@ mod tests {
     use tablegen::Topology;
 
     use super::*;
-    use crate::records::map::{Compiled, Intent, MapSpec, Network};
+    use crate::records::{Compiled, Intent, MapSpec, Network};
 
     const SECOND: Duration = Duration::from_secs(1);
 

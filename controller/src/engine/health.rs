@@ -7,7 +7,7 @@ use tablegen::{LinkId, Port};
 
 use super::withdrawal::drained_in_use;
 use super::{Engine, Pace, Phase};
-use crate::records::map::{Cable, CableEnd, Device};
+use crate::records::{Cable, CableEnd, Device};
 use crate::{Status, SwitchStatus};
 
 impl Engine {

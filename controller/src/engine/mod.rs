@@ -50,9 +50,8 @@ use self::suppression::Ports;
 use self::switch::Switch;
 pub(crate) use self::switch::{Counters, Report};
 use self::upgrade::Upgrade;
-use crate::records::map::{Compiled, Device, MapError, MapSpec};
-use crate::records::plan::{Desired, Phase, Plan};
 use crate::records::stored::Detours;
+use crate::records::{Compiled, Desired, Device, MapError, MapSpec, Phase, Plan};
 use crate::{Config, Published};
 
 /// How often [`Engine::poll`] must be called while nothing happens.

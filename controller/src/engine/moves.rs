@@ -13,7 +13,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::{Engine, Phase, Plan, RequestError};
-use crate::records::map::{Device, Map};
+use crate::records::{Device, Map};
 
 pub(super) struct Progress {
     /// When the network last left its steady state. `None` while no move is under way.

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tablegen::TofinoServer;
 
 use crate::Config;
-use crate::records::map::Map;
+use crate::records::Map;
 
 /// Audits read no more than this many of the network's entries in a second.
 const AUDITED_PER_SECOND: f64 = 1_000.0;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{CompiledMap, Effect, Engine, Phase, RequestError, RequestId};
-use crate::records::map::{Device, Intent, MapError, MapSpec};
+use crate::records::{Device, Intent, MapError, MapSpec};
 
 #[derive(Default)]
 pub(super) struct Planner {

@@ -9,8 +9,7 @@ use tablegen::NotFound;
 use super::withdrawal::drained_in_use;
 use super::{Effect, Engine, Phase, StoreWrite};
 use crate::engine::Outage;
-use crate::records::map::{Cable, Device, Intent, MapError, MapSpec, Network};
-use crate::records::signing::SignatureError;
+use crate::records::{Cable, Device, Intent, MapError, MapSpec, Network, SignatureError};
 use crate::{Element, Operation, Published};
 
 pub(crate) type RequestId = u64;
@@ -261,7 +260,7 @@ impl Engine {
 fn a_switch_that_is_busy_with_a_change_is_not_gone() {
     use super::{Event, Plan, Report};
     use crate::Config;
-    use crate::records::map::Compiled;
+    use crate::records::Compiled;
 
     let network = Network::new(tablegen::Topology::parse("pair", b"links: [[a, b]]").unwrap());
     let spec = MapSpec::whole(Intent::new(Arc::clone(&network), 0));

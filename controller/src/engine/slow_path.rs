@@ -8,7 +8,7 @@ use tablegen::dataplane::DETOUR_USED;
 
 use super::cache::{Cache, Key};
 use super::{Effect, Engine, Plan, StoreWrite};
-use crate::records::map::Device;
+use crate::records::Device;
 use crate::records::stored::Detours;
 
 const SWEEP: Duration = Duration::from_millis(500);

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use crate::records::map::{Cable, CableEnd, Device, Network};
+use crate::records::{Cable, CableEnd, Device, Network};
 
 /// Says whether a switch cannot report at present.
 type IsSilent<'a> = &'a dyn Fn(&Device) -> bool;

@@ -8,7 +8,7 @@ use agent::signal::PortEvent;
 
 use super::{Desired, Effect, Engine, Punt};
 use crate::programming::error::Cause;
-use crate::records::map::{Cable, Device, MapSpec};
+use crate::records::{Cable, Device, MapSpec};
 
 /// A switch counts as unreachable once its sessions have kept failing for this long.
 const FAILING_LIMIT: Duration = Duration::from_secs(2);

@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use super::Engine;
-use crate::records::map::Device;
+use crate::records::Device;
 
 /// How often the switches that cannot be drained are looked at again, since links come and go.
 const REVIEW: Duration = Duration::from_secs(1);

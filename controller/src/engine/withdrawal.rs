@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 use petgraph::unionfind::UnionFind;
 
 use super::Engine;
-use crate::records::map::{Cable, Device, Intent, MapSpec, Network};
+use crate::records::{Cable, Device, Intent, MapSpec, Network};
 
 /// The connected parts of a network.
 struct Parts<'a> {

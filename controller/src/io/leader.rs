@@ -18,9 +18,8 @@ use crate::engine::{
     CompiledMap, Effect, Engine, Event, Report, Request, RequestError, RequestId, StoreWrite, TICK,
 };
 use crate::programming::pipelines::Pipelines;
-use crate::records::map::{Compiled, Device, Intent, MapError, MapSpec, Network};
-use crate::records::plan::Plan;
 use crate::records::stored::{Detours, Maps};
+use crate::records::{Compiled, Device, Intent, MapError, MapSpec, Network, Plan};
 use crate::{Config, MapFile, ProbeOptions, Probed, Program, Published, Status};
 
 const QUEUED: usize = 4096;

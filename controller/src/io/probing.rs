@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 
 use super::reconciler::{Outgoing, Shared};
 use crate::probe::{Survey, Wire};
-use crate::records::map::{Device, Map};
+use crate::records::{Device, Map};
 use crate::{ProbeOptions, Probed};
 
 /// What the leader lends to a probe.

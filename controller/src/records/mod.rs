@@ -1,15 +1,25 @@
 //! The coordinator's settings, maps and status as plain data, and their stored form.
 
 mod config;
-pub(crate) mod map;
+mod desired;
+mod error;
+mod file;
+mod map;
+mod network;
 mod operation;
-pub(crate) mod plan;
-pub(crate) mod signing;
+mod plan;
+mod signing;
 mod status;
 pub(crate) mod stored;
 
 pub use self::config::{Config, EtcdUser};
-pub use self::map::MapFile;
+pub(crate) use self::desired::Desired;
+pub(crate) use self::error::MapError;
+pub use self::file::MapFile;
+pub(crate) use self::map::{Compiled, Intent, Map, MapSpec};
+pub(crate) use self::network::{Cable, CableEnd, Device, Network};
 pub use self::operation::{Element, Operation};
+pub(crate) use self::plan::{Phase, Plan};
+pub(crate) use self::signing::SignatureError;
 pub use self::signing::{KeyError, PrivateKey, PublicKey, Signature};
 pub use self::status::{Published, Status, SwitchStatus};

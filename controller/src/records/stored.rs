@@ -7,8 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tablegen::{Detour, Topology};
 
-use super::map::{Cable, Compiled, Device, Intent, Map, MapSpec, Network};
-use super::plan::{Phase, Plan};
+use super::{Cable, Compiled, Device, Intent, Map, MapSpec, Network, Phase, Plan};
 
 /// One stored value, under a key of its own.
 pub(crate) trait Record: Serialize + DeserializeOwned {

@@ -9,8 +9,7 @@ use tablegen::{Port, Scheme, Stamping, compile};
 use super::schedule::Session as Health;
 use super::switch::{HOST_PORT, Met, Packet, Program, row};
 use super::world::{Leader, Step, World, device, position};
-use crate::records::map::Cable;
-use crate::records::plan::Phase;
+use crate::records::{Cable, Phase};
 
 #[derive(Debug, thiserror::Error)]
 #[error("at {time} ms, {what}")]

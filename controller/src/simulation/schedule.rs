@@ -9,7 +9,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 use tablegen::Topology;
 
-use crate::records::map::Network;
+use crate::records::Network;
 
 /// The seeds of a block share a few sites, so that most maps are compiled only once.
 pub(super) const SEEDS_PER_BLOCK: u64 = 10_000;

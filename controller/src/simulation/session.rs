@@ -17,8 +17,7 @@ use super::world::{Step, World, device};
 use crate::engine::{Event, Report};
 use crate::programming::error::Cause;
 use crate::programming::order::ordered_updates;
-use crate::records::map::Compiled;
-use crate::records::plan::Desired;
+use crate::records::{Compiled, Desired};
 
 type Batch = Vec<(Type, Row)>;
 

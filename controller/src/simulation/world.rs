@@ -18,9 +18,8 @@ use super::switch::{HOST_PORT, Program, Switch};
 use crate::engine::{
     CompiledMap, Effect, Engine, Event, Outage, Report, Request, RequestId, StoreWrite,
 };
-use crate::records::map::{Cable, Compiled, Device, Intent, Map, MapSpec};
-use crate::records::plan::{Phase, Plan};
 use crate::records::stored::{Detours, Maps};
+use crate::records::{Cable, Compiled, Device, Intent, Map, MapSpec, Phase, Plan};
 use crate::{Config, Element, Operation};
 
 /// Long enough for every timer to run out, and for a few moves after that.

@@ -25,8 +25,7 @@ use crate::programming::access::{CONCURRENT_READS, connect};
 use crate::programming::election::take_over;
 use crate::programming::error::Cause;
 use crate::programming::pipelines::Pipelines;
-use crate::records::map::Device;
-use crate::records::plan::Desired;
+use crate::records::{Desired, Device};
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LAST_RETRY: Duration = Duration::from_secs(1);

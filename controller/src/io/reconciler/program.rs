@@ -14,7 +14,7 @@ use crate::programming::error::Cause;
 use crate::programming::pipeline::Pipeline;
 use crate::programming::requests::{commit_saved_pipeline, load_pipeline};
 use crate::programming::tofino;
-use crate::records::plan::Desired;
+use crate::records::Desired;
 
 impl Connection<'_> {
     pub(super) fn pipeline(&self) -> Arc<Pipeline> {

@@ -21,7 +21,7 @@ use crate::programming::error::Cause;
 use crate::programming::order::{plan, table_positions};
 use crate::programming::pipeline::Pipeline;
 use crate::programming::requests::write;
-use crate::records::plan::Desired;
+use crate::records::Desired;
 
 /// One session with a switch.
 pub(super) struct Connection<'a> {

@@ -7,7 +7,7 @@ mod folder;
 use std::path::PathBuf;
 
 use crate::engine::Outage;
-use crate::records::map::MapError;
+use crate::records::MapError;
 use crate::records::stored::{Record, RecordError};
 use crate::{Config, CoordinatorError};
 

@@ -1,0 +1,93 @@
+//! A published topology, with its switches and links as they are known from map to map.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use tablegen::{End, LinkId, Port, Switch, SwitchId, Topology};
+
+use super::MapError;
+
+/// Identifies a switch across maps, which may name and number it differently.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Device {
+    pub(crate) id: u64,
+    pub(crate) address: Arc<str>,
+}
+
+impl From<&Switch> for Device {
+    fn from(switch: &Switch) -> Self {
+        Self { address: switch.address.as_str().into(), id: switch.device_id }
+    }
+}
+
+pub(crate) type CableEnd = (Device, Port);
+/// Identifies a link across maps: its two ends, sorted.
+pub(crate) type Cable = [CableEnd; 2];
+
+/// A published topology, indexed by devices and cables.
+pub(crate) struct Network {
+    pub(crate) topology: Topology,
+    /// The form in which it is stored and compared.
+    pub(crate) yaml: String,
+    /// By `SwitchId`.
+    pub(crate) devices: Vec<Device>,
+    /// By `LinkId`.
+    pub(crate) cables: Vec<Cable>,
+    pub(crate) switches: BTreeMap<Device, SwitchId>,
+    links: BTreeMap<CableEnd, LinkId>,
+}
+
+impl PartialEq for Network {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other) || self.yaml == other.yaml
+    }
+}
+
+impl Network {
+    pub(crate) fn new(topology: Topology) -> Arc<Self> {
+        let devices: Vec<Device> = topology.switches().map(|(_, switch)| switch.into()).collect();
+        let (mut cables, mut links) = (Vec::new(), BTreeMap::new());
+        for (id, link) in topology.links() {
+            let mut cable =
+                link.ends.map(|End { switch, port }| (devices[switch.index()].clone(), port));
+            cable.sort();
+            links.extend(cable.clone().map(|end| (end, id)));
+            cables.push(cable);
+        }
+        let switches = topology.switches().map(|(id, _)| (devices[id.index()].clone(), id));
+        let (switches, yaml) = (switches.collect(), topology.to_yaml());
+        Arc::new(Self { topology, yaml, devices, cables, switches, links })
+    }
+
+    /// The switches that run our program, which legacy routers do not.
+    pub(crate) fn programmable(&self) -> impl Iterator<Item = &Device> {
+        self.topology.programmable_switches().map(|(id, _)| &self.devices[id.index()])
+    }
+
+    pub(crate) fn cable_at(&self, end: &CableEnd) -> Option<&Cable> {
+        Some(&self.cables[self.links.get(end)?.index()])
+    }
+
+    pub(crate) fn link(&self, cable: &Cable) -> Option<LinkId> {
+        self.links.get(&cable[0]).copied().filter(|id| self.cables[id.index()] == *cable)
+    }
+
+    pub(crate) fn name(&self, device: &Device) -> Option<&str> {
+        Some(&self.topology.switch(*self.switches.get(device)?).name)
+    }
+
+    /// Requires every switch to keep its pipeline, since loading another empties both banks.
+    pub(crate) fn check_follows(&self, previous: &Self) -> Result<(), MapError> {
+        let program = |network: &Self, id| {
+            let tofino = network.topology.switch(id).tofino.as_ref();
+            tofino.map(|tofino| (tofino.server, tofino.pipeline.clone()))
+        };
+        for (device, &id) in &self.switches {
+            let old = previous.switches.get(device);
+            if old.is_some_and(|&old| program(previous, old) != program(self, id)) {
+                return Err(MapError::OtherPipeline(self.topology.switch(id).name.clone()));
+            }
+        }
+        Ok(())
+    }
+}
