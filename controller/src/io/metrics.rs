@@ -1,11 +1,19 @@
 //! The status in Prometheus's text format. It is read-only.
 
+use std::collections::BTreeMap;
 use std::convert::Infallible;
+use std::fmt;
 use std::net::SocketAddr;
 
 use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
+use prometheus_client::collector::Collector;
+use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric, prometheus_text};
+use prometheus_client::metrics::MetricType;
+use prometheus_client::metrics::counter::ConstCounter;
+use prometheus_client::metrics::gauge::ConstGauge;
+use prometheus_client::registry::Registry;
 use tokio::net::TcpListener;
 
 use super::error::Reason;
@@ -26,7 +34,7 @@ pub(super) async fn bind(
     Ok(async move {
         if let Some(listener) = listener {
             let page = async move || {
-                ([(CONTENT_TYPE, "text/plain; version=0.0.4")], render(&leadership.status().await))
+                ([(CONTENT_TYPE, "text/plain; version=0.0.4")], render(leadership.status().await))
             };
             axum::serve(listener, Router::new().route("/metrics", get(page)))
                 .await
@@ -37,40 +45,35 @@ pub(super) async fn bind(
 }
 
 /// A metric's values, each after its labels.
-type Samples = Vec<(String, u64)>;
+type Samples = Vec<(Vec<(&'static str, String)>, u64)>;
 
-fn label(text: &str) -> String {
-    text.replace('\\', r"\\").replace('"', r#"\""#).replace('\n', r"\n")
-}
-
-fn render(status: &Status) -> String {
-    let one = |value: u64| vec![(String::new(), value)];
+/// Each metric's name without `p4reroute_`, its help and its values. A name that ends in `_total` is
+/// a counter's.
+fn metrics(status: &Status) -> impl IntoIterator<Item = (&str, &str, Samples)> {
+    let one = |value: u64| vec![(Vec::new(), value)];
+    let named = |switch: &SwitchStatus| ("switch", switch.name.clone());
     let each = |value: fn(&SwitchStatus) -> u64| {
-        (status.switches.iter().filter(|switch| !switch.gone))
-            .map(|switch| (format!(r#"{{switch="{}"}}"#, label(&switch.name)), value(switch)))
-            .collect()
+        let present = status.switches.iter().filter(|switch| !switch.gone);
+        present.map(|switch| (vec![named(switch)], value(switch))).collect()
     };
-    let by = |key: &str, cells: fn(&SwitchStatus) -> &std::collections::BTreeMap<String, i64>| {
-        let cells = status
-            .switches
-            .iter()
-            .flat_map(|switch| cells(switch).iter().map(move |cell| (label(&switch.name), cell)));
-        cells
-            .map(|(name, (kind, packets))| {
-                (format!(r#"{{switch="{name}",{key}="{kind}"}}"#), packets.unsigned_abs())
+    let by = |key, cells: fn(&SwitchStatus) -> &BTreeMap<String, i64>| {
+        let of_switch = |switch| {
+            cells(switch).iter().map(move |(kind, packets)| {
+                (vec![named(switch), (key, kind.clone())], packets.unsigned_abs())
             })
-            .collect()
-    };
-    let by_port = |ports: fn(&SwitchStatus) -> &[u16]| {
-        let of_switch = |switch: &SwitchStatus| {
-            let name = label(&switch.name);
-            let sample = |port| (format!(r#"{{switch="{name}",port="{port}"}}"#), 1);
-            ports(switch).iter().map(sample).collect::<Samples>()
         };
         status.switches.iter().flat_map(of_switch).collect()
     };
-    let link = |[a, b]: &[String; 2]| (format!(r#"{{a="{}",b="{}"}}"#, label(a), label(b)), 1);
-    let metrics: [(&str, &str, Samples); _] = [
+    let by_port = |ports: fn(&SwitchStatus) -> &[u16]| {
+        let of_switch = |switch| {
+            ports(switch)
+                .iter()
+                .map(move |port| (vec![named(switch), ("port", port.to_string())], 1))
+        };
+        status.switches.iter().flat_map(of_switch).collect()
+    };
+    let link = |[a, b]: &[String; 2]| (vec![("a", a.clone()), ("b", b.clone())], 1);
+    [
         ("leader", "Whether this replica leads.", one(status.leader.into())),
         ("healthy", "Whether `p4reroute status` passes.", one(status.is_healthy().into())),
         ("problems", "Problems that need an operator.", one(status.problems.len() as u64)),
@@ -148,23 +151,43 @@ fn render(status: &Status) -> String {
             "Frames that a switch has dropped.",
             by("reason", |switch| &switch.dropped),
         ),
-    ];
+    ]
+}
 
-    let mut page = String::new();
-    for (name, help, samples) in metrics {
-        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
-        page += &format!("# HELP p4reroute_{name} {help}\n# TYPE p4reroute_{name} {kind}\n");
-        page.extend(
-            samples.iter().map(|(labels, value)| format!("p4reroute_{name}{labels} {value}\n")),
-        );
+#[derive(Debug)]
+struct Scrape(Status);
+
+impl Collector for Scrape {
+    fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
+        for (name, help, samples) in metrics(&self.0) {
+            // The encoder puts a counter's ending back.
+            let counter = name.strip_suffix("_total");
+            let kind = if counter.is_some() { MetricType::Counter } else { MetricType::Gauge };
+            let mut metric =
+                encoder.encode_descriptor(counter.unwrap_or(name), help, None, kind)?;
+            for (labels, value) in samples {
+                let sample = metric.encode_family(&labels)?;
+                match kind {
+                    MetricType::Counter => ConstCounter::new(value).encode(sample)?,
+                    _ => ConstGauge::new(value).encode(sample)?,
+                }
+            }
+        }
+        Ok(())
     }
+}
+
+fn render(status: Status) -> String {
+    let (mut registry, mut page) = (Registry::with_prefix("p4reroute"), String::new());
+    registry.register_collector(Box::new(Scrape(status)));
+    prometheus_text::encode(&mut page, &registry).expect("a string takes any text");
     page
 }
 
 #[test]
 fn a_name_stays_one_label() {
     let switch = SwitchStatus { name: r#"a"} 9 \"#.into(), writes: 3, ..SwitchStatus::default() };
-    let page = render(&Status { switches: vec![switch], ..Status::default() });
+    let page = render(Status { switches: vec![switch], ..Status::default() });
     assert!(
         page.lines().any(|line| line == r#"p4reroute_switch_writes_total{switch="a\"} 9 \\"} 3"#),
         "{page}"
