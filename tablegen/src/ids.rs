@@ -21,7 +21,8 @@ macro_rules! id {
                 usize::from(self.0)
             }
 
-            /// The number that tables and headers use: the position, from 1.
+            /// The position, from 1. Tables and headers use it too, unless the topology has a
+            /// [`Numbering`](crate::Numbering) of its own.
             pub fn number(self) -> u16 {
                 self.0 + 1
             }

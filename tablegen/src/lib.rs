@@ -38,7 +38,8 @@ pub use schemes::{
 pub use simulate::{Losses, Outage, Simulation, Timers, TooManyOutages, simulate};
 pub use topology::{
     Emulation, End, Host, HostAddress, LegacyError, Link, LoadError, LoadErrorKind, Mistake,
-    NotFound, Position, Switch, Tofino, TofinoServer, Topology, TopologyBuilder, Unalignable,
+    NotFound, Numbering, Position, Switch, Tofino, TofinoServer, Topology, TopologyBuilder,
+    Unalignable,
 };
 pub use verify::{
     Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,

@@ -8,7 +8,8 @@ use syn::{Data, DeriveInput, Error, Expr, Field, LitStr, Result, parse_macro_inp
 ///
 /// The struct has `#[row(table = "...", action = "...")]`, and gets a constant `TABLE`. Where the
 /// table depends on the row, give an expression. Where the action does, give an expression for its
-/// name and parameters; the struct's own fields are then not taken as parameters.
+/// name and parameters; the struct's own fields are then not taken as parameters. That expression
+/// may use `numbering`, by which switches and links become numbers.
 ///
 /// | On a field | The field is |
 /// | --- | --- |
@@ -40,7 +41,8 @@ impl Parts {
         let (own_name, kind) = (ident.to_string(), &field.ty);
         let value = quote!(self.#ident);
         let Some(attribute) = field.attrs.iter().find(|one| one.path().is_ident("row")) else {
-            self.params.push(quote!([(#own_name, #value.into())]));
+            self.params
+                .push(quote!([(#own_name, crate::dataplane::Field::value(#value, numbering))]));
             return Ok(());
         };
         attribute.parse_nested_meta(|meta| {
@@ -51,10 +53,14 @@ impl Parts {
                     self.switch = Some(quote!(#value.switch));
                     self.add_key(&name()?.value(), quote!(crate::Port), quote!(#value.port));
                 }
-                "destination" => self.matches.push(quote!((#own_name, #value.into()))),
+                "destination" => self
+                    .matches
+                    .push(quote!((#own_name, crate::dataplane::Field::value(#value, numbering)))),
                 "key" => self.add_key(&own_name, quote!(#kind), value.clone()),
-                "param" => self.params.push(name().map(|name| quote!([(#name, #value.into())]))?),
-                "flatten" => self.params.push(quote!(#value.params())),
+                "param" => self.params.push(name().map(
+                    |name| quote!([(#name, crate::dataplane::Field::value(#value, numbering))]),
+                )?),
+                "flatten" => self.params.push(quote!(#value.params(numbering))),
                 _ => return Err(meta.error("see the documentation of `derive(Row)`")),
             }
             Ok(())
@@ -62,7 +68,7 @@ impl Parts {
     }
 
     fn add_key(&mut self, name: &str, kind: TokenStream, value: TokenStream) {
-        self.matches.push(quote!((#name, #value.into())));
+        self.matches.push(quote!((#name, crate::dataplane::Field::value(#value, numbering))));
         self.key_types.push(kind);
         self.key_values.push(value);
     }
@@ -113,7 +119,8 @@ fn expand(input: &DeriveInput) -> Result<TokenStream> {
                 (#(#key_values),*)
             }
 
-            fn entry(&self) -> crate::Entry {
+            #[allow(unused_variables)]
+            fn entry(&self, numbering: &crate::Numbering) -> crate::Entry {
                 let (action, params) = #action;
                 crate::Entry { table: #table, key: vec![#(#matches),*], action, params }
             }

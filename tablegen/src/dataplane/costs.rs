@@ -1,8 +1,8 @@
 //! Repair by the cost that a packet carries: `p4src/shared/ccp.p4`.
 
 use super::packet::SHIM_BYTES;
-use super::{Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
-use crate::{End, Port, SwitchId};
+use super::{Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
+use crate::{End, Numbering, Port, SwitchId};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     // Every packet carries a cost, so all three are in place before any route is.
@@ -20,9 +20,9 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct CarriedCost(pub(crate) u64);
 
-impl From<CarriedCost> for Value {
-    fn from(cost: CarriedCost) -> Self {
-        Self::Number(cost.0)
+impl Field for CarriedCost {
+    fn value(self, _: &Numbering) -> Value {
+        Value::Number(self.0)
     }
 }
 
@@ -35,8 +35,8 @@ pub(crate) struct NextHop {
 }
 
 impl NextHop {
-    fn params(self) -> [(&'static str, Value); 2] {
-        [("port", self.port.into()), ("cost", self.cost.into())]
+    fn params(self, numbering: &Numbering) -> [(&'static str, Value); 2] {
+        [("port", self.port.into()), ("cost", self.cost.value(numbering))]
     }
 
     fn forwarding(self) -> Forwarding {

@@ -2,9 +2,10 @@
 
 use super::packet::SHIM_BYTES;
 use super::{
-    DropReason, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
+    DropReason, Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec,
+    Value,
 };
-use crate::{End, Port, SwitchId};
+use crate::{End, Numbering, Port, SwitchId};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[
@@ -20,9 +21,9 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct CycleId(pub(crate) u32);
 
-impl From<CycleId> for Value {
-    fn from(cycle: CycleId) -> Self {
-        Self::Number(cycle.0.into())
+impl Field for CycleId {
+    fn value(self, _: &Numbering) -> Value {
+        Value::Number(self.0.into())
     }
 }
 
@@ -36,9 +37,9 @@ pub(crate) struct EnterCycle {
 }
 
 impl EnterCycle {
-    fn params(self) -> [(&'static str, Value); 3] {
+    fn params(self, numbering: &Numbering) -> [(&'static str, Value); 3] {
         [
-            ("cycle", self.cycle.into()),
+            ("cycle", self.cycle.value(numbering)),
             ("hops", u16::from(self.hops).into()),
             ("port", self.port.into()),
         ]

@@ -2,8 +2,8 @@
 
 use super::packet::SHIM_BYTES;
 use super::slow_path::CachedRows;
-use super::{Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
-use crate::{End, LinkId, Port, Switch, SwitchId, Topology};
+use super::{Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
+use crate::{End, LinkId, Numbering, Port, Switch, SwitchId, Topology};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[
@@ -21,7 +21,8 @@ pub(crate) fn room(switch: &Switch) -> usize {
 }
 
 /// Up to four 16-bit slots, packed as the header has them, with the latest in the low bits.
-/// A slot holds a link's number, or a label that stands for several links.
+/// A slot holds a link, or a label that stands for several links. Rows and the verifier's packets
+/// name a link by its place, from 1; entries and real packets name it by its number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct FailureList(pub(crate) u64);
 
@@ -33,7 +34,31 @@ impl FailureList {
 
     /// The list with `link` appended. A full list would lose its oldest slot.
     pub(crate) fn and(self, link: LinkId) -> Self {
-        Self(self.0 << 16 | u64::from(link.number()))
+        self.and_slot(link.number())
+    }
+
+    pub(crate) fn and_slot(self, slot: u16) -> Self {
+        Self(self.0 << 16 | u64::from(slot))
+    }
+
+    /// The list as entries have it, with each link named by its number.
+    fn numbered(self, numbering: &Numbering) -> Self {
+        let number = |place| Some(numbering.link(LinkId::at(usize::from(place) - 1)));
+        self.translated(number).unwrap_or(self)
+    }
+
+    /// A real packet's list as rows have it. `None` if it names a link that the map lacks.
+    pub(crate) fn by_place(self, topology: &Topology) -> Option<Self> {
+        self.translated(|number| Some(topology.link_numbered(number)?.number()))
+    }
+
+    /// Applies `link` to the slots that hold links.
+    fn translated(self, link: impl Fn(u16) -> Option<u16>) -> Option<Self> {
+        [48, 32, 16, 0].into_iter().try_fold(Self::default(), |list, shift| {
+            let slot = (self.0 >> shift) as u16;
+            let is_link = (1..Self::FIRST_LABEL).contains(&slot);
+            Some(list.and_slot(if is_link { link(slot)? } else { slot }))
+        })
     }
 
     pub(crate) fn is_full(self) -> bool {
@@ -62,9 +87,9 @@ impl FailureList {
     }
 }
 
-impl From<FailureList> for Value {
-    fn from(list: FailureList) -> Self {
-        Self::Number(list.0)
+impl Field for FailureList {
+    fn value(self, numbering: &Numbering) -> Value {
+        Value::Number(self.numbered(numbering).0)
     }
 }
 

@@ -2,10 +2,10 @@
 
 use super::packet::SHIM_BYTES;
 use super::{
-    Action, DropReason, Forwarding, MapView, Mechanism, NO_ROUTE, Observer, RepairHeader, Row,
-    TableSpec, Value,
+    Action, DropReason, Field, Forwarding, MapView, Mechanism, NO_ROUTE, Observer, RepairHeader,
+    Row, TableSpec, Value,
 };
-use crate::{End, LinkId, Port, SwitchId};
+use crate::{End, LinkId, Numbering, Port, SwitchId};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[
@@ -32,13 +32,13 @@ pub(crate) struct Address {
     pub(crate) avoided: Avoided,
 }
 
-impl From<Address> for Value {
-    fn from(Address { endpoint, avoided }: Address) -> Self {
-        let low = match avoided {
-            Avoided::Switch(switch) => switch.number(),
-            Avoided::Link(link) => 0x8000 | link.number(),
+impl Field for Address {
+    fn value(self, numbering: &Numbering) -> Value {
+        let low = match self.avoided {
+            Avoided::Switch(switch) => numbering.destination(switch),
+            Avoided::Link(link) => 0x8000 | numbering.link(link),
         };
-        Self::Number(u64::from(endpoint.number()) << 16 | u64::from(low))
+        Value::Number(u64::from(numbering.destination(self.endpoint)) << 16 | u64::from(low))
     }
 }
 

@@ -5,8 +5,8 @@ use std::net::IpAddr;
 
 use ipnet::{IpNet, Ipv6Net};
 
-use super::{Action, AnyTable, Mechanism, Row, Table, TableSpec, Value};
-use crate::{End, Mac, SwitchId};
+use super::{Action, AnyTable, Field, Mechanism, Row, Table, TableSpec, Value};
+use crate::{End, Mac, Numbering, SwitchId};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[
@@ -65,9 +65,9 @@ impl From<IpAddr> for Mapped {
     }
 }
 
-impl From<Mapped> for Value {
-    fn from(Mapped(prefix): Mapped) -> Self {
-        Self::Prefix(prefix.into())
+impl Field for Mapped {
+    fn value(self, _: &Numbering) -> Value {
+        Value::Prefix(self.0.into())
     }
 }
 
@@ -109,7 +109,7 @@ pub(crate) struct PortMac {
 
 /// How to find the destination MAC address of the packets that leave by an edge port for `address`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "edge_address", action = self.action())]
+#[row(table = "edge_address", action = self.action(numbering))]
 pub(crate) struct EdgeAddress {
     #[row(port = "port")]
     pub(crate) at: End,
@@ -133,9 +133,9 @@ pub(crate) enum NextHop {
 }
 
 impl EdgeAddress {
-    fn action(&self) -> Action {
+    fn action(&self, numbering: &Numbering) -> Action {
         let (gateway, mac) = self.gateway;
-        let address = |ip| Value::from(Mapped::from(ip));
+        let address = |ip| Mapped::from(ip).value(numbering);
         let learning =
             [("gateway", address(gateway)), ("mac", mac.into()), ("timeout", self.timeout.into())];
         match self.next_hop {

@@ -7,7 +7,7 @@ use super::{
     Action, DestinationTables, DropReason, Entry, Mechanism, NO_ROUTE, Observer, Row, TableSpec,
     Value,
 };
-use crate::{End, Port, SwitchId};
+use crate::{End, Numbering, Port, SwitchId};
 
 const IPV4_PREFIX: &str = "ipv4_prefix";
 const IPV6_PREFIX: &str = "ipv6_prefix";
@@ -35,8 +35,11 @@ pub(crate) fn prefix_table(prefix: IpNet) -> &'static str {
 }
 
 /// Says where a prefix leaves the network.
-pub(crate) fn prefix_entry(prefix: IpNet, exit: End) -> Entry {
-    let exit = [("destination", exit.switch.into()), ("edge_port", exit.port.into())];
+pub(crate) fn prefix_entry(prefix: IpNet, exit: End, numbering: &Numbering) -> Entry {
+    let exit = [
+        ("destination", numbering.destination(exit.switch).into()),
+        ("edge_port", exit.port.into()),
+    ];
     Entry::new(prefix_table(prefix), [("address", Value::Prefix(prefix))], "set_destination", exit)
 }
 
@@ -51,19 +54,19 @@ pub(crate) enum Next {
 
 /// An odd number that differs from switch to switch. Without it, flows that took the first
 /// member at one switch would all take the first at the next.
-fn salt(switch: SwitchId) -> u32 {
-    let mixed = u32::from(switch.number()).wrapping_mul(0x9e37_79b9);
+pub(crate) fn salt(numbering: &Numbering, switch: SwitchId) -> u32 {
+    let mixed = u32::from(numbering.switch(switch)).wrapping_mul(0x9e37_79b9);
     (mixed ^ mixed >> 15).wrapping_mul(0x85eb_ca6b) | 1
 }
 
 /// The member that a flow takes, as the action `spread` computes it.
-pub(crate) fn member_for(flow_hash: u32, switch: SwitchId, members: usize) -> usize {
-    ((flow_hash.wrapping_mul(salt(switch)) >> 16) as usize * members) >> 16
+pub(crate) fn member_for(flow_hash: u32, salt: u32, members: usize) -> usize {
+    ((flow_hash.wrapping_mul(salt) >> 16) as usize * members) >> 16
 }
 
 /// The way to a destination while nothing has failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "route", action = self.action())]
+#[row(table = "route", action = self.action(numbering))]
 pub(crate) struct Route {
     #[row(switch)]
     pub(crate) switch: SwitchId,
@@ -73,11 +76,11 @@ pub(crate) struct Route {
 }
 
 impl Route {
-    fn action(&self) -> Action {
+    fn action(&self, numbering: &Numbering) -> Action {
         match self.next {
             Next::Forward(port) => ("forward", vec![("port", port.into())]),
             Next::Spread(members) => {
-                let salt = Value::Number(salt(self.switch).into());
+                let salt = Value::Number(salt(numbering, self.switch).into());
                 ("spread", vec![("members", members.into()), ("salt", salt)])
             }
             Next::Deliver => ("deliver", Vec::new()),

@@ -4,9 +4,9 @@ use std::net::{IpAddr, Ipv6Addr};
 
 use super::packet::SHIM_BYTES;
 use super::{
-    Action, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
+    Action, Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
 };
-use crate::{End, Port, SwitchId};
+use crate::{End, Numbering, Port, SwitchId};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[
@@ -48,6 +48,26 @@ impl Segment {
     }
 }
 
+/// One slot of a [`SegmentList`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Slot(u16);
+
+impl Slot {
+    /// The slot as entries have it, with a node named by its destination number.
+    fn numbered(self, numbering: &Numbering) -> u16 {
+        match Segment::decode(self.0) {
+            Some(Segment::Node(switch)) => Segment::NODE_BIT | numbering.destination(switch),
+            _ => self.0,
+        }
+    }
+}
+
+impl Field for Slot {
+    fn value(self, numbering: &Numbering) -> Value {
+        self.numbered(numbering).into()
+    }
+}
+
 /// Segments as the header has them: the active one first, and 0 in the slots that are left.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct SegmentList([u16; MAX_SEGMENTS]);
@@ -76,9 +96,10 @@ impl SegmentList {
 
 /// The list is passed as an IPv6 address, since no other [`Value`] has 128 bits. Each segment then
 /// prints as one group of the address.
-impl From<SegmentList> for Value {
-    fn from(list: SegmentList) -> Self {
-        Self::Prefix(IpAddr::from(Ipv6Addr::from(list.0)).into())
+impl Field for SegmentList {
+    fn value(self, numbering: &Numbering) -> Value {
+        let slots = self.0.map(|slot| Slot(slot).numbered(numbering));
+        Value::Prefix(IpAddr::from(Ipv6Addr::from(slots)).into())
     }
 }
 
@@ -89,18 +110,18 @@ pub(crate) struct OwnSegment {
     #[row(switch)]
     switch: SwitchId,
     #[row(key)]
-    segment: u16,
+    segment: Slot,
 }
 
 impl From<SwitchId> for OwnSegment {
     fn from(switch: SwitchId) -> Self {
-        Self { switch, segment: Segment::Node(switch).encode() }
+        Self { switch, segment: Slot(Segment::Node(switch).encode()) }
     }
 }
 
 /// Sends the traffic of a dead port to a neighbour, with the segments that it needs from there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "segment_backup", action = self.action())]
+#[row(table = "segment_backup", action = self.action(numbering))]
 pub(crate) struct SegmentBackup {
     #[row(destination)]
     pub(crate) destination: SwitchId,
@@ -111,11 +132,11 @@ pub(crate) struct SegmentBackup {
 }
 
 impl SegmentBackup {
-    fn action(&self) -> Action {
+    fn action(&self, numbering: &Numbering) -> Action {
         let port = ("port", self.port.into());
         match self.segments.active() {
             None => ("use_alternate", vec![port]),
-            Some(_) => ("push_segments", vec![port, ("segments", self.segments.into())]),
+            Some(_) => ("push_segments", vec![port, ("segments", self.segments.value(numbering))]),
         }
     }
 }
@@ -128,7 +149,7 @@ pub(crate) fn arrive(
     list: SegmentList,
     observer: &mut impl Observer,
 ) -> SegmentList {
-    match observer.note(map.port_index.own_segments.get(at, list.0[0])) {
+    match observer.note(map.port_index.own_segments.get(at, Slot(list.0[0]))) {
         Some(_) => list.rest(),
         None => list,
     }

@@ -6,7 +6,7 @@ use super::failure_lists::{FailureList, FcpBackup, FcpMiss, FcpRoute};
 use super::source_routes::{Segment, SourceRoute};
 use super::{Entry, MECHANISMS, Row};
 use crate::topology::Hop;
-use crate::{End, LinkId, SwitchId};
+use crate::{End, LinkId, Numbering, SwitchId};
 
 /// How many detours of the slow path a switch has room for.
 pub const CACHED_DETOURS: u16 = 1024;
@@ -40,8 +40,8 @@ pub fn slow_path_actions(table: &str) -> &'static [(&'static str, &'static str)]
 impl FcpBackup {
     /// The entry of a backup that the slow path has made, whose use is counted in `slot`. An empty
     /// `extended` means that no path is left, and the entry then drops the packet.
-    pub(crate) fn cached_entry(&self, slot: u16) -> Entry {
-        let mut entry = Entry { action: CARRY_CACHED, ..self.entry() };
+    pub(crate) fn cached_entry(&self, numbering: &Numbering, slot: u16) -> Entry {
+        let mut entry = Entry { action: CARRY_CACHED, ..self.entry(numbering) };
         if self.extended == FailureList::default() {
             (entry.action, entry.params) = (GIVE_UP, Vec::new());
         }

@@ -3,9 +3,9 @@
 use super::failure_lists::FailureList;
 use super::packet::SHIM_BYTES;
 use super::slow_path::CachedRows;
-use super::{Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
+use super::{Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
 use crate::topology::Hop;
-use crate::{End, Port, SwitchId};
+use crate::{End, Numbering, Port, SwitchId};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[
@@ -38,9 +38,9 @@ impl PortList {
     }
 }
 
-impl From<PortList> for Value {
-    fn from(list: PortList) -> Self {
-        Self::Number(list.0)
+impl Field for PortList {
+    fn value(self, _: &Numbering) -> Value {
+        Value::Number(self.0)
     }
 }
 

@@ -1,8 +1,8 @@
 //! A table's rows on all switches, kept sorted.
 
 use super::Entry;
-use crate::SwitchId;
 use crate::grouped::Grouped;
+use crate::{Numbering, SwitchId};
 
 /// A row of a P4 table on one switch. Implement it with `#[derive(Row)]`.
 pub(crate) trait Row: Copy {
@@ -13,7 +13,7 @@ pub(crate) trait Row: Copy {
 
     fn key(&self) -> Self::Key;
 
-    fn entry(&self) -> Entry;
+    fn entry(&self, numbering: &Numbering) -> Entry;
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -120,7 +120,7 @@ pub(crate) trait AnyTable {
     /// The pipeline's name for the table, unless it has no rows.
     fn name(&self) -> Option<&'static str>;
 
-    fn add_entries(&self, switch: SwitchId, entries: &mut Vec<Entry>);
+    fn add_entries(&self, switch: SwitchId, numbering: &Numbering, entries: &mut Vec<Entry>);
 
     /// Adds each switch's number of rows to `counts`, by its index. Switches past the end of
     /// `counts`, which stand for sets of exits, are skipped.
@@ -129,11 +129,11 @@ pub(crate) trait AnyTable {
 
 impl<R: Row> AnyTable for Table<R> {
     fn name(&self) -> Option<&'static str> {
-        self.0.first().map(|row| row.entry().table)
+        self.0.first().map(|row| row.entry(&Numbering::default()).table)
     }
 
-    fn add_entries(&self, switch: SwitchId, entries: &mut Vec<Entry>) {
-        entries.extend(self.of(switch).map(Row::entry));
+    fn add_entries(&self, switch: SwitchId, numbering: &Numbering, entries: &mut Vec<Entry>) {
+        entries.extend(self.of(switch).map(|row| row.entry(numbering)));
     }
 
     fn tally(&self, counts: &mut [usize]) {

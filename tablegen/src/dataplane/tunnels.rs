@@ -3,10 +3,9 @@
 
 use super::cycles::{self, CycleId};
 use super::{
-    Action, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
+    Action, Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
 };
-use crate::topology::loopback;
-use crate::{End, Port, SwitchId};
+use crate::{End, Numbering, Port, SwitchId};
 
 const IPV4_AND_GRE_BYTES: usize = 20 + 4;
 const PROTOCOL_GRE: u8 = 47;
@@ -19,7 +18,7 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
 
 /// Sends the traffic of a dead port to `waypoint` in IP, and from there one link along a cycle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "cycle_tunnel", action = self.action())]
+#[row(table = "cycle_tunnel", action = self.action(numbering))]
 pub(crate) struct CycleTunnel {
     #[row(destination)]
     pub(crate) destination: SwitchId,
@@ -31,10 +30,10 @@ pub(crate) struct CycleTunnel {
 }
 
 impl CycleTunnel {
-    fn action(&self) -> Action {
-        let address = |switch| Value::Number(loopback(switch).to_bits().into());
+    fn action(&self, numbering: &Numbering) -> Action {
+        let address = |switch| Value::Number(numbering.loopback(switch).to_bits().into());
         let params = vec![
-            ("cycle", self.cycle.into()),
+            ("cycle", self.cycle.value(numbering)),
             ("port", self.port.into()),
             ("source", address(self.dead.switch)),
             ("waypoint", address(self.waypoint)),
@@ -59,8 +58,9 @@ impl Tunnel {
     }
 
     /// To the switches on its way, a tunnel is one flow of GRE, which has no ports.
-    pub(crate) fn flow_hash(self) -> u32 {
-        let [from, to] = [self.source, self.waypoint].map(|switch| loopback(switch).octets());
+    pub(crate) fn flow_hash(self, numbering: &Numbering) -> u32 {
+        let [from, to] =
+            [self.source, self.waypoint].map(|switch| numbering.loopback(switch).octets());
         crc32fast::hash(&[&from[..], &to, &[PROTOCOL_GRE, 0, 0, 0, 0]].concat())
     }
 }

@@ -9,7 +9,7 @@ use super::steering::{self, Steering};
 use super::{detect, text};
 use crate::topology::draft::Draft;
 use crate::topology::problem::{LoadError, LoadErrorKind, Problems};
-use crate::topology::{Attachment, HopMap, Topology, limits, resolve};
+use crate::topology::{Attachment, HopMap, Numbering, Numbers, Topology, limits, resolve};
 
 /// All that a file states.
 pub(super) struct Document {
@@ -51,14 +51,52 @@ impl Topology {
         Self::parse_with_weight(file, bytes, None)
     }
 
+    /// Reads a file as the successor of the `earlier` maps, of which the first has priority.
+    /// Whatever stays keeps its [numbers](Numbering), and the defaults that follow from them.
+    ///
+    /// | What | Stays if | A new one gets |
+    /// | --- | --- | --- |
+    /// | A switch | It states the same device; or else has the same name; or else its place gives it the same device | The number of its place, or else the lowest free one |
+    /// | A link | Both ends are the same | Likewise |
+    /// | A destination | It is a switch that stays, or a set of the same exits | The next number after `last_destination` that no earlier map has |
+    ///
+    /// With no earlier maps and a `last_destination` of 0, everything gets the number of its place.
+    pub fn parse_after(
+        name: &str,
+        bytes: &[u8],
+        earlier: &[&Self],
+        last_destination: u16,
+    ) -> Result<Self, LoadError> {
+        Self::parse_with(name, bytes, None, Numbers::After { earlier, last_destination })
+    }
+
+    /// Reads what [`to_yaml`](Self::to_yaml) wrote, with the [`numbering`](Self::numbering) that
+    /// was stored beside it. A numbering that does not suit the file is an error.
+    pub fn parse_numbered(
+        name: &str,
+        bytes: &[u8],
+        numbering: &Numbering,
+    ) -> Result<Self, LoadError> {
+        Self::parse_with(name, bytes, None, Numbers::Stored(numbering))
+    }
+
     pub(super) fn parse_with_weight(
         file: &str,
         bytes: &[u8],
         weight: Option<&str>,
     ) -> Result<Self, LoadError> {
+        Self::parse_with(file, bytes, weight, Numbers::ByPlace)
+    }
+
+    fn parse_with(
+        file: &str,
+        bytes: &[u8],
+        weight: Option<&str>,
+        numbers: Numbers,
+    ) -> Result<Self, LoadError> {
         let text = text::decode(bytes).map_err(|bad| Problems::from(bad).into_error(file, ""))?;
         let mut problems = Problems::default();
-        let Some(mut topology) = read(file, &text, weight, &mut problems) else {
+        let Some(mut topology) = read(file, &text, weight, numbers, &mut problems) else {
             return Err(problems.into_error(file, &text));
         };
         topology.anchor_folders(Path::new(file));
@@ -85,11 +123,17 @@ pub(super) fn contents(path: &Path) -> Result<Vec<u8>, LoadError> {
 }
 
 /// The topology, or `None` if there are any mistakes.
-fn read(file: &str, text: &str, weight: Option<&str>, problems: &mut Problems) -> Option<Topology> {
+fn read(
+    file: &str,
+    text: &str,
+    weight: Option<&str>,
+    numbers: Numbers,
+    problems: &mut Problems,
+) -> Option<Topology> {
     let document = detect::read(file, text, weight, problems);
     let Document { network, steering } = problems.check(document)?;
     let first_legacy = network.switches.iter().find_map(|switch| switch.legacy);
-    let mut topology = resolve::resolve(network, problems)?;
+    let mut topology = resolve::resolve(network, numbers, problems)?;
     steering::apply(&mut topology, steering, problems);
     first_legacy.inspect(|&place| topology.report_on_legacy(place, problems));
     problems.is_empty().then_some(topology)

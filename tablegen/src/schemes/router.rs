@@ -23,7 +23,7 @@ pub(super) fn add_routes(topology: &Topology, prefixes: &mut Prefixes) {
         }
     }
     for switch in topology.switch_ids().filter(|&switch| is_reachable(switch)) {
-        for address in switch.addresses() {
+        for address in topology.numbering().addresses(switch) {
             prefixes.entry(address.into()).or_insert(itself(switch));
         }
     }
@@ -44,7 +44,7 @@ pub(super) fn tables(topology: &Topology, prefixes: &Prefixes) -> RouterTables {
     let (mut edge, mut own, mut sources) = (Vec::new(), Vec::new(), Vec::new());
 
     for switch in topology.switch_ids().filter(is_software) {
-        for address in switch.addresses() {
+        for address in topology.numbering().addresses(switch) {
             sources.push(IcmpSource::new(switch, address));
             if prefixes.get(&address.into()) == Some(&itself(switch)) {
                 own.push(OwnAddress { switch, address: address.into(), is_broadcast: false });

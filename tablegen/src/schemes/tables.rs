@@ -12,7 +12,7 @@ use crate::dataplane::routing::Next;
 use crate::dataplane::{
     AnyTable, DestinationTables, MECHANISMS, MapUse, PortTables, Stamping, TABLE_ORDER, routing,
 };
-use crate::{End, Entry, Port, SwitchId};
+use crate::{End, Entry, Numbering, Port, SwitchId};
 
 /// The entries of every switch of one topology.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,6 +20,8 @@ pub struct Tables {
     pub(crate) scheme: Scheme,
     pub(crate) depth: Option<usize>,
     pub(crate) switches: usize,
+    /// How the rows' switches and links are named in entries.
+    pub(crate) numbering: Numbering,
     /// Sorted. These get no entries: their rows only tell the verifier how they route.
     pub(crate) legacy_routers: Vec<SwitchId>,
     /// Every switch has the same prefixes, so they are kept once.
@@ -105,7 +107,9 @@ impl Tables {
     pub fn port_entries(&self, switch: SwitchId) -> Vec<Entry> {
         let mut entries = Vec::new();
         if self.programs(switch) {
-            self.ports.unbanked().for_each(|table| table.add_entries(switch, &mut entries));
+            self.ports
+                .unbanked()
+                .for_each(|table| table.add_entries(switch, &self.numbering, &mut entries));
         }
         entries
     }
@@ -113,9 +117,11 @@ impl Tables {
     /// The entries that a switch has for this map, in the bank of `version`.
     pub fn map_entries(&self, switch: SwitchId, version: u8) -> impl Iterator<Item = Entry> {
         let mut entries = Vec::new();
-        self.banked().for_each(|table| table.add_entries(switch, &mut entries));
-        let prefixes =
-            self.prefixes.iter().map(|(&prefix, &exit)| routing::prefix_entry(prefix, exit));
+        self.banked().for_each(|table| table.add_entries(switch, &self.numbering, &mut entries));
+        let prefixes = self
+            .prefixes
+            .iter()
+            .map(|(&prefix, &exit)| routing::prefix_entry(prefix, exit, &self.numbering));
         let all = self.programs(switch).then(|| entries.into_iter().chain(prefixes));
         all.into_iter().flatten().map(move |entry| entry.in_bank_of(version))
     }

@@ -39,6 +39,7 @@ pub(crate) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
         scheme,
         depth: None,
         switches: topology.switches().len(),
+        numbering: topology.numbering().clone(),
         legacy_routers: topology.switch_ids().filter(|&switch| is_legacy(switch)).collect(),
         ports: PortTables {
             roles: roles.into(),
@@ -81,7 +82,8 @@ fn gateways(topology: &Topology, family: usize) -> Vec<Gateway> {
     for (id, switch) in topology.programmable_switches() {
         let to_legacy =
             topology.hops(id).iter().filter(|hop| topology.switch(hop.to.switch).is_legacy);
-        let (target, answer) = (id.next_hop_addresses()[family].into(), Some(switch.mac));
+        let target = topology.numbering().next_hop_addresses(id)[family].into();
+        let answer = Some(switch.mac);
         rows.extend(to_legacy.map(|hop| Gateway { at: hop.from, target, answer }));
     }
     rows

@@ -6,7 +6,8 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Demand, Demands, End, Hop, Link, Topology, defaults};
+use super::succession::Slots;
+use super::{Demand, Demands, End, Hop, Link, Numbering, Topology, defaults};
 use crate::{LinkId, SwitchId};
 
 /// Why two topologies are not versions of one network.
@@ -33,8 +34,8 @@ pub(crate) struct Aligned {
     pub(crate) union: Topology,
     /// The links that only the old version has.
     pub(crate) lost: Vec<LinkId>,
-    /// Whether aligning changed none of the new version's switches, links and hosts, and neither
-    /// version has a prefix with several exits.
+    /// Whether aligning changed none of the new version's switches, links, hosts and switch numbers,
+    /// and neither version has a prefix with several exits.
     pub(crate) is_plain: bool,
 }
 
@@ -77,6 +78,7 @@ impl Aligned {
             .for_each(|(id, switch)| switches[old_ids[id.index()].index()] = switch.clone());
         let with_links = |links| Topology::new(None, switches.clone(), links, old.hosts.clone());
         let (mut aligned, mut union) = (with_links(links), with_links(union));
+        [aligned.numbering, union.numbering] = numberings(old, new, &matches);
         let hop = |hop: Hop| {
             let side = usize::from(new.link(hop.link).ends[1] == hop.from);
             aligned.hop(aligned.link(hop.link).ends[side])
@@ -102,9 +104,12 @@ impl Aligned {
         aligned.attach(demands.clone());
         union.attach(demands);
 
+        let numbers =
+            |map: &Topology, id| (map.numbering.switch(id), map.numbering.destination(id));
         Ok(Self {
             is_plain: (&aligned.switches, &aligned.links, &aligned.hosts)
                 == (&new.switches, &new.links, &new.hosts)
+                && new.switch_ids().all(|id| numbers(old, id) == numbers(new, id))
                 && old.exit_sets.is_empty()
                 && new.exit_sets.is_empty(),
             lost: old
@@ -116,6 +121,30 @@ impl Aligned {
             new: aligned,
         })
     }
+}
+
+/// The numbers of the aligned version and of the union. `matches` has the old link, if any, for
+/// each link of `new`. An added link keeps its own number if no old link has that.
+fn numberings(old: &Topology, new: &Topology, matches: &[Option<LinkId>]) -> [Numbering; 2] {
+    if old.numbering.is_by_place() && new.numbering.is_by_place() {
+        return Default::default();
+    }
+    let mut in_union: Vec<_> = old.links().map(|(id, _)| old.numbering.link(id)).collect();
+    let mut position = |(matched, (id, _)): (&Option<LinkId>, _)| {
+        in_union.extend(matched.is_none().then(|| new.numbering.link(id)));
+        matched.map_or(in_union.len() - 1, LinkId::index)
+    };
+    let positions: Vec<_> = matches.iter().zip(new.links()).map(&mut position).collect();
+    let mut slots = Slots::new(in_union.len());
+    for (index, number) in in_union.into_iter().enumerate() {
+        slots.offer(index, number);
+    }
+    let in_union = slots.finish();
+    [positions.iter().map(|&index| in_union[index]).collect(), in_union].map(|links| Numbering {
+        switches: old.switch_ids().map(|id| old.numbering.switch(id)).collect(),
+        destinations: old.switch_ids().map(|id| old.numbering.destination(id)).collect(),
+        links,
+    })
 }
 
 /// For each of `links`, the old link between the same two switches, or `None` if it is new. A

@@ -117,7 +117,7 @@ impl TopologyBuilder {
         let Self { draft, mut problems } = std::mem::take(self);
         check_unique(draft.switches.iter().map(|switch| &switch.name), &mut problems);
         check_unique(draft.hosts.iter().map(|host| &host.name), &mut problems);
-        match resolve::resolve(draft, &mut problems) {
+        match resolve::resolve(draft, super::Numbers::ByPlace, &mut problems) {
             Some(topology) if problems.is_empty() => Ok(topology),
             _ => Err(problems.into_error(Location::caller().file(), "")),
         }

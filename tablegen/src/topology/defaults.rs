@@ -1,11 +1,13 @@
 //! What a file may leave out. Each default depends only on what comes before it in the file,
 //! so appending a link, a switch or a host changes none of them.
+//!
+//! A `switch` here is a switch's number: see `numbering`.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 
-use super::{Tofino, limits};
+use super::{Numbering, Tofino, limits};
 use crate::{Mac, Port, SwitchId};
 
 const FIRST_GRPC_PORT: usize = 9559;
@@ -13,39 +15,59 @@ const FIRST_GRPC_PORT: usize = 9559;
 pub(crate) const HOST_TIMEOUT: u16 = 300;
 const FIRST_HOST_PORT: u16 = 500;
 
-pub(crate) fn address(switch: SwitchId) -> String {
-    format!("127.0.0.1:{}", FIRST_GRPC_PORT + switch.index())
+pub(crate) fn address(switch: u16) -> String {
+    format!("127.0.0.1:{}", FIRST_GRPC_PORT + usize::from(switch) - 1)
 }
 
-pub(crate) fn device_id(switch: SwitchId, tofino: Option<&Tofino>) -> u64 {
-    tofino.map_or(switch.number().into(), |tofino| tofino.server.first_device_id())
+/// A P4Runtime address in the form in which two are compared.
+pub(super) fn server(address: &str) -> String {
+    address.strip_prefix("localhost:").map_or(address.into(), |port| format!("127.0.0.1:{port}"))
 }
 
-pub(crate) fn switch_mac(switch: SwitchId) -> Mac {
-    let [high, low] = switch.number().to_be_bytes();
+pub(crate) fn device_id(switch: u16, tofino: Option<&Tofino>) -> u64 {
+    tofino.map_or(switch.into(), |tofino| tofino.server.first_device_id())
+}
+
+pub(crate) fn switch_mac(switch: u16) -> Mac {
+    let [high, low] = switch.to_be_bytes();
     Mac([0x02, 0x00, high, low, 0, 0])
 }
 
-/// A switch's own IPv4 address, where tunnels to it end. RFC 2544 keeps the block off the Internet.
-pub(crate) fn loopback(switch: SwitchId) -> Ipv4Addr {
-    let [high, low] = switch.number().to_be_bytes();
-    Ipv4Addr::new(198, 19, high, low)
-}
-
 impl SwitchId {
-    /// The switch's own IPv4 and IPv6 addresses, which its ICMP errors come from.
+    /// The switch's own IPv4 and IPv6 addresses, which its ICMP errors come from, in a topology
+    /// that is numbered by place.
     pub fn addresses(self) -> [IpAddr; 2] {
-        self.addresses_under(Ipv6Addr::new(0xfd00, 0, 0, 0xffff, 0, 0, 0, 0))
+        Numbering::default().addresses(self)
     }
 
-    /// The addresses by which a legacy router knows the switch as a next hop.
+    /// The addresses by which a legacy router knows the switch as a next hop, in a topology that is
+    /// numbered by place.
     pub fn next_hop_addresses(self) -> [IpAddr; 2] {
-        self.addresses_under(Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0))
+        Numbering::default().next_hop_addresses(self)
+    }
+}
+
+impl Numbering {
+    /// A switch's own IPv4 address, where tunnels to it end. RFC 2544 keeps the block off the
+    /// Internet.
+    pub(crate) fn loopback(&self, id: SwitchId) -> Ipv4Addr {
+        let [high, low] = self.switch(id).to_be_bytes();
+        Ipv4Addr::new(198, 19, high, low)
+    }
+
+    /// See [`SwitchId::addresses`].
+    pub(crate) fn addresses(&self, id: SwitchId) -> [IpAddr; 2] {
+        self.addresses_under(id, Ipv6Addr::new(0xfd00, 0, 0, 0xffff, 0, 0, 0, 0))
+    }
+
+    /// See [`SwitchId::next_hop_addresses`].
+    pub(crate) fn next_hop_addresses(&self, id: SwitchId) -> [IpAddr; 2] {
+        self.addresses_under(id, Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0))
     }
 
     /// The IPv6 address ends in the IPv4 one, which the pipeline relies on to relay errors.
-    fn addresses_under(self, prefix: Ipv6Addr) -> [IpAddr; 2] {
-        let v4 = loopback(self);
+    fn addresses_under(&self, id: SwitchId, prefix: Ipv6Addr) -> [IpAddr; 2] {
+        let v4 = self.loopback(id);
         [v4.into(), Ipv6Addr::from_bits(prefix.to_bits() | u128::from(v4.to_bits())).into()]
     }
 }
@@ -59,22 +81,22 @@ pub(crate) fn host_ports() -> impl Iterator<Item = Port> {
     (*limits::PORTS.start()..=FIRST_HOST_PORT).rev().map(Port)
 }
 
-pub(crate) fn host_name(switch: SwitchId) -> String {
-    format!("h{}", switch.number())
+pub(crate) fn host_name(switch: u16) -> String {
+    format!("h{switch}")
 }
 
 /// `nth` counts the hosts of one switch, from 1.
-pub(crate) fn host_mac(switch: SwitchId, nth: u16) -> Mac {
+pub(crate) fn host_mac(switch: u16, nth: u16) -> Mac {
     let Mac(mut bytes) = switch_mac(switch);
     bytes[4..].copy_from_slice(&nth.to_be_bytes());
     Mac(bytes)
 }
 
 /// The IPv4 and the IPv6 address. A switch's IPv4 subnet runs out after 253 hosts.
-pub(crate) fn host_ips(switch: SwitchId, nth: u16) -> [Option<IpNet>; 2] {
-    let [high, low] = switch.number().to_be_bytes();
+pub(crate) fn host_ips(switch: u16, nth: u16) -> [Option<IpNet>; 2] {
+    let [high, low] = switch.to_be_bytes();
     let v4 = u8::try_from(nth).ok().filter(|&nth| nth < 254);
-    let v6 = Ipv6Addr::new(0xfd00, 0, 0, switch.number(), 0, 0, 0, nth);
+    let v6 = Ipv6Addr::new(0xfd00, 0, 0, switch, 0, 0, 0, nth);
     [v4.map(|nth| Ipv4Addr::new(10, high, low, nth).into()), Some(v6.into())]
         .map(|ip| ip.map(subnet))
 }

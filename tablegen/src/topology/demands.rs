@@ -37,13 +37,15 @@ impl Attachment for Demands {
     }
 }
 
-/// Places in the topology's file, kept for `check_capacities`. Only some commands need capacities,
-/// so a missing one is reported after loading.
+/// What is remembered of reading the topology's file.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Origin {
     pub(crate) file: String,
-    /// The first link that states no capacity.
+    /// The first link that states no capacity. Only some commands need capacities, so a missing one
+    /// is reported after loading.
     pub(super) no_capacity: Option<Place>,
+    /// The last number that was given to a new destination, if there was any.
+    pub(super) last_destination: Option<u16>,
 }
 
 /// Topologies are equal if their networks are, wherever they were written.

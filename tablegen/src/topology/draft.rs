@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 
 use super::problem::Place;
-use super::{Position, Relationship};
+use super::{Position, Relationship, defaults};
 use crate::{Cost, Mac, Port};
 
 /// A value and the place that states it.
@@ -63,6 +63,16 @@ impl Switch {
             tofino: None,
             legacy: None,
         }
+    }
+
+    /// Its P4Runtime address and its device id: as stated, or else the defaults for `number`.
+    pub(super) fn device(&self, number: u16) -> (String, u64) {
+        let address = self.address.as_ref().map(|at| at.value.clone());
+        let tofino = self.tofino.as_ref().map(|at| &at.value);
+        (
+            address.unwrap_or_else(|| defaults::address(number)),
+            self.device_id.map_or(defaults::device_id(number, tofino), |at| at.value),
+        )
     }
 }
 

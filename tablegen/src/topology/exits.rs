@@ -41,8 +41,8 @@ impl Topology {
     /// The exit network for a destination number in the tables. `None` if the number is not that of
     /// a set of exits, as when it is a real switch's.
     pub(crate) fn exit_network_numbered(&self, destination: u16) -> Option<Self> {
-        let index = usize::from(destination).checked_sub(self.real_switches + 1)?;
-        (index < self.exit_sets.len()).then(|| self.exit_network(index))
+        let index = self.destination_numbered(destination)?.index();
+        Some(self.exit_network(index.checked_sub(self.real_switches)?))
     }
 
     /// Every prefix that has several exits, with its destination.
@@ -63,7 +63,7 @@ impl Topology {
     }
 
     /// The network with one set of exits as its last switch. The sets before it are added as
-    /// switches without links, so that its switch number is its destination number in the tables.
+    /// switches without links, so that its id is its position among the destinations.
     fn exit_network(&self, index: usize) -> Self {
         let stand_in = |set: &ExitSet| Switch {
             name: set.prefixes[0].to_string(),
@@ -98,6 +98,7 @@ impl Topology {
             real_switches: self.real_switches,
             attachments: self.attachments.carried_over(&Some),
             settings: self.settings.clone(),
+            numbering: self.numbering.clone(),
             ..Self::new(self.name.clone(), switches.collect(), links, hosts)
         }
     }

@@ -18,9 +18,11 @@ mod legacy;
 pub(crate) mod limits;
 pub(crate) mod lookup;
 mod mtu;
+mod numbering;
 pub(crate) mod problem;
 pub(crate) mod resolve;
 mod settings;
+mod succession;
 mod warning;
 
 use std::net::IpAddr;
@@ -32,7 +34,6 @@ pub use alignment::Unalignable;
 use attachments::Attachments;
 pub(crate) use attachments::{Attachment, HopMap};
 pub use builder::TopologyBuilder;
-pub(crate) use defaults::loopback;
 use demands::Origin;
 pub(crate) use demands::{Demand, Demands};
 pub(crate) use domains::{Border, Relationship};
@@ -41,8 +42,10 @@ use exits::ExitSet;
 pub use hardware::{Tofino, TofinoServer};
 pub use legacy::LegacyError;
 pub use lookup::NotFound;
+pub use numbering::Numbering;
 pub use problem::{LoadError, LoadErrorKind, Mistake};
 pub(crate) use settings::{Pins, Settings};
+pub(crate) use succession::Numbers;
 
 use crate::{Cost, LinkId, Mac, Port, SwitchId};
 
@@ -63,6 +66,7 @@ pub struct Topology {
     /// How many of the switches are real. Any others stand for sets of exits: see `exits`.
     real_switches: usize,
     pub(crate) settings: Settings,
+    numbering: Numbering,
     pub(crate) origin: Origin,
     attachments: Attachments,
 }
@@ -234,6 +238,7 @@ impl Topology {
             unknown,
             exit_sets: Vec::new(),
             settings: Settings::default(),
+            numbering: Numbering::default(),
             origin: Origin::default(),
             attachments: Attachments::default(),
         }

@@ -11,13 +11,18 @@ use super::domains::{self, KnownRelationships};
 use super::draft::{self, At, Draft};
 use super::problem::{Place, Problem, Problems, quoted, suggestion};
 use super::{
-    End, ExitSet, Host, HostAddress, Link, Switch, TofinoServer, Topology, defaults, limits,
+    End, ExitSet, Host, HostAddress, Link, Numbering, Numbers, Switch, TofinoServer, Topology,
+    defaults, limits,
 };
 use crate::{Port, SwitchId};
 
 /// The topology, or `None` if mistakes leave too little to make one of. It is sound only if
 /// `problems` is empty afterwards.
-pub(crate) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topology> {
+pub(crate) fn resolve(
+    mut draft: Draft,
+    numbers: Numbers,
+    problems: &mut Problems,
+) -> Option<Topology> {
     if draft.switches.is_empty() {
         draft.switches = switches_named_by(&draft.links, problems);
     }
@@ -32,7 +37,9 @@ pub(crate) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
     problems.check(check_size(&draft))?;
     problems.check(domains::check_membership(&draft.switches))?;
 
-    let mut resolver = Resolver::new(&draft.switches, problems);
+    let known = problems.check(numbers.of_switches(&mut draft.switches))?;
+
+    let mut resolver = Resolver::new(&draft.switches, &known.numbering, problems);
     let switches = resolver.switches();
     let no_capacity = draft.links.iter().find(|link| link.capacity.is_none());
     let no_capacity = no_capacity.map(|link| link.ends[0].switch.place);
@@ -45,6 +52,7 @@ pub(crate) fn resolve(mut draft: Draft, problems: &mut Problems) -> Option<Topol
     let hosts = hosts.into_iter().filter_map(|(_, host)| host).collect();
     let complete = || Topology { exit_sets, ..Topology::new(draft.name, switches, links, hosts) };
     let mut topology = problems.is_empty().then(complete)?;
+    problems.check(numbers.apply(known, &mut topology))?;
     topology.attach(Demands(demands));
     topology.origin.no_capacity = no_capacity;
     super::hardware::check_port_maps(&topology, &port_maps, problems);
@@ -122,6 +130,7 @@ impl<K: Eq + Hash> Claims<K> {
 struct Resolver<'a> {
     problems: &'a mut Problems,
     drafts: &'a [draft::Switch],
+    numbering: &'a Numbering,
     ids: HashMap<&'a str, SwitchId>,
     ports: Claims<End>,
     routes: Claims<IpNet>,
@@ -129,11 +138,23 @@ struct Resolver<'a> {
 }
 
 impl<'a> Resolver<'a> {
-    fn new(drafts: &'a [draft::Switch], problems: &'a mut Problems) -> Self {
+    fn new(
+        drafts: &'a [draft::Switch],
+        numbering: &'a Numbering,
+        problems: &'a mut Problems,
+    ) -> Self {
         let names = drafts.iter().map(|switch| switch.name.value.as_str());
         let ids = names.zip((0..drafts.len()).map(SwitchId::at)).collect();
         let (ports, routes) = (Claims::new(), Claims::new());
-        Self { problems, drafts, ids, ports, routes, relationships: KnownRelationships::default() }
+        Self {
+            problems,
+            drafts,
+            numbering,
+            ids,
+            ports,
+            routes,
+            relationships: KnownRelationships::default(),
+        }
     }
 
     fn switches(&mut self) -> Vec<Switch> {
@@ -142,11 +163,9 @@ impl<'a> Resolver<'a> {
         let has_legacy = self.drafts.iter().any(|draft| draft.legacy.is_some());
         for (index, draft) in self.drafts.iter().enumerate() {
             let id = SwitchId::at(index);
-            let address = draft.address.as_ref().map(|at| at.value.clone());
-            let address = address.unwrap_or_else(|| defaults::address(id));
+            let number = self.numbering.switch(id);
+            let (address, device_id) = draft.device(number);
             let tofino = draft.tofino.as_ref().map(|at| at.value.clone());
-            let device_id = draft.device_id.as_ref().map(|at| at.value);
-            let device_id = device_id.unwrap_or_else(|| defaults::device_id(id, tofino.as_ref()));
 
             let claim = Claim::of(draft.device_id.as_ref(), draft.name.place);
             if device_id == 0 && tofino.as_ref().is_some_and(|t| t.server == TofinoServer::Stratum)
@@ -155,15 +174,13 @@ impl<'a> Resolver<'a> {
                 self.problems.add(claim.place.problem("Stratum has no device 0", hint));
             }
             let what = || format!("device id {device_id} at {address}");
-            let server = address.strip_prefix("localhost:").map(|port| format!("127.0.0.1:{port}"));
-            let server = server.unwrap_or_else(|| address.clone());
-            self.problems.check(devices.take((server, device_id), claim, what));
+            self.problems.check(devices.take((defaults::server(&address), device_id), claim, what));
 
-            let mac = draft.mac.unwrap_or_else(|| defaults::switch_mac(id));
+            let mac = draft.mac.unwrap_or_else(|| defaults::switch_mac(number));
             let (name, position) = (draft.name.value.clone(), draft.position);
             let as_number = draft.as_number;
             if as_number.is_some() || has_legacy {
-                let loopback = IpAddr::from(defaults::loopback(id)).into();
+                let loopback = IpAddr::from(self.numbering.loopback(id)).into();
                 self.routes.0.insert(loopback, Claim::stated(draft.name.place));
             }
             switches.push(Switch {
@@ -266,7 +283,8 @@ impl<'a> Resolver<'a> {
         }
         if drafts.is_empty() {
             drafts.extend(self.drafts.iter().enumerate().map(|(index, switch)| {
-                let name = switch.name.place.holds(defaults::host_name(SwitchId::at(index)));
+                let number = self.numbering.switch(SwitchId::at(index));
+                let name = switch.name.place.holds(defaults::host_name(number));
                 draft::Host::new(name, Some(draft::End { switch: switch.name.clone(), port: None }))
             }));
         }
@@ -295,7 +313,8 @@ impl<'a> Resolver<'a> {
         let at = self.plug(draft.at.as_ref()?, defaults::host_ports())?;
         counts[at.switch.index()] += 1;
         let nth = counts[at.switch.index()];
-        let default_ips = defaults::host_ips(at.switch, nth);
+        let number = self.numbering.switch(at.switch);
+        let default_ips = defaults::host_ips(number, nth);
 
         let [v4, v6] = [0, 1].map(|family| {
             let stated = draft.ips[family].as_ref();
@@ -313,7 +332,7 @@ impl<'a> Resolver<'a> {
             let gateway = draft.gateways[family].as_ref().map(|at| at.value);
             Some(HostAddress { ip, gateway: gateway.unwrap_or_else(|| defaults::gateway(ip)) })
         });
-        let mac = draft.mac.unwrap_or_else(|| defaults::host_mac(at.switch, nth));
+        let mac = draft.mac.unwrap_or_else(|| defaults::host_mac(number, nth));
         let name = draft.name.value.clone();
         Some(Host {
             name,

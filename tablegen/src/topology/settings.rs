@@ -33,8 +33,9 @@ impl Default for Settings {
 
 impl Topology {
     /// The same network with some links taken out. Ports stay as they are, and the remaining links
-    /// are renumbered. A pin loses its next hops over those links, and is dropped if it has no
-    /// other. A cycle that used one is dropped.
+    /// get new ids. They keep their [numbers](super::Numbering), unless those go by place. A pin
+    /// loses its next hops over those links, and is dropped if it has no other. A cycle that used
+    /// one is dropped.
     pub fn without(&self, gone: &[LinkId]) -> Self {
         let links = self.links().filter(|(id, _)| !gone.contains(id)).map(|(_, link)| link.clone());
         let mut rest = Self::new(
@@ -55,6 +56,8 @@ impl Topology {
         rest.attachments = self.attachments.carried_over(remaining);
         (rest.settings, rest.exit_sets) = (settings, self.exit_sets.clone());
         rest.real_switches = self.real_switches;
+        rest.numbering = self.numbering.without(gone);
+        rest.origin.last_destination = self.origin.last_destination;
         rest
     }
 }

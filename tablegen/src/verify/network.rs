@@ -6,7 +6,6 @@ use crate::dataplane::DropReason;
 use crate::dataplane::RepairHeader;
 use crate::dataplane::index::PortIndex;
 use crate::dataplane::ports::Role;
-use crate::topology::loopback;
 use crate::{End, SwitchId, Tables, Topology};
 
 pub(crate) struct Network<'a> {
@@ -84,6 +83,6 @@ impl<'a> Network<'a> {
 
 /// Whether the tunnel address of `waypoint` is routed to that switch.
 pub(super) fn has_loopback(tables: &Tables, waypoint: SwitchId) -> bool {
-    let address = IpAddr::from(loopback(waypoint)).into();
+    let address = IpAddr::from(tables.numbering.loopback(waypoint)).into();
     tables.prefixes.get(&address).is_some_and(|end| end.switch == waypoint)
 }

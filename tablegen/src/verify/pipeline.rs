@@ -14,7 +14,7 @@ use crate::dataplane::{
     routing, segments, source_routes, tunnels,
 };
 use crate::topology::Relationship;
-use crate::{End, LinkId, Port, SwitchId};
+use crate::{End, LinkId, Numbering, Port, SwitchId};
 
 pub(super) struct Pipeline<'a> {
     network: &'a Network<'a>,
@@ -61,6 +61,11 @@ impl<'a> Pipeline<'a> {
 
     pub(super) fn is_programmed(&self, switch: SwitchId) -> bool {
         self.network.maps[0].programs(switch)
+    }
+
+    /// The numbers of the stale map, or of the updated one.
+    pub(super) fn numbering(&self, is_updated: bool) -> &'a Numbering {
+        &self.network.maps[usize::from(is_updated)].numbering
     }
 
     pub(super) fn is_transition(&self) -> bool {

@@ -7,11 +7,11 @@ use super::network::Network;
 use super::packet::{Attempt, Packet};
 use super::worst_case::WorstCase;
 use super::{Failures, Header, Outcome, survives};
-use crate::dataplane::routing::member_for;
+use crate::dataplane::routing::{member_for, salt};
 use crate::dataplane::{DropReason, Observer, RepairHeader, Row};
 use crate::paths::PolicyRoutes;
 use crate::topology::Hop;
-use crate::{Cost, Entry, Port, SwitchId, Tables, Topology};
+use crate::{Cost, Entry, Numbering, Port, SwitchId, Tables, Topology};
 
 /// The packet to follow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,9 +81,12 @@ impl Trace {
     }
 }
 
-impl Observer for Vec<Entry> {
+/// Adds the rows that a packet matches to a list of entries.
+struct Recorder<'a>(&'a mut Vec<Entry>, &'a Numbering);
+
+impl Observer for Recorder<'_> {
     fn hit(&mut self, row: &impl Row) {
-        self.push(row.entry());
+        self.0.push(row.entry(self.1));
     }
 }
 
@@ -177,20 +180,22 @@ impl Tracer<'_> {
         while seen.insert(packet) {
             let (here, mut entries) = (self.trace.steps.len() - 1, Vec::new());
             let branch = self.pick_branch(packet, by_length);
-            let attempt = self.attempt(packet, branch, &mut entries);
+            let (is_updated, _) = self.graph.pipeline.split(packet, branch);
+            let numbering = self.graph.pipeline.numbering(is_updated);
+            let attempt = self.attempt(packet, branch, &mut Recorder(&mut entries, numbering));
             let (pipeline, step) = (&mut self.graph.pipeline, &mut self.trace.steps[here]);
             if pipeline.is_programmed(packet.at) {
                 step.entries = entries;
             }
             let has_choice = pipeline.is_transition() && pipeline.branches(packet) > 0;
-            step.is_updated = has_choice.then(|| pipeline.split(packet, branch).0);
+            step.is_updated = has_choice.then_some(is_updated);
             let attempt = attempt?;
             if (ends_by_itself || attempt.is_none()) && !survives(ttl, here as u32) {
                 return Err("the TTL has run out");
             }
             let Some(attempt) = attempt else { return Ok(Outcome::Delivered) };
 
-            let header = pipeline.depart(&attempt, &mut step.entries);
+            let header = pipeline.depart(&attempt, &mut Recorder(&mut step.entries, numbering));
             packet = pipeline.cross(attempt)?;
             (step.port, step.breaks_policy) = (Some(attempt.hop.from.port), attempt.is_valley());
             step.header = header.map(|header| Header::of(header, pipeline));
@@ -205,11 +210,12 @@ impl Tracer<'_> {
     fn pick_branch(&mut self, packet: Packet, by_length: bool) -> usize {
         let branches = self.graph.pipeline.branches(packet);
         if let Some(hash) = self.probe.flow_hash {
+            let numbering = self.graph.pipeline.numbering(false);
             let hash = match packet.header {
-                Some(RepairHeader::Tunnel(tunnel)) => tunnel.flow_hash(),
+                Some(RepairHeader::Tunnel(tunnel)) => tunnel.flow_hash(numbering),
                 _ => hash,
             };
-            return member_for(hash, packet.at, branches);
+            return member_for(hash, salt(numbering, packet.at), branches);
         }
         let badness = |&branch: &usize| {
             let worst = match self.attempt(packet, branch, &mut ()) {

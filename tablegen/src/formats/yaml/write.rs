@@ -45,6 +45,11 @@ fn unless<T: PartialEq>(value: T, default: T) -> Option<T> {
     (value != default).then_some(value)
 }
 
+/// `value`, unless it is the default for both of a switch's numbers.
+fn unless_both<T: PartialEq>(value: T, numbers: [u16; 2], default: impl Fn(u16) -> T) -> Option<T> {
+    numbers.into_iter().any(|number| default(number) != value).then_some(value)
+}
+
 pub(super) fn section(title: &str, lines: impl IntoIterator<Item = String>) -> String {
     let body: String = lines.into_iter().map(|line| format!("  {line}\n")).collect();
     if body.is_empty() { body } else { format!("{title}:\n{body}") }
@@ -64,7 +69,9 @@ impl Ports {
 }
 
 impl Topology {
-    /// The YAML that loads as this very network.
+    /// The YAML that loads as this very network. It does not hold the
+    /// [`numbering`](Self::numbering), but states every device, switch MAC address, host name and
+    /// host address that depends on that.
     pub fn to_yaml(&self) -> String {
         let common_mtu = self.links.first().and_then(|link| link.mtu);
         let common_mtu =
@@ -83,7 +90,10 @@ impl Topology {
         let ends = self.links.iter().flat_map(|link| link.ends);
         let moved = ends.filter(|&end| !ports.take(end, defaults::link_ports())).count();
         let sections = [
-            section("switches", self.switches().map(|(id, switch)| switch_line(id, switch))),
+            section(
+                "switches",
+                self.switches().map(|(id, switch)| switch_line(self.numbers(id), switch)),
+            ),
             section(
                 "links",
                 self.links.iter().map(|link| self.link_line(link, moved > 0, common_mtu)),
@@ -95,6 +105,12 @@ impl Topology {
             super::settings::sections(self),
         ];
         settings.chain(sections).collect()
+    }
+
+    /// The numbers that a switch's defaults may come from: its place, if the file is read alone,
+    /// and its own, if the file is read with its numbering.
+    fn numbers(&self, id: SwitchId) -> [u16; 2] {
+        [id.number(), self.numbering().switch(id)]
     }
 
     fn link_line(&self, link: &Link, with_ports: bool, common_mtu: Option<u16>) -> String {
@@ -158,14 +174,22 @@ impl Topology {
     fn host_lines(&self, mut ports: Ports) -> Vec<String> {
         let mut counts = vec![0; self.switches.len()];
         let mut all_default = self.hosts.len() == self.switches.len();
+        // Only a default host can have a switch's name, and a file that lists such a host is refused.
+        let names: HashSet<_> = self.switches.iter().map(|switch| &switch.name).collect();
+        let must_be_left_out = self.hosts.iter().any(|host| names.contains(&host.name));
         let mut lines = Vec::new();
         for (index, host) in self.hosts.iter().enumerate() {
             let End { switch, port } = host.at;
             counts[switch.index()] += 1;
             let nth = counts[switch.index()];
-            let ips = host.addresses.iter().zip(defaults::host_ips(switch, nth));
-            let ip =
-                one_or_many(ips.map(|(own, default)| unless(Some(own.ip), default)?.map(scalar)));
+            let numbers = self.numbers(switch).map(|number| match must_be_left_out {
+                true => self.numbering().switch(switch),
+                false => number,
+            });
+            let ip = one_or_many([0, 1].map(|family| {
+                let default = |number| defaults::host_ips(number, nth)[family];
+                unless_both(Some(host.addresses[family].ip), numbers, default)?.map(scalar)
+            }));
             let gateways = host.addresses.map(|own| unless(own.gateway, defaults::gateway(own.ip)));
             let gateway = one_or_many(gateways.map(|gateway| gateway.map(scalar)));
             let port = (!ports.take(host.at, defaults::host_ports())).then(|| port.to_string());
@@ -184,7 +208,7 @@ impl Topology {
                 ("mtu", host.stated_mtu.map(|mtu| mtu.to_string())),
             ];
             all_default &= switch.index() == index
-                && host.name == defaults::host_name(switch)
+                && numbers.iter().all(|&number| host.name == defaults::host_name(number))
                 && keys[1..].iter().all(|(_, value)| value.is_none());
             lines.push(format!("{}: {}", scalar(&host.name), mapping(keys)));
         }
@@ -192,25 +216,23 @@ impl Topology {
     }
 }
 
-fn switch_line(id: SwitchId, switch: &Switch) -> String {
+fn switch_line(numbers: [u16; 2], switch: &Switch) -> String {
     let tofino = switch.tofino.as_ref();
     let port_map = |tofino: &Tofino| {
         let pairs = tofino.ports.iter().map(|(port, sdk_port)| format!("{port}: {sdk_port}"));
         format!("{{{}}}", pairs.collect::<Vec<_>>().join(", "))
     };
+    let device_id = unless_both(switch.device_id, numbers, |it| defaults::device_id(it, tofino));
     let settings = mapping([
-        ("address", unless(&switch.address, &defaults::address(id)).map(scalar)),
-        (
-            "device_id",
-            unless(switch.device_id, defaults::device_id(id, tofino)).map(|id| id.to_string()),
-        ),
+        ("address", unless_both(switch.address.clone(), numbers, defaults::address).map(scalar)),
+        ("device_id", device_id.map(|id| id.to_string())),
         ("target", tofino.map(|tofino| tofino.server.name().into())),
         ("legacy", switch.is_legacy.then(|| "true".into())),
         ("pipeline", tofino.map(|tofino| scalar(tofino.pipeline.display()))),
         ("ports", tofino.map(port_map)),
         ("cpu_port", tofino.map(|tofino| tofino.cpu_port.to_string())),
         ("agent_port", tofino.and_then(|tofino| tofino.agent_port).map(|port| port.to_string())),
-        ("mac", unless(switch.mac, defaults::switch_mac(id)).map(scalar)),
+        ("mac", unless_both(switch.mac, numbers, defaults::switch_mac).map(scalar)),
         ("position", switch.position.map(|at| format!("[{:?}, {:?}]", at.x, at.y))),
         ("as", switch.as_number.map(|number| number.to_string())),
     ]);

@@ -14,7 +14,7 @@ use crate::dataplane::cycles::{CycleException, CycleId, CycleRoute, EnterCycle};
 use crate::dataplane::tunnels::CycleTunnel;
 use crate::paths::{PolicyRoutes, Queue, Routing, Upstream};
 use crate::schemes::{each_destination, ordinary_routes};
-use crate::topology::{Hop, Relationship, loopback};
+use crate::topology::{Hop, Relationship};
 use crate::{Cost, End, Port, SwitchId, Tables, Topology};
 
 pub(super) fn compile(
@@ -41,7 +41,8 @@ pub(super) fn compile(
             let (dead, cycle, port) = (dead.from, cycles.along(&hops[1..]), hops[0].from.port);
             if is_tunnel {
                 let waypoint = hops[1].from.switch;
-                let address = std::net::IpAddr::from(loopback(waypoint)).into();
+                let address =
+                    std::net::IpAddr::from(topology.numbering().loopback(waypoint)).into();
                 tables.prefixes.insert(address, End { switch: waypoint, port: Port(0) });
                 tunnels.push(CycleTunnel { dead, destination, cycle, port, waypoint });
             } else {

@@ -6,18 +6,18 @@ use serde::{Deserialize, Serialize};
 use crate::dataplane::Row;
 use crate::dataplane::failure_lists::{FailureList, FcpBackup};
 use crate::topology::Hop;
-use crate::{End, Entry, LinkId, Port, SwitchId, Topology};
+use crate::{End, Entry, Numbering, Port, SwitchId, Topology};
 
-/// The key that a switch did not find in `fcp_backup`. Switches go by their numbers.
+/// The key that a switch did not find in `fcp_backup`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Miss {
-    /// The switch that asks.
+    /// The switch that asks, by its [place](SwitchId::number) in the map.
     pub switch: u16,
     /// Its dead port.
     pub dead_port: u16,
-    /// The packet's destination.
+    /// The packet's destination, by its [number](Numbering::destination).
     pub destination: u16,
-    /// The packet's list of failures.
+    /// The packet's list of failures, with links by their [numbers](Numbering::link).
     pub failures: u64,
 }
 
@@ -33,10 +33,9 @@ pub struct Detour {
 
 impl Miss {
     fn resolve(&self, topology: &Topology) -> Option<(Hop, SwitchId)> {
-        let switch = |number: u16| topology.switch_ids().nth(usize::from(number).checked_sub(1)?);
-        let dead =
-            topology.hop(End { switch: switch(self.switch)?, port: Port(self.dead_port) })?;
-        Some((dead, switch(self.destination)?))
+        let switch = topology.switch_ids().nth(usize::from(self.switch).checked_sub(1)?)?;
+        let dead = topology.hop(End { switch, port: Port(self.dead_port) })?;
+        Some((dead, topology.destination_numbered(self.destination)?))
     }
 }
 
@@ -49,21 +48,23 @@ impl Detour {
         in_use: impl Iterator<Item = &'a Self>,
     ) -> Option<Self> {
         let exits = topology.exit_network_numbered(miss.destination);
-        let (dead, _) = miss.resolve(exits.as_ref().unwrap_or(topology))?;
+        let topology = exits.as_ref().unwrap_or(topology);
+        let dead = topology.numbering().link(miss.resolve(topology)?.0.link);
         let list = FailureList(miss.failures);
+        list.by_place(topology)?;
         let related: Vec<_> =
             in_use.filter(|other| other.miss.destination == miss.destination).collect();
         let mut failed = match list.slots().any(|slot| slot >= FailureList::FIRST_LABEL) {
             true => related.iter().find(|other| other.extended == miss.failures)?.failed.clone(),
             false => list.slots().collect(),
         };
-        failed.push(dead.link.number());
+        failed.push(dead);
 
         let lists = related.iter().flat_map(|other| [other.miss.failures, other.extended]);
         let taken: Vec<_> = lists.filter_map(|list| FailureList(list).slots().next()).collect();
         let label = || (FailureList::FIRST_LABEL..=u16::MAX).find(|label| !taken.contains(label));
         let kept = if list.is_full() { FailureList(label()?.into()) } else { list };
-        Some(Self { miss, extended: kept.and(dead.link).0, failed })
+        Some(Self { miss, extended: kept.and_slot(dead).0, failed })
     }
 
     /// The table miss that this detour was computed for: a switch met a dead port and had no backup
@@ -83,25 +84,25 @@ impl Detour {
         let exits = topology.exit_network_numbered(self.miss.destination);
         let topology = exits.as_ref().unwrap_or(topology);
         let (dead, destination) = self.miss.resolve(topology)?;
-        let link = |&number: &u16| {
-            (1..=topology.links().len())
-                .contains(&number.into())
-                .then(|| LinkId::at(usize::from(number) - 1))
-        };
+        let link = |&number: &u16| topology.link_numbered(number);
         let failed: Vec<_> = self.failed.iter().map(link).collect::<Option<_>>()?;
-        let lists = [self.miss.failures, self.extended].map(FailureList);
+        let by_place = |list| FailureList(list).by_place(topology);
+        let lists = [by_place(self.miss.failures)?, by_place(self.extended)?];
         let mut slow_path = topology.scheme().definition().slow_path(topology, destination)?;
         let rows = slow_path.rows(dead, &failed, lists).unwrap_or_default();
 
         let (failures, extended) = (lists[0], FailureList::default());
         let give_up =
             FcpBackup { dead: dead.from, destination, failures, extended, port: dead.from.port };
-        let start = (dead.from.switch, rows.backups.first().unwrap_or(&give_up).cached_entry(slot));
-        fn placed(rows: &[impl Row]) -> impl Iterator<Item = (SwitchId, Entry)> {
-            rows.iter().map(|row| (row.switch(), row.entry()))
+        let numbering = topology.numbering();
+        let backup = rows.backups.first().unwrap_or(&give_up);
+        let start = (dead.from.switch, backup.cached_entry(numbering, slot));
+        fn placed(rows: &[impl Row], numbering: &Numbering) -> Vec<(SwitchId, Entry)> {
+            rows.iter().map(|row| (row.switch(), row.entry(numbering))).collect()
         }
-        let others =
-            placed(&rows.routes).chain(placed(&rows.source_routes)).chain(placed(&rows.segments));
+        let others = (placed(&rows.routes, numbering).into_iter())
+            .chain(placed(&rows.source_routes, numbering))
+            .chain(placed(&rows.segments, numbering));
         let entries = [start].into_iter().chain(others);
         Some(entries.map(|(switch, entry)| (switch, entry.in_bank_of(version))).collect())
     }

@@ -115,7 +115,7 @@ const ONE_WAY: &str = "adjacencies that only one end advertises are dropped:";
 
 /// The host that a router's prefixes are behind.
 fn host((index, switch): (usize, &Switch)) -> Host {
-    let name = format!("{}-lan", defaults::host_name(SwitchId::at(index)));
+    let name = format!("{}-lan", defaults::host_name(SwitchId::at(index).number()));
     let at = End { switch: switch.name.clone(), port: None };
     let mut host = Host::new(switch.name.place.holds(name), Some(at));
     set_ipv4(&mut host, Ipv4Addr::from_bits(FIRST_HOST.to_bits() + 2 * index as u32), 31, None);
