@@ -51,8 +51,10 @@ use self::switch::Switch;
 pub(crate) use self::switch::{Counters, Report};
 use self::upgrade::Upgrade;
 use crate::records::stored::Detours;
-use crate::records::{Compiled, Desired, Device, MapError, MapSpec, Phase, Plan};
-use crate::{Config, Published};
+use crate::records::{
+    Compiled, Desired, Device, MapError, MapSpec, Network, Phase, Plan, Predecessors,
+};
+use crate::{Config, MapFile, Published};
 
 /// How often [`Engine::poll`] must be called while nothing happens.
 pub(crate) const TICK: Duration = Duration::from_millis(100);
@@ -61,6 +63,8 @@ const STORE_RETRY: Duration = Duration::from_secs(1);
 pub(crate) enum Event {
     Switch(Device, Report),
     Request(RequestId, Request),
+    /// The answer to [`Effect::Read`].
+    Read(RequestId, Result<Arc<Network>, MapError>),
     /// The answer to [`Effect::Compile`].
     Compiled(Result<CompiledMap, MapError>),
     /// The outcome of a write to the store. One that failed may have been committed all the same.
@@ -93,6 +97,8 @@ pub(crate) enum Effect {
     SendPortEvent(Device, PortEvent),
     /// Hands a packet back to the switch that sent it to the slow path.
     Resume(Device, Punt),
+    /// Parses the file that a request publishes.
+    Read(RequestId, MapFile, Predecessors),
     /// Compiles and checks a map. At most one is under way.
     Compile {
         spec: MapSpec,
@@ -179,6 +185,7 @@ impl Engine {
         match event {
             Event::Switch(device, report) => self.on_report(device, report),
             Event::Request(id, request) => self.requests.enqueue(id, request),
+            Event::Read(id, result) => self.requests.on_read(id, result),
             Event::Compiled(result) => self.on_compiled(result),
             Event::Stored(write, result) => self.on_stored(write, result),
         }

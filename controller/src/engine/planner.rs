@@ -122,7 +122,7 @@ impl Engine {
         if request.is_none() && job.spec.intent != plan.wanted {
             return;
         }
-        plan.wanted = job.spec.intent.clone();
+        plan.want(job.spec.intent.clone());
 
         let may_replace = request.is_some() || !self.progress.held_by.is_empty();
         if may_replace {

@@ -10,14 +10,23 @@ use super::withdrawal::drained_in_use;
 use super::{Effect, Engine, Phase, StoreWrite};
 use crate::engine::Outage;
 use crate::records::{Cable, Device, Intent, MapError, MapSpec, Network, SignatureError};
-use crate::{Element, Operation, Published};
+use crate::{Element, MapFile, Operation, Published};
 
 pub(crate) type RequestId = u64;
 
 pub(crate) enum Request {
-    /// A topology, and its serial if its signature has been checked.
-    Publish(Arc<Network>, Option<u64>),
+    /// A topology file, and its serial if its signature has been checked.
+    Publish(MapFile, Option<u64>),
     Operate(Operation),
+}
+
+/// A request in the queue. A file is read only when its turn has come, since its numbers follow from
+/// those of the maps before it.
+enum Queued {
+    Waiting(Request),
+    /// With the file's serial.
+    BeingRead(Option<u64>),
+    Read(Result<Arc<Network>, MapError>, Option<u64>),
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -78,7 +87,7 @@ impl From<NotFound> for RequestError {
 
 #[derive(Default)]
 pub(super) struct Requests {
-    queued: VecDeque<(RequestId, Request)>,
+    queued: VecDeque<(RequestId, Queued)>,
     /// These go ahead of the queue.
     aborts: VecDeque<RequestId>,
     /// Stored as the wanted state, and not answered yet.
@@ -89,7 +98,15 @@ impl Requests {
     pub(super) fn enqueue(&mut self, id: RequestId, request: Request) {
         match request {
             Request::Operate(Operation::Abort) => self.aborts.push_back(id),
-            request => self.queued.push_back((id, request)),
+            request => self.queued.push_back((id, Queued::Waiting(request))),
+        }
+    }
+
+    pub(super) fn on_read(&mut self, id: RequestId, result: Result<Arc<Network>, MapError>) {
+        if let Some((_, queued)) = self.queued.front_mut().filter(|(first, _)| *first == id)
+            && let Queued::BeingRead(serial) = *queued
+        {
+            *queued = Queued::Read(result, serial);
         }
     }
 }
@@ -99,10 +116,20 @@ impl Engine {
     /// the answer to the one before, so that each answer is about its own request.
     pub(super) fn take_request(&mut self) -> Option<(RequestId, MapSpec)> {
         while self.requests.accepted.is_empty() {
-            let (id, request) = self.requests.queued.pop_front()?;
-            let intent = match request {
-                Request::Publish(network, serial) => self.published(network, serial),
-                Request::Operate(operation) => {
+            let (id, queued) = self.requests.queued.pop_front()?;
+            let intent = match queued {
+                Queued::Waiting(Request::Publish(file, serial)) => {
+                    self.effects.push(Effect::Read(id, file, self.plan.predecessors()));
+                    self.requests.queued.push_front((id, Queued::BeingRead(serial)));
+                    return None;
+                }
+                Queued::BeingRead(_) => {
+                    self.requests.queued.push_front((id, queued));
+                    return None;
+                }
+                Queued::Read(Ok(network), serial) => self.published(network, serial),
+                Queued::Read(Err(cause), _) => Err(cause.into()),
+                Queued::Waiting(Request::Operate(operation)) => {
                     self.operated(&operation).inspect(|_| self.note_force(&operation))
                 }
             };
@@ -192,7 +219,9 @@ impl Engine {
         if matches!(self.plan.phase(), Some(Phase::Adopting | Phase::Unstamping)) {
             return self.refuse(id, RequestError::TooLateToAbort);
         }
-        let compiling = self.planner.take_request();
+        let is_being_read = |(_, queued): &mut (_, Queued)| !matches!(queued, Queued::Waiting(_));
+        let reading = self.requests.queued.pop_front_if(is_being_read).map(|(id, _)| id);
+        let compiling = self.planner.take_request().or(reading);
         let mut plan = self.plan.clone();
         let wanted = std::mem::replace(&mut plan.wanted, plan.current.spec.intent.clone());
         if compiling.is_none() && plan.next.is_none() && wanted == plan.wanted {

@@ -17,6 +17,7 @@ use tokio::task::block_in_place;
 
 use super::error::{Reason, Refusal};
 use super::{CoordinatorError, Leadership};
+use crate::records::stored::StoredNetwork;
 use crate::{Config, MapFile, Operation, ProbeOptions, Probed, Published, Status, engine};
 
 const SOCKET: &str = "socket";
@@ -26,7 +27,9 @@ const MAX_LINE_BYTES: u64 = 64 << 20;
 #[serde(rename_all = "lowercase")]
 enum Request {
     Status,
+    /// The topology in force without its numbers, for clients of earlier releases.
     Topology,
+    Network,
     Publish(MapFile),
     Operate(Operation),
     Probe(ProbeOptions),
@@ -96,6 +99,10 @@ async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership)
             let yaml = leader.network().await.map(|network| network.yaml.clone());
             return send(&mut stream, &yaml).await;
         }
+        Request::Network => {
+            let network = leader.network().await.map(|network| StoredNetwork::new(&network));
+            return send(&mut stream, &network).await;
+        }
         Request::Probe(options) => {
             let mut rest = [0];
             let probed = tokio::select! {
@@ -106,9 +113,9 @@ async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership)
             return send(&mut stream, &probed.map_err(|why| Refusal(why.to_string()))).await;
         }
         Request::Operate(operation) => Ok(engine::Request::Operate(operation)),
-        Request::Publish(file) => block_in_place(|| file.open(config.trusted.as_ref()))
-            .map(|(network, serial)| engine::Request::Publish(network, serial))
-            .inspect_err(|error| tracing::warn!(file = file.name, %error, "map refused")),
+        Request::Publish(file) => block_in_place(|| file.serial(config.trusted.as_ref()))
+            .inspect_err(|error| tracing::warn!(file = file.name, %error, "map refused"))
+            .map(|serial| engine::Request::Publish(file, serial)),
     };
     let answer = match request {
         Ok(request) => leader.request(request).await.ok_or(io::ErrorKind::Interrupted)?,
@@ -145,12 +152,12 @@ pub async fn status(folder: &Path) -> Result<Status, CoordinatorError> {
     answer.map_err(|_| Reason::Timeout)?
 }
 
-/// Asks the coordinator that runs in `folder` for the map in force, as it was published.
+/// Asks the coordinator that runs in `folder` for the map in force, as it was published, with the
+/// numbers that it has in the switches.
 pub async fn topology(folder: &Path) -> Result<Topology, CoordinatorError> {
-    let yaml: Option<String> = ask(folder, &Request::Topology).await?;
-    let yaml = yaml.ok_or(Reason::Standby)?;
-    Topology::parse("the map in force", yaml.as_bytes())
-        .map_err(|error| Reason::Topology(error).into())
+    let network: Option<StoredNetwork> = ask(folder, &Request::Network).await?;
+    let topology = network.ok_or(Reason::Standby)?.parse("the map in force");
+    Ok(topology.map_err(Reason::Topology)?)
 }
 
 /// Has the coordinator that runs in `folder` move the network to a new map, and waits for that.

@@ -19,7 +19,7 @@ use crate::engine::{
 };
 use crate::programming::pipelines::Pipelines;
 use crate::records::stored::{Detours, Maps};
-use crate::records::{Compiled, Device, Intent, MapError, MapSpec, Network, Plan};
+use crate::records::{Compiled, Device, Intent, MapError, MapSpec, Network, Plan, Predecessors};
 use crate::{Config, MapFile, ProbeOptions, Probed, Program, Published, Status};
 
 const QUEUED: usize = 4096;
@@ -94,7 +94,7 @@ pub(super) struct Leader {
     shared: Arc<Shared>,
     inbox: mpsc::Receiver<Message>,
     reconcilers: BTreeMap<Device, Reconciler>,
-    /// Compiling and storing. An error ends this leader's term.
+    /// Reading, compiling and storing. An error ends this leader's term.
     jobs: JoinSet<Result<Event, StoreError>>,
     replies: BTreeMap<RequestId, oneshot::Sender<Answer>>,
     last_request: RequestId,
@@ -239,6 +239,9 @@ impl Leader {
             Effect::Release(device) => _ = self.reconcilers.remove(&device),
             Effect::SendPortEvent(device, event) => self.send(&device, Outgoing::PortEvent(event)),
             Effect::Resume(device, punt) => self.send(&device, Outgoing::Resumed(punt)),
+            Effect::Read(id, file, predecessors) => {
+                self.jobs.spawn_blocking(move || Ok(Event::Read(id, file.read(&predecessors))));
+            }
             Effect::Compile { spec, previous } => {
                 let pipelines = Arc::clone(&self.shared.pipelines);
                 self.jobs.spawn_blocking(move || {
@@ -287,7 +290,8 @@ pub(super) fn compile(
 }
 
 fn first_plan(config: &Config, file: &MapFile, pipelines: &Pipelines) -> Result<Plan, MapError> {
-    let (network, serial) = file.open(config.trusted.as_ref())?;
+    let serial = file.serial(config.trusted.as_ref())?;
+    let network = file.read(&Predecessors::default())?;
     let spec = MapSpec::whole(Intent::new(network, serial.unwrap_or(0)));
     let compiled = Compiled::new(&spec, None);
     compiled.check(pipelines)?;
@@ -295,7 +299,7 @@ fn first_plan(config: &Config, file: &MapFile, pipelines: &Pipelines) -> Result<
 }
 
 fn warn_if_different(file: &MapFile, plan: &Plan) {
-    if file.open(None).is_ok_and(|(network, _)| network != plan.wanted.network) {
+    if file.read(&plan.predecessors()).is_ok_and(|network| network != plan.wanted.network) {
         tracing::warn!(
             file = file.name,
             "the stored map differs from this file and stays in force; publish the file to use it"

@@ -28,20 +28,34 @@ impl MapFile {
         Self { name, bytes, scheme: None, signature: None }
     }
 
-    /// Parses the file. If a key is trusted, also checks the signature and returns its serial.
-    pub(crate) fn open(
-        &self,
-        trusted: Option<&PublicKey>,
-    ) -> Result<(Arc<Network>, Option<u64>), MapError> {
+    /// If a key is trusted, checks the signature and returns its serial.
+    pub(crate) fn serial(&self, trusted: Option<&PublicKey>) -> Result<Option<u64>, MapError> {
         if trusted.is_some() && self.scheme.is_some() {
             return Err(MapError::UnsignedScheme);
         }
-        let serial = trusted.map(|key| key.verify(&self.bytes, self.signature.as_ref()));
-        let serial = serial.transpose()?;
-        let mut topology = Topology::parse(&self.name, &self.bytes)?;
+        Ok(trusted.map(|key| key.verify(&self.bytes, self.signature.as_ref())).transpose()?)
+    }
+
+    /// Parses the file. Whatever it has in common with its predecessors keeps its number.
+    pub(crate) fn read(&self, predecessors: &Predecessors) -> Result<Arc<Network>, MapError> {
+        let earlier: Vec<_> = predecessors.networks.iter().map(|it| &it.topology).collect();
+        let mut topology = Topology::parse_after(
+            &self.name,
+            &self.bytes,
+            &earlier,
+            predecessors.last_destination,
+        )?;
         if let Some(scheme) = &self.scheme {
             topology.set_scheme(Scheme::named(scheme)?);
         }
-        Ok((Network::new(topology), serial))
+        Ok(Network::new(topology))
     }
+}
+
+/// What a new topology takes its numbers from. The first map has no predecessors.
+#[derive(Default)]
+pub(crate) struct Predecessors {
+    /// Where two disagree, the first wins.
+    pub(super) networks: Vec<Arc<Network>>,
+    pub(super) last_destination: u16,
 }

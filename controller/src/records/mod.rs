@@ -16,6 +16,7 @@ pub use self::config::{Config, EtcdUser};
 pub(crate) use self::desired::Desired;
 pub(crate) use self::error::MapError;
 pub use self::file::MapFile;
+pub(crate) use self::file::Predecessors;
 pub(crate) use self::map::{Compiled, Intent, Map, MapSpec};
 pub(crate) use self::network::{Cable, CableEnd, Device, Network};
 pub use self::operation::{Element, Operation};

@@ -7,7 +7,7 @@ use tablegen::{End, LinkId, Port, Switch, SwitchId, Topology};
 
 use super::MapError;
 
-/// Identifies a switch across maps, which may name and number it differently.
+/// Identifies a switch across maps, which may name and place it differently.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Device {
     pub(crate) id: u64,
@@ -27,7 +27,7 @@ pub(crate) type Cable = [CableEnd; 2];
 /// A published topology, indexed by devices and cables.
 pub(crate) struct Network {
     pub(crate) topology: Topology,
-    /// The form in which it is stored and compared.
+    /// The form in which it is compared, and stored beside its numbers.
     pub(crate) yaml: String,
     /// By `SwitchId`.
     pub(crate) devices: Vec<Device>,

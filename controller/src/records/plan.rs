@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use tablegen::{MapUse, Stamping};
 
-use super::{Compiled, Desired, Device, Intent, Map, MapSpec};
+use super::{Compiled, Desired, Device, Intent, Map, MapSpec, Predecessors};
 
 /// How far the move to the next map has come. Any mixture of switches in one phase and switches in
 /// the phase before it is safe. A move in place needs no stamps: `Filling` only opens its ports,
@@ -36,13 +36,41 @@ pub(crate) struct Plan {
     /// The last version and tag that were given out. Those of an abandoned map are not used again,
     /// because an unreachable switch may still hold it.
     pub(crate) last_issued: (u64, u8),
+    /// The last number that was given to a destination. The next goes on from there, so a number
+    /// comes back only after 32,767 others, and never while a map has it.
+    pub(crate) last_destination: u16,
 }
 
 impl Plan {
     pub(crate) fn first(spec: MapSpec, compiled: Arc<Compiled>) -> Self {
         let wanted = spec.intent.clone();
+        let last_destination = wanted.network.topology.last_destination(0);
         let current = Map { version: 1, tag: 1, spec, compiled }.into();
-        Self { wanted, current, next: None, keeps_stamping: false, last_issued: (1, 1) }
+        Self {
+            wanted,
+            current,
+            next: None,
+            keeps_stamping: false,
+            last_issued: (1, 1),
+            last_destination,
+        }
+    }
+
+    /// What a topology that is published now takes its numbers from.
+    pub(crate) fn predecessors(&self) -> Predecessors {
+        let networks = self.maps().map(|map| map.network()).chain([&self.wanted.network]);
+        Predecessors {
+            networks: networks.cloned().collect(),
+            last_destination: self.last_destination,
+        }
+    }
+
+    /// Takes on what the operator has asked for.
+    pub(crate) fn want(&mut self, intent: Intent) {
+        if !Arc::ptr_eq(&intent.network, &self.wanted.network) {
+            self.last_destination = intent.network.topology.last_destination(self.last_destination);
+        }
+        self.wanted = intent;
     }
 
     /// Starts a move, in place of any that is still `Filling`.

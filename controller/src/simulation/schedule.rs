@@ -4,12 +4,10 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::rc::Rc;
-use std::sync::Arc;
 
 use fastrand::Rng;
-use tablegen::Topology;
 
-use crate::records::Network;
+use crate::MapFile;
 
 /// The seeds of a block share a few sites, so that most maps are compiled only once.
 pub(super) const SEEDS_PER_BLOCK: u64 = 10_000;
@@ -21,7 +19,7 @@ const MAPS: usize = 4;
 pub(super) struct Site {
     pub(super) switches: usize,
     pub(super) links: Vec<[usize; 2]>,
-    pub(super) maps: Vec<Arc<Network>>,
+    pub(super) maps: Vec<MapFile>,
 }
 
 impl Site {
@@ -40,7 +38,7 @@ impl Site {
     }
 
     /// A map with its own weights and numbering, which may lack a link and the last switch.
-    fn map(&self, seed: u64, rng: &mut Rng) -> Arc<Network> {
+    fn map(&self, seed: u64, rng: &mut Rng) -> MapFile {
         let schemes = ["fir", "fcp", "ccp"];
         let scheme = schemes[if rng.u8(..5) == 0 { rng.usize(..3) } else { seed as usize % 3 }];
         let mut switches: Vec<_> = (0..self.switches - usize::from(rng.u8(..4) == 0)).collect();
@@ -62,7 +60,7 @@ impl Site {
         for n in &switches {
             yaml += &format!("  h{n}: {{switch: s{n}, ip: 10.0.{n}.1/24}}\n");
         }
-        Network::new(Topology::parse("simulated", yaml.as_bytes()).unwrap())
+        MapFile::new("simulated".into(), yaml.into())
     }
 }
 

@@ -19,7 +19,7 @@ use crate::engine::{
     CompiledMap, Effect, Engine, Event, Outage, Report, Request, RequestId, StoreWrite,
 };
 use crate::records::stored::{Detours, Maps};
-use crate::records::{Cable, Compiled, Device, Intent, Map, MapSpec, Phase, Plan};
+use crate::records::{Compiled, Device, Intent, Map, MapSpec, Phase, Plan};
 use crate::{Config, Element, Operation};
 
 /// Long enough for every timer to run out, and for a few moves after that.
@@ -83,9 +83,12 @@ pub(super) fn position(device: &Device) -> usize {
 }
 
 pub(super) fn compiled(spec: &MapSpec) -> Arc<Compiled> {
-    type Known = BTreeMap<(BTreeSet<Cable>, String), Arc<Compiled>>;
+    type Known =
+        std::collections::HashMap<(Vec<usize>, String, tablegen::Numbering), Arc<Compiled>>;
     thread_local!(static KNOWN: RefCell<Known> = RefCell::default());
-    let key = (spec.withdrawn.clone(), spec.intent.network.yaml.clone());
+    let network = &spec.intent.network;
+    let withdrawn = spec.withdrawn.iter().map(|cable| cable[0].1.0.into()).collect();
+    let key = (withdrawn, network.yaml.clone(), network.topology.numbering().clone());
     let compile = || Arc::new(Compiled::new(spec, None));
     KNOWN.with_borrow_mut(|known| Arc::clone(known.entry(key).or_insert_with(compile)))
 }
@@ -102,7 +105,10 @@ impl<'a> World<'a> {
         let mut config = Config::new("".into());
         let drain = if bug == Some(Bug::NoDrainTime) { 0 } else { 400 };
         [config.t_down, config.t_up, config.drain] = [1500, 2000, drain].map(Duration::from_millis);
-        let spec = MapSpec::whole(Intent::new(Arc::clone(&schedule.site.maps[0]), 0));
+        let spec = MapSpec::whole(Intent::new(
+            schedule.site.maps[0].read(&Default::default()).unwrap(),
+            0,
+        ));
         let stored = Plan::first(spec.clone(), compiled(&spec));
         Self {
             schedule,
@@ -266,7 +272,7 @@ impl<'a> World<'a> {
                 loaded.for_each(|switch| switch.program = Program::Older);
                 self.leader_ids().into_iter().for_each(|leader| self.crash(leader));
             }
-            Fault::Publish(map) => self.ask(Request::Publish(Arc::clone(&site.maps[map]), None)),
+            Fault::Publish(map) => self.ask(Request::Publish(site.maps[map].clone(), None)),
             Fault::DrainLink(n) => self.ask(Request::Operate(drain(link(n)))),
             Fault::DrainSwitch(at) => self.ask(Request::Operate(drain(switch(at)))),
             Fault::UndrainLink(n) => self.ask(Request::Operate(Operation::Undrain(link(n)))),
@@ -374,6 +380,9 @@ impl<'a> World<'a> {
                     self.wake_session(id, at, 0);
                 }
                 Effect::Release(device) => _ = leader.sessions.remove(&position(&device)),
+                Effect::Read(request, file, predecessors) => {
+                    self.deliver(id, Event::Read(request, file.read(&predecessors)));
+                }
                 Effect::Compile { spec, previous } => {
                     let compiled = compiled(&spec);
                     let is_safe_in_place = is_safe_in_place(&compiled, &previous);

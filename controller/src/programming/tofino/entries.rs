@@ -79,7 +79,10 @@ fn port_entries(
         let params = [
             ("port", port.into()),
             ("role", role.into()),
-            ("salt", u32::from(switch.number()).wrapping_mul(0x9e37_79b9).into()),
+            (
+                "salt",
+                u32::from(topology.numbering().switch(switch)).wrapping_mul(0x9e37_79b9).into(),
+            ),
             ("loop", chip.loop_port(sdk_port).into()),
             ("relay", relay.into()),
         ];

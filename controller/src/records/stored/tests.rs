@@ -1,0 +1,73 @@
+//! Records of every format, which every later release must still read.
+
+use serde_json::json;
+
+use super::*;
+
+const MAPS_1: &str = r#"{"format":1,"serial":7,"current":{"version":5,"topology":"links: [[a, b], [b, c], [c, a]]","withdrawn":[],"in_place":2},"next":[{"version":6,"topology":"links: [[a, b], [b, c], [c, a]]","withdrawn":[2],"in_place":2},"stamping"]}"#;
+const MAPS_2: &str = r#"{"format":2,"topologies":["links: [[a, b], [b, c], [c, a]]"],"wanted":{"topology":1,"revision":1,"serial":7,"drained_links":[3],"drained_switches":[1],"gone":[2]},"current":{"version":5,"tag":3,"intent":{"topology":1,"revision":0,"serial":6,"drained_links":[],"drained_switches":[],"gone":[]},"withdrawn":[1,2],"failed":[2],"bypassed":[3]},"next":null,"keeps_stamping":true,"last_issued":[6,4]}"#;
+/// As the release with format 2 stored it: the switches are being reversed, with a link withdrawn.
+const MID_MOVE_2: &str = include_str!("samples/maps-2-stamping.json");
+const DETOURS: &str = r#"{"format":1,"detours":[{"version":3,"slot":9,"is_live":true,"detour":{"miss":{"switch":1,"dead_port":1,"destination":2,"failures":0},"extended":1,"failed":[1]}}]}"#;
+
+fn open(text: &str) -> Result<Plan, RecordError> {
+    Maps::decode(text.as_bytes())?.restore(|spec| Compiled::new(spec, None).into())
+}
+
+#[test]
+fn format_1_opens_whole() {
+    let plan = open(MAPS_1).unwrap();
+    let (next, phase) = plan.next.clone().unwrap();
+    assert_eq!((plan.current.version, plan.current.tag, plan.wanted.serial), (5, 3, 7));
+    assert_eq!((next.version, next.tag, phase, plan.last_issued), (6, 4, Phase::Stamping, (6, 4)));
+    assert!(next.spec.failed.iter().eq([&next.network().cables[1]]));
+    assert!(next.compiled.topology.links().len() == 2 && next.spec.intent == plan.wanted);
+
+    let detours = Detours::decode(DETOURS.as_bytes()).unwrap();
+    assert_eq!(detours.encode(), DETOURS.as_bytes());
+    let entries = detours.detours[0].detour.entries(&plan.current.compiled.topology, 3, 9);
+    let first = entries.unwrap()[0].1.to_string();
+    assert!(first.ends_with("carry_cached(failures=1, port=2, slot=9)"));
+}
+
+#[test]
+fn format_2_opens_whole() {
+    let plan = open(&MAPS_2.replace(r#""bypassed""#, r#""unopened":[1],"bypassed""#)).unwrap();
+    let (Maps { wanted, current, .. }, mut before) =
+        (Maps::new(&plan), serde_json::from_str::<serde_json::Value>(MAPS_2).unwrap());
+    before["current"]["unopened"] = [1].into();
+    assert_eq!(
+        serde_json::to_value((wanted, current)).unwrap(),
+        json!([before["wanted"], before["current"]])
+    );
+    assert_eq!((plan.keeps_stamping, plan.last_issued, plan.last_destination), (true, (6, 4), 3));
+}
+
+/// Earlier releases numbered a map by place, once its withdrawn links had been taken out.
+#[test]
+fn a_move_of_format_2_keeps_the_entries_that_the_switches_hold() {
+    let plan = open(MID_MOVE_2).unwrap();
+    let texts: Vec<String> = serde_json::from_value(
+        serde_json::from_str::<serde_json::Value>(MID_MOVE_2).unwrap()["topologies"].take(),
+    )
+    .unwrap();
+    assert_eq!((plan.maps().count(), plan.phase()), (2, Some(Phase::Stamping)));
+    for (map, text) in plan.maps().zip(texts) {
+        let withdrawn = map.spec.withdrawn.iter().filter_map(|cable| map.network().link(cable));
+        let withdrawn: Vec<_> = withdrawn.collect();
+        let by_place = Topology::parse("", text.as_bytes()).unwrap().without(&withdrawn);
+        let tables = tablegen::compile(&by_place, by_place.scheme());
+        assert_eq!(withdrawn.len(), 1);
+        for (id, _) in by_place.switches() {
+            assert!(map.compiled.tables.entries(id).eq(tables.entries(id)));
+        }
+    }
+}
+
+#[test]
+fn a_later_format_and_damage_are_named() {
+    let error = |text: &str| open(text).err().unwrap().to_string();
+    assert!(error(r#"{"format":4,"other":1}"#).contains("format 4"));
+    assert!(error(&MAPS_1[..50]).contains("damaged"));
+    assert!(error(&MAPS_2.replace(r#""gone":[2]"#, r#""gone":[9]"#)).contains("switch 9"));
+}
