@@ -185,6 +185,8 @@ struct metadata_t {
     bit<32> flow_hash;
     switch_id_t destination;
     port_t edge_port;  // Where the destination switch hands the packet to a host.
+    switch_id_t destination_in_bank_1;  // These two take the place of the two above in that bank.
+    port_t edge_port_in_bank_1;
     bool arrived;      // This switch is the destination.
     failures_t failures;  // Those of its FCP header, or none.
     port_t egress_port;
@@ -201,7 +203,7 @@ struct metadata_t {
     @field_list(KEPT) port_t resume_port;
     @field_list(KEPT) bool unwrapped;  // It has come out of a tunnel at this switch.
     bool recirculating;
-    bool advertising;  // The packet has become a neighbour advertisement.
+    bool advertising;  // It has become a neighbour advertisement or solicitation.
 #ifdef IS_FULL_ROUTER
     router_metadata_t router;
 #endif

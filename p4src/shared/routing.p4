@@ -1,4 +1,4 @@
-// Ordinary routing, in two levels: a prefix names a destination switch, and the destination
+// Ordinary routing, in two levels: a prefix names a destination (prefixes.p4), and the destination
 // names a port. Every repair table is keyed by the destination, so none grows with prefixes.
 
 control Route(in headers_t hdr, inout metadata_t meta) {
@@ -6,11 +6,6 @@ control Route(in headers_t hdr, inout metadata_t meta) {
     bool spreading = false;
 
     @name(".no_route") action no_route() { meta.drop_reason = DROP_NO_ROUTE; }
-
-    @name(".set_destination") action set_destination(switch_id_t destination, port_t edge_port) {
-        meta.destination = destination;
-        meta.edge_port = edge_port;
-    }
 
     @name(".forward") action forward(port_t port) { meta.egress_port = port; }
 
@@ -23,26 +18,6 @@ control Route(in headers_t hdr, inout metadata_t meta) {
     @name(".deliver") action deliver() {
         meta.egress_port = meta.edge_port;
         meta.arrived = true;
-    }
-
-    @name(".ipv4_prefix") table ipv4_prefix {
-        key = {
-            meta.bank : exact @name("bank");
-            hdr.ipv4.destination : lpm @name("address");
-        }
-        actions = { set_destination; @defaultonly no_route; }
-        const default_action = no_route;
-        size = PREFIXES;
-    }
-
-    @name(".ipv6_prefix") table ipv6_prefix {
-        key = {
-            meta.bank : exact @name("bank");
-            hdr.ipv6.destination : lpm @name("address");
-        }
-        actions = { set_destination; @defaultonly no_route; }
-        const default_action = no_route;
-        size = PREFIXES;
     }
 
     @name(".route") table route {
@@ -72,10 +47,10 @@ control Route(in headers_t hdr, inout metadata_t meta) {
             meta.drop_reason = DROP_NOT_ROUTABLE;
         } else if (IS_IN_NODE_SEGMENT(hdr)) {
             meta.destination = NODE_OF_SEGMENT(hdr);
-        } else if (hdr.ipv4.isValid() && hdr.ipv4.destination[31:29] != 0b111) {
-            ipv4_prefix.apply();
-        } else if (hdr.ipv6.isValid() && hdr.ipv6.destination[127:121] != 0b1111111) {
-            ipv6_prefix.apply();
+        } else if ((hdr.ipv4.isValid() && hdr.ipv4.destination[31:29] != 0b111)
+                || (hdr.ipv6.isValid() && hdr.ipv6.destination[127:121] != 0b1111111)) {
+            LookUpPrefix.apply(hdr, meta);
+            TakeExitOfBank.apply(meta);
         } else {
             meta.drop_reason = DROP_NOT_ROUTABLE;
         }

@@ -1,5 +1,5 @@
-// The part of an e-cycle that crosses other ASes. The packet, with its cycle header, travels in
-// GRE to a switch that knows the cycle. Those in between see an IPv4 packet like any other.
+// The part of an e-cycle that crosses other ASes or legacy routers. The packet, with its cycle
+// header, travels in GRE to a switch that knows the cycle. Those in between see plain IPv4.
 
 control TunnelRepair(inout headers_t hdr, inout metadata_t meta) {
     @name(".enter_tunnel")

@@ -105,11 +105,6 @@ const int CACHED_DETOURS = 1024;
 
 // These tables hold two maps.
 const int PORT_REPAIRS = 2 * PORTS;
-#ifdef IS_FULL_ROUTER
-const int PREFIXES = 2 * 40960;  // With the subnets of edge ports, and the switches' addresses.
-#else
-const int PREFIXES = 2 * 16384;
-#endif
 const int DESTINATIONS = 2 * 8192;
 const int NEXT_HOPS = 2 * 32768;
 const int CYCLES = 2 * 16384;

@@ -29,11 +29,15 @@ const int FCP_ROOM = 16384;
 // So do `segment_backup` and `cycle_exception` with these.
 const int SEGMENT_ROOM = 8192;
 const int EXCEPTION_ROOM = 16384;
+// The chip has little TCAM. Half of each table is room for the prefixes that replace the others.
+const int IPV4_PREFIX_ROOM = 2 * 2048;
+const int IPV6_PREFIX_ROOM = 2 * 1024;
 
 #include "../shared/types.p4"
 #include "../shared/headers.p4"
 #include "../shared/ports.p4"
 #include "../shared/gateway.p4"
+#include "../shared/prefixes.p4"
 #include "../shared/routing.p4"
 #include "../shared/repair.p4"
 #include "../shared/signals.p4"

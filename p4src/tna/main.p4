@@ -22,11 +22,12 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
     bit<1> repair_is_down = 0;
 
     apply {
-        // The map is chosen first, so that it need not wait for the verdict on the sender.
+        // The prefix and the map come first, so that they need not wait for the verdict on the sender.
         queueing.bypass_egress = 1;
         PortIn.apply(intrinsic.ingress_port, tna);
         HashHeaders.apply(hdr, tna.shared);
         SpotProbe.apply(hdr, tna.shared);
+        LookUpPrefix.apply(hdr, tna.shared);
 #ifdef HAS_SEGMENTS
         if (hdr.segments.isValid()) {
             EndSegment.apply(hdr);

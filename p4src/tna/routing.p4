@@ -1,8 +1,6 @@
-// The tables of shared/routing.p4, for a chip that cannot multiply and has little TCAM.
+// The tables of shared/routing.p4, for a chip that cannot multiply.
 
-// These hold two maps.
-const int IPV4_PREFIXES = 2 * 2048;
-const int IPV6_PREFIXES = 2 * 1024;
+// It holds two maps.
 const int FLOW_MEMBERS = 2 * 32 * 256;
 
 // `detour` runs between the route and the choice among its members, which saves a stage.
@@ -12,11 +10,6 @@ control RouteByTables(inout headers_t hdr, inout tna_metadata_t tna)(Detour deto
     member_t member = 0;
 
     @name(".no_route") action no_route() { tna.shared.drop_reason = DROP_NO_ROUTE; }
-
-    @name(".set_destination") action set_destination(switch_id_t destination, port_t edge_port) {
-        tna.shared.destination = destination;
-        tna.shared.edge_port = edge_port;
-    }
 
     @name(".forward") action forward(port_t port) { tna.shared.egress_port = port; }
 
@@ -29,26 +22,6 @@ control RouteByTables(inout headers_t hdr, inout tna_metadata_t tna)(Detour deto
     }
 
     @name(".set_member") action set_member(member_t chosen) { member = chosen; }
-
-    @name(".ipv4_prefix") table ipv4_prefix {
-        key = {
-            tna.shared.bank : exact @name("bank");
-            hdr.ipv4.destination : lpm @name("address");
-        }
-        actions = { set_destination; @defaultonly no_route; }
-        const default_action = no_route;
-        size = IPV4_PREFIXES;
-    }
-
-    @name(".ipv6_prefix") table ipv6_prefix {
-        key = {
-            tna.shared.bank : exact @name("bank");
-            hdr.ipv6.destination : lpm @name("address");
-        }
-        actions = { set_destination; @defaultonly no_route; }
-        const default_action = no_route;
-        size = IPV6_PREFIXES;
-    }
 
     @name(".route") table route {
         key = {
@@ -94,9 +67,9 @@ control RouteByTables(inout headers_t hdr, inout tna_metadata_t tna)(Detour deto
             tna.shared.destination = NODE_OF_SEGMENT(hdr);
 #endif
         } else if (hdr.ipv4.isValid() && hdr.ipv4.destination[31:29] != 0b111) {
-            ipv4_prefix.apply();
+            TakeExitOfBank.apply(tna.shared);
         } else if (hdr.ipv6.isValid() && hdr.ipv6.destination[127:121] != 0b1111111) {
-            ipv6_prefix.apply();
+            TakeExitOfBank.apply(tna.shared);
         } else {
             tna.shared.drop_reason = DROP_NOT_ROUTABLE;
         }

@@ -10,6 +10,11 @@ const port_t CPU_PORT = 510;
 const int FCP_ROOM = 32768;
 const int SEGMENT_ROOM = 32768;
 const int EXCEPTION_ROOM = 32768;
+// With the subnets of edge ports, and the switches' addresses. Half of each table is room for the
+// prefixes that replace the others.
+const int PREFIXES = 2 * 40960;
+const int IPV4_PREFIX_ROOM = PREFIXES;
+const int IPV6_PREFIX_ROOM = PREFIXES;
 #define IS_FULL_ROUTER
 
 #include "../shared/types.p4"
@@ -17,6 +22,7 @@ const int EXCEPTION_ROOM = 32768;
 #include "../shared/headers.p4"
 #include "../shared/ports.p4"
 #include "../shared/gateway.p4"
+#include "../shared/prefixes.p4"
 #include "../shared/routing.p4"
 #include "../shared/repair.p4"
 #include "../shared/signals.p4"

@@ -31,7 +31,7 @@ mod switch;
 mod upgrade;
 mod withdrawal;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -126,6 +126,8 @@ pub(crate) struct Engine {
     now: Instant,
     /// The last plan that is known to be stored.
     plan: Plan,
+    /// What it wants of each switch.
+    planned: BTreeMap<Device, Desired>,
     storing: Option<Storing>,
     /// The writes whose last attempt failed.
     outages: BTreeMap<StoreWrite, Outage>,
@@ -151,6 +153,7 @@ impl Engine {
         let mut engine = Self {
             started: now,
             now,
+            planned: plan.desired(),
             storing: None,
             outages: BTreeMap::new(),
             store_errors: 0,
@@ -247,6 +250,7 @@ impl Engine {
 
     fn adopt(&mut self, Storing { plan, request, .. }: Storing) {
         let old = std::mem::replace(&mut self.plan, plan);
+        self.planned = self.plan.desired();
         self.progress.on_new_plan(&old, &self.plan, self.now);
         self.slow_path.on_new_plan(&self.plan);
         self.upgrade.on_new_plan();
@@ -268,10 +272,7 @@ impl Engine {
 
     /// Works out what each switch should hold, and tells those for which that has changed.
     fn update_switches(&mut self) {
-        let devices = self.plan.maps().flat_map(|map| map.network().programmable());
-        let devices: BTreeSet<_> = devices.filter(|d| !self.plan.wanted.gone.contains(d)).collect();
-        let mut all: BTreeMap<_, _> =
-            devices.into_iter().map(|device| (device, self.plan.desired(device))).collect();
+        let mut all = self.planned.clone();
         for (device, entry) in self.slow_path.cache.entries() {
             all.get_mut(device).into_iter().for_each(|desired| desired.live.push(entry.clone()));
         }
@@ -283,7 +284,7 @@ impl Engine {
         self.effects.extend(released.map(|(device, _)| Effect::Release(device)));
         for (device, desired) in all {
             let generation = self.last_generation + 1;
-            match self.switches.get_mut(device) {
+            match self.switches.get_mut(&device) {
                 Some(switch) if switch.desired.is_same(&desired) => continue,
                 Some(switch) => switch.set_desired(generation, desired.clone(), self.now),
                 None => {
@@ -292,7 +293,7 @@ impl Engine {
                 }
             }
             self.last_generation = generation;
-            self.effects.push(Effect::Program { device: device.clone(), generation, desired });
+            self.effects.push(Effect::Program { device, generation, desired });
         }
     }
 

@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use p4runtime::proto::TableEntry;
 use p4runtime::{Match, Schema, SchemaError};
+use tablegen::dataplane::{BANK, PREFIX_TABLES, prefix_in_banks};
 use tablegen::{Entry, SwitchId, Topology, Value};
 
 use super::pipeline::Pipeline;
@@ -19,10 +20,28 @@ impl Pipeline {
         compiled: &[Entry],
     ) -> Result<Vec<TableEntry>, SchemaError> {
         let mut entries = tofino::entries(self, topology, switch, compiled)?;
-        for entry in compiled.iter().filter(|entry| self.takes(entry.table)) {
-            entries.push(bind(&self.schema, entry)?);
-        }
+        entries.extend(self.bind(compiled)?);
         Ok(entries)
+    }
+
+    /// The entries that this pipeline takes, as it takes them.
+    pub(crate) fn bind(&self, entries: &[Entry]) -> Result<Vec<TableEntry>, SchemaError> {
+        let mut bound = Vec::with_capacity(entries.len());
+        for entry in entries.iter().filter(|entry| self.takes(entry.table)) {
+            if PREFIX_TABLES.contains(&entry.table) && self.schema.has_field(entry.table, BANK) {
+                // Earlier programs have the prefixes in each bank.
+                for copy in prefix_in_banks(entry).into_iter().flatten() {
+                    bound.push(bind(&self.schema, &copy)?);
+                }
+            } else if self.is_older {
+                let mut known = entry.clone();
+                known.params.retain(|(name, _)| self.schema.has_param(entry.action, name));
+                bound.push(bind(&self.schema, &known)?);
+            } else {
+                bound.push(bind(&self.schema, entry)?);
+            }
+        }
+        Ok(bound)
     }
 }
 

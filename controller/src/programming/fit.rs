@@ -82,7 +82,7 @@ fn overflows(pipeline: &Pipeline, counts: BTreeMap<&str, usize>) -> Vec<String> 
 }
 
 fn room_for_one_map(schema: &Schema, table: &str) -> usize {
-    let (maps, reserved) = sharing(schema, table);
+    let (maps, reserved) = sharing(table);
     schema.capacity(table).unwrap_or(0).saturating_sub(reserved) / maps
 }
 

@@ -14,6 +14,9 @@
 //!    keep to their detours.
 //! 5. The other bank is cleared, and gets what is wanted there for later.
 //!
+//! A prefix is in no bank. But a write that changes its exit for one bank alone counts as a write to
+//! that bank.
+//!
 //! With two maps, steps 1 to 3 are done first for the one that hosts' packets use. A switch that
 //! has missed some maps then serves the traffic of its neighbours as early as it can.
 
@@ -44,7 +47,24 @@ pub(crate) struct Placed<T> {
     pub(crate) table: usize,
     /// The bank that it is in, or that it selects.
     pub(crate) bank: Option<u8>,
+    /// For a prefix, its destination and edge port in each bank.
+    pub(crate) exits: Option<[[u64; 2]; 2]>,
     pub(crate) entry: T,
+}
+
+impl<T: PartialEq> Placed<T> {
+    /// Whether a bank's packets would notice if this replaced `old`.
+    fn changes_bank(&self, old: &Self, bank: u8) -> bool {
+        match self.exits.zip(old.exits) {
+            Some((new, old)) => new[usize::from(bank)] != old[usize::from(bank)],
+            None => self.bank == Some(bank) && self.entry != old.entry,
+        }
+    }
+}
+
+/// [`Placed::exits`], from the parameters of a prefix's action: one exit, or one for each bank.
+pub(crate) fn exits(params: &[u64]) -> Option<[[u64; 2]; 2]> {
+    Some([*params.first_chunk()?, *params.last_chunk()?])
 }
 
 /// The steps of the list above.
@@ -79,16 +99,18 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
         Some(placed.table) == names && wanted_names().all(|(kept, _)| kept != key)
     });
     let reused_banks = lost_names.map(|(_, placed)| placed.bank);
-    // A switch with one map goes on using its bank while that is rewritten, unless the prefixes are
-    // renumbered: one map's routes then make no sense beside the other's prefixes.
+    // A switch with one map goes on using its bank while that is rewritten, unless prefixes change
+    // their exits: one map's routes may then make no sense beside the other's prefixes.
     let prefix_tables = PREFIX_TABLES.map(position);
-    let is_renumbered = |bank| {
-        let prefixes = wanted.iter().filter(|(_, new)| prefix_tables.contains(&Some(new.table)));
-        let mut in_bank = prefixes.filter(|(_, new)| new.bank == bank);
-        in_bank.any(|(key, new)| present.get(key).is_some_and(|old| old.entry != new.entry))
+    let has_new_exits = |bank: Option<u8>| {
+        let mut prefixes =
+            wanted.iter().filter(|(_, new)| prefix_tables.contains(&Some(new.table)));
+        prefixes.any(|(key, new)| {
+            present.get(key).zip(bank).is_some_and(|(old, bank)| new.changes_bank(old, bank))
+        })
     };
     let (unusable_banks, mut banks_in_use): (Vec<_>, Vec<_>) =
-        reused_banks.partition(|&bank| named_banks.len() > 1 || is_renumbered(bank));
+        reused_banks.partition(|&bank| named_banks.len() > 1 || has_new_exits(bank));
     banks_in_use.retain(|&bank| {
         present.values().any(|placed| Some(placed.table) == defaults && placed.bank == bank)
     });
@@ -106,7 +128,14 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
             Some(old) if Some(old.table) == defaults && must_be_removed(&old, &placed) => {
                 changes.extend([(Type::Delete, old), (Type::Insert, placed)]);
             }
-            Some(old) if old.entry != placed.entry => changes.push((Type::Modify, placed)),
+            Some(old) if old.entry != placed.entry => {
+                let bank = match [0, 1].map(|bank| placed.changes_bank(&old, bank)) {
+                    [true, false] => Some(0),
+                    [false, true] => Some(1),
+                    _ => placed.bank,
+                };
+                changes.push((Type::Modify, Placed { bank, ..placed }));
+            }
             Some(_) => {}
         }
     }
@@ -116,7 +145,7 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
     let is_tight: Vec<_> = peaks.iter().zip(WRITE_ORDER.iter()).map(is_tight).collect();
 
     let mut groups = BTreeMap::<_, Vec<_>>::new();
-    for (kind, Placed { table, bank, entry }) in changes {
+    for (kind, Placed { table, bank, exits, entry }) in changes {
         let (is_deletion, is_named) = (kind == Type::Delete, named_banks.contains(&bank));
         let stage = match is_deletion {
             // Without its name, the map would take its own repaired packets for new ones.
@@ -124,6 +153,8 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
             true if is_named && [names, defaults].contains(&Some(table)) => Stage::Unname,
             true if is_tight[table] => Stage::Fill,
             true if is_named => Stage::Clean,
+            // A prefix goes before its destination does, unless the other bank needs it until then.
+            true if exits.is_some_and(|[a, b]| a == b) => Stage::Clean,
             true => Stage::Clear,
             false if Some(table) == ports && is_empty => Stage::Open,
             false if Some(table) >= names.min(defaults) => Stage::Select,
@@ -144,11 +175,12 @@ pub(crate) fn table_positions(schema: &Schema) -> BTreeMap<u32, usize> {
     ids.zip(0..).filter_map(|(id, position)| Some((id?, position))).collect()
 }
 
-/// Batches to send one after another. Both sets of entries must be normalized.
+/// Batches to send one after another. Both sets of entries must be normalized. `others` says how many
+/// more entries a table holds, which stay as they are.
 pub(crate) fn plan(
     schema: &Schema,
-    present: Vec<TableEntry>,
-    wanted: Vec<TableEntry>,
+    [present, wanted]: [Vec<TableEntry>; 2],
+    others: impl Fn(&str) -> usize,
 ) -> Vec<Vec<Update>> {
     let positions = table_positions(schema);
     let place = |entry: TableEntry| {
@@ -158,16 +190,22 @@ pub(crate) fn plan(
             _ => schema.exact_value(&entry, BANK),
         };
         let bank = bank.map(|value| (value % 2) as u8);
+        let is_prefix = bank.is_none() && PREFIX_TABLES.contains(&WRITE_ORDER[table]);
+        let exits = entry.direct_action().filter(|_| is_prefix).and_then(|action| {
+            let number = |bytes: &[u8]| bytes.iter().fold(0, |n, &byte| n << 8 | u64::from(byte));
+            exits(&action.params.iter().map(|param| number(&param.value)).collect::<Vec<_>>())
+        });
         // Servers may add fields of their own to what they read back.
         let TableEntry { table_id, r#match, action, priority, .. } = entry;
         let entry = TableEntry { table_id, r#match, action, priority, ..TableEntry::default() };
-        Some((EntryKey::from(&entry), Placed { table, bank, entry }))
+        Some((EntryKey::from(&entry), Placed { table, bank, exits, entry }))
     };
     let present = present.into_iter().filter_map(place).collect();
     let wanted = wanted.into_iter().filter_map(place).collect();
 
     let mut batches = Vec::new();
-    for group in ordered_updates(present, wanted, |table| schema.capacity(table).unwrap_or(0)) {
+    let room = |table: &str| schema.capacity(table).unwrap_or(0).saturating_sub(others(table));
+    for group in ordered_updates(present, wanted, room) {
         let mut updates =
             group.into_iter().map(|(kind, entry)| Update::new(kind, entry)).peekable();
         while updates.peek().is_some() {
@@ -190,13 +228,13 @@ mod tests {
     }
 
     fn prefix(first_byte: u128, destination: u128) -> TableEntry {
-        let key = [("bank", Match::Exact(0)), ("address", Match::Prefix(first_byte << 24, 8))];
+        let key = [("address", Match::Prefix(first_byte << 24, 8))];
         let params = [("destination", destination), ("edge_port", 1)];
         PIPELINE.schema.entry("ipv4_prefix", &key, "set_destination", &params).unwrap()
     }
 
     fn planned(present: &[TableEntry], wanted: &[TableEntry]) -> Vec<Vec<Update>> {
-        plan(&PIPELINE.schema, present.to_vec(), wanted.to_vec())
+        plan(&PIPELINE.schema, [present.to_vec(), wanted.to_vec()], |_| 0)
     }
 
     #[test]

@@ -8,7 +8,7 @@ use p4runtime::proto::Entity;
 use p4src::tofino::Chip;
 use sha2::{Digest, Sha256};
 use tablegen::TofinoServer;
-use tablegen::dataplane::{BANK, CACHED_DETOURS, holds_cached_detours, is_optional};
+use tablegen::dataplane::{BANK, CACHED_DETOURS, PREFIX_TABLES, holds_cached_detours, is_optional};
 
 #[derive(Clone)]
 pub(crate) struct Pipeline {
@@ -21,19 +21,29 @@ pub(crate) struct Pipeline {
     /// The server of that chip.
     pub(crate) server: Option<TofinoServer>,
     pub(crate) user_entries: Vec<UserEntry>,
+    /// Whether it is an earlier release's, found on a switch. It gets what it has tables for.
+    pub(crate) is_older: bool,
 }
 
 impl Pipeline {
     pub(crate) fn new(p4info: &str, schema: Schema, device_config: Cow<'static, [u8]>) -> Self {
         let digest = Sha256::new().chain_update(p4info).chain_update(&device_config).finalize();
         let cookie = digest.iter().take(8).fold(0, |cookie, &byte| cookie << 8 | u64::from(byte));
-        Self { schema, device_config, cookie, chip: None, server: None, user_entries: Vec::new() }
+        Self {
+            schema,
+            device_config,
+            cookie,
+            chip: None,
+            server: None,
+            user_entries: Vec::new(),
+            is_older: false,
+        }
     }
 
     /// Whether a table's entries are for this pipeline. One that was compiled before an optional
     /// table existed goes without them.
     pub(crate) fn takes(&self, table: &str) -> bool {
-        !is_optional(table) || self.schema.table_id(table).is_ok()
+        !(self.is_older || is_optional(table)) || self.schema.table_id(table).is_ok()
     }
 }
 
@@ -59,8 +69,14 @@ impl UserEntry {
     }
 }
 
-/// How many maps a table holds, and how many entries it keeps free for cached detours besides.
-pub(crate) fn sharing(schema: &Schema, table: &str) -> (usize, usize) {
-    let maps = if schema.has_field(table, BANK) { 2 } else { 1 };
+/// How many banks a table of the embedded pipeline has.
+pub(crate) fn banks_of(table: &str) -> usize {
+    if PIPELINE.schema.has_field(table, BANK) { 2 } else { 1 }
+}
+
+/// How many maps a table has room for, and how many entries it keeps free for cached detours
+/// besides. A prefix table has no banks, but in a move it holds the prefixes of both maps.
+pub(crate) fn sharing(table: &str) -> (usize, usize) {
+    let maps = if PREFIX_TABLES.contains(&table) { 2 } else { banks_of(table) };
     (maps, if holds_cached_detours(table) { CACHED_DETOURS.into() } else { 0 })
 }

@@ -133,7 +133,7 @@ impl Job {
         }
         let compiled: Vec<_> = self.tables.entries(self.id).collect();
         let wanted = pipeline.bind_all(&self.topology, self.id, &compiled)?;
-        for batch in plan(schema, present, wanted) {
+        for batch in plan(schema, [present, wanted], |_| 0) {
             match &session {
                 Some(session) => write(session, &pipeline, batch, &mut pushed.changes).await?,
                 None => pushed

@@ -1,52 +1,104 @@
-//! What one switch should hold.
+//! What one switch should hold, and how that differs from what it held before.
 
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use tablegen::dataplane::PREFIX_TABLES;
-use tablegen::{Entry, SwitchId};
+use tablegen::dataplane::{DEFAULT_MAP, PORT_ROLE, STAMPED_MAP};
+use tablegen::{Entry, SwitchId, Tables};
 
-use super::Map;
+use super::{Map, PrefixTable};
 
-/// What a switch should hold.
 #[derive(Clone)]
 pub(crate) struct Desired {
-    /// Its maps, with its id in each. Where two disagree about a port or a bank, the first wins.
+    /// The maps whose ports it has, with its id in each. Where two disagree, the first wins.
     pub(crate) maps: Vec<(Arc<Map>, SwitchId)>,
+    /// What each bank holds. Between moves, both hold the map in force, so that the next move has
+    /// only to write what differs from that.
+    pub(crate) banks: [(Arc<Tables>, SwitchId); 2],
+    pub(crate) prefixes: PrefixTable,
     /// The few entries that change often: the choice of map, and cached detours.
     pub(crate) live: Vec<Entry>,
     /// Whether it may get this release's program although it is forwarding under an older one.
     pub(crate) may_load_pipeline: bool,
 }
 
+/// The part of a switch's entries that a new [`Desired`] changes.
+#[derive(Default)]
+pub(crate) struct Difference {
+    /// The entries before and after. Both also have those that open ports and choose maps, changed
+    /// or not, since the order of the writes depends on them.
+    pub(crate) sides: [Vec<Entry>; 2],
+    /// How many entries of each table stay as they are and are left out, where they were looked at.
+    pub(crate) unchanged: BTreeMap<&'static str, usize>,
+}
+
 impl Desired {
-    pub(crate) fn has_same_maps(&self, other: &Self) -> bool {
+    pub(crate) fn has_same_ports(&self, other: &Self) -> bool {
         let identity = |(map, _): &(Arc<Map>, _)| Arc::as_ptr(map);
         self.maps.iter().map(identity).eq(other.maps.iter().map(identity))
     }
 
+    pub(crate) fn has_same_banks(&self, other: &Self) -> bool {
+        let identity = |(tables, id): &(Arc<Tables>, SwitchId)| (Arc::as_ptr(tables), *id);
+        self.banks.each_ref().map(identity) == other.banks.each_ref().map(identity)
+    }
+
     pub(crate) fn is_same(&self, other: &Self) -> bool {
-        self.has_same_maps(other)
+        self.has_same_ports(other)
+            && self.has_same_banks(other)
+            && self.prefixes == other.prefixes
             && self.live == other.live
             && self.may_load_pipeline == other.may_load_pipeline
     }
 
-    /// The compiled entries for each of the maps.
-    ///
-    /// An idle bank holds only a copy of the prefixes. The next map finds them there, so it writes
-    /// only the prefixes that differ, and none if it just withdraws a link.
-    pub(crate) fn compiled(&self) -> impl Iterator<Item = (&Map, SwitchId, Vec<Entry>)> {
-        let first_bank = self.maps[0].0.bank();
-        let has_idle_bank = self.maps.iter().all(|(map, _)| map.bank() == first_bank);
-        self.maps.iter().enumerate().map(move |(position, &(ref map, switch))| {
-            let (tables, mut entries) = (&map.compiled.tables, map.compiled.port_entries(switch));
-            if position == 0 || !has_idle_bank {
-                entries.extend(tables.map_entries(switch, map.tag));
+    /// Every entry, each key once.
+    pub(crate) fn entries(&self) -> Vec<Entry> {
+        let mut entries = self.map_entries([true; 2]);
+        entries.extend(self.prefixes.after(None).map(|(prefix, route)| route.entry(prefix)));
+        entries
+    }
+
+    pub(crate) fn bank_entries(&self) -> impl Iterator<Item = Entry> {
+        let banks = self.banks.iter().zip(0..);
+        banks.flat_map(|((tables, switch), bank)| tables.bank_entries(*switch, bank))
+    }
+
+    /// The live entries, and those of the ports and the banks if they are asked for.
+    fn map_entries(&self, [with_ports, with_banks]: [bool; 2]) -> Vec<Entry> {
+        let mut entries = self.live.clone();
+        for (map, switch) in self.maps.iter().filter(|_| with_ports) {
+            entries.extend(map.compiled.port_entries(*switch));
+        }
+        entries.extend(with_banks.then(|| self.bank_entries()).into_iter().flatten());
+
+        let mut keys = HashSet::with_capacity(entries.len());
+        let is_first: Vec<_> = entries.iter().map(|it| keys.insert((it.table, &it.key))).collect();
+        entries
+            .into_iter()
+            .zip(is_first)
+            .filter_map(|(it, is_first)| is_first.then_some(it))
+            .collect()
+    }
+
+    /// What turns `held` into this. The parts that the two share are not looked at.
+    pub(crate) fn difference_from(&self, held: &Self) -> Difference {
+        let parts = [!self.has_same_ports(held), !self.has_same_banks(held)];
+        let [old, new] = [held, self].map(|desired| desired.map_entries(parts));
+        let (mut difference, mut gone) = (Difference::default(), HashSet::<_>::from_iter(&old));
+        for entry in new {
+            let decides_order = [PORT_ROLE, STAMPED_MAP, DEFAULT_MAP].contains(&entry.table);
+            match !decides_order && gone.remove(&entry) {
+                true => *difference.unchanged.entry(entry.table).or_default() += 1,
+                false => difference.sides[1].push(entry),
             }
-            if position == 0 && has_idle_bank {
-                let copy = tables.map_entries(switch, map.tag.wrapping_add(1));
-                entries.extend(copy.filter(|entry| PREFIX_TABLES.contains(&entry.table)));
+        }
+        difference.sides[0].extend(old.iter().filter(|entry| gone.contains(entry)).cloned());
+
+        for prefix in self.prefixes.differences(&held.prefixes) {
+            for (side, desired) in difference.sides.iter_mut().zip([held, self]) {
+                side.extend(desired.prefixes.get(prefix).map(|route| route.entry(prefix)));
             }
-            (&**map, switch, entries)
-        })
+        }
+        difference
     }
 }

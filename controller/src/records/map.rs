@@ -1,12 +1,13 @@
 //! A map: a published topology without the links that are out of service, and its tables.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use tablegen::{Entry, Scheme, SwitchId, Tables, Topology, Transition, compile, recompile, verify};
 
-use super::{Cable, Device, MapError, Network};
+use super::{Cable, Device, MapError, Network, Routes};
 use crate::programming::fit::fit;
+use crate::programming::pipeline::banks_of;
 use crate::programming::pipelines::Pipelines;
 
 /// What the operator has asked for.
@@ -71,8 +72,12 @@ impl MapSpec {
 pub(crate) struct Compiled {
     /// The published topology without the withdrawn links.
     pub(crate) topology: Topology,
-    pub(crate) tables: Tables,
-    /// The number of entries on all switches together.
+    pub(crate) tables: Arc<Tables>,
+    /// The tables that a bank is filled from. Maps that differ only in their prefixes share these,
+    /// and maps with the same prefixes share the routes. What is shared need not be compared.
+    pub(crate) ways: Arc<Tables>,
+    pub(crate) routes: Arc<Routes>,
+    /// The number of entries on all switches together, with the map in both banks.
     pub(crate) entry_count: usize,
     /// Withdrawn links keep their ports open, so that hellos can show them to be back.
     wiring: Option<Tables>,
@@ -90,21 +95,33 @@ impl Compiled {
             Some(previous) => recompile(&previous.topology, &previous.tables, &topology),
             None => compile(&topology, topology.scheme()),
         };
-        let entry_count = tables.counts().iter().flat_map(BTreeMap::values).sum();
+        let (routes, tables) = (Arc::new(Routes::of(&tables)), Arc::new(tables));
+        let same_ways = previous.filter(|it| it.topology.differs_only_in_prefixes(&topology));
+        let ways = Arc::clone(same_ways.map_or(&tables, |previous| &previous.ways));
+        let routes =
+            previous.map(|it| &it.routes).filter(|&old| *old == routes).cloned().unwrap_or(routes);
+
+        let counts = tables.counts().into_iter().flatten();
+        let entry_count = counts.map(|(table, count)| banks_of(table) * count).sum();
         let wiring = (!gone.is_empty()).then(|| compile(&network.topology, Scheme::None));
-        Self { topology, tables, entry_count, wiring }
+        Self { topology, tables, ways, routes, entry_count, wiring }
     }
 
     /// Requires the tables to fit, and to keep their scheme's promise.
     pub(crate) fn check(&self, pipelines: &Pipelines) -> Result<(), MapError> {
         fit(pipelines, &self.topology, &self.tables)?;
+        // Ways that are shared with the map before were verified with that.
+        if !Arc::ptr_eq(&self.ways, &self.tables) {
+            return Ok(());
+        }
         let (scheme, report) = (self.tables.scheme(), verify(&self.topology, &self.tables));
         report.keeps_promise_of(scheme).then_some(()).ok_or(MapError::BrokenPromise(scheme))
     }
 
     /// Whether switches can take these entries over those of `previous`, in any order.
     pub(crate) fn is_safe_over(&self, previous: &Self) -> bool {
-        Transition::is_safe_in_place(&previous.topology, &self.topology)
+        self.routes == previous.routes
+            && Transition::is_safe_in_place(&previous.topology, &self.topology)
     }
 
     pub(crate) fn port_entries(&self, switch: SwitchId) -> Vec<Entry> {

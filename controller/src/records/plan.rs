@@ -1,11 +1,13 @@
 //! The stored part of the coordinator's state, and what each switch must hold because of it.
 
+use std::cell::OnceCell;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tablegen::{MapUse, Stamping};
 
-use super::{Compiled, Desired, Device, Intent, Map, MapSpec, Predecessors};
+use super::{Compiled, Desired, Device, Intent, Map, MapSpec, Predecessors, PrefixTable};
 
 /// How far the move to the next map has come. Any mixture of switches in one phase and switches in
 /// the phase before it is safe. A move in place needs no stamps: `Filling` only opens its ports,
@@ -13,7 +15,7 @@ use super::{Compiled, Desired, Device, Intent, Map, MapSpec, Predecessors};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Phase {
-    /// The idle bank gets the new map.
+    /// The idle bank, which holds a copy of the current map, is changed into the new one.
     Filling,
     /// Packets from hosts use it, and say so with a stamp.
     Stamping,
@@ -112,15 +114,36 @@ impl Plan {
         name.unwrap_or(&device.address)
     }
 
-    /// What a switch must hold, apart from cached detours.
-    pub(crate) fn desired(&self, device: &Device) -> Desired {
-        let with_id =
-            |map: &Arc<Map>| Some((Arc::clone(map), *map.network().switches.get(device)?));
-        let mut maps: Vec<_> = self.maps().rev().filter_map(with_id).collect();
-        if self.is_in_place() && self.phase() == Some(Phase::Filling) {
-            maps.reverse();
-        }
-        Desired { maps, live: self.stamping(device).entries(), may_load_pipeline: false }
+    /// What each switch of either map must hold, apart from cached detours. Those that were declared
+    /// gone are left out.
+    pub(crate) fn desired(&self) -> BTreeMap<Device, Desired> {
+        let devices = self.maps().flat_map(|map| map.network().programmable());
+        let devices: BTreeSet<_> = devices.filter(|it| !self.wanted.gone.contains(it)).collect();
+        let in_both_maps = OnceCell::new();
+        let desired = |device: &Device| {
+            let with_id =
+                |map: &Arc<Map>| Some((Arc::clone(map), *map.network().switches.get(device)?));
+            let mut maps: Vec<_> = self.maps().rev().filter_map(with_id).collect();
+            if self.is_in_place() && self.phase() == Some(Phase::Filling) {
+                maps.reverse();
+            }
+            let banks = [0, 1].map(|bank| {
+                let (map, id) = maps.iter().find(|(map, _)| map.bank() == bank).unwrap_or(&maps[0]);
+                (Arc::clone(&map.compiled.ways), *id)
+            });
+            let own = |map: &Map| PrefixTable::new(&map.compiled.routes);
+            let prefixes = match &maps[..] {
+                [(next, _), (current, _)] if !self.is_in_place() => {
+                    let handing_over =
+                        || own(current).handing_over(&next.compiled.routes, next.bank());
+                    in_both_maps.get_or_init(handing_over).clone()
+                }
+                _ => own(&maps[0].0),
+            };
+            let live = self.stamping(device).entries();
+            Desired { maps, banks, prefixes, live, may_load_pipeline: false }
+        };
+        devices.into_iter().map(|device| (device.clone(), desired(device))).collect()
     }
 
     /// Which map a switch uses for which packets.

@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use crate::{Mac, Port, SwitchId};
 
 /// A table entry, by the names in the P4 source.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Entry {
     /// The table.
@@ -21,7 +21,7 @@ pub struct Entry {
 }
 
 /// The value of a match field or a parameter.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Value {
     /// A port, an id, a count or a packed list.
     Number(u64),

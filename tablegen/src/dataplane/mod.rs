@@ -21,6 +21,7 @@ pub(crate) mod not_via;
 mod packet;
 pub(crate) mod policy;
 pub(crate) mod ports;
+pub(crate) mod prefixes;
 pub(crate) mod router;
 pub(crate) mod routing;
 pub(crate) mod segments;
@@ -46,7 +47,7 @@ pub(crate) use self::packet::{
     DropReason, Forwarding, NO_REPAIR, NO_ROUTE, Observer, RepairHeader,
 };
 pub use self::ports::PORT_ROLE;
-pub use self::routing::PREFIX_TABLES;
+pub use self::prefixes::{Exit, HAND_OVER, PREFIX_TABLES, PrefixRoute, prefix_in_banks};
 pub use self::segments::{MAX_SEGMENTS, Segment};
 pub use self::slow_path::{
     CACHED_DETOURS, counts_detour_use, holds_cached_detours, slow_path_actions,
@@ -71,13 +72,19 @@ pub(crate) const MECHANISMS: &[&Mechanism] = &[
     &segments::MECHANISM,
     &not_via::MECHANISM,
     &routing::MECHANISM,
+    &prefixes::MECHANISM,
     &versions::MECHANISM,
     &gateway::MECHANISM,
 ];
 
 /// The mechanisms that every scheme uses, and every target has.
-pub(crate) const BASIC: &[&Mechanism] =
-    &[&ports::MECHANISM, &routing::MECHANISM, &versions::MECHANISM, &gateway::MECHANISM];
+pub(crate) const BASIC: &[&Mechanism] = &[
+    &ports::MECHANISM,
+    &routing::MECHANISM,
+    &prefixes::MECHANISM,
+    &versions::MECHANISM,
+    &gateway::MECHANISM,
+];
 
 /// The rows that hold for every destination.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -1,47 +1,16 @@
-//! Ordinary routing, from a prefix to a destination switch and from that to a port:
-//! `p4src/shared/routing.p4`.
-
-use ipnet::IpNet;
+//! The second level of routing, from a destination to a port: `p4src/shared/routing.p4`.
 
 use super::{
-    Action, DestinationTables, DropReason, Entry, Mechanism, NO_ROUTE, Observer, Row, TableSpec,
-    Value,
+    Action, DestinationTables, DropReason, Mechanism, NO_ROUTE, Observer, Row, TableSpec, Value,
 };
-use crate::{End, Numbering, Port, SwitchId};
-
-const IPV4_PREFIX: &str = "ipv4_prefix";
-const IPV6_PREFIX: &str = "ipv6_prefix";
+use crate::{Numbering, Port, SwitchId};
 
 pub(crate) const WRONG_SWITCH: DropReason = "delivered at the wrong switch";
 
-/// The tables of prefixes, whose entries do not depend on the links.
-pub const PREFIX_TABLES: [&str; 2] = [IPV4_PREFIX, IPV6_PREFIX];
-
 pub(crate) const MECHANISM: Mechanism = Mechanism {
-    tables: &[
-        TableSpec::late(Member::TABLE),
-        TableSpec::late(Route::TABLE),
-        TableSpec::late(IPV4_PREFIX),
-        TableSpec::late(IPV6_PREFIX),
-    ],
+    tables: &[TableSpec::late(Member::TABLE), TableSpec::late(Route::TABLE)],
     ..Mechanism::EMPTY
 };
-
-pub(crate) fn prefix_table(prefix: IpNet) -> &'static str {
-    match prefix {
-        IpNet::V4(_) => IPV4_PREFIX,
-        IpNet::V6(_) => IPV6_PREFIX,
-    }
-}
-
-/// Says where a prefix leaves the network.
-pub(crate) fn prefix_entry(prefix: IpNet, exit: End, numbering: &Numbering) -> Entry {
-    let exit = [
-        ("destination", numbering.destination(exit.switch).into()),
-        ("edge_port", exit.port.into()),
-    ];
-    Entry::new(prefix_table(prefix), [("address", Value::Prefix(prefix))], "set_destination", exit)
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Next {

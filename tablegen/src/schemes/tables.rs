@@ -10,7 +10,8 @@ use ipnet::IpNet;
 use super::{OverlongRepair, Scheme};
 use crate::dataplane::routing::Next;
 use crate::dataplane::{
-    AnyTable, DestinationTables, MECHANISMS, MapUse, PortTables, Stamping, TABLE_ORDER, routing,
+    AnyTable, DestinationTables, Exit, MECHANISMS, MapUse, PortTables, PrefixRoute, Stamping,
+    TABLE_ORDER, prefixes,
 };
 use crate::{End, Entry, Numbering, Port, SwitchId};
 
@@ -114,16 +115,30 @@ impl Tables {
         entries
     }
 
-    /// The entries that a switch has for this map, in the bank of `version`.
+    /// The entries that a switch has for this map: those in the bank of `version`, and then the
+    /// prefixes, which have no bank.
     pub fn map_entries(&self, switch: SwitchId, version: u8) -> impl Iterator<Item = Entry> {
+        let prefixes = self.programs(switch).then(|| self.prefixes()).into_iter().flatten();
+        let prefixes = prefixes.map(|(prefix, exit)| PrefixRoute::To(exit).entry(prefix));
+        self.bank_entries(switch, version).chain(prefixes)
+    }
+
+    /// The entries that a switch has for this map in the bank of `version`. The prefixes are not
+    /// among them.
+    pub fn bank_entries(&self, switch: SwitchId, version: u8) -> impl Iterator<Item = Entry> {
         let mut entries = Vec::new();
-        self.banked().for_each(|table| table.add_entries(switch, &self.numbering, &mut entries));
-        let prefixes = self
-            .prefixes
-            .iter()
-            .map(|(&prefix, &exit)| routing::prefix_entry(prefix, exit, &self.numbering));
-        let all = self.programs(switch).then(|| entries.into_iter().chain(prefixes));
-        all.into_iter().flatten().map(move |entry| entry.in_bank_of(version))
+        if self.programs(switch) {
+            self.banked()
+                .for_each(|table| table.add_entries(switch, &self.numbering, &mut entries));
+        }
+        entries.into_iter().map(move |entry| entry.in_bank_of(version))
+    }
+
+    /// Where each prefix leaves the network, sorted by prefix. Every switch has them all.
+    pub fn prefixes(&self) -> impl Iterator<Item = (IpNet, Exit)> {
+        self.prefixes.iter().map(|(&prefix, &End { switch, port })| {
+            (prefix, Exit { destination: self.numbering.destination(switch), edge_port: port })
+        })
     }
 
     /// For each switch, how many entries it has in each table that is not empty.
@@ -137,7 +152,7 @@ impl Tables {
         let mut common = BTreeMap::new();
         self.prefixes
             .keys()
-            .for_each(|&prefix| *common.entry(routing::prefix_table(prefix)).or_default() += 1);
+            .for_each(|&prefix| *common.entry(prefixes::table_of(prefix)).or_default() += 1);
 
         for entry in Stamping::steady(MapUse::FIRST.version).entries() {
             *common.entry(entry.table).or_default() += 1;

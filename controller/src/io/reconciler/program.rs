@@ -3,13 +3,12 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use p4runtime::EntryKey;
 use p4runtime::proto::TableEntry;
-use p4runtime::{EntryKey, Schema};
-use tablegen::dataplane::{DEFAULT_MAP, Entry};
+use tablegen::dataplane::DEFAULT_MAP;
 
 use super::reconcile::Connection;
 use crate::engine::Report;
-use crate::programming::bind::bind;
 use crate::programming::error::Cause;
 use crate::programming::pipeline::Pipeline;
 use crate::programming::requests::{commit_saved_pipeline, load_pipeline};
@@ -70,9 +69,14 @@ impl Connection<'_> {
             return Ok(None);
         }
         let Pipeline { chip, server, .. } = *self.ours;
-        let older =
-            Pipeline { cookie, chip, server, ..Pipeline::new("", schema, Vec::new().into()) };
-        match self.wanted(&older, desired) {
+        let older = Pipeline {
+            cookie,
+            chip,
+            server,
+            is_older: true,
+            ..Pipeline::new("", schema, Vec::new().into())
+        };
+        match wanted(&older, desired) {
             Ok(_) => tracing::info!("it runs an older P4 program, and keeps that until its turn"),
             Err(error) => {
                 tracing::warn!(%error, "its P4 program cannot be drained, and is replaced at once");
@@ -81,47 +85,26 @@ impl Connection<'_> {
         }
         Ok(Some(older.into()))
     }
-
-    /// Every entry that the switch should hold.
-    pub(super) fn wanted(
-        &self,
-        pipeline: &Pipeline,
-        desired: &Desired,
-    ) -> Result<Vec<TableEntry>, Cause> {
-        let mut wanted = self.bound(pipeline, &desired.live)?;
-        for (map, switch, entries) in desired.compiled() {
-            wanted.extend(self.bound(pipeline, &entries)?);
-            wanted.extend(tofino::entries(pipeline, &map.network().topology, switch, &entries)?);
-        }
-        let mut keys = HashSet::new();
-        wanted.retain(|entry| keys.insert(EntryKey::from(entry)));
-        Ok(wanted)
-    }
-
-    pub(super) fn bound(
-        &self,
-        pipeline: &Pipeline,
-        entries: &[Entry],
-    ) -> Result<Vec<TableEntry>, Cause> {
-        let schema = &pipeline.schema;
-        let bound: Result<_, _> = match pipeline.cookie == self.ours.cookie {
-            true => {
-                let taken = entries.iter().filter(|entry| pipeline.takes(entry.table));
-                taken.map(|entry| bind(schema, entry)).collect()
-            }
-            false => {
-                let known = entries.iter().filter_map(|entry| known_part(schema, entry));
-                known.map(|entry| bind(schema, &entry)).collect()
-            }
-        };
-        Ok(bound?)
-    }
 }
 
-/// An entry without the tables and parameters that later releases have added for new features.
-fn known_part(schema: &Schema, entry: &Entry) -> Option<Entry> {
-    schema.table_id(entry.table).ok()?;
-    let mut entry = entry.clone();
-    entry.params.retain(|(name, _)| schema.has_param(entry.action, name));
-    Some(entry)
+/// Every entry that a switch should hold.
+pub(super) fn wanted(pipeline: &Pipeline, desired: &Desired) -> Result<Vec<TableEntry>, Cause> {
+    Ok([chip_entries(pipeline, desired)?, pipeline.bind(&desired.entries())?].concat())
+}
+
+/// The entries of the tables that only a Tofino has.
+pub(super) fn chip_entries(
+    pipeline: &Pipeline,
+    desired: &Desired,
+) -> Result<Vec<TableEntry>, Cause> {
+    if pipeline.chip.is_none() {
+        return Ok(Vec::new());
+    }
+    let (banked, mut entries): (Vec<_>, _) = (desired.bank_entries().collect(), Vec::new());
+    for (map, switch) in &desired.maps {
+        entries.extend(tofino::entries(pipeline, &map.network().topology, *switch, &banked)?);
+    }
+    let mut keys = HashSet::new();
+    entries.retain(|entry| keys.insert(EntryKey::from(entry)));
+    Ok(entries)
 }

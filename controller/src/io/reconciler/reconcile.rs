@@ -9,19 +9,20 @@ use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher, RandomState};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use p4runtime::proto::TableEntry;
+use p4runtime::proto::{TableEntry, Update};
 use p4runtime::{Client, Session};
 use tablegen::dataplane::{DEFAULT_MAP, DETOUR_USED, DROPPED, REPAIRED, counts_detour_use};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Task;
+use super::program::{chip_entries, wanted};
 use crate::engine::{Counters, Pace, Report};
 use crate::programming::error::Cause;
 use crate::programming::order::{plan, table_positions};
 use crate::programming::pipeline::Pipeline;
 use crate::programming::requests::write;
-use crate::records::Desired;
+use crate::records::{Desired, Difference};
 
 /// One session with a switch.
 pub(super) struct Connection<'a> {
@@ -119,33 +120,44 @@ impl Connection<'_> {
         let (_permit, pipeline) = (self.task.shared.reads.acquire().await, self.pipeline());
         let present = pipeline.read_our_entries(&self.client).await?;
         self.write_user_entries(&pipeline, &desired).await?;
-        let wanted = self.wanted(&pipeline, &desired)?;
+        let wanted = wanted(&pipeline, &desired)?;
         let checksum = checksum(&pipeline, &wanted);
-        self.change(&pipeline, present, wanted).await?;
+        self.write(&pipeline, plan(&pipeline.schema, [present, wanted], |_| 0)).await?;
         Ok(Held { desired, checksum })
     }
 
-    /// Like `apply`, but reads nothing if only the live entries differ.
+    /// Writes what differs from `held`, and reads nothing. If the switch holds something else, a write
+    /// is refused and the next session reads it, or else an audit finds that.
     async fn update(&self, held: Held, desired: Desired) -> Result<Held, Cause> {
-        if !held.desired.has_same_maps(&desired) || desired.may_load_pipeline && self.is_outdated()
-        {
+        if desired.may_load_pipeline && self.is_outdated() {
             return self.apply(desired).await;
         }
+        let has_same_maps =
+            desired.has_same_ports(&held.desired) && desired.has_same_banks(&held.desired);
+        // Comparing two maps takes as much memory as reading a switch does.
+        let _permit = match has_same_maps {
+            true => None,
+            false => Some(self.task.shared.reads.acquire().await),
+        };
+        let Difference { sides: [old, new], unchanged } = desired.difference_from(&held.desired);
         let pipeline = self.pipeline();
-        let (old, new) =
-            (self.bound(&pipeline, &held.desired.live)?, self.bound(&pipeline, &desired.live)?);
+        let (mut old, mut new) = (pipeline.bind(&old)?, pipeline.bind(&new)?);
+        if !has_same_maps {
+            old.extend(chip_entries(&pipeline, &held.desired)?);
+            new.extend(chip_entries(&pipeline, &desired)?);
+        }
         let checksum = held.checksum ^ checksum(&pipeline, &old) ^ checksum(&pipeline, &new);
-        self.change(&pipeline, old, new).await?;
+        let others = |table: &str| unchanged.get(table).copied().unwrap_or(0);
+        self.write(&pipeline, plan(&pipeline.schema, [old, new], others)).await?;
         Ok(Held { desired, checksum })
     }
 
-    async fn change(
+    async fn write(
         &self,
         pipeline: &Arc<Pipeline>,
-        present: Vec<TableEntry>,
-        wanted: Vec<TableEntry>,
+        batches: Vec<Vec<Update>>,
     ) -> Result<(), Cause> {
-        for batch in plan(&pipeline.schema, present, wanted) {
+        for batch in batches {
             let mut accepted = Vec::new();
             let outcome = write(&self.session, pipeline, batch, &mut accepted).await;
             self.task.report(Report::Wrote(accepted.len())).await;
@@ -161,7 +173,7 @@ impl Connection<'_> {
         }
         let table = pipeline.schema.table_id(DEFAULT_MAP)?;
         let present = self.within_deadline(self.client.entries_of(&[table])).await?;
-        let mut wanted = self.bound(&pipeline, &held.desired.live)?;
+        let mut wanted = pipeline.bind(&held.desired.live)?;
         wanted.retain(|entry| entry.table_id == table);
         Ok(checksum(&pipeline, &present) == checksum(&pipeline, &wanted))
     }

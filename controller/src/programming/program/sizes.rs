@@ -17,7 +17,7 @@ pub(super) fn resized(
     let schema = &program.pipeline.schema;
     let found = schema.table(table).ok().filter(|_| TABLE_ORDER.contains(&table));
     let full_name = name(&found.ok_or_else(|| Problem::UnknownTable(table.into()))?.preamble);
-    let (maps, reserved) = sharing(schema, table);
+    let (maps, reserved) = sharing(table);
     let size = maps * entries + reserved;
 
     let p4info = in_p4info(&program.p4info, full_name, size);

@@ -4,7 +4,9 @@
 use std::collections::BTreeSet;
 
 use p4runtime::proto::config::{P4Info, Preamble, Table};
-use tablegen::dataplane::{DETOUR_USED, DROPPED, REPAIRED, slow_path_actions};
+use tablegen::dataplane::{
+    BANK, DETOUR_USED, DROPPED, HAND_OVER, PREFIX_TABLES, REPAIRED, slow_path_actions,
+};
 use tablegen::{Scheme, SwitchId, Tables, TofinoServer, Topology};
 
 use super::Chip;
@@ -71,6 +73,13 @@ fn missing(theirs: &P4Info, mut used: BTreeSet<(&str, &str)>) -> Vec<String> {
     let slow_path: Vec<_> = used.iter().flat_map(|&(table, _)| slow_path_actions(table)).collect();
     counters.extend((!slow_path.is_empty()).then_some(DETOUR_USED));
     used.extend(slow_path.into_iter().copied());
+    // A folder of an earlier release has the prefixes in each bank, and so has nothing to hand over.
+    let has_banked_prefixes = |name| {
+        let has_bank = |found: &Table| found.match_fields.iter().any(|field| field.name == BANK);
+        PREFIX_TABLES.contains(&name) && table(theirs, name).is_some_and(has_bank)
+    };
+    let unbanked = PREFIX_TABLES.into_iter().filter(|&name| !has_banked_prefixes(name));
+    used.extend(unbanked.map(|name| (name, HAND_OVER)));
 
     let mut missing = Vec::new();
     for (name, action) in used {
@@ -79,7 +88,8 @@ fn missing(theirs: &P4Info, mut used: BTreeSet<(&str, &str)>) -> Vec<String> {
             missing.push(format!("the table `{name}`"));
             continue;
         };
-        if key(found) != key(standard) {
+        let bank = if has_banked_prefixes(name) { "exact bit<1> bank, " } else { "" };
+        if key(found) != format!("{bank}{}", key(standard)) {
             missing.push(format!("the key `{name}({})`", key(standard)));
         }
         let wanted = params(ours, standard, action);
