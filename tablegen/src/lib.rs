@@ -41,6 +41,8 @@ pub use topology::{
     NotFound, Numbering, Position, Switch, Tofino, TofinoServer, Topology, TopologyBuilder,
     Unalignable,
 };
+#[doc(hidden)]
+pub use verify::waves_towards;
 pub use verify::{
     Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,
     TooManyCases, Trace, Transition, trace, trace_probe, verify, verify_by_destination,

@@ -20,10 +20,12 @@ impl Engine {
             listed.map(|id| network.topology.link_name(id)).collect()
         };
         let unprotected = self.unprotected();
-        let is_waiting = self.plan.next.is_some();
+        let is_waiting = !self.plan.is_at_rest();
         Status {
             leader: true,
             version: current.version,
+            revision: current.spec.intent.revision,
+            routes: current.compiled.routes.len(),
             scheme: current.compiled.tables.scheme().to_string(),
             next_version: self.plan.next.as_ref().map(|(next, _)| next.version),
             phase: self.plan.phase().map(|phase| format!("{phase:?}").to_lowercase()),
@@ -57,7 +59,13 @@ impl Engine {
                  trying"
             ));
         }
-        if !self.progress.held_by.is_empty() {
+        if !self.progress.held_by.is_empty() && self.plan.next.is_none() {
+            problems.push(format!(
+                "a change of routes is waiting for {}, which cannot be programmed. Restore the \
+                 session, or run `p4reroute drain --gone SWITCH`",
+                self.names(&self.progress.held_by).join(", ")
+            ));
+        } else if !self.progress.held_by.is_empty() {
             problems.push(format!(
                 "map {} is waiting for {}, which cannot be programmed. Restore the session, or run \
                  `p4reroute abort`, publish another map, or `p4reroute drain --gone SWITCH`",

@@ -14,6 +14,7 @@
 //! | `planner` | Which map comes next |
 //! | `withdrawal` | Which links that map leaves out |
 //! | `moves` | When a move takes its next step |
+//! | `rollout` | When a change of routes alone takes its next step |
 //! | `upgrade` | Which switch gets a new P4 program, and when |
 //! | `slow_path` | Which detours are installed for FCP's misses |
 
@@ -25,6 +26,7 @@ mod outage;
 mod pace;
 mod planner;
 mod requests;
+mod rollout;
 mod slow_path;
 mod suppression;
 mod switch;
@@ -52,7 +54,7 @@ pub(crate) use self::switch::{Counters, Report};
 use self::upgrade::Upgrade;
 use crate::records::stored::Detours;
 use crate::records::{
-    Compiled, Desired, Device, MapError, MapSpec, Network, Phase, Plan, Predecessors,
+    Compiled, Desired, Device, Map, MapError, MapSpec, Network, Phase, Plan, Predecessors, Waves,
 };
 use crate::{Config, MapFile, Published};
 
@@ -73,9 +75,23 @@ pub(crate) enum Event {
 
 #[derive(Clone)]
 pub(crate) struct CompiledMap {
-    pub(crate) compiled: Arc<Compiled>,
+    compiled: Arc<Compiled>,
     /// Whether it may be written over the map that it was compiled from.
-    pub(crate) is_safe_in_place: bool,
+    is_safe_in_place: bool,
+    /// The order of its writes, if only its routes differ from that map and there is a safe order.
+    waves: Option<Arc<Waves>>,
+}
+
+impl CompiledMap {
+    pub(crate) fn new(spec: &MapSpec, compiled: Arc<Compiled>, previous: &Map) -> Self {
+        let [old, new] = [previous.network(), &spec.intent.network];
+        let changes_only_routes = old != new
+            && spec.withdrawn == previous.spec.withdrawn
+            && old.topology.differs_only_in_prefixes(&new.topology);
+        let waves = changes_only_routes.then(|| Waves::between(&previous.compiled, &compiled));
+        let is_safe_in_place = compiled.is_safe_over(&previous.compiled);
+        Self { compiled, is_safe_in_place, waves: waves.flatten().map(Arc::new) }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -102,7 +118,7 @@ pub(crate) enum Effect {
     /// Compiles and checks a map. At most one is under way.
     Compile {
         spec: MapSpec,
-        previous: Arc<Compiled>,
+        previous: Arc<Map>,
     },
     /// At most one is under way, and likewise for the detours.
     StorePlan(Plan),
@@ -214,7 +230,9 @@ impl Engine {
         }
         self.follow_upgrade();
         // Each of these may start to store a plan, and there is one at a time.
-        for step in [Self::take_abort, Self::advance_move, Self::plan_next_map] {
+        for step in
+            [Self::take_abort, Self::advance_rollout, Self::advance_move, Self::plan_next_map]
+        {
             step(self);
             if self.storing.is_some() {
                 return;

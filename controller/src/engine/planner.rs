@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{CompiledMap, Effect, Engine, Phase, RequestError, RequestId};
-use crate::records::{Device, Intent, MapError, MapSpec};
+use crate::records::{Device, Intent, Map, MapError, MapSpec};
 
 #[derive(Default)]
 pub(super) struct Planner {
@@ -19,8 +19,8 @@ struct Job {
     spec: MapSpec,
     /// The request that asks for the map. Without one, the map follows the state of the network.
     request: Option<RequestId>,
-    /// The version of the map that it was compiled from.
-    base: u64,
+    /// The map that it was compiled from.
+    base: Arc<Map>,
     result: Option<CompiledMap>,
 }
 
@@ -42,14 +42,14 @@ impl Engine {
         }
         // A move that is getting on is left to finish, so that requests cannot starve it.
         let is_held = !self.progress.held_by.is_empty();
-        if self.planner.is_compiling() || self.plan.next.is_some() && !is_held {
+        if self.planner.is_compiling() || !self.plan.is_at_rest() && !is_held {
             return;
         }
         if let Some((id, spec)) = self.take_request() {
             return self.compile(spec, Some(id));
         }
 
-        let Some(spec) = self.needed_map(is_held) else {
+        let Some(spec) = self.needed_map(is_held && self.plan.next.is_some()) else {
             (self.planner.rejected, self.planner.prepared) = (None, None);
             return;
         };
@@ -96,10 +96,9 @@ impl Engine {
     }
 
     fn compile(&mut self, spec: MapSpec, request: Option<RequestId>) {
-        let current = &self.plan.current;
-        let previous = Arc::clone(&current.compiled);
-        self.effects.push(Effect::Compile { spec: spec.clone(), previous });
-        self.planner.job = Some(Job { spec, request, base: current.version, result: None });
+        let base = Arc::clone(&self.plan.current);
+        self.effects.push(Effect::Compile { spec: spec.clone(), previous: Arc::clone(&base) });
+        self.planner.job = Some(Job { spec, request, base, result: None });
     }
 
     pub(super) fn on_compiled(&mut self, result: Result<CompiledMap, MapError>) {
@@ -128,11 +127,17 @@ impl Engine {
         if may_replace {
             plan.give_up_move();
         }
-        if plan.next.is_none() {
+        let follows_current = Arc::ptr_eq(&job.base, &plan.current);
+        let waves =
+            map.waves.filter(|waves| follows_current && self.can_roll_out(&job.spec, waves));
+        if let Some(waves) = waves {
+            plan.start_rollout(job.spec, map.compiled, waves);
+        } else if plan.next.is_none() {
             // The proof covers no failure but those of the links that leave the map.
             let is_in_place = map.is_safe_in_place
                 && self.are_links_known_up(&job.spec)
-                && job.base == plan.current.version
+                && follows_current
+                && plan.rollout.is_none()
                 && job.spec.bypassed.is_empty()
                 && self.unreachable().is_empty();
             plan.start_move(job.spec, map.compiled, is_in_place);

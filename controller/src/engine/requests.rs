@@ -258,9 +258,9 @@ impl Engine {
             return;
         }
         let latest = self.plan.latest();
-        let has_arrived = match self.plan.phase() {
-            None => self.are_reachable_in_sync(),
-            Some(_) => !self.progress.held_by.is_empty() && !self.planner.is_compiling(),
+        let has_arrived = match self.plan.is_at_rest() {
+            true => self.are_reachable_in_sync(),
+            false => !self.progress.held_by.is_empty() && !self.planner.is_compiling(),
         };
         if has_arrived && latest.spec.intent == self.plan.wanted {
             let mut waiting_for = self.unreachable_in_use(&latest.spec);

@@ -72,7 +72,7 @@ impl Engine {
 
     /// Whether the map in force is the one that every switch in use follows.
     fn is_quiet(&self) -> bool {
-        self.plan.next.is_none()
+        self.plan.is_at_rest()
             && !self.planner.is_compiling()
             && self.are_reachable_in_sync()
             && self.unreachable_in_use(&self.plan.current.spec).is_empty()

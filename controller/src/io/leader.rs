@@ -19,7 +19,9 @@ use crate::engine::{
 };
 use crate::programming::pipelines::Pipelines;
 use crate::records::stored::{Detours, Maps};
-use crate::records::{Compiled, Device, Intent, MapError, MapSpec, Network, Plan, Predecessors};
+use crate::records::{
+    Compiled, Device, Intent, Map, MapError, MapSpec, Network, Plan, Predecessors,
+};
 use crate::{Config, MapFile, ProbeOptions, Probed, Program, Published, Status};
 
 const QUEUED: usize = 4096;
@@ -71,10 +73,11 @@ impl Leadership {
         let (reply, sessions) = oneshot::channel();
         self.send(Message::Sessions(reply)).await;
         let sessions = sessions.await.map_err(|_| Reason::Standby)?.ok_or(Reason::Moving)?;
-        let version = sessions.map.version;
+        let map = (sessions.map.version, sessions.map.spec.intent.revision);
         let probed = sessions.probe(options).await;
         let status = self.status().await;
-        let has_stood_still = status.version == version && status.next_version.is_none();
+        let has_stood_still =
+            (status.version, status.revision) == map && status.next_version.is_none();
         has_stood_still.then_some(probed).ok_or(Reason::Moving)
     }
 
@@ -209,7 +212,7 @@ impl Leader {
             }
             Message::Sessions(reply) => {
                 let (plan, reconcilers) = (self.engine.plan(), self.reconcilers.iter());
-                let _ = reply.send(plan.next.is_none().then(|| Sessions {
+                let _ = reply.send(plan.is_at_rest().then(|| Sessions {
                     map: Arc::clone(&plan.current),
                     outboxes: reconcilers.map(|(at, one)| (at.clone(), one.outbox())).collect(),
                     shared: Arc::clone(&self.shared),
@@ -279,14 +282,10 @@ fn stored(write: StoreWrite, result: Result<(), StoreError>) -> Result<Event, St
     }
 }
 
-pub(super) fn compile(
-    spec: &MapSpec,
-    previous: &Compiled,
-    pipelines: &Pipelines,
-) -> Result<CompiledMap, MapError> {
-    let compiled = Compiled::new(spec, Some(previous));
+fn compile(spec: &MapSpec, previous: &Map, pipelines: &Pipelines) -> Result<CompiledMap, MapError> {
+    let compiled = Compiled::new(spec, Some(&previous.compiled));
     compiled.check(pipelines)?;
-    Ok(CompiledMap { is_safe_in_place: compiled.is_safe_over(previous), compiled: compiled.into() })
+    Ok(CompiledMap::new(spec, compiled.into(), previous))
 }
 
 fn first_plan(config: &Config, file: &MapFile, pipelines: &Pipelines) -> Result<Plan, MapError> {

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use tablegen::{MapUse, Stamping};
 
-use super::{Compiled, Desired, Device, Intent, Map, MapSpec, Predecessors, PrefixTable};
+use super::{
+    Compiled, Desired, Device, Intent, Map, MapSpec, Predecessors, PrefixTable, Rollout, Waves,
+};
 
 /// How far the move to the next map has come. Any mixture of switches in one phase and switches in
 /// the phase before it is safe. A move in place needs no stamps: `Filling` only opens its ports,
@@ -33,6 +35,9 @@ pub(crate) struct Plan {
     pub(crate) wanted: Intent,
     pub(crate) current: Arc<Map>,
     pub(crate) next: Option<(Arc<Map>, Phase)>,
+    /// A change of routes alone that has not reached every switch. A move waits for it, unless it is
+    /// held up. The move then takes its place.
+    pub(crate) rollout: Option<Rollout>,
     /// Set while some switch may still take a packet without a stamp for one of an older map.
     pub(crate) keeps_stamping: bool,
     /// The last version and tag that were given out. Those of an abandoned map are not used again,
@@ -52,6 +57,7 @@ impl Plan {
             wanted,
             current,
             next: None,
+            rollout: None,
             keeps_stamping: false,
             last_issued: (1, 1),
             last_destination,
@@ -87,6 +93,24 @@ impl Plan {
         self.next = Some((Map { version, tag, spec, compiled }.into(), Phase::Filling));
     }
 
+    /// Gives the current map other routes. It keeps its version.
+    pub(crate) fn start_rollout(
+        &mut self,
+        spec: MapSpec,
+        compiled: Arc<Compiled>,
+        waves: Arc<Waves>,
+    ) {
+        let Map { version, tag, .. } = *self.current;
+        let earlier =
+            std::mem::replace(&mut self.current, Map { version, tag, spec, compiled }.into());
+        self.rollout = Some(Rollout { earlier, waves, wave: 0 });
+    }
+
+    /// Whether neither the map nor the routes are changing.
+    pub(crate) fn is_at_rest(&self) -> bool {
+        self.next.is_none() && self.rollout.is_none()
+    }
+
     /// The current map, then the next.
     pub(crate) fn maps(&self) -> impl DoubleEndedIterator<Item = &Arc<Map>> {
         [&self.current].into_iter().chain(self.next.as_ref().map(|(map, _)| map))
@@ -119,7 +143,7 @@ impl Plan {
     pub(crate) fn desired(&self) -> BTreeMap<Device, Desired> {
         let devices = self.maps().flat_map(|map| map.network().programmable());
         let devices: BTreeSet<_> = devices.filter(|it| !self.wanted.gone.contains(it)).collect();
-        let in_both_maps = OnceCell::new();
+        let same_for_all = OnceCell::new();
         let desired = |device: &Device| {
             let with_id =
                 |map: &Arc<Map>| Some((Arc::clone(map), *map.network().switches.get(device)?));
@@ -131,15 +155,22 @@ impl Plan {
                 let (map, id) = maps.iter().find(|(map, _)| map.bank() == bank).unwrap_or(&maps[0]);
                 (Arc::clone(&map.compiled.ways), *id)
             });
-            let own = |map: &Map| PrefixTable::new(&map.compiled.routes);
+            let own = |(map, id): &(Arc<Map>, _)| match &self.rollout {
+                Some(rollout) if Arc::ptr_eq(map, &self.current) => rollout.table(map, *id),
+                _ => PrefixTable::new(&map.compiled.routes),
+            };
             let prefixes = match &maps[..] {
-                [(next, _), (current, _)] if !self.is_in_place() => {
+                [(next, _), current] if !self.is_in_place() => {
                     let handing_over =
                         || own(current).handing_over(&next.compiled.routes, next.bank());
-                    in_both_maps.get_or_init(handing_over).clone()
+                    match self.rollout {
+                        Some(_) => handing_over(),
+                        None => same_for_all.get_or_init(handing_over).clone(),
+                    }
                 }
-                _ => own(&maps[0].0),
+                _ => own(&maps[0]),
             };
+            maps.extend(self.rollout.iter().filter_map(|rollout| with_id(&rollout.earlier)));
             let live = self.stamping(device).entries();
             Desired { maps, banks, prefixes, live, may_load_pipeline: false }
         };

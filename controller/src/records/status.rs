@@ -13,6 +13,11 @@ pub struct Status {
     pub leader: bool,
     /// The version of the map in force.
     pub version: u64,
+    /// How many publishes lie behind it. One that changes only routes counts here, and leaves the
+    /// version as it is.
+    pub revision: u64,
+    /// The prefixes that each switch holds, its subnets and the switches' addresses included.
+    pub routes: usize,
     /// Its scheme.
     pub scheme: String,
     /// The version that the network is moving to.

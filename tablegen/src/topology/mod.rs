@@ -27,8 +27,6 @@ mod warning;
 
 use std::net::IpAddr;
 
-use ipnet::IpNet;
-
 pub(crate) use alignment::Aligned;
 pub use alignment::Unalignable;
 use attachments::Attachments;
@@ -40,6 +38,7 @@ pub(crate) use domains::{Border, Relationship};
 pub use emulation::Emulation;
 use exits::ExitSet;
 pub use hardware::{Tofino, TofinoServer};
+use ipnet::IpNet;
 pub use legacy::LegacyError;
 pub use lookup::NotFound;
 pub use numbering::Numbering;

@@ -17,6 +17,7 @@ mod scope;
 mod tests;
 mod trace;
 mod transition;
+mod waves;
 mod worst_case;
 
 use std::fmt;
@@ -31,6 +32,7 @@ pub use self::scope::{
 };
 pub use self::trace::{Probe, Step, Trace, trace, trace_probe};
 pub use self::transition::Transition;
+pub use self::waves::waves_towards;
 use crate::{LinkId, SwitchId, Topology};
 
 /// What has failed.

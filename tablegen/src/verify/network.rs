@@ -2,10 +2,9 @@
 
 use std::net::IpAddr;
 
-use crate::dataplane::DropReason;
-use crate::dataplane::RepairHeader;
 use crate::dataplane::index::PortIndex;
 use crate::dataplane::ports::Role;
+use crate::dataplane::{DropReason, RepairHeader};
 use crate::{End, SwitchId, Tables, Topology};
 
 pub(crate) struct Network<'a> {

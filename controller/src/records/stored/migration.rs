@@ -95,6 +95,7 @@ impl TryFrom<Format2> for Maps {
             wanted,
             current,
             next,
+            rollout: None,
             keeps_stamping,
             last_issued,
             last_destination,

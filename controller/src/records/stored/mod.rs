@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use tablegen::{Detour, LoadError, Numbering, Topology};
 
 use self::migration::{Format1, Format2};
-use super::{Cable, Compiled, Device, Intent, Map, MapSpec, Network, Phase, Plan};
+use super::{Cable, Compiled, Device, Intent, Map, MapSpec, Network, Phase, Plan, Rollout, Waves};
 
 /// What errors call a stored topology.
 const STORED_MAP: &str = "the stored map";
@@ -73,6 +73,8 @@ pub(crate) struct Maps {
     wanted: StoredIntent,
     current: StoredMap,
     next: Option<(StoredMap, Phase)>,
+    /// The current map with its earlier routes, and the wave that is being written.
+    rollout: Option<(StoredMap, u16)>,
     keeps_stamping: bool,
     last_issued: (u64, u8),
     last_destination: u16,
@@ -182,9 +184,19 @@ impl Maps {
         };
         let current = stored(&plan.current);
         let next = plan.next.as_ref().map(|(map, phase)| (stored(map), *phase));
+        let rollout = plan.rollout.as_ref().map(|it| (stored(&it.earlier), it.wave));
         let wanted = StoredIntent::new(&plan.wanted, &mut topologies);
         let Plan { keeps_stamping, last_issued, last_destination, .. } = *plan;
-        Self { topologies, wanted, current, next, keeps_stamping, last_issued, last_destination }
+        Self {
+            topologies,
+            wanted,
+            current,
+            next,
+            rollout,
+            keeps_stamping,
+            last_issued,
+            last_destination,
+        }
     }
 
     /// The plan, with its maps compiled again.
@@ -207,9 +219,16 @@ impl Maps {
             Ok::<_, RecordError>(Arc::new(Map { version, tag, spec, compiled }))
         };
         let next = self.next.as_ref().map(|(map, phase)| restore(map).map(|map| (map, *phase)));
+        let current = restore(&self.current)?;
+        let rollout = self.rollout.as_ref().map(|(map, wave)| {
+            let earlier = restore(map)?;
+            let waves = Waves::between(&earlier.compiled, &current.compiled).unwrap_or_default();
+            Ok::<_, RecordError>(Rollout { earlier, waves: waves.into(), wave: *wave })
+        });
         Ok(Plan {
+            rollout: rollout.transpose()?,
             wanted: self.wanted.restore(&networks)?,
-            current: restore(&self.current)?,
+            current,
             next: next.transpose()?,
             keeps_stamping: self.keeps_stamping,
             last_issued: self.last_issued,
