@@ -128,8 +128,15 @@ impl Client {
 
     /// Every entry of some tables, [normalized](crate::normalize). The id 0 means all tables.
     pub async fn entries_of(&self, table_ids: &[u32]) -> Result<Vec<TableEntry>, Error> {
-        let whole = |&table_id| TableEntry { table_id, ..TableEntry::default() }.into();
-        let entities = self.read_all(table_ids.iter().map(whole).collect()).await?;
+        let whole = |&table_id| TableEntry { table_id, ..TableEntry::default() };
+        self.entries_like(table_ids.iter().map(whole).collect()).await
+    }
+
+    /// The entries with the tables and keys of these, [normalized](crate::normalize). One without a
+    /// key stands for its whole table. Some servers fail the read if an entry is missing.
+    pub async fn entries_like(&self, wanted: Vec<TableEntry>) -> Result<Vec<TableEntry>, Error> {
+        let key = |entry| TableEntry { action: None, ..entry }.into();
+        let entities = self.read_all(wanted.into_iter().map(key).collect()).await?;
         let entries = entities.filter_map(|entity| match entity {
             entity::Entity::TableEntry(mut entry) if !entry.is_default_action => {
                 crate::normalize(&mut entry);

@@ -76,6 +76,11 @@ impl PrefixTable {
         Self::except(next, changed.map(|prefix| (prefix, route(prefix))).collect())
     }
 
+    /// The routes that it has, or is on its way to.
+    pub(crate) fn routes(&self) -> &Routes {
+        &self.routes
+    }
+
     pub(crate) fn get(&self, prefix: IpNet) -> Option<PrefixRoute> {
         let exception = self.exceptions.get(&prefix).copied();
         exception.unwrap_or_else(|| self.routes.get(prefix).map(PrefixRoute::To))

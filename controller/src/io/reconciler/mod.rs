@@ -1,5 +1,6 @@
 //! Keeps one switch as it should be: holds a session, reconnects, and repairs drift.
 
+mod audit;
 mod packets;
 mod program;
 mod reconcile;

@@ -1,25 +1,22 @@
 //! Brings a switch to each new desired state, and checks now and then that it has stayed there.
-//!
-//! A *spot check* reads one small table, and so finds a switch that is frozen, emptied or
-//! reloaded. An *audit* reads all of them. Both compare a checksum first, so a switch that is right
-//! costs no more than the read.
 
 use std::convert::Infallible;
-use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher, RandomState};
+use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use p4runtime::proto::{TableEntry, Update};
+use p4runtime::proto::Update;
 use p4runtime::{Client, Session};
-use tablegen::dataplane::{DEFAULT_MAP, DETOUR_USED, DROPPED, REPAIRED, counts_detour_use};
+use tablegen::dataplane::{DETOUR_USED, DROPPED, REPAIRED, counts_detour_use};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Task;
+use super::audit::{Audit, Checksums};
 use super::program::{chip_entries, wanted};
 use crate::engine::{Counters, Pace, Report};
 use crate::programming::error::Cause;
-use crate::programming::order::{plan, table_positions};
+use crate::programming::order::plan;
 use crate::programming::pipeline::Pipeline;
 use crate::programming::requests::write;
 use crate::records::{Desired, Difference};
@@ -38,9 +35,9 @@ pub(super) struct Connection<'a> {
 }
 
 /// What a switch was last seen to hold.
-struct Held {
-    desired: Desired,
-    checksum: u64,
+pub(super) struct Held {
+    pub(super) desired: Desired,
+    pub(super) checksums: Checksums,
 }
 
 impl Connection<'_> {
@@ -62,8 +59,9 @@ impl Connection<'_> {
         let pace_of = |held: &Held| Pace::new(config, &held.desired.maps[0].0, self.ours.server);
         let offset = RandomState::new().hash_one(()) as f64 / u64::MAX as f64;
         let (start, first) = (Instant::now(), pace_of(&held));
+        let (mut audit, first_piece) = (Audit::default(), first.audit / Audit::pieces(&held));
         let [mut next_check, mut check_in_any_case, mut next_audit] =
-            [config.audit, first.spot_check, first.audit].map(|time| start + time.mul_f64(offset));
+            [config.audit, first.spot_check, first_piece].map(|time| start + time.mul_f64(offset));
         let [mut next_poll, mut next_count] = [Instant::now(); 2];
         loop {
             let pace = pace_of(&held);
@@ -88,8 +86,8 @@ impl Connection<'_> {
                     next_poll = Instant::now() + pace.detours;
                 }
                 () = sleep_until(next_audit) => {
-                    is_intact = self.spot_check(&held, pace).await? && self.audit(&held).await?;
-                    next_audit = Instant::now() + pace.audit;
+                    is_intact = self.spot_check(&held, pace).await? && self.audit(&held, &mut audit).await?;
+                    next_audit = Instant::now() + pace.audit / Audit::pieces(&held);
                     next_check = Instant::now() + config.audit;
                 }
                 () = sleep_until(next_check), if next_check < next_audit => {
@@ -121,9 +119,9 @@ impl Connection<'_> {
         let present = pipeline.read_our_entries(&self.client).await?;
         self.write_user_entries(&pipeline, &desired).await?;
         let wanted = wanted(&pipeline, &desired)?;
-        let checksum = checksum(&pipeline, &wanted);
+        let checksums = Checksums::of(&pipeline, &wanted);
         self.write(&pipeline, plan(&pipeline.schema, [present, wanted], |_| 0)).await?;
-        Ok(Held { desired, checksum })
+        Ok(Held { desired, checksums })
     }
 
     /// Writes what differs from `held`, and reads nothing. If the switch holds something else, a write
@@ -146,10 +144,11 @@ impl Connection<'_> {
             old.extend(chip_entries(&pipeline, &held.desired)?);
             new.extend(chip_entries(&pipeline, &desired)?);
         }
-        let checksum = held.checksum ^ checksum(&pipeline, &old) ^ checksum(&pipeline, &new);
+        let checksums =
+            held.checksums ^ Checksums::of(&pipeline, &old) ^ Checksums::of(&pipeline, &new);
         let others = |table: &str| unchanged.get(table).copied().unwrap_or(0);
         self.write(&pipeline, plan(&pipeline.schema, [old, new], others)).await?;
-        Ok(Held { desired, checksum })
+        Ok(Held { desired, checksums })
     }
 
     async fn write(
@@ -166,29 +165,8 @@ impl Connection<'_> {
         Ok(())
     }
 
-    async fn spot_check(&self, held: &Held, pace: Pace) -> Result<bool, Cause> {
-        let pipeline = self.pipeline();
-        if !pace.has_free_reads {
-            return Ok(self.within_deadline(self.client.cookie()).await? == Some(pipeline.cookie));
-        }
-        let table = pipeline.schema.table_id(DEFAULT_MAP)?;
-        let present = self.within_deadline(self.client.entries_of(&[table])).await?;
-        let mut wanted = pipeline.bind(&held.desired.live)?;
-        wanted.retain(|entry| entry.table_id == table);
-        Ok(checksum(&pipeline, &present) == checksum(&pipeline, &wanted))
-    }
-
-    async fn audit(&self, held: &Held) -> Result<bool, Cause> {
-        let (_permit, pipeline) = (self.task.shared.reads.acquire().await, self.pipeline());
-        if self.within_deadline(self.client.cookie()).await? != Some(pipeline.cookie) {
-            return Ok(false);
-        }
-        self.write_user_entries(&pipeline, &held.desired).await?;
-        Ok(checksum(&pipeline, &pipeline.read_our_entries(&self.client).await?) == held.checksum)
-    }
-
     /// They are never read, so each audit writes them again.
-    async fn write_user_entries(
+    pub(super) async fn write_user_entries(
         &self,
         pipeline: &Pipeline,
         desired: &Desired,
@@ -218,19 +196,4 @@ impl Connection<'_> {
         let deadline = self.task.shared.config.access.deadline;
         Ok(timeout(deadline, request).await.map_err(|_| p4runtime::Error::Timeout(deadline))??)
     }
-}
-
-/// A hash of the entries in the tables that the controller writes, whatever their order.
-fn checksum(pipeline: &Pipeline, entries: &[TableEntry]) -> u64 {
-    let tables = table_positions(&pipeline.schema);
-    let hash = |entry: &TableEntry| {
-        let mut hasher = DefaultHasher::new();
-        (entry.table_id, entry.priority, &entry.r#match).hash(&mut hasher);
-        if let Some(action) = entry.direct_action() {
-            (action.action_id, &action.params).hash(&mut hasher);
-        }
-        hasher.finish()
-    };
-    let ours = entries.iter().filter(|entry| tables.contains_key(&entry.table_id));
-    ours.map(hash).fold(0, |sum, hash| sum ^ hash)
 }
