@@ -3,7 +3,8 @@
 //! Say that a prefix moves to a new switch. The new `route` goes in first, then the prefix is
 //! pointed at it, and only then does the old `route` go. In general, tables are filled in
 //! dependency order and emptied in reverse, one table to a batch, because a server may reorder
-//! a batch. Only a table too full for that loses its old entries before it gets the new ones.
+//! a batch. A bank that no packet uses loses its old entries before it gets the new ones, and so does
+//! a table that is too full for the other order.
 //!
 //! The writes may stop at any point, so no packet may be let into a map that is half written:
 //!
@@ -119,9 +120,22 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
         unusable_banks.contains(&old.bank) && !moves_away_first
     };
 
+    let is_selector = |table| [names, defaults].contains(&Some(table));
+    let selectors = present.values().filter(|placed| is_selector(placed.table));
+    let selected_banks: Vec<_> = selectors.map(|placed| placed.bank).collect();
+    let is_unused = |bank: Option<u8>| {
+        let is_unnamed_first = unusable_banks.contains(&bank) && named_banks.contains(&bank);
+        bank.is_some() && (!selected_banks.contains(&bank) || is_unnamed_first)
+    };
+    let is_second = |bank| named_banks.contains(&bank) && bank != first_bank;
+    let is_for_later = |bank: Option<u8>| {
+        bank.is_some() && !named_banks.contains(&bank) && !named_banks.is_empty()
+    };
+
+    // The most entries that each table would hold if the banks in use lost theirs last.
     let (mut peaks, mut changes) = (vec![0; WRITE_ORDER.len()], Vec::new());
+    present.values().for_each(|placed| peaks[placed.table] += 1);
     for (key, placed) in wanted {
-        peaks[placed.table] += 1;
         match present.remove(&key) {
             None => changes.push((Type::Insert, placed)),
             // Dropping packets while their bank is rewritten is better than sending them in circles.
@@ -139,8 +153,15 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
             Some(_) => {}
         }
     }
-    present.values().for_each(|placed| peaks[placed.table] += 1);
     changes.extend(present.into_values().map(|placed| (Type::Delete, placed)));
+    for &(kind, Placed { table, bank, .. }) in &changes {
+        match kind {
+            Type::Insert if is_for_later(bank) || is_second(bank) && is_unused(bank) => {}
+            Type::Insert => peaks[table] += 1,
+            Type::Delete if is_unused(bank) && !is_second(bank) => peaks[table] -= 1,
+            _ => {}
+        }
+    }
     let is_tight = |(&peak, table): (&usize, &&str)| peak > 0 && peak > capacity(table);
     let is_tight: Vec<_> = peaks.iter().zip(WRITE_ORDER.iter()).map(is_tight).collect();
 
@@ -150,20 +171,20 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
         let stage = match is_deletion {
             // Without its name, the map would take its own repaired packets for new ones.
             true if Some(table) == names && banks_in_use.contains(&bank) => Stage::Clear,
-            true if is_named && [names, defaults].contains(&Some(table)) => Stage::Unname,
-            true if is_tight[table] => Stage::Fill,
+            true if is_named && is_selector(table) => Stage::Unname,
+            true if is_unused(bank) || is_tight[table] => Stage::Fill,
             true if is_named => Stage::Clean,
             // A prefix goes before its destination does, unless the other bank needs it until then.
             true if exits.is_some_and(|[a, b]| a == b) => Stage::Clean,
             true => Stage::Clear,
             false if Some(table) == ports && is_empty => Stage::Open,
             false if Some(table) >= names.min(defaults) => Stage::Select,
-            false if bank.is_some() && !is_named && !named_banks.is_empty() => Stage::Prepare,
+            false if is_for_later(bank) => Stage::Prepare,
             false => Stage::Fill,
         };
         let is_reversed = matches!(stage, Stage::Unname | Stage::Clean | Stage::Clear);
         let rank = if is_reversed { WRITE_ORDER.len() - table } else { table };
-        let is_later = stage > Stage::Select || is_named && bank != first_bank;
+        let is_later = stage > Stage::Select || is_second(bank);
         groups.entry((is_later, stage, rank, !is_deletion)).or_default().push((kind, entry));
     }
     groups.into_values().collect()
@@ -233,8 +254,10 @@ mod tests {
         PIPELINE.schema.entry("ipv4_prefix", &key, "set_destination", &params).unwrap()
     }
 
+    /// The writes to a switch that is using bank 0.
     fn planned(present: &[TableEntry], wanted: &[TableEntry]) -> Vec<Vec<Update>> {
-        plan(&PIPELINE.schema, [present.to_vec(), wanted.to_vec()], |_| 0)
+        let choice = PIPELINE.bind(&tablegen::Stamping::steady(0).entries()).unwrap();
+        plan(&PIPELINE.schema, [present, wanted].map(|side| [side, &choice].concat()), |_| 0)
     }
 
     #[test]
