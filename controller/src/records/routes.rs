@@ -52,7 +52,7 @@ pub(crate) struct PrefixTable {
 }
 
 impl PrefixTable {
-    pub(super) fn new(routes: &Arc<Routes>) -> Self {
+    pub(crate) fn new(routes: &Arc<Routes>) -> Self {
         Self::except(routes, BTreeMap::new())
     }
 

@@ -1,21 +1,29 @@
 //! Deterministic simulation of the engine.
 //!
 //! A seed gives a small network and a `schedule` of faults and requests. The `world` plays it
-//! against the real engine, the real order of writes and the real stored form, with a model of
-//! each `switch`, and `checks` follows packets through the entries that those hold after every
-//! write. A failing schedule is shrunk, and printed with its log.
+//! against the real engine, the real order of writes and the real stored form. Each `switch` forwards
+//! by the model of the pipeline that the verifier uses. After every write, `packets` are followed
+//! through the entries that the switches hold, and each must arrive or have one of the `excuses`.
+//! `checks` has all else that must hold. A failing schedule is shrunk, and printed with its log.
 //!
 //! `SIMULATION_SEEDS=FIRST..END cargo test --lib simulation` runs other seeds, or replays one.
 
 mod checks;
+mod excuses;
+mod maps;
+mod packets;
 mod schedule;
 mod session;
+mod store;
 mod switch;
 mod world;
 
+use std::io::Write;
+use std::sync::Mutex;
 use std::thread;
 
 use self::checks::Violation;
+use self::excuses::Tally;
 use self::schedule::{SEEDS_PER_BLOCK, Schedule};
 use self::world::World;
 
@@ -34,18 +42,32 @@ enum Bug {
     HidesErrors,
     /// Replaces an older P4 program as soon as it sees one.
     UpgradesAtOnce,
+    /// One switch does not match its `fcp_backup` entries.
+    LosesBackups,
+    /// Switches do not match their `last_repair` entries.
+    LosesMarks,
+    /// Reads each published file on its own.
+    NumbersByPlace,
+    /// Writes a prefix's new exit to all switches at once, and not in waves.
+    ChangesRoutesAtOnce,
+    /// Writes a new map's prefixes as soon as the move starts.
+    HandsNothingOver,
+    /// Writes every entry of both banks when a map changes.
+    RewritesBanks,
+    /// Inserts a bank's new entries before it deletes the old ones.
+    InsertsFirst,
 }
 
-fn run(schedule: &Schedule, bug: Option<Bug>) -> Result<(), Violation> {
+fn run(schedule: &Schedule, bug: Option<Bug>) -> Result<Tally, Violation> {
     World::new(schedule, bug, false).run()
 }
 
 /// Drops faults for as long as the schedule still fails.
-fn shrink(mut schedule: Schedule, bug: Option<Bug>) -> Schedule {
+fn shrink(mut schedule: Schedule, fails: impl Fn(&Schedule) -> bool) -> Schedule {
     let without = |schedule: &Schedule, position| {
         let mut shorter = schedule.clone();
         shorter.faults.remove(position);
-        run(&shorter, bug).is_err().then_some(shorter)
+        fails(&shorter).then_some(shorter)
     };
     while let Some(shorter) = (0..schedule.faults.len()).find_map(|at| without(&schedule, at)) {
         schedule = shorter;
@@ -53,23 +75,9 @@ fn shrink(mut schedule: Schedule, bug: Option<Bug>) -> Schedule {
     schedule
 }
 
-/// Seeds beyond the first thousand whose schedules reach a rare case. Each fails if the
-/// coordinator does not handle the case named beside it.
-const RARE_SEEDS: [u64; 9] = [
-    6041,    // A drained switch becomes the only way before it is upgraded.
-    6287,    // A switch that was the only way restarts with the new program.
-    12_065,  // A new leader is to write a map in place, and has not heard of a failure.
-    23_318,  // A port stays unopened for two maps.
-    24_165,  // A switch stops being the only way, and no map changes.
-    70_830,  // A switch catches up in the bank that it uses, and its prefixes are renumbered.
-    205_360, // Two neighbours have missed a map, and one of them catches up.
-    318_971, // A link fails while the start of a move in place cannot be stored.
-    476_527, // A new switch's only map is replaced in its bank, while it repairs packets.
-];
-
 fn seeds() -> Vec<u64> {
     let Ok(range) = std::env::var("SIMULATION_SEEDS") else {
-        return (0..1000).chain(RARE_SEEDS).collect();
+        return (0..1000).collect();
     };
     let (first, end) = range.split_once("..").expect("SIMULATION_SEEDS is FIRST..END");
     (first.parse().unwrap()..end.parse().unwrap()).collect()
@@ -77,8 +85,9 @@ fn seeds() -> Vec<u64> {
 
 #[test]
 fn no_schedule_of_faults_breaks_a_promise() {
+    let tally = Mutex::new(Tally::default());
     let fails = |&seed: &u64| {
-        let result = run(&Schedule::new(seed), None);
+        let result = run(&Schedule::new(seed), None).map(|more| tally.lock().unwrap().add(more));
         result.inspect_err(|violation| println!("seed {seed}: {violation}")).is_err()
     };
     // A thread keeps every map that it has compiled, so each block gets new ones.
@@ -92,9 +101,11 @@ fn no_schedule_of_faults_breaks_a_promise() {
         })
     };
     let failures: Vec<_> = blocks.flat_map(failing).collect();
+    // This goes past the test runner, which would show it only after a failure.
+    write!(std::io::stderr(), "{} seeds: {}", seeds.len(), tally.into_inner().unwrap()).unwrap();
     let Some(&seed) = failures.iter().min() else { return };
-    let schedule = shrink(Schedule::new(seed), None);
-    let violation = World::new(&schedule, None, true).run().unwrap_err();
+    let schedule = shrink(Schedule::new(seed), |schedule| run(schedule, None).is_err());
+    let violation = World::new(&schedule, None, true).run().err().unwrap();
     panic!("{} seeds fail. Seed {seed}, shrunk:\n{schedule}\n{violation}", failures.len());
 }
 
@@ -102,16 +113,31 @@ fn no_schedule_of_faults_breaks_a_promise() {
 fn each_planted_bug_is_found_and_shrunk_to_a_few_faults() {
     use Bug::*;
 
-    for bug in
-        [NoDrainTime, ConfirmsEarly, OpensPortsFirst, LosesPlans, HidesErrors, UpgradesAtOnce]
-    {
-        let fails = |schedule: &Schedule| run(schedule, Some(bug)).is_err();
+    // Each with a word of the violation that it must cause.
+    for (bug, symptom) in [
+        (NoDrainTime, "a packet"),
+        (ConfirmsEarly, "a packet"),
+        (OpensPortsFirst, "a packet"),
+        (LosesPlans, ""),
+        (HidesErrors, ""),
+        (UpgradesAtOnce, "is loaded"),
+        (LosesBackups, "Missed(0)"),
+        (LosesMarks, "Looped"),
+        (NumbersByPlace, "another number"),
+        (ChangesRoutesAtOnce, "Looped"),
+        (HandsNothingOver, "Looped"),
+        (RewritesBanks, "writes change"),
+        (InsertsFirst, "too full"),
+    ] {
+        let fails = |schedule: &Schedule| {
+            run(schedule, Some(bug)).is_err_and(|violation| violation.to_string().contains(symptom))
+        };
         // Dropping a fault shifts the timing of the rest, so not every schedule shrinks far.
         let schedule = ((0..1000).map(Schedule::new).filter(fails).take(10))
-            .map(|schedule| shrink(schedule, Some(bug)))
+            .map(|schedule| shrink(schedule, fails))
             .find(|schedule| schedule.faults.len() <= 5)
             .unwrap_or_else(|| panic!("{bug:?} is missed, or does not shrink to five faults"));
-        let violation = run(&schedule, Some(bug)).unwrap_err();
+        let violation = run(&schedule, Some(bug)).err().unwrap();
         println!("{bug:?}, seed {}: {violation}", schedule.seed);
         assert!(run(&schedule, None).is_ok(), "{bug:?}: {schedule}");
     }

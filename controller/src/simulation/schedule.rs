@@ -3,16 +3,26 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fmt;
+use std::net::IpAddr;
 use std::rc::Rc;
 
 use fastrand::Rng;
+use tablegen::{Port, Scheme};
 
 use crate::MapFile;
 
 /// The seeds of a block share a few sites, so that most maps are compiled only once.
 pub(super) const SEEDS_PER_BLOCK: u64 = 10_000;
 const SITES_PER_BLOCK: u64 = 48;
+/// A site has this many maps, each with `ROUTE_SETS` sets of routes.
 const MAPS: usize = 4;
+const ROUTE_SETS: usize = 3;
+/// The prefixes that a map may route, each with an address that no longer one of them has.
+const PREFIXES: [(&str, [u8; 4]); 3] = [
+    ("172.16.0.0/12", [172, 17, 0, 1]),
+    ("172.16.1.0/24", [172, 16, 1, 1]),
+    ("192.0.2.0/24", [192, 0, 2, 1]),
+];
 
 /// The cables, and the maps that may be published. Switch `n` is called `sn` and has the device id
 /// `n + 1`. Link `n` is plugged into port `n + 1` at both ends.
@@ -33,14 +43,26 @@ impl Site {
             links.push([from, (from + rng.usize(1..switches)) % switches]);
         }
         let mut site = Self { switches, links, maps: Vec::new() };
-        site.maps = (0..MAPS).map(|_| site.map(seed, &mut rng)).collect();
+        site.maps = (0..MAPS).flat_map(|_| site.map(seed, &mut rng)).collect();
         site
     }
 
-    /// A map with its own weights and numbering, which may lack a link and the last switch.
-    fn map(&self, seed: u64, rng: &mut Rng) -> MapFile {
-        let schemes = ["fir", "fcp", "ccp"];
-        let scheme = schemes[if rng.u8(..5) == 0 { rng.usize(..3) } else { seed as usize % 3 }];
+    pub(super) fn link_at(&self, port: Port) -> [usize; 2] {
+        self.links[usize::from(port.0) - 1]
+    }
+
+    /// What packets are sent to: each switch's host, and each prefix.
+    pub(super) fn addresses(&self) -> impl Iterator<Item = IpAddr> {
+        let hosts = (0..self.switches).map(|n| [10, 0, n as u8, 1]);
+        hosts.chain(PREFIXES.map(|(_, address)| address)).map(IpAddr::from)
+    }
+
+    /// A map with its own weights and order of switches, which may lack a link and the last switch.
+    /// Its files differ only in their prefixes.
+    fn map(&self, seed: u64, rng: &mut Rng) -> [MapFile; ROUTE_SETS] {
+        let schemes: Vec<_> = Scheme::all().collect();
+        let choice = if rng.u8(..5) == 0 { rng.usize(..) } else { seed as usize };
+        let scheme = schemes[choice % schemes.len()];
         let mut switches: Vec<_> = (0..self.switches - usize::from(rng.u8(..4) == 0)).collect();
         rng.shuffle(&mut switches);
         let absent = rng.usize(self.switches - 1..=self.links.len());
@@ -60,7 +82,24 @@ impl Site {
         for n in &switches {
             yaml += &format!("  h{n}: {{switch: s{n}, ip: 10.0.{n}.1/24}}\n");
         }
-        MapFile::new("simulated".into(), yaml.into())
+
+        // One map in four has a prefix with two exits.
+        let has_two_exits = rng.u8(..4) == 0;
+        std::array::from_fn(|_| {
+            let mut prefixes = Vec::new();
+            for (position, (prefix, _)) in PREFIXES.into_iter().enumerate() {
+                let via = match position == 1 && has_two_exits {
+                    true => format!("[h{}, h{}]", switches[0], switches[1]),
+                    false if rng.u8(..3) == 0 => continue,
+                    false => format!("h{}", switches[rng.usize(..3)]),
+                };
+                prefixes.push(format!("{{prefix: {prefix}, via: {via}}}"));
+            }
+            MapFile::new(
+                "simulated".into(),
+                format!("{yaml}prefixes: [{}]", prefixes.join(", ")).into(),
+            )
+        })
     }
 }
 
@@ -125,8 +164,8 @@ impl Schedule {
 
         // Each schedule has only some kinds of fault, so that they meet often and excuse little.
         let mut rng = Rng::with_seed(seed);
-        let kinds: Vec<_> = (0..rng.usize(2..=5)).map(|_| rng.u8(..10)).collect();
-        let (mut faults, mut time) = (Vec::new(), 1000);
+        let kinds: Vec<_> = (0..rng.usize(2..=5)).map(|_| rng.u8(..11)).collect();
+        let (mut faults, mut time, mut published) = (Vec::new(), 1000, 0);
         for _ in 0..rng.usize(3..=9) {
             let pause = [50, 600, 3000][rng.usize(..3)];
             time += rng.u64(..pause);
@@ -144,14 +183,21 @@ impl Schedule {
                 (4, _) => (Fault::Store(store), Some(Fault::Store(Store::Sound))),
                 (5, 0) => (Fault::Usurp, None),
                 (5, _) => (Fault::Crash(rng.u32(..60)), None),
-                (6, _) => (Fault::Publish(rng.usize(..MAPS)), None),
+                (6, _) => (Fault::Publish(rng.usize(..MAPS * ROUTE_SETS)), None),
                 (7, 0 | 1) => (Fault::DrainLink(link), Some(Fault::UndrainLink(link))),
                 (7, _) => (Fault::DrainSwitch(switch), Some(Fault::UndrainSwitch(switch))),
                 (8, 0) => (Fault::DeclareGone(switch), None),
-                (8, _) => (Fault::Publish(rng.usize(..MAPS)), Some(Fault::Abort)),
+                (8, _) => (Fault::Publish(rng.usize(..MAPS * ROUTE_SETS)), Some(Fault::Abort)),
+                (9, _) => {
+                    let same_map = published - published % ROUTE_SETS;
+                    (Fault::Publish(same_map + rng.usize(..ROUTE_SETS)), None)
+                }
                 (_, 0) => (Fault::NewRelease, None),
                 (..) => (Fault::Abort, None),
             };
+            if let Fault::Publish(map) = fault {
+                published = map;
+            }
             faults.push((time, fault));
             let delay = [400, 2000, 6000][rng.usize(..3)];
             let delay = rng.u64(1..delay);

@@ -1,23 +1,20 @@
 //! A model of the reconciler: it does the same steps in the same order, one event for each.
 
-use std::cell::RefCell;
 use std::collections::{BTreeSet, VecDeque};
-use std::rc::Rc;
 use std::sync::Arc;
 
 use p4runtime::proto::update::Type;
-use rustc_hash::FxHashMap;
-use tablegen::SwitchId;
+use tablegen::dataplane::{DEFAULT_MAP, PORT_ROLE, PREFIX_TABLES, STAMPED_MAP};
 
 use super::Bug;
 use super::checks::Violation;
 use super::schedule::Session as Health;
-use super::switch::{Program, Row, row};
+use super::switch::{Program, Row, rows};
 use super::world::{Step, World, device};
 use crate::engine::{Event, Report};
 use crate::programming::error::Cause;
-use crate::programming::order::ordered_updates;
-use crate::records::{Compiled, Desired};
+use crate::programming::order::{WRITE_ORDER, ordered_updates};
+use crate::records::{Desired, Difference, PrefixTable};
 
 type Batch = Vec<(Type, Row)>;
 
@@ -46,18 +43,6 @@ impl Session {
     }
 }
 
-/// The rows of a switch's maps. Compiled maps are kept for good, so their addresses identify them.
-fn compiled_rows(desired: &Desired) -> Rc<[Row]> {
-    type Known = FxHashMap<Vec<(*const Compiled, u8, SwitchId)>, Rc<[Row]>>;
-    thread_local!(static KNOWN: RefCell<Known> = RefCell::default());
-    let maps = desired.maps.iter().map(|(map, id)| (Arc::as_ptr(&map.compiled), map.bank(), *id));
-    let rows = || {
-        let (entries, mut keys) = (desired.compiled().flat_map(|(.., all)| all), BTreeSet::new());
-        entries.filter_map(|entry| row(&entry)).filter(|row| keys.insert(row.key)).collect()
-    };
-    KNOWN.with_borrow_mut(|known| Rc::clone(known.entry(maps.collect()).or_insert_with(rows)))
-}
-
 impl World<'_> {
     fn session(&mut self, leader: usize, at: usize) -> Option<&mut Session> {
         self.leaders.get_mut(&leader)?.sessions.get_mut(&at)
@@ -79,6 +64,8 @@ impl World<'_> {
         let Some(session) = self.session(leader, at) else { return };
         (session.applied, session.held, session.writing) = (None, None, None);
         session.is_connected = false;
+        self.last_rest = None;
+        self.switches[at].is_catching_up |= leader == self.elections;
         self.wake_session(leader, at, 300);
         if self.bug != Some(Bug::HidesErrors) {
             let cause = Cause::Rpc(p4runtime::Error::Connect("simulated".into()));
@@ -109,8 +96,9 @@ impl World<'_> {
             let fails = self.switches[at].session == Health::Flaky && self.rng.u8(..8) == 0;
             let lost: Batch = batch.extract_if(.., |_| fails && self.rng.bool()).collect();
             if !self.is_forwarding(at) {
-                let ports = lost.iter().filter(|(_, row)| row.key.0 == "port_role");
-                self.switches[at].late_ports.extend(ports.map(|(_, row)| row.key.1[0]));
+                self.switches[at]
+                    .late_ports
+                    .extend(lost.iter().filter_map(|(_, row)| row.opened_port()));
             }
             self.write(at, batch, is_catching_up)?;
             if fails {
@@ -124,10 +112,37 @@ impl World<'_> {
             true => session.applied = Some(generation),
             false => session.writing = Some((generation, batches)),
         }
+        if is_done && generation == session.wanted.0 {
+            self.on_written(at)?;
+        }
         self.wake_session(leader, at, 0);
         if is_done || self.bug == Some(Bug::ConfirmsEarly) {
             let is_outdated = self.switches[at].program == Program::Older;
             self.report(leader, at, Report::Applied { generation, is_outdated });
+        }
+        Ok(())
+    }
+
+    /// Called when a switch holds all that its leader has asked for.
+    fn on_written(&mut self, at: usize) -> Result<(), Violation> {
+        self.switches[at].is_catching_up = false;
+        if !self.stored.is_at_rest() {
+            return Ok(());
+        }
+        self.left_behind.remove(&at);
+        let sessions = self.leaders.values().flat_map(|leader| leader.sessions.values());
+        if sessions.clone().all(|session| session.applied == Some(session.wanted.0)) {
+            let (new, versions) = (Arc::clone(&self.stored.current), self.stored.last_issued.0);
+            if let Some((old, writes)) = self.last_rest.replace((Arc::clone(&new), 0)) {
+                let revisions = new.spec.intent.revision.saturating_sub(old.spec.intent.revision);
+                let is_one_change = match new.version - old.version {
+                    0 => revisions == 1,
+                    moves => moves == 1 && revisions <= 1,
+                };
+                if is_one_change && versions == new.version {
+                    self.check_writes(&old, writes)?;
+                }
+            }
         }
         Ok(())
     }
@@ -138,71 +153,95 @@ impl World<'_> {
         at: usize,
     ) -> Result<(u64, VecDeque<Batch>), Violation> {
         let session = self.session(leader, at).unwrap();
-        let (generation, desired) = session.wanted.clone();
-        let mut held = session.held.replace(desired.clone());
+        let (generation, mut desired) = session.wanted.clone();
+        if self.bug == Some(Bug::ChangesRoutesAtOnce)
+            && desired.maps[0].0.tag == desired.maps[desired.maps.len() - 1].0.tag
+            || self.bug == Some(Bug::HandsNothingOver)
+        {
+            desired.prefixes = PrefixTable::new(&desired.maps[0].0.compiled.routes);
+        }
+        let mut held = self.session(leader, at).unwrap().held.replace(desired.clone());
         let program = self.switches[at].program;
         let may_load = desired.may_load_pipeline || self.bug == Some(Bug::UpgradesAtOnce);
         if program == Program::None || program == Program::Older && may_load {
             self.check_is_drained(at)?;
             self.log(format_args!("s{at} is loaded"));
-            self.switches[at].program = Program::Ours;
-            self.switches[at].rows.clear();
-            held = None;
+            self.switches[at].load();
+            (held, self.last_rest) = (None, None);
             self.on_physical_change();
             self.report(leader, at, Report::Drifted);
             self.report(leader, at, Report::PipelineLoaded);
         }
 
-        // Where only the live entries differ, the switch is not read.
-        let live = |desired: &Desired| desired.live.iter().filter_map(row).collect::<Vec<_>>();
-        let (old, new) = (
-            held.filter(|held| held.has_same_maps(&desired)).map(|held| live(&held)),
-            live(&desired),
-        );
-        let compiled = if old.is_some() { Rc::default() } else { compiled_rows(&desired) };
-        let present = match &old {
-            Some(rows) => rows.iter().map(Row::placed).collect(),
-            None => self.switches[at].rows.values().map(Row::placed).collect(),
+        // Only the first writes of a session follow a read of the switch.
+        let (present, wanted, unchanged) = match &held {
+            Some(held) => {
+                let Difference { sides: [old, new], unchanged } = desired.difference_from(held);
+                (rows(old), rows(new), unchanged)
+            }
+            None => {
+                let present = self.switches[at].rows.values().cloned().collect();
+                (present, rows(desired.entries()), Default::default())
+            }
         };
-        let wanted = new.iter().chain(compiled.iter()).map(Row::placed).collect();
-        let owned =
-            |batch: Vec<(Type, &Row)>| batch.into_iter().map(|(kind, &row)| (kind, row)).collect();
-        let mut batches: Vec<Batch> =
-            ordered_updates(present, wanted, |_| usize::MAX).into_iter().map(owned).collect();
-        if self.bug == Some(Bug::OpensPortsFirst) {
-            batches.sort_by_key(|batch| batch[0].1.key.0 != "port_role");
+        let room = |table: &str| {
+            let size =
+                self.table_sizes[at][WRITE_ORDER.iter().position(|&it| it == table).unwrap()];
+            size.saturating_sub(unchanged.get(table).copied().unwrap_or(0))
+        };
+        let (present, wanted) = (present.iter().map(Row::placed), wanted.iter().map(Row::placed));
+        let mut batches = ordered_updates(present.collect(), wanted.collect(), room);
+        match self.bug {
+            Some(Bug::OpensPortsFirst) => {
+                batches.sort_by_key(|batch| batch[0].1.entry.table != PORT_ROLE)
+            }
+            Some(Bug::InsertsFirst) if held.is_some() => batches.sort_by_key(|batch| {
+                let (kind, row) = &batch[0];
+                row.is_selector() || *kind == Type::Delete
+            }),
+            Some(Bug::RewritesBanks) if held.is_some_and(|held| !held.has_same_banks(&desired)) => {
+                let again = rows(desired.bank_entries()).into_iter().map(|row| (Type::Modify, row));
+                batches.push(again.collect());
+            }
+            _ => {}
         }
         Ok((generation, batches.into()))
     }
 
     fn write(&mut self, at: usize, batch: Batch, is_catching_up: bool) -> Result<(), Violation> {
-        let Some(&(kind, first)) = batch.first() else { return Ok(()) };
-        let (table, mut banks) = (first.key.0, BTreeSet::new());
-        banks.extend(batch.iter().map(|(_, row)| row.bank));
-        if table == "default_map" {
+        let Some((kind, first)) = batch.first().cloned() else { return Ok(()) };
+        let (table, banks) =
+            (first.entry.table, BTreeSet::from_iter(batch.iter().map(|it| it.1.bank)));
+        if [DEFAULT_MAP, STAMPED_MAP].contains(&table) || PREFIX_TABLES.contains(&table) {
+            self.log(format_args!("s{at}: {kind:?} {}, one of {}", first.entry, batch.len()));
             // No move has waited for the packets of a switch that was out of reach.
-            if !is_catching_up {
+            if table != STAMPED_MAP && !is_catching_up {
                 self.launch_packets(at);
             }
-            self.log(format_args!("s{at} gets {batch:?}"));
-        } else if table == "stamped_map" {
-            self.log(format_args!("s{at}: {kind:?} of the name {}", first.key.1[0]));
         }
+        self.last_rest.iter_mut().for_each(|(_, writes)| *writes += batch.len());
         let open_ports =
             |world: &Self| (world.is_forwarding(at), world.switches[at].late_ports.len());
         let before = open_ports(self);
         for (kind, row) in batch {
-            self.switches[at].late_ports.retain(|&port| row.key != ("port_role", [port, 0, 0, 0]));
-            match kind {
-                Type::Delete => self.switches[at].rows.remove(&row.key),
-                _ => self.switches[at].rows.insert(row.key, row),
+            let (size, entry) = (self.table_sizes[at][row.key.0], row.entry.clone());
+            let written = self.switches[at].write(kind, row, size);
+            written.map_err(|cause| self.violation(format!("s{at}: {cause}")))?;
+            // The switch goes on showing the entry to a read, so only a packet can tell.
+            let is_lost = match self.bug {
+                Some(Bug::LosesBackups) => entry.table == "fcp_backup" && at == 1,
+                Some(Bug::LosesMarks) => entry.table == "last_repair",
+                _ => false,
             };
+            if is_lost {
+                self.switches[at].pipeline.remove(&entry);
+            }
         }
         if before != open_ports(self) {
             self.on_physical_change();
         }
         // No packet can see a bank that no entry selects.
-        let selects = |row: &Row| row.is_selector() && banks.contains(&row.bank);
+        let selects = |row: &Row| banks.contains(&row.bank) && row.is_selector();
         let is_visible = first.is_selector()
             || banks.contains(&None)
             || self.switches[at].rows.values().any(selects);

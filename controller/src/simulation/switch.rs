@@ -1,70 +1,77 @@
-//! A model switch. It holds the entries that are written to it, and forwards by them alone, as
-//! `p4src/v1model/egress_port.p4` does under FIR, FCP and CCP.
+//! A simulated switch: tables of finite size, in front of `tablegen`'s model of the pipeline.
 
+use std::hash::BuildHasher;
 use std::net::IpAddr;
+use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
-use tablegen::{Entry, Value};
+use p4runtime::proto::update::Type;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use tablegen::dataplane::{
+    BANK, DEFAULT_MAP, MAP_VERSION, PORT_ROLE, PREFIX_TABLES, STAMPED_MAP, model,
+};
+use tablegen::{Entry, Port, Value};
 
 use super::schedule::Session;
-use crate::programming::order::{Placed, WRITE_ORDER};
+use crate::programming::order::{Placed, WRITE_ORDER, exits};
 
-pub(super) const HOST_PORT: u64 = 500;
+pub(super) const HOST_PORT: Port = Port(500);
 
-/// A table, and the values of its match fields.
-pub(super) type Key = (&'static str, [u64; 4]);
+/// A table's position in [`WRITE_ORDER`], and a hash of the match fields.
+pub(super) type Key = (usize, u64);
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// An entry with its place among the writes.
+#[derive(Clone, Debug)]
 pub(super) struct Row {
     pub(super) key: Key,
-    action: &'static str,
-    params: [u64; 3],
-    /// Its table's position in [`WRITE_ORDER`].
-    table: usize,
+    pub(super) entry: Rc<Entry>,
     /// The bank that it is in, or that it selects.
     pub(super) bank: Option<u8>,
 }
 
-/// An entry as the switch holds it. Only the hosts' IPv4 addresses are routed here, and of the
-/// tables without banks only those that open ports and select maps are kept.
-pub(super) fn row(entry: &Entry) -> Option<Row> {
-    fn numbers<const N: usize>(fields: &[(&str, Value)]) -> Option<[u64; N]> {
-        let mut numbers = [0; N];
-        for (number, (_, value)) in numbers.iter_mut().zip(fields) {
-            *number = match value {
-                Value::Number(number) => *number,
-                Value::Mac(_) => 0,
-                Value::Prefix(prefix) => match (prefix.addr(), prefix.prefix_len()) {
-                    (IpAddr::V4(address), 32) if matches!(address.octets(), [10, 0, _, 1]) => {
-                        address.octets()[2].into()
-                    }
-                    _ => return None,
-                },
-            };
-        }
-        Some(numbers)
+impl PartialEq for Row {
+    fn eq(&self, other: &Self) -> bool {
+        self.entry == other.entry
     }
-    let has_bank = entry.key.first().is_some_and(|&(field, _)| field == "bank");
-    let is_kept =
-        has_bank || ["neighbor", "port_role", "stamped_map", "default_map"].contains(&entry.table);
-    is_kept.then_some(())?;
-    let (key, params) = ((entry.table, numbers(&entry.key)?), numbers(&entry.params)?);
-    let bank = match entry.table {
-        "neighbor" | "port_role" => None,
-        "stamped_map" | "default_map" => Some(params[0] as u8 % 2),
-        _ => Some(key.1[0] as u8),
-    };
-    let table = WRITE_ORDER.iter().position(|&table| table == entry.table).unwrap();
-    Some(Row { key, action: entry.action, params, table, bank })
+}
+
+fn number(fields: &[(&str, Value)], name: &str) -> Option<u64> {
+    fields.iter().find_map(|&field| match field {
+        (found, Value::Number(number)) if found == name => Some(number),
+        _ => None,
+    })
+}
+
+/// The rows of those entries that the simulation's packets depend on. They are all IPv4, so that
+/// leaves out every entry that matches on an IPv6 address, as the router's tables do.
+pub(super) fn rows(entries: impl IntoIterator<Item = Entry>) -> Vec<Row> {
+    let is_ipv6 = |field: &(_, Value)| matches!(field.1, Value::Prefix(net) if matches!(net.addr(), IpAddr::V6(_)));
+    entries.into_iter().filter(|entry| !entry.key.iter().any(is_ipv6)).map(Row::new).collect()
 }
 
 impl Row {
-    pub(super) fn is_selector(&self) -> bool {
-        matches!(self.key.0, "stamped_map" | "default_map")
+    pub(super) fn new(entry: Entry) -> Self {
+        let table = WRITE_ORDER.iter().position(|&table| table == entry.table).unwrap();
+        let bank = number(&entry.key, BANK).or(number(&entry.params, MAP_VERSION));
+        let key = (table, FxBuildHasher.hash_one(&entry.key));
+        Self { key, bank: bank.map(|number| (number % 2) as u8), entry: entry.into() }
     }
 
-    pub(super) fn placed(&self) -> ((usize, [u64; 4]), Placed<&Self>) {
-        ((self.table, self.key.1), Placed { table: self.table, bank: self.bank, entry: self })
+    pub(super) fn is_selector(&self) -> bool {
+        [STAMPED_MAP, DEFAULT_MAP].contains(&self.entry.table)
+    }
+
+    /// The port that it opens.
+    pub(super) fn opened_port(&self) -> Option<Port> {
+        let port = number(&self.entry.key, "port").filter(|_| self.entry.table == PORT_ROLE);
+        port.map(|port| Port(port as u16))
+    }
+
+    pub(super) fn placed(&self) -> (Key, Placed<Self>) {
+        let Entry { table, params, .. } = &*self.entry;
+        let numbers =
+            || params.iter().filter_map(|(name, _)| number(params, name)).collect::<Vec<_>>();
+        let exits = PREFIX_TABLES.contains(table).then(|| exits(&numbers())).flatten();
+        (self.key, Placed { table: self.key.0, bank: self.bank, exits, entry: self.clone() })
     }
 }
 
@@ -79,116 +86,80 @@ pub(super) struct Switch {
     pub(super) is_on: bool,
     pub(super) program: Program,
     pub(super) rows: FxHashMap<Key, Row>,
+    pub(super) pipeline: model::Switch,
+    /// How many entries each table has, by its position in [`WRITE_ORDER`].
+    filled: Vec<usize>,
+    open_ports: Vec<Port>,
     /// The ports that a half-applied write left closed while it opened the first others.
-    pub(super) late_ports: Vec<u64>,
+    pub(super) late_ports: Vec<Port>,
     pub(super) session: Session,
+    /// Whether a session has failed since the switch was last written to the end.
+    pub(super) is_catching_up: bool,
     /// The highest election id that it has seen.
     pub(super) primary: usize,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Header {
-    Stamp,
-    Failures(u64),
-    Cost(u64),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Packet {
-    pub(super) destination: usize,
-    pub(super) flow: u64,
-    /// The port that it last left by, and so comes in by.
-    pub(super) port: u64,
-    /// With the tag of its map.
-    pub(super) header: Option<(u8, Header)>,
-}
-
-/// What a packet has met on its way.
-#[derive(Default, Debug)]
-pub(super) struct Met {
-    pub(super) tags: Vec<u8>,
-    pub(super) dead_ports: Vec<u64>,
-    pub(super) needs_controller: bool,
-}
-
 impl Switch {
     pub(super) fn new() -> Self {
-        let (rows, late_ports) = Default::default();
         Self {
             is_on: true,
             program: Program::None,
-            rows,
-            late_ports,
+            rows: FxHashMap::default(),
+            pipeline: model::Switch::default(),
+            filled: vec![0; WRITE_ORDER.len()],
+            open_ports: Vec::new(),
+            late_ports: Vec::new(),
             session: Session::Sound,
+            is_catching_up: true,
             primary: 0,
         }
     }
 
-    pub(super) fn get(&self, table: &'static str, key: [u64; 4]) -> Option<[u64; 3]> {
-        self.rows.get(&(table, key)).map(|row| row.params)
+    /// Either way, it loses its program and its entries.
+    pub(super) fn set_power(&mut self, is_on: bool) {
+        *self = Self { is_on, session: self.session, primary: self.primary, ..Self::new() };
     }
 
-    pub(super) fn is_open(&self, port: u64) -> bool {
-        self.get("port_role", [port, 0, 0, 0]).is_some()
+    /// Loads this release's program, which empties the tables.
+    pub(super) fn load(&mut self) {
+        let Self { session, is_catching_up, primary, .. } = *self;
+        *self = Self { program: Program::Ours, session, is_catching_up, primary, ..Self::new() };
     }
 
-    /// The packet as it leaves. `None` if it is dropped.
-    pub(super) fn forward(
-        &self,
-        packet: Packet,
-        is_up: impl Fn(u64) -> bool,
-        met: &mut Met,
-    ) -> Option<Packet> {
-        self.is_open(packet.port).then_some(())?;
-        let named =
-            packet.header.and_then(|(tag, _)| self.get("stamped_map", [tag.into(), 0, 0, 0]));
-        let role = if packet.port == HOST_PORT { 1 } else { 2 };
-        let [tag, stamps, _] = named.or_else(|| self.get("default_map", [role, 0, 0, 0]))?;
-        let mut header = named.and(packet.header).map(|(_, header)| header);
-        header.take_if(|header| *header == Header::Stamp);
-        met.tags.push(tag as u8);
-
-        let bank = tag % 2;
-        let [to, edge_port, _] =
-            self.get("ipv4_prefix", [bank, packet.destination as u64, 0, 0])?;
-        let get = |table, first, second| self.get(table, [bank, to, first, second]);
-        let route = self.rows.get(&("route", [bank, to, 0, 0]))?;
-        let mut port = match route.action {
-            "deliver" => return Some(Packet { port: edge_port, header: None, ..packet }),
-            "spread" => get("route_member", packet.flow % route.params[0], 0)?[0],
-            _ => route.params[0],
-        };
-
-        let repair_path = match header {
-            Some(Header::Cost(cost)) => get("repair_path", cost, 0),
-            _ => None,
-        };
-        if let Some(Header::Failures(list)) = header {
-            port = get("fcp_route", list, 0).map_or(port, |[port, ..]| port);
-        } else if let Some([onward, cost, _]) = repair_path {
-            (port, header) = (onward, Some(Header::Cost(cost)));
-        } else {
-            port = get("interface_route", packet.port, 0).map_or(port, |[port, ..]| port);
-            header = get("path_cost", port, 0).map(|[cost, ..]| Header::Cost(cost)).or(header);
-        }
-
-        let mut may_repair = true;
-        while !is_up(port) {
-            met.dead_ports.push(port);
-            std::mem::take(&mut may_repair).then_some(())?;
-            let list = if let Some(Header::Failures(list)) = header { list } else { 0 };
-            if let Some(Header::Cost(_)) = header {
-                let [onward, cost, _] = get("cost_backup", port, 0)?;
-                (port, header) = (onward, Some(Header::Cost(cost)));
-            } else if let Some([list, onward, _]) = get("fcp_backup", list, port) {
-                (port, header, may_repair) = (onward, Some(Header::Failures(list)), true);
-            } else {
-                met.needs_controller |= self.get("fcp_miss", [bank, port, 0, 0]).is_some();
-                port = get("backup_route", port, 0)?[0];
+    /// Takes an update as a P4Runtime server does, for a table of this size.
+    pub(super) fn write(&mut self, kind: Type, row: Row, size: usize) -> Result<(), String> {
+        let filled = &mut self.filled[row.key.0];
+        match (kind, self.rows.contains_key(&row.key)) {
+            (Type::Insert, false) if *filled >= size => {
+                return Err(format!("its table is too full for {}", row.entry));
             }
+            (Type::Insert, false) => *filled += 1,
+            (Type::Delete, true) => *filled -= 1,
+            (Type::Modify, true) => {}
+            _ => return Err(format!("it refuses to {kind:?} {}", row.entry)),
         }
-        self.get("neighbor", [port, 0, 0, 0])?;
-        let header = header.or((stamps == 1).then_some(Header::Stamp));
-        Some(Packet { port, header: header.map(|header| (tag as u8, header)), ..packet })
+        if let Some(port) = row.opened_port() {
+            self.late_ports.retain(|&late| late != port);
+            self.open_ports.retain(|&open| open != port);
+            self.open_ports.extend((kind != Type::Delete).then_some(port));
+        }
+        if kind == Type::Delete {
+            self.pipeline.remove(&row.entry);
+            self.rows.remove(&row.key);
+        } else {
+            self.pipeline.insert(&row.entry).map_err(|cause| format!("{}: {cause}", row.entry))?;
+            self.rows.insert(row.key, row);
+        }
+        Ok(())
+    }
+
+    pub(super) fn is_open(&self, port: Port) -> bool {
+        self.open_ports.contains(&port)
+    }
+
+    /// The tags of the maps that packets without a header use.
+    pub(super) fn default_tags(&self) -> impl Iterator<Item = u8> {
+        let defaults = self.rows.values().filter(|row| row.entry.table == DEFAULT_MAP);
+        defaults.filter_map(|row| Some(number(&row.entry.params, MAP_VERSION)? as u8))
     }
 }

@@ -1,25 +1,30 @@
-//! Everything around the engine: the clock, the cables, the agents, the store and the operator.
+//! Everything around the engine: the clock, the cables, the agents and the operator.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use std::{fmt, io};
 
 use agent::signal::PortEvent;
 use fastrand::Rng;
 use tablegen::Port;
+use tablegen::dataplane::PREFIX_TABLES;
 
 use super::Bug;
-use super::checks::{Flight, Violation};
+use super::checks::Violation;
+use super::excuses::Tally;
+use super::maps::{Facts, Switches, compiled, compiled_after};
+use super::packets::Flight;
 use super::schedule::{Fault, Schedule, Session as Health, Store};
 use super::session::Session;
 use super::switch::{HOST_PORT, Program, Switch};
-use crate::engine::{
-    CompiledMap, Effect, Engine, Event, Outage, Report, Request, RequestId, StoreWrite,
-};
+use crate::engine::{Effect, Engine, Event, Report, Request, RequestId};
+use crate::programming::order::WRITE_ORDER;
+use crate::programming::pipeline::{PIPELINE, banks_of};
 use crate::records::stored::{Detours, Maps};
-use crate::records::{Compiled, Device, Intent, Map, MapSpec, Phase, Plan};
+use crate::records::{Device, Intent, Map, MapSpec, Phase, Plan, Predecessors};
 use crate::{Config, Element, Operation};
 
 /// Long enough for every timer to run out, and for a few moves after that.
@@ -33,7 +38,8 @@ pub(super) enum Step {
     Elect,
     Resign(usize),
     Session(usize, usize),
-    Compiled(usize, CompiledMap),
+    /// A leader's job of reading or compiling is done.
+    Done(usize, Event),
     Commit(usize, Plan),
     Hop(Flight),
 }
@@ -41,7 +47,8 @@ pub(super) enum Step {
 pub(super) struct Leader {
     pub(super) engine: Engine,
     pub(super) sessions: BTreeMap<usize, Session>,
-    pub(super) unanswered: BTreeSet<RequestId>,
+    /// With whether each is an `abort`.
+    pub(super) unanswered: BTreeMap<RequestId, bool>,
     events_until_crash: Option<u32>,
 }
 
@@ -70,8 +77,20 @@ pub(super) struct World<'a> {
     /// The last map that overwrote the tables in use instead of filling the spare bank: its
     /// version, and the simulated time at which the coordinator chose to do so.
     pub(super) in_place: (u64, u64),
-    /// The switches that a move has gone on without, until they are seen to be in sync.
+    /// The switches that a move has gone on without, until they have caught up.
     pub(super) left_behind: BTreeSet<usize>,
+    /// The maps of the stored plan, and the one whose routes it is replacing.
+    pub(super) maps_in_use: Vec<Rc<Facts>>,
+    /// The switches that both maps have, and that are not gone.
+    pub(super) in_every_map: Switches,
+    /// By switch, and by the table's position in [`WRITE_ORDER`].
+    pub(super) table_sizes: Vec<Vec<usize>>,
+    /// The leader that last took an `abort` of its own move, and the last version that it had issued.
+    pub(super) aborted: Option<(usize, u64)>,
+    /// The map at the last moment when nothing was changing, and the writes since. `None` once a
+    /// session or a leader has failed.
+    pub(super) last_rest: Option<(Arc<Map>, usize)>,
+    pub(super) tally: RefCell<Tally>,
 }
 
 pub(super) fn device(at: usize) -> Device {
@@ -80,24 +99,6 @@ pub(super) fn device(at: usize) -> Device {
 
 pub(super) fn position(device: &Device) -> usize {
     device.id as usize - 1
-}
-
-pub(super) fn compiled(spec: &MapSpec) -> Arc<Compiled> {
-    type Known =
-        std::collections::HashMap<(Vec<usize>, String, tablegen::Numbering), Arc<Compiled>>;
-    thread_local!(static KNOWN: RefCell<Known> = RefCell::default());
-    let network = &spec.intent.network;
-    let withdrawn = spec.withdrawn.iter().map(|cable| cable[0].1.0.into()).collect();
-    let key = (withdrawn, network.yaml.clone(), network.topology.numbering().clone());
-    let compile = || Arc::new(Compiled::new(spec, None));
-    KNOWN.with_borrow_mut(|known| Arc::clone(known.entry(key).or_insert_with(compile)))
-}
-
-/// Compiled maps are kept for good, so their addresses identify them.
-fn is_safe_in_place(new: &Arc<Compiled>, old: &Arc<Compiled>) -> bool {
-    thread_local!(static KNOWN: RefCell<BTreeMap<[*const Compiled; 2], bool>> = RefCell::default());
-    let key = [new, old].map(Arc::as_ptr);
-    KNOWN.with_borrow_mut(|known| *known.entry(key).or_insert_with(|| new.is_safe_over(old)))
 }
 
 impl<'a> World<'a> {
@@ -110,7 +111,13 @@ impl<'a> World<'a> {
             0,
         ));
         let stored = Plan::first(spec.clone(), compiled(&spec));
-        Self {
+        // The tables of ports, and those that choose a map, have their real sizes. `keep` sizes the
+        // others so that the maps only just fit.
+        let least_sizes = WRITE_ORDER.iter().map(|table| {
+            let is_fixed = banks_of(table) == 1 && !PREFIX_TABLES.contains(table);
+            PIPELINE.schema.capacity(table).ok().filter(|_| is_fixed).unwrap_or(0)
+        });
+        let mut world = Self {
             schedule,
             bug,
             is_logging,
@@ -126,15 +133,23 @@ impl<'a> World<'a> {
             leaders: BTreeMap::new(),
             elections: 0,
             store: Store::Sound,
-            maps: [(1, Arc::clone(&stored.current))].into(),
-            stored,
+            maps: BTreeMap::new(),
+            stored: stored.clone(),
             in_place: (0, 0),
             left_behind: BTreeSet::new(),
-        }
+            maps_in_use: Vec::new(),
+            in_every_map: 0,
+            table_sizes: vec![least_sizes.collect(); schedule.site.switches],
+            aborted: None,
+            last_rest: None,
+            tally: RefCell::default(),
+        };
+        world.keep(stored);
+        world
     }
 
     /// Plays the schedule. Then the faults stop, first with their damage left and then mended.
-    pub(super) fn run(mut self) -> Result<(), Violation> {
+    pub(super) fn run(mut self) -> Result<Tally, Violation> {
         for step in [Step::Elect, Step::Tick, Step::Refresh] {
             self.after(0, step);
         }
@@ -158,7 +173,8 @@ impl<'a> World<'a> {
             (switch.is_on, switch.session) = (true, Health::Sound);
         }
         self.on_physical_change();
-        self.settle(Self::check_mended_network)
+        self.settle(Self::check_mended_network)?;
+        Ok(self.tally.take())
     }
 
     /// Runs until the plan has stood still for longer than any timer, and then checks.
@@ -219,8 +235,8 @@ impl<'a> World<'a> {
             Step::Elect => self.elect(),
             Step::Resign(leader) => _ = self.leaders.remove(&leader),
             Step::Session(leader, at) => self.step_session(leader, at)?,
-            Step::Compiled(leader, map) => self.deliver(leader, Event::Compiled(Ok(map))),
-            Step::Commit(leader, plan) => self.commit(leader, plan),
+            Step::Done(leader, event) => self.deliver(leader, event),
+            Step::Commit(leader, plan) => self.commit(leader, plan)?,
             Step::Hop(flight) => self.fly(flight)?,
         }
         Ok(())
@@ -242,9 +258,7 @@ impl<'a> World<'a> {
                 self.on_physical_change();
             }
             Fault::PowerOff(at) | Fault::PowerOn(at) => {
-                let Switch { session, primary, .. } = self.switches[at];
-                let is_on = matches!(fault, Fault::PowerOn(_));
-                self.switches[at] = Switch { is_on, session, primary, ..Switch::new() };
+                self.switches[at].set_power(matches!(fault, Fault::PowerOn(_)));
                 self.leader_ids().into_iter().for_each(|leader| self.break_session(leader, at));
                 self.on_physical_change();
             }
@@ -265,10 +279,7 @@ impl<'a> World<'a> {
                 self.elect();
             }
             Fault::NewRelease => {
-                let loaded = self
-                    .switches
-                    .iter_mut()
-                    .filter(|s| s.rows.keys().any(|k| k.0 == "default_map"));
+                let loaded = self.switches.iter_mut().filter(|it| it.default_tags().count() > 0);
                 loaded.for_each(|switch| switch.program = Program::Older);
                 self.leader_ids().into_iter().for_each(|leader| self.crash(leader));
             }
@@ -287,14 +298,15 @@ impl<'a> World<'a> {
     fn ask(&mut self, request: Request) {
         self.steps_made += 1;
         if let Some(leader) = self.leaders.get_mut(&self.elections) {
-            leader.unanswered.insert(self.steps_made);
+            let is_abort = matches!(request, Request::Operate(Operation::Abort));
+            leader.unanswered.insert(self.steps_made, is_abort);
             self.deliver(self.elections, Event::Request(self.steps_made, request));
         }
     }
 
     /// A new leader starts from the stored form of the plan, and nothing else.
     fn elect(&mut self) {
-        self.elections += 1;
+        (self.elections, self.last_rest) = (self.elections + 1, None);
         self.log(format_args!("leader {} starts", self.elections));
         let plan = Maps::new(&self.stored).restore(compiled).unwrap();
         let engine = Engine::new(Arc::clone(&self.config), plan, Detours::default(), self.now());
@@ -312,40 +324,6 @@ impl<'a> World<'a> {
             self.after(delay, Step::Resign(leader + 1));
             self.after(delay, Step::Elect);
         }
-    }
-
-    /// A write that a crashed leader had sent may still be committed.
-    fn commit(&mut self, leader: usize, plan: Plan) {
-        if leader != self.elections {
-            return drop(self.leaders.remove(&leader));
-        }
-        if self.store != Store::Failing && self.bug != Some(Bug::LosesPlans) {
-            let (spec, phase) = (&plan.latest().spec, plan.next.as_ref().map(|(_, phase)| phase));
-            let out: Vec<_> = spec.withdrawn.iter().map(|cable| cable[0].1.0 - 1).collect();
-            let bypassed: Vec<_> = spec.bypassed.iter().map(position).collect();
-            let (tag, revision) = (plan.latest().tag, spec.intent.revision);
-            self.log(format_args!(
-                "stored: tag {tag} {phase:?}, revision {revision}, without links {out:?}, round {bypassed:?}"
-            ));
-            self.left_behind
-                .extend(bypassed.into_iter().chain(spec.intent.gone.iter().map(position)));
-            self.maps.extend(plan.maps().map(|map| (map.tag, Arc::clone(map))));
-            if plan.next.is_none() {
-                let is_behind = |&at: &usize| {
-                    self.leaders
-                        .get(&leader)
-                        .is_none_or(|leader| !leader.engine.is_in_sync(&device(at)))
-                };
-                let behind: Vec<_> =
-                    plan.current.network().devices.iter().map(position).filter(is_behind).collect();
-                self.left_behind.extend(behind);
-            }
-            self.stored = plan;
-        }
-        let outage =
-            Outage::Disk { path: "".into(), cause: Arc::new(io::ErrorKind::TimedOut.into()) };
-        let result = if self.store == Store::Sound { Ok(()) } else { Err(outage) };
-        self.deliver(leader, Event::Stored(StoreWrite::Plan, result));
     }
 
     pub(super) fn deliver(&mut self, id: usize, event: Event) {
@@ -380,16 +358,18 @@ impl<'a> World<'a> {
                     self.wake_session(id, at, 0);
                 }
                 Effect::Release(device) => _ = leader.sessions.remove(&position(&device)),
-                Effect::Read(request, file, predecessors) => {
-                    self.deliver(id, Event::Read(request, file.read(&predecessors)));
+                Effect::Read(request, file, mut predecessors) => {
+                    if self.bug == Some(Bug::NumbersByPlace) {
+                        predecessors = Predecessors::default();
+                    }
+                    self.after(
+                        delay,
+                        Step::Done(id, Event::Read(request, file.read(&predecessors))),
+                    );
                 }
                 Effect::Compile { spec, previous } => {
-                    let compiled = compiled(&spec);
-                    let is_safe_in_place = is_safe_in_place(&compiled, &previous);
-                    self.after(
-                        5 * delay,
-                        Step::Compiled(id, CompiledMap { compiled, is_safe_in_place }),
-                    );
+                    let map = compiled_after(&spec, &previous);
+                    self.after(5 * delay, Step::Done(id, Event::Compiled(Ok(map))));
                 }
                 Effect::StorePlan(plan) => {
                     if let Some((next, Phase::Adopting)) = &plan.next
@@ -401,7 +381,10 @@ impl<'a> World<'a> {
                     self.after(delay, Step::Commit(id, plan));
                 }
                 Effect::Answer(request, answer) => {
-                    assert!(leader.unanswered.remove(&request), "a request is answered twice");
+                    assert!(
+                        leader.unanswered.remove(&request).is_some(),
+                        "a request is answered twice"
+                    );
                     self.log(format_args!(
                         "answer: {:?}",
                         answer.map_err(|error| error.to_string())
@@ -418,16 +401,16 @@ impl<'a> World<'a> {
         self.switches[at].is_open(HOST_PORT)
     }
 
-    pub(super) fn far_end(&self, at: usize, port: u64) -> usize {
-        let [a, b] = self.schedule.site.links[port as usize - 1];
+    pub(super) fn far_end(&self, at: usize, port: Port) -> usize {
+        let [a, b] = self.schedule.site.link_at(port);
         if a == at { b } else { a }
     }
 
     /// What a switch's agent says of a port. It knows at once.
-    pub(super) fn is_up(&self, at: usize, port: u64) -> bool {
+    pub(super) fn is_up(&self, at: usize, port: Port) -> bool {
         let far_end = self.far_end(at, port);
         let passes_hellos = |at: usize| !self.switches[at].late_ports.contains(&port);
-        !self.cut_links.contains(&(port as usize - 1))
+        !self.cut_links.contains(&(usize::from(port.0) - 1))
             && self.is_forwarding(far_end)
             && [at, far_end].into_iter().all(passes_hellos)
     }
@@ -446,7 +429,7 @@ impl<'a> World<'a> {
                     if session.is_some_and(|session| session.is_connected)
                         && self.switches[at].primary == leader
                     {
-                        let event = PortEvent::new(Port(port), self.is_up(at, port.into()));
+                        let event = PortEvent::new(Port(port), self.is_up(at, Port(port)));
                         self.deliver(leader, Event::Switch(device(at), Report::PortEvent(event)));
                     }
                 }

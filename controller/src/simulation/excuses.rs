@@ -1,0 +1,190 @@
+//! The losses that the manual allows. Each is judged from the world: the cables, the switches and the
+//! store. What the engine believes or reports counts for nothing.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use petgraph::unionfind::UnionFind;
+use tablegen::Scheme;
+
+use super::maps::{Switches, facts};
+use super::packets::{Ending, Flight};
+use super::world::{World, position};
+use crate::records::{Cable, Map};
+
+/// Each names the page of the manual that allows it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Excuse {
+    /// A map in use has no route for the address.
+    NoRoute,
+    /// schemes.md: every promise holds only as long as the map has a path left.
+    NoPath,
+    /// schemes.md: the scheme is a baseline, and does not protect every link.
+    Baseline,
+    /// schemes.md: it met more failures than were precomputed, and went to the slow path.
+    SlowPath,
+    /// schemes.md: it met a dead switch, and the scheme promises links only.
+    DeadSwitch,
+    /// schemes.md: it met two failures, and the scheme promises one.
+    SecondFailure,
+    /// operations.md: it fell back to the old map, and met a failure.
+    FailureAfterFallingBack,
+    /// ccp.md: a link failed while a map was being written in place.
+    FailureInPlace,
+    /// routes.md: a link failed while its prefix was changing its exit.
+    FailureInRollout,
+    /// operations.md: it is from or for a switch that a map has gone on without.
+    HostOfUnreachableSwitch,
+    /// operations.md: it had to pass such a switch.
+    PassesUnreachableSwitch,
+    /// operations.md: the operator has aborted the map that a failure called for.
+    Aborted,
+}
+
+/// What became of the packets.
+#[derive(Default)]
+pub(super) struct Tally {
+    delivered: u64,
+    /// How many packets each excuse took: lost ones, and looping ones.
+    pub(super) excused: BTreeMap<Excuse, [u64; 2]>,
+}
+
+impl Tally {
+    pub(super) fn count(&mut self, ending: Ending, excuse: Option<Excuse>) {
+        match excuse {
+            Some(it) => {
+                self.excused.entry(it).or_default()[usize::from(ending == Ending::Looped)] += 1
+            }
+            None => self.delivered += 1,
+        }
+    }
+
+    pub(super) fn add(&mut self, other: Self) {
+        self.delivered += other.delivered;
+        for (excuse, [lost, looped]) in other.excused {
+            let sums = self.excused.entry(excuse).or_default();
+            *sums = [sums[0] + lost, sums[1] + looped];
+        }
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{} packets were delivered.", self.delivered)?;
+        writeln!(f, "{:<26}{:>12}{:>12}", "excuse", "lost", "looped")?;
+        for (excuse, [lost, looped]) in &self.excused {
+            writeln!(f, "{:<26}{lost:>12}{looped:>12}", format!("{excuse:?}"))?;
+        }
+        Ok(())
+    }
+}
+
+impl World<'_> {
+    /// Why a packet need not have arrived, if there is a reason.
+    pub(super) fn excuse(&self, flight: &Flight, ending: Ending) -> Option<Excuse> {
+        // These two share their tag with another map while routes change, or a map is written in place.
+        let earlier = self.stored.rollout.iter().map(|rollout| &rollout.earlier);
+        let current =
+            earlier.chain([&self.stored.current]).filter(|map| flight.tags.contains(&map.tag));
+        let maps: Vec<_> =
+            flight.tags.iter().filter_map(|tag| self.maps.get(tag)).chain(current).collect();
+        let is_loop = ending == Ending::Looped;
+        match ending {
+            Ending::Misdelivered => self.by_unreachable_switch(flight),
+            _ if !is_loop && !flight.is_routed => Some(Excuse::NoRoute),
+            _ if !is_loop && self.has_no_path(flight, &maps) => Some(Excuse::NoPath),
+            _ => (self.by_failures(flight, ending, &maps))
+                .or_else(|| self.by_unreachable_switch(flight).filter(|_| !is_loop)),
+        }
+    }
+
+    fn has_no_path(&self, flight: &Flight, maps: &[&Arc<Map>]) -> bool {
+        let in_service = self.in_service().iter().fold(0, |all, at| all | 1 << at);
+        let lacks_path = |map: &&Arc<Map>| {
+            let exits = facts(&self.schedule.site, map).exits[flight.address] & in_service;
+            // Only a failure, a switch that is gone, or a port that cannot be opened may split a map.
+            let is_whole = map.spec.intent.gone.is_empty() && map.spec.unopened.is_empty();
+            let may_be_split = self.last_physical_change > 0 || !is_whole;
+            exits == 0
+                || may_be_split && !self.are_joined(map.spec.cables(), flight.source(), exits)
+        };
+        maps.iter().any(lacks_path)
+    }
+
+    /// Whether those of `cables` that are up join a switch to any of some others.
+    pub(super) fn are_joined<'c>(
+        &self,
+        cables: impl Iterator<Item = &'c Cable>,
+        source: usize,
+        others: Switches,
+    ) -> bool {
+        let mut parts = UnionFind::new(self.switches.len());
+        for [(from, port), (to, _)] in cables {
+            let (from, to) = (position(from), position(to));
+            if self.is_up(from, *port) && self.is_up(to, *port) {
+                parts.union(from, to);
+            }
+        }
+        (0..self.switches.len()).any(|other| others & 1 << other != 0 && parts.equiv(source, other))
+    }
+
+    /// The excuses of a packet that has met a dead port.
+    fn by_failures(&self, flight: &Flight, ending: Ending, maps: &[&Arc<Map>]) -> Option<Excuse> {
+        let (dead, is_loop) = (&flight.dead_ports, ending == Ending::Looped);
+        dead.first()?;
+        let any_scheme =
+            |holds: fn(Scheme) -> bool| maps.iter().any(|map| holds(map.compiled.tables.scheme()));
+        let promises_one =
+            any_scheme(|scheme| ![Scheme::Fcp, Scheme::SrFcp, Scheme::None].contains(&scheme));
+        let is_one_switch = (0..self.switches.len()).any(|at| {
+            let is_its_port =
+                |port: &tablegen::Port| self.schedule.site.link_at(*port).contains(&at);
+            !self.is_forwarding(at) && dead.iter().all(is_its_port)
+        });
+        // Only a header can stop a packet for a dead switch from circling.
+        let survives_a_switch = match is_loop {
+            true => !any_scheme(|scheme| {
+                [Scheme::Fir, Scheme::Resilient, Scheme::Lfa].contains(&scheme)
+            }),
+            false => !any_scheme(|scheme| !scheme.protects_every_switch()),
+        };
+        let is_beyond_depth = |listed| {
+            maps.iter().any(|map| map.compiled.tables.depth().is_some_and(|depth| listed >= depth))
+        };
+        let exits = self.maps_in_use.iter().map(|facts| facts.exits[flight.address]);
+        let is_changing_exit = self.stored.rollout.is_some() && exits.clone().min() != exits.max();
+        // A mixture of two maps is proven for the failures that were known when it was decided on.
+        let is_unproven =
+            self.stored.is_in_place() && self.last_physical_change + 50 >= self.in_place.1;
+
+        [
+            (Excuse::SlowPath, matches!(ending, Ending::Missed(listed) if is_beyond_depth(listed))),
+            (Excuse::Baseline, !is_loop && any_scheme(|scheme| !scheme.protects_every_link())),
+            (
+                Excuse::DeadSwitch,
+                promises_one && dead.len() > 1 && is_one_switch && !survives_a_switch,
+            ),
+            (Excuse::SecondFailure, promises_one && dead.len() > 1 && !is_one_switch),
+            (Excuse::FailureAfterFallingBack, promises_one && flight.tags.len() > 1),
+            (Excuse::FailureInPlace, is_unproven),
+            (Excuse::FailureInRollout, is_changing_exit),
+        ]
+        .into_iter()
+        .find_map(|(excuse, applies)| applies.then_some(excuse))
+    }
+
+    /// Sending a packet into a port that such a switch has not opened is the coordinator's fault.
+    fn by_unreachable_switch(&self, flight: &Flight) -> Option<Excuse> {
+        let is_left_behind = |&&(at, port, _): &&(usize, _, _)| {
+            self.left_behind.contains(&at) && self.switches[at].is_open(port)
+        };
+        let is_own =
+            |&(at, ..): &(usize, _, _)| at == flight.source() || flight.exits & 1 << at != 0;
+        let excuse = |step| match is_own(step) {
+            true => Excuse::HostOfUnreachableSwitch,
+            false => Excuse::PassesUnreachableSwitch,
+        };
+        flight.path.iter().filter(is_left_behind).map(excuse).min()
+    }
+}
