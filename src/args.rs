@@ -196,7 +196,9 @@ impl Network {
     /// Whether a coordinator's map is this file. Its scheme counts only if `--scheme` is given.
     pub(crate) fn describes(&self, map: &Topology) -> Result<bool> {
         let file = self.map_file()?;
-        let mut topology = Topology::parse(&file.name, &file.bytes)?;
+        let Ok(mut topology) = Topology::parse_after(&file.name, &file.bytes, &[map], 0) else {
+            return Ok(false);
+        };
         topology.set_scheme(self.scheme.unwrap_or(map.scheme()));
         Ok(topology.to_yaml() == map.to_yaml())
     }

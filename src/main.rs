@@ -7,6 +7,7 @@ mod output;
 mod page;
 mod program;
 mod progress;
+mod running;
 mod traffic;
 
 use std::num::NonZeroUsize;

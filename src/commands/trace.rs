@@ -9,8 +9,9 @@ use tablegen::{
     Failures, Host, LinkId, Outcome, Probe, Step, SwitchId, Topology, compile, trace_probe,
 };
 
-use crate::args::{Lifetime, Network};
+use crate::args::{Lifetime, Network, StateFolder};
 use crate::output::{self, Format, Verdict};
+use crate::running::{self, Running};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -36,6 +37,9 @@ pub(crate) struct Args {
     /// Follow the packet while switches change to this map, in the order that is worst for it
     #[arg(long, value_name = "NEW_TOPO")]
     transition: Option<PathBuf>,
+
+    #[command(flatten)]
+    state: StateFolder,
 
     #[command(flatten)]
     lifetime: Lifetime,
@@ -72,7 +76,8 @@ struct Hop<'a> {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let loaded = self.network.load()?;
+        let Running { published, withdrawn } = running::map(&self.network, &self.state)?;
+        let loaded = published.without(&withdrawn);
         let transition = self
             .transition
             .as_ref()
@@ -94,7 +99,12 @@ impl Args {
             topology.beyond_exits().map_or_else(|| switch_of(&loaded, &self.destination), Ok)?;
         let mut failures = Failures::default();
         for [a, b] in self.fail_link.as_chunks().0 {
-            failures.links.push(link_or_exit(topology, [a, b], &failures.links)?);
+            let is_withdrawn =
+                published.find_link(a, b, &[]).is_ok_and(|id| withdrawn.contains(&id));
+            match link_or_exit(topology, [a, b], &failures.links) {
+                Err(_) if is_withdrawn => {}
+                link => failures.links.push(link?),
+            }
         }
         for name in &self.fail_node {
             failures.switches.push(loaded.find_switch(name)?);

@@ -17,6 +17,7 @@ use tablegen::{
 
 use crate::args;
 use crate::comparison::Comparison;
+use crate::running::links_called;
 use crate::traffic::{self, USUAL_TTL};
 
 pub(super) struct Model {
@@ -215,12 +216,6 @@ impl Model {
     fn place(&self, routed: LinkId) -> usize {
         self.plugged[&self.routed.link(routed).ends[0]].index()
     }
-}
-
-/// The links with these ends. Unknown ones are skipped: during a move to a new map, the status may
-/// name links that this map lacks.
-fn links_called(topology: &Topology, names: &[[String; 2]]) -> Vec<LinkId> {
-    names.iter().filter_map(|[a, b]| topology.find_link(a, b, &[]).ok()).collect()
 }
 
 fn places(list: &str) -> Result<Vec<usize>> {

@@ -155,8 +155,15 @@ pub async fn status(folder: &Path) -> Result<Status, CoordinatorError> {
 /// Asks the coordinator that runs in `folder` for the map in force, as it was published, with the
 /// numbers that it has in the switches.
 pub async fn topology(folder: &Path) -> Result<Topology, CoordinatorError> {
-    let network: Option<StoredNetwork> = ask(folder, &Request::Network).await?;
-    let topology = network.ok_or(Reason::Standby)?.parse("the map in force");
+    const NAME: &str = "the map in force";
+    let topology = match ask::<Option<StoredNetwork>>(folder, &Request::Network).await {
+        Ok(network) => network.ok_or(Reason::Standby)?.parse(NAME),
+        // A coordinator of an earlier release hangs up on that request, and numbers by place.
+        Err(_) => {
+            let yaml: Option<String> = ask(folder, &Request::Topology).await?;
+            Topology::parse(NAME, yaml.ok_or(Reason::Standby)?.as_bytes())
+        }
+    };
     Ok(topology.map_err(Reason::Topology)?)
 }
 

@@ -1,0 +1,54 @@
+//! A topology file as a coordinator runs it, where one does.
+
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use tablegen::{LinkId, Topology};
+
+use crate::args::{self, Network, StateFolder};
+
+/// How long a coordinator that was not asked for by name has to answer.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+pub(crate) struct Running {
+    pub(crate) published: Topology,
+    /// The links that the map in force leaves out.
+    pub(crate) withdrawn: Vec<LinkId>,
+}
+
+/// With `--state`, that coordinator's map in force, which must be the file. Otherwise the file, with
+/// the numbers that it has under the default coordinator if that runs it. Numbers change no path.
+pub(crate) fn map(file: &Network, state: &StateFolder) -> Result<Running> {
+    let mut published = file.load()?;
+    if state.is_given() {
+        let (folder, runtime) = (state.path()?, args::runtime()?);
+        let status = runtime.block_on(controller::status(&folder))?;
+        let published = runtime.block_on(controller::topology(&folder))?;
+        ensure!(
+            file.describes(&published)?,
+            "the coordinator's map differs from {}; publish the file, or give the one that was \
+             published",
+            file.path.display()
+        );
+        return Ok(Running {
+            withdrawn: links_called(&published, &status.withdrawn_links),
+            published,
+        });
+    }
+    if let Some(folder) = state.path().ok().filter(|folder| folder.exists()) {
+        let asking = async { tokio::time::timeout(PATIENCE, controller::topology(&folder)).await };
+        if let Ok(Ok(mut map)) = args::runtime()?.block_on(asking) {
+            map.set_scheme(published.scheme());
+            if file.describes(&map)? {
+                published = map;
+            }
+        }
+    }
+    Ok(Running { published, withdrawn: Vec::new() })
+}
+
+/// The links with these ends. Unknown ones are skipped: during a move to a new map, the status may
+/// name links that this map lacks.
+pub(crate) fn links_called(topology: &Topology, names: &[[String; 2]]) -> Vec<LinkId> {
+    names.iter().filter_map(|[a, b]| topology.find_link(a, b, &[]).ok()).collect()
+}
