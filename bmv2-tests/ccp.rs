@@ -65,7 +65,7 @@ pub(crate) fn the_coordinator_withdraws_and_restores_a_link_in_place(target: Tar
     report_all(false);
     traffic.until(|| coordinator.has_settled_on(2));
     let during = rig.entries(rig.id("c"));
-    assert!(during != before && during.iter().all(|entry| !entry.contains("route(bank=0")));
+    assert!(during != before && during.iter().all(|entry| !entry.contains("version=2")));
 
     coordinator.restart();
     traffic.until(|| coordinator.has_settled_on(2));

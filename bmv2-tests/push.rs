@@ -38,13 +38,13 @@ pub(crate) fn assert_compiled_state(rig: &Rig, scheme: Scheme, names: &[&str]) {
     }
 }
 
-/// A coordinator keeps a copy of the prefixes in the idle bank, and nothing else there.
+/// A coordinator keeps a copy of the map in the idle bank.
 pub(crate) fn assert_served_state(rig: &Rig, scheme: Scheme, version: u8, names: &[&str]) {
     let tables = compile(&rig.topology, scheme);
     for id in names.iter().map(|name| rig.id(name)) {
         let mut wanted = [tables.port_entries(id), Stamping::steady(version).entries()].concat();
         wanted.extend(tables.map_entries(id, version));
-        wanted.extend(tables.map_entries(id, version + 1).filter(|e| e.table.ends_with("_prefix")));
+        wanted.extend(tables.bank_entries(id, version + 1));
         // P4Runtime leaves out a prefix that matches everything.
         let read_back = |text: String| text.replace("=0.0.0.0/0", "=*").replace("=::/0", "=*");
         let mut wanted: Vec<_> = wanted.iter().map(ToString::to_string).map(read_back).collect();

@@ -76,7 +76,7 @@ pub(crate) fn switches_that_fail_writes_drop_connections_and_pad_values_are_reco
 
     meddlers.iter().for_each(|mischief| mischief.is_flaky.store(false, Relaxed));
     drop(coordinator);
-    // Padded values read as equal, so all that a push finds is the idle bank's prefixes.
+    // Padded values read as equal, so all that a push finds is the idle bank's copy of the map.
     let report = String::from_utf8(rig.push(&[]).stdout).unwrap();
     assert!(
         report.contains("0 pipelines") && report.contains("(0 inserted, 0 modified"),

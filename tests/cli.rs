@@ -230,7 +230,7 @@ fn compile_writes_a_file_for_each_switch_and_only_inside_its_folder() {
         serde_json::from_slice(&fs::read(out.join("a-runtime.json")).unwrap()).unwrap();
     let entries = runtime["table_entries"].as_array().unwrap();
     assert_eq!(json!(entries.len()), counts["switches"][0]["entries"]);
-    for key in [json!({"bank": 1}), json!({"bank": 1, "address": ["10.0.2.1", 32]})] {
+    for key in [json!({}), json!({"address": ["10.0.2.1", 32]})] {
         assert!(entries.contains(&json!({
             "table": "ipv4_prefix", "match": key,
             "action_name": "set_destination", "action_params": {"destination": 2, "edge_port": 500},

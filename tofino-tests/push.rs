@@ -120,7 +120,7 @@ pub(crate) fn what_does_not_match_is_named_before_any_switch_is_contacted() {
             "\"other\"",
             "the action `use_backup(bit<9> port)` of `backup_route`",
         ),
-        (P4INFO, "LPM", "EXACT", "the key `ipv4_prefix(exact bit<1> bank, lpm bit<32> address)`"),
+        (P4INFO, "LPM", "EXACT", "the key `ipv4_prefix(lpm bit<32> address)`"),
         (P4INFO, "\"repaired\"", "\"other\"", "the counter `repaired`"),
         (P4INFO, "\"map_version\"", "\"other\"", "header `packet_in`"),
         (P4INFO, "\"relay\"", "\"other\"", "is not for Tofino"),

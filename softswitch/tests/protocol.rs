@@ -126,10 +126,8 @@ async fn a_table_holds_as_many_entries_as_it_says() {
     let ((client, session), schema) = (programmed().await, schema());
     let capacity = schema.capacity("ipv4_prefix").unwrap();
     let inserts = (0..=capacity as u128).map(|address| {
-        let (key, params) = (
-            [("bank", Match::Exact(0)), ("address", Match::Prefix(address, 32))],
-            [("destination", 1), ("edge_port", 1)],
-        );
+        let (key, params) =
+            ([("address", Match::Prefix(address, 32))], [("destination", 1), ("edge_port", 1)]);
         Update::new(
             Type::Insert,
             schema.entry("ipv4_prefix", &key, "set_destination", &params).unwrap(),

@@ -98,6 +98,7 @@ fn metrics(status: &Status) -> impl IntoIterator<Item = (&str, &str, Samples)> {
             each(|switch| switch.outdated.into()),
         ),
         ("map_version", "The version of the map in force.", one(status.version)),
+        ("routes", "Prefixes that each switch holds.", one(status.routes as u64)),
         ("failed_links", "Links that are down.", one(status.failed_links.len() as u64)),
         (
             "withdrawn_links",
