@@ -138,3 +138,28 @@ pub(crate) fn shortest(
     let costs = petgraph::algo::dijkstra(&graph, nodes[from.index()], None, |edge| *edge.weight());
     costs.get(&nodes[to.index()]).copied()
 }
+
+/// The network with two more prefixes, each behind three random hosts that need not differ.
+pub(crate) fn with_exits(topology: &Topology, rng: &mut fastrand::Rng) -> Topology {
+    let mut text = topology.to_yaml() + "prefixes:\n";
+    for n in 1..=2 {
+        let via = [(); 3].map(|()| rng.choice(topology.hosts()).unwrap().name.as_str()).join(", ");
+        text += &format!("- {{prefix: 172.{n}.0.0/16, via: [{via}]}}\n");
+    }
+    parse(&text)
+}
+
+/// The same file under random numbers.
+pub(crate) fn renumbered(topology: &Topology, rng: &mut fastrand::Rng) -> Topology {
+    let text = topology.to_yaml();
+    let by_place = Topology::parse_after("test.yaml", text.as_bytes(), &[], 0).unwrap();
+    let mut lists = serde_json::to_value(by_place.numbering()).unwrap();
+    for list in lists.as_object_mut().unwrap().values_mut() {
+        let count = list.as_array().unwrap().len();
+        let mut numbers: Vec<_> = (1..=2 * count).chain([300, 20_000]).collect();
+        rng.shuffle(&mut numbers);
+        *list = numbers[..count].into();
+    }
+    let numbering = serde_json::from_value(lists).unwrap();
+    Topology::parse_numbered("test.yaml", text.as_bytes(), &numbering).unwrap()
+}

@@ -23,6 +23,8 @@ pub(crate) mod problem;
 pub(crate) mod resolve;
 mod settings;
 mod succession;
+#[cfg(test)]
+mod tests;
 mod warning;
 
 use std::net::IpAddr;

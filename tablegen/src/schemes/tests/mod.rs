@@ -2,6 +2,7 @@ mod ccp;
 mod domains;
 mod exits;
 mod legacy;
+mod numbering;
 mod recompiling;
 mod rfcs;
 mod source_routed;
