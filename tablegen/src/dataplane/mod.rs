@@ -2,7 +2,7 @@
 //!
 //! Each mechanism is one module, which mirrors a file in `p4src`. It states its rows, their
 //! write order, its header's size and its counter, and has functions for what a switch does with a
-//! packet: `follow` keeps a packet on its detour, and `repair` starts one. The verifier composes
+//! packet: `follow` keeps a packet on its detour, and `repair` starts one. `forwarding` composes
 //! those as the P4 program composes its controls.
 
 pub(crate) mod costs;
@@ -12,6 +12,7 @@ mod entry;
 pub(crate) mod exits;
 pub(crate) mod failure_lists;
 mod field;
+pub(crate) mod forwarding;
 pub(crate) mod gateway;
 pub(crate) mod index;
 pub(crate) mod interface_routes;

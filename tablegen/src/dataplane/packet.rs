@@ -26,6 +26,17 @@ pub(crate) enum RepairHeader {
     NotVia(Address),
 }
 
+impl RepairHeader {
+    /// The failures that it lists, if it is of a kind that does.
+    #[inline(always)]
+    pub(crate) fn failures(self) -> Option<FailureList> {
+        match self {
+            Self::Fcp(list) | Self::Route(_, list) => Some(list),
+            _ => None,
+        }
+    }
+}
+
 /// The port that a switch chooses for a packet, and the header that the packet then has.
 pub(crate) type Forwarding = (Port, Option<RepairHeader>);
 

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use ipnet::{IpNet, Ipv6Net};
 
-use super::{Action, AnyTable, Field, Mechanism, Row, Table, TableSpec, Value};
+use super::{Action, AnyTable, Field, Mechanism, PortTables, Row, Table, TableSpec, Value};
 use crate::{End, Mac, Numbering, SwitchId};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
@@ -88,6 +88,16 @@ impl EgressLink {
         let name = if self.is_to_legacy { "to_legacy" } else { "limit" };
         (name, vec![("mtu", self.mtu.unwrap_or(u16::MAX).into())])
     }
+}
+
+/// Whether the neighbour on a port is a legacy router, which knows no header of ours.
+pub(crate) fn leads_to_legacy(tables: &PortTables, End { switch, port }: End) -> bool {
+    tables.router.egress_links.get(switch, port).is_some_and(|row| row.is_to_legacy)
+}
+
+/// Whether an edge port admits tunnels.
+pub(crate) fn admits_tunnels(tables: &PortTables, End { switch, port }: End) -> bool {
+    tables.router.legacy_ingresses.get(switch, port).is_some()
 }
 
 /// Marks an edge port as a legacy router's, so that it admits tunnels.

@@ -5,8 +5,6 @@ use super::{
 };
 use crate::{Numbering, Port, SwitchId};
 
-pub(crate) const WRONG_SWITCH: DropReason = "delivered at the wrong switch";
-
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[TableSpec::late(Member::TABLE), TableSpec::late(Route::TABLE)],
     ..Mechanism::EMPTY
@@ -91,19 +89,18 @@ pub(crate) fn branches(rows: &DestinationTables, at: SwitchId, destination: Swit
     }
 }
 
-/// The ordinary port, or `None` where the packet has arrived. `member` looks up the equal-cost
+/// The ordinary port, or `None` where the switch delivers the packet. `member` looks up the equal-cost
 /// member that the flow takes.
 #[inline(always)]
 pub(crate) fn next_hop<'a>(
     rows: &DestinationTables,
-    (at, destination): (SwitchId, SwitchId),
+    at: SwitchId,
     member: impl FnOnce() -> Option<&'a Member>,
     observer: &mut impl Observer,
 ) -> Result<Option<Port>, DropReason> {
     match observer.note(rows.routes.get(at, ())).ok_or(NO_ROUTE)?.next {
         Next::Forward(port) => Ok(Some(port)),
         Next::Spread(_) => Ok(Some(observer.note(member()).ok_or(NO_ROUTE)?.port)),
-        Next::Deliver if at == destination => Ok(None),
-        Next::Deliver => Err(WRONG_SWITCH),
+        Next::Deliver => Ok(None),
     }
 }

@@ -17,14 +17,13 @@ use super::network::Network;
 use super::packet::{Attempt, Packet};
 use super::pipeline::Pipeline;
 use super::worst_case::{Crossing, WorstCase};
+use crate::dataplane::forwarding::MAX_ATTEMPTS;
 use crate::grouped::Grouped;
 use crate::{LinkId, SwitchId};
 
 /// Past this many states or labels, the graph starts afresh at the next change of failures.
 const MAX_STATES: usize = 1 << 20;
 const MAX_LABELS: usize = 1 << 12;
-/// A switch that tries more ports than this for one packet is going round in circles.
-pub(super) const MAX_ATTEMPTS: usize = 1024;
 
 pub(crate) type StateId = u32;
 pub(crate) type EdgeId = u32;

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use crate::dataplane::index::PortIndex;
 use crate::dataplane::ports::Role;
-use crate::dataplane::{DropReason, RepairHeader};
+use crate::dataplane::{DropReason, RepairHeader, router};
 use crate::{End, SwitchId, Tables, Topology};
 
 pub(crate) struct Network<'a> {
@@ -56,18 +56,15 @@ impl<'a> Network<'a> {
         Self { topology, maps, indexes, can_send, can_receive, arrivals, links_are_all_core }
     }
 
-    /// Whether a port leads to a legacy router, and so removes a cycle header that ends there.
-    pub(super) fn strips_cycle_at(&self, End { switch, port }: End) -> bool {
-        let row = self.maps[0].ports.router.egress_links.get(switch, port);
-        row.is_some_and(|row| row.is_to_legacy)
-    }
-
     /// Only a tunnel gets past an edge port, and only into or out of a legacy router.
     pub(super) fn admit_at_edge(&self, at: End, header: RepairHeader) -> Result<(), DropReason> {
         let is_legacy = self.topology.switch(at.switch).is_legacy;
-        let from_legacy = self.maps[0].ports.router.legacy_ingresses.get(at.switch, at.port);
         match header {
-            RepairHeader::Tunnel(_) if is_legacy || from_legacy.is_some() => Ok(()),
+            RepairHeader::Tunnel(_)
+                if is_legacy || router::admits_tunnels(&self.maps[0].ports, at) =>
+            {
+                Ok(())
+            }
             _ if is_legacy => Err("a legacy router drops the repair header"),
             _ => Err("a repair header on an edge port"),
         }

@@ -1,6 +1,7 @@
 //! A packet as the verifier sees it.
 
 use crate::dataplane::RepairHeader;
+use crate::dataplane::forwarding::{Arrival, Choice};
 use crate::topology::{Hop, Relationship};
 use crate::{Port, SwitchId};
 
@@ -29,7 +30,7 @@ impl Packet {
     }
 }
 
-/// A switch's choice of a port, before it knows whether that port is up.
+/// A switch's [`Choice`] of a port, with what the topology says about that port.
 #[derive(Clone, Copy)]
 pub(super) struct Attempt {
     pub(super) hop: Hop,
@@ -45,6 +46,13 @@ pub(super) struct Attempt {
 }
 
 impl Attempt {
+    #[inline(always)]
+    pub(super) fn choice(&self) -> Choice {
+        let Self { hop, ingress_port, header, is_marked, is_repair, .. } = *self;
+        let packet = Arrival { ingress_port, header, is_marked };
+        Choice { port: hop.from.port, packet, is_repair }
+    }
+
     /// Whether an AS would pass the packet from a peer or a provider to another peer or provider.
     pub(super) fn is_valley(&self) -> bool {
         self.was_downhill && self.relationship >= Relationship::ToPeer

@@ -1,17 +1,18 @@
-//! What switches do with packets for one destination: the mechanisms of `dataplane`, composed as
-//! `p4src/v1model/egress_port.p4` composes their controls.
+//! What the switches of a network do with packets for one destination. `dataplane::forwarding` says
+//! what one switch does. This adds the links between them, the branches that a packet can take, and
+//! the controller.
 
 use std::cell::OnceCell;
 
 use super::network::{Network, has_loopback};
 use super::packet::{Attempt, Packet};
-use crate::dataplane::failure_lists::{self, FailureList};
+use crate::dataplane::failure_lists::FailureList;
+use crate::dataplane::forwarding::{Arrival, Choice, Departure, Diversion, Pass};
 use crate::dataplane::ports::Role;
 use crate::dataplane::slow_path::{CachedRows, SlowPath};
 use crate::dataplane::{
-    DestinationTables, DropReason, Forwarding, MapView, NO_REPAIR, NO_ROUTE, Observer,
-    RepairHeader, Segment, costs, cycles, exits, interface_routes, last_repairs, not_via, policy,
-    routing, segments, source_routes, tunnels,
+    DestinationTables, DropReason, Forwarding, MapView, NO_ROUTE, Observer, RepairHeader,
+    interface_routes, routing,
 };
 use crate::topology::Relationship;
 use crate::{End, LinkId, Numbering, Port, SwitchId};
@@ -77,6 +78,11 @@ impl<'a> Pipeline<'a> {
         &self.maps[usize::from(is_updated)]
     }
 
+    #[inline(always)]
+    fn pass(&self, at: SwitchId, is_updated: bool) -> Pass<'_> {
+        Pass { map: self.map(is_updated), cached: &self.cached, at }
+    }
+
     /// How many ways the flow's hash, and in a transition the switch's map, can send the packet.
     /// It is 0 if the packet has arrived.
     #[inline(always)]
@@ -102,16 +108,8 @@ impl<'a> Pipeline<'a> {
     /// segment, that is not the destination.
     #[inline(always)]
     fn towards(&self, packet: Packet, is_updated: bool) -> (&'a DestinationTables, SwitchId) {
-        let map = self.map(is_updated);
-        let waypoint = match packet.header {
-            Some(RepairHeader::Tunnel(tunnel)) => tunnel.waypoint,
-            Some(RepairHeader::Segments(list))
-                if let Some(Segment::Node(node)) =
-                    segments::arrive(map, packet.at, list, &mut ()).active() =>
-            {
-                node
-            }
-            _ => return (map.rows, self.destination),
+        let Some(waypoint) = self.pass(packet.at, is_updated).waypoint(packet.header) else {
+            return (self.map(is_updated).rows, self.destination);
         };
         (&self.network.maps[usize::from(is_updated)].destinations[waypoint.index()], waypoint)
     }
@@ -130,64 +128,23 @@ impl<'a> Pipeline<'a> {
             true => self.map(is_updated).index.members.get(at, member as u16),
             false => rows.members.get(at, member as u16),
         };
-        let Some(ordinary) = routing::next_hop(rows, (at, target), member, observer)? else {
-            return if at == self.destination { Ok(None) } else { Err(routing::WRONG_SWITCH) };
+        let Some(ordinary) = routing::next_hop(rows, at, member, observer)? else {
+            let has_arrived = at == target && at == self.destination;
+            return if has_arrived { Ok(None) } else { Err("delivered at the wrong switch") };
         };
-        let forwarding = self.follow(packet, ordinary, is_updated, observer)?;
-        let attempt = self.attempt(at, forwarding, is_updated)?;
-        let Packet { ingress_port, is_downhill: was_downhill, is_marked, .. } = packet;
-        let attempt = Attempt { ingress_port, was_downhill, is_marked, ..attempt };
-        match policy::forbids(rows, attempt.hop.from, observer) {
+        let Packet { ingress_port, header, is_marked, is_downhill: was_downhill, .. } = packet;
+        if let Some(RepairHeader::Tunnel(tunnel)) = header
+            && !has_loopback(self.network.maps[usize::from(is_updated)], tunnel.waypoint)
+        {
+            return Err(NO_ROUTE);
+        }
+        let pass = self.pass(at, is_updated);
+        let choice = pass.steer(Arrival { ingress_port, header, is_marked }, ordinary, observer)?;
+        let attempt = Attempt { was_downhill, ..self.attempt(at, choice, is_updated)? };
+        match pass.forbids(rows, choice.port, observer) {
             true => self.repair(attempt, observer).map(Some),
             false => Ok(Some(attempt)),
         }
-    }
-
-    /// Where the packet goes if nothing has failed at this switch.
-    #[inline(always)]
-    fn follow(
-        &self,
-        Packet { at, ingress_port, header, .. }: Packet,
-        ordinary: Port,
-        is_updated: bool,
-        observer: &mut impl Observer,
-    ) -> Result<Forwarding, DropReason> {
-        let (map, cached) = (self.map(is_updated), &self.cached);
-        let kept = match header {
-            Some(RepairHeader::Tunnel(tunnel)) => {
-                let tables = self.network.maps[usize::from(is_updated)];
-                return has_loopback(tables, tunnel.waypoint)
-                    .then_some((ordinary, header))
-                    .ok_or(NO_ROUTE);
-            }
-            Some(RepairHeader::Cycle(cycle, hops)) if !cycles::ends_here(hops) => {
-                return cycles::follow(map, at, (cycle, hops), observer);
-            }
-            Some(RepairHeader::Fcp(list)) => {
-                let port = failure_lists::follow((map, cached), at, list, observer);
-                return Ok((port.unwrap_or(ordinary), header));
-            }
-            Some(RepairHeader::Route(ports, list)) => {
-                return source_routes::follow((map, cached), at, (ports, list), observer)
-                    .ok_or(NO_ROUTE);
-            }
-            Some(RepairHeader::Cost(cost)) => match costs::follow(map, at, cost, observer) {
-                Some(forwarding) => return Ok(forwarding),
-                None => header,
-            },
-            Some(RepairHeader::Segments(list)) => {
-                return Ok(segments::follow(segments::arrive(map, at, list, observer), ordinary));
-            }
-            Some(RepairHeader::NotVia(address)) => {
-                return Ok(not_via::follow(map, at, address, observer)?.unwrap_or((ordinary, None)));
-            }
-            Some(RepairHeader::Cycle(..)) | None => None,
-        };
-        let ingress = ingress_port.map(|port| End { switch: at, port });
-        let port = ingress
-            .and_then(|end| interface_routes::follow(map, end, observer))
-            .unwrap_or(ordinary);
-        Ok((port, costs::write(map, End { switch: at, port }, observer).or(kept)))
     }
 
     /// What the switch tries next when the port of `failed` is dead.
@@ -196,39 +153,15 @@ impl<'a> Pipeline<'a> {
         failed: Attempt,
         observer: &mut impl Observer,
     ) -> Result<Attempt, DropReason> {
-        use failure_lists::Repair::{AskController, Precomputed};
-
-        let (map, dead) = (self.map(failed.is_updated), failed.hop.from);
-        let mut list = FailureList::default();
-        let repair = match failed.header {
-            Some(RepairHeader::Fcp(carried) | RepairHeader::Route(_, carried)) => {
-                list = carried;
-                failure_lists::repair(map, dead, list, observer)
+        let (dead, is_updated) = (failed.hop.from, failed.is_updated);
+        let diversion = self.pass(dead.switch, is_updated).divert(failed.choice(), observer)?;
+        let (choice, via_controller) = match diversion {
+            Diversion::To(choice) => (choice, failed.via_controller),
+            Diversion::ToController { failures, is_marked } => {
+                (Choice::repair(self.ask_controller(dead, failures, observer)?, is_marked), true)
             }
-            _ if failed.is_repair => return Err("the repair's port is dead too"),
-            _ if failed.is_marked => None,
-            Some(RepairHeader::Cost(_)) => costs::repair(map, dead, observer).map(Precomputed),
-            Some(_) => None,
-            None => (tunnels::repair(map, dead, observer).map(Precomputed))
-                .or_else(|| failure_lists::repair(map, dead, list, observer))
-                .or_else(|| {
-                    cycles::repair(map, dead, observer)
-                        .or_else(|| {
-                            interface_routes::repair(map, (failed.ingress_port, dead), observer)
-                        })
-                        .or_else(|| segments::repair(map, dead, observer))
-                        .or_else(|| not_via::repair(map, dead, observer))
-                        .map(Precomputed)
-                }),
         };
-        let repair = repair.ok_or(NO_REPAIR)?;
-        let is_marked = last_repairs::marks(map, dead, observer);
-        let (forwarding, via_controller) = match repair {
-            Precomputed(forwarding) => (forwarding, failed.via_controller),
-            AskController => (self.ask_controller(dead, list, observer)?, true),
-        };
-        let attempt = self.attempt(dead.switch, forwarding, failed.is_updated)?;
-        Ok(Attempt { is_repair: true, is_marked, via_controller, ..attempt })
+        Ok(Attempt { via_controller, ..self.attempt(dead.switch, choice, is_updated)? })
     }
 
     /// Has the slow path compute and install a detour.
@@ -258,19 +191,11 @@ impl<'a> Pipeline<'a> {
         attempt: &Attempt,
         observer: &mut impl Observer,
     ) -> Option<RepairHeader> {
-        let (map, from) = (self.map(attempt.is_updated), attempt.hop.from);
-        let list = match attempt.header {
-            _ if exits::is_exit(map, from, observer) => return None,
-            None => FailureList::default(),
-            Some(RepairHeader::Fcp(list)) if attempt.is_repair => list,
-            Some(RepairHeader::Cycle(_, hops))
-                if cycles::ends_here(hops) && self.network.strips_cycle_at(from) =>
-            {
-                return None;
-            }
-            header => return header,
-        };
-        source_routes::write((map, &self.cached), from, list, observer).or(attempt.header)
+        let pass = self.pass(attempt.hop.from.switch, attempt.is_updated);
+        match pass.depart(attempt.choice(), observer) {
+            Departure::With(header) => header,
+            Departure::ByExit => None,
+        }
     }
 
     /// The packet as the next switch receives it.
@@ -301,28 +226,19 @@ impl<'a> Pipeline<'a> {
     /// The packet without what can no longer affect it, so that more packets compare equal.
     #[inline(always)]
     pub(super) fn simplify(&self, packet: Packet) -> Packet {
-        let header = match packet.header {
-            _ if packet.is_plain() => return packet,
-            Some(RepairHeader::Tunnel(_)) => return Packet { ingress_port: None, ..packet },
-            Some(RepairHeader::Segments(list))
-                if self.is_transition()
-                    || segments::arrive(&self.maps[0], packet.at, list, &mut ())
-                        .active()
-                        .is_some() =>
-            {
-                return Packet { ingress_port: None, ..packet };
-            }
-            _ if Some(packet.at) == self.sink => return Packet::plain(packet.at),
-            Some(RepairHeader::Segments(_)) => None,
-            Some(RepairHeader::Cycle(_, hops)) if cycles::ends_here(hops) => None,
-            Some(RepairHeader::NotVia(address))
-                if !self.is_transition()
-                    && not_via::follow(&self.maps[0], packet.at, address, &mut ()) == Ok(None) =>
-            {
-                None
-            }
-            header => header,
-        };
+        if packet.is_plain() {
+            return packet;
+        }
+        let ends_detour =
+            |header| !self.is_transition() && self.pass(packet.at, false).ends_detour(header);
+        let header = packet.header.filter(|&header| !ends_detour(header));
+        // These may lead on past the destination, and no row matches on their ingress port.
+        if let Some(RepairHeader::Tunnel(_) | RepairHeader::Segments(_)) = header {
+            return Packet { ingress_port: None, ..packet };
+        }
+        if Some(packet.at) == self.sink {
+            return Packet::plain(packet.at);
+        }
         let matters = |&port: &Port| {
             let ingress = End { switch: packet.at, port };
             self.maps.iter().any(|map| interface_routes::matches_ingress(map, ingress))
@@ -372,7 +288,7 @@ impl<'a> Pipeline<'a> {
     fn attempt(
         &self,
         switch: SwitchId,
-        (port, header): Forwarding,
+        Choice { port, packet, is_repair }: Choice,
         is_updated: bool,
     ) -> Result<Attempt, DropReason> {
         let topology = self.network.topology;
@@ -380,12 +296,12 @@ impl<'a> Pipeline<'a> {
         Ok(Attempt {
             hop,
             relationship: topology.relationship(hop),
-            header,
-            ingress_port: None,
+            header: packet.header,
+            ingress_port: packet.ingress_port,
             was_downhill: false,
-            is_marked: false,
+            is_marked: packet.is_marked,
             is_updated,
-            is_repair: false,
+            is_repair,
             via_controller: false,
         })
     }

@@ -2,11 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::graph::{Graph, MAX_ATTEMPTS};
+use super::graph::Graph;
 use super::network::Network;
 use super::packet::{Attempt, Packet};
 use super::worst_case::WorstCase;
 use super::{Failures, Header, Outcome, survives};
+use crate::dataplane::forwarding::{IN_CIRCLES, MAX_ATTEMPTS};
 use crate::dataplane::routing::{member_for, salt};
 use crate::dataplane::{DropReason, Observer, RepairHeader, Row};
 use crate::paths::PolicyRoutes;
@@ -250,6 +251,6 @@ impl Tracer<'_> {
             }
             attempt = self.graph.pipeline.repair(attempt, observer)?;
         }
-        Err("the switch goes round in circles")
+        Err(IN_CIRCLES)
     }
 }
