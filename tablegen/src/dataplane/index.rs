@@ -3,15 +3,8 @@
 //! An index would make compiled tables larger and slower to make, so it lasts only as long as the
 //! verifier is at work on its table.
 
+use super::{DestinationIndex, DestinationTables, PortIndex, PortTables, Row, Table};
 use crate::SwitchId;
-use crate::dataplane::cycles::{CycleException, CycleRoute, CycleStart};
-use crate::dataplane::failure_lists::{FcpBackup, FcpRoute};
-use crate::dataplane::interface_routes::{BackupRoute, DetourEnd, InterfaceRoute};
-use crate::dataplane::last_repairs::LastRepair;
-use crate::dataplane::not_via::{NotViaBackup, NotViaRoute};
-use crate::dataplane::routing::Member;
-use crate::dataplane::segments::{OwnSegment, SegmentBackup};
-use crate::dataplane::{DestinationTables, PortTables, Row, Table};
 
 pub(crate) struct Indexed<'a, R> {
     rows: &'a [R],
@@ -21,7 +14,7 @@ pub(crate) struct Indexed<'a, R> {
 }
 
 impl<'a, R: Row> Indexed<'a, R> {
-    fn new(table: &'a Table<R>) -> Self {
+    pub(super) fn new(table: &'a Table<R>) -> Self {
         let rows = table.rows();
         let mut bounds = vec![0; rows.last().map_or(0, |row| row.switch().index() + 2)];
         rows.iter().zip(1..).for_each(|(row, end)| bounds[row.switch().index() + 1] = end);
@@ -58,58 +51,12 @@ pub(crate) struct MapView<'a> {
 }
 
 impl<'a> MapView<'a> {
-    pub(crate) fn new(rows: &'a DestinationTables, port_index: &'a PortIndex<'a>) -> Self {
-        Self { rows, index: DestinationIndex::new(rows), ports: port_index.tables, port_index }
-    }
-}
-
-pub(crate) struct PortIndex<'a> {
-    tables: &'a PortTables,
-    pub(crate) cycle_routes: Indexed<'a, CycleRoute>,
-    pub(crate) cycle_starts: Indexed<'a, CycleStart>,
-    pub(crate) own_segments: Indexed<'a, OwnSegment>,
-    pub(crate) not_via_routes: Indexed<'a, NotViaRoute>,
-}
-
-impl<'a> PortIndex<'a> {
-    pub(crate) fn new(tables: &'a PortTables) -> Self {
-        Self {
-            tables,
-            cycle_routes: Indexed::new(&tables.cycle_routes),
-            cycle_starts: Indexed::new(&tables.cycle_starts),
-            own_segments: Indexed::new(&tables.own_segments),
-            not_via_routes: Indexed::new(&tables.not_via_routes),
-        }
-    }
-}
-
-pub(crate) struct DestinationIndex<'a> {
-    pub(crate) members: Indexed<'a, Member>,
-    pub(crate) interface_routes: Indexed<'a, InterfaceRoute>,
-    pub(crate) backup_routes: Indexed<'a, BackupRoute>,
-    pub(crate) fcp_routes: Indexed<'a, FcpRoute>,
-    pub(crate) fcp_backups: Indexed<'a, FcpBackup>,
-    pub(crate) cycle_exceptions: Indexed<'a, CycleException>,
-    pub(crate) detour_ends: Indexed<'a, DetourEnd>,
-    pub(crate) last_repairs: Indexed<'a, LastRepair>,
-    pub(crate) segment_backups: Indexed<'a, SegmentBackup>,
-    pub(crate) not_via_backups: Indexed<'a, NotViaBackup>,
-}
-
-impl<'a> DestinationIndex<'a> {
-    pub(crate) fn new(tables: &'a DestinationTables) -> Self {
-        Self {
-            members: Indexed::new(&tables.members),
-            interface_routes: Indexed::new(&tables.interface_routes),
-            backup_routes: Indexed::new(&tables.backup_routes),
-            fcp_routes: Indexed::new(&tables.fcp_routes),
-            fcp_backups: Indexed::new(&tables.fcp_backups),
-            cycle_exceptions: Indexed::new(&tables.cycle_exceptions),
-            detour_ends: Indexed::new(&tables.detour_ends),
-            last_repairs: Indexed::new(&tables.last_repairs),
-            segment_backups: Indexed::new(&tables.segment_backups),
-            not_via_backups: Indexed::new(&tables.not_via_backups),
-        }
+    pub(crate) fn new(
+        rows: &'a DestinationTables,
+        ports: &'a PortTables,
+        port_index: &'a PortIndex<'a>,
+    ) -> Self {
+        Self { rows, index: DestinationIndex::new(rows), ports, port_index }
     }
 }
 
@@ -117,6 +64,7 @@ impl<'a> DestinationIndex<'a> {
 mod tests {
     use super::*;
     use crate::Port;
+    use crate::dataplane::routing::Member;
 
     #[test]
     fn an_index_finds_what_its_table_finds() {

@@ -14,7 +14,7 @@ pub(crate) mod failure_lists;
 mod field;
 pub(crate) mod forwarding;
 pub(crate) mod gateway;
-pub(crate) mod index;
+mod index;
 pub(crate) mod interface_routes;
 pub(crate) mod last_repairs;
 mod mechanism;
@@ -29,6 +29,7 @@ pub(crate) mod segments;
 pub(crate) mod slow_path;
 pub(crate) mod source_routes;
 mod table;
+mod table_sets;
 mod tofino;
 pub(crate) mod tunnels;
 mod versions;
@@ -39,6 +40,7 @@ pub use self::counters::{DETOUR_USED, DROPPED, REPAIRED, drop_reasons, repair_ki
 use self::entry::Action;
 pub use self::entry::{Entry, Value};
 use self::field::Field;
+use self::index::Indexed;
 pub(crate) use self::index::MapView;
 pub(crate) use self::mechanism::Mechanism;
 use self::mechanism::TableSpec;
@@ -54,6 +56,7 @@ pub use self::slow_path::{
     CACHED_DETOURS, counts_detour_use, holds_cached_detours, slow_path_actions,
 };
 pub(crate) use self::table::{AnyTable, Row, Table};
+use self::table_sets::table_set;
 pub use self::tofino::TofinoProfile;
 pub use self::versions::{BANK, DEFAULT_MAP, MAP_VERSION, MapUse, STAMPED_MAP, Stamping};
 
@@ -87,20 +90,47 @@ pub(crate) const BASIC: &[&Mechanism] = &[
     &gateway::MECHANISM,
 ];
 
-/// The rows that hold for every destination.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct PortTables {
-    pub(crate) neighbors: Table<ports::Neighbor>,
-    pub(crate) roles: Table<ports::PortRole>,
-    /// IPv4, then IPv6.
-    pub(crate) gateways: [Table<gateway::Gateway>; 2],
-    pub(crate) router: router::RouterTables,
-    pub(crate) exits: Table<exits::ExitPort>,
-    pub(crate) fcp_misses: Table<failure_lists::FcpMiss>,
-    pub(crate) cycle_routes: Table<cycles::CycleRoute>,
-    pub(crate) cycle_starts: Table<cycles::CycleStart>,
-    pub(crate) own_segments: Table<segments::OwnSegment>,
-    pub(crate) not_via_routes: Table<not_via::NotViaRoute>,
+table_set! {
+    /// The rows for one destination.
+    struct DestinationTables, index DestinationIndex {
+        routes: routing::Route,
+        members: routing::Member => Indexed,
+        interface_routes: interface_routes::InterfaceRoute => Indexed,
+        backup_routes: interface_routes::BackupRoute => Indexed,
+        fcp_routes: failure_lists::FcpRoute => Indexed,
+        fcp_backups: failure_lists::FcpBackup => Indexed,
+        cycle_exceptions: cycles::CycleException => Indexed,
+        cycle_tunnels: tunnels::CycleTunnel,
+        path_costs: costs::PathCost,
+        repair_paths: costs::RepairPath,
+        cost_backups: costs::CostBackup,
+        source_routes: source_routes::SourceRoute,
+        segments: source_routes::Segment,
+        forbidden_routes: policy::ForbiddenRoute,
+        detour_ends: interface_routes::DetourEnd => Indexed,
+        last_repairs: last_repairs::LastRepair => Indexed,
+        segment_backups: segments::SegmentBackup => Indexed,
+        not_via_backups: not_via::NotViaBackup => Indexed,
+    }
+}
+
+table_set! {
+    /// The rows that hold for every destination. The tables after `and` have no banks.
+    struct PortTables, index PortIndex {
+        exits: exits::ExitPort,
+        fcp_misses: failure_lists::FcpMiss,
+        cycle_routes: cycles::CycleRoute => Indexed,
+        cycle_starts: cycles::CycleStart => Indexed,
+        own_segments: segments::OwnSegment => Indexed,
+        not_via_routes: not_via::NotViaRoute => Indexed,
+    }
+    and {
+        neighbors: Table<ports::Neighbor>,
+        roles: Table<ports::PortRole>,
+        /// IPv4, then IPv6.
+        gateways: [Table<gateway::Gateway>; 2],
+        router: router::RouterTables,
+    }
 }
 
 impl PortTables {
@@ -109,54 +139,4 @@ impl PortTables {
         let [v4, v6] = &self.gateways;
         [&self.neighbors as &dyn AnyTable, &self.roles, v4, v6].into_iter().chain(self.router.all())
     }
-
-    /// The tables that have a bank for each map.
-    pub(crate) fn banked(&self) -> impl Iterator<Item = &dyn AnyTable> {
-        [
-            &self.exits as &dyn AnyTable,
-            &self.fcp_misses,
-            &self.cycle_routes,
-            &self.cycle_starts,
-            &self.own_segments,
-            &self.not_via_routes,
-        ]
-        .into_iter()
-    }
-}
-
-macro_rules! destination_tables {
-    ($($field:ident: $row:ty,)*) => {
-        /// The rows for one destination. All these tables have a bank for each map.
-        #[derive(Clone, Debug, Default, PartialEq, Eq)]
-        pub(crate) struct DestinationTables {
-            $(pub(crate) $field: Table<$row>,)*
-        }
-
-        impl DestinationTables {
-            pub(crate) fn all(&self) -> impl Iterator<Item = &dyn AnyTable> {
-                [$(&self.$field as &dyn AnyTable),*].into_iter()
-            }
-        }
-    };
-}
-
-destination_tables! {
-    routes: routing::Route,
-    members: routing::Member,
-    interface_routes: interface_routes::InterfaceRoute,
-    backup_routes: interface_routes::BackupRoute,
-    fcp_routes: failure_lists::FcpRoute,
-    fcp_backups: failure_lists::FcpBackup,
-    cycle_exceptions: cycles::CycleException,
-    cycle_tunnels: tunnels::CycleTunnel,
-    path_costs: costs::PathCost,
-    repair_paths: costs::RepairPath,
-    cost_backups: costs::CostBackup,
-    source_routes: source_routes::SourceRoute,
-    segments: source_routes::Segment,
-    forbidden_routes: policy::ForbiddenRoute,
-    detour_ends: interface_routes::DetourEnd,
-    last_repairs: last_repairs::LastRepair,
-    segment_backups: segments::SegmentBackup,
-    not_via_backups: not_via::NotViaBackup,
 }

@@ -198,6 +198,6 @@ impl Tables {
     }
 
     fn banked(&self) -> impl Iterator<Item = &dyn AnyTable> {
-        self.ports.banked().chain(self.destinations.iter().flat_map(|tables| tables.all()))
+        self.ports.banked().chain(self.destinations.iter().flat_map(|tables| tables.banked()))
     }
 }

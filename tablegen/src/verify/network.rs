@@ -2,9 +2,8 @@
 
 use std::net::IpAddr;
 
-use crate::dataplane::index::PortIndex;
 use crate::dataplane::ports::Role;
-use crate::dataplane::{DropReason, RepairHeader, router};
+use crate::dataplane::{DropReason, PortIndex, RepairHeader, router};
 use crate::{End, SwitchId, Tables, Topology};
 
 pub(crate) struct Network<'a> {

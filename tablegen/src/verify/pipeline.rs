@@ -35,7 +35,9 @@ pub(super) struct Pipeline<'a> {
 impl<'a> Pipeline<'a> {
     pub(super) fn new(network: &'a Network<'a>, destination: SwitchId) -> Self {
         let maps: Vec<_> = (network.maps.iter().zip(&network.indexes))
-            .map(|(tables, index)| MapView::new(&tables.destinations[destination.index()], index))
+            .map(|(tables, index)| {
+                MapView::new(&tables.destinations[destination.index()], &tables.ports, index)
+            })
             .collect();
         let delivers = |map: &MapView| routing::branches(map.rows, destination, destination) == 0;
         Self {
