@@ -139,11 +139,16 @@ pub(crate) fn shortest(
     costs.get(&nodes[to.index()]).copied()
 }
 
-/// The network with two more prefixes, each behind three random hosts that need not differ.
+/// A network of default hosts, with those renamed, so that their names do not depend on numbers.
+/// It gets two prefixes, each behind three random hosts that need not differ.
 pub(crate) fn with_exits(topology: &Topology, rng: &mut fastrand::Rng) -> Topology {
-    let mut text = topology.to_yaml() + "prefixes:\n";
+    let mut text = topology.to_yaml() + "hosts:\n";
+    for (id, switch) in topology.switches() {
+        text += &format!("  x{}: {{switch: {}}}\n", id.index(), switch.name);
+    }
+    text += "prefixes:\n";
     for n in 1..=2 {
-        let via = [(); 3].map(|()| rng.choice(topology.hosts()).unwrap().name.as_str()).join(", ");
+        let via = [(); 3].map(|()| format!("x{}", rng.usize(..topology.hosts().len()))).join(", ");
         text += &format!("- {{prefix: 172.{n}.0.0/16, via: [{via}]}}\n");
     }
     parse(&text)
