@@ -16,6 +16,11 @@ macro_rules! id {
                 Self(u16::try_from(index).expect("the topology's limits keep ids within 16 bits"))
             }
 
+            /// The inverse of [`number`](Self::number). `None` for 0.
+            pub(crate) fn with_number(number: u16) -> Option<Self> {
+                number.checked_sub(1).map(Self)
+            }
+
             /// The position in the topology, from 0.
             pub fn index(self) -> usize {
                 usize::from(self.0)
@@ -33,6 +38,10 @@ macro_rules! id {
 id! {
     /// A switch of one topology.
     SwitchId
+}
+
+impl SwitchId {
+    pub(crate) const FIRST: Self = Self(0);
 }
 
 id! {

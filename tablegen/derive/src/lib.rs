@@ -2,7 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::quote;
-use syn::{Data, DeriveInput, Error, Expr, Field, LitStr, Result, parse_macro_input};
+use syn::{Data, DeriveInput, Error, Expr, Field, Ident, LitStr, Result, parse_macro_input};
 
 /// Makes a struct a row of a P4 table. Its fields are listed in the order of the P4 source.
 ///
@@ -11,6 +11,10 @@ use syn::{Data, DeriveInput, Error, Expr, Field, LitStr, Result, parse_macro_inp
 /// name and parameters; the struct's own fields are then not taken as parameters. That expression
 /// may use `numbering`, by which switches and links become numbers.
 ///
+/// A row with a fixed action can also be read back from an entry. One whose action depends on the
+/// row can be if it has `read = function`. That takes the entry, and returns the values of the fields
+/// that are not part of the key, as a tuple in an `Option`.
+///
 /// | On a field | The field is |
 /// | --- | --- |
 /// | `#[row(switch)]` | The switch that holds the row |
@@ -18,7 +22,7 @@ use syn::{Data, DeriveInput, Error, Expr, Field, LitStr, Result, parse_macro_inp
 /// | `#[row(destination)]` | A match field that all rows of one `DestinationTables` share |
 /// | `#[row(key)]` | Any other match field |
 /// | Nothing, or `#[row(param = "name")]` | A parameter of the action |
-/// | `#[row(flatten)]` | Several parameters, which its method `params` gives |
+/// | `#[row(flatten)]` | Several parameters, which its method `params` gives and its function `read` reads |
 #[proc_macro_derive(Row, attributes(row))]
 pub fn derive_row(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
     expand(&parse_macro_input!(input)).unwrap_or_else(Error::into_compile_error).into()
@@ -33,6 +37,12 @@ struct Parts {
     key_values: Vec<TokenStream>,
     matches: Vec<TokenStream>,
     params: Vec<TokenStream>,
+    /// How to read an entry: the key's values, the fields that come from the match fields, and the
+    /// names and values of the other fields.
+    read_keys: Vec<TokenStream>,
+    read_matches: Vec<TokenStream>,
+    param_fields: Vec<Ident>,
+    read_params: Vec<TokenStream>,
 }
 
 impl Parts {
@@ -41,40 +51,91 @@ impl Parts {
         let (own_name, kind) = (ident.to_string(), &field.ty);
         let value = quote!(self.#ident);
         let Some(attribute) = field.attrs.iter().find(|one| one.path().is_ident("row")) else {
-            self.params
-                .push(quote!([(#own_name, crate::dataplane::Field::value(#value, numbering))]));
+            self.add_param(&own_name, ident);
             return Ok(());
         };
+        let alone = quote!(crate::dataplane::reading::ALONE);
         attribute.parse_nested_meta(|meta| {
-            let name = || meta.value()?.parse::<LitStr>();
+            let name = || meta.value()?.parse::<LitStr>().map(|name| name.value());
             match meta.path.require_ident()?.to_string().as_str() {
-                "switch" => self.switch = Some(value.clone()),
+                "switch" => {
+                    self.switch = Some(value.clone());
+                    self.read_matches.push(quote!(#ident: #alone));
+                }
                 "port" => {
                     self.switch = Some(quote!(#value.switch));
-                    self.add_key(&name()?.value(), quote!(crate::Port), quote!(#value.port));
+                    let port = self.add_key(&name()?, quote!(crate::Port), quote!(#value.port));
+                    let end = quote!(crate::End { switch: #alone, port: #port });
+                    self.read_matches.push(quote!(#ident: #end));
                 }
-                "destination" => self
-                    .matches
-                    .push(quote!((#own_name, crate::dataplane::Field::value(#value, numbering)))),
-                "key" => self.add_key(&own_name, quote!(#kind), value.clone()),
-                "param" => self.params.push(name().map(
-                    |name| quote!([(#name, crate::dataplane::Field::value(#value, numbering))]),
-                )?),
-                "flatten" => self.params.push(quote!(#value.params(numbering))),
+                "destination" => {
+                    let read = self.add_match(&own_name, &value);
+                    self.read_matches.push(quote!(#ident: #read));
+                }
+                "key" => {
+                    let read = self.add_key(&own_name, quote!(#kind), value.clone());
+                    self.read_matches.push(quote!(#ident: #read));
+                }
+                "param" => self.add_param(&name()?, ident),
+                "flatten" => {
+                    self.params.push(quote!(#value.params(numbering)));
+                    self.param_fields.push(ident.clone());
+                    self.read_params.push(quote!(<#kind>::read(entry)?));
+                }
                 _ => return Err(meta.error("see the documentation of `derive(Row)`")),
             }
             Ok(())
         })
     }
 
-    fn add_key(&mut self, name: &str, kind: TokenStream, value: TokenStream) {
+    /// Adds a match field, and returns the expression that reads it from an entry.
+    fn add_match(&mut self, name: &str, value: &TokenStream) -> TokenStream {
         self.matches.push(quote!((#name, crate::dataplane::Field::value(#value, numbering))));
+        quote!(entry.match_field(#name)?)
+    }
+
+    /// Like `add_match`, for a field that rows are also sorted by.
+    fn add_key(&mut self, name: &str, kind: TokenStream, value: TokenStream) -> TokenStream {
+        let read = self.add_match(name, &value);
         self.key_types.push(kind);
         self.key_values.push(value);
+        self.read_keys.push(read.clone());
+        read
+    }
+
+    fn add_param(&mut self, name: &str, field: &Ident) {
+        self.params.push(quote!([(#name, crate::dataplane::Field::value(self.#field, numbering))]));
+        self.param_fields.push(field.clone());
+        self.read_params.push(quote!(entry.param(#name)?));
+    }
+
+    /// The `impl Readable`, unless the action depends on the row and there is no `reader` for it.
+    fn readable(&self, name: &Ident, action: &Expr, reader: Option<Expr>) -> Option<TokenStream> {
+        let Self { read_keys, read_matches, param_fields, read_params, .. } = self;
+        let params = match (reader, action) {
+            (Some(reader), _) => quote!(#reader(entry)?),
+            (None, Expr::Lit(_)) => {
+                quote!((entry.action == #action).then_some((#(#read_params),*))?)
+            }
+            (None, _) => return None,
+        };
+        Some(quote! {
+            #[allow(unused_parens, unused_variables, clippy::needless_question_mark)]
+            impl crate::dataplane::reading::Readable for #name {
+                fn read(entry: &crate::Entry) -> Option<Self> {
+                    let (#(#param_fields),*) = #params;
+                    Some(Self { #(#read_matches,)* #(#param_fields,)* })
+                }
+
+                fn read_key(entry: &crate::Entry) -> Option<Self::Key> {
+                    Some((#(#read_keys),*))
+                }
+            }
+        })
     }
 }
 
-/// The value of `table` or `action` in the struct's own attribute.
+/// The value of `table`, `action` or `read` in the struct's own attribute.
 fn setting(input: &DeriveInput, wanted: &str) -> Result<Expr> {
     let mut found = None;
     for attribute in input.attrs.iter().filter(|one| one.path().is_ident("row")) {
@@ -94,10 +155,11 @@ fn expand(input: &DeriveInput) -> Result<TokenStream> {
     };
     let mut parts = Parts::default();
     data.fields.iter().try_for_each(|field| parts.add(field))?;
-    let Parts { switch, key_types, key_values, matches, params } = parts;
+    let (table, action) = (setting(input, "table")?, setting(input, "action")?);
+    let readable = parts.readable(name, &action, setting(input, "read").ok());
+    let Parts { switch, key_types, key_values, matches, params, .. } = parts;
     let switch = switch.ok_or_else(|| Error::new_spanned(name, "mark a `switch` or a `port`"))?;
 
-    let (table, action) = (setting(input, "table")?, setting(input, "action")?);
     let constant = matches!(table, Expr::Lit(_))
         .then(|| quote!(impl #name { pub(crate) const TABLE: &str = #table; }));
     let action = match action {
@@ -106,6 +168,7 @@ fn expand(input: &DeriveInput) -> Result<TokenStream> {
     };
     Ok(quote! {
         #constant
+        #readable
 
         #[allow(unused_parens, clippy::unused_unit)]
         impl crate::dataplane::Row for #name {

@@ -1,7 +1,10 @@
 //! Repair by the cost that a packet carries: `p4src/shared/ccp.p4`.
 
 use super::packet::SHIM_BYTES;
-use super::{Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
+use super::{
+    Entry, Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
+    wrapped_field,
+};
 use crate::{End, Numbering, Port, SwitchId};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
@@ -20,11 +23,7 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct CarriedCost(pub(crate) u64);
 
-impl Field for CarriedCost {
-    fn value(self, _: &Numbering) -> Value {
-        Value::Number(self.0)
-    }
-}
+wrapped_field!(CarriedCost);
 
 /// An egress port, and the remaining cost from the neighbour on that port, which the packet leaves
 /// with.
@@ -37,6 +36,10 @@ pub(crate) struct NextHop {
 impl NextHop {
     fn params(self, numbering: &Numbering) -> [(&'static str, Value); 2] {
         [("port", self.port.into()), ("cost", self.cost.value(numbering))]
+    }
+
+    fn read(entry: &Entry) -> Option<Self> {
+        Some(Self { port: entry.param("port")?, cost: entry.param("cost")? })
     }
 
     fn forwarding(self) -> Forwarding {

@@ -2,8 +2,8 @@
 
 use super::packet::SHIM_BYTES;
 use super::{
-    DropReason, Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec,
-    Value,
+    DropReason, Entry, Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row,
+    TableSpec, Value, wrapped_field,
 };
 use crate::{End, Numbering, Port, SwitchId};
 
@@ -21,11 +21,7 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct CycleId(pub(crate) u32);
 
-impl Field for CycleId {
-    fn value(self, _: &Numbering) -> Value {
-        Value::Number(self.0.into())
-    }
-}
+wrapped_field!(CycleId);
 
 /// The arguments of the action `enter_cycle`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +39,11 @@ impl EnterCycle {
             ("hops", u16::from(self.hops).into()),
             ("port", self.port.into()),
         ]
+    }
+
+    fn read(entry: &Entry) -> Option<Self> {
+        let (cycle, hops) = (entry.param("cycle")?, entry.param("hops")?);
+        Some(Self { cycle, hops, port: entry.param("port")? })
     }
 }
 

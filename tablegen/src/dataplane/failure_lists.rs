@@ -91,6 +91,10 @@ impl Field for FailureList {
     fn value(self, numbering: &Numbering) -> Value {
         Value::Number(self.numbered(numbering).0)
     }
+
+    fn read(value: Value) -> Option<Self> {
+        Field::read(value).map(Self)
+    }
 }
 
 /// The way to a destination without `failures`, where that is not the ordinary route.
@@ -108,7 +112,7 @@ pub(crate) struct FcpRoute {
 
 /// What to do with a packet that carries `failures` and meets one more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "fcp_backup", action = "carry")]
+#[row(table = "fcp_backup", action = "carry", read = Self::read_action)]
 pub(crate) struct FcpBackup {
     #[row(destination)]
     pub(crate) destination: SwitchId,
@@ -116,13 +120,19 @@ pub(crate) struct FcpBackup {
     pub(crate) failures: FailureList,
     #[row(port = "dead_port")]
     pub(crate) dead: End,
-    /// The list that the packet leaves with.
+    /// The list that the packet leaves with. It is empty only where the slow path has found that no
+    /// path is left.
     #[row(param = "failures")]
     pub(crate) extended: FailureList,
     pub(crate) port: Port,
 }
 
 impl FcpBackup {
+    #[inline(always)]
+    pub(super) fn gives_up(&self) -> bool {
+        self.extended == FailureList::default()
+    }
+
     pub(crate) fn forwarding(&self) -> Forwarding {
         (self.port, Some(RepairHeader::Fcp(self.extended)))
     }
@@ -162,6 +172,7 @@ pub(crate) fn repair(
     observer: &mut impl Observer,
 ) -> Option<Repair> {
     match observer.note(map.index.fcp_backups.get(switch, (list, port))) {
+        Some(backup) if backup.gives_up() => None,
         Some(backup) => Some(Repair::Precomputed(backup.forwarding())),
         None => {
             observer.note(map.ports.fcp_misses.get(switch, port)).map(|_| Repair::AskController)

@@ -1,4 +1,4 @@
-//! How the fields of a row become the values of an entry.
+//! How the fields of a row become the values of an entry, and back.
 
 use ipnet::IpNet;
 
@@ -9,23 +9,74 @@ use crate::{Mac, Numbering, Port, SwitchId};
 /// and entries by their numbers.
 pub(crate) trait Field: Copy {
     fn value(self, numbering: &Numbering) -> Value;
+
+    /// The inverse of `value`, for a numbering by place. `None` if no such field has this value.
+    fn read(value: Value) -> Option<Self>;
 }
 
-macro_rules! unnumbered {
+macro_rules! numbers {
     ($($kind:ty),*) => {$(
         impl Field for $kind {
             fn value(self, _: &Numbering) -> Value {
-                self.into()
+                Value::Number(self.into())
+            }
+
+            fn read(value: Value) -> Option<Self> {
+                let Value::Number(number) = value else { return None };
+                number.try_into().ok()
             }
         }
     )*};
 }
 
-unnumbered!(u16, Port, Mac, IpNet);
+numbers!(u8, u16, u32, u64);
+
+/// Makes a tuple struct a [`Field`] that has the value of the one that it wraps.
+macro_rules! wrapped_field {
+    ($kind:ident) => {
+        impl Field for $kind {
+            fn value(self, numbering: &Numbering) -> Value {
+                self.0.value(numbering)
+            }
+
+            fn read(value: Value) -> Option<Self> {
+                Field::read(value).map(Self)
+            }
+        }
+    };
+}
+
+pub(super) use wrapped_field;
+
+wrapped_field!(Port);
+
+impl Field for Mac {
+    fn value(self, _: &Numbering) -> Value {
+        self.into()
+    }
+
+    fn read(value: Value) -> Option<Self> {
+        if let Value::Mac(mac) = value { Some(mac) } else { None }
+    }
+}
+
+impl Field for IpNet {
+    fn value(self, _: &Numbering) -> Value {
+        self.into()
+    }
+
+    fn read(value: Value) -> Option<Self> {
+        if let Value::Prefix(prefix) = value { Some(prefix) } else { None }
+    }
+}
 
 /// A switch in a row is always a destination.
 impl Field for SwitchId {
     fn value(self, numbering: &Numbering) -> Value {
         numbering.destination(self).into()
+    }
+
+    fn read(value: Value) -> Option<Self> {
+        Self::with_number(Field::read(value)?)
     }
 }

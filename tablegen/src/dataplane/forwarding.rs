@@ -20,6 +20,7 @@ use crate::{End, Port, SwitchId};
 /// A switch that tries more ports than this for one packet is going round in circles.
 pub(crate) const MAX_ATTEMPTS: usize = 1024;
 pub(crate) const IN_CIRCLES: DropReason = "the switch goes round in circles";
+pub(super) const REPAIR_DOWN: DropReason = "the repair's port is dead too";
 
 /// One packet's pass through one switch's rows for its map and its destination.
 #[derive(Clone, Copy)]
@@ -170,7 +171,7 @@ impl Pass<'_> {
         let Arrival { ingress_port, header, is_marked } = failed.packet;
         let failures = header.and_then(RepairHeader::failures);
         let repair = match (header, failures) {
-            (_, None) if failed.is_repair => return Err("the repair's port is dead too"),
+            (_, None) if failed.is_repair => return Err(REPAIR_DOWN),
             _ if is_marked => None,
             (_, Some(list)) => failure_lists::repair(map, dead, list, observer),
             (Some(RepairHeader::Cost(_)), _) => {

@@ -11,6 +11,8 @@ pub(crate) struct Indexed<'a, R> {
     /// The rows of switch `i` are `bounds[i]..bounds[i + 1]`. It stops after the last switch that
     /// has any.
     bounds: Vec<u32>,
+    /// The rows of any switch after that.
+    rest: &'a [R],
 }
 
 impl<'a, R: Row> Indexed<'a, R> {
@@ -23,7 +25,12 @@ impl<'a, R: Row> Indexed<'a, R> {
             so_far = so_far.max(*bound);
             *bound = so_far;
         }
-        Self { rows, bounds }
+        Self { rows, bounds, rest: &[] }
+    }
+
+    /// For a table that holds only one switch's rows, and is asked only about that switch.
+    pub(super) fn of_one_switch(table: &'a Table<R>) -> Self {
+        Self { rows: &[], bounds: Vec::new(), rest: table.rows() }
     }
 
     /// One switch's rows.
@@ -31,7 +38,7 @@ impl<'a, R: Row> Indexed<'a, R> {
     pub(crate) fn of(&self, switch: SwitchId) -> &'a [R] {
         match self.bounds.get(switch.index()..).and_then(<[u32]>::first_chunk) {
             Some(&[start, end]) => &self.rows[start as usize..end as usize],
-            None => &[],
+            None => self.rest,
         }
     }
 

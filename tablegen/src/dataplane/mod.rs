@@ -23,6 +23,7 @@ mod packet;
 pub(crate) mod policy;
 pub(crate) mod ports;
 pub(crate) mod prefixes;
+mod reading;
 pub(crate) mod router;
 pub(crate) mod routing;
 pub(crate) mod segments;
@@ -39,7 +40,7 @@ use derive::Row;
 pub use self::counters::{DETOUR_USED, DROPPED, REPAIRED, drop_reasons, repair_kinds};
 use self::entry::Action;
 pub use self::entry::{Entry, Value};
-use self::field::Field;
+use self::field::{Field, wrapped_field};
 use self::index::Indexed;
 pub(crate) use self::index::MapView;
 pub(crate) use self::mechanism::Mechanism;
@@ -51,6 +52,7 @@ pub(crate) use self::packet::{
 };
 pub use self::ports::PORT_ROLE;
 pub use self::prefixes::{Exit, HAND_OVER, PREFIX_TABLES, PrefixRoute, prefix_in_banks};
+use self::reading::Writable;
 pub use self::segments::{MAX_SEGMENTS, Segment};
 pub use self::slow_path::{
     CACHED_DETOURS, counts_detour_use, holds_cached_detours, slow_path_actions,

@@ -2,8 +2,8 @@
 
 use super::packet::SHIM_BYTES;
 use super::{
-    Action, DropReason, Field, Forwarding, MapView, Mechanism, NO_ROUTE, Observer, RepairHeader,
-    Row, TableSpec, Value,
+    Action, DropReason, Entry, Field, Forwarding, MapView, Mechanism, NO_ROUTE, Observer,
+    RepairHeader, Row, TableSpec, Value,
 };
 use crate::{End, LinkId, Numbering, Port, SwitchId};
 
@@ -32,19 +32,33 @@ pub(crate) struct Address {
     pub(crate) avoided: Avoided,
 }
 
+impl Address {
+    /// Says that the lower half names a link, and not a switch.
+    const LINK_BIT: u16 = 0x8000;
+}
+
 impl Field for Address {
     fn value(self, numbering: &Numbering) -> Value {
         let low = match self.avoided {
             Avoided::Switch(switch) => numbering.destination(switch),
-            Avoided::Link(link) => 0x8000 | numbering.link(link),
+            Avoided::Link(link) => Self::LINK_BIT | numbering.link(link),
         };
         Value::Number(u64::from(numbering.destination(self.endpoint)) << 16 | u64::from(low))
+    }
+
+    fn read(value: Value) -> Option<Self> {
+        let bits = u32::read(value)?;
+        let avoided = match (bits as u16).checked_sub(Self::LINK_BIT) {
+            Some(link) => Avoided::Link(LinkId::with_number(link)?),
+            None => Avoided::Switch(SwitchId::with_number(bits as u16)?),
+        };
+        Some(Self { endpoint: SwitchId::with_number((bits >> 16) as u16)?, avoided })
     }
 }
 
 /// The next step towards a not-via address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "not_via_route", action = self.action())]
+#[row(table = "not_via_route", action = self.action(), read = Self::read_action)]
 pub(crate) struct NotViaRoute {
     #[row(switch)]
     pub(crate) switch: SwitchId,
@@ -59,6 +73,14 @@ impl NotViaRoute {
         match self.port {
             Some(port) => ("follow_not_via", vec![("port", port.into())]),
             None => ("end_not_via", Vec::new()),
+        }
+    }
+
+    fn read_action(entry: &Entry) -> Option<Option<Port>> {
+        match entry.action {
+            "follow_not_via" => entry.param("port").map(Some),
+            "end_not_via" => Some(None),
+            _ => None,
         }
     }
 }

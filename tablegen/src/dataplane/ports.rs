@@ -1,6 +1,6 @@
 //! What a switch knows about its ports: `p4src/shared/ports.p4`.
 
-use super::{Mechanism, Row, TableSpec};
+use super::{Entry, Mechanism, Row, TableSpec};
 use crate::{End, Mac};
 
 /// The table that opens ports. A switch answers hellos only on a port that is open.
@@ -11,8 +11,9 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
     ..Mechanism::EMPTY
 };
 
+/// What an open port leads to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
+pub enum Role {
     /// Leads to a host, which is not trusted.
     Edge,
     /// Leads to another switch.
@@ -26,11 +27,15 @@ impl Role {
             Self::Core => "core",
         }
     }
+
+    fn read(entry: &Entry) -> Option<Self> {
+        [Self::Edge, Self::Core].into_iter().find(|role| role.action() == entry.action)
+    }
 }
 
 /// Opens a port. Frames on any other are dropped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "port_role", action = (self.role.action(), Vec::new()))]
+#[row(table = "port_role", action = (self.role.action(), Vec::new()), read = Role::read)]
 pub(crate) struct PortRole {
     #[row(port = "port")]
     pub(crate) at: End,

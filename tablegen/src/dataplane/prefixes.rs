@@ -81,12 +81,11 @@ impl PrefixRoute {
     /// The inverse of [`entry`](Self::entry). `None` for any other entry.
     pub(super) fn read(entry: &Entry) -> Option<(IpNet, Self)> {
         let [("address", Value::Prefix(prefix))] = entry.key[..] else { return None };
-        let number = |wanted: &str| match entry.params.iter().find(|&&(name, _)| name == wanted)? {
-            &(_, Value::Number(number)) => u16::try_from(number).ok(),
-            _ => None,
-        };
         let exit = |[destination, edge_port]: [&str; 2]| {
-            Some(Exit { destination: number(destination)?, edge_port: Port(number(edge_port)?) })
+            Some(Exit {
+                destination: entry.param(destination)?,
+                edge_port: entry.param(edge_port)?,
+            })
         };
         let route = match entry.action {
             SET_DESTINATION => Self::To(exit(Self::PARAMS)?),

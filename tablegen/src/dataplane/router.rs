@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use ipnet::{IpNet, Ipv6Net};
 
-use super::{Action, AnyTable, Field, Mechanism, PortTables, Row, Table, TableSpec, Value};
+use super::{Action, AnyTable, Entry, Field, Mechanism, PortTables, Row, Table, TableSpec, Value};
 use crate::{End, Mac, Numbering, SwitchId};
 
 pub(crate) const MECHANISM: Mechanism = Mechanism {
@@ -69,11 +69,15 @@ impl Field for Mapped {
     fn value(self, _: &Numbering) -> Value {
         Value::Prefix(self.0.into())
     }
+
+    fn read(value: Value) -> Option<Self> {
+        IpNet::read(value).map(Self::from)
+    }
 }
 
 /// The MTU of an egress port, and whether it leads to a legacy router.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "egress_link", action = self.action())]
+#[row(table = "egress_link", action = self.action(), read = Self::read_action)]
 pub(crate) struct EgressLink {
     #[row(port = "port")]
     pub(crate) at: End,
@@ -87,6 +91,11 @@ impl EgressLink {
     fn action(&self) -> Action {
         let name = if self.is_to_legacy { "to_legacy" } else { "limit" };
         (name, vec![("mtu", self.mtu.unwrap_or(u16::MAX).into())])
+    }
+
+    fn read_action(entry: &Entry) -> Option<(Option<u16>, bool)> {
+        let mtu = Some(entry.param("mtu")?).filter(|&mtu| mtu != u16::MAX);
+        ["limit", "to_legacy"].contains(&entry.action).then_some((mtu, entry.action == "to_legacy"))
     }
 }
 

@@ -1,7 +1,8 @@
 //! The second level of routing, from a destination to a port: `p4src/shared/routing.p4`.
 
 use super::{
-    Action, DestinationTables, DropReason, Mechanism, NO_ROUTE, Observer, Row, TableSpec, Value,
+    Action, DestinationTables, DropReason, Entry, Mechanism, NO_ROUTE, Observer, Row, TableSpec,
+    Value,
 };
 use crate::{Numbering, Port, SwitchId};
 
@@ -33,7 +34,7 @@ pub(crate) fn member_for(flow_hash: u32, salt: u32, members: usize) -> usize {
 
 /// The way to a destination while nothing has failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "route", action = self.action(numbering))]
+#[row(table = "route", action = self.action(numbering), read = Self::read_action)]
 pub(crate) struct Route {
     #[row(switch)]
     pub(crate) switch: SwitchId,
@@ -51,6 +52,15 @@ impl Route {
                 ("spread", vec![("members", members.into()), ("salt", salt)])
             }
             Next::Deliver => ("deliver", Vec::new()),
+        }
+    }
+
+    fn read_action(entry: &Entry) -> Option<Next> {
+        match entry.action {
+            "forward" => entry.param("port").map(Next::Forward),
+            "spread" => entry.param("members").map(Next::Spread),
+            "deliver" => Some(Next::Deliver),
+            _ => None,
         }
     }
 }

@@ -2,9 +2,12 @@
 
 use std::net::{IpAddr, Ipv6Addr};
 
+use ipnet::IpNet;
+
 use super::packet::SHIM_BYTES;
 use super::{
-    Action, Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
+    Action, Entry, Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec,
+    Value,
 };
 use crate::{End, Numbering, Port, SwitchId};
 
@@ -53,6 +56,11 @@ impl Segment {
 pub(crate) struct Slot(u16);
 
 impl Slot {
+    /// `None` for a node segment without a number.
+    fn checked(bits: u16) -> Option<Self> {
+        (bits != Segment::NODE_BIT).then_some(Self(bits))
+    }
+
     /// The slot as entries have it, with a node named by its destination number.
     fn numbered(self, numbering: &Numbering) -> u16 {
         match Segment::decode(self.0) {
@@ -65,6 +73,10 @@ impl Slot {
 impl Field for Slot {
     fn value(self, numbering: &Numbering) -> Value {
         self.numbered(numbering).into()
+    }
+
+    fn read(value: Value) -> Option<Self> {
+        Self::checked(Field::read(value)?)
     }
 }
 
@@ -101,6 +113,12 @@ impl Field for SegmentList {
         let slots = self.0.map(|slot| Slot(slot).numbered(numbering));
         Value::Prefix(IpAddr::from(Ipv6Addr::from(slots)).into())
     }
+
+    fn read(value: Value) -> Option<Self> {
+        let IpAddr::V6(address) = IpNet::read(value)?.addr() else { return None };
+        let slots = address.segments();
+        slots.iter().all(|&slot| Slot::checked(slot).is_some()).then_some(Self(slots))
+    }
 }
 
 /// The node segment that ends at a switch.
@@ -121,7 +139,7 @@ impl From<SwitchId> for OwnSegment {
 
 /// Sends the traffic of a dead port to a neighbour, with the segments that it needs from there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "segment_backup", action = self.action(numbering))]
+#[row(table = "segment_backup", action = self.action(numbering), read = Self::read_action)]
 pub(crate) struct SegmentBackup {
     #[row(destination)]
     pub(crate) destination: SwitchId,
@@ -138,6 +156,15 @@ impl SegmentBackup {
             None => ("use_alternate", vec![port]),
             Some(_) => ("push_segments", vec![port, ("segments", self.segments.value(numbering))]),
         }
+    }
+
+    fn read_action(entry: &Entry) -> Option<(Port, SegmentList)> {
+        let segments = match entry.action {
+            "use_alternate" => SegmentList::default(),
+            "push_segments" => entry.param("segments")?,
+            _ => return None,
+        };
+        Some((entry.param("port")?, segments))
     }
 }
 

@@ -6,7 +6,7 @@ use super::failure_lists::{FailureList, FcpBackup, FcpMiss, FcpRoute};
 use super::source_routes::{Segment, SourceRoute};
 use super::{Entry, MECHANISMS, Row};
 use crate::topology::Hop;
-use crate::{End, LinkId, Numbering, SwitchId};
+use crate::{End, LinkId, Numbering, Port, SwitchId};
 
 /// How many detours of the slow path a switch has room for.
 pub const CACHED_DETOURS: u16 = 1024;
@@ -42,11 +42,20 @@ impl FcpBackup {
     /// `extended` means that no path is left, and the entry then drops the packet.
     pub(crate) fn cached_entry(&self, numbering: &Numbering, slot: u16) -> Entry {
         let mut entry = Entry { action: CARRY_CACHED, ..self.entry(numbering) };
-        if self.extended == FailureList::default() {
+        if self.gives_up() {
             (entry.action, entry.params) = (GIVE_UP, Vec::new());
         }
         entry.params.push(("slot", slot.into()));
         entry
+    }
+
+    /// Reads the action of a compiled backup, or of a cached one.
+    pub(super) fn read_action(entry: &Entry) -> Option<(FailureList, Port)> {
+        match entry.action {
+            "carry" | CARRY_CACHED => Some((entry.param("failures")?, entry.param("port")?)),
+            GIVE_UP => Some((FailureList::default(), entry.match_field("dead_port")?)),
+            _ => None,
+        }
     }
 }
 

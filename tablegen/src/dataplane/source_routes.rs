@@ -3,7 +3,10 @@
 use super::failure_lists::FailureList;
 use super::packet::SHIM_BYTES;
 use super::slow_path::CachedRows;
-use super::{Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value};
+use super::{
+    Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
+    wrapped_field,
+};
 use crate::topology::Hop;
 use crate::{End, Numbering, Port, SwitchId};
 
@@ -38,11 +41,7 @@ impl PortList {
     }
 }
 
-impl Field for PortList {
-    fn value(self, _: &Numbering) -> Value {
-        Value::Number(self.0)
-    }
-}
+wrapped_field!(PortList);
 
 /// The ports that the following switches are to use, for a packet that leaves by `from` and has met
 /// `failures`.

@@ -109,6 +109,24 @@ impl<R: Row> Table<R> {
         Self(rows)
     }
 
+    /// Adds a row, or replaces the one with the same switch and key.
+    pub(super) fn insert(&mut self, row: R) {
+        match self.position(row.switch(), row.key()) {
+            Ok(index) => self.0[index] = row,
+            Err(index) => self.0.insert(index, row),
+        }
+    }
+
+    pub(super) fn remove(&mut self, switch: SwitchId, key: R::Key) {
+        if let Ok(index) = self.position(switch, key) {
+            self.0.remove(index);
+        }
+    }
+
+    fn position(&self, switch: SwitchId, key: R::Key) -> Result<usize, usize> {
+        self.0.binary_search_by_key(&(switch, key), |row| (row.switch(), row.key()))
+    }
+
     #[cfg(test)]
     pub(crate) fn rows_mut(&mut self) -> &mut Vec<R> {
         &mut self.0

@@ -24,6 +24,14 @@ macro_rules! table_set {
             pub(crate) fn banked(&self) -> impl Iterator<Item = &dyn AnyTable> {
                 [$(&self.$field as &dyn AnyTable),*].into_iter()
             }
+
+            /// The one of those that has this name in the pipeline.
+            fn named(&mut self, table: &str) -> Option<&mut dyn Writable> {
+                match table {
+                    $(<$row>::TABLE => Some(&mut self.$field),)*
+                    _ => None,
+                }
+            }
         }
 
         pub(crate) struct $index<'a> {
@@ -33,6 +41,11 @@ macro_rules! table_set {
         impl<'a> $index<'a> {
             pub(crate) fn new(tables: &'a $name) -> Self {
                 Self { $($($field: $indexed::new(&tables.$field),)?)* }
+            }
+
+            /// For tables that hold only one switch's rows. It allocates nothing.
+            fn of_one_switch(tables: &'a $name) -> Self {
+                Self { $($($field: $indexed::of_one_switch(&tables.$field),)?)* }
             }
         }
     };

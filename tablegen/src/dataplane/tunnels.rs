@@ -3,7 +3,8 @@
 
 use super::cycles::{self, CycleId};
 use super::{
-    Action, Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec, Value,
+    Action, Entry, Field, Forwarding, MapView, Mechanism, Observer, RepairHeader, Row, TableSpec,
+    Value,
 };
 use crate::{End, Numbering, Port, SwitchId};
 
@@ -18,7 +19,7 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
 
 /// Sends the traffic of a dead port to `waypoint` in IP, and from there one link along a cycle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
-#[row(table = "cycle_tunnel", action = self.action(numbering))]
+#[row(table = "cycle_tunnel", action = self.action(numbering), read = Self::read_action)]
 pub(crate) struct CycleTunnel {
     #[row(destination)]
     pub(crate) destination: SwitchId,
@@ -26,6 +27,8 @@ pub(crate) struct CycleTunnel {
     pub(crate) dead: End,
     pub(crate) cycle: CycleId,
     pub(crate) port: Port,
+    /// The switch of `dead`, whose own address the tunnel comes from.
+    pub(crate) source: SwitchId,
     pub(crate) waypoint: SwitchId,
 }
 
@@ -35,10 +38,25 @@ impl CycleTunnel {
         let params = vec![
             ("cycle", self.cycle.value(numbering)),
             ("port", self.port.into()),
-            ("source", address(self.dead.switch)),
+            ("source", address(self.source)),
             ("waypoint", address(self.waypoint)),
         ];
         ("enter_tunnel", params)
+    }
+
+    fn read_action(entry: &Entry) -> Option<(CycleId, Port, SwitchId, SwitchId)> {
+        let switch = |name| {
+            let address: u32 = entry.param(name)?;
+            let switch = SwitchId::with_number(address as u16)?;
+            (Numbering::default().loopback(switch).to_bits() == address).then_some(switch)
+        };
+        let (cycle, port) = (entry.param("cycle")?, entry.param("port")?);
+        (entry.action == "enter_tunnel").then_some((
+            cycle,
+            port,
+            switch("source")?,
+            switch("waypoint")?,
+        ))
     }
 }
 
@@ -68,6 +86,6 @@ impl Tunnel {
 #[inline(always)]
 pub(crate) fn repair(map: &MapView, dead: End, observer: &mut impl Observer) -> Option<Forwarding> {
     let row = observer.note(map.rows.cycle_tunnels.get(dead.switch, dead.port))?;
-    let tunnel = Tunnel { source: dead.switch, waypoint: row.waypoint, cycle: row.cycle };
+    let tunnel = Tunnel { source: row.source, waypoint: row.waypoint, cycle: row.cycle };
     Some((row.port, Some(RepairHeader::Tunnel(tunnel))))
 }

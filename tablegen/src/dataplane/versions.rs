@@ -1,5 +1,6 @@
 //! Which of its two maps a switch uses for which packets: `p4src/shared/versions.p4`.
 
+use super::ports::Role;
 use super::{Entry, Mechanism, TableSpec};
 
 /// The match field that says which of a switch's two maps an entry belongs to.
@@ -28,6 +29,20 @@ pub struct MapUse {
 
 impl MapUse {
     pub(crate) const FIRST: Self = Self { version: 1, stamp: false };
+
+    /// The map that an entry of either table picks.
+    pub(super) fn read(entry: &Entry) -> Option<Self> {
+        let (version, stamp) = (entry.param(MAP_VERSION)?, entry.param::<u8>("stamp")?);
+        (entry.action == "use_map" && stamp <= 1).then_some(Self { version, stamp: stamp == 1 })
+    }
+}
+
+/// The value of the match field `role` for packets from a port.
+pub(super) fn role_number(role: Role) -> u8 {
+    match role {
+        Role::Edge => 1,
+        Role::Core => 2,
+    }
 }
 
 /// The map for each kind of packet.
@@ -57,8 +72,8 @@ impl Stamping {
             Entry::new(table, [(key.0, u16::from(key.1).into())], "use_map", params)
         };
         let named = self.named.iter().map(|&map| entry(STAMPED_MAP, ("version", map.version), map));
-        let defaults = [(1, self.edge), (2, self.core)]
-            .map(|(role, map)| entry(DEFAULT_MAP, ("role", role), map));
+        let defaults = [(Role::Edge, self.edge), (Role::Core, self.core)]
+            .map(|(role, map)| entry(DEFAULT_MAP, ("role", role_number(role)), map));
         named.chain(defaults).collect()
     }
 }

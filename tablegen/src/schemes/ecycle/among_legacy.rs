@@ -46,7 +46,8 @@ pub(super) fn compile(topology: &Topology, tables: &mut Tables) -> Vec<Destinati
             let cycle = CycleId(onward.map_or(0, |hop| hop.from.port.0.into()));
             let row = |hop: Hop| CycleRoute { switch: waypoint, cycle, port: hop.from.port };
             onward_routes.extend(onward.map(row));
-            let tunnel = CycleTunnel { dead, destination, cycle, port, waypoint };
+            let tunnel =
+                CycleTunnel { dead, destination, cycle, port, source: dead.switch, waypoint };
             tunnels[destination.index()].push(tunnel);
         }
     }

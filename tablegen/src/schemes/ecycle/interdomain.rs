@@ -44,7 +44,8 @@ pub(super) fn compile(
                 let address =
                     std::net::IpAddr::from(topology.numbering().loopback(waypoint)).into();
                 tables.prefixes.insert(address, End { switch: waypoint, port: Port(0) });
-                tunnels.push(CycleTunnel { dead, destination, cycle, port, waypoint });
+                let source = dead.switch;
+                tunnels.push(CycleTunnel { dead, destination, cycle, port, source, waypoint });
             } else {
                 exceptions.push(CycleException {
                     dead,
