@@ -18,6 +18,8 @@ mod index;
 pub(crate) mod interface_routes;
 pub(crate) mod last_repairs;
 mod mechanism;
+#[doc(hidden)]
+pub mod model;
 pub(crate) mod not_via;
 mod packet;
 pub(crate) mod policy;
