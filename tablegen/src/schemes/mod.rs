@@ -33,18 +33,16 @@ pub use self::fcp::{Detour, Miss, optimal_utilisation};
 pub(crate) use self::options::{Options, Protect};
 use self::ordinary::{each_destination, ordinary_routes, protect_each, protect_one, routes_by};
 pub use self::registry::{Scheme, UnknownScheme};
-pub use self::segment_repairs::OverlongRepair;
-pub use self::tables::Tables;
-pub use self::unprotectable::unprotectable;
+pub use self::tables::{OverlongRepair, Tables};
 pub use self::upgrades::upgrade_order;
 pub(crate) use self::wiring::tables as wiring;
-use crate::Topology;
 use crate::dataplane::last_repairs;
+use crate::{LinkId, Topology};
 
 /// Computes every switch's entries. In a network with legacy routers, a scheme that
 /// [cannot work among them](Scheme::works_among_legacy_routers) gets no repairs.
 pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
-    let mut tables = wiring(topology, scheme);
+    let mut tables = wiring(topology, scheme.name());
     let works = scheme.works_among_legacy_routers() || !topology.has_legacy_routers();
     let definition = if works { scheme } else { Scheme::None }.definition();
     let mut destinations = definition.compile(topology, &mut tables);
@@ -64,8 +62,14 @@ pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
 /// schemes get there faster, by keeping what the change cannot have touched.
 pub fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Tables {
     if old.has_legacy_routers() || new.has_legacy_routers() {
-        return compile(new, tables.scheme);
+        return compile(new, tables.scheme());
     }
-    let kept = tables.scheme.definition().recompile(old, tables, new);
-    kept.unwrap_or_else(|| compile(new, tables.scheme))
+    let kept = tables.scheme().definition().recompile(old, tables, new);
+    kept.unwrap_or_else(|| compile(new, tables.scheme()))
+}
+
+/// The links of a network of several ASes that policy leaves a scheme no way round, each with the
+/// reason. A bridge is one, and a network of one AS has none.
+pub fn unprotectable(topology: &Topology, scheme: Scheme) -> Vec<(LinkId, String)> {
+    if topology.has_policy() { scheme.definition().unprotectable(topology) } else { Vec::new() }
 }

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use super::definition::{Definition, Promise, Survives};
 use super::{ccp, ecycle, fcp, fir, lfa, none, not_via, remote_lfa, resilient, ti_lfa};
+use crate::Tables;
 use crate::dataplane::TofinoProfile;
 
 macro_rules! registry {
@@ -125,6 +126,15 @@ impl Scheme {
         let tables: Vec<_> =
             own.map(|table| table.name).chain(other_tables.iter().copied()).collect();
         TofinoProfile::holding(&tables)
+    }
+}
+
+impl Tables {
+    /// The scheme that they were compiled for.
+    pub fn scheme(&self) -> Scheme {
+        let mut schemes = Scheme::REGISTERED.iter().copied();
+        let scheme = schemes.find(|scheme| scheme.name() == self.scheme_name);
+        scheme.expect("only a registered scheme makes tables")
     }
 }
 

@@ -1,7 +1,7 @@
 //! What TI-LFA and remote LFA have in common: node segments, which ride on the ordinary routes
 //! towards other switches, and the rows that start a repair with them.
 
-use super::{Tables, each_destination, ordinary_routes};
+use super::{OverlongRepair, Tables, each_destination, ordinary_routes};
 use crate::dataplane::segments::{OwnSegment, SegmentBackup, SegmentList};
 use crate::dataplane::{DestinationTables, Segment, routing};
 use crate::paths::{Failure, Routing};
@@ -10,18 +10,6 @@ use crate::{Cost, End, SwitchId, Topology};
 
 /// The port that a repair leaves by, and its segments from the neighbour there.
 pub(super) type Repair = (Hop, Vec<Segment>);
-
-/// A repair that has no entry, because the header cannot hold its segments.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct OverlongRepair {
-    /// The port that it would protect.
-    pub dead: End,
-    /// The switch whose traffic it would carry.
-    pub destination: SwitchId,
-    /// How many segments it needs.
-    pub segments: usize,
-}
 
 /// Every switch's ordinary routes, which a repair may have to consult for any destination.
 pub(super) fn all_routes(topology: &Topology) -> Vec<DestinationTables> {

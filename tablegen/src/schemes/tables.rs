@@ -7,7 +7,6 @@ use std::sync::Arc;
 
 use ipnet::IpNet;
 
-use super::{OverlongRepair, Scheme};
 use crate::dataplane::routing::Next;
 use crate::dataplane::{
     AnyTable, DestinationTables, Exit, MECHANISMS, MapUse, PortTables, PrefixRoute, Stamping,
@@ -18,7 +17,8 @@ use crate::{End, Entry, Numbering, Port, SwitchId};
 /// The entries of every switch of one topology.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Tables {
-    pub(crate) scheme: Scheme,
+    /// The name of the scheme that made them. The schemes are a later layer.
+    pub(crate) scheme_name: &'static str,
     pub(crate) depth: Option<usize>,
     pub(crate) switches: usize,
     /// How the rows' switches and links are named in entries.
@@ -33,6 +33,18 @@ pub struct Tables {
     pub(crate) destinations: Vec<Arc<DestinationTables>>,
     pub(super) overlong: Vec<OverlongRepair>,
     pub(super) recompile_state: RecompileState,
+}
+
+/// A repair that has no entry, because the header cannot hold its segments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct OverlongRepair {
+    /// The port that it would protect.
+    pub dead: End,
+    /// The switch whose traffic it would carry.
+    pub destination: SwitchId,
+    /// How many segments it needs.
+    pub segments: usize,
 }
 
 /// Whatever a scheme keeps so that it can recompile faster. No switch gets any of it.
@@ -63,11 +75,6 @@ impl PartialEq for RecompileState {
 impl Eq for RecompileState {}
 
 impl Tables {
-    /// The scheme that they were compiled for.
-    pub fn scheme(&self) -> Scheme {
-        self.scheme
-    }
-
     /// Under FCP and SR-FCP, how many failures a packet can meet before it needs the controller.
     pub fn depth(&self) -> Option<usize> {
         self.depth

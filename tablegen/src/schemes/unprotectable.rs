@@ -2,12 +2,7 @@
 
 use crate::paths::PolicyRoutes;
 use crate::topology::Hop;
-use crate::{LinkId, Scheme, Topology};
-
-/// Each such link, with the reason. A bridge is one, and a network of one AS has none.
-pub fn unprotectable(topology: &Topology, scheme: Scheme) -> Vec<(LinkId, String)> {
-    if topology.has_policy() { scheme.definition().unprotectable(topology) } else { Vec::new() }
-}
+use crate::{LinkId, Topology};
 
 /// The links whose ends no other valley-free path joins. If `obeys_route_limits`, that path must
 /// also be among the routes that each AS allows.

@@ -9,9 +9,9 @@ use crate::dataplane::PortTables;
 use crate::dataplane::exits::ExitPort;
 use crate::dataplane::gateway::Gateway;
 use crate::dataplane::ports::{Neighbor, PortRole, Role};
-use crate::{End, Port, Scheme, Tables, Topology};
+use crate::{End, Port, Tables, Topology};
 
-pub(crate) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
+pub(crate) fn tables(topology: &Topology, scheme_name: &'static str) -> Tables {
     let hosts = topology.hosts();
     let (mut roles, mut neighbors) = (Vec::new(), Vec::new());
     let mut open = |at: End, role, destination| {
@@ -36,7 +36,7 @@ pub(crate) fn tables(topology: &Topology, scheme: Scheme) -> Tables {
 
     let gateways = [0, 1].map(|family| gateways(topology, family).into());
     Tables {
-        scheme,
+        scheme_name,
         depth: None,
         switches: topology.switches().len(),
         numbering: topology.numbering().clone(),

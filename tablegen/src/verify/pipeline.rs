@@ -177,7 +177,7 @@ impl<'a> Pipeline<'a> {
             return Err("it needs the controller, which has no one map to answer from");
         }
         if self.slow_path.is_none() {
-            let scheme = self.network.maps[0].scheme.definition();
+            let scheme = self.network.maps[0].scheme().definition();
             self.slow_path = scheme.slow_path(self.network.topology, self.destination);
         }
         let detour = self.slow_path.as_mut().and_then(|slow_path| slow_path.repair(dead, list));

@@ -95,7 +95,7 @@ pub fn verify_by_destination(
         Err(error) => return Some(Err(error)),
     };
     let scheme = topology.scheme();
-    let mut tables = wiring(topology, scheme);
+    let mut tables = wiring(topology, scheme.name());
     for batch in run.batches() {
         let compile = |&to: &SwitchId| scheme.definition().compile_one(topology, to);
         let compiled: Vec<_> = batch.par_iter().map(compile).collect::<Option<_>>()?;
@@ -219,7 +219,7 @@ impl<'a> Run<'a> {
             both_ways: report.both_ways.filter(|_| is_symmetric),
             is_best_effort: topology.has_policy()
                 || topology.has_legacy_routers()
-                || tables.scheme.honours_differing_maps() && topology.has_differing_maps(),
+                || tables.scheme().honours_differing_maps() && topology.has_differing_maps(),
             ..report
         }
     }

@@ -29,7 +29,7 @@ impl Transition {
 
     fn of(old: &Topology, Aligned { new, union, lost, .. }: Aligned) -> Self {
         let maps = [old, &new].map(|topology| compile(topology, topology.scheme()));
-        Self { wiring: wiring(&union, new.scheme()), union, lost, maps }
+        Self { wiring: wiring(&union, new.scheme().name()), union, lost, maps }
     }
 
     /// Whether switches can take the entries of `new` over those of `old` in any order, with no

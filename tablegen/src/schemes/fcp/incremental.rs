@@ -58,7 +58,7 @@ pub(super) fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Opti
     };
     is_depth_right.then(|| {
         let destinations = destinations.into_iter().map(Arc::new).collect();
-        let mut tables = Tables { destinations, ..wiring(new, tables.scheme) };
+        let mut tables = Tables { destinations, ..wiring(new, tables.scheme_name) };
         super::finish(new, depth, searches, &mut tables);
         tables
     })

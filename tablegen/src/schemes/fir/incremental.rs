@@ -36,7 +36,7 @@ pub(super) fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Opti
     Some(Tables {
         destinations,
         recompile_state: RecompileState::new(paths),
-        ..wiring(new, tables.scheme)
+        ..wiring(new, tables.scheme_name)
     })
 }
 
