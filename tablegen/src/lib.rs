@@ -20,9 +20,11 @@ mod load;
 mod paths;
 mod schemes;
 mod simulate;
+mod tables;
 #[cfg(test)]
 mod testing;
 mod topology;
+mod upgrades;
 mod verify;
 
 pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
@@ -32,15 +34,16 @@ pub use load::{
     Contribution, FailureLoad, LoadReport, Utilisations, load, load_under, peak_utilisation,
 };
 pub use schemes::{
-    Detour, Miss, OverlongRepair, Scheme, Tables, UnknownScheme, compile, optimal_utilisation,
-    recompile, unprotectable, upgrade_order,
+    Detour, Miss, Scheme, UnknownScheme, compile, optimal_utilisation, recompile, unprotectable,
 };
 pub use simulate::{Losses, Outage, Simulation, Timers, TooManyOutages, simulate};
+pub use tables::{OverlongRepair, Tables};
 pub use topology::{
     Emulation, End, Host, HostAddress, LegacyError, Link, LoadError, LoadErrorKind, Mistake,
     NotFound, Numbering, Position, Switch, Tofino, TofinoServer, Topology, TopologyBuilder,
     Unalignable,
 };
+pub use upgrades::upgrade_order;
 #[doc(hidden)]
 pub use verify::waves_towards;
 pub use verify::{

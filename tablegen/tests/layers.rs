@@ -7,16 +7,18 @@ use std::path::{Path, PathBuf};
 use syn::visit::Visit;
 use syn::{Attribute, Item, ItemMod, ItemUse, UseTree};
 
-const LAYERS: [&str; 10] = [
+const LAYERS: [&str; 12] = [
     "ids",
     "grouped",
     "topology",
     "paths",
     "dataplane",
+    "tables",
     "schemes",
     "verify",
     "load",
     "simulate",
+    "upgrades",
     "formats",
 ];
 

@@ -6,6 +6,7 @@ mod post_convergence;
 mod routing;
 mod surviving;
 mod traffic;
+pub(crate) mod unprotectable;
 mod upstream;
 mod waypoints;
 

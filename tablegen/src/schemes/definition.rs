@@ -1,9 +1,8 @@
 //! What a scheme states about itself.
 
-use super::Tables;
 use crate::dataplane::slow_path::SlowPath;
 use crate::dataplane::{DestinationTables, Mechanism};
-use crate::{LinkId, SwitchId, Topology};
+use crate::{LinkId, SwitchId, Tables, Topology};
 
 /// One scheme. CONTRIBUTING.md walks through adding another.
 pub(crate) trait Definition: Sync {
@@ -38,7 +37,7 @@ pub(crate) trait Definition: Sync {
 
     /// In a network of several ASes, the links that it has no way round, each with the reason.
     fn unprotectable(&self, topology: &Topology) -> Vec<(LinkId, String)> {
-        super::unprotectable::by_policy(topology, false)
+        crate::paths::unprotectable::by_policy(topology, false)
     }
 }
 

@@ -3,12 +3,13 @@
 //! The backup is a neighbour none of whose paths comes back (inequality 1). One that also avoids
 //! the next switch (inequality 3) is preferred, and then the cheapest. Many routes have none.
 
-use super::headerless::Detours;
-use super::{Definition, Promise, Survives, Tables, protect_each, protect_one};
+use super::shared::headerless::Detours;
+use super::{Definition, Promise, Survives};
 use crate::dataplane::{DestinationTables, Mechanism, interface_routes};
 use crate::paths::{Routing, Upstream};
+use crate::tables::{protect_each, protect_one};
 use crate::topology::Hop;
-use crate::{SwitchId, Topology};
+use crate::{SwitchId, Tables, Topology};
 
 pub(super) struct Lfa;
 

@@ -1,43 +1,32 @@
 //! The schemes. Each is one module with a [`Definition`], and one line of the `registry`.
 
 mod ccp;
-mod change;
-mod dead_ends;
 mod definition;
 mod ecycle;
 mod fcp;
 mod fir;
-mod headerless;
 mod lfa;
 mod none;
 mod not_via;
 mod options;
-mod ordinary;
 mod registry;
 mod remote_lfa;
 mod resilient;
-mod router;
-mod segment_repairs;
-mod tables;
+mod shared;
 #[cfg(test)]
 mod tests;
 mod ti_lfa;
-mod unprotectable;
-mod upgrades;
-mod wiring;
 
 use std::sync::Arc;
 
 use self::definition::{Definition, Promise, Survives};
 pub use self::fcp::{Detour, Miss, optimal_utilisation};
 pub(crate) use self::options::{Options, Protect};
-use self::ordinary::{each_destination, ordinary_routes, protect_each, protect_one, routes_by};
 pub use self::registry::{Scheme, UnknownScheme};
-pub use self::tables::{OverlongRepair, Tables};
-pub use self::upgrades::upgrade_order;
-pub(crate) use self::wiring::tables as wiring;
+use self::shared::dead_ends::Marks;
 use crate::dataplane::last_repairs;
-use crate::{LinkId, Topology};
+use crate::tables::wiring;
+use crate::{LinkId, Tables, Topology};
 
 /// Computes every switch's entries. In a network with legacy routers, a scheme that
 /// [cannot work among them](Scheme::works_among_legacy_routers) gets no repairs.
@@ -49,7 +38,7 @@ pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
     // A legacy router would drop a marked packet.
     if definition.mechanisms().contains(&&last_repairs::MECHANISM) && !topology.has_legacy_routers()
     {
-        let marks = dead_ends::Marks::new(topology);
+        let marks = Marks::new(topology);
         topology.switch_ids().zip(&mut destinations).for_each(|(id, rows)| marks.add(id, rows));
     }
     destinations

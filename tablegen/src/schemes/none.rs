@@ -1,8 +1,10 @@
 //! The baseline without repair: a packet whose port is dead is dropped.
 
-use super::{Definition, Promise, Survives, Tables, protect_each};
+use super::{Definition, Promise, Survives};
+use crate::Tables;
 use crate::Topology;
 use crate::dataplane::{DestinationTables, Mechanism};
+use crate::tables::protect_each;
 
 pub(super) struct NoRepair;
 

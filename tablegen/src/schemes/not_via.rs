@@ -12,12 +12,13 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Definition, Promise, Protect, Survives, Tables, each_destination, protect_each};
+use super::{Definition, Promise, Protect, Survives};
 use crate::dataplane::not_via::{self, Address, NotViaBackup, NotViaRoute};
 use crate::dataplane::{Avoided, DestinationTables, Mechanism};
 use crate::paths::{DetourSearch, Routing};
+use crate::tables::{each_destination, protect_each};
 use crate::topology::Hop;
-use crate::{Cost, SwitchId, Topology};
+use crate::{Cost, SwitchId, Tables, Topology};
 
 pub(super) struct NotVia;
 

@@ -9,12 +9,13 @@ use std::collections::{BinaryHeap, HashSet};
 use std::sync::OnceLock;
 
 use super::lfa::Alternates;
-use super::segment_repairs::{self, Backups, NodeSegments};
-use super::{Definition, Promise, Survives, Tables, each_destination};
+use super::shared::segment_repairs::{self, Backups, NodeSegments};
+use super::{Definition, Promise, Survives};
 use crate::dataplane::{DestinationTables, Mechanism, Segment, last_repairs, segments};
 use crate::paths::{Failure, Routing};
+use crate::tables::each_destination;
 use crate::topology::Hop;
-use crate::{Cost, SwitchId, Topology};
+use crate::{Cost, SwitchId, Tables, Topology};
 
 pub(super) struct RemoteLfa;
 

@@ -12,12 +12,13 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::headerless::Detours;
-use super::{Definition, Promise, Survives, Tables, protect_each, protect_one};
+use super::shared::headerless::Detours;
+use super::{Definition, Promise, Survives};
 use crate::dataplane::{DestinationTables, Mechanism, interface_routes};
 use crate::paths::Routing;
+use crate::tables::{protect_each, protect_one};
 use crate::topology::Hop;
-use crate::{SwitchId, Topology};
+use crate::{SwitchId, Tables, Topology};
 
 pub(super) struct Resilient;
 

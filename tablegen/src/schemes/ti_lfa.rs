@@ -9,12 +9,13 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::segment_repairs::{self, Backups, NodeSegments, Repair};
-use super::{Definition, Promise, Protect, Survives, Tables, each_destination};
+use super::shared::segment_repairs::{self, Backups, NodeSegments, Repair};
+use super::{Definition, Promise, Protect, Survives};
 use crate::dataplane::{DestinationTables, Mechanism, Segment, last_repairs, segments};
 use crate::paths::{Failure, PostConvergence, Routing};
+use crate::tables::each_destination;
 use crate::topology::Hop;
-use crate::{LinkId, SwitchId, Topology};
+use crate::{LinkId, SwitchId, Tables, Topology};
 
 pub(super) struct TiLfa;
 

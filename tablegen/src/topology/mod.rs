@@ -26,6 +26,7 @@ mod succession;
 #[cfg(test)]
 mod tests;
 mod warning;
+mod worsening;
 
 use std::net::IpAddr;
 
@@ -47,6 +48,7 @@ pub use numbering::Numbering;
 pub use problem::{LoadError, LoadErrorKind, Mistake};
 pub(crate) use settings::{Pins, Settings};
 pub(crate) use succession::Numbers;
+pub(crate) use worsening::Worsening;
 
 use crate::{Cost, LinkId, Mac, Port, SwitchId};
 

@@ -9,7 +9,7 @@ use super::cases::{Cases, Scenario};
 use super::network::Network;
 use super::report::{EXAMPLES, Tally};
 use super::{Culprit, Example, Failures, Probe, Report};
-use crate::schemes::wiring;
+use crate::tables::wiring;
 use crate::{SwitchId, Tables, Topology};
 
 /// The failures to try.

@@ -8,7 +8,7 @@ use super::cases::Scenario;
 use super::network::Network;
 use super::scope::run_each;
 use super::{Culprit, Failures, Probe, Report, Trace, trace};
-use crate::schemes::wiring;
+use crate::tables::wiring;
 use crate::topology::{Aligned, Unalignable};
 use crate::{LinkId, Tables, Topology, compile};
 

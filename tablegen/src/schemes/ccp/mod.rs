@@ -11,13 +11,14 @@
 mod costs;
 
 use self::costs::{Costs, Label};
-use super::{Definition, Promise, Survives, Tables, protect_each};
+use super::{Definition, Promise, Survives};
 use crate::dataplane::costs::{CostBackup, NextHop, PathCost, RepairPath};
 use crate::dataplane::{self, DestinationTables, Mechanism};
 use crate::grouped::Grouped;
 use crate::paths::Routing;
+use crate::tables::protect_each;
 use crate::topology::Hop;
-use crate::{LinkId, SwitchId, Topology};
+use crate::{LinkId, SwitchId, Tables, Topology};
 
 pub(super) struct Ccp;
 

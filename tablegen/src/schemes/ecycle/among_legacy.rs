@@ -11,7 +11,8 @@ use crate::dataplane::cycles::{CycleId, CycleRoute};
 use crate::dataplane::interface_routes::BackupRoute;
 use crate::dataplane::tunnels::CycleTunnel;
 use crate::paths::{AllRoutes, Avoid, Leg};
-use crate::schemes::{Protect, ordinary_routes};
+use crate::schemes::Protect;
+use crate::tables::ordinary_routes;
 use crate::topology::Hop;
 use crate::{Cost, SwitchId, Tables, Topology};
 

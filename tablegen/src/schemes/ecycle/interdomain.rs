@@ -13,7 +13,7 @@ use crate::dataplane::DestinationTables;
 use crate::dataplane::cycles::{CycleException, CycleId, CycleRoute, EnterCycle};
 use crate::dataplane::tunnels::CycleTunnel;
 use crate::paths::{PolicyRoutes, Queue, Routing, Upstream};
-use crate::schemes::{each_destination, ordinary_routes};
+use crate::tables::{each_destination, ordinary_routes};
 use crate::topology::{Hop, Relationship};
 use crate::{Cost, End, Port, SwitchId, Tables, Topology};
 

@@ -24,11 +24,12 @@ use rayon::prelude::*;
 use self::catalog::{Catalog, Repair};
 use self::link::Terminator;
 use self::safety::Safety;
-use super::{Definition, Promise, Survives, ordinary_routes};
+use super::{Definition, Promise, Survives};
 use crate::dataplane::cycles::{CycleException, CycleRoute, CycleStart};
 use crate::dataplane::{self, DestinationTables, Mechanism};
 use crate::paths::Routing;
 use crate::schemes::Protect;
+use crate::tables::ordinary_routes;
 use crate::topology::Hop;
 use crate::{LinkId, SwitchId, Tables, Topology};
 

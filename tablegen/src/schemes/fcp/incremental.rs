@@ -13,8 +13,8 @@ use crate::dataplane::failure_lists::{FailureList, FcpBackup, FcpRoute};
 use crate::dataplane::slow_path::DetourRows;
 use crate::dataplane::{DestinationTables, Table};
 use crate::paths::Routing;
-use crate::schemes::change::Worsening;
-use crate::schemes::{each_destination, routes_by, wiring};
+use crate::tables::{each_destination, routes_by, wiring};
+use crate::topology::Worsening;
 use crate::{End, LinkId, SwitchId, Tables, Topology};
 
 /// What one destination's rows were made from.

@@ -21,11 +21,12 @@ pub use self::detour::{Detour, Miss};
 use self::incremental::Searches;
 use self::planner::{Planner, Style};
 use self::slow_path::FcpSlowPath;
-use super::tables::RecompileState;
-use super::{Definition, Promise, Survives, each_destination, ordinary_routes, unprotectable};
+use super::{Definition, Promise, Survives};
 use crate::dataplane::failure_lists::{self, FcpMiss};
 use crate::dataplane::slow_path::{DetourRows, SlowPath};
 use crate::dataplane::{DestinationTables, Mechanism, policy, source_routes};
+use crate::paths::unprotectable;
+use crate::tables::{RecompileState, each_destination, ordinary_routes};
 use crate::{LinkId, SwitchId, Tables, Topology};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -14,7 +14,7 @@ use crate::dataplane::failure_lists::FailureList;
 use crate::dataplane::policy::ForbiddenRoute;
 use crate::dataplane::slow_path::DetourRows;
 use crate::dataplane::source_routes::{PortList, Segment, SourceRoute};
-use crate::schemes::routes_by;
+use crate::tables::routes_by;
 use crate::topology::Hop;
 
 impl Planner<'_> {

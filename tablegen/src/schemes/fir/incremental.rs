@@ -14,10 +14,9 @@ use super::{ChosenPaths, Planner};
 use crate::dataplane::DestinationTables;
 use crate::dataplane::routing::Next;
 use crate::paths::Routing;
-use crate::schemes::change::Worsening;
-use crate::schemes::dead_ends::end_detours;
-use crate::schemes::tables::RecompileState;
-use crate::schemes::{each_destination, routes_by, wiring};
+use crate::schemes::shared::dead_ends::end_detours;
+use crate::tables::{RecompileState, each_destination, routes_by, wiring};
+use crate::topology::Worsening;
 use crate::{End, SwitchId, Tables, Topology};
 
 /// `None` unless links have only gone or got a higher weight.

@@ -21,13 +21,13 @@ mod incremental;
 use std::sync::Arc;
 
 use self::dominators::Dominators;
-use super::headerless::Detours;
-use super::tables::RecompileState;
-use super::{Definition, Promise, Survives, Tables, each_destination, ordinary_routes};
+use super::shared::headerless::Detours;
+use super::{Definition, Promise, Survives};
 use crate::dataplane::{DestinationTables, Mechanism, interface_routes};
 use crate::paths::{DetourSearch, Routing};
+use crate::tables::{RecompileState, each_destination, ordinary_routes};
 use crate::topology::Hop;
-use crate::{End, SwitchId, Topology};
+use crate::{End, SwitchId, Tables, Topology};
 
 pub(super) struct Fir;
 

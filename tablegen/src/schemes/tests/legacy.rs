@@ -4,8 +4,8 @@ use proptest::prelude::*;
 use proptest::strategy::ValueTree;
 use proptest::test_runner::TestRunner;
 
-use crate::schemes::upgrades::saved_in;
 use crate::testing::{awkward_networks, example, parse, seeded};
+use crate::upgrades::saved_in;
 use crate::{Failures, Header, Outcome, Scheme, Topology, compile, trace, upgrade_order, verify};
 
 #[test]

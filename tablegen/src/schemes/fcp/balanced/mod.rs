@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 pub use self::optimum::optimal_utilisation;
 use self::rerouting::Rerouter;
 use crate::paths::{DetourSearch, Routing, Spreader, Traffic};
-use crate::schemes::each_destination;
+use crate::tables::each_destination;
 use crate::topology::Hop;
 use crate::{Cost, LinkId, SwitchId, Topology};
 

@@ -6,7 +6,7 @@ use crate::{LinkId, Topology};
 
 /// The links whose ends no other valley-free path joins. If `obeys_route_limits`, that path must
 /// also be among the routes that each AS allows.
-pub(super) fn by_policy(topology: &Topology, obeys_route_limits: bool) -> Vec<(LinkId, String)> {
+pub(crate) fn by_policy(topology: &Topology, obeys_route_limits: bool) -> Vec<(LinkId, String)> {
     let obstacle = |dead: Hop| {
         let (from, to) = (dead.from.switch, dead.to.switch);
         let is_left = |forbidden: &[Hop]| {

@@ -20,7 +20,7 @@ fn hops_into(topology: &Topology, switch: SwitchId) -> impl Iterator<Item = Hop>
 }
 
 /// Finds the repairs that must mark their packets, for the schemes that have a header.
-pub(super) struct Marks<'a> {
+pub(crate) struct Marks<'a> {
     topology: &'a Topology,
     /// Sorted. A bridge has no repair, and so none to mark.
     bridges: Vec<LinkId>,
@@ -30,7 +30,7 @@ pub(super) struct Marks<'a> {
 }
 
 impl<'a> Marks<'a> {
-    pub(super) fn new(topology: &'a Topology) -> Self {
+    pub(crate) fn new(topology: &'a Topology) -> Self {
         let parts_without = |cut: SwitchId| {
             let is_up = |link| topology.link(link).ends.iter().all(|end| end.switch != cut);
             (cut, topology.components(is_up))
@@ -39,7 +39,7 @@ impl<'a> Marks<'a> {
         Self { topology, bridges: topology.bridges(), cuts }
     }
 
-    pub(super) fn add(&self, destination: SwitchId, rows: &mut DestinationTables) {
+    pub(crate) fn add(&self, destination: SwitchId, rows: &mut DestinationTables) {
         let into_cuts = self.cuts.iter().flat_map(|(cut, parts)| {
             let is_cut_off =
                 |hop: &Hop| parts[hop.from.switch.index()] != parts[destination.index()];
@@ -56,7 +56,7 @@ impl<'a> Marks<'a> {
 /// show what a packet has met. It does if two neighbours of the destination are each other's
 /// backups: a packet from one that finds the other's link dead too would only be handed back, and
 /// so is dropped. No packet that could arrive is lost.
-pub(super) fn end_detours(
+pub(crate) fn end_detours(
     topology: &Topology,
     destination: SwitchId,
     rows: &mut DestinationTables,

@@ -4,15 +4,15 @@ use crate::{End, LinkId, Topology};
 
 /// Some links have gone or got a higher weight, and nothing else about the routing has changed.
 /// No path that avoids those links has become worse, and no other has become better.
-pub(super) struct Worsening {
+pub(crate) struct Worsening {
     /// Both ends of each such link.
-    pub(super) ends: Vec<End>,
+    pub(crate) ends: Vec<End>,
     /// The new id of each old link, unless it is gone.
-    pub(super) links: Vec<Option<LinkId>>,
+    pub(crate) links: Vec<Option<LinkId>>,
 }
 
 impl Worsening {
-    pub(super) fn between(old: &Topology, new: &Topology) -> Option<Self> {
+    pub(crate) fn between(old: &Topology, new: &Topology) -> Option<Self> {
         let is_special = |net: &Topology| net.has_policy() || net.exit_networks().len() > 0;
         if old.switches().len() != new.switches().len()
             || old.settings != new.settings

@@ -9,7 +9,7 @@ use crate::topology::Hop;
 use crate::{SwitchId, Topology};
 
 /// Compiles a scheme that needs to see only one destination at a time. `protect` adds its rows.
-pub(super) fn protect_each(
+pub(crate) fn protect_each(
     topology: &Topology,
     protect: impl Fn(&Topology, &Routing, &mut DestinationTables) + Sync,
 ) -> Vec<DestinationTables> {
@@ -17,7 +17,7 @@ pub(super) fn protect_each(
 }
 
 /// The rows of such a scheme for one destination.
-pub(super) fn protect_one(
+pub(crate) fn protect_one(
     topology: &Topology,
     root: SwitchId,
     protect: impl Fn(&Topology, &Routing, &mut DestinationTables),
@@ -29,19 +29,19 @@ pub(super) fn protect_one(
 }
 
 /// Works on all destinations in parallel, and keeps the results in order.
-pub(super) fn each_destination<T: Send, C: FromParallelIterator<T>>(
+pub(crate) fn each_destination<T: Send, C: FromParallelIterator<T>>(
     topology: &Topology,
     work: impl Fn(SwitchId) -> T + Send + Sync,
 ) -> C {
     (0..topology.switches().len()).into_par_iter().map(SwitchId::at).map(work).collect()
 }
 
-pub(super) fn ordinary_routes(routing: &Routing) -> DestinationTables {
+pub(crate) fn ordinary_routes(routing: &Routing) -> DestinationTables {
     routes_by(routing.root, (0..routing.size()).map(SwitchId::at), |switch| routing.next(switch))
 }
 
 /// The ordinary routes of some switches, given their next hops.
-pub(super) fn routes_by<'a>(
+pub(crate) fn routes_by<'a>(
     destination: SwitchId,
     switches: impl Iterator<Item = SwitchId>,
     next: impl Fn(SwitchId) -> &'a [Hop],

@@ -7,7 +7,7 @@ use crate::dataplane::interface_routes::{BackupRoute, InterfaceRoute};
 use crate::topology::Hop;
 use crate::{SwitchId, Topology};
 
-pub(super) struct Detours<'a> {
+pub(crate) struct Detours<'a> {
     topology: &'a Topology,
     destination: SwitchId,
     backups: Vec<BackupRoute>,
@@ -17,7 +17,7 @@ pub(super) struct Detours<'a> {
 }
 
 impl<'a> Detours<'a> {
-    pub(super) fn new(topology: &'a Topology, destination: SwitchId) -> Self {
+    pub(crate) fn new(topology: &'a Topology, destination: SwitchId) -> Self {
         Self {
             topology,
             destination,
@@ -29,7 +29,7 @@ impl<'a> Detours<'a> {
 
     /// Sends the traffic of `dead` along `path`, whose hops but the last run against the ordinary
     /// routes.
-    pub(super) fn add(&mut self, dead: Hop, path: &[Hop]) {
+    pub(crate) fn add(&mut self, dead: Hop, path: &[Hop]) {
         let destination = self.destination;
         self.backups.push(BackupRoute { dead: dead.from, destination, port: path[0].from.port });
         self.divert(path);
@@ -37,7 +37,7 @@ impl<'a> Detours<'a> {
 
     /// Keeps a packet on `path`. From a hop shared with an earlier detour, it follows that one.
     #[inline]
-    pub(super) fn divert(&mut self, path: &[Hop]) {
+    pub(crate) fn divert(&mut self, path: &[Hop]) {
         let destination = self.destination;
         for [arrival, departure] in path.array_windows() {
             if std::mem::replace(&mut self.is_diverted[arrival.link.index()], true) {
@@ -52,13 +52,13 @@ impl<'a> Detours<'a> {
     }
 
     /// Makes each of several equal-cost next hops the backup of the one before it.
-    pub(super) fn add_each_other(&mut self, next: &[Hop]) {
+    pub(crate) fn add_each_other(&mut self, next: &[Hop]) {
         for (index, &dead) in next.iter().enumerate() {
             self.add(dead, &[next[(index + 1) % next.len()]]);
         }
     }
 
-    pub(super) fn finish(self, tables: &mut DestinationTables) {
+    pub(crate) fn finish(self, tables: &mut DestinationTables) {
         tables.backup_routes = self.backups.into();
         tables.interface_routes = self.diversions.into();
         end_detours(self.topology, self.destination, tables);

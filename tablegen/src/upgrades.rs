@@ -41,7 +41,7 @@ pub fn upgrade_order(topology: &Topology, count: usize) -> Vec<SwitchId> {
 
 /// The cases that repairs save once some more switches are ours, by the planner's own count.
 #[cfg(test)]
-pub(super) fn saved_in(topology: &Topology) -> impl Fn(&[SwitchId]) -> u64 + use<> {
+pub(crate) fn saved_in(topology: &Topology) -> impl Fn(&[SwitchId]) -> u64 + use<> {
     let planner = Planner::new(topology);
     move |upgraded| planner.saved(upgraded)
 }

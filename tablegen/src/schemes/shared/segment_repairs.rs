@@ -1,34 +1,34 @@
 //! What TI-LFA and remote LFA have in common: node segments, which ride on the ordinary routes
 //! towards other switches, and the rows that start a repair with them.
 
-use super::{OverlongRepair, Tables, each_destination, ordinary_routes};
 use crate::dataplane::segments::{OwnSegment, SegmentBackup, SegmentList};
 use crate::dataplane::{DestinationTables, Segment, routing};
 use crate::paths::{Failure, Routing};
+use crate::tables::{each_destination, ordinary_routes};
 use crate::topology::Hop;
-use crate::{Cost, End, SwitchId, Topology};
+use crate::{Cost, End, OverlongRepair, SwitchId, Tables, Topology};
 
 /// The port that a repair leaves by, and its segments from the neighbour there.
-pub(super) type Repair = (Hop, Vec<Segment>);
+pub(crate) type Repair = (Hop, Vec<Segment>);
 
 /// Every switch's ordinary routes, which a repair may have to consult for any destination.
-pub(super) fn all_routes(topology: &Topology) -> Vec<DestinationTables> {
+pub(crate) fn all_routes(topology: &Topology) -> Vec<DestinationTables> {
     each_destination(topology, |root| ordinary_routes(&Routing::towards(topology, root)))
 }
 
 /// The rows for one destination's repairs.
-pub(super) struct Backups {
+pub(crate) struct Backups {
     destination: SwitchId,
     rows: Vec<SegmentBackup>,
     overlong: Vec<OverlongRepair>,
 }
 
 impl Backups {
-    pub(super) fn new(destination: SwitchId) -> Self {
+    pub(crate) fn new(destination: SwitchId) -> Self {
         Self { destination, rows: Vec::new(), overlong: Vec::new() }
     }
 
-    pub(super) fn add(&mut self, dead: Hop, (first, segments): Repair) {
+    pub(crate) fn add(&mut self, dead: Hop, (first, segments): Repair) {
         let (destination, dead, port) = (self.destination, dead.from, first.from.port);
         match SegmentList::of(&segments) {
             Some(segments) => self.rows.push(SegmentBackup { destination, dead, port, segments }),
@@ -40,7 +40,7 @@ impl Backups {
 }
 
 /// Puts each destination's repairs beside its routes.
-pub(super) fn finish(
+pub(crate) fn finish(
     mut destinations: Vec<DestinationTables>,
     backups: Vec<Backups>,
     tables: &mut Tables,
@@ -55,7 +55,7 @@ pub(super) fn finish(
 }
 
 /// Follows the ordinary routes between two switches, as a node segment would.
-pub(super) struct NodeSegments<'a> {
+pub(crate) struct NodeSegments<'a> {
     topology: &'a Topology,
     routes: &'a [DestinationTables],
     /// The last walk that visited each switch.
@@ -65,12 +65,12 @@ pub(super) struct NodeSegments<'a> {
 }
 
 impl<'a> NodeSegments<'a> {
-    pub(super) fn new(topology: &'a Topology, routes: &'a [DestinationTables]) -> Self {
+    pub(crate) fn new(topology: &'a Topology, routes: &'a [DestinationTables]) -> Self {
         Self { topology, routes, visits: vec![0; routes.len()], walk: 0, stack: Vec::new() }
     }
 
     /// Whether every equal-cost branch from `from` gets to `to` within `limit`, clear of `failure`.
-    pub(super) fn is_safe(
+    pub(crate) fn is_safe(
         &mut self,
         [from, to]: [SwitchId; 2],
         failure: &Failure,

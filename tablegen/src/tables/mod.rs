@@ -1,4 +1,9 @@
-//! What a scheme compiles: the rows of every switch.
+//! What a scheme compiles: the rows of every switch. The rows that no scheme has a say in are made
+//! here too: those of the ports, the prefixes and the ordinary routes.
+
+mod ordinary;
+mod router;
+mod wiring;
 
 use std::any::Any;
 use std::collections::BTreeMap;
@@ -7,6 +12,10 @@ use std::sync::Arc;
 
 use ipnet::IpNet;
 
+pub(crate) use self::ordinary::{
+    each_destination, ordinary_routes, protect_each, protect_one, routes_by,
+};
+pub(crate) use self::wiring::tables as wiring;
 use crate::dataplane::routing::Next;
 use crate::dataplane::{
     AnyTable, DestinationTables, Exit, MECHANISMS, MapUse, PortTables, PrefixRoute, Stamping,
@@ -31,8 +40,8 @@ pub struct Tables {
     /// Destinations are compiled, verified and recompiled one by one, so their rows stay together.
     /// The switches come first, and then the sets of exits.
     pub(crate) destinations: Vec<Arc<DestinationTables>>,
-    pub(super) overlong: Vec<OverlongRepair>,
-    pub(super) recompile_state: RecompileState,
+    pub(crate) overlong: Vec<OverlongRepair>,
+    pub(crate) recompile_state: RecompileState,
 }
 
 /// A repair that has no entry, because the header cannot hold its segments.
@@ -49,18 +58,18 @@ pub struct OverlongRepair {
 
 /// Whatever a scheme keeps so that it can recompile faster. No switch gets any of it.
 #[derive(Clone, Debug, Default)]
-pub(super) struct RecompileState(Option<Arc<dyn AnyState>>);
+pub(crate) struct RecompileState(Option<Arc<dyn AnyState>>);
 
 trait AnyState: Any + std::fmt::Debug + Send + Sync + RefUnwindSafe {}
 
 impl<T: Any + std::fmt::Debug + Send + Sync + RefUnwindSafe> AnyState for T {}
 
 impl RecompileState {
-    pub(super) fn new(state: impl Any + std::fmt::Debug + Send + Sync + RefUnwindSafe) -> Self {
+    pub(crate) fn new(state: impl Any + std::fmt::Debug + Send + Sync + RefUnwindSafe) -> Self {
         Self(Some(Arc::new(state)))
     }
 
-    pub(super) fn get<T: Any>(&self) -> Option<&T> {
+    pub(crate) fn get<T: Any>(&self) -> Option<&T> {
         (self.0.as_deref()? as &dyn Any).downcast_ref()
     }
 }

@@ -1,0 +1,5 @@
+//! What several schemes have in common.
+
+pub(super) mod dead_ends;
+pub(super) mod headerless;
+pub(super) mod segment_repairs;
