@@ -27,6 +27,7 @@ mod topology;
 mod upgrades;
 mod verify;
 
+pub use dataplane::header::Header;
 pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
 pub use formats::ExportFormat;
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
@@ -47,7 +48,7 @@ pub use upgrades::upgrade_order;
 #[doc(hidden)]
 pub use verify::waves_towards;
 pub use verify::{
-    Culprit, Example, Failures, Header, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,
+    Culprit, Example, Failures, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,
     TooManyCases, Trace, Transition, trace, trace_probe, verify, verify_by_destination,
     verify_scope,
 };

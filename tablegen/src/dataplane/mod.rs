@@ -14,6 +14,7 @@ pub(crate) mod failure_lists;
 mod field;
 pub(crate) mod forwarding;
 pub(crate) mod gateway;
+pub(crate) mod header;
 mod index;
 pub(crate) mod interface_routes;
 pub(crate) mod last_repairs;
@@ -43,15 +44,14 @@ pub use self::counters::{DETOUR_USED, DROPPED, REPAIRED, drop_reasons, repair_ki
 use self::entry::Action;
 pub use self::entry::{Entry, Value};
 use self::field::{Field, wrapped_field};
+pub(crate) use self::header::RepairHeader;
 use self::index::Indexed;
 pub(crate) use self::index::MapView;
 pub(crate) use self::mechanism::Mechanism;
 use self::mechanism::TableSpec;
 pub use self::mechanism::{TABLE_ORDER, is_optional};
 pub use self::not_via::Avoided;
-pub(crate) use self::packet::{
-    DropReason, Forwarding, NO_REPAIR, NO_ROUTE, Observer, RepairHeader,
-};
+pub(crate) use self::packet::{DropReason, Forwarding, NO_REPAIR, NO_ROUTE, Observer};
 pub use self::ports::PORT_ROLE;
 pub use self::prefixes::{Exit, HAND_OVER, PREFIX_TABLES, PrefixRoute, prefix_in_banks};
 use self::reading::Writable;

@@ -1,13 +1,12 @@
 //! What the tables do to packets.
 //!
-//! Only the entries that get pushed are read here, never a scheme's own data. `pipeline` repeats
-//! the P4 program's forwarding logic, and the packet tests check that the two agree.
+//! Only the entries that get pushed are read here, never a scheme's own data. What a switch does with
+//! them is in `dataplane::forwarding`, and the packet tests check that the P4 program agrees.
 
 mod both_ways;
 mod cases;
 mod flows;
 mod graph;
-mod header;
 mod network;
 mod packet;
 mod pipeline;
@@ -23,7 +22,6 @@ mod worst_case;
 use std::fmt;
 
 pub(crate) use self::flows::{Flows, Undelivered};
-pub use self::header::Header;
 pub(crate) use self::network::Network;
 pub use self::report::{Culprit, Example, Report, Stretch};
 pub(crate) use self::scope::choose;

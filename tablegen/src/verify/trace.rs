@@ -6,13 +6,13 @@ use super::graph::Graph;
 use super::network::Network;
 use super::packet::{Attempt, Packet};
 use super::worst_case::WorstCase;
-use super::{Failures, Header, Outcome, survives};
+use super::{Failures, Outcome, survives};
 use crate::dataplane::forwarding::{IN_CIRCLES, MAX_ATTEMPTS};
 use crate::dataplane::routing::{member_for, salt};
 use crate::dataplane::{DropReason, Observer, RepairHeader, Row};
 use crate::paths::PolicyRoutes;
 use crate::topology::Hop;
-use crate::{Cost, Entry, Numbering, Port, SwitchId, Tables, Topology};
+use crate::{Cost, Entry, Header, Numbering, Port, SwitchId, Tables, Topology};
 
 /// The packet to follow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -199,7 +199,7 @@ impl Tracer<'_> {
             let header = pipeline.depart(&attempt, &mut Recorder(&mut step.entries, numbering));
             packet = pipeline.cross(attempt)?;
             (step.port, step.breaks_policy) = (Some(attempt.hop.from.port), attempt.is_valley());
-            step.header = header.map(|header| Header::of(header, pipeline));
+            step.header = header.map(|header| Header::of(header, |list| pipeline.links(list)));
             step.is_marked = attempt.is_marked;
             self.trace.cost = self.trace.cost + attempt.hop.cost();
             self.trace.via_controller |= attempt.via_controller;

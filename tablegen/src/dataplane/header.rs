@@ -1,12 +1,37 @@
-//! Repair headers, as a trace shows them.
+//! The repair headers: as switches work on them, and as a trace shows them.
 
-use super::pipeline::Pipeline;
-use crate::dataplane::failure_lists::{self, FailureList};
-use crate::dataplane::tunnels::{self, Tunnel};
-use crate::dataplane::{
-    Avoided, RepairHeader, Segment, costs, cycles, not_via, segments, source_routes,
-};
+use super::costs::{self, CarriedCost};
+use super::cycles::{self, CycleId};
+use super::failure_lists::{self, FailureList};
+use super::not_via::{self, Address, Avoided};
+use super::segments::{self, Segment, SegmentList};
+use super::source_routes::{self, PortList};
+use super::tunnels::{self, Tunnel};
 use crate::{LinkId, Port, SwitchId, Topology};
+
+/// The repair header that a packet carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum RepairHeader {
+    Fcp(FailureList),
+    /// With the links left to the terminator.
+    Cycle(CycleId, u8),
+    Cost(CarriedCost),
+    Route(PortList, FailureList),
+    Tunnel(Tunnel),
+    Segments(SegmentList),
+    NotVia(Address),
+}
+
+impl RepairHeader {
+    /// The failures that it lists, if it is of a kind that does.
+    #[inline(always)]
+    pub(crate) fn failures(self) -> Option<FailureList> {
+        match self {
+            Self::Fcp(list) | Self::Route(_, list) => Some(list),
+            _ => None,
+        }
+    }
+}
 
 /// A repair header.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,21 +81,22 @@ pub enum Header {
 }
 
 impl Header {
-    pub(super) fn of(header: RepairHeader, pipeline: &Pipeline) -> Self {
+    /// `links` gives the links that a list of failures stands for.
+    pub(crate) fn of(header: RepairHeader, links: impl Fn(FailureList) -> Vec<LinkId>) -> Self {
         match header {
-            RepairHeader::Fcp(list) => Self::Fcp(pipeline.links(list)),
+            RepairHeader::Fcp(list) => Self::Fcp(links(list)),
             RepairHeader::Cycle(id, hops) => Self::Cycle { id: id.0, hops },
             RepairHeader::Cost(cost) => {
                 Self::Cost { remaining: (cost.0 >> 32) as u32, fingerprint: cost.0 as u32 }
             }
             RepairHeader::Route(ports, list) => {
-                Self::Route { ports: ports.ports().collect(), failures: pipeline.links(list) }
+                Self::Route { ports: ports.ports().collect(), failures: links(list) }
             }
             RepairHeader::Tunnel(Tunnel { source, waypoint, cycle }) => {
                 Self::Tunnel { source, waypoint, id: cycle.0 }
             }
             RepairHeader::Segments(list) => Self::Segments(list.segments().collect()),
-            RepairHeader::NotVia(not_via::Address { endpoint, avoided }) => {
+            RepairHeader::NotVia(Address { endpoint, avoided }) => {
                 Self::NotVia { endpoint, avoided }
             }
         }
