@@ -12,8 +12,8 @@ use syn::{Data, DeriveInput, Error, Expr, Field, Ident, LitStr, Result, parse_ma
 /// may use `numbering`, by which switches and links become numbers.
 ///
 /// A row with a fixed action can also be read back from an entry. One whose action depends on the
-/// row can be if it has `read = function`. That takes the entry, and returns the values of the fields
-/// that are not part of the key, as a tuple in an `Option`.
+/// row can be if it has `read = function`. That takes the entry, and returns the values of the
+/// fields that are not part of the key, as a tuple in an `Option`.
 ///
 /// | On a field | The field is |
 /// | --- | --- |
@@ -22,7 +22,7 @@ use syn::{Data, DeriveInput, Error, Expr, Field, Ident, LitStr, Result, parse_ma
 /// | `#[row(destination)]` | A match field that all rows of one `DestinationTables` share |
 /// | `#[row(key)]` | Any other match field |
 /// | Nothing, or `#[row(param = "name")]` | A parameter of the action |
-/// | `#[row(flatten)]` | Several parameters, which its method `params` gives and its function `read` reads |
+/// | `#[row(flatten)]` | Several parameters, by its type's `params` and `read` |
 #[proc_macro_derive(Row, attributes(row))]
 pub fn derive_row(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
     expand(&parse_macro_input!(input)).unwrap_or_else(Error::into_compile_error).into()

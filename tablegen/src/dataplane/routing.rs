@@ -99,8 +99,8 @@ pub(crate) fn branches(rows: &DestinationTables, at: SwitchId, destination: Swit
     }
 }
 
-/// The ordinary port, or `None` where the switch delivers the packet. `member` looks up the equal-cost
-/// member that the flow takes.
+/// The ordinary port, or `None` where the switch delivers the packet. `member` looks up the
+/// equal-cost member that the flow takes.
 #[inline(always)]
 pub(crate) fn next_hop<'a>(
     rows: &DestinationTables,

@@ -54,11 +54,12 @@ impl Topology {
     /// Reads a file as the successor of the `earlier` maps, of which the first has priority.
     /// Whatever stays keeps its [numbers](Numbering), and the defaults that follow from them.
     ///
-    /// | What | Stays if | A new one gets |
-    /// | --- | --- | --- |
-    /// | A switch | It states the same device; or else has the same name; or else its place gives it the same device | The number of its place, or else the lowest free one |
-    /// | A link | Both ends are the same | Likewise |
-    /// | A destination | It is a switch that stays, or a set of the same exits | The next number after `last_destination` that no earlier map has |
+    /// - A switch stays if it states the same device, or else has the same name, or else gets the
+    ///   same device from its place. A link stays if both its ends do, and a set of exits if all
+    ///   its exits do.
+    /// - A new switch or link gets the number of its place, or else the lowest free one.
+    /// - A new destination gets the next number after `last_destination` that no earlier map has.
+    /// - A default host is named after its switch's number, so `h2` need not be on the second.
     ///
     /// With no earlier maps and a `last_destination` of 0, everything gets the number of its place.
     pub fn parse_after(

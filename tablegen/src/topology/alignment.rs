@@ -34,8 +34,8 @@ pub(crate) struct Aligned {
     pub(crate) union: Topology,
     /// The links that only the old version has.
     pub(crate) lost: Vec<LinkId>,
-    /// Whether aligning changed none of the new version's switches, links, hosts and switch numbers,
-    /// and neither version has a prefix with several exits.
+    /// Whether aligning changed none of the new version's switches, links, hosts and switch
+    /// numbers, and neither version has a prefix with several exits.
     pub(crate) is_plain: bool,
 }
 

@@ -1,7 +1,7 @@
 //! What the tables do to packets.
 //!
-//! Only the entries that get pushed are read here, never a scheme's own data. What a switch does with
-//! them is in `dataplane::forwarding`, and the packet tests check that the P4 program agrees.
+//! Only the entries that get pushed are read here, never a scheme's own data. What a switch does
+//! with them is in `dataplane::forwarding`, and the packet tests check that the P4 program agrees.
 
 mod both_ways;
 mod cases;

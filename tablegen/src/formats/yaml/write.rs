@@ -174,7 +174,7 @@ impl Topology {
     fn host_lines(&self, mut ports: Ports) -> Vec<String> {
         let mut counts = vec![0; self.switches.len()];
         let mut all_default = self.hosts.len() == self.switches.len();
-        // Only a default host can have a switch's name, and a file that lists such a host is refused.
+        // Only a default host can have a switch's name, and a file may not list such a host.
         let names: HashSet<_> = self.switches.iter().map(|switch| &switch.name).collect();
         let must_be_left_out = self.hosts.iter().any(|host| names.contains(&host.name));
         let mut lines = Vec::new();
