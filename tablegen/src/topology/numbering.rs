@@ -48,10 +48,11 @@ impl Numbering {
         *self == Self::default()
     }
 
-    /// The numbers that are left when some links are taken out.
-    pub(super) fn without(&self, gone: &[LinkId]) -> Self {
+    /// The numbers that are left when some of a map's `count` links are taken out.
+    pub(super) fn without(&self, gone: &[LinkId], count: usize) -> Self {
         let links = self.links.iter().enumerate();
-        let links = links.filter(|&(index, _)| !gone.contains(&LinkId::at(index)));
+        let links =
+            links.filter(|&(index, _)| index >= count || !gone.contains(&LinkId::at(index)));
         Self { links: links.map(|(_, &number)| number).collect(), ..self.clone() }
     }
 

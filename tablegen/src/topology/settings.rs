@@ -56,7 +56,7 @@ impl Topology {
         rest.attachments = self.attachments.carried_over(remaining);
         (rest.settings, rest.exit_sets) = (settings, self.exit_sets.clone());
         rest.real_switches = self.real_switches;
-        rest.numbering = self.numbering.without(gone);
+        rest.numbering = self.numbering.without(gone, self.links.len());
         rest.origin.last_destination = self.origin.last_destination;
         rest
     }

@@ -202,6 +202,7 @@ proptest! {
         let gone: Vec<_> = by_place.links().map(|(id, _)| id).filter(|_| rng.bool()).collect();
         for whole in [renumbered(&by_place, &mut rng), by_place] {
             check_written(&whole);
+            prop_assert_eq!(&whole.without(&[LinkId::at(whole.links.len())]), &whole);
             let rest = whole.without(&gone);
             let restored = after(&whole.to_yaml(), &[&rest], 0).without(&gone);
             let links = (0..rest.link_number_count()).map(|at| rest.numbering.link(LinkId::at(at)));
