@@ -86,7 +86,7 @@ impl Visit<'_> for Paths {
 
 #[test]
 fn no_layer_imports_a_later_one() {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tablegen/src");
     let rank = |layer: &str| LAYERS.iter().position(|&known| known == layer);
     // `crate::Tables` belongs to the layer that lib.rs takes it from.
     let exports = Paths::of(&root.join("lib.rs")).found;
