@@ -22,12 +22,14 @@ mod load;
 mod maintenance;
 mod manual;
 mod maps;
+mod numbers;
 mod page;
 mod probe;
 mod programs;
 mod push;
 mod repair;
 mod router;
+mod routes;
 mod runner;
 mod serve;
 mod source_routes;
@@ -160,6 +162,7 @@ fn main() {
             probe::missing_and_wrong_entries_and_a_missing_agent_are_named,
             probe::a_wrong_repair_shows_only_when_repairs_are_tried,
             probe::no_controller_is_displaced_and_a_coordinator_lends_its_sessions,
+            probe::a_reordered_file_is_probed_with_the_coordinators_numbers,
             probe::a_host_cannot_send_a_test_packet,
             push::a_table_has_the_size_that_is_asked_for,
             push::a_higher_election_id_is_respected,
@@ -169,12 +172,19 @@ fn main() {
             serve::the_slow_path_writes_source_routes_too,
             serve::a_flood_for_an_unreachable_host_stops_at_the_switch,
             maps::twenty_new_maps_lose_and_loop_no_packet_with_a_link_down,
+            maps::a_move_writes_at_most_three_times_what_differs,
             maps::a_crash_in_any_phase_is_finished_after_the_restart,
             maps::a_switch_that_lags_demotes_packets_until_it_catches_up,
             maps::a_bad_map_changes_nothing,
             maps::only_maps_that_the_trusted_key_has_freshly_signed_are_taken,
             maps::short_failures_write_nothing_and_long_ones_become_a_new_map,
             maps::a_link_that_is_the_only_way_returns_at_once,
+            numbers::reordering_and_removing_switches_changes_no_address,
+            routes::under_fcp_a_prefix_changes_with_one_write_to_each_switch,
+            routes::under_ti_lfa_a_prefix_changes_with_one_write_to_each_switch,
+            routes::under_fir_a_prefix_changes_its_exit_in_a_move,
+            routes::a_publish_that_changes_the_map_and_the_routes_loses_no_packet,
+            routes::the_audit_finds_a_changed_and_a_missing_prefix_among_thousands,
             faults::two_switches_that_die_together_hold_nothing_up,
             faults::failures_are_followed_while_a_session_is_cut,
             faults::a_held_move_avoids_unopened_ports_and_can_be_replaced_or_aborted,

@@ -1,5 +1,6 @@
 //! The coordinator with a map that changes.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -18,20 +19,14 @@ const NETWORK: &str = "links: [[a, b], [b, c], [c, d], [d, e], [e, a], [b, d], [
 hosts: {h1: {switch: a}, h2: {switch: b}, h3: {switch: c}, h4: {switch: d}, h5: {switch: e}}";
 const QUICK: &str = "--t-down 3600 --drain 0.25";
 
-/// Another map of the same cables: new weights, numbers and scheme, and perhaps fewer parts.
+/// Another map of the same cables: new weights, order and scheme, and perhaps fewer parts.
 fn variant(rig: &Rig, seed: u64) -> String {
     let (topology, mut rng) = (&rig.topology, fastrand::Rng::with_seed(seed));
     let (has_chord, has_middle) = (rng.bool(), seed % 3 != 1);
     let schemes: Vec<_> = Scheme::all().filter(|scheme| scheme.protects_every_link()).collect();
 
-    let switches = topology.switches().filter(|(_, switch)| has_middle || switch.name != "m").map(
-        |(_, switch)| {
-            format!(
-                "  {}: {{address: '{}', device_id: {}}}\n",
-                switch.name, switch.address, switch.device_id
-            )
-        },
-    );
+    let switches = topology.switches().map(|(_, switch)| switch.name.as_str());
+    let mut switches: Vec<_> = switches.filter(|&name| has_middle || name != "m").collect();
     let links = topology
         .links()
         .filter(|(id, _)| [true, has_chord, has_middle, has_middle][id.index().saturating_sub(4)]);
@@ -48,14 +43,13 @@ fn variant(rig: &Rig, seed: u64) -> String {
             host.name, host.mac
         )
     });
-    let [mut switches, mut links, hosts]: [Vec<_>; 3] =
-        [switches.collect(), links.collect(), hosts.collect()];
+    let [mut links, hosts]: [Vec<_>; 2] = [links.collect(), hosts.collect()];
     rng.shuffle(&mut switches);
     rng.shuffle(&mut links);
     let scheme = schemes[seed as usize % schemes.len()];
     format!(
-        "scheme: {scheme}\nswitches:\n{}links:\n{}hosts:\n{}",
-        switches.concat(),
+        "scheme: {scheme}\n{}links:\n{}hosts:\n{}",
+        rig.switch_section(&switches),
         links.concat(),
         hosts.concat()
     )
@@ -79,6 +73,38 @@ pub(crate) fn twenty_new_maps_lose_and_loop_no_packet_with_a_link_down(target: T
     let stamped = traffic.stamped;
     traffic.until(|| true);
     assert_eq!(traffic.stamped, stamped, "in the steady state, packets have no stamp");
+}
+
+pub(crate) fn a_move_writes_at_most_three_times_what_differs(target: Target) {
+    let grid = |weight| {
+        format!(
+            "links: [[a, b, {weight}], [b, c], [d, e], [e, f], [a, d], [b, e], [c, f]]\n{}",
+            prefixes(200, "h1")
+        )
+    };
+    let rig = Rig::blank(target, &grid(1));
+    let coordinator = Coordinator::start(&rig.file, QUICK);
+    let switches = rig.switch_section(&["a", "b", "c", "d", "e", "f"]);
+    let bank_0 = || -> BTreeSet<_> {
+        let of = |id| rig.entries(id).into_iter().map(move |entry| (id, entry));
+        let all = rig.topology.switches().flat_map(|(id, _)| of(id));
+        all.filter(|(_, entry)| entry.contains("bank=0")).collect()
+    };
+    let mut traffic = Traffic::new(&rig);
+    // The first move fills one bank, and the second the other.
+    for (weight, version) in [(2, 2), (1, 3)] {
+        let (before, writes) = (bank_0(), coordinator.writes());
+        let file = coordinator.file(&(switches.clone() + &grid(weight)));
+        assert_eq!(traffic.during(|| coordinator.publish(&file)).0, 0);
+        coordinator.wait_for(version);
+
+        let after = bank_0();
+        let keys = before.symmetric_difference(&after);
+        let differing: BTreeSet<_> = keys.map(|(id, it)| (id, it.split(" -> ").next())).collect();
+        let (differing, writes) = (differing.len(), (coordinator.writes() - writes) as usize);
+        println!("{writes} writes change {differing} of {} entries", after.len());
+        assert!(differing > 0 && writes <= 3 * differing + 20 * 6);
+    }
 }
 
 pub(crate) fn a_crash_in_any_phase_is_finished_after_the_restart(target: Target) {

@@ -173,6 +173,16 @@ pub(crate) fn a_wrong_repair_shows_only_when_repairs_are_tried(target: Target) {
     assert_eq!(faults, ["missing_entry a", "wrong_repair a 2"]);
 }
 
+pub(crate) fn a_reordered_file_is_probed_with_the_coordinators_numbers(target: Target) {
+    let network = Network::new(Rig::blank(target, SQUARE));
+    let rig = &network.rig;
+    let coordinator = Coordinator::start(&rig.file, "--drain 0.05");
+    std::fs::write(&rig.file, rig.switch_section(&["d", "c", "b", "a"]) + SQUARE).unwrap();
+    assert_eq!(coordinator.publish(&rig.file).0, 0);
+    let report = network.probe(&["--repairs", "--state", coordinator.state().to_str().unwrap()]);
+    assert_eq!((&report["findings"], &report["repairs"]), (&json!([]), &json!(14)));
+}
+
 pub(crate) fn no_controller_is_displaced_and_a_coordinator_lends_its_sessions(target: Target) {
     let mut network = Network::new(Rig::blank(target, SQUARE));
     let blank = ["a", "b", "c", "d"].map(|switch| format!("wrong_pipeline {switch}"));

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::fs::{self, DirBuilder, File};
 use std::io::{Read, Write};
-use std::net::TcpStream;
+use std::net::{IpAddr, TcpStream};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -132,12 +132,13 @@ impl Coordinator {
     }
 
     pub(crate) fn writes(&self) -> u64 {
-        self.status()["switches"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|switch| switch["writes"].as_u64().unwrap())
-            .sum()
+        self.writes_by_switch().iter().sum()
+    }
+
+    pub(crate) fn writes_by_switch(&self) -> Vec<u64> {
+        let status = self.status();
+        let switches = status["switches"].as_array().unwrap().iter();
+        switches.map(|switch| switch["writes"].as_u64().unwrap()).collect()
     }
 
     pub(crate) fn file(&self, yaml: &str) -> PathBuf {
@@ -185,6 +186,8 @@ impl Drop for Coordinator {
 pub(crate) struct Traffic<'a> {
     rig: &'a Rig,
     hosts: Vec<&'a Host>,
+    /// An address that every packet goes to, with the ports by which it may leave.
+    beyond: Option<(IpAddr, Vec<End>)>,
     in_flight: VecDeque<Flight>,
     sent: usize,
     /// How many hops have been made with a stamp.
@@ -196,14 +199,20 @@ pub(crate) struct Traffic<'a> {
 struct Flight {
     at: End,
     frame: Vec<u8>,
-    exit: End,
+    exits: Vec<End>,
     seen: Vec<(End, Vec<u8>)>,
 }
 
 impl<'a> Traffic<'a> {
     pub(crate) fn new(rig: &'a Rig) -> Self {
         let (hosts, in_flight) = (rig.topology.hosts().iter().collect(), VecDeque::new());
-        Self { rig, hosts, in_flight, sent: 0, stamped: 0, exits: BTreeSet::new() }
+        Self { rig, hosts, beyond: None, in_flight, sent: 0, stamped: 0, exits: BTreeSet::new() }
+    }
+
+    /// Packets from all hosts to an IPv4 address that lies behind one of the hosts `exits`.
+    pub(crate) fn beyond(rig: &'a Rig, address: &str, exits: &[&Host]) -> Self {
+        let exits = exits.iter().map(|host| host.at).collect();
+        Self { beyond: Some((address.parse().unwrap(), exits)), ..Self::new(rig) }
     }
 
     /// Packets between the hosts of these switches only.
@@ -244,9 +253,12 @@ impl<'a> Traffic<'a> {
         let hosts = &self.hosts;
         let (from, to) =
             (hosts[self.sent % hosts.len()], hosts[self.sent / hosts.len() % hosts.len()]);
-        let frame = self.rig.datagram(from, to, self.sent % 2, b"steady");
+        let (frame, exits) = match &self.beyond {
+            None => (self.rig.datagram(from, to, self.sent % 2, b"steady"), vec![to.at]),
+            Some((address, exits)) => (self.rig.datagram_to(from, *address), exits.clone()),
+        };
         let frame = super::frames::with_source_port(frame, self.sent as u16);
-        self.in_flight.push_back(Flight { at: from.at, frame, exit: to.at, seen: Vec::new() });
+        self.in_flight.push_back(Flight { at: from.at, frame, exits, seen: Vec::new() });
         self.sent += 1;
     }
 
@@ -256,9 +268,9 @@ impl<'a> Traffic<'a> {
         let header = super::frames::header_of(&frame);
         let Some(next) = self.rig.far_end(exit) else {
             return assert!(
-                exit == flight.exit && header.is_empty(),
+                flight.exits.contains(&exit) && header.is_empty(),
                 "a packet for {:?} left at {exit:?}",
-                flight.exit
+                flight.exits
             );
         };
         self.exits.insert(exit);

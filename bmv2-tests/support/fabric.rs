@@ -1,6 +1,8 @@
 //! Switches with the test for their cables. It carries each frame from one switch to the next,
 //! and so sees every byte of every hop.
 
+use std::net::IpAddr;
+
 use tablegen::{End, Failures, Host, Topology};
 
 use super::frames;
@@ -65,5 +67,11 @@ pub(crate) trait Fabric {
         let macs = [from.mac, self.topology().switch(from.at.switch).mac];
         let ips = [from, to].map(|host| host.addresses[family].ip.addr());
         frames::udp(macs, ips, frames::TTL, payload)
+    }
+
+    /// A datagram for an IPv4 address that is no host's.
+    fn datagram_to(&self, from: &Host, to: IpAddr) -> Vec<u8> {
+        let macs = [from.mac, self.topology().switch(from.at.switch).mac];
+        frames::udp(macs, [from.addresses[0].ip.addr(), to], frames::TTL, b"far away")
     }
 }

@@ -67,6 +67,15 @@ impl Rig {
         self.topology.find_switch(name).unwrap()
     }
 
+    /// The `switches:` section of another file for these of the running switches, in this order.
+    pub(crate) fn switch_section(&self, names: &[&str]) -> String {
+        let line = |name: &&str| {
+            let tablegen::Switch { address, device_id, .. } = self.topology.switch(self.id(name));
+            format!("  {name}: {{address: '{address}', device_id: {device_id}}}\n")
+        };
+        format!("switches:\n{}", names.iter().map(line).collect::<String>())
+    }
+
     pub(crate) fn client(&self, switch: SwitchId) -> &Client {
         &self.clients[switch.index()]
     }
