@@ -35,6 +35,7 @@ mod serve;
 mod source_routes;
 mod support;
 mod transport;
+mod upgrades;
 
 use libtest_mimic::{Arguments, Completion, Trial};
 
@@ -216,7 +217,7 @@ fn main() {
             experiments::a_flood_is_held_to_the_rate_and_takes_no_link_down,
         ],
         [Builtin, Bmv2], [Need::History] => [
-            maintenance::the_first_releases_network_is_upgraded_one_switch_at_a_time,
+            upgrades::the_first_releases_network_is_upgraded_one_switch_at_a_time,
         ],
         [Builtin], [Need::Namespaces, Need::Promtool] => [
             deploy::the_alert_rules_pass_their_tests_and_use_metrics_that_exist,
