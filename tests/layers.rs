@@ -7,21 +7,6 @@ use std::path::{Path, PathBuf};
 use syn::visit::Visit;
 use syn::{Attribute, Item, ItemMod, ItemUse, UseTree};
 
-const LAYERS: [&str; 12] = [
-    "ids",
-    "grouped",
-    "topology",
-    "paths",
-    "dataplane",
-    "tables",
-    "schemes",
-    "verify",
-    "load",
-    "simulate",
-    "upgrades",
-    "formats",
-];
-
 fn sources(path: PathBuf) -> Vec<PathBuf> {
     match fs::read_dir(&path) {
         Ok(entries) => entries.flat_map(|entry| sources(entry.unwrap().path())).collect(),
@@ -84,42 +69,84 @@ impl Visit<'_> for Paths {
     }
 }
 
-#[test]
-fn no_layer_imports_a_later_one() {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tablegen/src");
-    let rank = |layer: &str| LAYERS.iter().position(|&known| known == layer);
-    // `crate::Tables` belongs to the layer that lib.rs takes it from.
-    let exports = Paths::of(&root.join("lib.rs")).found;
-    let homes: HashMap<_, _> =
-        exports.iter().map(|path| (&path[path.len() - 1], &path[0])).collect();
+/// The module that a file is, from the crate's root.
+fn module_of(file: &Path, root: &Path) -> Vec<String> {
+    let relative = file.strip_prefix(root).unwrap().with_extension("");
+    let parts = relative.iter().map(|part| part.to_str().unwrap().to_string());
+    parts.filter(|part| part != "mod").collect()
+}
 
+/// Every module of a crate, outside tests, with each path in the same crate that it uses.
+fn imports(folder: &str) -> Vec<(Vec<String>, Vec<String>)> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join(folder).join("src");
+    // `crate::Tables` belongs to the module that lib.rs takes it from.
+    let exports = Paths::of(&root.join("lib.rs")).found;
+    let homes: HashMap<_, _> = exports.iter().map(|path| (&path[path.len() - 1], path)).collect();
     let files: Vec<_> =
         sources(root.clone()).into_iter().map(|file| (Paths::of(&file), file)).collect();
     let tests: Vec<_> = (files.iter())
         .flat_map(|(paths, file)| paths.test_modules.iter().map(|name| file.with_file_name(name)))
         .collect();
-    let mut checked = 0;
+
+    let mut imports = Vec::new();
     for (paths, file) in files.iter().filter(|(_, file)| !file.ends_with("lib.rs")) {
-        let module = file.with_extension("");
-        if tests.iter().any(|test| module.starts_with(test)) {
+        if tests.iter().any(|test| file.with_extension("").starts_with(test)) {
             continue;
         }
-        let parts: Vec<_> =
-            module.strip_prefix(&root).unwrap().iter().filter(|part| *part != "mod").collect();
-        let own =
-            rank(parts[0].to_str().unwrap()).unwrap_or_else(|| panic!("{file:?} is in no layer"));
+        let module = module_of(file, &root);
         for path in &paths.found {
             let supers = path.iter().take_while(|segment| *segment == "super").count();
-            let from_root = if path[0] == "crate" { 1 } else { supers };
-            let Some(name) =
-                path.get(from_root).filter(|_| path[0] == "crate" || supers == parts.len())
-            else {
-                continue;
+            let from_root = match path[0].as_str() {
+                "crate" => path[1..].to_vec(),
+                "super" => [&module[..module.len() - supers], &path[supers..]].concat(),
+                _ => continue,
             };
-            let used = rank(name).or_else(|| rank(homes.get(name)?));
-            assert!(used.is_some_and(|used| used <= own), "{file:?} uses {}", path.join("::"));
-            checked += 1;
+            let home = from_root.first().filter(|name| !root.join(name).is_dir());
+            let home = home.and_then(|name| homes.get(name)).map(|&home| home.clone());
+            imports.push((module.clone(), home.unwrap_or(from_root)));
         }
     }
-    assert!(checked > 300, "only {checked} paths were found");
+    imports
+}
+
+/// Requires each module in `parent` to be one of `layers`, and to use no later one.
+fn assert_layered(folder: &str, parent: &[&str], layers: &[&str]) {
+    let child = |path: &[String]| {
+        let (start, rest) = path.split_at_checked(parent.len())?;
+        rest.first().filter(|_| start == parent).cloned()
+    };
+    let rank = |name: &str| layers.iter().position(|&layer| layer == name);
+    let mut checked = 0;
+    for (module, path) in imports(folder) {
+        let Some(name) = child(&module) else { continue };
+        let own = rank(&name).unwrap_or_else(|| panic!("{folder}: {name} is in no layer"));
+        // What is in no layer is another crate's, or generated.
+        let Some(used) = child(&path).and_then(|name| rank(&name)) else { continue };
+        assert!(used <= own, "{folder}: {} uses {}", module.join("::"), path.join("::"));
+        checked += 1;
+    }
+    assert!(checked > 3 * layers.len(), "only {checked} paths were found");
+}
+
+#[test]
+fn tablegen_is_layered() {
+    let layers = [
+        "ids", "grouped", "topology", "paths", "dataplane", "tables", "schemes", "verify", "load",
+        "simulate", "upgrades", "formats",
+    ];
+    assert_layered("tablegen", &[], &layers);
+}
+
+#[test]
+fn the_controller_is_layered() {
+    assert_layered("controller", &[], &["programming", "probe", "records", "engine", "io"]);
+}
+
+#[test]
+fn the_modules_that_program_a_switch_form_no_circle() {
+    let layers = [
+        "pipeline", "tofino", "bind", "order", "error", "access", "election", "requests", "program",
+        "pipelines", "fit", "push",
+    ];
+    assert_layered("controller", &["programming"], &layers);
 }

@@ -1,5 +1,5 @@
 //! One switch: its pipeline, the binding of entries to its P4Info, the order of the writes, and
-//! what differs on a Tofino. `tests/layers.rs` lists the modules, each after those that it uses.
+//! what differs on a Tofino. The workspace's `tests/layers.rs` holds the modules to an order.
 
 pub(crate) mod access;
 pub(crate) mod bind;
