@@ -165,8 +165,7 @@ pub(crate) fn a_default_route_installs_reads_back_and_loses_to_longer_prefixes(t
     let rig = Rig::start(target, &format!("{TRIANGLE}\n{prefixes}"), Scheme::Fcp);
     let entries = rig.entries(rig.id("a"));
     for table in ["ipv4_prefix", "ipv6_prefix"] {
-        let entry =
-            format!("{table}(address=*) -> set_destination(destination=2, edge_port=500)");
+        let entry = format!("{table}(address=*) -> set_destination(destination=2, edge_port=500)");
         assert!(entries.contains(&entry), "{entries:#?}");
     }
     assert!(String::from_utf8_lossy(&rig.push(&[]).stdout).contains("0 pipelines, 0 writes"));

@@ -218,6 +218,11 @@ fn main() {
         ],
         [Builtin, Bmv2], [Need::History] => [
             upgrades::the_first_releases_network_is_upgraded_one_switch_at_a_time,
+            upgrades::a_network_with_prefixes_in_its_banks_is_upgraded_in_mid_move,
+            programs::a_program_that_was_compiled_with_an_earlier_library_still_runs,
+        ],
+        [Builtin], [Need::History, Need::P4c] => [
+            programs::sources_that_were_written_for_an_earlier_library_still_compile,
         ],
         [Builtin], [Need::Namespaces, Need::Promtool] => [
             deploy::the_alert_rules_pass_their_tests_and_use_metrics_that_exist,

@@ -35,7 +35,10 @@ pub(crate) fn reordering_and_removing_switches_changes_no_address(target: Target
     let outside_banks = |entries: Vec<String>| -> Vec<_> {
         entries.into_iter().filter(|entry| !entry.contains("bank=")).collect()
     };
-    assert_eq!(["a", "b", "c", "d"].map(without_versions).map(outside_banks), before.map(outside_banks));
+    assert_eq!(
+        ["a", "b", "c", "d"].map(without_versions).map(outside_banks),
+        before.map(outside_banks)
+    );
 
     // Read on its own, the file makes `d` the first switch, with the host `h1`.
     let first_switch = |state: Option<&Path>| {

@@ -1,7 +1,7 @@
 //! Users' own programs: the examples, compiled against the library that the binary writes out.
 
 use std::net::UdpSocket;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 use std::time::Duration;
@@ -13,9 +13,12 @@ use p4runtime::{Match, Schema};
 use tablegen::Host;
 
 use crate::cache;
+use crate::support::coordinator::{Coordinator, Traffic};
 use crate::support::fabric::Fabric;
 use crate::support::lab::Lab;
-use crate::support::machine::{eventually, file, p4reroute, stderr, triangle};
+use crate::support::machine::{
+    BANKED_RELEASE, eventually, file, from_history, p4reroute, stderr, triangle,
+};
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
@@ -32,18 +35,22 @@ struct Example {
 }
 
 impl Example {
-    /// Does what docs/library.md says.
     fn compile(name: &str) -> Self {
+        Self::compile_from(name, Path::new(EXAMPLES), name)
+    }
+
+    /// Does what docs/library.md says, with the example in `source`. The output is called `name`.
+    fn compile_from(example: &str, source: &Path, name: &str) -> Self {
         let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(name);
         assert!(
             p4reroute().arg("library").arg(folder.join("lib")).output().unwrap().status.success()
         );
         let files = ["json", "p4info.txtpb"].map(|ending| folder.join(format!("{name}.{ending}")));
-        let sources = ["lib", "lib/p4reroute/shared", "lib/p4reroute/v1model", EXAMPLES]
-            .map(|part| folder.join(part));
+        let sources = ["lib", "lib/p4reroute/shared", "lib/p4reroute/v1model"];
+        let sources = [&sources.map(|part| folder.join(part))[..], &[source.into()]].concat();
         let [json, p4info] = cache::compiled(name, &sources, || {
             let mut p4c = Command::new("p4c-bm2-ss");
-            p4c.current_dir(&folder).args(["-I", "lib", &format!("{EXAMPLES}/{name}.p4")]);
+            p4c.current_dir(&folder).args(["-I", "lib"]).arg(source.join(format!("{example}.p4")));
             let output =
                 p4c.arg("-o").arg(&files[0]).arg("--p4runtime-files").arg(&files[1]).output();
             let output = output.unwrap();
@@ -51,7 +58,7 @@ impl Example {
             files.each_ref().map(|file| std::fs::read_to_string(file).unwrap())
         });
         std::fs::write(&files[0], json).and(std::fs::write(&files[1], &p4info)).unwrap();
-        let entries = format!("{EXAMPLES}/{name}-entries.json");
+        let entries = format!("{EXAMPLES}/{example}-entries.json");
         Self { json: files[0].display().to_string(), entries, p4info }
     }
 
@@ -185,4 +192,44 @@ pub(crate) fn the_coordinator_gives_a_restarted_switch_the_users_entries(target:
         receiver.recv(&mut record).is_ok_and(|length| record[..length] == [3, 2, 3, 1])
     });
     assert!(lab.wait().success());
+}
+
+/// An example that has not changed since is compiled only once.
+pub(crate) fn sources_that_were_written_for_an_earlier_library_still_compile(target: Target) {
+    for (name, current) in [("firewall", &FIREWALL), ("hops", &HOPS)] {
+        let file = format!("{name}.p4");
+        let old = from_history(BANKED_RELEASE, &format!("examples/programs/{file}")).unwrap();
+        let rig = if old == std::fs::read_to_string(Path::new(EXAMPLES).join(&file)).unwrap() {
+            current.start(target)
+        } else {
+            let source = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("old-{name}-source"));
+            std::fs::create_dir_all(&source).and(std::fs::write(source.join(file), old)).unwrap();
+            Example::compile_from(name, &source, &format!("old-{name}")).start(target)
+        };
+        assert!(rig.entries(rig.id("a")).iter().any(|it| it.starts_with("ipv4_prefix(address")));
+    }
+}
+
+/// Its prefixes are in each bank. The plain program of that release stands for a user's.
+pub(crate) fn a_program_that_was_compiled_with_an_earlier_library_still_runs(target: Target) {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["p4reroute.json", "p4reroute.p4info.txtpb"] {
+        let text = from_history(BANKED_RELEASE, &format!("p4src/compiled/{name}")).unwrap();
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
+    let map = |weight, host: &str| {
+        format!(
+            "links: [[a, b, {weight}], [b, c], [c, a]]\nprefixes: [{{prefix: 192.0.2.0/24, via: {host}}}]"
+        )
+    };
+    let rig = Rig::blank(target, &map(1, "h1"));
+    let flags = format!("--drain 0.25 --pipeline {}/p4reroute.json", folder.path().display());
+    let (coordinator, hosts) = (Coordinator::start(&rig.file, &flags), rig.topology.hosts());
+    for (weight, exit) in [(1, 1), (5, 2)] {
+        let file = coordinator
+            .file(&(rig.switch_section(&["a", "b", "c"]) + &map(weight, &hosts[exit].name)));
+        let mut traffic = Traffic::beyond(&rig, "192.0.2.1", &[&hosts[exit - 1], &hosts[exit]]);
+        assert_eq!(traffic.during(|| coordinator.publish(&file)).0, 0);
+        Traffic::beyond(&rig, "192.0.2.1", &[&hosts[exit]]).until(|| true);
+    }
 }

@@ -7,30 +7,24 @@ use std::time::Duration;
 use p4runtime::proto::{Update, update::Type};
 use p4runtime::{Match, Schema};
 use serde_json::{Value, json};
-use tablegen::{Host, compile};
+use tablegen::dataplane::prefix_in_banks;
+use tablegen::{Entry, Host, MapUse, Stamping, SwitchId, Topology, compile};
 
 use crate::support::coordinator::{Coordinator, Traffic};
 use crate::support::fabric::Fabric;
-use crate::support::machine::{FIRST_RELEASE, eventually, from_history};
+use crate::support::machine::{BANKED_RELEASE, FIRST_RELEASE, eventually, from_history};
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
 /// A square with a diagonal, and e behind d.
 const NETWORK: &str = "links: [[a, b], [b, c], [c, d, 2], [d, a, 2], [b, d, 4], [d, e]]";
 
-/// Leaves the switches and the state as the first release did. With `P4REROUTE_OLD` set to that
-/// release's binary, it does so itself. Otherwise its P4 program comes from the git history.
-fn run_first_release(rig: &Rig) -> String {
-    if let Some(binary) = std::env::var_os("P4REROUTE_OLD") {
-        let old = Coordinator::spawn_as(Command::new(binary), &rig.file, "", None);
-        old.wait_for(1);
-        return fs::read_to_string(old.state().join("maps.json")).unwrap();
-    }
-    let [program, p4info] = ["json", "p4info.txtpb"].map(|ending| {
-        from_history(FIRST_RELEASE, &format!("p4src/compiled/p4reroute.{ending}")).unwrap()
-    });
-    let (schema, tables) =
-        (Schema::from_text(&p4info).unwrap(), compile(&rig.topology, rig.topology.scheme()));
+/// Gives the switches a release's P4 program from the git history, and those of `entries` that it
+/// has tables for.
+fn load_release(rig: &Rig, commit: &str, entries: impl Fn(SwitchId) -> Vec<Entry>) {
+    let [program, p4info] = ["json", "p4info.txtpb"]
+        .map(|ending| from_history(commit, &format!("p4src/compiled/p4reroute.{ending}")).unwrap());
+    let schema = Schema::from_text(&p4info).unwrap();
     let bits = |value| match value {
         tablegen::Value::Number(number) => u128::from(number),
         tablegen::Value::Mac(mac) => {
@@ -42,7 +36,7 @@ fn run_first_release(rig: &Rig) -> String {
         },
     };
     for (id, _) in rig.topology.switches() {
-        let known = tables.entries(id).filter(|entry| schema.table_id(entry.table).is_ok());
+        let known = entries(id).into_iter().filter(|entry| schema.table_id(entry.table).is_ok());
         let updates = known.map(|entry| {
             let key = entry.key.iter().map(|&(name, value)| match value {
                 tablegen::Value::Prefix(prefix) => {
@@ -63,8 +57,76 @@ fn run_first_release(rig: &Rig) -> String {
         rig.runtime.block_on(session.set_pipeline(&schema, program.as_bytes(), 1)).unwrap();
         rig.runtime.block_on(session.write(updates.collect())).unwrap();
     }
+}
+
+/// A map as earlier releases wrote it, with its prefixes in its bank.
+fn in_bank(topology: &Topology, switch: SwitchId, version: u8) -> Vec<Entry> {
+    let entries =
+        compile(topology, topology.scheme()).map_entries(switch, version).collect::<Vec<_>>();
+    let own_copy = |entry: Entry| match prefix_in_banks(&entry) {
+        Some(mut copies) => copies.swap_remove(usize::from(version % 2)),
+        None => entry,
+    };
+    entries.into_iter().map(own_copy).collect()
+}
+
+/// With `P4REROUTE_OLD` set to an earlier release's binary, that leaves the switches and the state
+/// behind itself. Otherwise the tests do as it did.
+fn old_coordinator(rig: &Rig) -> Option<Coordinator> {
+    let binary = Command::new(std::env::var_os("P4REROUTE_OLD")?);
+    let old = Coordinator::spawn_as(binary, &rig.file, "--drain 3600", None);
+    old.wait_for(1);
+    Some(old)
+}
+
+fn stored_maps(coordinator: &Coordinator) -> String {
+    fs::read_to_string(coordinator.state().join("maps.json")).unwrap()
+}
+
+/// Returns the state that the release has stored.
+fn run_first_release(rig: &Rig) -> String {
+    if let Some(old) = old_coordinator(rig) {
+        return stored_maps(&old);
+    }
+    let tables = compile(&rig.topology, rig.topology.scheme());
+    load_release(rig, FIRST_RELEASE, |id| {
+        [tables.port_entries(id), in_bank(&rig.topology, id, 1), Stamping::steady(1).entries()]
+            .concat()
+    });
     let current = json!({"version": 1, "topology": rig.topology.to_yaml(), "withdrawn": []});
     json!({"format": 1, "serial": 0, "current": current, "next": null}).to_string()
+}
+
+/// The release stops in a move to `next`, while packets from hosts are stamped with that map.
+fn run_banked_release_into_a_move(rig: &Rig, next: &str) -> String {
+    if let Some(old) = old_coordinator(rig) {
+        let _publish = old.publish_in_background(next);
+        eventually("the packets are stamped", || {
+            let is_stamping = |(id, _)| rig.entries(id).join("").contains("(version=2, stamp=1)");
+            old.status()["phase"] == "stamping" && rig.topology.switches().all(is_stamping)
+        });
+        return stored_maps(&old);
+    }
+    let maps = [&rig.topology, &Topology::parse("next", next.as_bytes()).unwrap()];
+    let [old, new] = [1, 2].map(|version| MapUse { version, stamp: version == 2 });
+    let stamping = Stamping { edge: new, core: old, named: vec![old, new] };
+    let tables = compile(maps[1], maps[1].scheme());
+    load_release(rig, BANKED_RELEASE, |id| {
+        let banks = [in_bank(maps[0], id, 1), in_bank(maps[1], id, 2)].concat();
+        [tables.port_entries(id), banks, stamping.entries()].concat()
+    });
+    let intent = |place: u64| {
+        json!({"topology": place, "revision": place - 1, "serial": 0,
+            "drained_links": [], "drained_switches": [], "gone": []})
+    };
+    let map = |version| {
+        json!({"version": version, "tag": version, "intent": intent(version),
+            "withdrawn": [], "failed": [], "bypassed": []})
+    };
+    json!({"format": 2, "topologies": maps.map(Topology::to_yaml), "wanted": intent(2),
+        "current": map(1), "next": [map(2), "stamping"],
+        "keeps_stamping": false, "last_issued": [2, 2]})
+    .to_string()
 }
 
 /// Sends a packet, which only the switches of its two hosts may lose. Says whether it arrived.
@@ -90,7 +152,20 @@ fn ping(rig: &Rig, [from, to]: [&Host; 2], number: usize) -> bool {
 
 pub(crate) fn the_first_releases_network_is_upgraded_one_switch_at_a_time(target: Target) {
     let rig = Rig::blank(target, NETWORK);
-    let state = run_first_release(&rig);
+    upgrade(&rig, &run_first_release(&rig));
+}
+
+pub(crate) fn a_network_with_prefixes_in_its_banks_is_upgraded_in_mid_move(target: Target) {
+    let with_exit = |host| format!("\nprefixes: [{{prefix: 192.0.2.0/24, via: {host}}}]");
+    let rig = Rig::blank(target, &(NETWORK.to_string() + &with_exit("h1")));
+    let switches = rig.switch_section(&["a", "b", "c", "d", "e"]);
+    let next = switches + &NETWORK.replace("[b, d, 4]", "[b, d, 1]") + &with_exit("h3");
+    upgrade(&rig, &run_banked_release_into_a_move(&rig, &next));
+    Traffic::beyond(&rig, "192.0.2.1", &[&rig.topology.hosts()[2]]).until(|| true);
+}
+
+/// Starts this release on an earlier one's state, and sees each switch get the new program.
+fn upgrade(rig: &Rig, state: &str) {
     let cookies = || {
         let cookie = |(id, _)| rig.runtime.block_on(rig.client(id).cookie()).unwrap();
         rig.topology.switches().map(cookie).collect::<Vec<_>>()
@@ -100,7 +175,7 @@ pub(crate) fn the_first_releases_network_is_upgraded_one_switch_at_a_time(target
         crate::support::machine::p4reroute(),
         &rig.file,
         "--drain 0.25",
-        Some(&state),
+        Some(state),
     );
 
     let outdated = |status: &Value| {
@@ -121,7 +196,7 @@ pub(crate) fn the_first_releases_network_is_upgraded_one_switch_at_a_time(target
         let upgrade = scope.spawn(|| eventually("only d is left", is_left_to_the_operator));
         while !upgrade.is_finished() {
             let pair = [sent, sent / hosts.len()].map(|n| &hosts[n % hosts.len()]);
-            (sent, lost) = (sent + 1, lost + usize::from(!ping(&rig, pair, sent)));
+            (sent, lost) = (sent + 1, lost + usize::from(!ping(rig, pair, sent)));
         }
     });
     println!("{lost} of {sent} packets were lost or late, each at the switch of one of its hosts");
@@ -132,5 +207,5 @@ pub(crate) fn the_first_releases_network_is_upgraded_one_switch_at_a_time(target
     eventually("d is upgraded", || outdated(&coordinator.status()) == json!([]));
     assert_eq!(coordinator.run("undrain d").0, 0);
     eventually("all is well", || coordinator.run("status").0 == 0 && coordinator.is_whole());
-    Traffic::new(&rig).until(|| true);
+    Traffic::new(rig).until(|| true);
 }

@@ -131,8 +131,18 @@ fn assert_layered(folder: &str, parent: &[&str], layers: &[&str]) {
 #[test]
 fn tablegen_is_layered() {
     let layers = [
-        "ids", "grouped", "topology", "paths", "dataplane", "tables", "schemes", "verify", "load",
-        "simulate", "upgrades", "formats",
+        "ids",
+        "grouped",
+        "topology",
+        "paths",
+        "dataplane",
+        "tables",
+        "schemes",
+        "verify",
+        "load",
+        "simulate",
+        "upgrades",
+        "formats",
     ];
     assert_layered("tablegen", &[], &layers);
 }
@@ -145,8 +155,18 @@ fn the_controller_is_layered() {
 #[test]
 fn the_modules_that_program_a_switch_form_no_circle() {
     let layers = [
-        "pipeline", "tofino", "bind", "order", "error", "access", "election", "requests", "program",
-        "pipelines", "fit", "push",
+        "pipeline",
+        "tofino",
+        "bind",
+        "order",
+        "error",
+        "access",
+        "election",
+        "requests",
+        "program",
+        "pipelines",
+        "fit",
+        "push",
     ];
     assert_layered("controller", &["programming"], &layers);
 }

@@ -43,6 +43,9 @@ fn main() {
         stratum::a_quiet_coordinator_adds_nothing_to_the_log_of_reads,
         stratum::tofino_2_is_neither_taken_nor_offered,
     ]);
+    trials.push(Trial::ignorable_test("push::an_earlier_releases_folder_is_still_taken", || {
+        Ok(push::an_earlier_releases_folder_is_still_taken())
+    }));
     trials.extend(trials![["p4c-bm2-ss"] =>
         packets::fir_goes_as_traced,
         packets::fcp_goes_as_traced,
@@ -53,6 +56,7 @@ fn main() {
         packets::a_dead_members_flows_move_and_the_others_stay,
         packets::sr_fcp_goes_as_traced,
         packets::a_prefix_moves_to_its_other_exit,
+        serve::in_a_move_a_packet_keeps_to_the_exit_of_its_map,
         packets::port_events_reach_every_pipe_and_then_the_controller,
         packets::fcp_asks_the_controller_and_resumes,
         packets::flows_spread_evenly_and_independently,

@@ -2,11 +2,12 @@
 
 use std::fs;
 
+use libtest_mimic::Completion;
 use tablegen::{Topology, compile};
 
 use crate::support::barefoot::chips;
 use crate::support::folder::{self, schemes};
-use crate::support::machine::{example, stderr};
+use crate::support::machine::{BANKED_RELEASE, example, from_history, stderr};
 use crate::support::site::{Site, in_hardware};
 
 /// Three kinds of switch. `a` has ports in pipes 0 and 3, and its CPU port in pipe 2.
@@ -151,4 +152,17 @@ pub(crate) fn what_does_not_match_is_named_before_any_switch_is_contacted() {
     {
         refused("fir", &|site| fs::write(site.path(file), "").unwrap(), &[expected]);
     }
+}
+
+/// Its program has the prefixes in each bank.
+pub(crate) fn an_earlier_releases_folder_is_still_taken() -> Completion {
+    let Some(p4info) = from_history(BANKED_RELEASE, "p4src/compiled/tna-fir.p4info.txtpb") else {
+        return Completion::ignored_with("needs git, and a clone with its history");
+    };
+    let site = Site::start(MIXED, |out| folder::fill(out, &p4info, "tofino", b"binary"));
+    site.push("fir");
+    let held = site.server("a").state().described();
+    assert!(held.iter().any(|it| it.starts_with("ipv4_prefix(bank=1, address=10.0.2.0/24)")));
+    assert_eq!(site.push("fir")["writes"], 0);
+    Completion::Completed
 }

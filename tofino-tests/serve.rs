@@ -1,36 +1,73 @@
 //! `p4reroute serve` against the test servers.
 
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use p4runtime::proto::stream_message_response::Update;
 use p4runtime::proto::{PacketIn, PacketMetadata};
 use serde_json::Value;
+use tablegen::{End, Port, Topology};
 
 use crate::push::MIXED;
+use crate::support::fabric::Fabric;
 use crate::support::folder;
 use crate::support::machine::{Process, eventually, p4reroute};
-use crate::support::site::Site;
+use crate::support::network::Network;
+use crate::support::site::{Site, in_hardware};
+
+/// A command that talks to the coordinator. It runs in the topology's folder, where that does not.
+fn command(site: &Site, words: &str) -> Command {
+    let mut command = p4reroute();
+    command.current_dir(site.path("")).args(words.split(' ')).args(["--json", "--state", "state"]);
+    command
+}
+
+fn ask(site: &Site, words: &str) -> Value {
+    serde_json::from_slice(&command(site, words).output().unwrap().stdout).unwrap_or_default()
+}
+
+fn are_in_sync(status: &Value) -> bool {
+    (0..3).all(|switch| status["switches"][switch]["in_sync"] == true)
+}
+
+fn serve(site: &Site, flags: &[&str]) -> Process {
+    let mut serve = site.command("serve");
+    serve.args(flags).arg("--state").arg(site.path("state")).stderr(Stdio::null());
+    let coordinator = Process::spawn(&mut serve);
+    eventually("all are in sync", || are_in_sync(&ask(site, "status")));
+    coordinator
+}
+
+pub(crate) fn in_a_move_a_packet_keeps_to_the_exit_of_its_map() {
+    let yaml = "links: [[a, b], [b, c]]\nprefixes: [{prefix: 192.0.2.0/24, via: h1}]\nscheme: fir";
+    let yaml = in_hardware(&Topology::parse("line", yaml.as_bytes()).unwrap(), "tofino");
+    let site = Site::start(&yaml, |out| folder::model(out, "fir"));
+    let coordinator = serve(&site, &["--drain", "3600"]);
+    site.edit("net.yaml", "via: h1", "via: h3");
+    let _publish = Process::spawn(command(&site, "publish net.yaml").stderr(Stdio::null()));
+    eventually("packets from hosts get the new map", || {
+        let status = ask(&site, "status");
+        status["phase"] == "stamping" && are_in_sync(&status)
+    });
+    drop(coordinator);
+
+    let network = Network::as_it_stands(site);
+    let [h1, h2, h3] = network.topology().hosts() else { panic!() };
+    let exit = |mut at, mut frame: Vec<u8>| loop {
+        (at, frame) = network.hop(at, &frame);
+        let Some(next) = network.far_end(at) else { break at };
+        at = next;
+    };
+    // On a link, a packet without a stamp is one of the old map.
+    let frame = network.datagram_to(h2, "192.0.2.1".parse().unwrap());
+    let from_c = End { port: Port(2), ..h2.at };
+    assert_eq!([h2.at, from_c].map(|at| exit(at, frame.clone())), [h3.at, h1.at]);
+}
 
 pub(crate) fn the_coordinator_changes_maps_and_runs_the_slow_path() {
     let site =
         Site::start(&format!("depth: 1{MIXED}"), |out| folder::stand_in(out, "fcp", "tofino"));
-    let mut serve = site.command("serve");
-    let _coordinator =
-        Process::spawn(serve.arg("--state").arg(site.path("state")).stderr(Stdio::null()));
-    // From the topology's folder, where the coordinator is not.
-    let ask = |words: &str| {
-        let mut command = p4reroute();
-        let output = command
-            .current_dir(site.path(""))
-            .args(words.split(' '))
-            .args(["--json", "--state", "state"])
-            .output();
-        serde_json::from_slice::<Value>(&output.unwrap().stdout).unwrap_or_default()
-    };
-    eventually("all are in sync", || {
-        let status = ask("status");
-        (0..3).all(|switch| status["switches"][switch]["in_sync"] == true)
-    });
+    let _coordinator = serve(&site, &[]);
+    let ask = |words: &str| ask(&site, words);
     let holds = |name: &str, text: &str| {
         site.server(name).state().described().iter().any(|entry| entry.contains(text))
     };

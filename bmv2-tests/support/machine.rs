@@ -82,6 +82,8 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
 
 /// The oldest commit whose running networks can be upgraded.
 pub(crate) const FIRST_RELEASE: &str = "96da759";
+/// The last commit whose P4 program had the prefixes in each bank.
+pub(crate) const BANKED_RELEASE: &str = "8e4e513";
 
 /// A file of this project as it was at a commit.
 pub(crate) fn from_history(commit: &str, path: &str) -> Option<String> {

@@ -71,7 +71,7 @@ fn compile_copy(profile: &str, sources: &[(PathBuf, &str)]) -> [String; 2] {
     ["model.txtpb", "model.json"].map(|name| fs::read_to_string(scratch.path().join(name)).unwrap())
 }
 
-fn fill(folder: &Path, p4info: &str, chip: &str, binary: &[u8]) {
+pub(crate) fn fill(folder: &Path, p4info: &str, chip: &str, binary: &[u8]) {
     let schema = Schema::from_text(p4info).unwrap();
     let listing = |prefix: &str| {
         let names =

@@ -26,6 +26,11 @@ impl Network {
         let yaml = in_hardware(&Topology::parse("net", yaml.as_bytes()).unwrap(), "tofino");
         let site = Site::start(&yaml, |out| folder::model(out, profile));
         site.push(scheme.name());
+        Self::as_it_stands(site)
+    }
+
+    /// Chips with the entries that the site's servers have now.
+    pub(crate) fn as_it_stands(site: Site) -> Self {
         let chips =
             site.servers.values().map(|server| Chip::behind(server, &site.runtime)).collect();
         Self { site, chips }
