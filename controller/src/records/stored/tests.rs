@@ -1,6 +1,7 @@
 //! Records of every format, which every later release must still read.
 
 use serde_json::json;
+use tablegen::dataplane::PrefixRoute;
 
 use super::*;
 
@@ -8,6 +9,8 @@ const MAPS_1: &str = r#"{"format":1,"serial":7,"current":{"version":5,"topology"
 const MAPS_2: &str = r#"{"format":2,"topologies":["links: [[a, b], [b, c], [c, a]]"],"wanted":{"topology":1,"revision":1,"serial":7,"drained_links":[3],"drained_switches":[1],"gone":[2]},"current":{"version":5,"tag":3,"intent":{"topology":1,"revision":0,"serial":6,"drained_links":[],"drained_switches":[],"gone":[]},"withdrawn":[1,2],"failed":[2],"bypassed":[3]},"next":null,"keeps_stamping":true,"last_issued":[6,4]}"#;
 /// As the release with format 2 stored it: the switches are being reversed, with a link withdrawn.
 const MID_MOVE_2: &str = include_str!("samples/maps-2-stamping.json");
+/// A prefix is changing its exit, in a map whose switches and links are not numbered by place.
+const MAPS_3: &str = include_str!("samples/maps-3-rollout.json");
 const DETOURS: &str = r#"{"format":1,"detours":[{"version":3,"slot":9,"is_live":true,"detour":{"miss":{"switch":1,"dead_port":1,"destination":2,"failures":0},"extended":1,"failed":[1]}}]}"#;
 
 fn open(text: &str) -> Result<Plan, RecordError> {
@@ -62,6 +65,23 @@ fn a_move_of_format_2_keeps_the_entries_that_the_switches_hold() {
             assert!(map.compiled.tables.entries(id).eq(tables.entries(id)));
         }
     }
+}
+
+#[test]
+fn format_3_opens_whole_and_is_written_as_it_was_read() {
+    let plan = open(MAPS_3).unwrap();
+    assert_eq!(Maps::new(&plan).encode(), MAPS_3.trim_end().as_bytes());
+
+    let (topology, rollout) = (&plan.current.network().topology, plan.rollout.as_ref().unwrap());
+    let numbers = topology.switches().map(|(id, it)| (&*it.name, topology.numbering().switch(id)));
+    assert!(numbers.eq([("d", 4), ("c", 3), ("a", 1)]));
+    // The first wave is `c`, the new exit. The other two still send the prefix to `a`.
+    let destinations = plan.desired().into_values().map(|desired| {
+        let route = desired.prefixes.get("192.0.2.0/24".parse().unwrap());
+        let Some(PrefixRoute::To(exit)) = route else { panic!("{route:?}") };
+        exit.destination
+    });
+    assert_eq!((rollout.wave, destinations.collect()), (0, vec![1, 3, 1]));
 }
 
 #[test]
