@@ -12,6 +12,7 @@ use std::sync::{Arc, OnceLock};
 use p4runtime::proto::config::{Preamble, Table};
 use p4runtime::{Schema, SchemaError};
 use tablegen::Topology;
+use tablegen::dataplane::{BANK, HAND_OVER, PREFIX_TABLES};
 
 use self::entries::EntryError;
 use super::pipeline::{PIPELINE, Pipeline};
@@ -81,6 +82,19 @@ fn signature(schema: &Schema, table: &Table) -> Vec<String> {
     parts
 }
 
+/// Whether a program's table takes the entries of ours. A program that was compiled with an earlier
+/// library has the prefixes in each bank, and so lacks the action that serves both.
+fn is_our_table(schema: &Schema, found: &Table, ours: &Table) -> bool {
+    let (table, theirs) = (name(&ours.preamble), signature(schema, found));
+    let mut wanted = signature(&PIPELINE.schema, ours);
+    if PREFIX_TABLES.contains(&table) && schema.has_field(table, BANK) {
+        wanted.retain(|part| !part.contains(HAND_OVER) && !part.contains("NoAction"));
+        return found.match_fields.len() == ours.match_fields.len() + 1
+            && wanted.iter().all(|part| theirs.contains(part));
+    }
+    theirs == wanted
+}
+
 impl Program {
     /// Takes BMv2's JSON and the P4Info's text, and checks that nothing of p4reroute is missing.
     pub fn new(json: String, p4info: String) -> Result<Self, ProgramError> {
@@ -94,7 +108,7 @@ impl Program {
         let mut lacking = Vec::new();
         for wanted in &ours.tables {
             let found = schema.table(name(&wanted.preamble)).ok();
-            if found.is_none_or(|t| signature(&schema, t) != signature(&PIPELINE.schema, wanted)) {
+            if found.is_none_or(|found| !is_our_table(&schema, found, wanted)) {
                 lacking.push(format!("table {}", name(&wanted.preamble)));
             }
         }
