@@ -31,6 +31,7 @@ fn main() -> ExitCode {
     let paths = std::env::args().skip(1).filter(|argument| !argument.starts_with("--"));
     if std::env::args().any(|argument| argument == "--serve") {
         rlimit::increase_nofile_limit(1 << 16).unwrap();
+        serving::change_a_weight();
         paths.for_each(|path| serving::measure(&path));
         return ExitCode::SUCCESS;
     }
