@@ -11,14 +11,19 @@ use prost_types::DescriptorProto;
 
 /// A new variant would break a `match`, so these members of a `oneof` are optional fields instead.
 /// They are the same on the wire.
-const BESIDE_THEIR_ONEOF: [&str; 6] = [
+const BESIDE_THEIR_ONEOF: [&str; 7] = [
     "Entity.direct_counter_entry",
     "Entity.meter_entry",
     "Entity.packet_replication_engine_entry",
+    "Entity.register_entry",
     "FieldMatch.optional",
     "FieldMatch.range",
     "FieldMatch.ternary",
 ];
+
+/// Few entries have these, and a controller holds many entries.
+const RARE: [&str; 3] =
+    ["TableEntry.counter_data", "TableEntry.meter_config", "TableEntry.time_since_last_hit"];
 
 /// With all their fields these messages would not be `Copy`, so each keeps only the one that is
 /// named, if any. A `Schema` still reads the others, and sends them to a switch.
@@ -57,7 +62,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     for name in HASHABLE.split_whitespace() {
         builder = builder.type_attribute(format!("p4.config.v1.{name}"), "#[derive(Eq, Hash)]");
     }
-    for name in BESIDE_THEIR_ONEOF {
+    for name in BESIDE_THEIR_ONEOF.into_iter().chain(RARE) {
         builder = builder.boxed(format!(".p4.v1.{name}"));
     }
     builder.compile_fds(descriptors)?;
