@@ -183,3 +183,14 @@ async fn what_is_not_supported_is_refused_by_name_and_changes_nothing() {
     }
     assert_eq!(client.cookie().await.unwrap(), Some(42));
 }
+
+#[tokio::test]
+async fn a_program_in_the_old_wrapper_is_taken() {
+    let (client, session) = programmed().await;
+    // `reassign` is true, and `device_data` follows.
+    let mut wrapped = vec![0x08, 1, 0x1a];
+    prost::encode_length_delimiter(p4src::BMV2_JSON.len(), &mut wrapped).unwrap();
+    wrapped.extend(p4src::BMV2_JSON.bytes());
+    session.set_pipeline(&schema(), &wrapped, 43).await.unwrap();
+    assert_eq!(client.cookie().await.unwrap(), Some(43));
+}

@@ -3,6 +3,7 @@
 mod arbitration;
 mod binding;
 mod cells;
+mod device_config;
 mod entity;
 mod packet_io;
 mod pipeline;

@@ -11,7 +11,7 @@ use super::binding::BoundTable;
 use super::cells::Arrays;
 use super::entity::Entity;
 use super::packet_io::ControllerHeader;
-use super::replication;
+use super::{device_config, replication};
 use crate::device::{Device, Meter};
 use crate::program::Program;
 use crate::table::Row;
@@ -35,7 +35,7 @@ fn unknown_entity() -> Status {
 
 impl Pipeline {
     pub(super) fn new(config: ForwardingPipelineConfig) -> Result<Self, Status> {
-        let program = Program::load(&config.p4_device_config)
+        let program = Program::load(&device_config::unwrapped(&config.p4_device_config))
             .map_err(|error| Status::invalid_argument(error.to_string()))?;
         let info =
             config.p4info.as_ref().ok_or_else(|| Status::invalid_argument("there is no P4Info"))?;
