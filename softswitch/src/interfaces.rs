@@ -17,6 +17,7 @@ use socket2::{Domain, SockFilter, Socket, Type};
 
 use crate::Switch;
 use crate::pcap::Capture;
+use crate::vlan;
 
 const RECEIVE_BUFFER_BYTES: usize = 4 << 20;
 const MAX_FRAME_BYTES: usize = 1 << 16;
@@ -110,7 +111,7 @@ impl Interfaces {
         let mut waiting: Vec<_> =
             sockets.iter().map(|socket| PollFd::new(socket.as_fd(), PollFlags::POLLIN)).collect();
         let mut buffers = vec![0; BATCH * MAX_FRAME_BYTES];
-        let mut headers = MultiHeaders::preallocate(BATCH, None);
+        let mut headers = MultiHeaders::preallocate(BATCH, Some(vlan::room_for_report()));
         let mut lengths = Vec::with_capacity(BATCH);
         loop {
             match poll(&mut waiting, PollTimeout::NONE) {
@@ -145,6 +146,7 @@ fn open_socket(address: &LinkAddr, ether_type: u16) -> io::Result<Socket> {
     socket.attach_filter(&[verdict(0)])?;
     socket::bind(socket.as_raw_fd(), address)?;
     while socket::recv(socket.as_raw_fd(), &mut [0], MsgFlags::empty()).is_ok() {}
+    vlan::ask_for_reports(&socket)?;
     socket.attach_filter(&incoming_except(None))?;
     // Without the right to, the switch makes do with the default.
     let _ = socket::setsockopt(&socket, sockopt::RcvBufForce, &RECEIVE_BUFFER_BYTES);
@@ -178,14 +180,25 @@ fn receive(
     buffers: &mut [u8],
     lengths: &mut Vec<usize>,
 ) -> io::Result<()> {
-    let mut parts = buffers.chunks_mut(MAX_FRAME_BYTES);
+    // Each buffer keeps room for a tag.
+    let mut parts =
+        buffers.chunks_mut(MAX_FRAME_BYTES).map(|part| &mut part[..MAX_FRAME_BYTES - 4]);
     let mut slices: [_; BATCH] =
         std::array::from_fn(|_| [IoSliceMut::new(parts.next().unwrap_or_default())]);
+    let mut tags = [None; BATCH];
     lengths.clear();
     match socket::recvmmsg(socket.as_raw_fd(), headers, &mut slices, MsgFlags::empty(), None) {
-        Ok(received) => lengths.extend(received.map(|message| message.bytes)),
+        Ok(received) => {
+            for (message, tag) in received.zip(&mut tags) {
+                lengths.push(message.bytes);
+                *tag = vlan::reported_tag(&message);
+            }
+        }
         Err(Errno::EAGAIN | Errno::ENETDOWN | Errno::EINTR) => {}
         Err(error) => return Err(error.into()),
+    }
+    for ((buffer, length), tag) in buffers.chunks_mut(MAX_FRAME_BYTES).zip(lengths).zip(tags) {
+        *length = tag.map_or(*length, |tag| vlan::put_back(tag, buffer, *length));
     }
     Ok(())
 }

@@ -37,6 +37,8 @@ mod pcap;
 mod program;
 mod server;
 mod table;
+#[cfg(target_os = "linux")]
+mod vlan;
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
