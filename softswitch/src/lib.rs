@@ -27,6 +27,7 @@
 //! # Ok::<_, Box<dyn std::error::Error>>(())
 //! ```
 
+mod backend;
 mod bits;
 mod device;
 mod hash;
@@ -45,15 +46,32 @@ use std::sync::{Arc, Mutex, MutexGuard};
 #[cfg(target_os = "linux")]
 pub use interfaces::Interfaces;
 
+use self::backend::Backend;
+use self::server::{Arbiter, Pipeline};
+
+const NO_PANIC: &str = "nothing panics while it holds a lock of the switch";
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().expect(NO_PANIC)
+}
+
 /// One switch. Clones are handles to the same switch.
 #[derive(Clone)]
 pub struct Switch(Arc<Shared>);
 
+type Transmit = Box<dyn Fn(u16, Vec<u8>) + Send + Sync>;
+
 struct Shared {
     device_id: u64,
     cpu_port: u16,
-    transmit: Box<dyn Fn(u16, Vec<u8>) + Send + Sync>,
-    state: Mutex<server::State>,
+    transmit: Transmit,
+    backend: Arc<dyn Backend>,
+    arbiter: Mutex<Arbiter>,
+    /// The pipeline that gets the packets. The lock is held only to take or to replace it.
+    running: Mutex<Option<Arc<Pipeline>>>,
+    /// A pipeline that is saved and not yet committed. Each read, write or push holds this lock from
+    /// start to end, so they take turns. No packet needs it.
+    saved: Mutex<Option<Arc<Pipeline>>>,
 }
 
 impl Switch {
@@ -63,12 +81,12 @@ impl Switch {
         cpu_port: u16,
         transmit: impl Fn(u16, Vec<u8>) + Send + Sync + 'static,
     ) -> Self {
-        Self(Arc::new(Shared {
-            device_id,
-            cpu_port,
-            transmit: Box::new(transmit),
-            state: Mutex::default(),
-        }))
+        Self::on(Arc::new(device::Interpreter), device_id, cpu_port, Box::new(transmit))
+    }
+
+    fn on(backend: Arc<dyn Backend>, device_id: u64, cpu_port: u16, transmit: Transmit) -> Self {
+        let (arbiter, running, saved) = Default::default();
+        Self(Arc::new(Shared { device_id, cpu_port, transmit, backend, arbiter, running, saved }))
     }
 
     /// Runs a frame through the pipeline. Whatever comes of it is sent before this returns.
@@ -88,9 +106,10 @@ impl Switch {
         frames: impl IntoIterator<Item = &'a [u8]>,
         mut send: impl FnMut(u16, &[u8]),
     ) {
-        let mut state = self.state();
+        let Some(pipeline) = self.running() else { return };
         for frame in frames {
-            state.process(port, frame, self.0.cpu_port, &mut send);
+            let send = &mut |port, frame: &[u8]| self.emit(&pipeline, port, frame, &mut send);
+            pipeline.device.process(port, frame, send);
         }
     }
 
@@ -99,7 +118,16 @@ impl Switch {
         server::serve(self, listener).await.map_err(std::io::Error::other)
     }
 
-    fn state(&self) -> MutexGuard<'_, server::State> {
-        self.0.state.lock().expect("nothing panics while it holds the switch's state")
+    fn running(&self) -> Option<Arc<Pipeline>> {
+        lock(&self.0.running).clone()
+    }
+
+    /// Sends a frame that has left a pipeline. What leaves by the CPU port goes to the primary client.
+    fn emit(&self, from: &Pipeline, port: u16, frame: &[u8], send: &mut impl FnMut(u16, &[u8])) {
+        if port != self.0.cpu_port {
+            send(port, frame);
+        } else if let Some(packet) = from.packet_in.decode(frame) {
+            lock(&self.0.arbiter).send_packet(packet);
+        }
     }
 }

@@ -1,54 +1,51 @@
 //! What a switch remembers from one packet to the next.
 
 use std::collections::BTreeMap;
-use std::time::Instant;
+use std::ops::{Add, Sub};
 
-use crate::program::{Array, Program};
+use crate::program::Program;
 use crate::table::Entries;
 
-pub(crate) struct Memory {
-    pub(crate) tables: Vec<Entries>,
-    pub(crate) counters: Vec<Vec<Count>>,
-    /// `None` is a meter that has not been configured, and marks every packet green.
-    pub(crate) meters: Vec<Vec<Option<Meter>>>,
+/// What only the controller changes, so that packets and reads can look at it side by side.
+pub(crate) struct Tables {
+    pub(crate) entries: Vec<Entries>,
     pub(crate) multicast_groups: BTreeMap<u32, Vec<Replica>>,
     pub(crate) clone_sessions: BTreeMap<u32, Vec<Replica>>,
-    pub(super) registers: Vec<Vec<u128>>,
-    started: Instant,
 }
 
-impl Memory {
+impl Tables {
     pub(super) fn new(program: &Program) -> Self {
-        fn cells<T: Clone + Default>(arrays: &[Array]) -> Vec<Vec<T>> {
-            arrays.iter().map(|array| vec![T::default(); array.size]).collect()
-        }
-        Self {
-            tables: program.tables.iter().map(Entries::new).collect(),
-            counters: cells(&program.counters),
-            meters: cells(&program.meters),
-            multicast_groups: BTreeMap::new(),
-            clone_sessions: BTreeMap::new(),
-            registers: cells(&program.registers),
-            started: Instant::now(),
-        }
-    }
-
-    /// The microseconds since the program was loaded.
-    pub(super) fn clock(&self) -> u128 {
-        self.started.elapsed().as_micros()
+        let (multicast_groups, clone_sessions) = Default::default();
+        let entries = program.tables.iter().map(Entries::new).collect();
+        Self { entries, multicast_groups, clone_sessions }
     }
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Count {
     pub(crate) packets: i64,
     pub(crate) bytes: i64,
 }
 
 impl Count {
-    pub(super) fn add(&mut self, bytes: usize) {
-        self.packets = self.packets.wrapping_add(1);
-        self.bytes = self.bytes.wrapping_add(bytes as i64);
+    pub(super) fn of(frame: &[u8]) -> Self {
+        Self { packets: 1, bytes: frame.len() as i64 }
+    }
+}
+
+impl Add for Count {
+    type Output = Self;
+
+    fn add(self, Self { packets, bytes }: Self) -> Self {
+        Self { packets: self.packets.wrapping_add(packets), bytes: self.bytes.wrapping_add(bytes) }
+    }
+}
+
+impl Sub for Count {
+    type Output = Self;
+
+    fn sub(self, Self { packets, bytes }: Self) -> Self {
+        Self { packets: self.packets.wrapping_sub(packets), bytes: self.bytes.wrapping_sub(bytes) }
     }
 }
 
@@ -57,6 +54,8 @@ impl Count {
 pub(crate) struct Replica {
     pub(crate) port: u16,
     pub(crate) instance: u16,
+    /// Whether the controller gave the port as bytes, and so reads it back that way.
+    pub(crate) has_port_in_bytes: bool,
 }
 
 /// A two-rate three-colour marker (RFC 2698).

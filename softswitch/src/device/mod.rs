@@ -3,15 +3,20 @@
 //! What happens after each control follows BMv2's `simple_switch`. A unicast packet goes straight
 //! through and allocates nothing. Copies, and packets that start again, wait in a queue.
 
+mod interpreter;
 mod memory;
 mod packet;
 
 use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-pub(crate) use self::memory::{Bucket, Count, Memory, Meter, Replica};
+pub(crate) use self::interpreter::Interpreter;
+pub(crate) use self::memory::{Bucket, Count, Meter, Replica, Tables};
 use self::packet::{Context, Packet, Requests, Scratch};
+use crate::backend::Dataplane;
 use crate::bits::mask;
 use crate::program::{Address, DROP_PORT, Program, Slot};
+use crate::{NO_PANIC, lock};
 
 /// One frame may cause this many copies and further passes. The rest are lost, so that a program
 /// that recirculates for ever does not stop the switch.
@@ -30,8 +35,16 @@ enum Instance {
 
 /// A program and everything that it remembers.
 pub(crate) struct Device {
-    pub(crate) program: Program,
-    pub(crate) memory: Memory,
+    pub(crate) program: Arc<Program>,
+    pub(crate) dataplane: Box<dyn Dataplane>,
+    /// `None` is a meter that has not been configured, and marks every packet green.
+    pub(crate) meters: Mutex<Vec<Vec<Option<Meter>>>>,
+    tables: RwLock<Tables>,
+    buffers: Mutex<Buffers>,
+}
+
+/// What is used again for every frame.
+struct Buffers {
     packet: Packet,
     scratch: Scratch,
     output: Vec<u8>,
@@ -46,27 +59,48 @@ struct Job {
 }
 
 impl Device {
-    pub(crate) fn new(program: Program) -> Self {
-        let (memory, packet) = (Memory::new(&program), Packet::new(&program));
+    pub(crate) fn new(program: Arc<Program>, dataplane: Box<dyn Dataplane>) -> Self {
         let (scratch, output, queue) = Default::default();
-        Self { program, memory, packet, scratch, output, queue }
+        Self {
+            dataplane,
+            meters: interpreter::zeros(&program.meters),
+            tables: Tables::new(&program).into(),
+            buffers: Buffers { packet: Packet::new(&program), scratch, output, queue }.into(),
+            program,
+        }
+    }
+
+    /// Packets go on while this is held.
+    pub(crate) fn tables(&self) -> RwLockReadGuard<'_, Tables> {
+        self.tables.read().expect(NO_PANIC)
+    }
+
+    /// Packets wait while this is held, so it is taken for one change at a time. They also wait
+    /// while it is being waited for, so it must not be asked for during a long read.
+    pub(crate) fn tables_mut(&self) -> RwLockWriteGuard<'_, Tables> {
+        self.tables.write().expect(NO_PANIC)
     }
 
     /// Hands `send` each port and frame that comes of this one.
-    pub(crate) fn process(&mut self, port: u16, frame: &[u8], send: &mut dyn FnMut(u16, &[u8])) {
-        let Self { program, memory, packet, scratch, output, queue } = self;
-        packet.reset(program, frame);
-        let standard = &program.standard;
-        packet.values[standard.ingress_port] = u128::from(port) & DROP_PORT;
-        if let Some(slot) = standard.ingress_timestamp {
-            packet.values[slot] = memory.clock() & mask(program.widths[slot]);
-        }
-        let context = Context { program, memory, scratch, frame };
-        Pass { context, output, queue, send }.ingress(packet);
+    pub(crate) fn process(&self, port: u16, frame: &[u8], send: &mut dyn FnMut(u16, &[u8])) {
+        self.run(frame, send, |pass, packet| pass.arrive(packet, port));
+    }
+
+    /// Lets `start` take a frame through its first pass, and then runs its copies and later passes.
+    fn run(
+        &self,
+        frame: &[u8],
+        send: &mut dyn FnMut(u16, &[u8]),
+        start: impl FnOnce(&mut Pass, &mut Packet),
+    ) {
+        let Buffers { packet, scratch, output, queue } = &mut *lock(&self.buffers);
+        let (device, program, tables) = (self, &*self.program, &*self.tables());
+        let context = Context { device, program, tables, scratch, frame };
+        start(&mut Pass { context, output, queue, send }, packet);
 
         for _ in 0..MAX_JOBS {
             let Some(mut job) = queue.pop_front() else { return };
-            let context = Context { program, memory, scratch, frame: &job.frame };
+            let context = Context { device, program, tables, scratch, frame: &job.frame };
             let mut pass = Pass { context, output, queue, send };
             match job.egress_port {
                 Some(port) => pass.egress(&mut job.packet, port),
@@ -86,6 +120,21 @@ struct Pass<'a> {
 }
 
 impl Pass<'_> {
+    fn arrive(&mut self, packet: &mut Packet, port: u16) {
+        let program = self.context.program;
+        packet.reset(program, self.context.frame);
+        packet.values[program.standard.ingress_port] = u128::from(port) & DROP_PORT;
+        self.note_time(packet, program.standard.ingress_timestamp);
+        self.ingress(packet);
+    }
+
+    fn note_time(&self, packet: &mut Packet, timestamp: Option<Slot>) {
+        if let Some(slot) = timestamp {
+            let Context { device, program, .. } = self.context;
+            packet.values[slot] = device.dataplane.clock() & mask(program.widths[slot]);
+        }
+    }
+
     fn ingress(&mut self, packet: &mut Packet) {
         let (program, frame) = (self.context.program, self.context.frame);
         let standard = &program.standard;
@@ -101,7 +150,7 @@ impl Pass<'_> {
             clone.values[standard.ingress_port] = ingress_port;
             self.run(&mut clone, program.start.parser);
             self.keep_metadata(packet, &mut clone, kept, Instance::IngressClone);
-            self.replicate(&clone, |memory| memory.clone_sessions.get(&session));
+            self.replicate(&clone, |tables| tables.clone_sessions.get(&session));
         }
         if let Some(kept) = packet.requests.resubmit {
             return self.restart(packet, frame.to_vec(), kept, Instance::Resubmitted);
@@ -110,7 +159,7 @@ impl Pass<'_> {
             (packet.values[standard.mcast_grp], packet.values[standard.egress_spec]);
         if group != 0 {
             packet.values[standard.instance_type] = Instance::Replicated as u128;
-            self.replicate(packet, |memory| memory.multicast_groups.get(&(group as u32)));
+            self.replicate(packet, |tables| tables.multicast_groups.get(&(group as u32)));
         } else if port != DROP_PORT {
             packet.values[standard.instance_type] = Instance::Normal as u128;
             if self.queue.is_empty() {
@@ -128,15 +177,13 @@ impl Pass<'_> {
         packet.values[standard.egress_port] = port.into();
         packet.values[standard.egress_spec] = 0;
         packet.values[standard.packet_length] = packet.length.into();
-        if let Some(slot) = standard.egress_timestamp {
-            packet.values[slot] = self.context.memory.clock() & mask(program.widths[slot]);
-        }
+        self.note_time(packet, standard.egress_timestamp);
         self.run(packet, program.start.egress);
 
         if let Some((session, kept)) = packet.requests.clone.take() {
             let mut clone = packet.clone();
             self.keep_metadata(packet, &mut clone, kept, Instance::EgressClone);
-            self.replicate(&clone, |memory| memory.clone_sessions.get(&session));
+            self.replicate(&clone, |tables| tables.clone_sessions.get(&session));
         }
         if packet.values[standard.egress_spec] == DROP_PORT {
             return;
@@ -176,9 +223,9 @@ impl Pass<'_> {
     }
 
     /// Queues a copy for each replica of a group or session, if that exists.
-    fn replicate(&mut self, packet: &Packet, find: impl Fn(&Memory) -> Option<&Vec<Replica>>) {
+    fn replicate(&mut self, packet: &Packet, find: impl Fn(&Tables) -> Option<&Vec<Replica>>) {
         let room = MAX_JOBS.saturating_sub(self.queue.len());
-        for replica in find(self.context.memory).into_iter().flatten().take(room) {
+        for replica in find(self.context.tables).into_iter().flatten().take(room) {
             let mut packet = Packet { requests: Requests::default(), ..packet.clone() };
             packet.values[self.context.program.standard.egress_rid] = replica.instance.into();
             let frame = self.context.frame.to_vec();

@@ -1,8 +1,10 @@
 //! A packet inside the switch, and the interpreter that runs code on it.
 
-use super::memory::Memory;
+use super::{Count, Device, Tables};
+use crate::backend::Cell;
 use crate::bits::{self, Writer};
-use crate::program::{Address, Calculation, Header, Op, Program, Slot, Stack};
+use crate::lock;
+use crate::program::{Address, Array, Calculation, Header, Op, Program, Slot, Stack};
 
 /// A parser that takes this many jumps is taken to be stuck.
 const MAX_JUMPS: usize = 1 << 16;
@@ -37,14 +39,16 @@ pub(super) struct Scratch {
 
 /// All that code can reach beside the packet.
 pub(super) struct Context<'a> {
+    pub(super) device: &'a Device,
     pub(super) program: &'a Program,
-    pub(super) memory: &'a mut Memory,
+    pub(super) tables: &'a Tables,
     pub(super) scratch: &'a mut Scratch,
     pub(super) frame: &'a [u8],
 }
 
-fn cell<T>(array: &mut [T], index: u128) -> Option<&mut T> {
-    array.get_mut(usize::try_from(index).ok()?)
+/// `None` for an index that is out of range.
+fn cell(arrays: &[Array], array: usize, index: u128) -> Option<Cell> {
+    (index < arrays[array].size as u128).then_some(Cell { array, index: index as usize })
 }
 
 /// The bytes that the slot of a `varbit` stands for.
@@ -155,7 +159,8 @@ impl Packet {
 
     /// The instructions on whole headers, externs and the packet's path.
     fn run_other(&mut self, op: &Op, context: &mut Context) {
-        let (v, memory) = (self.values.as_mut_slice(), &mut *context.memory);
+        let (v, program) = (self.values.as_mut_slice(), context.program);
+        let dataplane = &*context.device.dataplane;
         match *op {
             Op::SetValid(header) if v[header.valid] == 0 => {
                 v[header.fields()].fill(0);
@@ -181,28 +186,30 @@ impl Packet {
             Op::PopFront(ref stack, count) => pop_front(v, stack, count.min(stack.size)),
 
             Op::ReadRegister { into, register, index } => {
-                v[into] = cell(&mut memory.registers[register], v[index]).map_or(v[into], |c| *c);
+                if let Some(cell) = cell(&program.registers, register, v[index]) {
+                    v[into] = dataplane.register(cell);
+                }
             }
             Op::WriteRegister { register, index, value } => {
-                if let Some(cell) = cell(&mut memory.registers[register], v[index]) {
-                    *cell = v[value];
+                if let Some(cell) = cell(&program.registers, register, v[index]) {
+                    dataplane.set_register(cell, v[value]);
                 }
             }
             Op::Count { counter, index } => {
-                if let Some(count) = cell(&mut memory.counters[counter], v[index]) {
-                    count.add(context.frame.len());
+                if let Some(cell) = cell(&program.counters, counter, v[index]) {
+                    dataplane.add_count(cell, Count::of(context.frame));
                 }
             }
             Op::Meter { into, meter, index } => {
-                let measures_bytes = context.program.meters[meter].measures_bytes;
-                let (size, now) =
-                    (if measures_bytes { context.frame.len() } else { 1 }, memory.clock());
-                if let Some(meter) = cell(&mut memory.meters[meter], v[index]) {
-                    v[into] = meter.as_mut().map_or(0, |meter| meter.colour(size, now));
+                let size =
+                    if program.meters[meter].measures_bytes { context.frame.len() } else { 1 };
+                if let Some(Cell { array, index }) = cell(&program.meters, meter, v[index]) {
+                    let meter = &mut lock(&context.device.meters)[array][index];
+                    v[into] = meter.as_mut().map_or(0, |it| it.colour(size, dataplane.clock()));
                 }
             }
             Op::Hash { into, calculation } => {
-                self.hash(into, &context.program.calculations[calculation], context);
+                self.hash(into, &program.calculations[calculation], context);
             }
 
             Op::Clone { session, kept } => self.requests.clone = Some((v[session] as u32, kept)),
@@ -219,11 +226,12 @@ impl Packet {
 
     /// Looks the packet up, loads the action's arguments, and returns the action's address.
     fn apply(&mut self, index: usize, context: &mut Context) -> Address {
-        let (table, entries) = (&context.program.tables[index], &mut context.memory.tables[index]);
+        let (table, entries) = (&context.program.tables[index], &context.tables.entries[index]);
         let (call, is_hit) = match entries.lookup(table, &self.values, &mut context.scratch.key) {
             Some(row) => {
                 if table.has_counter {
-                    row.count.add(context.frame.len());
+                    let mut count = lock(&row.count);
+                    *count = *count + Count::of(context.frame);
                 }
                 (&row.call, true)
             }

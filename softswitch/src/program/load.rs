@@ -178,5 +178,5 @@ fn array(array: &json::Array) -> Result<Array> {
             "`{name}`: it has over {MAX_CELLS} cells, or over 128 bits in one"
         ));
     }
-    Ok(Array { name: name.clone(), size: *size, measures_bytes: unit == "bytes" })
+    Ok(Array { name: name.clone(), size: *size, width: *bitwidth, measures_bytes: unit == "bytes" })
 }

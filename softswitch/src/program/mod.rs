@@ -290,6 +290,8 @@ pub(crate) struct Call {
 pub(crate) struct Array {
     pub(crate) name: String,
     pub(crate) size: usize,
+    /// The bits in a register's cell.
+    pub(crate) width: u32,
     /// Whether a meter measures bytes, and not packets.
     pub(crate) measures_bytes: bool,
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use p4runtime::proto::google::rpc;
 use p4runtime::proto::stream_message_response::Update;
-use p4runtime::proto::{MasterArbitrationUpdate, StreamMessageResponse, Uint128};
+use p4runtime::proto::{MasterArbitrationUpdate, PacketIn, StreamMessageResponse, Uint128};
 use tokio::sync::mpsc;
 use tonic::{Code, Status};
 
@@ -15,7 +15,7 @@ pub(super) type Outbox = mpsc::Sender<Result<StreamMessageResponse, Status>>;
 pub(super) struct StreamId(u64);
 
 #[derive(Default)]
-pub(super) struct Arbiter {
+pub(crate) struct Arbiter {
     /// A client without an election id can never be primary.
     clients: BTreeMap<StreamId, (Option<u128>, Outbox)>,
     /// The highest id ever seen. It outlives its client, so that no older one takes over.
@@ -75,8 +75,14 @@ impl Arbiter {
             .ok_or_else(|| Status::permission_denied("the client is not primary"))
     }
 
+    pub(crate) fn send_packet(&self, packet: PacketIn) {
+        if let Some(primary) = self.primary() {
+            self.send(primary, Update::Packet(packet));
+        }
+    }
+
     /// A client that does not keep up loses messages, as it would with any switch.
-    pub(super) fn send(&self, stream: StreamId, update: Update) {
+    fn send(&self, stream: StreamId, update: Update) {
         if let Some((_, outbox)) = self.clients.get(&stream) {
             let _ = outbox.try_send(Ok(StreamMessageResponse { update: Some(update) }));
         }

@@ -57,6 +57,11 @@ fn encode(value: u128) -> Vec<u8> {
     value.to_be_bytes().into()
 }
 
+/// A value in the protocol's canonical form, which has no leading zero bytes.
+pub(super) fn shortest(value: u128) -> Vec<u8> {
+    value.to_be_bytes()[(value.leading_zeros() as usize / 8).min(15)..].into()
+}
+
 impl BoundTable {
     pub(super) fn new(
         declared: &config::Table,
@@ -100,9 +105,6 @@ impl BoundTable {
     }
 
     pub(super) fn call(&self, entry: &TableEntry) -> Result<Call, Status> {
-        if entry.idle_timeout_ns != 0 {
-            return Err(Status::invalid_argument("the table has no idle timeout"));
-        }
         let call = entry
             .direct_action()
             .ok_or_else(|| Status::invalid_argument("the entry has no action"))?;

@@ -1,4 +1,4 @@
-//! Reads and writes of indexed counters and meters.
+//! Reads and writes of indexed counters, meters and registers.
 
 use p4runtime::proto::config::Preamble;
 use p4runtime::proto::{CounterData, Index, MeterConfig};
@@ -6,10 +6,11 @@ use tonic::Status;
 
 use super::binding::{mismatch, name};
 use super::pipeline::select;
+use crate::backend::Cell;
 use crate::device::{Bucket, Count, Meter};
 use crate::program::Array;
 
-/// The counters of a program, or its meters.
+/// The counters of a program, its meters or its registers.
 pub(super) struct Arrays(Vec<BoundArray>);
 
 struct BoundArray {
@@ -19,18 +20,8 @@ struct BoundArray {
     size: usize,
 }
 
-/// One cell of one array.
-pub(super) struct Cell {
-    pub(super) id: u32,
-    pub(super) array: usize,
-    pub(super) index: usize,
-}
-
-impl Cell {
-    pub(super) fn message_index(&self) -> Option<Index> {
-        Some(Index { index: self.index as i64 })
-    }
-}
+/// A cell, with its array's id and its index as a message gives them.
+pub(super) type NamedCell = (u32, Option<Index>, Cell);
 
 impl Arrays {
     pub(super) fn new<'a>(
@@ -46,7 +37,7 @@ impl Arrays {
     }
 
     /// The cells that a request means. An id of 0 is every array, and no index is every cell.
-    pub(super) fn cells(&self, id: u32, index: Option<Index>) -> Result<Vec<Cell>, Status> {
+    pub(super) fn cells(&self, id: u32, index: Option<Index>) -> Result<Vec<NamedCell>, Status> {
         let mut cells = Vec::new();
         for &BoundArray { id, position, size } in select(&self.0, |array| array.id, id)? {
             let indices = match index.map(|index| usize::try_from(index.index)) {
@@ -54,7 +45,9 @@ impl Arrays {
                 Some(Ok(index)) if index < size => index..index + 1,
                 Some(_) => return Err(Status::out_of_range(format!("there are {size} cells"))),
             };
-            cells.extend(indices.map(|index| Cell { id, array: position, index }));
+            let named =
+                |index| (id, Some(Index { index: index as i64 }), Cell { array: position, index });
+            cells.extend(indices.map(named));
         }
         Ok(cells)
     }

@@ -1,8 +1,8 @@
 //! The entities that the switch has, as one enum. The message keeps some of them beside its own.
 
 use p4runtime::proto::{
-    self, CounterEntry, DirectCounterEntry, MeterEntry, PacketReplicationEngineEntry, TableEntry,
-    entity,
+    self, CounterEntry, DirectCounterEntry, MeterEntry, PacketReplicationEngineEntry,
+    RegisterEntry, TableEntry, entity,
 };
 
 pub(super) enum Entity {
@@ -10,6 +10,7 @@ pub(super) enum Entity {
     Counter(CounterEntry),
     DirectCounter(DirectCounterEntry),
     Meter(MeterEntry),
+    Register(RegisterEntry),
     Replication(PacketReplicationEngineEntry),
 }
 
@@ -21,6 +22,7 @@ impl Entity {
             Some(entity::Entity::CounterEntry(entry)) => Some(Self::Counter(entry)),
             None => (message.direct_counter_entry.map(|entry| Self::DirectCounter(*entry)))
                 .or(message.meter_entry.map(|entry| Self::Meter(*entry)))
+                .or(message.register_entry.map(|entry| Self::Register(*entry)))
                 .or(message.packet_replication_engine_entry.map(|e| Self::Replication(*e))),
         }
     }
@@ -34,6 +36,7 @@ impl From<Entity> for proto::Entity {
             Entity::Counter(entry) => message = entity::Entity::CounterEntry(entry).into(),
             Entity::DirectCounter(entry) => message.direct_counter_entry = Some(entry.into()),
             Entity::Meter(entry) => message.meter_entry = Some(entry.into()),
+            Entity::Register(entry) => message.register_entry = Some(entry.into()),
             Entity::Replication(entry) => {
                 message.packet_replication_engine_entry = Some(entry.into());
             }

@@ -5,16 +5,19 @@ mod binding;
 mod cells;
 mod device_config;
 mod entity;
+mod entries;
 mod packet_io;
 mod pipeline;
 mod replication;
+
+use std::sync::Arc;
 
 use p4runtime::proto::get_forwarding_pipeline_config_request::ResponseType;
 use p4runtime::proto::google::rpc;
 use p4runtime::proto::p4_runtime_server::{P4Runtime, P4RuntimeServer};
 use p4runtime::proto::set_forwarding_pipeline_config_request::Action;
 use p4runtime::proto::write_request::Atomicity;
-use p4runtime::proto::{self, stream_message_request, stream_message_response};
+use p4runtime::proto::{self, stream_message_request};
 use prost::Message;
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
@@ -22,48 +25,71 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::server::{Server, TcpIncoming};
 use tonic::{Code, Request, Response, Status, Streaming};
 
-use self::arbitration::{Arbiter, Outbox, StreamId};
-use self::pipeline::Pipeline;
-use crate::Switch;
+pub(crate) use self::arbitration::Arbiter;
+use self::arbitration::{Outbox, StreamId};
+pub(crate) use self::pipeline::Pipeline;
+use crate::{Switch, lock};
 
 const MAX_MESSAGE_BYTES: usize = 256 << 20;
 const ENTITIES_PER_RESPONSE: usize = 4096;
 const QUEUED_MESSAGES: usize = 1024;
 
-#[derive(Default)]
-pub(crate) struct State {
-    arbiter: Arbiter,
-    running: Option<Pipeline>,
-    /// A pipeline that is saved and not yet committed. Reads and writes go to it.
-    saved: Option<Pipeline>,
-}
+/// The pipeline that is saved and not yet committed, if there is one.
+type Saved = Option<Arc<Pipeline>>;
 
-impl State {
-    /// Runs a frame through the pipeline. What leaves by the CPU port goes to the primary client.
-    pub(crate) fn process(
-        &mut self,
-        port: u16,
-        frame: &[u8],
-        cpu_port: u16,
-        send: &mut impl FnMut(u16, &[u8]),
-    ) {
-        let Some(Pipeline { device, packet_in, .. }) = &mut self.running else { return };
-        device.process(port, frame, &mut |port, frame| {
-            if port != cpu_port {
-                send(port, frame);
-            } else if let Some(primary) = self.arbiter.primary()
-                && let Some(packet) = packet_in.decode(frame)
-            {
-                self.arbiter.send(primary, stream_message_response::Update::Packet(packet));
-            }
-        });
-    }
-
-    fn latest(&mut self) -> Result<&mut Pipeline, Status> {
-        let pipeline = self.saved.as_mut().or(self.running.as_mut());
-        pipeline.ok_or_else(|| {
+impl Switch {
+    /// The pipeline that reads and writes go to.
+    fn latest(&self, saved: &Saved) -> Result<Arc<Pipeline>, Status> {
+        saved.clone().or_else(|| self.running()).ok_or_else(|| {
             Status::failed_precondition("No forwarding pipeline config set for this device")
         })
+    }
+
+    /// Gives a pipeline the packets.
+    pub(crate) fn commit(&self, pipeline: Arc<Pipeline>) -> Result<(), Status> {
+        pipeline.device.dataplane.start().map_err(backend_failure)?;
+        // The old one is freed only after the lock is released.
+        let _old = lock(&self.0.running).replace(pipeline);
+        Ok(())
+    }
+
+    fn push(
+        &self,
+        request: proto::SetForwardingPipelineConfigRequest,
+        saved: &mut Saved,
+    ) -> Result<(), Status> {
+        lock(&self.0.arbiter).admit(request.election_id)?;
+        let load = |config| Pipeline::new(config, &*self.0.backend).map(Arc::new);
+        match (request.action(), request.config) {
+            (Action::Verify, Some(config)) => drop(load(config)?),
+            (Action::VerifyAndSave, Some(config)) => *saved = Some(load(config)?),
+            (Action::VerifyAndCommit, Some(config)) => {
+                self.commit(load(config)?)?;
+                *saved = None;
+            }
+            (Action::Commit, None) => {
+                self.commit(
+                    saved.clone().ok_or_else(|| Status::not_found("no pipeline is saved"))?,
+                )?;
+                *saved = None;
+            }
+            (Action::ReconcileAndCommit, _) => {
+                return Err(Status::unimplemented("the built-in switch does not reconcile"));
+            }
+            _ => {
+                return Err(Status::invalid_argument(
+                    "the action and the config do not go together",
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn backend_failure(error: std::io::Error) -> Status {
+    match error.kind() {
+        std::io::ErrorKind::OutOfMemory => Status::resource_exhausted(error.to_string()),
+        _ => Status::internal(error.to_string()),
     }
 }
 
@@ -94,6 +120,16 @@ impl Service {
             .ok_or_else(|| Status::unimplemented("the built-in switch has only the default role"))
     }
 
+    /// Runs a request when its turn has come, on a thread where it holds up no stream.
+    async fn in_turn<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Switch, &mut Saved) -> Result<T, Status> + Send + 'static,
+    ) -> Reply<T> {
+        let switch = self.0.clone();
+        let done = tokio::task::spawn_blocking(move || work(&switch, &mut lock(&switch.0.saved)));
+        done.await.map_err(|error| Status::internal(error.to_string()))?.map(Response::new)
+    }
+
     async fn serve_stream(
         &self,
         stream: StreamId,
@@ -104,14 +140,12 @@ impl Service {
             match request.update {
                 Some(stream_message_request::Update::Arbitration(bid)) => {
                     self.check(bid.device_id, bid.role.as_ref().map_or("", |role| &role.name))?;
-                    self.0.state().arbiter.bid(stream, &bid, outbox)?;
+                    lock(&self.0.0.arbiter).bid(stream, &bid, outbox)?;
                 }
                 Some(stream_message_request::Update::Packet(packet)) => {
-                    let state = self.0.state();
-                    let pipeline =
-                        state.running.as_ref().filter(|_| state.arbiter.primary() == Some(stream));
+                    let is_primary = lock(&self.0.0.arbiter).primary() == Some(stream);
+                    let pipeline = self.0.running().filter(|_| is_primary);
                     let frame = pipeline.and_then(|pipeline| pipeline.packet_out.encode(&packet));
-                    drop(state);
                     frame.iter().for_each(|frame| self.0.receive(self.0.0.cpu_port, frame));
                 }
                 None => {}
@@ -156,10 +190,10 @@ impl P4Runtime for Service {
         request: Request<Streaming<proto::StreamMessageRequest>>,
     ) -> Reply<Self::StreamChannelStream> {
         let (outbox, responses) = mpsc::channel(QUEUED_MESSAGES);
-        let (service, stream) = (self.clone(), self.0.state().arbiter.open());
+        let (service, stream) = (self.clone(), lock(&self.0.0.arbiter).open());
         tokio::spawn(async move {
             let ending = service.serve_stream(stream, request.into_inner(), &outbox).await;
-            service.0.state().arbiter.close(stream, service.0.0.device_id);
+            lock(&service.0.0.arbiter).close(stream, service.0.0.device_id);
             if let Err(status) = ending {
                 let _ = outbox.send(Err(status)).await;
             }
@@ -171,22 +205,24 @@ impl P4Runtime for Service {
         &self,
         request: Request<proto::GetForwardingPipelineConfigRequest>,
     ) -> Reply<proto::GetForwardingPipelineConfigResponse> {
-        self.check(request.get_ref().device_id, "")?;
-        let wants = |part| [ResponseType::All, part].contains(&request.get_ref().response_type());
-        let config = self.0.state().latest().ok().map(|pipeline| {
-            let mut config = proto::ForwardingPipelineConfig {
-                cookie: pipeline.config.cookie,
-                ..Default::default()
-            };
-            if wants(ResponseType::P4infoAndCookie) {
-                config.p4info.clone_from(&pipeline.config.p4info);
-            }
-            if wants(ResponseType::DeviceConfigAndCookie) {
-                config.p4_device_config.clone_from(&pipeline.config.p4_device_config);
-            }
-            config
-        });
-        Ok(Response::new(proto::GetForwardingPipelineConfigResponse { config }))
+        let request = request.into_inner();
+        self.check(request.device_id, "")?;
+        let wants = move |part| [ResponseType::All, part].contains(&request.response_type());
+        self.in_turn(move |switch, saved| {
+            let config = switch.latest(saved).ok().map(|pipeline| {
+                let cookie = pipeline.config.cookie;
+                let mut config = proto::ForwardingPipelineConfig { cookie, ..Default::default() };
+                if wants(ResponseType::P4infoAndCookie) {
+                    config.p4info.clone_from(&pipeline.config.p4info);
+                }
+                if wants(ResponseType::DeviceConfigAndCookie) {
+                    config.p4_device_config.clone_from(&pipeline.config.p4_device_config);
+                }
+                config
+            });
+            Ok(proto::GetForwardingPipelineConfigResponse { config })
+        })
+        .await
     }
 
     async fn set_forwarding_pipeline_config(
@@ -195,56 +231,42 @@ impl P4Runtime for Service {
     ) -> Reply<proto::SetForwardingPipelineConfigResponse> {
         let request = request.into_inner();
         self.check(request.device_id, &request.role)?;
-        let mut state = self.0.state();
-        state.arbiter.admit(request.election_id)?;
-        match (request.action(), request.config) {
-            (Action::Verify, Some(config)) => drop(Pipeline::new(config)?),
-            (Action::VerifyAndSave, Some(config)) => state.saved = Some(Pipeline::new(config)?),
-            (Action::VerifyAndCommit, Some(config)) => {
-                (state.running, state.saved) = (Some(Pipeline::new(config)?), None)
-            }
-            (Action::Commit, None) => {
-                state.running = Some(
-                    state.saved.take().ok_or_else(|| Status::not_found("no pipeline is saved"))?,
-                );
-            }
-            (Action::ReconcileAndCommit, _) => {
-                return Err(Status::unimplemented("the built-in switch does not reconcile"));
-            }
-            _ => {
-                return Err(Status::invalid_argument(
-                    "the action and the config do not go together",
-                ));
-            }
-        }
-        Ok(Response::new(proto::SetForwardingPipelineConfigResponse {}))
+        self.in_turn(|switch, saved| {
+            switch.push(request, saved).map(|()| proto::SetForwardingPipelineConfigResponse {})
+        })
+        .await
     }
 
     async fn read(&self, request: Request<proto::ReadRequest>) -> Reply<Self::ReadStream> {
         let request = request.into_inner();
         self.check(request.device_id, "")?;
-        let mut state = self.0.state();
-        let pipeline = state.latest()?;
-        let read = |wanted| pipeline.read(entity::Entity::of(wanted).as_ref());
-        let found = batch(request.entities.into_iter().map(read).collect())?;
-        let entities: Vec<proto::Entity> = found.into_iter().flatten().map(Into::into).collect();
-        let responses = entities
-            .chunks(ENTITIES_PER_RESPONSE)
-            .map(|part| Ok(proto::ReadResponse { entities: part.into() }));
-        Ok(Response::new(tokio_stream::iter(responses.collect::<Vec<_>>())))
+        self.in_turn(|switch, saved| {
+            let pipeline = switch.latest(saved)?;
+            let read = |wanted| pipeline.read(entity::Entity::of(wanted).as_ref());
+            let found = batch(request.entities.into_iter().map(read).collect())?;
+            let mut entities = found.into_iter().flatten().map(Into::into).peekable();
+            let mut responses = Vec::new();
+            while entities.peek().is_some() {
+                let entities = entities.by_ref().take(ENTITIES_PER_RESPONSE).collect();
+                responses.push(Ok(proto::ReadResponse { entities }));
+            }
+            Ok(tokio_stream::iter(responses))
+        })
+        .await
     }
 
     async fn write(&self, request: Request<proto::WriteRequest>) -> Reply<proto::WriteResponse> {
         let request = request.into_inner();
         self.check(request.device_id, &request.role)?;
-        let mut state = self.0.state();
-        state.arbiter.admit(request.election_id)?;
-        if request.atomicity() != Atomicity::ContinueOnError {
-            return Err(Status::unimplemented("the built-in switch has no atomic writes"));
-        }
-        let pipeline = state.latest()?;
-        batch(request.updates.into_iter().map(|update| pipeline.write(update)).collect())?;
-        Ok(Response::new(proto::WriteResponse {}))
+        self.in_turn(|switch, saved| {
+            lock(&switch.0.arbiter).admit(request.election_id)?;
+            if request.atomicity() != Atomicity::ContinueOnError {
+                return Err(Status::unimplemented("the built-in switch has no atomic writes"));
+            }
+            batch(switch.latest(saved)?.write(request.updates)?)?;
+            Ok(proto::WriteResponse {})
+        })
+        .await
     }
 
     async fn capabilities(

@@ -4,11 +4,11 @@ use p4runtime::proto::config::P4Info;
 use p4runtime::proto::{PacketIn, PacketMetadata, PacketOut};
 use tonic::Status;
 
-use super::binding::{decode, mismatch, name};
+use super::binding::{decode, mismatch, name, shortest};
 use crate::bits::{self, Writer};
 
 /// Each field's id and width. A program that declares no such header has no fields.
-pub(super) struct ControllerHeader(Vec<(u32, u32)>);
+pub(crate) struct ControllerHeader(Vec<(u32, u32)>);
 
 impl ControllerHeader {
     pub(super) fn new(info: &P4Info, wanted: &str) -> Result<Self, Status> {
@@ -26,11 +26,10 @@ impl ControllerHeader {
     }
 
     /// Splits a frame for the controller into this header's metadata and the payload.
-    pub(super) fn decode(&self, frame: &[u8]) -> Option<PacketIn> {
+    pub(crate) fn decode(&self, frame: &[u8]) -> Option<PacketIn> {
         let (mut metadata, mut offset) = (Vec::new(), 0);
         for &(metadata_id, width) in &self.0 {
-            let value = bits::read(frame, offset, width)?;
-            let value = value.to_be_bytes()[(value.leading_zeros() as usize / 8).min(15)..].into();
+            let value = shortest(bits::read(frame, offset, width)?);
             metadata.push(PacketMetadata { metadata_id, value });
             offset += width as usize;
         }

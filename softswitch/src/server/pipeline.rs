@@ -1,42 +1,52 @@
 //! A pushed pipeline: its config, the device that runs it, and reads and writes of its entities.
 
+use std::sync::Arc;
+
+use p4runtime::proto::packet_replication_engine_entry::Type as Replication;
 use p4runtime::proto::update::Type;
 use p4runtime::proto::{
-    CounterEntry, DirectCounterEntry, ForwardingPipelineConfig, MeterEntry,
-    PacketReplicationEngineEntry, TableEntry, Update,
+    CounterEntry, DirectCounterEntry, ForwardingPipelineConfig, MeterEntry, P4Data,
+    PacketReplicationEngineEntry, RegisterEntry, TableEntry, Update, p4_data,
 };
 use tonic::Status;
 
-use super::binding::BoundTable;
+use super::binding::{BoundTable, decode, shortest};
 use super::cells::Arrays;
 use super::entity::Entity;
 use super::packet_io::ControllerHeader;
-use super::{device_config, replication};
-use crate::device::{Device, Meter};
+use super::{backend_failure, device_config, replication};
+use crate::backend::{Backend, Batch};
+use crate::device::{Count, Device, Meter};
+use crate::lock;
 use crate::program::Program;
-use crate::table::Row;
+use crate::table::Entries;
 
-pub(super) struct Pipeline {
+pub(crate) struct Pipeline {
     pub(super) config: ForwardingPipelineConfig,
-    pub(super) device: Device,
-    pub(super) packet_in: ControllerHeader,
+    pub(crate) device: Device,
+    pub(crate) packet_in: ControllerHeader,
     pub(super) packet_out: ControllerHeader,
-    tables: Vec<BoundTable>,
+    pub(super) tables: Vec<BoundTable>,
     counters: Arrays,
     meters: Arrays,
+    registers: Arrays,
 }
 
 fn unknown_entity() -> Status {
     Status::unimplemented(
-        "the built-in switch has only table entries, counters, indexed meters, multicast groups \
-         and clone sessions",
+        "the built-in switch has only table entries, counters, indexed meters, registers, multicast \
+         groups and clone sessions",
     )
 }
 
 impl Pipeline {
-    pub(super) fn new(config: ForwardingPipelineConfig) -> Result<Self, Status> {
+    pub(crate) fn new(
+        config: ForwardingPipelineConfig,
+        backend: &dyn Backend,
+    ) -> Result<Self, Status> {
         let program = Program::load(&device_config::unwrapped(&config.p4_device_config))
             .map_err(|error| Status::invalid_argument(error.to_string()))?;
+        let program = Arc::new(program);
         let info =
             config.p4info.as_ref().ok_or_else(|| Status::invalid_argument("there is no P4Info"))?;
         let tables = info.tables.iter().map(|table| BoundTable::new(table, info, &program));
@@ -44,167 +54,155 @@ impl Pipeline {
             tables: tables.collect::<Result<_, _>>()?,
             counters: Arrays::new(info.counters.iter().map(|c| &c.preamble), &program.counters)?,
             meters: Arrays::new(info.meters.iter().map(|m| &m.preamble), &program.meters)?,
+            registers: Arrays::new(info.registers.iter().map(|r| &r.preamble), &program.registers)?,
             packet_in: ControllerHeader::new(info, "packet_in")?,
             packet_out: ControllerHeader::new(info, "packet_out")?,
-            device: Device::new(program),
+            device: {
+                let dataplane = backend.load(&program, &config).map_err(backend_failure)?;
+                Device::new(program, dataplane)
+            },
             config,
         })
     }
 
-    pub(super) fn write(&mut self, update: Update) -> Result<(), Status> {
-        let (kind, memory) = (update.r#type(), &mut self.device.memory);
-        match &update.entity.and_then(Entity::of).ok_or_else(unknown_entity)? {
+    /// Writes a batch, and returns what became of each update.
+    pub(crate) fn write(&self, updates: Vec<Update>) -> Result<Vec<Result<(), Status>>, Status> {
+        let (mut results, mut lasting) = (Vec::new(), Vec::new());
+        for update in updates {
+            let (kind, entity) = (update.r#type(), update.entity.and_then(Entity::of));
+            let result = entity.ok_or_else(unknown_entity).and_then(|entity| {
+                self.write_entity(kind, &entity)?;
+                if matches!(entity, Entity::Table(_) | Entity::Meter(_) | Entity::Replication(_)) {
+                    lasting.push(self::update(kind, entity));
+                }
+                Ok(())
+            });
+            results.push(result);
+        }
+        let entries = self.device.tables().entries.iter().map(Entries::len).sum();
+        let batch = Batch { updates: &lasting, entries, snapshot: &|| self.snapshot() };
+        self.device.dataplane.end_batch(batch).map_err(backend_failure)?;
+        Ok(results)
+    }
+
+    fn write_entity(&self, kind: Type, entity: &Entity) -> Result<(), Status> {
+        let dataplane = &self.device.dataplane;
+        match entity {
             Entity::Table(entry) => self.write_entry(kind, entry)?,
             Entity::Replication(entry) => {
-                replication::write(
-                    memory,
-                    kind,
-                    entry.r#type.as_ref().ok_or_else(unknown_entity)?,
-                )?;
+                let entry = entry.r#type.as_ref().ok_or_else(unknown_entity)?;
+                replication::write(&mut self.device.tables_mut(), kind, entry)?;
             }
             Entity::Counter(given) if kind == Type::Modify && given.counter_id != 0 => {
-                for cell in self.counters.cells(given.counter_id, given.index)? {
-                    memory.counters[cell.array][cell.index] = given.data.unwrap_or_default().into();
+                let count = Count::from(given.data.unwrap_or_default());
+                for (.., cell) in self.counters.cells(given.counter_id, given.index)? {
+                    dataplane.add_count(cell, count - dataplane.count(cell));
                 }
             }
             Entity::Meter(given) if kind == Type::Modify && given.meter_id != 0 => {
                 let meter = given.config.map(Meter::try_from).transpose()?;
-                for cell in self.meters.cells(given.meter_id, given.index)? {
-                    memory.meters[cell.array][cell.index].clone_from(&meter);
+                for (.., cell) in self.meters.cells(given.meter_id, given.index)? {
+                    lock(&self.device.meters)[cell.array][cell.index].clone_from(&meter);
+                }
+            }
+            Entity::Register(given) if kind == Type::Modify && given.register_id != 0 => {
+                let Some(P4Data { data: Some(p4_data::Data::Bitstring(bytes)) }) = &given.data
+                else {
+                    return Err(Status::invalid_argument("a register's value is a bit string"));
+                };
+                for (.., cell) in self.registers.cells(given.register_id, given.index)? {
+                    let width = self.device.program.registers[cell.array].width;
+                    dataplane.set_register(cell, decode(bytes, width)?);
                 }
             }
             Entity::DirectCounter(DirectCounterEntry { table_entry: Some(entry), data })
                 if kind == Type::Modify =>
             {
-                let table = find(&self.tables, entry.table_id)?;
-                if !self.device.program.tables[table.index].has_counter {
-                    return Err(Status::invalid_argument("the table has no direct counter"));
-                }
-                let row = memory.tables[table.index].row_mut(&table.key(entry)?);
-                row.ok_or_else(not_found)?.count = data.unwrap_or_default().into();
+                self.write_entry_count(entry, data.unwrap_or_default())?;
             }
             _ => {
                 return Err(Status::invalid_argument(
-                    "a counter or a meter can only be modified, by its id",
+                    "a counter, a meter or a register can only be modified, by its id",
                 ));
             }
         }
         Ok(())
     }
 
-    fn write_entry(&mut self, kind: Type, entry: &TableEntry) -> Result<(), Status> {
-        let bound = find(&self.tables, entry.table_id)?;
-        let table = &self.device.program.tables[bound.index];
-        let entries = &mut self.device.memory.tables[bound.index];
-        if entry.is_default_action {
-            entries.default = match kind {
-                Type::Modify if table.has_const_default => {
-                    return Err(Status::permission_denied("the default action is constant"));
-                }
-                Type::Modify if !entry.r#match.is_empty() => {
-                    return Err(Status::invalid_argument("a default entry has no key"));
-                }
-                Type::Modify if entry.action.is_none() => table.default.clone(),
-                Type::Modify => bound.call(entry)?,
-                _ => return Err(Status::invalid_argument("a default entry can only be modified")),
-            };
-            return Ok(());
-        }
-        if !table.const_entries.is_empty() {
-            return Err(Status::permission_denied("the table's entries are constant"));
-        } else if table.key.is_empty() {
-            return Err(Status::invalid_argument("a table without a key has only a default entry"));
-        }
-        let key = bound.key(entry)?;
-        check_update(kind, entries.rows().contains_key(&key))?;
-        match kind {
-            Type::Delete => entries.remove(&key),
-            Type::Insert if entries.rows().len() >= table.size => {
-                return Err(Status::resource_exhausted("the table is full"));
-            }
-            _ => entries.set(key, bound.call(entry)?, entry.metadata.clone()),
-        }
-        Ok(())
-    }
-
     /// The entities that match `wanted`, where an id of 0 or an empty key matches all.
     pub(super) fn read(&self, wanted: Option<&Entity>) -> Result<Vec<Entity>, Status> {
-        let memory = &self.device.memory;
-        let mut found = Vec::new();
+        let (dataplane, mut found) = (&self.device.dataplane, Vec::new());
         match wanted.ok_or_else(unknown_entity)? {
-            Entity::Table(wanted) if wanted.is_default_action => {
-                for table in select(&self.tables, |table| table.id, wanted.table_id)? {
-                    let entry = TableEntry { table_id: table.id, ..wanted.clone() };
-                    let default = &memory.tables[table.index].default;
-                    found.push(Entity::Table(table.with_action(entry, default)));
-                }
+            Entity::Table(wanted) => {
+                found.extend(self.read_entries(wanted)?.into_iter().map(Entity::Table));
             }
-            Entity::Table(wanted) => self.each_row(wanted, |table, entry, row| {
-                let entry = TableEntry { metadata: row.metadata.clone(), ..entry };
-                found.push(Entity::Table(table.with_action(entry, &row.call)));
-            })?,
             Entity::DirectCounter(wanted) => {
-                self.each_row(
-                    &wanted.table_entry.clone().unwrap_or_default(),
-                    |table, entry, row| {
-                        if self.device.program.tables[table.index].has_counter {
-                            let (table_entry, data) = (Some(entry), Some(row.count.into()));
-                            found.push(Entity::DirectCounter(DirectCounterEntry {
-                                table_entry,
-                                data,
-                            }));
-                        }
-                    },
-                )?;
+                let counts =
+                    self.read_entry_counts(&wanted.table_entry.clone().unwrap_or_default());
+                found.extend(counts?.into_iter().map(Entity::DirectCounter));
             }
             Entity::Counter(wanted) => {
-                for cell in self.counters.cells(wanted.counter_id, wanted.index)? {
-                    let data = Some(memory.counters[cell.array][cell.index].into());
-                    let (counter_id, index) = (cell.id, cell.message_index());
+                for (counter_id, index, cell) in
+                    self.counters.cells(wanted.counter_id, wanted.index)?
+                {
+                    let data = Some(dataplane.count(cell).into());
                     found.push(Entity::Counter(CounterEntry { counter_id, index, data }));
                 }
             }
             Entity::Meter(wanted) => {
-                for cell in self.meters.cells(wanted.meter_id, wanted.index)? {
-                    let config = memory.meters[cell.array][cell.index].as_ref().map(Into::into);
-                    let (meter_id, index) = (cell.id, cell.message_index());
+                for (meter_id, index, cell) in self.meters.cells(wanted.meter_id, wanted.index)? {
+                    let meters = lock(&self.device.meters);
+                    let config = meters[cell.array][cell.index].as_ref().map(Into::into);
                     found.push(Entity::Meter(MeterEntry { meter_id, index, config }));
                 }
             }
-            Entity::Replication(wanted) => {
-                for entry in
-                    replication::read(memory, wanted.r#type.as_ref().ok_or_else(unknown_entity)?)
-                {
-                    let entry = PacketReplicationEngineEntry { r#type: Some(entry) };
-                    found.push(Entity::Replication(entry));
+            Entity::Register(wanted) => {
+                let cells = self.registers.cells(wanted.register_id, wanted.index)?;
+                for (register_id, index, cell) in cells {
+                    let value = p4_data::Data::Bitstring(shortest(dataplane.register(cell)));
+                    let data = Some(P4Data { data: Some(value) });
+                    found.push(Entity::Register(RegisterEntry { register_id, index, data }));
                 }
+            }
+            Entity::Replication(wanted) => {
+                let wanted = wanted.r#type.as_ref().ok_or_else(unknown_entity)?;
+                let entries = replication::read(&self.device.tables(), wanted).into_iter();
+                found.extend(entries.map(replication_entity));
             }
         }
         Ok(found)
     }
 
-    /// Visits the rows that `wanted` means, each with its key as an entry.
-    fn each_row(
-        &self,
-        wanted: &TableEntry,
-        mut visit: impl FnMut(&BoundTable, TableEntry, &Row),
-    ) -> Result<(), Status> {
-        for bound in select(&self.tables, |table| table.id, wanted.table_id)? {
-            let rows = self.device.memory.tables[bound.index].rows();
-            let mut rows: Vec<_> = match wanted.r#match.as_slice() {
-                [] => rows.iter().collect(),
-                _ => rows.get_key_value(&bound.key(wanted)?).into_iter().collect(),
-            };
-            rows.sort_unstable_by_key(|&(key, _)| key);
-            for (key, row) in rows {
-                visit(bound, bound.keyed(&self.device.program.tables[bound.index], key), row);
-            }
-        }
-        Ok(())
+    /// The updates that would give an empty pipeline all that has been written to this one, apart
+    /// from its counters and registers.
+    fn snapshot(&self) -> Vec<Update> {
+        let everything = [
+            Entity::Table(TableEntry::default()),
+            Entity::Table(TableEntry { is_default_action: true, ..TableEntry::default() }),
+            Entity::Meter(MeterEntry::default()),
+            replication_entity(Replication::MulticastGroupEntry(Default::default())),
+            replication_entity(Replication::CloneSessionEntry(Default::default())),
+        ];
+        let found = everything.iter().flat_map(|all| self.read(Some(all)).unwrap_or_default());
+        let updates = found.filter_map(|entity| match &entity {
+            Entity::Table(entry) if entry.is_const => None,
+            Entity::Table(entry) if entry.is_default_action => Some(update(Type::Modify, entity)),
+            Entity::Meter(entry) => entry.config.map(|_| update(Type::Modify, entity)),
+            _ => Some(update(Type::Insert, entity)),
+        });
+        updates.collect()
     }
 }
 
-fn not_found() -> Status {
+fn update(kind: Type, entity: Entity) -> Update {
+    Update { r#type: kind.into(), entity: Some(entity.into()) }
+}
+
+fn replication_entity(entry: Replication) -> Entity {
+    Entity::Replication(PacketReplicationEngineEntry { r#type: Some(entry) })
+}
+
+pub(super) fn not_found() -> Status {
     Status::not_found("there is no entry with this key")
 }
 
@@ -216,11 +214,6 @@ pub(super) fn check_update(kind: Type, exists: bool) -> Result<(), Status> {
         (Type::Modify | Type::Delete, false) => Err(not_found()),
         _ => Ok(()),
     }
-}
-
-fn find(tables: &[BoundTable], id: u32) -> Result<&BoundTable, Status> {
-    let table = tables.iter().find(|table| table.id == id);
-    table.ok_or_else(|| Status::not_found(format!("there is no table {id}")))
 }
 
 /// The item with the `wanted` id, or all of them for 0.
