@@ -51,8 +51,14 @@ pub(crate) trait Dataplane: Send + Sync {
         Count::default()
     }
 
-    /// Inserts or modifies an entry, or with no `call` deletes it.
-    fn set_entry(&self, _table: usize, _key: &Key, _call: Option<&Call>) -> io::Result<()> {
+    /// Inserts an entry, modifies one that `existed`, or with no `call` deletes it.
+    fn set_entry(
+        &self,
+        _table: usize,
+        _key: &Key,
+        _existed: bool,
+        _call: Option<&Call>,
+    ) -> io::Result<()> {
         Ok(())
     }
 
@@ -72,7 +78,6 @@ pub(crate) trait Dataplane: Send + Sync {
 }
 
 /// A batch of writes, for a back end that outlives the process and must remember them.
-#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
 pub(crate) struct Batch<'a> {
     /// Those that were accepted, apart from writes to registers and counters.
     pub(crate) updates: &'a [Update],

@@ -1,18 +1,46 @@
 //! The algorithms of v1model's `HashAlgorithm`, as BMv2 computes them.
 
-/// A hash function over bytes.
-pub(crate) type Algorithm = fn(&[u8]) -> u64;
+#[derive(Clone, Copy)]
+pub(crate) enum Algorithm {
+    Crc16,
+    Crc32,
+    InternetChecksum,
+    /// The first eight bytes, as they are.
+    Identity,
+    Xor16,
+}
 
-/// The algorithm that BMv2's JSON calls `name`.
-pub(crate) fn by_name(name: &str) -> Option<Algorithm> {
-    Some(match name {
-        "crc16" => crc16,
-        "crc32" => |bytes| crc32fast::hash(bytes).into(),
-        "csum16" => internet_checksum,
-        "identity" => |bytes| bytes.iter().take(8).fold(0, |all, &byte| all << 8 | u64::from(byte)),
-        "xor16" => |bytes| words(bytes).fold(0, |all, word| all ^ word),
-        _ => return None,
-    })
+impl Algorithm {
+    /// The algorithm that BMv2's JSON calls `name`.
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Some(match name {
+            "crc16" => Self::Crc16,
+            "crc32" => Self::Crc32,
+            "csum16" => Self::InternetChecksum,
+            "identity" => Self::Identity,
+            "xor16" => Self::Xor16,
+            _ => return None,
+        })
+    }
+
+    /// The most bits of a result.
+    pub(crate) fn width(self) -> u32 {
+        match self {
+            Self::Crc16 | Self::InternetChecksum | Self::Xor16 => 16,
+            Self::Crc32 => 32,
+            Self::Identity => 64,
+        }
+    }
+
+    pub(crate) fn of(self, bytes: &[u8]) -> u64 {
+        match self {
+            Self::Crc16 => crc16(bytes),
+            Self::Crc32 => crc32fast::hash(bytes).into(),
+            Self::InternetChecksum => internet_checksum(bytes),
+            Self::Identity => bytes.iter().take(8).fold(0, |all, &byte| all << 8 | u64::from(byte)),
+            Self::Xor16 => words(bytes).fold(0, |all, word| all ^ word),
+        }
+    }
 }
 
 /// The bytes as 16-bit words. An odd byte at the end is padded with zero.
@@ -39,7 +67,7 @@ fn crc16(bytes: &[u8]) -> u64 {
 
 #[test]
 fn the_published_check_values_come_out() {
-    let hash = |name, bytes: &[u8]| by_name(name).unwrap()(bytes);
+    let hash = |name, bytes: &[u8]| Algorithm::named(name).unwrap().of(bytes);
     assert_eq!(hash("crc16", b"123456789"), 0xbb3d);
     assert_eq!(hash("crc32", b"123456789"), 0xcbf4_3926);
     // RFC 1071, section 3.

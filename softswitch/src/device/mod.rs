@@ -15,7 +15,7 @@ pub(crate) use self::memory::{Bucket, Count, Meter, Replica, Tables};
 use self::packet::{Context, Packet, Requests, Scratch};
 use crate::backend::Dataplane;
 use crate::bits::mask;
-use crate::program::{Address, DROP_PORT, Program, Slot};
+use crate::program::{Address, DROP_PORT, Program, Slot, Stage};
 use crate::{NO_PANIC, lock};
 
 /// One frame may cause this many copies and further passes. The rest are lost, so that a program
@@ -24,7 +24,7 @@ const MAX_JOBS: usize = 4096;
 
 /// The values of `instance_type`.
 #[derive(Clone, Copy)]
-enum Instance {
+pub(crate) enum Instance {
     Normal = 0,
     IngressClone = 1,
     EgressClone = 2,
@@ -49,6 +49,19 @@ struct Buffers {
     scratch: Scratch,
     output: Vec<u8>,
     queue: VecDeque<Job>,
+}
+
+/// A packet that another back end has taken part of the way.
+pub(crate) struct Handover {
+    /// The instruction to go on from.
+    pub(crate) stage: Stage,
+    pub(crate) address: Address,
+    /// The port that it came in by, or from egress on, the port that it leaves by.
+    pub(crate) port: u16,
+    pub(crate) values: Vec<u128>,
+    pub(crate) parsed: usize,
+    pub(crate) length: u32,
+    pub(crate) recirculate: Option<usize>,
 }
 
 /// A packet that waits for the parser, or for the egress of a port.
@@ -84,6 +97,21 @@ impl Device {
     /// Hands `send` each port and frame that comes of this one.
     pub(crate) fn process(&self, port: u16, frame: &[u8], send: &mut dyn FnMut(u16, &[u8])) {
         self.run(frame, send, |pass, packet| pass.arrive(packet, port));
+    }
+
+    /// The same for a packet that is part of the way through.
+    pub(crate) fn resume(&self, from: Handover, frame: &[u8], send: &mut dyn FnMut(u16, &[u8])) {
+        let Handover { stage, address, port, values, parsed, length, recirculate } = from;
+        self.run(frame, send, |pass, packet| {
+            let requests = Requests { recirculate, ..Requests::default() };
+            *packet = Packet { values, parsed, length, requests };
+            match stage {
+                Stage::Egress | Stage::UpdateChecksums => {
+                    pass.egress_from(packet, port, (stage, address))
+                }
+                _ => pass.ingress_from(packet, port.into(), (stage, address)),
+            }
+        });
     }
 
     /// Lets `start` take a frame through its first pass, and then runs its copies and later passes.
@@ -136,19 +164,26 @@ impl Pass<'_> {
     }
 
     fn ingress(&mut self, packet: &mut Packet) {
+        let program = self.context.program;
+        let port = packet.values[program.standard.ingress_port];
+        self.ingress_from(packet, port, (Stage::Parser, program.start.of(Stage::Parser)));
+    }
+
+    fn ingress_from(&mut self, packet: &mut Packet, ingress_port: u128, first: (Stage, Address)) {
         let (program, frame) = (self.context.program, self.context.frame);
         let standard = &program.standard;
-        let ingress_port = packet.values[standard.ingress_port];
-        packet.values[standard.parser_error] = self.run(packet, program.start.parser);
-        self.run(packet, program.start.verify_checksums);
-        self.run(packet, program.start.ingress);
+        if let Some(error) = self.run(packet, Stage::Parser, first) {
+            packet.values[standard.parser_error] = error;
+        }
+        self.run(packet, Stage::VerifyChecksums, first);
+        self.run(packet, Stage::Ingress, first);
 
         if let Some((session, kept)) = packet.requests.clone.take() {
             // The clone is the frame as it came in, parsed afresh.
             let mut clone = Packet::new(program);
             clone.reset(program, frame);
             clone.values[standard.ingress_port] = ingress_port;
-            self.run(&mut clone, program.start.parser);
+            self.run(&mut clone, Stage::Parser, (Stage::Parser, program.start.of(Stage::Parser)));
             self.keep_metadata(packet, &mut clone, kept, Instance::IngressClone);
             self.replicate(&clone, |tables| tables.clone_sessions.get(&session));
         }
@@ -178,17 +213,22 @@ impl Pass<'_> {
         packet.values[standard.egress_spec] = 0;
         packet.values[standard.packet_length] = packet.length.into();
         self.note_time(packet, standard.egress_timestamp);
-        self.run(packet, program.start.egress);
+        self.egress_from(packet, port, (Stage::Egress, program.start.of(Stage::Egress)));
+    }
+
+    fn egress_from(&mut self, packet: &mut Packet, port: u16, first: (Stage, Address)) {
+        let program = self.context.program;
+        self.run(packet, Stage::Egress, first);
 
         if let Some((session, kept)) = packet.requests.clone.take() {
             let mut clone = packet.clone();
             self.keep_metadata(packet, &mut clone, kept, Instance::EgressClone);
             self.replicate(&clone, |tables| tables.clone_sessions.get(&session));
         }
-        if packet.values[standard.egress_spec] == DROP_PORT {
+        if packet.values[program.standard.egress_spec] == DROP_PORT {
             return;
         }
-        self.run(packet, program.start.update_checksums);
+        self.run(packet, Stage::UpdateChecksums, first);
         packet.deparse(program, self.context.frame, self.output);
         if let Some(kept) = packet.requests.recirculate {
             return self.restart(packet, self.output.clone(), kept, Instance::Recirculated);
@@ -197,10 +237,14 @@ impl Pass<'_> {
         (self.send)(port, self.output);
     }
 
-    /// Runs a stage, and returns its error code. `NoError` is whatever the program numbers it.
-    fn run(&mut self, packet: &mut Packet, start: Address) -> u128 {
-        let no_error = self.context.program.standard.no_error;
-        packet.run(start, &mut self.context).err().unwrap_or(no_error)
+    /// Runs a stage, unless it comes before the `first` one, which starts at the address given.
+    /// Returns its error code. `NoError` is whatever the program numbers it.
+    fn run(&mut self, packet: &mut Packet, stage: Stage, first: (Stage, Address)) -> Option<u128> {
+        let program = self.context.program;
+        let start = if stage == first.0 { first.1 } else { program.start.of(stage) };
+        (stage >= first.0).then(|| {
+            packet.run(start, &mut self.context).err().unwrap_or(program.standard.no_error)
+        })
     }
 
     /// Clears the metadata of `copy`, but for the fields of one list, which come from `original`.

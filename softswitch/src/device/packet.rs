@@ -298,7 +298,7 @@ impl Packet {
             let limit = self.requests.truncate.unwrap_or(usize::MAX);
             bytes.extend(context.frame[self.parsed..].iter().take(limit));
         }
-        self.values[into] = (calculation.algorithm)(bytes).into();
+        self.values[into] = calculation.algorithm.of(bytes).into();
     }
 
     /// Replaces `output` with the valid headers and the payload.

@@ -6,6 +6,7 @@ use super::json::{self, Typed, hex, parse, position};
 use super::layout::STANDARD;
 use super::load::Loader;
 use super::{DROP_PORT, Header, Op, Slot, Stack};
+use crate::hash::Algorithm;
 
 impl Loader<'_> {
     /// Emits an action's body, whose arguments are in the slots from `first_param` on.
@@ -115,7 +116,8 @@ impl Loader<'_> {
             position("calculation", &self.json.calculations, |found| &found.name, name)?;
         let into = self.code.temporaries(1);
         self.code.emit(Op::Hash { into, calculation });
-        Ok(Expr::Slot(into, u64::BITS))
+        let algorithm = Algorithm::named(&self.json.calculations[calculation].algo);
+        Ok(Expr::Slot(into, algorithm.map_or(u64::BITS, Algorithm::width)))
     }
 
     pub(super) fn operand(&mut self, operand: &Typed) -> Result<Slot> {

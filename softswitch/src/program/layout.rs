@@ -21,6 +21,8 @@ pub(super) struct Layout<'a> {
     pub(super) widths: Vec<u32>,
     /// The fields of each metadata structure.
     pub(super) metadata: Vec<Range<Slot>>,
+    /// The headers that are not metadata.
+    pub(super) packet_headers: Vec<Header>,
     headers: HashMap<&'a str, Header>,
     /// Each stack, with the name of its first element.
     stacks: HashMap<&'a str, (Stack, &'a str)>,
@@ -66,6 +68,7 @@ impl<'a> Layout<'a> {
             // The field gets no name, so that no expression can use it.
             self.add(&header.name, "$varbit$", 128);
             let slots = Header { valid, field_count, bytes: 0, variable_bytes: kind.max_length };
+            self.packet_headers.push(slots);
             self.headers.insert(&header.name, slots);
             return Ok(());
         }
@@ -84,6 +87,7 @@ impl<'a> Layout<'a> {
         let bytes = self.widths[valid + 1..].iter().sum::<u32>().div_ceil(8);
         let slots = Header { valid, field_count, bytes, variable_bytes: None };
         self.metadata.extend(header.metadata.then(|| slots.fields()));
+        self.packet_headers.extend((!header.metadata).then_some(slots));
         self.headers.insert(&header.name, slots);
         Ok(())
     }

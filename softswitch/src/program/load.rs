@@ -6,7 +6,7 @@ use super::expression::Expr;
 use super::json::{self, position, refuse_rest};
 use super::layout::{Layout, STANDARD};
 use super::{Array, Calculation, HashInput, Header, Op, Program, Slot, Standard, Start, Table};
-use crate::hash;
+use crate::hash::Algorithm;
 
 const MAX_CELLS: usize = 1 << 20;
 
@@ -62,15 +62,14 @@ impl Loader<'_> {
         for action in self.tables.iter_mut().flat_map(|table| &mut table.actions) {
             (action.on_hit, action.on_miss) = (addresses[action.on_hit], addresses[action.on_miss]);
         }
-        let [parser, verify_checksums, ingress, egress, update_checksums] =
-            labels.map(|label| addresses[label]);
         Ok(Program {
             code,
             initial,
+            headers: self.layout.packet_headers,
             widths: self.layout.widths,
             metadata: self.layout.metadata,
             standard,
-            start: Start { parser, verify_checksums, ingress, egress, update_checksums },
+            start: Start(labels.map(|label| addresses[label])),
             emitted,
             tables: self.tables,
             calculations,
@@ -133,7 +132,7 @@ impl Loader<'_> {
     }
 
     fn calculation(&mut self, calculation: &json::Calculation) -> Result<Calculation> {
-        let Some(algorithm) = hash::by_name(&calculation.algo) else {
+        let Some(algorithm) = Algorithm::named(&calculation.algo) else {
             return unsupported(format!("the hash algorithm `{}`", calculation.algo));
         };
         let always = self.code.constant(1);

@@ -33,6 +33,8 @@ pub(crate) struct Program {
     pub(crate) initial: Vec<u128>,
     /// The width of every field. Fields have the first slots, and only they are reset per packet.
     pub(crate) widths: Vec<u32>,
+    /// The headers that are not metadata.
+    pub(crate) headers: Vec<Header>,
     /// The slots of all metadata.
     pub(crate) metadata: Vec<Range<Slot>>,
     pub(crate) standard: Standard,
@@ -48,13 +50,28 @@ pub(crate) struct Program {
     pub(crate) meters: Vec<Array>,
 }
 
-/// Where the code of each stage of v1model begins.
-pub(crate) struct Start {
-    pub(crate) parser: Address,
-    pub(crate) verify_checksums: Address,
-    pub(crate) ingress: Address,
-    pub(crate) egress: Address,
-    pub(crate) update_checksums: Address,
+/// The stages of v1model, in their order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Stage {
+    Parser,
+    VerifyChecksums,
+    Ingress,
+    Egress,
+    UpdateChecksums,
+}
+
+impl Stage {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Parser, Self::VerifyChecksums, Self::Ingress, Self::Egress, Self::UpdateChecksums];
+}
+
+/// Where the code of each stage begins.
+pub(crate) struct Start([Address; 5]);
+
+impl Start {
+    pub(crate) fn of(&self, stage: Stage) -> Address {
+        self.0[stage as usize]
+    }
 }
 
 /// What the architecture itself reads and writes.

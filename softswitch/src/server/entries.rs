@@ -43,7 +43,9 @@ impl Pipeline {
             }
         }
         let call = (kind != Type::Delete).then(|| bound.call(entry)).transpose()?;
-        self.device.dataplane.set_entry(index, &key, call.as_ref()).map_err(backend_failure)?;
+        let mirrored =
+            self.device.dataplane.set_entry(index, &key, kind != Type::Insert, call.as_ref());
+        mirrored.map_err(backend_failure)?;
         let Some(call) = call else {
             self.device.tables_mut().entries[index].remove(&key);
             return Ok(());
