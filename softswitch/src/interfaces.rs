@@ -15,9 +15,8 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::socket::{self, LinkAddr, MsgFlags, MultiHeaders, sockopt};
 use socket2::{Domain, SockFilter, Socket, Type};
 
-use crate::Switch;
 use crate::pcap::Capture;
-use crate::vlan;
+use crate::{Switch, netlink, vlan};
 
 const RECEIVE_BUFFER_BYTES: usize = 4 << 20;
 const MAX_FRAME_BYTES: usize = 1 << 16;
@@ -46,6 +45,8 @@ impl Interfaces {
                 .find_map(|found| found.address?.as_link_addr().copied())
                 .ok_or(Errno::ENODEV)?;
             let socket = open_socket(&address, libc::ETH_P_ALL as u16)?;
+            // Without the right to, it gets the frames that the interface would get anyway.
+            let _ = netlink::set_promiscuous(address.ifindex() as u32, true);
             let capture =
                 |folder: &Path, way| Capture::create(&folder.join(format!("{name}_{way}.pcap")));
             let captures = captures
@@ -77,6 +78,11 @@ impl Interfaces {
             interface.record(1, frame);
             let _ = interface.socket.send(frame);
         }
+    }
+
+    /// Records a frame that has come in by another way than these sockets.
+    pub(crate) fn record_incoming(&self, port: u16, frame: &[u8]) {
+        self.0.get(&port).inspect(|interface| interface.record(0, frame));
     }
 
     /// Hands every frame that arrives to `switch`, which sends what comes of it as it was told to.

@@ -1,7 +1,7 @@
 //! A switch that runs a program compiled for BMv2, behind a P4Runtime server.
 //!
 //! It has no forwarding logic of its own: `program` lowers p4c's JSON to flat code, and `device`
-//! interprets that. It covers the part of v1model that ordinary programs use, and refuses anything
+//! interprets that, or `xdp` compiles it for Linux's kernel. It covers the part of v1model that ordinary programs use, and refuses anything
 //! else by name when the pipeline is pushed.
 //!
 //! ```
@@ -27,6 +27,9 @@
 //! # Ok::<_, Box<dyn std::error::Error>>(())
 //! ```
 
+// Some of what the interpreter offers is there for the back end in Linux's kernel.
+#![cfg_attr(not(target_os = "linux"), allow(dead_code))]
+
 mod backend;
 mod bits;
 mod device;
@@ -34,12 +37,17 @@ mod hash;
 #[cfg(target_os = "linux")]
 mod interfaces;
 #[cfg(target_os = "linux")]
+mod netlink;
+#[cfg(target_os = "linux")]
 mod pcap;
 mod program;
 mod server;
 mod table;
 #[cfg(target_os = "linux")]
 mod vlan;
+#[cfg(target_os = "linux")]
+#[doc(hidden)]
+pub mod xdp;
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
