@@ -136,8 +136,8 @@ pub(crate) enum Command {
         after_help = "Example:\n  p4reroute completions bash > ~/.local/share/bash-completion/completions/p4reroute"
     )]
     Completions(completions::Args),
+    /// Run one software switch on this machine's interfaces, in the kernel with --xdp (needs root)
     #[cfg(target_os = "linux")]
-    #[command(hide = true)]
     Softswitch(softswitch::Args),
 }
 
