@@ -78,6 +78,9 @@ class Description:
     hosts: list[HostSpec]
     links: list[LinkSpec]
 
+    def is_in_kernel(self) -> bool:
+        return "--xdp" in self.switch_command
+
     @staticmethod
     def from_json(data: dict[str, Any]) -> Description:
         return Description(

@@ -72,6 +72,8 @@ def introduce(network: Network) -> None:
     ]
     lines += filter(None, [network.thrift.notice()])
     kind = "BMv2" if len(network.lab.switch_command) == 1 else "the built-in switch"
+    if network.lab.is_in_kernel():
+        kind = "the kernel switch"
     lines.append(f"The lab is up, on {kind}. Logs are in {network.lab.logs}.")
     lines.append("Try pingall, fail A B or help.")
     print("\n".join(lines), file=sys.stderr)

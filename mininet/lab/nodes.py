@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import socket
+from contextlib import suppress
 from ipaddress import ip_interface
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from mininet.node import Host, Switch
 
 from .description import Description, HostSpec, SwitchSpec
 from .panel import ip_batch
-from .processes import Daemon, LabError, RestartingDaemon
+from .processes import Daemon, LabError, RestartingDaemon, run
 
 
 class P4Switch(Switch):  # type: ignore[misc]
@@ -83,6 +84,11 @@ class P4Switch(Switch):  # type: ignore[misc]
         for daemon in (self.agent, self.process):
             if daemon:
                 daemon.stop()
+        if self.process and self.lab.is_in_kernel():
+            # The kernel would go on forwarding. Any one port leads to the others.
+            port = f"{self.lab.agent_port}@{self.spec.interface(self.lab.agent_port)}"
+            with suppress(LabError):
+                run([self.lab.program, "softswitch", "--detach", "-i", port])
         self.agent = self.process = None
 
 

@@ -49,7 +49,9 @@ pub(crate) fn describe(
     let switches = topology.switches().zip(servers).map(|((id, switch), server)| {
         let (id_flag, cpu_port) = (format!("--device-id {}", switch.device_id), p4src::CPU_PORT);
         let flags = match kind {
-            SwitchKind::Builtin => format!("{id_flag} --grpc-server-addr {server}"),
+            SwitchKind::Builtin | SwitchKind::Xdp => {
+                format!("{id_flag} --grpc-server-addr {server}")
+            }
             SwitchKind::Bmv2 => format!(
                 "{id_flag} --no-p4 --log-console --log-level warn \
                  -- --grpc-server-addr {server} --cpu-port {cpu_port}"
@@ -92,10 +94,11 @@ pub(crate) fn describe(
         "switch_command": match kind {
             SwitchKind::Bmv2 => json!([BMV2]),
             SwitchKind::Builtin => json!([paths.program.to_string_lossy(), "softswitch"]),
+            SwitchKind::Xdp => json!([paths.program.to_string_lossy(), "softswitch", "--xdp", "--xdp-mode", "generic"]),
         },
         "switch_options": match kind {
             SwitchKind::Bmv2 => tools::optional_bmv2_flags(),
-            SwitchKind::Builtin => Vec::new(),
+            SwitchKind::Builtin | SwitchKind::Xdp => Vec::new(),
         },
         "topology": paths.topology.to_string_lossy(),
         "logs": paths.logs.to_string_lossy(),

@@ -61,6 +61,8 @@ pub enum SwitchKind {
     Bmv2,
     /// The switch inside the p4reroute binary.
     Builtin,
+    /// The same switch, with its pipeline compiled for the Linux kernel.
+    Xdp,
 }
 
 /// How to run the lab.

@@ -17,7 +17,7 @@ pub(crate) struct Args {
     program: crate::program::OwnProgram,
 
     /// The switch to run [default: bmv2 if it is installed]
-    #[arg(long, value_parser = ["bmv2", "builtin"])]
+    #[arg(long, value_parser = ["bmv2", "builtin", "xdp"])]
     switch: Option<String>,
 
     /// Run this file's commands and leave; exit 1 if one fails or loses a packet
@@ -65,9 +65,11 @@ impl Args {
             return Ok(output::failure(refusal));
         }
         let mut options = mininet::Options::default();
-        options.switch = self
-            .switch
-            .map(|name| if name == "bmv2" { SwitchKind::Bmv2 } else { SwitchKind::Builtin });
+        options.switch = self.switch.map(|name| match name.as_str() {
+            "bmv2" => SwitchKind::Bmv2,
+            "xdp" => SwitchKind::Xdp,
+            _ => SwitchKind::Builtin,
+        });
         options.script = self.script;
         options.logs = self.logs;
         options.serve_flags =
