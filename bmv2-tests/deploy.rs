@@ -31,7 +31,8 @@ pub(crate) fn the_alert_rules_pass_their_tests_and_use_metrics_that_exist(target
 
 pub(crate) fn systemd_finds_no_fault_in_the_units(_: Target) {
     let folder = tempfile::tempdir().unwrap();
-    for name in ["p4reroute-serve.service", "p4reroute-agent@.service"] {
+    for name in ["p4reroute-serve.service", "p4reroute-agent@.service", "p4reroute-switch@.service"]
+    {
         let unit = fs::read_to_string(Path::new(DEPLOY).join(name)).unwrap();
         let unit = unit.replace("/usr/local/bin/p4reroute", env!("CARGO_BIN_EXE_p4reroute"));
         let path = folder.path().join(name.replace('@', "@s1"));

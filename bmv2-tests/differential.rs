@@ -1,4 +1,4 @@
-//! The built-in switch against BMv2: the same frames in, the same bytes out on the same ports.
+//! Two kinds of switch side by side: the same frames in, the same bytes out on the same ports.
 
 use std::time::Duration;
 
@@ -13,12 +13,13 @@ use crate::support::machine::eventually;
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
-const NETWORK: &str = "links: [[a, b], [b, c], [c, d], [d, e], [e, a], [a, c, 2], [a, b, 3]]
+pub(crate) const NETWORK: &str =
+    "links: [[a, b], [b, c], [c, d], [d, e], [e, a], [a, c, 2], [a, b, 3]]
 prefixes: [{prefix: 128.0.0.0/1, via: h3}, {prefix: '2000::/3', via: [h4, h1]}]";
 const FRAMES_PER_SCHEME: usize = 1200;
 
 /// A frame of any kind that the pipeline knows, now and then damaged.
-fn frame(rig: &Rig, rng: &mut Rng) -> Vec<u8> {
+pub(crate) fn frame(rig: &Rig, rng: &mut Rng) -> Vec<u8> {
     let hosts = rig.topology.hosts();
     let [from, to] = [(); 2].map(|()| rng.choice(hosts).unwrap());
     let links: Vec<_> = rig.topology.links().map(|(id, _)| id).collect();
@@ -84,8 +85,9 @@ fn frame(rig: &Rig, rng: &mut Rng) -> Vec<u8> {
     frame
 }
 
-pub(crate) fn both_switches_do_the_same_with_seeded_frames(_: Target) {
-    let [ours, theirs] = [Target::Builtin, Target::Bmv2].map(|target| Rig::blank(target, NETWORK));
+/// The interpreter answers at once, so it says what to wait for. Any other switch must do the same.
+pub(crate) fn both_switches_do_the_same_with_seeded_frames(target: Target) {
+    let [ours, theirs] = [Target::Builtin, target].map(|target| Rig::blank(target, NETWORK));
     let topology = &ours.topology;
     let links: Vec<_> = topology.links().collect();
     let mut ports: Vec<_> = links.iter().flat_map(|(_, link)| link.ends).collect();
@@ -114,7 +116,7 @@ pub(crate) fn both_switches_do_the_same_with_seeded_frames(_: Target) {
             } else {
                 theirs.switches.send(into, &frame);
                 let expected = counters(&ours, into.switch);
-                eventually(&format!("BMv2 drops {frame:02x?} into {into:?} alike"), || {
+                eventually(&format!("{frame:02x?} into {into:?} is dropped alike"), || {
                     assert_eq!(theirs.switches.receive(Duration::ZERO), None);
                     counters(&theirs, into.switch) == expected
                 });

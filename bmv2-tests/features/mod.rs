@@ -1,4 +1,4 @@
-//! The built-in switch against BMv2, on a program that uses what ordinary programs use.
+//! The interpreter against BMv2 or the kernel switch, on a program that uses what ordinary programs use.
 
 use std::process::Command;
 use std::time::Duration;
@@ -41,9 +41,9 @@ fn update(kind: Type, entity: Entity) -> Update {
 }
 
 /// Every entity of a switch that matches `wanted`.
-async fn read(switch: &tablegen::Switch, wanted: Entity) -> Vec<Entity> {
-    let mut client = P4RuntimeClient::new(p4runtime::channel(&switch.address, None).await.unwrap());
-    let request = proto::ReadRequest { device_id: switch.device_id, entities: vec![wanted] };
+pub(crate) async fn read((address, device_id): (&str, u64), wanted: Entity) -> Vec<Entity> {
+    let mut client = P4RuntimeClient::new(p4runtime::channel(address, None).await.unwrap());
+    let request = proto::ReadRequest { device_id, entities: vec![wanted] };
     let (mut responses, mut found) = (client.read(request).await.unwrap().into_inner(), Vec::new());
     while let Some(response) = responses.message().await.unwrap() {
         found.extend(response.entities);
@@ -125,9 +125,9 @@ fn frame(rng: &mut Rng) -> Vec<u8> {
     frame
 }
 
-pub(crate) fn both_switches_do_the_same_with_an_ordinary_program(_: Target) {
+pub(crate) fn both_switches_do_the_same_with_an_ordinary_program(target: Target) {
     let (schema, program) = compile();
-    let [ours, theirs] = [Target::Builtin, Target::Bmv2].map(|target| Rig::blank(target, NETWORK));
+    let [ours, theirs] = [Target::Builtin, target].map(|target| Rig::blank(target, NETWORK));
     let (switch, mut rng) = (ours.id("a"), Rng::with_seed(4));
     let updates = configuration(&schema, &mut rng);
     for rig in [&ours, &theirs] {
@@ -148,7 +148,7 @@ pub(crate) fn both_switches_do_the_same_with_an_ordinary_program(_: Target) {
         let mut found: Vec<_> = expected.iter().map_while(receive).collect();
         expected.sort();
         found.sort();
-        assert!(found == expected, "{frame:02x?}\nBMv2: {found:02x?}\nours: {expected:02x?}");
+        assert!(found == expected, "{frame:02x?}\nfound: {found:02x?}\nexpected: {expected:02x?}");
         copies_seen[found.len()] += 1;
     }
     assert_eq!(theirs.switches.receive(Duration::from_millis(200)), None);
@@ -164,7 +164,8 @@ pub(crate) fn both_switches_do_the_same_with_an_ordinary_program(_: Target) {
         proto::entity::Entity::CounterEntry(proto::CounterEntry::default()).into(),
     ] {
         let [ours, theirs] = [&ours, &theirs].map(|rig| {
-            let found = rig.runtime.block_on(read(rig.topology.switch(switch), wanted.clone()));
+            let tablegen::Switch { address, device_id, .. } = rig.topology.switch(switch);
+            let found = rig.runtime.block_on(read((address, *device_id), wanted.clone()));
             let mut found: Vec<_> = found.iter().map(|entity| format!("{entity:?}")).collect();
             found.sort();
             found

@@ -80,6 +80,7 @@ impl Contestant {
         match self.kind {
             Kind::Ours(Target::Builtin) => "built-in switch",
             Kind::Ours(Target::Bmv2) => "BMv2",
+            Kind::Ours(Target::Xdp) => "kernel switch",
             Kind::Linux => "Linux, static backup",
             Kind::Frr => "FRRouting, reconvergence",
         }

@@ -13,6 +13,8 @@ use nix::unistd::Pid;
 pub(crate) enum Need {
     Namespaces,
     Bmv2,
+    /// A kernel that takes our eBPF programs from this user.
+    Xdp,
     Mininet,
     /// traceroute and mtr.
     Tracers,
@@ -51,6 +53,9 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
         Need::Namespaces if !can_unshare() => Some("needs root, for network namespaces"),
         Need::Namespaces if !has(&["ip"]) => Some("needs iproute2"),
         Need::Bmv2 if !has(&["simple_switch_grpc"]) => Some("needs simple_switch_grpc"),
+        Need::Xdp if !softswitch::xdp::is_available() => {
+            Some("needs root, and Linux 5.18 or later with eBPF")
+        }
         Need::Mininet if !has(&["mnexec", "ethtool", "ping"]) => {
             Some("needs Mininet, ethtool and ping")
         }

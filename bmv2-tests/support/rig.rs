@@ -27,9 +27,18 @@ pub(crate) struct Rig {
 impl Rig {
     /// Starts switches that have no pipeline yet.
     pub(crate) fn blank(target: Target, yaml: &str) -> Self {
+        Self::with(yaml, |topology, runtime| Switches::start(target, topology, runtime))
+    }
+
+    /// The same, but even the built-in switch is a process with interfaces.
+    pub(crate) fn wired(target: Target, yaml: &str) -> Self {
+        Self::with(yaml, |topology, _| Switches::wired(target, topology))
+    }
+
+    fn with(yaml: &str, start: impl FnOnce(&mut Topology, &Runtime) -> Switches) -> Self {
         let runtime = Runtime::new().unwrap();
         let mut topology = Topology::parse("test", yaml.as_bytes()).unwrap();
-        let switches = Switches::start(target, &mut topology, &runtime);
+        let switches = start(&mut topology, &runtime);
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("topology.yaml");
         std::fs::write(&file, topology.to_yaml()).unwrap();

@@ -1,4 +1,4 @@
-//! The switches under test, of either kind, with a way into and out of every port.
+//! The switches under test, of any kind, with a way into and out of every port.
 
 use std::collections::BTreeMap;
 use std::net::TcpStream;
@@ -6,17 +6,18 @@ use std::process::{Command, Stdio};
 use std::sync::{LazyLock, mpsc};
 use std::time::Duration;
 
-use tablegen::{End, Port, Topology};
+use tablegen::{End, Port, SwitchId, Topology};
 use tokio::runtime::Runtime;
 
 use super::frames;
-use super::machine::{Process, eventually};
+use super::machine::{Process, eventually, p4reroute};
 use super::tap::Tap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Target {
     Builtin,
     Bmv2,
+    Xdp,
 }
 
 impl Target {
@@ -24,6 +25,7 @@ impl Target {
         match self {
             Self::Builtin => "builtin",
             Self::Bmv2 => "bmv2",
+            Self::Xdp => "xdp",
         }
     }
 }
@@ -48,9 +50,50 @@ pub(crate) fn bmv2(number: u16) -> Command {
     command
 }
 
+/// Every port of every switch.
+pub(crate) fn ends(topology: &Topology) -> impl Iterator<Item = End> {
+    let agents =
+        topology.switches().map(|(switch, _)| End { switch, port: Port(p4src::AGENT_PORT) });
+    let links = topology.links().flat_map(|(_, link)| link.ends);
+    agents.chain(links).chain(topology.hosts().iter().map(|host| host.at))
+}
+
+/// The name has the switch's TCP port, so that two networks can share a namespace.
+pub(crate) fn interface(topology: &Topology, end: End) -> String {
+    let (_, tcp_port) = topology.switch(end.switch).address.rsplit_once(':').unwrap();
+    format!("s{tcp_port}p{}", end.port)
+}
+
+/// What runs one switch on its interfaces.
+pub(crate) fn command(target: Target, topology: &Topology, id: SwitchId) -> Command {
+    let switch = topology.switch(id);
+    let mut command = if target == Target::Bmv2 { bmv2(id.number()) } else { p4reroute() };
+    match target {
+        Target::Bmv2 => command.arg("--no-p4"),
+        Target::Builtin => command.arg("softswitch"),
+        Target::Xdp => command.args(["softswitch", "--xdp"]),
+    };
+    for end in ends(topology).filter(|end| end.switch == id) {
+        command.args(["-i", &format!("{}@{}", end.port, interface(topology, end))]);
+    }
+    command.args(["--device-id", &switch.device_id.to_string()]);
+    if target == Target::Bmv2 {
+        command.args(["--", "--cpu-port", &p4src::CPU_PORT.to_string()]);
+    }
+    command.args(["--grpc-server-addr", &switch.address]);
+    command
+}
+
 pub(crate) enum Switches {
-    Builtin { switches: Vec<softswitch::Switch>, sent: mpsc::Receiver<(End, Vec<u8>)> },
-    Bmv2 { taps: BTreeMap<End, Tap>, _processes: Vec<Process> },
+    Builtin {
+        switches: Vec<softswitch::Switch>,
+        sent: mpsc::Receiver<(End, Vec<u8>)>,
+    },
+    /// A process for each switch, on veth pairs.
+    Wired {
+        taps: BTreeMap<End, Tap>,
+        processes: Vec<Process>,
+    },
 }
 
 impl Switches {
@@ -58,7 +101,13 @@ impl Switches {
     pub(crate) fn start(target: Target, topology: &mut Topology, runtime: &Runtime) -> Self {
         match target {
             Target::Builtin => Self::builtin(topology, runtime),
-            Target::Bmv2 => Self::bmv2(topology),
+            Target::Bmv2 => Self::wired(target, topology),
+            Target::Xdp => {
+                for (id, _) in topology.clone().switches() {
+                    topology.set_address(id, ([127, 0, 0, 1], 9858 + id.number()).into());
+                }
+                Self::wired(target, topology)
+            }
         }
     }
 
@@ -78,33 +127,19 @@ impl Switches {
         Self::Builtin { switches, sent }
     }
 
-    fn bmv2(topology: &Topology) -> Self {
-        let agents =
-            topology.switches().map(|(switch, _)| End { switch, port: Port(p4src::AGENT_PORT) });
-        let links = topology.links().flat_map(|(_, link)| link.ends);
-        let ends = agents.chain(links).chain(topology.hosts().iter().map(|host| host.at));
-        let interface = |end: &End| format!("s{}p{}", end.switch.number(), end.port);
-        let taps: BTreeMap<_, _> = ends.map(|end| (end, Tap::plug(&interface(&end)))).collect();
-
-        let processes = topology.switches().map(|(id, switch)| {
-            let mut command = bmv2(id.number());
-            for end in taps.keys().filter(|end| end.switch == id) {
-                command.args(["-i", &format!("{}@{}", end.port, interface(end))]);
-            }
-            command.args(["--no-p4", "--device-id", &switch.device_id.to_string(), "--"]);
-            command.args([
-                "--grpc-server-addr",
-                &switch.address,
-                "--cpu-port",
-                &p4src::CPU_PORT.to_string(),
-            ]);
-            Process::spawn(command.stdout(Stdio::null()).stderr(Stdio::null()))
-        });
-        let processes = processes.collect();
+    pub(crate) fn wired(target: Target, topology: &Topology) -> Self {
+        let plug = |end| (end, Tap::plug(&interface(topology, end)));
+        let taps = ends(topology).map(plug).collect();
+        let start = |(id, _)| {
+            Process::spawn(
+                command(target, topology, id).stdout(Stdio::null()).stderr(Stdio::null()),
+            )
+        };
+        let processes = topology.switches().map(start).collect();
         for (_, switch) in topology.switches() {
             eventually("a switch listens", || TcpStream::connect(&switch.address).is_ok());
         }
-        Self::Bmv2 { taps, _processes: processes }
+        Self::Wired { taps, processes }
     }
 
     pub(crate) fn send(&self, into: End, frame: &[u8]) {
@@ -112,7 +147,7 @@ impl Switches {
             Self::Builtin { switches, .. } => {
                 switches[into.switch.index()].receive(into.port.0, frame)
             }
-            Self::Bmv2 { taps, .. } => taps[&into].send(frame),
+            Self::Wired { taps, .. } => taps[&into].send(frame),
         }
     }
 
@@ -125,7 +160,7 @@ impl Switches {
     pub(crate) fn receive_any(&self, timeout: Duration) -> Option<(End, Vec<u8>)> {
         match self {
             Self::Builtin { sent, .. } => sent.recv_timeout(timeout).ok(),
-            Self::Bmv2 { taps, .. } => {
+            Self::Wired { taps, .. } => {
                 let (index, frame) = Tap::receive(&taps.values().collect::<Vec<_>>(), timeout)?;
                 Some((*taps.keys().nth(index)?, frame))
             }
