@@ -1,5 +1,5 @@
 //! Real packets through the real pipeline, programmed by the real binary. Every test runs on the
-//! built-in switch, and on BMv2 too where that is installed.
+//! built-in switch and in the kernel, and on BMv2 too where that is installed.
 //!
 //! A test that makes interfaces has a network namespace to itself.
 
@@ -17,6 +17,7 @@ mod experiments;
 mod faults;
 mod features;
 mod installations;
+mod kernel;
 mod lab;
 mod load;
 mod maintenance;
@@ -36,11 +37,12 @@ mod source_routes;
 mod support;
 mod transport;
 mod upgrades;
+mod wires;
 
 use libtest_mimic::{Arguments, Completion, Trial};
 
 use crate::support::machine::{self, Need};
-use crate::support::switches::Target::{self, Bmv2, Builtin};
+use crate::support::switches::Target::{self, Bmv2, Builtin, Xdp};
 use crate::support::turns::{self, Load, Turn};
 
 /// Lists test functions, under the switches that they run on and what else they need.
@@ -56,13 +58,15 @@ macro_rules! trials {
 
 fn trial(name: &str, target: Target, needs: &[Need], test: fn(Target)) -> Trial {
     let mut needs = needs.to_vec();
-    if target == Bmv2 {
-        needs.extend([Need::Bmv2, Need::Namespaces]);
+    match target {
+        Builtin => {}
+        Bmv2 => needs.extend([Need::Bmv2, Need::Namespaces]),
+        Xdp => needs.extend([Need::Xdp, Need::Namespaces]),
     }
     // CI can install all that a test needs, but for BMv2 and p4c.
-    let is_required = target == Builtin
-        && !needs.iter().any(|need| matches!(need, Need::P4c))
-        && std::env::var_os("REQUIRE_LAB_TESTS").is_some();
+    let is_required =
+        !needs.iter().any(|need| matches!(need, Need::P4c | Need::Bmv2 | Need::Tutorials))
+            && std::env::var_os("REQUIRE_LAB_TESTS").is_some();
     let load = if needs.contains(&Need::WholeMachine) {
         Load::WholeMachine
     } else if needs.iter().any(|need| matches!(need, Need::Mininet | Need::Etcd)) {
@@ -100,14 +104,25 @@ fn main() {
             page::three_hundred_switches_without_coordinates_lie_apart,
             page::the_coordinators_page_follows_links_counters_and_maps,
         ],
-        [Bmv2], [] => [
+        [Bmv2, Xdp], [] => [
             differential::both_switches_do_the_same_with_seeded_frames,
+        ],
+        [Xdp], [] => [
+            kernel::compiler::our_program_does_the_same_with_random_entries,
+            kernel::compiler::random_programs_do_the_same,
+            kernel::running::every_scheme_forwards_and_repairs_with_the_processes_stopped,
+            kernel::running::a_restart_loses_no_packet_and_keeps_entries_and_port_states,
+            kernel::running::what_cannot_be_compiled_runs_in_the_interpreter,
+            kernel::starting::each_obstacle_is_named_with_what_to_do,
+            kernel::starting::it_runs_natively_where_every_port_can,
+        ],
+        [Bmv2], [] => [
             transport::tls_and_mutual_tls_work_with_bmv2s_own,
         ],
-        [Bmv2], [Need::P4c] => [
+        [Bmv2, Xdp], [Need::P4c] => [
             features::both_switches_do_the_same_with_an_ordinary_program,
         ],
-        [Builtin, Bmv2], [] => [
+        [Builtin, Bmv2, Xdp], [] => [
             repair::fir_takes_the_traced_path_for_every_link_of_abilene,
             repair::fcp_takes_the_traced_path_for_every_link_of_abilene,
             repair::ecycle_takes_the_traced_path_for_every_link_of_abilene,
@@ -199,14 +214,20 @@ fn main() {
             transport::a_read_above_4_mib_comes_back_whole,
             transport::a_wrong_device_id_is_named,
         ],
-        [Builtin, Bmv2], [Need::P4c] => [
+        [Builtin, Bmv2, Xdp], [Need::Namespaces] => [
+            wires::a_frame_with_a_vlan_tag_is_not_taken_for_an_untagged_one,
+        ],
+        [Builtin, Xdp], [Need::Namespaces, Need::P4c, Need::Tutorials] => [
+            wires::the_tutorials_controller_programs_the_switch,
+        ],
+        [Builtin, Bmv2, Xdp], [Need::P4c] => [
             programs::the_firewall_denies_and_allows_across_a_cut_and_keeps_foreign_entries,
             programs::the_hop_record_shows_the_detour,
         ],
         [Builtin], [Need::P4c] => [
             programs::a_wrong_program_or_entry_is_refused_before_any_write,
         ],
-        [Builtin, Bmv2], [Need::P4c, Need::Namespaces, Need::Mininet] => [
+        [Builtin, Bmv2, Xdp], [Need::P4c, Need::Namespaces, Need::Mininet] => [
             programs::the_coordinator_gives_a_restarted_switch_the_users_entries,
         ],
         [Builtin], [Need::Namespaces, Need::Mininet] => [
@@ -216,7 +237,7 @@ fn main() {
         [Builtin], [Need::Namespaces, Need::Mininet, Need::WholeMachine] => [
             experiments::a_flood_is_held_to_the_rate_and_takes_no_link_down,
         ],
-        [Builtin, Bmv2], [Need::History] => [
+        [Builtin, Bmv2, Xdp], [Need::History] => [
             upgrades::the_first_releases_network_is_upgraded_one_switch_at_a_time,
             upgrades::a_network_with_prefixes_in_its_banks_is_upgraded_in_mid_move,
             programs::a_program_that_was_compiled_with_an_earlier_library_still_runs,
@@ -236,10 +257,10 @@ fn main() {
             etcd::the_history_is_compacted,
             etcd::tls_and_a_password_are_used,
         ],
-        [Builtin, Bmv2], [Need::Namespaces, Need::Etcd] => [
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Etcd] => [
             serve::a_replica_takes_over_from_a_frozen_leader_and_from_a_dead_one,
         ],
-        [Builtin, Bmv2], [Need::Namespaces, Need::Mininet] => [
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet] => [
             lab::fir_keeps_ping_and_tcp_going_through_every_cut,
             lab::fcp_keeps_ping_and_tcp_going_through_every_cut,
             lab::ecycle_keeps_ping_and_tcp_going_through_every_cut,
@@ -254,11 +275,11 @@ fn main() {
             router::linux::hosts_are_reached_whatever_their_macs_and_across_maps,
             router::linux::full_size_tcp_crosses_a_cut_with_a_core_mtu_of_1500,
         ],
-        [Builtin, Bmv2], [Need::Namespaces, Need::Mininet, Need::Tracers] => [
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet, Need::Tracers] => [
             router::linux::traceroute_and_mtr_show_the_detour_under_every_scheme,
             router::legacy::a_repair_crosses_linux_routers_in_a_tunnel,
         ],
-        [Builtin, Bmv2], [Need::Namespaces, Need::Mininet, Need::WholeMachine] => [
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet, Need::WholeMachine] => [
             lab::a_flapping_link_disturbs_no_flow_elsewhere,
             lab::silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not,
         ],
