@@ -5,7 +5,7 @@ use std::os::fd::AsRawFd;
 use std::thread;
 
 use nix::sched::{CloneFlags, setns, unshare};
-use tablegen::{End, LinkId, SwitchId, Topology};
+use tablegen::{End, Host, LinkId, SwitchId, Topology};
 
 use crate::support::machine::ip;
 
@@ -27,9 +27,12 @@ fn sides(topology: &Topology, id: SwitchId) -> impl Iterator<Item = (LinkId, usi
 
 /// Moves a stopped switch's interfaces to a new namespace, which forwards and has no routes yet.
 pub(crate) fn take_over(topology: &Topology, id: SwitchId) -> File {
-    let host = &topology.hosts()[id.index()];
-    let gateway = format!("{}/{}", host.addresses[0].gateway, host.addresses[0].ip.prefix_len());
-    let mut addresses = vec![(interface(topology, host.at), gateway)];
+    let gateway = |host: &Host| {
+        let address = &host.addresses[0];
+        (interface(topology, host.at), format!("{}/{}", address.gateway, address.ip.prefix_len()))
+    };
+    let hosts = topology.hosts().iter().filter(|host| host.at.switch == id);
+    let mut addresses: Vec<_> = hosts.map(gateway).collect();
     addresses.extend(sides(topology, id).map(|(link, side)| {
         (interface(topology, topology.link(link).ends[side]), link_address(link, side) + "/30")
     }));

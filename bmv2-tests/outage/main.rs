@@ -1,6 +1,6 @@
 //! How much traffic a cut costs: `sudo -E cargo bench --bench outage`.
 //!
-//! Our pipeline on two switches, Linux with static backup routes, and FRRouting each have a lab
+//! Our pipeline on three switches, Linux with static backup routes, and FRRouting each have a lab
 //! with the same triangle, and take turns to lose a link under numbered datagrams. With `-- abilene`
 //! it instead cuts every link of Abilene on BMv2. docs/benchmarks.md has the results.
 
@@ -33,7 +33,7 @@ const HELLO_MULTIPLIER: u32 = 5;
 const STOLEN: usize = 7;
 
 fn main() -> ExitCode {
-    let lack = machine::lacks(&[Need::Namespaces, Need::Bmv2, Need::Mininet]);
+    let lack = machine::lacks(&[Need::Namespaces, Need::Bmv2, Need::Xdp, Need::Mininet]);
     if let Some(reason) = lack.or_else(frr::lacks) {
         eprintln!("The benchmark {reason}.");
         return ExitCode::from(2);
@@ -53,7 +53,13 @@ fn main() -> ExitCode {
 
 fn race() {
     let file = triangle();
-    let kinds = [Kind::Linux, Kind::Ours(Target::Builtin), Kind::Ours(Target::Bmv2), Kind::Frr];
+    let kinds = [
+        Kind::Linux,
+        Kind::Ours(Target::Xdp),
+        Kind::Ours(Target::Builtin),
+        Kind::Ours(Target::Bmv2),
+        Kind::Frr,
+    ];
     let mut all = kinds.map(|kind| Contestant::start(kind, file.path(), "fcp"));
     let cuts = every_cut(&all[0]);
     println!("Milliseconds of lost traffic, with {}.", frr::version());
@@ -77,11 +83,13 @@ fn race() {
                 println!("    silent: {:.1}", contestant.cut(link, side, Failure::Silent).gap);
             }
         }
-        let [linux, builtin, bmv2, _] = losses.map(|losses| median(&sorted(&losses, |l| l.gap)));
+        let [linux, kernel, builtin, bmv2, _] =
+            losses.map(|losses| median(&sorted(&losses, |l| l.gap)));
         // Less than one datagram cannot be measured.
         let linux = linux.max(1e3 / f64::from(all[0].rate()));
         println!(
-            "  Over Linux's median: built-in {:.2}, BMv2 {:.2}",
+            "  Over Linux's median: kernel {:.2}, built-in {:.2}, BMv2 {:.2}",
+            kernel / linux,
             builtin / linux,
             bmv2 / linux
         );
