@@ -131,8 +131,11 @@ impl Loader<'_> {
         let op: &str = parse(&value["op"])?;
         match op {
             "?" => {
-                let parts = [operand("cond")?, operand("left")?, operand("right")?];
-                return Ok(Expr::Choose(parts.into()));
+                return Ok(match [operand("cond")?, operand("left")?, operand("right")?] {
+                    // This is how p4c casts a condition to a bit.
+                    [bit, Expr::Constant(1), Expr::Constant(0)] if bit.width() <= 1 => bit,
+                    parts => Expr::Choose(parts.into()),
+                });
             }
             "b2d" => return operand("right"),
             "d2b" => {
