@@ -45,7 +45,7 @@ pub(super) fn arithmetic(op: &Op) -> Option<(Slot, [Slot; 2])> {
 
 /// The single slot that an instruction writes, and those that it reads. Whole headers are left out,
 /// since fields are stored in any case.
-fn operands(op: &Op, program: &Program) -> (Option<Slot>, Vec<Slot>) {
+pub(super) fn operands(op: &Op, program: &Program) -> (Option<Slot>, Vec<Slot>) {
     match *op {
         Op::Copy(to, from) => (Some(to), vec![from]),
         _ if let Some((to, both)) = arithmetic(op) => (Some(to), both.into()),

@@ -8,6 +8,7 @@
 
 use super::analysis::{Analysis, Origin};
 use super::assembler::{Alu, Assembler, Reg};
+use super::liveness::Liveness;
 use super::value::{Value, ones};
 use super::{Unsupported, WORKSPACE};
 use crate::bits;
@@ -26,7 +27,7 @@ pub(super) enum Place {
 pub(in crate::xdp) struct Layout {
     /// By slot. `None` for one that is not stored.
     places: Vec<Option<Place>>,
-    /// The end of the fields, which are cleared for each packet.
+    /// The end of the fields that are cleared for each packet.
     pub(super) fields_end: i16,
     /// Where the fields that a recirculation keeps wait while the others are cleared.
     pub(super) kept: Vec<(Slot, Place)>,
@@ -41,19 +42,24 @@ fn number_bytes(width: u32) -> u32 {
 }
 
 impl Layout {
-    pub(super) fn new(program: &Program, analysis: &Analysis) -> Result<Self, Unsupported> {
+    pub(super) fn new(
+        program: &Program,
+        analysis: &Analysis,
+        liveness: &Liveness,
+    ) -> Result<Self, Unsupported> {
         let (mut places, mut end) = (vec![None; analysis.widths.len()], FIRST_VALUE);
         let number = |end: &mut usize, width| {
             let bytes = number_bytes(width) as usize;
             *end = end.next_multiple_of(bytes.min(8)) + bytes;
             Place::Number { offset: (*end - bytes) as i16, width }
         };
-        let numbers = |end: &mut usize,
-                       places: &mut [Option<Place>],
-                       slots: std::ops::Range<Slot>| {
-            let is_stored = |&slot: &Slot| analysis.origins[slot] == Origin::Stored;
-            let mut slots: Vec<_> =
-                slots.filter(|it| is_stored(it) && places[*it].is_none()).collect();
+        let numbers = |end: &mut usize, places: &mut [Option<Place>], are_cleared: bool| {
+            let is_wanted = |&slot: &Slot| {
+                analysis.origins[slot] == Origin::Stored
+                    && liveness.needs_clearing[slot] == are_cleared
+                    && places[slot].is_none()
+            };
+            let mut slots: Vec<_> = (0..places.len()).filter(is_wanted).collect();
             slots.sort_by_key(|&slot| std::cmp::Reverse(number_bytes(analysis.widths[slot])));
             slots.into_iter().for_each(|it| places[it] = Some(number(end, analysis.widths[it])));
             *end = end.next_multiple_of(8);
@@ -78,9 +84,9 @@ impl Layout {
         // A `varbit` is extracted only by the interpreter, so here its slot is always 0.
         let varbits = program.headers.iter().filter(|header| header.variable_bytes.is_some());
         varbits.for_each(|it| places[it.valid + 1] = Some(Place::Wire { start: 0, width: 0 }));
-        numbers(&mut end, &mut places, 0..program.widths.len());
+        numbers(&mut end, &mut places, true);
         let fields_end = end as i16;
-        numbers(&mut end, &mut places, program.widths.len()..analysis.widths.len());
+        numbers(&mut end, &mut places, false);
 
         let mut kept = program.field_lists.concat();
         kept.sort_unstable();

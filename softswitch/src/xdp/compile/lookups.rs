@@ -5,7 +5,7 @@ use super::assembler::{Alu, Label, R0, R1, R2, STACK, Test};
 use super::externs::window_of_words;
 use super::value::{Value, ones};
 use super::{Compiler, KEPT, KEY, SMALL_KEY, TABLE_STATES, Unsupported, WORKSPACE};
-use crate::program::{KeyField, Table};
+use crate::program::{Address, KeyField, Table};
 use crate::xdp::maps::Map;
 use crate::xdp::packing::word_count;
 use crate::xdp::tables::rules::{MOST_SCANNED, masked_and_ranges};
@@ -22,7 +22,7 @@ fn words_in(key: &Key) -> usize {
 }
 
 impl Compiler<'_> {
-    pub(super) fn apply(&mut self, position: usize) -> Result<(), Unsupported> {
+    pub(super) fn apply(&mut self, position: usize, at: Address) -> Result<(), Unsupported> {
         let (store, table) = (self.environment.store, &self.values.program.tables[position]);
         let kernel = store.tables[&position].as_ref().map_err(|&what| what)?;
         let (state, miss) = (16 * kernel.number as i16, self.code.label());
@@ -58,19 +58,19 @@ impl Compiler<'_> {
             Index::Rules(map) => self.scan_rules(table, map, state)?,
         }
         self.code.jump_if(R0, Test::Equal, 0, miss);
-        self.run_action(kernel, table, true)?;
+        self.run_action(kernel, table, at, true)?;
 
         self.code.place(miss);
         if !table.has_const_default {
             self.code.load(R0, TABLE_STATES.at(state + 8, 8));
-            return self.run_action(kernel, table, false);
+            return self.run_action(kernel, table, at, false);
         }
         let action = &table.actions[table.default.action];
         for (slot, &argument) in (action.first_param..).zip(&table.default.args) {
             let bits = |from, count| Ok(Value::Constant((argument >> from) as u64 & ones(count)));
             self.values.layout.place(slot).write(&mut self.code, R0, bits)?;
         }
-        self.code.jump(self.labels[action.on_miss]);
+        self.code.jump(self.step(at, action.on_miss));
         Ok(())
     }
 
@@ -167,6 +167,7 @@ impl Compiler<'_> {
         &mut self,
         kernel: &KernelTable,
         table: &Table,
+        at: Address,
         is_hit: bool,
     ) -> Result<(), Unsupported> {
         let store = self.environment.store;
@@ -200,7 +201,7 @@ impl Compiler<'_> {
                 self.code.put(STACK.at(SMALL_KEY, 4), &bits(0, kernel.counter_bits), R1)?;
                 self.code.count_frame(store.entry_counts.fd());
             }
-            self.code.jump(self.labels[if is_hit { action.on_hit } else { action.on_miss }]);
+            self.code.jump(self.step(at, if is_hit { action.on_hit } else { action.on_miss }));
             self.code.place(other_action);
         }
         Ok(())

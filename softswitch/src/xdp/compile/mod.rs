@@ -1,6 +1,7 @@
 //! Compiles the interpreter's instructions to eBPF.
 //!
-//! Each instruction becomes a few of eBPF's, in the same order. One that has no translation, such
+//! Each instruction becomes a few of eBPF's, in the same order, unless `liveness` or `shortcuts`
+//! finds that it can be left out. One that has no translation, such
 //! as a meter or a clone, becomes a jump to code that hands the packet over, and the interpreter
 //! goes on from that instruction. So any program runs, and packets that meet no such instruction
 //! stay in the kernel.
@@ -21,8 +22,10 @@ mod externs;
 mod hashes;
 mod headers;
 mod layout;
+mod liveness;
 mod lookups;
 mod minimal_router;
+mod shortcuts;
 mod stages;
 mod value;
 
@@ -33,7 +36,9 @@ use self::analysis::{Analysis, Origin, arithmetic, reachable};
 use self::arithmetic::Values;
 use self::assembler::{Assembler, Label, R0, Reg, Test};
 pub(super) use self::layout::Layout;
+use self::liveness::Liveness;
 pub(super) use self::minimal_router::minimal_router;
+use self::shortcuts::{Shortcuts, shortcuts};
 use self::stages::Exits;
 pub(super) use self::stages::{drop_everything, hand_everything_over};
 use super::cells::Cells;
@@ -105,6 +110,7 @@ struct Compiler<'a> {
     exits: Exits,
     /// By address.
     labels: Vec<Label>,
+    shortcuts: Shortcuts,
     /// By stage: the code that follows it.
     stage_ends: [Label; 5],
     /// Where the interpreter would have to go on from, to do the instruction in hand.
@@ -120,12 +126,14 @@ pub(super) fn compile(
     environment: &Environment,
 ) -> Result<Compiled, Unsupported> {
     let analysis = Analysis::new(program);
-    let (layout, mut code) = (Layout::new(program, &analysis)?, Assembler::default());
+    let liveness = Liveness::new(program, &analysis.stages);
+    let (layout, mut code) = (Layout::new(program, &analysis, &liveness)?, Assembler::default());
     let mut compiler = Compiler {
         values: Values { program, analysis: &analysis, layout: &layout },
         environment,
         exits: Exits::new(&mut code),
         labels: program.code.iter().map(|_| code.label()).collect(),
+        shortcuts: shortcuts(program, &analysis, &liveness),
         stage_ends: Stage::ALL.map(|_| code.label()),
         here: (Stage::Parser, 0),
         handovers: Vec::new(),
@@ -167,8 +175,15 @@ impl Compiler<'_> {
                 self.code.truncate(start);
                 let interpreter = self.leave_to_interpreter(what, self.here.1);
                 self.code.jump(interpreter);
+            } else if let Some(&later) = self.shortcuts.get(&(address, address + 1)) {
+                self.code.jump(self.labels[later]);
             }
         }
+    }
+
+    /// Where to jump to, to get from one instruction to another.
+    fn step(&self, from: Address, to: Address) -> Label {
+        self.labels[self.shortcuts.get(&(from, to)).copied().unwrap_or(to)]
     }
 
     fn instruction(&mut self, op: &Op, address: Address) -> Result<(), Unsupported> {
@@ -183,7 +198,7 @@ impl Compiler<'_> {
             Op::JumpIfNotEqual(a, b, target) => (Some((a, Test::NotEqual, b)), target),
             Op::JumpIfLess(a, b, target) => (Some((a, Test::Less, b)), target),
             Op::JumpIfNotLess(a, b, target) => (Some((a, Test::NotLess, b)), target),
-            Op::Apply(table) => return self.apply(table),
+            Op::Apply(table) => return self.apply(table, address),
             Op::Return => return self.end_parser_with(values.program.standard.no_error as u64),
             Op::Reject(error) => return self.end_parser_with(values.whole(error)?),
 
@@ -214,7 +229,7 @@ impl Compiler<'_> {
         let is_loop = target <= address && reachable(values.program, target)[address];
         let label = match is_loop {
             true => self.leave_to_interpreter("loops in the parser", target),
-            false => self.labels[target],
+            false => self.step(address, target),
         };
         match test {
             Some(test) => self.compare(test, label)?,
