@@ -261,6 +261,7 @@ fn main() {
             serve::a_replica_takes_over_from_a_frozen_leader_and_from_a_dead_one,
         ],
         [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet] => [
+            wires::a_tagged_frame_keeps_its_tag_in_the_lab,
             lab::fir_keeps_ping_and_tcp_going_through_every_cut,
             lab::fcp_keeps_ping_and_tcp_going_through_every_cut,
             lab::ecycle_keeps_ping_and_tcp_going_through_every_cut,

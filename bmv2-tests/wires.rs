@@ -1,13 +1,20 @@
 //! `p4reroute softswitch` as a process with real interfaces and other people's clients.
 
 use std::io::{BufRead, BufReader};
+use std::net::UdpSocket;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use tablegen::Topology;
 
 use crate::support::fabric::{Drop, Fabric};
-use crate::support::machine::{Process, stderr};
+use crate::support::frames;
+use crate::support::lab::Lab;
+use crate::support::machine::{Process, file, stderr};
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
+use crate::support::tap::Tap;
 
 pub(crate) fn a_frame_with_a_vlan_tag_is_not_taken_for_an_untagged_one(target: Target) {
     let rig = Rig::wired(
@@ -21,6 +28,27 @@ pub(crate) fn a_frame_with_a_vlan_tag_is_not_taken_for_an_untagged_one(target: T
     for tag in [[0x81, 0, 0, 100], [0x81, 0, 0, 0], [0x88, 0xa8, 0xe0, 7]] {
         rig.expect_drop(h1.at, &[&frame[..12], &tag, &frame[12..]].concat(), Drop::NotRoutable);
     }
+}
+
+/// On the lab's cables, Linux takes the tag off on the way.
+pub(crate) fn a_tagged_frame_keeps_its_tag_in_the_lab(target: Target) {
+    let network = file("switches: [a]\nhosts: {h1: {switch: a}, h2: {switch: a, ip: 10.9.0.1}}");
+    let topology = Topology::load(network.path()).unwrap();
+    let ([h1, h2], (_, a)) =
+        (topology.hosts().as_array().unwrap(), topology.switches().next().unwrap());
+    let mut lab = Lab::start(target, network.path(), &[]);
+    let sender = lab.on("h1", || Tap::on("h1-eth0"));
+    let receiver = lab.on("h2", || UdpSocket::bind("0.0.0.0:5000").unwrap());
+    let ips = [h1, h2].map(|host| host.addresses[0].ip.addr());
+    let [tagged, plain] = [b"a tag", b"plain"].map(|it| frames::udp([h1.mac, a.mac], ips, 64, it));
+    for tag in [[0x81, 0, 0, 100], [0x81, 0, 0, 0], [0x88, 0xa8, 0, 0]] {
+        sender.send(&[&tagged[..12], &tag, &tagged[12..]].concat());
+    }
+    sender.send(&plain);
+    let mut first = [0; 5];
+    receiver.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
+    receiver.recv(&mut first).unwrap();
+    assert_eq!(&first, b"plain");
 }
 
 /// The solution of their exercise on P4Runtime, which pushes, writes, reads back and polls counters.

@@ -17,10 +17,13 @@ impl Tap {
         let _ = std::fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1");
         ip(&format!("link add {name} mtu 1600 arp off up type veth peer name {name}-tap mtu 1600"));
         ip(&format!("link set {name}-tap arp off up"));
+        Self::on(&format!("{name}-tap"))
+    }
 
-        let peer = nix::ifaddrs::getifaddrs()
-            .unwrap()
-            .find(|found| found.interface_name == format!("{name}-tap"));
+    /// Listens and sends on an interface that exists.
+    pub(crate) fn on(interface: &str) -> Self {
+        let peer =
+            nix::ifaddrs::getifaddrs().unwrap().find(|found| found.interface_name == interface);
         let address = *peer.unwrap().address.unwrap().as_link_addr().unwrap();
         let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
         let socket =

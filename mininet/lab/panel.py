@@ -30,6 +30,7 @@ FIRST_INDEX = 1_000_000_000
 has, the kernel may announce a change of its carrier a second late."""
 
 NO_OFFLOADS = ["rx", "off", "tx", "off", "sg", "off", "tso", "off", "gso", "off", "gro", "off"]
+TAGS_IN_FRAMES = ["txvlan", "off", "tx-vlan-stag-hw-insert", "off"]
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,10 @@ class Panel:
         for plug in plugs_in_use:
             # Offloads leave a host's checksums unfinished, and shrink BMv2's capture ring.
             run(inside(plug.host, "ethtool", "-K", plug.interface, *NO_OFFLOADS))
+        for number, plugs in enumerate(self.cables):
+            # A veth would hand a VLAN tag over beside the frame, where XDP cannot see it.
+            for side in (side for side, plug in enumerate(plugs) if not plug.host):
+                run(inside(self.node, "ethtool", "-K", f"cable{number}-{side}", *TAGS_IN_FRAMES))
 
         # BMv2 would read this machine's own IPv6 and ARP frames as incoming traffic.
         ours = [plug.interface for plug in plugs_in_use if not plug.host]

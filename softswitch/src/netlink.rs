@@ -4,6 +4,7 @@
 //! attached this way stays, and is replaced in one step.
 
 use std::collections::BTreeMap;
+use std::ffi::CStr;
 use std::io;
 use std::os::fd::{AsRawFd, RawFd};
 
@@ -26,6 +27,15 @@ const XDP_FLAGS_DRV_MODE: u32 = 4;
 const NETDEV_CMD_DEV_GET: u8 = 1;
 const NETDEV_A_DEV_IFINDEX: u16 = 1;
 const NETDEV_A_DEV_XDP_FEATURES: u16 = 3;
+// From linux/ethtool_netlink.h.
+const ETHTOOL_MSG_FEATURES_SET: u8 = 12;
+const ETHTOOL_A_FEATURES_HEADER: u16 = 1;
+const ETHTOOL_A_HEADER_DEV_INDEX: u16 = 1;
+const ETHTOOL_A_FEATURES_WANTED: u16 = 3;
+const ETHTOOL_A_BITSET_BITS: u16 = 3;
+const ETHTOOL_A_BITSET_BITS_BIT: u16 = 1;
+const ETHTOOL_A_BITSET_BIT_NAME: u16 = 2;
+
 /// `BASIC`, `REDIRECT` and `NDO_XMIT`: it runs programs, and frames can be redirected from it and to it.
 const NEEDED_XDP_FEATURES: u64 = 0b111;
 
@@ -92,6 +102,16 @@ fn ask(
     }
 }
 
+/// The same for generic netlink, whose families go by names.
+fn ask_family(name: &CStr, command: u8, given: &[(u16, &[u8])]) -> io::Result<Attributes> {
+    let generic = |family: u64, command: u8, given: &[(u16, &[u8])]| {
+        ask(SockProtocol::NetlinkGeneric, family as u16, &[command, 1, 0, 0], given)
+    };
+    let name = [(libc::CTRL_ATTR_FAMILY_NAME as u16, name.to_bytes_with_nul())];
+    let family = generic(libc::GENL_ID_CTRL as u64, libc::CTRL_CMD_GETFAMILY as u8, &name)?;
+    generic(number(&family, libc::CTRL_ATTR_FAMILY_ID as u16).unwrap_or(0), command, given)
+}
+
 /// An `ifinfomsg`, which sets those of the `changed` flags that are in `flags`, and clears the others.
 fn link_header(index: u32, flags: u32, changed: u32) -> Vec<u8> {
     [0, index, flags, changed].map(u32::to_ne_bytes).concat()
@@ -127,13 +147,28 @@ pub(crate) fn set_promiscuous(index: u32, is_on: bool) -> io::Result<()> {
 /// Whether frames can be redirected natively from an interface and to it. If they cannot, they are
 /// lost without a word. Linux has said so since 6.3.
 pub(crate) fn can_redirect_natively(index: u32) -> io::Result<bool> {
-    let generic = |family: u64, command: u8, given: (u16, &[u8])| {
-        ask(SockProtocol::NetlinkGeneric, family as u16, &[command, 1, 0, 0], &[given])
-    };
-    let name = (libc::CTRL_ATTR_FAMILY_NAME as u16, &b"netdev\0"[..]);
-    let family = generic(libc::GENL_ID_CTRL as u64, libc::CTRL_CMD_GETFAMILY as u8, name)?;
-    let family = number(&family, libc::CTRL_ATTR_FAMILY_ID as u16).unwrap_or(0);
-    let found = generic(family, NETDEV_CMD_DEV_GET, (NETDEV_A_DEV_IFINDEX, &index.to_ne_bytes()))?;
+    let given = [(NETDEV_A_DEV_IFINDEX, &index.to_ne_bytes()[..])];
+    let found = ask_family(c"netdev", NETDEV_CMD_DEV_GET, &given)?;
     let features = number(&found, NETDEV_A_DEV_XDP_FEATURES).unwrap_or(0);
     Ok(features & NEEDED_XDP_FEATURES == NEEDED_XDP_FEATURES)
+}
+
+/// Stops a card from taking VLAN tags off, which hides them from XDP. It is `ethtool -K rxvlan off`.
+/// Returns whether the card has complied.
+pub(crate) fn keep_vlan_tags(index: u32) -> io::Result<bool> {
+    let nest = |kind: u16, inner: &[u8]| encode(&[(kind | NLA_F_NESTED, inner)]);
+    let off = [c"rx-vlan-hw-parse", c"rx-vlan-stag-hw-parse"].map(|name| {
+        let name = encode(&[(ETHTOOL_A_BITSET_BIT_NAME, name.to_bytes_with_nul())]);
+        nest(ETHTOOL_A_BITSET_BITS_BIT, &name)
+    });
+    let header = encode(&[(ETHTOOL_A_HEADER_DEV_INDEX, &index.to_ne_bytes())]);
+    let wanted = nest(ETHTOOL_A_BITSET_BITS, &off.concat());
+    let given = [
+        (ETHTOOL_A_FEATURES_HEADER | NLA_F_NESTED, &header[..]),
+        (ETHTOOL_A_FEATURES_WANTED | NLA_F_NESTED, &wanted[..]),
+    ];
+    // The answer lists the features that are not as they were wanted.
+    let answer = ask_family(c"ethtool", ETHTOOL_MSG_FEATURES_SET, &given)?;
+    let refused = answer.get(&ETHTOOL_A_FEATURES_WANTED).map(|bitset| attributes(bitset));
+    Ok(refused.unwrap_or_default().get(&ETHTOOL_A_BITSET_BITS).is_none_or(Vec::is_empty))
 }

@@ -83,6 +83,7 @@ impl KernelSwitch {
         let interfaces = Interfaces::open(&options.ports, options.captures.as_deref());
         let interfaces = Arc::new(interfaces.map_err(explain_refusal)?);
 
+        ports.iter().for_each(Port::keep_vlan_tags);
         let found = ports.iter().filter_map(|port| ports::our_program(&port.name).transpose());
         let mut found: Vec<_> = found.collect::<io::Result<_>>()?;
         // If a process died while it was replacing its program, the later one counts.

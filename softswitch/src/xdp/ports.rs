@@ -55,6 +55,15 @@ impl Port {
         Ok(Self { number, name: name.into(), index, _claim })
     }
 
+    pub(super) fn keep_vlan_tags(&self) {
+        if !netlink::keep_vlan_tags(self.index).unwrap_or(false) {
+            tracing::warn!(
+                interface = self.name,
+                "cannot turn rxvlan off, so a frame with a VLAN tag may pass for an untagged one"
+            );
+        }
+    }
+
     fn attach(&self, program: &Loaded, mode: Mode) -> io::Result<()> {
         netlink::set_program(self.index, Some(program.fd()), mode).map_err(|error| {
             let (name, mtu) = (&self.name, netlink::link(self.index).map_or(0, |link| link.mtu));
