@@ -115,6 +115,7 @@ fn main() {
             kernel::running::what_cannot_be_compiled_runs_in_the_interpreter,
             kernel::starting::each_obstacle_is_named_with_what_to_do,
             kernel::starting::it_runs_natively_where_every_port_can,
+            kernel::starting::the_log_says_what_the_interpreter_does_and_why,
         ],
         [Bmv2], [] => [
             transport::tls_and_mutual_tls_work_with_bmv2s_own,

@@ -20,7 +20,7 @@ use crate::support::machine::{
     BANKED_RELEASE, eventually, file, from_history, p4reroute, stderr, triangle,
 };
 use crate::support::rig::Rig;
-use crate::support::switches::Target;
+use crate::support::switches::{Target, interface};
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/programs");
 const TRIANGLE: &str = "links: [[a, b], [b, c], [c, a]]";
@@ -114,6 +114,10 @@ pub(crate) fn the_firewall_denies_and_allows_across_a_cut_and_keeps_foreign_entr
         assert_eq!(carry(&rig, h3, h2, datagram(&rig, h3, h2, 6500, b"trusted")).0, 2);
     }
     assert_eq!(rig.switches.receive(Duration::from_millis(100)), None);
+    if target == Target::Xdp {
+        let tallies = crate::kernel::tallies(&interface(&rig.topology, h1.at));
+        assert!(tallies["kernel"] != 0 && tallies["interpreter"] == 0, "{tallies}");
+    }
 
     let any = ["source", "destination", "port"].map(|field| (field, Match::Any));
     let key = [&any[..], &[("protocol", Match::Exact(6))]].concat();

@@ -1,7 +1,10 @@
 //! Attaching and detaching, and what stands in the way.
 
+use std::fs::read_to_string;
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
+
+use tempfile::NamedTempFile;
 
 use super::tallies;
 use crate::support::machine::{Process, file, ip, p4reroute, stderr};
@@ -10,14 +13,13 @@ use crate::support::tap::Tap;
 
 const PORTS: &str = "-i 1@one -i 2@two";
 
-/// Returns once the switch listens, with what it has logged until then.
-fn start(flags: &str) -> (Process, String) {
+/// Returns once the switch listens, with its log.
+fn start(flags: &str) -> (Process, NamedTempFile) {
     let (log, mut command) = (file(""), p4reroute());
     command.args(["softswitch", "--xdp"]).args(flags.split(' '));
     let mut process = Process::spawn(command.stdout(Stdio::piped()).stderr(log.reopen().unwrap()));
     let has_started = BufReader::new(process.0.stdout.as_mut().unwrap()).lines().next().is_some();
-    let log = std::fs::read_to_string(log).unwrap();
-    assert!(has_started, "{log}");
+    assert!(has_started, "{}", read_to_string(&log).unwrap());
     (process, log)
 }
 
@@ -61,7 +63,10 @@ pub(crate) fn each_obstacle_is_named_with_what_to_do(_: Target) {
     refuses(&format!("{xdp} --xdp-mode native"), "ip link set two mtu 3000");
     assert!(!ip("link show").contains("xdp"));
 
-    let (process, _) = start(PORTS);
+    let (process, log) = start(PORTS);
+    let features = Command::new("ethtool").args(["-k", "one"]).output().unwrap().stdout;
+    assert!(String::from_utf8(features).unwrap().contains("rx-vlan-offload: off"));
+    assert!(!read_to_string(log).unwrap().contains("rxvlan"));
     refuses(&format!("{xdp} --grpc-server-addr 127.0.0.1:9560"), "Stop that switch first");
     refuses("--detach -i 1@one", "Stop that switch first");
     let network = file("switches: [a]");
@@ -91,6 +96,7 @@ pub(crate) fn it_runs_natively_where_every_port_can(_: Target) {
     // Frames that were redirected natively to `two` would be lost.
     gro_on("one-tap");
     let (process, log) = start(PORTS);
+    let log = read_to_string(log).unwrap();
     assert!(tallies("one")["native"] == false && log.contains("two cannot send frames"), "{log}");
     drop(process);
     detach();
@@ -107,4 +113,22 @@ pub(crate) fn it_runs_natively_where_every_port_can(_: Target) {
     taps[0].send(&crate::support::frames::udp([h1.mac, switch.mac], ips, 64, b"natively"));
     let (port, frame) = Tap::receive(&taps.each_ref(), std::time::Duration::from_secs(20)).unwrap();
     assert!(port == 1 && frame.ends_with(b"natively") && tallies("one")["native"] == true);
+}
+
+pub(crate) fn the_log_says_what_the_interpreter_does_and_why(_: Target) {
+    let (_taps, captures) = (["one", "two"].map(Tap::plug), tempfile::tempdir().unwrap());
+    for (flags, line) in [
+        (PORTS.into(), "interpreter_does=\"fields of variable length\""),
+        (
+            format!("{PORTS} --pcap {}", captures.path().display()),
+            "the whole pipeline runs in the interpreter reason=frames are being captured",
+        ),
+    ] {
+        let ((process, log), network) = (start(&flags), file("switches: [a]"));
+        assert!(p4reroute().arg("push").arg(network.path()).output().unwrap().status.success());
+        let log = read_to_string(log).unwrap();
+        assert!(log.contains(line), "{log}");
+        drop(process);
+        detach();
+    }
 }
