@@ -167,6 +167,7 @@ fn main() {
             router::hosts::a_further_host_is_solicited_and_no_other_port_can_claim_it,
             router::hosts::a_port_learns_64_further_hosts_and_then_keeps_them,
             router::hosts::a_silent_host_ages_out_and_is_then_unreachable,
+            router::hosts::several_absent_hosts_are_each_unreachable,
             router::hosts::a_host_that_has_never_spoken_is_solicited_with_the_agents_frame,
             push::a_second_push_writes_nothing_and_a_dry_run_changes_nothing,
             push::drift_is_repaired_without_a_new_pipeline,

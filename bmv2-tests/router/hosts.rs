@@ -117,6 +117,15 @@ pub(crate) fn a_silent_host_ages_out_and_is_then_unreachable(target: Target) {
     assert_eq!((at, &error[34..36]), (sender.at, &[3, 1][..]), "host unreachable");
 }
 
+pub(crate) fn several_absent_hosts_are_each_unreachable(target: Target) {
+    let rig = Rig::start(target, NETWORK, Scheme::Fcp);
+    let [sender, learned, _] = rig.topology.hosts() else { unreachable!() };
+    let absent = ["10.0.2.8", "10.0.2.9", "fd00:2::9"];
+    absent.iter().for_each(|address| assert_eq!(delivery(&rig, address).0, learned.at));
+    sleep(Duration::from_millis(250));
+    absent.iter().for_each(|address| assert_eq!(delivery(&rig, address).0, sender.at));
+}
+
 pub(crate) fn a_host_that_has_never_spoken_is_solicited_with_the_agents_frame(target: Target) {
     let rig = Rig::start(target, NETWORK, Scheme::Fcp);
     let learned = &rig.topology.hosts()[1];
@@ -130,11 +139,19 @@ pub(crate) fn a_host_that_has_never_spoken_is_solicited_with_the_agents_frame(ta
     sleep(Duration::from_millis(200));
     assert!(!wants_frame());
     assert_eq!(delivery(&rig, "192.0.2.7"), (learned.at, learned.mac));
+    // A sweep of other addresses does not put that off.
+    assert_eq!(delivery(&rig, "10.0.2.77"), (learned.at, BROADCAST));
     assert!(wants_frame());
 
     let (gateway, host) = ((ROUTER, [10, 0, 2, 254]), (Mac([0; 6]), [10, 0, 2, 1]));
     let question = arp(ArpOperation::REQUEST, BROADCAST, gateway, host);
     assert_eq!(rig.hop(agent, &signal(4)), (learned.at, question));
     assert!(!wants_frame());
+
+    // Nor does a host that never answers take every spare frame.
+    delivery(&rig, "fd00:2::1");
+    delivery(&rig, "192.0.2.7");
+    let (at, question) = rig.hop(agent, &signal(4));
+    assert_eq!((at, &question[..2]), (learned.at, &[0x33, 0x33][..]));
     rig.expect_drop(learned.at, &signal(4), Drop::Untrusted);
 }

@@ -18,13 +18,18 @@ typedef bit<32> cell_t;
 // The MAC address, and then the time at which it was last heard. An empty cell holds 0.
 @name(".neighbor_state") register<bit<96>>(CELLS) neighbor_state;
 
-// For each port: the address that is due to be solicited, the last that was, and when.
+// The last solicitation of each address: its lowest 80 bits, and then the time. A port has a cell
+// for each value of an address's lowest 6 bits.
+@name(".solicitations") register<bit<128>>(STATED_CELLS) solicitations;
+
+// For each port: the address that is due to be solicited with a spare frame, and when one last was.
 @name(".due_address") register<address_t>(PORTS) due_address;
-@name(".solicited_address") register<address_t>(PORTS) solicited_address;
 @name(".solicited_at") register<microseconds_t>(PORTS) solicited_at;
 
 // A host that is being sent to is solicited again after this long.
 const microseconds_t REFRESH_AFTER = 5 * SECOND;
+// If it does not answer, it is solicited at this interval, and other hosts get their turns between.
+const microseconds_t REFRESH_AGAIN_AFTER = 1 * SECOND;
 // A host has this long to answer, and then counts as unreachable until it is solicited again.
 const microseconds_t ANSWER_WITHIN = 200 * MILLISECOND;
 const microseconds_t RETRY_AFTER = 2 * SECOND;
@@ -78,32 +83,59 @@ control Search(inout search_t search, in bit<32> port) {
     }
 }
 
+// The two addresses of one host often end alike, so the families start at different cells.
+cell_t solicitation_cell(in bit<32> port, in address_t address) {
+    return port * CELLS_PER_PORT + ((cell_t) address[5:0] ^ (32 * (cell_t) one_if(is_ipv4(address))));
+}
+
+// How long ago an address was solicited. If that is not on record, it was long ago.
+control TimeSinceSolicited(in search_t search, in bit<32> port, out microseconds_t waited) {
+    apply {
+        bit<128> last;
+        solicitations.read(last, solicitation_cell(port, search.address));
+        waited = last[127:48] == search.address[79:0] ? search.now - last[47:0] : RETRY_AFTER;
+    }
+}
+
+// Another address that is still being waited for keeps its cell, so that one of two gets its error.
+control NoteSolicitation(in search_t search, in bit<32> port) {
+    apply {
+        cell_t cell = solicitation_cell(port, search.address);
+        bit<128> last;
+        solicitations.read(last, cell);
+        if (last == 0 || last[127:48] == search.address[79:0]
+                || search.now - last[47:0] >= RETRY_AFTER) {
+            solicitations.write(cell, search.address[79:0] ++ search.now);
+        }
+    }
+}
+
 // Addresses a frame to the neighbour that was searched for, or drops it.
 control Resolve(inout headers_t hdr, inout metadata_t meta, in search_t search,
                 inout bool solicits) {
     apply {
         bit<32> port = (bit<32>) meta.router.peer_port;
-        if (search.is_found && search.age < search.timeout) {
+        bool is_known = search.is_found && search.age < search.timeout;
+        if (is_known) {
             hdr.ethernet.destination = search.mac;
-            if (search.age >= REFRESH_AFTER || search.age >= search.timeout >> 1) {
-                due_address.write(port, search.address);
-            }
-        } else if (search.is_stated
-                && (!search.is_found || search.mac == hdr.ethernet.destination)) {
-            // Until it says otherwise, a stated host is taken to have its default address.
-            due_address.write(port, search.address);
-        } else {
-            address_t last;
-            microseconds_t last_at;
-            solicited_address.read(last, port);
-            solicited_at.read(last_at, port);
-            microseconds_t waited = search.now - last_at;
+        }
+        if (!is_known || search.age >= REFRESH_AFTER || search.age >= search.timeout >> 1) {
+            microseconds_t waited;
+            TimeSinceSolicited.apply(search, port, waited);
             bool has_answered = search.is_found && search.age <= waited;
-            meta.drop_reason = DROP_UNRESOLVED;
-            if (last != search.address || waited >= RETRY_AFTER || has_answered) {
-                TakeToken.apply(meta.router, solicits);
-            } else if (waited >= ANSWER_WITHIN) {
-                meta.router.report = REPORT_NO_HOST;
+            // Until it says otherwise, a stated host is taken to have its default address.
+            if (is_known || (search.is_stated
+                    && (!search.is_found || search.mac == hdr.ethernet.destination))) {
+                if (waited >= REFRESH_AGAIN_AFTER || has_answered) {
+                    due_address.write(port, search.address);
+                }
+            } else {
+                meta.drop_reason = DROP_UNRESOLVED;
+                if (waited >= RETRY_AFTER || has_answered) {
+                    TakeToken.apply(meta.router, solicits);
+                } else if (waited >= ANSWER_WITHIN) {
+                    meta.router.report = REPORT_NO_HOST;
+                }
             }
         }
     }
@@ -156,6 +188,7 @@ control UseSpareFrame(in headers_t hdr, inout router_metadata_t router) {
         due_address.write((bit<32>) router.peer_port, 0);
         if (router.peer != 0) {
             router.task = TASK_SOLICIT;
+            solicited_at.write((bit<32>) router.peer_port, router.now);
         }
     }
 }
@@ -205,8 +238,7 @@ control NeighborCache(inout headers_t hdr, inout metadata_t meta) {
                 neighbor_state.write(search.cell, meta.router.peer_mac ++ search.now);
             }
             if (solicits) {
-                solicited_address.write((bit<32>) meta.router.peer_port, search.address);
-                solicited_at.write((bit<32>) meta.router.peer_port, search.now);
+                NoteSolicitation.apply(search, (bit<32>) meta.router.peer_port);
                 meta.router.peer = search.address;
                 meta.router.quote_bytes = 0;
                 meta.router.remake = REMAKE_AS_SOLICITATION;
