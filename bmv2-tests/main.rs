@@ -166,6 +166,7 @@ fn main() {
             router::hosts::a_host_is_followed_to_its_own_mac_unless_that_is_pinned,
             router::hosts::a_further_host_is_solicited_and_no_other_port_can_claim_it,
             router::hosts::a_port_learns_64_further_hosts_and_then_keeps_them,
+            router::hosts::only_a_valid_advertisement_that_may_override_changes_a_mac,
             router::hosts::a_silent_host_ages_out_and_is_then_unreachable,
             router::hosts::several_absent_hosts_are_each_unreachable,
             router::hosts::a_host_that_has_never_spoken_is_solicited_with_the_agents_frame,

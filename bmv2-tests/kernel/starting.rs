@@ -118,7 +118,10 @@ pub(crate) fn it_runs_natively_where_every_port_can(_: Target) {
 pub(crate) fn the_log_says_what_the_interpreter_does_and_why(_: Target) {
     let (_taps, captures) = (["one", "two"].map(Tap::plug), tempfile::tempdir().unwrap());
     for (flags, line) in [
-        (PORTS.into(), "interpreter_does=\"fields of variable length\""),
+        (
+            PORTS.into(),
+            "interpreter_does=\"checksums over the payload, fields of variable length\"",
+        ),
         (
             format!("{PORTS} --pcap {}", captures.path().display()),
             "the whole pipeline runs in the interpreter reason=frames are being captured",

@@ -1,11 +1,11 @@
 //! Learning hosts' MAC addresses.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::thread::sleep;
 use std::time::Duration;
 
 use controller::port_event;
-use etherparse::ArpOperation;
+use etherparse::{ArpOperation, PacketBuilder};
 use tablegen::{End, Mac, Port, Scheme};
 
 use super::{answer, datagram_to, ip};
@@ -89,6 +89,54 @@ pub(crate) fn a_further_host_is_solicited_and_no_other_port_can_claim_it(target:
     }
     announce(&rig, other.at, "10.0.2.1", mac(66));
     assert_eq!(delivery(&rig, "10.0.2.1"), (learned.at, learned.mac));
+}
+
+pub(crate) fn only_a_valid_advertisement_that_may_override_changes_a_mac(target: Target) {
+    let rig = Rig::start(target, NETWORK, Scheme::Fcp);
+    let (at, own) = (rig.topology.hosts()[1].at, "fd00:2::1".parse::<Ipv6Addr>().unwrap());
+    // The frame comes from another MAC address than its option gives.
+    let message = |(kind, code), flags, to: Ipv6Addr, options: &[&[u8]]| {
+        let packet =
+            PacketBuilder::ethernet2(mac(66).0, ROUTER.0).ipv6(own.octets(), to.octets(), 255);
+        let subject = if kind == 135 { to } else { own };
+        let (body, mut frame) = ([&subject.octets()[..], &options.concat()].concat(), Vec::new());
+        packet.icmpv6_raw(kind, code, [flags, 0, 0, 0]).write(&mut frame, &body).unwrap();
+        frame
+    };
+    let advertisement = |flags, options: &[&[u8]]| message((136, 0), flags, own, options);
+    let option = |kind, last| [&[kind, 1][..], &mac(last).0].concat();
+    for (frame, expected) in [
+        (advertisement(0, &[&option(2, 1)]), 1),
+        (advertisement(0, &[&option(2, 2)]), 1),
+        (advertisement(0x20, &[]), 1),
+        (advertisement(0x20, &[&option(1, 2)]), 1),
+        (advertisement(0x20, &[&option(2, 3)]), 3),
+        (advertisement(0x20, &[&option(2, 4), &option(14, 7)]), 4),
+    ] {
+        rig.switches.send(at, &frame);
+        rig.expect_drop(at, &[0; 60], Drop::NotRoutable);
+        assert_eq!(delivery(&rig, "fd00:2::1"), (at, mac(expected)));
+    }
+
+    let damaged = |mut frame: Vec<u8>| {
+        *frame.last_mut().unwrap() ^= 0x10;
+        frame
+    };
+    let (new, all_nodes) = (option(2, 5), "ff02::1".parse().unwrap());
+    for (frame, reason) in [
+        (damaged(advertisement(0x20, &[&new])), Drop::Checksum),
+        (damaged(advertisement(0x20, &[&new, &option(14, 7)])), Drop::Checksum),
+        (message((136, 1), 0x20, own, &[&new]), Drop::Malformed),
+        (message((136, 0), 0x60, all_nodes, &[&new]), Drop::Malformed),
+        (advertisement(0x20, &[&[2, 0], &mac(5).0]), Drop::Malformed),
+    ] {
+        rig.expect_drop(at, &frame, reason);
+    }
+    assert_eq!(delivery(&rig, "fd00:2::1"), (at, mac(4)));
+
+    let question = message((135, 0), 0, "fe80::1".parse().unwrap(), &[&option(1, 6)]);
+    assert_eq!(rig.hop(at, &question).1[..6], mac(6).0);
+    assert_eq!(delivery(&rig, "fd00:2::1"), (at, mac(6)));
 }
 
 pub(crate) fn a_port_learns_64_further_hosts_and_then_keeps_them(target: Target) {

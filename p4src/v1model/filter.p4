@@ -96,6 +96,24 @@ control Filter(in headers_t hdr, inout metadata_t meta, in bit<1> has_bad_checks
     }
 }
 
+// Checks a neighbour solicitation or advertisement (RFC 4861, section 7.1). The parser has seen to
+// its hop limit.
+control FilterNdp(in headers_t hdr, inout metadata_t meta, in bit<1> has_bad_checksum) {
+    apply {
+        bool has_bad_length = hdr.ipv6.payload_length < 24 || hdr.ipv6.payload_length[2:0] != 0
+            || meta.router.ip_bytes > meta.router.present_bytes
+            || (hdr.ndp_option.isValid() && hdr.ndp_option.length == 0);
+        bool is_solicited_answer_to_group = hdr.ndp.kind == NDP_ADVERTISEMENT
+            && hdr.ndp.flags & NDP_SOLICITED != 0 && hdr.ipv6.destination[127:120] == 0xff;
+        if (has_bad_length || hdr.ndp.code != 0 || hdr.ndp.target[127:120] == 0xff
+                || is_solicited_answer_to_group) {
+            meta.drop_reason = DROP_MALFORMED;
+        } else if (has_bad_checksum == 1) {
+            meta.drop_reason = DROP_CHECKSUM;
+        }
+    }
+}
+
 // Keeps link-local addresses on their link. `Route` sees to IPv6 destinations.
 control FilterTransit(in headers_t hdr, inout metadata_t meta) {
     apply {

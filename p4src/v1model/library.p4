@@ -101,7 +101,12 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_c
                 AskForFrame.apply(hdr, meta.router);
             }
         } else if (hdr.arp.isValid() || hdr.ndp.isValid()) {
-            HearNeighbor.apply(hdr, meta);
+            if (hdr.ndp.isValid()) {
+                FilterNdp.apply(hdr, meta, has_bad_checksum);
+            }
+            if (meta.drop_reason == NOT_DROPPED) {
+                HearNeighbor.apply(hdr, meta);
+            }
         } else if (!hdr.ipv4.isValid() && !hdr.ipv6.isValid()) {
             meta.drop_reason = DROP_NOT_ROUTABLE;
         } else if (hdr.packet_out.isValid() && hdr.packet_out.padding == PROBE_BY_PORT) {

@@ -153,16 +153,38 @@ control HearNeighbor(inout headers_t hdr, inout metadata_t meta) {
         } else {
             is_answer = hdr.ndp.kind == NDP_ADVERTISEMENT;
             meta.router.peer = is_answer ? hdr.ndp.target : hdr.ipv6.source;
-            meta.router.peer_mac = hdr.ethernet.source;
+            meta.router.keeps_known_mac = is_answer && hdr.ndp.flags & NDP_OVERRIDE == 0;
+            if (hdr.ndp_option.isValid() && hdr.ndp_option.length == 1
+                    && hdr.ndp_option.kind == (is_answer ? NDP_TARGET_MAC : NDP_SOURCE_MAC)) {
+                meta.router.peer_mac = hdr.ndp_option.mac;
+            }
         }
         meta.router.peer_port = meta.ingress_port;
-        if (meta.router.peer_mac != 0 && meta.router.peer_mac[40:40] == 0) {
+        bool has_mac = meta.router.peer_mac != 0 && meta.router.peer_mac[40:40] == 0;
+        // An advertisement that gives no address confirms the one that is known.
+        if (has_mac || (hdr.ndp.isValid() && is_answer && meta.router.peer_mac == 0)) {
             meta.router.task = TASK_LEARN;
         }
         if (is_answer) {
             meta.router.is_consumed = true;
         } else {
             Gateway.apply(hdr, meta);
+            if (meta.advertising && has_mac) {
+                hdr.ethernet.destination = meta.router.peer_mac;
+            }
+        }
+    }
+}
+
+// Stores what a neighbour has said of itself (RFC 4861, section 7.2.5).
+control Learn(in router_metadata_t router, in search_t search) {
+    apply {
+        bool is_known = search.is_found && search.age < search.timeout;
+        bool confirms = is_known && (router.peer_mac == 0 || router.peer_mac == search.mac);
+        if (confirms || (router.peer_mac != 0 && !(is_known && router.keeps_known_mac))) {
+            mac_t mac = confirms ? search.mac : router.peer_mac;
+            neighbor_address.write(search.cell, search.address);
+            neighbor_state.write(search.cell, mac ++ search.now);
         }
     }
 }
@@ -234,8 +256,7 @@ control NeighborCache(inout headers_t hdr, inout metadata_t meta) {
                 Resolve.apply(hdr, meta, search, solicits);
             } else if (meta.router.task == TASK_LEARN && search.has_room
                     && search.address == meta.router.peer) {
-                neighbor_address.write(search.cell, search.address);
-                neighbor_state.write(search.cell, meta.router.peer_mac ++ search.now);
+                Learn.apply(meta.router, search);
             }
             if (solicits) {
                 NoteSolicitation.apply(search, (bit<32>) meta.router.peer_port);

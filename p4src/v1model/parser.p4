@@ -223,6 +223,27 @@ control VerifyChecksums(inout headers_t hdr, inout metadata_t meta) {
             },
             meta.router.zero,
             HashAlgorithm.csum16);
+        // Nearly every neighbour discovery message ends with the headers that have been parsed.
+        verify_checksum(
+            hdr.ndp.isValid() && hdr.ipv6.payload_length <= 32,
+            {
+                hdr.ipv6.source, hdr.ipv6.destination, hdr.ipv6.payload_length,
+                8w0, hdr.ipv6.next_header,
+                hdr.ndp.kind, hdr.ndp.code, hdr.ndp.checksum, hdr.ndp.flags, hdr.ndp.target,
+                hdr.ndp_option.kind, hdr.ndp_option.length, hdr.ndp_option.mac
+            },
+            meta.router.zero,
+            HashAlgorithm.csum16);
+        verify_checksum_with_payload(
+            hdr.ndp.isValid() && hdr.ipv6.payload_length > 32,
+            {
+                hdr.ipv6.source, hdr.ipv6.destination, hdr.ipv6.payload_length,
+                8w0, hdr.ipv6.next_header,
+                hdr.ndp.kind, hdr.ndp.code, hdr.ndp.checksum, hdr.ndp.flags, hdr.ndp.target,
+                hdr.ndp_option.kind, hdr.ndp_option.length, hdr.ndp_option.mac
+            },
+            meta.router.zero,
+            HashAlgorithm.csum16);
     }
 }
 

@@ -29,6 +29,11 @@ const bit<8> ICMPV6_TIME_EXCEEDED = 3;
 const bit<8> ICMPV6_ECHO_REQUEST = 128;
 const bit<8> ICMPV6_ECHO_REPLY = 129;
 const bit<8> NDP_REDIRECT = 137;
+// Flags of a neighbour advertisement, and kinds of option.
+const bit<32> NDP_SOLICITED = 0x40000000;
+const bit<32> NDP_OVERRIDE = 0x20000000;
+const bit<8> NDP_SOURCE_MAC = 1;
+const bit<8> NDP_TARGET_MAC = 2;
 
 // From the agent, to be made into a solicitation: see neighbors.p4.
 const bit<8> SIGNAL_SPARE_FRAME = 4;
@@ -131,7 +136,8 @@ struct router_metadata_t {
     // The neighbour in question, or the one that an error goes to.
     @field_list(KEPT) address_t peer;
     @field_list(KEPT) port_t peer_port;
-    mac_t peer_mac;
+    mac_t peer_mac;  // 0 if its message gives none.
+    bool keeps_known_mac;  // It has advertised itself without the Override flag.
     // The sender of a solicitation.
     @field_list(KEPT) address_t gateway;
     @field_list(KEPT) mac_t gateway_mac;
