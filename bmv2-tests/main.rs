@@ -161,6 +161,7 @@ fn main() {
             router::icmp::errors_quote_as_much_of_the_packet_as_fits,
             router::icmp::a_packet_in_a_repair_header_or_a_tunnel_is_quoted_bare,
             router::icmp::no_error_answers_an_error_or_a_later_fragment,
+            router::icmp::an_ipv6_packet_that_is_too_big_is_answered_whatever_its_headers,
             router::icmp::one_port_cannot_use_up_anothers_errors,
             router::icmp::a_packet_too_big_for_its_detour_is_answered_with_what_fits,
             router::hosts::a_host_is_followed_to_its_own_mac_unless_that_is_pinned,

@@ -45,6 +45,24 @@ fn with_ipv4(mut frame: Vec<u8>, change: impl FnOnce(&mut Ipv4Header)) -> Vec<u8
     frame
 }
 
+/// An IPv6 frame with an extension header of some kind put in front of its others.
+fn behind(kind: u8, header: [u8; 8], mut frame: Vec<u8>) -> Vec<u8> {
+    frame.splice(54..54, header);
+    let length = (frame.len() as u16 - 54).to_be_bytes();
+    frame.splice(18..21, [length[0], length[1], kind]);
+    frame
+}
+
+fn options_header(next: u8) -> [u8; 8] {
+    [next, 0, 1, 4, 0, 0, 0, 0]
+}
+
+/// More fragments follow. The offset is in bytes.
+fn fragment_header(next: u8, offset: u16) -> [u8; 8] {
+    let [high, low] = (offset | 1).to_be_bytes();
+    [next, 0, high, low, 0, 0, 0, 7]
+}
+
 /// The error that the first switch sends its host about a frame.
 fn error(rig: &Rig, about: &[u8], head: (u8, u8, u32)) -> (End, Vec<u8>) {
     let (host, family) = (&rig.topology.hosts()[0], usize::from(about[14] >> 4 == 6));
@@ -129,16 +147,39 @@ pub(crate) fn no_error_answers_an_error_or_a_later_fragment(target: Target) {
         ip.options = [1; 4].into();
         ip.total_len += 4;
     }));
-    let mut behind_options = unroutable(1, 1);
-    behind_options.splice(54..54, [58, 0, 1, 4, 0, 0, 0, 0]);
-    (behind_options[19], behind_options[20]) = (behind_options[19] + 8, 60);
-    silent.push(behind_options);
+    let [first, later] = [0, 8].map(|offset| fragment_header(58, offset));
+    silent.push(behind(60, options_header(58), unroutable(1, 1)));
+    silent.push(behind(44, first, unroutable(1, 1)));
+    silent.push(behind(44, later, unroutable(1, 128)));
+    silent.push(behind(0, options_header(44), behind(44, first, unroutable(1, 1))));
 
     silent.iter().for_each(|frame| rig.expect_drop(host.at, frame, Drop::NoRoute));
-    for (ping, head) in [(unroutable(0, 8), (3, 0, 0)), (unroutable(1, 128), (1, 0, 0))] {
-        assert_eq!(answer(&rig, host.at, &ping), error(&rig, &ping, head));
+    let to_switch = [host.addresses[1].ip.addr(), ip(A[1])];
+    let to_switch = message(macs(&rig, host), to_switch, (128, 0, 0), &[0; 1400]);
+    rig.expect_drop(host.at, &behind(44, first, to_switch), Drop::NotRoutable);
+    for (frame, head) in [
+        (unroutable(0, 8), (3, 0, 0)),
+        (unroutable(1, 128), (1, 0, 0)),
+        (behind(44, first, unroutable(1, 128)), (1, 0, 0)),
+        (behind(43, options_header(41), unroutable(1, 1)), (1, 0, 0)),
+    ] {
+        assert_eq!(answer(&rig, host.at, &frame), error(&rig, &frame, head));
     }
-    assert_eq!(rig.counts(host.at.switch, "icmp").values().sum::<i64>(), 2);
+    assert_eq!(rig.counts(host.at.switch, "icmp").values().sum::<i64>(), 4);
+}
+
+pub(crate) fn an_ipv6_packet_that_is_too_big_is_answered_whatever_its_headers(target: Target) {
+    let rig = Rig::start(target, &format!("{TRIANGLE}\nmtu: 1400"), Scheme::Fcp);
+    let host = &rig.topology.hosts()[0];
+    for (kind, header) in [
+        (60, options_header(41)),
+        (43, options_header(58)),
+        (0, options_header(43)),
+        (44, fragment_header(17, 1400)),
+    ] {
+        let frame = behind(kind, header, datagram_to(&rig, host, H2[1], TTL, &[7; 1400]));
+        assert_eq!(answer(&rig, host.at, &frame), error(&rig, &frame, (2, 0, 1400)), "{kind}");
+    }
 }
 
 pub(crate) fn one_port_cannot_use_up_anothers_errors(target: Target) {

@@ -118,7 +118,9 @@ control Answer(inout headers_t hdr, inout metadata_t meta, inout bool is_routed)
             }
         } else {
             meta.drop_reason = DROP_NOT_ROUTABLE;
-            if (!hdr.router.icmp.isValid()) {
+            bool has_icmpv6_further_in = hdr.ipv6.isValid() && is_extension(hdr.ipv6.next_header)
+                && meta.router.after_extension == PROTOCOL_ICMPV6;
+            if (!hdr.router.icmp.isValid() && !has_icmpv6_further_in) {
                 meta.router.report = REPORT_NO_PORT;
             }
         }
@@ -150,23 +152,23 @@ control Receive(inout headers_t hdr, inout metadata_t meta, inout bool is_routed
 }
 
 // No error may answer an error or a later fragment (RFC 1812, 4.3.2.7; RFC 4443, 2.4). The parser
-// does not walk IPv6 extension headers, so a packet that has them could be an error. It is answered
-// only if TCP or UDP directly follows the first of them.
+// looks past only one IPv6 extension header, and a packet that could hide an error further in gets
+// no answer. But no error is over 1,280 bytes long, so a packet that is too big always gets one.
 control MayAnswer(in headers_t hdr, in router_metadata_t router, out bool may_answer) {
     apply {
-        bit<8> kind = hdr.router.icmp.kind;
-        bit<8> next = hdr.ipv6.next_header;
+        bool has_extension = is_extension(hdr.ipv6.next_header);
+        bit<8> protocol = has_extension ? router.after_extension : hdr.ipv6.next_header;
+        // Behind any header but a Fragment header this is 0, which counts as an error.
+        bit<8> kind = hdr.router.icmp.isValid() ? hdr.router.icmp.kind : router.fragmented_kind;
         bool is_query = kind == ICMP_ECHO_REPLY || kind == ICMP_ECHO_REQUEST
             || (kind >= 13 && kind <= 18);
         bool is_informational = kind >= ICMPV6_ECHO_REQUEST && kind != NDP_REDIRECT;
-        bool has_extension = next == PROTOCOL_HOP_BY_HOP || next == PROTOCOL_ROUTING
-            || next == PROTOCOL_AUTHENTICATION || next == PROTOCOL_DESTINATION_OPTIONS;
-        bool is_transport = router.after_extension == PROTOCOL_TCP
-            || router.after_extension == PROTOCOL_UDP;
+        bool is_surely_no_error = router.fragment_offset == 0 && !is_extension(protocol)
+            && (protocol != PROTOCOL_ICMPV6 || is_informational);
+        bool is_too_big = router.report == REPORT_TOO_BIG && router.ip_bytes > IPV6_ERROR_BYTES;
         may_answer = (hdr.ipv4.isValid() && hdr.ipv4.fragment[12:0] == 0
                 && (!hdr.router.icmp.isValid() || is_query))
-            || (hdr.ipv6.isValid() && (!hdr.router.icmp.isValid() || is_informational)
-                && (!has_extension || is_transport));
+            || (hdr.ipv6.isValid() && (is_surely_no_error || is_too_big));
     }
 }
 

@@ -172,6 +172,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
             (PROTOCOL_ICMPV6, _): icmpv6;
             (PROTOCOL_HOP_BY_HOP, _): ipv6_extension;
             (PROTOCOL_ROUTING, _): ipv6_extension;
+            (PROTOCOL_FRAGMENT, _): ipv6_fragment;
             (PROTOCOL_AUTHENTICATION, _): ipv6_extension;
             (PROTOCOL_DESTINATION_OPTIONS, _): ipv6_extension;
             default: accept;
@@ -180,6 +181,21 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state ipv6_extension {
         meta.router.after_extension = packet.lookahead<bit<8>>();
+        transition accept;
+    }
+
+    state ipv6_fragment {
+        bit<32> first_word = packet.lookahead<bit<32>>();
+        meta.router.after_extension = first_word[31:24];
+        meta.router.fragment_offset = first_word[15:3];
+        transition select(meta.router.after_extension, meta.router.fragment_offset) {
+            (PROTOCOL_ICMPV6, 0): fragmented_icmpv6;
+            default: accept;
+        }
+    }
+
+    state fragmented_icmpv6 {
+        meta.router.fragmented_kind = (bit<8>) packet.lookahead<bit<72>>();
         transition accept;
     }
 

@@ -15,6 +15,7 @@ const bit<8> OWN_TTL = 64;
 const bit<8> PROTOCOL_HOP_BY_HOP = 0;
 const bit<8> PROTOCOL_ICMP = 1;
 const bit<8> PROTOCOL_ROUTING = 43;
+const bit<8> PROTOCOL_FRAGMENT = 44;
 const bit<8> PROTOCOL_AUTHENTICATION = 51;
 const bit<8> PROTOCOL_DESTINATION_OPTIONS = 60;
 
@@ -95,7 +96,8 @@ header quoted_tunnel_t {
 
 // An error quotes as much as keeps it within 576 bytes (RFC 1812) or 1,280 (RFC 4443).
 const bit<16> IPV4_QUOTE_BYTES = 576 - 20 - 8;
-const bit<16> IPV6_QUOTE_BYTES = 1280 - 40 - 8;
+const bit<16> IPV6_ERROR_BYTES = 1280;
+const bit<16> IPV6_QUOTE_BYTES = IPV6_ERROR_BYTES - 40 - 8;
 
 header quote_t {
     varbit<(8 * 1232)> bytes;
@@ -114,6 +116,8 @@ struct router_metadata_t {
     bit<16> ip_bytes;       // The packet's length, by its header.
     bit<16> present_bytes;  // How much of it the frame holds.
     bit<8> after_extension;  // What follows the first IPv6 extension header.
+    bit<13> fragment_offset;  // If that is a Fragment header.
+    bit<8> fragmented_kind;   // The ICMPv6 type, in a first fragment.
     bit<16> zero;
     bool from_legacy;
     bool quotes_tunnel;  // It is an ICMP error about a tunnel that starts here.
@@ -145,4 +149,10 @@ struct router_metadata_t {
 
 bool is_ipv4(in address_t address) {
     return address[127:32] == IPV4_MAPPED;
+}
+
+bool is_extension(in bit<8> protocol) {
+    return protocol == PROTOCOL_HOP_BY_HOP || protocol == PROTOCOL_ROUTING
+        || protocol == PROTOCOL_FRAGMENT || protocol == PROTOCOL_AUTHENTICATION
+        || protocol == PROTOCOL_DESTINATION_OPTIONS;
 }
