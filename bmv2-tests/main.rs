@@ -159,6 +159,7 @@ fn main() {
             router::filter::a_host_with_static_arp_entries_may_use_any_mac_address,
             router::icmp::the_gateway_and_the_switchs_own_addresses_answer_ping,
             router::icmp::errors_quote_as_much_of_the_packet_as_fits,
+            router::icmp::an_error_about_a_packet_to_the_gateway_comes_from_the_gateway,
             router::icmp::a_packet_in_a_repair_header_or_a_tunnel_is_quoted_bare,
             router::icmp::no_error_answers_an_error_or_a_later_fragment,
             router::icmp::an_ipv6_packet_that_is_too_big_is_answered_whatever_its_headers,

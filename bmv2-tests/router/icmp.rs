@@ -65,10 +65,14 @@ fn fragment_header(next: u8, offset: u16) -> [u8; 8] {
 
 /// The error that the first switch sends its host about a frame.
 fn error(rig: &Rig, about: &[u8], head: (u8, u8, u32)) -> (End, Vec<u8>) {
-    let (host, family) = (&rig.topology.hosts()[0], usize::from(about[14] >> 4 == 6));
+    error_from(A[usize::from(about[14] >> 4 == 6)], rig, about, head)
+}
+
+fn error_from(source: &str, rig: &Rig, about: &[u8], head: (u8, u8, u32)) -> (End, Vec<u8>) {
+    let (host, family) = (&rig.topology.hosts()[0], usize::from(ip(source).is_ipv6()));
     let macs = [rig.topology.switch(host.at.switch).mac, host.mac];
     let quote = &about[14..about.len().min(14 + [548, 1232][family])];
-    let frame = message(macs, [ip(A[family]), host.addresses[family].ip.addr()], head, quote);
+    let frame = message(macs, [ip(source), host.addresses[family].ip.addr()], head, quote);
     let as_control = |header: &mut Ipv4Header| header.dscp = 48.try_into().unwrap();
     (host.at, if family == 0 { with_ipv4(frame, as_control) } else { frame })
 }
@@ -112,6 +116,15 @@ pub(crate) fn errors_quote_as_much_of_the_packet_as_fits(target: Target) {
             let padded = [&frame, &[0x55; 5][..]].concat();
             assert_eq!(answer(&rig, host.at, &padded), error(&rig, &frame, head), "{to} {bytes}");
         }
+    }
+}
+
+pub(crate) fn an_error_about_a_packet_to_the_gateway_comes_from_the_gateway(target: Target) {
+    let rig = Rig::start(target, TRIANGLE, Scheme::Fcp);
+    let host = &rig.topology.hosts()[0];
+    for (gateway, head) in [("10.0.1.254", (3, 3, 0)), ("fe80::1", (1, 4, 0))] {
+        let frame = datagram_to(&rig, host, gateway, TTL, b"probe");
+        assert_eq!(answer(&rig, host.at, &frame), error_from(gateway, &rig, &frame, head));
     }
 }
 

@@ -209,6 +209,7 @@ control Report(inout headers_t hdr, inout metadata_t meta) {
                 bytes = meta.router.present_bytes < bytes ? meta.router.present_bytes : bytes;
                 meta.router.quote_bytes = bytes;
                 meta.router.peer = meta.router.source;
+                meta.router.gateway = meta.router.destination;
                 meta.router.remake = REMAKE_AS_ERROR;
             } else {
                 icmp_count.count((bit<32>) REPORT_RATE_LIMITED);
@@ -245,6 +246,11 @@ control WriteError(inout headers_t hdr, inout metadata_t meta) {
         // A switch's IPv6 address ends in its IPv4 address, and so does a relayed error's source.
         if (meta.router.reporter != 0) {
             meta.router.source[31:0] = meta.router.reporter;
+        }
+        // An error about a packet for the switch comes from the address that the packet was sent
+        // to (RFC 4443, section 2.2).
+        if (report == REPORT_NO_PORT) {
+            meta.router.source = meta.router.gateway;
         }
         meta.router.destination = meta.router.peer;
         if (hdr.ethernet.ether_type == ETHER_TYPE_IPV4) {

@@ -142,7 +142,7 @@ struct router_metadata_t {
     @field_list(KEPT) port_t peer_port;
     mac_t peer_mac;  // 0 if its message gives none.
     bool keeps_known_mac;  // It has advertised itself without the Override flag.
-    // The sender of a solicitation.
+    // The sender of a solicitation, or the address that a dropped packet was for.
     @field_list(KEPT) address_t gateway;
     @field_list(KEPT) mac_t gateway_mac;
 }
