@@ -24,8 +24,13 @@ pub(crate) fn each_fault_is_counted_by_its_reason_and_gets_no_answer(target: Tar
 
     let v4 = ["0.0.0.0", "0.1.2.3", "127.0.0.1", "169.254.7.7", "240.0.0.1"];
     let v6 = ["::", "::1", "::ffff:10.0.1.254"];
-    let sources =
-        v4.iter().chain(&v6).chain(&["224.0.0.5", "255.255.255.255", "ff02::1", "fe80::7"]);
+    let sources = v4.iter().chain(&v6).chain(&[
+        "10.0.1.255",
+        "224.0.0.5",
+        "255.255.255.255",
+        "ff02::1",
+        "fe80::7",
+    ]);
     let destinations = v4.iter().chain(&v6).chain(&["10.0.1.255"]);
     let mut cases = vec![
         (damaged, Drop::Checksum),

@@ -67,6 +67,18 @@ control Filter(in headers_t hdr, inout metadata_t meta, in bit<1> has_bad_checks
         size = PORTS;
     }
 
+    bool from_broadcast = false;
+
+    @name(".refuse_source") action refuse_source() { from_broadcast = true; }
+
+    // The broadcast addresses of this switch's subnets.
+    @name(".broadcast_source") table broadcast_source {
+        key = { meta.router.source : lpm @name("address"); }
+        actions = { refuse_source; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = GATEWAYS;
+    }
+
     apply {
         bool in_ipv4 = hdr.ipv4.isValid();
         bool from_reserved = is_reserved(in_ipv4, meta.router.source);
@@ -78,6 +90,10 @@ control Filter(in headers_t hdr, inout metadata_t meta, in bit<1> has_bad_checks
             || (!in_ipv4 && meta.router.ip_bytes < 40);
 
         port_mac.apply();
+        // A subnet that has a broadcast address has at least two host bits, and both are set in it.
+        if (in_ipv4 && meta.router.source[1:0] == 3) {
+            broadcast_source.apply();
+        }
         if (to_group) {
             meta.drop_reason = DROP_NOT_ROUTABLE;
         } else if (hdr.ethernet.destination[40:40] == 1) {
@@ -88,7 +104,7 @@ control Filter(in headers_t hdr, inout metadata_t meta, in bit<1> has_bad_checks
             meta.drop_reason = DROP_CHECKSUM;
         } else if (has_bad_length) {
             meta.drop_reason = DROP_MALFORMED;
-        } else if (from_reserved || from_group) {
+        } else if (from_reserved || from_group || from_broadcast) {
             meta.drop_reason = DROP_MARTIAN_SOURCE;
         } else if (to_reserved) {
             meta.drop_reason = DROP_MARTIAN_DESTINATION;

@@ -13,6 +13,7 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
         TableSpec::early(EgressLink::TABLE),
         TableSpec::early(LegacyIngress::TABLE),
         TableSpec::early(PortMac::TABLE),
+        TableSpec::early(BroadcastSource::TABLE).optional(),
         TableSpec::early(EdgeAddress::TABLE),
         TableSpec::early(OwnAddress::TABLE),
         TableSpec::late(IcmpSource::TABLE),
@@ -26,17 +27,19 @@ pub(crate) struct RouterTables {
     pub(crate) egress_links: Table<EgressLink>,
     pub(crate) legacy_ingresses: Table<LegacyIngress>,
     pub(crate) port_macs: Table<PortMac>,
+    pub(crate) broadcast_sources: Table<BroadcastSource>,
     pub(crate) edge_addresses: Table<EdgeAddress>,
     pub(crate) own_addresses: Table<OwnAddress>,
     pub(crate) icmp_sources: Table<IcmpSource>,
 }
 
 impl RouterTables {
-    pub(super) fn all(&self) -> [&dyn AnyTable; 6] {
+    pub(super) fn all(&self) -> [&dyn AnyTable; 7] {
         [
             &self.egress_links,
             &self.legacy_ingresses,
             &self.port_macs,
+            &self.broadcast_sources,
             &self.edge_addresses,
             &self.own_addresses,
             &self.icmp_sources,
@@ -124,6 +127,16 @@ pub(crate) struct PortMac {
     #[row(port = "port")]
     pub(crate) at: End,
     pub(crate) mac: Mac,
+}
+
+/// The broadcast address of one of a switch's subnets. Packets from it are dropped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
+#[row(table = "broadcast_source", action = "refuse_source")]
+pub(crate) struct BroadcastSource {
+    #[row(switch)]
+    pub(crate) switch: SwitchId,
+    #[row(key)]
+    pub(crate) address: Mapped,
 }
 
 /// How to find the destination MAC address of the packets that leave by an edge port for `address`.

@@ -1,12 +1,13 @@
 //! The entries for ICMP, learned hosts, filters and MTUs, whatever the scheme.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 
 use ipnet::IpNet;
 
 use crate::dataplane::router::{
-    EdgeAddress, EgressLink, IcmpSource, LegacyIngress, NextHop, OwnAddress, PortMac, RouterTables,
+    BroadcastSource, EdgeAddress, EgressLink, IcmpSource, LegacyIngress, NextHop, OwnAddress,
+    PortMac, RouterTables,
 };
 use crate::{End, Host, Port, SwitchId, Topology};
 
@@ -84,13 +85,18 @@ pub(super) fn tables(topology: &Topology, prefixes: &Prefixes) -> RouterTables {
             broadcasts.push(OwnAddress { switch, address, is_broadcast: true });
         }
     }
-    // The first row of a key is kept, so a gateway that has a broadcast address wins over these.
+    // A gateway may have been given its subnet's broadcast address.
+    let gateways: BTreeSet<_> = own.iter().map(|row| (row.switch, row.address)).collect();
+    broadcasts.retain(|row| !gateways.contains(&(row.switch, row.address)));
+    let as_source = |row: &OwnAddress| BroadcastSource { switch: row.switch, address: row.address };
+    let refused: Vec<_> = broadcasts.iter().map(as_source).collect();
     own.extend(broadcasts);
 
     RouterTables {
         egress_links: links.into(),
         legacy_ingresses: from_legacy.into(),
         port_macs: macs.into(),
+        broadcast_sources: refused.into(),
         edge_addresses: edge.into(),
         own_addresses: own.into(),
         icmp_sources: sources.into(),

@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 use p4runtime::proto::config::{Preamble, Table};
 use p4runtime::{Schema, SchemaError};
 use tablegen::Topology;
-use tablegen::dataplane::{BANK, HAND_OVER, PREFIX_TABLES};
+use tablegen::dataplane::{BANK, HAND_OVER, PREFIX_TABLES, is_optional};
 
 use self::entries::EntryError;
 use super::pipeline::{PIPELINE, Pipeline};
@@ -108,7 +108,11 @@ impl Program {
         let mut lacking = Vec::new();
         for wanted in &ours.tables {
             let found = schema.table(name(&wanted.preamble)).ok();
-            if found.is_none_or(|found| !is_our_table(&schema, found, wanted)) {
+            let is_as_it_should_be = match found {
+                Some(found) => is_our_table(&schema, found, wanted),
+                None => is_optional(name(&wanted.preamble)),
+            };
+            if !is_as_it_should_be {
                 lacking.push(format!("table {}", name(&wanted.preamble)));
             }
         }
