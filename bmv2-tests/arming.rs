@@ -1,4 +1,4 @@
-//! A switch that would not notice a failure must not look healthy.
+//! A network must not look healthy while a switch would not notice a failure, or an exit has failed.
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
@@ -6,7 +6,7 @@ use std::net::TcpStream;
 use serde_json::{Value, json};
 
 use crate::support::lab::Lab;
-use crate::support::machine::{eventually, ip, p4reroute, triangle};
+use crate::support::machine::{eventually, file, ip, p4reroute, triangle};
 use crate::support::switches::Target;
 
 fn start(target: Target, topology: &tempfile::NamedTempFile) -> Lab {
@@ -90,5 +90,34 @@ pub(crate) fn a_port_that_the_switch_failed_to_open_is_named(target: Target) {
         ip(&format!("link set p4r9560-{port} up"));
         lab.run("px b.start_agent()");
         expect_of_b(&lab, faults);
+    }
+}
+
+pub(crate) fn exits_that_are_down_are_named_with_the_prefixes_that_have_none_left(target: Target) {
+    let topology = file(
+        "links: [[a, b], [b, c], [c, a]]
+prefixes: [{prefix: 0.0.0.0/0, via: [h1, h2]}, {prefix: 192.0.2.0/24, via: h2}]",
+    );
+    let mut lab = start(target, &topology);
+    for (command, exits, prefixes) in [
+        ("link a h1 down", json!(["h1"]), json!([])),
+        ("fail-node b", json!(["h1", "h2"]), json!(["192.0.2.0/24", "0.0.0.0/0"])),
+        ("link a h1 up", json!(["h2"]), json!(["192.0.2.0/24"])),
+        ("restore-node b", json!([]), json!([])),
+        ("fail a b", json!([]), json!([])),
+        ("fail b c", json!(["h2"]), json!(["192.0.2.0/24"])),
+    ] {
+        lab.run(command);
+        eventually(command, || {
+            let status: Value = serde_json::from_slice(&status(&lab, &["--json"]).stdout).unwrap();
+            let strict_status = i32::from(prefixes != json!([]));
+            (&status["failed_exits"], &status["prefixes_without_exit"]) == (&exits, &prefixes)
+                && exit_status(&lab, &["--strict"]) == strict_status
+        });
+    }
+    assert!(lab.run("status").contains("with no exit left, for: 192.0.2.0/24"));
+    let page = metrics();
+    for line in [r#"exit_down{exit="h2"} 1"#, r#"prefix_without_exit{prefix="192.0.2.0/24"} 1"#] {
+        assert!(page.contains(line), "{page}");
     }
 }

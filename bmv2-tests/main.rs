@@ -277,6 +277,7 @@ fn main() {
             lab::nothing_is_left_after_a_signal,
             arming::a_dead_agent_is_named_stood_in_for_and_restarted,
             arming::an_unwatched_port_is_named,
+            arming::exits_that_are_down_are_named_with_the_prefixes_that_have_none_left,
             installations::two_labs_run_side_by_side,
             router::linux::hosts_are_reached_whatever_their_macs_and_across_maps,
             router::linux::full_size_tcp_crosses_a_cut_with_a_core_mtu_of_1500,

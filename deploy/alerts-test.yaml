@@ -92,3 +92,25 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations:
               summary: More links are unprotected than earlier in the day.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_exit_down{exit="upstream1"}', values: 1x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteExitDown, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteExitDown
+        exp_alerts:
+          - exp_labels: {severity: warning, exit: upstream1}
+            exp_annotations:
+              summary: The exit upstream1 is down.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_prefix_without_exit{prefix="0.0.0.0/0"}', values: 1x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4reroutePrefixWithoutExit, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4reroutePrefixWithoutExit
+        exp_alerts:
+          - exp_labels: {severity: critical, prefix: 0.0.0.0/0}
+            exp_annotations:
+              summary: Traffic for 0.0.0.0/0 is lost, because all its exits are down.

@@ -50,3 +50,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: More links are unprotected than earlier in the day.
+      - alert: P4rerouteExitDown
+        expr: p4reroute_exit_down == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The exit {{ $labels.exit }} is down.
+      - alert: P4reroutePrefixWithoutExit
+        expr: p4reroute_prefix_without_exit == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: Traffic for {{ $labels.prefix }} is lost, because all its exits are down.

@@ -14,8 +14,8 @@ pub(crate) struct Args {
     #[command(flatten)]
     state: StateFolder,
 
-    /// Also exit with 1 if a switch is not armed: it lacks an agent, or a port is unwatched or
-    /// not open
+    /// Also exit with 1 if a prefix has no exit left, or a switch is not armed: it lacks an agent,
+    /// or a port is unwatched or not open
     #[arg(long)]
     strict: bool,
 
@@ -33,7 +33,9 @@ impl Args {
             Err(error) => return Ok(output::failure(error)),
         };
         let is_armed = |switch: &SwitchStatus| switch.armed || switch.gone;
-        let is_well = status.is_healthy() && (!self.strict || status.switches.iter().all(is_armed));
+        let passes_strictly =
+            status.switches.iter().all(is_armed) && status.prefixes_without_exit.is_empty();
+        let is_well = status.is_healthy() && (!self.strict || passes_strictly);
         self.format.print(&Report(status))?;
         Ok(is_well.into())
     }
@@ -61,6 +63,13 @@ impl fmt::Display for Report {
         ] {
             let links: Vec<_> = links.iter().map(|ends| ends.join(" - ")).collect();
             writeln!(f, "{title}: {}", abridged(&links))?;
+        }
+        if !status.failed_exits.is_empty() {
+            writeln!(f, "Failed exits: {}", abridged(&status.failed_exits))?;
+        }
+        if !status.prefixes_without_exit.is_empty() {
+            let (named, all) = (&status.prefixes_without_exit, status.prefixes_without_exit_count);
+            writeln!(f, "TRAFFIC IS LOST, with no exit left, for: {}", first_of(named, all))?;
         }
         let (audit, errors) =
             (status.audit_seconds.ceil(), count(status.store_errors, "error", "errors"));
@@ -116,10 +125,15 @@ fn state(switch: &SwitchStatus) -> String {
 
 /// A list cut short for the text report. `--json` has all of it.
 fn abridged(items: &[String]) -> String {
+    first_of(items, items.len())
+}
+
+/// The same for the first `items` of a list that has `all`.
+fn first_of(items: &[String], all: usize) -> String {
     const SHOWN: usize = 20;
-    match items.len() {
+    match all {
         0 => "none".into(),
         1..=SHOWN => items.join(", "),
-        all => format!("{}, and {} more", items[..SHOWN].join(", "), all - SHOWN),
+        _ => format!("{}, and {} more", items[..SHOWN].join(", "), all - SHOWN),
     }
 }

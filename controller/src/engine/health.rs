@@ -21,7 +21,7 @@ impl Engine {
         };
         let unprotected = self.unprotected();
         let is_waiting = !self.plan.is_at_rest();
-        Status {
+        let mut status = Status {
             leader: true,
             version: current.version,
             revision: current.spec.intent.revision,
@@ -47,7 +47,10 @@ impl Engine {
             problems: self.problems(),
             notes: self.notes(),
             switches: self.switch_statuses(),
-        }
+            ..Status::default()
+        };
+        self.check_exits(&mut status);
+        status
     }
 
     /// What needs an operator, apart from the errors of single switches.

@@ -20,6 +20,7 @@
 
 mod agents;
 mod cache;
+mod exits;
 mod health;
 mod moves;
 mod outage;

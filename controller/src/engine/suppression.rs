@@ -37,6 +37,10 @@ impl Ports {
         cable.iter().any(|end| self.reports.contains_key(end))
     }
 
+    pub(super) fn is_port_down(&self, end: &CableEnd) -> bool {
+        self.down.contains(end)
+    }
+
     pub(super) fn down_ends(&self) -> impl Iterator<Item = &CableEnd> {
         self.down.iter()
     }

@@ -72,6 +72,8 @@ fn metrics(status: &Status) -> impl IntoIterator<Item = (&str, &str, Samples)> {
         };
         status.switches.iter().flat_map(of_switch).collect()
     };
+    let listed =
+        |key, names: &[String]| names.iter().map(|it| (vec![(key, it.clone())], 1)).collect();
     let link = |[a, b]: &[String; 2]| (vec![("a", a.clone()), ("b", b.clone())], 1);
     [
         ("leader", "Whether this replica leads.", one(status.leader.into())),
@@ -104,6 +106,17 @@ fn metrics(status: &Status) -> impl IntoIterator<Item = (&str, &str, Samples)> {
             "withdrawn_links",
             "Links that the map leaves out.",
             one(status.withdrawn_links.len() as u64),
+        ),
+        ("exit_down", "An exit that is down.", listed("exit", &status.failed_exits)),
+        (
+            "prefixes_without_exit",
+            "Prefixes whose exits are all down.",
+            one(status.prefixes_without_exit_count as u64),
+        ),
+        (
+            "prefix_without_exit",
+            "One of the first hundred prefixes whose exits are all down.",
+            listed("prefix", &status.prefixes_without_exit),
         ),
         ("detours", "Detours in the slow path's cache.", one(status.detours as u64)),
         ("punts_served_total", "Packets that the slow path has sent on.", one(status.punts_served)),

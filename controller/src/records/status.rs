@@ -28,6 +28,12 @@ pub struct Status {
     pub failed_links: Vec<[String; 2]>,
     /// The links that the map leaves out.
     pub withdrawn_links: Vec<[String; 2]>,
+    /// The hosts with prefixes behind them whose port is down, or whose switch is cut off or gone.
+    pub failed_exits: Vec<String>,
+    /// The first hundred of the prefixes whose exits are all down. Their traffic is being lost.
+    pub prefixes_without_exit: Vec<String>,
+    /// How many such prefixes there are.
+    pub prefixes_without_exit_count: usize,
     /// The detours in the slow path's cache.
     pub detours: usize,
     /// The packets that the slow path has sent on.

@@ -32,6 +32,15 @@ impl Topology {
         Some(self.exit_network(index))
     }
 
+    /// The stated prefixes, in groups that have the same exits, each group after its exits.
+    pub fn prefixes_by_exits(&self) -> impl Iterator<Item = (Vec<&Host>, &[IpNet])> {
+        let alone = self.hosts.iter().map(|host| (vec![host], &host.prefixes[..]));
+        let shared = self.exit_sets.iter().map(|set| {
+            (set.hosts.iter().map(|&host| &self.hosts[host]).collect(), &set.prefixes[..])
+        });
+        alone.chain(shared).filter(|(_, prefixes)| !prefixes.is_empty())
+    }
+
     /// The switch that stands for the exits, if this is one of the
     /// [`exit_networks`](Self::exit_networks).
     pub fn beyond_exits(&self) -> Option<SwitchId> {
