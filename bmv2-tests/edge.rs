@@ -177,7 +177,7 @@ pub(crate) fn a_default_route_installs_reads_back_and_loses_to_longer_prefixes(t
         let (exit, frame) = rig.hop(hosts[0].at, &to_address(&rig, &hosts[0], address, TTL));
         assert_eq!(rig.hop(rig.far_end(exit).unwrap(), &frame).0, hosts[host].at, "{address}");
     }
-    for address in ["224.0.0.1", "255.255.255.255", "ff02::2", "fe80::1"] {
+    for address in ["224.0.0.1", "255.255.255.255", "ff02::2", "fe80::2"] {
         rig.expect_drop(hosts[0].at, &to_address(&rig, &hosts[0], address, TTL), Drop::NotRoutable);
     }
 }
