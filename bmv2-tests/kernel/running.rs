@@ -97,8 +97,7 @@ pub(crate) fn a_restart_loses_no_packet_and_keeps_entries_and_port_states(target
     let (topology, first, mut restarted) = (&rig.topology, &processes(&rig)[0], None::<Process>);
     for signal in [Signal::SIGKILL, Signal::SIGTERM] {
         traffic.during(|| {
-            restarted.as_ref().unwrap_or(first).signal(signal);
-            eventually("it has ended", || std::net::TcpStream::connect(&switch.address).is_err());
+            restarted.as_ref().unwrap_or(first).end(signal);
             restarted = Some(Process::spawn(
                 command(target, topology, a).stdout(Stdio::null()).stderr(Stdio::null()),
             ));

@@ -7,6 +7,7 @@ use std::{panic, thread};
 
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::signal::{Signal, kill};
+use nix::sys::wait::{Id, WaitPidFlag, waitid};
 use nix::unistd::Pid;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -164,6 +165,13 @@ impl Process {
 
     pub(crate) fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.0.id().try_into().unwrap()), signal).unwrap();
+    }
+
+    /// Sends a signal, and waits until the process has ended and let go of all that it held.
+    pub(crate) fn end(&self, signal: Signal) {
+        self.signal(signal);
+        let process = Id::Pid(Pid::from_raw(self.0.id().try_into().unwrap()));
+        waitid(process, WaitPidFlag::WEXITED | WaitPidFlag::WNOWAIT).unwrap();
     }
 }
 
