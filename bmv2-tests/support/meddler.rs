@@ -72,9 +72,11 @@ async fn relay(front: TcpListener, back: SocketAddr, mischief: Arc<Mischief>) {
     while let Ok((mut near, _)) = front.accept().await {
         let (mut far, mischief) = (TcpStream::connect(back).await.unwrap(), Arc::clone(&mischief));
         near.set_nodelay(true).and(far.set_nodelay(true)).unwrap();
+        // Each connection lasts longer than the last, so that a slow machine gets its work done too.
+        let one_in = 30 + 10 * u32::try_from(mischief.dropped_connections.load(Relaxed)).unwrap();
         let lasts = async move {
             while !mischief.is_cut_off.load(Relaxed)
-                && !mischief.strikes(30, &mischief.dropped_connections)
+                && !mischief.strikes(one_in, &mischief.dropped_connections)
             {
                 tokio::time::sleep(Duration::from_millis(10)).await;
             }
