@@ -12,7 +12,7 @@ COMPILED = Path(sys.argv[2])
 def prefix(address, destination):
     return finsy.P4TableEntry(
         "ipv6_prefix" if ":" in address else "ipv4_prefix",
-        match=finsy.P4TableMatch(bank=0, address=address),
+        match=finsy.P4TableMatch(address=address),
         action=finsy.P4TableAction("set_destination", destination=destination, edge_port=500),
     )
 
