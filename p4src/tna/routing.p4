@@ -64,7 +64,9 @@ control RouteByTables(inout headers_t hdr, inout tna_metadata_t tna)(Detour deto
             tna.shared.drop_reason = DROP_NOT_ROUTABLE;
 #ifdef HAS_SEGMENTS
         } else if (IS_IN_NODE_SEGMENT(hdr)) {
-            tna.shared.destination = NODE_OF_SEGMENT(hdr);
+            // Fields that are copied to one another must share a group of 16 containers, and the
+            // segments and the ports fill theirs. A copy through the hash unit has no such rule.
+            @in_hash { tna.shared.destination = NODE_OF_SEGMENT(hdr); }
 #endif
         } else if (hdr.ipv4.isValid() && hdr.ipv4.destination[31:29] != 0b111) {
             TakeExitOfBank.apply(tna.shared);
