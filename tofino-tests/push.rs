@@ -162,7 +162,7 @@ pub(crate) fn an_earlier_releases_folder_is_still_taken() -> Completion {
     let site = Site::start(MIXED, |out| folder::fill(out, &p4info, "tofino", b"binary"));
     site.push("fir");
     let held = site.server("a").state().described();
-    assert!(held.iter().any(|it| it.starts_with("ipv4_prefix(bank=1, address=10.0.2.0/24)")));
+    assert!(held.iter().any(|it| it.starts_with("ipv4_prefix(bank=1, address=10.0.2.1/32)")));
     assert_eq!(site.push("fir")["writes"], 0);
     Completion::Completed
 }

@@ -42,7 +42,7 @@ pub(crate) fn in_a_move_a_packet_keeps_to_the_exit_of_its_map() {
     let yaml = in_hardware(&Topology::parse("line", yaml.as_bytes()).unwrap(), "tofino");
     let site = Site::start(&yaml, |out| folder::model(out, "fir"));
     let coordinator = serve(&site, &["--drain", "3600"]);
-    site.edit("net.yaml", "via: h1", "via: h3");
+    site.edit("net.yaml", "via: [h1]", "via: [h3]");
     let _publish = Process::spawn(command(&site, "publish net.yaml").stderr(Stdio::null()));
     eventually("packets from hosts get the new map", || {
         let status = ask(&site, "status");
