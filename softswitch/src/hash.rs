@@ -23,7 +23,7 @@ impl Algorithm {
         })
     }
 
-    /// The most bits of a result.
+    /// The width in bits of the hash or checksum that this algorithm gives.
     pub(crate) fn width(self) -> u32 {
         match self {
             Self::Crc16 | Self::InternetChecksum | Self::Xor16 => 16,

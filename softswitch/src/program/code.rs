@@ -30,7 +30,7 @@ impl Code {
         self.addresses.len() - 1
     }
 
-    /// Makes `label` mean the next instruction.
+    /// Sends the jumps to `label` to the next instruction that is written.
     pub(super) fn place(&mut self, label: Label) {
         self.addresses[label] = self.ops.len();
     }

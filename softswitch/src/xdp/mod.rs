@@ -161,7 +161,8 @@ impl KernelSwitch {
         }
     }
 
-    /// A message from a program that has been replaced is dropped.
+    /// Takes a packet that the kernel has handed over to the controller, or through the rest of the
+    /// pipeline in the interpreter. It is dropped if a new pipeline has been pushed meanwhile.
     fn finish(&self, message: &Message) -> Option<()> {
         let started = lock(&self.kernel.started).clone()?;
         let pipeline = self.switch.running().filter(|running| {

@@ -124,7 +124,7 @@ fn shift_by(value: Value, direction: Alu, bits: Value) -> Value {
     value.with(direction, bits.bits(0, 6))
 }
 
-/// All ones if it is, and otherwise 0.
+/// A mask: all ones if `value` is not zero, and otherwise 0.
 fn is_not_zero(value: Value) -> Value {
     let negative = Value::Constant(0).with(Alu::Subtract, value.clone());
     negative.or(value).with(Alu::ShiftRightSigned, 63)
@@ -143,7 +143,8 @@ impl Compiler<'_> {
     ) -> Result<(), Unsupported> {
         let half = |slot, from| self.values.window(slot, from, 64);
         let (low_a, low_b, high_a, high_b) = (half(a, 0)?, half(b, 0)?, half(a, 64)?, half(b, 64)?);
-        // The upper halves decide, unless they are equal.
+        // A value may have 128 bits and eBPF compares 64. So the upper 64 bits are compared first,
+        // and the lower 64 only if those are equal.
         let failed = self.code.label();
         let (passes, fails) = match test {
             Test::Equal => (None, Some(Test::NotEqual)),

@@ -227,7 +227,7 @@ impl Assembler {
         Label(self.places.len() - 1)
     }
 
-    /// Makes `label` mean the next instruction.
+    /// Sends the jumps to `label` to the next instruction that is written.
     pub(super) fn place(&mut self, label: Label) {
         self.places[label.0] = self.instructions.len();
     }

@@ -21,7 +21,8 @@ impl Assembler {
         self.jump_if(R0, Test::Equal, 0, absent);
     }
 
-    /// It is not atomic, and so is for memory that belongs to one core.
+    /// Adds `amount` to the number at `sum`, overwriting the register `through`. The addition is not
+    /// atomic, so no other core may write `sum`.
     pub(super) fn add_to(&mut self, sum: Memory, amount: impl Into<Operand>, through: Reg) {
         self.load(through, sum);
         self.alu(Alu::Add, through, amount);

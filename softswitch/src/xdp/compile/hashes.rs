@@ -15,7 +15,8 @@ const MOST_OPTIONAL_HEADERS: usize = 2;
 /// The polynomials of CRC-16/ARC and CRC-32, with their bits reversed.
 const POLYNOMIALS: [u32; 2] = [0xa001, 0xedb8_8320];
 
-/// For each polynomial, four tables of 256. Table *n* has the CRC of each byte followed by *n* zeros.
+/// The look-up tables with which compiled code computes a CRC four bytes at a time (slicing by 4).
+/// Each polynomial has four. Table *n* has the CRC of every byte value followed by *n* zero bytes.
 pub(super) fn crc_tables() -> impl Iterator<Item = u32> {
     POLYNOMIALS.into_iter().flat_map(|polynomial| {
         let shift = move |crc: u32, _| (crc >> 1) ^ ((crc & 1) * polynomial);

@@ -65,7 +65,7 @@ impl Layout {
             *end = end.next_multiple_of(8);
         };
 
-        // The deparser looks at eight of these at once.
+        // The headers' validity bytes lie side by side, so that the deparser can test four at once.
         for header in &program.emitted {
             places[header.valid].get_or_insert_with(|| number(&mut end, 1));
         }

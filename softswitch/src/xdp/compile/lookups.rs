@@ -114,7 +114,8 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    /// R0 must hold the number of rules.
+    /// Looks up a table with priorities, by trying every rule. R0 must hold the number of rules, and
+    /// is left with the word of the best match, or 0.
     fn scan_rules(&mut self, table: &Table, rules: &Map, state: i16) -> Result<(), Unsupported> {
         let too_many = self.handover_at(self.here.1);
         self.code.jump_if(R0, Test::Greater, MOST_SCANNED as i32, too_many);

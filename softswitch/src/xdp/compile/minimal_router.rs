@@ -1,4 +1,4 @@
-//! The least that an IPv4 router can do, written by hand. The benchmarks measure compiled code
+//! The least that an IPv4 router can do, written directly in eBPF. The benchmarks measure compiled code
 //! against it.
 
 use super::assembler::{Alu, Assembler, Helper, R0, R1, R2, STACK, Test};

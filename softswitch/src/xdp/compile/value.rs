@@ -173,14 +173,14 @@ impl Assembler {
         value.as_operand().map_or_else(|| self.compute(spare, value).map(|()| spare.into()), Ok)
     }
 
-    /// The registers from `spare` on are free.
+    /// Computes `value` and stores it at `to`. It may overwrite the registers from `spare` on.
     pub(super) fn put(&mut self, to: Memory, value: &Value, spare: Reg) -> Result<(), Unsupported> {
         let operand = self.operand(spare, value)?;
         self.store(to, operand);
         Ok(())
     }
 
-    /// The registers from `spare` on are free.
+    /// Jumps to `target` if the comparison holds. It may overwrite the registers from `spare` on.
     pub(super) fn branch(
         &mut self,
         (left, test, right): (&Value, Test, &Value),

@@ -41,7 +41,7 @@ pub(super) enum Index {
     Rules(Map),
 }
 
-/// A table that the program applies.
+/// Where one P4 table's entries are in the kernel's maps, and how its keys and actions are encoded.
 pub(super) struct KernelTable {
     /// Its place in [`Store::states`].
     pub(super) number: usize,

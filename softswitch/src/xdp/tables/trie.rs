@@ -20,7 +20,8 @@ pub(in crate::xdp) const KEY_BITS: u32 = 32;
 pub(in crate::xdp) const HAS_CHILD: u64 = 1 << 63;
 pub(super) const NODE_BYTES: usize = 256 * 8;
 
-/// The most nodes that so many prefixes can need, with as many again that wait to be removed.
+/// How many nodes the kernel's map needs room for, in a table of `prefixes` entries. Each prefix
+/// counts twice, since a batch may add new nodes before it removes those of deleted prefixes.
 pub(super) fn most_nodes(prefixes: usize) -> usize {
     (0..4).map(|level| (1 << (8 * level)).min(2 * prefixes + 1)).sum()
 }
@@ -49,7 +50,8 @@ impl Trie {
     /// Gives a prefix a word, or with 0 removes it. The prefix is at the top of `address`.
     pub(super) fn set(&mut self, table: usize, address: u32, length: u32, word: u64) {
         let last_level = length.saturating_sub(1) / 8;
-        // Whether the node below the one in hand exists. It is not looked at on the last level.
+        // The loop climbs from the node where the prefix ends to the root. This says whether the
+        // node that it has just left still holds anything, and so whether its parent points to it.
         let mut has_child = false;
         for level in (0..=last_level).rev() {
             let key = node_key(table, level) | u64::from(address) >> (KEY_BITS - 8 * level);
