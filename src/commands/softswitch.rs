@@ -10,10 +10,13 @@ use anyhow::{Context, Result};
 use serde::Serialize;
 use softswitch::xdp::{self, KernelSwitch, Mode, Tallies};
 use softswitch::{Interfaces, Switch};
-use tokio::net::TcpListener;
+use tokio::net::TcpSocket;
 
 use crate::args;
 use crate::output::{self, Format, Verdict};
+
+/// How many connections may wait to be accepted.
+const BACKLOG: u32 = 128;
 
 /// The flags that `simple_switch_grpc` has too are named as there.
 #[derive(clap::Args)]
@@ -80,13 +83,15 @@ impl Args {
             true => log.json().init(),
             false => log.with_ansi(std::io::stderr().is_terminal()).init(),
         }
-        // A switch that cannot listen must not touch its interfaces.
+        // A switch whose address is taken must not touch its interfaces, so it binds first. It listens
+        // last, since scripts take a connection as the sign that it is ready.
         let (runtime, address) = (args::runtime()?, self.grpc_server_addr);
-        let bind = || {
-            let listener = runtime.block_on(TcpListener::bind(address));
-            listener.with_context(|| format!("cannot listen on {address}"))
+        let cannot_listen = || format!("cannot listen on {address}");
+        let socket = bind(address).with_context(cannot_listen)?;
+        let listen = || {
+            let _in_runtime = runtime.enter();
+            socket.listen(BACKLOG).with_context(cannot_listen)
         };
-        drop(bind()?);
 
         if self.xdp {
             let mode = |name| if name == "native" { Mode::Native } else { Mode::Generic };
@@ -97,7 +102,7 @@ impl Args {
                 mode: self.xdp_mode.map(mode),
                 captures: self.pcap,
             })?;
-            runtime.spawn(kernel.switch.clone().serve(bind()?));
+            runtime.spawn(kernel.switch.clone().serve(listen()?));
             let mode = mode_name(kernel.mode() == Mode::Native);
             output::print(format_args!(
                 "The kernel switch is listening on {address}, with {mode} XDP.\n"
@@ -112,10 +117,17 @@ impl Args {
         let wire = Arc::clone(&interfaces);
         let transmit = move |port, frame: Vec<u8>| wire.send(port, &frame);
         let switch = Switch::new(self.device_id, p4src::CPU_PORT, transmit);
-        runtime.spawn(switch.clone().serve(bind()?));
+        runtime.spawn(switch.clone().serve(listen()?));
         output::print(format_args!("The built-in switch is listening on {address}.\n"))?;
         match interfaces.forward(&switch)? {}
     }
+}
+
+fn bind(address: SocketAddr) -> std::io::Result<TcpSocket> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    Ok(socket)
 }
 
 fn mode_name(is_native: bool) -> &'static str {
