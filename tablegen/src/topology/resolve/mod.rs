@@ -1,5 +1,8 @@
 //! Checks a draft as a whole and fills in its defaults.
 
+mod hosts;
+mod prefixes;
+
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
 use std::net::IpAddr;
@@ -10,10 +13,7 @@ use super::demands::{Demand, Demands};
 use super::domains::{self, KnownRelationships};
 use super::draft::{self, At, Draft};
 use super::problem::{Place, Problem, Problems, quoted, suggestion};
-use super::{
-    End, ExitSet, Host, HostAddress, Link, Numbering, Numbers, Switch, TofinoServer, Topology,
-    defaults, limits,
-};
+use super::{End, Link, Numbering, Numbers, Switch, TofinoServer, Topology, defaults, limits};
 use crate::{Port, SwitchId};
 
 /// The topology, or `None` if mistakes leave too little to make one of. It is sound only if
@@ -265,130 +265,5 @@ impl<'a> Resolver<'a> {
             self.problems.add(place.problem(message, "a demand needs two switches"));
         }
         Some(Demand { from, to, rate: draft.rate })
-    }
-
-    /// Every host by name, with `None` for one that has a mistake.
-    fn hosts(&mut self, mut drafts: Vec<draft::Host>) -> Vec<(String, Option<Host>)> {
-        for name in drafts.iter().map(|host| &host.name) {
-            if let Some(id) = self.ids.get(name.value.as_str()) {
-                let place = self.drafts[id.index()].name.place;
-                self.problems.add(name.place.problem(
-                    format!(
-                        "{} names both this host and the switch at {place}",
-                        quoted(&name.value)
-                    ),
-                    "`links` joins switches only; a host names its switch with `switch`",
-                ));
-            }
-        }
-        if drafts.is_empty() {
-            drafts.extend(self.drafts.iter().enumerate().map(|(index, switch)| {
-                let number = self.numbering.switch(SwitchId::at(index));
-                let name = switch.name.place.holds(defaults::host_name(number));
-                draft::Host::new(name, Some(draft::End { switch: switch.name.clone(), port: None }))
-            }));
-        }
-
-        let mut counts = vec![0; self.drafts.len()];
-        let hosts: Vec<_> = drafts.iter().map(|draft| self.host(draft, &mut counts)).collect();
-        for (draft, host) in drafts.iter().zip(&hosts) {
-            for (stated, address) in
-                draft.gateways.iter().zip(host.iter().flat_map(|h| h.addresses))
-            {
-                if let Some(owner) = self.routes.0.get(&address.gateway.into()) {
-                    self.problems.add(Claim::of(stated.as_ref(), draft.name.place).place.problem(
-                        format!(
-                            "gateway {} is the host address at {}",
-                            address.gateway, owner.place
-                        ),
-                        "set `gateway` to an address that no host has",
-                    ));
-                }
-            }
-        }
-        drafts.into_iter().map(|draft| draft.name.value).zip(hosts).collect()
-    }
-
-    fn host(&mut self, draft: &draft::Host, counts: &mut [u16]) -> Option<Host> {
-        let at = self.plug(draft.at.as_ref()?, defaults::host_ports())?;
-        counts[at.switch.index()] += 1;
-        let nth = counts[at.switch.index()];
-        let number = self.numbering.switch(at.switch);
-        let default_ips = defaults::host_ips(number, nth);
-
-        let [v4, v6] = [0, 1].map(|family| {
-            let stated = draft.ips[family].as_ref();
-            let ip = stated.map(|at| at.value).or(default_ips[family]).ok_or_else(|| {
-                draft.name.place.problem("the switch's default subnet is full", "state an `ip`")
-            });
-            let ip = self.problems.check(ip)?;
-            let claim = Claim::of(stated, draft.name.place);
-            if limits::is_martian(ip.addr()) {
-                let what = "routers forward nothing to or from these addresses:";
-                self.problems.warn(claim.place, what, ip.addr().to_string());
-            }
-            let what = || format!("address {}", ip.addr());
-            self.problems.check(self.routes.take(ip.addr().into(), claim, what))?;
-            let gateway = draft.gateways[family].as_ref().map(|at| at.value);
-            Some(HostAddress { ip, gateway: gateway.unwrap_or_else(|| defaults::gateway(ip)) })
-        });
-        let mac = draft.mac.unwrap_or_else(|| defaults::host_mac(number, nth));
-        let name = draft.name.value.clone();
-        Some(Host {
-            name,
-            at,
-            mac,
-            has_stated_mac: draft.mac.is_some(),
-            has_static_arp: draft.static_arp.unwrap_or(draft.mac.is_some()),
-            stated_mtu: draft.mtu,
-            addresses: [v4?, v6?],
-            prefixes: Vec::new(),
-        })
-    }
-
-    /// Adds each prefix that has one exit to that host, and returns the others, grouped by their
-    /// sets of exits. In an exit network each exit takes a link id, so a set may have at most
-    /// `spare_links` exits.
-    fn prefixes(
-        &mut self,
-        drafts: Vec<draft::Prefix>,
-        hosts: &mut [(String, Option<Host>)],
-        spare_links: usize,
-    ) -> Vec<ExitSet> {
-        let names: Vec<String> = hosts.iter().map(|(name, _)| name.clone()).collect();
-        let indices: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
-        let (mut sets, mut known) = (Vec::<ExitSet>::new(), HashMap::new());
-        for draft::Prefix { prefix: At { value: prefix, place }, via } in drafts {
-            let what = || format!("prefix {prefix}");
-            self.problems.check(self.routes.take(prefix, Claim::stated(place), what));
-            let mut exits = Vec::new();
-            for At { value: name, place } in &via {
-                if let Some(&index) = indices.get(name.as_str()) {
-                    exits.push(index);
-                } else if !self.problems.is_full() {
-                    let hint = suggestion(name, names.iter().map(String::as_str));
-                    let hint = hint.unwrap_or("`via` names a host, not a switch".into());
-                    self.problems
-                        .add(place.problem(format!("unknown host {}", quoted(name)), hint));
-                }
-            }
-            exits.sort_unstable();
-            exits.dedup();
-
-            if let [only] = exits[..] {
-                hosts[only].1.iter_mut().for_each(|host| host.prefixes.push(prefix));
-            } else if let Some(&set) = known.get(&exits) {
-                let ExitSet { prefixes, .. } = &mut sets[set];
-                prefixes.push(prefix);
-            } else if sets.len() == limits::EXIT_SETS {
-                self.problems.add(place.too_many(limits::EXIT_SETS, "different sets of exits"));
-            } else if exits.len() > spare_links {
-                self.problems.add(place.too_many(limits::LINKS, "links and exits"));
-            } else {
-                known.insert(exits.clone(), sets.len());
-                sets.push(ExitSet { hosts: exits, prefixes: vec![prefix] });
-            }
-        }
-        sets
     }
 }
