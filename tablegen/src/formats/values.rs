@@ -116,6 +116,12 @@ pub(super) fn weights(node: &Node) -> Result<[Cost; 2], Problem> {
     }
 }
 
+pub(super) fn metric(node: &Node) -> Result<u32, Problem> {
+    let metric = node.text().and_then(whole).and_then(|metric| u32::try_from(metric).ok());
+    let hint = format!("a metric is a whole number from 0 to {}", limits::METRIC);
+    metric.filter(|&metric| metric <= limits::METRIC).ok_or_else(|| node.is_not("a metric", hint))
+}
+
 pub(super) fn rate(node: &Node) -> Result<f64, Problem> {
     let rate = node.text().and_then(Demand::rate);
     rate.ok_or_else(|| node.is_not("a rate", "write a number such as 2500 or 0.5, with no unit"))

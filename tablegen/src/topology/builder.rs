@@ -106,8 +106,8 @@ impl TopologyBuilder {
             self.problems.add(place.problem(format!("{prefix} cannot be routed"), hint));
             return self;
         }
-        let via = via.iter().map(|host| self.name(host, place)).collect();
-        self.draft.prefixes.push(draft::Prefix { prefix: place.holds(prefix), via });
+        let exits = via.iter().map(|host| draft::Exit::plain(self.name(host, place))).collect();
+        self.draft.prefixes.push(draft::Prefix { prefix: place.holds(prefix), exits });
         self
     }
 

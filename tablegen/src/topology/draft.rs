@@ -147,5 +147,18 @@ pub(crate) struct Demand {
 
 pub(crate) struct Prefix {
     pub(crate) prefix: At<IpNet>,
-    pub(crate) via: Vec<At<String>>,
+    pub(crate) exits: Vec<Exit>,
+}
+
+pub(crate) struct Exit {
+    pub(crate) host: At<String>,
+    pub(crate) is_backup: bool,
+    pub(crate) metric: u32,
+}
+
+impl Exit {
+    /// An exit that is no backup and has no metric.
+    pub(crate) fn plain(host: At<String>) -> Self {
+        Self { host, is_backup: false, metric: 0 }
+    }
 }

@@ -1,20 +1,43 @@
 //! Prefixes with several exits (the FCP paper's section 7.1).
 //!
 //! The prefixes that have the same exits are one destination. It is drawn as one more switch, with
-//! a link of no weight from each exit's edge port. In that network, everything that works for a
-//! switch works for the prefixes: the nearest exit is the shortest path, and a dead exit is a dead
-//! link.
+//! a link from each exit's edge port. In that network, everything that works for a switch works for
+//! the prefixes: the nearest exit is the shortest path, and a dead exit is a dead link.
+//!
+//! Such a link weighs the exit's metric, which is 0 unless one is stated, and [`RANK_COST`] more for
+//! each rank that the exit is behind the best. So a backup is taken only when no better exit is left.
 
 use ipnet::IpNet;
 
-use super::{Border, End, Host, Link, Relationship, Switch, Topology};
+use super::{Border, End, Hop, Host, Link, Relationship, Switch, Topology};
 use crate::{Cost, Port, SwitchId};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// What one rank adds to the way by an exit. The four ranks and a metric fit a link's 32 bits.
+pub(crate) const RANK_COST: u64 = 1 << 30;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ExitSet {
-    /// The exits, as sorted indices into the topology's hosts.
-    pub(crate) hosts: Vec<usize>,
+    /// Sorted, with each host once.
+    pub(crate) exits: Vec<RankedExit>,
     pub(crate) prefixes: Vec<IpNet>,
+}
+
+/// One exit of a set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct RankedExit {
+    /// An index into the topology's hosts.
+    pub(crate) host: usize,
+    /// Whether it is used only while none of the other kind can be reached.
+    pub(crate) is_backup: bool,
+    /// The cost of the way from the host to the prefixes.
+    pub(crate) metric: u32,
+}
+
+impl RankedExit {
+    /// An exit that is no backup and has no metric.
+    pub(crate) fn plain(host: usize) -> Self {
+        Self { host, is_backup: false, metric: 0 }
+    }
 }
 
 impl Topology {
@@ -36,7 +59,7 @@ impl Topology {
     pub fn prefixes_by_exits(&self) -> impl Iterator<Item = (Vec<&Host>, &[IpNet])> {
         let alone = self.hosts.iter().map(|host| (vec![host], &host.prefixes[..]));
         let shared = self.exit_sets.iter().map(|set| {
-            (set.hosts.iter().map(|&host| &self.hosts[host]).collect(), &set.prefixes[..])
+            (set.exits.iter().map(|exit| &self.hosts[exit.host]).collect(), &set.prefixes[..])
         });
         alone.chain(shared).filter(|(_, prefixes)| !prefixes.is_empty())
     }
@@ -63,7 +86,36 @@ impl Topology {
     }
 
     pub(crate) fn exit_ports(&self) -> impl Iterator<Item = End> {
-        self.exit_sets.iter().flat_map(|set| &set.hosts).map(|&host| self.hosts[host].at)
+        self.exit_sets.iter().flat_map(|set| &set.exits).map(|exit| self.hosts[exit.host].at)
+    }
+
+    /// Ranks the hosts that `is_drained` picks behind all other exits, backups included. Traffic then
+    /// leaves by them only where no other exit can be reached.
+    #[doc(hidden)]
+    pub fn drain_exits(&mut self, is_drained: impl Fn(&Host) -> bool) {
+        let drained = self.hosts.iter().enumerate().filter(|(_, host)| is_drained(host));
+        self.settings.drained_exits = drained.map(|(index, _)| index).collect();
+    }
+
+    /// How many ranks an exit lies behind a plain one.
+    fn rank(&self, exit: &RankedExit) -> u64 {
+        2 * u64::from(self.settings.drained_exits.contains(&exit.host)) + u64::from(exit.is_backup)
+    }
+
+    /// Whether this is an exit network in which some exits rank behind others.
+    pub(crate) fn has_ranked_exits(&self) -> bool {
+        let exits = self.beyond_exits().map_or(&[][..], |beyond| self.hops(beyond));
+        exits.iter().any(|hop| hop.reversed().cost().0 >= RANK_COST)
+    }
+
+    /// The rank of the exit that a path of this cost leaves by. It is 0 where nothing is ranked.
+    pub(crate) fn rank_in(&self, cost: Cost) -> u64 {
+        if self.has_ranked_exits() { cost.0 / RANK_COST } else { 0 }
+    }
+
+    /// A hop's weight as people are shown it: an exit's rank is left out.
+    pub(crate) fn stated_cost(&self, hop: Hop) -> Cost {
+        if self.is_real(hop.to.switch) { hop.cost() } else { Cost(hop.cost().0 % RANK_COST) }
     }
 
     /// False for the extra switches that stand for sets of exits.
@@ -86,10 +138,14 @@ impl Topology {
 
         // Under policy, the prefixes are a customer of every AS that has an exit.
         let border = Border { relationship: Relationship::ToCustomer, hidden: Vec::new() };
-        let exits = self.exit_sets[index].hosts.iter().zip(1..).map(|(&host, port)| Link {
+        let all = &self.exit_sets[index].exits;
+        let best = all.iter().map(|exit| self.rank(exit)).min().unwrap_or(0);
+        // An AS prefers its own customer whatever the cost, so there a lower rank must be left out.
+        let usable = all.iter().filter(|exit| !self.has_policy || self.rank(exit) == best);
+        let exits = usable.zip(1..).map(|(exit, port)| Link {
             emulation: super::Emulation::default(),
-            ends: [self.hosts[host].at, End { switch: beyond, port: Port(port) }],
-            weights: [Cost(0); 2],
+            ends: [self.hosts[exit.host].at, End { switch: beyond, port: Port(port) }],
+            weights: [Cost((self.rank(exit) - best) * RANK_COST + u64::from(exit.metric)); 2],
             capacity: None,
             mtu: None,
             risk_groups: Vec::new(),
@@ -97,10 +153,9 @@ impl Topology {
             unknown_to: Vec::new(),
         });
         let links = self.links.iter().cloned().chain(exits).collect();
-        let bare = |host: &Host| Host { name: host.name.clone(), prefixes: Vec::new(), ..*host };
-        let hosts = self.hosts.iter().map(bare).collect();
+        let hosts = self.hosts.iter().map(Host::without_prefixes).collect();
 
-        let mut sets = vec![ExitSet { hosts: Vec::new(), prefixes: Vec::new() }; index];
+        let mut sets = vec![ExitSet::default(); index];
         sets.push(self.exit_sets[index].clone());
         Self {
             exit_sets: sets,

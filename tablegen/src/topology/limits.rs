@@ -17,6 +17,8 @@ pub(crate) const SWITCHES: usize = 20_000;
 pub(crate) const LINKS: usize = 32_767;
 /// Different sets of exits. Each is a destination, and is compiled and verified like a switch.
 pub(crate) const EXIT_SETS: usize = 4_000;
+/// The cost from an exit to a prefix. OSPF's external metrics have 24 bits.
+pub(crate) const METRIC: u32 = (1 << 24) - 1;
 /// Ports are 9 bits wide. The last three are the agent's, the CPU's and BMv2's drop port.
 pub(crate) const PORTS: RangeInclusive<u16> = 1..=508;
 /// IPv6 needs 1,280 bytes.

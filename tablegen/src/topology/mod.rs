@@ -39,7 +39,7 @@ use demands::Origin;
 pub(crate) use demands::{Demand, Demands};
 pub(crate) use domains::{Border, Relationship};
 pub use emulation::Emulation;
-use exits::ExitSet;
+pub(crate) use exits::{ExitSet, RANK_COST, RankedExit};
 pub use hardware::{Tofino, TofinoServer};
 use ipnet::IpNet;
 pub use legacy::LegacyError;
@@ -177,6 +177,10 @@ pub struct HostAddress {
 }
 
 impl Host {
+    fn without_prefixes(&self) -> Self {
+        Self { name: self.name.clone(), prefixes: Vec::new(), ..*self }
+    }
+
     /// Everything that is routed to this host: its own addresses and the prefixes behind it.
     pub(crate) fn routes(&self) -> impl Iterator<Item = IpNet> {
         let own = self.addresses.map(|address| IpNet::from(address.ip.addr()));

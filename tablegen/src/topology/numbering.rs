@@ -121,7 +121,7 @@ impl Topology {
         bare.hosts.iter_mut().for_each(|Host { prefixes, .. }| prefixes.clear());
         bare.exit_sets.iter_mut().for_each(|set| set.prefixes.clear());
         let mut sets: Vec<_> = bare.exit_sets.into_iter().zip(self.real_switches..).collect();
-        sets.sort_by(|(a, _), (b, _)| a.hosts.cmp(&b.hosts));
+        sets.sort_by(|(a, _), (b, _)| a.exits.cmp(&b.exits));
 
         let Self { numbering, real_switches, .. } = self;
         let destinations = (0..*real_switches).chain(sets.iter().map(|&(_, index)| index));
@@ -150,6 +150,6 @@ impl Topology {
 
     /// The links, and the exits of the largest set.
     pub(super) fn link_number_count(&self) -> usize {
-        self.links.len() + self.exit_sets.iter().map(|set| set.hosts.len()).max().unwrap_or(0)
+        self.links.len() + self.exit_sets.iter().map(|set| set.exits.len()).max().unwrap_or(0)
     }
 }

@@ -1,6 +1,6 @@
 //! How the network routes while nothing has failed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Hop, HopMap, Topology, defaults};
 use crate::{LinkId, SwitchId};
@@ -15,6 +15,8 @@ pub(crate) struct Settings {
     pub(crate) route_limits: BTreeMap<u32, usize>,
     /// For how many seconds a learned MAC address is used after it was last heard.
     pub(crate) host_timeout: u16,
+    /// The indices of the hosts that a coordinator has drained as exits. No file states any.
+    pub(crate) drained_exits: BTreeSet<usize>,
 }
 
 /// For one destination, the next hops that the operator has chosen at each switch.
@@ -27,6 +29,7 @@ impl Default for Settings {
             pins: BTreeMap::new(),
             route_limits: BTreeMap::new(),
             host_timeout: defaults::HOST_TIMEOUT,
+            drained_exits: BTreeSet::new(),
         }
     }
 }

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::numbering::HIGHEST;
 use super::problem::Problem;
-use super::{End, ExitSet, Link, Numbering, Switch, Topology, defaults, draft};
+use super::{End, ExitSet, Link, Numbering, RankedExit, Switch, Topology, defaults, draft};
 use crate::{LinkId, Port, SwitchId};
 
 /// Where a topology that is being read gets its numbers from.
@@ -193,6 +193,9 @@ fn match_switches(drafts: &mut [draft::Switch], earlier: &[&Topology]) -> Switch
     SwitchNumbers { numbering, destinations }
 }
 
+/// An exit's switch number and port, whether it is a backup, and its metric.
+type ExitSocket = ((u16, Port), bool, u32);
+
 impl Topology {
     /// Some ports by their switches' numbers, sorted, so that two maps can compare them.
     fn sockets(&self, ends: impl IntoIterator<Item = End>) -> Vec<(u16, Port)> {
@@ -202,9 +205,16 @@ impl Topology {
         sockets
     }
 
-    /// The ports of each set of exits, and its index among the destinations.
-    fn exit_sockets(&self) -> impl Iterator<Item = (Vec<(u16, Port)>, usize)> {
-        let of = |set: &ExitSet| self.sockets(set.hosts.iter().map(|&host| self.hosts[host].at));
+    /// Each set of exits in a form that two maps can compare, and its index among the destinations.
+    fn exit_sockets(&self) -> impl Iterator<Item = (Vec<ExitSocket>, usize)> {
+        let of = |set: &ExitSet| {
+            let socket = |exit: &RankedExit| {
+                (self.sockets([self.hosts[exit.host].at])[0], exit.is_backup, exit.metric)
+            };
+            let mut sockets: Vec<_> = set.exits.iter().map(socket).collect();
+            sockets.sort_unstable();
+            sockets
+        };
         self.exit_sets.iter().map(of).zip(self.real_switches..)
     }
 

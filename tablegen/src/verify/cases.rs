@@ -62,7 +62,7 @@ impl<'a> Cases<'a> {
             allowed: None,
             pool: Vec::new(),
             is_listed: vec![false; topology.links().len()],
-            tally: Tally::default(),
+            tally: Tally::new(network.topology),
         }
     }
 

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::both_ways::Losses;
 use super::worst_case::WorstCase;
 use super::{Failures, Outcome, Trace};
+use crate::topology::RANK_COST;
 use crate::{Cost, LinkId, Scheme, SwitchId, Topology};
 
 pub(super) const EXAMPLES: usize = 10;
@@ -130,6 +131,8 @@ impl Report {
 /// The counts of a report, while cases are still being added.
 #[derive(Default)]
 pub(super) struct Tally {
+    /// Whether costs include the ranks of exits, which are no part of a path's stretch.
+    has_ranked_exits: bool,
     /// By outcome.
     counts: [u64; 4],
     via_controller: u64,
@@ -150,6 +153,10 @@ pub(super) struct Tally {
 }
 
 impl Tally {
+    pub(super) fn new(topology: &Topology) -> Self {
+        Self { has_ranked_exits: topology.has_ranked_exits(), ..Self::default() }
+    }
+
     pub(super) fn add(&mut self, worst: WorstCase, shortest: Option<Cost>, cases: u64) {
         self.counts[worst.outcome() as usize] += cases;
         self.affected += cases * u64::from(worst.is_repaired() || worst.is_lost());
@@ -158,9 +165,11 @@ impl Tally {
             self.longest_path = self.longest_path.max(worst.hops);
             self.via_controller += cases * u64::from(worst.via_controller());
             self.against_policy += cases * u64::from(worst.breaks_policy());
+            let [taken, shortest] = [worst.cost, shortest]
+                .map(|cost| if self.has_ranked_exits { cost.0 % RANK_COST } else { cost.0 });
             // From an exit's own switch, the shortest path costs nothing.
-            if worst.is_repaired() && shortest.0 > 0 {
-                let stretch = worst.cost.0 as f64 / shortest.0 as f64;
+            if worst.is_repaired() && shortest > 0 {
+                let stretch = taken as f64 / shortest as f64;
                 self.repaired += cases;
                 self.stretch_sum += stretch * cases as f64;
                 self.worst_stretch = self.worst_stretch.max(stretch);

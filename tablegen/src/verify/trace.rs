@@ -128,7 +128,7 @@ pub(super) fn follow(network: &Network, probe: &Probe, failures: &Failures) -> T
         via_controller: false,
         loops: false,
     };
-    let mut tracer = Tracer { graph, probe, trace };
+    let mut tracer = Tracer { topology, graph, probe, trace };
     let is_dead = failures.switches.contains(&probe.source);
     let start =
         if is_dead { Err("the switch is dead") } else { tracer.graph.pipeline.admit(probe.source) };
@@ -151,6 +151,7 @@ pub(super) fn follow(network: &Network, probe: &Probe, failures: &Failures) -> T
 }
 
 struct Tracer<'a> {
+    topology: &'a Topology,
     graph: Graph<'a>,
     probe: &'a Probe,
     trace: Trace,
@@ -201,7 +202,7 @@ impl Tracer<'_> {
             (step.port, step.breaks_policy) = (Some(attempt.hop.from.port), attempt.is_valley());
             step.header = header.map(|header| Header::of(header, |list| pipeline.links(list)));
             step.is_marked = attempt.is_marked;
-            self.trace.cost = self.trace.cost + attempt.hop.cost();
+            self.trace.cost = self.trace.cost + self.topology.stated_cost(attempt.hop);
             self.trace.via_controller |= attempt.via_controller;
             self.arrive(packet.at);
         }

@@ -169,7 +169,9 @@ mappings! {
     Prefix {
         /// The network, such as 192.0.2.0/24.
         prefix: String,
-        /// The host, or several. Traffic takes the nearest that it can reach.
-        via: OneOrMany<Name>,
+        /// The host, or several. Traffic takes the nearest that it can reach. {HOST: METRIC} adds to the distance.
+        via: Exits,
+        /// The hosts that are used only while none of `via` can be reached.
+        backup: Option<Exits>,
     }
 }

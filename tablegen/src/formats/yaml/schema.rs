@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use super::keys::shapes;
 use crate::formats::node::{Kind, Node};
 use crate::formats::tests::FULL;
-use crate::topology::limits::PORTS;
+use crate::topology::limits::{METRIC, PORTS};
 use crate::topology::problem::Problems;
 use crate::{Scheme, Topology};
 
@@ -26,6 +26,7 @@ pub(super) enum Either<A, B> {
 
 pub(super) type OneOrMany<T> = Either<Vec<T>, T>;
 pub(super) type Named<T> = Either<BTreeMap<String, Option<T>>, OneOrMany<Name>>;
+pub(super) type Exits = Either<OneOrMany<Name>, BTreeMap<String, Whole<0, { METRIC as u64 }>>>;
 pub(super) type PortNumber = Whole<{ *PORTS.start() as u64 }, { *PORTS.end() as u64 }>;
 pub(super) type SdkPort = Whole<0, 511>;
 pub(super) type PortMap = BTreeMap<String, SdkPort>;

@@ -10,7 +10,7 @@ use crate::formats::collections::{by_family, each, named, optional};
 use crate::formats::load::Document;
 use crate::formats::node::{Kind, Node};
 use crate::formats::{tofino, values};
-use crate::topology::draft::{At, Demand, Draft, End, Host, Link, Prefix, Switch};
+use crate::topology::draft::{At, Demand, Draft, End, Exit, Host, Link, Prefix, Switch};
 use crate::topology::limits;
 use crate::topology::problem::{Problem, Problems};
 
@@ -132,9 +132,22 @@ fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
 }
 
 fn prefix(node: &Node, problems: &mut Problems) -> Option<Prefix> {
-    let keys::Prefix { prefix, via } = keys::Prefix::of(node, problems)?;
+    let keys::Prefix { prefix, via, backup } = keys::Prefix::of(node, problems)?;
     let prefix = problems.check(required(prefix, "prefix", node).and_then(values::prefix));
     let via = problems.check(required(via.filter(|via| !via.items().is_empty()), "via", node));
-    let via = names(via, problems);
-    Some(Prefix { prefix: prefix?, via })
+    let mut all = exits(via, problems);
+    all.extend(exits(backup, problems).into_iter().map(|exit| Exit { is_backup: true, ..exit }));
+    Some(Prefix { prefix: prefix?, exits: all })
+}
+
+/// A host, a list of hosts, or a mapping from hosts to their metrics.
+fn exits(node: Option<&Node>, problems: &mut Problems) -> Vec<Exit> {
+    let Some(pairs) = node.and_then(Node::pairs) else {
+        return names(node, problems).into_iter().map(Exit::plain).collect();
+    };
+    let with_metric = |(host, metric): &(Node, Node)| {
+        let (host, metric) = (problems.check(values::name(host)), values::metric(metric));
+        Some(Exit { metric: problems.check(metric)?, ..Exit::plain(host?) })
+    };
+    pairs.iter().filter_map(with_metric).collect()
 }

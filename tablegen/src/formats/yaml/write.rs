@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::fmt::Display;
 
-use crate::topology::{End, Link, Switch, Tofino, Topology, defaults};
+use crate::topology::{End, Link, RankedExit, Switch, Tofino, Topology, defaults};
 use crate::{Cost, Port, SwitchId};
 
 /// Text that YAML reads back unchanged, and that any editor sees as text.
@@ -160,14 +160,27 @@ impl Topology {
     }
 
     fn prefix_lines(&self) -> impl Iterator<Item = String> {
-        let own = self.hosts.iter().enumerate().map(|(index, host)| (vec![index], &host.prefixes));
-        let shared = self.exit_sets.iter().map(|set| (set.hosts.clone(), &set.prefixes));
-        own.chain(shared).flat_map(|(hosts, prefixes)| {
-            let via = list(hosts.iter().map(|&host| scalar(&self.hosts[host].name)));
-            prefixes
-                .iter()
-                .map(move |prefix| format!("- {{prefix: {}, via: {via}}}", scalar(prefix)))
+        let own = self.hosts.iter().zip(0..);
+        let own = own.map(|(host, index)| (vec![RankedExit::plain(index)], &host.prefixes));
+        let shared = self.exit_sets.iter().map(|set| (set.exits.clone(), &set.prefixes));
+        own.chain(shared).flat_map(|(exits, prefixes)| {
+            let (backup, via): (Vec<_>, _) = exits.into_iter().partition(|exit| exit.is_backup);
+            let [via, backup] = [via, backup].map(|exits| self.exit_list(&exits));
+            prefixes.iter().map(move |prefix| {
+                let prefix = ("prefix", Some(scalar(prefix)));
+                format!("- {}", mapping([prefix, ("via", via.clone()), ("backup", backup.clone())]))
+            })
         })
+    }
+
+    /// The hosts as a list, or as a mapping if any has a metric. `None` if there are none.
+    fn exit_list(&self, exits: &[RankedExit]) -> Option<String> {
+        let name = |exit: &RankedExit| scalar(&self.hosts[exit.host].name);
+        if exits.iter().all(|exit| exit.metric == 0) {
+            return (!exits.is_empty()).then(|| list(exits.iter().map(name)));
+        }
+        let pairs = exits.iter().map(|exit| format!("{}: {}", name(exit), exit.metric));
+        Some(format!("{{{}}}", pairs.collect::<Vec<_>>().join(", ")))
     }
 
     /// A line for each host, or none at all if they are exactly the default hosts.

@@ -12,7 +12,9 @@ pub(super) enum Style {
     Plain,
     SourceRouted,
     /// Towards a set of exits. A detour keeps clear of the switch behind the dead port where it
-    /// can, so that one entry gets a packet past a dead exit switch too.
+    /// can, so that one entry gets a packet past a dead exit switch too. But one dead link must not
+    /// send a packet to a backup exit. So where that switch is the only way to a better one, it is
+    /// tried by another link, and taken for dead only if that link is dead too.
     AvoidingNextSwitch,
 }
 
@@ -24,6 +26,7 @@ pub(super) struct Planner<'a> {
     pub(super) forbidden: Vec<Hop>,
     /// Under `detours: balanced`, the detours round a first failure that replace the shortest ones.
     pub(super) chosen: Option<&'a FirstDetours>,
+    has_ranked_exits: bool,
     search: DetourSearch,
 }
 
@@ -42,8 +45,9 @@ impl<'a> Planner<'a> {
     }
 
     pub(super) fn plain(topology: &'a Topology, routing: Routing) -> Self {
-        let search = DetourSearch::new(&routing);
-        Self { topology, style: Style::Plain, routing, forbidden: Vec::new(), chosen: None, search }
+        let (search, has_ranked_exits) = (DetourSearch::new(&routing), topology.has_ranked_exits());
+        let (style, forbidden) = (Style::Plain, Vec::new());
+        Self { topology, style, routing, forbidden, chosen: None, has_ranked_exits, search }
     }
 
     /// Adds the rows for the packets whose first failure is one of `hops`. Returns each such link
@@ -79,7 +83,9 @@ impl<'a> Planner<'a> {
         depth: usize,
         rows: &mut DetourRows,
     ) {
-        let is_new_failure = !self.forbidden.contains(&dead) && !failed.contains(&dead.link);
+        let is_new_failure = !self.forbidden.contains(&dead)
+            && !failed.contains(&dead.link)
+            && !self.is_second_try(dead, failed);
         let Some(depth) = depth.checked_sub(is_new_failure.into()).filter(|_| !list.is_full())
         else {
             return;
@@ -91,7 +97,7 @@ impl<'a> Planner<'a> {
         if let Some(mut path) = self.detour(dead, failed) {
             let extended = list.and(dead.link);
             self.add_rows(dead, [list, extended], &path, rows);
-            if depth > 0 || !self.forbidden.is_empty() {
+            if depth > 0 || !self.forbidden.is_empty() || self.has_ranked_exits {
                 self.extend_by_every_branch(&mut path);
                 path.truncate(self.allowed_part(&path));
                 path.into_iter().for_each(|next| self.cover(next, extended, failed, depth, rows));
@@ -116,10 +122,29 @@ impl<'a> Planner<'a> {
             let beyond = self.topology.hops(dead.to.switch).iter().map(|hop| hop.link);
             let suspects: Vec<_> = failed.iter().copied().chain(beyond).collect();
             if let Some(path) = self.path_without(dead.from.switch, &suspects) {
-                return Some(path);
+                let may_try_again =
+                    self.has_ranked_exits && !self.is_second_try(dead, &failed[..failed.len() - 1]);
+                let direct = may_try_again.then(|| self.path_without(dead.from.switch, failed));
+                let better = direct.flatten().filter(|it| self.rank_of(it) < self.rank_of(&path));
+                return better.or(Some(path));
             }
         }
         self.path_without(dead.from.switch, failed).or_else(|| self.way_back(dead, failed))
+    }
+
+    /// Whether `dead` leads to a switch that the packet has failed to reach by one of the `earlier`
+    /// links already. The two then count as one failure: that of the switch.
+    fn is_second_try(&self, dead: Hop, earlier: &[LinkId]) -> bool {
+        let (topology, switch) = (self.topology, dead.to.switch);
+        let leads_there =
+            |&link: &LinkId| topology.link(link).ends.iter().any(|end| end.switch == switch);
+        self.has_ranked_exits && topology.is_real(switch) && earlier.iter().any(leads_there)
+    }
+
+    /// The rank of the exit that a detour leads to.
+    fn rank_of(&self, path: &[Hop]) -> u64 {
+        let rest = path.last().map(|hop| self.routing.distance(hop.to.switch));
+        self.topology.rank_in(path.iter().map(|hop| hop.cost()).chain(rest).sum())
     }
 
     /// An AS that allows no path onwards sends the packet back by a route that it does allow. That

@@ -45,7 +45,7 @@ pub(crate) fn resolve(
     let no_capacity = no_capacity.map(|link| link.ends[0].switch.place);
     let links: Vec<_> = draft.links.into_iter().filter_map(|link| resolver.link(link)).collect();
     let mut hosts = resolver.hosts(draft.hosts);
-    let exit_sets = resolver.prefixes(draft.prefixes, &mut hosts, limits::LINKS - links.len());
+    let exit_sets = resolver.prefixes(draft.prefixes, &mut hosts, &links);
     let demands = draft.demands.iter().filter_map(|demand| resolver.demand(demand)).collect();
 
     let port_maps: Vec<_> = draft.switches.iter().map(|s| Some(s.tofino.as_ref()?.place)).collect();

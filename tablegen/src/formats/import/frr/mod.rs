@@ -19,7 +19,7 @@ use super::segment::{self, Member};
 use super::weight::{self, Weight, Weighted};
 use super::wiring::set_ipv4;
 use crate::SwitchId;
-use crate::topology::draft::{At, Draft, End, Host, Prefix, Switch};
+use crate::topology::draft::{At, Draft, End, Exit, Host, Prefix, Switch};
 use crate::topology::problem::{Problem, Problems, quoted};
 use crate::topology::{defaults, limits};
 
@@ -63,8 +63,8 @@ impl Database {
                 let what = "these go to their nearest router, whatever metric it advertises:";
                 problems.warn(place, what, prefix);
             }
-            let via = exits.iter().map(|&(router, _)| hosts[router].name.clone()).collect();
-            prefixes.push(Prefix { prefix: place.holds(prefix), via });
+            let exits = exits.iter().map(|&(router, _)| Exit::plain(hosts[router].name.clone()));
+            prefixes.push(Prefix { prefix: place.holds(prefix), exits: exits.collect() });
         }
         Ok(Draft { switches, links, hosts, prefixes, ..Draft::default() })
     }
