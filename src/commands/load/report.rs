@@ -151,7 +151,7 @@ impl Failure {
         let link = |link: &(LinkId, usize)| {
             let demands = causes.next().into_iter().flatten().map(|one| Demand {
                 from: name(one.from),
-                to: name(one.to),
+                to: one.prefix.map_or_else(|| name(one.to), |prefix| prefix.to_string()),
                 rate: one.rate,
                 intact_rate: one.intact_rate,
             });

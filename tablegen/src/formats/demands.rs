@@ -7,7 +7,7 @@ use super::import::rows::{Row, rows};
 use super::load::contents;
 use crate::topology::draft::At;
 use crate::topology::problem::{Place, Problem, Problems, quoted};
-use crate::topology::{Demand, Demands};
+use crate::topology::{Demand, Demands, Target};
 use crate::{LoadError, SwitchId, Topology};
 
 const TITLES: [&[&str]; 3] = [
@@ -42,8 +42,8 @@ impl Topology {
 
 /// The demand of one row. A demand from a switch to itself is an error, unless its rate is 0, as on
 /// the diagonal of a full traffic matrix: that gives `None`.
-fn between([from, to]: [SwitchId; 2], rate: f64, place: Place) -> Result<Option<Demand>, Problem> {
-    match (from == to, rate == 0.0) {
+fn between(from: SwitchId, to: Target, rate: f64, place: Place) -> Result<Option<Demand>, Problem> {
+    match (to == Target::Switch(from), rate == 0.0) {
         (false, _) => Ok(Some(Demand { from, to, rate })),
         (true, true) => Ok(None),
         (true, false) => {
@@ -55,11 +55,14 @@ fn between([from, to]: [SwitchId; 2], rate: f64, place: Place) -> Result<Option<
 
 fn table(topology: &Topology, text: &str, problems: &mut Problems) -> Result<Vec<Demand>, Problem> {
     let (table, switches) = (Columns::read(text, TITLES, problems)?, Switches::of(topology));
-    let mut demands = Vec::new();
+    let (prefixes, mut demands) = (topology.prefix_destinations(), Vec::new());
     for [from, to, rate] in &table.rows {
         let demand = || {
-            let ends = [switches.find(from)?, switches.find(to)?];
-            between(ends, table.number(rate, Demand::rate, RATE)?, to.place)
+            let from = switches.find(from)?;
+            let target = switches.find(to).map(Target::Switch).or_else(|no_switch| {
+                Target::prefix(to, |prefix| prefixes.contains_key(prefix)).unwrap_or(Err(no_switch))
+            })?;
+            between(from, target, table.number(rate, Demand::rate, RATE)?, to.place)
         };
         demands.extend(problems.check(demand()).flatten());
         if problems.is_full() {
@@ -87,7 +90,7 @@ fn repetita(
         let message = || format!("expected {}, found {}", RATE[0], quoted(rate.value));
         let value =
             Demand::rate(rate.value).ok_or_else(|| rate.place.problem(message(), RATE[1]))?;
-        between([switch(from)?, switch(to)?], value, to.place)
+        between(switch(from)?, Target::Switch(switch(to)?), value, to.place)
     };
 
     let mut rows = rows(text).peekable();
@@ -131,6 +134,7 @@ mod tests {
         for (text, expected) in [
             ("a,c,1\na,x,1", "d:2:1: unknown switch \"x\""),
             ("from,to,rate\na,c,-1", "d:2:1: expected a rate, found \"-1\""),
+            ("a,10.9.0.0/16,1", "d:1:1: unknown prefix 10.9.0.0/16"),
             ("a,c,inf", "d:1:1: expected a rate"),
             ("a,c,\"1,500\"", "d:1:1: expected a rate"),
             ("a;c;1.500", "d:1:1: \"1.500\" could be in thousands"),

@@ -53,7 +53,7 @@ fn stated_values_are_kept_and_the_rest_get_defaults() {
     assert_eq!(topology.links[2].risk_groups, ["duct-4"]);
     assert_eq!(topology.links[2].capacity, Some(10_000));
     let demands =
-        topology.demands().to_vec().into_iter().map(|d| (d.from.index(), d.to.index(), d.rate));
+        topology.routed_demands().into_iter().map(|(d, to)| (d.from.index(), to.index(), d.rate));
     assert!(demands.eq([(0, 2, 2500.0), (2, 1, 0.25)]));
 
     let hosts = topology.hosts.iter().map(|host| {

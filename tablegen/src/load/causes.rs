@@ -1,8 +1,9 @@
 //! Which demands a failure brings to a link.
 
-use super::{FailureLoad, Scenario, hops_of, round};
-use crate::paths::Traffic;
-use crate::verify::{Flows, Network};
+use ipnet::IpNet;
+
+use super::{FailureLoad, Part, Scenario, hops_of, loaded_exit_networks, round};
+use crate::verify::Flows;
 use crate::{LinkId, SwitchId, Tables, Topology};
 
 /// What one demand puts on one direction of a link.
@@ -11,8 +12,10 @@ use crate::{LinkId, SwitchId, Tables, Topology};
 pub struct Contribution {
     /// Where the demand starts.
     pub from: SwitchId,
-    /// Where it ends.
+    /// Where it ends. For a prefix with several exits, this is the switch of the first.
     pub to: SwitchId,
+    /// If it goes to prefixes with several exits, the first of those that have the same exits.
+    pub prefix: Option<IpNet>,
     /// Its rate on the link under the failure. A demand that loops there counts once.
     pub rate: f64,
     /// Its rate there with nothing failed.
@@ -29,14 +32,37 @@ impl FailureLoad {
         links: &[(LinkId, usize)],
         count: usize,
     ) -> Vec<Vec<Contribution>> {
-        let (network, traffic) = (Network::new(topology, tables), Traffic::of(topology));
-        let down = Scenario::new(topology, self.failures.clone(), None).links;
+        let exit_networks = loaded_exit_networks(topology);
         let mut causes = vec![Vec::new(); links.len()];
-        for to in topology.switch_ids() {
-            let (rates, mut flows) = (traffic.towards(to), Flows::new(&network, to));
+        for network in [topology].into_iter().chain(&exit_networks) {
+            self.add_causes(&Part::new(network, tables), links, count, &mut causes);
+        }
+        causes
+    }
+
+    fn add_causes(
+        &self,
+        Part { topology, network, traffic }: &Part,
+        links: &[(LinkId, usize)],
+        count: usize,
+        causes: &mut [Vec<Contribution>],
+    ) {
+        let down = Scenario::new(topology, self.failures.clone(), None).links;
+        for destination in
+            topology.beyond_exits().map_or(topology.switch_ids().collect(), |it| vec![it])
+        {
+            let (rates, mut flows) =
+                (traffic.towards(destination), Flows::new(network, destination));
             let sources: Vec<_> =
                 topology.switch_ids().filter(|from| rates[from.index()] > 0.0).collect();
-            for (&(link, end), found) in links.iter().zip(&mut causes) {
+            let (to, prefix) = match topology.is_real(destination) {
+                true => (destination, None),
+                false => (
+                    topology.hops(destination)[0].to.switch,
+                    topology.shared_prefixes().next().map(|(prefix, _)| prefix),
+                ),
+            };
+            for (&(link, end), found) in links.iter().zip(&mut *causes) {
                 let hop = hops_of(topology, link)[end];
                 let [now, before] = [&down[..], &[]].map(|down| {
                     flows.means(down, &sources, |leg, after| {
@@ -50,6 +76,7 @@ impl FailureLoad {
                     found.extend((rate > 0.0).then_some(Contribution {
                         from,
                         to,
+                        prefix,
                         rate,
                         intact_rate,
                     }));
@@ -59,6 +86,5 @@ impl FailureLoad {
                 found.truncate(count);
             }
         }
-        causes
     }
 }

@@ -12,6 +12,7 @@ pub use self::causes::Contribution;
 use self::reconvergence::Reconvergence;
 use self::scenarios::{Batches, Scenario};
 use crate::paths::Traffic;
+use crate::topology::Target;
 use crate::verify::{Flows, Network, Undelivered};
 use crate::{Failures, LinkId, Scope, Tables, TooManyCases, Topology};
 
@@ -76,7 +77,8 @@ pub fn load(
     scope: Scope,
     progress: impl Fn(usize, usize),
 ) -> Result<LoadReport, TooManyCases> {
-    let model = Model::new(topology, tables, scope.ttl);
+    let exit_networks = loaded_exit_networks(topology);
+    let model = Model::new(topology, &exit_networks, tables, scope.ttl);
     let mut batches = Batches::new(topology, scope.scenarios)?;
     let nothing = vec![[0.0; 2]; topology.links().len()];
     let mut report = LoadReport {
@@ -112,7 +114,15 @@ pub fn load_under(
     ttl: u8,
 ) -> FailureLoad {
     let scenario = Scenario::new(topology, failures.clone(), None);
-    Model::new(topology, tables, ttl).follow(vec![scenario]).1.remove(0).0
+    let exit_networks = loaded_exit_networks(topology);
+    Model::new(topology, &exit_networks, tables, ttl).follow(vec![scenario]).1.remove(0).0
+}
+
+/// The exit networks of the sets of exits that some demand goes to.
+fn loaded_exit_networks(topology: &Topology) -> Vec<Topology> {
+    let names_prefix = topology.demands().iter().any(|it| matches!(it.to, Target::Prefix(_)));
+    let networks = names_prefix.then(|| topology.exit_networks()).into_iter().flatten();
+    networks.filter(|network| !network.routed_demands().is_empty()).collect()
 }
 
 impl LoadReport {
@@ -141,9 +151,53 @@ impl LoadReport {
 
 struct Model<'a> {
     topology: &'a Topology,
+    /// The topology itself, and then its exit networks. Each has the topology's links first.
+    parts: Vec<Part<'a>>,
+    ttl: u8,
+}
+
+/// A network, and the demands that it carries.
+struct Part<'a> {
+    topology: &'a Topology,
     network: Network<'a>,
     traffic: Traffic,
-    ttl: u8,
+}
+
+impl<'a> Part<'a> {
+    fn new(topology: &'a Topology, tables: &'a Tables) -> Self {
+        Self { topology, network: Network::new(topology, tables), traffic: Traffic::of(topology) }
+    }
+
+    /// Adds its demands to the `intact` loads, and to each scenario's change. Returns their sum.
+    fn follow(
+        &self,
+        scenarios: &[Scenario],
+        ttl: u8,
+        intact: &mut Change,
+        changes: &mut [Change],
+    ) -> f64 {
+        // In an exit network, a dead switch takes its exits with it.
+        let own = |it: &Scenario| Scenario::new(self.topology, it.failures.clone(), None);
+        let (scenarios, mut total) = (scenarios.iter().map(own).collect::<Vec<_>>(), 0.0);
+        let mut reconvergence = Reconvergence::new(self.topology, &self.traffic, &scenarios);
+        for destination in self.topology.switch_ids() {
+            let rates = self.traffic.towards(destination);
+            if rates.iter().all(|&rate| rate == 0.0) {
+                continue;
+            }
+            total += rates.iter().sum::<f64>();
+            let mut flows = Flows::new(&self.network, destination);
+            let before = flows.intact(&rates, ttl);
+            intact.undelivered.add(before.add_to(&mut intact.repaired));
+            intact.disconnected += reconvergence.start(destination, &mut intact.reconverged);
+            for (index, (scenario, change)) in scenarios.iter().zip(&mut *changes).enumerate() {
+                let undelivered = flows.change(&before, &scenario.links, &mut change.repaired);
+                change.undelivered.add(undelivered);
+                change.disconnected += reconvergence.change(index, &mut change.reconverged);
+            }
+        }
+        total
+    }
 }
 
 /// How one scenario differs from the intact network. The loads are by hop.
@@ -156,46 +210,30 @@ struct Change {
 }
 
 impl<'a> Model<'a> {
-    fn new(topology: &'a Topology, tables: &'a Tables, ttl: u8) -> Self {
-        Self {
-            topology,
-            network: Network::new(topology, tables),
-            traffic: Traffic::of(topology),
-            ttl,
-        }
+    fn new(
+        topology: &'a Topology,
+        exit_networks: &'a [Topology],
+        tables: &'a Tables,
+        ttl: u8,
+    ) -> Self {
+        let parts = [topology].into_iter().chain(exit_networks).map(|it| Part::new(it, tables));
+        Self { topology, parts: parts.collect(), ttl }
     }
 
     /// The intact utilisations, and for each scenario its load and that after reconvergence. Every
     /// sum runs over the destinations in order, so no result depends on how scenarios are batched.
     fn follow(&self, scenarios: Vec<Scenario>) -> (Utilisations, Vec<(FailureLoad, Utilisations)>) {
-        let none = vec![0.0; 2 * self.topology.links().len()];
+        let most_links = self.parts.iter().map(|part| part.topology.links().len()).max();
+        let none = vec![0.0; 2 * most_links.unwrap_or(0)];
         let mut intact = Change {
             repaired: none.clone(),
             reconverged: none,
             undelivered: Undelivered::default(),
             disconnected: 0.0,
         };
-        let (mut changes, mut total) = (vec![intact.clone(); scenarios.len()], 0.0);
-        let mut reconvergence = Reconvergence::new(self.topology, &self.traffic, &scenarios);
-        for destination in self.topology.switch_ids() {
-            let rates = self.traffic.towards(destination);
-            if rates.iter().all(|&rate| rate == 0.0) {
-                continue;
-            }
-            total += rates.iter().sum::<f64>();
-            let mut flows = Flows::new(&self.network, destination);
-            let before = flows.intact(&rates, self.ttl);
-            intact.undelivered.add(before.add_to(&mut intact.repaired));
-            intact.disconnected += reconvergence.start(destination, &mut intact.reconverged);
-            for (index, (scenario, change)) in scenarios.iter().zip(&mut changes).enumerate() {
-                change.undelivered.add(flows.change(
-                    &before,
-                    &scenario.links,
-                    &mut change.repaired,
-                ));
-                change.disconnected += reconvergence.change(index, &mut change.reconverged);
-            }
-        }
+        let mut changes = vec![intact.clone(); scenarios.len()];
+        let follow = |part: &Part| part.follow(&scenarios, self.ttl, &mut intact, &mut changes);
+        let total: f64 = self.parts.iter().map(follow).sum();
 
         // Loads are added and subtracted as floats, so a rate that should be 0 leaves a residue.
         let settled = |rate: f64| if rate > total * 1e-12 { round(rate) } else { 0.0 };
@@ -221,7 +259,7 @@ impl<'a> Model<'a> {
 
     fn utilisations(&self, intact: &[f64], change: &[f64]) -> Utilisations {
         let of_hop = |hop: usize| {
-            round((intact[hop] + change[hop]) / self.traffic.capacities()[hop]).max(0.0)
+            round((intact[hop] + change[hop]) / self.parts[0].traffic.capacities()[hop]).max(0.0)
         };
         self.topology.links().map(|(id, _)| hops_of(self.topology, id).map(of_hop)).collect()
     }

@@ -168,3 +168,25 @@ fn no_figure_depends_on_the_threads() {
     });
     assert!(one == three && one.scenarios == 496);
 }
+
+#[test]
+fn a_demand_to_a_prefix_follows_its_exits() {
+    let topology = crate::testing::parse(
+        "links:
+  - {endpoints: [a, b], capacity: 10}
+  - {endpoints: [a, c], capacity: 10}
+prefixes: [{prefix: 0.0.0.0/0, via: h2, backup: h3}, {prefix: 192.0.2.0/24, via: h3}]
+demands: [[a, 0.0.0.0/0, 6], [a, 192.0.2.0/24, 1], [c, 192.0.2.0/24, 5]]",
+    );
+    assert_eq!(crate::testing::parse(&topology.to_yaml()), topology);
+    let tables = crate::compile(&topology, crate::Scheme::Fcp);
+    let under = |failures: Failures| load_under(&topology, &tables, &failures, 64);
+    assert_eq!(under(Failures::default()).utilisations, [[0.6, 0.0], [0.1, 0.0]]);
+
+    let b = topology.find_switch("b").unwrap();
+    let dead = under(Failures { switches: vec![b], ..Failures::default() });
+    assert_eq!(dead.utilisations, [[0.0, 0.0], [0.7, 0.0]]);
+    assert_eq!((dead.reconverged, dead.lost, dead.disconnected), (0.7, 0.0, 0.0));
+    let cause = dead.causes(&topology, &tables, &[(LinkId::at(1), 0)], 1)[0][0];
+    assert_eq!((cause.prefix, cause.rate), ("0.0.0.0/0".parse().ok(), 6.0));
+}

@@ -33,9 +33,10 @@ impl Traffic {
             topology.links().flat_map(|(_, link)| [link.capacity.unwrap_or(1) as f64; 2]);
         let (capacities, switches) = (capacities.collect::<Vec<_>>(), topology.switches().len());
         if topology.has_demands() {
-            let by_destination = Grouped::new(switches, &topology.demands(), |demand| {
-                (demand.to.index(), (demand.from, demand.rate))
-            });
+            let by_destination =
+                Grouped::new(switches, &topology.routed_demands(), |(demand, to)| {
+                    (to.index(), (demand.from, demand.rate))
+                });
             return Self { matrix: Matrix::Stated(by_destination), switches, capacities };
         }
         let mass = |switch| topology.hops(switch).iter().map(|hop| capacities[hop.index()]).sum();

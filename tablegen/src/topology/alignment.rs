@@ -7,7 +7,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::succession::Slots;
-use super::{Demand, Demands, End, Hop, Link, Numbering, Topology, defaults};
+use super::{Demand, Demands, End, Hop, Link, Numbering, Target, Topology, defaults};
 use crate::{LinkId, SwitchId};
 
 /// Why two topologies are not versions of one network.
@@ -97,7 +97,10 @@ impl Aligned {
         union.attachments = new.attachments.carried_over(&|_| None);
         let renumbered = |&Demand { from, to, rate }: &Demand| Demand {
             from: old_ids[from.index()],
-            to: old_ids[to.index()],
+            to: match to {
+                Target::Switch(to) => Target::Switch(old_ids[to.index()]),
+                prefix => prefix,
+            },
             rate,
         };
         let demands = Demands(new.demands().iter().map(renumbered).collect());

@@ -1,21 +1,47 @@
 //! The traffic that a network is expected to carry, and the capacities that must carry it.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
+use ipnet::IpNet;
+
+use super::draft::At;
 use super::problem::{Place, Problem, Problems};
-use super::{Attachment, HopMap, LoadError, Topology};
+use super::{Attachment, HopMap, Host, LoadError, Topology};
 use crate::{LinkId, SwitchId};
 
-/// Traffic from one switch to another. Several between the same two add up.
+/// Where a demand goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Target {
+    Switch(SwitchId),
+    /// One of the topology's prefixes, by whichever exit the traffic takes.
+    Prefix(IpNet),
+}
+
+/// Traffic from a switch to another, or to a prefix. Several between the same two add up.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Demand {
     pub(crate) from: SwitchId,
-    pub(crate) to: SwitchId,
+    pub(crate) to: Target,
     /// In the unit of the links' capacities. It is finite, and not negative.
     pub(crate) rate: f64,
 }
 
 impl Eq for Demand {}
+
+impl Target {
+    /// Reads text that names no switch. `None` if it is no prefix either. `is_known` says whether
+    /// the topology states a prefix.
+    pub(crate) fn prefix(
+        At { value, place }: &At<String>,
+        is_known: impl Fn(&IpNet) -> bool,
+    ) -> Option<Result<Self, Problem>> {
+        let prefix: IpNet = value.parse().ok()?;
+        let unknown =
+            || place.problem(format!("unknown prefix {prefix}"), "list it under `prefixes`");
+        Some(is_known(&prefix).then_some(Self::Prefix(prefix)).ok_or_else(unknown))
+    }
+}
 
 impl Demand {
     /// Sums of a million such rates, each multiplied by a TTL, still cannot overflow.
@@ -60,6 +86,29 @@ impl Eq for Origin {}
 impl Topology {
     pub(crate) fn demands(&self) -> Arc<[Demand]> {
         Arc::clone(&self.attached::<Demands>().0)
+    }
+
+    /// The destination of each stated prefix: its only exit's switch, or its set of exits.
+    pub(crate) fn prefix_destinations(&self) -> HashMap<IpNet, SwitchId> {
+        let of_host = |host: &'_ Host| {
+            host.prefixes.iter().map(|&it| (it, host.at.switch)).collect::<Vec<_>>()
+        };
+        self.hosts.iter().flat_map(of_host).chain(self.shared_prefixes()).collect()
+    }
+
+    /// The demands that this network is to carry, each with its destination. Those to a set of exits
+    /// belong to that set's exit network, which has no others.
+    pub(crate) fn routed_demands(&self) -> Vec<(Demand, SwitchId)> {
+        let destinations = self.prefix_destinations();
+        let routed = |&demand: &Demand| {
+            let to = match demand.to {
+                Target::Switch(switch) => switch,
+                Target::Prefix(prefix) => *destinations.get(&prefix)?,
+            };
+            let is_ours = self.beyond_exits().map_or(self.is_real(to), |beyond| to == beyond);
+            (is_ours && to != demand.from).then_some((demand, to))
+        };
+        self.demands().iter().filter_map(routed).collect()
     }
 
     /// Whether any demand is stated. If not, traffic follows a gravity model.

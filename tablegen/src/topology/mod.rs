@@ -36,7 +36,7 @@ use attachments::Attachments;
 pub(crate) use attachments::{Attachment, HopMap};
 pub use builder::TopologyBuilder;
 use demands::Origin;
-pub(crate) use demands::{Demand, Demands};
+pub(crate) use demands::{Demand, Demands, Target};
 pub(crate) use domains::{Border, Relationship};
 pub use emulation::Emulation;
 pub(crate) use exits::{ExitSet, RANK_COST, RankedExit};

@@ -69,7 +69,7 @@ mappings! {
         hosts: Option<Named<Host>>,
         /// Networks that are routed behind a host.
         prefixes: Option<OneOrMany<Prefix>>,
-        /// The traffic between switches: [FROM, TO, RATE].
+        /// The traffic from a switch to a switch or a prefix: [FROM, TO, RATE].
         demands: Option<Vec<(Name, Name, Either<f64, String>)>>,
         /// Your own cycles for e-cycle and p-cycle, each a list of switches in order.
         cycles: Option<Vec<Vec<Name>>>,

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::fmt::Display;
 
-use crate::topology::{End, Link, RankedExit, Switch, Tofino, Topology, defaults};
+use crate::topology::{End, Link, RankedExit, Switch, Target, Tofino, Topology, defaults};
 use crate::{Cost, Port, SwitchId};
 
 /// Text that YAML reads back unchanged, and that any editor sees as text.
@@ -154,7 +154,11 @@ impl Topology {
 
     fn demand_lines(&self) -> impl Iterator<Item = String> {
         self.demands().to_vec().into_iter().map(|demand| {
-            let [from, to] = [demand.from, demand.to].map(|id| scalar(&self.switch(id).name));
+            let from = scalar(&self.switch(demand.from).name);
+            let to = match demand.to {
+                Target::Switch(switch) => scalar(&self.switch(switch).name),
+                Target::Prefix(prefix) => scalar(prefix),
+            };
             format!("- [{from}, {to}, {}]", demand.rate)
         })
     }

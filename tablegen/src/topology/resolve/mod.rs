@@ -9,7 +9,7 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-use super::demands::{Demand, Demands};
+use super::demands::{Demand, Demands, Target};
 use super::domains::{self, KnownRelationships};
 use super::draft::{self, At, Draft};
 use super::problem::{Place, Problem, Problems, quoted, suggestion};
@@ -45,8 +45,10 @@ pub(crate) fn resolve(
     let no_capacity = no_capacity.map(|link| link.ends[0].switch.place);
     let links: Vec<_> = draft.links.into_iter().filter_map(|link| resolver.link(link)).collect();
     let mut hosts = resolver.hosts(draft.hosts);
+    let stated = draft.prefixes.iter().map(|prefix| prefix.prefix.value).collect();
     let exit_sets = resolver.prefixes(draft.prefixes, &mut hosts, &links);
-    let demands = draft.demands.iter().filter_map(|demand| resolver.demand(demand)).collect();
+    let demands =
+        draft.demands.iter().filter_map(|demand| resolver.demand(demand, &stated)).collect();
 
     let port_maps: Vec<_> = draft.switches.iter().map(|s| Some(s.tofino.as_ref()?.place)).collect();
     let hosts = hosts.into_iter().filter_map(|(_, host)| host).collect();
@@ -256,13 +258,18 @@ impl<'a> Resolver<'a> {
         })
     }
 
-    fn demand(&mut self, draft: &draft::Demand) -> Option<Demand> {
-        let [from, to] = draft.ends.each_ref().map(|name| self.switch(name));
+    fn demand(&mut self, draft: &draft::Demand, prefixes: &HashSet<IpNet>) -> Option<Demand> {
+        let [from, name] = &draft.ends;
+        let from = self.switch(from);
+        let prefix = Target::prefix(name, |prefix| prefixes.contains(prefix));
+        let to = match prefix.filter(|_| !self.ids.contains_key(name.value.as_str())) {
+            Some(prefix) => self.problems.check(prefix),
+            None => self.switch(name).map(Target::Switch),
+        };
         let (from, to) = (from?, to?);
-        if from == to {
-            let At { value: name, place } = &draft.ends[1];
-            let message = format!("this demand is from {} to itself", quoted(name));
-            self.problems.add(place.problem(message, "a demand needs two switches"));
+        if to == Target::Switch(from) {
+            let message = format!("this demand is from {} to itself", quoted(&name.value));
+            self.problems.add(name.place.problem(message, "a demand needs two switches"));
         }
         Some(Demand { from, to, rate: draft.rate })
     }
