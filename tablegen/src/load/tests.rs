@@ -129,7 +129,7 @@ proptest! {
     ) {
         let links: Vec<_> = picks.iter().map(|pick| LinkId::at(pick.index(topology.links().len()))).collect();
         let tables = compile(&topology, scheme);
-        let model = Model::new(&topology, &tables, 255);
+        let model = Model::new(&topology, &[], &tables, 255);
         let scenario = Scenario::new(&topology, Failures { links: links.clone(), switches: Vec::new() }, None);
         let (found, reconverged) = model.follow(vec![scenario]).1.remove(0);
         prop_assert!(found.looping > 0.0 || are_close(&found.utilisations, &by_tracing(&topology, &tables, &links)));
@@ -137,7 +137,7 @@ proptest! {
         let (rest, mut loads) = (topology.without(&links), vec![0.0; 2 * topology.links().len()]);
         for to in topology.switch_ids() {
             let routing = crate::paths::Routing::towards(&rest, to);
-            model.traffic.route(&routing, |hop, rate| loads[topology.hop(hop.from).unwrap().index()] += rate);
+            model.parts[0].traffic.route(&routing, |hop, rate| loads[topology.hop(hop.from).unwrap().index()] += rate);
         }
         prop_assert!(are_close(&reconverged, &model.utilisations(&loads, &vec![0.0; loads.len()])));
     }
