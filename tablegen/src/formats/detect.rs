@@ -46,6 +46,7 @@ pub(super) fn read(
         }
         Syntax::Kathara => kathara::read(text, problems)?.into(),
         Syntax::Isis => isis::read(text, problems)?.into(),
+        Syntax::Ospf => ospf::read(&json::parse_sequence(text)?, problems)?.into(),
         Syntax::Tree => {
             let (root, is_json) = parse_tree(text, extension, problems)?;
             if node_link::recognises(&root) && !p4utils::generated::recognises(&root) {
@@ -68,6 +69,8 @@ enum Syntax {
     Graph(GraphReader),
     Kathara,
     Isis,
+    /// Several JSON values.
+    Ospf,
     /// YAML or JSON.
     Tree,
 }
@@ -81,6 +84,8 @@ fn syntax(text: &str, extension: &str) -> Result<Syntax, Problem> {
         return Ok(Syntax::Kathara);
     } else if isis::recognises(text) {
         return Ok(Syntax::Isis);
+    } else if ospf::has_external_routes(text) {
+        return Ok(Syntax::Ospf);
     }
 
     let mut keys = text.lines().filter_map(key);
@@ -146,7 +151,7 @@ fn read_tree(root: &Node, is_json: bool, problems: &mut Problems) -> Result<Docu
         None if is_json && tutorials::recognises(root) => tutorials::read(root, problems),
         _ if p4utils::generated::recognises(root) => p4utils::generated::read(root, problems)?,
         _ if p4app::recognises(root) => p4app::read(root, problems)?,
-        _ if ospf::recognises(root) => ospf::read(root, problems)?,
+        _ if ospf::recognises(root) => ospf::read(std::slice::from_ref(root), problems)?,
         _ if isis::recognises_json(root) => isis::read_json(root, problems)?,
         _ if netlab::recognises(root) => netlab::read(root, problems)?,
         _ => return yaml::read(root, problems),

@@ -12,12 +12,22 @@ use crate::topology::problem::{Locator, Place, Problem, quoted};
 
 pub(super) fn parse(text: &str) -> Result<Node, Problem> {
     check_shape(text)?;
-    let root = serde_json::from_str(text).map_err(|error| {
-        let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
-        let column = line[..line.floor_char_boundary(error.column())].chars().count();
-        malformed(Place::new(error.line(), column.max(1)), &error)
-    })?;
+    let root = serde_json::from_str(text).map_err(|error| located(text, &error))?;
     Builder { text, locator: Locator::new(text) }.node(root)
+}
+
+/// Several values, one after another, as a program prints them that is asked several questions.
+pub(super) fn parse_sequence(text: &str) -> Result<Vec<Node>, Problem> {
+    check_shape(text)?;
+    let mut builder = Builder { text, locator: Locator::new(text) };
+    let values = serde_json::Deserializer::from_str(text).into_iter::<&RawValue>();
+    values.map(|value| builder.node(value.map_err(|error| located(text, &error))?)).collect()
+}
+
+fn located(text: &str, error: &serde_json::Error) -> Problem {
+    let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+    let column = line[..line.floor_char_boundary(error.column())].chars().count();
+    malformed(Place::new(error.line(), column.max(1)), error)
 }
 
 /// Checks the limits on nesting and values before any node is built. Building parses a value again

@@ -8,6 +8,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use ipnet::IpNet;
 
 use super::isis_output::{self, COMMAND, Lsp, Output, Reach, is_system_id, list};
+use super::prefixes::Advertisement;
 use super::{Database, ONE_WAY};
 use crate::formats::node::Node;
 use crate::topology::draft::Draft;
@@ -118,7 +119,7 @@ fn draft(output: Output, problems: &mut Problems) -> Result<Draft, Problem> {
             let wrong =
                 |_| metric.place.problem(format!("{} is not a prefix", quoted(text)), COMMAND);
             let prefix = text.parse::<IpNet>().map_err(wrong)?.trunc();
-            database.prefixes.entry(prefix).or_default().push((router, *metric));
+            database.advertise(prefix, Advertisement::internal(router, *metric));
         }
     }
     database.into_draft(problems)

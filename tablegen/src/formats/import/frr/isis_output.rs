@@ -113,7 +113,10 @@ fn add_tlv(
         }
         "Extended Reachability" => &mut lsp.neighbours,
         "IS Reachability" => &mut lsp.narrow_neighbours,
-        "Extended IP Reachability" | "IP Reachability" | "IPv6 Reachability" => &mut lsp.prefixes,
+        "Extended IP Reachability"
+        | "IP Reachability"
+        | "IP External Reachability"
+        | "IPv6 Reachability" => &mut lsp.prefixes,
         _ => {
             if kind.ends_with("Reachability") {
                 problems.warn(text.place, OTHER_TOPOLOGY, quoted(kind));

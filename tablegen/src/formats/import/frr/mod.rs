@@ -6,6 +6,7 @@
 pub(in crate::formats) mod isis;
 mod isis_output;
 pub(in crate::formats) mod ospf;
+mod prefixes;
 #[cfg(test)]
 mod tests;
 
@@ -14,12 +15,13 @@ use std::net::Ipv4Addr;
 
 use ipnet::IpNet;
 
+use self::prefixes::Advertisement;
 use super::graph::{self, Vertex};
 use super::segment::{self, Member};
 use super::weight::{self, Weight, Weighted};
 use super::wiring::set_ipv4;
 use crate::SwitchId;
-use crate::topology::draft::{At, Draft, End, Exit, Host, Prefix, Switch};
+use crate::topology::draft::{At, Draft, End, Host, Switch};
 use crate::topology::problem::{Problem, Problems, quoted};
 use crate::topology::{defaults, limits};
 
@@ -34,8 +36,7 @@ struct Database {
     adjacencies: BTreeMap<[usize; 2], Vec<At<u32>>>,
     /// The routers on each shared segment, with their metrics into it.
     segments: BTreeMap<String, Vec<(usize, At<u32>)>>,
-    /// The routers that advertise each prefix, with their metrics to it.
-    prefixes: BTreeMap<IpNet, Vec<(usize, At<u32>)>>,
+    prefixes: BTreeMap<IpNet, Vec<Advertisement>>,
 }
 
 impl Database {
@@ -52,20 +53,7 @@ impl Database {
         let switches = graph::switches(&vertices, problems);
         let links = weight::scale(self.links(&switches, problems)?, problems);
         let hosts: Vec<_> = switches.iter().enumerate().map(host).collect();
-        let mut prefixes = Vec::new();
-        for (&prefix, exits) in &self.prefixes {
-            let At { value: metric, place } = exits[0].1;
-            if !limits::is_routable(prefix.addr()) {
-                problems.warn(place, "prefixes that are not routed are dropped:", prefix);
-                continue;
-            }
-            if exits.iter().any(|(_, other)| other.value != metric) {
-                let what = "these go to their nearest router, whatever metric it advertises:";
-                problems.warn(place, what, prefix);
-            }
-            let exits = exits.iter().map(|&(router, _)| Exit::plain(hosts[router].name.clone()));
-            prefixes.push(Prefix { prefix: place.holds(prefix), exits: exits.collect() });
-        }
+        let prefixes = self.prefixes_behind(&hosts, problems);
         Ok(Draft { switches, links, hosts, prefixes, ..Draft::default() })
     }
 

@@ -1,4 +1,5 @@
-//! `show ip ospf database router json`: each area's router-LSAs (RFC 2328, section A.4.2).
+//! `show ip ospf database router json`: each area's router-LSAs (RFC 2328, section A.4.2). It may be
+//! followed by `show ip ospf database external json`: the AS-external-LSAs (section A.4.5).
 
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
@@ -7,22 +8,29 @@ use std::str::FromStr;
 
 use ipnet::Ipv4Net;
 
+use super::prefixes::{Advertisement, Kind};
 use super::{Database, ONE_WAY};
 use crate::formats::node::Node;
 use crate::topology::draft::{At, Draft};
 use crate::topology::problem::{Problem, Problems, quoted};
 
-const COMMAND: &str = "save the output of `vtysh -c 'show ip ospf database router json'`";
+const COMMAND: &str = "save the output of `vtysh -c 'show ip ospf database router json' -c 'show ip \
+    ospf database external json'`";
+const EXTERNAL_LSAS: &str = "asExternalLinkStates";
+/// A route with this metric cannot be used.
+const LS_INFINITY: u32 = (1 << 24) - 1;
 /// An LSA of this age is being withdrawn.
 const MAX_AGE: u32 = 3600;
-/// The bits of an LSA's flags, and what the router then advertises in LSAs of other types.
-const ROLES: [(u32, &str); 2] = [
-    (1, "routes to areas that are not in the file are not read, from"),
-    (2, "external routes are not read, from"),
-];
+/// The bits of a router-LSA's flags that say what the router advertises in LSAs of other types.
+const BORDERS_AREAS: u32 = 1;
+const HAS_EXTERNAL_ROUTES: u32 = 2;
 
 pub(in crate::formats) fn recognises(root: &Node) -> bool {
     root.get("routerId").is_some()
+}
+
+pub(in crate::formats) fn has_external_routes(text: &str) -> bool {
+    text.trim_start().starts_with('{') && text.contains(&format!("\"{EXTERNAL_LSAS}\""))
 }
 
 fn field<T: FromStr>(item: &Node, key: &str) -> Result<At<T>, Problem> {
@@ -34,10 +42,16 @@ fn field<T: FromStr>(item: &Node, key: &str) -> Result<At<T>, Problem> {
         .ok_or_else(|| node.is_not(&format!("a `{key}`"), COMMAND))
 }
 
-pub(in crate::formats) fn read(root: &Node, problems: &mut Problems) -> Result<Draft, Problem> {
-    let states = root.get("routerLinkStates").or(root.get("Router Link States"));
+/// `outputs` has one value for each command, and is not empty.
+pub(in crate::formats) fn read(
+    outputs: &[Node],
+    problems: &mut Problems,
+) -> Result<Draft, Problem> {
+    let find = |key| outputs.iter().find_map(|output| output.get(key));
+    let (states, externals) =
+        (find("routerLinkStates").or(find("Router Link States")), find(EXTERNAL_LSAS));
     let areas = states.and_then(|states| states.get("areas")).ok_or_else(|| {
-        root.place.problem("this output of FRRouting's OSPF has no links in it", COMMAND)
+        outputs[0].place.problem("this output of FRRouting's OSPF has no links in it", COMMAND)
     })?;
     let mut database = Database::default();
     let (mut routers, mut lsas) = (HashMap::new(), Vec::new());
@@ -52,7 +66,12 @@ pub(in crate::formats) fn read(root: &Node, problems: &mut Problems) -> Result<D
                 continue;
             }
             let flags = field::<u32>(lsa, "flags").map_or(0, |flags| flags.value);
-            for (_, what) in ROLES.iter().filter(|(bit, _)| flags & bit != 0) {
+            if flags & BORDERS_AREAS != 0 {
+                let what = "routes to areas that are not in the file are not read, from";
+                problems.warn(id.place, what, id.value);
+            }
+            if flags & HAS_EXTERNAL_ROUTES != 0 && externals.is_none() {
+                let what = "without `show ip ospf database external json`, no external routes are read from";
                 problems.warn(id.place, what, id.value);
             }
             if let Entry::Vacant(unseen) = routers.entry(id.value) {
@@ -71,7 +90,7 @@ pub(in crate::formats) fn read(root: &Node, problems: &mut Problems) -> Result<D
                 let (address, mask) = (field(link, "networkAddress")?, field(link, "networkMask")?);
                 let prefix = Ipv4Net::with_netmask(address.value, mask.value)
                     .map_err(|_| mask.place.problem("this is not a network's mask", COMMAND))?;
-                database.prefixes.entry(prefix.trunc().into()).or_default().push((router, metric));
+                database.advertise(prefix.trunc().into(), Advertisement::internal(router, metric));
             } else if link.get("designatedRouterAddress").is_some() {
                 let name = field::<Ipv4Addr>(link, "designatedRouterAddress")?.value.to_string();
                 database.segments.entry(name).or_default().push((router, metric));
@@ -99,5 +118,56 @@ pub(in crate::formats) fn read(root: &Node, problems: &mut Problems) -> Result<D
         parallel.sort_by_key(|&(interface, _)| interface);
         database.adjacencies.insert(ends, parallel.into_iter().map(|(_, metric)| metric).collect());
     }
+    for lsa in externals.map_or(&[][..], Node::items) {
+        add_external(lsa, &routers, &mut database, problems)?;
+    }
     database.into_draft(problems)
+}
+
+/// Adds an AS-external-LSA, unless it is being withdrawn or its router is unknown.
+fn add_external(
+    lsa: &Node,
+    routers: &HashMap<Ipv4Addr, usize>,
+    database: &mut Database,
+    problems: &mut Problems,
+) -> Result<(), Problem> {
+    let (address, length) = (field::<Ipv4Addr>(lsa, "linkStateId")?, field(lsa, "networkMask")?);
+    let prefix = Ipv4Net::new(address.value, length.value)
+        .map_err(|_| length.place.problem("this is not a prefix's length", COMMAND))?
+        .trunc();
+    let (id, metric) = (field(lsa, "advertisingRouter")?, field::<u32>(lsa, "metric")?);
+    if field::<u32>(lsa, "lsaAge")?.value >= MAX_AGE || metric.value >= LS_INFINITY {
+        return Ok(());
+    }
+    let Some(&router) = routers.get(&id.value) else {
+        problems.warn(
+            id.place,
+            "external routes from routers outside the file are dropped:",
+            prefix,
+        );
+        return Ok(());
+    };
+
+    // Traffic goes to the forwarding address if there is one, and so to the routers on its subnet.
+    let forward_to: At<Ipv4Addr> = field(lsa, "forwardAddress")?;
+    let mut ends = vec![(router, 0)];
+    if !forward_to.value.is_unspecified() {
+        match database.routers_towards(forward_to.value.into()) {
+            on_subnet if !on_subnet.is_empty() => ends = on_subnet,
+            _ => {
+                let what = "these leave by their own router, as their forwarding address is on no stub network:";
+                problems.warn(forward_to.place, what, prefix);
+            }
+        }
+    }
+    let is_type_1 = field::<String>(lsa, "metricType")?.value.starts_with("E1");
+    for (router, to_address) in ends {
+        let (kind, beyond) = match is_type_1 {
+            true => (Kind::Type1, to_address.saturating_add(metric.value)),
+            false => (Kind::Type2(metric.value), to_address),
+        };
+        let metric = metric.place.holds(beyond);
+        database.advertise(prefix.into(), Advertisement { router, kind, metric });
+    }
+    Ok(())
 }

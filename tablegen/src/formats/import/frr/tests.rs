@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::testing::parse;
-use crate::{Failures, Scheme, SwitchId, Topology, compile, trace};
+use crate::{Failures, Probe, Scheme, SwitchId, Topology, compile, trace, trace_probe};
 
 const OSPF: &str = include_str!("recorded/ospf.json");
 const ISIS: &str = include_str!("recorded/isis.txt");
@@ -29,7 +29,24 @@ fn check_routes(text: &str, protocol: &str, stem: &str, loopback_metric: u64) {
         topology.find_switch(&format!("{stem}{}", address.rsplit('.').next().unwrap())).unwrap()
     };
     let routes: Vec<_> = ROUTES.lines().filter_map(|row| row.strip_prefix(protocol)).collect();
+    let (external, routes): (Vec<_>, Vec<_>) =
+        routes.into_iter().partition(|row| row.contains(" 203."));
     assert_eq!(routes.len(), 5 * 4);
+    // Routers 1 and 4 have these as static routes, which win over what they learn.
+    let external: Vec<_> =
+        external.iter().filter(|row| !row.starts_with(" 1 ") && !row.starts_with(" 4 ")).collect();
+    assert_eq!(external.len(), 3 * 4);
+    for route in external {
+        let words: Vec<_> = route.split_whitespace().collect();
+        let network = topology.exit_network_of(words[1]).unwrap();
+        let ours = |hash: u32| {
+            let probe = Probe::new(router(words[0]), network.beyond_exits().unwrap());
+            let probe = Probe { flow_hash: Some(hash.wrapping_mul(0x9e37_79b9)), ..probe };
+            trace_probe(&network, &tables, &probe, &Failures::default()).steps[1].switch
+        };
+        let theirs: BTreeSet<_> = words[3..].iter().map(|hop| router(hop)).collect();
+        assert_eq!((0..32).map(ours).collect::<BTreeSet<_>>(), theirs, "{protocol}{route}");
+    }
     for route in routes {
         let words: Vec<_> = route.split_whitespace().collect();
         let (from, prefix) = (router(words[0]), words[1].parse().unwrap());
@@ -52,6 +69,29 @@ fn ospf_gives_the_routes_that_the_daemons_found() {
     check_routes(OSPF, "ospf", "192.0.2.", 0);
     let weights: Vec<_> = parse(OSPF).links.iter().map(|link| link.weights.map(|w| w.0)).collect();
     assert_eq!(weights[..2], [[10, 40], [30, 7]]);
+}
+
+#[test]
+fn external_routes_keep_their_metrics_and_follow_a_forwarding_address() {
+    let yaml = parse(OSPF).to_yaml();
+    for exits in [
+        "0/26\", via: {h1-lan: 12, h4-lan: 3}}",
+        "64/26\", via: [h1-lan], backup: [h4-lan]}",
+        "128/26\", via: [h1-lan, h4-lan]}",
+        "192/26\", via: [h4-lan], backup: [h1-lan]}",
+    ] {
+        assert!(yaml.contains(exits), "{yaml}");
+    }
+    let forwarded =
+        OSPF.replace("\"forwardAddress\": \"0.0.0.0", "\"forwardAddress\": \"198.51.100.7");
+    assert_eq!(
+        parse(&forwarded).hosts[3].prefixes.iter().filter(|it| it.prefix_len() == 26).count(),
+        4
+    );
+    let without_externals = parse(&OSPF[..OSPF.rfind("{ \"routerId\"").unwrap()]);
+    assert!(
+        without_externals.warnings().iter().any(|warning| warning.contains("no external routes"))
+    );
 }
 
 #[test]

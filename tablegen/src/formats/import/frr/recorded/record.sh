@@ -58,7 +58,27 @@ ip -n "$(namespace 4)" link add stub type veth peer far
 ip -n "$(namespace 4)" link set far up
 configure 4 stub 198.51.100.1/24 10 broadcast
 
-for daemon in zebra ospfd isisd; do
+# External routes. ROUTER METRIC OSPF_TYPE PREFIX
+external() {
+    printf '%s\n' "ip route $4 blackhole" "ip prefix-list p$2 permit $4" \
+        "route-map out permit $2" "match ip address prefix-list p$2" "set metric $2" \
+        "set metric-type type-$3" "exit" >> "$state/$1.conf"
+}
+# Type 1 adds its metric to the distance. Of type 2 the lowest metric wins, and then the nearest.
+external 1 12 1 203.0.113.0/26
+external 4 3 1 203.0.113.0/26
+external 1 20 2 203.0.113.64/26
+external 4 21 2 203.0.113.64/26
+external 1 30 2 203.0.113.128/26
+external 4 30 2 203.0.113.128/26
+external 1 1 2 203.0.113.192/26
+external 4 90 1 203.0.113.192/26
+for r in 1 4; do
+    printf '%s\n' "router ospf" "redistribute static route-map out" "exit" "router isis core" \
+        "redistribute ipv4 static level-2 route-map out" "exit" >> "$state/$r.conf"
+done
+
+for daemon in zebra staticd ospfd isisd; do
     for r in "${routers[@]}"; do
         ip netns exec "$(namespace "$r")" unshare --uts sh -c 'hostname "$0" && exec "$@"' "r$r" \
             "/usr/lib/frr/$daemon" --vty_port 0 --config_file /dev/null --vty_socket "$state/$r" \
@@ -69,16 +89,17 @@ done
 for r in "${routers[@]}"; do vty "$r" -c configure -c "$(cat "$state/$r.conf")"; done
 sleep 50
 
-vty 1 -c 'show ip ospf database router json' > ospf.json
+vty 1 -c 'show ip ospf database router json' -c 'show ip ospf database external json' \
+    | sed 's/^ *//' | paste -sd ' ' > ospf.json
 vty 1 -c 'show isis hostname' -c 'show isis database detail' > isis.txt
 vty 1 -c 'show isis database detail json' > isis-8.4.json
-# A row for each route to a loopback: protocol, router, prefix, metric, next hops.
+# A row for each route to a loopback or an external prefix: protocol, router, prefix, metric, next hops.
 for r in "${routers[@]}"; do
     vty "$r" -c 'show ip route json' | python3 -c '
 import json, sys
 for prefix, routes in json.load(sys.stdin).items():
     for route in routes:
         hops = [hop["ip"] for hop in route["nexthops"] if "ip" in hop]
-        if hops and prefix.startswith("192.0.2."):
+        if hops and prefix.startswith(("192.0.2.", "203.0.113.")):
             print(route["protocol"], sys.argv[1], prefix, route["metric"], *hops)' "$r"
 done > routes.txt
