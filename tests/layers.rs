@@ -139,6 +139,7 @@ fn tablegen_is_layered() {
         "tables",
         "schemes",
         "verify",
+        "exit_set",
         "load",
         "simulate",
         "upgrades",

@@ -13,6 +13,7 @@
 //! ```
 
 pub mod dataplane;
+mod exit_set;
 mod formats;
 mod grouped;
 mod ids;
@@ -29,6 +30,8 @@ mod verify;
 
 pub use dataplane::header::Header;
 pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
+#[doc(hidden)]
+pub use exit_set::ExitSetTables;
 pub use formats::ExportFormat;
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
 pub use load::{
@@ -46,7 +49,7 @@ pub use topology::{
 };
 pub use upgrades::upgrade_order;
 #[doc(hidden)]
-pub use verify::waves_towards;
+pub use verify::Towards;
 pub use verify::{
     Culprit, Example, Failures, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,
     TooManyCases, Trace, Transition, trace, trace_probe, verify, verify_by_destination,

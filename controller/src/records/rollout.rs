@@ -9,8 +9,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use ipnet::IpNet;
-use tablegen::dataplane::PrefixRoute;
-use tablegen::{SwitchId, waves_towards};
+use tablegen::SwitchId;
+use tablegen::dataplane::{Exit, PrefixRoute};
 
 use super::routes::with_supernets;
 use super::{Compiled, Map, PrefixTable};
@@ -37,7 +37,9 @@ impl Waves {
             if let [Some(from), Some(to)] = tables.each_ref().map(|table| table.exit_of(prefix))
                 && from.destination != to.destination
             {
-                let order = || waves_towards(&new.topology, &new.tables, [from, to]).map(Arc::from);
+                let ways = |to: Exit| new.tables.towards(&new.topology, to.destination);
+                let order =
+                    || ways(to)?.waves_from(ways(from)?, &new.topology, &|_| false).map(Arc::from);
                 let waves = known.entry([from.destination, to.destination]).or_insert_with(order);
                 prefixes.insert(prefix, waves.clone()?);
             }

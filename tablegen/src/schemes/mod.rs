@@ -20,6 +20,7 @@ mod ti_lfa;
 use std::sync::Arc;
 
 use self::definition::{Definition, Promise, Survives};
+pub(crate) use self::fcp::towards_exits;
 pub use self::fcp::{Detour, Miss, optimal_utilisation};
 pub(crate) use self::options::{Options, Protect};
 pub use self::registry::{Scheme, UnknownScheme};
@@ -41,8 +42,7 @@ pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
         let marks = Marks::new(topology);
         topology.switch_ids().zip(&mut destinations).for_each(|(id, rows)| marks.add(id, rows));
     }
-    destinations
-        .extend(topology.exit_networks().map(|network| fcp::towards_exits(&network, &tables)));
+    destinations.extend(topology.exit_networks().map(|network| towards_exits(&network, &tables)));
     tables.destinations = destinations.into_iter().map(Arc::new).collect();
     tables
 }

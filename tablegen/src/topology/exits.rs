@@ -97,6 +97,40 @@ impl Topology {
         self.settings.drained_exits = drained.map(|(index, _)| index).collect();
     }
 
+    /// The same network with no prefix but a default route, by one set of exits that is not in its file.
+    /// Each exit is the index of a host, and whether it is a backup. `None` if there is no exit, or
+    /// no link number left for one.
+    ///
+    /// An exit's link has the same number in every such set, and one that no link of the file has. So
+    /// a packet's list of failures keeps its meaning when its prefix goes over to another set.
+    #[doc(hidden)]
+    pub fn with_exit_set(&self, exits: &[(usize, bool)], destination: u16) -> Option<Self> {
+        let ranked = |&(host, is_backup): &(usize, bool)| RankedExit { host, is_backup, metric: 0 };
+        let mut exits: Vec<_> = exits.iter().map(ranked).collect();
+        exits.sort_unstable();
+        let set = ExitSet { exits, prefixes: vec![IpNet::default()] };
+        let hosts: Vec<_> = self.usable_exits(&set).map(|(exit, _)| exit.host).collect();
+        let numbering =
+            self.numbering_with_set(&hosts, destination).filter(|_| !hosts.is_empty())?;
+
+        let hosts = self.hosts.iter().map(Host::without_prefixes).collect();
+        Some(Self {
+            exit_sets: vec![set],
+            attachments: self.attachments.carried_over(&Some),
+            settings: self.settings.clone(),
+            numbering,
+            ..Self::new(self.name.clone(), self.switches.clone(), self.links.clone(), hosts)
+        })
+    }
+
+    /// The exits of a set that traffic may take, each with how many ranks it is behind the best.
+    fn usable_exits<'a>(&'a self, set: &'a ExitSet) -> impl Iterator<Item = (&'a RankedExit, u64)> {
+        let best = set.exits.iter().map(|exit| self.rank(exit)).min().unwrap_or(0);
+        let ranked = set.exits.iter().map(move |exit| (exit, self.rank(exit) - best));
+        // An AS prefers its own customer whatever the cost, so there a lower rank must be left out.
+        ranked.filter(|&(_, rank)| !self.has_policy || rank == 0)
+    }
+
     /// How many ranks an exit lies behind a plain one.
     fn rank(&self, exit: &RankedExit) -> u64 {
         2 * u64::from(self.settings.drained_exits.contains(&exit.host)) + u64::from(exit.is_backup)
@@ -138,14 +172,11 @@ impl Topology {
 
         // Under policy, the prefixes are a customer of every AS that has an exit.
         let border = Border { relationship: Relationship::ToCustomer, hidden: Vec::new() };
-        let all = &self.exit_sets[index].exits;
-        let best = all.iter().map(|exit| self.rank(exit)).min().unwrap_or(0);
-        // An AS prefers its own customer whatever the cost, so there a lower rank must be left out.
-        let usable = all.iter().filter(|exit| !self.has_policy || self.rank(exit) == best);
-        let exits = usable.zip(1..).map(|(exit, port)| Link {
+        let usable = self.usable_exits(&self.exit_sets[index]);
+        let exits = usable.zip(1..).map(|((exit, rank), port)| Link {
             emulation: super::Emulation::default(),
             ends: [self.hosts[exit.host].at, End { switch: beyond, port: Port(port) }],
-            weights: [Cost((self.rank(exit) - best) * RANK_COST + u64::from(exit.metric)); 2],
+            weights: [Cost(rank * RANK_COST + u64::from(exit.metric)); 2],
             capacity: None,
             mtu: None,
             risk_groups: Vec::new(),

@@ -134,6 +134,26 @@ impl Topology {
         bare
     }
 
+    /// The numbers for this network with one set of exits in place of its own. The links to the exits,
+    /// which are given by their hosts' indices, are numbered down from the highest that is free.
+    pub(super) fn numbering_with_set(
+        &self,
+        hosts: &[usize],
+        destination: u16,
+    ) -> Option<Numbering> {
+        let link = |index| self.numbering.link(LinkId::at(index));
+        let taken: HashSet<_> = (0..self.link_number_count()).map(link).collect();
+        let of_exit =
+            |&host: &usize| (1..=HIGHEST).rev().filter(|it| !taken.contains(it)).nth(host);
+        let links = (0..self.links.len()).map(|index| Some(link(index)));
+        let destinations = self.switch_ids().map(|id| self.numbering.destination(id));
+        Some(Numbering {
+            switches: self.switch_ids().map(|id| self.numbering.switch(id)).collect(),
+            destinations: destinations.chain([destination]).collect(),
+            links: links.chain(hosts.iter().map(of_exit)).collect::<Option<_>>()?,
+        })
+    }
+
     /// The switch or the set of exits that has this destination number.
     pub(crate) fn destination_numbered(&self, number: u16) -> Option<SwitchId> {
         position(&self.numbering.destinations, number, self.destination_count()).map(SwitchId::at)

@@ -30,7 +30,7 @@ pub use self::scope::{
 };
 pub use self::trace::{Probe, Step, Trace, trace, trace_probe};
 pub use self::transition::Transition;
-pub use self::waves::waves_towards;
+pub use self::waves::Towards;
 use crate::{LinkId, SwitchId, Topology};
 
 /// What has failed.

@@ -1,58 +1,116 @@
 //! The order in which switches can take a prefix's new exit, one write each, with no packet lost.
 
-use crate::dataplane::{Exit, routing};
+use crate::dataplane::{DestinationTables, routing};
 use crate::topology::Hop;
-use crate::{End, SwitchId, Tables, Topology};
+use crate::{End, Numbering, Scheme, SwitchId, Tables, Topology};
 
-/// For each switch, the wave in which it may start to send a prefix to the second of two exits
-/// instead of the first. A switch comes after all its next hops towards the new exit, so a packet that
-/// has met one switch with the new route meets no other kind while every link is up.
-///
-/// `None` if that is not enough: where packets carry a source route to the old exit, where a switch
-/// would take a packet on its way there for one on a detour, or among legacy routers.
-pub fn waves_towards(topology: &Topology, tables: &Tables, exits: [Exit; 2]) -> Option<Vec<u16>> {
-    let rows_of = |exit: Exit| {
-        tables.destinations.get(topology.destination_numbered(exit.destination)?.index())
-    };
-    let (old, new) = (rows_of(exits[0])?, rows_of(exits[1])?);
-    // A port that leads to a host is no hop.
-    let next_hops = |rows, switch: SwitchId| -> Vec<Hop> {
-        routing::ports(rows, switch).filter_map(|port| topology.hop(End { switch, port })).collect()
-    };
-    let looks_like_a_detour =
-        |hop: Hop| new.interface_routes.get(hop.to.switch, hop.to.port).is_some();
-    if [old, new].iter().any(|rows| !rows.source_routes.rows().is_empty())
-        || topology.switch_ids().flat_map(|switch| next_hops(old, switch)).any(looks_like_a_detour)
-        || topology.has_legacy_routers()
-    {
-        return None;
+/// Every switch's way to one destination.
+#[derive(Clone, Copy)]
+pub struct Towards<'a> {
+    rows: &'a DestinationTables,
+    numbering: &'a Numbering,
+    is_set_of_exits: bool,
+    /// Whether a repair on this way only adds FCP's list of failures to a packet.
+    repairs_by_list: bool,
+}
+
+impl Tables {
+    /// The ways to the destination with this number, if the map has it.
+    #[doc(hidden)]
+    pub fn towards(&self, topology: &Topology, destination: u16) -> Option<Towards<'_>> {
+        let id = topology.destination_numbered(destination)?;
+        let is_set_of_exits = !topology.is_real(id);
+        Some(Towards {
+            rows: self.destinations.get(id.index())?,
+            numbering: &self.numbering,
+            is_set_of_exits,
+            repairs_by_list: is_set_of_exits || self.scheme() == Scheme::Fcp,
+        })
+    }
+}
+
+impl<'a> Towards<'a> {
+    pub(crate) fn exits(rows: &'a DestinationTables, numbering: &'a Numbering) -> Self {
+        Self { rows, numbering, is_set_of_exits: true, repairs_by_list: true }
     }
 
-    let count = topology.switches().len();
-    let (mut upstream, mut unplaced) = (vec![Vec::new(); count], vec![0; count]);
-    for hop in topology.switch_ids().flat_map(|switch| next_hops(new, switch)) {
-        upstream[hop.to.switch.index()].push(hop.from.switch.index());
-        unplaced[hop.from.switch.index()] += 1;
-    }
-    let mut ready: Vec<_> = (0..count).filter(|&switch| unplaced[switch] == 0).collect();
-    let mut waves = vec![0; count];
-    while let Some(switch) = ready.pop() {
-        for &before in &upstream[switch] {
-            waves[before] = waves[before].max(waves[switch] + 1);
-            unplaced[before] -= 1;
-            ready.extend((unplaced[before] == 0).then_some(before));
+    /// For each switch, the wave in which it may start to send a prefix this way instead of the `old`
+    /// one. A switch comes after all its next hops, so a packet that has met one switch with the new
+    /// route meets no other kind.
+    ///
+    /// `None` if that is not enough: where packets carry a source route to the old exit, where a switch
+    /// would take a packet on its way there for one on a detour, among legacy routers, or where a port
+    /// that `is_down` sends packets on a detour through a later wave.
+    pub fn waves_from(
+        self,
+        old: Self,
+        topology: &Topology,
+        is_down: &dyn Fn(End) -> bool,
+    ) -> Option<Vec<u16>> {
+        let looks_like_a_detour =
+            |hop: Hop| self.rows.interface_routes.get(hop.to.switch, hop.to.port).is_some();
+        if [old, self].iter().any(|it| !it.rows.source_routes.rows().is_empty())
+            || old.hops(topology).any(looks_like_a_detour)
+            || topology.has_legacy_routers()
+            || self.ports(topology).any(is_down)
+            || old.ports(topology).any(is_down) && !self.ignores_repairs_of(old)
+        {
+            return None;
         }
+
+        let count = topology.switches().len();
+        let (mut upstream, mut unplaced) = (vec![Vec::new(); count], vec![0; count]);
+        for hop in self.hops(topology) {
+            upstream[hop.to.switch.index()].push(hop.from.switch.index());
+            unplaced[hop.from.switch.index()] += 1;
+        }
+        let mut ready: Vec<_> = (0..count).filter(|&switch| unplaced[switch] == 0).collect();
+        let mut waves = vec![0; count];
+        while let Some(switch) = ready.pop() {
+            for &before in &upstream[switch] {
+                waves[before] = waves[before].max(waves[switch] + 1);
+                unplaced[before] -= 1;
+                ready.extend((unplaced[before] == 0).then_some(before));
+            }
+        }
+        Some(waves)
     }
-    Some(waves)
+
+    /// Whether a packet that was repaired on the `old` way keeps to the ordinary routes on this one.
+    /// It does if it carries only a list of failures, since no port on this way is down. But the sets
+    /// of exits of one file number their links alike, so there a list would name another exit.
+    fn ignores_repairs_of(self, old: Self) -> bool {
+        let share_numbers = self.is_set_of_exits
+            && old.is_set_of_exits
+            && std::ptr::eq(self.numbering, old.numbering);
+        old.repairs_by_list && self.rows.interface_routes.rows().is_empty() && !share_numbers
+    }
+
+    /// The ports of the ordinary routes. Towards a set, those of its exits are among them.
+    fn ports(self, topology: &Topology) -> impl Iterator<Item = End> {
+        let of = move |switch: SwitchId| {
+            routing::ports(self.rows, switch).map(move |port| End { switch, port })
+        };
+        topology.switch_ids().flat_map(of)
+    }
+
+    fn hops(self, topology: &Topology) -> impl Iterator<Item = Hop> {
+        self.ports(topology).filter_map(|end| topology.hop(end))
+    }
 }
 
 #[test]
-fn waves_go_outward_from_the_new_exit_where_the_scheme_allows() {
-    use crate::{Port, Scheme, compile};
-
+fn waves_go_outward_from_the_new_exit_where_the_scheme_and_the_links_allow() {
     let ring = crate::testing::parse("links: [[a, b], [b, c], [c, d], [d, e], [e, a, 2]]");
-    let a_to_c = [1, 3].map(|destination| Exit { destination, edge_port: Port(500) });
-    let waves = |scheme| waves_towards(&ring, &compile(&ring, scheme), a_to_c);
-    assert_eq!(waves(Scheme::Fcp), Some(vec![2, 1, 0, 1, 2]));
-    assert_eq!([Scheme::Fir, Scheme::SrFcp].map(waves), [None, None]);
+    let waves = |scheme, dead: &[usize]| {
+        let tables = crate::compile(&ring, scheme);
+        let [a, c] = [1, 3].map(|destination| tables.towards(&ring, destination).unwrap());
+        let is_down = |end| dead.iter().any(|&link| ring.links[link].ends.contains(&end));
+        c.waves_from(a, &ring, &is_down)
+    };
+    assert_eq!(waves(Scheme::Fcp, &[]), Some(vec![2, 1, 0, 1, 2]));
+    assert_eq!([Scheme::Fir, Scheme::SrFcp].map(|scheme| waves(scheme, &[])), [None, None]);
+    // The last link is on the old ways alone, and the first is on the new ones too.
+    assert_eq!(waves(Scheme::Fcp, &[4]), waves(Scheme::Fcp, &[]));
+    assert_eq!([waves(Scheme::Ccp, &[4]), waves(Scheme::Fcp, &[0])], [None, None]);
 }

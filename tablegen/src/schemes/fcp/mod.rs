@@ -114,7 +114,7 @@ fn finish(topology: &Topology, depth: usize, searches: Vec<Searches>, tables: &m
 }
 
 /// The rows for a set of exits, which FCP protects under every scheme that protects anything.
-pub(super) fn towards_exits(network: &Topology, tables: &Tables) -> DestinationTables {
+pub(crate) fn towards_exits(network: &Topology, tables: &Tables) -> DestinationTables {
     let repairs_nothing = tables.scheme().promise().survives == Survives::Nothing;
     let depth = if repairs_nothing { 0 } else { tables.depth.unwrap_or(1) };
     let destination = network.beyond_exits().expect("it is an exit network");
