@@ -175,12 +175,14 @@ impl Network {
     /// The file as a coordinator takes it, with the signature beside it if there is one.
     pub(crate) fn map_file(&self) -> Result<MapFile> {
         let bytes = self.bytes()?;
-        // The coordinator finds a Tofino's compiled folder relative to the file's name, and may
-        // have another working directory. So the name of such a file is made absolute.
-        let topology = Topology::parse("", &bytes);
-        let names_folders =
-            topology.is_ok_and(|net| net.switches().any(|(_, s)| s.tofino.is_some()));
-        let path = if names_folders { std::path::absolute(&self.path)? } else { self.path.clone() };
+        // The coordinator finds a Tofino's compiled folder and a peer's password relative to the
+        // file's name, and may have another working directory. So such a file's name is made absolute.
+        let names_paths = Topology::parse("", &bytes).is_ok_and(|net| {
+            let mut peers = net.bgp().into_iter().flat_map(|bgp| &bgp.peers);
+            peers.any(|peer| peer.password_file.is_some())
+                || net.switches().any(|(_, switch)| switch.tofino.is_some())
+        });
+        let path = if names_paths { std::path::absolute(&self.path)? } else { self.path.clone() };
         let mut file = MapFile::new(path.display().to_string(), bytes);
         file.scheme = self.scheme.map(|scheme| scheme.to_string());
         let signature = self.path.with_added_extension("sig");

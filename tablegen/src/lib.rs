@@ -42,9 +42,11 @@ pub use schemes::{
 };
 pub use simulate::{Losses, Outage, Simulation, Timers, TooManyOutages, simulate};
 pub use tables::{OverlongRepair, Tables};
+#[doc(hidden)]
+pub use topology::{Bgp, BgpPeer};
 pub use topology::{
     Emulation, End, Host, HostAddress, LegacyError, Link, LoadError, LoadErrorKind, Mistake,
-    NotFound, Numbering, Position, Switch, Tofino, TofinoServer, Topology, TopologyBuilder,
+    NotFound, Numbering, Position, Switch, Tofino, TofinoServer, Topology, TopologyBuilder, Trunk,
     Unalignable,
 };
 pub use upgrades::upgrade_order;

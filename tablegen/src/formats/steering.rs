@@ -7,7 +7,7 @@ use crate::paths::Routing;
 use crate::schemes::{Options, Protect};
 use crate::topology::draft::{self, At};
 use crate::topology::problem::{Place, Problem, Problems, quoted};
-use crate::topology::{Hop, Settings, Switch, Topology};
+use crate::topology::{Bgp, Hop, Settings, Switch, Topology};
 use crate::{Port, Scheme, SwitchId};
 
 #[derive(Default)]
@@ -22,6 +22,13 @@ pub(super) struct Steering {
     pub(super) cycles: Vec<At<Vec<draft::End>>>,
     pub(super) pins: Vec<Pin>,
     pub(super) systems: Vec<System>,
+    pub(super) bgp: Option<BgpSection>,
+}
+
+pub(super) struct BgpSection {
+    pub(super) bgp: Bgp,
+    /// Where each peer is stated.
+    pub(super) places: Vec<Place>,
 }
 
 pub(super) struct System {
@@ -41,6 +48,7 @@ pub(super) fn apply(topology: &mut Topology, draft: Steering, problems: &mut Pro
     settings.ecmp = draft.ecmp.unwrap_or(settings.ecmp);
     settings.host_timeout = draft.host_timeout.unwrap_or(settings.host_timeout);
     settings.route_limits = route_limits(draft.systems, &topology.switches, problems);
+    settings.bgp = draft.bgp.map(|section| check_announcements(topology, section, problems));
     if let Some(pin) = draft.pins.first().filter(|_| topology.has_policy) {
         let hint = "between ASes, the relationships decide the routes";
         return problems
@@ -78,6 +86,17 @@ pub(super) fn apply(topology: &mut Topology, draft: Steering, problems: &mut Pro
     for &to in topology.settings.pins.keys() {
         problems.check(check_arrival(topology, to, |at| places[&(at, to)]));
     }
+}
+
+/// Requires a next hop for each peer that is to be told of the hosts' subnets.
+fn check_announcements(topology: &Topology, section: BgpSection, problems: &mut Problems) -> Bgp {
+    for (peer, place) in section.bgp.peers.iter().zip(section.places) {
+        if peer.announce && topology.bgp_next_hops(peer) == [None, None] {
+            let message = format!("the peer {} is no host with a routable gateway", peer.address);
+            problems.add(place.problem(message, "give it the `next_hop` to announce"));
+        }
+    }
+    section.bgp
 }
 
 /// By AS number, the `routes` limit of each AS that states one.

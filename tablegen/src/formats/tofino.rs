@@ -126,6 +126,10 @@ impl Topology {
         for tofino in self.switches.iter_mut().filter_map(|switch| switch.tofino.as_mut()) {
             tofino.pipeline = base.join(&tofino.pipeline);
         }
+        let peers = self.settings.bgp.iter_mut().flat_map(|bgp| &mut bgp.peers);
+        for path in peers.filter_map(|peer| peer.password_file.as_mut()) {
+            *path = base.join(&*path);
+        }
     }
 }
 

@@ -40,6 +40,7 @@ impl Topology {
             (!self.settings.pins.is_empty(), "pins"),
             (!self.settings.ecmp, "`ecmp: false`"),
             (!self.exit_sets.is_empty(), "a prefix with several exits"),
+            (self.bgp().is_some(), "routes from BGP"),
         ];
         match obstacles.into_iter().find(|&(is_there, _)| is_there) {
             _ if !self.has_legacy_routers() => Ok(()),

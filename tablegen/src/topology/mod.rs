@@ -5,6 +5,7 @@
 
 mod alignment;
 mod attachments;
+mod bgp;
 mod builder;
 mod connectivity;
 pub(crate) mod defaults;
@@ -34,6 +35,8 @@ pub(crate) use alignment::Aligned;
 pub use alignment::Unalignable;
 use attachments::Attachments;
 pub(crate) use attachments::{Attachment, HopMap};
+#[doc(hidden)]
+pub use bgp::{Bgp, BgpPeer};
 pub use builder::TopologyBuilder;
 use demands::Origin;
 pub(crate) use demands::{Demand, Demands, Target};

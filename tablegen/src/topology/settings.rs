@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Hop, HopMap, Topology, defaults};
+use super::{Bgp, Hop, HopMap, Topology, defaults};
 use crate::{LinkId, SwitchId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,6 +15,7 @@ pub(crate) struct Settings {
     pub(crate) route_limits: BTreeMap<u32, usize>,
     /// For how many seconds a learned MAC address is used after it was last heard.
     pub(crate) host_timeout: u16,
+    pub(crate) bgp: Option<Bgp>,
     /// The indices of the hosts that a coordinator has drained as exits. No file states any.
     pub(crate) drained_exits: BTreeSet<usize>,
 }
@@ -29,6 +30,7 @@ impl Default for Settings {
             pins: BTreeMap::new(),
             route_limits: BTreeMap::new(),
             host_timeout: defaults::HOST_TIMEOUT,
+            bgp: None,
             drained_exits: BTreeSet::new(),
         }
     }

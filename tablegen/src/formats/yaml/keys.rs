@@ -77,6 +77,40 @@ mappings! {
         pins: Option<OneOrMany<Pin>>,
         /// The policies of autonomous systems, by their numbers.
         ases: Option<Named<System>>,
+        /// Who may give the coordinator routes, under `serve --bgp`.
+        bgp: Option<Bgp>,
+    }
+
+    /// The coordinator as a BGP speaker.
+    Bgp {
+        /// The number of the network's own AS.
+        asn: Name,
+        /// Its BGP identifier. Without this, 198.19.0.0.
+        router_id: Option<String>,
+        /// For how many seconds routes outlast a restart of the coordinator. Without this, 120.
+        restart_time: Option<Whole<1, 4095>>,
+        /// The only routers that it has sessions with.
+        peers: Option<OneOrMany<Peer>>,
+    }
+
+    /// A BGP peer.
+    Peer {
+        /// The address that its session comes from.
+        address: String,
+        /// The number of its AS.
+        asn: Name,
+        /// The TCP port that it listens on. Without this, 179.
+        port: Option<Whole<1, 65_535>>,
+        /// A file with the key for TCP MD5 on its first line.
+        password_file: Option<String>,
+        /// Its session is ended if it sends more routes than this.
+        max_prefixes: Option<Whole<1, { u64::MAX }>>,
+        /// The preference of its routes, unless it is an internal peer and states one. Without this, 100.
+        local_pref: Option<Whole<0, { u32::MAX as u64 }>>,
+        /// Whether it is told of the hosts' subnets.
+        announce: Option<Either<bool, String>>,
+        /// The next hop of those, for each family. Without this, the gateway of the host that has the peer's address.
+        next_hop: Option<OneOrMany<String>>,
     }
 
     /// An autonomous system.

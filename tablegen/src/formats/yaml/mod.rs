@@ -2,6 +2,7 @@
 //!
 //! A new key is declared in `keys`, read in `sections` and written in `write`.
 
+mod bgp;
 mod domains;
 mod emulation;
 mod keys;

@@ -28,6 +28,7 @@ pub(super) fn read(keys: &keys::Topology, problems: &mut Problems) -> Steering {
         protect: optional(keys.protect, protect, problems),
         is_balanced: optional(keys.detours, is_balanced, problems),
         max_stretch: optional(keys.max_stretch, max_stretch, problems),
+        bgp: keys.bgp.and_then(|section| super::bgp::read(section, problems)),
         cycles: each(keys.cycles, cycle, problems),
         pins: each(keys.pins, pin, problems),
         systems: named(keys.ases, super::domains::system, problems).into_iter().flatten().collect(),

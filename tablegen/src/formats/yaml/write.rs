@@ -103,6 +103,7 @@ impl Topology {
             section("demands", self.demand_lines()),
             super::domains::written_section(&self.settings),
             super::settings::sections(self),
+            super::bgp::written(self.bgp()),
         ];
         settings.chain(sections).collect()
     }
