@@ -79,6 +79,7 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
     @name(".detour_used") counter(CACHED_DETOURS, CounterType.packets) detour_used;
 
     bit<1> is_down = 0;
+    port_t real_port;
 
     apply {
         // Where would it go?
@@ -103,7 +104,9 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
 
         // Can it go there?
         if (meta.drop_reason == NOT_DROPPED && !meta.arrived) {
-            port_down.read(is_down, (bit<32>) meta.egress_port);
+            real_port = meta.egress_port;
+            FindTrunkOfRoute.apply(real_port);
+            port_down.read(is_down, (bit<32>) real_port);
             is_down = is_down | (bit<1>) meta.fakes_failure;
             Forbid.apply(meta, is_down);
         }
@@ -112,7 +115,9 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
             if (meta.is_cached) {
                 detour_used.count((bit<32>) meta.slot);
             }
-            port_down.read(is_down, (bit<32>) meta.egress_port);
+            real_port = meta.egress_port;
+            FindTrunkOfRepair.apply(real_port);
+            port_down.read(is_down, (bit<32>) real_port);
             if (is_down == 1 && meta.repair == REPAIRED_BY_FCP) {
                 // One more failure to add, and a table can be applied only once in a pass.
                 meta.recirculating = true;

@@ -12,11 +12,17 @@ const microseconds_t TOKEN_INTERVAL = 10 * MILLISECOND;
 const microseconds_t BURST_INTERVAL = 50 * TOKEN_INTERVAL;
 @name(".bucket_full_at") register<microseconds_t>(PORTS) bucket_full_at;
 
+// When a token bucket will be full again, if one more token is taken now.
+microseconds_t after_token(in microseconds_t full_at, in microseconds_t now,
+                           in microseconds_t interval) {
+    return (full_at > now ? full_at : now) + interval;
+}
+
 control TakeToken(in router_metadata_t router, out bool is_allowed) {
     apply {
         microseconds_t full_at;
         bucket_full_at.read(full_at, (bit<32>) router.first_port);
-        full_at = (full_at > router.now ? full_at : router.now) + TOKEN_INTERVAL;
+        full_at = after_token(full_at, router.now, TOKEN_INTERVAL);
         is_allowed = full_at <= router.now + BURST_INTERVAL;
         if (is_allowed) {
             bucket_full_at.write((bit<32>) router.first_port, full_at);

@@ -44,13 +44,17 @@ const int IPV6_PREFIX_ROOM = PREFIXES;
 #include "links.p4"
 #include "icmp.p4"
 #include "neighbors.p4"
+#include "vlans.p4"
+#include "linux.p4"
 #include "egress_port.p4"
 
 // Who sent the frame, and may they?
-control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port_event) {
+control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port_event,
+                    out bool is_from_linux_to_wire) {
     apply {
         bool is_local = meta.ingress_port == AGENT_PORT || meta.ingress_port == CPU_PORT;
         is_port_event = false;
+        is_from_linux_to_wire = false;
         if (hdr.packet_out.isValid() && (hdr.ipv4.isValid() || hdr.ipv6.isValid())) {
             meta.resuming = hdr.packet_out.padding == 0;
             meta.resume_port = hdr.packet_out.dead_port;
@@ -69,6 +73,7 @@ control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port
             Admit.apply(hdr, meta);
             if (meta.role == ROLE_EDGE) {
                 AdmitFromLegacy.apply(hdr, meta);
+                FindLinux.apply(hdr, meta, is_from_linux_to_wire);
             }
             if (meta.is_probe == 1 && meta.role != ROLE_CORE) {
                 meta.is_probe = 0;
@@ -83,9 +88,10 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_c
                  out bool is_routed) {
     apply {
         bool is_port_event;
+        bool is_from_linux_to_wire;
         is_routed = false;
         SpotProbe.apply(hdr, meta);
-        CheckSender.apply(hdr, meta, is_port_event);
+        CheckSender.apply(hdr, meta, is_port_event, is_from_linux_to_wire);
 
         if (is_port_event) {
             port_down.write((bit<32>) hdr.signal.port, (bit<1>) (hdr.signal.is_up == 0));
@@ -97,16 +103,23 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_c
             UseSpareFrame.apply(hdr, meta.router);
         } else if (hdr.signal.isValid()) {
             RelayHello.apply(hdr, meta);
-            if (meta.ingress_port == AGENT_PORT && meta.role == ROLE_EDGE) {
+            if (meta.ingress_port == AGENT_PORT && meta.role != ROLE_CORE) {
                 AskForFrame.apply(hdr, meta.router);
             }
+        } else if (is_from_linux_to_wire) {
+            // It has its egress port already.
         } else if (hdr.arp.isValid() || hdr.ndp.isValid()) {
             if (hdr.ndp.isValid()) {
                 FilterNdp.apply(hdr, meta, has_bad_checksum);
             }
             if (meta.drop_reason == NOT_DROPPED) {
                 HearNeighbor.apply(hdr, meta);
+                // Linux gets the answers, and the questions that the pipeline has no answer to.
+                meta.router.is_for_linux = meta.router.linux_port != 0
+                    && (meta.router.is_consumed || meta.drop_reason != NOT_DROPPED);
             }
+        } else if (meta.router.linux_port != 0 && is_for_the_link(hdr)) {
+            meta.router.is_for_linux = true;
         } else if (!hdr.ipv4.isValid() && !hdr.ipv6.isValid()) {
             meta.drop_reason = DROP_NOT_ROUTABLE;
         } else if (hdr.packet_out.isValid() && hdr.packet_out.padding == PROBE_BY_PORT) {
@@ -117,9 +130,16 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_c
                 Filter.apply(hdr, meta, has_bad_checksum);
                 // A tunnel to this switch is routed to its end.
                 if (meta.drop_reason == NOT_DROPPED && !hdr.gre.isValid()) {
-                    Receive.apply(hdr, meta, is_routed);
+                    ReceiveForLinux.apply(hdr, meta);
+                    is_routed = !meta.router.is_for_linux;
+                    if (is_routed) {
+                        Receive.apply(hdr, meta, is_routed);
+                    }
                 }
             }
+        }
+        if (meta.router.is_for_linux) {
+            PassToLinux.apply(hdr, meta);
         }
     }
 }
@@ -148,7 +168,12 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
         bool is_routed = false;
         remake_t remake = meta.router.remake;
         meta.router.remake = NO_REMAKE;
-        ReadIp.apply(hdr, meta.router, standard.packet_length);
+        bit<32> untagged_bytes = standard.packet_length;
+        if (hdr.router.vlan.isValid()) {
+            untagged_bytes = untagged_bytes - VLAN_BYTES;
+            Untag.apply(hdr, meta);
+        }
+        ReadIp.apply(hdr, meta.router, untagged_bytes);
         if (standard.instance_type == 0) {
             meta.router.now = standard.ingress_global_timestamp;
             meta.router.first_port = meta.ingress_port;
@@ -165,7 +190,7 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
         } else if (meta.router.report != NO_REPORT) {
             // The tunnel that it came out of has been dropped and counted.
             meta.router.is_consumed = true;
-        } else {
+        } else if (meta.drop_reason == NOT_DROPPED) {
             Dispatch.apply(hdr, meta, standard.checksum_error, is_routed);
         }
         hdr.packet_out.setInvalid();
@@ -180,11 +205,15 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
             meta.recirculating = false;
             standard.egress_spec = CPU_PORT;
         } else {
+            FindRealPort.apply(meta);
             if (meta.router.task != NO_TASK) {
                 NeighborCache.apply(hdr, meta);
             }
             if (meta.drop_reason == NOT_DROPPED && !meta.router.is_consumed) {
-                standard.egress_spec = meta.egress_port;
+                standard.egress_spec = meta.router.real_port;
+                if (meta.router.vlan != 0 && !meta.recirculating) {
+                    Tag.apply(hdr, meta.router.vlan);
+                }
             } else {
                 Discard.apply(hdr, meta, standard);
             }

@@ -22,8 +22,10 @@ typedef bit<32> cell_t;
 // for each value of an address's lowest 6 bits.
 @name(".solicitations") register<bit<128>>(STATED_CELLS) solicitations;
 
-// For each port: the address that is due to be solicited with a spare frame, and when one last was.
+// For each real port: the address that is due to be solicited with a spare frame, the port of its
+// host, which is a logical one in a VLAN, and when an address last was solicited that way.
 @name(".due_address") register<address_t>(PORTS) due_address;
+@name(".due_port") register<port_t>(PORTS) due_port;
 @name(".solicited_at") register<microseconds_t>(PORTS) solicited_at;
 
 // A host that is being sent to is solicited again after this long.
@@ -127,7 +129,8 @@ control Resolve(inout headers_t hdr, inout metadata_t meta, in search_t search,
             if (is_known || (search.is_stated
                     && (!search.is_found || search.mac == hdr.ethernet.destination))) {
                 if (waited >= REFRESH_AGAIN_AFTER || has_answered) {
-                    due_address.write(port, search.address);
+                    due_address.write((bit<32>) meta.router.real_port, search.address);
+                    due_port.write((bit<32>) meta.router.real_port, meta.router.peer_port);
                 }
             } else {
                 meta.drop_reason = DROP_UNRESOLVED;
@@ -205,12 +208,13 @@ control AskForFrame(inout headers_t hdr, in router_metadata_t router) {
 control UseSpareFrame(in headers_t hdr, inout router_metadata_t router) {
     apply {
         router.is_consumed = true;
-        router.peer_port = (port_t) hdr.signal.port;
-        due_address.read(router.peer, (bit<32>) router.peer_port);
-        due_address.write((bit<32>) router.peer_port, 0);
+        bit<32> real_port = (bit<32>) hdr.signal.port;
+        due_port.read(router.peer_port, real_port);
+        due_address.read(router.peer, real_port);
+        due_address.write(real_port, 0);
         if (router.peer != 0) {
             router.task = TASK_SOLICIT;
-            solicited_at.write((bit<32>) router.peer_port, router.now);
+            solicited_at.write(real_port, router.now);
         }
     }
 }

@@ -35,6 +35,18 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
             ETHER_TYPE_ARP: arp;
             ETHER_TYPE_REPAIR: repair;
             ETHER_TYPE_SIGNAL: signal;
+            ETHER_TYPE_VLAN: vlan;
+            default: accept;
+        }
+    }
+
+    // Only hosts send tags, so a repair header or a signal behind one is never read.
+    state vlan {
+        packet.extract(hdr.router.vlan);
+        transition select(hdr.router.vlan.ether_type) {
+            ETHER_TYPE_IPV4: ipv4;
+            ETHER_TYPE_IPV6: ipv6;
+            ETHER_TYPE_ARP: arp;
             default: accept;
         }
     }
@@ -316,6 +328,34 @@ control UpdateChecksums(inout headers_t hdr, inout metadata_t meta) {
     }
 }
 
+// The headers of `headers_t` in their order, except that a VLAN tag follows the Ethernet header.
 control Deparse(packet_out packet, in headers_t hdr) {
-    apply { packet.emit(hdr); }
+    apply {
+        packet.emit(hdr.packet_in);
+        packet.emit(hdr.probe_report);
+        packet.emit(hdr.packet_out);
+        packet.emit(hdr.ethernet);
+        packet.emit(hdr.router.vlan);
+        packet.emit(hdr.signal);
+        packet.emit(hdr.outer_stamp);
+        packet.emit(hdr.outer_ipv4);
+        packet.emit(hdr.outer_gre);
+        packet.emit(hdr.repair);
+        packet.emit(hdr.route);
+        packet.emit(hdr.fcp);
+        packet.emit(hdr.cycle);
+        packet.emit(hdr.cost);
+        packet.emit(hdr.segments);
+        packet.emit(hdr.not_via);
+        packet.emit(hdr.arp);
+        packet.emit(hdr.ipv4);
+        packet.emit(hdr.gre);
+        packet.emit(hdr.ipv6);
+        packet.emit(hdr.ndp);
+        packet.emit(hdr.ndp_option);
+        packet.emit(hdr.router.ipv4_options);
+        packet.emit(hdr.router.icmp);
+        packet.emit(hdr.router.quoted_tunnel);
+        packet.emit(hdr.router.quote);
+    }
 }

@@ -4,12 +4,15 @@
 // An IPv6 address, or an IPv4 one as ::ffff:a.b.c.d, so that one table serves both families.
 typedef bit<128> address_t;
 typedef bit<48> microseconds_t;
+typedef bit<12> vlan_id_t;
 
 const bit<96> IPV4_MAPPED = 0xffff;
 const microseconds_t MILLISECOND = 1000;
 const microseconds_t SECOND = 1000000;
 
 const bit<16> ETHERNET_BYTES = 14;
+const bit<32> VLAN_BYTES = 4;
+const ether_type_t ETHER_TYPE_VLAN = 0x8100;
 const bit<8> OWN_TTL = 64;
 
 const bit<8> PROTOCOL_HOP_BY_HOP = 0;
@@ -72,6 +75,13 @@ const neighbor_task_t TASK_LEARN = 1;
 const neighbor_task_t TASK_RESOLVE = 2;
 const neighbor_task_t TASK_SOLICIT = 3;
 
+// An 802.1Q tag.
+header vlan_t {
+    bit<4> priority;
+    vlan_id_t id;
+    ether_type_t ether_type;
+}
+
 header ipv4_options_t {
     varbit<320> bytes;
 }
@@ -104,6 +114,7 @@ header quote_t {
 }
 
 struct router_headers_t {
+    vlan_t vlan;  // On the wire it follows the Ethernet header: see `Deparse`.
     ipv4_options_t ipv4_options;
     icmp_t icmp;
     quoted_tunnel_t quoted_tunnel;
@@ -124,6 +135,10 @@ struct router_metadata_t {
     bool is_consumed;  // The frame ends here, and that is no loss to count.
     bool needs_ipv4_checksum;
     neighbor_task_t task;
+    port_t real_port;   // The egress port, or its trunk if that is a logical port.
+    vlan_id_t vlan;     // The tag that the frame leaves with, or 0.
+    port_t linux_port;  // The way to the Linux that serves the ingress port or the address, or 0.
+    bool is_for_linux;
 
     // Recirculation clears the standard metadata.
     @field_list(KEPT) microseconds_t now;

@@ -59,7 +59,12 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = self.network.load()?;
+        let mut topology = self.network.load()?;
+        if topology.simplify_edge_ports() {
+            output::note(
+                "in the lab, each host has an untagged port of its own, and no `linux_port`",
+            );
+        }
         let program = self.program.load(&topology)?;
         if let Err(refusal) = super::verify::proven_tables(&topology, &program) {
             return Ok(output::failure(refusal));

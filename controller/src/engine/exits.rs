@@ -36,7 +36,7 @@ impl Engine {
     fn is_exit_down(&self, network: &Network, host: &Host) -> bool {
         let device = &network.devices[host.at.switch.index()];
         let cables = network.cables.iter().filter(|cable| cable.iter().any(|end| end.0 == *device));
-        self.ports.is_port_down(&(device.clone(), host.at.port))
+        self.ports.is_port_down(&(device.clone(), host.cable_end().port))
             || self.plan.wanted.gone.contains(device)
             || cables.map(|cable| self.is_down(cable)).all_equal_value() == Ok(true)
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use tablegen::dataplane::{DROPPED, REPAIRED, drop_reasons, repair_kinds};
-use tablegen::{LinkId, Port};
+use tablegen::{Host, LinkId, Port};
 
 use super::withdrawal::drained_in_use;
 use super::{Engine, Pace, Phase};
@@ -140,7 +140,7 @@ impl Engine {
         let topology = &network.topology;
         let mut ports = vec![Vec::new(); network.devices.len()];
         let link_ends = topology.links().flat_map(|(_, link)| link.ends);
-        for end in link_ends.chain(topology.hosts().iter().map(|host| host.at)) {
+        for end in link_ends.chain(topology.hosts().iter().map(Host::cable_end)) {
             ports[end.switch.index()].push(end.port);
         }
         let ours = topology.switches().zip(ports).filter(|((_, switch), _)| !switch.is_legacy);
@@ -172,6 +172,7 @@ impl Engine {
     /// Fills in what the agent's reports say about `ports`, which are those of the map.
     fn check_agent(&self, status: &mut SwitchStatus, device: &Device, mut ports: Vec<Port>) {
         ports.sort_unstable();
+        ports.dedup();
         let those = |is_listed: &dyn Fn(&CableEnd) -> bool| -> Vec<u16> {
             let listed = ports.iter().filter(|&&port| is_listed(&(device.clone(), port)));
             listed.map(|port| port.0).collect()

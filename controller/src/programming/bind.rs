@@ -85,6 +85,8 @@ mod tests {
         let mut examples = Vec::from(examples);
         examples.push(examples[0].with_legacy(|id| id.index() % 2 == 0).unwrap());
         examples.push(Topology::parse("", b"links: [[a, b]]\nmtu: 1500").unwrap());
+        let edge = b"switches: [a]\nhosts: {h: {switch: a, vlan: 7, linux_port: 9}}";
+        examples.push(Topology::parse("", edge).unwrap());
         let mut used = BTreeSet::new();
         for (topology, scheme) in
             examples.iter().flat_map(|net| Scheme::all().map(move |scheme| (net, scheme)))

@@ -121,7 +121,7 @@ impl<'a> RunningNetwork<'a> {
                 return Err(self.miswired(a));
             }
         }
-        self.topology.hosts().iter().try_for_each(|host| self.interface(host.at).map(drop))
+        self.topology.hosts().iter().try_for_each(|host| self.interface(host.cable_end()).map(drop))
     }
 
     fn miswired(&self, End { switch, port }: End) -> AttachError {

@@ -44,6 +44,7 @@ impl Args {
             None => Topology::parse("abilene.yaml", ABILENE.as_bytes())?,
         };
         topology.set_scheme(self.scheme.unwrap_or(topology.scheme()));
+        topology.simplify_edge_ports();
         anyhow::ensure!(
             !topology.has_legacy_routers(),
             "the demo cannot run legacy routers; use `p4reroute lab`"

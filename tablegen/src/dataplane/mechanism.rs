@@ -28,6 +28,7 @@ pub(crate) struct TableSpec {
     /// Whether the slow path adds entries to it.
     pub(super) holds_cached_detours: bool,
     is_optional: bool,
+    may_be_absent: bool,
 }
 
 impl TableSpec {
@@ -40,6 +41,7 @@ impl TableSpec {
             adds_header: false,
             holds_cached_detours: false,
             is_optional: false,
+            may_be_absent: false,
         }
     }
 
@@ -58,8 +60,21 @@ impl TableSpec {
 
     /// See [`is_optional`].
     pub(super) const fn optional(self) -> Self {
-        Self { is_optional: true, ..self }
+        Self { is_optional: true, may_be_absent: true, ..self }
     }
+
+    /// A table that has entries only if the topology uses a certain key. A pipeline that was
+    /// compiled before it existed serves every other topology.
+    pub(super) const fn rarely_used(self) -> Self {
+        Self { may_be_absent: true, ..self }
+    }
+}
+
+/// Whether a program that lacks this table is still one of ours, from an earlier library.
+#[doc(hidden)]
+pub fn may_be_absent(table: &str) -> bool {
+    let mut tables = MECHANISMS.iter().flat_map(|mechanism| mechanism.tables);
+    tables.any(|spec| spec.may_be_absent && spec.name == table)
 }
 
 /// Whether every promise of delivery holds without a table's entries. A pipeline that was compiled

@@ -8,6 +8,7 @@
 pub(crate) mod costs;
 mod counters;
 pub(crate) mod cycles;
+pub(crate) mod edge_ports;
 mod entry;
 pub(crate) mod exits;
 pub(crate) mod failure_lists;
@@ -49,7 +50,7 @@ use self::index::Indexed;
 pub(crate) use self::index::MapView;
 pub(crate) use self::mechanism::Mechanism;
 use self::mechanism::TableSpec;
-pub use self::mechanism::{TABLE_ORDER, is_optional};
+pub use self::mechanism::{TABLE_ORDER, is_optional, may_be_absent};
 pub use self::not_via::Avoided;
 pub(crate) use self::packet::{DropReason, Forwarding, NO_REPAIR, NO_ROUTE, Observer};
 pub use self::ports::PORT_ROLE;
@@ -67,6 +68,7 @@ pub use self::versions::{BANK, DEFAULT_MAP, MAP_VERSION, MapUse, STAMPED_MAP, St
 /// Every mechanism, in the order in which their tables are written.
 pub(crate) const MECHANISMS: &[&Mechanism] = &[
     &router::MECHANISM,
+    &edge_ports::MECHANISM,
     &ports::MECHANISM,
     &exits::MECHANISM,
     &costs::MECHANISM,
@@ -134,6 +136,7 @@ table_set! {
         /// IPv4, then IPv6.
         gateways: [Table<gateway::Gateway>; 2],
         router: router::RouterTables,
+        edge: edge_ports::EdgeTables,
     }
 }
 
@@ -141,6 +144,7 @@ impl PortTables {
     /// The tables that a switch's two maps share.
     pub(crate) fn unbanked(&self) -> impl Iterator<Item = &dyn AnyTable> {
         let [v4, v6] = &self.gateways;
-        [&self.neighbors as &dyn AnyTable, &self.roles, v4, v6].into_iter().chain(self.router.all())
+        let shared = [&self.neighbors as &dyn AnyTable, &self.roles, v4, v6];
+        shared.into_iter().chain(self.router.all()).chain(self.edge.all())
     }
 }

@@ -120,7 +120,7 @@ impl SdkPorts {
 }
 
 impl Topology {
-    /// Makes each relative `pipeline` path start from the folder of the topology file.
+    /// Makes each relative `pipeline` and `password_file` start from the folder of the topology file.
     pub(super) fn anchor_folders(&mut self, file: &Path) {
         let base = file.parent().unwrap_or(Path::new(""));
         for tofino in self.switches.iter_mut().filter_map(|switch| switch.tofino.as_mut()) {

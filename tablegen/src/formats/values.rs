@@ -12,7 +12,7 @@ use crate::topology::problem::{Problem, quoted, suggestion};
 use crate::topology::{Demand, Position, defaults, limits};
 use crate::{Cost, Mac, Port, Scheme};
 
-fn parsed<T: FromStr>(node: &Node) -> Option<T> {
+pub(super) fn parsed<T: FromStr>(node: &Node) -> Option<T> {
     node.text()?.trim().parse().ok()
 }
 
@@ -165,6 +165,20 @@ pub(super) fn is_gateway(ip: &IpAddr) -> bool {
 pub(super) fn gateway(node: &Node) -> Result<IpAddr, Problem> {
     let unicast = parsed::<IpAddr>(node).filter(is_gateway);
     unicast.ok_or_else(|| node.is_not("a gateway's address", "write it as 10.0.1.254"))
+}
+
+pub(super) fn source_ip(node: &Node) -> Result<IpAddr, Problem> {
+    let is_usable = |&ip: &IpAddr| limits::is_host_address(ip) && !limits::is_martian(ip);
+    let routable = parsed::<IpAddr>(node).filter(is_usable);
+    routable
+        .ok_or_else(|| node.is_not("a routable address", "write it as 192.0.2.1 or 2001:db8::1"))
+}
+
+pub(super) fn vlan(node: &Node) -> Result<At<u16>, Problem> {
+    let tag = node.text().and_then(whole).and_then(|tag| u16::try_from(tag).ok());
+    let hint = format!("tags run from {} to {}", limits::VLANS.start(), limits::VLANS.end());
+    let tag = tag.filter(|tag| limits::VLANS.contains(tag));
+    tag.map(|tag| node.place.holds(tag)).ok_or_else(|| node.is_not("a VLAN's tag", hint))
 }
 
 pub(super) fn host_ip(node: &Node) -> Result<IpNet, Problem> {

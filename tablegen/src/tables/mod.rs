@@ -1,6 +1,7 @@
 //! What a scheme compiles: the rows of every switch. The rows that no scheme has a say in are made
 //! here too: those of the ports, the prefixes and the ordinary routes.
 
+mod edge_ports;
 mod ordinary;
 mod router;
 mod wiring;
@@ -159,13 +160,7 @@ impl Tables {
 
     /// For each switch, how many entries it has in each table that is not empty.
     pub fn counts(&self) -> Vec<BTreeMap<&'static str, usize>> {
-        let mut columns = BTreeMap::new();
-        for table in self.ports.unbanked().chain(self.banked()) {
-            if let Some(name) = table.name() {
-                table.tally(columns.entry(name).or_insert_with(|| vec![0; self.switches]));
-            }
-        }
-        let mut common = BTreeMap::new();
+        let (columns, mut common) = (self.columns(), BTreeMap::new());
         self.prefixes
             .keys()
             .for_each(|&prefix| *common.entry(prefixes::table_of(prefix)).or_default() += 1);
@@ -182,6 +177,17 @@ impl Tables {
             own.filter(|&(_, count)| count > 0).chain(common.clone()).collect()
         };
         (0..self.switches).map(of_switch).collect()
+    }
+
+    /// For each table that has rows, how many each switch has.
+    pub(crate) fn columns(&self) -> BTreeMap<&'static str, Vec<usize>> {
+        let mut columns = BTreeMap::new();
+        for table in self.ports.unbanked().chain(self.banked()) {
+            if let Some(name) = table.name() {
+                table.tally(columns.entry(name).or_insert_with(|| vec![0; self.switches]));
+            }
+        }
+        columns
     }
 
     /// The most bytes that these entries add to a packet's headers.

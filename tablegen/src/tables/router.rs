@@ -24,10 +24,21 @@ pub(super) fn add_routes(topology: &Topology, prefixes: &mut Prefixes) {
         }
     }
     for switch in topology.switch_ids().filter(|&switch| is_reachable(switch)) {
-        for address in topology.numbering().addresses(switch) {
+        for address in own_addresses(topology, switch) {
             prefixes.entry(address.into()).or_insert(itself(switch));
         }
     }
+}
+
+/// The addresses that are routed to a switch itself. A stated source of ICMP errors is one, unless it
+/// lies in a host's subnet, where it is a gateway's or is routed like any other.
+fn own_addresses(topology: &Topology, switch: SwitchId) -> impl Iterator<Item = IpAddr> {
+    let stated = topology.switch(switch).icmp_sources.into_iter().flatten();
+    let is_in_subnet = |source: &IpAddr| {
+        topology.hosts().iter().flat_map(|host| host.addresses).any(|it| it.ip.contains(source))
+    };
+    let own = topology.numbering().addresses(switch);
+    own.into_iter().chain(stated.filter(move |source| !is_in_subnet(source)))
 }
 
 /// Where the route to a switch's own address ends.
@@ -45,8 +56,11 @@ pub(super) fn tables(topology: &Topology, prefixes: &Prefixes) -> RouterTables {
     let (mut edge, mut own, mut sources) = (Vec::new(), Vec::new(), Vec::new());
 
     for switch in topology.switch_ids().filter(is_software) {
-        for address in topology.numbering().addresses(switch) {
-            sources.push(IcmpSource::new(switch, address));
+        let stated = topology.switch(switch).icmp_sources;
+        for (stated, own) in stated.into_iter().zip(topology.numbering().addresses(switch)) {
+            sources.push(IcmpSource::new(switch, stated.unwrap_or(own)));
+        }
+        for address in own_addresses(topology, switch) {
             if prefixes.get(&address.into()) == Some(&itself(switch)) {
                 own.push(OwnAddress { switch, address: address.into(), is_broadcast: false });
             }

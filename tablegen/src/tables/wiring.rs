@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use ipnet::IpNet;
 
-use super::router;
+use super::{edge_ports, router};
 use crate::dataplane::PortTables;
 use crate::dataplane::exits::ExitPort;
 use crate::dataplane::gateway::Gateway;
@@ -27,6 +27,9 @@ pub(crate) fn tables(topology: &Topology, scheme_name: &'static str) -> Tables {
     for host in hosts {
         open(host.at, Role::Edge, host.mac);
     }
+    let linux_ends =
+        hosts.iter().filter_map(|host| Some(End { port: host.linux_port?, ..host.at }));
+    roles.extend(linux_ends.map(|at| PortRole { at, role: Role::Edge }));
 
     let own = hosts.iter().flat_map(|host| host.routes().map(|prefix| (prefix, host.at)));
     let shared =
@@ -46,6 +49,7 @@ pub(crate) fn tables(topology: &Topology, scheme_name: &'static str) -> Tables {
             neighbors: neighbors.into(),
             gateways,
             router: router::tables(topology, &prefixes),
+            edge: edge_ports::tables(topology),
             exits: topology.exit_ports().map(|at| ExitPort { at }).collect::<Vec<_>>().into(),
             ..PortTables::default()
         },

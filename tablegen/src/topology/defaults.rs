@@ -7,7 +7,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 
-use super::{Numbering, Tofino, limits};
+use super::{Numbering, Tofino, Trunk, limits};
 use crate::{Mac, Port, SwitchId};
 
 const FIRST_GRPC_PORT: usize = 9559;
@@ -79,6 +79,13 @@ pub(crate) fn link_ports() -> impl Iterator<Item = Port> {
 
 pub(crate) fn host_ports() -> impl Iterator<Item = Port> {
     (*limits::PORTS.start()..=FIRST_HOST_PORT).rev().map(Port)
+}
+
+/// The numbers that a VLAN's logical port may have, the best first. That depends on the VLAN and its
+/// real port alone, and lies far from the default ports, so it seldom moves when the file changes.
+pub(super) fn logical_ports(Trunk { port, vlan }: Trunk) -> impl Iterator<Item = Port> {
+    let best = 128 + (vlan + 37 * port.0) % 256;
+    (best..=*limits::PORTS.end()).chain(*limits::PORTS.start()..best).map(Port)
 }
 
 pub(crate) fn host_name(switch: u16) -> String {

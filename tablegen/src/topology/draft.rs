@@ -49,6 +49,8 @@ pub(crate) struct Switch {
     pub(crate) tofino: Option<At<super::Tofino>>,
     /// Where it is marked as a legacy router.
     pub(crate) legacy: Option<Place>,
+    /// IPv4, then IPv6.
+    pub(crate) icmp_sources: [Option<At<IpAddr>>; 2],
 }
 
 impl Switch {
@@ -62,6 +64,7 @@ impl Switch {
             as_number: None,
             tofino: None,
             legacy: None,
+            icmp_sources: [None, None],
         }
     }
 
@@ -119,6 +122,8 @@ pub(crate) struct Host {
     /// Missing only where a mistake has been noted already.
     pub(crate) at: Option<End>,
     pub(crate) mac: Option<Mac>,
+    pub(crate) vlan: Option<At<u16>>,
+    pub(crate) linux_port: Option<At<Port>>,
     pub(crate) static_arp: Option<bool>,
     pub(crate) mtu: Option<u16>,
     /// IPv4, then IPv6.
@@ -132,6 +137,8 @@ impl Host {
             name,
             at,
             mac: None,
+            vlan: None,
+            linux_port: None,
             static_arp: None,
             mtu: None,
             ips: [None, None],

@@ -21,6 +21,8 @@ pub(crate) const EXIT_SETS: usize = 4_000;
 pub(crate) const METRIC: u32 = (1 << 24) - 1;
 /// Ports are 9 bits wide. The last three are the agent's, the CPU's and BMv2's drop port.
 pub(crate) const PORTS: RangeInclusive<u16> = 1..=508;
+/// 802.1Q reserves 0 and 4095.
+pub(crate) const VLANS: RangeInclusive<u16> = 1..=4094;
 /// IPv6 needs 1,280 bytes.
 pub(crate) const HOST_MTUS: RangeInclusive<u16> = 1280..=9216;
 /// The smallest leaves IPv6 its 1,280 bytes after any repair header.
@@ -53,6 +55,14 @@ pub(crate) fn is_martian(ip: IpAddr) -> bool {
     match ip {
         IpAddr::V4(ip) => ip.octets()[0] == 0 || ip.is_link_local(),
         IpAddr::V6(ip) => ip.to_bits() >> 64 == 0,
+    }
+}
+
+/// Whether an address means something on one link alone.
+pub(crate) fn is_link_local(ip: IpAddr) -> bool {
+    match ip {
+        IpAddr::V4(ip) => ip.is_link_local(),
+        IpAddr::V6(ip) => ip.is_unicast_link_local(),
     }
 }
 

@@ -12,6 +12,7 @@ pub(crate) mod defaults;
 mod demands;
 pub(crate) mod domains;
 pub(crate) mod draft;
+mod edge;
 mod emulation;
 mod exits;
 mod hardware;
@@ -41,6 +42,7 @@ pub use builder::TopologyBuilder;
 use demands::Origin;
 pub(crate) use demands::{Demand, Demands, Target};
 pub(crate) use domains::{Border, Relationship};
+pub use edge::Trunk;
 pub use emulation::Emulation;
 pub(crate) use exits::{ExitSet, RANK_COST, RankedExit};
 pub use hardware::{Tofino, TofinoServer};
@@ -97,6 +99,8 @@ pub struct Switch {
     pub tofino: Option<Tofino>,
     /// Whether it is a legacy router, which runs no pipeline of ours and has no such server.
     pub is_legacy: bool,
+    /// The source of its ICMP errors in IPv4 and in IPv6, where the file states one.
+    pub(crate) icmp_sources: [Option<IpAddr>; 2],
 }
 
 /// A point in a drawing. Both coordinates are finite.
@@ -148,14 +152,18 @@ pub struct End {
     pub port: Port,
 }
 
-/// A host or a router that is not ours, alone on an edge port.
+/// A host or a router that is not ours, alone on an edge port or in one VLAN of it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Host {
     /// Any text, unique among the hosts.
     pub name: String,
-    /// Where it is plugged in.
+    /// Where it is plugged in. For a host in a VLAN, this is a logical port that has no interface.
     pub at: End,
+    /// If it is in a VLAN, the real port and the tag.
+    pub trunk: Option<Trunk>,
+    /// The port whose interface is the switch's own Linux, for the daemons that serve this host.
+    pub(crate) linux_port: Option<Port>,
     /// Its Ethernet address, or the one that it is taken to have until another is learned.
     pub mac: Mac,
     /// Whether `mac` is stated, so that no other is learned.

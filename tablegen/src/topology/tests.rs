@@ -210,3 +210,42 @@ proptest! {
         }
     }
 }
+
+const TRUNKED: &str = "links: [[a, b]]
+switches: {a: {icmp_source: [192.0.2.1, '2001:db8::1']}, b: }
+hosts:
+  native: {switch: a, port: 7, linux_port: 500}
+  red: {switch: a, port: 7, vlan: 10}
+  blue: {switch: a, port: 7, vlan: 266}
+  alone: {switch: a, vlan: 10}";
+
+#[test]
+fn hosts_with_different_tags_share_a_port_and_each_has_a_logical_one() {
+    let topology = parse(TRUNKED);
+    let ports = topology.hosts.iter().map(|host| [host.cable_end().port.0, host.at.port.0]);
+    assert_eq!(ports.collect::<Vec<_>>(), [[7, 7], [7, 141], [7, 142], [499, 169]]);
+    assert_eq!(parse(&topology.to_yaml()), topology);
+
+    let mut plain = topology.clone();
+    assert!(plain.simplify_edge_ports() && !plain.simplify_edge_ports());
+    assert_eq!(parse(&plain.to_yaml()), plain);
+}
+
+#[test]
+fn a_mistake_at_an_edge_port_is_named() {
+    let tofino = "a: {target: p4studio, pipeline: out, cpu_port: 192, ports: {1: 0}, ";
+    for (old, new, expected) in [
+        ("266", "10", "net:6:18: VLAN 10 on port 7 of \"a\" is used twice"),
+        (", vlan: 266", "", "port 7 of \"a\" is used twice"),
+        ("7, vlan: 266", "1, vlan: 266", "port 1 of \"a\" is used twice"),
+        ("266", "4095", "expected a VLAN's tag"),
+        ("linux_port: 500", "linux_port: 7", "port 7 of \"a\" is used twice"),
+        ("192.0.2.1", "169.254.0.9", "expected a routable address"),
+        ("a: {", tofino, "no software switch, so it has no `vlan`"),
+        ("a: {", tofino, "no software switch, so it has no `linux_port`"),
+        ("a: {", tofino, "no software switch, so it has no `icmp_source`"),
+    ] {
+        let error = Topology::parse("net", TRUNKED.replace(old, new).as_bytes()).unwrap_err();
+        assert!(error.to_string().contains(expected), "{error}");
+    }
+}

@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 use p4runtime::proto::config::{Preamble, Table};
 use p4runtime::{Schema, SchemaError};
 use tablegen::Topology;
-use tablegen::dataplane::{BANK, HAND_OVER, PREFIX_TABLES, is_optional};
+use tablegen::dataplane::{BANK, HAND_OVER, PREFIX_TABLES, may_be_absent};
 
 use self::entries::EntryError;
 use super::pipeline::{PIPELINE, Pipeline};
@@ -110,7 +110,7 @@ impl Program {
             let found = schema.table(name(&wanted.preamble)).ok();
             let is_as_it_should_be = match found {
                 Some(found) => is_our_table(&schema, found, wanted),
-                None => is_optional(name(&wanted.preamble)),
+                None => may_be_absent(name(&wanted.preamble)),
             };
             if !is_as_it_should_be {
                 lacking.push(format!("table {}", name(&wanted.preamble)));

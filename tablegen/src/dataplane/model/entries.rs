@@ -5,7 +5,8 @@ use crate::dataplane::ports::{Neighbor, PortRole};
 use crate::dataplane::router::{self, EgressLink, LegacyIngress};
 use crate::dataplane::routing::Route;
 use crate::dataplane::{
-    BANK, DEFAULT_MAP, Entry, MapUse, PREFIX_TABLES, PrefixRoute, STAMPED_MAP, Writable, gateway,
+    BANK, DEFAULT_MAP, Entry, MapUse, PREFIX_TABLES, PrefixRoute, STAMPED_MAP, Writable,
+    edge_ports, gateway,
 };
 
 impl Switch {
@@ -89,7 +90,8 @@ impl Switch {
             EgressLink::TABLE => routers.try_for_each(|it| change(&mut it.egress_links)),
             LegacyIngress::TABLE => routers.try_for_each(|it| change(&mut it.legacy_ingresses)),
             table => {
-                let mut ignored = router::MECHANISM.tables.iter().chain(gateway::MECHANISM.tables);
+                let ignored = [&router::MECHANISM, &gateway::MECHANISM, &edge_ports::MECHANISM];
+                let mut ignored = ignored.iter().flat_map(|mechanism| mechanism.tables);
                 ignored.any(|spec| spec.name == table).then_some(())
             }
         }

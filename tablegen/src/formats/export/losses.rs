@@ -4,7 +4,7 @@ use crate::topology::{Host, Link, Switch, Topology};
 
 type Same<T> = (&'static str, fn(&T, &T) -> bool);
 
-const SWITCHES: [Same<Switch>; 7] = [
+const SWITCHES: [Same<Switch>; 8] = [
     ("switches' names", |a, b| a.name == b.name),
     ("positions", |a, b| a.position == b.position),
     ("P4Runtime addresses and device ids", |a, b| {
@@ -12,6 +12,7 @@ const SWITCHES: [Same<Switch>; 7] = [
     }),
     ("switches' MAC addresses", |a, b| a.mac == b.mac),
     ("legacy routers", |a, b| a.is_legacy == b.is_legacy),
+    ("`icmp_source`", |a, b| a.icmp_sources == b.icmp_sources),
     ("AS numbers", |a, b| a.as_number == b.as_number),
     ("Tofino settings", |a, b| a.tofino == b.tofino),
 ];
@@ -25,9 +26,11 @@ const LINKS: [Same<Link>; 8] = [
     ("relationships between ASes", |a, b| a.border == b.border),
     ("`unknown_to`", |a, b| a.unknown_to == b.unknown_to),
 ];
-const HOSTS: [Same<Host>; 7] = [
+const HOSTS: [Same<Host>; 9] = [
     ("hosts' names", |a, b| a.name == b.name),
     ("hosts' ports", |a, b| a.at == b.at),
+    ("VLANs", |a, b| a.trunk == b.trunk),
+    ("`linux_port`", |a, b| a.linux_port == b.linux_port),
     ("hosts' MAC addresses", |a, b| a.mac == b.mac),
     ("hosts' MTUs", |a, b| a.stated_mtu == b.stated_mtu),
     ("`static_arp`", |a, b| !a.has_static_arp || b.has_static_arp),

@@ -149,6 +149,8 @@ mappings! {
         agent_port: Option<SdkPort>,
         /// The source address of the frames that it sends.
         mac: Option<String>,
+        /// The source address of its ICMP errors: one for IPv4, one for IPv6, or both.
+        icmp_source: Option<OneOrMany<String>>,
         /// Where to draw it: [X, Y], or longitude and latitude.
         position: Option<[Either<f64, String>; 2]>,
         /// The number of its autonomous system.
@@ -181,12 +183,16 @@ mappings! {
         unknown_to: Option<OneOrMany<Name>>,
     }
 
-    /// A host, alone on a port of a switch.
+    /// A host, alone on a port of a switch or in one VLAN of it.
     Host {
         /// The switch that it is plugged into.
         switch: Name,
         /// The port of that switch.
         port: Option<PortNumber>,
+        /// Its 802.1Q tag. Hosts with different tags may share a port.
+        vlan: Option<Whole<1, 4094>>,
+        /// Another port of the switch, which leads to the switch's own Linux. That gets what is for this host's gateway.
+        linux_port: Option<PortNumber>,
         /// Its address and the length of its subnet: one for IPv4, one for IPv6, or both.
         ip: Option<OneOrMany<String>>,
         /// Its router's address, for which the switch answers: one for each family.

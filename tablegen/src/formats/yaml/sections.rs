@@ -51,6 +51,7 @@ fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch 
         target,
         legacy,
         mac,
+        icmp_source,
         position,
         r#as,
         pipeline,
@@ -64,6 +65,7 @@ fn switch(name: At<String>, settings: &Node, problems: &mut Problems) -> Switch 
         address: optional(address, values::server, problems),
         device_id: optional(device_id, values::device_id, problems),
         mac: optional(mac, values::mac, problems),
+        icmp_sources: by_family(icmp_source, values::source_ip, |ip| ip.is_ipv6(), problems),
         position: optional(position, values::position, problems),
         as_number: optional(r#as, domains::as_number, problems),
         tofino: tofino::Keys { target, pipeline, ports, cpu_port, agent_port }.read(problems),
@@ -113,7 +115,7 @@ fn names(list: Option<&Node>, problems: &mut Problems) -> Vec<At<String>> {
 }
 
 fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
-    let Some(keys::Host { switch, port, ip, gateway, mac, static_arp, mtu }) =
+    let Some(keys::Host { switch, port, vlan, linux_port, ip, gateway, mac, static_arp, mtu }) =
         keys::Host::of(settings, problems)
     else {
         return Host::new(name, None);
@@ -124,6 +126,12 @@ fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
         name,
         at: switch.map(|switch| End { switch, port }),
         mac: optional(mac, values::mac, problems),
+        vlan: optional(vlan, values::vlan, problems),
+        linux_port: optional(
+            linux_port,
+            |node| Ok(node.place.holds(values::port(node)?)),
+            problems,
+        ),
         static_arp: optional(static_arp, flag("`true` lets it send to any MAC address"), problems),
         mtu: optional(mtu, amount("a host's MTU", limits::HOST_MTUS, "bytes"), problems),
         ips: by_family(ip, values::host_ip, |ip| ip.addr().is_ipv6(), problems),

@@ -41,7 +41,7 @@ pub(super) fn mapping<const N: usize>(pairs: [(&str, Option<String>); N]) -> Str
     format!("{{{}}}", pairs.collect::<Vec<_>>().join(", "))
 }
 
-fn unless<T: PartialEq>(value: T, default: T) -> Option<T> {
+pub(super) fn unless<T: PartialEq>(value: T, default: T) -> Option<T> {
     (value != default).then_some(value)
 }
 
@@ -197,7 +197,7 @@ impl Topology {
         let must_be_left_out = self.hosts.iter().any(|host| names.contains(&host.name));
         let mut lines = Vec::new();
         for (index, host) in self.hosts.iter().enumerate() {
-            let End { switch, port } = host.at;
+            let End { switch, port } = host.cable_end();
             counts[switch.index()] += 1;
             let nth = counts[switch.index()];
             let numbers = self.numbers(switch).map(|number| match must_be_left_out {
@@ -210,7 +210,9 @@ impl Topology {
             }));
             let gateways = host.addresses.map(|own| unless(own.gateway, defaults::gateway(own.ip)));
             let gateway = one_or_many(gateways.map(|gateway| gateway.map(scalar)));
-            let port = (!ports.take(host.at, defaults::host_ports())).then(|| port.to_string());
+            let port =
+                (!ports.take(host.cable_end(), defaults::host_ports())).then(|| port.to_string());
+            ports.0.extend(host.linux_port.map(|port| End { switch, port }));
             let mac = host.has_stated_mac.then(|| scalar(host.mac));
             let static_arp =
                 unless(host.has_static_arp, host.has_stated_mac).map(|it| it.to_string());
@@ -219,6 +221,8 @@ impl Topology {
             let keys = [
                 ("switch", name),
                 ("port", port),
+                ("vlan", host.trunk.map(|trunk| trunk.vlan.to_string())),
+                ("linux_port", host.linux_port.map(|port| port.to_string())),
                 ("ip", ip),
                 ("gateway", gateway),
                 ("mac", mac),
@@ -251,6 +255,7 @@ fn switch_line(numbers: [u16; 2], switch: &Switch) -> String {
         ("cpu_port", tofino.map(|tofino| tofino.cpu_port.to_string())),
         ("agent_port", tofino.and_then(|tofino| tofino.agent_port).map(|port| port.to_string())),
         ("mac", unless_both(switch.mac, numbers, defaults::switch_mac).map(scalar)),
+        ("icmp_source", one_or_many(switch.icmp_sources.map(|source| source.map(scalar)))),
         ("position", switch.position.map(|at| format!("[{:?}, {:?}]", at.x, at.y))),
         ("as", switch.as_number.map(|number| number.to_string())),
     ]);

@@ -2,8 +2,9 @@
 
 use super::{Claim, Resolver};
 use crate::SwitchId;
-use crate::topology::problem::quoted;
-use crate::topology::{Host, HostAddress, defaults, draft, limits};
+use crate::topology::draft::At;
+use crate::topology::problem::{Place, quoted};
+use crate::topology::{End, Host, HostAddress, Trunk, defaults, draft, limits};
 
 impl Resolver<'_> {
     /// Every host by name, with `None` for one that has a mistake.
@@ -29,7 +30,11 @@ impl Resolver<'_> {
         }
 
         let mut counts = vec![0; self.drafts.len()];
-        let hosts: Vec<_> = drafts.iter().map(|draft| self.host(draft, &mut counts)).collect();
+        let mut hosts: Vec<_> = drafts.iter().map(|draft| self.host(draft, &mut counts)).collect();
+        // Logical ports come last, so that they never take the number of a real one.
+        for (draft, host) in drafts.iter().zip(&mut hosts) {
+            *host = host.take().and_then(|host| self.give_logical_port(host, draft.name.place));
+        }
         for (draft, host) in drafts.iter().zip(&hosts) {
             for (stated, address) in
                 draft.gateways.iter().zip(host.iter().flat_map(|h| h.addresses))
@@ -48,8 +53,41 @@ impl Resolver<'_> {
         drafts.into_iter().map(|draft| draft.name.value).zip(hosts).collect()
     }
 
+    /// A host's real port. It may be that of earlier hosts, if they have other tags.
+    fn plug_host(&mut self, draft: &draft::Host) -> Option<End> {
+        let end = draft.at.as_ref()?;
+        let stated = self.ids.get(end.switch.value.as_str()).zip(end.port);
+        let shared = stated.map(|(&switch, port)| End { switch, port });
+        let at = match shared.filter(|at| self.host_ports.contains(at)) {
+            Some(at) => at,
+            None => self.plug(end, defaults::host_ports())?,
+        };
+        self.host_ports.insert(at);
+
+        let vlan = draft.vlan.map(|vlan| vlan.value);
+        let claim = Claim { place: end.switch.place, by_default: end.port.is_none() };
+        let tag = vlan.map_or(String::new(), |vlan| format!("VLAN {vlan} on "));
+        let what = || format!("{tag}port {} of {}", at.port, quoted(&end.switch.value));
+        self.problems.check(self.tags.take((at, vlan), claim, what))?;
+        Some(at)
+    }
+
+    /// Moves a host that is in a VLAN to a logical port of its own.
+    fn give_logical_port(&mut self, host: Host, place: Place) -> Option<Host> {
+        let Some(trunk) = host.trunk else { return Some(host) };
+        let switch = place.holds(self.drafts[host.at.switch.index()].name.value.clone());
+        let at = self.plug(&draft::End { switch, port: None }, defaults::logical_ports(trunk))?;
+        Some(Host { at, ..host })
+    }
+
     fn host(&mut self, draft: &draft::Host, counts: &mut [u16]) -> Option<Host> {
-        let at = self.plug(draft.at.as_ref()?, defaults::host_ports())?;
+        let at = self.plug_host(draft)?;
+        draft.vlan.inspect(|vlan| self.require_software(at.switch, "vlan", vlan.place));
+        if let Some(At { value: port, place }) = draft.linux_port {
+            self.require_software(at.switch, "linux_port", place);
+            let switch = place.holds(self.drafts[at.switch.index()].name.value.clone());
+            self.plug(&draft::End { switch, port: Some(port) }, std::iter::empty())?;
+        }
         counts[at.switch.index()] += 1;
         let nth = counts[at.switch.index()];
         let number = self.numbering.switch(at.switch);
@@ -76,6 +114,8 @@ impl Resolver<'_> {
         Some(Host {
             name,
             at,
+            trunk: draft.vlan.map(|vlan| Trunk { port: at.port, vlan: vlan.value }),
+            linux_port: draft.linux_port.map(|port| port.value),
             mac,
             has_stated_mac: draft.mac.is_some(),
             has_static_arp: draft.static_arp.unwrap_or(draft.mac.is_some()),

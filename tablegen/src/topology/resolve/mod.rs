@@ -135,6 +135,9 @@ struct Resolver<'a> {
     numbering: &'a Numbering,
     ids: HashMap<&'a str, SwitchId>,
     ports: Claims<End>,
+    /// The ports that hosts are plugged into, and on each the tags, with `None` for no tag.
+    host_ports: HashSet<End>,
+    tags: Claims<(End, Option<u16>)>,
     routes: Claims<IpNet>,
     relationships: KnownRelationships,
 }
@@ -154,6 +157,8 @@ impl<'a> Resolver<'a> {
             numbering,
             ids,
             ports,
+            host_ports: HashSet::new(),
+            tags: Claims::new(),
             routes,
             relationships: KnownRelationships::default(),
         }
@@ -194,9 +199,24 @@ impl<'a> Resolver<'a> {
                 as_number,
                 tofino,
                 is_legacy: draft.legacy.is_some(),
+                icmp_sources: draft.icmp_sources.map(|stated| stated.map(|at| at.value)),
             });
+            let first_source = draft.icmp_sources.iter().flatten().next();
+            first_source.inspect(|at| self.require_software(id, "icmp_source", at.place));
         }
         switches
+    }
+
+    /// Reports a `key` that a switch which is no software switch cannot have.
+    fn require_software(&mut self, switch: SwitchId, key: &str, place: Place) {
+        let draft = &self.drafts[switch.index()];
+        if draft.tofino.is_some() || draft.legacy.is_some() {
+            let message = format!(
+                "{} is no software switch, so it has no `{key}`",
+                quoted(&draft.name.value)
+            );
+            self.problems.add(place.problem(message, "remove the key"));
+        }
     }
 
     fn switch(&mut self, At { value: name, place }: &At<String>) -> Option<SwitchId> {
