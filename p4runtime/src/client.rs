@@ -135,16 +135,27 @@ impl Client {
     /// The entries with the tables and keys of these, [normalized](crate::normalize). One without a
     /// key stands for its whole table. Some servers fail the read if an entry is missing.
     pub async fn entries_like(&self, wanted: Vec<TableEntry>) -> Result<Vec<TableEntry>, Error> {
+        let mut entries = Vec::new();
+        self.visit_entries_like(wanted, |entry| entries.push(entry)).await?;
+        Ok(entries)
+    }
+
+    /// Like [`entries_like`](Self::entries_like), but hands each entry to `visit` as it arrives, so
+    /// that a large table is never in memory whole.
+    pub async fn visit_entries_like(
+        &self,
+        wanted: Vec<TableEntry>,
+        mut visit: impl FnMut(TableEntry),
+    ) -> Result<(), Error> {
         let key = |entry| TableEntry { action: None, ..entry }.into();
-        let entities = self.read_all(wanted.into_iter().map(key).collect()).await?;
-        let entries = entities.filter_map(|entity| match entity {
+        let visit = |entity| match entity {
             entity::Entity::TableEntry(mut entry) if !entry.is_default_action => {
                 crate::normalize(&mut entry);
-                Some(entry)
+                visit(entry);
             }
-            _ => None,
-        });
-        Ok(entries.collect())
+            _ => {}
+        };
+        self.visit(wanted.into_iter().map(key).collect(), visit).await
     }
 
     /// The packet count of each cell of a counter, by index.
@@ -165,21 +176,23 @@ impl Client {
         &self,
         wanted: entity::Entity,
     ) -> Result<impl Iterator<Item = entity::Entity> + use<>, Error> {
-        self.read_all(vec![wanted.into()]).await
+        let mut entities = Vec::new();
+        self.visit(vec![wanted.into()], |entity| entities.push(entity)).await?;
+        Ok(entities.into_iter())
     }
 
-    async fn read_all(
+    async fn visit(
         &self,
         entities: Vec<Entity>,
-    ) -> Result<impl Iterator<Item = entity::Entity> + use<>, Error> {
+        mut visit: impl FnMut(entity::Entity),
+    ) -> Result<(), Error> {
         let request = ReadRequest { device_id: self.device_id, entities };
         with_timeout(async {
             let mut responses = self.rpc.clone().read(request).await?.into_inner();
-            let mut entities = Vec::new();
             while let Some(response) = responses.message().await? {
-                entities.extend(response.entities);
+                response.entities.into_iter().filter_map(|it| it.entity).for_each(&mut visit);
             }
-            Ok(entities.into_iter().filter_map(|entity| entity.entity))
+            Ok(())
         })
         .await
     }
