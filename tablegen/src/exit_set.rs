@@ -4,8 +4,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use crate::dataplane::exits::ExitPort;
 use crate::dataplane::failure_lists::FcpMiss;
-use crate::dataplane::{DestinationTables, PortTables};
+use crate::dataplane::{DestinationTables, PortTables, Row};
 use crate::schemes::towards_exits;
 use crate::tables::wiring;
 use crate::verify::Towards;
@@ -46,6 +47,12 @@ impl ExitSetTables {
     /// For each table that has any of these entries, how many each switch has.
     pub fn counts(&self) -> BTreeMap<&'static str, Vec<usize>> {
         self.0.columns()
+    }
+
+    /// Whether a table's entries are about an exit's port alone, so that sets with the same exit have
+    /// the same entry.
+    pub fn is_shared(table: &str) -> bool {
+        [ExitPort::TABLE, FcpMiss::TABLE].contains(&table)
     }
 
     /// The ways to the set.

@@ -31,7 +31,7 @@ pub(crate) fn table_of(prefix: IpNet) -> &'static str {
 }
 
 /// Where a prefix leaves the network.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Exit {
     /// The [number](crate::Numbering::destination) of a switch or of a set of exits.
     pub destination: u16,
@@ -63,6 +63,17 @@ impl PrefixRoute {
     const PARAMS: [&str; 2] = ["destination", "edge_port"];
     const BANK_PARAMS: [[&str; 2]; 2] =
         [["destination_0", "edge_port_0"], ["destination_1", "edge_port_1"]];
+
+    /// The route that drops every packet.
+    pub const DROP: Self = Self::ByBank([None, None]);
+
+    /// The simplest route that has these exits in the two banks.
+    pub fn of_banks(exits: [Option<Exit>; 2]) -> Self {
+        match exits {
+            [Some(exit), Some(other)] if exit == other => Self::To(exit),
+            _ => Self::ByBank(exits),
+        }
+    }
 
     /// The entry that routes `prefix` this way.
     pub fn entry(self, prefix: IpNet) -> Entry {
@@ -99,7 +110,7 @@ impl PrefixRoute {
     }
 
     /// The exit for packets of the map with this version.
-    pub(super) fn exit(self, version: u8) -> Option<Exit> {
+    pub fn exit(self, version: u8) -> Option<Exit> {
         match self {
             Self::To(exit) => Some(exit),
             Self::ByBank(exits) => exits[usize::from(version % 2)],

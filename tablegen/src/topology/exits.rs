@@ -64,6 +64,14 @@ impl Topology {
         alone.chain(shared).filter(|(_, prefixes)| !prefixes.is_empty())
     }
 
+    /// The exits of the set that has this destination number, each with whether it is a backup.
+    #[doc(hidden)]
+    pub fn exits_numbered(&self, destination: u16) -> Option<impl Iterator<Item = (&Host, bool)>> {
+        let index = self.destination_numbered(destination)?.index();
+        let set = self.exit_sets.get(index.checked_sub(self.real_switches)?)?;
+        Some(set.exits.iter().map(|exit| (&self.hosts[exit.host], exit.is_backup)))
+    }
+
     /// The switch that stands for the exits, if this is one of the
     /// [`exit_networks`](Self::exit_networks).
     pub fn beyond_exits(&self) -> Option<SwitchId> {

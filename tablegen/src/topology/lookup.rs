@@ -21,6 +21,9 @@ enum Unknown {
         /// A question that offers a similar name, if there is one.
         hint: Option<String>,
     },
+    /// No host has the name.
+    #[error("unknown host {}{}", quoted(name), hint.as_ref().map_or(String::new(), |hint| format!("; {hint}")))]
+    Host { name: String, hint: Option<String> },
     /// No link joins these two ends.
     #[error("there is no link between {} and {}", quoted(.0), quoted(.1))]
     Link(String, String),
@@ -53,6 +56,15 @@ impl Topology {
         found.map(|(id, _)| id).ok_or_else(|| {
             let hint = suggestion(name, self.switches.iter().map(|switch| switch.name.as_str()));
             NotFound(Unknown::Switch { name: name.into(), hint })
+        })
+    }
+
+    /// The host of this name.
+    pub fn find_host(&self, name: &str) -> Result<&super::Host, NotFound> {
+        let wanted = composed(name);
+        self.hosts.iter().find(|host| host.name == wanted).ok_or_else(|| {
+            let hint = suggestion(name, self.hosts.iter().map(|host| host.name.as_str()));
+            NotFound(Unknown::Host { name: name.into(), hint })
         })
     }
 
