@@ -1,7 +1,9 @@
 //! Whether each switch answers, runs our pipeline, and holds its compiled entries.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
+use ipnet::IpNet;
 use p4runtime::proto::TableEntry;
 use p4runtime::{EntryKey, SchemaError};
 use tablegen::dataplane::DEFAULT_MAP;
@@ -15,6 +17,7 @@ use crate::programming::bind::bind;
 use crate::programming::error::Cause;
 use crate::programming::pipeline::Pipeline;
 use crate::programming::pipelines::Pipelines;
+use crate::programming::prefixes::PrefixReader;
 use crate::programming::tofino;
 
 const NAMED_ENTRIES: usize = 3;
@@ -22,14 +25,16 @@ const NAMED_ENTRIES: usize = 3;
 impl Survey<'_> {
     pub(super) async fn check_entries(&mut self, pipelines: &Pipelines, access: &Access) {
         let switches: Vec<_> = self.cabling.programmable_switches().collect();
+        let prefixes: Arc<HashSet<_>> = Arc::new(self.tables.prefixes().map(|it| it.0).collect());
         for some in switches.chunks(CONCURRENT_READS) {
             let mut reads = JoinSet::new();
             for &(id, switch) in some {
                 match pipelines.of(switch) {
                     Ok(pipeline) => {
                         let (switch, access) = (switch.clone(), access.clone());
+                        let prefixes = Arc::clone(&prefixes);
                         reads.spawn(async move {
-                            (id, read(&switch, &pipeline, &access).await, pipeline)
+                            (id, read(&switch, &pipeline, &access, &prefixes).await, pipeline)
                         });
                     }
                     Err(error) => self.found(Fault::WrongPipeline, id, error.to_string()),
@@ -103,15 +108,24 @@ impl Survey<'_> {
     }
 }
 
+/// A switch's entries, but of its routes only those for `prefixes`: BGP may have given it a million.
 /// `None` if the switch runs another pipeline.
 async fn read(
     switch: &Switch,
     pipeline: &Pipeline,
     access: &Access,
+    prefixes: &HashSet<IpNet>,
 ) -> Result<Option<Vec<TableEntry>>, Cause> {
     let client = connect(access, &switch.address, switch.device_id).await?;
     if client.cookie().await? != Some(pipeline.cookie) {
         return Ok(None);
     }
-    Ok(Some(pipeline.read_our_entries(&client).await?))
+    let (reader, mut entries) = (PrefixReader::new(pipeline), Vec::new());
+    let keep = |entry| {
+        if reader.read(&entry).is_none_or(|(prefix, _)| prefixes.contains(&prefix)) {
+            entries.push(entry);
+        }
+    };
+    pipeline.visit_our_entries(&client, keep).await?;
+    Ok(Some(entries))
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use p4runtime::Schema;
-use tablegen::dataplane::MAX_SEGMENTS;
+use tablegen::dataplane::{MAX_SEGMENTS, TABLE_ORDER};
 use tablegen::{Tables, Topology};
 
 use super::pipeline::{Pipeline, sharing};
@@ -70,6 +70,28 @@ pub(crate) fn fit(
         problems.push(format!("and {more} more"));
     }
     if problems.is_empty() { Ok(()) } else { Err(Unfit { problems, advice }) }
+}
+
+/// For each table, how many more entries each switch could take beside those of a map.
+pub(crate) type Spare = BTreeMap<&'static str, Vec<usize>>;
+
+/// `counts` are the map's own entries, by switch. A pipeline that cannot be read has no room.
+pub(crate) fn spare(
+    pipelines: &Pipelines,
+    topology: &Topology,
+    counts: &[BTreeMap<&str, usize>],
+) -> Spare {
+    let pipelines: Vec<_> = topology.switches().map(|(_, switch)| pipelines.of(switch)).collect();
+    let of_table = |table: &'static str| {
+        let rooms = pipelines.iter().map(|pipeline| match pipeline {
+            Ok(pipeline) if pipeline.takes(table) => room_for_one_map(&pipeline.schema, table),
+            Ok(_) => usize::MAX,
+            Err(_) => 0,
+        });
+        let taken = counts.iter().map(|counts| counts.get(table).copied().unwrap_or(0));
+        (table, rooms.zip(taken).map(|(room, taken)| room.saturating_sub(taken)).collect())
+    };
+    TABLE_ORDER.iter().copied().map(of_table).collect()
 }
 
 fn overflows(pipeline: &Pipeline, counts: BTreeMap<&str, usize>) -> Vec<String> {

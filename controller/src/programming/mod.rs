@@ -9,6 +9,7 @@ pub(crate) mod fit;
 pub(crate) mod order;
 pub(crate) mod pipeline;
 pub(crate) mod pipelines;
+pub(crate) mod prefixes;
 pub(crate) mod program;
 pub(crate) mod push;
 pub(crate) mod requests;

@@ -13,6 +13,14 @@ use super::error::Cause;
 use super::order::{BATCH, table_positions};
 use super::pipeline::{Pipeline, UserEntry};
 
+/// The table id that stands for every table in a read.
+const ALL_TABLES: u32 = 0;
+
+/// What to ask for in a read, to get every entry of some tables.
+pub(crate) fn whole_tables(ids: &[u32]) -> Vec<TableEntry> {
+    ids.iter().map(|&table_id| TableEntry { table_id, ..TableEntry::default() }).collect()
+}
+
 /// The insertion, modification or deletion of one entry.
 pub struct Change(pub(super) Update, pub(super) Arc<Pipeline>);
 
@@ -113,11 +121,22 @@ impl Pipeline {
         &self,
         client: &Client,
     ) -> Result<Vec<TableEntry>, p4runtime::Error> {
-        let ours: Vec<_> = table_positions(&self.schema).into_keys().collect();
-        match ours.len() == self.schema.p4info().tables.len() {
-            true => client.table_entries().await,
-            false => client.entries_of(&ours).await,
+        let mut entries = Vec::new();
+        self.visit_our_entries(client, |entry| entries.push(entry)).await?;
+        Ok(entries)
+    }
+
+    /// The same, one at a time.
+    pub(crate) async fn visit_our_entries(
+        &self,
+        client: &Client,
+        visit: impl FnMut(TableEntry),
+    ) -> Result<(), p4runtime::Error> {
+        let mut ours: Vec<_> = table_positions(&self.schema).into_keys().collect();
+        if ours.len() == self.schema.p4info().tables.len() {
+            ours = vec![ALL_TABLES];
         }
+        client.visit_entries_like(whole_tables(&ours), visit).await
     }
 
     /// Puts the user's entries in place without reading any: each is modified, or else inserted.
