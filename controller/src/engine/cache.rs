@@ -10,7 +10,7 @@ use tablegen::dataplane::CACHED_DETOURS as SLOTS;
 use tablegen::{Detour, Entry, Miss};
 
 use crate::records::stored::{Detours, StoredDetour};
-use crate::records::{Device, Map};
+use crate::records::{Bank, Device};
 
 /// A map's version, and a miss in that map.
 pub(super) type Key = (u64, Miss);
@@ -37,7 +37,8 @@ impl Cache {
     }
 
     /// Finds or plans a detour for `miss`. `None` if the miss is invalid or the cache is full.
-    pub(super) fn prepare(&mut self, map: &Map, miss: Miss, now: Instant) -> Option<Key> {
+    pub(super) fn prepare(&mut self, bank: &Bank, miss: Miss, now: Instant) -> Option<Key> {
+        let map = &bank.map;
         let key = (map.version, miss);
         if self.touch(&key, now) {
             return Some(key);
@@ -47,11 +48,11 @@ impl Cache {
         let slot = (0..SLOTS).find(|&slot| !is_taken[usize::from(slot)])?;
         let same_map = self.0.values().filter(|cached| cached.stored.version == map.version);
         let detour = Detour::plan(
-            &map.compiled.topology,
+            bank.topology_of(miss.destination),
             miss,
             same_map.map(|cached| &cached.stored.detour),
         )?;
-        self.restore(map, StoredDetour { version: map.version, slot, is_live: false, detour }, now)
+        self.restore(bank, StoredDetour { version: map.version, slot, is_live: false, detour }, now)
     }
 
     /// Keeps a detour from being swept for a while, and says whether it is cached.
@@ -59,8 +60,14 @@ impl Cache {
         self.0.get_mut(key).map(|cached| cached.touched = now).is_some()
     }
 
-    pub(super) fn restore(&mut self, map: &Map, stored: StoredDetour, now: Instant) -> Option<Key> {
-        let entries = stored.detour.entries(&map.compiled.topology, map.tag, stored.slot);
+    pub(super) fn restore(
+        &mut self,
+        bank: &Bank,
+        stored: StoredDetour,
+        now: Instant,
+    ) -> Option<Key> {
+        let (map, topology) = (&bank.map, bank.topology_of(stored.detour.miss().destination));
+        let entries = stored.detour.entries(topology, map.tag, stored.slot);
         let entries = entries.filter(|_| stored.slot < SLOTS)?;
         let entries = entries
             .into_iter()
@@ -133,16 +140,17 @@ mod tests {
     use tablegen::Topology;
 
     use super::*;
-    use crate::records::{Compiled, Intent, MapSpec, Network};
+    use crate::records::{Compiled, Intent, Map, MapSpec, Network};
 
     const SECOND: Duration = Duration::from_secs(1);
 
-    fn ring(size: u16) -> Map {
+    fn ring(size: u16) -> std::sync::Arc<Bank> {
         let links = (0..size).map(|n| format!("- [s{n}, s{}]\n", (n + 1) % size));
         let text = "depth: 1\nlinks:\n".to_owned() + &links.collect::<String>();
         let network = Network::new(Topology::parse("ring", text.as_bytes()).unwrap());
         let spec = MapSpec::whole(Intent::new(network, 0));
-        Map { version: 1, tag: 1, compiled: Compiled::new(&spec, None).into(), spec }
+        let map = Map { version: 1, tag: 1, compiled: Compiled::alone(&spec), spec };
+        Bank::new(&map.into(), &Default::default())
     }
 
     #[test]

@@ -3,41 +3,76 @@
 use std::collections::BTreeSet;
 
 use itertools::Itertools;
-use tablegen::Host;
+use tablegen::{End, Host};
 
 use super::Engine;
 use crate::Status;
-use crate::records::Network;
+use crate::records::{Intent, Network};
 
 /// A status names at most this many prefixes. One exit may have a million.
-const NAMED_PREFIXES: usize = 100;
+pub(super) const NAMED_PREFIXES: usize = 100;
 
 impl Engine {
     /// Fills in what a status says about the exits of the map in force.
     pub(super) fn check_exits(&self, status: &mut Status) {
         let network = self.plan.current.network();
-        let exits = network.topology.prefixes_by_exits().flat_map(|(exits, _)| exits);
-        let down = exits.unique_by(|host| host.at).filter(|host| self.is_exit_down(network, host));
+        let exits: Vec<_> = self.exit_groups().flatten().unique_by(|host| host.at).collect();
+        let down = exits.iter().filter(|host| self.is_exit_down(network, host));
         let down: BTreeSet<_> = down.map(|host| &host.name).collect();
+        let are_all_down = |hosts: &[&Host]| hosts.iter().all(|host| down.contains(&host.name));
 
-        for (exits, prefixes) in network.topology.prefixes_by_exits() {
-            if exits.iter().all(|host| down.contains(&host.name)) {
-                let room = NAMED_PREFIXES - status.prefixes_without_exit.len();
-                let named = prefixes.iter().take(room).map(ToString::to_string);
-                status.prefixes_without_exit.extend(named);
-                status.prefixes_without_exit_count += prefixes.len();
-            }
-        }
+        let stated = network.topology.prefixes_by_exits().filter(|(exits, _)| are_all_down(exits));
+        let stated: Vec<_> = stated.flat_map(|(_, prefixes)| prefixes).copied().collect();
+        let live: Vec<_> = self.live_exits().filter(|(_, hosts, _)| are_all_down(hosts)).collect();
+        status.prefixes_without_exit_count =
+            stated.len() + live.iter().map(|it| it.2).sum::<usize>();
+        let sets = live.into_iter().map(|(exits, ..)| exits).collect();
+        let named = stated.into_iter().chain(self.prefixes_by(&sets)).take(NAMED_PREFIXES);
+        status.prefixes_without_exit = named.map(|prefix| prefix.to_string()).collect();
+
         status.failed_exits = down.into_iter().cloned().collect();
+        let Intent { drained_exits: by_name, .. } = &self.plan.current.spec.intent;
+        let is_exit = |name: &&String| exits.iter().any(|host| host.name == **name);
+        let drained = self.plan.current.spec.drained_exits.iter();
+        status.drained_exits =
+            drained.filter(|it| by_name.contains(*it) || is_exit(it)).cloned().collect();
+    }
+
+    /// The exits of each prefix of the map in force, with many prefixes to a group.
+    fn exit_groups(&self) -> impl Iterator<Item = Vec<&Host>> {
+        let stated = self.plan.current.network().topology.prefixes_by_exits().map(|it| it.0);
+        stated.chain(self.live_exits().map(|it| it.1))
+    }
+
+    /// Those of the `drained` hosts that some prefix would go on leaving by, because it has no other
+    /// exit that is up.
+    pub(super) fn only_exits(&self, drained: &BTreeSet<String>) -> BTreeSet<String> {
+        let network = self.plan.current.network();
+        let working = self.exit_groups().map(|mut hosts| {
+            hosts.retain(|host| !self.is_exit_down(network, host));
+            hosts
+        });
+        let stuck = working.filter(|hosts| hosts.iter().all(|host| drained.contains(&host.name)));
+        stuck.flatten().map(|host| host.name.clone()).collect()
     }
 
     /// An exit is down with its port, and also with its switch. A dead switch reports nothing, but
     /// its neighbours report every link to it.
-    fn is_exit_down(&self, network: &Network, host: &Host) -> bool {
+    pub(super) fn is_exit_down(&self, network: &Network, host: &Host) -> bool {
         let device = &network.devices[host.at.switch.index()];
         let cables = network.cables.iter().filter(|cable| cable.iter().any(|end| end.0 == *device));
         self.ports.is_port_down(&(device.clone(), host.cable_end().port))
             || self.plan.wanted.gone.contains(device)
             || cables.map(|cable| self.is_down(cable)).all_equal_value() == Ok(true)
+    }
+
+    /// Whether the link or the host at a port is down.
+    pub(super) fn is_port_down(&self, network: &Network, at: End) -> bool {
+        let end = (network.devices[at.switch.index()].clone(), at.port);
+        if let Some(cable) = network.cable_at(&end) {
+            return self.is_down(cable);
+        }
+        let host = network.topology.hosts().iter().find(|host| host.at == at);
+        host.is_some_and(|host| self.ports.is_port_down(&(end.0, host.cable_end().port)))
     }
 }

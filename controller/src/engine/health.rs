@@ -25,7 +25,7 @@ impl Engine {
             leader: true,
             version: current.version,
             revision: current.spec.intent.revision,
-            routes: current.compiled.routes.len(),
+            routes: self.route_count(),
             scheme: current.compiled.tables.scheme().to_string(),
             next_version: self.plan.next.as_ref().map(|(next, _)| next.version),
             phase: self.plan.phase().map(|phase| format!("{phase:?}").to_lowercase()),
@@ -43,12 +43,14 @@ impl Engine {
             punts_dropped: self.slow_path.dropped,
             store_error: self.outages.values().next().map(ToString::to_string),
             store_errors: self.store_errors,
-            audit_seconds: Pace::longest_audit(&self.config, current).as_secs_f64(),
+            audit_seconds: Pace::longest_audit(&self.config, current, self.route_count())
+                .as_secs_f64(),
             problems: self.problems(),
             notes: self.notes(),
             switches: self.switch_statuses(),
             ..Status::default()
         };
+        self.check_routes(&mut status);
         self.check_exits(&mut status);
         status
     }
@@ -62,13 +64,7 @@ impl Engine {
                  trying"
             ));
         }
-        if !self.progress.held_by.is_empty() && self.plan.next.is_none() {
-            problems.push(format!(
-                "a change of routes is waiting for {}, which cannot be programmed. Restore the \
-                 session, or run `p4reroute drain --gone SWITCH`",
-                self.names(&self.progress.held_by).join(", ")
-            ));
-        } else if !self.progress.held_by.is_empty() {
+        if !self.progress.held_by.is_empty() {
             problems.push(format!(
                 "map {} is waiting for {}, which cannot be programmed. Restore the session, or run \
                  `p4reroute abort`, publish another map, or `p4reroute drain --gone SWITCH`",
@@ -107,6 +103,21 @@ impl Engine {
         }
         for element in drained_in_use(&self.plan.current.spec) {
             notes.push(format!("{element} is drained, but in use as the only way through"));
+        }
+        let has_peers =
+            self.plan.current.network().topology.bgp().is_some_and(|it| !it.peers.is_empty());
+        if has_peers != self.config.bgp.is_some() {
+            notes.push(match has_peers {
+                true => {
+                    "the topology lists BGP peers, but the coordinator runs without --bgp".into()
+                }
+                false => "the coordinator runs with --bgp, but the topology lists no peer".into(),
+            });
+        }
+        for name in self.only_exits(&self.plan.current.spec.drained_exits) {
+            notes.push(format!(
+                "exit {name} is drained, but some prefixes have no other that works"
+            ));
         }
         notes
     }
@@ -159,7 +170,8 @@ impl Engine {
                 };
                 status.repaired = repair_kinds().map(|kind| cell(REPAIRED, kind)).collect();
                 status.dropped = drop_reasons().map(|reason| cell(DROPPED, reason)).collect();
-                (status.in_sync, status.outdated) = (switch.is_in_sync(), switch.is_outdated);
+                status.in_sync = switch.is_in_sync() && self.has_common_routes(device);
+                status.outdated = switch.is_outdated;
                 status.error = switch.failure.as_ref().map(|(cause, _)| cause.to_string());
                 status.writes = switch.writes;
                 self.check_agent(&mut status, device, ports);

@@ -14,7 +14,7 @@
 //! | `planner` | Which map comes next |
 //! | `withdrawal` | Which links that map leaves out |
 //! | `moves` | When a move takes its next step |
-//! | `rollout` | When a change of routes alone takes its next step |
+//! | `routes` | Which prefixes each switch holds, and in what order they change |
 //! | `upgrade` | Which switch gets a new P4 program, and when |
 //! | `slow_path` | Which detours are installed for FCP's misses |
 
@@ -27,7 +27,7 @@ mod outage;
 mod pace;
 mod planner;
 mod requests;
-mod rollout;
+mod routes;
 mod slow_path;
 mod suppression;
 mod switch;
@@ -47,15 +47,17 @@ pub(crate) use self::pace::Pace;
 use self::planner::Planner;
 use self::requests::Requests;
 pub(crate) use self::requests::{Request, RequestError, RequestId};
+use self::routes::Routes;
 pub(crate) use self::slow_path::Punt;
 use self::slow_path::SlowPath;
 use self::suppression::Ports;
-use self::switch::Switch;
 pub(crate) use self::switch::{Counters, Report};
+use self::switch::{News, Switch};
 use self::upgrade::Upgrade;
 use crate::records::stored::Detours;
 use crate::records::{
-    Compiled, Desired, Device, Map, MapError, MapSpec, Network, Phase, Plan, Predecessors, Waves,
+    Compiled, Desired, Device, Learned, Map, MapError, MapSpec, Network, NumberedSets, Phase, Plan,
+    Predecessors,
 };
 use crate::{Config, MapFile, Published};
 
@@ -63,7 +65,15 @@ use crate::{Config, MapFile, Published};
 pub(crate) const TICK: Duration = Duration::from_millis(100);
 const STORE_RETRY: Duration = Duration::from_secs(1);
 
+/// Whether the switches may hold what an earlier leader gave them.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Start {
+    Afresh,
+    FromStoredPlan,
+}
+
 pub(crate) enum Event {
+    Learned(Learned),
     Switch(Device, Report),
     Request(RequestId, Request),
     /// The answer to [`Effect::Read`].
@@ -79,19 +89,21 @@ pub(crate) struct CompiledMap {
     compiled: Arc<Compiled>,
     /// Whether it may be written over the map that it was compiled from.
     is_safe_in_place: bool,
-    /// The order of its writes, if only its routes differ from that map and there is a safe order.
-    waves: Option<Arc<Waves>>,
+    /// Whether only its prefixes differ from that map's.
+    changes_only_routes: bool,
 }
 
 impl CompiledMap {
     pub(crate) fn new(spec: &MapSpec, compiled: Arc<Compiled>, previous: &Map) -> Self {
         let [old, new] = [previous.network(), &spec.intent.network];
+        let has_same_ports = |id| compiled.port_entries(id) == previous.compiled.port_entries(id);
         let changes_only_routes = old != new
             && spec.withdrawn == previous.spec.withdrawn
-            && old.topology.differs_only_in_prefixes(&new.topology);
-        let waves = changes_only_routes.then(|| Waves::between(&previous.compiled, &compiled));
+            && spec.drained_exits == previous.spec.drained_exits
+            && old.topology.differs_only_in_prefixes(&new.topology)
+            && new.switches.values().copied().all(has_same_ports);
         let is_safe_in_place = compiled.is_safe_over(&previous.compiled);
-        Self { compiled, is_safe_in_place, waves: waves.flatten().map(Arc::new) }
+        Self { compiled, is_safe_in_place, changes_only_routes }
     }
 }
 
@@ -116,10 +128,11 @@ pub(crate) enum Effect {
     Resume(Device, Punt),
     /// Parses the file that a request publishes.
     Read(RequestId, MapFile, Predecessors),
-    /// Compiles and checks a map. At most one is under way.
+    /// Compiles and checks a map, and compiles the sets of exits for it. At most one is under way.
     Compile {
         spec: MapSpec,
         previous: Arc<Map>,
+        exit_sets: NumberedSets,
     },
     /// At most one is under way, and likewise for the detours.
     StorePlan(Plan),
@@ -134,6 +147,8 @@ struct Storing {
     request: Option<RequestId>,
     /// When to try again. `None` while a write is under way.
     retry_at: Option<Instant>,
+    /// Whether it is stored, and waits for the end of a batch of routes.
+    is_stored: bool,
 }
 
 pub(crate) struct Engine {
@@ -159,6 +174,7 @@ pub(crate) struct Engine {
     progress: Progress,
     upgrade: Upgrade,
     slow_path: SlowPath,
+    routes: Routes,
     /// When `poll` next has something to decide.
     due: Instant,
     effects: Vec<Effect>,
@@ -166,7 +182,14 @@ pub(crate) struct Engine {
 
 impl Engine {
     /// Takes up a stored plan. Nothing is assumed about any switch.
-    pub(crate) fn new(config: Arc<Config>, plan: Plan, detours: Detours, now: Instant) -> Self {
+    pub(crate) fn new(
+        config: Arc<Config>,
+        plan: Plan,
+        detours: Detours,
+        start: Start,
+        now: Instant,
+    ) -> Self {
+        let routes = Routes::new(&plan, start, config.bgp.is_some());
         let mut engine = Self {
             started: now,
             now,
@@ -182,7 +205,8 @@ impl Engine {
             planner: Planner::default(),
             progress: Progress::new(&plan, now),
             upgrade: Upgrade::default(),
-            slow_path: SlowPath::new(&plan, detours, now),
+            slow_path: SlowPath::new(routes.banks(), detours, now),
+            routes,
             due: now,
             effects: Vec::new(),
             config,
@@ -204,7 +228,8 @@ impl Engine {
         }
         match event {
             Event::Switch(device, report) => self.on_report(device, report),
-            Event::Request(id, request) => self.requests.enqueue(id, request),
+            Event::Learned(learned) => self.routes.learn(learned),
+            Event::Request(id, request) => self.enqueue(id, request),
             Event::Read(id, result) => self.requests.on_read(id, result),
             Event::Compiled(result) => self.on_compiled(result),
             Event::Stored(write, result) => self.on_stored(write, result),
@@ -223,29 +248,49 @@ impl Engine {
     fn decide(&mut self) {
         self.run_slow_path();
         self.follow_failures();
+        self.follow_routes();
+        let is_between_batches = !self.routes.is_writing();
+        if let Some(storing) = self.storing.take_if(|it| it.is_stored && is_between_batches) {
+            self.adopt(storing);
+        }
+        self.follow_plan();
+        self.write_routes();
+        if self.storing.is_none() {
+            self.answer_accepted();
+        }
+    }
+
+    fn follow_plan(&mut self) {
         if let Some(storing) = &mut self.storing {
             if storing.retry_at.take_if(|due| *due <= self.now).is_some() {
                 self.effects.push(Effect::StorePlan(storing.plan.clone()));
             }
             return self.refuse_while_store_is_down();
         }
+        if !self.knows_the_routes() {
+            return;
+        }
         self.follow_upgrade();
         // Each of these may start to store a plan, and there is one at a time.
-        for step in
-            [Self::take_abort, Self::advance_rollout, Self::advance_move, Self::plan_next_map]
-        {
+        let steps = [
+            Self::take_abort,
+            Self::advance_move,
+            Self::plan_next_map,
+            Self::take_route_requests,
+            Self::update_exit_sets,
+        ];
+        for step in steps {
             step(self);
             if self.storing.is_some() {
                 return;
             }
         }
-        self.answer_accepted();
     }
 
     /// Stores a plan. The switches get it once that has succeeded.
     fn store(&mut self, plan: Plan, request: Option<RequestId>) {
         self.effects.push(Effect::StorePlan(plan.clone()));
-        self.storing = Some(Storing { plan, request, retry_at: None });
+        self.storing = Some(Storing { plan, request, retry_at: None, is_stored: false });
     }
 
     fn on_stored(&mut self, write: StoreWrite, result: Result<(), Outage>) {
@@ -263,24 +308,32 @@ impl Engine {
         if write == StoreWrite::Detours {
             self.slow_path.on_stored(is_stored);
         } else if let Some(storing) = self.storing.take_if(|_| write == StoreWrite::Plan) {
-            if is_stored { self.adopt(storing) } else { self.store_again_later(storing) }
+            match is_stored {
+                true => self.storing = Some(Storing { is_stored, ..storing }),
+                false => self.store_again_later(storing),
+            }
         }
     }
 
     fn adopt(&mut self, Storing { plan, request, .. }: Storing) {
         let old = std::mem::replace(&mut self.plan, plan);
         self.planned = self.plan.desired();
+        self.hand_over_routes(&old);
+        self.on_route_requests_stored();
+        request.into_iter().for_each(|id| self.accept(id));
+        if self.plan.has_same_maps(&old) {
+            return self.update_routes();
+        }
         self.progress.on_new_plan(&old, &self.plan, self.now);
         self.slow_path.on_new_plan(&self.plan);
         self.upgrade.on_new_plan();
-        request.into_iter().for_each(|id| self.accept(id));
         self.update_switches();
     }
 
     /// A step of a move is tried until it is stored. A request is refused instead, and the old plan
     /// is stored again in case the failed write was committed.
     fn store_again_later(&mut self, mut storing: Storing) {
-        if let Some(id) = storing.request.take() {
+        for id in storing.request.take().into_iter().chain(self.drop_unstored_route_requests()) {
             let outage = self.outages[&StoreWrite::Plan].clone();
             self.effects.push(Effect::Answer(id, Err(RequestError::NotStored(outage))));
             storing.plan = self.plan.clone();
@@ -291,7 +344,17 @@ impl Engine {
 
     /// Works out what each switch should hold, and tells those for which that has changed.
     fn update_switches(&mut self) {
+        self.tell_switches(News::Maps);
+    }
+
+    /// The same, where only routes have changed.
+    fn update_routes(&mut self) {
+        self.tell_switches(News::Routes);
+    }
+
+    fn tell_switches(&mut self, news: News) {
         let mut all = self.planned.clone();
+        all.iter_mut().for_each(|(device, desired)| desired.prefixes = self.routes.table(device));
         for (device, entry) in self.slow_path.cache.entries() {
             all.get_mut(device).into_iter().for_each(|desired| desired.live.push(entry.clone()));
         }
@@ -305,7 +368,7 @@ impl Engine {
             let generation = self.last_generation + 1;
             match self.switches.get_mut(&device) {
                 Some(switch) if switch.desired.is_same(&desired) => continue,
-                Some(switch) => switch.set_desired(generation, desired.clone(), self.now),
+                Some(switch) => switch.set_desired(generation, desired.clone(), news, self.now),
                 None => {
                     let switch = Switch::new(generation, desired.clone(), self.now);
                     self.switches.insert(device.clone(), switch);

@@ -20,7 +20,7 @@ pub(super) struct Progress {
     pub(super) started: Option<Instant>,
     /// Since when the switches have confirmed the present phase.
     confirmed_since: Option<Instant>,
-    /// The unreachable switches that keep the move, or the rollout, from its next step.
+    /// The unreachable switches that keep the move from its next step.
     pub(super) held_by: BTreeSet<Device>,
 }
 
@@ -38,8 +38,6 @@ impl Progress {
             let (version, links_withdrawn) =
                 (plan.current.version, plan.current.spec.withdrawn.len());
             tracing::info!(version, links_withdrawn, "map in force");
-        } else if old.rollout.is_some() && plan.rollout.is_none() {
-            tracing::info!(routes = plan.current.compiled.routes.len(), "routes in force");
         }
     }
 }
@@ -97,7 +95,7 @@ impl Engine {
             Phase::Stamping => Some(Phase::Adopting),
             Phase::Reverting => None,
             Phase::Adopting | Phase::Unstamping => {
-                (plan.current, plan.rollout) = (Arc::clone(&next), None);
+                plan.current = Arc::clone(&next);
                 // A switch that missed `Adopting` has the new map, but uses it only for stamps.
                 if !is_in_place {
                     plan.keeps_stamping = phase == Phase::Adopting;
@@ -120,8 +118,7 @@ impl Engine {
     /// packets on, and all of them if ports or prefixes may have changed.
     fn holding(&self, next: &Map) -> BTreeSet<Device> {
         let mut devices = self.unreachable_in_use(&next.spec);
-        let is_same_network =
-            next.network() == self.plan.current.network() && self.plan.rollout.is_none();
+        let is_same_network = next.network() == self.plan.current.network();
         if is_same_network && devices.len() < self.switches.len() {
             devices.retain(|device| next.spec.is_transit(device));
         }

@@ -32,8 +32,16 @@ pub(crate) struct Pace {
 }
 
 impl Pace {
-    pub(crate) fn new(config: &Config, map: &Map, server: Option<TofinoServer>) -> Self {
-        let reading_time = map.compiled.entry_count as f64 / AUDITED_PER_SECOND;
+    /// Each switch holds this many `routes`, the map's own included.
+    pub(crate) fn new(
+        config: &Config,
+        map: &Map,
+        routes: usize,
+        server: Option<TofinoServer>,
+    ) -> Self {
+        let live_routes =
+            routes.saturating_sub(map.compiled.routes.len()) * map.network().devices.len();
+        let reading_time = (map.compiled.entry_count + live_routes) as f64 / AUDITED_PER_SECOND;
         let audit = config.audit.max(Duration::from_secs_f64(reading_time));
         let checking_time = map.network().devices.len() as f64 / CHECKS_PER_SECOND;
         let spot_check = config.audit.max(Duration::from_secs_f64(checking_time));
@@ -57,9 +65,12 @@ impl Pace {
     }
 
     /// The longest time between audits of any switch of a map.
-    pub(crate) fn longest_audit(config: &Config, map: &Map) -> Duration {
+    pub(crate) fn longest_audit(config: &Config, map: &Map, routes: usize) -> Duration {
         let switches = map.network().topology.switches();
         let servers = switches.map(|(_, switch)| switch.tofino.as_ref().map(|chip| chip.server));
-        servers.map(|server| Self::new(config, map, server).audit).max().unwrap_or(config.audit)
+        servers
+            .map(|server| Self::new(config, map, routes, server).audit)
+            .max()
+            .unwrap_or(config.audit)
     }
 }

@@ -49,7 +49,7 @@ impl Engine {
             return self.compile(spec, Some(id));
         }
 
-        let Some(spec) = self.needed_map(is_held && self.plan.next.is_some()) else {
+        let Some(spec) = self.needed_map(is_held || self.routes.is_blocked()) else {
             (self.planner.rejected, self.planner.prepared) = (None, None);
             return;
         };
@@ -66,7 +66,8 @@ impl Engine {
     /// The map that the network should have, unless it has it or is moving to it.
     ///
     /// An unreachable switch is no reason for a new map, as it still forwards. But a map that is
-    /// needed anyway, or that replaces a move which `is_held`, routes round it.
+    /// needed anyway routes round it, and so does one that is made because a move or a change of
+    /// routes `is_held`.
     pub(super) fn needed_map(&self, is_held: bool) -> Option<MapSpec> {
         let (latest, wanted) = (&self.plan.latest().spec, &self.plan.wanted);
         // Maps are proven safe to mix in place only two at a time, so no switch may miss one.
@@ -97,7 +98,8 @@ impl Engine {
 
     fn compile(&mut self, spec: MapSpec, request: Option<RequestId>) {
         let base = Arc::clone(&self.plan.current);
-        self.effects.push(Effect::Compile { spec: spec.clone(), previous: Arc::clone(&base) });
+        let (previous, exit_sets) = (Arc::clone(&base), self.plan.exit_sets.clone());
+        self.effects.push(Effect::Compile { spec: spec.clone(), previous, exit_sets });
         self.planner.job = Some(Job { spec, request, base, result: None });
     }
 
@@ -128,16 +130,18 @@ impl Engine {
             plan.give_up_move();
         }
         let follows_current = Arc::ptr_eq(&job.base, &plan.current);
-        let waves =
-            map.waves.filter(|waves| follows_current && self.can_roll_out(&job.spec, waves));
-        if let Some(waves) = waves {
-            plan.start_rollout(job.spec, map.compiled, waves);
+        if map.changes_only_routes
+            && follows_current
+            && self.can_change_routes_alone(&job.spec, &map.compiled)
+        {
+            plan.replace_routes(job.spec, map.compiled);
         } else if plan.next.is_none() {
-            // The proof covers no failure but those of the links that leave the map.
+            // The proof covers no failure but those of the links that leave the map, and no live route.
             let is_in_place = map.is_safe_in_place
                 && self.are_links_known_up(&job.spec)
                 && follows_current
-                && plan.rollout.is_none()
+                && plan.exit_sets.is_empty()
+                && self.routes.are_the_files_alone()
                 && job.spec.bypassed.is_empty()
                 && self.unreachable().is_empty();
             plan.start_move(job.spec, map.compiled, is_in_place);

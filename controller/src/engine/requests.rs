@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use tablegen::NotFound;
 
+use super::routes::RouteError;
 use super::withdrawal::drained_in_use;
 use super::{Effect, Engine, Phase, StoreWrite};
 use crate::engine::Outage;
@@ -52,6 +53,13 @@ pub(crate) enum RequestError {
          add --force to drain it as far as possible"
     )]
     OnlyWay(String),
+    #[error(
+        "nothing has changed, because some prefixes have no working exit but {0}; add --force to \
+         drain it as far as possible"
+    )]
+    OnlyExit(String),
+    #[error(transparent)]
+    Route(#[from] RouteError),
     #[error("switch {0} answers, so it is not gone; drain it instead")]
     StillAnswers(String),
     #[error("no move is under way")]
@@ -95,13 +103,6 @@ pub(super) struct Requests {
 }
 
 impl Requests {
-    pub(super) fn enqueue(&mut self, id: RequestId, request: Request) {
-        match request {
-            Request::Operate(Operation::Abort) => self.aborts.push_back(id),
-            request => self.queued.push_back((id, Queued::Waiting(request))),
-        }
-    }
-
     pub(super) fn on_read(&mut self, id: RequestId, result: Result<Arc<Network>, MapError>) {
         if let Some((_, queued)) = self.queued.front_mut().filter(|(first, _)| *first == id)
             && let Queued::BeingRead(serial) = *queued
@@ -112,6 +113,19 @@ impl Requests {
 }
 
 impl Engine {
+    pub(super) fn enqueue(&mut self, id: RequestId, request: Request) {
+        match request {
+            Request::Operate(Operation::Abort) => self.requests.aborts.push_back(id),
+            Request::Operate(Operation::AddRoute(prefix, exits)) => {
+                self.queue_route_request(id, prefix, Some(exits))
+            }
+            Request::Operate(Operation::DeleteRoute(prefix)) => {
+                self.queue_route_request(id, prefix, None)
+            }
+            request => self.requests.queued.push_back((id, Queued::Waiting(request))),
+        }
+    }
+
     /// The first request in the queue that is valid, with the map that it leads to. It waits for
     /// the answer to the one before, so that each answer is about its own request.
     pub(super) fn take_request(&mut self) -> Option<(RequestId, MapSpec)> {
@@ -129,7 +143,8 @@ impl Engine {
                 }
                 Queued::Read(Ok(network), serial) => self.published(network, serial),
                 Queued::Read(Err(cause), _) => Err(cause.into()),
-                Queued::Waiting(Request::Operate(operation)) => {
+                Queued::Waiting(Request::Operate(mut operation)) => {
+                    self.tell_exit_from_switch(&mut operation);
                     self.operated(&operation).inspect(|_| self.note_force(&operation))
                 }
             };
@@ -156,11 +171,25 @@ impl Engine {
         if network.topology.scheme() != current.topology.scheme() && self.outdated().count() > 0 {
             return Err(RequestError::SchemeDuringUpgrade);
         }
+        self.plan.check_keeps_exits(&network)?;
+        intent.drained_exits.retain(|name| network.topology.find_host(name).is_ok());
         intent.drained_links.retain(|cable| network.link(cable).is_some());
         intent.drained_switches.retain(|device| network.switches.contains_key(device));
         intent.gone.retain(|device| network.switches.contains_key(device));
         let (revision, serial) = (intent.revision + 1, serial.unwrap_or(intent.serial));
         Ok(Intent { network, revision, serial, ..intent })
+    }
+
+    /// The command line has one word for both. A switch goes before a host of the same name.
+    fn tell_exit_from_switch(&self, operation: &mut Operation) {
+        let topology = &self.plan.wanted.network.topology;
+        if let Operation::Drain { element, .. } | Operation::Undrain(element) = operation
+            && let Element::Switch(name) = element
+            && topology.find_switch(name).is_err()
+            && topology.find_host(name).is_ok()
+        {
+            *element = Element::Exit(name.clone());
+        }
     }
 
     fn operated(&self, operation: &Operation) -> Result<Intent, RequestError> {
@@ -172,7 +201,14 @@ impl Engine {
         let cable = |[a, b]: &[String; 2]| -> Result<Cable, NotFound> {
             Ok(network.cables[network.topology.find_link(a, b, &[])?.index()].clone())
         };
+        let host = |name: &str| network.topology.find_host(name).map(|host| host.name.clone());
         match operation {
+            Operation::Drain { element: Element::Exit(name), .. } => {
+                intent.drained_exits.insert(host(name)?);
+            }
+            Operation::Undrain(Element::Exit(name)) => {
+                intent.drained_exits.remove(&host(name)?);
+            }
             Operation::Drain { element: Element::Link(ends), .. } => {
                 intent.drained_links.insert(cable(ends)?);
             }
@@ -192,13 +228,19 @@ impl Engine {
             Operation::DeclareGone(name) => {
                 intent.gone.insert(device(name)?);
             }
-            Operation::Abort => {}
+            // These have queues of their own.
+            Operation::Abort | Operation::AddRoute(..) | Operation::DeleteRoute(_) => {}
         }
         if matches!(operation, Operation::Drain { force: false, .. }) {
             let [before, after] =
                 [&self.plan.wanted, &intent].map(|intent| drained_in_use(&self.new_spec(intent)));
             if let Some(needed) = after.difference(&before).next() {
                 return Err(RequestError::OnlyWay(needed.clone()));
+            }
+            let [before, after] =
+                [&self.plan.wanted, &intent].map(|it| self.only_exits(&it.drained_exits));
+            if let Some(needed) = after.difference(&before).next() {
+                return Err(RequestError::OnlyExit(needed.clone()));
             }
         }
         Ok(intent)
@@ -259,7 +301,7 @@ impl Engine {
         }
         let latest = self.plan.latest();
         let has_arrived = match self.plan.is_at_rest() {
-            true => self.are_reachable_in_sync(),
+            true => self.are_reachable_in_sync() && self.routes.has_published_all_it_can(),
             false => !self.progress.held_by.is_empty() && !self.planner.is_compiling(),
         };
         if has_arrived && latest.spec.intent == self.plan.wanted {
@@ -279,6 +321,7 @@ impl Engine {
         self.fail_accepted(RequestError::Paused(outage.clone()));
         let Requests { queued, aborts, .. } = std::mem::take(&mut self.requests);
         let queued = queued.into_iter().map(|(id, _)| id);
+        let queued = queued.chain(self.drop_queued_route_requests());
         for id in self.planner.take_request().into_iter().chain(aborts).chain(queued) {
             self.refuse(id, RequestError::StoreDown(outage.clone()));
         }
@@ -294,8 +337,14 @@ fn a_switch_that_is_busy_with_a_change_is_not_gone() {
     let network = Network::new(tablegen::Topology::parse("pair", b"links: [[a, b]]").unwrap());
     let spec = MapSpec::whole(Intent::new(Arc::clone(&network), 0));
     let (plan, now) =
-        (Plan::first(spec.clone(), Compiled::new(&spec, None).into()), std::time::Instant::now());
-    let mut engine = Engine::new(Config::new("".into()).into(), plan, Default::default(), now);
+        (Plan::first(spec.clone(), Compiled::alone(&spec)), std::time::Instant::now());
+    let mut engine = Engine::new(
+        Config::new("".into()).into(),
+        plan,
+        Default::default(),
+        super::Start::Afresh,
+        now,
+    );
     let earlier_state = Report::Applied { generation: 0, is_outdated: false };
     engine.handle(Event::Switch(network.devices[0].clone(), earlier_state), now);
 

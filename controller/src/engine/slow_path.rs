@@ -1,6 +1,7 @@
 //! FCP's slow path (the paper's section 6): computes a detour for a packet that has none, installs
 //! it from the far end backwards, and sends the packet on.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tablegen::Miss;
@@ -8,8 +9,8 @@ use tablegen::dataplane::DETOUR_USED;
 
 use super::cache::{Cache, Key};
 use super::{Effect, Engine, Plan, StoreWrite};
-use crate::records::Device;
 use crate::records::stored::Detours;
+use crate::records::{Bank, Device};
 
 const SWEEP: Duration = Duration::from_millis(500);
 /// A packet waits this long for the switches of its detour. A later one tries again.
@@ -49,11 +50,11 @@ pub(super) struct SlowPath {
 }
 
 impl SlowPath {
-    pub(super) fn new(plan: &Plan, stored: Detours, now: Instant) -> Self {
+    pub(super) fn new(banks: &[Arc<Bank>; 2], stored: Detours, now: Instant) -> Self {
         let mut cache = Cache::default();
         for detour in stored.detours {
-            if let Some(map) = plan.maps().find(|map| map.version == detour.version) {
-                cache.restore(map, detour, now);
+            if let Some(bank) = banks.iter().find(|bank| bank.map.version == detour.version) {
+                cache.restore(bank, detour, now);
             }
         }
         Self {
@@ -81,10 +82,10 @@ impl SlowPath {
 impl Engine {
     pub(super) fn on_punt(&mut self, device: Device, punt: Punt) {
         let (before, slow_path) = (self.slow_path.cache.len(), &mut self.slow_path);
-        let map = self.plan.maps().find(|map| map.tag == punt.tag);
-        let key = map.filter(|_| slow_path.waiting.len() < MAX_WAITING).and_then(|map| {
-            let miss = Miss { switch: map.network().switches.get(&device)?.number(), ..punt.miss };
-            slow_path.cache.prepare(map, miss, self.now)
+        let bank = self.routes.banks().iter().find(|bank| bank.map.tag == punt.tag);
+        let key = bank.filter(|_| slow_path.waiting.len() < MAX_WAITING).and_then(|bank| {
+            let switch = bank.map.network().switches.get(&device)?.number();
+            slow_path.cache.prepare(bank, Miss { switch, ..punt.miss }, self.now)
         });
         slow_path.has_new_entries |= slow_path.cache.len() > before;
         match key {

@@ -8,7 +8,7 @@ use agent::signal::PortEvent;
 
 use super::{Desired, Effect, Engine, Punt};
 use crate::programming::error::Cause;
-use crate::records::{Cable, Device, MapSpec};
+use crate::records::{Cable, Device, MapSpec, PrefixTable};
 
 /// A switch counts as unreachable once its sessions have kept failing for this long.
 const FAILING_LIMIT: Duration = Duration::from_secs(2);
@@ -25,6 +25,9 @@ pub(crate) enum Report {
         generation: u64,
         is_outdated: bool,
     },
+    /// The answer to a desired state without prefixes: those that it has, and the tags of the maps
+    /// that it has names for.
+    Holds(PrefixTable, Vec<u8>),
     /// Its tables are not what it had confirmed, and are being repaired.
     Drifted,
     /// Its session has ended, or could not be opened.
@@ -38,9 +41,20 @@ pub(crate) enum Report {
     Punt(Punt),
 }
 
+/// What a new desired state changes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum News {
+    /// Only prefixes, or the sets of exits that they name.
+    Routes,
+    Maps,
+}
+
 pub(super) struct Switch {
     pub(super) desired: Desired,
     generation: u64,
+    /// The last generation that changed more than routes. Routes may never stop changing, so a move
+    /// waits only for this one.
+    map_generation: u64,
     /// The generation that it last confirmed, unless it has failed or drifted since.
     applied: Option<u64>,
     /// Since when a confirmation has been awaited.
@@ -57,6 +71,7 @@ impl Switch {
         Self {
             desired,
             generation,
+            map_generation: generation,
             applied: None,
             behind_since: now,
             failure: None,
@@ -66,20 +81,34 @@ impl Switch {
         }
     }
 
-    pub(super) fn set_desired(&mut self, generation: u64, desired: Desired, now: Instant) {
-        if self.is_in_sync() {
+    pub(super) fn set_desired(
+        &mut self,
+        generation: u64,
+        desired: Desired,
+        news: News,
+        now: Instant,
+    ) {
+        if self.has_applied_all() {
             self.behind_since = now;
+        }
+        if news == News::Maps || self.desired.prefixes.is_none() {
+            self.map_generation = generation;
         }
         (self.generation, self.desired) = (generation, desired);
     }
 
+    /// Whether it holds what it should, apart from the latest changes of routes.
     pub(super) fn is_in_sync(&self) -> bool {
+        self.applied >= Some(self.map_generation)
+    }
+
+    fn has_applied_all(&self) -> bool {
         self.applied == Some(self.generation)
     }
 
     /// Whether it holds all that was asked of it up to a generation of any switch.
     pub(super) fn has_applied(&self, generation: u64) -> bool {
-        self.is_in_sync() || self.applied >= Some(generation)
+        self.has_applied_all() || self.applied >= Some(generation)
     }
 
     /// Whether it has confirmed something in its present session.
@@ -89,7 +118,7 @@ impl Switch {
 
     pub(super) fn is_unreachable(&self, now: Instant) -> bool {
         self.failure.as_ref().is_some_and(|(_, since)| now - *since >= FAILING_LIMIT)
-            || !self.is_in_sync() && now - self.behind_since >= SILENCE_LIMIT
+            || !self.has_applied_all() && now - self.behind_since >= SILENCE_LIMIT
     }
 
     pub(super) fn count(&self, counter: &str, index: i64) -> i64 {
@@ -106,6 +135,7 @@ impl Engine {
                 (switch.applied, switch.is_outdated) = (Some(generation), is_outdated);
                 (switch.behind_since, switch.failure) = (now, None);
             }
+            Report::Holds(table, tags) => self.on_prefixes_read(device, table, &tags),
             Report::Drifted => (switch.applied, switch.behind_since) = (None, now),
             Report::Failed(cause) => {
                 let since = switch.failure.as_ref().map_or(now, |&(_, since)| since);
@@ -162,14 +192,17 @@ impl Engine {
         self.ports.is_down(cable, &|device| self.is_silent(device))
     }
 
-    /// Whether every link of a map is known to be up.
+    /// Whether it is known of every link of a map whether it is up.
     ///
     /// A new leader knows of no failure until the agents have repeated their reports. If it has
     /// heard nothing of a link by `agent_timeout`, it never will, and takes the link to be up.
+    pub(super) fn are_links_known(&self, spec: &MapSpec) -> bool {
+        self.now - self.started >= self.config.agent_timeout
+            || spec.cables().all(|cable| self.ports.is_reported(cable))
+    }
+
     pub(super) fn are_links_known_up(&self, spec: &MapSpec) -> bool {
-        let has_waited = self.now - self.started >= self.config.agent_timeout;
-        spec.cables()
-            .all(|cable| !self.is_down(cable) && (has_waited || self.ports.is_reported(cable)))
+        self.are_links_known(spec) && !spec.cables().any(|cable| self.is_down(cable))
     }
 
     /// Notes which links have been down, or up again, for long enough to change the map.

@@ -85,10 +85,15 @@ impl Engine {
         let following = match step {
             Step::Draining | Step::Loading if !switch.is_outdated => Step::Filled(self.now),
             Step::Draining if self.is_quiet() => {
-                if !current.is_transit(&device) || self.is_drained_by_force(&device) {
+                let needed = self.needed_map(false);
+                let are_exits_drained =
+                    needed.as_ref().is_none_or(|it| it.drained_exits == current.drained_exits);
+                if !current.is_transit(&device) && are_exits_drained
+                    || self.is_drained_by_force(&device)
+                {
                     tracing::info!(switch = self.plan.name(&device), "loading the new P4 program");
                     Step::Loading
-                } else if self.needed_map(false).is_none() {
+                } else if needed.is_none() {
                     return None;
                 } else {
                     step

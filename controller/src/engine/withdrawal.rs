@@ -112,7 +112,21 @@ impl Engine {
             });
             withdrawn.extend(unused.into_iter().map(|(.., cable)| cable.clone()));
         }
-        MapSpec { intent: intent.clone(), withdrawn, failed, unopened, bypassed }
+        let drained_exits = self.drained_exits(intent, upgrading);
+        MapSpec { intent: intent.clone(), withdrawn, failed, unopened, bypassed, drained_exits }
+    }
+
+    /// The hosts that are drained, or whose switches are. Without a set of exits there is no other
+    /// exit to prefer, and an upgrade then needs no move for this.
+    fn drained_exits(&self, intent: &Intent, upgrading: Option<&Device>) -> BTreeSet<String> {
+        let Network { topology, devices, .. } = &*intent.network;
+        let has_sets = topology.exit_networks().len() + self.plan.exit_sets.len() > 0;
+        let on_drained_switches = topology.hosts().iter().filter(|host| {
+            let device = &devices[host.at.switch.index()];
+            intent.drained_switches.contains(device) || has_sets && upgrading == Some(device)
+        });
+        let names = on_drained_switches.map(|host| &host.name).chain(&intent.drained_exits);
+        names.cloned().collect()
     }
 
     /// Those of the `returned` links that join parts which the working links leave apart. Of several

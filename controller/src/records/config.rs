@@ -31,6 +31,8 @@ pub struct Config {
     pub trusted: Option<PublicKey>,
     /// Where Prometheus can read the metrics.
     pub metrics: Option<SocketAddr>,
+    /// Where it listens for the topology's BGP peers. Without this it speaks no BGP.
+    pub bgp: Option<SocketAddr>,
     /// How long a link must be down before it leaves the map.
     pub t_down: Duration,
     /// How long it must be up again before it returns, unless it is the only way between two parts.
@@ -39,7 +41,7 @@ pub struct Config {
     pub drain: Duration,
     /// How often each switch is checked. In a large network, reading all tables takes longer.
     pub audit: Duration,
-    /// How long a cached detour lasts without a packet.
+    /// How long a cached detour lasts without a packet, and a set of exits without a prefix.
     pub idle: Duration,
     /// How long a port may go without a port event before it counts as having no agent.
     pub agent_timeout: Duration,
@@ -59,6 +61,7 @@ impl Config {
             program: None,
             trusted: None,
             metrics: None,
+            bgp: None,
             t_down: Duration::from_secs(10),
             t_up: Duration::from_secs(30),
             drain: Duration::from_millis(500),

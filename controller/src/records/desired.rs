@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use tablegen::dataplane::{DEFAULT_MAP, PORT_ROLE, STAMPED_MAP};
-use tablegen::{Entry, SwitchId, Tables};
+use tablegen::dataplane::{DEFAULT_MAP, PORT_ROLE, PREFIX_TABLES, STAMPED_MAP};
+use tablegen::{Entry, SwitchId};
 
-use super::{Map, PrefixTable};
+use super::{Bank, Map, PrefixTable, family};
 
 #[derive(Clone)]
 pub(crate) struct Desired {
@@ -14,8 +14,10 @@ pub(crate) struct Desired {
     pub(crate) maps: Vec<(Arc<Map>, SwitchId)>,
     /// What each bank holds. Between moves, both hold the map in force, so that the next move has
     /// only to write what differs from that.
-    pub(crate) banks: [(Arc<Tables>, SwitchId); 2],
-    pub(crate) prefixes: PrefixTable,
+    pub(crate) banks: [(Arc<Bank>, SwitchId); 2],
+    /// `None` until a new leader knows what routes the switches have. The switch is then asked for its
+    /// own, and nothing is written.
+    pub(crate) prefixes: Option<PrefixTable>,
     /// The few entries that change often: the choice of map, and cached detours.
     pub(crate) live: Vec<Entry>,
     /// Whether it may get this release's program although it is forwarding under an older one.
@@ -39,8 +41,8 @@ impl Desired {
     }
 
     pub(crate) fn has_same_banks(&self, other: &Self) -> bool {
-        let identity = |(tables, id): &(Arc<Tables>, SwitchId)| (Arc::as_ptr(tables), *id);
-        self.banks.each_ref().map(identity) == other.banks.each_ref().map(identity)
+        let mut pairs = self.banks.iter().zip(&other.banks);
+        pairs.all(|(ours, theirs)| ours.1 == theirs.1 && ours.0.has_same_entries(&theirs.0))
     }
 
     pub(crate) fn is_same(&self, other: &Self) -> bool {
@@ -51,16 +53,18 @@ impl Desired {
             && self.may_load_pipeline == other.may_load_pipeline
     }
 
-    /// Every entry, each key once.
+    /// Every entry but the prefixes, each key once.
     pub(crate) fn entries(&self) -> Vec<Entry> {
-        let mut entries = self.map_entries([true; 2]);
-        entries.extend(self.prefixes.after(None).map(|(prefix, route)| route.entry(prefix)));
-        entries
+        self.map_entries([true; 2])
     }
 
     pub(crate) fn bank_entries(&self) -> impl Iterator<Item = Entry> {
         let banks = self.banks.iter().zip(0..);
-        banks.flat_map(|((tables, switch), bank)| tables.bank_entries(*switch, bank))
+        banks.flat_map(|((bank, switch), number)| bank.entries(*switch, number))
+    }
+
+    pub(crate) fn prefix_table(&self) -> PrefixTable {
+        self.prefixes.clone().unwrap_or_default()
     }
 
     /// The live entries, and those of the ports and the banks if they are asked for.
@@ -94,11 +98,21 @@ impl Desired {
         }
         difference.sides[0].extend(old.iter().filter(|entry| gone.contains(entry)).cloned());
 
-        for prefix in self.prefixes.differences(&held.prefixes) {
-            for (side, desired) in difference.sides.iter_mut().zip([held, self]) {
-                side.extend(desired.prefixes.get(prefix).map(|route| route.entry(prefix)));
+        difference.add_prefixes([held, self].map(Self::prefix_table).each_ref());
+        difference
+    }
+}
+
+impl Difference {
+    /// Adds the entries that differ between the prefixes before and after.
+    pub(crate) fn add_prefixes(&mut self, tables @ [before, after]: [&PrefixTable; 2]) {
+        let mut unchanged = before.counts();
+        for prefix in before.differences(after) {
+            unchanged[family(prefix)] -= usize::from(before.get(prefix).is_some());
+            for (side, table) in self.sides.iter_mut().zip(tables) {
+                side.extend(table.get(prefix).map(|route| route.entry(prefix)));
             }
         }
-        difference
+        self.unchanged.extend(PREFIX_TABLES.into_iter().zip(unchanged));
     }
 }

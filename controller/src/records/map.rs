@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use tablegen::dataplane::PREFIX_TABLES;
 use tablegen::{Entry, Scheme, SwitchId, Tables, Topology, Transition, compile, recompile, verify};
 
-use super::{Cable, Device, MapError, Network, Routes};
-use crate::programming::fit::fit;
+use super::exit_sets::KnownSets;
+use super::{Cable, Device, FileRoutes, MapError, Network};
+use crate::programming::fit::{Spare, fit, spare};
 use crate::programming::pipeline::banks_of;
 use crate::programming::pipelines::Pipelines;
 
@@ -20,14 +22,16 @@ pub(crate) struct Intent {
     pub(crate) serial: u64,
     pub(crate) drained_links: BTreeSet<Cable>,
     pub(crate) drained_switches: BTreeSet<Device>,
+    /// Hosts, by name.
+    pub(crate) drained_exits: BTreeSet<String>,
     /// The switches that were declared gone.
     pub(crate) gone: BTreeSet<Device>,
 }
 
 impl Intent {
     pub(crate) fn new(network: Arc<Network>, serial: u64) -> Self {
-        let (drained_links, drained_switches, gone) = Default::default();
-        Self { network, revision: 0, serial, drained_links, drained_switches, gone }
+        let (drained_links, drained_switches, drained_exits, gone) = Default::default();
+        Self { network, revision: 0, serial, drained_links, drained_switches, drained_exits, gone }
     }
 }
 
@@ -44,17 +48,21 @@ pub(crate) struct MapSpec {
     pub(crate) unopened: BTreeSet<Cable>,
     /// The switches that the map routes round, because they could not be programmed.
     pub(crate) bypassed: BTreeSet<Device>,
+    /// The hosts that rank behind all other exits, because they or their switches are drained.
+    pub(crate) drained_exits: BTreeSet<String>,
 }
 
 impl MapSpec {
     /// The whole network, with no link left out.
     pub(crate) fn whole(intent: Intent) -> Self {
-        let (withdrawn, failed, unopened, bypassed) = Default::default();
-        Self { intent, withdrawn, failed, unopened, bypassed }
+        let (withdrawn, failed, unopened, bypassed, drained_exits) = Default::default();
+        Self { intent, withdrawn, failed, unopened, bypassed, drained_exits }
     }
 
     pub(crate) fn is_same_map(&self, other: &Self) -> bool {
-        self.intent == other.intent && self.withdrawn == other.withdrawn
+        self.intent == other.intent
+            && self.withdrawn == other.withdrawn
+            && self.drained_exits == other.drained_exits
     }
 
     /// The links that are in the map.
@@ -76,35 +84,73 @@ pub(crate) struct Compiled {
     /// The tables that a bank is filled from. Maps that differ only in their prefixes share these,
     /// and maps with the same prefixes share the routes. What is shared need not be compared.
     pub(crate) ways: Arc<Tables>,
-    pub(crate) routes: Arc<Routes>,
+    pub(crate) routes: Arc<FileRoutes>,
     /// The number of entries on all switches together, with the map in both banks.
     pub(crate) entry_count: usize,
     /// Withdrawn links keep their ports open, so that hellos can show them to be back.
     wiring: Option<Tables>,
+    /// The room that the map leaves for live routes and their sets of exits.
+    pub(super) spare: Spare,
+    pub(super) drained_exits: BTreeSet<String>,
+    pub(super) known_sets: KnownSets,
 }
 
 impl Compiled {
     /// Compiles a map, incrementally from `previous` where the scheme allows.
-    pub(crate) fn new(spec: &MapSpec, previous: Option<&Self>) -> Self {
+    pub(crate) fn new(spec: &MapSpec, previous: Option<&Self>, pipelines: &Pipelines) -> Self {
         let network = &spec.intent.network;
         let mut gone: Vec<_> = spec.withdrawn.iter().filter_map(|c| network.link(c)).collect();
         gone.sort_unstable();
-        let topology = network.topology.without(&gone);
-        let tables = match previous.filter(|previous| previous.tables.scheme() == topology.scheme())
-        {
+        let (mut topology, drained_exits) =
+            (network.topology.without(&gone), spec.drained_exits.clone());
+        if topology.exit_networks().len() > 0 {
+            topology.drain_exits(|host| drained_exits.contains(&host.name));
+        }
+        let is_alike = |previous: &&Self| {
+            previous.tables.scheme() == topology.scheme() && previous.ranks_exits_as(&drained_exits)
+        };
+        let tables = match previous.filter(is_alike) {
             Some(previous) => recompile(&previous.topology, &previous.tables, &topology),
             None => compile(&topology, topology.scheme()),
         };
-        let (routes, tables) = (Arc::new(Routes::of(&tables)), Arc::new(tables));
+        let (routes, tables) = (Arc::new(FileRoutes::of(&topology, &tables)), Arc::new(tables));
         let same_ways = previous.filter(|it| it.topology.differs_only_in_prefixes(&topology));
         let ways = Arc::clone(same_ways.map_or(&tables, |previous| &previous.ways));
         let routes =
             previous.map(|it| &it.routes).filter(|&old| *old == routes).cloned().unwrap_or(routes);
 
-        let counts = tables.counts().into_iter().flatten();
-        let entry_count = counts.map(|(table, count)| banks_of(table) * count).sum();
+        let counts = tables.counts();
+        let (spare, known_sets) = (spare(pipelines, &topology, &counts), KnownSets::default());
+        let entry_count =
+            counts.iter().flatten().map(|(table, count)| banks_of(table) * count).sum();
         let wiring = (!gone.is_empty()).then(|| compile(&network.topology, Scheme::None));
-        Self { topology, tables, ways, routes, entry_count, wiring }
+        Self {
+            topology,
+            tables,
+            ways,
+            routes,
+            entry_count,
+            wiring,
+            spare,
+            drained_exits,
+            known_sets,
+        }
+    }
+
+    /// A map for the embedded pipeline, with no predecessor.
+    #[cfg(test)]
+    pub(crate) fn alone(spec: &MapSpec) -> Arc<Self> {
+        Self::new(spec, None, &Pipelines::new(&crate::Program::selected())).into()
+    }
+
+    /// Whether the file's sets of exits, if it has any, were compiled with these hosts drained.
+    fn ranks_exits_as(&self, drained_exits: &BTreeSet<String>) -> bool {
+        self.topology.exit_networks().len() == 0 || self.drained_exits == *drained_exits
+    }
+
+    /// How many live routes of IPv4 and of IPv6 every switch has room for.
+    pub(crate) fn room_for_routes(&self) -> [usize; 2] {
+        PREFIX_TABLES.map(|table| self.spare[table].iter().copied().min().unwrap_or(0))
     }
 
     /// Requires the tables to fit, and to keep their scheme's promise.
@@ -121,6 +167,7 @@ impl Compiled {
     /// Whether switches can take these entries over those of `previous`, in any order.
     pub(crate) fn is_safe_over(&self, previous: &Self) -> bool {
         self.routes == previous.routes
+            && self.ranks_exits_as(&previous.drained_exits)
             && Transition::is_safe_in_place(&previous.topology, &self.topology)
     }
 

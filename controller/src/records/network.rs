@@ -35,6 +35,7 @@ pub(crate) struct Network {
     pub(crate) cables: Vec<Cable>,
     pub(crate) switches: BTreeMap<Device, SwitchId>,
     links: BTreeMap<CableEnd, LinkId>,
+    pub(crate) has_legacy_routers: bool,
 }
 
 impl PartialEq for Network {
@@ -56,7 +57,8 @@ impl Network {
         }
         let switches = topology.switches().map(|(id, _)| (devices[id.index()].clone(), id));
         let (switches, yaml) = (switches.collect(), topology.to_yaml());
-        Arc::new(Self { topology, yaml, devices, cables, switches, links })
+        let has_legacy_routers = topology.has_legacy_routers();
+        Arc::new(Self { topology, yaml, devices, cables, switches, links, has_legacy_routers })
     }
 
     /// The switches that run our program, which legacy routers do not.

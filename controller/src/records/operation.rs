@@ -1,13 +1,16 @@
 //! What an operator may ask of a running network, besides a new map.
 
+use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
+
+use super::Exits;
 
 /// A change that an operator makes to a running network, other than a new topology.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Operation {
-    /// Moves traffic off a link, or transit traffic off a switch.
+    /// Moves traffic off a link or an exit, or transit traffic off a switch.
     Drain {
         /// What to drain.
         element: Element,
@@ -20,6 +23,10 @@ pub enum Operation {
     DeclareGone(String),
     /// Gives up the move that is under way, and returns to the map in force.
     Abort,
+    /// Routes a prefix by these exits, in place of any route that was added or learned for it.
+    AddRoute(IpNet, Exits),
+    /// Takes back a route that was added.
+    DeleteRoute(IpNet),
 }
 
 /// A part of the network, by name.
@@ -27,8 +34,10 @@ pub enum Operation {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Element {
-    /// A switch.
+    /// A switch. If there is none of this name, the name is taken for that of an exit.
     Switch(String),
     /// A link's ends, as [`Topology::find_link`](tablegen::Topology::find_link) takes them.
     Link([String; 2]),
+    /// A host that prefixes leave by.
+    Exit(String),
 }

@@ -1,6 +1,5 @@
 //! The stored part of the coordinator's state, and what each switch must hold because of it.
 
-use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -8,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use tablegen::{MapUse, Stamping};
 
 use super::{
-    Compiled, Desired, Device, Intent, Map, MapSpec, Predecessors, PrefixTable, Rollout, Waves,
+    AddedRoutes, Bank, Compiled, Desired, Device, FIRST_SET, Intent, Map, MapSpec, NumberedSets,
+    Predecessors,
 };
 
 /// How far the move to the next map has come. Any mixture of switches in one phase and switches in
@@ -35,9 +35,6 @@ pub(crate) struct Plan {
     pub(crate) wanted: Intent,
     pub(crate) current: Arc<Map>,
     pub(crate) next: Option<(Arc<Map>, Phase)>,
-    /// A change of routes alone that has not reached every switch. A move waits for it, unless it is
-    /// held up. The move then takes its place.
-    pub(crate) rollout: Option<Rollout>,
     /// Set while some switch may still take a packet without a stamp for one of an older map.
     pub(crate) keeps_stamping: bool,
     /// The last version and tag that were given out. Those of an abandoned map are not used again,
@@ -46,6 +43,11 @@ pub(crate) struct Plan {
     /// The last number that was given to a destination. The next goes on from there, so a number
     /// comes back only after 32,767 others, and never while a map has it.
     pub(crate) last_destination: u16,
+    pub(crate) added: Arc<AddedRoutes>,
+    /// The sets of exits of live routes. Both maps have them.
+    pub(crate) exit_sets: NumberedSets,
+    /// The last number that was given to one of those. The next goes on from there too.
+    pub(crate) last_set: u16,
 }
 
 impl Plan {
@@ -57,10 +59,12 @@ impl Plan {
             wanted,
             current,
             next: None,
-            rollout: None,
             keeps_stamping: false,
             last_issued: (1, 1),
             last_destination,
+            added: Arc::default(),
+            exit_sets: NumberedSets::new(),
+            last_set: FIRST_SET - 1,
         }
     }
 
@@ -94,21 +98,21 @@ impl Plan {
     }
 
     /// Gives the current map other routes. It keeps its version.
-    pub(crate) fn start_rollout(
-        &mut self,
-        spec: MapSpec,
-        compiled: Arc<Compiled>,
-        waves: Arc<Waves>,
-    ) {
+    pub(crate) fn replace_routes(&mut self, spec: MapSpec, compiled: Arc<Compiled>) {
         let Map { version, tag, .. } = *self.current;
-        let earlier =
-            std::mem::replace(&mut self.current, Map { version, tag, spec, compiled }.into());
-        self.rollout = Some(Rollout { earlier, waves, wave: 0 });
+        self.current = Map { version, tag, spec, compiled }.into();
     }
 
-    /// Whether neither the map nor the routes are changing.
+    /// Whether the two differ only in their live routes.
+    pub(crate) fn has_same_maps(&self, other: &Self) -> bool {
+        self.maps().map(Arc::as_ptr).eq(other.maps().map(Arc::as_ptr))
+            && (self.phase(), self.keeps_stamping) == (other.phase(), other.keeps_stamping)
+            && self.wanted == other.wanted
+    }
+
+    /// Whether no move is under way.
     pub(crate) fn is_at_rest(&self) -> bool {
-        self.next.is_none() && self.rollout.is_none()
+        self.next.is_none()
     }
 
     /// The current map, then the next.
@@ -138,41 +142,37 @@ impl Plan {
         name.unwrap_or(&device.address)
     }
 
-    /// What each switch of either map must hold, apart from cached detours. Those that were declared
-    /// gone are left out.
+    /// What each of the two banks holds. The next map has one, unless it is written in place.
+    pub(crate) fn banks(&self) -> [Arc<Bank>; 2] {
+        let current = Bank::new(&self.current, &self.exit_sets);
+        let mut banks = [Arc::clone(&current), current];
+        if let Some((next, _)) = self.next.as_ref().filter(|_| !self.is_in_place()) {
+            banks[usize::from(next.bank())] = Bank::new(next, &self.exit_sets);
+        }
+        banks
+    }
+
+    /// What each switch of either map must hold, apart from prefixes and cached detours. Those that
+    /// were declared gone are left out.
     pub(crate) fn desired(&self) -> BTreeMap<Device, Desired> {
         let devices = self.maps().flat_map(|map| map.network().programmable());
         let devices: BTreeSet<_> = devices.filter(|it| !self.wanted.gone.contains(it)).collect();
-        let same_for_all = OnceCell::new();
+        let mut all: Vec<_> =
+            self.maps().rev().map(|map| Bank::new(map, &self.exit_sets)).collect();
+        if self.is_in_place() && self.phase() == Some(Phase::Filling) {
+            all.reverse();
+        }
         let desired = |device: &Device| {
-            let with_id =
-                |map: &Arc<Map>| Some((Arc::clone(map), *map.network().switches.get(device)?));
-            let mut maps: Vec<_> = self.maps().rev().filter_map(with_id).collect();
-            if self.is_in_place() && self.phase() == Some(Phase::Filling) {
-                maps.reverse();
-            }
+            let with_id = |bank: &Arc<Bank>| {
+                Some((Arc::clone(bank), *bank.map.network().switches.get(device)?))
+            };
+            let own: Vec<_> = all.iter().filter_map(with_id).collect();
             let banks = [0, 1].map(|bank| {
-                let (map, id) = maps.iter().find(|(map, _)| map.bank() == bank).unwrap_or(&maps[0]);
-                (Arc::clone(&map.compiled.ways), *id)
+                own.iter().find(|it| it.0.map.bank() == bank).unwrap_or(&own[0]).clone()
             });
-            let own = |(map, id): &(Arc<Map>, _)| match &self.rollout {
-                Some(rollout) if Arc::ptr_eq(map, &self.current) => rollout.table(map, *id),
-                _ => PrefixTable::new(&map.compiled.routes),
-            };
-            let prefixes = match &maps[..] {
-                [(next, _), current] if !self.is_in_place() => {
-                    let handing_over =
-                        || own(current).handing_over(&next.compiled.routes, next.bank());
-                    match self.rollout {
-                        Some(_) => handing_over(),
-                        None => same_for_all.get_or_init(handing_over).clone(),
-                    }
-                }
-                _ => own(&maps[0]),
-            };
-            maps.extend(self.rollout.iter().filter_map(|rollout| with_id(&rollout.earlier)));
+            let maps = own.iter().map(|(bank, id)| (Arc::clone(&bank.map), *id)).collect();
             let live = self.stamping(device).entries();
-            Desired { maps, banks, prefixes, live, may_load_pipeline: false }
+            Desired { maps, banks, prefixes: None, live, may_load_pipeline: false }
         };
         devices.into_iter().map(|device| (device.clone(), desired(device))).collect()
     }

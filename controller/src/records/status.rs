@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-/// A coordinator's view of the network. A replica that stands by has none.
+use super::PeerStatus;
+
+/// A coordinator's view of the network. A replica that stands by knows only its BGP peers.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -18,6 +20,18 @@ pub struct Status {
     pub revision: u64,
     /// The prefixes that each switch holds, its subnets and the switches' addresses included.
     pub routes: usize,
+    /// The prefixes whose changes have not reached every switch yet.
+    pub routes_pending: usize,
+    /// The first hundred of the live routes that the switches have no room for.
+    pub routes_left_out: Vec<String>,
+    /// How many such routes there are.
+    pub routes_left_out_count: usize,
+    /// The live routes that are not used because they would capture addresses of the topology's own.
+    pub routes_refused: usize,
+    /// The sets of exits that the switches hold for live routes.
+    pub exit_sets: usize,
+    /// The peers of the topology's `bgp` section, if the coordinator speaks BGP.
+    pub bgp_peers: Vec<PeerStatus>,
     /// Its scheme.
     pub scheme: String,
     /// The version that the network is moving to.
@@ -30,6 +44,9 @@ pub struct Status {
     pub withdrawn_links: Vec<[String; 2]>,
     /// The hosts with prefixes behind them whose port is down, or whose switch is cut off or gone.
     pub failed_exits: Vec<String>,
+    /// The hosts that traffic leaves by only as a last resort, because they or their switches are
+    /// drained.
+    pub drained_exits: Vec<String>,
     /// The first hundred of the prefixes whose exits are all down. Their traffic is being lost.
     pub prefixes_without_exit: Vec<String>,
     /// How many such prefixes there are.

@@ -17,6 +17,7 @@ use crate::engine::Pace;
 use crate::programming::error::Cause;
 use crate::programming::order::table_positions;
 use crate::programming::pipeline::Pipeline;
+use crate::programming::requests::whole_tables;
 
 /// Up to this many prefixes are read together with the other tables. A Tofino holds no more.
 const FEW_PREFIXES: usize = 4096;
@@ -43,7 +44,7 @@ enum Piece {
 impl Audit {
     /// How many reads an audit takes.
     pub(super) fn pieces(held: &Held) -> u32 {
-        match held.desired.prefixes.routes().len() {
+        match held.desired.prefix_table().len() {
             ..=FEW_PREFIXES => 1,
             many => 1 + many.div_ceil(PREFIXES_IN_A_PIECE) as u32,
         }
@@ -60,20 +61,26 @@ pub(super) struct Checksums {
 
 impl Checksums {
     pub(super) fn of(pipeline: &Pipeline, entries: &[TableEntry]) -> Self {
+        let (mut sums, add_to) = (Self::default(), Self::adder(pipeline));
+        entries.iter().for_each(|entry| add_to(&mut sums, entry));
+        sums
+    }
+
+    /// A function that adds one entry.
+    pub(super) fn adder(pipeline: &Pipeline) -> impl Fn(&mut Self, &TableEntry) + use<> {
         let (tables, prefix_tables) = (table_positions(&pipeline.schema), prefix_tables(pipeline));
-        let mut sums = Self::default();
-        for entry in entries.iter().filter(|entry| tables.contains_key(&entry.table_id)) {
+        move |sums, entry| {
             let mut hasher = DefaultHasher::new();
             (entry.table_id, entry.priority, &entry.r#match).hash(&mut hasher);
             if let Some(action) = entry.direct_action() {
                 (action.action_id, &action.params).hash(&mut hasher);
             }
-            match prefix_tables.contains(&entry.table_id) {
-                true => sums.prefixes ^= hasher.finish(),
-                false => sums.others ^= hasher.finish(),
+            if prefix_tables.contains(&entry.table_id) {
+                sums.prefixes ^= hasher.finish();
+            } else if tables.contains_key(&entry.table_id) {
+                sums.others ^= hasher.finish();
             }
         }
-        sums
     }
 }
 
@@ -119,8 +126,9 @@ impl Connection<'_> {
             audit.next = Piece::PrefixesAfter(None);
         }
         if !has_pieces || audit.started.is_multiple_of(AUDITS_PER_WHOLE_READ) {
-            let present = pipeline.read_our_entries(&self.client).await?;
-            return Ok(Checksums::of(&pipeline, &present) == held.checksums);
+            let (mut present, add_to) = (Checksums::default(), Checksums::adder(&pipeline));
+            pipeline.visit_our_entries(&self.client, |entry| add_to(&mut present, &entry)).await?;
+            return Ok(present == held.checksums);
         }
         let mut others: Vec<_> = table_positions(&pipeline.schema).into_keys().collect();
         others.retain(|table| !prefix_tables(&pipeline).contains(table));
@@ -134,9 +142,10 @@ impl Connection<'_> {
         last: Option<IpNet>,
         audit: &mut Audit,
     ) -> Result<bool, Cause> {
-        let mut routes = held.desired.prefixes.after(last);
-        let piece: Vec<_> = routes.by_ref().take(PREFIXES_IN_A_PIECE).collect();
-        if routes.next().is_some() {
+        let table = held.desired.prefix_table();
+        let mut piece: Vec<_> = table.after(last).take(PREFIXES_IN_A_PIECE + 1).collect();
+        if piece.len() > PREFIXES_IN_A_PIECE {
+            piece.pop();
             audit.next = Piece::PrefixesAfter(piece.last().map(|&(prefix, _)| prefix));
         }
         let pipeline = self.pipeline();
@@ -144,13 +153,18 @@ impl Connection<'_> {
         let mut wanted = pipeline.bind(&entries)?;
         // A default route has an empty key, which would ask for the whole table.
         wanted.retain(|entry| !entry.r#match.is_empty());
+        if wanted.is_empty() {
+            return Ok(true);
+        }
         let checksums = Checksums::of(&pipeline, &wanted);
         match self.client.entries_like(wanted).await {
             Ok(present) => Ok(Checksums::of(&pipeline, &present) == checksums),
             // That is how some servers say that an entry is missing.
             Err(p4runtime::Error::Rpc(_)) => {
-                let present = self.client.entries_of(&prefix_tables(&pipeline)).await?;
-                Ok(Checksums::of(&pipeline, &present).prefixes == held.checksums.prefixes)
+                let (mut present, add_to) = (Checksums::default(), Checksums::adder(&pipeline));
+                let tables = whole_tables(&prefix_tables(&pipeline));
+                self.client.visit_entries_like(tables, |it| add_to(&mut present, &it)).await?;
+                Ok(present.prefixes == held.checksums.prefixes)
             }
             Err(error) => Err(error.into()),
         }

@@ -1,6 +1,7 @@
 //! Keeps one switch as it should be: holds a session, reconnects, and repairs drift.
 
 mod audit;
+mod holdings;
 mod packets;
 mod program;
 mod reconcile;

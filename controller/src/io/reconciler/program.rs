@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use p4runtime::EntryKey;
 use p4runtime::proto::TableEntry;
-use tablegen::dataplane::DEFAULT_MAP;
+use tablegen::dataplane::{DEFAULT_MAP, PrefixRoute};
 
 use super::reconcile::Connection;
 use crate::engine::Report;
@@ -76,7 +76,10 @@ impl Connection<'_> {
             is_older: true,
             ..Pipeline::new("", schema, Vec::new().into())
         };
-        match wanted(&older, desired) {
+        let prefixes = desired.maps[0].0.compiled.tables.prefixes();
+        let prefixes: Vec<_> =
+            prefixes.map(|(prefix, exit)| PrefixRoute::To(exit).entry(prefix)).collect();
+        match wanted(&older, desired).and_then(|_| Ok(older.bind(&prefixes)?)) {
             Ok(_) => tracing::info!("it runs an older P4 program, and keeps that until its turn"),
             Err(error) => {
                 tracing::warn!(%error, "its P4 program cannot be drained, and is replaced at once");
@@ -87,7 +90,7 @@ impl Connection<'_> {
     }
 }
 
-/// Every entry that a switch should hold.
+/// Every entry that a switch should hold, apart from the prefixes.
 pub(super) fn wanted(pipeline: &Pipeline, desired: &Desired) -> Result<Vec<TableEntry>, Cause> {
     Ok([chip_entries(pipeline, desired)?, pipeline.bind(&desired.entries())?].concat())
 }

@@ -1,11 +1,12 @@
 //! Brings a switch to each new desired state, and checks now and then that it has stayed there.
 
+use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use p4runtime::proto::Update;
+use p4runtime::proto::TableEntry;
 use p4runtime::{Client, Session};
 use tablegen::dataplane::{DETOUR_USED, DROPPED, REPAIRED, counts_detour_use};
 use tokio::sync::{mpsc, watch};
@@ -13,13 +14,18 @@ use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Task;
 use super::audit::{Audit, Checksums};
+use super::holdings::Holdings;
 use super::program::{chip_entries, wanted};
 use crate::engine::{Counters, Pace, Report};
 use crate::programming::error::Cause;
 use crate::programming::order::plan;
 use crate::programming::pipeline::Pipeline;
+use crate::programming::prefixes::PrefixReader;
 use crate::programming::requests::write;
-use crate::records::{Desired, Difference};
+use crate::records::{Desired, Difference, PrefixTable};
+
+/// The most prefixes that are turned into messages together.
+const PREFIXES_AT_ONCE: usize = 20_000;
 
 /// One session with a switch.
 pub(super) struct Connection<'a> {
@@ -48,6 +54,7 @@ impl Connection<'_> {
         was_in_sync: &mut bool,
     ) -> Result<Infallible, Cause> {
         let config = &self.task.shared.config;
+        self.tell_a_new_leader_the_routes(desired_states).await?;
         let (mut generation, desired) = desired_states.borrow_and_update().clone();
         let mut held = self.apply(desired).await?;
         self.finish_interrupted_push().await?;
@@ -56,7 +63,9 @@ impl Connection<'_> {
         *was_in_sync = true;
 
         // Each switch starts at a random point of the intervals, so that they take turns.
-        let pace_of = |held: &Held| Pace::new(config, &held.desired.maps[0].0, self.ours.server);
+        let pace_of = |Held { desired, .. }: &Held| {
+            Pace::new(config, &desired.maps[0].0, desired.prefix_table().len(), self.ours.server)
+        };
         let offset = RandomState::new().hash_one(()) as f64 / u64::MAX as f64;
         let (start, first) = (Instant::now(), pace_of(&held));
         let (mut audit, first_piece) = (Audit::default(), first.audit / Audit::pieces(&held));
@@ -112,21 +121,80 @@ impl Connection<'_> {
         self.task.report(Report::Applied { generation, is_outdated: self.is_outdated() }).await;
     }
 
+    /// Reports the switch's prefixes if the engine asks for them, and waits for its decision.
+    async fn tell_a_new_leader_the_routes(
+        &self,
+        desired_states: &mut watch::Receiver<(u64, Desired)>,
+    ) -> Result<(), Cause> {
+        let desired = desired_states.borrow().1.clone();
+        if desired.prefixes.is_some() {
+            return Ok(());
+        }
+        self.check_program(&desired).await?;
+        let (permit, pipeline) = (self.task.shared.reads.acquire().await, self.pipeline());
+        let holdings = self.read_holdings(&pipeline).await?;
+        let can_tell = PrefixReader::new(&pipeline).reads_routes();
+        let tags = if can_tell { holdings.tags(&pipeline) } else { Vec::new() };
+        self.task.report(Report::Holds(holdings.prefixes, tags)).await;
+        drop((permit, holdings.others));
+        // The channel closes only when this task is being stopped.
+        let is_decided =
+            desired_states.wait_for(|(_, desired)| desired.prefixes.is_some()).await.is_ok();
+        if !is_decided {
+            std::future::pending::<()>().await;
+        }
+        Ok(())
+    }
+
     /// Reads everything, and writes the difference.
     async fn apply(&self, desired: Desired) -> Result<Held, Cause> {
         self.check_program(&desired).await?;
         let (_permit, pipeline) = (self.task.shared.reads.acquire().await, self.pipeline());
-        let present = pipeline.read_our_entries(&self.client).await?;
+        let Holdings { mut prefixes, others, mut checksums } =
+            self.read_holdings(&pipeline).await?;
         self.write_user_entries(&pipeline, &desired).await?;
-        let wanted = wanted(&pipeline, &desired)?;
-        let checksums = Checksums::of(&pipeline, &wanted);
-        self.write(&pipeline, plan(&pipeline.schema, [present, wanted], |_| 0)).await?;
+
+        let (mut difference, new_prefixes) = (Difference::default(), desired.prefix_table());
+        if PrefixReader::new(&pipeline).reads_routes() {
+            self.write_many_prefixes(&mut prefixes, &new_prefixes, &mut checksums).await?;
+        }
+        difference.add_prefixes([&prefixes, &new_prefixes]);
+        let old = [others, pipeline.bind(&difference.sides[0])?].concat();
+        let new = [wanted(&pipeline, &desired)?, pipeline.bind(&difference.sides[1])?].concat();
+        self.replace([old, new], &difference.unchanged, &mut checksums).await?;
         Ok(Held { desired, checksums })
+    }
+
+    /// If very many prefixes differ, writes them ahead of all else, a piece at a time to save memory.
+    /// `held` and `checksums` follow. So many differ only where no packet depends on the order: in a
+    /// switch that is empty or was left behind, or for a bank that no packet is using.
+    async fn write_many_prefixes(
+        &self,
+        held: &mut PrefixTable,
+        wanted: &PrefixTable,
+        checksums: &mut Checksums,
+    ) -> Result<(), Cause> {
+        let mut differing: Vec<_> = held.differences(wanted).collect();
+        if differing.len() <= PREFIXES_AT_ONCE {
+            return Ok(());
+        }
+        // Deletions go first, so that the table has room.
+        differing.sort_by_key(|&prefix| wanted.get(prefix).is_some());
+        let pipeline = self.pipeline();
+        for piece in differing.chunks(PREFIXES_AT_ONCE) {
+            let [old, new] = [&*held, wanted].map(|table| {
+                let entry = |&prefix: &_| Some(table.get(prefix)?.entry(prefix));
+                pipeline.bind(&piece.iter().filter_map(entry).collect::<Vec<_>>())
+            });
+            self.replace([old?, new?], &BTreeMap::new(), checksums).await?;
+        }
+        *held = wanted.clone();
+        Ok(())
     }
 
     /// Writes what differs from `held`, and reads nothing. If the switch holds something else, a write
     /// is refused and the next session reads it, or else an audit finds that.
-    async fn update(&self, held: Held, desired: Desired) -> Result<Held, Cause> {
+    async fn update(&self, mut held: Held, desired: Desired) -> Result<Held, Cause> {
         if desired.may_load_pipeline && self.is_outdated() {
             return self.apply(desired).await;
         }
@@ -137,6 +205,11 @@ impl Connection<'_> {
             true => None,
             false => Some(self.task.shared.reads.acquire().await),
         };
+        let mut prefixes = held.desired.prefix_table();
+        self.write_many_prefixes(&mut prefixes, &desired.prefix_table(), &mut held.checksums)
+            .await?;
+        held.desired.prefixes = Some(prefixes);
+
         let Difference { sides: [old, new], unchanged } = desired.difference_from(&held.desired);
         let pipeline = self.pipeline();
         let (mut old, mut new) = (pipeline.bind(&old)?, pipeline.bind(&new)?);
@@ -144,19 +217,22 @@ impl Connection<'_> {
             old.extend(chip_entries(&pipeline, &held.desired)?);
             new.extend(chip_entries(&pipeline, &desired)?);
         }
-        let checksums =
-            held.checksums ^ Checksums::of(&pipeline, &old) ^ Checksums::of(&pipeline, &new);
-        let others = |table: &str| unchanged.get(table).copied().unwrap_or(0);
-        self.write(&pipeline, plan(&pipeline.schema, [old, new], others)).await?;
-        Ok(Held { desired, checksums })
+        self.replace([old, new], &unchanged, &mut held.checksums).await?;
+        Ok(Held { desired, ..held })
     }
 
-    async fn write(
+    /// Replaces some of a switch's entries by others. `unchanged` says how many more each table has.
+    async fn replace(
         &self,
-        pipeline: &Arc<Pipeline>,
-        batches: Vec<Vec<Update>>,
+        sides: [Vec<TableEntry>; 2],
+        unchanged: &BTreeMap<&str, usize>,
+        checksums: &mut Checksums,
     ) -> Result<(), Cause> {
-        for batch in batches {
+        let pipeline = &self.pipeline();
+        *checksums =
+            sides.iter().fold(*checksums, |sums, side| sums ^ Checksums::of(pipeline, side));
+        let others = |table: &str| unchanged.get(table).copied().unwrap_or(0);
+        for batch in plan(&pipeline.schema, sides, others) {
             let mut accepted = Vec::new();
             let outcome = write(&self.session, pipeline, batch, &mut accepted).await;
             self.task.report(Report::Wrote(accepted.len())).await;

@@ -37,6 +37,7 @@ impl From<Format1> for Format2 {
                 withdrawn,
                 unopened: Vec::new(),
                 bypassed: Vec::new(),
+                drained_exits: Default::default(),
             }
         };
         let (current, next) = (convert(current), next.map(|(map, phase)| (convert(map), phase)));
@@ -95,7 +96,9 @@ impl TryFrom<Format2> for Maps {
             wanted,
             current,
             next,
-            rollout: None,
+            added: Default::default(),
+            exit_sets: Vec::new(),
+            last_set: 0,
             keeps_stamping,
             last_issued,
             last_destination,

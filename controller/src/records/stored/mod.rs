@@ -4,15 +4,18 @@ mod migration;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use ipnet::IpNet;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tablegen::{Detour, LoadError, Numbering, Topology};
 
 use self::migration::{Format1, Format2};
-use super::{Cable, Compiled, Device, Intent, Map, MapSpec, Network, Phase, Plan, Rollout, Waves};
+use super::{
+    Cable, Compiled, Device, Exits, FIRST_SET, Intent, Map, MapSpec, Network, Phase, Plan,
+};
 
 /// What errors call a stored topology.
 const STORED_MAP: &str = "the stored map";
@@ -70,11 +73,16 @@ struct Nothing {}
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Maps {
     topologies: Vec<StoredNetwork>,
+    /// Format 3 has none of the fields that have a default.
+    #[serde(default)]
+    added: BTreeMap<IpNet, Exits>,
+    #[serde(default)]
+    exit_sets: Vec<(u16, Exits)>,
+    #[serde(default)]
+    last_set: u16,
     wanted: StoredIntent,
     current: StoredMap,
     next: Option<(StoredMap, Phase)>,
-    /// The current map with its earlier routes, and the wave that is being written.
-    rollout: Option<(StoredMap, u16)>,
     keeps_stamping: bool,
     last_issued: (u64, u8),
     last_destination: u16,
@@ -105,7 +113,7 @@ impl StoredNetwork {
     }
 }
 
-/// Topologies, switches and links go by their places in their lists, from 1.
+/// Topologies, switches and links go by their places in their lists, from 1. Hosts go by name.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 struct StoredIntent {
     topology: usize,
@@ -113,6 +121,8 @@ struct StoredIntent {
     serial: u64,
     drained_links: Vec<usize>,
     drained_switches: Vec<usize>,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    drained_exits: BTreeSet<String>,
     gone: Vec<usize>,
 }
 
@@ -126,6 +136,8 @@ struct StoredMap {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     unopened: Vec<usize>,
     bypassed: Vec<usize>,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    drained_exits: BTreeSet<String>,
 }
 
 fn places<T: Ord>(all: &[T], chosen: &BTreeSet<T>) -> Vec<usize> {
@@ -153,6 +165,7 @@ impl StoredIntent {
             serial: intent.serial,
             drained_links: places(&network.cables, &intent.drained_links),
             drained_switches: places(&network.devices, &intent.drained_switches),
+            drained_exits: intent.drained_exits.clone(),
             gone: places(&network.devices, &intent.gone),
         }
     }
@@ -164,6 +177,7 @@ impl StoredIntent {
             serial: self.serial,
             drained_links: cables(&network, &self.drained_links)?,
             drained_switches: devices(&network, &self.drained_switches)?,
+            drained_exits: self.drained_exits.clone(),
             gone: devices(&network, &self.gone)?,
             network,
         })
@@ -181,18 +195,28 @@ impl Maps {
             failed: places(&map.network().cables, &map.spec.failed),
             unopened: places(&map.network().cables, &map.spec.unopened),
             bypassed: places(&map.network().devices, &map.spec.bypassed),
+            drained_exits: map.spec.drained_exits.clone(),
         };
         let current = stored(&plan.current);
         let next = plan.next.as_ref().map(|(map, phase)| (stored(map), *phase));
-        let rollout = plan.rollout.as_ref().map(|it| (stored(&it.earlier), it.wave));
         let wanted = StoredIntent::new(&plan.wanted, &mut topologies);
-        let Plan { keeps_stamping, last_issued, last_destination, .. } = *plan;
+        let Plan { keeps_stamping, last_issued, last_destination, last_set, .. } = *plan;
         Self {
             topologies,
+            added: plan
+                .added
+                .iter()
+                .map(|(&prefix, exits)| (prefix, Exits::clone(exits)))
+                .collect(),
+            exit_sets: plan
+                .exit_sets
+                .iter()
+                .map(|(&number, it)| (number, Exits::clone(it)))
+                .collect(),
+            last_set,
             wanted,
             current,
             next,
-            rollout,
             keeps_stamping,
             last_issued,
             last_destination,
@@ -213,6 +237,7 @@ impl Maps {
                 failed: cables(&intent.network, &stored.failed)?,
                 unopened: cables(&intent.network, &stored.unopened)?,
                 bypassed: devices(&intent.network, &stored.bypassed)?,
+                drained_exits: stored.drained_exits.clone(),
                 intent,
             };
             let (version, tag, compiled) = (stored.version, stored.tag, compile(&spec));
@@ -220,13 +245,18 @@ impl Maps {
         };
         let next = self.next.as_ref().map(|(map, phase)| restore(map).map(|map| (map, *phase)));
         let current = restore(&self.current)?;
-        let rollout = self.rollout.as_ref().map(|(map, wave)| {
-            let earlier = restore(map)?;
-            let waves = Waves::between(&earlier.compiled, &current.compiled).unwrap_or_default();
-            Ok::<_, RecordError>(Rollout { earlier, waves: waves.into(), wave: *wave })
-        });
+        let added = self.added.iter().map(|(&prefix, exits)| (prefix, exits.clone().into()));
+        if let Some(&(number, _)) = self.exit_sets.iter().find(|it| it.0 < FIRST_SET) {
+            return Err(RecordError::Reference { kind: "set of exits", number: number.into() });
+        }
         Ok(Plan {
-            rollout: rollout.transpose()?,
+            added: Arc::new(added.collect()),
+            exit_sets: self
+                .exit_sets
+                .iter()
+                .map(|(number, it)| (*number, it.clone().into()))
+                .collect(),
+            last_set: self.last_set.max(FIRST_SET - 1),
             wanted: self.wanted.restore(&networks)?,
             current,
             next: next.transpose()?,
@@ -239,12 +269,14 @@ impl Maps {
 
 impl Record for Maps {
     const KEY: &str = "maps.json";
-    const FORMAT: u32 = 3;
+    const FORMAT: u32 = 4;
 
     fn migrate(found: u32, bytes: &[u8]) -> Result<Self, RecordError> {
         match found {
             1 => Format2::from(serde_json::from_slice::<Format1>(bytes)?).try_into(),
             2 => serde_json::from_slice::<Format2>(bytes)?.try_into(),
+            // Its `rollout` says how far a change of routes had come. The switches tell that too.
+            3 => Ok(serde_json::from_slice(bytes)?),
             _ => Err(RecordError::Format { found, known: Self::FORMAT }),
         }
     }

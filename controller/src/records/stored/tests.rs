@@ -1,7 +1,6 @@
 //! Records of every format, which every later release must still read.
 
 use serde_json::json;
-use tablegen::dataplane::PrefixRoute;
 
 use super::*;
 
@@ -11,10 +10,12 @@ const MAPS_2: &str = r#"{"format":2,"topologies":["links: [[a, b], [b, c], [c, a
 const MID_MOVE_2: &str = include_str!("samples/maps-2-stamping.json");
 /// A prefix is changing its exit, in a map whose switches and links are not numbered by place.
 const MAPS_3: &str = include_str!("samples/maps-3-rollout.json");
+/// It has added routes, a set of exits for one of them, and a drained exit.
+const MAPS_4: &str = include_str!("samples/maps-4-added.json");
 const DETOURS: &str = r#"{"format":1,"detours":[{"version":3,"slot":9,"is_live":true,"detour":{"miss":{"switch":1,"dead_port":1,"destination":2,"failures":0},"extended":1,"failed":[1]}}]}"#;
 
 fn open(text: &str) -> Result<Plan, RecordError> {
-    Maps::decode(text.as_bytes())?.restore(|spec| Compiled::new(spec, None).into())
+    Maps::decode(text.as_bytes())?.restore(Compiled::alone)
 }
 
 #[test]
@@ -68,26 +69,33 @@ fn a_move_of_format_2_keeps_the_entries_that_the_switches_hold() {
 }
 
 #[test]
-fn format_3_opens_whole_and_is_written_as_it_was_read() {
+fn format_3_opens_whole() {
     let plan = open(MAPS_3).unwrap();
-    assert_eq!(Maps::new(&plan).encode(), MAPS_3.trim_end().as_bytes());
-
-    let (topology, rollout) = (&plan.current.network().topology, plan.rollout.as_ref().unwrap());
+    let topology = &plan.current.network().topology;
     let numbers = topology.switches().map(|(id, it)| (&*it.name, topology.numbering().switch(id)));
     assert!(numbers.eq([("d", 4), ("c", 3), ("a", 1)]));
-    // The first wave is `c`, the new exit. The other two still send the prefix to `a`.
-    let destinations = plan.desired().into_values().map(|desired| {
-        let route = desired.prefixes.get("192.0.2.0/24".parse().unwrap());
-        let Some(PrefixRoute::To(exit)) = route else { panic!("{route:?}") };
-        exit.destination
-    });
-    assert_eq!((rollout.wave, destinations.collect()), (0, vec![1, 3, 1]));
+    // The prefix was on its way from `a` to `c`.
+    let exit = plan.current.compiled.routes.get("192.0.2.0/24".parse().unwrap()).unwrap();
+    assert_eq!((exit.destination, plan.wanted.revision, plan.last_issued), (3, 2, (2, 2)));
+    assert!(plan.added.is_empty() && plan.exit_sets.is_empty() && plan.last_set == FIRST_SET - 1);
+}
+
+#[test]
+fn format_4_opens_whole_and_is_written_as_it_was_read() {
+    let plan = open(MAPS_4).unwrap();
+    assert_eq!(Maps::new(&plan).encode(), MAPS_4.trim_end().as_bytes());
+
+    let (bank, exits) = (&plan.banks()[0], &plan.added[&"203.0.113.0/24".parse().unwrap()]);
+    assert_eq!(exits.to_string(), "h1; backup h3");
+    assert_eq!((bank.exit(exits).unwrap().destination, plan.last_set), (0x8001, 0x8001));
+    assert!(plan.wanted.drained_exits.iter().eq(["h1"]));
+    assert_eq!(plan.current.spec.drained_exits, plan.wanted.drained_exits);
 }
 
 #[test]
 fn a_later_format_and_damage_are_named() {
     let error = |text: &str| open(text).err().unwrap().to_string();
-    assert!(error(r#"{"format":4,"other":1}"#).contains("format 4"));
+    assert!(error(r#"{"format":5,"other":1}"#).contains("format 5"));
     assert!(error(&MAPS_1[..50]).contains("damaged"));
     assert!(error(&MAPS_2.replace(r#""gone":[2]"#, r#""gone":[9]"#)).contains("switch 9"));
 }

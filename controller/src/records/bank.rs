@@ -1,0 +1,107 @@
+//! What a bank of the switches holds: a map, and the sets of exits that have joined it.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use tablegen::dataplane::Exit;
+use tablegen::{Entry, Host, SwitchId, Topology, Towards};
+
+use super::{Device, ExitSet, Exits, FileRoutes, Map, NumberedSets};
+
+pub(crate) struct Bank {
+    pub(crate) map: Arc<Map>,
+    sets: BTreeMap<u16, Arc<ExitSet>>,
+    /// The numbers of `sets`.
+    numbers: HashMap<Arc<Exits>, u16>,
+    /// Each host as an exit of its own, by name.
+    hosts: HashMap<String, Exit>,
+}
+
+impl Bank {
+    pub(crate) fn new(map: &Arc<Map>, numbered: &NumberedSets) -> Arc<Self> {
+        let (topology, sets) = (&map.compiled.topology, map.compiled.exit_sets(numbered));
+        let numbers = sets.keys().map(|&number| (Arc::clone(&numbered[&number]), number)).collect();
+        let exit = |host: &Host| {
+            let destination = topology.numbering().destination(host.at.switch);
+            (host.name.clone(), Exit { destination, edge_port: host.at.port })
+        };
+        let hosts = topology.hosts().iter().map(exit).collect();
+        Self { map: Arc::clone(map), sets, numbers, hosts }.into()
+    }
+
+    pub(crate) fn routes(&self) -> &FileRoutes {
+        &self.map.compiled.routes
+    }
+
+    /// Whether the two have the same entries. That is told by what they share, without comparing any.
+    pub(crate) fn has_same_entries(&self, other: &Self) -> bool {
+        let [ours, theirs] = [self, other].map(|bank| bank.sets.values().map(Arc::as_ptr));
+        Arc::ptr_eq(&self.map.compiled.ways, &other.map.compiled.ways) && ours.eq(theirs)
+    }
+
+    /// A switch's entries, as the bank with this number takes them. Some may come twice.
+    pub(crate) fn entries(&self, switch: SwitchId, bank: u8) -> impl Iterator<Item = Entry> {
+        let of_sets = self.sets.values().flat_map(move |set| set.tables.bank_entries(switch, bank));
+        self.map.compiled.ways.bank_entries(switch, bank).chain(of_sets)
+    }
+
+    pub(crate) fn has_set(&self, exits: &Exits) -> bool {
+        self.numbers.contains_key(exits)
+    }
+
+    /// Where a live route leads in this bank. A set that it lacks is replaced by its first host that
+    /// is not drained. `None` if the map has none of the hosts.
+    pub(crate) fn exit(&self, exits: &Exits) -> Option<Exit> {
+        if let Some(&destination) = self.numbers.get(exits) {
+            return Some(Exit { destination, edge_port: tablegen::Port(0) });
+        }
+        let known = exits.hosts().filter_map(|name| self.hosts.get_key_value(name));
+        known.min_by_key(|(name, _)| self.map.spec.drained_exits.contains(*name)).map(|it| *it.1)
+    }
+
+    /// The inverse of [`exit`](Self::exit), for the file's routes too. A switch's own address has no
+    /// host.
+    pub(crate) fn exits(&self, exit: Exit) -> Exits {
+        let (backup, via): (Vec<_>, Vec<_>) =
+            self.ranked_hosts(exit).into_iter().partition(|it| it.1);
+        let [via, backup] =
+            [via, backup].map(|hosts| hosts.iter().map(|it| it.0.name.clone()).collect());
+        Exits::new(via, backup)
+    }
+
+    /// The hosts that an exit stands for.
+    pub(crate) fn hosts(&self, exit: Exit) -> impl Iterator<Item = &Host> {
+        self.ranked_hosts(exit).into_iter().map(|(host, _)| host)
+    }
+
+    /// The switches of those hosts.
+    pub(crate) fn devices(&self, exit: Exit) -> impl Iterator<Item = &Device> {
+        self.hosts(exit).map(|host| &self.map.network().devices[host.at.switch.index()])
+    }
+
+    /// Each with whether it is a backup.
+    fn ranked_hosts(&self, exit: Exit) -> Vec<(&Host, bool)> {
+        let topology = self.topology_of(exit.destination);
+        match topology.exits_numbered(exit.destination) {
+            Some(set) => set.collect(),
+            None => {
+                let alone = topology.hosts().iter().find(|host| self.hosts[&host.name] == exit);
+                Vec::from_iter(alone.map(|host| (host, false)))
+            }
+        }
+    }
+
+    /// The topology that has a destination, if any has.
+    pub(crate) fn topology_of(&self, destination: u16) -> &Topology {
+        self.sets.get(&destination).map_or(&self.map.compiled.topology, |set| &set.topology)
+    }
+
+    /// The ways to a destination, if the bank has it.
+    pub(crate) fn towards(&self, destination: u16) -> Option<Towards<'_>> {
+        let compiled = &self.map.compiled;
+        match self.sets.get(&destination) {
+            Some(set) => Some(set.tables.towards()),
+            None => compiled.tables.towards(&compiled.topology, destination),
+        }
+    }
+}
