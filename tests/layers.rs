@@ -150,7 +150,7 @@ fn tablegen_is_layered() {
 
 #[test]
 fn the_controller_is_layered() {
-    assert_layered("controller", &[], &["programming", "probe", "records", "engine", "io"]);
+    assert_layered("controller", &[], &["programming", "probe", "records", "bgp", "engine", "io"]);
 }
 
 #[test]
@@ -159,6 +159,7 @@ fn the_modules_that_program_a_switch_form_no_circle() {
         "pipeline",
         "tofino",
         "bind",
+        "prefixes",
         "order",
         "error",
         "access",

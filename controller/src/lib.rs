@@ -24,6 +24,7 @@
 //! # }
 //! ```
 
+mod bgp;
 mod engine;
 mod io;
 mod probe;
@@ -40,7 +41,9 @@ mod proto {
 pub use agent::port_event;
 #[cfg(target_os = "linux")]
 pub use agent::{Agent, AgentError};
-pub use io::{CoordinatorError, operate, probe_through, publish, serve, status, topology};
+pub use io::{
+    CoordinatorError, look_up, operate, probe_through, publish, routes, serve, status, topology,
+};
 pub use p4runtime::{Access, Tls};
 pub use probe::{Fault, Finding, ProbeOptions, Probed, probe};
 pub use programming::fit::{Unfit, check_fit};
@@ -48,6 +51,7 @@ pub use programming::program::{Program, ProgramError};
 pub use programming::push::{Mode, Pushed, SwitchError, push};
 pub use programming::requests::Change;
 pub use records::{
-    Config, Element, EtcdUser, KeyError, MapFile, Operation, PrivateKey, PublicKey, Published,
-    Signature, Status, SwitchStatus,
+    BgpPath, Config, Element, EtcdUser, Exits, KeyError, Lookup, MapFile, Operation, PeerStatus,
+    PrivateKey, PublicKey, Published, Route, RouteSource, RouteState, Signature, Status,
+    SwitchStatus,
 };

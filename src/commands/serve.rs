@@ -64,6 +64,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "[IP:]PORT", value_parser = listening_address)]
     metrics: Option<SocketAddr>,
 
+    /// Listen here for the topology's BGP peers; a port alone means loopback
+    #[arg(long, value_name = "[IP:]PORT", value_parser = listening_address)]
+    bgp: Option<SocketAddr>,
+
     /// Serve a read-only page with live link state and counters here; a port alone means loopback
     #[arg(long, value_name = "[IP:]PORT", value_parser = listening_address)]
     view: Option<SocketAddr>,
@@ -84,7 +88,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     audit: Option<Duration>,
 
-    /// Remove a slow-path detour that has had no packet for this long [default: 60]
+    /// Remove a slow-path detour that has had no packet for this long, and a set of exits that has had
+    /// no prefix [default: 60]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     idle: Option<Duration>,
 
@@ -149,7 +154,7 @@ impl Args {
         }
         config.etcd_compacts = !self.etcd_no_compaction;
         config.access = self.control.access()?;
-        config.metrics = self.metrics;
+        (config.metrics, config.bgp) = (self.metrics, self.bgp);
         if let Some(path) = &self.trust {
             config.trusted = Some(
                 PublicKey::from_pem(&read_text(path)?)

@@ -4,10 +4,12 @@
 use std::convert::Infallible;
 use std::fs::{self, DirBuilder, File};
 use std::io;
+use std::net::IpAddr;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use ipnet::IpNet;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tablegen::Topology;
@@ -18,9 +20,13 @@ use tokio::task::block_in_place;
 use super::error::{Reason, Refusal};
 use super::{CoordinatorError, Leadership};
 use crate::records::stored::StoredNetwork;
-use crate::{Config, MapFile, Operation, ProbeOptions, Probed, Published, Status, engine};
+use crate::{
+    Config, Lookup, MapFile, Operation, ProbeOptions, Probed, Published, Route, Status, engine,
+};
 
 const SOCKET: &str = "socket";
+/// The leader does nothing else while it lists routes, so it lists this many at a time.
+const ROUTES_IN_AN_ANSWER: usize = 5000;
 const MAX_LINE_BYTES: u64 = 64 << 20;
 
 #[derive(Serialize, Deserialize)]
@@ -33,6 +39,9 @@ enum Request {
     Publish(MapFile),
     Operate(Operation),
     Probe(ProbeOptions),
+    /// The next routes after this prefix.
+    Routes(Option<IpNet>),
+    Lookup(IpAddr),
 }
 
 pub(super) struct Socket {
@@ -103,6 +112,10 @@ async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership)
             let network = leader.network().await.map(|network| StoredNetwork::new(&network));
             return send(&mut stream, &network).await;
         }
+        Request::Routes(after) => {
+            return send(&mut stream, &leader.routes(after, ROUTES_IN_AN_ANSWER).await).await;
+        }
+        Request::Lookup(address) => return send(&mut stream, &leader.look_up(address).await).await,
         Request::Probe(options) => {
             let mut rest = [0];
             let probed = tokio::select! {
@@ -165,6 +178,19 @@ pub async fn topology(folder: &Path) -> Result<Topology, CoordinatorError> {
         }
     };
     Ok(topology.map_err(Reason::Topology)?)
+}
+
+/// Asks the coordinator that runs in `folder` for some of its routes, in the order of their prefixes:
+/// the first ones, or those that follow the prefix `after`. The list is empty when none is left.
+pub async fn routes(folder: &Path, after: Option<IpNet>) -> Result<Vec<Route>, CoordinatorError> {
+    let routes: Option<_> = ask(folder, &Request::Routes(after)).await?;
+    Ok(routes.ok_or(Reason::Standby)?)
+}
+
+/// Asks the coordinator that runs in `folder` which route an address has, and why.
+pub async fn look_up(folder: &Path, address: IpAddr) -> Result<Lookup, CoordinatorError> {
+    let lookup: Option<_> = ask(folder, &Request::Lookup(address)).await?;
+    Ok(lookup.ok_or(Reason::Standby)?)
 }
 
 /// Has the coordinator that runs in `folder` move the network to a new map, and waits for that.

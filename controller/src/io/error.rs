@@ -29,6 +29,8 @@ pub(super) enum Reason {
     Metrics(io::Error),
     #[error("{0:?} is no etcd URL; write http://HOST:PORT, or https://HOST:PORT with --etcd-ca")]
     EtcdUrl(String),
+    #[error(transparent)]
+    Bgp(crate::bgp::BgpError),
     #[error("cannot start a thread: {0}")]
     Thread(io::Error),
     #[error(transparent)]

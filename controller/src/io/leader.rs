@@ -6,31 +6,33 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinSet, block_in_place, spawn_blocking};
-use tokio::time::{MissedTickBehavior, interval, timeout};
+use tokio::time::{MissedTickBehavior, interval};
 
-use super::error::Reason;
 use super::probing::Sessions;
 use super::reconciler::{Outgoing, Reconciler, Shared};
 use super::store::{Store, StoreError};
+use crate::bgp::Bgp;
 use crate::engine::{
-    CompiledMap, Effect, Engine, Event, Report, Request, RequestError, RequestId, StoreWrite, TICK,
+    CompiledMap, Effect, Engine, Event, Report, Request, RequestError, RequestId, Start,
+    StoreWrite, TICK,
 };
 use crate::programming::pipelines::Pipelines;
 use crate::records::stored::{Detours, Maps};
 use crate::records::{
-    Compiled, Device, Intent, Map, MapError, MapSpec, Network, Plan, Predecessors,
+    Compiled, Device, Intent, Learned, Map, MapError, MapSpec, Network, NumberedSets, Plan,
+    Predecessors,
 };
-use crate::{Config, MapFile, ProbeOptions, Probed, Program, Published, Status};
+use crate::{Config, MapFile, Program, Published, Status};
 
 const QUEUED: usize = 4096;
 const BATCH: usize = 256;
 /// Counters are read when a status is asked for. It waits this long for them, and they are read no
 /// more often than that.
-const COUNTER_WAIT: Duration = Duration::from_millis(250);
+pub(super) const COUNTER_WAIT: Duration = Duration::from_millis(250);
 
-type Answer = Result<Published, RequestError>;
+pub(super) type Answer = Result<Published, RequestError>;
 
 pub(super) enum Message {
     Event(Event),
@@ -38,57 +40,10 @@ pub(super) enum Message {
     /// Each reconciler gets a clone of the sender, and drops it once it has reported its counters.
     ReadCounters(mpsc::Sender<()>),
     Status(oneshot::Sender<Status>),
-    Network(oneshot::Sender<Arc<Network>>),
+    Read(Box<dyn FnOnce(&Engine) + Send>),
     /// Lends the switches' sessions to a probe. The answer is `None` during a move, when packets may
     /// take either of two maps.
     Sessions(oneshot::Sender<Option<Sessions>>),
-}
-
-/// The way to the leader, for as long as this process leads.
-#[derive(Clone)]
-pub(super) struct Leadership(pub(super) watch::Receiver<Option<mpsc::Sender<Message>>>);
-
-impl Leadership {
-    async fn send(&self, message: Message) -> Option<()> {
-        let inbox = self.0.borrow().clone()?;
-        inbox.send(message).await.ok()
-    }
-
-    pub(super) async fn status(&self) -> Status {
-        let ((reading, mut all_read), (reply, status)) = (mpsc::channel(1), oneshot::channel());
-        self.send(Message::ReadCounters(reading)).await;
-        let _ = timeout(COUNTER_WAIT, all_read.recv()).await;
-        self.send(Message::Status(reply)).await;
-        status.await.unwrap_or_default()
-    }
-
-    /// The topology of the map in force.
-    pub(super) async fn network(&self) -> Option<Arc<Network>> {
-        let (reply, network) = oneshot::channel();
-        self.send(Message::Network(reply)).await;
-        network.await.ok()
-    }
-
-    pub(super) async fn probe(&self, options: ProbeOptions) -> Result<Probed, Reason> {
-        let (reply, sessions) = oneshot::channel();
-        self.send(Message::Sessions(reply)).await;
-        let sessions = sessions.await.map_err(|_| Reason::Standby)?.ok_or(Reason::Moving)?;
-        let map = (sessions.map.version, sessions.map.spec.intent.revision);
-        let probed = sessions.probe(options).await;
-        let status = self.status().await;
-        let has_stood_still =
-            (status.version, status.revision) == map && status.next_version.is_none();
-        has_stood_still.then_some(probed).ok_or(Reason::Moving)
-    }
-
-    /// `None` if the leader stood down before it had answered.
-    pub(super) async fn request(&self, request: Request) -> Option<Answer> {
-        let (reply, answer) = oneshot::channel();
-        match self.send(Message::Request(request, reply)).await {
-            Some(()) => answer.await.ok(),
-            None => Some(Err(RequestError::Standby)),
-        }
-    }
 }
 
 pub(super) struct Leader {
@@ -102,6 +57,29 @@ pub(super) struct Leader {
     replies: BTreeMap<RequestId, oneshot::Sender<Answer>>,
     last_request: RequestId,
     next_counter_read: Instant,
+    bgp: Option<BgpFeed>,
+}
+
+struct BgpFeed {
+    speaker: Bgp,
+    /// The topology that the speaker has been given.
+    network: Arc<Network>,
+    news: mpsc::Receiver<Learned>,
+}
+
+impl BgpFeed {
+    fn new(speaker: Bgp, plan: &Plan) -> Self {
+        let network = Arc::clone(plan.current.network());
+        speaker.follow(&network.topology);
+        Self { news: speaker.subscribe(), speaker, network }
+    }
+
+    fn follow(&mut self, plan: &Plan) {
+        if !Arc::ptr_eq(&self.network, plan.current.network()) {
+            self.network = Arc::clone(plan.current.network());
+            self.speaker.follow(&self.network.topology);
+        }
+    }
 }
 
 impl Leader {
@@ -110,23 +88,25 @@ impl Leader {
         config: Arc<Config>,
         store: Store,
         first: MapFile,
+        bgp: Option<Bgp>,
     ) -> Result<Self, StoreError> {
         let program = config.program.clone().unwrap_or_else(Program::selected);
         let pipelines = Arc::new(Pipelines::new(&program));
-        let plan = match store.load::<Maps>().await? {
+        let (plan, start) = match store.load::<Maps>().await? {
             Some(stored) => {
-                let compile = |spec: &MapSpec| Arc::new(Compiled::new(spec, None));
+                let pipelines = Arc::clone(&pipelines);
+                let compile = move |spec: &MapSpec| Arc::new(Compiled::new(spec, None, &pipelines));
                 let plan = spawn_blocking(move || stored.restore(compile)).await?;
                 let plan = plan.map_err(|cause| store.unusable::<Maps>(cause))?;
                 block_in_place(|| warn_if_different(&first, &plan));
-                plan
+                (plan, Start::FromStoredPlan)
             }
             None => {
                 let (config, pipelines) = (Arc::clone(&config), Arc::clone(&pipelines));
                 let plan =
                     spawn_blocking(move || first_plan(&config, &first, &pipelines)).await??;
                 store.save(Maps::new(&plan)).await?;
-                plan
+                (plan, Start::Afresh)
             }
         };
         let detours = store.load::<Detours>().await?.unwrap_or_default();
@@ -137,7 +117,8 @@ impl Leader {
         let store = Arc::new(store);
         let shared = Shared::new(Arc::clone(&config), pipelines, Arc::clone(&store), sender);
         Ok(Self {
-            engine: block_in_place(|| Engine::new(config, plan, detours, Instant::now())),
+            bgp: bgp.map(|speaker| BgpFeed::new(speaker, &plan)),
+            engine: block_in_place(|| Engine::new(config, plan, detours, start, Instant::now())),
             store,
             shared: shared.into(),
             inbox,
@@ -171,6 +152,7 @@ impl Leader {
             let outcome = tokio::select! {
                 _ = self.inbox.recv_many(&mut messages, BATCH) => Ok(None),
                 _ = ticks.tick() => Ok(None),
+                Some(news) = async { self.bgp.as_mut()?.news.recv().await } => Ok(Some(Event::Learned(news))),
                 renewal = self.store.renewal() => stored(StoreWrite::Lease, renewal).map(Some),
                 Some(job) = self.jobs.join_next() => job.unwrap_or_else(|e| Err(e.into())).map(Some),
             };
@@ -182,6 +164,7 @@ impl Leader {
             for effect in self.engine.poll(Instant::now()) {
                 self.carry_out(effect);
             }
+            self.bgp.iter_mut().for_each(|bgp| bgp.follow(self.engine.plan()));
         }
     }
 
@@ -212,15 +195,14 @@ impl Leader {
             }
             Message::Sessions(reply) => {
                 let (plan, reconcilers) = (self.engine.plan(), self.reconcilers.iter());
-                let _ = reply.send(plan.is_at_rest().then(|| Sessions {
+                let is_at_rest = plan.is_at_rest() && !self.engine.is_publishing_routes();
+                let _ = reply.send(is_at_rest.then(|| Sessions {
                     map: Arc::clone(&plan.current),
                     outboxes: reconcilers.map(|(at, one)| (at.clone(), one.outbox())).collect(),
                     shared: Arc::clone(&self.shared),
                 }));
             }
-            Message::Network(reply) => {
-                _ = reply.send(Arc::clone(self.engine.plan().current.network()))
-            }
+            Message::Read(read) => read(&self.engine),
         }
     }
 
@@ -245,10 +227,10 @@ impl Leader {
             Effect::Read(id, file, predecessors) => {
                 self.jobs.spawn_blocking(move || Ok(Event::Read(id, file.read(&predecessors))));
             }
-            Effect::Compile { spec, previous } => {
+            Effect::Compile { spec, previous, exit_sets } => {
                 let pipelines = Arc::clone(&self.shared.pipelines);
                 self.jobs.spawn_blocking(move || {
-                    Ok(Event::Compiled(compile(&spec, &previous, &pipelines)))
+                    Ok(Event::Compiled(compile(&spec, &previous, &exit_sets, &pipelines)))
                 });
             }
             Effect::StorePlan(plan) => {
@@ -282,9 +264,16 @@ fn stored(write: StoreWrite, result: Result<(), StoreError>) -> Result<Event, St
     }
 }
 
-fn compile(spec: &MapSpec, previous: &Map, pipelines: &Pipelines) -> Result<CompiledMap, MapError> {
-    let compiled = Compiled::new(spec, Some(&previous.compiled));
+fn compile(
+    spec: &MapSpec,
+    previous: &Map,
+    exit_sets: &NumberedSets,
+    pipelines: &Pipelines,
+) -> Result<CompiledMap, MapError> {
+    let compiled = Compiled::new(spec, Some(&previous.compiled), pipelines);
     compiled.check(pipelines)?;
+    // The map remembers them, so the engine will not have to compile any.
+    compiled.exit_sets(exit_sets);
     Ok(CompiledMap::new(spec, compiled.into(), previous))
 }
 
@@ -292,7 +281,7 @@ fn first_plan(config: &Config, file: &MapFile, pipelines: &Pipelines) -> Result<
     let serial = file.serial(config.trusted.as_ref())?;
     let network = file.read(&Predecessors::default())?;
     let spec = MapSpec::whole(Intent::new(network, serial.unwrap_or(0)));
-    let compiled = Compiled::new(&spec, None);
+    let compiled = Compiled::new(&spec, None, pipelines);
     compiled.check(pipelines)?;
     Ok(Plan::first(spec, compiled.into()))
 }

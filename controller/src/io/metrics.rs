@@ -18,7 +18,7 @@ use tokio::net::TcpListener;
 
 use super::error::Reason;
 use super::{CoordinatorError, Leadership};
-use crate::{Status, SwitchStatus};
+use crate::{PeerStatus, Status, SwitchStatus};
 
 /// Starts to listen, and returns the future that serves.
 pub(super) async fn bind(
@@ -74,6 +74,13 @@ fn metrics(status: &Status) -> impl IntoIterator<Item = (&str, &str, Samples)> {
     };
     let listed =
         |key, names: &[String]| names.iter().map(|it| (vec![(key, it.clone())], 1)).collect();
+    let by_peer = |value: fn(&PeerStatus) -> u64| {
+        status
+            .bgp_peers
+            .iter()
+            .map(|it| (vec![("peer", it.address.to_string())], value(it)))
+            .collect()
+    };
     let link = |[a, b]: &[String; 2]| (vec![("a", a.clone()), ("b", b.clone())], 1);
     [
         ("leader", "Whether this replica leads.", one(status.leader.into())),
@@ -101,6 +108,42 @@ fn metrics(status: &Status) -> impl IntoIterator<Item = (&str, &str, Samples)> {
         ),
         ("map_version", "The version of the map in force.", one(status.version)),
         ("routes", "Prefixes that each switch holds.", one(status.routes as u64)),
+        (
+            "routes_pending",
+            "Prefixes whose changes have not reached every switch.",
+            one(status.routes_pending as u64),
+        ),
+        (
+            "routes_left_out",
+            "Live routes that the switches have no room for.",
+            one(status.routes_left_out_count as u64),
+        ),
+        (
+            "routes_refused",
+            "Live routes that would capture the topology's own addresses.",
+            one(status.routes_refused as u64),
+        ),
+        (
+            "exit_sets",
+            "Sets of exits that the switches hold for live routes.",
+            one(status.exit_sets as u64),
+        ),
+        (
+            "bgp_peer_up",
+            "Whether a peer's session is established.",
+            by_peer(|peer| peer.established.into()),
+        ),
+        ("bgp_peer_routes", "Routes that a peer offers.", by_peer(|peer| peer.routes as u64)),
+        (
+            "bgp_peer_unresolved_routes",
+            "A peer's routes whose next hop is no host.",
+            by_peer(|peer| peer.unresolved_routes as u64),
+        ),
+        (
+            "bgp_peer_malformed_updates_total",
+            "A peer's updates whose routes were taken as withdrawn.",
+            by_peer(|peer| peer.malformed_updates),
+        ),
         ("failed_links", "Links that are down.", one(status.failed_links.len() as u64)),
         (
             "withdrawn_links",
@@ -108,6 +151,7 @@ fn metrics(status: &Status) -> impl IntoIterator<Item = (&str, &str, Samples)> {
             one(status.withdrawn_links.len() as u64),
         ),
         ("exit_down", "An exit that is down.", listed("exit", &status.failed_exits)),
+        ("exit_drained", "An exit that is drained.", listed("exit", &status.drained_exits)),
         (
             "prefixes_without_exit",
             "Prefixes whose exits are all down.",

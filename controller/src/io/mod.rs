@@ -2,11 +2,12 @@
 //! nothing.
 //!
 //! The `leader` carries out the engine's effects, through a `reconciler` for each switch and through
-//! the `store`. `admin` and `metrics` are the ways in.
+//! the `store`. `admin` and `metrics` are the ways in, and the leader also hears from `bgp`.
 
 mod admin;
 mod error;
 mod leader;
+mod leadership;
 mod metrics;
 mod probing;
 mod reconciler;
@@ -16,12 +17,16 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use tokio::sync::watch;
+use tokio::task::JoinSet;
 
-pub use self::admin::{operate, probe_through, publish, status, topology};
+pub use self::admin::{look_up, operate, probe_through, publish, routes, status, topology};
 pub use self::error::CoordinatorError;
 use self::error::Reason;
-use self::leader::{Leader, Leadership};
+use self::leader::Leader;
+use self::leadership::Leadership;
 use self::store::{Store, StoreError};
+use crate::bgp::Bgp;
+use crate::records::Predecessors;
 use crate::{Config, MapFile};
 
 /// Coordinates until the future is dropped, which may happen at any moment. `first` is the map
@@ -30,21 +35,23 @@ pub async fn serve(config: Config, first: MapFile) -> Result<Infallible, Coordin
     let config = Arc::new(config);
     let socket = admin::Socket::bind(&config.folder)?;
     let (leading, leader) = watch::channel(None);
-    let leader = Leadership(leader);
+    let (bgp, _speaker) = start_bgp(&config, &first)?.unzip();
+    let leader = Leadership { leader, bgp: bgp.clone() };
     let metrics = metrics::bind(config.metrics, leader.clone()).await?;
 
     let lead = async {
         loop {
             let store = Store::win(&config).await?;
-            let ending = match Leader::start(Arc::clone(&config), store, first.clone()).await {
-                Ok(leader) => {
-                    leading.send_replace(Some(leader.sender()));
-                    let ending = leader.run_in_task().await;
-                    leading.send_replace(None);
-                    ending
-                }
-                Err(error) => error,
-            };
+            let ending =
+                match Leader::start(Arc::clone(&config), store, first.clone(), bgp.clone()).await {
+                    Ok(leader) => {
+                        leading.send_replace(Some(leader.sender()));
+                        let ending = leader.run_in_task().await;
+                        leading.send_replace(None);
+                        ending
+                    }
+                    Err(error) => error,
+                };
             match ending {
                 StoreError::Deposed => tracing::warn!("another replica leads now"),
                 StoreError::Unavailable(reason) if !config.etcd.is_empty() => {
@@ -59,4 +66,16 @@ pub async fn serve(config: Config, first: MapFile) -> Result<Infallible, Coordin
         ending = socket.serve(Arc::clone(&config), leader) => ending,
         ending = metrics => ending,
     }
+}
+
+/// Until this replica leads, and so knows the stored map, it takes its peers from its own file.
+fn start_bgp(
+    config: &Config,
+    file: &MapFile,
+) -> Result<Option<(Bgp, JoinSet<()>)>, CoordinatorError> {
+    let Some(address) = config.bgp else { return Ok(None) };
+    let network =
+        file.serial(config.trusted.as_ref()).and_then(|_| file.read(&Predecessors::default()));
+    let topology = network.as_ref().ok().map(|network| &network.topology);
+    Ok(Some(Bgp::start(address, topology).map_err(Reason::Bgp)?))
 }
