@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::dataplane::exits::ExitPort;
 use crate::dataplane::failure_lists::FcpMiss;
-use crate::dataplane::{DestinationTables, PortTables, Row};
+use crate::dataplane::{DestinationTables, PortTables};
 use crate::schemes::towards_exits;
 use crate::tables::wiring;
 use crate::verify::Towards;

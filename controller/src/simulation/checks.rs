@@ -2,6 +2,7 @@
 //! change is over, once a second, and when the faults have ended.
 
 use rustc_hash::FxHashMap;
+use tablegen::dataplane::PrefixRoute;
 use tablegen::{Entry, Stamping, compile};
 
 use super::excuses::Excuse;
@@ -132,15 +133,22 @@ impl World<'_> {
             cables.filter(|cable| cable.iter().all(|(at, _)| sound.contains(&position(at))));
 
         for (flight, ending) in self.walks(&sound).filter(|&(_, it)| it != Ending::Delivered) {
-            let reaches = |exits| self.are_joined(cables.clone(), flight.source(), exits);
-            let mut exits = self.maps_in_use.iter().map(|facts| facts.exits[flight.address]);
+            let reaches = |exits: u8| {
+                self.are_joined(cables.clone(), flight.source(), exits & !self.cut_exits)
+            };
+            let mut exits = self.routes.wanted.iter().map(|exits| exits[flight.address]);
             if flight.exits & !all_sound != 0 || !exits.all(reaches) {
                 continue;
-            } else if !self.is_aborted() {
+            } else if flight.dead_exits != 0 && self.excuse(&flight, ending).is_some() {
+                // A dead exit never leaves the map, so it stays a failure that must be repaired.
+                continue;
+            } else if !self.is_aborted() && !flight.is_rerouted {
                 return Err(self.lost("for good, ", &flight, ending));
             }
             self.require(!leader.engine.status().is_healthy(), "the status hides a lasting loss")?;
-            self.tally.borrow_mut().count(ending, Some(Excuse::Aborted));
+            let excuse =
+                if self.is_aborted() { Excuse::Aborted } else { Excuse::PassesUnreachableSwitch };
+            self.tally.borrow_mut().count(ending, Some(excuse));
         }
         Ok(())
     }
@@ -154,8 +162,12 @@ impl World<'_> {
             plan.is_at_rest() && map.spec.intent == *intent,
             "the wanted map is not in force",
         )?;
-        let is_drained =
-            intent.drained_links.len() + intent.drained_switches.len() + intent.gone.len() > 0;
+        let is_drained = intent.drained_links.len()
+            + intent.drained_switches.len()
+            + intent.drained_exits.len()
+            + intent.gone.len()
+            > 0;
+        self.require(self.routes.earlier.is_empty(), "a change of routes is not finished")?;
         let has_older_program = self.switches.iter().any(|it| it.program == Program::Older);
         if is_drained {
             return Ok(());
@@ -171,6 +183,14 @@ impl World<'_> {
             let mut entries =
                 [tables.port_entries(id), Stamping::steady(map.tag).entries()].concat();
             entries.extend(tables.map_entries(id, 0).chain(tables.bank_entries(id, 1)));
+            for (bank, number) in plan.banks().iter().zip(0..) {
+                entries.extend(bank.entries(id, number).filter(|_| !plan.exit_sets.is_empty()));
+                let live = plan.added.keys().chain(self.routes.offered.keys());
+                let entry =
+                    |&it: &_| Some(PrefixRoute::To(bank.exit(self.live_route(it)?)?).entry(it));
+                entries
+                    .extend(live.filter(|&&it| bank.routes().get(it).is_none()).filter_map(entry));
+            }
             self.require(switch.rows == by_key(entries), "a switch does not hold the whole map")?;
             let is_outdated = switch.program != Program::Ours;
             self.require(!is_outdated || cut_switches.contains(&id), "a switch is not upgraded")?;

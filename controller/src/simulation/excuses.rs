@@ -8,7 +8,7 @@ use std::sync::Arc;
 use petgraph::unionfind::UnionFind;
 use tablegen::Scheme;
 
-use super::maps::{Switches, facts};
+use super::maps::Switches;
 use super::packets::{Ending, Flight};
 use super::world::{World, position};
 use crate::records::{Cable, Map};
@@ -33,7 +33,9 @@ pub(super) enum Excuse {
     /// ccp.md: a link failed while a map was being written in place.
     FailureInPlace,
     /// routes.md: a link failed while its prefix was changing its exit.
-    FailureInRollout,
+    FailureInWaves,
+    /// routes.md: its prefix was changing its exit, where no order of the writes loses nothing.
+    DropsFirst,
     /// operations.md: it is from or for a switch that a map has gone on without.
     HostOfUnreachableSwitch,
     /// operations.md: it had to pass such a switch.
@@ -83,10 +85,8 @@ impl fmt::Display for Tally {
 impl World<'_> {
     /// Why a packet need not have arrived, if there is a reason.
     pub(super) fn excuse(&self, flight: &Flight, ending: Ending) -> Option<Excuse> {
-        // These two share their tag with another map while routes change, or a map is written in place.
-        let earlier = self.stored.rollout.iter().map(|rollout| &rollout.earlier);
-        let current =
-            earlier.chain([&self.stored.current]).filter(|map| flight.tags.contains(&map.tag));
+        // It shares its tag with the next map while that is written in place.
+        let current = Some(&self.stored.current).filter(|map| flight.tags.contains(&map.tag));
         let maps: Vec<_> =
             flight.tags.iter().filter_map(|tag| self.maps.get(tag)).chain(current).collect();
         let is_loop = ending == Ending::Looped;
@@ -94,15 +94,28 @@ impl World<'_> {
             Ending::Misdelivered => self.by_unreachable_switch(flight),
             _ if !is_loop && !flight.is_routed => Some(Excuse::NoRoute),
             _ if !is_loop && self.has_no_path(flight, &maps) => Some(Excuse::NoPath),
+            _ if !is_loop && flight.is_rerouted && self.may_drop_first() => {
+                Some(Excuse::DropsFirst)
+            }
             _ => (self.by_failures(flight, ending, &maps))
                 .or_else(|| self.by_unreachable_switch(flight).filter(|_| !is_loop)),
         }
     }
 
+    fn may_drop_first(&self) -> bool {
+        let has_no_waves = |map: &Arc<Map>| {
+            [Scheme::Fir, Scheme::Resilient, Scheme::SrFcp].contains(&map.compiled.tables.scheme())
+        };
+        // A file's routes would take a move instead, if the trouble is known in time.
+        self.schedule.has_live_routes && self.maps.values().any(has_no_waves)
+            || self.last_physical_change > 0
+            || self.schedule.has_live_routes && self.has_lost_control
+    }
+
     fn has_no_path(&self, flight: &Flight, maps: &[&Arc<Map>]) -> bool {
         let in_service = self.in_service().iter().fold(0, |all, at| all | 1 << at);
         let lacks_path = |map: &&Arc<Map>| {
-            let exits = facts(&self.schedule.site, map).exits[flight.address] & in_service;
+            let exits = self.exits_in(map, flight.address) & in_service & !self.cut_exits;
             // Only a failure, a switch that is gone, or a port that cannot be opened may split a map.
             let is_whole = map.spec.intent.gone.is_empty() && map.spec.unopened.is_empty();
             let may_be_split = self.last_physical_change > 0 || !is_whole;
@@ -132,7 +145,10 @@ impl World<'_> {
     /// The excuses of a packet that has met a dead port.
     fn by_failures(&self, flight: &Flight, ending: Ending, maps: &[&Arc<Map>]) -> Option<Excuse> {
         let (dead, is_loop) = (&flight.dead_ports, ending == Ending::Looped);
-        dead.first()?;
+        let failures = dead.len() + flight.dead_exits.count_ones() as usize;
+        if failures == 0 {
+            return None;
+        }
         let any_scheme =
             |holds: fn(Scheme) -> bool| maps.iter().any(|map| holds(map.compiled.tables.scheme()));
         let promises_one =
@@ -140,7 +156,7 @@ impl World<'_> {
         let is_one_switch = (0..self.switches.len()).any(|at| {
             let is_its_port =
                 |port: &tablegen::Port| self.schedule.site.link_at(*port).contains(&at);
-            !self.is_forwarding(at) && dead.iter().all(is_its_port)
+            !self.is_forwarding(at) && dead.iter().all(is_its_port) && flight.dead_exits == 0
         });
         // Only a header can stop a packet for a dead switch from circling.
         let survives_a_switch = match is_loop {
@@ -152,8 +168,6 @@ impl World<'_> {
         let is_beyond_depth = |listed| {
             maps.iter().any(|map| map.compiled.tables.depth().is_some_and(|depth| listed >= depth))
         };
-        let exits = self.maps_in_use.iter().map(|facts| facts.exits[flight.address]);
-        let is_changing_exit = self.stored.rollout.is_some() && exits.clone().min() != exits.max();
         // A mixture of two maps is proven for the failures that were known when it was decided on.
         let is_unproven =
             self.stored.is_in_place() && self.last_physical_change + 50 >= self.in_place.1;
@@ -163,12 +177,12 @@ impl World<'_> {
             (Excuse::Baseline, !is_loop && any_scheme(|scheme| !scheme.protects_every_link())),
             (
                 Excuse::DeadSwitch,
-                promises_one && dead.len() > 1 && is_one_switch && !survives_a_switch,
+                promises_one && failures > 1 && is_one_switch && !survives_a_switch,
             ),
-            (Excuse::SecondFailure, promises_one && dead.len() > 1 && !is_one_switch),
+            (Excuse::SecondFailure, promises_one && failures > 1 && !is_one_switch),
             (Excuse::FailureAfterFallingBack, promises_one && flight.tags.len() > 1),
             (Excuse::FailureInPlace, is_unproven),
-            (Excuse::FailureInRollout, is_changing_exit),
+            (Excuse::FailureInWaves, flight.is_rerouted && self.routes.was_cut_while_changing),
         ]
         .into_iter()
         .find_map(|(excuse, applies)| applies.then_some(excuse))

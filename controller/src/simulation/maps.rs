@@ -2,7 +2,7 @@
 //! all that it has made, and an address then identifies each.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -19,13 +19,13 @@ use crate::records::{Compiled, Map, MapSpec, Network};
 pub(super) type Switches = u8;
 
 pub(super) fn compiled(spec: &MapSpec) -> Arc<Compiled> {
-    type Known = FxHashMap<(Vec<u16>, String, Numbering), Arc<Compiled>>;
+    type Known = FxHashMap<(Vec<u16>, BTreeSet<String>, String, Numbering), Arc<Compiled>>;
     thread_local!(static KNOWN: RefCell<Known> = RefCell::default());
     let (Network { yaml, topology, .. }, withdrawn) =
         (&*spec.intent.network, spec.withdrawn.iter());
     let ports = withdrawn.map(|[(_, port), _]| port.0).collect();
-    let key = (ports, yaml.clone(), topology.numbering().clone());
-    let compile = || Arc::new(Compiled::new(spec, None));
+    let key = (ports, spec.drained_exits.clone(), yaml.clone(), topology.numbering().clone());
+    let compile = || Compiled::alone(spec);
     KNOWN.with_borrow_mut(|known| Arc::clone(known.entry(key).or_insert_with(compile)))
 }
 
@@ -40,8 +40,9 @@ pub(super) fn compiled_after(spec: &MapSpec, previous: &Map) -> CompiledMap {
 
 /// What the checks need to know of a map.
 pub(super) struct Facts {
-    /// For each of the site's addresses, the switches by whose hosts it may leave.
-    pub(super) exits: Vec<Switches>,
+    /// For each of the site's addresses, the length of the file's route for it, and the switches by
+    /// whose hosts that leaves.
+    pub(super) routes: Vec<Option<(u8, Switches)>>,
     /// By position, how many entries a switch has in each table.
     pub(super) counts: Vec<(usize, BTreeMap<&'static str, usize>)>,
 }
@@ -50,7 +51,7 @@ pub(super) fn facts(site: &Site, map: &Map) -> Rc<Facts> {
     thread_local!(static KNOWN: RefCell<FxHashMap<*const Compiled, Rc<Facts>>> = RefCell::default());
     let (network, tables) = (map.network(), &map.compiled.tables);
     let find = || Facts {
-        exits: site.addresses().map(|address| exits(&network.topology, address)).collect(),
+        routes: site.addresses().map(|address| route(&network.topology, address)).collect(),
         counts: network.devices.iter().map(position).zip(tables.counts()).collect(),
     };
     let key = Arc::as_ptr(&map.compiled);
@@ -58,7 +59,7 @@ pub(super) fn facts(site: &Site, map: &Map) -> Rc<Facts> {
 }
 
 /// Where the topology itself says that an address leaves. No entry is consulted.
-fn exits(topology: &Topology, address: IpAddr) -> Switches {
+fn route(topology: &Topology, address: IpAddr) -> Option<(u8, Switches)> {
     let bit = |switch| 1 << position(&topology.switch(switch).into());
     let mut longest_first = std::iter::successors(Some(address.into()), ipnet::IpNet::supernet);
     let exits_of = |prefix: ipnet::IpNet| {
@@ -71,7 +72,9 @@ fn exits(topology: &Topology, address: IpAddr) -> Switches {
             let exits = ends.filter(|[_, to]| Some(to.switch) == network.beyond_exits());
             Some(exits.fold(0, |all, [from, _]| all | bit(from.switch)))
         };
-        host.map(|host| bit(host.at.switch)).or_else(several)
+        host.map(|host| bit(host.at.switch))
+            .or_else(several)
+            .map(|exits| (prefix.prefix_len(), exits))
     };
-    longest_first.find_map(exits_of).unwrap_or(0)
+    longest_first.find_map(exits_of)
 }

@@ -12,6 +12,7 @@ mod checks;
 mod excuses;
 mod maps;
 mod packets;
+mod routes;
 mod schedule;
 mod session;
 mod store;
@@ -52,6 +53,10 @@ enum Bug {
     ChangesRoutesAtOnce,
     /// Writes a new map's prefixes as soon as the move starts.
     HandsNothingOver,
+    /// A new leader takes the switches to have no routes.
+    ForgetsRoutes,
+    /// Leaves out the step in which a prefix's packets are dropped.
+    NeverDrops,
     /// Writes every entry of both banks when a map changes.
     RewritesBanks,
     /// Inserts a bank's new entries before it deletes the old ones.
@@ -126,6 +131,8 @@ fn each_planted_bug_is_found_and_shrunk_to_a_few_faults() {
         (NumbersByPlace, "another number"),
         (ChangesRoutesAtOnce, "Looped"),
         (HandsNothingOver, "Looped"),
+        (ForgetsRoutes, "a packet"),
+        (NeverDrops, "Looped"),
         (RewritesBanks, "writes change"),
         (InsertsFirst, "too full"),
     ] {

@@ -20,8 +20,12 @@ pub(super) struct Flight {
     pub(super) path: Vec<(usize, Port, Packet)>,
     /// The tags of the maps that switches have used for it.
     pub(super) tags: BTreeSet<u8>,
-    /// The ports that it has found dead. A link has the same port at both ends.
+    /// The ports of links that it has found dead. A link has the same port at both ends.
     pub(super) dead_ports: BTreeSet<Port>,
+    /// The switches whose hosts' ports it has found dead.
+    pub(super) dead_exits: Switches,
+    /// Whether its route has been changing without a move.
+    pub(super) is_rerouted: bool,
     /// Where it may leave the network: by the exits of any map that has been in use on its way.
     pub(super) exits: Switches,
     /// Whether each of those maps has had a route for it.
@@ -57,20 +61,38 @@ impl World<'_> {
         let mut path = Vec::with_capacity(8);
         path.push((source, HOST_PORT, Packet::new(destination, flow_hash)));
         let (tags, dead_ports) = Default::default();
-        Flight { address, path, tags, dead_ports, exits: 0, is_routed: true, sent: self.time }
+        Flight {
+            address,
+            path,
+            tags,
+            dead_ports,
+            dead_exits: 0,
+            is_rerouted: false,
+            exits: 0,
+            is_routed: true,
+            sent: self.time,
+        }
     }
 
     /// Takes a packet one switch further.
     fn hop(&self, flight: &mut Flight) -> Option<Ending> {
-        for facts in &self.maps_in_use {
-            flight.exits |= facts.exits[flight.address];
-            flight.is_routed &= facts.exits[flight.address] != 0;
+        let earlier = self.routes.earlier.get(&flight.address);
+        flight.is_rerouted |= earlier.is_some();
+        let wanted = self.routes.wanted.iter().map(|exits| &exits[flight.address]);
+        for &exits in wanted.chain(earlier.into_iter().flatten()) {
+            flight.exits |= exits;
+            flight.is_routed &= exits != 0;
         }
         let (at, ingress, packet) = flight.path[flight.path.len() - 1];
-        let is_up = |port| port == HOST_PORT || self.is_up(at, port);
+        let is_up = |port| self.is_up(at, port);
         let hop = self.switches[at].pipeline.forward(ingress, packet, is_up);
         flight.tags.extend(hop.map);
-        flight.dead_ports.extend(hop.dead_ports);
+        for port in hop.dead_ports {
+            match port {
+                HOST_PORT => flight.dead_exits |= 1 << at,
+                _ => _ = flight.dead_ports.insert(port),
+            }
+        }
         let (port, packet) = match hop.outcome {
             Outcome::Sent(port, packet) => (port, packet),
             Outcome::AsksController { miss, .. } => {

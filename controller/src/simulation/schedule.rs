@@ -7,9 +7,10 @@ use std::net::IpAddr;
 use std::rc::Rc;
 
 use fastrand::Rng;
+use ipnet::IpNet;
 use tablegen::{Port, Scheme};
 
-use crate::MapFile;
+use crate::{Exits, MapFile};
 
 /// The seeds of a block share a few sites, so that most maps are compiled only once.
 pub(super) const SEEDS_PER_BLOCK: u64 = 10_000;
@@ -17,12 +18,34 @@ const SITES_PER_BLOCK: u64 = 48;
 /// A site has this many maps, each with `ROUTE_SETS` sets of routes.
 const MAPS: usize = 4;
 const ROUTE_SETS: usize = 3;
-/// The prefixes that a map may route, each with an address that no longer one of them has.
-const PREFIXES: [(&str, [u8; 4]); 3] = [
+/// The prefixes that may be routed, each with an address that no longer one of them has. No file has
+/// the last.
+const PREFIXES: [(&str, [u8; 4]); 4] = [
     ("172.16.0.0/12", [172, 17, 0, 1]),
     ("172.16.1.0/24", [172, 16, 1, 1]),
     ("192.0.2.0/24", [192, 0, 2, 1]),
+    ("0.0.0.0/0", [198, 51, 100, 1]),
 ];
+
+pub(super) fn prefix(position: usize) -> IpNet {
+    PREFIXES[position].0.parse().unwrap()
+}
+
+/// The exits of a live route, by their switches: one, perhaps a second, and whether that is a backup.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Via(usize, Option<usize>, bool);
+
+impl Via {
+    pub(super) fn exits(self) -> Exits {
+        let Self(first, second, is_backup) = self;
+        let [mut via, mut backup] =
+            [Some(first), second].map(|at| Vec::from_iter(at.map(|at| format!("h{at}"))));
+        if !is_backup {
+            via.append(&mut backup);
+        }
+        Exits::new(via, backup)
+    }
+}
 
 /// The cables, and the maps that may be published. Switch `n` is called `sn` and has the device id
 /// `n + 1`. Link `n` is plugged into port `n + 1` at both ends.
@@ -87,7 +110,7 @@ impl Site {
         let has_two_exits = rng.u8(..4) == 0;
         std::array::from_fn(|_| {
             let mut prefixes = Vec::new();
-            for (position, (prefix, _)) in PREFIXES.into_iter().enumerate() {
+            for (position, (prefix, _)) in PREFIXES.into_iter().take(3).enumerate() {
                 let via = match position == 1 && has_two_exits {
                     true => format!("[h{}, h{}]", switches[0], switches[1]),
                     false if rng.u8(..3) == 0 => continue,
@@ -126,6 +149,15 @@ pub(super) enum Fault {
     UndrainSwitch(usize),
     DeclareGone(usize),
     Abort,
+    /// BGP's peers offer a prefix by these exits, or withdraw it.
+    Offer(usize, Option<Via>),
+    AddRoute(usize, Via),
+    DeleteRoute(usize),
+    /// The link to a switch's host.
+    CutExit(usize),
+    RestoreExit(usize),
+    DrainExit(usize),
+    UndrainExit(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -152,6 +184,8 @@ pub(super) struct Schedule {
     pub(super) site: Rc<Site>,
     /// Each with its time in milliseconds.
     pub(super) faults: Vec<(u64, Fault)>,
+    /// Whether the coordinator speaks BGP, and has live routes.
+    pub(super) has_live_routes: bool,
 }
 
 impl Schedule {
@@ -203,8 +237,34 @@ impl Schedule {
             let delay = rng.u64(1..delay);
             faults.extend(repair.filter(|_| rng.u8(..3) > 0).map(|repair| (time + delay, repair)));
         }
+        let has_live_routes = rng.u8(..3) == 0;
+        if has_live_routes {
+            let others = faults.clone();
+            for _ in 0..rng.usize(3..=10) {
+                // Mostly in the thick of the other faults.
+                let (near, spread) =
+                    (others[rng.usize(..others.len())].0, [300, 3000][rng.usize(..2)]);
+                let time = (near + rng.u64(..2 * spread)).saturating_sub(spread).max(1000);
+                let (fault, repair) = Self::route_fault(&site, &mut rng);
+                faults.push((time, fault));
+                faults.extend(repair.map(|repair| (time + rng.u64(1..3000), repair)));
+            }
+        }
         faults.sort_by_key(|&(time, _)| time);
-        Self { seed, site, faults }
+        Self { seed, site, faults, has_live_routes }
+    }
+
+    fn route_fault(site: &Site, rng: &mut Rng) -> (Fault, Option<Fault>) {
+        let (prefix, switch) = ([0, 1, 1, 2, 3, 3][rng.usize(..6)], rng.usize(..site.switches));
+        let via = Via(switch, rng.bool().then(|| rng.usize(..site.switches)), rng.bool());
+        match rng.u8(..12) {
+            0..6 => (Fault::Offer(prefix, Some(via)), None),
+            6 => (Fault::Offer(prefix, None), None),
+            7 => (Fault::AddRoute(prefix, via), None),
+            8 => (Fault::AddRoute(prefix, via), Some(Fault::DeleteRoute(prefix))),
+            9 => (Fault::DrainExit(switch), Some(Fault::UndrainExit(switch))),
+            _ => (Fault::CutExit(switch), Some(Fault::RestoreExit(switch))),
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use p4runtime::proto::update::Type;
-use tablegen::dataplane::{DEFAULT_MAP, PORT_ROLE, PREFIX_TABLES, STAMPED_MAP};
+use tablegen::dataplane::{DEFAULT_MAP, PORT_ROLE, PREFIX_TABLES, PrefixRoute, STAMPED_MAP};
 
 use super::Bug;
 use super::checks::Violation;
@@ -24,6 +24,8 @@ pub(super) struct Session {
     /// Whether a [`Step::Session`] is queued for it.
     pub(super) is_awake: bool,
     applied: Option<u64>,
+    /// Whether it has reported the switch's prefixes since it connected.
+    has_told_routes: bool,
     /// What it has last written, or is writing.
     held: Option<Desired>,
     /// The generation that is being written, and the batches that are left of it.
@@ -37,9 +39,15 @@ impl Session {
             is_connected: false,
             is_awake: false,
             applied: None,
+            has_told_routes: false,
             held: None,
             writing: None,
         }
+    }
+
+    /// Whether the switch holds all that its leader has asked for.
+    pub(super) fn is_written(&self) -> bool {
+        self.applied == Some(self.wanted.0)
     }
 }
 
@@ -63,8 +71,8 @@ impl World<'_> {
     pub(super) fn break_session(&mut self, leader: usize, at: usize) {
         let Some(session) = self.session(leader, at) else { return };
         (session.applied, session.held, session.writing) = (None, None, None);
-        session.is_connected = false;
-        self.last_rest = None;
+        (session.is_connected, session.has_told_routes) = (false, false);
+        (self.last_rest, self.has_lost_control) = (None, true);
         self.switches[at].is_catching_up |= leader == self.elections;
         self.wake_session(leader, at, 300);
         if self.bug != Some(Bug::HidesErrors) {
@@ -78,14 +86,18 @@ impl World<'_> {
         let is_refused = !switch.is_on || switch.session == Health::Cut || switch.primary > leader;
         let Some(session) = self.session(leader, at) else { return Ok(()) };
         (session.is_awake, session.is_connected) = (false, true);
-        let (writing, is_applied) =
-            (session.writing.take(), session.applied == Some(session.wanted.0));
+        let (writing, is_applied) = (session.writing.take(), session.is_written());
+        let is_asked_for_routes = session.wanted.1.prefixes.is_none();
         let is_catching_up = session.applied.is_none();
         if is_refused {
             self.break_session(leader, at);
             return Ok(());
         }
         self.switches[at].primary = leader;
+        if is_asked_for_routes {
+            self.tell_routes(leader, at);
+            return Ok(());
+        }
         let (generation, mut batches) = match writing {
             Some(writing) => writing,
             None if is_applied => return Ok(()),
@@ -123,6 +135,28 @@ impl World<'_> {
         Ok(())
     }
 
+    fn tell_routes(&mut self, leader: usize, at: usize) {
+        if self
+            .session(leader, at)
+            .is_none_or(|it| std::mem::replace(&mut it.has_told_routes, true))
+        {
+            return;
+        }
+        let (switch, mut table) = (&self.switches[at], PrefixTable::default());
+        // The switch leaves out the IPv6 prefixes, which are all the file's.
+        let file =
+            self.stored.current.compiled.tables.prefixes().filter(|it| it.0.addr().is_ipv6());
+        let held = switch.rows.values().filter_map(|row| PrefixRoute::read(&row.entry));
+        for (prefix, route) in
+            file.map(|(prefix, exit)| (prefix, PrefixRoute::To(exit))).chain(held)
+        {
+            table.set(prefix, Some(route));
+        }
+        let tags =
+            switch.tags_in(STAMPED_MAP).filter(|_| self.bug != Some(Bug::ForgetsRoutes)).collect();
+        self.report(leader, at, Report::Holds(table, tags));
+    }
+
     /// Called when a switch holds all that its leader has asked for.
     fn on_written(&mut self, at: usize) -> Result<(), Violation> {
         self.switches[at].is_catching_up = false;
@@ -130,8 +164,14 @@ impl World<'_> {
             return Ok(());
         }
         self.left_behind.remove(&at);
+        self.check_writes_at_rest()
+    }
+
+    /// If nothing is changing any more, checks what the last change has cost.
+    pub(super) fn check_writes_at_rest(&mut self) -> Result<(), Violation> {
+        let is_at_rest = self.stored.is_at_rest() && self.routes.earlier.is_empty();
         let sessions = self.leaders.values().flat_map(|leader| leader.sessions.values());
-        if sessions.clone().all(|session| session.applied == Some(session.wanted.0)) {
+        if is_at_rest && sessions.clone().all(Session::is_written) {
             let (new, versions) = (Arc::clone(&self.stored.current), self.stored.last_issued.0);
             if let Some((old, writes)) = self.last_rest.replace((Arc::clone(&new), 0)) {
                 let revisions = new.spec.intent.revision.saturating_sub(old.spec.intent.revision);
@@ -139,7 +179,7 @@ impl World<'_> {
                     0 => revisions == 1,
                     moves => moves == 1 && revisions <= 1,
                 };
-                if is_one_change && versions == new.version {
+                if is_one_change && versions == new.version && !self.schedule.has_live_routes {
                     self.check_writes(&old, writes)?;
                 }
             }
@@ -158,7 +198,21 @@ impl World<'_> {
             && desired.maps[0].0.tag == desired.maps[desired.maps.len() - 1].0.tag
             || self.bug == Some(Bug::HandsNothingOver)
         {
-            desired.prefixes = PrefixTable::new(&desired.maps[0].0.compiled.routes);
+            let mut table = desired.prefix_table();
+            for (prefix, exit) in desired.maps[0].0.compiled.tables.prefixes() {
+                table.set(prefix, Some(PrefixRoute::To(exit)));
+            }
+            desired.prefixes = Some(table);
+        }
+        if self.bug == Some(Bug::NeverDrops) {
+            let (held, mut table) =
+                (self.session(leader, at).unwrap().held.clone(), desired.prefix_table());
+            for (prefix, _) in
+                desired.prefix_table().after(None).filter(|it| it.1 == PrefixRoute::DROP)
+            {
+                table.set(prefix, held.as_ref().and_then(|held| held.prefix_table().get(prefix)));
+            }
+            desired.prefixes = Some(table);
         }
         let mut held = self.session(leader, at).unwrap().held.replace(desired.clone());
         let program = self.switches[at].program;
@@ -181,7 +235,9 @@ impl World<'_> {
             }
             None => {
                 let present = self.switches[at].rows.values().cloned().collect();
-                (present, rows(desired.entries()), Default::default())
+                let table = desired.prefix_table();
+                let prefixes = table.after(None).map(|(prefix, route)| route.entry(prefix));
+                (present, rows(desired.entries().into_iter().chain(prefixes)), Default::default())
             }
         };
         let room = |table: &str| {

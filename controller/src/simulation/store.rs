@@ -34,14 +34,13 @@ impl World<'_> {
     }
 
     fn log_plan(&self, plan: &Plan) {
-        let (map, phase, wave) =
-            (plan.latest(), plan.phase(), plan.rollout.as_ref().map(|it| it.wave));
+        let (map, phase, sets) = (plan.latest(), plan.phase(), plan.exit_sets.len());
         let out: Vec<_> = map.spec.withdrawn.iter().map(|cable| cable[0].1.0 - 1).collect();
         let bypassed: Vec<_> = map.spec.bypassed.iter().map(position).collect();
         let (tag, scheme, revision) =
             (map.tag, map.compiled.tables.scheme(), map.spec.intent.revision);
         self.log(format_args!(
-            "stored: tag {tag} {phase:?}, wave {wave:?}, {scheme}, revision {revision}, without links \
+            "stored: tag {tag} {phase:?}, {sets} sets, {scheme}, revision {revision}, without links \
              {out:?}, round {bypassed:?}"
         ));
     }
@@ -50,9 +49,8 @@ impl World<'_> {
     /// the coordinator's check that they fit.
     pub(super) fn keep(&mut self, plan: Plan) {
         self.maps.extend(plan.maps().map(|map| (map.tag, Arc::clone(map))));
-        let maps = plan.maps().chain(plan.rollout.iter().map(|rollout| &rollout.earlier));
-        self.maps_in_use = maps.map(|map| facts(&self.schedule.site, map)).collect();
-        for (at, counts) in self.maps_in_use.iter().flat_map(|facts| &facts.counts) {
+        let all: Vec<_> = plan.maps().map(|map| facts(&self.schedule.site, map)).collect();
+        for (at, counts) in all.iter().flat_map(|facts| &facts.counts) {
             for (size, table) in self.table_sizes[*at].iter_mut().zip(WRITE_ORDER.iter()) {
                 *size = counts.get(table).map_or(*size, |count| (2 * count).max(*size));
             }
@@ -62,7 +60,20 @@ impl World<'_> {
                 map.network().devices.iter().filter(|it| !map.spec.intent.gone.contains(it));
             all & present.fold(0, |some, device| some | 1 << position(device))
         });
-        self.stored = plan;
+
+        let old = std::mem::replace(&mut self.stored, plan);
+        let added = old.added.keys().chain(self.stored.added.keys()).copied();
+        let mut changed: Vec<_> =
+            added.filter(|it| old.added.get(it) != self.stored.added.get(it)).collect();
+        if !changed.is_empty() || old.exit_sets != self.stored.exit_sets {
+            self.last_rest = None;
+        }
+        if old.current.version == self.stored.current.version {
+            changed.extend(
+                old.current.compiled.routes.differences(&self.stored.current.compiled.routes),
+            );
+        }
+        self.refresh_routes(&changed);
     }
 
     /// Notes the switches that the plan goes on without, if they have really been out of reach.

@@ -159,7 +159,12 @@ impl Switch {
 
     /// The tags of the maps that packets without a header use.
     pub(super) fn default_tags(&self) -> impl Iterator<Item = u8> {
-        let defaults = self.rows.values().filter(|row| row.entry.table == DEFAULT_MAP);
-        defaults.filter_map(|row| Some(number(&row.entry.params, MAP_VERSION)? as u8))
+        self.tags_in(DEFAULT_MAP)
+    }
+
+    /// The tags of the maps that a table selects.
+    pub(super) fn tags_in(&self, table: &str) -> impl Iterator<Item = u8> {
+        let rows = self.rows.values().filter(move |row| row.entry.table == table);
+        rows.filter_map(|row| Some(number(&row.entry.params, MAP_VERSION)? as u8))
     }
 }

@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
-use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -15,12 +14,13 @@ use tablegen::dataplane::PREFIX_TABLES;
 use super::Bug;
 use super::checks::Violation;
 use super::excuses::Tally;
-use super::maps::{Facts, Switches, compiled, compiled_after};
+use super::maps::{Switches, compiled, compiled_after};
 use super::packets::Flight;
-use super::schedule::{Fault, Schedule, Session as Health, Store};
+use super::routes::Routes;
+use super::schedule::{Fault, Schedule, Session as Health, Store, prefix};
 use super::session::Session;
 use super::switch::{HOST_PORT, Program, Switch};
-use crate::engine::{Effect, Engine, Event, Report, Request, RequestId};
+use crate::engine::{Effect, Engine, Event, Report, Request, RequestId, Start};
 use crate::programming::order::WRITE_ORDER;
 use crate::programming::pipeline::{PIPELINE, banks_of};
 use crate::records::stored::{Detours, Maps};
@@ -37,6 +37,8 @@ pub(super) enum Step {
     Refresh,
     Elect,
     Resign(usize),
+    /// BGP's peers have sent a new leader their tables.
+    SendTables(usize),
     Session(usize, usize),
     /// A leader's job of reading or compiling is done.
     Done(usize, Event),
@@ -49,6 +51,7 @@ pub(super) struct Leader {
     pub(super) sessions: BTreeMap<usize, Session>,
     /// With whether each is an `abort`.
     pub(super) unanswered: BTreeMap<RequestId, bool>,
+    pub(super) has_bgp_caught_up: bool,
     events_until_crash: Option<u32>,
 }
 
@@ -65,6 +68,10 @@ pub(super) struct World<'a> {
     steps_made: u64,
     pub(super) switches: Vec<Switch>,
     pub(super) cut_links: BTreeSet<usize>,
+    /// The switches whose hosts' links are cut.
+    pub(super) cut_exits: Switches,
+    /// Whether a session or a leader has failed.
+    pub(super) has_lost_control: bool,
     /// When a link or a switch last went out of service or came back. 0 if none has.
     pub(super) last_physical_change: u64,
     /// By election id. Only the last may store anything.
@@ -79,8 +86,7 @@ pub(super) struct World<'a> {
     pub(super) in_place: (u64, u64),
     /// The switches that a move has gone on without, until they have caught up.
     pub(super) left_behind: BTreeSet<usize>,
-    /// The maps of the stored plan, and the one whose routes it is replacing.
-    pub(super) maps_in_use: Vec<Rc<Facts>>,
+    pub(super) routes: Routes,
     /// The switches that both maps have, and that are not gone.
     pub(super) in_every_map: Switches,
     /// By switch, and by the table's position in [`WRITE_ORDER`].
@@ -106,16 +112,23 @@ impl<'a> World<'a> {
         let mut config = Config::new("".into());
         let drain = if bug == Some(Bug::NoDrainTime) { 0 } else { 400 };
         [config.t_down, config.t_up, config.drain] = [1500, 2000, drain].map(Duration::from_millis);
+        config.idle = Duration::from_secs(3);
+        config.bgp = schedule.has_live_routes.then(|| ([127, 0, 0, 1], 179).into());
         let spec = MapSpec::whole(Intent::new(
             schedule.site.maps[0].read(&Default::default()).unwrap(),
             0,
         ));
         let stored = Plan::first(spec.clone(), compiled(&spec));
         // The tables of ports, and those that choose a map, have their real sizes. `keep` sizes the
-        // others so that the maps only just fit.
+        // others so that the maps only just fit, unless live routes need room too.
         let least_sizes = WRITE_ORDER.iter().map(|table| {
             let is_fixed = banks_of(table) == 1 && !PREFIX_TABLES.contains(table);
-            PIPELINE.schema.capacity(table).ok().filter(|_| is_fixed).unwrap_or(0)
+            PIPELINE
+                .schema
+                .capacity(table)
+                .ok()
+                .filter(|_| is_fixed || schedule.has_live_routes)
+                .unwrap_or(0)
         });
         let mut world = Self {
             schedule,
@@ -137,7 +150,9 @@ impl<'a> World<'a> {
             stored: stored.clone(),
             in_place: (0, 0),
             left_behind: BTreeSet::new(),
-            maps_in_use: Vec::new(),
+            routes: Routes::default(),
+            cut_exits: 0,
+            has_lost_control: false,
             in_every_map: 0,
             table_sizes: vec![least_sizes.collect(); schedule.site.switches],
             aborted: None,
@@ -169,6 +184,7 @@ impl<'a> World<'a> {
 
         self.log(format_args!("everything is mended"));
         self.cut_links.clear();
+        self.cut_exits = 0;
         for switch in &mut self.switches {
             (switch.is_on, switch.session) = (true, Health::Sound);
         }
@@ -226,7 +242,9 @@ impl<'a> World<'a> {
             Step::Tick => {
                 self.after(100, Step::Tick);
                 self.leader_ids().into_iter().for_each(|leader| self.poll(leader));
+                self.note_settled_routes()?;
             }
+            Step::SendTables(leader) => self.send_tables(leader),
             Step::Refresh => {
                 self.after(1000, Step::Refresh);
                 self.report_ports();
@@ -242,7 +260,7 @@ impl<'a> World<'a> {
         Ok(())
     }
 
-    fn leader_ids(&self) -> Vec<usize> {
+    pub(super) fn leader_ids(&self) -> Vec<usize> {
         self.leaders.keys().copied().collect()
     }
 
@@ -250,6 +268,7 @@ impl<'a> World<'a> {
         let site = &self.schedule.site;
         let link = |n: usize| Element::Link(site.links[n].map(|at| format!("s{at}:{}", n + 1)));
         let switch = |at: usize| Element::Switch(format!("s{at}"));
+        let exit = |at: usize| Element::Exit(format!("h{at}"));
         let drain = |element| Operation::Drain { element, force: false };
         match fault {
             Fault::CutLink(n) | Fault::RestoreLink(n) => {
@@ -292,6 +311,20 @@ impl<'a> World<'a> {
                 self.ask(Request::Operate(Operation::DeclareGone(format!("s{at}"))))
             }
             Fault::Abort => self.ask(Request::Operate(Operation::Abort)),
+            Fault::Offer(at, via) => self.offer(prefix(at), via.map(|via| via.exits().into())),
+            Fault::AddRoute(at, via) => {
+                self.ask(Request::Operate(Operation::AddRoute(prefix(at), via.exits())))
+            }
+            Fault::DeleteRoute(at) => {
+                self.ask(Request::Operate(Operation::DeleteRoute(prefix(at))))
+            }
+            Fault::CutExit(at) | Fault::RestoreExit(at) => {
+                self.cut_exits &= !(1 << at);
+                self.cut_exits |= u8::from(matches!(fault, Fault::CutExit(_))) << at;
+                self.on_physical_change();
+            }
+            Fault::DrainExit(at) => self.ask(Request::Operate(drain(exit(at)))),
+            Fault::UndrainExit(at) => self.ask(Request::Operate(Operation::Undrain(exit(at)))),
         }
     }
 
@@ -309,10 +342,23 @@ impl<'a> World<'a> {
         (self.elections, self.last_rest) = (self.elections + 1, None);
         self.log(format_args!("leader {} starts", self.elections));
         let plan = Maps::new(&self.stored).restore(compiled).unwrap();
-        let engine = Engine::new(Arc::clone(&self.config), plan, Detours::default(), self.now());
+        let start = if self.elections == 1 { Start::Afresh } else { Start::FromStoredPlan };
+        self.has_lost_control |= start == Start::FromStoredPlan;
+        let engine =
+            Engine::new(Arc::clone(&self.config), plan, Detours::default(), start, self.now());
         let (sessions, unanswered) = Default::default();
-        let leader = Leader { engine, sessions, unanswered, events_until_crash: None };
+        let leader = Leader {
+            engine,
+            sessions,
+            unanswered,
+            has_bgp_caught_up: !self.schedule.has_live_routes,
+            events_until_crash: None,
+        };
         self.leaders.insert(self.elections, leader);
+        if self.schedule.has_live_routes {
+            let delay = if start == Start::Afresh { 0 } else { self.rng.u64(..2000) };
+            self.after(delay, Step::SendTables(self.elections));
+        }
         self.poll(self.elections);
     }
 
@@ -367,7 +413,7 @@ impl<'a> World<'a> {
                         Step::Done(id, Event::Read(request, file.read(&predecessors))),
                     );
                 }
-                Effect::Compile { spec, previous } => {
+                Effect::Compile { spec, previous, .. } => {
                     let map = compiled_after(&spec, &previous);
                     self.after(5 * delay, Step::Done(id, Event::Compiled(Ok(map))));
                 }
@@ -408,6 +454,9 @@ impl<'a> World<'a> {
 
     /// What a switch's agent says of a port. It knows at once.
     pub(super) fn is_up(&self, at: usize, port: Port) -> bool {
+        if port == HOST_PORT {
+            return self.cut_exits & 1 << at == 0;
+        }
         let far_end = self.far_end(at, port);
         let passes_hellos = |at: usize| !self.switches[at].late_ports.contains(&port);
         !self.cut_links.contains(&(usize::from(port.0) - 1))
@@ -417,21 +466,22 @@ impl<'a> World<'a> {
 
     pub(super) fn on_physical_change(&mut self) {
         self.last_physical_change = self.time;
+        self.routes.was_cut_while_changing |= !self.routes.earlier.is_empty();
         self.report_ports();
     }
 
     fn report_ports(&mut self) {
+        let links = self.schedule.site.links.iter().zip(1..);
+        let link_ends = links.flat_map(|(ends, port)| ends.map(|at| (at, Port(port))));
+        let exits = (0..self.switches.len()).filter(|_| self.schedule.has_live_routes);
+        let ports: Vec<_> = link_ends.chain(exits.map(|at| (at, HOST_PORT))).collect();
         for leader in self.leader_ids() {
-            for (&ends, port) in self.schedule.site.links.iter().zip(1..) {
-                for at in ends {
-                    let session =
-                        self.leaders.get(&leader).and_then(|leader| leader.sessions.get(&at));
-                    if session.is_some_and(|session| session.is_connected)
-                        && self.switches[at].primary == leader
-                    {
-                        let event = PortEvent::new(Port(port), self.is_up(at, Port(port)));
-                        self.deliver(leader, Event::Switch(device(at), Report::PortEvent(event)));
-                    }
+            for &(at, port) in &ports {
+                let session = self.leaders.get(&leader).and_then(|leader| leader.sessions.get(&at));
+                if session.is_some_and(|it| it.is_connected) && self.switches[at].primary == leader
+                {
+                    let event = PortEvent::new(port, self.is_up(at, port));
+                    self.deliver(leader, Event::Switch(device(at), Report::PortEvent(event)));
                 }
             }
         }

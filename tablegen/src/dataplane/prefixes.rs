@@ -90,7 +90,7 @@ impl PrefixRoute {
     }
 
     /// The inverse of [`entry`](Self::entry). `None` for any other entry.
-    pub(super) fn read(entry: &Entry) -> Option<(IpNet, Self)> {
+    pub fn read(entry: &Entry) -> Option<(IpNet, Self)> {
         let [("address", Value::Prefix(prefix))] = entry.key[..] else { return None };
         let exit = |[destination, edge_port]: [&str; 2]| {
             Some(Exit {
