@@ -17,7 +17,7 @@ pub(crate) struct Coordinator {
 
 #[derive(clap::Args)]
 pub(crate) struct UndrainArgs {
-    /// A switch, or one end of a link; SWITCH:PORT picks among parallel links
+    /// A switch, a host that is an exit, or one end of a link; SWITCH:PORT picks among parallel links
     #[arg(value_name = "A")]
     first: String,
 

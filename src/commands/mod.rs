@@ -20,6 +20,7 @@ mod load;
 mod probe;
 mod publish;
 mod push;
+mod route;
 mod serve;
 mod signing;
 mod simulate;
@@ -93,13 +94,18 @@ pub(crate) enum Command {
     /// Have the coordinator move the network to a new map, without loss
     #[command(after_help = "Example:\n  p4reroute publish net.yaml --scheme ecycle")]
     Publish(publish::Args),
-    /// Move traffic off a link or a switch for maintenance, without loss
+    /// Move traffic off a link, a switch or an exit for maintenance, without loss
     #[command(after_help = "Examples:\n  p4reroute drain DN KC\n  p4reroute drain DN")]
     Drain(drain::DrainArgs),
-    /// Put a drained link or switch back into service
+    /// Put a drained link, switch or exit back into service
     Undrain(drain::UndrainArgs),
     /// Give up the coordinator's move to a new map, and return to the map in force
     Abort(drain::Coordinator),
+    /// Add, delete and look at the coordinator's routes, with no new map
+    #[command(
+        after_help = "Examples:\n  p4reroute route add 203.0.113.0/24 --via h1 --backup h2\n  p4reroute route get 203.0.113.7"
+    )]
+    Route(route::Args),
     /// Make a key pair for signing maps
     Keygen(signing::KeygenArgs),
     /// Sign a map
@@ -164,6 +170,7 @@ impl Command {
             Self::Drain(args) => args.run(),
             Self::Undrain(args) => args.run(),
             Self::Abort(args) => args.abort(),
+            Self::Route(args) => args.run(),
             Self::Keygen(args) => args.run(),
             Self::Sign(args) => args.run(),
             #[cfg(target_os = "linux")]

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
-use controller::{Status, SwitchStatus};
+use controller::{PeerStatus, Status, SwitchStatus};
 use serde::Serialize;
 
 use crate::args::{self, StateFolder};
@@ -14,8 +14,9 @@ pub(crate) struct Args {
     #[command(flatten)]
     state: StateFolder,
 
-    /// Also exit with 1 if a prefix has no exit left, or a switch is not armed: it lacks an agent,
-    /// or a port is unwatched or not open
+    /// Also exit with 1 if a prefix has no exit left or no room, a BGP peer is down or offers routes
+    /// by an unknown next hop, or a switch is not armed: it lacks an agent, or a port is unwatched or
+    /// not open
     #[arg(long)]
     strict: bool,
 
@@ -33,8 +34,10 @@ impl Args {
             Err(error) => return Ok(output::failure(error)),
         };
         let is_armed = |switch: &SwitchStatus| switch.armed || switch.gone;
-        let passes_strictly =
-            status.switches.iter().all(is_armed) && status.prefixes_without_exit.is_empty();
+        let passes_strictly = status.switches.iter().all(is_armed)
+            && status.bgp_peers.iter().all(|peer| peer.established && peer.unresolved_routes == 0)
+            && status.prefixes_without_exit.is_empty()
+            && status.routes_left_out.is_empty();
         let is_well = status.is_healthy() && (!self.strict || passes_strictly);
         self.format.print(&Report(status))?;
         Ok(is_well.into())
@@ -45,7 +48,8 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self(status) = self;
         if !status.leader {
-            return writeln!(f, "This coordinator is standing by, or still starting.");
+            writeln!(f, "This coordinator is standing by, or still starting.")?;
+            return write_peers(f, &status.bgp_peers);
         }
         writeln!(f, "Map {} ({}) is in force.", status.version, status.scheme)?;
         if let (Some(next), Some(phase)) = (status.next_version, &status.phase) {
@@ -64,9 +68,14 @@ impl fmt::Display for Report {
             let links: Vec<_> = links.iter().map(|ends| ends.join(" - ")).collect();
             writeln!(f, "{title}: {}", abridged(&links))?;
         }
-        if !status.failed_exits.is_empty() {
-            writeln!(f, "Failed exits: {}", abridged(&status.failed_exits))?;
+        for (title, hosts) in
+            [("Failed exits", &status.failed_exits), ("Drained exits", &status.drained_exits)]
+        {
+            if !hosts.is_empty() {
+                writeln!(f, "{title}: {}", abridged(hosts))?;
+            }
         }
+        write_routes(f, status)?;
         if !status.prefixes_without_exit.is_empty() {
             let (named, all) = (&status.prefixes_without_exit, status.prefixes_without_exit_count);
             writeln!(f, "TRAFFIC IS LOST, with no exit left, for: {}", first_of(named, all))?;
@@ -98,6 +107,7 @@ impl fmt::Display for Report {
             ]);
         }
         f.write_str(&output::table(&rows, 2))?;
+        write_peers(f, &status.bgp_peers)?;
         for (label, lines) in [("Problem", &status.problems), ("Note", &status.notes)] {
             lines.iter().try_for_each(|line| writeln!(f, "\n{label}: {line}"))?;
         }
@@ -108,6 +118,57 @@ impl fmt::Display for Report {
         }
         Ok(())
     }
+}
+
+fn write_routes(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {
+    write!(f, "Routes: {} in the switches", grouped(status.routes))?;
+    for (count, what) in [(status.routes_pending, "pending"), (status.routes_refused, "refused")] {
+        if count > 0 {
+            write!(f, ", {} {what}", grouped(count))?;
+        }
+    }
+    writeln!(f)?;
+    if status.routes_left_out.is_empty() {
+        return Ok(());
+    }
+    let left_out = first_of(&status.routes_left_out, status.routes_left_out_count);
+    writeln!(f, "THE TABLES ARE FULL. These take a shorter prefix's route, or are lost: {left_out}")
+}
+
+fn write_peers(f: &mut fmt::Formatter<'_>, peers: &[PeerStatus]) -> fmt::Result {
+    if peers.is_empty() {
+        return Ok(());
+    }
+    let mut rows =
+        vec![["BGP peer", "state", "AS", "routes", "malformed"].map(String::from).into()];
+    rows.extend(peers.iter().map(|peer| {
+        let state = if peer.established { "established" } else { "DOWN" };
+        vec![
+            peer.address.to_string(),
+            state.into(),
+            peer.asn.to_string(),
+            grouped(peer.routes),
+            grouped(peer.malformed_updates),
+        ]
+    }));
+    write!(f, "\n{}", output::table(&rows, 2))?;
+    for peer in peers {
+        peer.error
+            .iter()
+            .try_for_each(|error| writeln!(f, "\nBGP peer {}: {error}", peer.address))?;
+        if peer.unresolved_routes > 0 {
+            let next_hops: Vec<_> =
+                peer.unresolved_next_hops.iter().map(ToString::to_string).collect();
+            writeln!(
+                f,
+                "\nBGP peer {}: {} cannot be used, since no host of the topology has the next hop: {}",
+                peer.address,
+                count(peer.unresolved_routes, "route", "routes"),
+                next_hops.join(", ")
+            )?;
+        }
+    }
+    Ok(())
 }
 
 fn state(switch: &SwitchStatus) -> String {
