@@ -14,10 +14,10 @@ use p4runtime::proto::update::Type;
 use p4runtime::{Client, Match, Schema, Session};
 use tablegen::Topology;
 
+use crate::median;
 use crate::race::{Contestant, ONE_SWITCH};
-use crate::support::machine::{file, ip, p4reroute, stderr};
+use crate::support::machine::{file, ip, p4reroute, stderr, within};
 use crate::support::switches::Target;
-use crate::{linux, median};
 
 const TURNS: usize = 7;
 
@@ -103,12 +103,12 @@ pub(crate) fn a_million() {
     let ipv4: Vec<_> = ipv4.collect();
     let [mut ours, mut theirs] =
         [Some(Target::Xdp), None].map(|it| Contestant::start(it, ONE_SWITCH));
-    let time = linux::within(&ours.home, || load_ours(&ours, &prefixes));
+    let time = within(&ours.home, || load_ours(&ours, &prefixes));
     println!("{} prefixes, {} of them IPv4, load in {time:.1?}.", prefixes.len(), ipv4.len());
     let lines =
         ipv4.iter().map(|(address, length)| format!("route add {address}/{length} via 10.0.3.1\n"));
     let commands = file(&lines.collect::<String>());
-    linux::within(&theirs.routers[0], || ip(&format!("-batch {}", commands.path().display())));
+    within(&theirs.routers[0], || ip(&format!("-batch {}", commands.path().display())));
 
     let turn = |_| {
         let address = |_| {

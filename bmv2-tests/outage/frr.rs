@@ -3,38 +3,35 @@
 
 use std::fs::File;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::thread;
 use std::time::Duration;
 
-use nix::unistd::User;
 use tablegen::{End, Failures, Scheme, SwitchId, Topology, compile, trace};
-use tempfile::TempDir;
 
-use crate::linux::{interface, take_over, within};
-use crate::support::machine::{Process, eventually, ip, stderr};
+use crate::linux::{interface, take_over};
+use crate::support::frr::Frr;
+use crate::support::machine::{FRR_DAEMONS, eventually, ip, within};
 use crate::{HELLO_INTERVAL, HELLO_MULTIPLIER};
 
-/// Where Debian keeps the daemons.
-const DAEMONS: &str = "/usr/lib/frr";
 /// IS-IS holds back an update that comes within a second of the last, even at its fastest.
 const QUIET: Duration = Duration::from_millis(2500);
 
 pub(crate) fn lacks() -> Option<&'static str> {
-    (!Path::new(DAEMONS).join("isisd").exists()).then_some("needs `apt install frr`")
+    (!Path::new(FRR_DAEMONS).join("isisd").exists()).then_some("needs `apt install frr`")
 }
 
 pub(crate) fn version() -> String {
-    let output = Command::new(Path::new(DAEMONS).join("isisd")).arg("--version").output().unwrap();
+    let output =
+        Command::new(Path::new(FRR_DAEMONS).join("isisd")).arg("--version").output().unwrap();
     format!("FRRouting's {}", String::from_utf8_lossy(&output.stdout).lines().next().unwrap())
 }
 
 pub(crate) struct Routers(Vec<Router>);
 
 struct Router {
-    _daemons: Vec<Process>,
+    frr: Frr,
     namespace: File,
-    folder: TempDir,
     /// Each other router's subnet, and the interface of the shortest path to it.
     routes: Vec<(String, String)>,
     links: usize,
@@ -71,8 +68,8 @@ impl Router {
                 links += 1;
             }
         }
-        let (namespace, folder) = (take_over(topology, id), tempfile::tempdir().unwrap());
-        let daemons = within(&namespace, || start_daemons(folder.path()));
+        let namespace = take_over(topology, id);
+        let frr = within(&namespace, || Frr::start(&["zebra", "bfdd", "isisd"]));
 
         let tables = compile(topology, Scheme::None);
         let routes = topology.hosts().iter().filter_map(|host| {
@@ -80,8 +77,8 @@ impl Router {
             Some((format!("{} ", host.addresses[0].ip.trunc()), interface(path.steps[0].port?)))
         });
         let routes = routes.collect();
-        let router = Self { _daemons: daemons, namespace, folder, routes, links };
-        router.vtysh(&format!("configure\n{configuration}"));
+        let router = Self { frr, namespace, routes, links };
+        router.frr.vtysh(&format!("configure\n{configuration}"));
         router
     }
 
@@ -91,18 +88,9 @@ impl Router {
             let device = format!(" dev {interface} ");
             installed.lines().any(|route| route.starts_with(subnet) && route.contains(&device))
         };
-        let sessions = || self.vtysh("show bfd peers brief");
+        let sessions = || self.frr.vtysh("show bfd peers brief");
         self.routes.iter().all(has)
             && sessions().split_whitespace().filter(|&word| word == "up").count() == self.links
-    }
-
-    fn vtysh(&self, commands: &str) -> String {
-        let mut vtysh = Command::new("vtysh");
-        vtysh.arg("--vty_socket").arg(self.folder.path());
-        let output = vtysh.args(commands.lines().flat_map(|line| ["-c", line])).output().unwrap();
-        let printed = String::from_utf8_lossy(&output.stdout).into_owned();
-        assert!(output.status.success(), "{printed}{}", stderr(&output));
-        printed
     }
 }
 
@@ -144,23 +132,4 @@ fn protected(interface: &str, metric: u64) -> String {
           isis bfd profile race
          exit\n"
     )
-}
-
-/// Their sockets are in `folder`, and they listen on no port for a terminal.
-fn start_daemons(folder: &Path) -> Vec<Process> {
-    let user = User::from_name("frr").unwrap().expect("Debian's package adds the user frr");
-    std::os::unix::fs::chown(folder, Some(user.uid.into()), Some(user.gid.into())).unwrap();
-    let start = |name: &str| {
-        let mut daemon = Command::new(Path::new(DAEMONS).join(name));
-        daemon.args(["--vty_port", "0", "--config_file", "/dev/null", "--vty_socket"]).arg(folder);
-        daemon.arg("--socket").arg(folder.join("zserv.api"));
-        daemon.arg("--pid_file").arg(folder.join(format!("{name}.pid")));
-        if name == "bfdd" {
-            daemon.arg("--bfdctl").arg(folder.join("bfdd.sock"));
-        }
-        let daemon = Process::spawn(daemon.stdout(Stdio::null()).stderr(Stdio::null()));
-        eventually(&format!("{name} listens"), || folder.join(format!("{name}.vty")).exists());
-        daemon
-    };
-    ["zebra", "bfdd", "isisd"].map(start).into()
 }

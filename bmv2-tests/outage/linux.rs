@@ -4,10 +4,10 @@ use std::fs::{self, File};
 use std::os::fd::AsRawFd;
 use std::thread;
 
-use nix::sched::{CloneFlags, setns, unshare};
+use nix::sched::{CloneFlags, unshare};
 use tablegen::{End, Host, LinkId, SwitchId, Topology};
 
-use crate::support::machine::ip;
+use crate::support::machine::{ip, within};
 
 /// The lab's name for a switch's interface.
 pub(crate) fn interface(topology: &Topology, end: End) -> String {

@@ -85,6 +85,31 @@ impl Coordinator {
         report(self.command(words.next().unwrap()).args(words))
     }
 
+    /// The exit status and the report of `route` with these words.
+    pub(crate) fn route(&self, line: &str) -> (i32, Value) {
+        report(
+            p4reroute()
+                .arg("route")
+                .args(line.split(' '))
+                .args(["--json", "--state"])
+                .arg(self.state()),
+        )
+    }
+
+    /// Waits until every switch routes an address by these hosts, which are written as in
+    /// `h1, h2; backup h3`, or has no route for it.
+    #[track_caller]
+    pub(crate) fn wait_for_exits(&self, address: &str, exits: &str) {
+        eventually(&format!("{address} leaves by {exits:?}"), || {
+            let found = self.route(&format!("get {address}")).1;
+            let route: Option<controller::Route> =
+                serde_json::from_value(found["route"].clone()).unwrap();
+            !found.is_null()
+                && route.map(|it| it.exits).unwrap_or_default().to_string() == exits
+                && self.status()["routes_pending"] == 0
+        });
+    }
+
     /// Why a command fails, as it must.
     pub(crate) fn error(&self, line: &str) -> String {
         let (status, report) = self.run(line);

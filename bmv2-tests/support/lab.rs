@@ -10,11 +10,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use nix::sched::{CloneFlags, setns};
 use nix::sys::socket::{setsockopt, sockopt};
 use tempfile::TempDir;
 
-use super::machine::{Process, eventually, p4reroute};
+use super::machine::{Process, eventually, p4reroute, within};
 use super::switches::Target;
 
 /// A variable that all of a lab's processes inherit. It names the test's network namespace.
@@ -71,25 +70,40 @@ impl Lab {
 
     /// Makes something, such as a socket, in a host's namespace. It stays there afterwards.
     pub(crate) fn on<T: Send>(&mut self, host: &str, make: impl FnOnce() -> T + Send) -> T {
+        within(&self.namespace(host), make)
+    }
+
+    pub(crate) fn namespace(&mut self, host: &str) -> File {
         let pid = self.run(&format!("py {host}.pid"));
-        let namespace = File::open(format!("/proc/{}/ns/net", pid.trim())).unwrap();
-        let work = || {
-            setns(namespace, CloneFlags::CLONE_NEWNET).unwrap();
-            make()
-        };
-        thread::scope(|scope| scope.spawn(work).join().unwrap())
+        File::open(format!("/proc/{}/ns/net", pid.trim())).unwrap()
     }
 
     /// Starts numbered datagrams from one host to another, and waits until the first arrives.
     pub(crate) fn flow(&mut self, from: &str, to: &str, per_second: u32) -> Flow {
         let address = self.run(&format!("py {to}.IP()"));
-        let receiver = self.on(to, || UdpSocket::bind((address.trim(), 0)).unwrap());
-        setsockopt(&receiver, sockopt::RcvBufForce, &(64 << 20)).unwrap();
+        self.flow_to_any(from, address.trim(), &[to], per_second)
+    }
+
+    /// The same to an IPv4 address that several hosts have. Any of them may get each datagram.
+    pub(crate) fn flow_to_any(
+        &mut self,
+        from: &str,
+        address: &str,
+        hosts: &[&str],
+        per_second: u32,
+    ) -> Flow {
+        let (mut receivers, mut port) = (Vec::new(), 0);
+        for host in hosts {
+            let receiver = self.on(host, || UdpSocket::bind((address, port)).unwrap());
+            setsockopt(&receiver, sockopt::RcvBufForce, &(64 << 20)).unwrap();
+            receiver.set_read_timeout(Some(Duration::from_millis(50))).unwrap();
+            port = receiver.local_addr().unwrap().port();
+            receivers.push(receiver);
+        }
         let sender = self.on(from, || UdpSocket::bind("0.0.0.0:0").unwrap());
-        sender.connect(receiver.local_addr().unwrap()).unwrap();
-        receiver.set_read_timeout(Some(Duration::from_millis(50))).unwrap();
-        eventually(&format!("{from} reaches {to}"), || {
-            sender.send(b"hello").and_then(|_| receiver.recv(&mut [0; 8])).is_ok()
+        sender.connect((address, port)).unwrap();
+        eventually(&format!("{from} reaches {address}"), || {
+            sender.send(b"hello").is_ok() && receivers.iter().any(|it| it.recv(&mut [0; 8]).is_ok())
         });
 
         let stop = Arc::new(AtomicBool::new(false));
@@ -107,12 +121,12 @@ impl Lab {
             }
             sent
         });
-        Flow { receiver, sender, stop }
+        Flow { receivers, sender, stop }
     }
 }
 
 pub(crate) struct Flow {
-    receiver: UdpSocket,
+    receivers: Vec<UdpSocket>,
     sender: JoinHandle<u32>,
     stop: Arc<AtomicBool>,
 }
@@ -128,14 +142,16 @@ impl Flow {
     pub(crate) fn arrivals(self, patience: Duration) -> Vec<bool> {
         self.stop.store(true, Ordering::Relaxed);
         let sent = self.sender.join().unwrap();
-        self.receiver.set_read_timeout(Some(patience)).unwrap();
         let mut arrived = std::collections::HashSet::new();
         let mut number = [0; 5];
-        while arrived.len() < sent as usize
-            && let Ok(length) = self.receiver.recv(&mut number)
-        {
-            // A late hello is longer than a number.
-            arrived.extend(<[u8; 4]>::try_from(&number[..length]));
+        for receiver in &self.receivers {
+            receiver.set_read_timeout(Some(patience)).unwrap();
+            while arrived.len() < sent as usize
+                && let Ok(length) = receiver.recv(&mut number)
+            {
+                // A late hello is longer than a number.
+                arrived.extend(<[u8; 4]>::try_from(&number[..length]));
+            }
         }
         (0..sent).map(|number| arrived.contains(&number.to_be_bytes())).collect()
     }

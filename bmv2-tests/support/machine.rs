@@ -1,11 +1,12 @@
 //! The machine's tools, and processes that end with the test.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output};
 use std::time::{Duration, Instant};
 use std::{panic, thread};
 
-use nix::sched::{CloneFlags, unshare};
+use nix::sched::{CloneFlags, setns, unshare};
 use nix::sys::signal::{Signal, kill};
 use nix::sys::wait::{Id, WaitPidFlag, waitid};
 use nix::unistd::Pid;
@@ -20,6 +21,10 @@ pub(crate) enum Need {
     /// traceroute and mtr.
     Tracers,
     Etcd,
+    Frr,
+    Bird,
+    /// dnsmasq, and busybox for its DHCP client.
+    Dhcp,
     P4c,
     Browser,
     /// No other test may run beside it, since it floods or loads the machine and counts losses.
@@ -35,6 +40,9 @@ pub(crate) enum Need {
     Promtool,
     Systemd,
 }
+
+/// Where Debian keeps FRRouting's daemons.
+pub(crate) const FRR_DAEMONS: &str = "/usr/lib/frr";
 
 /// The first need that this machine does not meet.
 pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
@@ -62,6 +70,9 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
         }
         Need::P4c if !has(&["p4c-bm2-ss"]) => Some("needs p4c-bm2-ss"),
         Need::Tracers if !has(&["traceroute", "mtr"]) => Some("needs traceroute and mtr"),
+        Need::Frr if !Path::new(FRR_DAEMONS).join("bgpd").exists() => Some("needs FRRouting"),
+        Need::Bird if !has(&["bird", "birdc"]) => Some("needs BIRD 2"),
+        Need::Dhcp if !has(&["dnsmasq", "busybox"]) => Some("needs dnsmasq and busybox"),
         Need::Etcd if !has(&["etcd"]) => Some("needs etcd"),
         Need::Browser if !has(&["chromium"]) || !imports("python3", "playwright") => {
             Some("needs chromium, and `pip install playwright`")

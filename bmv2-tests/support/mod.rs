@@ -1,13 +1,17 @@
 //! What the tests stand on.
 
+pub(crate) mod bird;
 pub(crate) mod coordinator;
 pub(crate) mod fabric;
 pub(crate) mod follow;
 pub(crate) mod frames;
+pub(crate) mod frr;
 pub(crate) mod lab;
 pub(crate) mod machine;
 pub(crate) mod meddler;
+pub(crate) mod peer;
 pub(crate) mod rig;
 pub(crate) mod switches;
 pub(crate) mod tap;
 pub(crate) mod turns;
+pub(crate) mod upstreams;

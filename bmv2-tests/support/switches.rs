@@ -1,12 +1,12 @@
 //! The switches under test, of any kind, with a way into and out of every port.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::TcpStream;
 use std::process::{Command, Stdio};
 use std::sync::{LazyLock, mpsc};
 use std::time::Duration;
 
-use tablegen::{End, Port, SwitchId, Topology};
+use tablegen::{End, Host, Port, SwitchId, Topology};
 use tokio::runtime::Runtime;
 
 use super::frames;
@@ -55,7 +55,10 @@ pub(crate) fn ends(topology: &Topology) -> impl Iterator<Item = End> {
     let agents =
         topology.switches().map(|(switch, _)| End { switch, port: Port(p4src::AGENT_PORT) });
     let links = topology.links().flat_map(|(_, link)| link.ends);
-    agents.chain(links).chain(topology.hosts().iter().map(|host| host.at))
+    let hosts: BTreeSet<_> = topology.hosts().iter().map(Host::cable_end).collect();
+    let to_linux =
+        topology.hosts().iter().filter_map(|it| Some(End { port: it.linux_port?, ..it.at }));
+    agents.chain(links).chain(hosts).chain(to_linux)
 }
 
 /// The name has the switch's TCP port, so that two networks can share a namespace.

@@ -163,7 +163,7 @@ pub struct Host {
     /// If it is in a VLAN, the real port and the tag.
     pub trunk: Option<Trunk>,
     /// The port whose interface is the switch's own Linux, for the daemons that serve this host.
-    pub(crate) linux_port: Option<Port>,
+    pub linux_port: Option<Port>,
     /// Its Ethernet address, or the one that it is taken to have until another is learned.
     pub mac: Mac,
     /// Whether `mac` is stated, so that no other is learned.
