@@ -20,6 +20,9 @@ type Source = BTreeMap<IpNet, Arc<Exits>>;
 /// returns the prefixes whose entries may have to follow.
 pub(super) struct Live {
     pub(super) banks: [Arc<Bank>; 2],
+    /// The prefixes that the two banks' files route differently. In a bank that has no route for one,
+    /// its entry follows the route that contains it.
+    handed_over: BTreeSet<IpNet>,
     added: Arc<AddedRoutes>,
     kept: Source,
     learned: Source,
@@ -38,6 +41,7 @@ impl Live {
     pub(super) fn new(plan: &Plan) -> Self {
         let mut live = Self {
             banks: plan.banks(),
+            handed_over: BTreeSet::new(),
             added: Arc::default(),
             kept: Source::new(),
             learned: Source::new(),
@@ -187,6 +191,8 @@ impl Live {
             changed.extend(either.filter(|it| self.added.get(it) != plan.added.get(it)));
         }
         self.change(changed.into_iter().collect(), |live| {
+            live.handed_over =
+                banks[0].routes().differences(banks[1].routes()).into_iter().collect();
             (live.banks, live.added) = (banks, Arc::clone(&plan.added));
             live.limits = plan.current.compiled.room_for_routes();
         })
@@ -209,8 +215,8 @@ impl Live {
         prefixes
     }
 
-    /// Makes a change that concerns only `prefixes`, and keeps the counts in step. Returns those, and
-    /// the prefixes that have gained or lost their room by it.
+    /// Makes a change that concerns only `prefixes`, and keeps the counts in step. Returns those,
+    /// the prefixes that have gained or lost their room by it, and those whose entries follow any.
     fn change(&mut self, mut prefixes: Vec<IpNet>, change: impl FnOnce(&mut Self)) -> Vec<IpNet> {
         prefixes.iter().for_each(|&prefix| self.count(prefix, false));
         change(self);
@@ -218,6 +224,8 @@ impl Live {
         for (room, limit) in self.rooms.iter_mut().zip(self.limits) {
             prefixes.extend(room.fit(limit));
         }
+        let followers = prefixes.iter().flat_map(|&prefix| self.handed_over.range(inside(prefix)));
+        prefixes.extend(followers.copied().collect_vec());
         prefixes
     }
 
