@@ -40,9 +40,9 @@ pub(super) fn compiled_after(spec: &MapSpec, previous: &Map) -> CompiledMap {
 
 /// What the checks need to know of a map.
 pub(super) struct Facts {
-    /// For each of the site's addresses, the length of the file's route for it, and the switches by
-    /// whose hosts that leaves.
-    pub(super) routes: Vec<Option<(u8, Switches)>>,
+    /// For each of the site's addresses, the file's routes that contain it: each one's length, and the
+    /// switches by whose hosts it leaves.
+    pub(super) routes: Vec<Vec<(u8, Switches)>>,
     /// By position, how many entries a switch has in each table.
     pub(super) counts: Vec<(usize, BTreeMap<&'static str, usize>)>,
 }
@@ -51,7 +51,7 @@ pub(super) fn facts(site: &Site, map: &Map) -> Rc<Facts> {
     thread_local!(static KNOWN: RefCell<FxHashMap<*const Compiled, Rc<Facts>>> = RefCell::default());
     let (network, tables) = (map.network(), &map.compiled.tables);
     let find = || Facts {
-        routes: site.addresses().map(|address| route(&network.topology, address)).collect(),
+        routes: site.addresses().map(|address| routes(&network.topology, address)).collect(),
         counts: network.devices.iter().map(position).zip(tables.counts()).collect(),
     };
     let key = Arc::as_ptr(&map.compiled);
@@ -59,9 +59,9 @@ pub(super) fn facts(site: &Site, map: &Map) -> Rc<Facts> {
 }
 
 /// Where the topology itself says that an address leaves. No entry is consulted.
-fn route(topology: &Topology, address: IpAddr) -> Option<(u8, Switches)> {
+fn routes(topology: &Topology, address: IpAddr) -> Vec<(u8, Switches)> {
     let bit = |switch| 1 << position(&topology.switch(switch).into());
-    let mut longest_first = std::iter::successors(Some(address.into()), ipnet::IpNet::supernet);
+    let longest_first = std::iter::successors(Some(address.into()), ipnet::IpNet::supernet);
     let exits_of = |prefix: ipnet::IpNet| {
         let mut hosts = topology.hosts().iter();
         let host =
@@ -76,5 +76,5 @@ fn route(topology: &Topology, address: IpAddr) -> Option<(u8, Switches)> {
             .or_else(several)
             .map(|exits| (prefix.prefix_len(), exits))
     };
-    longest_first.find_map(exits_of)
+    longest_first.filter_map(exits_of).collect()
 }

@@ -1,7 +1,8 @@
 //! The routes as the world knows them: the files', the added ones in the store, and what BGP's peers
 //! offer. From those it says where each address may leave the network.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use ipnet::IpNet;
@@ -17,9 +18,9 @@ pub(super) struct Routes {
     pub(super) offered: BTreeMap<IpNet, Arc<Exits>>,
     /// For each map of the stored plan and each address, the switches by whose hosts it should leave.
     pub(super) wanted: Vec<Vec<Switches>>,
-    /// For each address whose route has changed without a move, all that `wanted` has said of it
-    /// since the switches were last seen to have caught up.
-    pub(super) earlier: BTreeMap<usize, Vec<Switches>>,
+    /// For each address whose route has changed without a move, the exits of all routes that have
+    /// contained it since the switches were last seen to have caught up.
+    pub(super) earlier: BTreeMap<usize, BTreeSet<Switches>>,
     /// Whether a link, an exit or a switch has come or gone in that time.
     pub(super) was_cut_while_changing: bool,
 }
@@ -29,26 +30,26 @@ impl World<'_> {
         self.stored.added.get(&prefix).or(self.routes.offered.get(&prefix))
     }
 
-    /// Where an address should leave in a map. No entry is consulted.
-    pub(super) fn exits_in(&self, map: &Map, address: usize) -> Switches {
-        let (network, stated) = (map.network(), facts(&self.schedule.site, map).routes[address]);
+    /// The exits of every route that contains an address in a map, the longest route first. No entry is
+    /// consulted.
+    fn routes_in(&self, map: &Map, address: usize) -> Vec<Switches> {
+        let (network, mut all) =
+            (map.network(), facts(&self.schedule.site, map).routes[address].clone());
         let ip = self.schedule.site.addresses().nth(address).unwrap();
-        let live = self
-            .stored
-            .added
-            .keys()
-            .chain(self.routes.offered.keys())
-            .filter(|it| it.contains(&ip));
-        let live = live.filter(|prefix| Some(prefix.prefix_len()) > stated.map(|it| it.0)).map(
-            |&prefix| {
-                let hosts = self.live_route(prefix).unwrap().hosts();
-                let hosts = hosts.filter_map(|name| network.topology.find_host(name).ok());
-                let bits =
-                    hosts.map(|host| 1 << position(&network.devices[host.at.switch.index()]));
-                (prefix.prefix_len(), bits.fold(0, |all, bit| all | bit))
-            },
-        );
-        live.filter(|&(_, exits)| exits != 0).chain(stated).max().map_or(0, |(_, exits)| exits)
+        let live = self.stored.added.keys().chain(self.routes.offered.keys());
+        for &prefix in live.filter(|it| it.contains(&ip)) {
+            let hosts = self.live_route(prefix).unwrap().hosts();
+            let hosts = hosts.filter_map(|name| network.topology.find_host(name).ok());
+            let bits = hosts.map(|host| 1 << position(&network.devices[host.at.switch.index()]));
+            all.extend(bits.reduce(|all, bit| all | bit).map(|exits| (prefix.prefix_len(), exits)));
+        }
+        all.sort_by_key(|&(length, _)| Reverse(length));
+        all.into_iter().map(|(_, exits)| exits).collect()
+    }
+
+    /// Where an address should leave in a map.
+    pub(super) fn exits_in(&self, map: &Map, address: usize) -> Switches {
+        self.routes_in(map, address).first().copied().unwrap_or(0)
     }
 
     /// Works out the exits again. `changed` are the prefixes whose routes have changed without a move.
@@ -62,10 +63,11 @@ impl World<'_> {
             if changed.iter().any(|prefix| prefix.contains(ip))
                 || self.routes.earlier.contains_key(&address)
             {
+                // A shorter route may be written before the longest is.
+                let shorter: Vec<_> =
+                    self.stored.maps().flat_map(|map| self.routes_in(map, address)).collect();
                 let earlier = self.routes.earlier.entry(address).or_default();
-                earlier.extend(old.iter().map(|exits: &Vec<_>| exits[address]));
-                earlier.sort_unstable();
-                earlier.dedup();
+                earlier.extend(old.iter().map(|exits: &Vec<_>| exits[address]).chain(shorter));
             }
         }
     }
@@ -77,7 +79,6 @@ impl World<'_> {
             None => self.routes.offered.remove(&prefix),
         };
         self.refresh_routes(&[prefix]);
-        self.last_rest = None;
         for leader in self.leader_ids() {
             let is_complete = self.leaders.get(&leader).is_some_and(|it| it.has_bgp_caught_up);
             self.deliver(

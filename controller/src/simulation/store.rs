@@ -65,8 +65,9 @@ impl World<'_> {
         let added = old.added.keys().chain(self.stored.added.keys()).copied();
         let mut changed: Vec<_> =
             added.filter(|it| old.added.get(it) != self.stored.added.get(it)).collect();
-        if !changed.is_empty() || old.exit_sets != self.stored.exit_sets {
-            self.last_rest = None;
+        // A route leaves by one of its exits until their set is stored.
+        if old.exit_sets != self.stored.exit_sets {
+            changed.extend(self.routes.offered.keys());
         }
         if old.current.version == self.stored.current.version {
             changed.extend(
