@@ -79,11 +79,3 @@ pub(crate) fn with_static_backups(topology: &Topology, id: SwitchId) -> File {
     });
     namespace
 }
-
-pub(crate) fn within<T: Send>(namespace: &File, work: impl FnOnce() -> T + Send) -> T {
-    let entered = || {
-        setns(namespace, CloneFlags::CLONE_NEWNET).unwrap();
-        work()
-    };
-    thread::scope(|scope| scope.spawn(entered).join().unwrap())
-}

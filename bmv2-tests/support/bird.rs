@@ -8,7 +8,7 @@ use tempfile::TempDir;
 use super::machine::{Process, eventually};
 
 pub(crate) struct Bird {
-    pub(crate) process: Process,
+    _process: Process,
     folder: TempDir,
 }
 
@@ -22,14 +22,18 @@ impl Bird {
         let mut process = Process::spawn(bird.stdout(Stdio::null()));
         eventually("BIRD listens", || {
             assert_eq!(process.0.try_wait().unwrap(), None, "BIRD has ended");
-            folder.path().join("bird.ctl").exists()
+            birdc(&folder, "show status").contains("up and running")
         });
-        Self { process, folder }
+        Self { _process: process, folder }
     }
 
     pub(crate) fn birdc(&self, command: &str) -> String {
-        let mut birdc = Command::new("birdc");
-        let output = birdc.args(["-s", "bird.ctl", command]).current_dir(&self.folder).output();
-        String::from_utf8(output.unwrap().stdout).unwrap()
+        birdc(&self.folder, command)
     }
+}
+
+fn birdc(folder: &TempDir, command: &str) -> String {
+    let output =
+        Command::new("birdc").args(["-s", "bird.ctl", command]).current_dir(folder).output();
+    String::from_utf8(output.unwrap().stdout).unwrap()
 }

@@ -122,6 +122,15 @@ pub(crate) fn isolated(work: impl FnOnce() + Send + 'static) {
     thread.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
 }
 
+/// Runs `work` in a network namespace.
+pub(crate) fn within<T: Send>(namespace: &File, work: impl FnOnce() -> T + Send) -> T {
+    let entered = || {
+        setns(namespace, CloneFlags::CLONE_NEWNET).unwrap();
+        work()
+    };
+    thread::scope(|scope| scope.spawn(entered).join().unwrap())
+}
+
 pub(crate) fn ip(arguments: &str) -> String {
     let output = Command::new("ip").args(arguments.split(' ')).output().unwrap();
     assert!(output.status.success(), "ip {arguments}: {}", stderr(&output));
