@@ -5,6 +5,7 @@
 
 mod agent;
 mod arming;
+mod bgp;
 #[path = "../p4src/tools/cache.rs"]
 mod cache;
 mod ccp;
@@ -96,6 +97,30 @@ fn main() {
             page::every_scheme_has_the_hops_that_trace_prints,
             page::bad_requests_and_foreign_names_are_refused,
             page::paths_keep_clear_of_a_link_that_has_left_the_map,
+            bgp::added::a_route_that_cannot_be_is_refused_with_the_reason,
+        ],
+        [Builtin], [Need::Namespaces] => [
+            bgp::safety::a_bad_peer_costs_only_its_own_routes_or_session,
+            bgp::safety::a_peers_routes_outlast_its_restart_for_as_long_as_it_has_asked,
+            bgp::safety::a_switch_that_restarts_gets_a_large_table_back,
+        ],
+        [Builtin, Bmv2, Xdp], [Need::Namespaces] => [
+            bgp::safety::a_restart_keeps_the_routes_until_every_peer_has_sent_its_table,
+            bgp::safety::a_full_table_keeps_the_shortest_prefixes_and_names_the_others,
+            bgp::safety::routes_that_never_stop_changing_hold_no_move_up_and_lose_no_packet,
+        ],
+        [Builtin], [Need::Namespaces, Need::Bird] => [
+            bgp::routers::an_internal_peer_with_the_password_sends_several_paths,
+            bgp::routers::a_peer_without_the_password_gets_no_connection,
+        ],
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet, Need::Frr, Need::Bird] => [
+            bgp::routers::two_upstreams_come_withdraw_fail_and_go,
+        ],
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet, Need::Frr, Need::Dhcp] => [
+            router::edge_ports::the_example_has_frrouting_bfd_and_dnsmasq_on_a_switch,
+        ],
+        [Builtin, Xdp], [Need::Namespaces, Need::WholeMachine] => [
+            router::edge_ports::a_flood_towards_linux_is_limited_and_spares_its_neighbours_frames,
         ],
         [Builtin], [Need::Namespaces, Need::Browser] => [
             page::clicks_fail_links_and_show_detours_and_charts,
@@ -165,6 +190,9 @@ fn main() {
             router::icmp::an_ipv6_packet_that_is_too_big_is_answered_whatever_its_headers,
             router::icmp::one_port_cannot_use_up_anothers_errors,
             router::icmp::a_packet_too_big_for_its_detour_is_answered_with_what_fits,
+            router::edge_ports::hosts_in_vlans_share_a_port_and_its_failure,
+            router::edge_ports::errors_come_from_the_stated_address,
+            router::edge_ports::linux_gets_what_is_for_its_gateway_or_its_link_and_can_send,
             router::hosts::a_host_is_followed_to_its_own_mac_unless_that_is_pinned,
             router::hosts::a_further_host_is_solicited_and_no_other_port_can_claim_it,
             router::hosts::a_port_learns_64_further_hosts_and_then_keeps_them,
@@ -206,6 +234,9 @@ fn main() {
             routes::under_fir_a_prefix_changes_its_exit_in_a_move,
             routes::a_publish_that_changes_the_map_and_the_routes_loses_no_packet,
             routes::the_audit_finds_a_changed_and_a_missing_prefix_among_thousands,
+            bgp::added::a_route_comes_changes_and_goes_without_a_move_or_a_loss,
+            bgp::added::traffic_moves_off_a_drained_exit_and_the_exits_of_a_drained_switch,
+            bgp::added::the_slow_path_serves_an_added_set_of_exits,
             faults::two_switches_that_die_together_hold_nothing_up,
             faults::failures_are_followed_while_a_session_is_cut,
             faults::a_held_move_avoids_unopened_ports_and_can_be_replaced_or_aborted,
@@ -260,6 +291,7 @@ fn main() {
             etcd::a_map_larger_than_a_request_is_stored_moved_and_cleaned_up,
             etcd::the_lease_outlives_a_long_compilation_on_one_thread,
             etcd::the_history_is_compacted,
+            bgp::safety::a_new_leader_has_the_routes_already_and_writes_nothing,
             etcd::tls_and_a_password_are_used,
         ],
         [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Etcd] => [

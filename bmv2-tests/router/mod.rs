@@ -1,5 +1,6 @@
 //! The switch as a full router: ICMP, hosts that it learns, what it must not forward, and MTUs.
 
+pub(crate) mod edge_ports;
 pub(crate) mod filter;
 pub(crate) mod hosts;
 pub(crate) mod icmp;
