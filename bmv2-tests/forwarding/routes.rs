@@ -21,9 +21,9 @@ use crate::support::switches::Target;
 
 const TURNS: usize = 7;
 
-type Prefix = (IpAddr, u8);
+pub(crate) type Prefix = (IpAddr, u8);
 
-fn prefixes(rng: &mut Rng) -> Vec<Prefix> {
+pub(crate) fn prefixes(rng: &mut Rng) -> Vec<Prefix> {
     let mut all = BTreeSet::new();
     if let Some(path) = std::env::var_os("PREFIXES") {
         let parse = |line: &str| {
