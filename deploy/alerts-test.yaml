@@ -114,3 +114,36 @@ tests:
           - exp_labels: {severity: critical, prefix: 0.0.0.0/0}
             exp_annotations:
               summary: Traffic for 0.0.0.0/0 is lost, because all its exits are down.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_routes_left_out', values: 7x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteRoutesLeftOut, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteRoutesLeftOut
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The switches' tables are full, and 7 routes are left out.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_bgp_peer_up{peer="192.0.2.1"}', values: 0x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteBgpPeerDown, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteBgpPeerDown
+        exp_alerts:
+          - exp_labels: {severity: warning, peer: 192.0.2.1}
+            exp_annotations:
+              summary: The BGP session with 192.0.2.1 is down.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_bgp_peer_unresolved_routes{peer="192.0.2.1"}', values: 3x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteNextHopUnknown, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteNextHopUnknown
+        exp_alerts:
+          - exp_labels: {severity: warning, peer: 192.0.2.1}
+            exp_annotations:
+              summary: Routes from 192.0.2.1 have a next hop that is no host.

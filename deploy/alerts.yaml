@@ -62,3 +62,21 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Traffic for {{ $labels.prefix }} is lost, because all its exits are down.
+      - alert: P4rerouteRoutesLeftOut
+        expr: p4reroute_routes_left_out > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The switches' tables are full, and {{ $value }} routes are left out.
+      - alert: P4rerouteBgpPeerDown
+        expr: p4reroute_bgp_peer_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The BGP session with {{ $labels.peer }} is down.
+      - alert: P4rerouteNextHopUnknown
+        expr: p4reroute_bgp_peer_unresolved_routes > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Routes from {{ $labels.peer }} have a next hop that is no host.
