@@ -62,6 +62,10 @@ impl Bank {
     /// The inverse of [`exit`](Self::exit), for the file's routes too. A switch's own address has no
     /// host.
     pub(crate) fn exits(&self, exit: Exit) -> Exits {
+        // A live set may name hosts that this map lacks.
+        if let Some((exits, _)) = self.numbers.iter().find(|it| *it.1 == exit.destination) {
+            return Exits::clone(exits);
+        }
         let (backup, via): (Vec<_>, Vec<_>) =
             self.ranked_hosts(exit).into_iter().partition(|it| it.1);
         let [via, backup] =

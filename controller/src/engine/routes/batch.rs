@@ -284,7 +284,6 @@ impl Engine {
             }
             routes.tables.common = batch.after;
             routes.tables.own.clear();
-            routes.survey.has_found_differences = false;
         }
     }
 

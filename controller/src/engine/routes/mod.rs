@@ -169,6 +169,7 @@ impl Engine {
         }
         self.follow_survey();
         self.advance_batch();
+        self.routes.survey.has_found_differences &= !self.routes.tables.are_alike();
     }
 
     /// Starts the next batch, if the last is over.

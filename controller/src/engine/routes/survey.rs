@@ -152,10 +152,12 @@ impl Engine {
             let exits = [0, 1].map(|bank| if uses_bank[bank] { ours[bank] } else { theirs[bank] });
             own.set(prefix, Some(PrefixRoute::of_banks(exits)));
         }
-        if self.routes.survey.keeps_routes {
-            let bank = usize::from(self.plan.current.bank());
-            let bank = if uses_bank[bank] { bank } else { 1 - bank };
-            self.keep_routes(&table, bank);
+        // A prefix that one map's file routes may have a live route in the other.
+        let current = usize::from(self.plan.current.bank());
+        for bank in [current, 1 - current] {
+            if uses_bank[bank] && self.routes.survey.keeps_routes {
+                self.keep_routes(&table, bank);
+            }
         }
         self.routes.tables.own.insert(device, own);
     }
