@@ -79,6 +79,8 @@ impl World<'_> {
             differing += after.values().filter(|&row| before.get(&row.key) != Some(row)).count();
         }
         let allowed = match old.version == new.version {
+            // After a failure, the packets may have to be dropped first.
+            true if self.last_physical_change > 0 => 2 * differing,
             true => differing,
             false => 3 * differing + 20 * new.network().devices.len(),
         };

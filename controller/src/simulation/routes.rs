@@ -3,6 +3,7 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
+use std::mem::replace;
 use std::sync::Arc;
 
 use ipnet::IpNet;
@@ -18,6 +19,8 @@ pub(super) struct Routes {
     pub(super) offered: BTreeMap<IpNet, Arc<Exits>>,
     /// For each map of the stored plan and each address, the switches by whose hosts it should leave.
     pub(super) wanted: Vec<Vec<Switches>>,
+    /// For each address, the exits of all routes that contain it in any of those maps.
+    containing: Vec<Vec<Switches>>,
     /// For each address whose route has changed without a move, the exits of all routes that have
     /// contained it since the switches were last seen to have caught up.
     pub(super) earlier: BTreeMap<usize, BTreeSet<Switches>>,
@@ -58,16 +61,18 @@ impl World<'_> {
         let of_map =
             |map: &Arc<Map>| (0..addresses.len()).map(|it| self.exits_in(map, it)).collect();
         let wanted = self.stored.maps().map(of_map).collect();
-        let old = std::mem::replace(&mut self.routes.wanted, wanted);
+        let of_address = |it| self.stored.maps().flat_map(|map| self.routes_in(map, it)).collect();
+        let containing = (0..addresses.len()).map(of_address).collect();
+        let Routes { wanted: now_wanted, containing: now_containing, earlier, .. } =
+            &mut self.routes;
+        let (old_wanted, old_containing) =
+            (replace(now_wanted, wanted), replace(now_containing, containing));
         for (address, ip) in addresses.iter().enumerate() {
-            if changed.iter().any(|prefix| prefix.contains(ip))
-                || self.routes.earlier.contains_key(&address)
-            {
-                // A shorter route may be written before the longest is.
-                let shorter: Vec<_> =
-                    self.stored.maps().flat_map(|map| self.routes_in(map, address)).collect();
-                let earlier = self.routes.earlier.entry(address).or_default();
-                earlier.extend(old.iter().map(|exits: &Vec<_>| exits[address]).chain(shorter));
+            if changed.iter().any(|prefix| prefix.contains(ip)) || earlier.contains_key(&address) {
+                let earlier = earlier.entry(address).or_default();
+                earlier.extend(old_wanted.iter().map(|exits| exits[address]));
+                // The routes that contain it may be written in any order.
+                earlier.extend(old_containing[address].iter().chain(&now_containing[address]));
             }
         }
     }
