@@ -39,6 +39,7 @@ fn main() {
         push::the_test_server_refuses_the_other_servers_format,
         push::what_does_not_match_is_named_before_any_switch_is_contacted,
         serve::the_coordinator_changes_maps_and_runs_the_slow_path,
+        serve::a_route_has_several_exits_only_where_the_profile_has_their_tables,
         stratum::a_push_bids_no_higher_than_is_needed_unless_it_is_told_to,
         stratum::a_quiet_coordinator_adds_nothing_to_the_log_of_reads,
         stratum::tofino_2_is_neither_taken_nor_offered,

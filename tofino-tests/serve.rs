@@ -95,3 +95,21 @@ pub(crate) fn the_coordinator_changes_maps_and_runs_the_slow_path() {
     let new_pipeline = ask("publish net.yaml").to_string();
     assert!(new_pipeline.contains("another `target` or `pipeline`"), "{new_pipeline}");
 }
+
+pub(crate) fn a_route_has_several_exits_only_where_the_profile_has_their_tables() {
+    for (profile, has_sets) in [("fcp", true), ("fir", false)] {
+        let site = Site::start(&format!("scheme: {profile}{MIXED}"), |out| {
+            folder::stand_in(out, profile, "tofino")
+        });
+        let _coordinator = serve(&site, &["--agent-timeout", "0.01"]);
+        let holds =
+            |text: &str| site.server("a").state().described().iter().any(|it| it.contains(text));
+
+        assert_eq!(ask(&site, "route add 192.0.2.0/24 --via h2")["error"], Value::Null);
+        assert!(holds("ipv4_prefix(address=192.0.2.0/24) -> set_destination(destination=2"));
+        let error = ask(&site, "route add 192.0.2.0/24 --via h2 h3")["error"].to_string();
+        assert_eq!(error.contains("no room for the ways to h2, h3"), !has_sets, "{error}");
+        assert_eq!(holds("192.0.2.0/24) -> set_destination(destination=32768"), has_sets);
+        assert!(are_in_sync(&ask(&site, "status")));
+    }
+}
