@@ -56,6 +56,7 @@ class LinkSpec:
     delay_us: int
     loss_ppm: int
     mtu: int | None
+    risk_groups: list[str]
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
-"""Which cables are cut: those that have failed themselves, and those of failed switches."""
+"""Which cables are cut, silent, lossy or flapping. A failed switch cuts all of its own."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from .flapping import Flapping
 from .nodes import LabHost, P4Switch
 from .panel import Panel
 from .processes import LabError
@@ -33,6 +34,7 @@ class Cable:
     number: int
     ends: tuple[End, End]
     weights: tuple[int, ...]
+    risk_groups: tuple[str, ...]
 
     def weight(self, a: str, b: str) -> int | None:
         """The weight from `a` to `b`, if this cable joins them."""
@@ -42,6 +44,17 @@ class Cable:
         return None
 
 
+@dataclass(frozen=True)
+class Direction:
+    """A cable, and the side of it that frames from the first of two named nodes go towards."""
+
+    cable: Cable
+    towards: int
+
+    def sides(self, one_way: bool) -> list[int]:
+        return [self.towards] if one_way else [0, 1]
+
+
 class Failures:
     def __init__(self, panel: Panel, has_hellos: bool) -> None:
         self.panel = panel
@@ -49,40 +62,94 @@ class Failures:
         self.cables: list[Cable] = []
         self.failed_cables: set[Cable] = set()
         self.silent_cables: set[Cable] = set()
+        self.flapping: dict[Cable, Flapping] = {}
         self.failed_switches: set[P4Switch] = set()
 
     def is_up(self, cable: Cable) -> bool:
         has_dead_end = any(end.node in self.failed_switches for end in cable.ends)
         return cable not in self.failed_cables and not has_dead_end
 
-    def cheapest(self, a: str, b: str, is_failed: bool) -> Cable | None:
-        """The cheapest failed link between two nodes if `is_failed`, or else the cheapest live."""
-        joining = [cable for cable in self.cables if cable.weight(a, b) is not None]
-        if not joining:
+    def is_faulty(self, cable: Cable) -> bool:
+        faults = (self.failed_cables, self.silent_cables, self.flapping)
+        return any(cable in fault for fault in faults) or cable.number in self.panel.lossy
+
+    def joining(self, a: str, b: str) -> list[Cable]:
+        """The cables between two nodes, the cheapest first."""
+        cables = [cable for cable in self.cables if cable.weight(a, b) is not None]
+        if not cables:
             raise LabError(f"there is no link between {a!r} and {b!r}; `net` lists the links")
-        failed = self.failed_cables | self.silent_cables
-        fitting = [cable for cable in joining if (cable in failed) == is_failed]
-        return min(fitting, key=lambda cable: cable.weight(a, b) or 0, default=None)
+        return sorted(cables, key=lambda cable: cable.weight(a, b) or 0)
 
-    def set_link(self, a: str, b: str, is_up: bool) -> None:
-        cable = self.cheapest(a, b, is_failed=is_up)
-        if cable in self.silent_cables:
-            self.silent_cables.remove(cable)
-            self.panel.set_silence(cable.number, [])
-            self.wait_for_agents([cable])
-        elif cable:
-            with self.applying():
-                self.failed_cables ^= {cable}
+    def in_risk_group(self, name: str) -> list[Cable]:
+        cables = [cable for cable in self.cables if name in cable.risk_groups]
+        if not cables:
+            raise LabError(f"no link has the `srlg` {name!r}")
+        return cables
 
-    def silence(self, a: str, b: str, one_way: bool) -> None:
-        """Makes a link drop all frames, or only those from `a` to `b`, with its carrier up."""
-        if cable := self.cheapest(a, b, is_failed=False):
-            towards_b = [int(cable.ends[1].is_called(b))]
-            self.silent_cables.add(cable)
-            self.panel.set_silence(cable.number, towards_b if one_way else [0, 1])
-            self.wait_for_agents([cable])
+    def to_fail(self, pairs: Iterable[tuple[str, str]]) -> list[Direction]:
+        """For each pair of nodes their cheapest sound link, or else the cheapest uncut one."""
+        chosen: list[Direction] = []
+        for a, b in pairs:
+            taken = self.failed_cables | {direction.cable for direction in chosen}
+            left = [cable for cable in self.joining(a, b) if cable not in taken]
+            if cable := min(left, key=self.is_faulty, default=None):
+                chosen.append(Direction(cable, int(cable.ends[1].is_called(b))))
+        return chosen
+
+    def to_restore(self, pairs: Iterable[tuple[str, str]]) -> list[Cable]:
+        """For each pair of nodes, their cheapest link that has a fault."""
+        chosen: list[Cable] = []
+        for a, b in pairs:
+            faulty = [cable for cable in self.joining(a, b) if self.is_faulty(cable)]
+            chosen += [cable for cable in faulty if cable not in chosen][:1]
+        return chosen
+
+    def cut(self, cables: list[Cable]) -> None:
+        self.stop_flapping(cables)
+        with self.applying():
+            self.failed_cables.update(cables)
+
+    def silence(self, directions: list[Direction], one_way: bool) -> None:
+        """Makes links drop all frames, or only those in one direction, with their carriers up."""
+        cables = [direction.cable for direction in directions]
+        self.stop_flapping(cables)
+        self.silent_cables.update(cables)
+        self.panel.set_silence({it.cable.number: it.sides(one_way) for it in directions})
+        self.wait_for_agents(cables)
+
+    def lose(self, directions: list[Direction], percent: float, one_way: bool) -> None:
+        """Makes links drop a share of their frames, in place of any other fault."""
+        self.restore([direction.cable for direction in directions])
+        for direction in directions:
+            self.panel.set_loss(direction.cable.number, direction.sides(one_way), percent)
+
+    def flap(self, cables: list[Cable], period: float) -> None:
+        """Makes links go down and up, in place of any other fault."""
+        self.restore(cables)
+        for cable in filter(self.is_up, cables):
+            self.flapping[cable] = Flapping(self.panel, cable.number, period)
+
+    def stop_flapping(self, cables: Iterable[Cable]) -> None:
+        for cable in cables:
+            if flapping := self.flapping.pop(cable, None):
+                flapping.stop()
+                self.panel.set_state([cable.number], self.is_up(cable))
+
+    def restore(self, cables: list[Cable]) -> None:
+        """Ends every fault of these links."""
+        faulty = [cable for cable in cables if self.is_faulty(cable)]
+        self.stop_flapping(faulty)
+        self.panel.set_silence({it.number: [] for it in faulty if it in self.silent_cables})
+        self.silent_cables.difference_update(faulty)
+        for cable in faulty:
+            self.panel.set_loss(cable.number, [], 0)
+        with self.applying():
+            self.failed_cables.difference_update(faulty)
+        self.wait_for_agents(faulty)
 
     def set_switch(self, switch: P4Switch, is_up: bool) -> None:
+        if not is_up:
+            self.stop_flapping([it for it in self.cables if switch in (e.node for e in it.ends)])
         with self.applying():
             if is_up:
                 self.failed_switches.discard(switch)
@@ -102,6 +169,9 @@ class Failures:
 
     def wait_for_agents(self, cables: list[Cable]) -> None:
         for cable in cables:
+            # Such a link has no steady state to wait for.
+            if cable in self.flapping or (cable.number in self.panel.lossy and self.is_up(cable)):
+                continue
             switches = [end for end in cable.ends if end.has_agent()]
             # Hellos run between switches only, and a stopped switch answers none.
             is_mute = cable in self.silent_cables or not all(end.node.process for end in switches)

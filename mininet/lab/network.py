@@ -73,14 +73,16 @@ class Network(Mininet):  # type: ignore[misc]
     def add_cables(self) -> None:
         for link in self.lab.links:
             a, b = (End(self.switches[link.switches[side]], link.ports[side]) for side in (0, 1))
-            self.add_cable(a, b, link.weights, link.mtu or CORE_MTU)
+            self.add_cable(a, b, link.weights, link.mtu or CORE_MTU, link.risk_groups)
         for host in self.hosts:
             edge = End(self.switches[host.spec.switch], host.spec.port)
-            self.add_cable(End(host, 0), edge, [0, 0], host.spec.mtu)
+            self.add_cable(End(host, 0), edge, [0, 0], host.spec.mtu, [])
         for spec in filter(lambda spec: not spec.legacy, self.lab.switches):
             self.panel.add(Plug(spec.interface(self.lab.agent_port)), Plug(spec.interface("agent")))
 
-    def add_cable(self, a: End, b: End, weights: list[int], mtu: int) -> None:
+    def add_cable(
+        self, a: End, b: End, weights: list[int], mtu: int, risk_groups: list[str]
+    ) -> None:
         plugs = [
             Plug(host_interface(end.node.name), end.node)
             if isinstance(end.node, LabHost)
@@ -90,7 +92,7 @@ class Network(Mininet):  # type: ignore[misc]
         names = {"intfName1": plugs[0].interface, "intfName2": plugs[1].interface}
         self.addLink(a.node, b.node, a.port, b.port, **names)
         number = self.panel.add(plugs[0], plugs[1], mtu)
-        self.failures.cables.append(Cable(number, (a, b), tuple(weights)))
+        self.failures.cables.append(Cable(number, (a, b), tuple(weights), tuple(risk_groups)))
 
     def wait_until_ready(self) -> None:
         """Waits for the switches to be programmed, starts their agents, and waits for those. The
@@ -105,7 +107,10 @@ class Network(Mininet):  # type: ignore[misc]
     def configLinkStatus(self, src: str, dst: str, status: str) -> None:  # noqa: N802
         if status not in ("down", "up"):
             raise LabError("usage: link A B down|up")
-        self.failures.set_link(src, dst, is_up=status == "up")
+        if status == "up":
+            self.failures.restore(self.failures.to_restore([(src, dst)]))
+        else:
+            self.failures.cut([it.cable for it in self.failures.to_fail([(src, dst)])])
 
     def ping(self, hosts: Any = None, timeout: Any = None) -> Any:
         loss = super().ping(hosts, timeout or 2)
@@ -138,6 +143,7 @@ class Network(Mininet):  # type: ignore[misc]
             raise LabError(f"iperf did not get through. {complaint.strip()}")
 
     def take_down(self) -> None:
+        self.failures.stop_flapping(self.failures.cables)
         self.coordinator.remove()
         for switch in self.switches:
             switch.stop()

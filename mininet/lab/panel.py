@@ -11,13 +11,14 @@ kernel removes that namespace, and every interface of the lab goes with it.
 from __future__ import annotations
 
 import os
+import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from mininet.node import Node
 
-from .processes import run
+from .processes import LabError, run
 
 CORE_MTU = 1600
 """For links that state no MTU. It leaves room for repair headers."""
@@ -54,6 +55,7 @@ class Panel:
         self.node = Node("panel")
         self.cables: list[tuple[Plug, Plug]] = []
         self.mtus: list[int] = []
+        self.lossy: set[int] = set()
         # The bridges must pass every frame on untouched, and add none of their own.
         self.node.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
         self.node.cmd("for filter in /proc/sys/net/bridge/*call*; do echo 0 > $filter; done")
@@ -102,15 +104,35 @@ class Panel:
             self.node, (f"link set cable{n}-{side} {state}" for n in cables for side in (0, 1))
         )
 
-    def set_silence(self, cable: int, muted_sides: Iterable[int]) -> None:
-        """Drops the frames that go towards some sides of a cable, and leaves its carrier alone."""
-        muted = set(muted_sides)
+    def set_silence(self, muted_sides: dict[int, list[int]]) -> None:
+        """Drops the frames that go towards some sides of cables, with their carriers up."""
         lines = []
-        for side in (0, 1):
-            state = "off" if side in muted else "on"
-            floods = f"flood {state} mcast_flood {state} bcast_flood {state}"
-            lines.append(f"link set cable{cable}-{side} type bridge_slave {floods}")
-        ip_batch(self.node, lines)
+        for cable, muted in muted_sides.items():
+            for side in (0, 1):
+                state = "off" if side in muted else "on"
+                floods = f"flood {state} mcast_flood {state} bcast_flood {state}"
+                lines.append(f"link set cable{cable}-{side} type bridge_slave {floods}")
+        if lines:
+            ip_batch(self.node, lines)
+
+    def set_loss(self, cable: int, sides: Iterable[int], percent: float) -> None:
+        """Drops a random share of the frames that go towards some sides of a cable."""
+        drop = f"numgen random mod 1000000 < {round(percent * 10_000)} drop"
+        if percent == 100:
+            # nftables refuses a comparison that cannot fail.
+            drop = "drop"
+        rules = [f'oifname "cable{cable}-{side}" {drop}' for side in sides]
+        if not rules and cable not in self.lossy:
+            return
+        if not shutil.which("nft"):
+            raise LabError("--loss needs nftables: `apt install nftables`")
+        lines = [f"delete table bridge cable{cable}"] * (cable in self.lossy)
+        if rules:
+            chain = "; ".join(["type filter hook forward priority 0", *rules])
+            lines.append(f"table bridge cable{cable} {{ chain loss {{ {chain}; }}; }}")
+        run(inside(self.node, "nft", "--file", "-"), "".join(f"{line}\n" for line in lines))
+        self.lossy.discard(cable)
+        self.lossy.update([cable] * bool(rules))
 
     def remove(self) -> None:
         """Removes the interfaces now. The kernel would do so a moment later."""

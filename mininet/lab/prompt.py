@@ -14,6 +14,7 @@ from typing import Any
 from mininet.cli import CLI
 from mininet.log import error, lg, output
 
+from . import faults
 from .network import Network
 from .nodes import P4Switch
 from .processes import LabError
@@ -168,21 +169,17 @@ class Prompt(CLI):  # type: ignore[misc]
     identchars = CLI.identchars + "-"
 
     def do_fail(self, line: str) -> None:
-        """Cut the cheapest live link between A and B. With --silent it keeps its carrier and drops
-        every frame; with --one-way, only those from A to B.
-        Usage: fail A[:PORT] B[:PORT] [--silent] [--one-way]"""
-        flags = {"--silent", "--one-way"} & set(shlex.split(line))
-        rest = shlex.join(word for word in shlex.split(line) if word not in flags)
-        a, b = words(rest, "fail A B")
-        if flags:
-            self.mn.failures.silence(a, b, one_way="--one-way" in flags)
-        else:
-            self.mn.failures.set_link(a, b, is_up=False)
+        """Cut the cheapest live link between each A and B, and all links of each risk group. With
+        --silent they keep their carrier and drop every frame, and with --loss that share of them;
+        --one-way limits either to the frames from A to B. With --flap they go down and up, once in
+        that time.
+        Usage: fail [A[:PORT] B[:PORT]]... [--srlg NAME]...
+                    [--silent | --loss PERCENT | --flap SECONDS] [--one-way]"""
+        faults.fail(self.mn.failures, line)
 
     def do_restore(self, line: str) -> None:
-        """Restore the cheapest cut link between A and B. Usage: restore A[:PORT] B[:PORT]"""
-        a, b = words(line, "restore A B")
-        self.mn.failures.set_link(a, b, is_up=True)
+        """Undo `fail`. Usage: restore [A[:PORT] B[:PORT]]... [--srlg NAME]..."""
+        faults.restore(self.mn.failures, line)
 
     def do_link(self, line: str) -> None:
         """Do what `fail` or `restore` does. Usage: link A B down|up"""

@@ -87,6 +87,7 @@ pub(crate) fn describe(
             "delay_us": link.emulation.delay.map_or(0, |delay| delay.as_micros() as u64),
             "loss_ppm": link.emulation.loss_ppm.unwrap_or(0),
             "mtu": link.mtu,
+            "risk_groups": link.risk_groups,
         })
     });
     let description = json!({

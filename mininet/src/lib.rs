@@ -39,6 +39,8 @@ const SOURCES: &[(&str, &str)] = &embed![
     "lab/coordinator.py",
     "lab/description.py",
     "lab/failures.py",
+    "lab/faults.py",
+    "lab/flapping.py",
     "lab/legacy.py",
     "lab/main.py",
     "lab/network.py",
