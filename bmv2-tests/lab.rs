@@ -187,6 +187,9 @@ pub(crate) fn a_script_fails_if_any_line_does(target: Target) {
         "py 1/0",
         "fail a z",
         "fail a",
+        "fail a b --loss 101",
+        "fail a b --silent --flap 1",
+        "fail --srlg nowhere",
         "fail-node z",
         "pingall 0.2",
     ];

@@ -20,6 +20,7 @@ mod features;
 mod installations;
 mod kernel;
 mod lab;
+mod lab_faults;
 mod load;
 mod maintenance;
 mod manual;
@@ -269,6 +270,10 @@ fn main() {
         [Builtin], [Need::Namespaces, Need::Mininet] => [
             experiments::a_script_cuts_a_link_and_reads_counters,
             experiments::a_delay_is_applied_or_its_lack_is_explained,
+            lab_faults::links_are_cut_together_and_whatever_other_fault_they_have,
+        ],
+        [Builtin], [Need::Namespaces, Need::Mininet, Need::Nftables] => [
+            lab_faults::a_link_loses_its_share_of_frames_in_one_direction_or_both,
         ],
         [Builtin], [Need::Namespaces, Need::Mininet, Need::WholeMachine] => [
             experiments::a_flood_is_held_to_the_rate_and_takes_no_link_down,

@@ -20,6 +20,7 @@ pub(crate) enum Need {
     Mininet,
     /// traceroute and mtr.
     Tracers,
+    Nftables,
     Etcd,
     Frr,
     Bird,
@@ -73,6 +74,7 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
         Need::Frr if !Path::new(FRR_DAEMONS).join("bgpd").exists() => Some("needs FRRouting"),
         Need::Bird if !has(&["bird", "birdc"]) => Some("needs BIRD 2"),
         Need::Dhcp if !has(&["dnsmasq", "busybox"]) => Some("needs dnsmasq and busybox"),
+        Need::Nftables if !has(&["nft"]) => Some("needs nftables"),
         Need::Etcd if !has(&["etcd"]) => Some("needs etcd"),
         Need::Browser if !has(&["chromium"]) || !imports("python3", "playwright") => {
             Some("needs chromium, and `pip install playwright`")
