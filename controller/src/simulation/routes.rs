@@ -93,6 +93,19 @@ impl World<'_> {
         }
     }
 
+    /// A route that the file overrides is in no switch, so a new leader cannot know of it until the
+    /// peers have sent their tables.
+    pub(super) fn forget_overridden_routes(&mut self) {
+        let (file, offered) = (&self.stored.current.compiled.routes, self.routes.offered.keys());
+        let overridden: Vec<_> = offered.copied().filter(|&prefix| file.claims(prefix)).collect();
+        self.refresh_routes(&overridden);
+        for (address, ip) in self.schedule.site.addresses().enumerate() {
+            if overridden.iter().any(|prefix| prefix.contains(&ip)) {
+                self.routes.earlier.entry(address).or_default().insert(0);
+            }
+        }
+    }
+
     /// A new leader hears of all that the peers offer.
     pub(super) fn send_tables(&mut self, leader: usize) {
         let routes =
@@ -110,7 +123,7 @@ impl World<'_> {
             leader.has_bgp_caught_up
                 && leader.sessions.values().all(|session| session.is_written())
                 && status.routes_pending == 0
-                && plan.added == self.stored.added
+                && (&plan.added, &plan.exit_sets) == (&self.stored.added, &self.stored.exit_sets)
                 && plan.current.spec.intent.revision == self.stored.current.spec.intent.revision
         });
         if is_settled {

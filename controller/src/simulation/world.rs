@@ -358,6 +358,7 @@ impl<'a> World<'a> {
         if self.schedule.has_live_routes {
             let delay = if start == Start::Afresh { 0 } else { self.rng.u64(..2000) };
             self.after(delay, Step::SendTables(self.elections));
+            self.forget_overridden_routes();
         }
         self.poll(self.elections);
     }
