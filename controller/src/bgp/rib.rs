@@ -9,6 +9,9 @@ use ipnet::IpNet;
 use super::update::Nlri;
 use crate::records::family;
 
+/// A peer's further paths to one prefix are ignored. Choosing among n paths takes n² steps.
+const MAX_PATHS: usize = 64;
+
 /// What the routes of one update share.
 #[derive(Debug, PartialEq)]
 pub(super) struct Attributes {
@@ -84,6 +87,8 @@ impl Rib {
         let old = list.iter().position(|path| path.attributes.peer == peer && path.id == id);
         let old = old.map(|position| list.remove(position).attributes);
         old.iter().for_each(|old| counts.remove(old.next_hop));
+        let has_room = list.iter().filter(|path| path.attributes.peer == peer).count() < MAX_PATHS;
+        let attributes = attributes.filter(|_| has_room);
         if let Some(new) = attributes {
             counts.add(new.next_hop);
             list.reserve_exact(1);

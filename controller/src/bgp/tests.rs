@@ -208,3 +208,9 @@ fn equal_routes_share_a_prefix_and_only_the_next_best_by_another_host_back_them_
     let unknown = Some("its next hop is no host of the topology".into());
     assert_eq!(decide(vec![route(9), longer(3, 4)]), ("h3".into(), vec![None, unknown]));
 }
+
+#[test]
+fn one_peer_cannot_fill_a_prefix_with_paths() {
+    let (exits, reasons) = decide((0..1000).map(|_| route(1)).chain([route(2)]).collect());
+    assert_eq!((exits.as_str(), reasons.len()), ("h1, h2", 65));
+}
