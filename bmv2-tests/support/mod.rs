@@ -15,3 +15,5 @@ pub(crate) mod switches;
 pub(crate) mod tap;
 pub(crate) mod turns;
 pub(crate) mod upstreams;
+#[path = "../../softswitch/src/vlan.rs"]
+mod vlan;

@@ -1,5 +1,6 @@
 //! Raw frames on a veth pair.
 
+use std::io::IoSliceMut;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::time::Duration;
 
@@ -7,6 +8,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType};
 
 use super::machine::ip;
+use super::vlan;
 
 /// The test's end of a veth pair.
 pub(crate) struct Tap(OwnedFd);
@@ -32,6 +34,7 @@ impl Tap {
         socket::bind(socket.as_raw_fd(), &address).unwrap();
         // Until it was bound, the socket heard every interface.
         while socket::recv(socket.as_raw_fd(), &mut [0], MsgFlags::empty()).is_ok() {}
+        vlan::ask_for_reports(&socket2::SockRef::from(&socket)).unwrap();
         Self(socket)
     }
 
@@ -45,9 +48,12 @@ impl Tap {
             taps.iter().map(|tap| PollFd::new(tap.0.as_fd(), PollFlags::POLLIN)).collect();
         poll(&mut waiting, PollTimeout::try_from(timeout).unwrap()).unwrap();
         let index = waiting.iter().position(|fd| fd.any() == Some(true))?;
-        let mut frame = vec![0; 2048];
-        let length =
-            socket::recv(taps[index].0.as_raw_fd(), &mut frame, MsgFlags::empty()).unwrap();
+        let (mut frame, mut report) = (vec![0; 2048], vlan::room_for_report());
+        let (socket, mut parts) = (taps[index].0.as_raw_fd(), [IoSliceMut::new(&mut frame)]);
+        let message =
+            socket::recvmsg(socket, &mut parts, Some(&mut report), MsgFlags::empty()).unwrap();
+        let (length, tag) = (message.bytes, vlan::reported_tag(&message));
+        let length = tag.map_or(length, |tag| vlan::put_back(tag, &mut frame, length));
         frame.truncate(length);
         Some((index, frame))
     }
