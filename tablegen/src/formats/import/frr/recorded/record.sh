@@ -87,7 +87,7 @@ for daemon in zebra staticd ospfd isisd; do
     sleep 3
 done
 for r in "${routers[@]}"; do vty "$r" -c configure -c "$(cat "$state/$r.conf")"; done
-sleep 50
+sleep 80
 
 vty 1 -c 'show ip ospf database router json' -c 'show ip ospf database external json' \
     | sed 's/^ *//' | paste -sd ' ' > ospf.json
