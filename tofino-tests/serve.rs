@@ -97,9 +97,10 @@ pub(crate) fn the_coordinator_changes_maps_and_runs_the_slow_path() {
 }
 
 pub(crate) fn a_route_has_several_exits_only_where_the_profile_has_their_tables() {
-    for (profile, has_sets) in [("fcp", true), ("fir", false)] {
-        let site = Site::start(&format!("scheme: {profile}{MIXED}"), |out| {
-            folder::stand_in(out, profile, "tofino")
+    let triangle = Topology::parse("triangle", b"links: [[a, b], [b, c], [c, a]]").unwrap();
+    for (profile, has_sets) in [("sr-fcp", true), ("fcp", false)] {
+        let site = Site::start(&in_hardware(&triangle, "tofino2"), |out| {
+            folder::stand_in(out, profile, "tofino2")
         });
         let _coordinator = serve(&site, &["--agent-timeout", "0.01"]);
         let holds =

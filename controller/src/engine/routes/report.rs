@@ -48,7 +48,8 @@ impl Engine {
             status.problems.push(format!(
                 "the switches have no room for {} of the sets of exits that routes need, such as \
                  {exits}. Those prefixes leave by one exit, with no other to fail over to. Give the \
-                 tables more room with --table-size, or have the peers send fewer different routes",
+                 tables more room with --table-size, or have the peers send fewer different routes. On \
+                 Tofino, only the profile sr-fcp holds any such set",
                 routes.sets.refused.len()
             ));
         }
