@@ -128,8 +128,17 @@ impl Client {
 
     /// Every entry of some tables, [normalized](crate::normalize). The id 0 means all tables.
     pub async fn entries_of(&self, table_ids: &[u32]) -> Result<Vec<TableEntry>, Error> {
-        let whole = |&table_id| TableEntry { table_id, ..TableEntry::default() };
-        self.entries_like(table_ids.iter().map(whole).collect()).await
+        self.entries_like(whole_tables(table_ids)).await
+    }
+
+    /// Like [`entries_of`](Self::entries_of), but hands each entry to `visit` as it arrives, so that a
+    /// large table is never in memory whole.
+    pub async fn visit_entries_of(
+        &self,
+        table_ids: &[u32],
+        visit: impl FnMut(TableEntry),
+    ) -> Result<(), Error> {
+        self.visit_entries_like(whole_tables(table_ids), visit).await
     }
 
     /// The entries with the tables and keys of these, [normalized](crate::normalize). One without a
@@ -140,9 +149,7 @@ impl Client {
         Ok(entries)
     }
 
-    /// Like [`entries_like`](Self::entries_like), but hands each entry to `visit` as it arrives, so
-    /// that a large table is never in memory whole.
-    pub async fn visit_entries_like(
+    async fn visit_entries_like(
         &self,
         wanted: Vec<TableEntry>,
         mut visit: impl FnMut(TableEntry),
@@ -196,4 +203,9 @@ impl Client {
         })
         .await
     }
+}
+
+/// What to ask for in a read, to get every entry of some tables.
+fn whole_tables(ids: &[u32]) -> Vec<TableEntry> {
+    ids.iter().map(|&table_id| TableEntry { table_id, ..TableEntry::default() }).collect()
 }

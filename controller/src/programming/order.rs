@@ -31,6 +31,7 @@ use tablegen::dataplane::{
     BANK, DEFAULT_MAP, MAP_VERSION, PORT_ROLE, PREFIX_TABLES, STAMPED_MAP, TABLE_ORDER,
 };
 
+use crate::programming::prefixes::number;
 use crate::programming::tofino::{FIRST_TABLES, LAST_TABLES};
 
 /// The most updates in one write request. A switch reports every refused update in gRPC's trailers,
@@ -213,8 +214,7 @@ pub(crate) fn plan(
         let bank = bank.map(|value| (value % 2) as u8);
         let is_prefix = bank.is_none() && PREFIX_TABLES.contains(&WRITE_ORDER[table]);
         let exits = entry.direct_action().filter(|_| is_prefix).and_then(|action| {
-            let number = |bytes: &[u8]| bytes.iter().fold(0, |n, &byte| n << 8 | u64::from(byte));
-            exits(&action.params.iter().map(|param| number(&param.value)).collect::<Vec<_>>())
+            exits(&action.params.iter().map(|it| number(&it.value) as u64).collect::<Vec<_>>())
         });
         // Servers may add fields of their own to what they read back.
         let TableEntry { table_id, r#match, action, priority, .. } = entry;

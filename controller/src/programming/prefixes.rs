@@ -60,7 +60,8 @@ impl PrefixReader {
     }
 }
 
-fn number(bytes: &[u8]) -> u128 {
+/// A value as P4Runtime sends it, with the most significant byte first.
+pub(super) fn number(bytes: &[u8]) -> u128 {
     bytes.iter().fold(0, |number, &byte| number << 8 | u128::from(byte))
 }
 

@@ -16,11 +16,6 @@ use super::pipeline::{Pipeline, UserEntry};
 /// The table id that stands for every table in a read.
 const ALL_TABLES: u32 = 0;
 
-/// What to ask for in a read, to get every entry of some tables.
-pub(crate) fn whole_tables(ids: &[u32]) -> Vec<TableEntry> {
-    ids.iter().map(|&table_id| TableEntry { table_id, ..TableEntry::default() }).collect()
-}
-
 /// The insertion, modification or deletion of one entry.
 pub struct Change(pub(super) Update, pub(super) Arc<Pipeline>);
 
@@ -136,7 +131,7 @@ impl Pipeline {
         if ours.len() == self.schema.p4info().tables.len() {
             ours = vec![ALL_TABLES];
         }
-        client.visit_entries_like(whole_tables(&ours), visit).await
+        client.visit_entries_of(&ours, visit).await
     }
 
     /// Puts the user's entries in place without reading any: each is modified, or else inserted.

@@ -13,7 +13,7 @@ use tablegen::{Numbering, Topology};
 use super::schedule::Site;
 use super::world::position;
 use crate::engine::CompiledMap;
-use crate::records::{Compiled, Map, MapSpec, Network};
+use crate::records::{Compiled, Map, MapSpec, Network, with_supernets};
 
 /// Some switches, as one bit for each position.
 pub(super) type Switches = u8;
@@ -61,7 +61,7 @@ pub(super) fn facts(site: &Site, map: &Map) -> Rc<Facts> {
 /// Where the topology itself says that an address leaves. No entry is consulted.
 fn routes(topology: &Topology, address: IpAddr) -> Vec<(u8, Switches)> {
     let bit = |switch| 1 << position(&topology.switch(switch).into());
-    let longest_first = std::iter::successors(Some(address.into()), ipnet::IpNet::supernet);
+    let longest_first = with_supernets(address.into());
     let exits_of = |prefix: ipnet::IpNet| {
         let mut hosts = topology.hosts().iter();
         let host =

@@ -17,7 +17,6 @@ use crate::engine::Pace;
 use crate::programming::error::Cause;
 use crate::programming::order::table_positions;
 use crate::programming::pipeline::Pipeline;
-use crate::programming::requests::whole_tables;
 
 /// Up to this many prefixes are read together with the other tables. A Tofino holds no more.
 const FEW_PREFIXES: usize = 4096;
@@ -162,8 +161,8 @@ impl Connection<'_> {
             // That is how some servers say that an entry is missing.
             Err(p4runtime::Error::Rpc(_)) => {
                 let (mut present, add_to) = (Checksums::default(), Checksums::adder(&pipeline));
-                let tables = whole_tables(&prefix_tables(&pipeline));
-                self.client.visit_entries_like(tables, |it| add_to(&mut present, &it)).await?;
+                let tables = prefix_tables(&pipeline);
+                self.client.visit_entries_of(&tables, |it| add_to(&mut present, &it)).await?;
                 Ok(present.prefixes == held.checksums.prefixes)
             }
             Err(error) => Err(error.into()),
