@@ -47,6 +47,10 @@ impl Engine {
     /// Those of the `drained` hosts that some prefix would go on leaving by, because it has no other
     /// exit that is up.
     pub(super) fn only_exits(&self, drained: &BTreeSet<String>) -> BTreeSet<String> {
+        // Every status asks, and mostly nothing is drained.
+        if drained.is_empty() {
+            return BTreeSet::new();
+        }
         let network = self.plan.current.network();
         let working = self.exit_groups().map(|mut hosts| {
             hosts.retain(|host| !self.is_exit_down(network, host));

@@ -189,11 +189,12 @@ impl Engine {
         start: Start,
         now: Instant,
     ) -> Self {
-        let routes = Routes::new(&plan, start, config.bgp.is_some());
+        let planned = plan.desired();
+        let routes = Routes::new(&plan, &planned, start, config.bgp.is_some());
         let mut engine = Self {
             started: now,
             now,
-            planned: plan.desired(),
+            planned,
             storing: None,
             outages: BTreeMap::new(),
             store_errors: 0,

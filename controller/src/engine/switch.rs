@@ -91,7 +91,7 @@ impl Switch {
         if self.has_applied_all() {
             self.behind_since = now;
         }
-        if news == News::Maps || self.desired.prefixes.is_none() {
+        if news == News::Maps {
             self.map_generation = generation;
         }
         (self.generation, self.desired) = (generation, desired);

@@ -138,10 +138,9 @@ impl Live {
         table
     }
 
-    pub(super) fn learn(&mut self, routes: Vec<(IpNet, Option<Arc<Exits>>)>) -> Vec<IpNet> {
-        let is_news = |(prefix, exits): &(_, Option<_>)| self.learned.get(prefix) != exits.as_ref();
-        let routes: BTreeMap<_, _> = routes.into_iter().collect();
-        let routes: Vec<_> = routes.into_iter().filter(is_news).collect();
+    /// Applies BGP's changes. No prefix may come twice.
+    pub(super) fn learn(&mut self, mut routes: Vec<(IpNet, Option<Arc<Exits>>)>) -> Vec<IpNet> {
+        routes.retain(|(prefix, exits)| self.learned.get(prefix) != exits.as_ref());
         self.change(routes.iter().map(|it| it.0).collect(), |live| {
             for (prefix, exits) in routes {
                 _ = match exits {
@@ -168,7 +167,8 @@ impl Live {
         self.kept.contains_key(&prefix)
     }
 
-    /// Takes on routes that a switch holds. No prefix may come twice.
+    /// Keeps routes that a new leader has read from a switch, until BGP has caught up.
+    /// No prefix may come twice.
     pub(super) fn keep(&mut self, mut routes: Vec<(IpNet, Arc<Exits>)>) -> Vec<IpNet> {
         routes.retain(|(prefix, _)| !self.added.contains_key(prefix));
         self.change(routes.iter().map(|it| it.0).collect(), |live| live.kept.extend(routes))
@@ -180,7 +180,7 @@ impl Live {
         self.change(outdated.map(|it| *it.0).collect(), |live| live.kept.clear())
     }
 
-    /// Takes on a plan's maps, sets of exits and added routes.
+    /// Switches to a plan's maps, sets of exits and added routes.
     pub(super) fn follow(&mut self, plan: &Plan) -> Vec<IpNet> {
         let (banks, mut changed) = (plan.banks(), BTreeSet::new());
         for (old, new) in self.banks.iter().zip(&banks) {
@@ -199,7 +199,7 @@ impl Live {
     }
 
     /// The prefixes that may have another route of their own in one bank than in the other.
-    pub(super) fn differences(&self, old: &Bank, new: &Bank) -> Vec<IpNet> {
+    fn differences(&self, old: &Bank, new: &Bank) -> Vec<IpNet> {
         let mut prefixes = old.routes().differences(new.routes());
         for subnet in old.routes().other_subnets(new.routes()) {
             prefixes.extend(self.prefixes(inside(subnet)));

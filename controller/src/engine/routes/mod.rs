@@ -26,7 +26,7 @@ mod room;
 mod survey;
 mod tables;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use ipnet::IpNet;
@@ -39,7 +39,7 @@ use self::requests::RouteRequests;
 use self::survey::Survey;
 use self::tables::Tables;
 use super::{Engine, Plan, Start, StoreWrite};
-use crate::records::{Bank, Device, Learned, PrefixTable};
+use crate::records::{Bank, Desired, Device, Learned, PrefixTable};
 
 pub(super) struct Routes {
     live: Live,
@@ -65,14 +65,19 @@ pub(super) struct Routes {
 struct Conditions {
     /// The switches that cannot be programmed, and still get packets.
     unreachable: BTreeSet<Device>,
-    /// Those of them that pass packets on. No route can change safely while there is one.
+    /// Those of them that carry transit traffic. No route can change safely while there is one.
     in_the_way: BTreeSet<Device>,
     are_links_known: bool,
     is_store_down: bool,
 }
 
 impl Routes {
-    pub(super) fn new(plan: &Plan, start: Start, expects_bgp: bool) -> Self {
+    pub(super) fn new(
+        plan: &Plan,
+        planned: &BTreeMap<Device, Desired>,
+        start: Start,
+        expects_bgp: bool,
+    ) -> Self {
         let mut routes = Self {
             live: Live::new(plan),
             tables: Tables::default(),
@@ -83,7 +88,7 @@ impl Routes {
             conditions: Conditions::default(),
             batch: None,
             published: BTreeSet::new(),
-            survey: Survey::new(plan, start, expects_bgp),
+            survey: Survey::new(planned, start, expects_bgp),
             sets: SetUse::default(),
             requests: RouteRequests::default(),
         };
@@ -131,7 +136,8 @@ impl Routes {
             || self.batch.as_ref().is_some_and(|batch| batch.has(prefix))
     }
 
-    /// Whether changes are waiting for a switch that a new map could route round.
+    /// Whether route changes are held up by an unreachable switch that carries transit traffic. A new
+    /// map that takes the transit traffic off that switch lets them go on.
     pub(super) fn is_blocked(&self) -> bool {
         !self.conditions.in_the_way.is_empty() && !self.is_settled()
     }
@@ -204,7 +210,8 @@ impl Engine {
         conditions
     }
 
-    /// Whether a map that routes round the unreachable switches in the way is on its way, or due.
+    /// Whether route changes are held up by unreachable transit switches, but a map that avoids those
+    /// is being installed or is about to be.
     fn is_clearing_the_way(&self) -> bool {
         let is_coming = match self.plan.is_at_rest() {
             true => self.planner.rejected.is_none() && self.needed_map(true).is_some(),

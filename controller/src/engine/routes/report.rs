@@ -21,7 +21,7 @@ impl Engine {
         self.routes.tables.common.len()
     }
 
-    /// Fills in what a status says about routes.
+    /// Adds the counts of pending, refused and left-out routes to a status, and any problem with them.
     pub(in crate::engine) fn check_routes(&self, status: &mut Status) {
         let routes = &self.routes;
         (status.routes_pending, status.routes_refused) =
@@ -73,7 +73,7 @@ impl Engine {
         })
     }
 
-    /// The prefixes whose live routes have one of these sets of exits.
+    /// The prefixes whose added or learned route leaves by exactly one of the given `sets` of exits.
     pub(in crate::engine) fn prefixes_by(
         &self,
         sets: &BTreeSet<&Exits>,

@@ -12,7 +12,7 @@ use ipnet::IpNet;
 use itertools::Itertools;
 use tablegen::dataplane::PrefixRoute;
 
-use crate::engine::{Engine, Phase, Plan, Start};
+use crate::engine::{Engine, Phase, Start};
 use crate::records::{Desired, Device, PrefixTable};
 
 pub(super) struct Survey {
@@ -41,10 +41,14 @@ struct Found {
 }
 
 impl Survey {
-    pub(super) fn new(plan: &Plan, start: Start, expects_bgp: bool) -> Self {
+    pub(super) fn new(
+        planned: &BTreeMap<Device, Desired>,
+        start: Start,
+        expects_bgp: bool,
+    ) -> Self {
         let is_over = start == Start::Afresh;
         Self {
-            unread: if is_over { BTreeSet::new() } else { plan.desired().into_keys().collect() },
+            unread: if is_over { BTreeSet::new() } else { planned.keys().cloned().collect() },
             found: Vec::new(),
             is_over,
             has_basis: is_over,
