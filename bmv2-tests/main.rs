@@ -103,6 +103,8 @@ fn main() {
         [Builtin], [Need::Namespaces] => [
             bgp::safety::a_bad_peer_costs_only_its_own_routes_or_session,
             bgp::safety::a_peers_routes_outlast_its_restart_for_as_long_as_it_has_asked,
+            bgp::safety::a_publish_changes_the_peers_and_leaves_the_other_sessions_up,
+            bgp::safety::a_learned_prefix_whose_exits_are_all_down_is_named,
             bgp::safety::a_switch_that_restarts_gets_a_large_table_back,
         ],
         [Builtin, Bmv2, Xdp], [Need::Namespaces] => [

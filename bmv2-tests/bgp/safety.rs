@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::{NO_AGENTS, RING, expect_exits, traffic};
 use crate::support::coordinator::Coordinator;
+use crate::support::fabric::Fabric;
 use crate::support::machine::eventually;
 use crate::support::peer::{Peer, packed};
 use crate::support::rig::Rig;
@@ -226,4 +227,33 @@ pub(crate) fn a_switch_that_restarts_gets_a_large_table_back(target: Target) {
         coordinator.writes() > writes + 21_000 && coordinator.has_settled_on(1)
     });
     expect_exits(&rig, "11.82.7.1", &[3]);
+}
+
+pub(crate) fn a_publish_changes_the_peers_and_leaves_the_other_sessions_up(target: Target) {
+    let rig = network(target);
+    let coordinator = start(&rig, "");
+    let [mut two, mut three] = [2, 3].map(|n| peer(n, 0));
+    two.announce("10.0.2.1", PREFIX);
+    three.announce("10.0.3.1", PREFIX);
+    coordinator.wait_for_exits(ADDRESS, "h2, h3");
+
+    let replaced = std::fs::read_to_string(&rig.file).unwrap().replace("127.0.0.3", "127.0.0.4");
+    assert_eq!(coordinator.publish(&coordinator.file(&replaced)).0, 0);
+    assert_eq!(three.ending(), Some([6, 3]));
+    coordinator.wait_for_exits(ADDRESS, "h2");
+    let mut four = peer(4, 0);
+    four.announce("10.0.4.1", PREFIX);
+    coordinator.wait_for_exits(ADDRESS, "h2, h4");
+}
+
+pub(crate) fn a_learned_prefix_whose_exits_are_all_down_is_named(target: Target) {
+    let rig = network(target);
+    let coordinator = start(&rig, "");
+    let mut peer = peer(2, 0);
+    peer.announce("10.0.2.1", PREFIX);
+    coordinator.wait_for_exits(ADDRESS, "h2");
+    rig.set_port(rig.topology.hosts()[1].at, false);
+    eventually("it is named", || coordinator.status()["prefixes_without_exit"] == json!(PREFIX));
+    let (status, found) = coordinator.route(&format!("get {ADDRESS}"));
+    assert_eq!((status, &found["failed_exits"]), (1, &json!(["h2"])));
 }
