@@ -71,7 +71,7 @@ impl Bgp {
         Ok((Self(commands), task))
     }
 
-    /// Takes on a topology's peers, hosts and subnets. A session that this does not concern stays up.
+    /// Switches to a topology's peers, hosts and subnets. A session whose settings are the same stays up.
     pub(crate) fn follow(&self, topology: &Topology) {
         let _ = self.0.send(Command::Follow(Settings::of(topology)));
     }

@@ -15,7 +15,7 @@ use super::settings::Peering;
 use super::update::Update;
 use crate::records::PeerStatus;
 
-/// How often a peer without a session is called.
+/// How often the coordinator tries to open a TCP connection to a peer that has no session.
 pub(super) const CALL_EVERY: Duration = Duration::from_secs(5);
 /// A peer that has sent too many routes gets no session for this long.
 const PENALTY: Duration = Duration::from_secs(60);
@@ -37,12 +37,13 @@ pub(super) struct Peer {
     barred_until: Instant,
     /// When the routes of its earlier session go, unless it has sent them again.
     stale_until: Option<Instant>,
-    /// The families of which it still owes its first table.
+    /// For IPv4 and IPv6, whether its first End-of-RIB is still awaited.
     owes: [bool; 2],
     last_update: Instant,
     malformed_updates: u64,
     error: Option<String>,
-    /// Why the last call failed. The peer may be one that only calls, so this is shown last.
+    /// Why the coordinator's last attempt to connect failed. The peer may not listen at all and only
+    /// connect itself, so any other error is shown in preference.
     pub(super) call_error: Option<String>,
 }
 
@@ -89,7 +90,7 @@ impl Peer {
         self.password.is_ok() && Instant::now() >= self.barred_until
     }
 
-    /// Whether to call it now.
+    /// Whether it is time to try a TCP connection to it. If so, the next try is scheduled.
     pub(super) fn take_call(&mut self) -> bool {
         let is_due =
             self.is_welcome() && self.connections.is_empty() && Instant::now() >= self.next_call;
@@ -99,7 +100,8 @@ impl Peer {
         is_due
     }
 
-    /// Takes on a connection, and returns what will stop it. `None` if it is not wanted.
+    /// Registers a new TCP connection, and returns the channel that tells its task to stop. `None` if
+    /// the peer is barred, has no usable password, or has too many connections.
     pub(super) fn connect(
         &mut self,
         id: SessionId,

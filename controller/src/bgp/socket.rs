@@ -36,7 +36,7 @@ pub(super) fn as_seen_from(own: IpAddr, peer: IpAddr) -> Option<IpAddr> {
     }
 }
 
-/// Calls a peer from the address that the coordinator listens on.
+/// Opens a TCP connection to a peer, from the address that the coordinator listens on.
 pub(super) async fn call(
     own: IpAddr,
     peer: SocketAddr,

@@ -23,7 +23,7 @@ use crate::records::{BgpPath, Exits, Learned, PeerStatus, with_supernets};
 
 const TICK: Duration = Duration::from_millis(500);
 const QUEUED_EVENTS: usize = 256;
-/// The most prefixes in one piece of news for the leader.
+/// The most changed prefixes in one message to the leader.
 const NEWS: usize = 4096;
 
 type SessionEvent = (SessionId, Event);
@@ -46,7 +46,7 @@ pub(super) struct Speaker {
     known_exits: HashSet<Arc<Exits>>,
     /// When it was first told of its peers.
     started: Option<Instant>,
-    /// Whether every peer has sent its table since then, or has had its time.
+    /// Whether every peer has sent its table since then, or `restart_time` has passed.
     has_all_tables: bool,
     /// The leader, and whether it has been told that.
     subscriber: Option<(mpsc::Sender<Learned>, bool)>,
@@ -60,7 +60,7 @@ pub(super) struct Speaker {
     last_stranger: Option<IpAddr>,
 }
 
-/// Reads a peer's password, and has a listening socket demand it.
+/// Reads a peer's password, and sets it as that peer's TCP MD5 key on the listening socket.
 fn demand_password(
     listener: &impl AsFd,
     own: IpAddr,
@@ -85,7 +85,7 @@ impl Speaker {
     pub(super) fn new(address: SocketAddr, settings: Option<Settings>) -> Result<Self, BgpError> {
         let cannot_listen = |cause| BgpError::Listen(address, cause);
         let socket = socket::bound(address).map_err(cannot_listen)?;
-        // No connection may get in before its password is demanded.
+        // The TCP MD5 keys are set before listening, so that no unsigned connection is ever accepted.
         for peering in settings.iter().flat_map(|settings| &settings.peers) {
             demand_password(&socket, address.ip(), peering)?;
         }

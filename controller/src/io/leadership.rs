@@ -1,4 +1,4 @@
-//! How the ways in reach the leader, for as long as this process leads.
+//! How the admin socket and the metrics reach the leader, for as long as this process leads.
 
 use std::net::IpAddr;
 use std::sync::Arc;

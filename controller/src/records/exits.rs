@@ -20,12 +20,12 @@ pub struct Exits {
 /// The routes of `route add`.
 pub(crate) type AddedRoutes = BTreeMap<IpNet, Arc<Exits>>;
 
-/// News from BGP.
+/// The prefixes whose exits BGP has changed.
 pub(crate) struct Learned {
-    /// `None` for a prefix that has no usable route left.
+    /// Each prefix comes once, with `None` if it has no usable route left.
     pub(crate) routes: Vec<(IpNet, Option<Arc<Exits>>)>,
-    /// Whether every peer has sent its whole table or has had its time, and all of that has been
-    /// passed on.
+    /// Whether every peer has sent its whole table or `restart_time` has passed, and the engine has
+    /// now been given all those routes.
     pub(crate) is_complete: bool,
 }
 

@@ -45,12 +45,13 @@ impl FileRoutes {
         self.exits.range(after(last)).map(|(&prefix, _)| prefix)
     }
 
-    /// The subnet of hosts that a prefix is, or lies in.
+    /// The host subnet that contains this prefix or is equal to it, if there is one.
     pub(crate) fn subnet_around(&self, prefix: IpNet) -> Option<IpNet> {
         self.subnets.range(..=prefix).next_back().copied().filter(|it| it.contains(&prefix))
     }
 
-    /// Whether a prefix is the file's business, so that no live route may be used for it.
+    /// Whether the file routes this prefix, or it lies in a host's subnet. No live route may be used
+    /// for such a prefix.
     pub(crate) fn claims(&self, prefix: IpNet) -> bool {
         self.exits.contains_key(&prefix) || self.subnet_around(prefix).is_some()
     }

@@ -20,7 +20,7 @@ pub(super) struct Flight {
     pub(super) path: Vec<(usize, Port, Packet)>,
     /// The tags of the maps that switches have used for it.
     pub(super) tags: BTreeSet<u8>,
-    /// The ports of links that it has found dead. A link has the same port at both ends.
+    /// The ports between switches that were down when this packet tried them. A link has the same port at both ends.
     pub(super) dead_ports: BTreeSet<Port>,
     /// The switches whose hosts' ports it has found dead.
     pub(super) dead_exits: Switches,

@@ -33,7 +33,8 @@ pub(super) fn tables(topology: &Topology) -> EdgeTables {
             other: port,
             mac,
         });
-        // Every port may have the same link-local gateway, and only its own host can reach that.
+        // A link-local gateway such as fe80::1 gets no entry here: many ports have the same one, so
+        // its packets go to Linux by the port that they came in on.
         let gateways = host.addresses.iter().map(|address| address.gateway);
         for gateway in gateways.filter(|&gateway| !is_link_local(gateway)) {
             addresses.push(LinuxAddress { switch, address: gateway.into(), linux_port, mac });
