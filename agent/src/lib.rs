@@ -7,6 +7,8 @@
 mod linux;
 #[doc(hidden)]
 pub mod signal;
+#[cfg(target_os = "linux")]
+mod watch;
 
 #[cfg(target_os = "linux")]
 #[allow(dead_code, unreachable_pub, clippy::all)]

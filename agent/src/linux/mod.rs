@@ -1,8 +1,6 @@
 //! The agent's settings and its loop: waits for a change of carrier or a missing echo, and reports it.
 
-mod hellos;
 mod netlink;
-mod ports;
 mod remote;
 mod socket;
 mod source;
@@ -18,11 +16,11 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use p4runtime::Access;
 use tablegen::Port;
 
-use self::hellos::Hellos;
-use self::ports::Ports;
 use self::socket::SignalSocket;
 use self::source::Source;
 use crate::signal::{PortEvent, Signal};
+use crate::watch::hellos::Hellos;
+use crate::watch::hold::Ports;
 
 /// The agent warns once its own switch has left this many rounds of hellos unanswered.
 const ROUNDS_BEFORE_WARNING: u32 = 50;

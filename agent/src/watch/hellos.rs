@@ -10,7 +10,7 @@ use tablegen::Port;
 
 const OWN_SWITCH: Port = Port(0);
 
-pub(super) struct Hellos {
+pub(crate) struct Hellos {
     multiplier: u32,
     /// For each port, the rounds since its last echo, the current one included.
     unanswered: BTreeMap<Port, u32>,
@@ -20,7 +20,7 @@ pub(super) struct Hellos {
 }
 
 impl Hellos {
-    pub(super) fn new(ports: impl Iterator<Item = Port>, multiplier: u32) -> Self {
+    pub(crate) fn new(ports: impl Iterator<Item = Port>, multiplier: u32) -> Self {
         Self {
             multiplier,
             unanswered: ports.map(|port| (port, 0)).collect(),
@@ -30,7 +30,7 @@ impl Hellos {
     }
 
     /// Starts a round, and returns the ports to send a hello for.
-    pub(super) fn next_round(&mut self) -> Vec<Port> {
+    pub(crate) fn next_round(&mut self) -> Vec<Port> {
         self.switch_unanswered = self.switch_unanswered.saturating_add(1);
         if std::mem::take(&mut self.switch_has_answered) {
             self.switch_unanswered = 0;
@@ -39,26 +39,26 @@ impl Hellos {
         self.unanswered.keys().copied().chain([OWN_SWITCH]).collect()
     }
 
-    pub(super) fn rounds_without_the_switch(&self) -> u32 {
+    pub(crate) fn rounds_without_the_switch(&self) -> u32 {
         self.switch_unanswered
     }
 
     /// Forgives the hellos that a port missed while it had no carrier. Otherwise it could come
     /// up, and be lost before its next hello is sent. One that is lost already waits for an echo.
-    pub(super) fn carrier_is_back(&mut self, port: Port) {
+    pub(crate) fn carrier_is_back(&mut self, port: Port) {
         if self.is_heard(port) {
             self.unanswered.entry(port).and_modify(|rounds| *rounds = 0);
         }
     }
 
-    pub(super) fn echo(&mut self, port: Port) {
+    pub(crate) fn echo(&mut self, port: Port) {
         self.switch_has_answered |= port == OWN_SWITCH;
         self.unanswered.entry(port).and_modify(|rounds| *rounds = 0);
     }
 
     /// As in BFD, a port is lost `multiplier` rounds after its last echo. But the hello that has
     /// only just been sent cannot be missed yet.
-    pub(super) fn is_heard(&self, port: Port) -> bool {
+    pub(crate) fn is_heard(&self, port: Port) -> bool {
         self.unanswered.get(&port).is_none_or(|&rounds| rounds < self.multiplier.max(2))
     }
 }

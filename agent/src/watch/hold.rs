@@ -15,18 +15,18 @@ enum State {
 
 /// A port goes down at once, and comes up only after a hold. That gives the far end time to
 /// come up too, and keeps traffic off a link that flaps.
-pub(super) struct Ports {
+pub(crate) struct Ports {
     hold: Duration,
     states: BTreeMap<Port, State>,
 }
 
 impl Ports {
-    pub(super) fn new(hold: Duration) -> Self {
+    pub(crate) fn new(hold: Duration) -> Self {
         Self { hold, states: BTreeMap::new() }
     }
 
     /// Notes a port's carrier, and returns its state if the switch must be told.
-    pub(super) fn carrier(&mut self, port: Port, present: bool, now: Instant) -> Option<bool> {
+    pub(crate) fn carrier(&mut self, port: Port, present: bool, now: Instant) -> Option<bool> {
         let (state, change) = match (self.states.get(&port).copied(), present) {
             (None, true) => (State::Up, Some(true)),
             (None | Some(State::Up), false) => (State::Down, Some(false)),
@@ -39,7 +39,7 @@ impl Ports {
     }
 
     /// The ports whose hold has ended, and which are up from now on.
-    pub(super) fn risen(&mut self, now: Instant) -> Vec<Port> {
+    pub(crate) fn risen(&mut self, now: Instant) -> Vec<Port> {
         let mut risen = Vec::new();
         for (&port, state) in &mut self.states {
             if matches!(*state, State::Rising(end) if end <= now) {
@@ -50,12 +50,12 @@ impl Ports {
         risen
     }
 
-    pub(super) fn next_rise(&self) -> Option<Instant> {
+    pub(crate) fn next_rise(&self) -> Option<Instant> {
         let end = |state: &State| if let State::Rising(end) = *state { Some(end) } else { None };
         self.states.values().filter_map(end).min()
     }
 
-    pub(super) fn states(&self) -> impl Iterator<Item = (Port, bool)> {
+    pub(crate) fn states(&self) -> impl Iterator<Item = (Port, bool)> {
         self.states.iter().map(|(&port, &state)| (port, state == State::Up))
     }
 }
