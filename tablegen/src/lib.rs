@@ -12,6 +12,7 @@
 //! # Ok::<(), p4reroute_tablegen::LoadError>(())
 //! ```
 
+mod damping;
 pub mod dataplane;
 mod exit_set;
 mod formats;
@@ -28,6 +29,8 @@ mod topology;
 mod upgrades;
 mod verify;
 
+#[doc(hidden)]
+pub use damping::FlapPenalty;
 pub use dataplane::header::Header;
 pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
 #[doc(hidden)]

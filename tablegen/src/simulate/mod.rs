@@ -28,7 +28,8 @@ pub struct Timers {
     /// How long the coordinator knows of a failure before it withdraws the link.
     pub t_down: f64,
     /// How long a withdrawn link is up before the coordinator puts it back, unless it is the
-    /// only way between two parts of the network.
+    /// only way between two parts of the network. It is also the half-life of a flapping link's
+    /// penalty.
     pub t_up: f64,
 }
 
@@ -77,10 +78,11 @@ pub fn simulate(
 ) -> Simulation {
     let Timers { detect, converge, t_down, t_up } = timers;
     // A coordinator withdraws no link among legacy routers, which would keep their routes.
-    let t_down = if topology.has_legacy_routers() { f64::INFINITY } else { t_down };
+    let (t_down, half_life) =
+        if topology.has_legacy_routers() { (f64::INFINITY, 0.0) } else { (t_down, t_up) };
     let [ours, theirs] = [
-        Reaction { detect, decide: detect + t_down, hold: t_up, lag: converge },
-        Reaction { detect: 0.0, decide: detect + converge, hold: 0.0, lag: 0.0 },
+        Reaction { detect, decide: detect + t_down, hold: t_up, half_life, lag: converge },
+        Reaction { detect: 0.0, decide: detect + converge, hold: 0.0, half_life: 0.0, lag: 0.0 },
     ]
     .map(|reaction| Timeline::new(topology, outages, reaction));
 

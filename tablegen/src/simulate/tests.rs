@@ -44,6 +44,15 @@ fn a_link_that_fails_again_while_it_is_withdrawn_costs_nothing_more() {
 }
 
 #[test]
+fn a_flapping_link_is_withdrawn_at_its_fourth_failure_unless_it_is_the_only_way() {
+    let flaps: String = (0..20).map(|n| format!("{},1,a,b\n", 2 * n)).collect();
+    let timers = Timers { converge: 1.0, ..TIMERS };
+    let found = run(TRIANGLE, &flaps, timers);
+    assert_eq!((lost(found)[0], found.scheme.maps), (0.4, 2));
+    assert_eq!(run("links: [[a, b]]", &flaps, timers).scheme.maps, 0);
+}
+
+#[test]
 fn a_bridge_that_returns_costs_only_the_time_to_put_it_back_in_the_map() {
     let bridge = "links: [[a, b]]";
     assert_eq!(lost(run(bridge, "0,100,a,b", TIMERS)), [0.0, 0.0]);

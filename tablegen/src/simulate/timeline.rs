@@ -16,6 +16,8 @@ pub(super) struct Reaction {
     /// The link goes back in once it has been up this long, or at once if it is the only way between
     /// two parts of the network.
     pub(super) hold: f64,
+    /// The half-life of a flapping link's penalty, or 0 if no link is damped.
+    pub(super) half_life: f64,
     /// From either decision until the new map is in force.
     pub(super) lag: f64,
 }
