@@ -47,10 +47,7 @@ fn itself(switch: SwitchId) -> End {
 }
 
 pub(super) fn tables(topology: &Topology, prefixes: &Prefixes) -> RouterTables {
-    let is_software = |&id: &SwitchId| {
-        let switch = topology.switch(id);
-        topology.is_real(id) && switch.tofino.is_none() && !switch.is_legacy
-    };
+    let is_software = |&id: &SwitchId| topology.is_software(id);
     let mac = |at: End| PortMac { at, mac: topology.switch(at.switch).mac };
     let (mut links, mut from_legacy, mut macs) = (Vec::new(), Vec::new(), Vec::new());
     let (mut edge, mut own, mut sources) = (Vec::new(), Vec::new(), Vec::new());

@@ -93,6 +93,7 @@ pub(crate) struct Link {
     pub(crate) mtu: Option<u16>,
     pub(crate) terms: Terms,
     pub(crate) unknown_to: Vec<At<String>>,
+    pub(crate) has_bfd: bool,
 }
 
 impl Link {
@@ -106,6 +107,7 @@ impl Link {
             mtu: None,
             terms: Terms::default(),
             unknown_to: Vec::new(),
+            has_bfd: false,
         }
     }
 }
@@ -125,6 +127,8 @@ pub(crate) struct Host {
     pub(crate) vlan: Option<At<u16>>,
     pub(crate) linux_port: Option<At<Port>>,
     pub(crate) static_arp: Option<bool>,
+    /// Where it asks for BFD echo.
+    pub(crate) bfd: Option<Place>,
     pub(crate) mtu: Option<u16>,
     /// IPv4, then IPv6.
     pub(crate) ips: [Option<At<IpNet>>; 2],
@@ -140,6 +144,7 @@ impl Host {
             vlan: None,
             linux_port: None,
             static_arp: None,
+            bfd: None,
             mtu: None,
             ips: [None, None],
             gateways: [None, None],

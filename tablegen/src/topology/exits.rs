@@ -181,15 +181,10 @@ impl Topology {
         // Under policy, the prefixes are a customer of every AS that has an exit.
         let border = Border { relationship: Relationship::ToCustomer, hidden: Vec::new() };
         let usable = self.usable_exits(&self.exit_sets[index]);
-        let exits = usable.zip(1..).map(|((exit, rank), port)| Link {
-            emulation: super::Emulation::default(),
-            ends: [self.hosts[exit.host].at, End { switch: beyond, port: Port(port) }],
-            weights: [Cost(rank * RANK_COST + u64::from(exit.metric)); 2],
-            capacity: None,
-            mtu: None,
-            risk_groups: Vec::new(),
-            border: self.has_policy.then(|| border.clone()),
-            unknown_to: Vec::new(),
+        let exits = usable.zip(1..).map(|((exit, rank), port)| {
+            let ends = [self.hosts[exit.host].at, End { switch: beyond, port: Port(port) }];
+            let weight = Cost(rank * RANK_COST + u64::from(exit.metric));
+            Link { border: self.has_policy.then(|| border.clone()), ..Link::plain(ends, weight) }
         });
         let links = self.links.iter().cloned().chain(exits).collect();
         let hosts = self.hosts.iter().map(Host::without_prefixes).collect();

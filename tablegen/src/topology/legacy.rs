@@ -1,7 +1,7 @@
 //! Nodes that are not ours: they forward plain IP by the shortest paths, and repair nothing.
 
 use super::problem::{Place, Problems};
-use super::{Switch, Topology};
+use super::{End, Switch, Topology};
 use crate::SwitchId;
 
 /// Why a network cannot have legacy routers.
@@ -25,6 +25,25 @@ impl Topology {
     /// The switches that run the pipeline and get entries: all but the legacy routers.
     pub fn programmable_switches(&self) -> impl Iterator<Item = (SwitchId, &Switch)> {
         self.switches().filter(|(_, switch)| !switch.is_legacy)
+    }
+
+    /// Whether a switch runs the v1model pipeline.
+    pub(crate) fn is_software(&self, id: SwitchId) -> bool {
+        let switch = self.switch(id);
+        self.is_real(id) && switch.tofino.is_none() && !switch.is_legacy
+    }
+
+    /// The ports at which a switch watches a host or a legacy router with BFD echo, each with that
+    /// neighbour's name.
+    #[doc(hidden)]
+    pub fn bfd_neighbors(&self) -> impl Iterator<Item = (End, &str)> {
+        let hosts = self.hosts.iter().filter(|host| host.has_bfd);
+        let links = self.links.iter().filter(|link| link.has_bfd).map(|link| link.ends);
+        let to_routers = links.flat_map(|[a, b]| [[a, b], [b, a]]).filter_map(|[near, far]| {
+            let router = self.switch(far.switch);
+            (router.is_legacy && self.is_software(near.switch)).then_some((near, &*router.name))
+        });
+        hosts.map(|host| (host.at, &*host.name)).chain(to_routers)
     }
 
     /// The same network, in which exactly the nodes that `is_legacy` picks are legacy routers.

@@ -22,6 +22,7 @@ pub(crate) mod lookup;
 mod mtu;
 mod numbering;
 pub(crate) mod problem;
+mod recabling;
 pub(crate) mod resolve;
 mod settings;
 mod succession;
@@ -141,6 +142,25 @@ pub struct Link {
     pub(crate) border: Option<Border>,
     /// The switches whose maps lack it, in order.
     pub(crate) unknown_to: Vec<SwitchId>,
+    /// Whether a software switch watches a legacy router at its other end with BFD echo.
+    pub(crate) has_bfd: bool,
+}
+
+impl Link {
+    /// A link of which nothing else is stated.
+    fn plain(ends: [End; 2], weight: Cost) -> Self {
+        Self {
+            ends,
+            weights: [weight; 2],
+            risk_groups: Vec::new(),
+            capacity: None,
+            emulation: Emulation::default(),
+            mtu: None,
+            border: None,
+            unknown_to: Vec::new(),
+            has_bfd: false,
+        }
+    }
 }
 
 /// A port of a particular switch.
@@ -171,6 +191,8 @@ pub struct Host {
     /// Whether it may send its packets to any unicast MAC address.
     pub(crate) has_static_arp: bool,
     pub(crate) stated_mtu: Option<u16>,
+    /// Whether its switch watches it with BFD echo.
+    pub(crate) has_bfd: bool,
     /// Its IPv4 address, then its IPv6 address.
     pub addresses: [HostAddress; 2],
     /// The networks that are routed behind it and no other host.

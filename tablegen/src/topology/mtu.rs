@@ -13,6 +13,12 @@ impl Host {
 }
 
 impl Topology {
+    /// The MTU that every link states, if they all state the same.
+    pub(crate) fn common_mtu(&self) -> Option<u16> {
+        let first = self.links.first()?.mtu;
+        first.filter(|_| self.links.iter().all(|link| link.mtu == first))
+    }
+
     /// Whether any link or host states an MTU. If none does, the switches check none.
     pub fn states_mtus(&self) -> bool {
         self.links.iter().any(|link| link.mtu.is_some())

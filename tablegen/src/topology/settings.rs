@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Bgp, Hop, HopMap, Topology, defaults};
-use crate::{LinkId, SwitchId};
+use super::{Bgp, Hop, defaults};
+use crate::SwitchId;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Settings {
@@ -33,36 +33,5 @@ impl Default for Settings {
             bgp: None,
             drained_exits: BTreeSet::new(),
         }
-    }
-}
-
-impl Topology {
-    /// The same network with some links taken out. Ports stay as they are, and the remaining links
-    /// get new ids. They keep their [numbers](super::Numbering), unless those go by place. A pin
-    /// loses its next hops over those links, and is dropped if it has no other. A cycle that used
-    /// one is dropped.
-    pub fn without(&self, gone: &[LinkId]) -> Self {
-        let links = self.links().filter(|(id, _)| !gone.contains(id)).map(|(_, link)| link.clone());
-        let mut rest = Self::new(
-            self.name.clone(),
-            self.switches.clone(),
-            links.collect(),
-            self.hosts.clone(),
-        );
-
-        let remaining: &HopMap = &|hop| rest.hop(hop.from);
-        let mut settings = self.settings.clone();
-        for pins in settings.pins.values_mut() {
-            pins.retain(|_, next| {
-                *next = next.iter().copied().filter_map(remaining).collect();
-                !next.is_empty()
-            });
-        }
-        rest.attachments = self.attachments.carried_over(remaining);
-        (rest.settings, rest.exit_sets) = (settings, self.exit_sets.clone());
-        rest.real_switches = self.real_switches;
-        rest.numbering = self.numbering.without(gone, self.links.len());
-        rest.origin.last_destination = self.origin.last_destination;
-        rest
     }
 }

@@ -16,7 +16,7 @@ const SWITCHES: [Same<Switch>; 8] = [
     ("AS numbers", |a, b| a.as_number == b.as_number),
     ("Tofino settings", |a, b| a.tofino == b.tofino),
 ];
-const LINKS: [Same<Link>; 8] = [
+const LINKS: [Same<Link>; 9] = [
     ("ports", |a, b| a.ends == b.ends),
     ("weights", |a, b| a.weights == b.weights),
     ("risk groups", |a, b| a.risk_groups == b.risk_groups),
@@ -25,8 +25,9 @@ const LINKS: [Same<Link>; 8] = [
     ("links' settings for the lab", |a, b| a.emulation == b.emulation),
     ("relationships between ASes", |a, b| a.border == b.border),
     ("`unknown_to`", |a, b| a.unknown_to == b.unknown_to),
+    ("links' `bfd`", |a, b| a.has_bfd == b.has_bfd),
 ];
-const HOSTS: [Same<Host>; 9] = [
+const HOSTS: [Same<Host>; 10] = [
     ("hosts' names", |a, b| a.name == b.name),
     ("hosts' ports", |a, b| a.at == b.at),
     ("VLANs", |a, b| a.trunk == b.trunk),
@@ -34,6 +35,7 @@ const HOSTS: [Same<Host>; 9] = [
     ("hosts' MAC addresses", |a, b| a.mac == b.mac),
     ("hosts' MTUs", |a, b| a.stated_mtu == b.stated_mtu),
     ("`static_arp`", |a, b| !a.has_static_arp || b.has_static_arp),
+    ("hosts' `bfd`", |a, b| a.has_bfd == b.has_bfd),
     ("hosts' IPv4 addresses", |a, b| a.addresses[0] == b.addresses[0]),
     ("hosts' IPv6 addresses", |a, b| a.addresses[1] == b.addresses[1]),
 ];

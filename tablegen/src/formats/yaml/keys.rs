@@ -181,6 +181,8 @@ mappings! {
         hidden_as: Option<OneOrMany<Name>>,
         /// The switches whose maps lack this link, under SR-FCP.
         unknown_to: Option<OneOrMany<Name>>,
+        /// Whether a legacy router at one end is watched with BFD echo. Hellos watch every other link.
+        bfd: Option<Either<bool, String>>,
     }
 
     /// A host, alone on a port of a switch or in one VLAN of it.
@@ -203,6 +205,8 @@ mappings! {
         static_arp: Option<Either<bool, String>>,
         /// The MTU of its link. Without this, 1500.
         mtu: Option<Whole<1280, 9216>>,
+        /// Whether its switch watches it with BFD echo. It must forward IPv4.
+        bfd: Option<Either<bool, String>>,
     }
 
     /// A network that is routed behind a host.

@@ -12,7 +12,7 @@ use crate::formats::node::{Kind, Node};
 use crate::formats::{tofino, values};
 use crate::topology::draft::{At, Demand, Draft, End, Exit, Host, Link, Prefix, Switch};
 use crate::topology::limits;
-use crate::topology::problem::{Problem, Problems};
+use crate::topology::problem::{Place, Problem, Problems};
 
 pub(in crate::formats) fn topology(
     root: &Node,
@@ -93,8 +93,16 @@ fn link(node: &Node, problems: &mut Problems) -> Option<Link> {
     let (terms, unknown_to) = (domains::terms(&keys, problems), names(keys.unknown_to, problems));
     let mtu = link_mtu(keys.mtu, problems);
     let capacity = optional(keys.capacity, domains::positive, problems);
+    let has_bfd = bfd(keys.bfd, problems).is_some();
     let [a, b] = ends.map(|end| problems.check(values::endpoint(end)));
-    Some(Link { ends: [a?, b?], weights, risk_groups, capacity, emulation, mtu, terms, unknown_to })
+    let ends = [a?, b?];
+    Some(Link { ends, weights, risk_groups, capacity, emulation, mtu, terms, unknown_to, has_bfd })
+}
+
+/// Where a link or a host asks for BFD echo, if it does.
+fn bfd(node: Option<&Node>, problems: &mut Problems) -> Option<Place> {
+    let is_wanted = optional(node, flag("`true` watches a neighbour with BFD echo"), problems)?;
+    node.filter(|_| is_wanted).map(|node| node.place)
 }
 
 fn demand(node: &Node, problems: &mut Problems) -> Option<Demand> {
@@ -115,11 +123,8 @@ fn names(list: Option<&Node>, problems: &mut Problems) -> Vec<At<String>> {
 }
 
 fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
-    let Some(keys::Host { switch, port, vlan, linux_port, ip, gateway, mac, static_arp, mtu }) =
-        keys::Host::of(settings, problems)
-    else {
-        return Host::new(name, None);
-    };
+    let Some(keys) = keys::Host::of(settings, problems) else { return Host::new(name, None) };
+    let keys::Host { switch, port, vlan, linux_port, ip, gateway, mac, static_arp, mtu, .. } = keys;
     let port = optional(port, values::port, problems);
     let switch = problems.check(required(switch, "switch", settings).and_then(values::name));
     Host {
@@ -133,6 +138,7 @@ fn host(name: At<String>, settings: &Node, problems: &mut Problems) -> Host {
             problems,
         ),
         static_arp: optional(static_arp, flag("`true` lets it send to any MAC address"), problems),
+        bfd: bfd(keys.bfd, problems),
         mtu: optional(mtu, amount("a host's MTU", limits::HOST_MTUS, "bytes"), problems),
         ips: by_family(ip, values::host_ip, |ip| ip.addr().is_ipv6(), problems),
         gateways: by_family(gateway, values::gateway, |ip| ip.is_ipv6(), problems),

@@ -73,9 +73,7 @@ impl Topology {
     /// [`numbering`](Self::numbering), but states every device, switch MAC address, host name and
     /// host address that depends on that.
     pub fn to_yaml(&self) -> String {
-        let common_mtu = self.links.first().and_then(|link| link.mtu);
-        let common_mtu =
-            common_mtu.filter(|_| self.links.iter().all(|link| link.mtu == common_mtu));
+        let common_mtu = self.common_mtu();
         let settings = [
             ("version", Some(1.to_string())),
             ("name", self.name.as_ref().map(scalar)),
@@ -133,6 +131,7 @@ impl Topology {
         let is_perfect = link.emulation == crate::Emulation::default();
         let mtu = unless(link.mtu, common_mtu).flatten().map(|mtu| mtu.to_string());
         if is_perfect
+            && !link.has_bfd
             && [&srlg, &capacity, &mtu, &relationship, &unknown_to].iter().all(|key| key.is_none())
         {
             return format!("- {}", list(ends.into_iter().chain(weight)));
@@ -149,6 +148,7 @@ impl Topology {
             ("capacity", capacity),
             ("hidden_as", hidden),
             ("unknown_to", unknown_to),
+            ("bfd", link.has_bfd.then(|| "true".into())),
         ];
         format!("- {}", mapping(keys))
     }
@@ -228,6 +228,7 @@ impl Topology {
                 ("mac", mac),
                 ("static_arp", static_arp),
                 ("mtu", host.stated_mtu.map(|mtu| mtu.to_string())),
+                ("bfd", host.has_bfd.then(|| "true".into())),
             ];
             all_default &= switch.index() == index
                 && numbers.iter().all(|&number| host.name == defaults::host_name(number))

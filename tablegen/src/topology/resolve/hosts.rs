@@ -83,6 +83,7 @@ impl Resolver<'_> {
     fn host(&mut self, draft: &draft::Host, counts: &mut [u16]) -> Option<Host> {
         let at = self.plug_host(draft)?;
         draft.vlan.inspect(|vlan| self.require_software(at.switch, "vlan", vlan.place));
+        draft.bfd.inspect(|&place| self.require_software(at.switch, "bfd", place));
         if let Some(At { value: port, place }) = draft.linux_port {
             self.require_software(at.switch, "linux_port", place);
             let switch = place.holds(self.drafts[at.switch.index()].name.value.clone());
@@ -120,6 +121,7 @@ impl Resolver<'_> {
             has_stated_mac: draft.mac.is_some(),
             has_static_arp: draft.static_arp.unwrap_or(draft.mac.is_some()),
             stated_mtu: draft.mtu,
+            has_bfd: draft.bfd.is_some(),
             addresses: [v4?, v6?],
             prefixes: Vec::new(),
         })

@@ -275,6 +275,7 @@ impl<'a> Resolver<'a> {
             mtu: draft.mtu,
             border,
             unknown_to,
+            has_bfd: draft.has_bfd,
         })
     }
 
