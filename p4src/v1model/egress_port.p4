@@ -3,6 +3,17 @@
 // Registers start at zero, so every port counts as up until an agent says otherwise.
 @name(".port_down") register<bit<1>>(PORTS) port_down;
 
+// A host in a VLAN is down with its real port, and also if BFD has lost that host alone.
+control ReadPortState(in metadata_t meta, in port_t real_port, out bit<1> is_down) {
+    apply {
+        port_down.read(is_down, (bit<32>) real_port);
+        if (is_down == 0 && real_port != meta.egress_port) {
+            port_down.read(is_down, (bit<32>) meta.egress_port);
+        }
+        is_down = is_down | (bit<1>) (real_port != 0 && real_port == meta.router.tested_port);
+    }
+}
+
 control HashFlow(in headers_t hdr, inout metadata_t meta) {
     apply {
         if (hdr.ipv4.isValid()) {
@@ -106,7 +117,7 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
         if (meta.drop_reason == NOT_DROPPED && !meta.arrived) {
             real_port = meta.egress_port;
             FindTrunkOfRoute.apply(real_port);
-            port_down.read(is_down, (bit<32>) real_port);
+            ReadPortState.apply(meta, real_port, is_down);
             is_down = is_down | (bit<1>) meta.fakes_failure;
             Forbid.apply(meta, is_down);
         }
@@ -117,7 +128,7 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
             }
             real_port = meta.egress_port;
             FindTrunkOfRepair.apply(real_port);
-            port_down.read(is_down, (bit<32>) real_port);
+            ReadPortState.apply(meta, real_port, is_down);
             if (is_down == 1 && meta.repair == REPAIRED_BY_FCP) {
                 // One more failure to add, and a table can be applied only once in a pass.
                 meta.recirculating = true;

@@ -44,17 +44,19 @@ const int IPV6_PREFIX_ROOM = PREFIXES;
 #include "links.p4"
 #include "icmp.p4"
 #include "neighbors.p4"
+#include "bfd.p4"
+#include "hellos.p4"
 #include "vlans.p4"
 #include "linux.p4"
 #include "egress_port.p4"
 
-// Who sent the frame, and may they?
+// Who sent the frame, and may they? `has_port` is set for one that needs no more than to leave.
 control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port_event,
-                    out bool is_from_linux_to_wire) {
+                    out bool has_port) {
     apply {
         bool is_local = meta.ingress_port == AGENT_PORT || meta.ingress_port == CPU_PORT;
         is_port_event = false;
-        is_from_linux_to_wire = false;
+        has_port = false;
         if (hdr.packet_out.isValid() && (hdr.ipv4.isValid() || hdr.ipv6.isValid())) {
             meta.resuming = hdr.packet_out.padding == 0;
             meta.resume_port = hdr.packet_out.dead_port;
@@ -73,11 +75,16 @@ control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port
             Admit.apply(hdr, meta);
             if (meta.role == ROLE_EDGE) {
                 AdmitFromLegacy.apply(hdr, meta);
-                FindLinux.apply(hdr, meta, is_from_linux_to_wire);
+                FindLinux.apply(hdr, meta, has_port);
+                // Linux may send anything to its wire, but no signal.
+                has_port = has_port && !hdr.signal.isValid();
+                if (!hdr.repair.isValid()) {
+                    HearBfdEcho.apply(hdr, meta, has_port);
+                }
             }
-            if (meta.is_probe == 1 && meta.role != ROLE_CORE) {
-                meta.is_probe = 0;
-                meta.drop_reason = DROP_UNTRUSTED;
+            if (meta.role != ROLE_CORE && !is_local
+                    && (meta.is_probe == 1 || hdr.router.stamps.isValid())) {
+                AdmitHearsay.apply(hdr, meta);
             }
         }
     }
@@ -88,26 +95,19 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_c
                  out bool is_routed) {
     apply {
         bool is_port_event;
-        bool is_from_linux_to_wire;
+        bool has_port;
         is_routed = false;
         SpotProbe.apply(hdr, meta);
-        CheckSender.apply(hdr, meta, is_port_event, is_from_linux_to_wire);
+        CheckSender.apply(hdr, meta, is_port_event, has_port);
 
         if (is_port_event) {
             port_down.write((bit<32>) hdr.signal.port, (bit<1>) (hdr.signal.is_up == 0));
             hdr.packet_in = { 0, 0, 0, 0, 0 };
             meta.egress_port = CPU_PORT;
-        } else if (meta.drop_reason != NOT_DROPPED) {
+        } else if (meta.drop_reason != NOT_DROPPED || has_port) {
             // Nothing more is to be found out.
-        } else if (meta.ingress_port == AGENT_PORT && hdr.signal.kind == SIGNAL_SPARE_FRAME) {
-            UseSpareFrame.apply(hdr, meta.router);
         } else if (hdr.signal.isValid()) {
-            RelayHello.apply(hdr, meta);
-            if (meta.ingress_port == AGENT_PORT && meta.role != ROLE_CORE) {
-                AskForFrame.apply(hdr, meta.router);
-            }
-        } else if (is_from_linux_to_wire) {
-            // It has its egress port already.
+            ServeAgent.apply(hdr, meta, is_routed);
         } else if (hdr.arp.isValid() || hdr.ndp.isValid()) {
             if (hdr.ndp.isValid()) {
                 FilterNdp.apply(hdr, meta, has_bad_checksum);
@@ -200,10 +200,15 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
         }
 
         if (meta.is_probe == 1 && (meta.drop_reason != NOT_DROPPED || meta.arrived)) {
-            write_probe_report(hdr.packet_in, hdr.probe_report, meta.router.first_port,
-                               meta.egress_port, meta.drop_reason);
             meta.recirculating = false;
-            standard.egress_spec = CPU_PORT;
+            if (hdr.ipv4.isValid() && hdr.ipv4.protocol == PROTOCOL_DETOUR_TEST) {
+                EndDetourTest.apply(hdr);
+                standard.egress_spec = AGENT_PORT;
+            } else {
+                write_probe_report(hdr.packet_in, hdr.probe_report, meta.router.first_port,
+                                   meta.egress_port, meta.drop_reason);
+                standard.egress_spec = CPU_PORT;
+            }
         } else {
             FindRealPort.apply(meta);
             if (meta.router.task != NO_TASK) {

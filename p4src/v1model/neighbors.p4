@@ -200,7 +200,7 @@ control AskForFrame(inout headers_t hdr, in router_metadata_t router) {
         due_address.read(due, (bit<32>) hdr.signal.port);
         solicited_at.read(last, (bit<32>) hdr.signal.port);
         if (due != 0 && router.now - last >= ANSWER_WITHIN) {
-            hdr.signal.is_up = 1;
+            hdr.signal.is_up = hdr.signal.is_up | SIGNAL_WANTS_FRAME;
         }
     }
 }

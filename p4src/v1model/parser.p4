@@ -53,6 +53,15 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state signal {
         packet.extract(hdr.signal);
+        transition select(hdr.signal.kind, hdr.signal.is_up) {
+            (SIGNAL_PORT_EVENT, _): accept;
+            (_, SIGNAL_HAS_STAMPS): hello_stamps;
+            default: accept;
+        }
+    }
+
+    state hello_stamps {
+        packet.extract(hdr.router.stamps);
         transition accept;
     }
 
@@ -337,6 +346,7 @@ control Deparse(packet_out packet, in headers_t hdr) {
         packet.emit(hdr.ethernet);
         packet.emit(hdr.router.vlan);
         packet.emit(hdr.signal);
+        packet.emit(hdr.router.stamps);
         packet.emit(hdr.outer_stamp);
         packet.emit(hdr.outer_ipv4);
         packet.emit(hdr.outer_gre);

@@ -41,6 +41,13 @@ const bit<8> NDP_TARGET_MAC = 2;
 
 // From the agent, to be made into a solicitation: see neighbors.p4.
 const bit<8> SIGNAL_SPARE_FRAME = 4;
+// See hellos.p4.
+const bit<8> SIGNAL_NOTE = 5;
+const bit<8> SIGNAL_DETOUR_TEST = 6;
+const bit<8> SIGNAL_BFD_ECHO = 7;
+// Bits of a signal's state byte, unless it is a port event.
+const bit<8> SIGNAL_WANTS_FRAME = 1;
+const bit<8> SIGNAL_HAS_STAMPS = 2;
 
 const drop_reason_t DROP_MARTIAN_SOURCE = 9;
 const drop_reason_t DROP_MARTIAN_DESTINATION = 10;
@@ -82,6 +89,26 @@ header vlan_t {
     ether_type_t ether_type;
 }
 
+// Follows the signal header of a hello, an echo or a note. The agent sends zeros, and a pipeline
+// that does not know this header leaves them. A switch is given by its number.
+header hello_stamps_t {
+    switch_id_t sender;
+    bit<16> sender_port;
+    switch_id_t echoer;
+    bit<16> echoer_port;
+    bit<32> microseconds;  // When it left, and once it is back, how long it took.
+    // The rest is what the agent's own switch knows of the port.
+    switch_id_t own_number;
+    switch_id_t expected;
+    bit<16> expected_port;
+    bit<16> real_port;
+    bit<16> next_bfd_port;
+    bit<4> padding;
+    bit<1> wants_bfd;
+    bit<1> has_echoed_bfd;
+    role_t role;
+}
+
 header ipv4_options_t {
     varbit<320> bytes;
 }
@@ -115,6 +142,7 @@ header quote_t {
 
 struct router_headers_t {
     vlan_t vlan;  // On the wire it follows the Ethernet header: see `Deparse`.
+    hello_stamps_t stamps;
     ipv4_options_t ipv4_options;
     icmp_t icmp;
     quoted_tunnel_t quoted_tunnel;
@@ -145,6 +173,7 @@ struct router_metadata_t {
     @field_list(KEPT) port_t first_port;
 
     @field_list(KEPT) bool is_own;  // This switch is the packet's sender.
+    @field_list(KEPT) port_t tested_port;  // It is a detour test, for which this port is down.
     @field_list(KEPT) bit<8> tunnel_ttl;
     @field_list(KEPT) report_t report;
     @field_list(KEPT) bit<16> mtu;

@@ -1,6 +1,6 @@
 // Hosts in VLANs. Each VLAN of a port is a logical port, whose number no real port has. A tag comes
 // off before anything else is done, and goes on after everything else, so that all other tables
-// know the logical port alone. Only a link's state belongs to the real port, the trunk.
+// know the logical port alone. Only the carrier belongs to the real port, the trunk.
 
 control Untag(inout headers_t hdr, inout metadata_t meta) {
     @name(".untag") action untag(port_t logical_port) { meta.ingress_port = logical_port; }

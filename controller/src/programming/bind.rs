@@ -85,7 +85,7 @@ mod tests {
         let mut examples = Vec::from(examples);
         examples.push(examples[0].with_legacy(|id| id.index() % 2 == 0).unwrap());
         examples.push(Topology::parse("", b"links: [[a, b]]\nmtu: 1500").unwrap());
-        let edge = b"switches: [a]\nhosts: {h: {switch: a, vlan: 7, linux_port: 9}}";
+        let edge = b"switches: [a]\nhosts: {h: {switch: a, vlan: 7, linux_port: 9, bfd: true}}";
         examples.push(Topology::parse("", edge).unwrap());
         let mut used = BTreeSet::new();
         for (topology, scheme) in

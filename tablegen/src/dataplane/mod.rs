@@ -38,6 +38,7 @@ mod table_sets;
 mod tofino;
 pub(crate) mod tunnels;
 mod versions;
+pub(crate) mod watching;
 
 use derive::Row;
 
@@ -69,6 +70,7 @@ pub use self::versions::{BANK, DEFAULT_MAP, MAP_VERSION, MapUse, STAMPED_MAP, St
 pub(crate) const MECHANISMS: &[&Mechanism] = &[
     &router::MECHANISM,
     &edge_ports::MECHANISM,
+    &watching::MECHANISM,
     &ports::MECHANISM,
     &exits::MECHANISM,
     &costs::MECHANISM,
@@ -137,6 +139,7 @@ table_set! {
         gateways: [Table<gateway::Gateway>; 2],
         router: router::RouterTables,
         edge: edge_ports::EdgeTables,
+        watch: watching::WatchTables,
     }
 }
 
@@ -145,6 +148,6 @@ impl PortTables {
     pub(crate) fn unbanked(&self) -> impl Iterator<Item = &dyn AnyTable> {
         let [v4, v6] = &self.gateways;
         let shared = [&self.neighbors as &dyn AnyTable, &self.roles, v4, v6];
-        shared.into_iter().chain(self.router.all()).chain(self.edge.all())
+        shared.into_iter().chain(self.router.all()).chain(self.edge.all()).chain(self.watch.all())
     }
 }

@@ -4,6 +4,7 @@
 mod edge_ports;
 mod ordinary;
 mod router;
+mod watching;
 mod wiring;
 
 use std::any::Any;

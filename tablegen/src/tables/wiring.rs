@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use ipnet::IpNet;
 
-use super::{edge_ports, router};
+use super::{edge_ports, router, watching};
 use crate::dataplane::PortTables;
 use crate::dataplane::exits::ExitPort;
 use crate::dataplane::gateway::Gateway;
@@ -50,6 +50,7 @@ pub(crate) fn tables(topology: &Topology, scheme_name: &'static str) -> Tables {
             gateways,
             router: router::tables(topology, &prefixes),
             edge: edge_ports::tables(topology),
+            watch: watching::tables(topology),
             exits: topology.exit_ports().map(|at| ExitPort { at }).collect::<Vec<_>>().into(),
             ..PortTables::default()
         },

@@ -6,7 +6,7 @@ use crate::dataplane::router::{self, EgressLink, LegacyIngress};
 use crate::dataplane::routing::Route;
 use crate::dataplane::{
     BANK, DEFAULT_MAP, Entry, MapUse, PREFIX_TABLES, PrefixRoute, STAMPED_MAP, Writable,
-    edge_ports, gateway,
+    edge_ports, gateway, watching,
 };
 
 impl Switch {
@@ -90,7 +90,12 @@ impl Switch {
             EgressLink::TABLE => routers.try_for_each(|it| change(&mut it.egress_links)),
             LegacyIngress::TABLE => routers.try_for_each(|it| change(&mut it.legacy_ingresses)),
             table => {
-                let ignored = [&router::MECHANISM, &gateway::MECHANISM, &edge_ports::MECHANISM];
+                let ignored = [
+                    &router::MECHANISM,
+                    &gateway::MECHANISM,
+                    &edge_ports::MECHANISM,
+                    &watching::MECHANISM,
+                ];
                 let mut ignored = ignored.iter().flat_map(|mechanism| mechanism.tables);
                 ignored.any(|spec| spec.name == table).then_some(())
             }
