@@ -274,6 +274,10 @@ pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
     seconds.map(Duration::from_secs_f64).ok_or("expected seconds, from 0.001 to 86400")
 }
 
+pub(crate) fn seconds_or_zero(text: &str) -> Result<Duration, &'static str> {
+    if text.parse() == Ok(0.0) { Ok(Duration::ZERO) } else { seconds(text) }
+}
+
 pub(crate) fn listening_address(text: &str) -> Result<SocketAddr, &'static str> {
     let on_loopback = text.parse().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
     on_loopback.or(text.parse()).map_err(|_| "write PORT or IP:PORT")

@@ -17,5 +17,8 @@ mod proto {
 }
 
 #[cfg(target_os = "linux")]
+#[doc(hidden)]
+pub use linux::pace;
+#[cfg(target_os = "linux")]
 pub use linux::{Agent, AgentError};
 pub use signal::port_event;

@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use controller::Agent;
 use tablegen::Port;
 
-use crate::args::{Switches, port_at_interface, seconds};
+use crate::args::{Switches, port_at_interface, seconds, seconds_or_zero};
 use crate::output::{self, Verdict};
 
 #[derive(clap::Args)]
@@ -47,7 +47,8 @@ pub(super) struct Timers {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     hold: Option<Duration>,
 
-    /// Send a hello by every port this often [default: 0.1]
+    /// Send a hello by every link this often [default: 0.1; but without this flag and the next,
+    /// 0.0033 × 3 between kernel switches and 0.01 × 3 between built-in ones]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     hello_interval: Option<Duration>,
 
@@ -55,6 +56,15 @@ pub(super) struct Timers {
     /// [default: 5]
     #[arg(long, value_name = "N")]
     hello_multiplier: Option<u32>,
+
+    /// Avoid a link that loses more of its frames than this, if it has a detour; 100 avoids none
+    /// [default: 1]
+    #[arg(long, value_name = "PERCENT", value_parser = share)]
+    max_loss: Option<f64>,
+
+    /// Halve a flapping link's penalty this often; 0 turns damping off [default: 10]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds_or_zero)]
+    flap_half_life: Option<Duration>,
 }
 
 impl Timers {
@@ -63,7 +73,17 @@ impl Timers {
         agent.hold = self.hold.unwrap_or(agent.hold);
         agent.hello_interval = self.hello_interval.unwrap_or(agent.hello_interval);
         agent.hello_multiplier = self.hello_multiplier.unwrap_or(agent.hello_multiplier);
+        agent.chooses_timers = self.hello_interval.is_none() && self.hello_multiplier.is_none();
+        agent.max_loss = self.max_loss.unwrap_or(agent.max_loss);
+        agent.flap_half_life = self.flap_half_life.unwrap_or(agent.flap_half_life);
     }
+}
+
+/// Reads a percentage as a share of 1.
+fn share(text: &str) -> Result<f64, &'static str> {
+    let percent = text.strip_suffix('%').unwrap_or(text).parse().ok();
+    let percent = percent.filter(|&percent: &f64| percent > 0.0 && percent <= 100.0);
+    percent.map(|percent| percent / 100.0).ok_or("give a percentage above 0, and up to 100")
 }
 
 fn server(text: &str) -> Result<String, &'static str> {

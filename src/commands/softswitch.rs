@@ -6,6 +6,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use agent::pace::{FastSwitch, run_soon};
 use anyhow::{Context, Result};
 use serde::Serialize;
 use softswitch::xdp::{self, KernelSwitch, Mode, Tallies};
@@ -93,6 +94,12 @@ impl Args {
             socket.listen(BACKLOG).with_context(cannot_listen)
         };
 
+        // With captures, the kernel leaves every frame to this process.
+        let is_in_kernel = self.xdp && self.pcap.is_none();
+        let kind = if is_in_kernel { FastSwitch::Kernel } else { FastSwitch::Builtin };
+        // An interface that is missing or taken is refused below, with the reason.
+        let _announced: Vec<_> = self.ports.iter().map(|(_, name)| kind.announce(name)).collect();
+
         if self.xdp {
             let mode = |name| if name == "native" { Mode::Native } else { Mode::Generic };
             let kernel = KernelSwitch::open(xdp::Options {
@@ -107,6 +114,7 @@ impl Args {
             output::print(format_args!(
                 "The kernel switch is listening on {address}, with {mode} XDP.\n"
             ))?;
+            run_soon();
             match kernel.run()? {}
         }
 
@@ -119,6 +127,7 @@ impl Args {
         let switch = Switch::new(self.device_id, p4src::CPU_PORT, transmit);
         runtime.spawn(switch.clone().serve(listen()?));
         output::print(format_args!("The built-in switch is listening on {address}.\n"))?;
+        run_soon();
         match interfaces.forward(&switch)? {}
     }
 }

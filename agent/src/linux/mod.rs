@@ -1,29 +1,32 @@
-//! The agent's settings and its loop: waits for a change of carrier or a missing echo, and reports it.
+//! The agent's settings and its loop, which waits for the kernel, the switch and the clock.
 
+mod counters;
+mod machine;
 mod netlink;
+pub mod pace;
 mod remote;
 mod socket;
 mod source;
 
-use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::io;
 use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::poll::{PollFd, PollFlags, ppoll};
 use p4runtime::Access;
 use tablegen::Port;
 
-use self::socket::SignalSocket;
-use self::source::Source;
-use crate::signal::{PortEvent, Signal};
-use crate::watch::hellos::Hellos;
-use crate::watch::hold::Ports;
+use self::machine::Linux;
+use self::pace::{FastSwitch, run_first};
+use crate::signal::Timers;
+use crate::watch::{SLOW_TIMERS, Settings, Watch};
 
-/// The agent warns once its own switch has left this many rounds of hellos unanswered.
-const ROUNDS_BEFORE_WARNING: u32 = 50;
+/// The agent warns once its own switch has answered no hello for this long.
+const SILENCE_BEFORE_WARNING: Duration = Duration::from_secs(5);
+/// After this many signals the agent looks at its timers, however many more are waiting.
+const SIGNALS_AT_ONCE: usize = 4096;
 
 /// What an agent watches, and where it reports.
 #[derive(Clone, Debug)]
@@ -42,6 +45,12 @@ pub struct Agent {
     pub hello_interval: Duration,
     /// How many intervals without an echo make a port down. With 0, none are sent.
     pub hello_multiplier: u32,
+    /// Whether to use faster hellos than those on a link whose two switches keep up with them.
+    pub chooses_timers: bool,
+    /// The share of its frames, from 0 to 1, above which a link is avoided if it has a detour.
+    pub max_loss: f64,
+    /// The half-life of a flapping link's penalty. With 0, flaps are not damped.
+    pub flap_half_life: Duration,
     /// The gNMI server that knows the state of the ports, as `host:port`.
     pub gnmi: Option<String>,
     /// The BF Runtime server through which to arm Tofino's packet generator. Without `gnmi`, the
@@ -77,8 +86,11 @@ impl Agent {
             ports,
             refresh: Duration::from_secs(1),
             hold: Duration::from_millis(50),
-            hello_interval: Duration::from_millis(100),
-            hello_multiplier: 5,
+            hello_interval: SLOW_TIMERS.interval(),
+            hello_multiplier: SLOW_TIMERS.multiplier,
+            chooses_timers: false,
+            max_loss: 0.01,
+            flap_half_life: Duration::from_secs(10),
             gnmi: None,
             bfrt: None,
             access: Duration::from_secs(5).into(),
@@ -88,91 +100,75 @@ impl Agent {
     /// Runs until it fails. `on_change` hears each port's first state and every change, after the
     /// switch has been told.
     pub fn run(&self, mut on_change: impl FnMut(Port, bool)) -> Result<Infallible, AgentError> {
-        let mut source = Source::open(self)?;
-        let switch = SignalSocket::open(&self.events)?;
-        let mut hellos =
-            Hellos::new(self.ports.iter().map(|&(port, _)| port), self.hello_multiplier);
-        let (mut carriers, mut ports) = (BTreeMap::new(), Ports::new(self.hold));
-        let mut unopened = self.unopened(&source, &[]);
+        let mut linux = Linux::open(self, &mut on_change)?;
+        let settings = Settings {
+            timers: self.timers(&linux, 0),
+            agrees_on_timers: self.chooses_timers,
+            hold: self.hold,
+            max_loss: self.max_loss,
+            flap_half_life: self.flap_half_life,
+        };
+        let ports = self.ports.iter().map(|&(port, _)| port);
+        let mut watch = Watch::new(ports, settings, &mut linux, Instant::now());
         let mut next_refresh = Instant::now() + self.refresh;
-        let mut next_hello = (self.hello_multiplier > 0).then(Instant::now);
+        let (mut has_asked_to_run_first, mut has_warned) = (false, false);
 
         loop {
-            let wake = [ports.next_rise(), next_hello]
-                .into_iter()
-                .flatten()
-                .fold(next_refresh, Instant::min);
-            source.ask()?;
-            wait([&source, &switch], wake)?;
-            if let Some((index, present)) = source.next_change()? {
-                let port = self.ports[index].0;
-                if carriers.insert(port, present) == Some(false) && present {
-                    hellos.carrier_is_back(port);
-                }
-            }
-            for signal in switch.received() {
-                if let Signal::Echo(port) | Signal::EchoWantingFrame(port) = signal {
-                    hellos.echo(port);
-                }
-                if let Signal::EchoWantingFrame(port) = signal {
-                    switch.send(Signal::SpareFrame(port))?;
-                }
+            let timers = watch.settings.timers;
+            let is_fast = timers.multiplier > 0 && timers.interval() < SLOW_TIMERS.interval();
+            if is_fast && !std::mem::replace(&mut has_asked_to_run_first, true) && !run_first() {
+                tracing::warn!(
+                    "without CAP_SYS_NICE, failures are noticed late while the cores are busy"
+                );
             }
 
+            if let Some((index, has_carrier)) = linux.source.next_change()? {
+                watch.set_carrier(self.ports[index].0, has_carrier, &mut linux, Instant::now());
+            }
+            for _ in 0..SIGNALS_AT_ONCE {
+                let Some(signal) = linux.switch.receive() else { break };
+                signal.into_iter().for_each(|it| watch.hear(it, &mut linux, Instant::now()));
+            }
             let now = Instant::now();
-            let round = next_hello.take_if(|due| *due <= now).map(|_| hellos.next_round());
-            let works = |(&port, &present): (&Port, &bool)| {
-                Some((port, ports.carrier(port, present && hellos.is_heard(port), now)?))
-            };
-            let mut changes: Vec<_> = carriers.iter().filter_map(works).collect();
-            changes.extend(ports.risen(now).into_iter().map(|port| (port, true)));
-            let event = |port, is_up| {
-                let is_unopened = unopened.contains(&port);
-                Signal::PortEvent(PortEvent { is_unopened, ..PortEvent::new(port, is_up) })
-            };
-            for (port, is_up) in changes {
-                switch.send(event(port, is_up))?;
-                on_change(port, is_up);
-            }
-
-            if let Some(round) = round {
-                round.into_iter().try_for_each(|port| switch.send(Signal::Hello(port)))?;
-                next_hello = Some(Instant::now() + self.hello_interval);
-                if hellos.rounds_without_the_switch() == ROUNDS_BEFORE_WARNING {
-                    tracing::warn!(
-                        interface = self.events,
-                        "the switch answers no hello, so it repairs nothing: check that it runs the \
-                         pipeline, and has opened port 509 on this interface's peer"
-                    );
-                }
-            }
+            let due = watch.advance(&mut linux, now);
             if now >= next_refresh {
-                ports
-                    .states()
-                    .filter(|&(_, is_up)| !is_up || source.is_current())
-                    .try_for_each(|(port, is_up)| switch.send(event(port, is_up)))?;
-                source.recheck();
-                unopened = self.unopened(&source, &unopened);
+                watch.refresh(linux.source.is_current(), &mut linux, now);
+                linux.source.recheck();
+                linux.look_at_interfaces();
+                watch.settings.timers = self.timers(&linux, watch.links_with_agents());
                 next_refresh = now + self.refresh;
             }
+
+            let is_mute = watch.unanswered_for() >= SILENCE_BEFORE_WARNING;
+            if !std::mem::replace(&mut has_warned, is_mute) && is_mute {
+                tracing::warn!(
+                    interface = self.events,
+                    "the switch answers no hello, so it repairs nothing: check that it runs the \
+                     pipeline, and has opened port 509 on this interface's peer"
+                );
+            }
+            linux.failure.take().map_or(Ok(()), Err)?;
+            linux.source.ask()?;
+            wait(
+                [&linux.source, &linux.switch],
+                due.map_or(next_refresh, |it| it.min(next_refresh)),
+            )?;
         }
     }
 
-    /// The ports that the switch has not opened. Those that are not `known` yet get a warning.
-    fn unopened(&self, source: &Source, known: &[Port]) -> Vec<Port> {
-        let unopened: Vec<_> = source.unopened().into_iter().map(|at| &self.ports[at]).collect();
-        for (port, interface) in unopened.iter().filter(|(port, _)| !known.contains(port)) {
-            tracing::warn!(port = port.0, interface, "the switch has not opened this interface");
-        }
-        unopened.into_iter().map(|&(port, _)| port).collect()
+    /// The timers for a switch with so many links.
+    fn timers(&self, linux: &Linux, links: usize) -> Timers {
+        let first_port = linux.interface_names().next().filter(|_| self.chooses_timers);
+        let stated = Timers::new(self.hello_interval, self.hello_multiplier);
+        first_port.and_then(FastSwitch::find).map_or(stated, |kind| kind.timers(links))
     }
 }
 
 /// Sleeps until one of the sockets has something to read, or until `wake`.
 fn wait(sockets: [&dyn AsFd; 2], wake: Instant) -> io::Result<()> {
-    let millis = wake.saturating_duration_since(Instant::now()).as_micros().div_ceil(1000);
+    let timeout = wake.saturating_duration_since(Instant::now());
     let mut sockets = sockets.map(|socket| PollFd::new(socket.as_fd(), PollFlags::POLLIN));
-    match poll(&mut sockets, PollTimeout::try_from(millis).unwrap_or(PollTimeout::MAX)) {
+    match ppoll(&mut sockets, Some(timeout.into()), None) {
         Ok(_) | Err(Errno::EINTR) => Ok(()),
         Err(error) => Err(error.into()),
     }

@@ -1,8 +1,7 @@
 //! Carrier changes of network interfaces, from rtnetlink.
 
-use std::collections::HashSet;
+use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
-use std::{fs, io};
 
 use netlink_packet_core::{
     Emitable, NLM_F_REQUEST, NLMSG_ERROR, NetlinkBuffer, NetlinkMessage, NlasIterator,
@@ -11,7 +10,6 @@ use netlink_packet_route::RouteNetlinkMessage;
 use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkHeader, LinkMessage};
 use nix::errno::Errno;
 use nix::libc::{IFLA_IFNAME, RTM_DELLINK, RTM_NEWLINK};
-use nix::net::if_::if_nametoindex;
 use nix::sys::socket::{
     self, AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType,
 };
@@ -19,6 +17,22 @@ use nix::sys::socket::{
 const LINK_GROUP: u32 = 1;
 /// More messages than a socket's queue holds. It bounds the work while a flood goes on.
 const QUEUE_LIMIT: usize = 10_000;
+
+pub(super) fn open() -> io::Result<OwnedFd> {
+    let (family, protocol) = (AddressFamily::Netlink, SockProtocol::NetlinkRoute);
+    Ok(socket::socket(family, SockType::Raw, SockFlag::SOCK_CLOEXEC, protocol)?)
+}
+
+/// Sends a request, whose answer will have the same `number`.
+pub(super) fn ask(socket: &OwnedFd, request: RouteNetlinkMessage, number: u32) -> io::Result<()> {
+    let mut request = NetlinkMessage::from(request);
+    (request.header.flags, request.header.sequence_number) = (NLM_F_REQUEST, number);
+    request.finalize();
+    let mut bytes = vec![0; request.buffer_len()];
+    request.serialize(&mut bytes);
+    socket::send(socket.as_raw_fd(), &bytes, MsgFlags::empty())?;
+    Ok(())
+}
 
 /// Follows the carrier of some interfaces, by name, so that one may go away and come back.
 pub(super) struct Carriers {
@@ -32,8 +46,7 @@ pub(super) struct Carriers {
 
 impl Carriers {
     pub(super) fn watch(names: Vec<String>) -> io::Result<Self> {
-        let (family, protocol) = (AddressFamily::Netlink, SockProtocol::NetlinkRoute);
-        let socket = socket::socket(family, SockType::Raw, SockFlag::SOCK_CLOEXEC, protocol)?;
+        let socket = open()?;
         socket::bind(socket.as_raw_fd(), &NetlinkAddr::new(0, LINK_GROUP))?;
         let unasked = (0..names.len()).rev().collect();
         Ok(Self { socket, names, unasked, is_waiting: false, buffer: vec![0; 1 << 16] })
@@ -76,31 +89,12 @@ impl Carriers {
         }
     }
 
-    /// The positions of the interfaces that no packet socket is bound to. A software switch has one
-    /// on each port, and BMv2 carries on without a port that it cannot open.
-    pub(super) fn unopened(&self) -> Vec<usize> {
-        const INTERFACE_COLUMN: usize = 4;
-        let Ok(sockets) = fs::read_to_string("/proc/thread-self/net/packet") else {
-            return Vec::new();
-        };
-        let bound_to = |row: &str| row.split_whitespace().nth(INTERFACE_COLUMN)?.parse().ok();
-        let opened: HashSet<u32> = sockets.lines().filter_map(bound_to).collect();
-        let is_open = |name: &str| if_nametoindex(name).is_ok_and(|index| opened.contains(&index));
-        (0..self.names.len()).filter(|&index| !is_open(&self.names[index])).collect()
-    }
-
     /// Asks about the next interface whose state is not known, once the last has been answered.
     pub(super) fn ask(&mut self) -> io::Result<()> {
         let Some(index) = self.unasked.pop_if(|_| !self.is_waiting) else { return Ok(()) };
         let mut link = LinkMessage::default();
         link.attributes.push(LinkAttribute::IfName(self.names[index].clone()));
-        let mut request = NetlinkMessage::from(RouteNetlinkMessage::GetLink(link));
-        request.header.flags = NLM_F_REQUEST;
-        request.header.sequence_number = index as u32 + 1;
-        request.finalize();
-        let mut bytes = vec![0; request.buffer_len()];
-        request.serialize(&mut bytes);
-        socket::send(self.socket.as_raw_fd(), &bytes, MsgFlags::empty())?;
+        ask(&self.socket, RouteNetlinkMessage::GetLink(link), index as u32 + 1)?;
         self.is_waiting = true;
         Ok(())
     }

@@ -1,26 +1,27 @@
 //! The agent's line to its switch.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use nix::errno::Errno;
-use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType};
+use nix::sys::socket::{self, AddressFamily, LinkAddr, MsgFlags, SockFlag, SockProtocol, SockType};
 
 use super::AgentError;
 use crate::signal::Signal;
 
+const LONGEST_SIGNAL: usize = 512;
+
 pub(super) struct SignalSocket<'a> {
     socket: OwnedFd,
     interface: &'a str,
+    /// By their interfaces' indices.
+    other_addresses: BTreeMap<u32, LinkAddr>,
 }
 
 impl<'a> SignalSocket<'a> {
     pub(super) fn open(interface: &'a str) -> Result<Self, AgentError> {
-        let all = nix::ifaddrs::getifaddrs().map_err(io::Error::from)?;
-        let mut named = all.filter(|found| found.interface_name == interface);
-        let address = named.find_map(|found| found.address?.as_link_addr().copied());
-        let address = address.ok_or_else(|| AgentError::NoInterface(interface.into()))?;
-
+        let address = address_of(interface)?;
         let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
         let socket =
             match socket::socket(AddressFamily::Packet, SockType::Raw, flags, SockProtocol::EthAll)
@@ -29,7 +30,7 @@ impl<'a> SignalSocket<'a> {
                 other => other.map_err(io::Error::from)?,
             };
         socket::bind(socket.as_raw_fd(), &address).map_err(io::Error::from)?;
-        Ok(Self { socket, interface })
+        Ok(Self { socket, interface, other_addresses: BTreeMap::new() })
     }
 
     pub(super) fn send(&self, signal: Signal) -> Result<(), AgentError> {
@@ -43,16 +44,30 @@ impl<'a> SignalSocket<'a> {
         }
     }
 
-    /// The signals that have come in, without waiting for more.
-    pub(super) fn received(&self) -> impl Iterator<Item = Signal> {
-        let mut frame = [0; 64];
-        let next = move || {
-            let length =
-                socket::recv(self.socket.as_raw_fd(), &mut frame, MsgFlags::empty()).ok()?;
-            Some(Signal::parse(&frame[..length]))
-        };
-        std::iter::from_fn(next).take(4096).flatten()
+    /// Sends a signal out of another interface. One that cannot go is lost.
+    pub(super) fn send_by(&mut self, interface: &str, index: u32, signal: Signal) {
+        if !self.other_addresses.contains_key(&index) {
+            self.other_addresses.extend(address_of(interface).ok().map(|it| (index, it)));
+        }
+        if let Some(address) = self.other_addresses.get(&index) {
+            let socket = self.socket.as_raw_fd();
+            let _ = socket::sendto(socket, &signal.frame(), address, MsgFlags::empty());
+        }
     }
+
+    /// The next frame that has come in, if any has, and its signal if it is one.
+    pub(super) fn receive(&self) -> Option<Option<Signal>> {
+        let mut frame = [0; LONGEST_SIGNAL];
+        let length = socket::recv(self.socket.as_raw_fd(), &mut frame, MsgFlags::empty()).ok()?;
+        Some(Signal::parse(&frame[..length]))
+    }
+}
+
+fn address_of(interface: &str) -> Result<LinkAddr, AgentError> {
+    let all = nix::ifaddrs::getifaddrs().map_err(io::Error::from)?;
+    let mut named = all.filter(|found| found.interface_name == interface);
+    let address = named.find_map(|found| found.address?.as_link_addr().copied());
+    address.ok_or_else(|| AgentError::NoInterface(interface.into()))
 }
 
 impl AsFd for SignalSocket<'_> {

@@ -38,14 +38,6 @@ impl Source {
         }
     }
 
-    /// The positions of the ports whose interfaces the switch has not opened.
-    pub(super) fn unopened(&self) -> Vec<usize> {
-        match self {
-            Self::Kernel(kernel) => kernel.unopened(),
-            Self::Remote(_) => Vec::new(),
-        }
-    }
-
     /// The next report, if there is one: the position of a port, and whether it has a carrier.
     pub(super) fn next_change(&mut self) -> Result<Option<(usize, bool)>, AgentError> {
         match self {

@@ -1,95 +1,230 @@
-//! Catches a link that drops frames with its carrier up.
+//! One port's hellos, which catch a link that drops every frame with its carrier up.
 //!
-//! Each round sends a hello for every port, and then one for port 0, which the switch turns round
-//! by itself. A round counts against a port only if that last hello came back. Rounds are counted
-//! and time is not, so an agent or a switch that is starved of CPU raises no alarm about its links.
+//! A link is lost when its echoes have stopped and nothing else arrives either. If frames do arrive,
+//! then either a switch is overloaded or the link is dead in the other direction only. In that case
+//! the far end receives nothing, and its agent says so.
 
-use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
 
-use tablegen::Port;
+use super::rounds::Rounds;
+use super::silence::Silence;
+use crate::signal::{Hello, Timers};
 
-const OWN_SWITCH: Port = Port(0);
+/// A gap in the echoes counts as recent for this long.
+const RECENT: Duration = Duration::from_secs(2);
+/// So many recent gaps show that hellos are being lost at random.
+pub(super) const GAPS_OF_RANDOM_LOSS: usize = 3;
+/// The least detection time of such a link, which would otherwise be lost again and again.
+const PATIENCE_WITH_LOSS: Duration = Duration::from_millis(200);
 
-pub(crate) struct Hellos {
-    multiplier: u32,
-    /// For each port, the rounds since its last echo, the current one included.
-    unanswered: BTreeMap<Port, u32>,
-    switch_has_answered: bool,
-    /// The rounds in a row that the switch itself has not answered.
-    switch_unanswered: u32,
+/// What has become of a port's hellos so far.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Tally {
+    pub(super) echoes: u64,
+    pub(super) lost: u64,
+    /// The runs of lost hellos. An outage makes one, and random loss makes many.
+    pub(super) gaps: u64,
+}
+
+pub(super) struct Hellos {
+    last_sent: u32,
+    last_echoed: Option<u32>,
+    /// Whether the last hello has had no echo yet. Without one that is awaited, silence means nothing.
+    awaits_echo: bool,
+    pub(super) tally: Tally,
+    /// The times of the last gaps, the latest first.
+    gaps: [Option<Instant>; GAPS_OF_RANDOM_LOSS],
+    silence: Silence,
+    /// The detection time of the last hello that was echoed. Faster timers count only from their
+    /// first echo, which on a long link may take more than their detection time.
+    patience: Duration,
+    pub(super) is_lost: bool,
 }
 
 impl Hellos {
-    pub(crate) fn new(ports: impl Iterator<Item = Port>, multiplier: u32) -> Self {
+    /// Until its first echo, the port has `patience` at least.
+    pub(super) fn new(rounds: &Rounds, patience: Duration) -> Self {
         Self {
-            multiplier,
-            unanswered: ports.map(|port| (port, 0)).collect(),
-            switch_has_answered: false,
-            switch_unanswered: 0,
+            last_sent: 0,
+            last_echoed: None,
+            awaits_echo: false,
+            tally: Tally::default(),
+            gaps: [None; _],
+            silence: Silence::from_now(rounds),
+            patience,
+            is_lost: false,
         }
     }
 
-    /// Starts a round, and returns the ports to send a hello for.
-    pub(crate) fn next_round(&mut self) -> Vec<Port> {
-        self.switch_unanswered = self.switch_unanswered.saturating_add(1);
-        if std::mem::take(&mut self.switch_has_answered) {
-            self.switch_unanswered = 0;
-            self.unanswered.values_mut().for_each(|rounds| *rounds = rounds.saturating_add(1));
+    pub(super) fn next(&mut self, timers: Timers, rounds: &Rounds) -> Hello {
+        // A pause that slower timers have made is no silence.
+        if !self.awaits_echo && self.silence.length(rounds) > timers.interval() {
+            self.silence = Silence::from_now(rounds);
         }
-        self.unanswered.keys().copied().chain([OWN_SWITCH]).collect()
+        self.awaits_echo = true;
+        self.last_sent = self.last_sent.wrapping_add(1);
+        Hello { sequence: self.last_sent, patience: timers.detection_time() }
     }
 
-    pub(crate) fn rounds_without_the_switch(&self) -> u32 {
-        self.switch_unanswered
+    pub(super) fn hear(&mut self, hello: Hello, rounds: &Rounds, now: Instant) {
+        (self.silence, self.is_lost) = (Silence::from_now(rounds), false);
+        let age = |sequence: u32| self.last_sent.wrapping_sub(sequence);
+        // An echo that a later one has overtaken, or that is an earlier agent's, is not counted.
+        let last_age = self.last_echoed.map_or(u32::MAX / 2, age);
+        if age(hello.sequence) >= last_age {
+            return;
+        }
+        let missed = self.last_echoed.map_or(0, |_| last_age - age(hello.sequence) - 1);
+        (self.last_echoed, self.patience) = (Some(hello.sequence), hello.patience);
+        self.awaits_echo = hello.sequence != self.last_sent;
+        self.tally.echoes += 1;
+        if missed > 0 {
+            (self.tally.lost, self.tally.gaps) =
+                (self.tally.lost + u64::from(missed), self.tally.gaps + 1);
+            self.gaps.rotate_right(1);
+            self.gaps[0] = Some(now);
+        }
+    }
+
+    pub(super) fn recent_gaps(&self, now: Instant) -> usize {
+        self.gaps.iter().flatten().filter(|&&at| now - at < RECENT).count()
     }
 
     /// Forgives the hellos that a port missed while it had no carrier. Otherwise it could come
     /// up, and be lost before its next hello is sent. One that is lost already waits for an echo.
-    pub(crate) fn carrier_is_back(&mut self, port: Port) {
-        if self.is_heard(port) {
-            self.unanswered.entry(port).and_modify(|rounds| *rounds = 0);
+    pub(super) fn carrier_is_back(&mut self, rounds: &Rounds) {
+        (self.silence, self.last_echoed) = (Silence::from_now(rounds), None);
+    }
+
+    /// Whether a hello has gone unanswered until the next was due.
+    pub(super) fn is_overdue(&self, timers: Timers, rounds: &Rounds) -> bool {
+        self.awaits_echo && self.silence.length(rounds) > timers.interval()
+    }
+
+    /// Decides at the start of a round whether the link is lost. `received` counts the port's
+    /// frames, unless there is no agent at the far end to tell of a one-way failure.
+    pub(super) fn judge(
+        &mut self,
+        timers: Timers,
+        rounds: &Rounds,
+        now: Instant,
+        received: impl FnOnce() -> Option<u64>,
+    ) {
+        if self.is_lost || !self.is_overdue(timers, rounds) {
+            return;
+        }
+        let mut patience = self.patience.max(timers.detection_time());
+        if self.recent_gaps(now) == GAPS_OF_RANDOM_LOSS {
+            patience = patience.max(PATIENCE_WITH_LOSS);
+        }
+        self.silence.look(rounds, received(), 1);
+        self.is_lost = self.silence.is_too_long(rounds, patience);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FAST: Timers = Timers::new(Duration::from_millis(10), 3);
+
+    struct Link {
+        rounds: Rounds,
+        hellos: Hellos,
+        timers: Timers,
+        received: u64,
+    }
+
+    impl Link {
+        fn new(timers: Timers) -> Self {
+            let rounds = Rounds::default();
+            let mut link = Self { hellos: Hellos::new(&rounds, Duration::ZERO), rounds, timers, received: 0 };
+            link.round(true, true, 0);
+            link
+        }
+
+        /// Plays a round, and says whether the link was lost at its start.
+        fn round(&mut self, switch_answers: bool, is_echoed: bool, frames: u64) -> bool {
+            let now = Instant::now();
+            self.rounds.start_next(FAST.interval());
+            self.hellos.judge(self.timers, &self.rounds, now, || Some(self.received));
+            let (is_lost, hello) = (self.hellos.is_lost, self.hellos.next(self.timers, &self.rounds));
+            self.received += frames;
+            if switch_answers {
+                self.rounds.hear(self.rounds.number);
+            }
+            if is_echoed {
+                self.hellos.hear(hello, &self.rounds, now);
+            }
+            is_lost
+        }
+
+        fn rounds_until_lost(&mut self, frames: u64) -> usize {
+            1 + (0..1000).position(|_| self.round(true, false, frames)).unwrap()
         }
     }
 
-    pub(crate) fn echo(&mut self, port: Port) {
-        self.switch_has_answered |= port == OWN_SWITCH;
-        self.unanswered.entry(port).and_modify(|rounds| *rounds = 0);
+    #[test]
+    fn a_port_is_lost_after_so_many_rounds_that_the_switch_itself_answered() {
+        let mut link = Link::new(FAST);
+        let is_ever_lost = (0..100).any(|_| link.round(false, false, 0));
+        assert!(!is_ever_lost, "a silent switch says nothing about its links");
+        assert!(!link.round(true, true, 0));
+        assert_eq!(link.rounds_until_lost(0), 3);
+        assert_eq!([(); 2].map(|()| link.round(true, true, 0)), [true, false]);
     }
 
-    /// As in BFD, a port is lost `multiplier` rounds after its last echo. But the hello that has
-    /// only just been sent cannot be missed yet.
-    pub(crate) fn is_heard(&self, port: Port) -> bool {
-        self.unanswered.get(&port).is_none_or(|&rounds| rounds < self.multiplier.max(2))
+    #[test]
+    fn a_port_that_is_receiving_gets_ten_times_as_long() {
+        assert_eq!(Link::new(FAST).rounds_until_lost(1), 30);
     }
-}
 
-#[test]
-fn a_port_is_lost_after_so_many_rounds_that_the_switch_itself_answered() {
-    let mut hellos = Hellos::new([Port(1)].into_iter(), 3);
-    let mut round = |echoes: &[u16]| {
-        assert_eq!(hellos.next_round(), [Port(1), OWN_SWITCH]);
-        echoes.iter().for_each(|&port| hellos.echo(Port(port)));
-        hellos.is_heard(Port(1))
-    };
-    assert!((0..100).all(|_| round(&[])), "a silent switch says nothing about its links");
-    // A switch that wakes up answers all those rounds at once, and that counts as one.
-    assert!(round(&[0; 100]) && round(&[1, 0]));
-    assert_eq!([(); 3].map(|()| round(&[0])), [true, true, false]);
-    assert!(round(&[1, 0]));
-}
+    #[test]
+    fn a_switch_that_is_late_itself_gives_its_links_twice_that_besides() {
+        let mut link = Link::new(FAST);
+        (0..20).for_each(|_| _ = link.round(true, true, 0));
+        let late_round = |_| {
+            link.rounds.hear(link.rounds.number - 5);
+            link.round(false, false, 0)
+        };
+        assert_eq!((0..100).position(late_round), Some(3 + 10 - 1));
+    }
 
-#[test]
-fn a_port_that_is_heard_when_its_carrier_returns_outlives_the_next_round() {
-    let miss = |hellos: &mut Hellos| {
-        hellos.echo(OWN_SWITCH);
-        hellos.next_round();
-    };
-    for rounds in 0..8 {
-        let mut hellos = Hellos::new([Port(1)].into_iter(), 5);
-        (0..rounds).for_each(|_| miss(&mut hellos));
-        hellos.carrier_is_back(Port(1));
-        let at_once = hellos.is_heard(Port(1));
-        miss(&mut hellos);
-        assert_eq!([at_once, hellos.is_heard(Port(1))], [rounds < 5; 2], "after {rounds} rounds");
+    #[test]
+    fn faster_timers_count_from_their_first_echo() {
+        let mut link = Link::new(Timers::new(Duration::from_millis(100), 5));
+        link.timers = FAST;
+        assert_eq!(link.rounds_until_lost(0), 50);
+        link.round(true, true, 0);
+        assert_eq!(link.rounds_until_lost(0), 3);
+    }
+
+    #[test]
+    fn rounds_in_which_no_hello_was_sent_are_no_silence() {
+        let mut link = Link::new(FAST);
+        for _ in 0..20 {
+            link.rounds.hear(link.rounds.number);
+            link.rounds.start_next(FAST.interval());
+        }
+        assert_eq!(link.rounds_until_lost(0), 4);
+    }
+
+    #[test]
+    fn a_link_that_loses_hellos_at_random_is_not_lost_by_a_few_in_a_row() {
+        let mut link = Link::new(FAST);
+        (0..6).for_each(|round| _ = link.round(true, round % 2 == 1, 0));
+        let Tally { echoes, lost, gaps } = link.hellos.tally;
+        assert_eq!([echoes, lost, gaps], [4, 3, 3]);
+        assert_eq!(link.rounds_until_lost(0), 20);
+    }
+
+    #[test]
+    fn a_port_that_is_heard_when_its_carrier_returns_outlives_the_next_round() {
+        for missed in 0..5 {
+            let mut link = Link::new(FAST);
+            (0..missed).for_each(|_| _ = link.round(true, false, 0));
+            link.hellos.carrier_is_back(&link.rounds);
+            assert_eq!(link.round(true, false, 0), missed >= 3, "after {missed} rounds");
+        }
     }
 }

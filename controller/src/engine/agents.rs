@@ -35,7 +35,7 @@ impl Agents {
 
     /// Notes a port event that a switch has passed on.
     pub(super) fn hear(&mut self, device: &Device, event: PortEvent, now: Instant) {
-        let PortEvent { port, is_up, is_unopened, is_from_coordinator } = event;
+        let PortEvent { port, is_up, is_unopened, is_from_coordinator, .. } = event;
         let (last, timeout) = (self.reports.entry((device.clone(), port)), self.timeout);
         if is_from_coordinator {
             last.and_modify(|report| report.register = is_up);

@@ -1,0 +1,76 @@
+//! The fastest hellos that each kind of switch keeps up with, and how an agent finds its switch's kind.
+//!
+//! A switch of ours announces itself by a name in the abstract socket namespace. Such a name belongs
+//! to the network namespace, and is gone when its process ends.
+
+use std::io;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
+use std::time::Duration;
+
+use nix::net::if_::if_nametoindex;
+use thread_priority::{
+    RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy,
+    set_thread_priority_and_policy, thread_native_id,
+};
+
+use crate::signal::Timers;
+
+/// An agent with many links sends hellos less often: one for each this long, over all of them. That
+/// keeps it under a tenth of a core.
+const TIME_FOR_A_HELLO: Duration = Duration::from_micros(200);
+
+/// A switch that serves hellos ahead of other frames. BMv2 does not.
+#[derive(Clone, Copy, Debug)]
+pub enum FastSwitch {
+    /// The kernel echoes them, with no process to wait for.
+    Kernel,
+    /// The built-in switch has a queue for them, but must get a core.
+    Builtin,
+}
+
+impl FastSwitch {
+    /// Tells the agent that this kind of switch has an interface, until the socket is dropped.
+    pub fn announce(self, interface: &str) -> io::Result<UnixDatagram> {
+        UnixDatagram::bind_addr(&self.address(interface)?)
+    }
+
+    pub(super) fn find(interface: &str) -> Option<Self> {
+        let is_announced = |kind: &Self| {
+            let connect = || UnixDatagram::unbound()?.connect_addr(&kind.address(interface)?);
+            connect().is_ok()
+        };
+        [Self::Kernel, Self::Builtin].into_iter().find(is_announced)
+    }
+
+    fn address(self, interface: &str) -> io::Result<SocketAddr> {
+        let kind = match self {
+            Self::Kernel => "kernel",
+            Self::Builtin => "builtin",
+        };
+        SocketAddr::from_abstract_name(format!("p4reroute-{kind}-{}", if_nametoindex(interface)?))
+    }
+
+    pub(super) fn timers(self, links: usize) -> Timers {
+        let least = match self {
+            Self::Kernel => Duration::from_micros(3300),
+            Self::Builtin => Duration::from_millis(10),
+        };
+        Timers::new(least.max(TIME_FOR_A_HELLO * links as u32), 3)
+    }
+}
+
+/// Gives this thread about ten times an ordinary one's share of a busy core, if the kernel allows
+/// that. A thread that forwards may never rest, so it must not run first.
+pub fn run_soon() {
+    let nice_minus_11 = ThreadPriority::Crossplatform(74.try_into().expect("it is below 100"));
+    let _ = thread_priority::set_current_thread_priority(nice_minus_11);
+}
+
+/// Has this thread run ahead of every ordinary one, at the lowest real-time priority. On a busy
+/// machine it would otherwise wait longer for a core than a failure takes to find. Says whether the
+/// kernel has allowed it.
+pub(super) fn run_first() -> bool {
+    let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);
+    set_thread_priority_and_policy(thread_native_id(), ThreadPriority::Min, policy).is_ok()
+}

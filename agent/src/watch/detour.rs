@@ -1,0 +1,69 @@
+//! Whether a link that is lossy or flaps can be done without.
+//!
+//! The agent knows no map. So it sends test packets to the far end as if the link were down, and the
+//! agent there counts those that arrive. That is right under every scheme, and with any other links
+//! down. The tests go on while the link is avoided, so it is used again if it becomes the only way.
+
+use std::ops::Range;
+
+/// So many tests must arrive before the link is left.
+const PROOF: u32 = 3;
+/// There is no detour if so many in a row do not.
+const DISPROOF: u32 = 6;
+/// The ticks to wait after that. It is random, because two links that are each other's only detour
+/// would otherwise be left together again and again.
+const PAUSE: Range<u32> = 5..40;
+
+#[derive(Default)]
+pub(super) struct DetourTests {
+    /// How many of the far end's tests have arrived here.
+    pub(super) heard: u32,
+    /// The far end's count of ours, as it last gave it.
+    arrived: Option<u32>,
+    proof: u32,
+    unanswered: u32,
+    pause: u32,
+}
+
+impl DetourTests {
+    pub(super) fn has_detour(&self) -> bool {
+        self.proof >= PROOF
+    }
+
+    /// Whether to send a test at this tick.
+    pub(super) fn is_due(&mut self) -> bool {
+        self.pause = self.pause.saturating_sub(1);
+        self.unanswered = self.unanswered.saturating_add((self.pause == 0).into());
+        self.pause == 0
+    }
+
+    /// Notes the far end's count. A test is given up only by this, since the link may lose the notes.
+    pub(super) fn hear(&mut self, arrived: u32) {
+        let before = self.arrived.replace(arrived).unwrap_or(arrived);
+        if arrived != before && self.unanswered > 0 {
+            self.proof = PROOF.min(self.proof.saturating_add(arrived.saturating_sub(before)));
+            self.unanswered = 0;
+        } else if self.unanswered > DISPROOF {
+            (self.proof, self.unanswered, self.pause) = (0, 0, fastrand::u32(PAUSE));
+        }
+    }
+
+    /// Forgets what the tests have shown, since the link no longer needs any.
+    pub(super) fn stop(&mut self) {
+        (self.proof, self.unanswered, self.pause) = (0, 0, 0);
+    }
+}
+
+#[test]
+fn a_detour_is_known_by_its_tests_and_not_by_notes_that_are_lost() {
+    let mut tests = DetourTests::default();
+    tests.hear(40);
+    let mut tick = |count: Option<u32>| {
+        tests.is_due();
+        count.into_iter().for_each(|count| tests.hear(count));
+        tests.has_detour()
+    };
+    assert_eq!([41, 42, 43].map(|count| tick(Some(count))), [false, false, true]);
+    assert!((0..50).all(|_| tick(None)) && tick(Some(90)));
+    assert_eq!((0..20).position(|_| !tick(Some(90))), Some(6));
+}
