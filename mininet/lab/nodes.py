@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import socket
+import sys
 from contextlib import suppress
 from ipaddress import ip_interface
 from pathlib import Path
@@ -69,16 +71,21 @@ class P4Switch(Switch):  # type: ignore[misc]
             self.agent = RestartingDaemon(title, command, self.log(".agent.log"))
 
     def wait_for_port(self, port: int, is_up: bool) -> None:
-        """Waits until the agent has told the switch."""
+        """Waits until the agent has told the switch. A port that it avoids, for being lossy or
+        flapping, is down for the switch whether or not its link works."""
         agent = self.agent
         if not agent:
             return
 
-        def is_reported() -> bool:
-            reports = [line for line in agent.lines() if line.startswith(f"port {port} ")]
-            return reports[-1:] == [f"port {port} {'up' if is_up else 'down'}"]
+        def last_report() -> str:
+            pattern = rf"\bport {port} (up$|down$|works, but is avoided.*)"
+            reports = [found[1] for line in agent.lines() if (found := re.search(pattern, line))]
+            return reports[-1] if reports else ""
 
-        agent.wait_until(is_reported, seconds=30)
+        wanted = ("up" if is_up else "down", "works")
+        agent.wait_until(lambda: last_report().startswith(wanted), seconds=30)
+        if is_up and (report := last_report()).startswith("works"):
+            print(f"note: port {port} of {self.spec.name} {report}", file=sys.stderr)
 
     def stop(self, deleteIntfs: bool = False) -> None:  # noqa: N803, ARG002
         for daemon in (self.agent, self.process):

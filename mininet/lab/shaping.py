@@ -32,11 +32,11 @@ def commands(device: str, link: LinkSpec, signal_ether_type: int) -> list[str]:
     if not link.rate:
         return [f"qdisc add dev {device} root {netem} limit {DELAYED_FRAMES}"] * needs_netem
 
-    # Hellos have a class of their own, so that a full queue does not look like a dead link.
+    # Hellos have a class of their own, so that a full queue does not look like a dead or lossy link.
     lines = [f"qdisc add dev {device} root handle 1: htb default 1"]
     seconds = QUEUE_SECONDS + link.delay_us / 1e6
     frames = max(20, round(link.rate * seconds / FRAME_BITS))
-    for number, rate in ((1, link.rate), (2, 1_000_000)):
+    for number, rate in ((1, link.rate), (2, 100_000_000)):
         burst = max(3200, rate // 8000)
         lines += [
             f"class add dev {device} parent 1: classid 1:{number} htb rate {rate}bit"
