@@ -42,7 +42,8 @@ pub use agent::port_event;
 #[cfg(target_os = "linux")]
 pub use agent::{Agent, AgentError};
 pub use io::{
-    CoordinatorError, look_up, operate, probe_through, publish, routes, serve, status, topology,
+    CoordinatorError, look_up, operate, probe_through, publish, routes, serve,
+    status, topology,
 };
 pub use p4runtime::{Access, Tls};
 pub use probe::{Fault, Finding, ProbeOptions, Probed, probe};
@@ -51,7 +52,7 @@ pub use programming::program::{Program, ProgramError};
 pub use programming::push::{Mode, Pushed, SwitchError, push};
 pub use programming::requests::Change;
 pub use records::{
-    BgpPath, Config, Element, EtcdUser, Exits, KeyError, Lookup, MapFile, Operation, PeerStatus,
-    PrivateKey, PublicKey, Published, Route, RouteSource, RouteState, Signature, Status,
-    SwitchStatus,
+    BfdNeighbor, BgpPath, Config, DirectionStatus, Element, EtcdUser, Exits, KeyError, LinkStatus,
+    Lookup, MapFile, MiscabledPort, Operation, PeerStatus, PrivateKey, PublicKey, Published, Route,
+    RouteSource, RouteState, Signature, Status, SwitchStatus,
 };

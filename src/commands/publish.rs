@@ -13,6 +13,9 @@ use crate::output::{self, Format, Verdict};
 pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
+    /// Publish it although it contradicts the cables as the agents hear them
+    #[arg(long)]
+    force: bool,
     #[command(flatten)]
     state: StateFolder,
     #[command(flatten)]
@@ -28,7 +31,8 @@ struct Report {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let (folder, file) = (self.state.path()?, self.network.map_file()?);
+        let (folder, mut file) = (self.state.path()?, self.network.map_file()?);
+        file.is_forced = self.force;
         report(args::runtime()?.block_on(controller::publish(&folder, file)), &self.format)
     }
 }

@@ -76,7 +76,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     t_down: Option<Duration>,
 
-    /// Put it back once it has been up this long, or at once if it is the only way [default: 30]
+    /// Put it back once it has been up this long, or at once if it is the only way. This is
+    /// also the half-life of a flapping link's penalty [default: 30]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     t_up: Option<Duration>,
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
-use controller::{PeerStatus, Status, SwitchStatus};
+use controller::{BfdNeighbor, DirectionStatus, LinkStatus, PeerStatus, Status, SwitchStatus};
 use serde::Serialize;
 
 use crate::args::{self, StateFolder};
@@ -14,9 +14,9 @@ pub(crate) struct Args {
     #[command(flatten)]
     state: StateFolder,
 
-    /// Also exit with 1 if a prefix has no exit left or no room, a BGP peer is down or offers routes
-    /// by an unknown next hop, or a switch is not armed: it lacks an agent, or a port is unwatched or
-    /// not open
+    /// Also exit with 1 if a link is lossy, a switch is cut off, a prefix has no exit left or no room,
+    /// a BGP peer is down or offers routes by an unknown next hop, a BFD neighbour has never echoed,
+    /// or a switch is not armed: it lacks an agent, or a port is unwatched or not open
     #[arg(long)]
     strict: bool,
 
@@ -37,7 +37,10 @@ impl Args {
         let passes_strictly = status.switches.iter().all(is_armed)
             && status.bgp_peers.iter().all(|peer| peer.established && peer.unresolved_routes == 0)
             && status.prefixes_without_exit.is_empty()
-            && status.routes_left_out.is_empty();
+            && status.routes_left_out.is_empty()
+            && status.lossy_links.is_empty()
+            && status.cut_off_switches.is_empty()
+            && status.bfd_neighbors.iter().all(|neighbor| neighbor.has_echoed);
         let is_well = status.is_healthy() && (!self.strict || passes_strictly);
         self.format.print(&Report(status))?;
         Ok(is_well.into())
@@ -75,6 +78,7 @@ impl fmt::Display for Report {
                 writeln!(f, "{title}: {}", abridged(hosts))?;
             }
         }
+        write_links(f, status)?;
         write_routes(f, status)?;
         if !status.prefixes_without_exit.is_empty() {
             let (named, all) = (&status.prefixes_without_exit, status.prefixes_without_exit_count);
@@ -118,6 +122,47 @@ impl fmt::Display for Report {
         }
         Ok(())
     }
+}
+
+/// What is wrong with links and neighbours, if anything is.
+fn write_links(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {
+    let names = |link: &LinkStatus| link.ends.join(" - ");
+    let damped = status.links.iter().filter(|link| link.damped);
+    let damped = damped.map(|it| format!("{} ({})", names(it), count(it.flaps, "flap", "flaps")));
+    let lossy = |is_used: bool| {
+        let is_in_use = |link: &LinkStatus| link.up && !status.withdrawn_links.contains(&link.ends);
+        let links = status.links.iter().filter(|link| link.lossy && is_in_use(link) == is_used);
+        links.map(|link| names(link) + &losses(link, |it| it.loss)).collect()
+    };
+    let congested = status.links.iter().map(|link| (link, losses(link, |it| it.congestion)));
+    let congested = congested.filter(|it| !it.1.is_empty()).map(|(link, lost)| names(link) + &lost);
+    let neighbors = |is_listed: fn(&BfdNeighbor) -> bool| {
+        let listed = status.bfd_neighbors.iter().filter(|it| is_listed(it));
+        listed.map(|it| format!("{} at {}", it.name, it.switch)).collect()
+    };
+    let lists: [(_, Vec<String>); _] = [
+        ("Flapping, and damped", damped.collect()),
+        ("Lossy, and not used", lossy(false)),
+        ("TRAFFIC IS LOST on lossy links that are in use", lossy(true)),
+        ("TRAFFIC IS LOST to congestion", congested.collect()),
+        ("TRAFFIC IS LOST, with no link left, for the switches", status.cut_off_switches.clone()),
+        ("BFD neighbours that are down", neighbors(|it| !it.up)),
+        (
+            "BFD neighbours that have never echoed, and are NOT WATCHED",
+            neighbors(|it| !it.has_echoed),
+        ),
+    ];
+    let mut lists = lists.iter().filter(|(_, list)| !list.is_empty());
+    lists.try_for_each(|(title, list)| writeln!(f, "{title}: {}", abridged(list)))
+}
+
+/// What each direction of a link loses, in brackets. It is empty if neither loses anything.
+fn losses(link: &LinkStatus, share: fn(&DirectionStatus) -> Option<f64>) -> String {
+    let lost = link.directions.iter().zip(&link.ends).filter_map(|(direction, from)| {
+        Some(format!("{:.1}% from {from}", 100.0 * share(direction).filter(|&it| it >= 0.0005)?))
+    });
+    let lost: Vec<_> = lost.collect();
+    if lost.is_empty() { String::new() } else { format!(" ({})", lost.join(", ")) }
 }
 
 fn write_routes(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {

@@ -4,10 +4,10 @@
 //! the coordinator. A port that has gone unreported for the timeout is unwatched: its switch would
 //! not notice a failure there.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use agent::signal::PortEvent;
+use agent::signal::{PortEvent, PortReport};
 
 use crate::records::{Cable, CableEnd, Device};
 
@@ -15,12 +15,15 @@ pub(super) struct Agents {
     timeout: Duration,
     /// What each port's agent last said.
     reports: BTreeMap<CableEnd, Report>,
+    /// The ports that were last reported as lossy, kept apart because they are often looked up.
+    lossy: BTreeSet<CableEnd>,
 }
 
 #[derive(Clone, Copy)]
 struct Report {
     is_up: bool,
     is_unopened: bool,
+    details: Option<PortReport>,
     /// Whether the port is up in its switch's register, which the coordinator's events set too.
     register: bool,
     /// When the agent first reported this state, and when it last repeated it.
@@ -30,26 +33,46 @@ struct Report {
 
 impl Agents {
     pub(super) fn new(timeout: Duration) -> Self {
-        Self { timeout, reports: BTreeMap::new() }
+        Self { timeout, reports: BTreeMap::new(), lossy: BTreeSet::new() }
     }
 
     /// Notes a port event that a switch has passed on.
     pub(super) fn hear(&mut self, device: &Device, event: PortEvent, now: Instant) {
-        let PortEvent { port, is_up, is_unopened, is_from_coordinator, .. } = event;
+        let PortEvent { port, is_up, is_unopened, is_from_coordinator, report: details } = event;
         let (last, timeout) = (self.reports.entry((device.clone(), port)), self.timeout);
         if is_from_coordinator {
             last.and_modify(|report| report.register = is_up);
             return;
         }
-        let new = Report { is_up, is_unopened, register: is_up, since: now, repeated: now };
+        let new =
+            Report { is_up, is_unopened, details, register: is_up, since: now, repeated: now };
         let report = last.or_insert(new);
         let is_repeat = report.is_up == is_up && now - report.repeated < timeout;
         *report = Report { since: if is_repeat { report.since } else { now }, ..new };
+        let end = (device.clone(), port);
+        let is_lossy = details.is_some_and(|details| details.condition.is_lossy);
+        _ = if is_lossy { self.lossy.insert(end) } else { self.lossy.remove(&end) };
+    }
+
+    pub(super) fn lossy_ports(&self, now: Instant) -> impl Iterator<Item = &CableEnd> {
+        self.lossy.iter().filter(move |end| self.is_watched(end, now))
     }
 
     /// The agent's last report on a port, unless that is too old to count.
-    fn report(&self, end: &CableEnd, now: Instant) -> Option<Report> {
-        self.reports.get(end).copied().filter(|report| now - report.repeated < self.timeout)
+    fn report(&self, end: &CableEnd, now: Instant) -> Option<&Report> {
+        self.reports.get(end).filter(|report| now - report.repeated < self.timeout)
+    }
+
+    /// What a port's agent has measured. Agents of earlier releases say only whether it is up.
+    pub(super) fn details(&self, end: &CableEnd, now: Instant) -> Option<&PortReport> {
+        self.report(end, now)?.details.as_ref()
+    }
+
+    pub(super) fn all_details(
+        &self,
+        now: Instant,
+    ) -> impl Iterator<Item = (&CableEnd, &PortReport)> {
+        self.reports.keys().filter_map(move |end| Some((end, self.details(end, now)?)))
     }
 
     pub(super) fn is_watched(&self, end: &CableEnd, now: Instant) -> bool {
@@ -71,12 +94,12 @@ impl Agents {
         event: PortEvent,
         now: Instant,
     ) -> Vec<(Device, PortEvent)> {
-        let correction = |end: &CableEnd, own: Option<Report>, other: Option<Report>| {
+        let correction = |end: &CableEnd, own: Option<&Report>, other: Option<&Report>| {
             let is_up = match own {
                 None => other.filter(|_| !event.is_from_coordinator)?.is_up,
                 Some(own) => {
                     // When a link returns, one end is up a moment before the other says so.
-                    let still_fails = |other: Report| !other.is_up && other.repeated >= own.since;
+                    let still_fails = |other: &Report| !other.is_up && other.repeated >= own.since;
                     let is_up = own.is_up && !other.is_some_and(still_fails);
                     (own.register != is_up).then_some(is_up)?
                 }

@@ -65,18 +65,22 @@ impl Engine {
     pub(super) fn is_exit_down(&self, network: &Network, host: &Host) -> bool {
         let device = &network.devices[host.at.switch.index()];
         let cables = network.cables.iter().filter(|cable| cable.iter().any(|end| end.0 == *device));
-        self.ports.is_port_down(&(device.clone(), host.cable_end().port))
+        self.is_host_down(network, host)
             || self.plan.wanted.gone.contains(device)
             || cables.map(|cable| self.is_down(cable)).all_equal_value() == Ok(true)
     }
 
     /// Whether the link or the host at a port is down.
     pub(super) fn is_port_down(&self, network: &Network, at: End) -> bool {
-        let end = (network.devices[at.switch.index()].clone(), at.port);
-        if let Some(cable) = network.cable_at(&end) {
+        if let Some(cable) = network.cable_at(&network.end(at)) {
             return self.is_down(cable);
         }
         let host = network.topology.hosts().iter().find(|host| host.at == at);
-        host.is_some_and(|host| self.ports.is_port_down(&(end.0, host.cable_end().port)))
+        host.is_some_and(|host| self.is_host_down(network, host))
+    }
+
+    /// A host in a VLAN is down with its real port, and by itself if BFD has lost it.
+    fn is_host_down(&self, network: &Network, host: &Host) -> bool {
+        [host.cable_end(), host.at].into_iter().any(|at| self.ports.is_port_down(&network.end(at)))
     }
 }

@@ -52,6 +52,7 @@ impl Engine {
         };
         self.check_routes(&mut status);
         self.check_exits(&mut status);
+        self.check_links(&mut status);
         status
     }
 

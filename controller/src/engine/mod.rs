@@ -13,15 +13,18 @@
 //! | `requests` | What an operator's request changes, and when it is answered |
 //! | `planner` | Which map comes next |
 //! | `withdrawal` | Which links that map leaves out |
+//! | `cabling` | Whether a map agrees with the cables |
 //! | `moves` | When a move takes its next step |
 //! | `routes` | Which prefixes each switch holds, and in what order they change |
 //! | `upgrade` | Which switch gets a new P4 program, and when |
 //! | `slow_path` | Which detours are installed for FCP's misses |
 
 mod agents;
+mod cabling;
 mod cache;
 mod exits;
 mod health;
+mod links;
 mod moves;
 mod outage;
 mod pace;
@@ -200,7 +203,7 @@ impl Engine {
             store_errors: 0,
             switches: BTreeMap::new(),
             last_generation: 0,
-            ports: Ports::new(plan.latest().spec.failed.clone()),
+            ports: Ports::new(plan.latest().spec.failed.clone(), config.t_up, now),
             agents: Agents::new(config.agent_timeout),
             requests: Requests::default(),
             planner: Planner::default(),

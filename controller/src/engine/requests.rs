@@ -25,9 +25,15 @@ pub(crate) enum Request {
 /// those of the maps before it.
 enum Queued {
     Waiting(Request),
-    /// With the file's serial.
-    BeingRead(Option<u64>),
-    Read(Result<Arc<Network>, MapError>, Option<u64>),
+    BeingRead(Terms),
+    Read(Result<Arc<Network>, MapError>, Terms),
+}
+
+/// What comes with a published file.
+#[derive(Clone, Copy)]
+struct Terms {
+    serial: Option<u64>,
+    is_forced: bool,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -42,6 +48,12 @@ pub(crate) enum RequestError {
         .0.join(", ")
     )]
     NewSwitches(Vec<String>),
+    #[error(
+        "the map was refused, and nothing has changed, because it contradicts the cables: {}. \
+         `p4reroute discover` prints them as they are; add --force if you are about to move them",
+        .0.join("; ")
+    )]
+    Miscabled(Vec<String>),
     #[error(
         "some switches still run an older P4 program; change the scheme once they are upgraded"
     )]
@@ -105,9 +117,9 @@ pub(super) struct Requests {
 impl Requests {
     pub(super) fn on_read(&mut self, id: RequestId, result: Result<Arc<Network>, MapError>) {
         if let Some((_, queued)) = self.queued.front_mut().filter(|(first, _)| *first == id)
-            && let Queued::BeingRead(serial) = *queued
+            && let Queued::BeingRead(terms) = *queued
         {
-            *queued = Queued::Read(result, serial);
+            *queued = Queued::Read(result, terms);
         }
     }
 }
@@ -133,15 +145,16 @@ impl Engine {
             let (id, queued) = self.requests.queued.pop_front()?;
             let intent = match queued {
                 Queued::Waiting(Request::Publish(file, serial)) => {
+                    let terms = Terms { serial, is_forced: file.is_forced };
                     self.effects.push(Effect::Read(id, file, self.plan.predecessors()));
-                    self.requests.queued.push_front((id, Queued::BeingRead(serial)));
+                    self.requests.queued.push_front((id, Queued::BeingRead(terms)));
                     return None;
                 }
                 Queued::BeingRead(_) => {
                     self.requests.queued.push_front((id, queued));
                     return None;
                 }
-                Queued::Read(Ok(network), serial) => self.published(network, serial),
+                Queued::Read(Ok(network), terms) => self.published(network, terms),
                 Queued::Read(Err(cause), _) => Err(cause.into()),
                 Queued::Waiting(Request::Operate(mut operation)) => {
                     self.tell_exit_from_switch(&mut operation);
@@ -160,7 +173,7 @@ impl Engine {
     fn published(
         &self,
         network: Arc<Network>,
-        serial: Option<u64>,
+        Terms { serial, is_forced }: Terms,
     ) -> Result<Intent, RequestError> {
         let (mut intent, current) = (self.plan.wanted.clone(), self.plan.current.network());
         if let Some(serial) = serial.filter(|&serial| serial <= intent.serial) {
@@ -172,6 +185,9 @@ impl Engine {
             return Err(RequestError::SchemeDuringUpgrade);
         }
         self.plan.check_keeps_exits(&network)?;
+        if !is_forced {
+            self.check_cabling(&network)?;
+        }
         intent.drained_exits.retain(|name| network.topology.find_host(name).is_ok());
         intent.drained_links.retain(|cable| network.link(cable).is_some());
         intent.drained_switches.retain(|device| network.switches.contains_key(device));

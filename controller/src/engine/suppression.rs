@@ -1,7 +1,10 @@
-//! Which failures have lasted long enough to change the map (the FIR paper's section 2.4).
+//! Which failures have lasted long enough to change the map (the FIR paper's section 2.4), and which
+//! have come often enough.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
+
+use tablegen::FlapPenalty;
 
 use crate::records::{Cable, CableEnd, Device, Network};
 
@@ -9,28 +12,70 @@ use crate::records::{Cable, CableEnd, Device, Network};
 type IsSilent<'a> = &'a dyn Fn(&Device) -> bool;
 
 pub(super) struct Ports {
-    /// Whether each port was last reported up, and since when it has been so.
-    reports: BTreeMap<CableEnd, (bool, Instant)>,
+    reports: BTreeMap<CableEnd, Report>,
     /// The ports that were last reported down, kept apart because they are often looked up.
     down: BTreeSet<CableEnd>,
-    /// The links that have been down for `t_down`, and not yet up again for `t_up`.
+    /// For each port that has ever failed: how often, and its penalty.
+    flaps: BTreeMap<CableEnd, (u64, FlapPenalty)>,
+    half_life: Duration,
+    started: Instant,
+    /// The links that have been down for `t_down` or are unsound, and are not yet back for `t_up`.
     pub(super) failed: BTreeSet<Cable>,
 }
 
+struct Report {
+    is_up: bool,
+    /// If it is down only for being miscabled, where it leads. It is as good as up for a map that
+    /// has that link.
+    leads_to: Option<CableEnd>,
+    /// Since when both have been so.
+    since: Instant,
+}
+
 impl Ports {
-    pub(super) fn new(failed: BTreeSet<Cable>) -> Self {
-        Self { reports: BTreeMap::new(), down: BTreeSet::new(), failed }
+    pub(super) fn new(failed: BTreeSet<Cable>, half_life: Duration, now: Instant) -> Self {
+        let (reports, down, flaps) = Default::default();
+        Self { reports, down, flaps, half_life, started: now, failed }
     }
 
     /// Notes a port event, and says whether the port's state has changed.
-    pub(super) fn report(&mut self, end: CableEnd, is_up: bool, now: Instant) -> bool {
-        let known = self.reports.entry(end.clone()).or_insert((true, now));
-        let has_changed = known.0 != is_up;
-        if has_changed {
-            *known = (is_up, now);
-            _ = if is_up { self.down.remove(&end) } else { self.down.insert(end) };
+    pub(super) fn report(
+        &mut self,
+        end: CableEnd,
+        is_up: bool,
+        leads_to: Option<CableEnd>,
+        now: Instant,
+    ) -> bool {
+        let last = self.reports.get(&end);
+        if last.is_some_and(|last| (last.is_up, &last.leads_to) == (is_up, &leads_to)) {
+            return false;
         }
-        has_changed
+        let was_up = last.is_none_or(|last| last.is_up);
+        if was_up && !is_up {
+            let (count, penalty) = self.flaps.entry(end.clone()).or_default();
+            *count += 1;
+            penalty.fail((now - self.started).as_secs_f64(), self.half_life.as_secs_f64());
+        }
+        self.reports.insert(end.clone(), Report { is_up, leads_to, since: now });
+        _ = if is_up { self.down.remove(&end) } else { self.down.insert(end) };
+        was_up != is_up
+    }
+
+    pub(super) fn failures(&self, end: &CableEnd) -> u64 {
+        self.flaps.get(end).map_or(0, |&(count, _)| count)
+    }
+
+    fn is_port_damped(&self, end: &CableEnd, now: Instant) -> bool {
+        let now = (now - self.started).as_secs_f64();
+        self.flaps.get(end).is_some_and(|(_, penalty)| penalty.is_suppressed(now))
+    }
+
+    pub(super) fn is_damped(&self, cable: &Cable, now: Instant) -> bool {
+        cable.iter().any(|end| self.is_port_damped(end, now))
+    }
+
+    pub(super) fn damped_ends(&self, now: Instant) -> impl Iterator<Item = &CableEnd> {
+        self.flaps.keys().filter(move |end| self.is_port_damped(end, now))
     }
 
     pub(super) fn is_reported(&self, cable: &Cable) -> bool {
@@ -48,8 +93,11 @@ impl Ports {
     /// The reports that count for a link. A silent switch's last report is ignored if the other end
     /// has one that is current.
     fn reports(&self, cable: &Cable, is_silent: IsSilent) -> impl Iterator<Item = (bool, Instant)> {
-        let reports =
-            cable.each_ref().map(|end| Some((*self.reports.get(end)?, is_silent(&end.0))));
+        let reports = [0, 1].map(|side| {
+            let Report { is_up, leads_to, since } = self.reports.get(&cable[side])?;
+            let is_up = *is_up || leads_to.as_ref() == Some(&cable[1 - side]);
+            Some(((is_up, *since), is_silent(&cable[side].0)))
+        });
         let has_current = reports.iter().flatten().any(|&(_, is_silent)| !is_silent);
         let counts =
             move |(report, is_silent): (_, bool)| (!is_silent || !has_current).then_some(report);
@@ -70,8 +118,18 @@ impl Ports {
         now: Instant,
     ) -> bool {
         let mut ends = cable.iter().filter(|end| !is_silent(&end.0)).peekable();
-        let is_steady = |&(is_up, since): &(bool, Instant)| is_up && now - since >= time;
+        let is_steady = |report: &Report| report.is_up && now - report.since >= time;
         ends.peek().is_some() && ends.all(|end| self.reports.get(end).is_some_and(is_steady))
+    }
+
+    pub(super) fn has_been_down(
+        &self,
+        cable: &Cable,
+        is_silent: IsSilent,
+        time: Duration,
+        now: Instant,
+    ) -> bool {
+        self.reports(cable, is_silent).any(|(is_up, since)| !is_up && now - since >= time)
     }
 
     /// What `failed` should be now, by the timers alone.
@@ -82,9 +140,7 @@ impl Ports {
         [t_down, t_up]: [Duration; 2],
         now: Instant,
     ) -> BTreeSet<Cable> {
-        let has_failed = |cable: &&Cable| {
-            self.reports(cable, is_silent).any(|(is_up, since)| !is_up && now - since >= t_down)
-        };
+        let has_failed = |cable: &&Cable| self.has_been_down(cable, is_silent, t_down, now);
         let has_returned = |cable: &Cable| self.has_been_up(cable, is_silent, t_up, now);
         let new = self.down_ends().filter_map(|end| network.cable_at(end)).filter(has_failed);
         new.chain(self.failed.iter().filter(|cable| !has_returned(cable))).cloned().collect()
@@ -102,15 +158,17 @@ mod tests {
     fn changes(is_failed: bool, silent: Option<usize>, events: &[(u64, usize, bool)]) -> Vec<u64> {
         let network = Network::new(Topology::parse("pair", b"links: [[a, b]]").unwrap());
         let (cable, start, mut changes) = (&network.cables[0], Instant::now(), Vec::new());
-        let mut ports = Ports::new(is_failed.then(|| cable.clone()).into_iter().collect());
+        let failed = is_failed.then(|| cable.clone()).into_iter().collect();
+        let mut ports = Ports::new(failed, Duration::from_secs(10), start);
         let is_silent = |device: &Device| silent.is_some_and(|end| cable[end].0 == *device);
         for second in 0..100 {
             let now = start + Duration::from_secs(second);
             for &(_, end, is_up) in events.iter().filter(|event| event.0 == second) {
-                ports.report(cable[end].clone(), is_up, now);
+                ports.report(cable[end].clone(), is_up, None, now);
             }
-            let failed =
+            let mut failed =
                 ports.long_failures(&network, &is_silent, [3, 10].map(Duration::from_secs), now);
+            failed.extend(ports.is_damped(cable, now).then(|| cable.clone()));
             if std::mem::replace(&mut ports.failed, failed) != ports.failed {
                 changes.push(second);
             }
@@ -133,7 +191,7 @@ mod tests {
                 .chain([(0, 1, true), (50, 0, true)])
                 .collect::<Vec<_>>()
         };
-        assert_eq!(changes(false, None, &flaps(2)), [0_u64; 0]);
+        assert_eq!(changes(false, None, &flaps(2)), [16, 69]);
         assert_eq!(changes(false, None, &flaps(5)), [3, 55]);
     }
 

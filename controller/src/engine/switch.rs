@@ -1,6 +1,6 @@
 //! What the engine knows about each switch, and what it does with the switch's reports.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -157,7 +157,9 @@ impl Engine {
         self.agents.hear(&end.0, event, now);
         // Our own events speak for a port only while it has no agent.
         let counts = !event.is_from_coordinator || !self.agents.is_watched(&end, now);
-        if counts && self.ports.report(end.clone(), event.is_up, now) {
+        let miscabled = event.report.filter(|report| report.condition.is_miscabled);
+        let leads_to = miscabled.and_then(|report| self.port_numbered(report.far_end?));
+        if counts && self.ports.report(end.clone(), event.is_up, leads_to, now) {
             let switch = self.plan.name(&end.0);
             tracing::info!(switch, port = event.port.0, is_up = event.is_up, "port event");
             self.due = now;
@@ -208,17 +210,35 @@ impl Engine {
     /// Notes which links have been down, or up again, for long enough to change the map.
     ///
     /// `t_up` keeps traffic off a link that may fail again. Traffic that has no other way would
-    /// only be lost meanwhile, so such a link returns at once.
+    /// only be lost meanwhile, so such a link returns at once. A link that flaps or is lossy leaves
+    /// at once, on the same condition.
     pub(super) fn follow_failures(&mut self) {
         let timers = [self.config.t_down, self.config.t_up];
         let is_silent = |device: &Device| self.is_silent(device);
         let mut failed =
             self.ports.long_failures(&self.plan.wanted.network, &is_silent, timers, self.now);
-        let is_up =
-            |cable: &&Cable| self.ports.has_been_up(cable, &is_silent, Duration::ZERO, self.now);
-        for cable in self.only_ways(failed.iter().filter(is_up).collect(), &failed) {
+        let unsound = self.unsound_links();
+        failed.extend(unsound.iter().copied().cloned());
+        // A flapping link that is the only way stays, or each flap would be two new maps.
+        let could_serve = |cable: &&Cable| match unsound.contains(cable) {
+            true => !self.ports.has_been_down(cable, &is_silent, timers[0], self.now),
+            false => self.ports.has_been_up(cable, &is_silent, Duration::ZERO, self.now),
+        };
+        let mut candidates: Vec<_> = failed.iter().filter(could_serve).collect();
+        // Of several that would do, a sound one is best, and then one that its agents are using.
+        let is_avoided =
+            |end| self.agents.details(end, self.now).is_some_and(|it| it.condition.is_avoided);
+        candidates.sort_by_key(|cable| (unsound.contains(cable), cable.iter().any(is_avoided)));
+        for cable in self.only_ways(candidates, &failed) {
             failed.remove(&cable);
         }
         self.ports.failed = failed;
+    }
+
+    /// The links that are damped or lossy.
+    fn unsound_links(&self) -> BTreeSet<&Cable> {
+        let lossy = self.agents.lossy_ports(self.now);
+        let ends = self.ports.damped_ends(self.now).chain(lossy);
+        ends.filter_map(|end| self.plan.wanted.network.cable_at(end)).collect()
     }
 }

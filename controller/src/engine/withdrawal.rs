@@ -6,8 +6,10 @@
 //! switch normally keeps one link: its hosts are still reached, and under no scheme does a route or
 //! a repair pass through it.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
+use itertools::Itertools;
 use petgraph::unionfind::UnionFind;
 
 use super::Engine;
@@ -151,6 +153,28 @@ impl Engine {
             }
         }
         returned.into_iter().filter(|cable| parts.join(cable)).cloned().collect()
+    }
+
+    /// The switches that the links which are down have parted from most of those that they are cabled
+    /// to. One that is drained or gone is not missed.
+    pub(super) fn cut_off(&self, network: &Network) -> Vec<Device> {
+        let (mut cabled, mut working) = (Parts::new(network), Parts::new(network));
+        for cable in &network.cables {
+            cabled.join(cable);
+            _ = !self.is_down(cable) && working.join(cable);
+        }
+        let Intent { drained_switches, gone, .. } = &self.plan.wanted;
+        let is_missed = |&index: &usize| {
+            let device = &network.devices[index];
+            !drained_switches.contains(device) && !gone.contains(device)
+        };
+        let missed: Vec<_> = (0..network.devices.len()).filter(is_missed).collect();
+        let sizes = missed.iter().counts_by(|&index| working.sets.find(index));
+        let largest = (missed.iter().into_grouping_map_by(|&&index| cabled.sets.find(index)))
+            .min_by_key(|_, &&index| Reverse(sizes[&working.sets.find(index)]));
+        let is_apart =
+            |&&index: &&usize| !working.sets.equiv(index, *largest[&cabled.sets.find(index)]);
+        missed.iter().filter(is_apart).map(|&index| network.devices[index].clone()).collect()
     }
 
     pub(super) fn unreachable(&self) -> BTreeSet<Device> {

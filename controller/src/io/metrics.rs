@@ -9,7 +9,9 @@ use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
 use prometheus_client::collector::Collector;
-use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric, prometheus_text};
+use prometheus_client::encoding::{
+    DescriptorEncoder, EncodeCounterValue, EncodeGaugeValue, EncodeMetric, prometheus_text,
+};
 use prometheus_client::metrics::MetricType;
 use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::gauge::ConstGauge;
@@ -17,7 +19,7 @@ use prometheus_client::registry::Registry;
 use tokio::net::TcpListener;
 
 use super::error::Reason;
-use super::{CoordinatorError, Leadership};
+use super::{CoordinatorError, Leadership, link_metrics};
 use crate::{PeerStatus, Status, SwitchStatus};
 
 /// Starts to listen, and returns the future that serves.
@@ -45,11 +47,13 @@ pub(super) async fn bind(
 }
 
 /// A metric's values, each after its labels.
-type Samples = Vec<(Vec<(&'static str, String)>, u64)>;
+pub(super) type Samples<N> = Vec<(Vec<(&'static str, String)>, N)>;
 
-/// Each metric's name without `p4reroute_`, its help and its values. A name that ends in `_total` is
-/// a counter's.
-fn metrics(status: &Status) -> impl IntoIterator<Item = (&str, &str, Samples)> {
+/// A metric's name without `p4reroute_`, its help and its values. A name that ends in `_total` is a
+/// counter's.
+pub(super) type Metric<N> = (&'static str, &'static str, Samples<N>);
+
+fn metrics(status: &Status) -> impl IntoIterator<Item = Metric<u64>> {
     let one = |value: u64| vec![(Vec::new(), value)];
     let named = |switch: &SwitchStatus| ("switch", switch.name.clone());
     let each = |value: fn(&SwitchStatus) -> u64| {
@@ -217,22 +221,30 @@ struct Scrape(Status);
 
 impl Collector for Scrape {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
-        for (name, help, samples) in metrics(&self.0) {
-            // The encoder puts a counter's ending back.
-            let counter = name.strip_suffix("_total");
-            let kind = if counter.is_some() { MetricType::Counter } else { MetricType::Gauge };
-            let mut metric =
-                encoder.encode_descriptor(counter.unwrap_or(name), help, None, kind)?;
-            for (labels, value) in samples {
-                let sample = metric.encode_family(&labels)?;
-                match kind {
-                    MetricType::Counter => ConstCounter::new(value).encode(sample)?,
-                    _ => ConstGauge::new(value).encode(sample)?,
-                }
+        encode(metrics(&self.0), &mut encoder)?;
+        encode(link_metrics::counts(&self.0), &mut encoder)?;
+        encode(link_metrics::measurements(&self.0), &mut encoder)
+    }
+}
+
+fn encode<N: EncodeCounterValue + EncodeGaugeValue>(
+    metrics: impl IntoIterator<Item = Metric<N>>,
+    encoder: &mut DescriptorEncoder,
+) -> fmt::Result {
+    for (name, help, samples) in metrics {
+        // The encoder puts a counter's ending back.
+        let counter = name.strip_suffix("_total");
+        let kind = if counter.is_some() { MetricType::Counter } else { MetricType::Gauge };
+        let mut metric = encoder.encode_descriptor(counter.unwrap_or(name), help, None, kind)?;
+        for (labels, value) in samples {
+            let sample = metric.encode_family(&labels)?;
+            match kind {
+                MetricType::Counter => ConstCounter::new(value).encode(sample)?,
+                _ => ConstGauge::new(value).encode(sample)?,
             }
         }
-        Ok(())
     }
+    Ok(())
 }
 
 fn render(status: Status) -> String {

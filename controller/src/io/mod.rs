@@ -8,6 +8,7 @@ mod admin;
 mod error;
 mod leader;
 mod leadership;
+mod link_metrics;
 mod metrics;
 mod probing;
 mod reconciler;
@@ -19,7 +20,9 @@ use std::sync::Arc;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-pub use self::admin::{look_up, operate, probe_through, publish, routes, status, topology};
+pub use self::admin::{
+    look_up, operate, probe_through, publish, routes, status, topology,
+};
 pub use self::error::CoordinatorError;
 use self::error::Reason;
 use self::leader::Leader;

@@ -36,6 +36,7 @@ pub struct Config {
     /// How long a link must be down before it leaves the map.
     pub t_down: Duration,
     /// How long it must be up again before it returns, unless it is the only way between two parts.
+    /// This is also the half-life of a flapping link's penalty.
     pub t_up: Duration,
     /// The longest that a packet spends in the network.
     pub drain: Duration,

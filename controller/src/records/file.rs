@@ -20,12 +20,15 @@ pub struct MapFile {
     pub scheme: Option<String>,
     /// Its signature.
     pub signature: Option<Signature>,
+    /// Whether it is to be taken although it contradicts the cables as the agents hear them.
+    #[serde(default)]
+    pub is_forced: bool,
 }
 
 impl MapFile {
     /// A file with no signature, under its own scheme.
     pub fn new(name: String, bytes: Vec<u8>) -> Self {
-        Self { name, bytes, scheme: None, signature: None }
+        Self { name, bytes, scheme: None, signature: None, is_forced: false }
     }
 
     /// If a key is trusted, checks the signature and returns its serial.

@@ -35,6 +35,8 @@ pub(crate) struct Network {
     pub(crate) cables: Vec<Cable>,
     pub(crate) switches: BTreeMap<Device, SwitchId>,
     links: BTreeMap<CableEnd, LinkId>,
+    /// By the numbers that the switches write into hellos.
+    numbered: BTreeMap<u32, SwitchId>,
     pub(crate) has_legacy_routers: bool,
 }
 
@@ -58,12 +60,37 @@ impl Network {
         let switches = topology.switches().map(|(id, _)| (devices[id.index()].clone(), id));
         let (switches, yaml) = (switches.collect(), topology.to_yaml());
         let has_legacy_routers = topology.has_legacy_routers();
-        Arc::new(Self { topology, yaml, devices, cables, switches, links, has_legacy_routers })
+        let numbered =
+            topology.switches().map(|(id, _)| (topology.numbering().switch(id).into(), id));
+        let numbered = numbered.collect();
+        Arc::new(Self {
+            topology,
+            yaml,
+            devices,
+            cables,
+            switches,
+            links,
+            numbered,
+            has_legacy_routers,
+        })
     }
 
     /// The switches that run our program, which legacy routers do not.
     pub(crate) fn programmable(&self) -> impl Iterator<Item = &Device> {
         self.topology.programmable_switches().map(|(id, _)| &self.devices[id.index()])
+    }
+
+    pub(crate) fn end(&self, end: End) -> CableEnd {
+        (self.devices[end.switch.index()].clone(), end.port)
+    }
+
+    pub(crate) fn numbered(&self, number: u32) -> Option<&Device> {
+        Some(&self.devices[self.numbered.get(&number)?.index()])
+    }
+
+    /// The other end of the link at a port.
+    pub(crate) fn far_end(&self, end: &CableEnd) -> Option<&CableEnd> {
+        self.cable_at(end)?.iter().find(|other| *other != end)
     }
 
     pub(crate) fn cable_at(&self, end: &CableEnd) -> Option<&Cable> {

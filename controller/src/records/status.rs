@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::PeerStatus;
+use super::{BfdNeighbor, LinkStatus, MiscabledPort, PeerStatus};
 
 /// A coordinator's view of the network. A replica that stands by knows only its BGP peers.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -42,6 +42,19 @@ pub struct Status {
     pub failed_links: Vec<[String; 2]>,
     /// The links that the map leaves out.
     pub withdrawn_links: Vec<[String; 2]>,
+    /// The links that lose more frames than their agents allow, whether or not they are in use.
+    pub lossy_links: Vec<[String; 2]>,
+    /// The links that are damped because they flap.
+    pub damped_links: Vec<[String; 2]>,
+    /// Every link of the latest map, with what its agents measure.
+    pub links: Vec<LinkStatus>,
+    /// The ports of links whose cables lead elsewhere. Each is also among the problems.
+    pub miscabled_ports: Vec<MiscabledPort>,
+    /// The switches that failures have parted from most others, unless they are drained or gone.
+    /// Their hosts' traffic is being lost.
+    pub cut_off_switches: Vec<String>,
+    /// The hosts and legacy routers that the topology wants watched with BFD echo.
+    pub bfd_neighbors: Vec<BfdNeighbor>,
     /// The hosts with prefixes behind them whose port is down, or whose switch is cut off or gone.
     pub failed_exits: Vec<String>,
     /// The hosts that traffic leaves by only as a last resort, because they or their switches are
