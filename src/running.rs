@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use tablegen::{LinkId, Topology};
+use tokio::runtime::Runtime;
 
 use crate::args::{self, Network, StateFolder};
 
@@ -45,6 +46,21 @@ pub(crate) fn map(file: &Network, state: &StateFolder) -> Result<Running> {
         }
     }
     Ok(Running { published, withdrawn: Vec::new() })
+}
+
+/// The map in force of the coordinator that `--state` names, or else of the default one if that has
+/// any of the file's switches. Test packets must then go through that coordinator.
+pub(crate) fn map_with_switches_of(
+    file: &Topology,
+    state: &StateFolder,
+    runtime: &Runtime,
+) -> Result<Option<Topology>> {
+    let map = runtime.block_on(controller::topology(&state.path()?));
+    if state.is_given() {
+        return Ok(Some(map?));
+    }
+    let is_in_file = |address: &str| file.switches().any(|(_, switch)| switch.address == address);
+    Ok(map.ok().filter(|map| map.switches().any(|(_, switch)| is_in_file(&switch.address))))
 }
 
 /// The links with these ends. Unknown ones are skipped: during a move to a new map, the status may

@@ -42,11 +42,11 @@ pub use agent::port_event;
 #[cfg(target_os = "linux")]
 pub use agent::{Agent, AgentError};
 pub use io::{
-    CoordinatorError, look_up, operate, probe_through, publish, routes, serve,
+    CoordinatorError, discover_through, look_up, operate, probe_through, publish, routes, serve,
     status, topology,
 };
 pub use p4runtime::{Access, Tls};
-pub use probe::{Fault, Finding, ProbeOptions, Probed, probe};
+pub use probe::{Discovered, Fault, Finding, ProbeOptions, Probed, probe};
 pub use programming::fit::{Unfit, check_fit};
 pub use programming::program::{Program, ProgramError};
 pub use programming::push::{Mode, Pushed, SwitchError, push};

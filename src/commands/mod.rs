@@ -10,6 +10,7 @@ mod completions;
 #[cfg(target_os = "linux")]
 mod cut;
 mod demo;
+mod discover;
 mod drain;
 mod export;
 mod import;
@@ -86,6 +87,9 @@ pub(crate) enum Command {
     /// Send test packets through running switches, and name what is miscabled, dead or missing
     #[command(after_help = "Example:\n  p4reroute probe net.yaml --repairs")]
     Probe(probe::Args),
+    /// Print a topology with the links that its running switches really have
+    #[command(after_help = "Example:\n  p4reroute discover switches.yaml > net.yaml")]
+    Discover(discover::Args),
     /// Run the map coordinator, which keeps the switches in step
     #[command(after_help = "Example:\n  p4reroute serve net.yaml --state /var/lib/p4reroute")]
     Serve(serve::Args),
@@ -164,6 +168,7 @@ impl Command {
             Self::View(args) => args.run(),
             Self::Push(args) => args.run(),
             Self::Probe(args) => args.run(),
+            Self::Discover(args) => args.run(),
             Self::Serve(args) => args.run(),
             Self::Status(args) => args.run(),
             Self::Publish(args) => args.run(),

@@ -5,10 +5,11 @@ use std::fmt;
 use anyhow::Result;
 use controller::{Fault, Finding, ProbeOptions, Probed};
 use serde::Serialize;
-use tablegen::{Topology, compile};
+use tablegen::compile;
 
 use crate::args::{self, Network, StateFolder, Switches};
 use crate::output::{self, Format, Verdict, count};
+use crate::running;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -48,10 +49,9 @@ impl Args {
         options.repairs = self.repairs;
 
         let folder = self.state.path()?;
-        let in_force = match runtime.block_on(controller::topology(&folder)) {
-            Err(error) if self.state.is_given() => return Ok(output::failure(error)),
-            Ok(map) if self.state.is_given() || share_a_switch(&map, &topology) => Some(map),
-            _ => None,
+        let in_force = match running::map_with_switches_of(&topology, &self.state, &runtime) {
+            Ok(map) => map,
+            Err(error) => return Ok(output::failure(error)),
         };
         let probed = match &in_force {
             Some(map) if !self.network.describes(map)? => {
@@ -77,11 +77,6 @@ impl Args {
         self.format.print(&Report { sound, through_coordinator, probed })?;
         Ok(sound.into())
     }
-}
-
-fn share_a_switch(one: &Topology, other: &Topology) -> bool {
-    let is_in_other = |address: &str| other.switches().any(|(_, switch)| switch.address == address);
-    one.switches().any(|(_, switch)| is_in_other(&switch.address))
 }
 
 fn label(fault: Fault) -> &'static str {

@@ -21,7 +21,8 @@ use super::error::{Reason, Refusal};
 use super::{CoordinatorError, Leadership};
 use crate::records::stored::StoredNetwork;
 use crate::{
-    Config, Lookup, MapFile, Operation, ProbeOptions, Probed, Published, Route, Status, engine,
+    Config, Discovered, Lookup, MapFile, Operation, ProbeOptions, Probed, Published, Route, Status,
+    engine,
 };
 
 const SOCKET: &str = "socket";
@@ -39,6 +40,7 @@ enum Request {
     Publish(MapFile),
     Operate(Operation),
     Probe(ProbeOptions),
+    Discover(MapFile),
     /// The next routes after this prefix.
     Routes(Option<IpNet>),
     Lookup(IpAddr),
@@ -117,13 +119,12 @@ async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership)
         }
         Request::Lookup(address) => return send(&mut stream, &leader.look_up(address).await).await,
         Request::Probe(options) => {
-            let mut rest = [0];
-            let probed = tokio::select! {
-                probed = leader.probe(options) => probed,
-                // A probe ends with the command that asked for it.
-                _ = stream.read(&mut rest) => return Ok(()),
-            };
-            return send(&mut stream, &probed.map_err(|why| Refusal(why.to_string()))).await;
+            let probing =
+                async { leader.probe(options).await.map_err(|it| Refusal(it.to_string())) };
+            return send_if_awaited(&mut stream, probing).await;
+        }
+        Request::Discover(file) => {
+            return send_if_awaited(&mut stream, leader.discover(file)).await;
         }
         Request::Operate(operation) => Ok(engine::Request::Operate(operation)),
         Request::Publish(file) => block_in_place(|| file.serial(config.trusted.as_ref()))
@@ -135,6 +136,18 @@ async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership)
         Err(error) => Err(error.into()),
     };
     send(&mut stream, &answer.map_err(|error| Refusal(error.to_string()))).await
+}
+
+/// Sends the outcome of `work`, which ends with the command that asked for it.
+async fn send_if_awaited(
+    stream: &mut UnixStream,
+    work: impl Future<Output: Serialize>,
+) -> io::Result<()> {
+    let mut rest = [0];
+    tokio::select! {
+        outcome = work => send(stream, &outcome).await,
+        _ = stream.read(&mut rest) => Ok(()),
+    }
 }
 
 async fn send(stream: &mut UnixStream, message: &impl Serialize) -> io::Result<()> {
@@ -209,6 +222,15 @@ pub async fn probe_through(
     options: ProbeOptions,
 ) -> Result<Probed, CoordinatorError> {
     ask_for(folder, &Request::Probe(options)).await
+}
+
+/// Has the coordinator that runs in `folder` find the cables between a file's switches, over its own
+/// sessions. See [`Program::discover`](crate::Program::discover).
+pub async fn discover_through(
+    folder: &Path,
+    file: MapFile,
+) -> Result<Discovered, CoordinatorError> {
+    ask_for(folder, &Request::Discover(file)).await
 }
 
 /// Makes a request that the coordinator may refuse.

@@ -41,9 +41,8 @@ pub(super) enum Message {
     ReadCounters(mpsc::Sender<()>),
     Status(oneshot::Sender<Status>),
     Read(Box<dyn FnOnce(&Engine) + Send>),
-    /// Lends the switches' sessions to a probe. The answer is `None` during a move, when packets may
-    /// take either of two maps.
-    Sessions(oneshot::Sender<Option<Sessions>>),
+    /// Lends the switches' sessions to a probe.
+    Sessions(oneshot::Sender<Sessions>),
 }
 
 pub(super) struct Leader {
@@ -195,12 +194,13 @@ impl Leader {
             }
             Message::Sessions(reply) => {
                 let (plan, reconcilers) = (self.engine.plan(), self.reconcilers.iter());
-                let is_at_rest = plan.is_at_rest() && !self.engine.is_publishing_routes();
-                let _ = reply.send(is_at_rest.then(|| Sessions {
+                let _ = reply.send(Sessions {
                     map: Arc::clone(&plan.current),
+                    is_at_rest: plan.is_at_rest() && !self.engine.is_publishing_routes(),
+                    predecessors: plan.predecessors(),
                     outboxes: reconcilers.map(|(at, one)| (at.clone(), one.outbox())).collect(),
                     shared: Arc::clone(&self.shared),
-                }));
+                });
             }
             Message::Read(read) => read(&self.engine),
         }

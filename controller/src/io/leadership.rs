@@ -7,12 +7,13 @@ use ipnet::IpNet;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::timeout;
 
-use super::error::Reason;
+use super::error::{Reason, Refusal};
 use super::leader::{Answer, COUNTER_WAIT, Message};
+use super::probing::Sessions;
 use crate::bgp::Bgp;
 use crate::engine::{Engine, Request, RequestError};
 use crate::records::Network;
-use crate::{Lookup, ProbeOptions, Probed, Route, Status};
+use crate::{Discovered, Lookup, MapFile, ProbeOptions, Probed, Route, Status};
 
 #[derive(Clone)]
 pub(super) struct Leadership {
@@ -67,10 +68,20 @@ impl Leadership {
         self.read(|engine| Arc::clone(engine.plan().current.network())).await
     }
 
-    pub(super) async fn probe(&self, options: ProbeOptions) -> Result<Probed, Reason> {
+    async fn sessions(&self) -> Result<Sessions, Reason> {
         let (reply, sessions) = oneshot::channel();
         self.send(Message::Sessions(reply)).await;
-        let sessions = sessions.await.map_err(|_| Reason::Standby)?.ok_or(Reason::Moving)?;
+        sessions.await.map_err(|_| Reason::Standby)
+    }
+
+    pub(super) async fn discover(&self, file: MapFile) -> Result<Discovered, Refusal> {
+        let sessions = self.sessions().await.map_err(|why| Refusal(why.to_string()))?;
+        sessions.discover(file).await.map_err(|why| Refusal(why.to_string()))
+    }
+
+    pub(super) async fn probe(&self, options: ProbeOptions) -> Result<Probed, Reason> {
+        let sessions =
+            Some(self.sessions().await?).filter(|it| it.is_at_rest).ok_or(Reason::Moving)?;
         let map = (sessions.map.version, sessions.map.spec.intent.revision);
         let probed = sessions.probe(options).await;
         let status = self.status().await;

@@ -21,7 +21,7 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 pub use self::admin::{
-    look_up, operate, probe_through, publish, routes, status, topology,
+    discover_through, look_up, operate, probe_through, publish, routes, status, topology,
 };
 pub use self::error::CoordinatorError;
 use self::error::Reason;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use p4runtime::{Session, Standing};
+use p4runtime::{Client, Session, Standing};
 use tablegen::{Switch, SwitchId, Tables, Topology};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
@@ -55,32 +55,17 @@ async fn probe_directly(
         let (switch, access) = (topology.switch(id).clone(), access.clone());
         opening.spawn(async move { (id, open(&switch, access).await) });
     }
-    let (mut outboxes, mut sessions) = (BTreeMap::new(), Vec::new());
-    let opened: BTreeMap<_, _> = opening.join_all().await.into_iter().collect();
-    for (id, session) in opened {
-        match (session, pipelines.of(topology.switch(id)).map_err(Cause::Folder)) {
-            (Ok(session), Ok(pipeline)) => {
-                let (outbox, packets) = mpsc::unbounded_channel();
-                outboxes.insert(id, outbox);
-                sessions.push((id, session, pipeline, packets));
-            }
+    let (mut wire, mut carriers) = (Wire::new(), Carriers::new());
+    for (id, opened) in BTreeMap::from_iter(opening.join_all().await) {
+        match (opened, pipelines.of(topology.switch(id)).map_err(Cause::Folder)) {
+            (Ok((_, session)), Ok(pipeline)) => wire.carry_by(&mut carriers, id, session, pipeline),
             (Err(cause), _) | (_, Err(cause)) => {
-                let advice = match cause.is_outbid() {
-                    true => "; if that is a coordinator, give its --state, and otherwise stop it",
-                    false => "",
-                };
                 survey.ready.remove(&id);
-                survey.found(Fault::Unreachable, id, format!("{cause}{advice}"));
+                survey.found(Fault::Unreachable, id, advice(&cause));
             }
         }
     }
 
-    let (wire, hear) = Wire::new(move |switch, packet| _ = outboxes[&switch].send(packet));
-    let mut carriers = JoinSet::new();
-    for (id, session, pipeline, packets) in sessions {
-        let hear = hear.clone();
-        carriers.spawn(async move { (id, carry(id, session, pipeline, packets, hear).await) });
-    }
     let mut probed = survey.finish(wire, options).await;
     while let Some(Ok((id, Err(cause)))) = carriers.try_join_next() {
         let (switch, detail) = (topology.switch(id).name.clone(), format!("meanwhile, {cause}"));
@@ -91,13 +76,43 @@ async fn probe_directly(
 }
 
 /// Only the primary controller may send packets, so a probe has to be that, but it displaces none.
-async fn open(switch: &Switch, mut access: Access) -> Result<Session, Cause> {
+pub(super) async fn open(switch: &Switch, mut access: Access) -> Result<(Client, Session), Cause> {
     let client = connect(&access, &switch.address, switch.device_id).await?;
     access.election_id = None;
     let if_vacant = |standing: Standing| async move {
         (!standing.has_primary).then_some(()).ok_or(p4runtime::Error::NotPrimary)
     };
-    Ok(take_over(&client, &access, if_vacant).await?.0)
+    let (session, _) = take_over(&client, &access, if_vacant).await?;
+    Ok((client, session))
+}
+
+/// Why a session could not be opened, and what to do if another controller has the switch.
+pub(super) fn advice(cause: &Cause) -> String {
+    match cause.is_outbid() {
+        true => {
+            format!("{cause}; if that is a coordinator, give its --state, and otherwise stop it")
+        }
+        false => cause.to_string(),
+    }
+}
+
+/// The tasks that hold sessions. One ends only if its session fails.
+pub(super) type Carriers = JoinSet<(SwitchId, Result<Infallible, Cause>)>;
+
+impl Wire {
+    /// Reaches a switch by a session, for as long as `carriers` lasts.
+    pub(super) fn carry_by(
+        &mut self,
+        carriers: &mut Carriers,
+        switch: SwitchId,
+        session: Session,
+        pipeline: Arc<Pipeline>,
+    ) {
+        let ((outbox, packets), hear) = (mpsc::unbounded_channel(), self.inbox());
+        self.connect(switch, move |packet| _ = outbox.send(packet));
+        carriers
+            .spawn(async move { (switch, carry(switch, session, pipeline, packets, hear).await) });
+    }
 }
 
 /// Carries packets both ways for as long as the session lasts.

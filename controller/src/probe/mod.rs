@@ -3,9 +3,10 @@
 //!
 //! It reads each switch's `entries`, sends a test `packet` over each of the `links`, and then
 //! `walks` the routes. All packets go in and come back over a `wire`: P4Runtime sessions of its own
-//! (`direct`), or those of a running coordinator.
+//! (`direct`), or those of a running coordinator. `discovery` finds the cables over the same wire.
 
 mod direct;
+mod discovery;
 mod entries;
 mod findings;
 mod links;
@@ -18,6 +19,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use tablegen::{End, SwitchId, Tables, Topology};
 
 pub use self::direct::probe;
+pub use self::discovery::Discovered;
+pub(crate) use self::discovery::discover;
 pub use self::findings::{Fault, Finding, Probed};
 pub(crate) use self::packet::{Heard, Injection};
 pub(crate) use self::wire::Wire;

@@ -1,8 +1,7 @@
 //! Sends test packets, and matches them with their reports.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::hash::{BuildHasher, RandomState};
-use std::ops::Range;
 use std::time::Duration;
 
 use tablegen::{End, SwitchId};
@@ -22,12 +21,15 @@ pub(super) type Answer = Option<(SwitchId, Ending)>;
 
 /// The way to and from every switch's CPU port.
 pub(crate) struct Wire {
-    send: Box<dyn Fn(SwitchId, Injection) + Send + Sync>,
+    outboxes: BTreeMap<SwitchId, Box<dyn Fn(Injection) + Send + Sync>>,
+    inbox: mpsc::Sender<(SwitchId, Heard)>,
     heard: mpsc::Receiver<(SwitchId, Heard)>,
-    /// A random number for this probe, which is the first half of every packet's token.
+    /// A secret, so that whoever sees one packet's token cannot make another's.
+    key: RandomState,
+    /// The first half of every token, by which it is found in a frame.
     nonce: [u8; 8],
-    /// The next packet's number, which is the second half of its token.
-    serial: usize,
+    /// By the token of each packet that has been sent.
+    answers: HashMap<Token, Answer>,
     packets_sent: usize,
     opened: Instant,
     /// Whether each port is up, as its agent last said.
@@ -35,53 +37,91 @@ pub(crate) struct Wire {
 }
 
 impl Wire {
-    /// Also returns where to put what the switches send.
-    pub(crate) fn new(
-        send: impl Fn(SwitchId, Injection) + Send + Sync + 'static,
-    ) -> (Self, mpsc::Sender<(SwitchId, Heard)>) {
-        let (hear, heard) = mpsc::channel(1024);
-        let wire = Self {
-            send: Box::new(send),
+    /// A wire that reaches no switch yet.
+    pub(crate) fn new() -> Self {
+        let ((inbox, heard), key) = (mpsc::channel(1024), RandomState::new());
+        Self {
+            outboxes: BTreeMap::new(),
+            inbox,
             heard,
-            nonce: RandomState::new().hash_one(()).to_be_bytes(),
-            serial: 0,
+            nonce: key.hash_one(()).to_be_bytes(),
+            key,
+            answers: HashMap::new(),
             packets_sent: 0,
             opened: Instant::now(),
             port_states: BTreeMap::new(),
-        };
-        (wire, hear)
+        }
+    }
+
+    pub(crate) fn connect(
+        &mut self,
+        switch: SwitchId,
+        send: impl Fn(Injection) + Send + Sync + 'static,
+    ) {
+        self.outboxes.insert(switch, Box::new(send));
+    }
+
+    /// Where to put what the switches send.
+    pub(crate) fn inbox(&self) -> mpsc::Sender<(SwitchId, Heard)> {
+        self.inbox.clone()
+    }
+
+    pub(super) fn reaches(&self, switch: SwitchId) -> bool {
+        self.outboxes.contains_key(&switch)
     }
 
     pub(super) fn packets_sent(&self) -> usize {
         self.packets_sent
     }
 
+    fn new_token(&mut self) -> Token {
+        let serial = self.key.hash_one(self.answers.len());
+        let token = u128::from(u64::from_be_bytes(self.nonce)) << 64 | u128::from(serial);
+        self.answers.insert(token.to_be_bytes(), None);
+        token.to_be_bytes()
+    }
+
+    fn send(&mut self, switch: SwitchId, packet: Packet, token: Token) {
+        self.outboxes.get(&switch).inspect(|send| send(packet.with_token(token)));
+        self.packets_sent += 1;
+    }
+
+    /// Starts a packet at a switch, once, and does not wait for it.
+    pub(super) fn post(&mut self, switch: SwitchId, packet: Packet) -> Token {
+        let token = self.new_token();
+        self.send(switch, packet, token);
+        token
+    }
+
+    /// What has been heard of a packet so far.
+    pub(super) fn answer(&self, token: Token) -> Answer {
+        self.answers[&token]
+    }
+
     /// Starts each packet at its switch, and returns what became of each.
     pub(super) async fn exchange(&mut self, packets: &[(SwitchId, Packet)]) -> Vec<Answer> {
-        let serials = self.serial..self.serial + packets.len();
-        self.serial = serials.end;
-        let mut answers = vec![None; packets.len()];
+        let tokens: Vec<_> = packets.iter().map(|_| self.new_token()).collect();
         for patience in PATIENCE {
-            let open: Vec<_> = (0..packets.len()).filter(|&n| answers[n].is_none()).collect();
+            let open: Vec<_> =
+                (0..packets.len()).filter(|&n| self.answer(tokens[n]).is_none()).collect();
             for burst in open.chunks(IN_FLIGHT) {
-                for &n in burst {
-                    let (switch, packet) = packets[n];
-                    (self.send)(switch, packet.with_token(self.token(serials.start + n)));
-                }
-                self.packets_sent += burst.len();
+                burst.iter().for_each(|&n| self.send(packets[n].0, packets[n].1, tokens[n]));
                 let mut deadline = Instant::now() + patience;
-                while burst.iter().any(|&n| answers[n].is_none()) {
-                    let Some((switch, heard)) = self.hear(deadline).await else { break };
-                    if let Heard::Report(ending, frame) = heard
-                        && let Some(n) = self.position(&frame, &serials)
-                    {
-                        answers[n] = Some((switch, ending));
-                        deadline = Instant::now() + patience;
+                while burst.iter().any(|&n| self.answer(tokens[n]).is_none()) {
+                    match self.hear(deadline).await {
+                        Some(true) => deadline = Instant::now() + patience,
+                        Some(false) => {}
+                        None => break,
                     }
                 }
             }
         }
-        answers
+        tokens.into_iter().map(|token| self.answer(token)).collect()
+    }
+
+    pub(super) async fn listen_for(&mut self, time: Duration) {
+        let deadline = Instant::now() + time;
+        while Instant::now() < deadline && self.hear(deadline).await.is_some() {}
     }
 
     /// Listens until agents have reported on all of `ports`, or have had `time` to.
@@ -95,25 +135,23 @@ impl Wire {
         }
     }
 
-    async fn hear(&mut self, deadline: Instant) -> Option<(SwitchId, Heard)> {
+    /// Notes the next thing that a switch sends, and says whether it is a packet's first report.
+    async fn hear(&mut self, deadline: Instant) -> Option<bool> {
         let (switch, heard) = timeout_at(deadline, self.heard.recv()).await.ok()??;
-        if let Heard::PortEvent(event) = heard
-            && !event.is_from_coordinator
-        {
-            self.port_states.insert(End { switch, port: event.port }, event.is_up);
+        match heard {
+            Heard::PortEvent(event) if !event.is_from_coordinator => {
+                self.port_states.insert(End { switch, port: event.port }, event.is_up);
+            }
+            Heard::PortEvent(_) => {}
+            Heard::Report(ending, frame) => {
+                // Repair headers may have moved the token.
+                let token = frame.array_windows().find(|it: &&Token| it.starts_with(&self.nonce));
+                if let Some(answer @ None) = token.and_then(|token| self.answers.get_mut(token)) {
+                    *answer = Some((switch, ending));
+                    return Some(true);
+                }
+            }
         }
-        Some((switch, heard))
-    }
-
-    fn token(&self, serial: usize) -> Token {
-        (u128::from(u64::from_be_bytes(self.nonce)) << 64 | serial as u128).to_be_bytes()
-    }
-
-    /// Which of the packets with these serials a frame is. Repair headers may have moved its token.
-    fn position(&self, frame: &[u8], serials: &Range<usize>) -> Option<usize> {
-        let token =
-            frame.windows(size_of::<Token>()).find(|bytes| bytes.starts_with(&self.nonce))?;
-        let serial = usize::try_from(u64::from_be_bytes(*token.last_chunk()?)).ok()?;
-        serials.contains(&serial).then(|| serial - serials.start)
+        Some(false)
     }
 }
