@@ -147,3 +147,91 @@ tests:
           - exp_labels: {severity: warning, peer: 192.0.2.1}
             exp_annotations:
               summary: Routes from 192.0.2.1 have a next hop that is no host.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_link_lossy{a="DN",b="KC"}', values: 1x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteLinkLossy, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteLinkLossy
+        exp_alerts:
+          - exp_labels: {severity: warning, a: DN, b: KC}
+            exp_annotations:
+              summary: The link DN - KC loses frames.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_link_congestion_ratio{from="DN",to="KC"}', values: 0.2x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteLinkCongested, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteLinkCongested
+        exp_alerts:
+          - exp_labels: {severity: warning, from: DN, to: KC}
+            exp_annotations:
+              summary: A full queue drops frames from DN to KC.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_link_damped{a="DN",b="KC"}', values: 1x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteLinkFlapping, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteLinkFlapping
+        exp_alerts:
+          - exp_labels: {severity: warning, a: DN, b: KC}
+            exp_annotations:
+              summary: The link DN - KC flaps, and is damped.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_link_round_trip_seconds{a="DN",b="KC"}', values: 0.01 0.05x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteLinkSlower, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteLinkSlower
+        exp_alerts:
+          - exp_labels: {severity: warning, a: DN, b: KC}
+            exp_annotations:
+              summary: The round trip of DN - KC has more than doubled.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_port_miscabled{switch="DN",port="1",leads_to="SV:2"}', values: 1x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4reroutePortMiscabled, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4reroutePortMiscabled
+        exp_alerts:
+          - exp_labels: {severity: critical, switch: DN, port: "1", leads_to: "SV:2"}
+            exp_annotations:
+              summary: Port 1 of DN wrongly leads to SV:2.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_switch_cut_off{switch="DN"}', values: 1x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteSwitchCutOff, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteSwitchCutOff
+        exp_alerts:
+          - exp_labels: {severity: critical, switch: DN}
+            exp_annotations:
+              summary: Traffic for DN is lost, because no link leads to it.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_bfd_neighbor_up{switch="DN",neighbor="upstream1"}', values: 0x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteBfdNeighborDown, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteBfdNeighborDown
+        exp_alerts:
+          - exp_labels: {severity: warning, switch: DN, neighbor: upstream1}
+            exp_annotations:
+              summary: The neighbour upstream1 of DN is down.
+  - interval: 1m
+    input_series:
+      - {series: 'p4reroute_bfd_neighbor_has_echoed{switch="DN",neighbor="upstream1"}', values: 0x20}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: P4rerouteBfdNeighborUnwatched, exp_alerts: []}
+      - eval_time: 10m
+        alertname: P4rerouteBfdNeighborUnwatched
+        exp_alerts:
+          - exp_labels: {severity: warning, switch: DN, neighbor: upstream1}
+            exp_annotations:
+              summary: The neighbour upstream1 of DN has never echoed BFD.

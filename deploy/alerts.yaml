@@ -80,3 +80,53 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Routes from {{ $labels.peer }} have a next hop that is no host.
+      - alert: P4rerouteLinkLossy
+        expr: p4reroute_link_lossy == 1
+        for: 15s
+        labels: {severity: warning}
+        annotations:
+          summary: The link {{ $labels.a }} - {{ $labels.b }} loses frames.
+      - alert: P4rerouteLinkCongested
+        expr: p4reroute_link_congestion_ratio > 0.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A full queue drops frames from {{ $labels.from }} to {{ $labels.to }}.
+      - alert: P4rerouteLinkFlapping
+        expr: p4reroute_link_damped == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The link {{ $labels.a }} - {{ $labels.b }} flaps, and is damped.
+      - alert: P4rerouteLinkSlower
+        expr: >-
+          p4reroute_link_round_trip_seconds
+          > 0.005 + 2 * min_over_time(p4reroute_link_round_trip_seconds[1d])
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The round trip of {{ $labels.a }} - {{ $labels.b }} has more than doubled.
+      - alert: P4reroutePortMiscabled
+        expr: p4reroute_port_miscabled == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: Port {{ $labels.port }} of {{ $labels.switch }} wrongly leads to {{ $labels.leads_to }}.
+      - alert: P4rerouteSwitchCutOff
+        expr: p4reroute_switch_cut_off == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: Traffic for {{ $labels.switch }} is lost, because no link leads to it.
+      - alert: P4rerouteBfdNeighborDown
+        expr: p4reroute_bfd_neighbor_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The neighbour {{ $labels.neighbor }} of {{ $labels.switch }} is down.
+      - alert: P4rerouteBfdNeighborUnwatched
+        expr: p4reroute_bfd_neighbor_has_echoed == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The neighbour {{ $labels.neighbor }} of {{ $labels.switch }} has never echoed BFD.
