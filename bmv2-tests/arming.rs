@@ -1,46 +1,27 @@
 //! A network must not look healthy while a switch would not notice a failure, or an exit has failed.
 
-use std::io::{Read, Write};
-use std::net::TcpStream;
-
 use serde_json::{Value, json};
 
-use crate::support::lab::Lab;
-use crate::support::machine::{eventually, file, ip, p4reroute, triangle};
+use crate::support::lab::{Lab, metrics};
+use crate::support::machine::{eventually, file, ip, triangle};
 use crate::support::switches::Target;
 
 fn start(target: Target, topology: &tempfile::NamedTempFile) -> Lab {
     let flags = ["--serve-flags", "--t-down 3600 --agent-timeout 3 --metrics 9100"];
     let mut lab = Lab::start(target, topology.path(), &flags);
     lab.run("pingall");
-    eventually("every switch is armed", || exit_status(&lab, &["--strict"]) == 0);
+    eventually("every switch is armed", || lab.passes_strictly());
     lab
-}
-
-fn status(lab: &Lab, flags: &[&str]) -> std::process::Output {
-    let state = lab.logs.path().join("coordinator");
-    p4reroute().arg("status").args(flags).arg("--state").arg(state).output().unwrap()
-}
-
-fn exit_status(lab: &Lab, flags: &[&str]) -> i32 {
-    status(lab, flags).status.code().unwrap()
 }
 
 /// Waits until switch b has these unwatched and unopened ports.
 fn expect_of_b(lab: &Lab, ports: Value) {
     eventually(&format!("b's faults are {ports}"), || {
-        let status: Value = serde_json::from_slice(&status(lab, &["--json"]).stdout).unwrap();
+        let status = lab.status();
         let b = &status["switches"][1];
         b["in_sync"] == true && json!([b["unwatched_ports"], b["unopened_ports"]]) == ports
     });
-    assert_eq!([exit_status(lab, &[]), exit_status(lab, &["--strict"])], [0, 1]);
-}
-
-fn metrics() -> String {
-    let (mut server, mut page) = (TcpStream::connect("127.0.0.1:9100").unwrap(), String::new());
-    server.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
-    server.read_to_string(&mut page).unwrap();
-    page
+    assert!(lab.ask(&["status"]).status.success() && !lab.passes_strictly());
 }
 
 pub(crate) fn a_dead_agent_is_named_stood_in_for_and_restarted(target: Target) {
@@ -109,15 +90,20 @@ prefixes: [{prefix: 0.0.0.0/0, via: [h1, h2]}, {prefix: 192.0.2.0/24, via: h2}]"
     ] {
         lab.run(command);
         eventually(command, || {
-            let status: Value = serde_json::from_slice(&status(&lab, &["--json"]).stdout).unwrap();
-            let strict_status = i32::from(prefixes != json!([]));
+            let status = lab.status();
             (&status["failed_exits"], &status["prefixes_without_exit"]) == (&exits, &prefixes)
-                && exit_status(&lab, &["--strict"]) == strict_status
+                && lab.passes_strictly() == (prefixes == json!([]))
         });
     }
-    assert!(lab.run("status").contains("with no exit left, for: 192.0.2.0/24"));
+    let text = lab.status_text();
+    assert!(text.contains("with no exit left, for: 192.0.2.0/24"), "{text}");
+    assert!(text.contains("with no link left, for the switches: b\n"), "{text}");
     let page = metrics();
-    for line in [r#"exit_down{exit="h2"} 1"#, r#"prefix_without_exit{prefix="192.0.2.0/24"} 1"#] {
+    for line in [
+        r#"switch_cut_off{switch="b"} 1"#,
+        r#"exit_down{exit="h2"} 1"#,
+        r#"prefix_without_exit{prefix="192.0.2.0/24"} 1"#,
+    ] {
         assert!(page.contains(line), "{page}");
     }
 }

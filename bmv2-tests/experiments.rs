@@ -75,10 +75,7 @@ pub(crate) fn a_flood_is_held_to_the_rate_and_takes_no_link_down(target: Target)
     });
     let bits = frames as f64 * (14.0 + 20.0 + 8.0 + 64.0) * 8.0;
     assert!(frames > 0 && bits <= BITS_PER_SECOND * start.elapsed().as_secs_f64(), "{frames}");
-    for switch in ["a", "b", "c"] {
-        let log = std::fs::read_to_string(lab.logs.path().join(format!("{switch}.agent.log")));
-        assert!(!log.as_ref().unwrap().contains(" down"), "{switch}: {log:?}");
-    }
+    assert_eq!(lab.alarms(), 0);
     assert!(lab.wait().success());
 }
 

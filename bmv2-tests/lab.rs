@@ -111,7 +111,8 @@ pub(crate) fn ecycle_keeps_ping_and_tcp_going_through_every_cut(target: Target) 
 
 /// The flows cross the two switches of the link, which would freeze under Mininet's own `link`.
 pub(crate) fn a_flapping_link_disturbs_no_flow_elsewhere(target: Target) {
-    let mut lab = Lab::start(target, &example("abilene"), &[]);
+    let undamped = ["--agent-flags=--flap-half-life 0", "--serve-flags=--t-up 0.001"];
+    let mut lab = Lab::start(target, &example("abilene"), &undamped);
     let flows = [lab.flow("h1", "h3", 200), lab.flow("h5", "h7", 200)];
     for _ in 0..5 {
         for line in ["link DN KC down", "h3 ping -c 1 h6", "link DN KC up", "h3 ping -c 1 h6"] {
@@ -127,17 +128,17 @@ pub(crate) fn a_flapping_link_disturbs_no_flow_elsewhere(target: Target) {
 /// Cuts of about the hellos' patience, after which a port is most nearly lost as it comes back.
 pub(crate) fn a_restored_link_stays_up(target: Target) {
     let topology = triangle();
-    let mut lab = Lab::start(target, topology.path(), &[]);
+    let flags = "--agent-flags=--hello-interval 0.1 --flap-half-life 0";
+    let mut lab = Lab::start(target, topology.path(), &[flags]);
     lab.run("pingall");
-    let log = lab.logs.path().join("a.agent.log");
-    let downs = || fs::read_to_string(&log).unwrap().matches("port 1 down").count();
-    let at_start = downs();
+    let downs = |lab: &Lab| lab.agent_log("a").matches("port 1 down").count();
+    let at_start = downs(&lab);
     for (cuts, millis) in (1..).zip((300..500).step_by(25)) {
         lab.run("fail a b");
         sleep(Duration::from_millis(millis));
         lab.run("restore a b");
         sleep(Duration::from_millis(200));
-        assert_eq!(downs(), at_start + cuts, "after a cut of {millis} ms");
+        assert_eq!(downs(&lab), at_start + cuts, "after a cut of {millis} ms");
     }
 }
 
@@ -255,17 +256,12 @@ pub(crate) fn nothing_is_left_after_a_failed_start(_: Target) {
 
 pub(crate) fn silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not(target: Target) {
     let mut lab = Lab::start(target, &example("abilene"), &["--serve-flags", "--t-down 3600"]);
-    let alarms = |lab: &Lab| {
-        let logs = fs::read_dir(lab.logs.path()).unwrap().map(|entry| entry.unwrap().path());
-        let logs = logs.filter(|path| path.to_string_lossy().ends_with(".agent.log"));
-        logs.map(|path| fs::read_to_string(path).unwrap().matches("down").count()).sum::<usize>()
-    };
-    let at_start = alarms(&lab);
+    let at_start = lab.alarms();
     lab.run("px KC.agent.stop(); KC.agent = None");
     let spinners = "for n in 1 2 3 4; do timeout 6 sh -c 'while :; do :; done' & done; true";
     lab.run(&format!("h2 {spinners}"));
     lab.run("iperf h1 h10");
-    assert_eq!(alarms(&lab), at_start);
+    assert_eq!(lab.alarms(), at_start);
 
     lab.run("px KC.start_agent()");
     for (how, count) in [("--silent", 2), ("--one-way", 4)] {
@@ -274,7 +270,7 @@ pub(crate) fn silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_n
         lab.run("pingall");
         assert!(lab.run("status").contains("Failed links: DN - KC\n"));
         lab.run("restore DN KC");
-        assert!(lab.run("h3 ping -c 1 h6").contains("ttl=62") && alarms(&lab) == at_start + count);
+        assert!(lab.run("h3 ping -c 1 h6").contains("ttl=62") && lab.alarms() == at_start + count);
     }
 }
 

@@ -1,7 +1,5 @@
 //! The faults that the lab's `fail` can cause.
 
-use std::fs;
-
 use crate::support::lab::Lab;
 use crate::support::machine::{eventually, file};
 use crate::support::switches::Target;
@@ -61,12 +59,11 @@ pub(crate) fn links_are_cut_together_and_whatever_other_fault_they_have(target: 
     }
     assert_eq!(loss(&mut lab, "h1", "h2"), 0);
 
-    let log = lab.logs.path().join("a.agent.log");
-    let downs = || fs::read_to_string(&log).unwrap().matches("port 1 down").count();
-    let before = downs();
+    let downs = |lab: &Lab| lab.agent_log("a").matches("port 1 down").count();
+    let before = downs(&lab);
     lab.run("fail a b --flap 0.4");
-    eventually("it has flapped", || downs() >= before + 3);
+    eventually("it has flapped", || downs(&lab) >= before + 3);
     lab.run("restore a b");
-    let after = downs();
-    assert_eq!((loss(&mut lab, "h1", "h2"), downs(), links_down(&mut lab)), (0, after, 0));
+    let after = downs(&lab);
+    assert_eq!((loss(&mut lab, "h1", "h2"), downs(&lab), links_down(&mut lab)), (0, after, 0));
 }

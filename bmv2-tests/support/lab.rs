@@ -1,16 +1,17 @@
 //! `p4reroute lab`, driven through its prompt, with the test's own traffic between its hosts.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Write};
-use std::net::UdpSocket;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpStream, UdpSocket};
 use std::path::Path;
-use std::process::{ChildStdout, ExitStatus, Stdio};
+use std::process::{ChildStdout, ExitStatus, Output, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use nix::sys::socket::{setsockopt, sockopt};
+use serde_json::Value;
 use tempfile::TempDir;
 
 use super::machine::{Process, eventually, p4reroute, within};
@@ -62,6 +63,42 @@ impl Lab {
 
     pub(crate) fn stderr(&self) -> String {
         fs::read_to_string(self.logs.path().join("stderr")).unwrap()
+    }
+
+    /// Runs a command that talks to the lab's coordinator, and may fail.
+    pub(crate) fn ask(&self, words: &[&str]) -> Output {
+        let state = self.logs.path().join("coordinator");
+        p4reroute().args(words).arg("--state").arg(state).output().unwrap()
+    }
+
+    pub(crate) fn status(&self) -> Value {
+        serde_json::from_slice(&self.ask(&["status", "--json"]).stdout).unwrap_or_default()
+    }
+
+    pub(crate) fn status_text(&self) -> String {
+        String::from_utf8(self.ask(&["status"]).stdout).unwrap()
+    }
+
+    pub(crate) fn passes_strictly(&self) -> bool {
+        self.ask(&["status", "--strict"]).status.success()
+    }
+
+    pub(crate) fn agent_log(&self, switch: &str) -> String {
+        fs::read_to_string(self.logs.path().join(format!("{switch}.agent.log"))).unwrap()
+    }
+
+    /// How often any agent has told its switch that a port is down.
+    pub(crate) fn alarms(&self) -> usize {
+        let logs = fs::read_dir(self.logs.path()).unwrap().map(|entry| entry.unwrap().path());
+        let logs = logs.filter(|path| path.to_string_lossy().ends_with(".agent.log"));
+        logs.map(|path| fs::read_to_string(path).unwrap().matches(" down\n").count()).sum()
+    }
+
+    /// How many routers the answer to a ping has crossed, if one comes.
+    pub(crate) fn hops(&mut self, from: &str, to: &str) -> Option<u8> {
+        let printed = self.run(&format!("{from} ping -c 1 -W 0.5 {to} || true"));
+        let ttl: u8 = printed.split_once("ttl=")?.1.split(' ').next()?.parse().ok()?;
+        Some(64 - ttl)
     }
 
     pub(crate) fn wait(&mut self) -> ExitStatus {
@@ -123,6 +160,25 @@ impl Lab {
         });
         Flow { receivers, sender, stop }
     }
+}
+
+impl Drop for Lab {
+    fn drop(&mut self) {
+        let logs = fs::read_dir(self.logs.path()).unwrap().map(|entry| entry.unwrap().path());
+        for log in logs.filter(|it| thread::panicking() && it.extension() == Some("log".as_ref())) {
+            let text = String::from_utf8_lossy(&fs::read(&log).unwrap_or_default()).into_owned();
+            let lines: Vec<_> = text.lines().collect();
+            eprintln!("{}:\n{}", log.display(), lines[lines.len().saturating_sub(20)..].join("\n"));
+        }
+    }
+}
+
+/// The page of metrics of a lab whose coordinator has `--metrics 9100`.
+pub(crate) fn metrics() -> String {
+    let (mut server, mut page) = (TcpStream::connect("127.0.0.1:9100").unwrap(), String::new());
+    server.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
+    server.read_to_string(&mut page).unwrap();
+    page
 }
 
 pub(crate) struct Flow {
