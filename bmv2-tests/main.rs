@@ -10,6 +10,7 @@ mod bgp;
 mod cache;
 mod ccp;
 mod deploy;
+mod detection;
 mod differential;
 mod domains;
 mod edge;
@@ -65,10 +66,10 @@ fn trial(name: &str, target: Target, needs: &[Need], test: fn(Target)) -> Trial 
         Bmv2 => needs.extend([Need::Bmv2, Need::Namespaces]),
         Xdp => needs.extend([Need::Xdp, Need::Namespaces]),
     }
-    // CI can install all that a test needs, but for BMv2 and p4c.
-    let is_required =
-        !needs.iter().any(|need| matches!(need, Need::P4c | Need::Bmv2 | Need::Tutorials))
-            && std::env::var_os("REQUIRE_LAB_TESTS").is_some();
+    // CI can install all that a test needs, but for these.
+    let beyond_ci = [Need::P4c, Need::Bmv2, Need::Tutorials, Need::OldBinary];
+    let is_required = !needs.iter().any(|need| beyond_ci.contains(need))
+        && std::env::var_os("REQUIRE_LAB_TESTS").is_some();
     let load = if needs.contains(&Need::WholeMachine) {
         Load::WholeMachine
     } else if needs.iter().any(|need| matches!(need, Need::Mininet | Need::Etcd)) {
@@ -328,6 +329,35 @@ fn main() {
         [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet, Need::WholeMachine] => [
             lab::a_flapping_link_disturbs_no_flow_elsewhere,
             lab::silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not,
+            detection::silence::the_default_timers_hold_under_load_and_find_a_one_way_failure,
+        ],
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet, Need::Nftables] => [
+            detection::loss::a_lossy_link_is_left_unless_it_is_the_only_way_and_returns,
+        ],
+        [Bmv2, Xdp], [Need::Mininet, Need::Nftables] => [
+            detection::loss::a_lossy_link_is_measured_named_and_withdrawn,
+        ],
+        [Bmv2, Xdp], [Need::Mininet] => [
+            detection::loss::congestion_is_named_and_is_not_link_loss,
+            detection::flaps::a_flapping_link_is_damped_and_a_single_failure_is_not,
+            detection::bfd::a_legacy_router_that_stops_forwarding_is_repaired_round,
+        ],
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet] => [
+            detection::bfd::an_exit_that_stops_forwarding_is_left_and_one_that_never_has_is_named,
+            detection::cabling::swapped_cables_are_not_used_and_are_named_and_discovered,
+        ],
+        [Bmv2, Xdp], [] => [
+            detection::bfd::a_host_in_a_vlan_goes_down_alone,
+        ],
+        [Builtin, Bmv2, Xdp], [] => [
+            detection::discover::blank_switches_give_a_map_that_can_be_pushed,
+            detection::discover::no_host_and_no_one_way_cable_becomes_a_link,
+        ],
+        [Bmv2, Xdp], [Need::Mininet, Need::History] => [
+            detection::releases::an_earlier_pipeline_works_under_new_agents_and_beside_new_pipelines,
+        ],
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet, Need::OldBinary] => [
+            detection::releases::an_earlier_agent_works_beside_new_ones,
         ],
         [Bmv2], [Need::Mininet] => [
             arming::a_port_that_the_switch_failed_to_open_is_named,

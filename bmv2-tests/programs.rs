@@ -17,7 +17,7 @@ use crate::support::coordinator::{Coordinator, Traffic};
 use crate::support::fabric::Fabric;
 use crate::support::lab::Lab;
 use crate::support::machine::{
-    BANKED_RELEASE, eventually, file, from_history, p4reroute, stderr, triangle,
+    BANKED_RELEASE, eventually, file, from_history, p4reroute, stderr, triangle, write_pipeline_of,
 };
 use crate::support::rig::Rig;
 use crate::support::switches::{Target, interface};
@@ -217,17 +217,14 @@ pub(crate) fn sources_that_were_written_for_an_earlier_library_still_compile(tar
 /// Its prefixes are in each bank. The plain program of that release stands for a user's.
 pub(crate) fn a_program_that_was_compiled_with_an_earlier_library_still_runs(target: Target) {
     let folder = tempfile::tempdir().unwrap();
-    for name in ["p4reroute.json", "p4reroute.p4info.txtpb"] {
-        let text = from_history(BANKED_RELEASE, &format!("p4src/compiled/{name}")).unwrap();
-        std::fs::write(folder.path().join(name), text).unwrap();
-    }
+    let program = write_pipeline_of(BANKED_RELEASE, folder.path());
     let map = |weight, host: &str| {
         format!(
             "links: [[a, b, {weight}], [b, c], [c, a]]\nprefixes: [{{prefix: 192.0.2.0/24, via: {host}}}]"
         )
     };
     let rig = Rig::blank(target, &map(1, "h1"));
-    let flags = format!("--drain 0.25 --pipeline {}/p4reroute.json", folder.path().display());
+    let flags = format!("--drain 0.25 --pipeline {}", program.display());
     let (coordinator, hosts) = (Coordinator::start(&rig.file, &flags), rig.topology.hosts());
     for (weight, exit) in [(1, 1), (5, 2)] {
         let file = coordinator

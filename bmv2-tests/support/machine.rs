@@ -38,6 +38,8 @@ pub(crate) enum Need {
     Tutorials,
     /// The git history, back to [`FIRST_RELEASE`].
     History,
+    /// An earlier release's binary, named by `P4REROUTE_OLD`.
+    OldBinary,
     Promtool,
     Systemd,
 }
@@ -93,6 +95,9 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
         Need::History if from_history(FIRST_RELEASE, "Cargo.toml").is_none() => {
             Some("needs git, and a clone with its history")
         }
+        Need::OldBinary if std::env::var_os("P4REROUTE_OLD").is_none() => {
+            Some("needs an earlier release's binary, named by P4REROUTE_OLD")
+        }
         Need::Promtool if !has(&["promtool"]) => Some("needs Prometheus's promtool"),
         Need::Systemd if !has(&["systemd-analyze"]) => Some("needs systemd-analyze"),
         _ => None,
@@ -112,6 +117,15 @@ pub(crate) fn from_history(commit: &str, path: &str) -> Option<String> {
         .args(["show", &format!("{commit}:{path}")])
         .output();
     String::from_utf8(output.ok().filter(|output| output.status.success())?.stdout).ok()
+}
+
+/// Writes a commit's compiled P4 program and its P4Info into a folder, and returns the program's path.
+pub(crate) fn write_pipeline_of(commit: &str, folder: &Path) -> PathBuf {
+    for name in ["p4reroute.json", "p4reroute.p4info.txtpb"] {
+        let text = from_history(commit, &format!("p4src/compiled/{name}")).unwrap();
+        std::fs::write(folder.join(name), text).unwrap();
+    }
+    folder.join("p4reroute.json")
 }
 
 /// Runs `work` in a new network namespace, which its threads and processes inherit.

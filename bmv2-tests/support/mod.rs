@@ -11,6 +11,7 @@ pub(crate) mod machine;
 pub(crate) mod meddler;
 pub(crate) mod peer;
 pub(crate) mod rig;
+pub(crate) mod stress;
 pub(crate) mod switches;
 pub(crate) mod tap;
 pub(crate) mod turns;

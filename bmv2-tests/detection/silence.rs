@@ -1,0 +1,34 @@
+//! Hellos at each kind of switch's default timers.
+
+use std::time::Duration;
+
+use serde_json::json;
+
+use super::{DETOUR, DIRECT, TRIANGLE, start, wait_for_status, wait_for_way};
+use crate::support::stress::stress;
+use crate::support::switches::Target;
+
+pub(crate) fn the_default_timers_hold_under_load_and_find_a_one_way_failure(target: Target) {
+    let mut lab = start(target, TRIANGLE, "", "");
+    let detection = match target {
+        Target::Xdp => 0.0099,
+        Target::Builtin => 0.03,
+        Target::Bmv2 => 0.5,
+    };
+    wait_for_status(&lab, "the timers are agreed", |status| {
+        (0..3).all(|link| status["links"][link]["detection_seconds"] == detection)
+    });
+
+    let at_start = lab.alarms();
+    let carried = stress(&mut lab, Duration::from_secs(4));
+    assert!(carried.datagrams > 0 && carried.tcp_bytes > 0);
+    wait_for_way(&mut lab, DIRECT);
+    assert_eq!((lab.alarms(), &lab.status()["lossy_links"]), (at_start, &json!([])));
+
+    // Frames keep coming to `a`, so only the agent of `b` can tell it that its own are lost.
+    lab.run("stop-controller");
+    let incoming = lab.flow("h2", "h1", 1000);
+    lab.run("fail a b --one-way");
+    assert_eq!((lab.hops("h1", "h2"), lab.hops("h2", "h1")), (Some(DETOUR), Some(DETOUR)));
+    incoming.finish();
+}
