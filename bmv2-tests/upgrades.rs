@@ -207,5 +207,7 @@ fn upgrade(rig: &Rig, state: &str) {
     eventually("d is upgraded", || outdated(&coordinator.status()) == json!([]));
     assert_eq!(coordinator.run("undrain d").0, 0);
     eventually("all is well", || coordinator.run("status").0 == 0 && coordinator.is_whole());
+    // The last pings may have been late, and must not be taken for this traffic.
+    while rig.switches.receive(Duration::from_millis(200)).is_some() {}
     Traffic::new(rig).until(|| true);
 }

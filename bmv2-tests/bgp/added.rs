@@ -37,7 +37,8 @@ pub(crate) fn a_route_comes_changes_and_goes_without_a_move_or_a_loss(target: Ta
     assert!(coordinator.route("list").1["routes"].as_array().unwrap().contains(&route));
     eventually("the unused set of exits has gone", || coordinator.status()["exit_sets"] == 1);
     eventually("it has left the switches", || {
-        !rig.entries(rig.id("a")).concat().contains("=32768")
+        rig.topology.switches().all(|(id, _)| !rig.entries(id).concat().contains("=32768"))
+            && coordinator.has_settled_on(1)
     });
 
     coordinator.restart();
