@@ -209,14 +209,15 @@ pub(crate) fn short_failures_write_nothing_and_long_ones_become_a_new_map(target
     let coordinator = Coordinator::start(&rig.file, "--t-down 1.5 --t-up 1.5 --drain 0.25");
     let [first, second] =
         [("a", "b"), ("c", "d")].map(|(a, b)| rig.topology.find_link(a, b, &[]).unwrap());
-    let flap = || {
-        for is_up in [false, true].repeat(10) {
+    let flap = |times| {
+        for is_up in [false, true].repeat(times) {
             rig.set_link(first, is_up);
             std::thread::sleep(Duration::from_millis(100));
         }
     };
     let writes = coordinator.writes();
-    flap();
+    // A fourth would have the link damped.
+    flap(3);
     assert!(coordinator.has_settled_on(1) && coordinator.writes() == writes);
 
     let mut traffic = Traffic::new(&rig);
@@ -229,7 +230,7 @@ pub(crate) fn short_failures_write_nothing_and_long_ones_become_a_new_map(target
     traffic.until(|| true);
     rig.set_link(second, true);
 
-    flap();
+    flap(10);
     assert!(coordinator.has_settled_on(2));
     traffic.until(|| coordinator.has_settled_on(3));
     assert_eq!(coordinator.status()["withdrawn_links"], json!([]));
