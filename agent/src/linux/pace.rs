@@ -16,10 +16,6 @@ use thread_priority::{
 
 use crate::signal::Timers;
 
-/// An agent with many links sends hellos less often: one for each this long, over all of them. That
-/// keeps it under a tenth of a core.
-const TIME_FOR_A_HELLO: Duration = Duration::from_micros(200);
-
 /// A switch that serves hellos ahead of other frames. BMv2 does not.
 #[derive(Clone, Copy, Debug)]
 pub enum FastSwitch {
@@ -51,12 +47,16 @@ impl FastSwitch {
         SocketAddr::from_abstract_name(format!("p4reroute-{kind}-{}", if_nametoindex(interface)?))
     }
 
+    /// With many links, each gets its hellos less often. That keeps the agent under a tenth of a core.
     pub(super) fn timers(self, links: usize) -> Timers {
-        let least = match self {
-            Self::Kernel => Duration::from_micros(3300),
-            Self::Builtin => Duration::from_millis(10),
+        let (least_micros, micros_for_each_link) = match self {
+            Self::Kernel => (3300, 200),
+            Self::Builtin => (10_000, 300),
         };
-        Timers::new(least.max(TIME_FOR_A_HELLO * links as u32), 3)
+        Timers::new(
+            Duration::from_micros((micros_for_each_link * links as u64).max(least_micros)),
+            3,
+        )
     }
 }
 

@@ -138,7 +138,8 @@ mod tests {
     impl Link {
         fn new(timers: Timers) -> Self {
             let rounds = Rounds::default();
-            let mut link = Self { hellos: Hellos::new(&rounds, Duration::ZERO), rounds, timers, received: 0 };
+            let mut link =
+                Self { hellos: Hellos::new(&rounds, Duration::ZERO), rounds, timers, received: 0 };
             link.round(true, true, 0);
             link
         }
@@ -148,7 +149,8 @@ mod tests {
             let now = Instant::now();
             self.rounds.start_next(FAST.interval());
             self.hellos.judge(self.timers, &self.rounds, now, || Some(self.received));
-            let (is_lost, hello) = (self.hellos.is_lost, self.hellos.next(self.timers, &self.rounds));
+            let (is_lost, hello) =
+                (self.hellos.is_lost, self.hellos.next(self.timers, &self.rounds));
             self.received += frames;
             if switch_answers {
                 self.rounds.hear(self.rounds.number);
