@@ -271,6 +271,7 @@ fn main() {
             programs::the_coordinator_gives_a_restarted_switch_the_users_entries,
         ],
         [Builtin], [Need::Namespaces, Need::Mininet] => [
+            detection::silence::a_lab_with_many_links_for_its_cores_has_slow_hellos,
             experiments::a_script_cuts_a_link_and_reads_counters,
             experiments::a_delay_is_applied_or_its_lack_is_explained,
             lab_faults::links_are_cut_together_and_whatever_other_fault_they_have,

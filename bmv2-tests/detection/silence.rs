@@ -2,11 +2,15 @@
 
 use std::time::Duration;
 
+use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
+use nix::unistd::Pid;
 use serde_json::json;
 
 use super::{DETOUR, DIRECT, TRIANGLE, start, wait_for_status, wait_for_way};
 use crate::support::stress::stress;
 use crate::support::switches::Target;
+
+const THIS_THREAD: Pid = Pid::from_raw(0);
 
 pub(crate) fn the_default_timers_hold_under_load_and_find_a_one_way_failure(target: Target) {
     let mut lab = start(target, TRIANGLE, "", "");
@@ -31,4 +35,16 @@ pub(crate) fn the_default_timers_hold_under_load_and_find_a_one_way_failure(targ
     lab.run("fail a b --one-way");
     assert_eq!((lab.hops("h1", "h2"), lab.hops("h2", "h1")), (Some(DETOUR), Some(DETOUR)));
     incoming.finish();
+}
+
+/// The lab is held to one core, which it gives 16 links at fast timers.
+pub(crate) fn a_lab_with_many_links_for_its_cores_has_slow_hellos(target: Target) {
+    let allowed = sched_getaffinity(THIS_THREAD).unwrap();
+    let mut one = CpuSet::new();
+    one.set((0..CpuSet::count()).find(|&core| allowed.is_set(core) == Ok(true)).unwrap()).unwrap();
+    sched_setaffinity(THIS_THREAD, &one).unwrap();
+    let lab =
+        start(target, &format!("scheme: lfa\nlinks: [{}]", ["[a, b]"; 17].join(", ")), "", "");
+    assert!(lab.stderr().contains("hellos take 0.5 s"), "{}", lab.stderr());
+    assert_eq!(lab.status()["links"][0]["detection_seconds"], 0.5);
 }

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+FAST_LINKS_FOR_EACH_CORE = 16
+"""Hellos at the fastest timers on so many links take up to a quarter of a core."""
 
 
 @dataclass(frozen=True)
@@ -79,8 +83,17 @@ class Description:
     hosts: list[HostSpec]
     links: list[LinkSpec]
 
+    def is_bmv2(self) -> bool:
+        return len(self.switch_command) == 1
+
     def is_in_kernel(self) -> bool:
         return "--xdp" in self.switch_command
+
+    def needs_slow_hellos(self) -> bool:
+        """Whether the hellos that the agents would choose could take the cores from the traffic."""
+        is_stated = any(flag.startswith("--hello-") for flag in self.agent_flags)
+        most_links = FAST_LINKS_FOR_EACH_CORE * len(os.sched_getaffinity(0))
+        return not self.is_bmv2() and not is_stated and len(self.links) > most_links
 
     @staticmethod
     def from_json(data: dict[str, Any]) -> Description:

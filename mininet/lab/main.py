@@ -71,7 +71,12 @@ def introduce(network: Network) -> None:
         if node.spec.name != node.name
     ]
     lines += filter(None, [network.thrift.notice()])
-    kind = "BMv2" if len(network.lab.switch_command) == 1 else "the built-in switch"
+    if network.lab.needs_slow_hellos():
+        lines.append(
+            "With so many links for these cores, hellos take 0.5 s to find a silent failure."
+            " Give --agent-flags a --hello-interval to change that."
+        )
+    kind = "BMv2" if network.lab.is_bmv2() else "the built-in switch"
     if network.lab.is_in_kernel():
         kind = "the kernel switch"
     lines.append(f"The lab is up, on {kind}. Logs are in {network.lab.logs}.")

@@ -67,6 +67,8 @@ class P4Switch(Switch):  # type: ignore[misc]
             command = [self.lab.program, "agent", "--events", self.spec.interface("agent")]
             command += [word for port in self.interfaces() for word in ("--port", port)]
             command += self.lab.agent_flags
+            if self.lab.needs_slow_hellos():
+                command += ["--hello-interval", "0.1"]
             title = f"the agent of {self.spec.name}"
             self.agent = RestartingDaemon(title, command, self.log(".agent.log"))
 

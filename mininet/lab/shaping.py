@@ -32,7 +32,7 @@ def commands(device: str, link: LinkSpec, signal_ether_type: int) -> list[str]:
     if not link.rate:
         return [f"qdisc add dev {device} root {netem} limit {DELAYED_FRAMES}"] * needs_netem
 
-    # Hellos have a class of their own, so that a full queue does not look like a dead or lossy link.
+    # Hellos have a class of their own, so that a full queue does not look like a faulty link.
     lines = [f"qdisc add dev {device} root handle 1: htb default 1"]
     seconds = QUEUE_SECONDS + link.delay_us / 1e6
     frames = max(20, round(link.rate * seconds / FRAME_BITS))
