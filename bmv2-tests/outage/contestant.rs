@@ -9,10 +9,10 @@ use std::time::Duration;
 use tablegen::{LinkId, Topology};
 
 use crate::frr::Routers;
+use crate::linux;
 use crate::support::lab::Lab;
 use crate::support::machine;
 use crate::support::switches::Target;
-use crate::{HELLO_INTERVAL, HELLO_MULTIPLIER, linux};
 
 const BEFORE_A_CUT: Duration = Duration::from_millis(100);
 const AFTER_A_CUT: Duration = Duration::from_millis(150);
@@ -30,6 +30,7 @@ pub(crate) enum Failure {
     None,
     CarrierLost,
     Silent,
+    OneWay,
 }
 
 /// Lost traffic, as the milliseconds that it took to send.
@@ -44,7 +45,7 @@ pub(crate) struct Loss {
 pub(crate) struct Contestant {
     pub(crate) kind: Kind,
     pub(crate) topology: Topology,
-    lab: Lab,
+    pub(crate) lab: Lab,
     frr: Option<Routers>,
     _routers: Vec<File>,
 }
@@ -55,16 +56,14 @@ impl Contestant {
         let (finish, started) = mpsc::channel();
         let (path, topology) = (path.to_owned(), Topology::load(path).unwrap());
         machine::isolated(move || {
-            let (target, multiplier) = match kind {
-                Kind::Ours(target) => (target, HELLO_MULTIPLIER),
-                _ => (Target::Builtin, 0),
+            // The same links are cut again and again, and must be used in between.
+            let (target, flags) = match kind {
+                Kind::Ours(target) => (target, "--flap-half-life 0"),
+                _ => (Target::Builtin, "--hello-multiplier 0"),
             };
-            let seconds = HELLO_INTERVAL.as_secs_f64();
-            let hellos = format!("--hello-interval {seconds} --hello-multiplier {multiplier}");
-            let mut lab =
-                Lab::start(target, &path, &["--scheme", scheme, "--agent-flags", &hellos]);
+            let mut lab = Lab::start(target, &path, &["--scheme", scheme, "--agent-flags", flags]);
             lab.run("stop-controller");
-            for (_, switch) in topology.switches().filter(|_| multiplier == 0) {
+            for (_, switch) in topology.switches().filter(|_| !matches!(kind, Kind::Ours(_))) {
                 lab.run(&format!("switch {} stop", switch.name));
             }
             let statics = topology.switches().filter(|_| kind == Kind::Linux);
@@ -98,13 +97,16 @@ impl Contestant {
         let [a, b] = self.topology.link_name(link);
         let [from, to] =
             [side, 1 - side].map(|end| &self.topology.hosts()[ends[end].switch.index()].name);
-        self.frr.iter().for_each(Routers::wait_until_calm);
+        self.wait_until_calm();
 
         let flow = self.lab.flow(from, to, rate);
         sleep(BEFORE_A_CUT);
-        if failure != Failure::None {
-            let flag = if failure == Failure::Silent { "--silent" } else { "" };
-            self.lab.run(&format!("fail {a} {b} {flag}"));
+        match failure {
+            Failure::None => {}
+            Failure::CarrierLost => _ = self.lab.run(&format!("fail {a} {b}")),
+            Failure::Silent => _ = self.lab.run(&format!("fail {a} {b} --silent")),
+            Failure::OneWay if side == 0 => _ = self.lab.run(&format!("fail {a} {b} --one-way")),
+            Failure::OneWay => _ = self.lab.run(&format!("fail {b} {a} --one-way")),
         }
         sleep(AFTER_A_CUT);
         // A flow starts only once a datagram has arrived, so no outage is cut short.
@@ -117,6 +119,15 @@ impl Contestant {
         let (longest, all) = (runs().max().unwrap_or(0), runs().sum::<usize>());
         let [gap, scattered] = [longest, all - longest].map(|n| n as f64 * 1e3 / f64::from(rate));
         Loss { gap, scattered }
+    }
+
+    /// How often either end of any link has taken that for dead.
+    pub(crate) fn alarms(&self) -> usize {
+        self.frr.as_ref().map_or_else(|| self.lab.alarms(), Routers::bfd_failures)
+    }
+
+    pub(crate) fn wait_until_calm(&self) {
+        self.frr.iter().for_each(Routers::wait_until_calm);
     }
 
     pub(crate) fn stop(mut self) {

@@ -12,7 +12,6 @@ use tablegen::{End, Failures, Scheme, SwitchId, Topology, compile, trace};
 use crate::linux::{interface, take_over};
 use crate::support::frr::Frr;
 use crate::support::machine::{FRR_DAEMONS, eventually, ip, within};
-use crate::{HELLO_INTERVAL, HELLO_MULTIPLIER};
 
 /// IS-IS holds back an update that comes within a second of the last, even at its fastest.
 const QUIET: Duration = Duration::from_millis(2500);
@@ -40,6 +39,15 @@ struct Router {
 impl Routers {
     pub(crate) fn start(topology: &Topology) -> Self {
         Self(topology.switches().map(|(id, _)| Router::start(topology, id)).collect())
+    }
+
+    /// How often a BFD session has gone down, at any of the routers.
+    pub(crate) fn bfd_failures(&self) -> usize {
+        let sessions = self.0.iter().flat_map(|router| {
+            let counters = router.frr.vtysh("show bfd peers counters json");
+            serde_json::from_str::<Vec<serde_json::Value>>(&counters).unwrap()
+        });
+        sessions.map(|session| session["session-down"].as_u64().unwrap() as usize).sum()
     }
 
     /// Waits until the routes are the shortest paths, BFD watches every link, and no timer is
@@ -96,13 +104,13 @@ impl Router {
 
 /// Every timer is at the least that FRRouting accepts.
 fn routing(id: SwitchId, edge: &str) -> String {
-    let (number, interval) = (id.number(), HELLO_INTERVAL.as_millis());
+    let number = id.number();
     format!(
         "bfd
           profile race
-           receive-interval {interval}
-           transmit-interval {interval}
-           detect-multiplier {HELLO_MULTIPLIER}
+           receive-interval 10
+           transmit-interval 10
+           detect-multiplier 2
           exit
          exit
          router isis race

@@ -2,9 +2,11 @@
 //!
 //! Our pipeline on three switches, Linux with static backup routes, and FRRouting each have a lab
 //! with the same triangle, and take turns to lose a link under numbered datagrams. With `-- abilene`
-//! it instead cuts every link of Abilene on BMv2. docs/benchmarks.md has the results.
+//! it instead cuts every link of Abilene on BMv2, and with `-- silent`, `-- lossy` or `-- ports` it
+//! measures how failures that keep their carrier are found. docs/benchmarks.md has the results.
 
 mod contestant;
+mod detection;
 mod frr;
 mod linux;
 #[allow(dead_code, reason = "the benchmark shares the tests' support, and needs only the lab")]
@@ -14,7 +16,6 @@ mod support;
 use std::fs::File;
 use std::io::{self, Write};
 use std::process::ExitCode;
-use std::time::Duration;
 
 use tablegen::LinkId;
 
@@ -26,9 +27,6 @@ const RUNS: usize = 5;
 const CUTS_PER_RUN: usize = 9;
 /// FRRouting needs seconds to settle after a cut, so it takes only one turn in this many.
 const FRR_EVERY: usize = 5;
-/// The agent's defaults, for our hellos and FRRouting's BFD alike.
-const HELLO_INTERVAL: Duration = Duration::from_millis(100);
-const HELLO_MULTIPLIER: u32 = 5;
 /// Which of the times in `/proc/stat` went to other virtual machines. Switches stand still then.
 const STOLEN: usize = 7;
 
@@ -40,10 +38,16 @@ fn main() -> ExitCode {
     }
     let _awake = keep_cores_awake().inspect_err(|error| println!("Idle cores may sleep: {error}."));
     let before = ticks();
-    if std::env::args().any(|word| word == "abilene") {
-        abilene()
-    } else {
-        race()
+    match std::env::args().skip(1).find(|word| !word.starts_with('-')).as_deref() {
+        None => race(),
+        Some("abilene") => abilene(),
+        Some("silent") => detection::outage_against_false_alarms(),
+        Some("lossy") => detection::time_to_leave_a_lossy_link(),
+        Some("ports") => detection::cost_of_64_ports(),
+        Some(other) => {
+            eprintln!("There is no part {other:?}: give abilene, silent, lossy, ports or none.");
+            return ExitCode::from(2);
+        }
     }
     let spent: Vec<_> = ticks().iter().zip(before).map(|(now, before)| now - before).collect();
     let stolen = 100.0 * spent[STOLEN] / spent.iter().sum::<f64>();
@@ -78,10 +82,6 @@ fn race() {
         for (contestant, losses) in all.iter_mut().zip(&losses) {
             let control = contestant.cut(link, side, Failure::None);
             report(contestant, losses, &[control]);
-            // A static route never notices a silent failure.
-            if contestant.kind != Kind::Linux {
-                println!("    silent: {:.1}", contestant.cut(link, side, Failure::Silent).gap);
-            }
         }
         let [linux, kernel, builtin, bmv2, _] =
             losses.map(|losses| median(&sorted(&losses, |l| l.gap)));
