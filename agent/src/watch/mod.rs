@@ -308,7 +308,7 @@ impl Watch {
     /// Repeats the state of every port, or of those that are down if carriers may be out of date.
     pub(crate) fn refresh(&mut self, are_current: bool, machine: &mut dyn Machine, now: Instant) {
         let (ports, mut context) = self.split(machine, now);
-        let repeated = ports.values().filter(|port| are_current || port.is_told_down());
-        repeated.for_each(|port| port.report(&mut context));
+        let repeated = ports.values_mut().filter(|port| are_current || port.is_told_down());
+        repeated.for_each(|port| port.refresh(&mut context));
     }
 }

@@ -12,8 +12,8 @@ use super::loss::{LossMeter, Reading};
 use super::peer::Peer;
 use super::{Context, SLOW_TIMERS, Settings, ticks_in};
 use crate::signal::{
-    BfdPacket, Condition, Echo, Note, NumberedPort, PortEvent, PortReport, Role, Signal, Stamps,
-    Timers, Verdicts,
+    BfdPacket, Condition, Counters, Echo, Note, NumberedPort, PortEvent, PortReport, Role, Signal,
+    Stamps, Timers, Verdicts,
 };
 
 /// How often the far agent is asked for its counters. A link that is suspect is asked at each tick.
@@ -39,6 +39,8 @@ pub(super) struct PortWatch {
     hold: Hold,
     penalty: FlapPenalty,
     flaps: u32,
+    /// As of the last refresh.
+    counters: Option<Counters>,
     /// The state and the condition that the switch has been told.
     told: Option<(bool, Condition)>,
 }
@@ -62,6 +64,7 @@ impl PortWatch {
             hold: Hold::default(),
             penalty: FlapPenalty::default(),
             flaps: 0,
+            counters: None,
             told: None,
         }
     }
@@ -325,8 +328,14 @@ impl PortWatch {
         self.told.is_some_and(|(is_up, _)| !is_up)
     }
 
-    /// Repeats what the switch has been told, with the latest measurements.
-    pub(super) fn report(&self, context: &mut Context) {
+    /// Repeats what the switch has been told, with fresh counters.
+    pub(super) fn refresh(&mut self, context: &mut Context) {
+        self.counters = context.machine.counters(self.port);
+        self.report(context);
+    }
+
+    /// It reads no counters. That waits for a lock which the kernel holds while a link goes down.
+    fn report(&self, context: &mut Context) {
         let Some((is_up, condition)) = self.told else { return };
         let is_link = self.role == Role::Core && context.settings.has_hellos();
         let is_measured = is_link && self.works(context);
@@ -335,7 +344,7 @@ impl PortWatch {
             condition,
             far_end: self.far_end(context),
             flaps: self.flaps,
-            counters: context.machine.counters(self.port),
+            counters: self.counters,
             loss_out: loss.map(|[out, _]| out),
             loss_in: loss.map(|[_, inwards]| inwards),
             round_trip_micros: self
