@@ -15,10 +15,10 @@ use crate::{every_cut, frr, median, sorted};
 /// Time for two agents to agree on their timers.
 const SETTLING: Duration = Duration::from_secs(2);
 
-/// `SECONDS` says how long each contestant is loaded. Four numbers give each its own.
+/// `LOAD_SECONDS` says how long each contestant is loaded. Four numbers give each its own.
 pub(crate) fn outage_against_false_alarms() {
-    let seconds = std::env::var("SECONDS").unwrap_or("600".into());
-    let times = seconds.split(',').map(|it| Duration::from_secs(it.parse().expect("SECONDS")));
+    let seconds = std::env::var("LOAD_SECONDS").unwrap_or("600".into());
+    let times = seconds.split(',').map(|it| Duration::from_secs(it.parse().expect("LOAD_SECONDS")));
     println!("Milliseconds of lost traffic, with {}.", frr::version());
 
     let kinds = [Kind::Ours(Xdp), Kind::Ours(Builtin), Kind::Ours(Bmv2), Kind::Frr];
