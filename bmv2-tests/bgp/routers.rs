@@ -105,6 +105,8 @@ pub(crate) fn two_upstreams_come_withdraw_fail_and_go(target: Target) {
             .iter()
             .all(|it| coordinator.route(&format!("get {it}")).1["route"]["source"] == "bgp")
     });
+    // Until both have sent End-of-RIB too, the routes would outlast the peers.
+    eventually("no route is kept from before", || coordinator.status()["notes"] == json!([]));
     coordinator.wait_for_exits(BEYOND[0], "h2; backup h3");
     assert_eq!((flow.finish().1, coordinator.writes()), (0, 0));
 
