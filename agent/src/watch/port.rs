@@ -155,12 +155,18 @@ impl PortWatch {
         let timers = self.timers(context);
         let received = || Some(has_agent.then(|| context.machine.counters(port))??.received);
         self.hellos.judge(timers, context.rounds, context.now, received);
-        self.hellos.is_lost |=
-            self.peer.verdicts().is_silent && self.hellos.is_overdue(timers, context.rounds);
+        self.heed_far_silence(context);
         if self.hellos.is_lost && !was_lost {
             self.update(context);
             self.send_note(Note::default(), context);
         }
+    }
+
+    /// In a one-way failure, this end may still be receiving. So the link is also lost if the far
+    /// agent says that it gets no echoes, while one of this port's is overdue too.
+    fn heed_far_silence(&mut self, context: &Context) {
+        self.hellos.is_lost |= self.peer.verdicts().is_silent
+            && self.hellos.is_overdue(self.timers(context), context.rounds);
     }
 
     pub(super) fn start_round(&mut self, context: &mut Context) {
@@ -259,8 +265,7 @@ impl PortWatch {
         }
         self.peer.hear(note);
         self.detour.hear(note.detour_tests);
-        self.hellos.is_lost |=
-            note.verdicts.is_silent && self.hellos.is_overdue(self.timers(context), context.rounds);
+        self.heed_far_silence(context);
 
         let own = note.asker.and_then(|_| context.machine.counters(self.port));
         match (note.asker, note.answerer, own) {
