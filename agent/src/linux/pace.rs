@@ -16,7 +16,8 @@ use thread_priority::{
 
 use crate::signal::Timers;
 
-/// A switch that serves hellos ahead of other frames. BMv2 does not.
+/// The kinds of switch that echo hellos ahead of other traffic, and so can have fast timers. BMv2
+/// has one queue for all frames, and is not among them.
 #[derive(Clone, Copy, Debug)]
 pub enum FastSwitch {
     /// The kernel echoes them, with no process to wait for.

@@ -16,7 +16,8 @@ use crate::signal::{
     Stamps, Timers, Verdicts,
 };
 
-/// How often the far agent is asked for its counters. A link that is suspect is asked at each tick.
+/// How often the agent at the far end is asked for its frame counters. While a link may be losing
+/// frames, it is asked every 50 ms instead.
 const NOTE_INTERVAL: Duration = Duration::from_millis(250);
 /// How often a closed port says who it is, in case a cable has been plugged into it.
 const CLOSED_NOTE_INTERVAL: Duration = Duration::from_secs(1);
@@ -98,7 +99,8 @@ impl PortWatch {
             && !self.bfd.as_ref().is_some_and(|bfd| bfd.is_neighbor_down(context.rounds))
     }
 
-    /// Either end's finding is enough to want a link left. It is left only if both have a detour.
+    /// A link counts as lossy or damped if either end finds it so. It is avoided only if both ends
+    /// have a detour.
     fn condition(&self, context: &Context) -> Condition {
         let (own, far) = (self.verdicts(context), self.peer.verdicts());
         let (is_lossy, is_damped) = (own.is_lossy || far.is_lossy, own.is_damped || far.is_damped);
@@ -149,7 +151,8 @@ impl PortWatch {
         context.machine.send(Signal::Hello(self.port, hello));
     }
 
-    /// Judges the hellos so far. A switch that has to be told is told before any new hello is sent.
+    /// Decides whether the link has gone silent. If so, the switch is told before any new hello is
+    /// sent, so that the repair waits for nothing.
     pub(super) fn end_round(&mut self, context: &mut Context) {
         let (port, was_lost, has_agent) = (self.port, self.hellos.is_lost, self.peer.has_agent());
         let timers = self.timers(context);
@@ -210,7 +213,9 @@ impl PortWatch {
         }
     }
 
-    /// Sends a note with the given counters, unless no pipeline would pass it on.
+    /// Tells the agent at the far end this end's timers and findings, with the frame counters that
+    /// `counters` has. Nothing goes to a host, or where either pipeline is a Tofino's or of an earlier
+    /// release, since those do not carry such messages.
     fn send_note(&self, counters: Note, context: &mut Context) {
         let is_plain = self.has_plain_echoes && !self.hellos.is_lost;
         if context.own_number.is_some() && self.role != Role::Edge && !is_plain {
@@ -339,7 +344,9 @@ impl PortWatch {
         self.report(context);
     }
 
-    /// It reads no counters. That waits for a lock which the kernel holds while a link goes down.
+    /// Sends the switch the port's state, with the measurements for the coordinator. The counters are
+    /// those of the last refresh: reading them waits for a lock that the kernel holds while a link
+    /// goes down, which would delay the repair.
     fn report(&self, context: &mut Context) {
         let Some((is_up, condition)) = self.told else { return };
         let is_link = self.role == Role::Core && context.settings.has_hellos();

@@ -235,7 +235,7 @@ impl Engine {
         self.ports.failed = failed;
     }
 
-    /// The links that are damped or lossy.
+    /// The links that work, but badly: they flap, or their agents report them as lossy.
     fn unsound_links(&self) -> BTreeSet<&Cable> {
         let lossy = self.agents.lossy_ports(self.now);
         let ends = self.ports.damped_ends(self.now).chain(lossy);

@@ -37,7 +37,7 @@ pub(crate) struct Wire {
 }
 
 impl Wire {
-    /// A wire that reaches no switch yet.
+    /// Test packets go only to the switches that are then added with [`connect`](Self::connect).
     pub(crate) fn new() -> Self {
         let ((inbox, heard), key) = (mpsc::channel(1024), RandomState::new());
         Self {
