@@ -11,6 +11,7 @@ use tablegen::{End, Port};
 use super::{metric, start, wait_for_status};
 use crate::support::coordinator::Coordinator;
 use crate::support::fabric::Fabric;
+use crate::support::frames::tagged;
 use crate::support::lab::Lab;
 use crate::support::machine::{Process, eventually, ip, p4reroute};
 use crate::support::rig::Rig;
@@ -116,7 +117,7 @@ prefixes: [{prefix: 192.0.2.0/24, via: red, backup: blue}]";
     assert_eq!(coordinator.status()["failed_exits"], json!(["red"]));
 
     let sent = rig.datagram_to(&rig.topology.hosts()[1], BEYOND.parse().unwrap());
-    rig.switches.send(trunk, &[&sent[..12], &[0x81, 0, 0, 20], &sent[12..]].concat());
+    rig.switches.send(trunk, &tagged(&sent, 20));
     let mut frames = std::iter::from_fn(|| rig.switches.receive_any(Duration::from_secs(20)));
     let routed = frames.find(|(_, frame)| frame.ends_with(b"far away")).unwrap().1;
     assert_eq!(routed[15], 20, "it leaves by the backup");

@@ -7,14 +7,10 @@ use tablegen::{End, Host, Mac, Port, Scheme};
 
 use super::{answer, datagram_to, ip};
 use crate::support::fabric::{Drop, Fabric};
-use crate::support::frames;
+use crate::support::frames::{self, tagged};
 use crate::support::machine::{p4reroute, stderr};
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
-
-fn tagged(frame: &[u8], vlan: u8) -> Vec<u8> {
-    [&frame[..12], &[0x81, 0, 0, vlan], &frame[12..]].concat()
-}
 
 /// The source address of an untagged IPv4 or IPv6 packet.
 fn source(frame: &[u8]) -> std::net::IpAddr {

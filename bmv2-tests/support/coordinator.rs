@@ -124,10 +124,7 @@ impl Coordinator {
         let announcement: Value = serde_json::from_str(announcement).unwrap();
         let address = announcement["fields"]["address"].as_str().unwrap();
         assert!(address.starts_with("127.0.0.1:"));
-        let (mut stream, mut page) = (TcpStream::connect(address).unwrap(), String::new());
-        stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
-        stream.read_to_string(&mut page).unwrap();
-        page.split_once("\r\n\r\n").unwrap().1.into()
+        scrape(address)
     }
 
     /// Whether the map in force has every link, and no move is under way.
@@ -185,6 +182,14 @@ impl Coordinator {
                 .stderr(Stdio::null()),
         )
     }
+}
+
+/// The page of metrics that is served at an address.
+pub(crate) fn scrape(address: &str) -> String {
+    let (mut stream, mut page) = (TcpStream::connect(address).unwrap(), String::new());
+    stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
+    stream.read_to_string(&mut page).unwrap();
+    page.split_once("\r\n\r\n").unwrap().1.into()
 }
 
 fn report(command: &mut Command) -> (i32, Value) {

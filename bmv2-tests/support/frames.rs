@@ -29,6 +29,11 @@ pub(crate) fn with_source_port(mut frame: Vec<u8>, port: u16) -> Vec<u8> {
     frame
 }
 
+/// The frame with an 802.1Q tag.
+pub(crate) fn tagged(frame: &[u8], vlan: u8) -> Vec<u8> {
+    [&frame[..12], &[0x81, 0, 0, vlan], &frame[12..]].concat()
+}
+
 /// The CRC-32 of a datagram's addresses, protocol and ports.
 pub(crate) fn flow_hash(frame: &[u8]) -> u32 {
     let (addresses, ports) = if frame[14] >> 4 == 4 { (26..34, 34..38) } else { (22..54, 54..58) };

@@ -1,8 +1,8 @@
 //! `p4reroute lab`, driven through its prompt, with the test's own traffic between its hosts.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{TcpStream, UdpSocket};
+use std::io::{BufRead, BufReader, Write};
+use std::net::UdpSocket;
 use std::path::Path;
 use std::process::{ChildStdout, ExitStatus, Output, Stdio};
 use std::sync::Arc;
@@ -14,6 +14,7 @@ use nix::sys::socket::{setsockopt, sockopt};
 use serde_json::Value;
 use tempfile::TempDir;
 
+use super::coordinator::scrape;
 use super::machine::{Process, eventually, p4reroute, within};
 use super::switches::Target;
 
@@ -175,10 +176,7 @@ impl Drop for Lab {
 
 /// The page of metrics of a lab whose coordinator has `--metrics 9100`.
 pub(crate) fn metrics() -> String {
-    let (mut server, mut page) = (TcpStream::connect("127.0.0.1:9100").unwrap(), String::new());
-    server.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
-    server.read_to_string(&mut page).unwrap();
-    page
+    scrape("127.0.0.1:9100")
 }
 
 pub(crate) struct Flow {
