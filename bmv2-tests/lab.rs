@@ -11,7 +11,7 @@ use std::time::Duration;
 use nix::sys::signal::Signal;
 use tablegen::{Scheme, Topology};
 
-use crate::support::lab::{Lab, STARTED_IN};
+use crate::support::lab::{DEFAULT_TIMERS, Lab, STARTED_IN};
 use crate::support::machine::{eventually, example, file, ip, p4reroute, stderr, triangle};
 use crate::support::switches::Target;
 
@@ -255,7 +255,11 @@ pub(crate) fn nothing_is_left_after_a_failed_start(_: Target) {
 }
 
 pub(crate) fn silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not(target: Target) {
-    let mut lab = Lab::start(target, &example("abilene"), &["--serve-flags", "--t-down 3600"]);
+    let mut lab = Lab::start(
+        target,
+        &example("abilene"),
+        &[DEFAULT_TIMERS, "--serve-flags", "--t-down 3600"],
+    );
     let at_start = lab.alarms();
     lab.run("px KC.agent.stop(); KC.agent = None");
     let spinners = "for n in 1 2 3 4; do timeout 6 sh -c 'while :; do :; done' & done; true";

@@ -6,7 +6,7 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use crate::contestant::{Contestant, Failure, Kind};
-use crate::support::lab::Lab;
+use crate::support::lab::{DEFAULT_TIMERS, Lab};
 use crate::support::machine::{self, eventually, file, triangle};
 use crate::support::stress::stress;
 use crate::support::switches::Target::{self, Bmv2, Builtin, Xdp};
@@ -70,7 +70,7 @@ pub(crate) fn time_to_leave_a_lossy_link() {
 
 fn time_to_leave(target: Target, percent: u32, rate: u32) -> Duration {
     let topology = triangle();
-    let mut lab = Lab::start(target, topology.path(), &[]);
+    let mut lab = Lab::start(target, topology.path(), &[DEFAULT_TIMERS]);
     lab.run("stop-controller");
     let flow = (rate > 0).then(|| lab.flow("h1", "h2", rate));
     sleep(SETTLING);
@@ -94,7 +94,7 @@ pub(crate) fn cost_of_64_ports() {
 
 fn report_cost(target: Target) {
     let topology = file(&format!("scheme: lfa\nlinks: [{}]", ["[a, b]"; 64].join(", ")));
-    let mut lab = Lab::start(target, topology.path(), &[]);
+    let mut lab = Lab::start(target, topology.path(), &[DEFAULT_TIMERS]);
     // The lab would slow the hellos of so many links down, so the agents are started afresh.
     lab.run("px type(net.lab).needs_slow_hellos = lambda _: False");
     for switch in ["a", "b"] {
