@@ -228,6 +228,19 @@ pub(crate) fn nothing_is_left_after_a_signal(target: Target) {
     eventually("the kernel has cleared up", || leftovers(&spaces).is_empty());
 }
 
+/// Python discards an exception that is raised in a destructor, and a signal's handler may run there.
+pub(crate) fn a_signal_ends_the_lab_whatever_python_is_doing(target: Target) {
+    let topology = triangle();
+    for signal in [Signal::SIGINT, Signal::SIGTERM] {
+        let mut lab = Lab::start(target, topology.path(), &[]);
+        let raise = format!("__import__('signal').raise_signal({})", signal as i32);
+        let line = format!("px type('Doomed', (), {{'__del__': lambda _: {raise}}})()\n");
+        lab.process.0.stdin.as_ref().unwrap().write_all(line.as_bytes()).unwrap();
+        eventually("the lab ends", || lab.process.0.try_wait().unwrap().is_some());
+        assert_eq!(lab.wait().code(), Some(128 + signal as i32));
+    }
+}
+
 pub(crate) fn nothing_is_left_after_a_failed_start(_: Target) {
     let (topology, folder) = (triangle(), tempfile::tempdir().unwrap());
     let start = |path: &str| {

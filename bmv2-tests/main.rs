@@ -373,6 +373,7 @@ fn main() {
             installations::the_lab_runs_on_python_3_8_and_names_an_older_one,
         ],
         [Builtin], [Need::Namespaces, Need::Mininet] => [
+            lab::a_signal_ends_the_lab_whatever_python_is_doing,
             lab::nothing_is_left_after_a_failed_start,
             manual::the_readme_does_as_it_says,
             manual::the_tutorial_does_as_it_says,

@@ -5,24 +5,20 @@ from __future__ import annotations
 import logging
 import signal
 import sys
-from types import FrameType
 
 from mininet.log import OUTPUT, StreamHandlerNoNewline, lg
 
 from .description import Description
 from .network import Network
 from .processes import LabError, adopt_orphans, end_descendants
-from .prompt import Prompt
-
-ENDING_SIGNALS = (signal.SIGTERM, signal.SIGHUP)
+from .prompt import Prompt, is_interactive
+from .signals import end_on_signals, ignore_signals
 
 
 def main(lab: Description) -> int:
     route_output()
     adopt_orphans()
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    for number in ENDING_SIGNALS:
-        signal.signal(number, leave)
+    end_on_signals(is_interactive(lab.script))
 
     network = None
     try:
@@ -36,17 +32,12 @@ def main(lab: Description) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     finally:
-        for number in (signal.SIGINT, *ENDING_SIGNALS):
-            signal.signal(number, signal.SIG_IGN)
+        ignore_signals()
         try:
             if network:
                 network.take_down()
         finally:
             end_descendants()
-
-
-def leave(number: int, _frame: FrameType | None) -> None:
-    sys.exit(128 + number)
 
 
 def route_output() -> None:

@@ -39,6 +39,10 @@ def words(line: str, usage: str) -> list[str]:
     return found
 
 
+def is_interactive(script: Path | None) -> bool:
+    return script is None and sys.stdin.isatty()
+
+
 class Prompt(CLI):  # type: ignore[misc]
     """Runs a script, or whatever standard input brings."""
 
@@ -46,7 +50,7 @@ class Prompt(CLI):  # type: ignore[misc]
 
     def __init__(self, network: Network, script: Path | None) -> None:
         self.script = script
-        self.is_interactive = script is None and sys.stdin.isatty()
+        self.is_interactive = is_interactive(script)
         self.errors = ErrorCount()
         self.was_interrupted = False
         lg.addHandler(self.errors)

@@ -49,6 +49,7 @@ const SOURCES: &[(&str, &str)] = &embed![
     "lab/processes.py",
     "lab/prompt.py",
     "lab/shaping.py",
+    "lab/signals.py",
     "lab/thrift.py",
 ];
 
