@@ -82,8 +82,8 @@ fn trial(name: &str, target: Target, needs: &[Need], test: fn(Target)) -> Trial 
         match machine::lacks(&needs) {
             Some(reason) if is_required => return Err(reason.into()),
             Some(reason) => return Ok(Completion::ignored_with(reason)),
-            None if needs.is_empty() => test(target),
-            None => machine::isolated(move || test(target)),
+            None if needs.is_empty() => turns::limited(move || test(target)),
+            None => turns::limited(move || machine::isolated(move || test(target))),
         }
         Ok(Completion::Completed)
     })

@@ -1,9 +1,12 @@
-//! How many tests run at once.
+//! How many tests run at once, and for how long.
 //!
 //! Most tests carry one frame at a time, and spend their time waiting for it, so they can share the
 //! cores. A lab has timers, and BMv2 drops packets when it is starved, so labs share less.
 
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Condvar, Mutex};
+use std::time::Duration;
+use std::{panic, thread};
 
 /// How many light tests run at once.
 pub(crate) const THREADS: usize = 4;
@@ -37,4 +40,17 @@ impl Drop for Turn {
         *FREE.lock().unwrap() += self.0;
         FREED.notify_all();
     }
+}
+
+/// Runs a test, and fails it if it hangs. It would otherwise keep its turn, and stop all the others.
+pub(crate) fn limited(test: impl FnOnce() + Send + 'static) {
+    const LIMIT: Duration = Duration::from_secs(600);
+    let (running, ended) = mpsc::channel::<()>();
+    let thread = thread::spawn(move || {
+        let _running = running;
+        test();
+    });
+    let has_hung = ended.recv_timeout(LIMIT) == Err(RecvTimeoutError::Timeout);
+    assert!(!has_hung, "the test has not ended after {LIMIT:?}");
+    thread.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
 }
