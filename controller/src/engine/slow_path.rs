@@ -8,7 +8,7 @@ use tablegen::Miss;
 use tablegen::dataplane::DETOUR_USED;
 
 use super::cache::{Cache, Key};
-use super::{Effect, Engine, Plan, StoreWrite};
+use super::{Effect, Engine, News, Plan, StoreWrite};
 use crate::records::stored::Detours;
 use crate::records::{Bank, Device};
 
@@ -103,7 +103,7 @@ impl Engine {
 
     pub(super) fn run_slow_path(&mut self) {
         if std::mem::take(&mut self.slow_path.has_new_entries) {
-            self.update_switches();
+            self.tell_switches(News::SlowPath);
         }
         let mut has_changed = false;
         let mut waiting = std::mem::take(&mut self.slow_path.waiting);
@@ -120,7 +120,7 @@ impl Engine {
         }
         if has_changed {
             self.slow_path.needs_storing = true;
-            self.update_switches();
+            self.tell_switches(News::SlowPath);
         }
 
         for mut packet in waiting {

@@ -46,14 +46,16 @@ pub(crate) enum Report {
 pub(super) enum News {
     /// Only prefixes, or the sets of exits that they name.
     Routes,
+    /// Only the cached detours, or who computes them.
+    SlowPath,
     Maps,
 }
 
 pub(super) struct Switch {
     pub(super) desired: Desired,
     generation: u64,
-    /// The last generation that changed more than routes. Routes may never stop changing, so a move
-    /// waits only for this one.
+    /// The last generation that changed more than routes and detours. Those may never stop changing,
+    /// so a move waits only for this one.
     map_generation: u64,
     /// The generation that it last confirmed, unless it has failed or drifted since.
     applied: Option<u64>,
@@ -97,7 +99,7 @@ impl Switch {
         (self.generation, self.desired) = (generation, desired);
     }
 
-    /// Whether it holds what it should, apart from the latest changes of routes.
+    /// Whether it holds what it should, apart from the latest changes of routes and detours.
     pub(super) fn is_in_sync(&self) -> bool {
         self.applied >= Some(self.map_generation)
     }
