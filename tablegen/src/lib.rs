@@ -32,6 +32,8 @@ mod verify;
 #[doc(hidden)]
 pub use damping::FlapPenalty;
 pub use dataplane::header::Header;
+#[doc(hidden)]
+pub use dataplane::slow_path::LocalDetour;
 pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
 #[doc(hidden)]
 pub use exit_set::ExitSetTables;
@@ -40,6 +42,8 @@ pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
 pub use load::{
     Contribution, FailureLoad, LoadReport, Utilisations, load, load_under, peak_utilisation,
 };
+#[doc(hidden)]
+pub use schemes::LocalMiss;
 pub use schemes::{
     Detour, Miss, Scheme, UnknownScheme, compile, optimal_utilisation, recompile, unprotectable,
 };

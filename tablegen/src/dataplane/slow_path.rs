@@ -1,4 +1,4 @@
-//! The rows that a controller adds to a switch while it runs, for FCP's slow path.
+//! What FCP's slow path adds to a running switch: an agent's detours, and a controller's rows.
 
 use rustc_hash::FxHashMap;
 
@@ -57,6 +57,25 @@ impl FcpBackup {
             _ => None,
         }
     }
+}
+
+/// A detour that an agent has computed, which a packet carries in its long header.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct LocalDetour {
+    /// The packet's new list.
+    pub failures: Vec<u16>,
+    /// The port to take at this switch, and at each after it. There is none if no path is left.
+    pub ports: Vec<Port>,
+}
+
+impl LocalDetour {
+    /// How many failures a packet can list.
+    pub const MAX_FAILURES: usize = 32;
+    /// How many ports it can carry. Where they run out, that switch's agent computes more.
+    pub const MAX_PORTS: usize = 14;
+    /// What it adds to a packet, with the shim.
+    pub const HEADER_BYTES: usize = 4 + 16 + 8 + 2 * Self::MAX_FAILURES;
 }
 
 /// The rows that make packets take some detours towards one destination.

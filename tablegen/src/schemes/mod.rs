@@ -21,7 +21,7 @@ use std::sync::Arc;
 
 use self::definition::{Definition, Promise, Survives};
 pub(crate) use self::fcp::towards_exits;
-pub use self::fcp::{Detour, Miss, optimal_utilisation};
+pub use self::fcp::{Detour, LocalMiss, Miss, optimal_utilisation};
 pub(crate) use self::options::{Options, Protect};
 pub use self::registry::{Scheme, UnknownScheme};
 use self::shared::dead_ends::Marks;

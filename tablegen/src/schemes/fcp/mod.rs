@@ -4,12 +4,13 @@
 //! path of the map without them. In the paper a router computes that path when the packet comes.
 //! A switch cannot, so the paths are computed here, for just the lists that a packet can collect
 //! up to some depth, and stored only where they leave the ordinary route. Longer lists take the
-//! slow path.
+//! slow path: the switch's own agent (`local`), or else the controller (`slow_path`).
 
 mod balanced;
 mod depth;
 mod detour;
 mod incremental;
+mod local;
 mod planner;
 mod slow_path;
 mod source_routed;
@@ -19,6 +20,7 @@ pub use self::balanced::optimal_utilisation;
 use self::depth::Room;
 pub use self::detour::{Detour, Miss};
 use self::incremental::Searches;
+pub use self::local::LocalMiss;
 use self::planner::{Planner, Style};
 use self::slow_path::FcpSlowPath;
 use super::{Definition, Promise, Survives};

@@ -142,7 +142,7 @@ impl<'a> Planner<'a> {
     }
 
     /// The rank of the exit that a detour leads to.
-    fn rank_of(&self, path: &[Hop]) -> u64 {
+    pub(super) fn rank_of(&self, path: &[Hop]) -> u64 {
         let rest = path.last().map(|hop| self.routing.distance(hop.to.switch));
         self.topology.rank_in(path.iter().map(|hop| hop.cost()).chain(rest).sum())
     }

@@ -2,6 +2,7 @@ mod ccp;
 mod domains;
 mod exits;
 mod legacy;
+mod local;
 mod numbering;
 mod recompiling;
 mod rfcs;
