@@ -3,6 +3,17 @@
 // Registers start at zero, so every port counts as up until an agent says otherwise.
 @name(".port_down") register<bit<1>>(PORTS) port_down;
 
+control SetPortState(in signal_t event) {
+    apply {
+        bit<1> was_down;
+        port_down.read(was_down, (bit<32>) event.port);
+        port_down.write((bit<32>) event.port, (bit<1>) (event.is_up == 0));
+        if (was_down == 1 && event.is_up != 0) {
+            EmptyCache.apply();
+        }
+    }
+}
+
 // A host in a VLAN is down with its real port, and also if BFD has lost that host alone.
 control ReadPortState(in metadata_t meta, in port_t real_port, out bit<1> is_down) {
     apply {
@@ -37,6 +48,8 @@ control Steer(inout headers_t hdr, inout metadata_t meta) {
             LeaveTunnel.apply(hdr, meta);
         } else if (hdr.route.isValid()) {
             SourceFollow.apply(hdr, meta);
+        } else if (HAS_LONG_FCP(hdr)) {
+            LongFollow.apply(hdr.router.long_fcp, meta);
         } else if (!meta.arrived) {
             CostFollow.apply(hdr, meta);
             CostWrite.apply(hdr, meta);
@@ -47,7 +60,8 @@ control Steer(inout headers_t hdr, inout metadata_t meta) {
 // Where it goes instead. A packet in a tunnel is on a cycle, and gets no second repair.
 control Divert(inout headers_t hdr, inout metadata_t meta) {
     apply {
-        if (meta.is_marked == 0 && !hdr.gre.isValid()) {
+        port_t dead_port = meta.egress_port;
+        if (meta.is_marked == 0 && !hdr.gre.isValid() && !HAS_LONG_FCP(hdr)) {
             MarkRepair.apply(meta);
             if (hdr.cost.isValid()) {
                 CostRepair.apply(hdr, meta);
@@ -59,6 +73,9 @@ control Divert(inout headers_t hdr, inout metadata_t meta) {
                     Repair.apply(hdr, meta);
                 }
             }
+        }
+        if (meta.repair == ASKED_CONTROLLER || HAS_LONG_FCP(hdr)) {
+            LocalRepair.apply(hdr, meta, dead_port);
         }
         if (meta.repair == NOT_REPAIRED) {
             meta.drop_reason = DROP_NO_REPAIR;
@@ -118,7 +135,8 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
             real_port = meta.egress_port;
             FindTrunkOfRoute.apply(real_port);
             ReadPortState.apply(meta, real_port, is_down);
-            is_down = is_down | (bit<1>) meta.fakes_failure;
+            is_down = is_down | (bit<1>) (meta.fakes_failure
+                || (HAS_LONG_FCP(hdr) && meta.egress_port == 0));
             Forbid.apply(meta, is_down);
         }
         if (is_down == 1) {
@@ -136,13 +154,14 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
                 meta.resume_port = meta.egress_port;
             } else if (is_down == 1 && meta.repair != NOT_REPAIRED) {
                 meta.drop_reason = DROP_REPAIR_DOWN;
-            } else if (meta.repair != NOT_REPAIRED) {
+            } else if (meta.repair != NOT_REPAIRED && meta.egress_port != AGENT_PORT) {
                 repaired.count((bit<32>) meta.repair);
             }
         }
 
         // What must the next switch be told?
-        if (!meta.arrived && (meta.repair == REPAIRED_BY_FCP || !hdr.repair.isValid())) {
+        if (!meta.arrived && (meta.repair == REPAIRED_BY_FCP || !hdr.repair.isValid())
+                && !HAS_LONG_FCP(hdr)) {
             SourceWrite.apply(hdr, meta);
         }
         if (!meta.recirculating) {
@@ -151,10 +170,10 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
         StampOrMark.apply(hdr, meta);
 
         // Only a packet that leaves for a neighbour has made a hop.
-        if (meta.drop_reason == NOT_DROPPED && !meta.recirculating && !hdr.packet_in.isValid()) {
+        if (meta.drop_reason == NOT_DROPPED && !meta.recirculating && meta.repair != ASKED_CONTROLLER) {
             Depart.apply(hdr, meta);
         }
-        if (meta.drop_reason != NOT_DROPPED) {
+        if (meta.drop_reason != NOT_DROPPED && !meta.router.is_over_limit) {
             ChooseReport.apply(meta);
         }
     }

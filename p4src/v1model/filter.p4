@@ -15,7 +15,7 @@ control CountRepairBytes(in headers_t hdr, out bit<16> bytes) {
             + 8 * one_if(hdr.route.isValid()) + 8 * one_if(hdr.fcp.isValid())
             + 8 * one_if(hdr.cost.isValid()) + 4 * one_if(hdr.outer_stamp.isValid())
             + 16 * one_if(hdr.segments.isValid()) + 4 * one_if(hdr.not_via.isValid())
-            + 24 * one_if(hdr.outer_ipv4.isValid());
+            + 24 * one_if(hdr.outer_ipv4.isValid()) + LONG_FCP_BYTES * one_if(HAS_LONG_FCP(hdr));
     }
 }
 
@@ -37,7 +37,7 @@ control ReadIp(in headers_t hdr, inout router_metadata_t router, in bit<32> fram
         bit<16> repair_bytes;
         CountRepairBytes.apply(hdr, repair_bytes);
         router.present_bytes = (bit<16>) frame_bytes - 2 * one_if(hdr.packet_out.isValid())
-            - ETHERNET_BYTES - repair_bytes;
+            - 8 * one_if(hdr.router.miss.isValid()) - ETHERNET_BYTES - repair_bytes;
         if (hdr.ipv4.isValid()) {
             router.source = IPV4_MAPPED ++ hdr.ipv4.source;
             router.destination = IPV4_MAPPED ++ hdr.ipv4.destination;

@@ -124,7 +124,9 @@ control ServeAgent(inout headers_t hdr, inout metadata_t meta, inout bool is_rou
             hdr.router.stamps.role = meta.role;
         }
 
-        if (kind == SIGNAL_NOTE && hdr.router.stamps.isValid()) {
+        if (IS_SLOW_PATH_SIGNAL(hdr)) {
+            ServeSlowPath.apply(hdr, meta, own_number);
+        } else if (kind == SIGNAL_NOTE && hdr.router.stamps.isValid()) {
             hdr.signal.port = (bit<16>) port;
             meta.egress_port = is_from_agent ? port : AGENT_PORT;
             meta.router.is_consumed = is_from_agent && meta.role == ROLE_EDGE;

@@ -45,6 +45,8 @@ const int IPV6_PREFIX_ROOM = PREFIXES;
 #include "icmp.p4"
 #include "neighbors.p4"
 #include "bfd.p4"
+#include "slow_path.p4"
+#include "agent_maps.p4"
 #include "hellos.p4"
 #include "vlans.p4"
 #include "linux.p4"
@@ -57,7 +59,9 @@ control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port
         bool is_local = meta.ingress_port == AGENT_PORT || meta.ingress_port == CPU_PORT;
         is_port_event = false;
         has_port = false;
-        if (hdr.packet_out.isValid() && (hdr.ipv4.isValid() || hdr.ipv6.isValid())) {
+        if (is_local && hdr.router.miss.isValid() && hdr.repair.isValid()) {
+            meta.resuming = true;
+        } else if (hdr.packet_out.isValid() && (hdr.ipv4.isValid() || hdr.ipv6.isValid())) {
             meta.resuming = hdr.packet_out.padding == 0;
             meta.resume_port = hdr.packet_out.dead_port;
             meta.fakes_failure = hdr.packet_out.padding == PROBE_AS_IF_DEAD;
@@ -68,6 +72,8 @@ control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port
             meta.drop_reason = DROP_MALFORMED;
         } else if (is_local && hdr.signal.kind == SIGNAL_PORT_EVENT) {
             is_port_event = true;
+        } else if (meta.ingress_port == CPU_PORT && IS_SLOW_PATH_SIGNAL(hdr)) {
+            // The controller may send these, and its port has no role.
         } else if (meta.unwrapped) {
             meta.role = ROLE_CORE;
             CopyTtlFromTunnel.apply(hdr, meta.router);
@@ -101,11 +107,13 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_c
         CheckSender.apply(hdr, meta, is_port_event, has_port);
 
         if (is_port_event) {
-            port_down.write((bit<32>) hdr.signal.port, (bit<1>) (hdr.signal.is_up == 0));
-            hdr.packet_in = { 0, 0, 0, 0, 0 };
-            meta.egress_port = CPU_PORT;
+            SetPortState.apply(hdr.signal);
+            send_to_controller(hdr.packet_in, meta.egress_port);
         } else if (meta.drop_reason != NOT_DROPPED || has_port) {
             // Nothing more is to be found out.
+        } else if (hdr.signal.isValid() && meta.resuming) {
+            ResumeMiss.apply(hdr, meta);
+            is_routed = true;
         } else if (hdr.signal.isValid()) {
             ServeAgent.apply(hdr, meta, is_routed);
         } else if (hdr.arp.isValid() || hdr.ndp.isValid()) {
@@ -222,6 +230,9 @@ control Forward(inout headers_t hdr, inout metadata_t meta, inout standard_metad
             } else {
                 Discard.apply(hdr, meta, standard);
             }
+        }
+        if (hdr.router.long_fcp.isValid() && !HAS_LONG_FCP(hdr)) {
+            hdr.router.long_fcp.setInvalid();
         }
     }
 }

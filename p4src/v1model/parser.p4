@@ -55,9 +55,30 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
         packet.extract(hdr.signal);
         transition select(hdr.signal.kind, hdr.signal.is_up) {
             (SIGNAL_PORT_EVENT, _): accept;
+            (SIGNAL_MISS, _): miss;
+            (SIGNAL_DETOUR, _): detour;
+            (SIGNAL_MAP_IDS, _): map_ids;
+            (SIGNAL_HELLO, SIGNAL_HAS_MAP_IDS): map_ids;
             (_, SIGNAL_HAS_STAMPS): hello_stamps;
             default: accept;
         }
+    }
+
+    state miss {
+        packet.extract(hdr.router.miss);
+        transition repair;
+    }
+
+    state detour {
+        packet.extract(hdr.router.miss);
+        packet.extract(hdr.router.missed);
+        packet.extract(hdr.router.long_fcp);
+        transition accept;
+    }
+
+    state map_ids {
+        packet.extract(hdr.router.map_ids);
+        transition accept;
     }
 
     state hello_stamps {
@@ -67,7 +88,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state repair {
         packet.extract(hdr.repair);
-        verify(hdr.repair.kind >= REPAIR_FCP && hdr.repair.kind <= REPAIR_NOT_VIA,
+        verify(hdr.repair.kind >= REPAIR_FCP && hdr.repair.kind <= REPAIR_LONG_FCP,
                error.UnknownRepair);
         transition select(hdr.repair.kind) {
             REPAIR_FCP: fcp;
@@ -77,6 +98,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
             REPAIR_COST: cost;
             REPAIR_SEGMENTS: segments;
             REPAIR_NOT_VIA: not_via;
+            REPAIR_LONG_FCP: long_fcp;
             default: repaired;
         }
     }
@@ -106,6 +128,11 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state fcp {
         packet.extract(hdr.fcp);
+        transition repaired;
+    }
+
+    state long_fcp {
+        packet.extract(hdr.router.long_fcp);
         transition repaired;
     }
 
@@ -337,7 +364,7 @@ control UpdateChecksums(inout headers_t hdr, inout metadata_t meta) {
     }
 }
 
-// The headers of `headers_t` in their order, except that a VLAN tag follows the Ethernet header.
+// The headers of `headers_t` in their order, with those of `router` in between.
 control Deparse(packet_out packet, in headers_t hdr) {
     apply {
         packet.emit(hdr.packet_in);
@@ -347,6 +374,8 @@ control Deparse(packet_out packet, in headers_t hdr) {
         packet.emit(hdr.router.vlan);
         packet.emit(hdr.signal);
         packet.emit(hdr.router.stamps);
+        packet.emit(hdr.router.map_ids);
+        packet.emit(hdr.router.miss);
         packet.emit(hdr.outer_stamp);
         packet.emit(hdr.outer_ipv4);
         packet.emit(hdr.outer_gre);
@@ -357,6 +386,7 @@ control Deparse(packet_out packet, in headers_t hdr) {
         packet.emit(hdr.cost);
         packet.emit(hdr.segments);
         packet.emit(hdr.not_via);
+        packet.emit(hdr.router.long_fcp);
         packet.emit(hdr.arp);
         packet.emit(hdr.ipv4);
         packet.emit(hdr.gre);

@@ -45,9 +45,24 @@ const bit<8> SIGNAL_SPARE_FRAME = 4;
 const bit<8> SIGNAL_NOTE = 5;
 const bit<8> SIGNAL_DETOUR_TEST = 6;
 const bit<8> SIGNAL_BFD_ECHO = 7;
-// Bits of a signal's state byte, unless it is a port event.
+// See agent_maps.p4 and slow_path.p4.
+const bit<8> SIGNAL_MAP_IDS = 8;
+const bit<8> SIGNAL_MAP_MESSAGE = 9;
+const bit<8> SIGNAL_MISS = 10;
+const bit<8> SIGNAL_DETOUR = 11;  // Its state byte is the map's version.
+// Bits of a signal's state byte, unless it is a port event or a detour.
 const bit<8> SIGNAL_WANTS_FRAME = 1;
 const bit<8> SIGNAL_HAS_STAMPS = 2;
+// The agent sends its map ids as a hello, which an earlier release's pipeline counts as no fault.
+const bit<8> SIGNAL_HAS_MAP_IDS = 4;
+
+#define IS_SLOW_PATH_SIGNAL(hdr) \
+    (hdr.signal.isValid() && (hdr.signal.kind >= SIGNAL_MAP_IDS || hdr.router.map_ids.isValid()))
+
+const repair_kind_t REPAIR_LONG_FCP = 9;
+const bit<16> LONG_FCP_BYTES = 16 + 8 + 64;
+// `PopRepair` does not know that header. So the shim decides, and `Forward` removes what is left.
+#define HAS_LONG_FCP(hdr) (hdr.repair.isValid() && hdr.repair.kind == REPAIR_LONG_FCP)
 
 const drop_reason_t DROP_MARTIAN_SOURCE = 9;
 const drop_reason_t DROP_MARTIAN_DESTINATION = 10;
@@ -109,6 +124,40 @@ header hello_stamps_t {
     role_t role;
 }
 
+// The FCP header of a packet whose way an agent has computed.
+header long_fcp_t {
+    bit<128> ports;  // Up to 14 of 9 bits. The next is in the low bits, and 0 ends the list.
+    // A hash of the failures, by which detours are cached. In a packet's first miss there are no
+    // failures below, and this is the list that the tables have given it.
+    failures_t label;
+    // Up to 32 link numbers, which only agents read.
+    bit<128> failures_0;
+    bit<128> failures_1;
+    bit<128> failures_2;
+    bit<128> failures_3;
+}
+
+// Follows the signal header of a miss or a detour, whose port is the dead one.
+header miss_t {
+    switch_id_t destination;
+    bit<16> epoch;
+}
+
+// In a detour, the label of the miss that it answers. The packet's new long header follows.
+header missed_t {
+    failures_t label;
+}
+
+// A hash of a map, with the map's version in the low byte.
+typedef bit<128> map_id_t;
+
+header map_ids_t {
+    switch_id_t own_number;
+    bit<16> port_returns;  // How often the agent has seen a port come back.
+    map_id_t bank_0;
+    map_id_t bank_1;
+}
+
 header ipv4_options_t {
     varbit<320> bytes;
 }
@@ -143,6 +192,10 @@ header quote_t {
 struct router_headers_t {
     vlan_t vlan;  // On the wire it follows the Ethernet header: see `Deparse`.
     hello_stamps_t stamps;
+    map_ids_t map_ids;
+    miss_t miss;
+    missed_t missed;
+    long_fcp_t long_fcp;
     ipv4_options_t ipv4_options;
     icmp_t icmp;
     quoted_tunnel_t quoted_tunnel;
@@ -167,6 +220,7 @@ struct router_metadata_t {
     vlan_id_t vlan;     // The tag that the frame leaves with, or 0.
     port_t linux_port;  // The way to the Linux that serves the ingress port or the address, or 0.
     bool is_for_linux;
+    bool is_over_limit;  // It is a miss, and there are too many. Its sender is told nothing.
 
     // Recirculation clears the standard metadata.
     @field_list(KEPT) microseconds_t now;

@@ -8,6 +8,10 @@ pub const REPAIRED: &str = "repaired";
 pub const DROPPED: &str = "dropped";
 /// The counter with a cell for each detour that the slow path has cached.
 pub const DETOUR_USED: &str = "detour_used";
+/// The counter of the local slow path. Its first cell has the packets that a switch has sent to its
+/// agent, and its second those that it has dropped because there were too many.
+#[doc(hidden)]
+pub const MISSES: &str = "misses";
 
 /// The labels of the drop reasons from index 1 up, in the order of `drop_reason_t` in `p4src`.
 const DROP_REASONS: &[&str] = &[

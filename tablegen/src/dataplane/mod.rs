@@ -42,7 +42,7 @@ pub(crate) mod watching;
 
 use derive::Row;
 
-pub use self::counters::{DETOUR_USED, DROPPED, REPAIRED, drop_reasons, repair_kinds};
+pub use self::counters::{DETOUR_USED, DROPPED, MISSES, REPAIRED, drop_reasons, repair_kinds};
 use self::entry::Action;
 pub use self::entry::{Entry, Value};
 use self::field::{Field, wrapped_field};
