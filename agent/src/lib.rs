@@ -1,10 +1,13 @@
 //! The agent runs beside a switch and tells its pipeline which ports are up. It needs no
 //! controller: the kernel announces a lost carrier, and one frame later the switch knows.
+//! Under FCP it also holds the map, and computes the way for a packet that meets many failures.
 //!
 //! `Agent` runs on Linux only. The frames that it sends can be made and read anywhere.
 
 #[cfg(target_os = "linux")]
 mod linux;
+#[doc(hidden)]
+pub mod maps;
 #[doc(hidden)]
 pub mod signal;
 #[cfg(target_os = "linux")]

@@ -6,7 +6,8 @@ use nix::net::if_::if_nametoindex;
 use tablegen::Port;
 
 use super::counters::CounterReader;
-use super::socket::SignalSocket;
+use super::slow_path::PortStates;
+use super::socket::{Queue, SignalSocket};
 use super::source::Source;
 use super::{Agent, AgentError};
 use crate::signal::{Counters, Signal};
@@ -20,6 +21,7 @@ pub(super) struct Linux<'a> {
     /// The name and the index of each port's interface. A switch chip's ports have none.
     interfaces: BTreeMap<Port, (&'a str, u32)>,
     unopened: BTreeSet<Port>,
+    states: &'a PortStates,
     on_change: &'a mut dyn FnMut(Port, bool),
     /// Why a signal could not be sent, if that is for good.
     pub(super) failure: Option<AgentError>,
@@ -28,13 +30,24 @@ pub(super) struct Linux<'a> {
 impl<'a> Linux<'a> {
     pub(super) fn open(
         agent: &'a Agent,
+        states: &'a PortStates,
         on_change: &'a mut dyn FnMut(Port, bool),
     ) -> Result<Self, AgentError> {
-        let (source, switch) = (Source::open(agent)?, SignalSocket::open(&agent.events)?);
+        let (source, switch) =
+            (Source::open(agent)?, SignalSocket::open(&agent.events, Queue::Ports)?);
         let (counters, (interfaces, unopened, failure)) =
             (CounterReader::open()?, Default::default());
-        let mut linux =
-            Self { agent, source, switch, counters, interfaces, unopened, on_change, failure };
+        let mut linux = Self {
+            agent,
+            source,
+            switch,
+            counters,
+            interfaces,
+            unopened,
+            states,
+            on_change,
+            failure,
+        };
         linux.look_at_interfaces();
         Ok(linux)
     }
@@ -80,7 +93,12 @@ fn opened_interfaces() -> Option<BTreeSet<u32>> {
 
 impl Machine for Linux<'_> {
     fn send(&mut self, signal: Signal) {
-        if let Err(error) = self.switch.send(signal) {
+        // The slow path must know that a port is up before the switch does, or a detour that
+        // avoids the port could outlast the emptying of the cache.
+        if let Signal::PortEvent(event) = signal {
+            self.states.set(event.port, event.is_up);
+        }
+        if let Err(error) = self.switch.send(&signal.frame()) {
             self.failure = Some(error);
         }
     }

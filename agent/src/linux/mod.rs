@@ -2,15 +2,20 @@
 
 mod counters;
 mod machine;
+mod mtu;
 mod netlink;
 pub mod pace;
 mod remote;
+mod slow_path;
 mod socket;
 mod source;
 
 use std::convert::Infallible;
 use std::io;
 use std::os::fd::AsFd;
+use std::path::PathBuf;
+use std::sync::mpsc;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
@@ -20,13 +25,16 @@ use tablegen::Port;
 
 use self::machine::Linux;
 use self::pace::{FastSwitch, run_first};
-use crate::signal::Timers;
+use self::slow_path::{PortStates, SlowPath};
+use crate::maps::TrustedKey;
+use crate::signal::{Signal, Timers};
 use crate::watch::{SLOW_TIMERS, Settings, Watch};
 
 /// The agent warns once its own switch has answered no hello for this long.
 const SILENCE_BEFORE_WARNING: Duration = Duration::from_secs(5);
 /// After this many signals the agent looks at its timers, however many more are waiting.
 const SIGNALS_AT_ONCE: usize = 4096;
+const LONGEST_SIGNAL: usize = 512;
 
 /// What an agent watches, and where it reports.
 #[derive(Clone, Debug)]
@@ -58,6 +66,11 @@ pub struct Agent {
     pub bfrt: Option<String>,
     /// How those two are reached. TLS is for gNMI only.
     pub access: Access,
+    /// The folder in which it keeps its maps. Without one, it must fetch them after each start.
+    pub folder: Option<PathBuf>,
+    /// The key that must have signed every map.
+    #[doc(hidden)]
+    pub trusted: Option<TrustedKey>,
 }
 
 /// Why an agent cannot go on.
@@ -94,13 +107,28 @@ impl Agent {
             gnmi: None,
             bfrt: None,
             access: Duration::from_secs(5).into(),
+            folder: None,
+            trusted: None,
         }
     }
 
     /// Runs until it fails. `on_change` hears each port's first state and every change, after the
     /// switch has been told.
     pub fn run(&self, mut on_change: impl FnMut(Port, bool)) -> Result<Infallible, AgentError> {
-        let mut linux = Linux::open(self, &mut on_change)?;
+        let states = PortStates::default();
+        let linux = Linux::open(self, &states, &mut on_change)?;
+        // A switch chip's pipeline sends no miss to its agent.
+        let is_software = self.gnmi.is_none() && self.bfrt.is_none();
+        let slow_path = is_software.then(|| SlowPath::open(self, &states)).transpose()?;
+        // The thread starts before this one asks to run first, which it would inherit.
+        thread::scope(|scope| {
+            let (_running, stopped) = mpsc::channel();
+            scope.spawn(move || slow_path.map(|slow_path| slow_path.run(&stopped)));
+            self.watch_ports(linux)
+        })
+    }
+
+    fn watch_ports(&self, mut linux: Linux) -> Result<Infallible, AgentError> {
         let settings = Settings {
             timers: self.timers(&linux, 0),
             agrees_on_timers: self.chooses_timers,
@@ -112,6 +140,7 @@ impl Agent {
         let mut watch = Watch::new(ports, settings, &mut linux, Instant::now());
         let mut next_refresh = Instant::now() + self.refresh;
         let (mut has_asked_to_run_first, mut has_warned) = (false, false);
+        let mut buffer = [0; LONGEST_SIGNAL];
 
         loop {
             let timers = watch.settings.timers;
@@ -126,7 +155,8 @@ impl Agent {
                 watch.set_carrier(self.ports[index].0, has_carrier, &mut linux, Instant::now());
             }
             for _ in 0..SIGNALS_AT_ONCE {
-                let Some(signal) = linux.switch.receive() else { break };
+                let Some(frame) = linux.switch.receive(&mut buffer) else { break };
+                let signal = Signal::parse(frame);
                 signal.into_iter().for_each(|it| watch.hear(it, &mut linux, Instant::now()));
             }
             let now = Instant::now();
@@ -165,7 +195,7 @@ impl Agent {
 }
 
 /// Sleeps until one of the sockets has something to read, or until `wake`.
-fn wait(sockets: [&dyn AsFd; 2], wake: Instant) -> io::Result<()> {
+fn wait<const N: usize>(sockets: [&dyn AsFd; N], wake: Instant) -> io::Result<()> {
     let timeout = wake.saturating_duration_since(Instant::now());
     let mut sockets = sockets.map(|socket| PollFd::new(socket.as_fd(), PollFlags::POLLIN));
     match ppoll(&mut sockets, Some(timeout.into()), None) {

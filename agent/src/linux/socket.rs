@@ -2,39 +2,73 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 
 use nix::errno::Errno;
-use nix::sys::socket::{self, AddressFamily, LinkAddr, MsgFlags, SockFlag, SockProtocol, SockType};
+use nix::libc::{BPF_ABS, BPF_B, BPF_JGE, BPF_JMP, BPF_K, BPF_LD, BPF_RET};
+use nix::sys::socket::{self, LinkAddr, MsgFlags, sockopt};
+use socket2::{Domain, SockFilter, Socket, Type};
 
 use super::AgentError;
-use crate::signal::Signal;
+use crate::signal::{ETHER_TYPE, FIRST_SLOW_KIND, KIND_OFFSET, Signal};
 
-const LONGEST_SIGNAL: usize = 512;
+/// Room for the pipeline's burst of misses, at full size.
+const SLOW_PATH_BUFFER_BYTES: usize = 1 << 20;
+
+/// Which signals a socket receives. The two have queues of their own in the kernel, so that no echo
+/// waits behind a miss.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Queue {
+    Ports,
+    SlowPath,
+}
+
+impl Queue {
+    fn filter(self) -> [SockFilter; 4] {
+        let verdict = |queue| {
+            let bytes_kept = if self == queue { u32::MAX } else { 0 };
+            SockFilter::new((BPF_RET | BPF_K) as u16, 0, 0, bytes_kept)
+        };
+        [
+            SockFilter::new((BPF_LD | BPF_B | BPF_ABS) as u16, 0, 0, KIND_OFFSET as u32),
+            SockFilter::new((BPF_JMP | BPF_JGE | BPF_K) as u16, 0, 1, FIRST_SLOW_KIND.into()),
+            verdict(Self::SlowPath),
+            verdict(Self::Ports),
+        ]
+    }
+}
 
 pub(super) struct SignalSocket<'a> {
-    socket: OwnedFd,
+    socket: Socket,
     interface: &'a str,
     /// By their interfaces' indices.
     other_addresses: BTreeMap<u32, LinkAddr>,
 }
 
 impl<'a> SignalSocket<'a> {
-    pub(super) fn open(interface: &'a str) -> Result<Self, AgentError> {
+    pub(super) fn open(interface: &'a str, queue: Queue) -> Result<Self, AgentError> {
         let address = address_of(interface)?;
-        let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
-        let socket =
-            match socket::socket(AddressFamily::Packet, SockType::Raw, flags, SockProtocol::EthAll)
-            {
-                Err(Errno::EPERM | Errno::EACCES) => return Err(AgentError::NotPermitted),
-                other => other.map_err(io::Error::from)?,
-            };
+        let protocol = i32::from(ETHER_TYPE.to_be()).into();
+        let socket = match Socket::new(Domain::PACKET, Type::RAW.nonblocking(), Some(protocol)) {
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                return Err(AgentError::NotPermitted);
+            }
+            other => other?,
+        };
+        socket.attach_filter(&queue.filter())?;
         socket::bind(socket.as_raw_fd(), &address).map_err(io::Error::from)?;
+        // Until it was bound, the socket heard every interface, the edge ports too.
+        while socket::recv(socket.as_raw_fd(), &mut [0], MsgFlags::empty()).is_ok() {}
+        if queue == Queue::SlowPath {
+            // Without the right to force it, the socket gets as much as the machine allows.
+            let _ = socket::setsockopt(&socket, sockopt::RcvBufForce, &SLOW_PATH_BUFFER_BYTES)
+                .or_else(|_| socket::setsockopt(&socket, sockopt::RcvBuf, &SLOW_PATH_BUFFER_BYTES));
+        }
         Ok(Self { socket, interface, other_addresses: BTreeMap::new() })
     }
 
-    pub(super) fn send(&self, signal: Signal) -> Result<(), AgentError> {
-        match socket::send(self.socket.as_raw_fd(), &signal.frame(), MsgFlags::empty()) {
+    pub(super) fn send(&self, frame: &[u8]) -> Result<(), AgentError> {
+        match socket::send(self.socket.as_raw_fd(), frame, MsgFlags::empty()) {
             // Every signal is repeated, which makes up for one that cannot go now.
             Ok(_) | Err(Errno::ENETDOWN | Errno::ENOBUFS | Errno::EAGAIN) => Ok(()),
             Err(Errno::ENXIO | Errno::ENODEV) => {
@@ -55,11 +89,10 @@ impl<'a> SignalSocket<'a> {
         }
     }
 
-    /// The next frame that has come in, if any has, and its signal if it is one.
-    pub(super) fn receive(&self) -> Option<Option<Signal>> {
-        let mut frame = [0; LONGEST_SIGNAL];
-        let length = socket::recv(self.socket.as_raw_fd(), &mut frame, MsgFlags::empty()).ok()?;
-        Some(Signal::parse(&frame[..length]))
+    /// The next frame that has come in, if any has.
+    pub(super) fn receive<'b>(&self, buffer: &'b mut [u8]) -> Option<&'b [u8]> {
+        let length = socket::recv(self.socket.as_raw_fd(), buffer, MsgFlags::empty()).ok()?;
+        Some(&buffer[..length])
     }
 }
 

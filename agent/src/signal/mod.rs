@@ -9,6 +9,7 @@
 mod bfd;
 mod hello;
 mod messages;
+mod slow_path;
 
 use bytes::{Buf, BufMut};
 use prost::Message;
@@ -19,8 +20,9 @@ pub use self::hello::{Echo, Hello, Role, Stamps};
 pub use self::messages::{
     Condition, Counters, Loss, Note, NumberedPort, PortReport, Timers, Verdicts,
 };
+pub use self::slow_path::{MapIds, Miss, SlowSignal};
 
-const ETHER_TYPE: u16 = 0x88b6;
+pub const ETHER_TYPE: u16 = 0x88b6;
 const MIN_FRAME_BYTES: usize = 60;
 
 const PORT_EVENT: u8 = 1;
@@ -30,10 +32,15 @@ const SPARE_FRAME: u8 = 4;
 const NOTE: u8 = 5;
 const DETOUR_TEST: u8 = 6;
 const BFD_ECHO: u8 = 7;
+/// This kind and all above it are those of a [`SlowSignal`].
+pub const FIRST_SLOW_KIND: u8 = 8;
+/// Where in a frame its kind is.
+pub const KIND_OFFSET: usize = 14;
 
 /// The bits of the state byte, in any signal but a port event.
 const WANTS_FRAME: u8 = 1;
 const HAS_STAMPS: u8 = 2;
+const HAS_MAP_IDS: u8 = 4;
 
 /// The bits of the byte after a port event's header. The pipeline passes it on unread.
 const UNOPENED: u8 = 1;
@@ -102,6 +109,27 @@ fn bit(is_set: bool, bit: u8) -> u8 {
     if is_set { bit } else { 0 }
 }
 
+/// The Ethernet header and the signal header.
+fn start_frame(kind: u8, state: u8, port: Port) -> Vec<u8> {
+    let mut frame = Vec::with_capacity(MIN_FRAME_BYTES);
+    frame.extend([0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0x02, 0, 0, 0, 0, 0]);
+    frame.extend([ETHER_TYPE.to_be_bytes(), [kind, state], port.0.to_be_bytes()].as_flattened());
+    frame
+}
+
+fn padded(mut frame: Vec<u8>) -> Vec<u8> {
+    frame.resize(frame.len().max(MIN_FRAME_BYTES), 0);
+    frame
+}
+
+/// A signal's kind, state and port, and what follows them.
+fn split_frame(frame: &[u8]) -> Option<(u8, u8, Port, &[u8])> {
+    let (header, body) = frame.get(12..)?.split_first_chunk::<6>()?;
+    let &[ether_type, [kind, state], port] = header.as_chunks().0 else { return None };
+    let port = Port(u16::from_be_bytes(port));
+    (u16::from_be_bytes(ether_type) == ETHER_TYPE).then_some((kind, state, port, body))
+}
+
 impl Signal {
     pub fn frame(self) -> Vec<u8> {
         let (kind, state, port) = match self {
@@ -113,10 +141,7 @@ impl Signal {
             Self::DetourTest(port, _) => (DETOUR_TEST, 0, port),
             Self::BfdEcho(port, _) => (BFD_ECHO, 0, port),
         };
-        let mut frame = Vec::with_capacity(MIN_FRAME_BYTES);
-        frame.extend([0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0x02, 0, 0, 0, 0, 0]);
-        frame
-            .extend([ETHER_TYPE.to_be_bytes(), [kind, state], port.0.to_be_bytes()].as_flattened());
+        let mut frame = start_frame(kind, state, port);
         match self {
             Self::PortEvent(event) => event.write(&mut frame),
             Self::Hello(_, hello) | Self::Echo(_, Echo { hello, .. }) => {
@@ -131,18 +156,15 @@ impl Signal {
             Self::DetourTest(_, far_end) => far_end.write(&mut frame),
             Self::BfdEcho(_, packet) => packet.write(&mut frame),
         }
-        frame.resize(frame.len().max(MIN_FRAME_BYTES), 0);
-        frame
+        padded(frame)
     }
 
     pub fn parse(frame: &[u8]) -> Option<Self> {
-        let (header, mut body) = frame.get(12..)?.split_first_chunk::<6>()?;
-        let &[ether_type, [kind, state], port] = header.as_chunks().0 else { return None };
-        let port = Port(u16::from_be_bytes(port));
+        let (kind, state, port, mut body) = split_frame(frame)?;
         Some(match kind {
-            _ if u16::from_be_bytes(ether_type) != ETHER_TYPE => return None,
             PORT_EVENT => Self::PortEvent(PortEvent::read(port, state != 0, body)),
-            ECHO => {
+            // A pipeline that knows no map ids echoes them as it would any hello.
+            ECHO if state & HAS_MAP_IDS == 0 => {
                 let (stamps, hello) = (Stamps::read(&mut body)?, Hello::read(&mut body)?);
                 Self::Echo(port, Echo { hello, stamps, wants_frame: state & WANTS_FRAME != 0 })
             }
