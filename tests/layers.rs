@@ -168,6 +168,7 @@ fn the_modules_that_program_a_switch_form_no_circle() {
         "program",
         "pipelines",
         "fit",
+        "agent_maps",
         "push",
     ];
     assert_layered("controller", &["programming"], &layers);

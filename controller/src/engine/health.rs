@@ -1,14 +1,21 @@
 //! The engine's state as `status` shows it. Whatever it waits for comes with what to do about it.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
-use tablegen::dataplane::{DROPPED, REPAIRED, drop_reasons, repair_kinds};
+use tablegen::dataplane::{DROPPED, MISSES, REPAIRED, drop_reasons, repair_kinds};
 use tablegen::{Host, LinkId, Port};
 
+use super::switch::Switch;
 use super::withdrawal::drained_in_use;
 use super::{Engine, Pace, Phase};
+use crate::programming::agent_maps;
 use crate::records::{Cable, CableEnd, Device};
 use crate::{Status, SwitchStatus};
+
+/// A pipeline sends misses to an agent for 2 s after it has last heard it, and an agent reports every
+/// second.
+const AGENT_LEASE: Duration = Duration::from_secs(3);
 
 impl Engine {
     pub(crate) fn status(&self) -> Status {
@@ -176,10 +183,28 @@ impl Engine {
                 status.error = switch.failure.as_ref().map(|(cause, _)| cause.to_string());
                 status.writes = switch.writes;
                 self.check_agent(&mut status, device, ports);
+                self.check_slow_path(&mut status, switch);
             }
             status
         });
         statuses.collect()
+    }
+
+    fn check_slow_path(&self, status: &mut SwitchStatus, switch: &Switch) {
+        [status.misses_to_agent, status.misses_over_limit] =
+            [0, 1].map(|at| switch.count(MISSES, at));
+        if !self.plan.maps().any(|map| map.compiled.tables.depth().is_some()) {
+            return;
+        }
+        let holding = switch.holding.as_ref().filter(|(_, when)| self.now - *when < AGENT_LEASE);
+        let is_served = holding.is_some_and(|(holding, _)| {
+            let maps = switch.desired.agent_maps();
+            holding.is_ready
+                && holding.in_use() == agent_maps::ids(&maps)
+                && maps.iter().any(Option::is_some)
+        });
+        status.slow_path = Some(if is_served { "agent" } else { "coordinator" }.into());
+        status.slow_path_problem = holding.and_then(|(holding, _)| holding.problem.clone());
     }
 
     /// Fills in what the agent's reports say about `ports`, which are those of the map.

@@ -227,7 +227,10 @@ impl Engine {
     pub(crate) fn handle(&mut self, event: Event, now: Instant) {
         self.now = now;
         // Agents repeat themselves every second. That alone leaves nothing to decide.
-        if !matches!(event, Event::Switch(_, Report::PortEvent(_) | Report::Counters(_))) {
+        if !matches!(
+            event,
+            Event::Switch(_, Report::PortEvent(_) | Report::Counters(_) | Report::Holding(_))
+        ) {
             self.due = now;
         }
         match event {
@@ -361,6 +364,9 @@ impl Engine {
         all.iter_mut().for_each(|(device, desired)| desired.prefixes = self.routes.table(device));
         for (device, entry) in self.slow_path.cache.entries() {
             all.get_mut(device).into_iter().for_each(|desired| desired.live.push(entry.clone()));
+        }
+        if self.switches.values().any(|switch| switch.is_outdated) {
+            all.values_mut().for_each(|desired| desired.allows_local_slow_path = false);
         }
         if let Some(desired) = self.upgrade.loading().and_then(|device| all.get_mut(device)) {
             desired.may_load_pipeline = true;

@@ -1,5 +1,5 @@
-//! FCP's slow path (the paper's section 6): computes a detour for a packet that has none, installs
-//! it from the far end backwards, and sends the packet on.
+//! FCP's slow path for a switch whose agent has no map: computes a detour for a packet that has none,
+//! installs it from the far end backwards, and sends the packet on.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -43,8 +43,8 @@ pub(super) struct SlowPath {
     pub(super) served: u64,
     pub(super) dropped: u64,
     next_sweep: Instant,
-    /// Whether the cache has entries that the switches have not been told of.
-    has_new_entries: bool,
+    /// Whether the switches have yet to be told of new detours, or of who may compute them.
+    pub(super) has_news: bool,
     needs_storing: bool,
     is_storing: bool,
 }
@@ -63,7 +63,7 @@ impl SlowPath {
             served: 0,
             dropped: 0,
             next_sweep: now,
-            has_new_entries: false,
+            has_news: false,
             needs_storing: false,
             is_storing: false,
         }
@@ -87,7 +87,7 @@ impl Engine {
             let switch = bank.map.network().switches.get(&device)?.number();
             slow_path.cache.prepare(bank, Miss { switch, ..punt.miss }, self.now)
         });
-        slow_path.has_new_entries |= slow_path.cache.len() > before;
+        slow_path.has_news |= slow_path.cache.len() > before;
         match key {
             Some(key) => slow_path.waiting.push(Waiting {
                 device,
@@ -102,7 +102,7 @@ impl Engine {
     }
 
     pub(super) fn run_slow_path(&mut self) {
-        if std::mem::take(&mut self.slow_path.has_new_entries) {
+        if std::mem::take(&mut self.slow_path.has_news) {
             self.tell_switches(News::SlowPath);
         }
         let mut has_changed = false;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use agent::maps::Holding;
 use agent::signal::PortEvent;
 
 use super::{Desired, Effect, Engine, Punt};
@@ -39,6 +40,8 @@ pub(crate) enum Report {
     Counters(Counters),
     PortEvent(PortEvent),
     Punt(Punt),
+    /// What its agent says of the maps.
+    Holding(Holding),
 }
 
 /// What a new desired state changes.
@@ -66,6 +69,8 @@ pub(super) struct Switch {
     pub(super) is_outdated: bool,
     pub(super) writes: u64,
     pub(super) counters: Counters,
+    /// Its agent's last word on the maps, and when that came.
+    pub(super) holding: Option<(Holding, Instant)>,
 }
 
 impl Switch {
@@ -80,6 +85,7 @@ impl Switch {
             is_outdated: false,
             writes: 0,
             counters: Counters::new(),
+            holding: None,
         }
     }
 
@@ -134,6 +140,7 @@ impl Engine {
         let Some(switch) = self.switches.get_mut(&device) else { return };
         match report {
             Report::Applied { generation, is_outdated } => {
+                self.slow_path.has_news |= switch.is_outdated != is_outdated;
                 (switch.applied, switch.is_outdated) = (Some(generation), is_outdated);
                 (switch.behind_since, switch.failure) = (now, None);
             }
@@ -150,6 +157,7 @@ impl Engine {
             Report::Counters(counters) => switch.counters = counters,
             Report::PipelineLoaded => self.repeat_dead_ports(&device),
             Report::PortEvent(event) => self.on_port_event(device, event),
+            Report::Holding(holding) => switch.holding = Some((holding, now)),
             Report::Punt(punt) => self.on_punt(device, punt),
         }
     }

@@ -190,6 +190,7 @@ impl Leader {
             Message::Status(reply) => {
                 let mut status = self.engine.status();
                 status.punts_dropped += self.shared.punts_dropped.load(Relaxed);
+                status.punts_served += self.shared.punts_served.load(Relaxed);
                 let _ = reply.send(status);
             }
             Message::Sessions(reply) => {

@@ -174,6 +174,21 @@ fn metrics(status: &Status) -> impl IntoIterator<Item = Metric<u64>> {
             one(status.punts_dropped),
         ),
         (
+            "switch_local_slow_path",
+            "Whether a switch's agent is its slow path, which then needs no coordinator.",
+            each(|switch| (switch.slow_path.as_deref() == Some("agent")).into()),
+        ),
+        (
+            "misses_to_agent_total",
+            "Packets that a switch has sent to its agent for a detour.",
+            each(|switch| switch.misses_to_agent.unsigned_abs()),
+        ),
+        (
+            "misses_over_limit_total",
+            "Packets that a switch has dropped because too many needed a detour.",
+            each(|switch| switch.misses_over_limit.unsigned_abs()),
+        ),
+        (
             "switch_in_sync",
             "Whether a switch holds what it should.",
             each(|switch| switch.in_sync.into()),

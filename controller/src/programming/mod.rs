@@ -2,6 +2,7 @@
 //! what differs on a Tofino. The workspace's `tests/layers.rs` holds the modules to an order.
 
 pub(crate) mod access;
+pub(crate) mod agent_maps;
 pub(crate) mod bind;
 pub(crate) mod election;
 pub(crate) mod error;

@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use agent::maps::{Document, SealedMap, SignedFile};
 use p4runtime::Access;
-use tablegen::{Switch, SwitchId, Tables, Topology};
+use tablegen::{MapUse, Switch, SwitchId, Tables, Topology};
+use tokio::time::Instant;
 
 use super::access::connect;
+use super::agent_maps::{AGENT_WAIT, AgentMaps, hand_over};
 use super::election::take_over;
 use super::error::Cause;
 use super::fit::{Unfit, fit};
@@ -33,6 +36,10 @@ pub struct Pushed {
     pub changes: Vec<Change>,
     /// What kept the switch from the compiled state.
     pub error: Option<SwitchError>,
+    /// Whether its agent has taken the map, and is now its slow path.
+    pub has_local_slow_path: bool,
+    /// Why its agent will not be, if that has said.
+    pub slow_path_problem: Option<String>,
 }
 
 /// Why one switch is not in the compiled state.
@@ -63,9 +70,25 @@ impl Program {
         mode: Mode,
         access: impl Into<Access>,
     ) -> Result<Vec<Pushed>, Unfit> {
+        self.push_signed((topology, None), tables, mode, access).await
+    }
+
+    /// The same for a topology that was read from a signed file, which agents can then check.
+    #[doc(hidden)]
+    pub async fn push_signed(
+        &self,
+        (topology, signed): (&Topology, Option<SignedFile>),
+        tables: Arc<Tables>,
+        mode: Mode,
+        access: impl Into<Access>,
+    ) -> Result<Vec<Pushed>, Unfit> {
         let (pipelines, shared) = (Arc::new(Pipelines::new(self)), Arc::new(topology.clone()));
         fit(&pipelines, topology, &tables)?;
-        let access = access.into();
+        let (access, mut agent_maps) = (access.into(), AgentMaps::default());
+        if let Some(map) = agent_map(topology, signed, &tables) {
+            let bank = map.id().bank();
+            agent_maps[bank] = Some(map);
+        }
 
         let start = |(id, switch): (SwitchId, &Switch)| {
             if switch.is_legacy {
@@ -76,6 +99,7 @@ impl Program {
                 topology: Arc::clone(&shared),
                 pipelines: Arc::clone(&pipelines),
                 tables: Arc::clone(&tables),
+                agent_maps: agent_maps.clone(),
                 mode,
                 access: access.clone(),
             };
@@ -94,11 +118,22 @@ impl Program {
     }
 }
 
+fn agent_map(file: &Topology, signed: Option<SignedFile>, tables: &Tables) -> Option<SealedMap> {
+    let mut topology = file.clone();
+    topology.set_scheme(tables.scheme());
+    let is_whole = |signed: &SignedFile| {
+        Topology::parse(&signed.name, &signed.bytes).is_ok_and(|stated| stated == topology)
+    };
+    let document = || Document::new(&topology, signed.filter(is_whole).as_ref());
+    topology.has_local_slow_path().then(|| document().seal(MapUse::FIRST.version))
+}
+
 struct Job {
     id: SwitchId,
     topology: Arc<Topology>,
     pipelines: Arc<Pipelines>,
     tables: Arc<Tables>,
+    agent_maps: AgentMaps,
     mode: Mode,
     access: Access,
 }
@@ -128,6 +163,8 @@ impl Job {
             pushed.pipeline = true;
         }
 
+        let loaded = Instant::now();
+
         if let Some(session) = &session {
             pipeline.write_user_entries(session, &switch.name).await?;
         }
@@ -141,8 +178,17 @@ impl Job {
                     .extend(batch.into_iter().map(|update| Change(update, Arc::clone(&pipeline)))),
             }
         }
-        if let Some(session) = &session {
-            pushed.pipeline |= commit_saved_pipeline(session, &pipeline).await?;
+        let Some(session) = &session else { return Ok(()) };
+        pushed.pipeline |= commit_saved_pipeline(session, &pipeline).await?;
+
+        // A pipeline that has just been loaded names no map, and has not heard its agent yet.
+        let has_map = self.agent_maps.iter().any(Option::is_some);
+        if pipeline.has_local_slow_path() && (has_map || !pushed.pipeline) {
+            let agent_due = if pushed.pipeline { loaded + AGENT_WAIT } else { loaded };
+            let times = [agent_due, Instant::now() + self.access.deadline];
+            let holding = hand_over((session, &pipeline), self.agent_maps.clone(), times).await?;
+            pushed.has_local_slow_path = has_map && holding.as_ref().is_some_and(|it| it.is_ready);
+            pushed.slow_path_problem = holding.and_then(|holding| holding.problem);
         }
         Ok(())
     }

@@ -1,12 +1,13 @@
 //! What a bank of the switches holds: a map, and the sets of exits that have joined it.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use agent::maps::{self, Document, SealedMap};
 use tablegen::dataplane::Exit;
 use tablegen::{Entry, Host, SwitchId, Topology, Towards};
 
-use super::{Device, ExitSet, Exits, FileRoutes, Map, NumberedSets};
+use super::{Device, ExitSet, Exits, FileRoutes, Map, MapFile, NumberedSets};
 
 pub(crate) struct Bank {
     pub(crate) map: Arc<Map>,
@@ -15,6 +16,7 @@ pub(crate) struct Bank {
     numbers: HashMap<Arc<Exits>, u16>,
     /// Each host as an exit of its own, by name.
     hosts: HashMap<String, Exit>,
+    for_agents: OnceLock<Option<SealedMap>>,
 }
 
 impl Bank {
@@ -26,11 +28,37 @@ impl Bank {
             (host.name.clone(), Exit { destination, edge_port: host.at.port })
         };
         let hosts = topology.hosts().iter().map(exit).collect();
-        Self { map: Arc::clone(map), sets, numbers, hosts }.into()
+        Self { map: Arc::clone(map), sets, numbers, hosts, for_agents: OnceLock::new() }.into()
     }
 
     pub(crate) fn routes(&self) -> &FileRoutes {
         &self.map.compiled.routes
+    }
+
+    /// The map as agents hold it, if they can be its slow path.
+    pub(crate) fn for_agents(&self) -> Option<&SealedMap> {
+        let (network, spec) = (self.map.network(), &self.map.spec);
+        let hosts = |is_listed: &dyn Fn(&String) -> bool| {
+            let listed =
+                network.topology.hosts().iter().zip(0..).filter(|it| is_listed(&it.0.name));
+            listed.map(|(_, place)| place).collect()
+        };
+        let set = |(exits, &number): (&Arc<Exits>, &u16)| maps::ExitSet {
+            destination: number.into(),
+            via: hosts(&|name| exits.via.contains(name)),
+            backup: hosts(&|name| exits.backup.contains(name)),
+        };
+        let seal = || {
+            let signed = network.signed.as_ref().and_then(MapFile::signed);
+            let mut document = Document::new(&network.topology, signed.as_ref());
+            let withdrawn = spec.withdrawn.iter().filter_map(|cable| network.link(cable));
+            document.withdrawn_links = withdrawn.map(|link| link.index() as u32).collect();
+            document.drained_exits = hosts(&|name| spec.drained_exits.contains(name));
+            document.exit_sets = self.numbers.iter().map(set).collect();
+            document.exit_sets.sort_by_key(|set| set.destination);
+            document.seal(self.map.tag)
+        };
+        self.for_agents.get_or_init(|| network.topology.has_local_slow_path().then(seal)).as_ref()
     }
 
     /// Whether the two have the same entries. That is told by what they share, without comparing any.

@@ -7,6 +7,7 @@ use tablegen::dataplane::{DEFAULT_MAP, PORT_ROLE, PREFIX_TABLES, STAMPED_MAP};
 use tablegen::{Entry, SwitchId};
 
 use super::{Bank, Map, PrefixTable, family};
+use crate::programming::agent_maps::AgentMaps;
 
 #[derive(Clone)]
 pub(crate) struct Desired {
@@ -22,6 +23,8 @@ pub(crate) struct Desired {
     pub(crate) live: Vec<Entry>,
     /// Whether it may get this release's program although it is forwarding under an older one.
     pub(crate) may_load_pipeline: bool,
+    /// Whether its agent may be its slow path. An older program could not read the agent's detours.
+    pub(crate) allows_local_slow_path: bool,
 }
 
 /// The part of a switch's entries that a new [`Desired`] changes.
@@ -51,6 +54,16 @@ impl Desired {
             && self.prefixes == other.prefixes
             && self.live == other.live
             && self.may_load_pipeline == other.may_load_pipeline
+            && self.allows_local_slow_path == other.allows_local_slow_path
+    }
+
+    /// What its agent should hold. A bank that is only a copy of the other needs nothing.
+    pub(crate) fn agent_maps(&self) -> AgentMaps {
+        [0, 1].map(|number| {
+            let (bank, _) = &self.banks[usize::from(number)];
+            let is_served = self.allows_local_slow_path && bank.map.bank() == number;
+            is_served.then(|| bank.for_agents().cloned())?
+        })
     }
 
     /// Every entry but the prefixes, each key once.

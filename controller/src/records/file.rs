@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use agent::maps::SignedFile;
 use serde::{Deserialize, Serialize};
 use tablegen::{Scheme, Topology};
 
 use super::{MapError, Network, PublicKey, Signature};
 
 /// A topology file on its way to a coordinator.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct MapFile {
     /// What messages call it.
@@ -31,6 +32,13 @@ impl MapFile {
         Self { name, bytes, scheme: None, signature: None, is_forced: false }
     }
 
+    /// The file as agents can check it, if it is signed and nothing overrides it.
+    #[doc(hidden)]
+    pub fn signed(&self) -> Option<SignedFile> {
+        let signature = self.signature.as_ref().filter(|_| self.scheme.is_none())?;
+        Some(signature.on(self.name.clone(), self.bytes.clone()))
+    }
+
     /// If a key is trusted, checks the signature and returns its serial.
     pub(crate) fn serial(&self, trusted: Option<&PublicKey>) -> Result<Option<u64>, MapError> {
         if trusted.is_some() && self.scheme.is_some() {
@@ -51,7 +59,8 @@ impl MapFile {
         if let Some(scheme) = &self.scheme {
             topology.set_scheme(Scheme::named(scheme)?);
         }
-        Ok(Network::new(topology))
+        let is_signed = self.signature.is_some() && self.scheme.is_none();
+        Ok(Network::with_source(topology, is_signed.then(|| self.clone())))
     }
 }
 

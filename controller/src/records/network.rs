@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tablegen::{End, LinkId, Port, Switch, SwitchId, Topology};
 
-use super::MapError;
+use super::{MapError, MapFile};
 
 /// Identifies a switch across maps, which may name and place it differently.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,6 +29,8 @@ pub(crate) struct Network {
     pub(crate) topology: Topology,
     /// The form in which it is compared, and stored beside its numbers.
     pub(crate) yaml: String,
+    /// The file that it was read from, if that is signed. Agents get it as it is, to check it.
+    pub(crate) signed: Option<MapFile>,
     /// By `SwitchId`.
     pub(crate) devices: Vec<Device>,
     /// By `LinkId`.
@@ -47,7 +49,12 @@ impl PartialEq for Network {
 }
 
 impl Network {
+    #[cfg(test)]
     pub(crate) fn new(topology: Topology) -> Arc<Self> {
+        Self::with_source(topology, None)
+    }
+
+    pub(super) fn with_source(topology: Topology, signed: Option<MapFile>) -> Arc<Self> {
         let devices: Vec<Device> = topology.switches().map(|(_, switch)| switch.into()).collect();
         let (mut cables, mut links) = (Vec::new(), BTreeMap::new());
         for (id, link) in topology.links() {
@@ -66,6 +73,7 @@ impl Network {
         Arc::new(Self {
             topology,
             yaml,
+            signed,
             devices,
             cables,
             switches,

@@ -172,7 +172,8 @@ impl Plan {
             });
             let maps = own.iter().map(|(bank, id)| (Arc::clone(&bank.map), *id)).collect();
             let live = self.stamping(device).entries();
-            Desired { maps, banks, prefixes: None, live, may_load_pipeline: false }
+            let (may_load_pipeline, allows_local_slow_path) = (false, true);
+            Desired { maps, banks, prefixes: None, live, may_load_pipeline, allows_local_slow_path }
         };
         devices.into_iter().map(|device| (device.clone(), desired(device))).collect()
     }

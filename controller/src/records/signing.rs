@@ -3,15 +3,13 @@
 //! A signature covers the file's exact bytes and a serial number. A coordinator takes only
 //! serials above the last one that it took, so an old map cannot be played again.
 
+use agent::maps::{SignedFile, TrustedKey, signed_message};
 use ed25519_dalek::pkcs8::spki::der::pem::LineEnding;
 use ed25519_dalek::pkcs8::{
     self, DecodePrivateKey, DecodePublicKey, EncodePrivateKey, EncodePublicKey, KeypairBytes, spki,
 };
 use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
 use serde::{Deserialize, Serialize};
-
-/// Keeps a signature made for anything else from passing as a map's.
-const DOMAIN: &[u8] = b"p4reroute map 1\0";
 
 /// A key that could not be made or read.
 #[derive(Debug, thiserror::Error)]
@@ -54,12 +52,14 @@ pub struct Signature {
 /// A key that signs maps.
 pub struct PrivateKey(SigningKey);
 
-/// A key that a coordinator trusts.
+/// A key that a coordinator or an agent trusts.
 #[derive(Clone, Debug)]
-pub struct PublicKey(VerifyingKey);
+pub struct PublicKey(TrustedKey);
 
-fn message(serial: u64, map: &[u8]) -> Vec<u8> {
-    [DOMAIN, &serial.to_be_bytes(), map].concat()
+impl Signature {
+    pub(super) fn on(&self, name: String, bytes: Vec<u8>) -> SignedFile {
+        SignedFile { name, bytes, serial: self.serial, ed25519: self.ed25519 }
+    }
 }
 
 /// PEM without the spaces that pasting adds.
@@ -92,7 +92,7 @@ impl PrivateKey {
 
     /// Signs the bytes of a map.
     pub fn sign(&self, map: &[u8], serial: u64) -> Signature {
-        Signature { serial, ed25519: self.0.sign(&message(serial, map)).to_bytes() }
+        Signature { serial, ed25519: self.0.sign(&signed_message(serial, map)).to_bytes() }
     }
 }
 
@@ -100,8 +100,14 @@ impl PublicKey {
     /// Reads a public key in PEM.
     pub fn from_pem(text: &str) -> Result<Self, KeyError> {
         VerifyingKey::from_public_key_pem(&tidy(text))
-            .map(Self)
+            .map(|key| Self(TrustedKey(key)))
             .map_err(|cause| KeyProblem::ReadPublic(cause).into())
+    }
+
+    /// The key as an agent takes it.
+    #[doc(hidden)]
+    pub fn for_agent(self) -> TrustedKey {
+        self.0
     }
 
     /// The map's serial, if this key signed it. The caller checks that the serial is fresh.
@@ -111,8 +117,7 @@ impl PublicKey {
         signature: Option<&Signature>,
     ) -> Result<u64, SignatureError> {
         let &Signature { serial, ed25519 } = signature.ok_or(SignatureError::Missing)?;
-        let result = self.0.verify_strict(&message(serial, map), &ed25519.into());
-        result.map(|()| serial).map_err(|_| SignatureError::Invalid)
+        self.0.has_signed(serial, map, &ed25519).then_some(serial).ok_or(SignatureError::Invalid)
     }
 }
 

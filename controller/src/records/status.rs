@@ -128,6 +128,15 @@ pub struct SwitchStatus {
     pub drained: bool,
     /// Whether the operator has declared it gone.
     pub gone: bool,
+    /// Who computes the way for a packet that meets more failures here than were precomputed:
+    /// `agent` or `coordinator`. Only FCP has a slow path.
+    pub slow_path: Option<String>,
+    /// Why its agent does not, if that has said.
+    pub slow_path_problem: Option<String>,
+    /// The packets that it has sent to its agent for that.
+    pub misses_to_agent: i64,
+    /// The packets that it has dropped instead, because there were too many.
+    pub misses_over_limit: i64,
 }
 
 /// The outcome of a map or an operation that was accepted.

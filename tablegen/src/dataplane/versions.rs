@@ -28,7 +28,9 @@ pub struct MapUse {
 }
 
 impl MapUse {
-    pub(crate) const FIRST: Self = Self { version: 1, stamp: false };
+    /// The map of a network that has been pushed, and not served.
+    #[doc(hidden)]
+    pub const FIRST: Self = Self { version: 1, stamp: false };
 
     /// The map that an entry of either table picks.
     pub(super) fn read(entry: &Entry) -> Option<Self> {

@@ -1,5 +1,6 @@
 //! Keeps one switch as it should be: holds a session, reconnects, and repairs drift.
 
+mod agent;
 mod audit;
 mod holdings;
 mod packets;
@@ -43,6 +44,8 @@ pub(super) struct Shared {
     pub(super) leader: mpsc::Sender<Message>,
     /// The packets for the slow path that were dropped before the engine saw them.
     pub(super) punts_dropped: AtomicU64,
+    /// Those that a reconciler has answered by itself.
+    pub(super) punts_served: AtomicU64,
     /// What the switches' agents report: port changes, and the test packets that they saw. Each
     /// running `p4reroute probe` command subscribes to it.
     pub(super) heard: broadcast::Sender<(Device, Heard)>,
@@ -58,7 +61,8 @@ impl Shared {
     ) -> Self {
         let reads = Semaphore::new(CONCURRENT_READS);
         let heard = broadcast::Sender::new(QUEUED_PACKETS);
-        Self { config, pipelines, store, leader, punts_dropped: 0.into(), heard, reads }
+        let (punts_dropped, punts_served) = Default::default();
+        Self { config, pipelines, store, leader, punts_dropped, punts_served, heard, reads }
     }
 }
 
@@ -165,12 +169,15 @@ impl Task {
         let ours = ours.map_err(Cause::Folder)?;
         drop(map);
         let running = Arc::clone(&ours).into();
+        let (is_heard, offered) = (false.into(), watch::Sender::new(None));
         let connection =
-            Connection { task: self, client, session, ours, running, is_heard: false.into() };
+            Connection { task: self, client, session, ours, running, is_heard, offered };
+        let (for_agent, signals) = mpsc::channel(QUEUED_PACKETS);
         let Inboxes { desired, packets, counter_reads } = inboxes;
         tokio::select! {
             ending = connection.reconcile(desired, counter_reads, was_in_sync) => ending,
-            ending = connection.receive_packets() => ending,
+            ending = connection.receive_packets(for_agent) => ending,
+            ending = connection.serve_agent(signals) => ending,
             ending = connection.send_packets(packets) => ending,
         }
     }

@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use agent::signal::{PortEvent, Signal};
+use agent::signal::{PortEvent, Signal, SlowSignal};
 use p4runtime::Schema;
 use p4runtime::proto::PacketIn;
 use tablegen::Miss;
@@ -28,7 +28,10 @@ pub(in crate::io) enum Outgoing {
 }
 
 impl Connection<'_> {
-    pub(super) async fn receive_packets(&self) -> Result<Infallible, Cause> {
+    pub(super) async fn receive_packets(
+        &self,
+        for_agent: mpsc::Sender<SlowSignal>,
+    ) -> Result<Infallible, Cause> {
         let (task, mut limiter) = (self.task, Limiter::new(Instant::now()));
         loop {
             let packet = self.session.receive_packet().await?;
@@ -39,6 +42,13 @@ impl Connection<'_> {
                     task.report(Report::PortEvent(event)).await;
                 }
                 let _ = task.shared.heard.send((task.device.clone(), heard));
+                continue;
+            }
+            if let Some(signal) = SlowSignal::parse(&packet.payload) {
+                let is_miss = matches!(signal, SlowSignal::Miss(_));
+                if for_agent.try_send(signal).is_err() && is_miss {
+                    task.shared.punts_dropped.fetch_add(1, Ordering::Relaxed);
+                }
                 continue;
             }
             let punt = punt(&pipeline.schema, packet);

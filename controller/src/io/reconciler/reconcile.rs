@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use p4runtime::proto::TableEntry;
 use p4runtime::{Client, Session};
-use tablegen::dataplane::{DETOUR_USED, DROPPED, REPAIRED, counts_detour_use};
+use tablegen::dataplane::{DETOUR_USED, DROPPED, MISSES, REPAIRED, counts_detour_use};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep_until, timeout};
 
@@ -38,6 +38,8 @@ pub(super) struct Connection<'a> {
     pub(super) running: Mutex<Arc<Pipeline>>,
     /// Whether the switch has sent the coordinator a packet since the last spot check was due.
     pub(super) is_heard: AtomicBool,
+    /// The state whose maps the agent is to hold. There is none until the switch's program is known.
+    pub(super) offered: watch::Sender<Option<Desired>>,
 }
 
 /// What a switch was last seen to hold.
@@ -58,7 +60,7 @@ impl Connection<'_> {
         let (mut generation, desired) = desired_states.borrow_and_update().clone();
         let mut held = self.apply(desired).await?;
         self.finish_interrupted_push().await?;
-        self.confirm(generation).await;
+        self.confirm(generation, &held).await;
         tracing::info!("in sync");
         *was_in_sync = true;
 
@@ -81,8 +83,10 @@ impl Connection<'_> {
                 Ok(()) = desired_states.changed() => {
                     let desired;
                     (generation, desired) = desired_states.borrow_and_update().clone();
+                    // The agent fetches a new map while its bank is being written.
+                    self.offer_maps(&desired);
                     held = self.update(held, desired).await?;
-                    self.confirm(generation).await;
+                    self.confirm(generation, &held).await;
                 }
                 Some(_reading) = counter_reads.recv() => {
                     if Instant::now() >= next_count {
@@ -112,12 +116,13 @@ impl Connection<'_> {
                 tracing::warn!("its tables have drifted, and are being repaired");
                 self.task.report(Report::Drifted).await;
                 held = self.apply(held.desired).await?;
-                self.confirm(generation).await;
+                self.confirm(generation, &held).await;
             }
         }
     }
 
-    async fn confirm(&self, generation: u64) {
+    async fn confirm(&self, generation: u64, held: &Held) {
+        self.offer_maps(&held.desired);
         self.task.report(Report::Applied { generation, is_outdated: self.is_outdated() }).await;
     }
 
@@ -255,6 +260,7 @@ impl Connection<'_> {
     async fn read_counters(&self, has_detours: bool) -> Result<(), Cause> {
         let (pipeline, mut counters) = (self.pipeline(), Counters::new());
         let names = [REPAIRED, DROPPED].into_iter();
+        let names = names.chain(pipeline.has_local_slow_path().then_some(MISSES));
         for name in names.chain(has_detours.then_some(DETOUR_USED)) {
             let read = self.client.packet_counts(pipeline.schema.counter_id(name)?);
             let mut cells = self.within_deadline(read).await?;

@@ -79,7 +79,7 @@ impl TryFrom<Format2> for Maps {
                 &[&in_switches],
                 last_destination,
             )?;
-            Ok(StoredNetwork { yaml, numbers: numbered.numbering().clone() }
+            Ok(StoredNetwork { yaml, numbers: numbered.numbering().clone(), signed: None }
                 .place_in(&mut topologies))
         };
 

@@ -14,7 +14,7 @@ use tablegen::{Detour, LoadError, Numbering, Topology};
 
 use self::migration::{Format1, Format2};
 use super::{
-    Cable, Compiled, Device, Exits, FIRST_SET, Intent, Map, MapSpec, Network, Phase, Plan,
+    Cable, Compiled, Device, Exits, FIRST_SET, Intent, Map, MapFile, MapSpec, Network, Phase, Plan,
 };
 
 /// What errors call a stored topology.
@@ -93,11 +93,14 @@ pub(crate) struct Maps {
 pub(crate) struct StoredNetwork {
     yaml: String,
     numbers: Numbering,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    signed: Option<MapFile>,
 }
 
 impl StoredNetwork {
     pub(crate) fn new(network: &Network) -> Self {
-        Self { yaml: network.yaml.clone(), numbers: network.topology.numbering().clone() }
+        let (yaml, signed) = (network.yaml.clone(), network.signed.clone());
+        Self { yaml, numbers: network.topology.numbering().clone(), signed }
     }
 
     /// `name` is what an error calls it.
@@ -228,7 +231,9 @@ impl Maps {
         &self,
         compile: impl Fn(&MapSpec) -> Arc<Compiled>,
     ) -> Result<Plan, RecordError> {
-        let parse = |stored: &StoredNetwork| stored.parse(STORED_MAP).map(Network::new);
+        let parse = |stored: &StoredNetwork| {
+            stored.parse(STORED_MAP).map(|it| Network::with_source(it, stored.signed.clone()))
+        };
         let networks = self.topologies.iter().map(parse).collect::<Result<Vec<_>, _>>()?;
         let restore = |stored: &StoredMap| {
             let intent = stored.intent.restore(&networks)?;
