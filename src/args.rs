@@ -5,8 +5,9 @@ use std::num::NonZeroU128;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use agent::maps::SignedFile;
 use anyhow::{Context, Result, ensure};
-use controller::{Access, MapFile, Tls};
+use controller::{Access, MapFile, PublicKey, Tls};
 use tablegen::{Scenarios, Scheme, Topology, Transition};
 
 #[derive(clap::Args)]
@@ -147,14 +148,26 @@ impl StateFolder {
     }
 
     pub(crate) fn path(&self) -> Result<PathBuf> {
-        let base =
-            std::env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|base| base.is_absolute());
-        let base = base.or_else(|| Some(std::env::home_dir()?.join(".local/state")));
-        self.state
-            .clone()
-            .or(base.map(|base| base.join("p4reroute")))
-            .context("there is no home folder; give --state")
+        self.state.clone().or_else(default_state).context("there is no home folder; give --state")
     }
+}
+
+fn default_state() -> Option<PathBuf> {
+    let base = std::env::var_os("XDG_STATE_HOME").map(PathBuf::from);
+    let base = base.filter(|base| base.is_absolute());
+    Some(base.or_else(|| Some(std::env::home_dir()?.join(".local/state")))?.join("p4reroute"))
+}
+
+/// Where an agent keeps its maps unless it is told otherwise. It is beside the coordinator's folder,
+/// which must not appear to exist on a machine that has none.
+#[cfg(target_os = "linux")]
+pub(crate) fn agent_folder(events: &str) -> Option<PathBuf> {
+    Some(default_state()?.with_file_name("p4reroute-agents").join(events))
+}
+
+/// The key of a `--trust` flag.
+pub(crate) fn trusted_key(path: &Path) -> Result<PublicKey> {
+    PublicKey::from_pem(&read_text(path)?).with_context(|| path.display().to_string())
 }
 
 /// A small text file, such as a key, in UTF-8 or whatever its byte-order mark says.
@@ -193,6 +206,12 @@ impl Network {
             );
         }
         Ok(file)
+    }
+
+    /// The file as agents can check it, if there is a signature beside it.
+    pub(crate) fn signed_file(&self) -> Result<Option<SignedFile>> {
+        let is_signed = self.path.with_added_extension("sig").exists();
+        Ok(is_signed.then(|| self.map_file()).transpose()?.and_then(|file| file.signed()))
     }
 
     /// Whether a coordinator's map is this file. Its scheme counts only if `--scheme` is given.

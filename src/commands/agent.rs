@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 use std::num::NonZeroU16;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use controller::Agent;
+use controller::{Agent, PublicKey};
 use tablegen::Port;
 
-use crate::args::{Switches, port_at_interface, seconds, seconds_or_zero};
+use crate::args::{self, Switches, port_at_interface, seconds, seconds_or_zero};
 use crate::output::{self, Verdict};
 
 #[derive(clap::Args)]
@@ -23,6 +24,15 @@ pub(crate) struct Args {
 
     #[command(flatten)]
     timers: Timers,
+
+    /// The folder in which to keep the map [default: $XDG_STATE_HOME/p4reroute-agents/INTERFACE, or
+    /// the same in ~/.local/state]
+    #[arg(long, value_name = "DIR")]
+    state: Option<PathBuf>,
+
+    /// Use only maps that this public key has signed, and none older than the last
+    #[arg(long, value_name = "FILE")]
+    trust: Option<PathBuf>,
 
     /// Take the interfaces' state from this gNMI server, and not from the kernel
     #[arg(long, value_name = "HOST:PORT", value_parser = server)]
@@ -108,6 +118,9 @@ impl Args {
         }
         let mut agent = Agent::new(self.events, self.ports);
         self.timers.apply(&mut agent);
+        agent.folder = self.state.or_else(|| args::agent_folder(&agent.events));
+        let trusted = self.trust.as_deref().map(args::trusted_key).transpose()?;
+        agent.trusted = trusted.map(PublicKey::for_agent);
         (agent.gnmi, agent.bfrt, agent.access) = (self.gnmi, self.bfrt, self.switches.access()?);
         let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
         log.log_internal_errors(false).with_ansi(false).init();

@@ -12,6 +12,8 @@ use crate::output::{self, Format, Verdict, count};
 
 const NEEDS_AN_AGENT: &str = "a switch repairs a failure only if an agent tells it of the dead port: \
     run `p4reroute agent` beside each one, or `p4reroute arm` for switches in Mininet";
+const NEEDS_A_MAP: &str = "no agent has taken the map, which they need to survive more failures than \
+    were precomputed: push again once they run";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -50,6 +52,9 @@ struct SwitchReport<'a> {
     modified: usize,
     deleted: usize,
     error: Option<String>,
+    /// Whether its agent has taken the map.
+    local_slow_path: bool,
+    slow_path_problem: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     plan: Option<Vec<String>>,
 }
@@ -73,15 +78,24 @@ impl Args {
         };
 
         report.error.iter().for_each(output::error);
-        for SwitchReport { name, address, error, .. } in &report.switches {
+        for SwitchReport { name, address, error, slow_path_problem, .. } in &report.switches {
+            if let Some(why) = slow_path_problem {
+                output::warning(format_args!(
+                    "switch {name}: its agent is not its slow path: {why}"
+                ));
+            }
             for line in error.iter().flat_map(|error| error.lines()) {
                 output::error(format_args!("switch {name} ({address}): {line}"));
             }
         }
         self.format.print(&report)?;
         let is_done = report.error.is_none() && pushed.iter().all(|pushed| pushed.error.is_none());
-        if is_done && !self.dry_run {
+        let served = report.switches.iter().filter(|switch| switch.local_slow_path).count();
+        if is_done && !self.dry_run && served < report.switches.len() {
             output::note(NEEDS_AN_AGENT);
+            if served == 0 && topology.has_local_slow_path() {
+                output::note(NEEDS_A_MAP);
+            }
         }
         Ok(is_done.into())
     }
@@ -93,8 +107,9 @@ impl Args {
             Err(refusal) => return Ok(Err(refusal)),
         };
         let mode = if self.dry_run { Mode::DryRun } else { Mode::Write };
-        let runtime = args::runtime()?;
-        let pushed = runtime.block_on(program.push(topology, tables, mode, self.control.access()?));
+        let (runtime, map) = (args::runtime()?, (topology, self.network.signed_file()?));
+        let pushed =
+            runtime.block_on(program.push_signed(map, tables, mode, self.control.access()?));
         // A name look-up that hangs cannot be cancelled, and must not hold up the answer.
         runtime.shutdown_background();
         Ok(pushed.map_err(|unfit| unfit.to_string()))
@@ -112,6 +127,8 @@ impl Args {
             modified: count("modify"),
             deleted: count("delete"),
             error: pushed.error.as_ref().map(ToString::to_string),
+            local_slow_path: pushed.has_local_slow_path,
+            slow_path_problem: pushed.slow_path_problem.clone(),
             plan: self.dry_run.then(|| plan.collect()),
         }
     }

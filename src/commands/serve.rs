@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
-use controller::{Config, EtcdUser, PublicKey};
+use anyhow::Result;
+use controller::{Config, EtcdUser};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::args::{self, Control, Network, StateFolder, listening_address, read_text, seconds};
@@ -156,12 +156,7 @@ impl Args {
         config.etcd_compacts = !self.etcd_no_compaction;
         config.access = self.control.access()?;
         (config.metrics, config.bgp) = (self.metrics, self.bgp);
-        if let Some(path) = &self.trust {
-            config.trusted = Some(
-                PublicKey::from_pem(&read_text(path)?)
-                    .with_context(|| path.display().to_string())?,
-            );
-        }
+        config.trusted = self.trust.as_deref().map(args::trusted_key).transpose()?;
         config.t_down = self.t_down.unwrap_or(config.t_down);
         config.t_up = self.t_up.unwrap_or(config.t_up);
         config.drain = self.drain.unwrap_or(config.drain);

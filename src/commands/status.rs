@@ -87,15 +87,7 @@ impl fmt::Display for Report {
         let (audit, errors) =
             (status.audit_seconds.ceil(), count(status.store_errors, "error", "errors"));
         writeln!(f, "Drift is found within {audit} s. The store has had {errors}.")?;
-        let (detours, served) = (
-            count(status.detours, "detour", "detours"),
-            count(status.punts_served, "packet", "packets"),
-        );
-        writeln!(
-            f,
-            "Slow path: {detours}, {served} sent on, {} dropped\n",
-            grouped(status.punts_dropped)
-        )?;
+        write_slow_paths(f, status)?;
 
         let mut rows =
             vec![["switch", "state", "writes", "repaired", "dropped"].map(String::from).into()];
@@ -116,12 +108,42 @@ impl fmt::Display for Report {
             lines.iter().try_for_each(|line| writeln!(f, "\n{label}: {line}"))?;
         }
         for switch in &status.switches {
-            switch.error.iter().chain(&switch.warnings).try_for_each(|error| {
+            let problem = switch.slow_path_problem.as_ref();
+            let problem = problem.map(|why| format!("its agent is not its slow path: {why}"));
+            switch.error.iter().chain(&switch.warnings).chain(&problem).try_for_each(|error| {
                 writeln!(f, "\n{} ({}): {error}", switch.name, switch.address)
             })?;
         }
         Ok(())
     }
+}
+
+fn write_slow_paths(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {
+    let served_by = |who| -> Vec<_> {
+        let switches = status.switches.iter().filter(|it| it.slow_path.as_deref() == Some(who));
+        switches.map(|switch| switch.name.clone()).collect()
+    };
+    let sum = |packets: fn(&SwitchStatus) -> i64| status.switches.iter().map(packets).sum::<i64>();
+    let (local, central) = (served_by("agent"), served_by("coordinator"));
+    if !local.is_empty() {
+        writeln!(
+            f,
+            "Local slow path, at {}: {} sent to agents, {} dropped over the limit",
+            if central.is_empty() { "every switch".into() } else { abridged(&local) },
+            count(sum(|switch| switch.misses_to_agent), "packet", "packets"),
+            grouped(sum(|switch| switch.misses_over_limit)),
+        )?;
+    }
+    if !central.is_empty() {
+        writeln!(f, "The coordinator is the slow path of: {}", abridged(&central))?;
+    }
+    writeln!(
+        f,
+        "Slow path: {}, {} sent on, {} dropped\n",
+        count(status.detours, "detour", "detours"),
+        count(status.punts_served, "packet", "packets"),
+        grouped(status.punts_dropped)
+    )
 }
 
 /// What is wrong with links and neighbours, if anything is.
