@@ -6,11 +6,15 @@ import json
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from .description import Description
 from .processes import Daemon
+
+MAP_SECONDS = 3
 
 
 class Coordinator:
@@ -38,14 +42,25 @@ class Coordinator:
         def are_in_sync() -> bool:
             for process in switches.values():
                 process.check()
-            asked = subprocess.run(
-                self.command("status", "--json"), capture_output=True, check=False
-            )
-            known = json.loads(asked.stdout)["switches"] if asked.stdout else []
+            known = self.switch_states()
             return bool(known) and all(one["in_sync"] for one in known if one["name"] in names)
 
         if self.daemon:
             self.daemon.wait_until(are_in_sync, seconds=60 + len(names))
+
+    def wait_for_maps(self, names: set[str]) -> None:
+        """Gives these switches' agents time to fetch the map. An earlier release's never will."""
+        deadline = time.monotonic() + MAP_SECONDS
+        while time.monotonic() < deadline and any(
+            one["slow_path"] == "coordinator" and not one["slow_path_problem"]
+            for one in self.switch_states()
+            if one["name"] in names
+        ):
+            time.sleep(0.02)
+
+    def switch_states(self) -> list[dict[str, Any]]:
+        asked = subprocess.run(self.command("status", "--json"), capture_output=True, check=False)
+        return list(json.loads(asked.stdout)["switches"]) if asked.stdout else []
 
     def stop(self) -> None:
         if self.daemon:

@@ -15,7 +15,7 @@ from .description import Description, SwitchSpec
 from .failures import Cable, End, Failures
 from .legacy import LegacyRouter
 from .nodes import LabHost, P4Switch, PanelLink
-from .panel import CORE_MTU, Panel, Plug
+from .panel import CORE_MTU, HEADER_ROOM, Panel, Plug
 from .processes import LabError
 from .shaping import shape
 from .thrift import ThriftPorts
@@ -77,8 +77,11 @@ class Network(Mininet):  # type: ignore[misc]
         for host in self.hosts:
             edge = End(self.switches[host.spec.switch], host.spec.port)
             self.add_cable(End(host, 0), edge, [0, 0], host.spec.mtu, [])
+        # An agent gets whole packets, with their headers.
+        mtu = max([CORE_MTU, *(host.mtu + HEADER_ROOM for host in self.lab.hosts)])
         for spec in filter(lambda spec: not spec.legacy, self.lab.switches):
-            self.panel.add(Plug(spec.interface(self.lab.agent_port)), Plug(spec.interface("agent")))
+            ends = [Plug(spec.interface(port)) for port in (self.lab.agent_port, "agent")]
+            self.panel.add(ends[0], ends[1], mtu)
 
     def add_cable(
         self, a: End, b: End, weights: list[int], mtu: int, risk_groups: list[str]
@@ -103,6 +106,7 @@ class Network(Mininet):  # type: ignore[misc]
             switch.start_agent()
         if self.coordinator.daemon:
             self.failures.wait_for_agents(self.failures.cables)
+            self.coordinator.wait_for_maps({switch.spec.name for switch in running if switch.agent})
 
     def configLinkStatus(self, src: str, dst: str, status: str) -> None:  # noqa: N802
         if status not in ("down", "up"):

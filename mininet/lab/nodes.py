@@ -66,6 +66,9 @@ class P4Switch(Switch):  # type: ignore[misc]
         if self.process and not self.agent and self.interfaces():
             command = [self.lab.program, "agent", "--events", self.spec.interface("agent")]
             command += [word for port in self.interfaces() for word in ("--port", port)]
+            if not any(flag.startswith("--state") for flag in self.lab.agent_flags):
+                # That folder is new with every lab, and goes with it.
+                command += ["--state", str(self.lab.logs / "coordinator" / self.log(".maps").name)]
             command += self.lab.agent_flags
             if self.lab.needs_slow_hellos():
                 command += ["--hello-interval", "0.1"]

@@ -20,7 +20,8 @@ from mininet.node import Node
 
 from .processes import LabError, run
 
-CORE_MTU = 1600
+HEADER_ROOM = 100
+CORE_MTU = 1500 + HEADER_ROOM
 """For links that state no MTU. It leaves room for repair headers."""
 
 GROUP = 1
@@ -60,7 +61,7 @@ class Panel:
         self.node.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
         self.node.cmd("for filter in /proc/sys/net/bridge/*call*; do echo 0 > $filter; done")
 
-    def add(self, a: Plug, b: Plug, mtu: int = CORE_MTU) -> int:
+    def add(self, a: Plug, b: Plug, mtu: int) -> int:
         """Plans a cable, and returns its number."""
         self.cables.append((a, b))
         self.mtus.append(mtu)

@@ -66,12 +66,12 @@ pub(super) fn set_mtu(interface: &str, mtu: u32) -> Result<(), AttachError> {
 }
 
 /// Adds a veth pair on which the kernel itself sends nothing.
-pub(super) fn add_pair(a: &str, b: &str) -> Result<(), AttachError> {
+pub(super) fn add_pair(a: &str, b: &str, mtu: u32) -> Result<(), AttachError> {
     run(&["ip", "link", "add", "name", a, "type", "veth", "peer", "name", b])?;
     for interface in [a, b] {
         // A kernel without IPv6 lacks the file.
         let _ = fs::write(format!("/proc/sys/net/ipv6/conf/{interface}/disable_ipv6"), "1");
-        set(interface, &["arp", "off", "up"])?;
+        set(interface, &["mtu", &mtu.to_string(), "arp", "off", "up"])?;
     }
     Ok(())
 }

@@ -152,7 +152,7 @@ impl<'a> RunningNetwork<'a> {
             let interface = switch.interface("eth509");
             if !known.get(&interface).is_some_and(interfaces::Interface::is_captured) {
                 switch.remove_agent_port();
-                interfaces::add_pair(&interface, &switch.events_interface())?;
+                interfaces::add_pair(&interface, &switch.events_interface(), CORE_MTU)?;
                 switch.open_agent_port(&interface).inspect_err(|_| switch.remove_agent_port())?;
             }
         }
