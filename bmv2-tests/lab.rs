@@ -291,14 +291,14 @@ pub(crate) fn silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_n
     }
 }
 
-pub(crate) fn the_coordinator_finds_the_last_path_and_restarts_without_loss(target: Target) {
+pub(crate) fn the_last_path_is_found_and_the_coordinator_restarts_without_loss(target: Target) {
     let topology =
         file("links: [[a, b], [a, c], [a, d], [a, e, 9], [b, c], [b, d], [b, e], [c, d]]");
     let mut lab = Lab::start(target, topology.path(), &["--serve-flags", "--t-down 3600"]);
     for line in ["fail a b", "fail a c", "fail a d", "pingall"] {
         lab.run(line);
     }
-    assert!(!lab.run("status").contains(" 0 detours"));
+    eventually("an agent has been asked", || lab.status()["switches"][0]["misses_to_agent"] != 0);
 
     let flow = lab.flow("h1", "h3", 200);
     for line in ["stop-controller", "pingall", "start-controller"] {

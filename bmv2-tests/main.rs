@@ -36,6 +36,7 @@ mod router;
 mod routes;
 mod runner;
 mod serve;
+mod slow_path;
 mod source_routes;
 mod support;
 mod transport;
@@ -224,6 +225,7 @@ fn main() {
             serve::the_slow_path_survives_any_number_of_failures_and_cleans_up,
             serve::the_slow_path_writes_source_routes_too,
             serve::a_flood_for_an_unreachable_host_stops_at_the_switch,
+            slow_path::limits::nothing_from_a_host_counts_and_a_neighbour_can_only_pass_maps_on,
             maps::twenty_new_maps_lose_and_loop_no_packet_with_a_link_down,
             maps::a_move_writes_at_most_three_times_what_differs,
             maps::a_crash_in_any_phase_is_finished_after_the_restart,
@@ -311,7 +313,7 @@ fn main() {
             lab::fir_keeps_ping_and_tcp_going_through_every_cut,
             lab::fcp_keeps_ping_and_tcp_going_through_every_cut,
             lab::ecycle_keeps_ping_and_tcp_going_through_every_cut,
-            lab::the_coordinator_finds_the_last_path_and_restarts_without_loss,
+            lab::the_last_path_is_found_and_the_coordinator_restarts_without_loss,
             lab::a_restored_link_stays_up,
             lab::odd_names_shared_subnets_logs_and_pcaps,
             lab::a_script_fails_if_any_line_does,
@@ -323,11 +325,27 @@ fn main() {
             router::linux::hosts_are_reached_whatever_their_macs_and_across_maps,
             router::linux::full_size_tcp_crosses_a_cut_with_a_core_mtu_of_1500,
         ],
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet] => [
+            slow_path::delivery::half_of_the_links_are_cut_at_once,
+            slow_path::delivery::half_of_the_links_are_cut_one_by_one,
+            slow_path::delivery::a_packet_gets_past_a_dead_hub_and_eighteen_more_failures,
+            slow_path::delivery::a_prefix_leaves_by_whichever_exit_is_left,
+            slow_path::delivery::policy_holds_no_packet_up_that_has_a_way,
+            slow_path::maps::agents_that_were_down_or_cut_off_get_the_map_from_a_neighbour,
+            slow_path::maps::agents_serve_both_maps_in_mid_move,
+            slow_path::maps::push_hands_the_map_over,
+            slow_path::maps::the_coordinator_serves_a_switch_whose_agent_cannot,
+        ],
+        [Builtin], [Need::Namespaces, Need::Mininet] => [
+            slow_path::maps::agents_that_all_restart_have_kept_the_map,
+            slow_path::maps::an_agent_that_trusts_a_key_checks_the_signature_and_the_serial,
+        ],
         [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet, Need::Tracers] => [
             router::linux::traceroute_and_mtr_show_the_detour_under_every_scheme,
             router::legacy::a_repair_crosses_linux_routers_in_a_tunnel,
         ],
         [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet, Need::WholeMachine] => [
+            slow_path::limits::a_flood_of_misses_is_limited_and_takes_no_link_down,
             lab::a_flapping_link_disturbs_no_flow_elsewhere,
             lab::silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not,
             detection::silence::the_default_timers_hold_under_load_and_find_a_one_way_failure,

@@ -1,5 +1,6 @@
 //! What the tests stand on.
 
+pub(crate) mod all_pairs;
 pub(crate) mod bird;
 pub(crate) mod coordinator;
 pub(crate) mod fabric;
