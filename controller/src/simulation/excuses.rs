@@ -22,7 +22,7 @@ pub(super) enum Excuse {
     NoPath,
     /// schemes.md: the scheme is a baseline, and does not protect every link.
     Baseline,
-    /// schemes.md: it met more failures than were precomputed, and went to the slow path.
+    /// schemes.md: it met more failures than were precomputed, and went to the coordinator.
     SlowPath,
     /// schemes.md: it met a dead switch, and the scheme promises links only.
     DeadSwitch,
@@ -48,6 +48,9 @@ pub(super) enum Excuse {
 #[derive(Default)]
 pub(super) struct Tally {
     delivered: u64,
+    /// How many packets a leader has sent on, and how many answers came at once.
+    pub(super) resumed: u64,
+    pub(super) answered: u64,
     /// How many packets each excuse took: lost ones, and looping ones.
     pub(super) excused: BTreeMap<Excuse, [u64; 2]>,
 }
@@ -64,6 +67,8 @@ impl Tally {
 
     pub(super) fn add(&mut self, other: Self) {
         self.delivered += other.delivered;
+        self.resumed += other.resumed;
+        self.answered += other.answered;
         for (excuse, [lost, looped]) in other.excused {
             let sums = self.excused.entry(excuse).or_default();
             *sums = [sums[0] + lost, sums[1] + looped];
@@ -74,6 +79,11 @@ impl Tally {
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{} packets were delivered.", self.delivered)?;
+        writeln!(
+            f,
+            "Agents gave {} answers, and leaders sent {} packets on.",
+            self.answered, self.resumed
+        )?;
         writeln!(f, "{:<26}{:>12}{:>12}", "excuse", "lost", "looped")?;
         for (excuse, [lost, looped]) in &self.excused {
             writeln!(f, "{:<26}{lost:>12}{looped:>12}", format!("{excuse:?}"))?;

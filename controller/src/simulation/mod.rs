@@ -15,6 +15,7 @@ mod packets;
 mod routes;
 mod schedule;
 mod session;
+mod slow_path;
 mod store;
 mod switch;
 mod world;
@@ -61,6 +62,10 @@ enum Bug {
     RewritesBanks,
     /// Inserts a bank's new entries before it deletes the old ones.
     InsertsFirst,
+    /// An agent takes no notice of the failures that a packet lists.
+    ForgetsFailures,
+    /// A packet of the slow path is never handed back.
+    KeepsPunts,
 }
 
 fn run(schedule: &Schedule, bug: Option<Bug>) -> Result<Tally, Violation> {
@@ -135,6 +140,8 @@ fn each_planted_bug_is_found_and_shrunk_to_a_few_faults() {
         (NeverDrops, "Looped"),
         (RewritesBanks, "writes change"),
         (InsertsFirst, "too full"),
+        (ForgetsFailures, "Looped"),
+        (KeepsPunts, "never sends"),
     ] {
         let fails = |schedule: &Schedule| {
             run(schedule, Some(bug)).is_err_and(|violation| violation.to_string().contains(symptom))

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use tablegen::Port;
 use tablegen::dataplane::model::{Outcome, Packet};
+use tablegen::{LocalDetour, Port};
 
 use super::checks::Violation;
 use super::maps::Switches;
+use super::slow_path::Missed;
 use super::switch::HOST_PORT;
 use super::world::{Step, World};
 
@@ -30,7 +31,9 @@ pub(super) struct Flight {
     pub(super) exits: Switches,
     /// Whether each of those maps has had a route for it.
     pub(super) is_routed: bool,
-    sent: u64,
+    pub(super) sent: u64,
+    /// Set while it waits for a leader's slow path.
+    pub(super) missed: Option<Missed>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -47,6 +50,10 @@ pub(super) enum Ending {
 impl Flight {
     pub(super) fn source(&self) -> usize {
         self.path[0].0
+    }
+
+    pub(super) fn last_switch(&self) -> usize {
+        self.path[self.path.len() - 1].0
     }
 
     pub(super) fn passes(&self, switch: usize) -> bool {
@@ -71,6 +78,7 @@ impl World<'_> {
             exits: 0,
             is_routed: true,
             sent: self.time,
+            missed: None,
         }
     }
 
@@ -85,22 +93,40 @@ impl World<'_> {
         }
         let (at, ingress, packet) = flight.path[flight.path.len() - 1];
         let is_up = |port| self.is_up(at, port);
-        let hop = self.switches[at].pipeline.forward(ingress, packet, is_up);
-        flight.tags.extend(hop.map);
-        for port in hop.dead_ports {
-            match port {
-                HOST_PORT => flight.dead_exits |= 1 << at,
-                _ => _ = flight.dead_ports.insert(port),
+        let (pipeline, resumed) = (&self.switches[at].pipeline, flight.missed.take());
+        let mut hop = match resumed {
+            Some(Missed { miss, packet, .. }) => pipeline.resume(miss.dead_port, packet, is_up),
+            None => pipeline.forward(ingress, packet, is_up),
+        };
+        let mut answers = 0..=LocalDetour::MAX_FAILURES;
+        let (port, packet) = loop {
+            flight.tags.extend(hop.map);
+            for port in hop.dead_ports {
+                match port {
+                    HOST_PORT => flight.dead_exits |= 1 << at,
+                    _ => _ = flight.dead_ports.insert(port),
+                }
             }
-        }
-        let (port, packet) = match hop.outcome {
-            Outcome::Sent(port, packet) => (port, packet),
-            Outcome::AsksController { miss, .. } => {
-                return Some(Ending::Missed(
-                    (u64::BITS - miss.failures.leading_zeros()).div_ceil(16) as usize,
-                ));
+            let missed = match hop.outcome {
+                Outcome::Sent(port, packet) => break (port, packet),
+                Outcome::Dropped(_) => return Some(Ending::Dropped),
+                _ if answers.next().is_none() => return Some(Ending::Looped),
+                Outcome::AsksController { version: tag, miss, packet } => {
+                    Missed { tag, miss, packet }
+                }
+            };
+            // The detour that it was handed back for is not there.
+            if resumed.is_some_and(|earlier| earlier.miss == missed.miss) {
+                return Some(Ending::Dropped);
             }
-            Outcome::Dropped(_) => return Some(Ending::Dropped),
+            let Some(answered) = self.answer_at_once(at, missed) else {
+                let listed =
+                    (u64::BITS - missed.miss.failures.leading_zeros()).div_ceil(16) as usize;
+                flight.missed = Some(missed);
+                return Some(Ending::Missed(listed.max(missed.packet.link_failures().len())));
+            };
+            self.tally.borrow_mut().answered += 1;
+            hop = answered;
         };
         if port == HOST_PORT {
             let is_right = flight.exits & 1 << at != 0 && packet.map_version().is_none();

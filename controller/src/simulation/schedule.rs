@@ -10,6 +10,7 @@ use fastrand::Rng;
 use ipnet::IpNet;
 use tablegen::{Port, Scheme};
 
+use super::maps::Switches;
 use crate::{Exits, MapFile};
 
 /// The seeds of a block share a few sites, so that most maps are compiled only once.
@@ -53,6 +54,8 @@ pub(super) struct Site {
     pub(super) switches: usize,
     pub(super) links: Vec<[usize; 2]>,
     pub(super) maps: Vec<MapFile>,
+    /// Whether most of its maps are FCP's.
+    has_slow_path: bool,
 }
 
 impl Site {
@@ -65,7 +68,9 @@ impl Site {
             let from = rng.usize(..switches);
             links.push([from, (from + rng.usize(1..switches)) % switches]);
         }
-        let mut site = Self { switches, links, maps: Vec::new() };
+        let usual = Scheme::all().nth(seed as usize % Scheme::all().count());
+        let has_slow_path = matches!(usual, Some(Scheme::Fcp | Scheme::SrFcp));
+        let mut site = Self { switches, links, maps: Vec::new(), has_slow_path };
         site.maps = (0..MAPS).flat_map(|_| site.map(seed, &mut rng)).collect();
         site
     }
@@ -90,7 +95,8 @@ impl Site {
         rng.shuffle(&mut switches);
         let absent = rng.usize(self.switches - 1..=self.links.len());
 
-        let mut yaml = format!("scheme: {scheme}\nswitches:\n");
+        let depth = if self.has_slow_path && absent % 4 > 0 { "depth: 1\n" } else { "" };
+        let mut yaml = format!("scheme: {scheme}\n{depth}switches:\n");
         for n in &switches {
             yaml += &format!("  s{n}: {{address: '127.0.0.1:1', device_id: {}}}\n", n + 1);
         }
@@ -186,6 +192,8 @@ pub(super) struct Schedule {
     pub(super) faults: Vec<(u64, Fault)>,
     /// Whether the coordinator speaks BGP, and has live routes.
     pub(super) has_live_routes: bool,
+    /// The switches whose agents fetch the maps, and are their slow path.
+    pub(super) agents_with_maps: Switches,
 }
 
 impl Schedule {
@@ -251,7 +259,20 @@ impl Schedule {
             }
         }
         faults.sort_by_key(|&(time, _)| time);
-        Self { seed, site, faults, has_live_routes }
+        // FCP's slow path needs more failures at once than the schedules above often have.
+        if site.has_slow_path && rng.u8(..3) > 0 {
+            let (time, length) = (faults[rng.usize(..faults.len())].0, rng.u64(500..5000));
+            for link in rng.choose_multiple(0..site.links.len(), 3) {
+                let time = time + rng.u64(..100);
+                faults.extend([
+                    (time, Fault::CutLink(link)),
+                    (time + length, Fault::RestoreLink(link)),
+                ]);
+            }
+            faults.sort_by_key(|&(time, _)| time);
+        }
+        let agents_with_maps = [0, Switches::MAX, rng.u8(..)][rng.usize(..3)];
+        Self { seed, site, faults, has_live_routes, agents_with_maps }
     }
 
     fn route_fault(site: &Site, rng: &mut Rng) -> (Fault, Option<Fault>) {
@@ -271,6 +292,7 @@ impl Schedule {
 impl fmt::Display for Schedule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "links {:?}", self.site.links)?;
+        writeln!(f, "agents with maps {:#b}", self.agents_with_maps)?;
         self.faults.iter().try_for_each(|(time, fault)| writeln!(f, "{time} ms: {fault:?}"))
     }
 }

@@ -14,6 +14,7 @@ use super::world::{Step, World, device};
 use crate::engine::{Event, Report};
 use crate::programming::error::Cause;
 use crate::programming::order::{WRITE_ORDER, ordered_updates};
+use crate::programming::pipeline::sharing;
 use crate::records::{Desired, Difference, PrefixTable};
 
 type Batch = Vec<(Type, Row)>;
@@ -72,7 +73,7 @@ impl World<'_> {
         let Some(session) = self.session(leader, at) else { return };
         (session.applied, session.held, session.writing) = (None, None, None);
         (session.is_connected, session.has_told_routes) = (false, false);
-        (self.last_rest, self.has_lost_control) = (None, true);
+        (self.last_rest, self.has_lost_control, self.last_disturbance) = (None, true, self.time);
         self.switches[at].is_catching_up |= leader == self.elections;
         self.wake_session(leader, at, 300);
         if self.bug != Some(Bug::HidesErrors) {
@@ -227,6 +228,9 @@ impl World<'_> {
             self.report(leader, at, Report::PipelineLoaded);
         }
 
+        let is_ours = self.switches[at].program == Program::Ours;
+        self.switches[at].offered = is_ours.then(|| desired.clone());
+
         // Only the first writes of a session follow a read of the switch.
         let (present, wanted, unchanged) = match &held {
             Some(held) => {
@@ -241,8 +245,7 @@ impl World<'_> {
             }
         };
         let room = |table: &str| {
-            let size =
-                self.table_sizes[at][WRITE_ORDER.iter().position(|&it| it == table).unwrap()];
+            let size = self.table_size(at, WRITE_ORDER.iter().position(|&it| it == table).unwrap());
             size.saturating_sub(unchanged.get(table).copied().unwrap_or(0))
         };
         let (present, wanted) = (present.iter().map(Row::placed), wanted.iter().map(Row::placed));
@@ -264,6 +267,12 @@ impl World<'_> {
         Ok((generation, batches.into()))
     }
 
+    /// Some tables have room for cached detours besides their maps.
+    fn table_size(&self, at: usize, table: usize) -> usize {
+        let cached = if self.punts_made > 0 { sharing(WRITE_ORDER[table]).1 } else { 0 };
+        self.table_sizes[at][table] + cached
+    }
+
     fn write(&mut self, at: usize, batch: Batch, is_catching_up: bool) -> Result<(), Violation> {
         let Some((kind, first)) = batch.first().cloned() else { return Ok(()) };
         let (table, banks) =
@@ -280,7 +289,7 @@ impl World<'_> {
             |world: &Self| (world.is_forwarding(at), world.switches[at].late_ports.len());
         let before = open_ports(self);
         for (kind, row) in batch {
-            let (size, entry) = (self.table_sizes[at][row.key.0], row.entry.clone());
+            let (size, entry) = (self.table_size(at, row.key.0), row.entry.clone());
             let written = self.switches[at].write(kind, row, size);
             written.map_err(|cause| self.violation(format!("s{at}: {cause}")))?;
             // The switch goes on showing the entry to a read, so only a packet can tell.

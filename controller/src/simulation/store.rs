@@ -26,11 +26,14 @@ impl World<'_> {
             self.note_left_behind(&plan);
             self.keep(plan);
         }
+        self.deliver(leader, Event::Stored(StoreWrite::Plan, self.outcome_of_write()));
+        Ok(())
+    }
+
+    pub(super) fn outcome_of_write(&self) -> Result<(), Outage> {
         let outage =
             Outage::Disk { path: "".into(), cause: Arc::new(io::ErrorKind::TimedOut.into()) };
-        let result = if self.store == Store::Sound { Ok(()) } else { Err(outage) };
-        self.deliver(leader, Event::Stored(StoreWrite::Plan, result));
-        Ok(())
+        if self.store == Store::Sound { Ok(()) } else { Err(outage) }
     }
 
     fn log_plan(&self, plan: &Plan) {
@@ -48,6 +51,7 @@ impl World<'_> {
     /// Makes a plan the stored one. Each switch's tables grow to just the size at which its maps pass
     /// the coordinator's check that they fit.
     pub(super) fn keep(&mut self, plan: Plan) {
+        self.last_disturbance = self.time;
         self.maps.extend(plan.maps().map(|map| (map.tag, Arc::clone(map))));
         let all: Vec<_> = plan.maps().map(|map| facts(&self.schedule.site, map)).collect();
         for (at, counts) in all.iter().flat_map(|facts| &facts.counts) {

@@ -13,6 +13,7 @@ use tablegen::{Entry, Port, Value};
 
 use super::schedule::Session;
 use crate::programming::order::{Placed, WRITE_ORDER, exits};
+use crate::records::Desired;
 
 pub(super) const HOST_PORT: Port = Port(500);
 
@@ -97,6 +98,8 @@ pub(super) struct Switch {
     pub(super) is_catching_up: bool,
     /// The highest election id that it has seen.
     pub(super) primary: usize,
+    /// The state whose maps its pipeline names. An agent that fetches maps has those at once.
+    pub(super) offered: Option<Desired>,
 }
 
 impl Switch {
@@ -112,6 +115,7 @@ impl Switch {
             session: Session::Sound,
             is_catching_up: true,
             primary: 0,
+            offered: None,
         }
     }
 

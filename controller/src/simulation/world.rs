@@ -43,7 +43,10 @@ pub(super) enum Step {
     /// A leader's job of reading or compiling is done.
     Done(usize, Event),
     Commit(usize, Plan),
+    CommitDetours(usize, Detours),
     Hop(Flight),
+    /// The packet with this number has waited for a leader's slow path as long as it may.
+    GiveUp(u64),
 }
 
 pub(super) struct Leader {
@@ -96,6 +99,12 @@ pub(super) struct World<'a> {
     /// The map at the last moment when nothing was changing, and the writes since. `None` once a
     /// session or a leader has failed.
     pub(super) last_rest: Option<(Arc<Map>, usize)>,
+    pub(super) stored_detours: Detours,
+    /// The packets that wait for a leader's slow path, by their numbers.
+    pub(super) punted: BTreeMap<u64, Flight>,
+    pub(super) punts_made: u64,
+    /// When a plan was last stored, a fault inflicted, a session broken or a leader elected.
+    pub(super) last_disturbance: u64,
     pub(super) tally: RefCell<Tally>,
 }
 
@@ -157,6 +166,10 @@ impl<'a> World<'a> {
             table_sizes: vec![least_sizes.collect(); schedule.site.switches],
             aborted: None,
             last_rest: None,
+            stored_detours: Detours::default(),
+            punted: BTreeMap::new(),
+            punts_made: 0,
+            last_disturbance: 0,
             tally: RefCell::default(),
         };
         world.keep(stored);
@@ -189,6 +202,8 @@ impl<'a> World<'a> {
             (switch.is_on, switch.session) = (true, Health::Sound);
         }
         self.on_physical_change();
+        // Cached detours go once they are idle.
+        self.run_for(if self.punts_made > 0 { SETTLE / 3 } else { 0 })?;
         self.settle(Self::check_mended_network)?;
         Ok(self.tally.take())
     }
@@ -236,6 +251,7 @@ impl<'a> World<'a> {
         match step {
             Step::Fault(fault) => {
                 self.log(format_args!("{fault:?}"));
+                self.last_disturbance = self.time;
                 self.inflict(fault);
                 self.check_packets()?;
             }
@@ -243,6 +259,9 @@ impl<'a> World<'a> {
                 self.after(100, Step::Tick);
                 self.leader_ids().into_iter().for_each(|leader| self.poll(leader));
                 self.note_settled_routes()?;
+                if self.time.is_multiple_of(300) {
+                    self.punt_misses()?;
+                }
             }
             Step::SendTables(leader) => self.send_tables(leader),
             Step::Refresh => {
@@ -255,7 +274,9 @@ impl<'a> World<'a> {
             Step::Session(leader, at) => self.step_session(leader, at)?,
             Step::Done(leader, event) => self.deliver(leader, event),
             Step::Commit(leader, plan) => self.commit(leader, plan)?,
+            Step::CommitDetours(leader, detours) => self.commit_detours(leader, detours),
             Step::Hop(flight) => self.fly(flight)?,
+            Step::GiveUp(number) => self.give_up(number)?,
         }
         Ok(())
     }
@@ -344,8 +365,9 @@ impl<'a> World<'a> {
         let plan = Maps::new(&self.stored).restore(compiled).unwrap();
         let start = if self.elections == 1 { Start::Afresh } else { Start::FromStoredPlan };
         self.has_lost_control |= start == Start::FromStoredPlan;
-        let engine =
-            Engine::new(Arc::clone(&self.config), plan, Detours::default(), start, self.now());
+        self.last_disturbance = self.time;
+        let detours = self.stored_detours.clone();
+        let engine = Engine::new(Arc::clone(&self.config), plan, detours, start, self.now());
         let (sessions, unanswered) = Default::default();
         let leader = Leader {
             engine,
@@ -387,7 +409,7 @@ impl<'a> World<'a> {
         self.poll(id);
     }
 
-    fn poll(&mut self, id: usize) {
+    pub(super) fn poll(&mut self, id: usize) {
         let now = self.now();
         let effects = self.leaders.get_mut(&id).map(|leader| leader.engine.poll(now));
         for effect in effects.into_iter().flatten() {
@@ -437,8 +459,13 @@ impl<'a> World<'a> {
                         answer.map_err(|error| error.to_string())
                     ));
                 }
-                // The model's agents need no stand-in, and it sends nothing to the slow path.
-                Effect::SendPortEvent(..) | Effect::Resume(..) | Effect::StoreDetours(_) => {}
+                Effect::StoreDetours(detours) => {
+                    self.after(delay, Step::CommitDetours(id, detours))
+                }
+                Effect::Resume(..) if self.bug == Some(Bug::KeepsPunts) => {}
+                Effect::Resume(_, punt) => self.resume(&punt),
+                // The model's agents need no stand-in.
+                Effect::SendPortEvent(..) => {}
             }
         }
     }

@@ -18,12 +18,13 @@ use std::net::IpAddr;
 use rustc_hash::FxHashMap;
 
 use self::prefix_table::PrefixTable;
+use super::failure_lists::FailureList;
 pub use super::ports::Role;
 use super::ports::{Neighbor, PortRole};
 use super::reading::ALONE;
 use super::tunnels::Tunnel;
 use super::{DestinationTables, Entry, MapUse, PortTables, RepairHeader, Table};
-use crate::{Port, SwitchId};
+use crate::{LocalDetour, Port, SwitchId};
 
 /// A switch's tables. It starts with none of their entries.
 #[derive(Clone, Debug, Default)]
@@ -74,6 +75,15 @@ struct Shim {
     is_marked: bool,
     /// `None` for a stamp.
     header: Option<RepairHeader>,
+    /// It takes the place of `header`.
+    long: Option<LongHeader>,
+}
+
+/// A detour that an agent has computed. Both lists end with zeros.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct LongHeader {
+    ports: [u16; LocalDetour::MAX_PORTS],
+    failures: [u16; LocalDetour::MAX_FAILURES],
 }
 
 impl Packet {
@@ -90,6 +100,22 @@ impl Packet {
     /// The hash that picks among equal-cost ports, except while it is in a tunnel.
     pub fn flow_hash(&self) -> u32 {
         self.flow_hash
+    }
+
+    /// Whether it has the header of an agent's detour.
+    pub fn is_long(&self) -> bool {
+        self.shim.is_some_and(|shim| shim.long.is_some())
+    }
+
+    /// The numbers of the failed links that it lists. Labels are left out.
+    pub fn link_failures(&self) -> Vec<u16> {
+        match self.shim.map(|shim| (shim.long, shim.header)) {
+            Some((Some(long), _)) => long.failures.into_iter().take_while(|&it| it != 0).collect(),
+            Some((_, Some(RepairHeader::Fcp(list) | RepairHeader::Route(_, list)))) => {
+                list.slots().filter(|&slot| slot < FailureList::FIRST_LABEL).collect()
+            }
+            _ => Vec::new(),
+        }
     }
 
     /// The map that its outermost stamp or repair header names. `None` if it has neither, as a
@@ -120,7 +146,8 @@ pub enum Outcome {
     /// Out of a port, to a switch or a host. The port of a host that is the destination's only way
     /// out is used whether it is up or not.
     Sent(Port, Packet),
-    /// To the controller, which may hand it back to [`Switch::resume`].
+    /// To the slow path. The controller may hand it back to [`Switch::resume`], and an agent to
+    /// [`Switch::take_detour`].
     AsksController {
         /// The map that the packet is in.
         version: u8,
@@ -158,5 +185,20 @@ impl Switch {
     /// What the switch does with a packet that the controller hands back.
     pub fn resume(&self, dead_port: Port, packet: Packet, is_up: impl Fn(Port) -> bool) -> Hop {
         self.run(passes::Start::Resuming(dead_port), packet, &is_up)
+    }
+
+    /// What the switch does with a packet of the slow path for which it has cached a detour.
+    pub fn take_detour(
+        &self,
+        mut packet: Packet,
+        detour: &LocalDetour,
+        is_up: impl Fn(Port) -> bool,
+    ) -> Hop {
+        let long = LongHeader {
+            ports: std::array::from_fn(|at| detour.ports.get(at).map_or(0, |port| port.0)),
+            failures: std::array::from_fn(|at| detour.failures.get(at).copied().unwrap_or(0)),
+        };
+        packet.shim = packet.shim.map(|shim| Shim { header: None, long: Some(long), ..shim });
+        self.run(passes::Start::Detoured, packet, &is_up)
     }
 }

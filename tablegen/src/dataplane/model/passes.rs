@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::{ALONE, Bank, Hop, Miss, Outcome, Packet, Role, Shim, Switch};
+use super::{ALONE, Bank, Hop, LongHeader, Miss, Outcome, Packet, Role, Shim, Switch};
 use crate::dataplane::forwarding::{
     Arrival, Choice, Departure, Diversion, IN_CIRCLES, MAX_ATTEMPTS, Pass, REPAIR_DOWN,
 };
@@ -11,10 +11,10 @@ use crate::dataplane::slow_path::CachedRows;
 use crate::dataplane::versions::role_number;
 use crate::dataplane::{
     DestinationIndex, DestinationTables, DropReason, Exit, MapUse, MapView, NO_REPAIR, NO_ROUTE,
-    PortIndex, RepairHeader, router,
+    PortIndex, RepairHeader, exits, router,
 };
 use crate::topology::limits;
-use crate::{End, Numbering, Port, SwitchId};
+use crate::{End, LocalDetour, Numbering, Port, SwitchId};
 
 /// Where a pass gets its packet from.
 #[derive(Clone, Copy)]
@@ -25,6 +25,8 @@ pub(super) enum Start {
     /// The packet has been routed already, and goes on from this port. It comes from the
     /// controller, or from a pass whose FCP backup was dead too.
     Resuming(Port),
+    /// The packet has just been given an agent's detour.
+    Detoured,
 }
 
 /// How a pass ends, unless it drops the packet.
@@ -98,6 +100,12 @@ impl Visit<'_> {
         let ingress_port = if let Start::Port(port) = self.start { Some(port) } else { None };
         let packet = Arrival { ingress_port, header, is_marked };
         bank.with_pass(rows, |pass| {
+            // A demoted packet has lost that header too.
+            if let Some(shim @ Shim { long: Some(long), .. }) = self.packet.shim
+                && self.switch.stamped_maps.contains_key(&shim.version)
+            {
+                return self.follow_long(pass, (shim, long), exit.destination);
+            }
             let choice = match self.start {
                 Start::Resuming(port) => Choice { port, packet, is_repair: false },
                 _ => pass.steer(packet, ordinary, &mut ())?,
@@ -109,12 +117,36 @@ impl Visit<'_> {
         })
     }
 
+    /// `LongFollow` and `LocalRepair` in `p4src/v1model/slow_path.p4`.
+    fn follow_long(
+        &mut self,
+        pass: Pass,
+        (shim, mut long): (Shim, LongHeader),
+        destination: u16,
+    ) -> Result<Ending, DropReason> {
+        let (port, is_new) = (Port(long.ports[0]), matches!(self.start, Start::Detoured));
+        long.ports.rotate_left(1);
+        long.ports[LocalDetour::MAX_PORTS - 1] = 0;
+        let packet = Packet { shim: Some(Shim { long: Some(long), ..shim }), ..self.packet };
+        if is_new && port == Port(0) {
+            return Err(NO_REPAIR);
+        }
+        let is_forbidden = !is_new && pass.forbids(pass.map.rows, port, &mut ());
+        if port == Port(0) || self.is_dead(port) || is_forbidden {
+            let (version, miss) =
+                (shim.version, Miss { dead_port: port, destination, failures: 0 });
+            return Ok(Ending::Done(Outcome::AsksController { version, miss, packet }));
+        }
+        let leaves = exits::is_exit(pass.map, End { switch: ALONE, port }, &mut ());
+        self.send(port, Packet { shim: packet.shim.filter(|_| !leaves), ..packet })
+    }
+
     /// The role that picks the packet's default map. A resuming packet has none.
     fn admit(&self) -> Result<Option<Role>, DropReason> {
         let port = match self.start {
             Start::Port(port) => port,
             Start::Unwrapped => return Ok(Some(Role::Core)),
-            Start::Resuming(_) => return Ok(None),
+            Start::Resuming(_) | Start::Detoured => return Ok(None),
         };
         let role = self.switch.role(port).ok_or("the ingress port is not open")?;
         let admits_tunnels =
@@ -189,7 +221,7 @@ impl Visit<'_> {
             return Err(NO_REPAIR);
         }
         let with_shim = |header, is_marked| {
-            let shim = Shim { version: map.version, is_marked, header };
+            let shim = Shim { version: map.version, is_marked, header, long: None };
             Packet { shim: Some(shim), ..self.packet }
         };
         let choice = match pass.divert(failed, &mut ())? {
@@ -219,7 +251,7 @@ impl Visit<'_> {
         let Departure::With(header) = pass.depart(choice, &mut ()) else {
             return self.send(port, packet);
         };
-        let mut shim = Shim { version: map.version, is_marked, header };
+        let mut shim = Shim { version: map.version, is_marked, header, long: None };
         if let Some(RepairHeader::Tunnel(tunnel)) = header {
             packet.tunnel = Some((tunnel, Shim { header: Some(tunnel.inner()), ..shim }));
             shim = Shim { is_marked: false, header: None, ..shim };
