@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 use p4runtime::proto::config::{Preamble, Table};
 use p4runtime::{Schema, SchemaError};
 use tablegen::Topology;
-use tablegen::dataplane::{BANK, HAND_OVER, PREFIX_TABLES, may_be_absent};
+use tablegen::dataplane::{BANK, HAND_OVER, MISSES, PREFIX_TABLES, may_be_absent};
 
 use self::entries::EntryError;
 use super::pipeline::{PIPELINE, Pipeline};
@@ -117,7 +117,8 @@ impl Program {
             }
         }
         let counters = ours.counters.iter().map(|counter| name(&counter.preamble));
-        let counters = counters.filter(|counter| schema.counter_id(counter).is_err());
+        // A program from before the local slow path does without it.
+        let counters = counters.filter(|&it| it != MISSES && schema.counter_id(it).is_err());
         lacking.extend(counters.map(|counter| format!("counter {counter}")));
         for wanted in &ours.controller_packet_metadata {
             if !theirs.controller_packet_metadata.iter().any(|header| {
