@@ -9,6 +9,13 @@ use crate::support::machine::{Process, eventually, file, ip, p4reroute};
 use crate::support::switches::Target;
 use crate::support::tap::Tap;
 
+/// The agent also keeps asking its switch which maps it has.
+fn next_event(events: &Tap) -> Vec<u8> {
+    let frames = std::iter::from_fn(|| Tap::receive(&[events], Duration::from_secs(20))).take(200);
+    let mut frames = frames.map(|(_, frame)| frame);
+    frames.find(|frame| frame[12..15] == [0x88, 0xb6, 1]).expect("a port event")
+}
+
 pub(crate) fn reports_every_port_at_start_on_change_and_periodically(_: Target) {
     let [events, _one, _two] = ["events", "one", "two"].map(Tap::plug);
     ip("link set two-tap down");
@@ -29,8 +36,7 @@ pub(crate) fn reports_every_port_at_start_on_change_and_periodically(_: Target) 
         Process::spawn(p4reroute().args(arguments).stdout(Stdio::null()).stderr(Stdio::null()))
     };
     let next = || {
-        let (_, frame) = Tap::receive(&[&events], Duration::from_secs(20)).expect("a port event");
-        assert_eq!(frame[12..15], [0x88, 0xb6, 1]);
+        let frame = next_event(&events);
         (u16::from_be_bytes([frame[16], frame[17]]), frame[15] == 1)
     };
 
@@ -61,7 +67,7 @@ pub(crate) fn reports_a_cut_that_was_lost_in_a_burst_of_other_events(_: Target) 
     let agent = Process::spawn(
         p4reroute().args(arguments.split(' ')).stdout(Stdio::null()).stderr(Stdio::null()),
     );
-    let is_up = || Tap::receive(&[&events], Duration::from_secs(20)).expect("an event").1[15] == 1;
+    let is_up = || next_event(&events)[15] == 1;
     assert!(is_up());
 
     agent.signal(Signal::SIGSTOP);
