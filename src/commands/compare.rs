@@ -133,7 +133,7 @@ fn notes(row: &Row) -> impl Iterator<Item = String> {
             "more case",
             "more cases",
         );
-        Some(format!("Under {name}, {} delivers {cases} by way of the coordinator.", row.scheme))
+        Some(format!("Under {name}, {} delivers {cases} by way of {}.", row.scheme, row.slow_path))
     });
     let valleys = (row.against_policy > 0).then(|| {
         let cases = count(row.against_policy, "case", "cases");

@@ -165,7 +165,7 @@ impl fmt::Display for Report<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let how = match (self.hidden_loop, self.via_controller) {
             (true, _) => ", and circling",
-            (false, true) => " by way of the controller",
+            (false, true) => " by way of the slow path",
             (false, false) => "",
         };
         writeln!(f, "{}{how}: {} (cost {})\n", self.outcome, self.path.join(" > "), self.cost)?;

@@ -84,9 +84,9 @@ fn strengths(best: &Row) -> Vec<String> {
         }
     };
     let alone = kinds(|kind| kind.lost() + kind.via_controller == 0)
-        .map(|kinds| format!("With no coordinator, it loses nothing to a failure of {kinds}."));
+        .map(|kinds| format!("By its tables alone, it loses nothing to a failure of {kinds}."));
     let helped = kinds(|kind| kind.lost() == 0 && kind.via_controller > 0)
-        .map(|kinds| format!("With the coordinator, it loses nothing to a failure of {kinds}."));
+        .map(|kinds| format!("With {}, it loses nothing to a failure of {kinds}.", best.slow_path));
     let lossy = kinds(|kind| kind.lost() > 0)
         .map(|kinds| format!("It can lose packets to a failure of {kinds}."));
     [alone, helped, lossy].into_iter().flatten().collect()
@@ -121,7 +121,11 @@ fn margin(best: &Row, second: &Row) -> String {
             KINDS[kind].0
         )
     } else if ours.via_controller != theirs.via_controller {
-        format!("needs the coordinator in {}", cases(theirs.via_controller - ours.via_controller))
+        format!(
+            "needs {} in {}",
+            second.slow_path,
+            cases(theirs.via_controller - ours.via_controller)
+        )
     } else if ours.has_header != theirs.has_header {
         "covers as much, but needs a header".into()
     } else if ours.stretch != theirs.stretch {

@@ -36,6 +36,9 @@ pub(crate) struct Comparison {
 pub(crate) struct Row {
     pub(crate) scheme: &'static str,
     pub(crate) depth: Option<usize>,
+    /// Who its slow path is, if it has one, in words.
+    #[serde(skip)]
+    pub(crate) slow_path: &'static str,
     pub(crate) one_link: Option<Coverage>,
     pub(crate) two_links: Option<Coverage>,
     pub(crate) one_switch: Option<Coverage>,
@@ -156,6 +159,10 @@ impl Row {
         Ok(Self {
             scheme: scheme.name(),
             depth: tables.depth(),
+            slow_path: match topology.switches().any(|(_, switch)| switch.tofino.is_some()) {
+                true => "the coordinator",
+                false => "the agents' slow path",
+            },
             one_link: Coverage::of(&links),
             two_links: pairs.as_ref().and_then(Coverage::of),
             one_switch: Coverage::of(&switches),

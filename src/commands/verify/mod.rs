@@ -132,7 +132,7 @@ pub(super) fn proven_tables(topology: &Topology, program: &Program) -> Result<Ta
     let found = found.exits.iter().find(|exits| !exits.keeps_promise_of(scheme)).unwrap_or(&found);
     let reason = found.examples.first().and_then(|lost| lost.trace.drop_reason);
     Err(format!(
-        "the tables break the promise of {}: with one link down, {} are dropped, {} loop and {} need the controller{}. \
+        "the tables break the promise of {}: with one link down, {} are dropped, {} loop and {} need the slow path{}. \
          `p4reroute verify` shows which",
         scheme,
         count(found.dropped, "case", "cases"),

@@ -14,6 +14,8 @@ pub(super) struct Report {
     pub(super) depth: Option<usize>,
     #[serde(skip)]
     scenarios: String,
+    #[serde(skip)]
+    has_local_slow_path: bool,
     #[serde(flatten)]
     findings: Findings,
     unprotectable: Vec<Unprotectable>,
@@ -120,6 +122,7 @@ impl Report {
             scheme: rerun.scheme.name(),
             depth: None,
             scenarios,
+            has_local_slow_path: topology.has_local_slow_path(),
             findings: Findings::new(topology, rerun, found),
             unprotectable: Vec::new(),
             exits: exits.collect(),
@@ -188,6 +191,13 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let depth = self.depth.map(|depth| format!(" to depth {depth}")).unwrap_or_default();
         write!(f, "{}{depth}, {}: {}", self.scheme, self.scenarios, self.findings)?;
+        let mut all = self.exits.iter().map(|exits| &exits.findings).chain([&self.findings]);
+        if all.any(|findings| findings.via_controller > 0) {
+            f.write_str(match self.has_local_slow_path {
+                true => "The slow path is each switch's own agent, and needs no coordinator.\n",
+                false => "The slow path is the coordinator, since the network has Tofinos.\n",
+            })?;
+        }
         if !self.unprotectable.is_empty() {
             writeln!(f, "\nCannot be protected:")?;
         }
@@ -205,7 +215,7 @@ impl fmt::Display for Findings {
         const NAMED: usize = 10;
         writeln!(f, "{}", count(self.cases, "case", "cases"))?;
         let of_delivered = [
-            ("  via the controller", self.via_controller),
+            ("  by the slow path", self.via_controller),
             ("  against policy", self.against_policy),
         ];
         let of_delivered = of_delivered.into_iter().filter(|&(_, cases)| cases > 0);

@@ -9,7 +9,7 @@ function coverage(kind) {
   if (!kind) return null;
   const helped = (100 * kind.via_controller) / kind.connected;
   const note = `Of ${count(kind.connected, "case", "cases")}: ${grouped(kind.dropped)} dropped, `
-    + `${grouped(kind.looped)} looped, ${grouped(kind.via_controller)} by way of the coordinator`;
+    + `${grouped(kind.looped)} looped, ${grouped(kind.via_controller)} by way of the slow path`;
   return bar([kind.percent, helped], `${kind.percent.toFixed(kind.percent < 100 ? 2 : 0)}%`, note);
 }
 
@@ -20,8 +20,8 @@ const entries = (value, row) => bar([value], grouped(value) + (row.fits ? "" : "
 
 /** Each has a title, a remark, its charts, and the length of a full bar if that is fixed. */
 const SECTIONS = [
-  ["Coverage", "Of the cases that stay connected, those that the switches deliver by themselves. "
-    + "The pale end of a bar is what the coordinator adds.", {
+  ["Coverage", "Of the cases that stay connected, those that the tables deliver by themselves. "
+    + "The pale end of a bar is what FCP's slow path adds.", {
     "One link": (row) => coverage(row.one_link),
     "Two links": (row) => coverage(row.two_links),
     "One switch": (row) => coverage(row.one_switch),

@@ -20,7 +20,8 @@ export function counters(status) {
   const totals = {
     "Links down": status.failed_links.length,
     "Links left out of the map": status.withdrawn_links.length,
-    "Detours in the slow path": status.detours,
+    "Packets that agents found a way for": status.switches.reduce((sum, one) => sum + one.misses_to_agent, 0),
+    "Detours in the coordinator's slow path": status.detours,
     "Packets that it sent on": status.punts_served,
     "Packets that it dropped": status.punts_dropped,
   };

@@ -30,7 +30,7 @@ export function journey({ ordinary, actual }, network) {
   return [
     html("p", { class: "summary" },
       html("span", { id: "outcome", class: `badge ${actual.outcome}` }, actual.outcome), " ", summary,
-      actual.via_controller && " It needs the coordinator's slow path.",
+      actual.via_controller && " It needs the slow path.",
       hasBranches && " Of equal-cost branches, this one does worst."),
     html("ol", { id: "hops" }, actual.hops.map(hop)),
   ];
