@@ -102,10 +102,12 @@ fn report_cost(target: Target) {
             "px {switch}.agent.stop(); {switch}.agent = None; {switch}.start_agent()"
         ));
     }
-    let stat = format!("/proc/{}/schedstat", lab.run("py a.agent.process.pid").trim());
-    let nanoseconds = || -> f64 {
-        fs::read_to_string(&stat).unwrap().split(' ').next().unwrap().parse().unwrap()
+    let threads = format!("/proc/{}/task", lab.run("py a.agent.process.pid").trim());
+    let of_thread = |thread: fs::DirEntry| -> f64 {
+        let stat = fs::read_to_string(thread.path().join("schedstat")).unwrap();
+        stat.split(' ').next().unwrap().parse().unwrap()
     };
+    let nanoseconds = || -> f64 { fs::read_dir(&threads).unwrap().flatten().map(of_thread).sum() };
     sleep(2 * SETTLING);
     let (start, before, alarms) = (Instant::now(), nanoseconds(), lab.alarms());
     sleep(Duration::from_secs(10));

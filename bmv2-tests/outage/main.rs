@@ -3,12 +3,16 @@
 //! Our pipeline on three switches, Linux with static backup routes, and FRRouting each have a lab
 //! with the same triangle, and take turns to lose a link under numbered datagrams. With `-- abilene`
 //! it instead cuts every link of Abilene on BMv2, and with `-- silent`, `-- lossy` or `-- ports` it
-//! measures how failures that keep their carrier are found. docs/benchmarks.md has the results.
+//! measures how failures that keep their carrier are found. `-- slow-path TOPO` times an agent's
+//! detours, and `-- storm` fails links ever more often under FCP and OSPF. docs/benchmarks.md has the results.
 
 mod contestant;
 mod detection;
 mod frr;
 mod linux;
+mod ospf;
+mod slow_path;
+mod storm;
 #[allow(dead_code, reason = "the benchmark shares the tests' support, and needs only the lab")]
 #[path = "../support/mod.rs"]
 mod support;
@@ -38,14 +42,19 @@ fn main() -> ExitCode {
     }
     let _awake = keep_cores_awake().inspect_err(|error| println!("Idle cores may sleep: {error}."));
     let before = ticks();
-    match std::env::args().skip(1).find(|word| !word.starts_with('-')).as_deref() {
+    let mut words = std::env::args().skip(1).filter(|word| !word.starts_with('-'));
+    match words.next().as_deref() {
         None => race(),
         Some("abilene") => abilene(),
         Some("silent") => detection::outage_against_false_alarms(),
         Some("lossy") => detection::time_to_leave_a_lossy_link(),
         Some("ports") => detection::cost_of_64_ports(),
-        Some(other) => {
-            eprintln!("There is no part {other:?}: give abilene, silent, lossy, ports or none.");
+        Some("storm") => storm::loss_against_control_traffic(),
+        Some("slow-path") if let Some(map) = words.next() => {
+            slow_path::first_packet_and_memory(map.as_ref());
+        }
+        Some(_) => {
+            eprintln!("Give abilene, silent, lossy, ports, storm, slow-path TOPO, or nothing.");
             return ExitCode::from(2);
         }
     }

@@ -117,7 +117,7 @@ pub(crate) fn is_from_a_switch(frame: &[u8]) -> bool {
 pub(crate) fn header_of(frame: &[u8]) -> &[u8] {
     match frame[12..15] {
         [0x88, 0xb5, kind] => {
-            &frame[14..18 + [8, 4, 0, 8, 16, 8, 16, 4][usize::from(kind & 0x7f) - 1]]
+            &frame[14..18 + [8, 4, 0, 8, 16, 8, 16, 4, 88][usize::from(kind & 0x7f) - 1]]
         }
         _ => &[],
     }

@@ -3,7 +3,7 @@
 //!
 //! ```sh
 //! cargo bench -p p4reroute-tablegen --bench papers -- fir
-//! cargo bench -p p4reroute-tablegen --bench papers -- fcp|ccp|sr-fcp SPRINT
+//! cargo bench -p p4reroute-tablegen --bench papers -- fcp|recomputation|ccp|sr-fcp SPRINT
 //! cargo bench -p p4reroute-tablegen --bench papers -- ecycle ABILENE GEANT
 //! ```
 
@@ -13,6 +13,7 @@ mod fcp;
 mod fir;
 mod networks;
 mod plot;
+mod recomputation;
 mod sr_fcp;
 
 use std::process::ExitCode;
@@ -26,12 +27,14 @@ fn main() -> ExitCode {
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["fir"] => fir::run(),
         ["fcp", sprint] => fcp::run(&load(sprint)),
+        ["recomputation", sprint] => recomputation::run(&load(sprint)),
         ["ccp", sprint] => ccp::run(&load(sprint)),
         ["sr-fcp", sprint] => sr_fcp::run(&load(sprint)),
         ["ecycle", abilene, geant] => ecycle::run([load(abilene), load(geant)]),
         _ => {
             eprintln!(
-                "give fir; fcp, ccp or sr-fcp and Sprint's file; or ecycle, Abilene's and GEANT's"
+                "give fir; fcp, recomputation, ccp or sr-fcp and Sprint's file; or ecycle, \
+                 Abilene's and GEANT's"
             );
             return ExitCode::from(2);
         }
