@@ -95,7 +95,7 @@ impl Site {
         rng.shuffle(&mut switches);
         let absent = rng.usize(self.switches - 1..=self.links.len());
 
-        let depth = if self.has_slow_path && absent % 4 > 0 { "depth: 1\n" } else { "" };
+        let depth = if self.has_slow_path && !absent.is_multiple_of(4) { "depth: 1\n" } else { "" };
         let mut yaml = format!("scheme: {scheme}\n{depth}switches:\n");
         for n in &switches {
             yaml += &format!("  s{n}: {{address: '127.0.0.1:1', device_id: {}}}\n", n + 1);
