@@ -212,6 +212,7 @@ fn main() {
             push::switches_that_do_not_answer_are_named_and_stop_no_other,
             probe::a_sound_network_passes_under_every_scheme_with_its_repairs,
             probe::each_equal_cost_next_hop_is_walked,
+            probe::a_pipeline_without_a_cookie_is_known_by_its_p4info,
             probe::faults_of_the_cables_are_named_by_switch_and_port,
             probe::missing_and_wrong_entries_and_a_missing_agent_are_named,
             probe::a_wrong_repair_shows_only_when_repairs_are_tried,

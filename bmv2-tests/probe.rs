@@ -120,6 +120,26 @@ pub(crate) fn each_equal_cost_next_hop_is_walked(target: Target) {
     assert_eq!(report["findings"], json!([]));
 }
 
+/// The tutorials' runner loads a pipeline so.
+pub(crate) fn a_pipeline_without_a_cookie_is_known_by_its_p4info(target: Target) {
+    let network = Network::square(target);
+    let (rig, id) = (&network.rig, network.rig.id("a"));
+    let entries = rig.runtime.block_on(rig.client(id).table_entries()).unwrap();
+    let load = |p4info: &str| {
+        let (session, schema) = (rig.session(id), p4runtime::Schema::from_text(p4info).unwrap());
+        rig.runtime
+            .block_on(session.set_pipeline(&schema, p4src::BMV2_JSON.as_bytes(), 0))
+            .unwrap();
+        session
+    };
+    let inserts = entries.into_iter().map(|entry| Update::new(Type::Insert, entry));
+    rig.runtime.block_on(load(p4src::P4INFO).write(inserts.collect())).unwrap();
+    assert_eq!(network.faults(&[]), [""; 0]);
+
+    load(&p4src::P4INFO.replacen("alias: \"route\"", "alias: \"other\"", 1));
+    assert!(network.faults(&[]).contains(&"wrong_pipeline a".into()));
+}
+
 pub(crate) fn faults_of_the_cables_are_named_by_switch_and_port(target: Target) {
     let mut network = Network::square(target);
     let [a1, a2, b1, b2] = [("a", 1), ("a", 2), ("b", 1), ("b", 2)].map(|(s, p)| network.end(s, p));

@@ -238,7 +238,7 @@ struct Prepared {
 
 async fn prepare(switch: &Switch, ours: Arc<Pipeline>, access: Access) -> Result<Prepared, Cause> {
     let (client, session) = open(switch, access).await?;
-    if client.cookie().await? == Some(ours.cookie) {
+    if ours.runs_on(&client).await? {
         return Ok(Prepared { session, pipeline: ours, was_empty: false });
     }
     let running = client.schema().await?;

@@ -6,14 +6,13 @@ use std::sync::Arc;
 use ipnet::IpNet;
 use p4runtime::proto::TableEntry;
 use p4runtime::{EntryKey, SchemaError};
-use tablegen::dataplane::DEFAULT_MAP;
 use tablegen::{Stamping, Switch, SwitchId};
 use tokio::task::JoinSet;
 
 use super::{Fault, Survey};
 use crate::Access;
 use crate::programming::access::{CONCURRENT_READS, connect};
-use crate::programming::bind::bind;
+use crate::programming::bind::steady_version;
 use crate::programming::error::Cause;
 use crate::programming::pipeline::Pipeline;
 use crate::programming::pipelines::Pipelines;
@@ -69,13 +68,7 @@ impl Survey<'_> {
         let is_held = |wanted: &TableEntry| {
             present.get(&EntryKey::from(wanted)).is_some_and(|held| held.action == wanted.action)
         };
-        // A coordinator may have moved the network on from the first map's bank.
-        let is_in_use = |&version: &u8| {
-            let entries = Stamping::steady(version).entries();
-            let mut defaults = entries.iter().filter(|entry| entry.table == DEFAULT_MAP);
-            defaults.any(|entry| bind(schema, entry).is_ok_and(|entry| is_held(&entry)))
-        };
-        let version = self.version.or_else(|| (0..=u8::MAX).find(is_in_use)).unwrap_or(1);
+        let version = self.version.or_else(|| steady_version(schema, is_held)).unwrap_or(1);
         let mut missing = match self.wanted(switch, pipeline, version) {
             Ok(wanted) => wanted,
             Err(error) => return self.found(Fault::WrongPipeline, switch, error.to_string()),
@@ -117,7 +110,7 @@ async fn read(
     prefixes: &HashSet<IpNet>,
 ) -> Result<Option<Vec<TableEntry>>, Cause> {
     let client = connect(access, &switch.address, switch.device_id).await?;
-    if client.cookie().await? != Some(pipeline.cookie) {
+    if !pipeline.runs_on(&client).await? {
         return Ok(None);
     }
     let (reader, mut entries) = (PrefixReader::new(pipeline), Vec::new());

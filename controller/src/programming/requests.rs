@@ -3,9 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
+use p4runtime::proto::config::P4Info;
 use p4runtime::proto::update::Type;
 use p4runtime::proto::{TableEntry, Update};
-use p4runtime::{Client, Session};
+use p4runtime::{Client, Schema, Session};
 use tablegen::TofinoServer;
 use tonic::Code;
 
@@ -132,6 +133,19 @@ impl Pipeline {
             ours = vec![ALL_TABLES];
         }
         client.visit_entries_of(&ours, visit).await
+    }
+
+    /// Whether a switch runs this program. The tutorials' runner loads one without a cookie, and then
+    /// only its P4Info can tell.
+    pub(crate) async fn runs_on(&self, client: &Client) -> Result<bool, p4runtime::Error> {
+        if let Some(cookie @ 1..) = client.cookie().await? {
+            return Ok(cookie == self.cookie);
+        }
+        let parts = |schema: &Schema| {
+            let P4Info { tables, actions, counters, .. } = schema.p4info().clone();
+            (tables, actions, counters)
+        };
+        Ok(client.schema().await?.is_some_and(|theirs| parts(&theirs) == parts(&self.schema)))
     }
 
     /// Puts the user's entries in place without reading any: each is modified, or else inserted.
