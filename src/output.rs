@@ -77,6 +77,21 @@ pub(crate) fn grouped(number: impl Display) -> String {
     digits
 }
 
+/// A list cut short for the text report. `--json` has all of it.
+pub(crate) fn abridged(items: &[String]) -> String {
+    first_of(items, items.len())
+}
+
+/// The same for the first `items` of a list that has `all`.
+pub(crate) fn first_of(items: &[String], all: usize) -> String {
+    const SHOWN: usize = 20;
+    match all {
+        0 => "none".into(),
+        1..=SHOWN => items.join(", "),
+        _ => format!("{}, and {} more", items[..SHOWN].join(", "), all - SHOWN),
+    }
+}
+
 /// Lines up rows under each other: the first `text_columns` to the left, and the rest right.
 pub(crate) fn table(rows: &[Vec<String>], text_columns: usize) -> String {
     let width = |column: usize| {

@@ -7,7 +7,7 @@ use controller::{BfdNeighbor, DirectionStatus, LinkStatus, PeerStatus, Status, S
 use serde::Serialize;
 
 use crate::args::{self, StateFolder};
-use crate::output::{self, Format, Verdict, count, grouped};
+use crate::output::{self, Format, Verdict, abridged, count, first_of, grouped};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -249,19 +249,4 @@ fn state(switch: &SwitchStatus) -> String {
     let remarks = [(switch.drained, ", drained"), (switch.outdated, ", old program")];
     let remarks = remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark));
     [state].into_iter().chain(remarks).collect()
-}
-
-/// A list cut short for the text report. `--json` has all of it.
-fn abridged(items: &[String]) -> String {
-    first_of(items, items.len())
-}
-
-/// The same for the first `items` of a list that has `all`.
-fn first_of(items: &[String], all: usize) -> String {
-    const SHOWN: usize = 20;
-    match all {
-        0 => "none".into(),
-        1..=SHOWN => items.join(", "),
-        _ => format!("{}, and {} more", items[..SHOWN].join(", "), all - SHOWN),
-    }
 }
