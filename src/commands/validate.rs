@@ -4,7 +4,7 @@ use std::fmt;
 
 use anyhow::Result;
 use serde::Serialize;
-use tablegen::compile;
+use tablegen::{LinkId, LocalDetour, compile};
 
 use crate::args::Network;
 use crate::output::{self, Format, Verdict, count};
@@ -24,39 +24,54 @@ struct Report<'a> {
     hosts: usize,
     bridges: Vec<[String; 2]>,
     cut_switches: Vec<&'a str>,
-    /// Those whose MTU leaves no room for the scheme's header on a host's largest packet.
+    /// Those whose MTU leaves no room for the scheme's header, or a move's stamp, on a host's largest
+    /// packet.
     narrow_links: Vec<[String; 2]>,
+    /// The same for the longer header of FCP's slow path.
+    narrow_links_for_slow_path: Vec<[String; 2]>,
 }
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
         let (scheme, has_mtus) = (topology.scheme(), topology.states_mtus());
-        let header = if has_mtus { compile(&topology, scheme).header_bytes() } else { 0 };
+        let header = if has_mtus { compile(&topology, scheme).header_bytes_in_move() } else { 0 };
         let (needed_mtu, narrow_links) = topology.narrow_links(header);
+        let (slow_path_mtu, mut narrow_for_slow_path) =
+            topology.narrow_links(LocalDetour::HEADER_BYTES);
+        narrow_for_slow_path.retain(|_| topology.has_local_slow_path());
+        let names =
+            |links: Vec<LinkId>| links.into_iter().map(|id| topology.link_name(id)).collect();
         let report = Report {
             switches: topology.switches().len(),
             links: topology.links().len(),
             hosts: topology.hosts().len(),
-            bridges: topology.bridges().into_iter().map(|id| topology.link_name(id)).collect(),
+            bridges: names(topology.bridges()),
             cut_switches: topology
                 .cut_switches()
                 .into_iter()
                 .map(|id| &*topology.switch(id).name)
                 .collect(),
-            narrow_links: narrow_links.into_iter().map(|id| topology.link_name(id)).collect(),
+            narrow_links: names(narrow_links),
+            narrow_links_for_slow_path: names(narrow_for_slow_path),
         };
 
-        let [bridges, narrow] = [&report.bridges, &report.narrow_links]
-            .map(|links| links.iter().map(|ends| ends.join(" - ")).collect::<Vec<_>>());
+        let [bridges, narrow, slow] =
+            [&report.bridges, &report.narrow_links, &report.narrow_links_for_slow_path]
+                .map(|links| links.iter().map(|ends| ends.join(" - ")).collect::<Vec<_>>());
         let splits = "whose failure splits the network whatever the scheme";
         warn_of(&bridges, ["bridge", "bridges"], splits);
         warn_of(&report.cut_switches, ["cut switch", "cut switches"], splits);
         let too_small = format!(
             "whose MTU is below the {needed_mtu} that a host's largest packet needs with {header} \
-             bytes of header under {scheme}"
+             bytes of header under {scheme}, in a repair or in a move"
         );
         warn_of(&narrow, ["link", "links"], &too_small);
+        let too_small = format!(
+            "whose MTU is below the {slow_path_mtu} that a host's largest packet needs on a detour of \
+             the slow path"
+        );
+        warn_of(&slow, ["link", "links"], &too_small);
         self.format.print(&report)?;
         Ok(Verdict::Passed)
     }

@@ -64,7 +64,9 @@ pub use self::slow_path::{
 pub(crate) use self::table::{AnyTable, Row, Table};
 use self::table_sets::table_set;
 pub use self::tofino::TofinoProfile;
-pub use self::versions::{BANK, DEFAULT_MAP, MAP_VERSION, MapUse, STAMPED_MAP, Stamping};
+pub use self::versions::{
+    BANK, DEFAULT_MAP, MAP_VERSION, MapUse, STAMP_BYTES, STAMPED_MAP, Stamping,
+};
 
 /// Every mechanism, in the order in which their tables are written.
 pub(crate) const MECHANISMS: &[&Mechanism] = &[

@@ -13,6 +13,10 @@ pub const DEFAULT_MAP: &str = "default_map";
 /// The parameter by which both tables' entries name a map. Its lowest bit is the map's bank.
 pub const MAP_VERSION: &str = "version";
 
+/// What a stamp adds to a packet.
+#[doc(hidden)]
+pub const STAMP_BYTES: usize = super::packet::SHIM_BYTES;
+
 pub(crate) const MECHANISM: Mechanism = Mechanism {
     tables: &[TableSpec::late(STAMPED_MAP), TableSpec::late(DEFAULT_MAP)],
     ..Mechanism::EMPTY

@@ -20,8 +20,8 @@ pub(crate) use self::ordinary::{
 pub(crate) use self::wiring::tables as wiring;
 use crate::dataplane::routing::Next;
 use crate::dataplane::{
-    AnyTable, DestinationTables, Exit, MECHANISMS, MapUse, PortTables, PrefixRoute, Stamping,
-    TABLE_ORDER, prefixes,
+    AnyTable, DestinationTables, Exit, MECHANISMS, MapUse, PortTables, PrefixRoute, STAMP_BYTES,
+    Stamping, TABLE_ORDER, prefixes, tunnels,
 };
 use crate::{End, Entry, Numbering, Port, SwitchId};
 
@@ -113,9 +113,15 @@ impl Tables {
     /// All that one switch needs when these tables are its only map, under the names that the
     /// pipeline gives them.
     pub fn entries(&self, switch: SwitchId) -> impl Iterator<Item = Entry> {
+        self.entries_as(switch, MapUse::FIRST.version)
+    }
+
+    /// The same for a map with this version, and so in that version's bank.
+    #[doc(hidden)]
+    pub fn entries_as(&self, switch: SwitchId, version: u8) -> impl Iterator<Item = Entry> {
         let mut entries = self.port_entries(switch);
-        entries.extend(self.map_entries(switch, MapUse::FIRST.version));
-        entries.extend(Stamping::steady(MapUse::FIRST.version).entries());
+        entries.extend(self.map_entries(switch, version));
+        entries.extend(Stamping::steady(version).entries());
         entries.retain(|_| self.programs(switch));
         entries
             .sort_by_cached_key(|entry| TABLE_ORDER.iter().position(|&table| table == entry.table));
@@ -204,15 +210,34 @@ impl Tables {
     /// They are what a legacy router is taken to have.
     pub fn routes_of(&self, switch: SwitchId) -> impl Iterator<Item = (IpNet, Vec<Port>)> {
         self.prefixes.iter().filter_map(move |(&prefix, exit)| {
-            let rows = &self.destinations[exit.switch.index()];
-            let ports = match rows.routes.get(switch, ())?.next {
-                Next::Forward(port) => vec![port],
-                Next::Spread(_) => rows.members.of(switch).map(|member| member.port).collect(),
+            let ports = match self.destinations[exit.switch.index()].routes.get(switch, ())?.next {
                 Next::Deliver if exit.port == Port(0) => return None,
                 Next::Deliver => vec![exit.port],
+                _ => self.next_ports(switch, exit.switch),
             };
             Some((prefix, ports))
         })
+    }
+
+    /// The ports of a switch's ordinary route to another. There is none if it has no route.
+    #[doc(hidden)]
+    pub fn next_ports(&self, switch: SwitchId, destination: SwitchId) -> Vec<Port> {
+        let rows = &self.destinations[destination.index()];
+        match rows.routes.get(switch, ()).map(|route| route.next) {
+            Some(Next::Forward(port)) => vec![port],
+            Some(Next::Spread(_)) => rows.members.of(switch).map(|member| member.port).collect(),
+            Some(Next::Deliver) | None => Vec::new(),
+        }
+    }
+
+    /// The same as [`header_bytes`](Self::header_bytes) while the network moves to a new map. A packet
+    /// without a header then has a stamp, and so has one in a tunnel.
+    #[doc(hidden)]
+    pub fn header_bytes_in_move(&self) -> usize {
+        let has_tunnels =
+            self.banked().any(|table| table.name() == Some(tunnels::MECHANISM.tables[0].name));
+        let tunnel = has_tunnels.then_some(tunnels::MECHANISM.header_bytes);
+        self.header_bytes().max(tunnel.unwrap_or(0) + STAMP_BYTES)
     }
 
     /// Whether a node gets entries, which all but legacy routers do.
