@@ -49,6 +49,8 @@ pub use p4runtime::{Access, Tls};
 pub use probe::{Discovered, Fault, Finding, ProbeOptions, Probed, probe};
 pub use programming::fit::{Unfit, check_fit};
 pub use programming::program::{Program, ProgramError};
+#[doc(hidden)]
+pub use programming::push::PushOptions;
 pub use programming::push::{Mode, Pushed, SwitchError, push};
 pub use programming::requests::Change;
 pub use records::{

@@ -3,9 +3,9 @@
 use std::fmt;
 
 use anyhow::Result;
-use controller::{Mode, Program, Pushed};
+use controller::{Mode, Program, PushOptions, Pushed};
 use serde::Serialize;
-use tablegen::{Switch, Topology};
+use tablegen::{Switch, SwitchId, Topology};
 
 use crate::args::{self, Control, Network};
 use crate::output::{self, Format, Verdict, count};
@@ -26,6 +26,10 @@ pub(crate) struct Args {
     /// Read the switches and print the writes that they need, but change nothing
     #[arg(long)]
     dry_run: bool,
+
+    /// Program this switch and no other, as on its own machine after a boot; may be repeated
+    #[arg(long, value_name = "SWITCH")]
+    only: Vec<String>,
 
     #[command(flatten)]
     control: Control,
@@ -63,11 +67,16 @@ impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
         let program = self.program.load(&topology)?;
-        let (pushed, error) = match self.push(&topology, &program)? {
+        let only = self.only.iter().map(|name| topology.find_switch(name));
+        let only: Vec<_> = only.collect::<Result<_, _>>()?;
+        let (pushed, error) = match self.push(&topology, &program, only.clone())? {
             Ok(pushed) => (pushed, None),
             Err(refusal) => (Vec::new(), Some(refusal)),
         };
-        let switches = topology.switches().zip(&pushed).filter(|((_, one), _)| !one.is_legacy);
+        let switches = topology
+            .switches()
+            .zip(&pushed)
+            .filter(|((id, one), _)| !one.is_legacy && (only.is_empty() || only.contains(id)));
         let report = Report {
             dry_run: self.dry_run,
             writes: pushed.iter().map(|pushed| pushed.changes.len()).sum(),
@@ -101,15 +110,22 @@ impl Args {
     }
 
     /// What became of each switch, or why none was contacted.
-    fn push(&self, topology: &Topology, program: &Program) -> Result<Result<Vec<Pushed>, String>> {
+    fn push(
+        &self,
+        topology: &Topology,
+        program: &Program,
+        only: Vec<SwitchId>,
+    ) -> Result<Result<Vec<Pushed>, String>> {
         let tables = match super::verify::proven_tables(topology, program) {
             Ok(tables) => tables.into(),
             Err(refusal) => return Ok(Err(refusal)),
         };
         let mode = if self.dry_run { Mode::DryRun } else { Mode::Write };
-        let (runtime, map) = (args::runtime()?, (topology, self.network.signed_file()?));
-        let pushed =
-            runtime.block_on(program.push_signed(map, tables, mode, self.control.access()?));
+        let (runtime, map) = (
+            args::runtime()?,
+            (topology, PushOptions { signed: self.network.signed_file()?, only }),
+        );
+        let pushed = runtime.block_on(program.push_with(map, tables, mode, self.control.access()?));
         // A name look-up that hangs cannot be cancelled, and must not hold up the answer.
         runtime.shutdown_background();
         Ok(pushed.map_err(|unfit| unfit.to_string()))

@@ -4,8 +4,8 @@ use std::net::IpAddr;
 
 use p4runtime::proto::TableEntry;
 use p4runtime::{Match, Schema, SchemaError};
-use tablegen::dataplane::{BANK, PREFIX_TABLES, prefix_in_banks};
-use tablegen::{Entry, SwitchId, Topology, Value};
+use tablegen::dataplane::{BANK, DEFAULT_MAP, PREFIX_TABLES, prefix_in_banks};
+use tablegen::{Entry, Stamping, SwitchId, Topology, Value};
 
 use super::pipeline::Pipeline;
 use super::tofino;
@@ -53,6 +53,16 @@ pub(crate) fn bind(schema: &Schema, entry: &Entry) -> Result<TableEntry, SchemaE
     let key: Vec<_> = entry.key.iter().map(|&(name, value)| (name, matching(value))).collect();
     let params: Vec<_> = entry.params.iter().map(|&(name, value)| (name, bits(value))).collect();
     schema.entry(entry.table, &key, entry.action, &params)
+}
+
+/// The map that a switch has in force, going by which entries it holds. A coordinator may have moved it
+/// on from the first.
+pub(crate) fn steady_version(schema: &Schema, is_held: impl Fn(&TableEntry) -> bool) -> Option<u8> {
+    (0..=u8::MAX).find(|&version| {
+        let entries = Stamping::steady(version).entries();
+        let mut defaults = entries.iter().filter(|entry| entry.table == DEFAULT_MAP);
+        defaults.any(|entry| bind(schema, entry).is_ok_and(|entry| is_held(&entry)))
+    })
 }
 
 fn bits(value: Value) -> u128 {
