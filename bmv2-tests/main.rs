@@ -305,6 +305,9 @@ fn main() {
             etcd::the_history_is_compacted,
             bgp::safety::a_new_leader_has_the_routes_already_and_writes_nothing,
             etcd::tls_and_a_password_are_used,
+            etcd::a_jwt_is_renewed_after_a_change_to_the_users,
+            etcd::servers_that_are_silent_cost_no_lease,
+            etcd::a_move_writes_far_less_than_its_map,
         ],
         [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Etcd] => [
             serve::a_replica_takes_over_from_a_frozen_leader_and_from_a_dead_one,

@@ -5,15 +5,20 @@
 //! the revision of the record that it replaces, so a write that timed out cannot land after a
 //! later one.
 //!
-//! A record that may not fit in one request is stored in parts, named by their hashes. Its own key
-//! then has the list of those, and is written last.
+//! A large record is stored in parts, named by their hashes. Its own key then has the list of those,
+//! and is written last. It is cut where its contents say, so a change rewrites only the parts that it
+//! touches. etcd keeps every write until it is compacted, which may be never.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
+use fastcdc::v2020::FastCDC;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use tokio::sync::{Mutex, mpsc};
 use tokio::time::sleep;
+use tonic::Code;
 
 use super::etcd_client::{
     Client, CompactionRequest, Compare, KeyValue, LeaseGrantRequest, LeaseKeepAliveRequest,
@@ -30,8 +35,10 @@ const RENEWAL: Duration = Duration::from_millis(400);
 const RENEWAL_DEADLINE: Duration = Duration::from_secs(1);
 const CAMPAIGN: Duration = Duration::from_millis(200);
 const DEADLINE: Duration = Duration::from_secs(3);
-/// Far below etcd's default request limit of 1.5 MiB.
-const PART_BYTES: usize = 128 << 10;
+/// A record has about this many parts, within the sizes below. The largest part is four times the
+/// usual one, which keeps it below etcd's default request limit of 1.5 MiB.
+const PARTS: usize = 32;
+const USUAL_PART_BYTES: [usize; 2] = [2 << 10, 64 << 10];
 /// The history is compacted whenever a record has been written this many more times.
 const WRITES_PER_COMPACTION: i64 = 64;
 const LEADER: &str = "leader";
@@ -48,6 +55,7 @@ pub(in crate::io) struct Term {
     client: Client,
     prefix: String,
     compacts: bool,
+    is_compaction_refused: AtomicBool,
     /// The revision that created the key `leader`, or 0 before this replica has.
     revision: i64,
     /// From the thread that renews the lease, which stops when this is dropped.
@@ -61,6 +69,7 @@ impl Term {
             client: Client::new(config, DEADLINE)?,
             prefix: config.etcd_prefix.clone(),
             compacts: config.etcd_compacts,
+            is_compaction_refused: false.into(),
             revision: 0,
             renewals: renewals.into(),
         };
@@ -78,11 +87,14 @@ impl Term {
         };
 
         // Renewal has a thread, a runtime and a connection of its own, so no other work delays it.
-        let client = Client::new(config, RENEWAL_DEADLINE)?;
+        let client = Arc::new(Client::new(config, RENEWAL_DEADLINE)?);
+        client.prefer_as(&term.client);
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
         let runtime = runtime.map_err(Reason::Thread)?;
         let renew = move || runtime.block_on(keep_alive(client, lease, sender));
         std::thread::Builder::new().spawn(renew).map_err(Reason::Thread)?;
+        // This drops nothing, and shows whether the server would allow it.
+        term.compact(0).await;
         Ok(term)
     }
 
@@ -135,12 +147,12 @@ impl Term {
         let stored: Vec<_> = stored.into_iter().map(|part| part.key).collect();
 
         let mut needed = Vec::new();
-        if value.len() > PART_BYTES {
+        if let pieces @ [_, _, ..] = &cut(&value)[..] {
             let mut parts = Vec::new();
-            for part in value.chunks(PART_BYTES) {
-                let hash = hex::encode(Sha256::digest(part));
+            for &part in pieces {
+                let hash = hex::encode(&Sha256::digest(part)[..16]);
                 let key = self.key(&format!("{name}/{hash}"));
-                if !stored.contains(&key) {
+                if !stored.contains(&key) && !needed.contains(&key) {
                     let put = RequestOp::put(key.clone(), part.into(), 0);
                     self.transact(unchanged_since(old.mod_revision), put).await?;
                 }
@@ -158,14 +170,35 @@ impl Term {
                 break;
             }
         }
-        if self.compacts && (old.version + 1) % WRITES_PER_COMPACTION == 0 {
-            let request = CompactionRequest { revision: old.mod_revision };
-            if let Err(error) = self.client.call::<_, ()>("/etcdserverpb.KV/Compact", request).await
-            {
-                tracing::warn!(%error, "cannot compact the history");
-            }
+        if (old.version + 1) % WRITES_PER_COMPACTION == 0 {
+            self.compact(old.mod_revision).await;
         }
         Ok(())
+    }
+
+    async fn compact(&self, revision: i64) {
+        if !self.compacts {
+            return;
+        }
+        let request = CompactionRequest { revision };
+        match self.client.call::<_, ()>("/etcdserverpb.KV/Compact", request).await {
+            Err(Outage::Etcd(status)) if status.code() == Code::PermissionDenied => {
+                self.is_compaction_refused.store(true, Relaxed);
+            }
+            // Out of range means that it has been compacted further already.
+            Err(Outage::Etcd(status)) if status.code() != Code::OutOfRange => {
+                tracing::warn!(error = status.message(), "cannot compact etcd's history");
+            }
+            _ => self.is_compaction_refused.store(false, Relaxed),
+        }
+    }
+
+    pub(super) fn note(&self) -> Option<String> {
+        self.is_compaction_refused.load(Relaxed).then(|| {
+            "etcd lets only root compact its history, which grows with every write. Start etcd with \
+             --auto-compaction-retention 1h, and then give --etcd-no-compaction"
+                .into()
+        })
     }
 
     fn key(&self, name: &str) -> Vec<u8> {
@@ -205,19 +238,26 @@ impl Term {
     }
 }
 
+fn cut(record: &[u8]) -> Vec<&[u8]> {
+    let [least, most] = USUAL_PART_BYTES;
+    let usual = (record.len() / PARTS).next_power_of_two().clamp(least, most);
+    let chunks = FastCDC::new(record, (usual / 2) as _, usual as _, (4 * usual) as _);
+    chunks.map(|chunk| &record[chunk.offset..][..chunk.length]).collect()
+}
+
 /// Renews a lease, and reports each failure and the first success after one. While etcd cannot be
 /// reached the leader carries on, since a successor would outbid it at the switches.
 async fn keep_alive(
-    client: Client,
+    client: Arc<Client>,
     id: i64,
     outcomes: mpsc::UnboundedSender<Result<(), StoreError>>,
 ) {
     let mut was_failing = false;
     while !outcomes.is_closed() {
         let renewal =
-            client.call("/etcdserverpb.Lease/LeaseKeepAlive", LeaseKeepAliveRequest { id });
+            client.call_any("/etcdserverpb.Lease/LeaseKeepAlive", LeaseKeepAliveRequest { id });
         let outcome = match renewal.await {
-            Ok(LeaseResponse { ttl: ..=0, .. }) => return,
+            Ok(LeaseResponse { ttl: ..=0, .. }) => return tracing::warn!("the lease has run out"),
             Ok(_) => Ok(()),
             Err(outage) => Err(outage.into()),
         };
@@ -225,5 +265,34 @@ async fn keep_alive(
             let _ = outcomes.send(outcome);
         }
         sleep(RENEWAL).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A newer etcd answers so, unless the user is root.
+    #[tokio::test]
+    async fn a_server_that_refuses_to_compact_is_named() {
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let etcd = vec![format!("http://{}", listener.local_addr().unwrap())];
+        let refuse = async || tonic::Status::permission_denied("").into_http::<axum::body::Body>();
+        let router =
+            axum::Router::new().route("/etcdserverpb.KV/Compact", axum::routing::post(refuse));
+        let incoming = tonic::transport::server::TcpIncoming::from(listener);
+        tokio::spawn(tonic::transport::Server::builder().serve_with_incoming(router, incoming));
+
+        let term = Term {
+            client: Client::new(&Config { etcd, ..Config::new("".into()) }, DEADLINE).unwrap(),
+            prefix: String::new(),
+            compacts: true,
+            is_compaction_refused: false.into(),
+            revision: 0,
+            renewals: mpsc::unbounded_channel().1.into(),
+        };
+        assert_eq!(term.note(), None);
+        term.compact(0).await;
+        assert!(term.note().unwrap().contains("--auto-compaction-retention"));
     }
 }

@@ -4,17 +4,19 @@
 //! depends on it can supply that program, so `cargo install` would fail on a machine that has only
 //! cargo. The messages are declared here instead, with the field numbers of etcd's `rpc.proto`.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use prost::Message;
 use tokio::sync::Mutex;
+use tokio::task::JoinSet;
 use tonic::client::Grpc;
 use tonic::codegen::http::uri::PathAndQuery;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::transport::Channel;
-use tonic::{Request, Status};
+use tonic::{Code, Request, Status};
 use tonic_prost::ProstCodec;
 
 use super::Outage;
@@ -23,6 +25,8 @@ use crate::{Config, EtcdUser, Tls};
 
 /// Earlier releases stored a record as one value, of up to etcd's request limit.
 const MAX_RESPONSE_BYTES: usize = 64 << 20;
+/// How long a server has to itself before the next is asked too.
+const HEAD_START: Duration = Duration::from_millis(150);
 const TARGET_CREATE_REVISION: i32 = 1;
 const TARGET_MOD_REVISION: i32 = 2;
 
@@ -151,28 +155,74 @@ impl Client {
         let mut last_error = Status::unavailable("no server is given");
         let first = self.preferred.load(Relaxed);
         for index in (first..self.servers.len()).chain(0..first) {
-            let server = &self.servers[index];
-            let attempt = async {
-                match self.connect(server).await?.call(method, request.clone()).await {
-                    // Tokens expire after a few idle minutes.
-                    Err(status) if status.code() == tonic::Code::Unauthenticated => {
-                        *server.connection.lock().await = None;
-                        self.connect(server).await?.call(method, request.clone()).await
-                    }
-                    answer => answer,
+            match self.ask(index, method, request.clone()).await {
+                Ok(answer) => return Ok(answer),
+                // The others would say the same, and one that is silent would hide the reason.
+                Err(status) if status.code() == Code::PermissionDenied => {
+                    return Err(Outage::Etcd(status.into()));
                 }
-            };
-            match tokio::time::timeout(self.deadline, attempt).await {
-                Ok(Ok(answer)) => {
-                    self.preferred.store(index, Relaxed);
-                    return Ok(answer);
-                }
-                Ok(Err(status)) => last_error = status,
-                Err(_) => last_error = Status::deadline_exceeded("no answer in time"),
+                Err(status) => last_error = status,
             }
-            *server.connection.lock().await = None;
         }
         Err(Outage::Etcd(last_error.into()))
+    }
+
+    /// Asks the next server without waiting for the one before, for a request that cannot wait and
+    /// may be carried out twice.
+    pub(super) async fn call_any<Q, A>(
+        self: &Arc<Self>,
+        method: &'static str,
+        request: Q,
+    ) -> Result<A, Outage>
+    where
+        Q: Message + Clone + 'static,
+        A: Message + Default + 'static,
+    {
+        let (first, mut attempts) = (self.preferred.load(Relaxed), JoinSet::new());
+        for (index, turn) in (first..self.servers.len()).chain(0..first).zip(0..) {
+            let (client, request) = (Arc::clone(self), request.clone());
+            attempts.spawn(async move {
+                tokio::time::sleep(HEAD_START * turn).await;
+                client.ask(index, method, request).await
+            });
+        }
+        let mut last_error = Status::unavailable("no server is given");
+        while let Some(Ok(outcome)) = attempts.join_next().await {
+            match outcome {
+                Ok(answer) => return Ok(answer),
+                Err(status) => last_error = status,
+            }
+        }
+        Err(Outage::Etcd(last_error.into()))
+    }
+
+    async fn ask<Q, A>(&self, index: usize, method: &'static str, request: Q) -> Result<A, Status>
+    where
+        Q: Message + Clone + 'static,
+        A: Message + Default + 'static,
+    {
+        let server = &self.servers[index];
+        let attempt = async {
+            match self.connect(server).await?.call(method, request.clone()).await {
+                Err(status) if needs_new_token(&status) => {
+                    *server.connection.lock().await = None;
+                    self.connect(server).await?.call(method, request).await
+                }
+                answer => answer,
+            }
+        };
+        let answer = tokio::time::timeout(self.deadline, attempt).await;
+        let answer = answer.unwrap_or_else(|_| Err(Status::deadline_exceeded("no answer in time")));
+        match answer {
+            Ok(_) => self.preferred.store(index, Relaxed),
+            Err(_) => *server.connection.lock().await = None,
+        }
+        answer
+    }
+
+    /// Starts with the server that has last answered another client.
+    pub(super) fn prefer_as(&self, other: &Self) {
+        self.preferred.store(other.preferred.load(Relaxed), Relaxed);
     }
 
     async fn connect(&self, server: &Server) -> Result<Connection, Status> {
@@ -191,6 +241,15 @@ impl Client {
         }
         Ok(known.insert(connection).clone())
     }
+}
+
+/// A token expires after a few idle minutes. A JWT is also refused after any change to etcd's users,
+/// with a code that says nothing. etcd's own client goes by these messages too.
+fn needs_new_token(status: &Status) -> bool {
+    let messages =
+        ["revision of auth store is old", "revision in header is old", "user name is empty"];
+    status.code() == Code::Unauthenticated
+        || messages.iter().any(|message| status.message().contains(message))
 }
 
 impl Connection {

@@ -13,7 +13,7 @@ use crate::{Config, CoordinatorError};
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum StoreError {
-    #[error("another replica leads now")]
+    #[error("this replica no longer leads")]
     Deposed,
     /// The store cannot be written or reached for now.
     #[error(transparent)]
@@ -70,6 +70,14 @@ impl Store {
                     .await?
             }
             Self::Etcd(term) => term.put(R::KEY, bytes).await,
+        }
+    }
+
+    /// What an operator should know of it, although it works.
+    pub(super) fn note(&self) -> Option<String> {
+        match self {
+            Self::Folder(_) => None,
+            Self::Etcd(term) => term.note(),
         }
     }
 
