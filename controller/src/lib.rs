@@ -42,9 +42,11 @@ pub use agent::port_event;
 #[cfg(target_os = "linux")]
 pub use agent::{Agent, AgentError};
 pub use io::{
-    CoordinatorError, discover_through, look_up, operate, probe_through, publish, routes, serve,
-    status, topology,
+    CoordinatorError, discover_through, history, look_up, operate, preview, probe_through, publish,
+    routes, serve, status, topology,
 };
+#[doc(hidden)]
+pub use io::{earlier_file, publish_with};
 pub use p4runtime::{Access, Tls};
 pub use probe::{Discovered, Fault, Finding, ProbeOptions, Probed, probe};
 pub use programming::fit::{Unfit, check_fit};
@@ -54,7 +56,10 @@ pub use programming::push::PushOptions;
 pub use programming::push::{Mode, Pushed, SwitchError, push};
 pub use programming::requests::Change;
 pub use records::{
-    BfdNeighbor, BgpPath, Config, DirectionStatus, Element, EtcdUser, Exits, KeyError, LinkStatus,
-    Lookup, MapFile, MiscabledPort, Operation, PeerStatus, PrivateKey, PublicKey, Published, Route,
-    RouteSource, RouteState, Signature, Status, SwitchStatus,
+    BfdNeighbor, BgpPath, Config, DirectionStatus, Element, EtcdUser, Exits, FileChange,
+    HistoryEntry, KeyError, LinkStatus, Lookup, MapFile, MiscabledPort, Operation, PeerStatus,
+    Preview, PrivateKey, PublicKey, Published, Route, RouteSource, RouteState, Signature, Status,
+    SwitchStatus,
 };
+#[doc(hidden)]
+pub use records::{Earlier, PublishOptions};

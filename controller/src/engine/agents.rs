@@ -17,6 +17,7 @@ pub(super) struct Agents {
     reports: BTreeMap<CableEnd, Report>,
     /// The ports that were last reported as lossy, kept apart because they are often looked up.
     lossy: BTreeSet<CableEnd>,
+    last_heard: BTreeMap<Device, Instant>,
 }
 
 #[derive(Clone, Copy)]
@@ -33,7 +34,12 @@ struct Report {
 
 impl Agents {
     pub(super) fn new(timeout: Duration) -> Self {
-        Self { timeout, reports: BTreeMap::new(), lossy: BTreeSet::new() }
+        Self {
+            timeout,
+            reports: BTreeMap::new(),
+            lossy: BTreeSet::new(),
+            last_heard: BTreeMap::new(),
+        }
     }
 
     /// Notes a port event that a switch has passed on.
@@ -49,9 +55,14 @@ impl Agents {
         let report = last.or_insert(new);
         let is_repeat = report.is_up == is_up && now - report.repeated < timeout;
         *report = Report { since: if is_repeat { report.since } else { now }, ..new };
+        self.last_heard.insert(device.clone(), now);
         let end = (device.clone(), port);
         let is_lossy = details.is_some_and(|details| details.condition.is_lossy);
         _ = if is_lossy { self.lossy.insert(end) } else { self.lossy.remove(&end) };
+    }
+
+    pub(super) fn last_heard(&self, device: &Device) -> Option<Instant> {
+        self.last_heard.get(device).copied()
     }
 
     pub(super) fn lossy_ports(&self, now: Instant) -> impl Iterator<Item = &CableEnd> {

@@ -39,7 +39,7 @@ impl Engine {
     }
 
     /// The exits of each prefix of the map in force, with many prefixes to a group.
-    fn exit_groups(&self) -> impl Iterator<Item = Vec<&Host>> {
+    pub(super) fn exit_groups(&self) -> impl Iterator<Item = Vec<&Host>> {
         let stated = self.plan.current.network().topology.prefixes_by_exits().map(|it| it.0);
         stated.chain(self.live_exits().map(|it| it.1))
     }

@@ -60,6 +60,7 @@ impl Engine {
         self.check_routes(&mut status);
         self.check_exits(&mut status);
         self.check_links(&mut status);
+        self.check_confirmation(&mut status);
         status
     }
 
@@ -86,7 +87,17 @@ impl Engine {
                  try again"
             ));
         }
-        for name in self.names(&self.upgrade.only_way) {
+        problems.extend(self.loss_to_stamps());
+        let (in_band, only_way): (Vec<_>, Vec<_>) =
+            self.upgrade.only_way.iter().partition(|device| self.is_in_band(device));
+        for name in self.names(in_band) {
+            problems.push(format!(
+                "switch {name} runs an older P4 program, and loading another would cut the \
+                 coordinator's way to it. Drain it, run `p4reroute push TOPO --only` on its own \
+                 machine, and undrain it"
+            ));
+        }
+        for name in self.names(only_way) {
             problems.push(format!(
                 "switch {name} runs an older P4 program, and is the only way between other \
                  switches, whose traffic stops while it loads. When that suits, run `p4reroute \
@@ -180,6 +191,7 @@ impl Engine {
                 status.dropped = drop_reasons().map(|reason| cell(DROPPED, reason)).collect();
                 status.in_sync = switch.is_in_sync() && self.has_common_routes(device);
                 status.outdated = switch.is_outdated;
+                status.in_band = self.is_in_band(device);
                 status.error = switch.failure.as_ref().map(|(cause, _)| cause.to_string());
                 status.writes = switch.writes;
                 self.check_agent(&mut status, device, ports);

@@ -13,17 +13,23 @@
 //! | `requests` | What an operator's request changes, and when it is answered |
 //! | `planner` | Which map comes next |
 //! | `withdrawal` | Which links that map leaves out |
-//! | `cabling` | Whether a map agrees with the cables |
+//! | `cabling`, `hazards` | Whether a map agrees with the cables, and what other harm it would do |
+//! | `confirmation` | When a publish that is not confirmed is rolled back |
 //! | `moves` | When a move takes its next step |
 //! | `routes` | Which prefixes each switch holds, and in what order they change |
 //! | `upgrade` | Which switch gets a new P4 program, and when |
 //! | `slow_path` | Which detours are installed for FCP's misses |
+//! | `failures`, `history` | What is written down of it all |
 
 mod agents;
 mod cabling;
 mod cache;
+mod confirmation;
 mod exits;
+mod failures;
+mod hazards;
 mod health;
+mod history;
 mod links;
 mod moves;
 mod outage;
@@ -44,12 +50,15 @@ use std::time::{Duration, Instant};
 use agent::signal::PortEvent;
 
 use self::agents::Agents;
+use self::confirmation::Confirmation;
+use self::failures::Surveyed;
+use self::history::Recorder;
 use self::moves::Progress;
 pub(crate) use self::outage::Outage;
 pub(crate) use self::pace::Pace;
 use self::planner::Planner;
 use self::requests::Requests;
-pub(crate) use self::requests::{Request, RequestError, RequestId};
+pub(crate) use self::requests::{Publication, Request, RequestError, RequestId};
 use self::routes::Routes;
 pub(crate) use self::slow_path::Punt;
 use self::slow_path::SlowPath;
@@ -59,8 +68,8 @@ use self::switch::{News, Switch};
 use self::upgrade::Upgrade;
 use crate::records::stored::Detours;
 use crate::records::{
-    Compiled, Desired, Device, Learned, Map, MapError, MapSpec, Network, NumberedSets, Phase, Plan,
-    Predecessors,
+    Compiled, Desired, Device, History, Learned, Map, MapError, MapSpec, Network, NumberedSets,
+    Phase, Plan, Predecessors,
 };
 use crate::{Config, MapFile, Published};
 
@@ -114,6 +123,7 @@ impl CompiledMap {
 pub(crate) enum StoreWrite {
     Plan,
     Detours,
+    History,
     Lease,
 }
 
@@ -137,9 +147,12 @@ pub(crate) enum Effect {
         previous: Arc<Map>,
         exit_sets: NumberedSets,
     },
-    /// At most one is under way, and likewise for the detours.
+    /// At most one is under way, and likewise for the detours and the history.
     StorePlan(Plan),
     StoreDetours(Detours),
+    StoreHistory(History),
+    /// Has every switch that is in sync report its counters.
+    ReadCounters,
     Answer(RequestId, Result<Published, RequestError>),
 }
 
@@ -157,6 +170,8 @@ struct Storing {
 pub(crate) struct Engine {
     config: Arc<Config>,
     started: Instant,
+    /// What the clock on the wall said then, as the time since 1970.
+    started_at: Duration,
     /// The time of the call that is running.
     now: Instant,
     /// The last plan that is known to be stored.
@@ -178,6 +193,9 @@ pub(crate) struct Engine {
     upgrade: Upgrade,
     slow_path: SlowPath,
     routes: Routes,
+    confirmation: Confirmation,
+    surveyed: Surveyed,
+    history: Recorder,
     /// When `poll` next has something to decide.
     due: Instant,
     effects: Vec<Effect>,
@@ -188,14 +206,15 @@ impl Engine {
     pub(crate) fn new(
         config: Arc<Config>,
         plan: Plan,
-        detours: Detours,
+        (detours, history): (Detours, History),
         start: Start,
-        now: Instant,
+        (now, wall_clock): (Instant, Duration),
     ) -> Self {
         let planned = plan.desired();
         let routes = Routes::new(&plan, &planned, start, config.bgp.is_some());
         let mut engine = Self {
             started: now,
+            started_at: wall_clock,
             now,
             planned,
             storing: None,
@@ -211,13 +230,21 @@ impl Engine {
             upgrade: Upgrade::default(),
             slow_path: SlowPath::new(routes.banks(), detours, now),
             routes,
+            confirmation: Confirmation::default(),
+            surveyed: Surveyed::default(),
+            history: Recorder::new(history, now),
             due: now,
             effects: Vec::new(),
             config,
             plan,
         };
         engine.update_switches();
+        engine.record_new_leader();
         engine
+    }
+
+    fn wall_clock(&self, time: Instant) -> Duration {
+        self.started_at + time.saturating_duration_since(self.started)
     }
 
     pub(crate) fn plan(&self) -> &Plan {
@@ -249,6 +276,7 @@ impl Engine {
             self.due = now + TICK / 2;
             self.decide();
         }
+        self.hear_rollback();
         std::mem::take(&mut self.effects)
     }
 
@@ -265,6 +293,7 @@ impl Engine {
         if self.storing.is_none() {
             self.answer_accepted();
         }
+        self.keep_history();
     }
 
     fn follow_plan(&mut self) {
@@ -281,6 +310,7 @@ impl Engine {
         // Each of these may start to store a plan, and there is one at a time.
         let steps = [
             Self::take_abort,
+            Self::follow_confirmation,
             Self::advance_move,
             Self::plan_next_map,
             Self::take_route_requests,
@@ -295,7 +325,8 @@ impl Engine {
     }
 
     /// Stores a plan. The switches get it once that has succeeded.
-    fn store(&mut self, plan: Plan, request: Option<RequestId>) {
+    fn store(&mut self, mut plan: Plan, request: Option<RequestId>) {
+        plan.remember_file_of(&self.plan);
         self.effects.push(Effect::StorePlan(plan.clone()));
         self.storing = Some(Storing { plan, request, retry_at: None, is_stored: false });
     }
@@ -314,6 +345,8 @@ impl Engine {
 
         if write == StoreWrite::Detours {
             self.slow_path.on_stored(is_stored);
+        } else if write == StoreWrite::History {
+            self.history.on_stored(is_stored, self.now);
         } else if let Some(storing) = self.storing.take_if(|_| write == StoreWrite::Plan) {
             match is_stored {
                 true => self.storing = Some(Storing { is_stored, ..storing }),
@@ -325,6 +358,7 @@ impl Engine {
     fn adopt(&mut self, Storing { plan, request, .. }: Storing) {
         let old = std::mem::replace(&mut self.plan, plan);
         self.planned = self.plan.desired();
+        self.record_plan(&old);
         self.hand_over_routes(&old);
         self.on_route_requests_stored();
         request.into_iter().for_each(|id| self.accept(id));

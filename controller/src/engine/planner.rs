@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{CompiledMap, Effect, Engine, Phase, RequestError, RequestId};
-use crate::records::{Device, Intent, Map, MapError, MapSpec};
+use super::requests::Order;
+use super::{CompiledMap, Effect, Engine, Phase, Publication, RequestError, RequestId};
+use crate::records::{Device, Intent, Map, MapError, MapSpec, Method, Preview};
 
 #[derive(Default)]
 pub(super) struct Planner {
@@ -18,7 +19,7 @@ pub(super) struct Planner {
 struct Job {
     spec: MapSpec,
     /// The request that asks for the map. Without one, the map follows the state of the network.
-    request: Option<RequestId>,
+    request: Option<Order>,
     /// The map that it was compiled from.
     base: Arc<Map>,
     result: Option<CompiledMap>,
@@ -31,7 +32,7 @@ impl Planner {
 
     /// Makes the planner discard the map that it is compiling for a request.
     pub(super) fn take_request(&mut self) -> Option<RequestId> {
-        self.job.as_mut()?.request.take()
+        Some(self.job.as_mut()?.request.take()?.id)
     }
 }
 
@@ -45,8 +46,8 @@ impl Engine {
         if self.planner.is_compiling() || !self.plan.is_at_rest() && !is_held {
             return;
         }
-        if let Some((id, spec)) = self.take_request() {
-            return self.compile(spec, Some(id));
+        if let Some((order, spec)) = self.take_request() {
+            return self.compile(spec, Some(order));
         }
 
         let Some(spec) = self.needed_map(is_held || self.routes.is_blocked()) else {
@@ -96,7 +97,7 @@ impl Engine {
         self.spec_for(intent, bypassed, self.upgrade.switch())
     }
 
-    fn compile(&mut self, spec: MapSpec, request: Option<RequestId>) {
+    fn compile(&mut self, spec: MapSpec, request: Option<Order>) {
         let base = Arc::clone(&self.plan.current);
         let (previous, exit_sets) = (Arc::clone(&base), self.plan.exit_sets.clone());
         self.effects.push(Effect::Compile { spec: spec.clone(), previous, exit_sets });
@@ -105,7 +106,7 @@ impl Engine {
 
     pub(super) fn on_compiled(&mut self, result: Result<CompiledMap, MapError>) {
         let Some(job) = self.planner.job.take() else { return };
-        match (result, job.request) {
+        match (result, job.request.as_ref().map(|order| order.id)) {
             (Ok(map), _) => self.planner.job = Some(Job { result: Some(map), ..job }),
             (Err(cause), Some(id)) => self.refuse(id, cause.into()),
             (Err(cause), None) => {
@@ -117,11 +118,57 @@ impl Engine {
         }
     }
 
+    /// How the switches would get a map that has been compiled from `base`.
+    fn method_for(&self, spec: &MapSpec, map: &CompiledMap, base: &Arc<Map>) -> Method {
+        if !Arc::ptr_eq(base, &self.plan.current) {
+            return Method::Banked;
+        } else if map.changes_only_routes && self.can_change_routes_alone(spec, &map.compiled) {
+            return Method::Routes;
+        }
+        // The proof covers no failure but those of the links that leave the map, and no live route.
+        let is_in_place = map.is_safe_in_place
+            && self.are_links_known_up(spec)
+            && self.plan.exit_sets.is_empty()
+            && self.routes.are_the_files_alone()
+            && spec.bypassed.is_empty()
+            && self.unreachable().is_empty();
+        if is_in_place { Method::InPlace } else { Method::Banked }
+    }
+
+    /// The rest of a dry run, as work for another thread.
+    pub(crate) fn preview(
+        &self,
+        (spec, map, base): (MapSpec, CompiledMap, Arc<Map>),
+        publication: &Publication,
+    ) -> impl FnOnce() -> Preview + use<> {
+        let (method, plan) = (self.method_for(&spec, &map, &base), self.plan.clone());
+        let mut losses = self.hazards(&spec, &map.compiled, method);
+        let is_refused = !losses.is_empty() && !publication.terms.is_forced;
+        let error = is_refused.then(|| RequestError::Hazards(losses.clone()).to_string());
+        let late = self.names(&self.unreachable_in_use(&spec)).join(", ");
+        losses.extend((!late.is_empty()).then(|| {
+            format!("{late} cannot be programmed, so the move waits there, and its hosts may lose packets")
+        }));
+        move || {
+            let mut preview = Preview { error, ..Preview::new(plan, spec, map.compiled, method) };
+            preview.losses.extend(losses);
+            preview
+        }
+    }
+
     fn start_move(&mut self, job: Job) {
-        let (request, mut plan) = (job.request, self.plan.clone());
+        let (request, mut plan) = (job.request.as_ref().map(|order| order.id), self.plan.clone());
         let Some(map) = job.result.clone() else { return };
         if request.is_none() && job.spec.intent != plan.wanted {
             return;
+        }
+        let method = self.method_for(&job.spec, &map, &job.base);
+        if let Some(Order { id, is_forced, unconfirmed }) = job.request.clone() {
+            let hazards = (!is_forced).then(|| self.hazards(&job.spec, &map.compiled, method));
+            if let Some(hazards) = hazards.filter(|hazards| !hazards.is_empty()) {
+                return self.refuse(id, RequestError::Hazards(hazards));
+            }
+            plan.unconfirmed = unconfirmed;
         }
         plan.want(job.spec.intent.clone());
 
@@ -129,22 +176,10 @@ impl Engine {
         if may_replace {
             plan.give_up_move();
         }
-        let follows_current = Arc::ptr_eq(&job.base, &plan.current);
-        if map.changes_only_routes
-            && follows_current
-            && self.can_change_routes_alone(&job.spec, &map.compiled)
-        {
+        if method == Method::Routes {
             plan.replace_routes(job.spec, map.compiled);
         } else if plan.next.is_none() {
-            // The proof covers no failure but those of the links that leave the map, and no live route.
-            let is_in_place = map.is_safe_in_place
-                && self.are_links_known_up(&job.spec)
-                && follows_current
-                && plan.exit_sets.is_empty()
-                && self.routes.are_the_files_alone()
-                && job.spec.bypassed.is_empty()
-                && self.unreachable().is_empty();
-            plan.start_move(job.spec, map.compiled, is_in_place);
+            plan.start_move(job.spec, map.compiled, method == Method::InPlace);
         } else {
             self.planner.prepared = Some(Job { request: None, ..job });
             if request.is_none() && plan.phase() != Some(Phase::Reverting) {

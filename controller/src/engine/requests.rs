@@ -6,19 +6,42 @@ use std::sync::Arc;
 
 use tablegen::NotFound;
 
+use super::confirmation::ROLLBACK;
 use super::routes::RouteError;
 use super::withdrawal::drained_in_use;
 use super::{Effect, Engine, Phase, StoreWrite};
 use crate::engine::Outage;
-use crate::records::{Cable, Device, Intent, MapError, MapSpec, Network, SignatureError};
+use crate::records::{
+    Cable, Device, Intent, MapError, MapSpec, Network, NoEarlierFile, PublishOptions,
+    SignatureError, Unconfirmed,
+};
 use crate::{Element, MapFile, Operation, Published};
 
 pub(crate) type RequestId = u64;
 
 pub(crate) enum Request {
-    /// A topology file, and its serial if its signature has been checked.
-    Publish(MapFile, Option<u64>),
+    Publish(Box<Publication>),
     Operate(Operation),
+}
+
+pub(crate) struct Publication {
+    pub(super) file: MapFile,
+    pub(super) terms: Terms,
+}
+
+impl Publication {
+    /// `serial` is the file's, if its signature has been checked.
+    pub(crate) fn new(file: MapFile, serial: Option<u64>, options: PublishOptions) -> Self {
+        let cause = match options.rollback_to {
+            Some(version) => format!("rolled back to map {version}"),
+            None => format!("published {}", file.name),
+        };
+        Self { terms: Terms { serial, is_forced: file.is_forced, cause, options }, file }
+    }
+
+    pub(crate) fn file(&self) -> &MapFile {
+        &self.file
+    }
 }
 
 /// A request in the queue. A file is read only when its turn has come, since its numbers follow from
@@ -30,10 +53,22 @@ enum Queued {
 }
 
 /// What comes with a published file.
-#[derive(Clone, Copy)]
-struct Terms {
-    serial: Option<u64>,
-    is_forced: bool,
+#[derive(Clone, Default)]
+pub(super) struct Terms {
+    pub(super) serial: Option<u64>,
+    pub(super) is_forced: bool,
+    pub(super) cause: String,
+    pub(super) options: PublishOptions,
+}
+
+/// A request that is valid, and needs a new map.
+#[derive(Clone)]
+pub(super) struct Order {
+    pub(super) id: RequestId,
+    /// Whether it goes ahead although the map has hazards.
+    pub(super) is_forced: bool,
+    /// What awaits confirmation afterwards.
+    pub(super) unconfirmed: Option<Arc<Unconfirmed>>,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -74,6 +109,19 @@ pub(crate) enum RequestError {
     Route(#[from] RouteError),
     #[error("switch {0} answers, so it is not gone; drain it instead")]
     StillAnswers(String),
+    #[error("nothing has changed, because {}. Add --force to go ahead", .0.join(", and "))]
+    Hazards(Vec<String>),
+    #[error(transparent)]
+    NoEarlierFile(#[from] NoEarlierFile),
+    #[error(
+        "nothing has changed: this coordinator trusts a key, so the file to fall back to must be \
+         signed afresh too; give --key"
+    )]
+    UnsignedFallback,
+    #[error("no publish is waiting to be confirmed")]
+    NothingToConfirm,
+    #[error("the time has run out, and the network is going back; publish the file again")]
+    TooLateToConfirm,
     #[error("no move is under way")]
     NothingToAbort,
     #[error("the old map is already retired, and the move is about to finish; publish the old one")]
@@ -117,9 +165,9 @@ pub(super) struct Requests {
 impl Requests {
     pub(super) fn on_read(&mut self, id: RequestId, result: Result<Arc<Network>, MapError>) {
         if let Some((_, queued)) = self.queued.front_mut().filter(|(first, _)| *first == id)
-            && let Queued::BeingRead(terms) = *queued
+            && let Queued::BeingRead(terms) = queued
         {
-            *queued = Queued::Read(result, terms);
+            *queued = Queued::Read(result, std::mem::take(terms));
         }
     }
 }
@@ -128,6 +176,7 @@ impl Engine {
     pub(super) fn enqueue(&mut self, id: RequestId, request: Request) {
         match request {
             Request::Operate(Operation::Abort) => self.requests.aborts.push_back(id),
+            Request::Operate(Operation::Confirm) => self.confirmation.requests.push(id),
             Request::Operate(Operation::AddRoute(prefix, exits)) => {
                 self.queue_route_request(id, prefix, Some(exits))
             }
@@ -140,12 +189,14 @@ impl Engine {
 
     /// The first request in the queue that is valid, with the map that it leads to. It waits for
     /// the answer to the one before, so that each answer is about its own request.
-    pub(super) fn take_request(&mut self) -> Option<(RequestId, MapSpec)> {
+    pub(super) fn take_request(&mut self) -> Option<(Order, MapSpec)> {
         while self.requests.accepted.is_empty() {
             let (id, queued) = self.requests.queued.pop_front()?;
+            let mut order =
+                Order { id, is_forced: true, unconfirmed: self.plan.unconfirmed.clone() };
             let intent = match queued {
-                Queued::Waiting(Request::Publish(file, serial)) => {
-                    let terms = Terms { serial, is_forced: file.is_forced };
+                Queued::Waiting(Request::Publish(publication)) => {
+                    let Publication { file, terms } = *publication;
                     self.effects.push(Effect::Read(id, file, self.plan.predecessors()));
                     self.requests.queued.push_front((id, Queued::BeingRead(terms)));
                     return None;
@@ -154,27 +205,47 @@ impl Engine {
                     self.requests.queued.push_front((id, queued));
                     return None;
                 }
-                Queued::Read(Ok(network), terms) => self.published(network, terms),
+                Queued::Read(..) if id == ROLLBACK && !self.is_rollback_wanted() => {
+                    Ok(self.plan.wanted.clone())
+                }
+                Queued::Read(Ok(network), terms) => {
+                    self.published(network, &terms).and_then(|mut it| {
+                        order.is_forced = terms.is_forced;
+                        order.unconfirmed = self.fallback_for(&terms.options, &mut it)?;
+                        Ok(it)
+                    })
+                }
                 Queued::Read(Err(cause), _) => Err(cause.into()),
                 Queued::Waiting(Request::Operate(mut operation)) => {
                     self.tell_exit_from_switch(&mut operation);
+                    // What puts something back, or gives up on it, has no `--force` and needs none.
+                    order.is_forced = !matches!(operation, Operation::Drain { force: false, .. });
                     self.operated(&operation).inspect(|_| self.note_force(&operation))
                 }
             };
             match intent {
                 Ok(intent) if intent == self.plan.wanted => self.accept(id),
-                Ok(intent) => return Some((id, self.new_spec(&intent))),
+                Ok(intent) => return Some((order, self.new_spec(&intent))),
                 Err(error) => self.refuse(id, error),
             }
         }
         None
     }
 
-    fn published(
+    /// The map that a file would make if it were published now, and why that would be refused unless
+    /// it is forced.
+    pub(crate) fn try_out(
         &self,
         network: Arc<Network>,
-        Terms { serial, is_forced }: Terms,
-    ) -> Result<Intent, RequestError> {
+        Publication { terms, .. }: &Publication,
+    ) -> Result<(MapSpec, Option<RequestError>), RequestError> {
+        let objection = self.published(Arc::clone(&network), terms).err();
+        let intent = self.published(network, &Terms { is_forced: true, ..terms.clone() })?;
+        Ok((self.new_spec(&intent), objection))
+    }
+
+    fn published(&self, network: Arc<Network>, terms: &Terms) -> Result<Intent, RequestError> {
+        let Terms { serial, is_forced, .. } = *terms;
         let (mut intent, current) = (self.plan.wanted.clone(), self.plan.current.network());
         if let Some(serial) = serial.filter(|&serial| serial <= intent.serial) {
             let replay = SignatureError::Replay { serial, last_serial: intent.serial };
@@ -193,7 +264,7 @@ impl Engine {
         intent.drained_switches.retain(|device| network.switches.contains_key(device));
         intent.gone.retain(|device| network.switches.contains_key(device));
         let (revision, serial) = (intent.revision + 1, serial.unwrap_or(intent.serial));
-        Ok(Intent { network, revision, serial, ..intent })
+        Ok(Intent { network, revision, serial, cause: terms.cause.clone(), ..intent })
     }
 
     /// The command line has one word for both. A switch goes before a host of the same name.
@@ -245,7 +316,10 @@ impl Engine {
                 intent.gone.insert(device(name)?);
             }
             // These have queues of their own.
-            Operation::Abort | Operation::AddRoute(..) | Operation::DeleteRoute(_) => {}
+            Operation::Abort
+            | Operation::Confirm
+            | Operation::AddRoute(..)
+            | Operation::DeleteRoute(_) => {}
         }
         if matches!(operation, Operation::Drain { force: false, .. }) {
             let [before, after] =
@@ -281,8 +355,8 @@ impl Engine {
         let reading = self.requests.queued.pop_front_if(is_being_read).map(|(id, _)| id);
         let compiling = self.planner.take_request().or(reading);
         let mut plan = self.plan.clone();
-        let wanted = std::mem::replace(&mut plan.wanted, plan.current.spec.intent.clone());
-        if compiling.is_none() && plan.next.is_none() && wanted == plan.wanted {
+        plan.drop_wishes();
+        if compiling.is_none() && plan.next.is_none() && self.plan.wanted == plan.wanted {
             return self.refuse(id, RequestError::NothingToAbort);
         }
         compiling.into_iter().for_each(|id| self.refuse(id, RequestError::Aborted));
@@ -338,6 +412,7 @@ impl Engine {
         let Requests { queued, aborts, .. } = std::mem::take(&mut self.requests);
         let queued = queued.into_iter().map(|(id, _)| id);
         let queued = queued.chain(self.drop_queued_route_requests());
+        let queued = queued.chain(std::mem::take(&mut self.confirmation.requests));
         for id in self.planner.take_request().into_iter().chain(aborts).chain(queued) {
             self.refuse(id, RequestError::StoreDown(outage.clone()));
         }
@@ -359,7 +434,7 @@ fn a_switch_that_is_busy_with_a_change_is_not_gone() {
         plan,
         Default::default(),
         super::Start::Afresh,
-        now,
+        (now, std::time::Duration::ZERO),
     );
     let earlier_state = Report::Applied { generation: 0, is_outdated: false };
     engine.handle(Event::Switch(network.devices[0].clone(), earlier_state), now);

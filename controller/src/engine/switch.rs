@@ -1,6 +1,7 @@
 //! What the engine knows about each switch, and what it does with the switch's reports.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -20,6 +21,8 @@ const SILENCE_LIMIT: Duration = Duration::from_secs(120);
 pub(crate) type Counters = BTreeMap<&'static str, BTreeMap<i64, i64>>;
 
 pub(crate) enum Report {
+    /// A session has been opened from the first address to the second.
+    Connected([IpAddr; 2]),
     /// The switch holds this generation of its desired state. If `is_outdated`, it holds it under
     /// an older P4 program.
     Applied {
@@ -66,6 +69,10 @@ pub(super) struct Switch {
     behind_since: Instant,
     /// The latest error, and the time of the first since the last confirmation.
     pub(super) failure: Option<(Arc<Cause>, Instant)>,
+    /// Since when its present session has been confirming.
+    pub(super) connected_since: Option<Instant>,
+    /// The two ends of its last session, the coordinator's first.
+    pub(super) addresses: Option<[IpAddr; 2]>,
     pub(super) is_outdated: bool,
     pub(super) writes: u64,
     pub(super) counters: Counters,
@@ -82,6 +89,8 @@ impl Switch {
             applied: None,
             behind_since: now,
             failure: None,
+            connected_since: None,
+            addresses: None,
             is_outdated: false,
             writes: 0,
             counters: Counters::new(),
@@ -125,8 +134,15 @@ impl Switch {
     }
 
     pub(super) fn is_unreachable(&self, now: Instant) -> bool {
-        self.failure.as_ref().is_some_and(|(_, since)| now - *since >= FAILING_LIMIT)
-            || !self.has_applied_all() && now - self.behind_since >= SILENCE_LIMIT
+        self.unreachable_since(now).is_some()
+    }
+
+    pub(super) fn unreachable_since(&self, now: Instant) -> Option<Instant> {
+        let failing = self.failure.as_ref().map(|&(_, since)| since);
+        let is_silent = !self.has_applied_all() && now - self.behind_since >= SILENCE_LIMIT;
+        failing
+            .filter(|&since| now - since >= FAILING_LIMIT)
+            .or(is_silent.then_some(self.behind_since))
     }
 
     pub(super) fn count(&self, counter: &str, index: i64) -> i64 {
@@ -143,7 +159,9 @@ impl Engine {
                 self.slow_path.has_news |= switch.is_outdated != is_outdated;
                 (switch.applied, switch.is_outdated) = (Some(generation), is_outdated);
                 (switch.behind_since, switch.failure) = (now, None);
+                switch.connected_since.get_or_insert(now);
             }
+            Report::Connected(addresses) => switch.addresses = Some(addresses),
             Report::Holds(table, tags) => self.on_prefixes_read(device, table, &tags),
             Report::Drifted => (switch.applied, switch.behind_since) = (None, now),
             Report::Failed(cause) => {
@@ -151,10 +169,13 @@ impl Engine {
                 if switch.applied.take().is_some() {
                     switch.behind_since = now;
                 }
-                switch.failure = Some((cause, since));
+                (switch.failure, switch.connected_since) = (Some((cause, since)), None);
             }
             Report::Wrote(updates) => switch.writes += updates as u64,
-            Report::Counters(counters) => switch.counters = counters,
+            Report::Counters(counters) => {
+                self.history.count(&switch.counters, &counters);
+                switch.counters = counters;
+            }
             Report::PipelineLoaded => self.repeat_dead_ports(&device),
             Report::PortEvent(event) => self.on_port_event(device, event),
             Report::Holding(holding) => switch.holding = Some((holding, now)),
@@ -172,6 +193,8 @@ impl Engine {
         if counts && self.ports.report(end.clone(), event.is_up, leads_to, now) {
             let switch = self.plan.name(&end.0);
             tracing::info!(switch, port = event.port.0, is_up = event.is_up, "port event");
+            // The next event may undo this one before anything is decided.
+            self.record_failures();
             self.due = now;
         }
         let Some(cable) = self.plan.latest().network().cable_at(&end) else { return };

@@ -2,8 +2,8 @@
 //!
 //! A switch with an older program is kept in step under that program until its turn. Then it is
 //! drained, loaded, filled and put back, and only its own hosts lose packets. A switch that is the
-//! only way between others waits until the operator drains it by force. That consent is not stored,
-//! so a new leader asks again.
+//! only way between others waits until the operator drains it by force, and so does one that the
+//! coordinator reaches through its own pipeline. That consent is not stored, so a new leader asks again.
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -17,7 +17,7 @@ const REVIEW: Duration = Duration::from_secs(1);
 #[derive(Default)]
 pub(super) struct Upgrade {
     turn: Option<(Device, Step)>,
-    /// The outdated switches that cannot be drained in the present map.
+    /// The outdated switches that cannot be drained in the present map, or are in band.
     pub(super) only_way: BTreeSet<Device>,
     next_review: Option<Instant>,
     /// The switches that the operator has drained by force.
@@ -124,7 +124,8 @@ impl Engine {
             return None;
         }
         let can_drain = |device: &Device| {
-            !self.spec_for(wanted, self.still_bypassed(), Some(device)).is_transit(device)
+            !self.is_in_band(device)
+                && !self.spec_for(wanted, self.still_bypassed(), Some(device)).is_transit(device)
         };
         // A switch that is drained already needs no move, and so goes first.
         let drained = outdated.intersection(&wanted.drained_switches);
@@ -132,7 +133,10 @@ impl Engine {
         let only_way = if chosen.is_none() { outdated } else { BTreeSet::new() };
         if !only_way.is_subset(&self.upgrade.only_way) {
             let switches = self.names(&only_way).join(", ");
-            tracing::warn!(switches, "not upgraded: each is the only way between other switches");
+            tracing::warn!(
+                switches,
+                "not upgraded: each is an only way, or is reached through itself"
+            );
         }
         self.upgrade.next_review = chosen.is_none().then_some(self.now + REVIEW);
         self.upgrade.only_way = only_way;

@@ -19,10 +19,11 @@ use tokio::task::block_in_place;
 
 use super::error::{Reason, Refusal};
 use super::{CoordinatorError, Leadership};
+use crate::engine::{Publication, RequestError};
 use crate::records::stored::StoredNetwork;
 use crate::{
-    Config, Discovered, Lookup, MapFile, Operation, ProbeOptions, Probed, Published, Route, Status,
-    engine,
+    Config, Discovered, Earlier, HistoryEntry, Lookup, MapFile, Operation, Preview, ProbeOptions,
+    Probed, PublishOptions, Published, Route, Status, engine,
 };
 
 const SOCKET: &str = "socket";
@@ -38,6 +39,11 @@ enum Request {
     Topology,
     Network,
     Publish(MapFile),
+    /// An earlier release hangs up on this, where it would overlook a new field of `Publish`.
+    PublishWith(MapFile, PublishOptions),
+    Preview(MapFile),
+    EarlierFile(Earlier),
+    History,
     Operate(Operation),
     Probe(ProbeOptions),
     Discover(MapFile),
@@ -104,6 +110,12 @@ impl Drop for Socket {
 }
 
 async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership) -> io::Result<()> {
+    let refusal = |error: RequestError| Refusal(error.to_string());
+    let checked = |file: MapFile, options| {
+        block_in_place(|| file.serial(config.trusted.as_ref()))
+            .inspect_err(|error| tracing::warn!(file = file.name, %error, "map refused"))
+            .map(|serial| Publication::new(file, serial, options))
+    };
     let request = match receive(&mut stream).await? {
         Request::Status => return send(&mut stream, &leader.status().await).await,
         Request::Topology => {
@@ -127,15 +139,26 @@ async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership)
             return send_if_awaited(&mut stream, leader.discover(file)).await;
         }
         Request::Operate(operation) => Ok(engine::Request::Operate(operation)),
-        Request::Publish(file) => block_in_place(|| file.serial(config.trusted.as_ref()))
-            .inspect_err(|error| tracing::warn!(file = file.name, %error, "map refused"))
-            .map(|serial| engine::Request::Publish(file, serial)),
+        Request::History => return send(&mut stream, &leader.history().await).await,
+        Request::EarlierFile(which) => {
+            return send(&mut stream, &leader.earlier_file(which).await.map_err(refusal)).await;
+        }
+        Request::Preview(file) => {
+            let preview = async { leader.preview(checked(file, PublishOptions::default())?).await };
+            return send_if_awaited(&mut stream, async { preview.await.map_err(refusal) }).await;
+        }
+        Request::Publish(file) => {
+            checked(file, PublishOptions::default()).map(|it| engine::Request::Publish(it.into()))
+        }
+        Request::PublishWith(file, options) => {
+            checked(file, options).map(|it| engine::Request::Publish(it.into()))
+        }
     };
     let answer = match request {
         Ok(request) => leader.request(request).await.ok_or(io::ErrorKind::Interrupted)?,
         Err(error) => Err(error.into()),
     };
-    send(&mut stream, &answer.map_err(|error| Refusal(error.to_string()))).await
+    send(&mut stream, &answer.map_err(refusal)).await
 }
 
 /// Sends the outcome of `work`, which ends with the command that asked for it.
@@ -209,6 +232,34 @@ pub async fn look_up(folder: &Path, address: IpAddr) -> Result<Lookup, Coordinat
 /// Has the coordinator that runs in `folder` move the network to a new map, and waits for that.
 pub async fn publish(folder: &Path, file: MapFile) -> Result<Published, CoordinatorError> {
     ask_for(folder, &Request::Publish(file)).await
+}
+
+/// The same, as a rollback or with a time for confirming it.
+pub async fn publish_with(
+    folder: &Path,
+    file: MapFile,
+    options: PublishOptions,
+) -> Result<Published, CoordinatorError> {
+    ask_for(folder, &Request::PublishWith(file, options)).await
+}
+
+/// Asks the coordinator that runs in `folder` what publishing a file would do. Nothing changes.
+pub async fn preview(folder: &Path, file: MapFile) -> Result<Preview, CoordinatorError> {
+    ask_for(folder, &Request::Preview(file)).await
+}
+
+/// Asks it for a file that has been in force, and the last map that was made of that.
+pub async fn earlier_file(
+    folder: &Path,
+    which: Earlier,
+) -> Result<(u64, MapFile), CoordinatorError> {
+    ask_for(folder, &Request::EarlierFile(which)).await
+}
+
+/// Asks the coordinator that runs in `folder` what has happened, the earliest first.
+pub async fn history(folder: &Path) -> Result<Vec<HistoryEntry>, CoordinatorError> {
+    let entries: Option<_> = ask(folder, &Request::History).await?;
+    Ok(entries.ok_or(Reason::Standby)?)
 }
 
 /// Has the coordinator that runs in `folder` carry out an operation, and waits for that.

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinSet, block_in_place, spawn_blocking};
@@ -21,8 +21,8 @@ use crate::engine::{
 use crate::programming::pipelines::Pipelines;
 use crate::records::stored::{Detours, Maps};
 use crate::records::{
-    Compiled, Device, Intent, Learned, Map, MapError, MapSpec, Network, NumberedSets, Plan,
-    Predecessors,
+    Compiled, Device, History, Intent, Learned, Map, MapError, MapSpec, Network, NumberedSets,
+    Plan, Predecessors,
 };
 use crate::{Config, MapFile, Program, Published, Status};
 
@@ -109,6 +109,7 @@ impl Leader {
             }
         };
         let detours = store.load::<Detours>().await?.unwrap_or_default();
+        let records = (detours, store.load::<History>().await?.unwrap_or_default());
         let (version, scheme) = (plan.current.version, plan.current.compiled.tables.scheme());
         tracing::info!(version, %scheme, "leading");
 
@@ -117,7 +118,10 @@ impl Leader {
         let shared = Shared::new(Arc::clone(&config), pipelines, Arc::clone(&store), sender);
         Ok(Self {
             bgp: bgp.map(|speaker| BgpFeed::new(speaker, &plan)),
-            engine: block_in_place(|| Engine::new(config, plan, detours, start, Instant::now())),
+            engine: block_in_place(|| {
+                let clocks = (Instant::now(), UNIX_EPOCH.elapsed().unwrap_or_default());
+                Engine::new(config, plan, records, start, clocks)
+            }),
             store,
             shared: shared.into(),
             inbox,
@@ -182,15 +186,14 @@ impl Leader {
             }
             Message::ReadCounters(reading) if now >= self.next_counter_read => {
                 self.next_counter_read = now + COUNTER_WAIT;
-                let idle =
-                    self.reconcilers.iter().filter(|(device, _)| self.engine.is_in_sync(device));
-                idle.for_each(|(_, reconciler)| reconciler.read_counters(reading.clone()));
+                self.read_counters(&reading);
             }
             Message::ReadCounters(_) => {}
             Message::Status(reply) => {
                 let mut status = self.engine.status();
                 status.punts_dropped += self.shared.punts_dropped.load(Relaxed);
                 status.punts_served += self.shared.punts_served.load(Relaxed);
+                status.notes.extend(self.store.note());
                 let _ = reply.send(status);
             }
             Message::Sessions(reply) => {
@@ -243,10 +246,20 @@ impl Leader {
                 self.jobs
                     .spawn(async move { stored(StoreWrite::Detours, store.save(detours).await) });
             }
+            Effect::StoreHistory(history) => {
+                self.jobs
+                    .spawn(async move { stored(StoreWrite::History, store.save(history).await) });
+            }
+            Effect::ReadCounters => self.read_counters(&mpsc::channel(1).0),
             Effect::Answer(id, answer) => {
                 _ = self.replies.remove(&id).map(|reply| reply.send(answer))
             }
         }
+    }
+
+    fn read_counters(&self, reading: &mpsc::Sender<()>) {
+        let idle = self.reconcilers.iter().filter(|(device, _)| self.engine.is_in_sync(device));
+        idle.for_each(|(_, reconciler)| reconciler.read_counters(reading.clone()));
     }
 
     fn send(&self, device: &Device, packet: Outgoing) {
@@ -265,7 +278,7 @@ fn stored(write: StoreWrite, result: Result<(), StoreError>) -> Result<Event, St
     }
 }
 
-fn compile(
+pub(super) fn compile(
     spec: &MapSpec,
     previous: &Map,
     exit_sets: &NumberedSets,

@@ -5,15 +5,19 @@ use std::sync::Arc;
 
 use ipnet::IpNet;
 use tokio::sync::{mpsc, oneshot, watch};
+use tokio::task::block_in_place;
 use tokio::time::timeout;
 
 use super::error::{Reason, Refusal};
-use super::leader::{Answer, COUNTER_WAIT, Message};
+use super::leader::{Answer, COUNTER_WAIT, Message, compile};
 use super::probing::Sessions;
 use crate::bgp::Bgp;
-use crate::engine::{Engine, Request, RequestError};
+use crate::engine::{Engine, Publication, Request, RequestError};
 use crate::records::Network;
-use crate::{Discovered, Lookup, MapFile, ProbeOptions, Probed, Route, Status};
+use crate::{
+    Discovered, Earlier, HistoryEntry, Lookup, MapFile, Preview, ProbeOptions, Probed, Route,
+    Status,
+};
 
 #[derive(Clone)]
 pub(super) struct Leadership {
@@ -27,10 +31,45 @@ impl Leadership {
         inbox.send(message).await.ok()
     }
 
-    pub(super) async fn status(&self) -> Status {
-        let ((reading, mut all_read), (reply, status)) = (mpsc::channel(1), oneshot::channel());
+    async fn read_counters(&self) {
+        let (reading, mut all_read) = mpsc::channel(1);
         self.send(Message::ReadCounters(reading)).await;
         let _ = timeout(COUNTER_WAIT, all_read.recv()).await;
+    }
+
+    pub(super) async fn history(&self) -> Option<Vec<HistoryEntry>> {
+        self.read_counters().await;
+        self.read(Engine::history).await
+    }
+
+    pub(super) async fn earlier_file(
+        &self,
+        which: Earlier,
+    ) -> Result<(u64, MapFile), RequestError> {
+        let found = self.read(move |engine| engine.plan().earlier_file(which)).await;
+        Ok(found.ok_or(RequestError::Standby)??)
+    }
+
+    /// Goes through the steps of a publish, with the engine only being asked.
+    pub(super) async fn preview(&self, publication: Publication) -> Result<Preview, RequestError> {
+        let Sessions { map: base, predecessors, shared, .. } =
+            self.sessions().await.map_err(|_| RequestError::Standby)?;
+        let network = block_in_place(|| publication.file().read(&predecessors))?;
+        let tried = self.read(|engine| {
+            (engine.try_out(network, &publication), engine.plan().exit_sets.clone(), publication)
+        });
+        let (outcome, exit_sets, publication) = tried.await.ok_or(RequestError::Standby)?;
+        let (spec, objection) = outcome?;
+        let map = block_in_place(|| compile(&spec, &base, &exit_sets, &shared.pipelines))?;
+        let work = self.read(move |engine| engine.preview((spec, map, base), &publication)).await;
+        let mut preview = block_in_place(work.ok_or(RequestError::Standby)?);
+        preview.error = objection.map(|error| error.to_string()).or(preview.error);
+        Ok(preview)
+    }
+
+    pub(super) async fn status(&self) -> Status {
+        let (reply, status) = oneshot::channel();
+        self.read_counters().await;
         self.send(Message::Status(reply)).await;
         let mut status = status.await.unwrap_or_default();
         if let Some(bgp) = &self.bgp {

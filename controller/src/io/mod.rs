@@ -21,7 +21,8 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 pub use self::admin::{
-    discover_through, look_up, operate, probe_through, publish, routes, status, topology,
+    discover_through, earlier_file, history, look_up, operate, preview, probe_through, publish,
+    publish_with, routes, status, topology,
 };
 pub use self::error::CoordinatorError;
 use self::error::Reason;
@@ -56,7 +57,7 @@ pub async fn serve(config: Config, first: MapFile) -> Result<Infallible, Coordin
                     Err(error) => error,
                 };
             match ending {
-                StoreError::Deposed => tracing::warn!("another replica leads now"),
+                StoreError::Deposed => tracing::warn!("{}", StoreError::Deposed),
                 StoreError::Unavailable(reason) if !config.etcd.is_empty() => {
                     tracing::warn!(%reason, "standing down")
                 }

@@ -17,6 +17,11 @@ pub(crate) enum Cause {
          is {device_id} here"
     )]
     Pipeline { device_id: u64, cause: p4runtime::Error },
+    #[error(
+        "it runs another P4 program, and loading ours would cut the coordinator's way to it; run \
+         `p4reroute push TOPO --only` on its own machine"
+    )]
+    InBand,
     #[error(transparent)]
     Folder(tofino::FolderError),
     #[error("{}", .0.join("\n"))]

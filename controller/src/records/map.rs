@@ -18,6 +18,8 @@ pub(crate) struct Intent {
     pub(crate) network: Arc<Network>,
     /// Counts the publishes, so that publishing the same file again makes a new map.
     pub(crate) revision: u64,
+    /// What the history says of the last publish.
+    pub(crate) cause: String,
     /// The serial of the last signed map.
     pub(crate) serial: u64,
     pub(crate) drained_links: BTreeSet<Cable>,
@@ -31,7 +33,17 @@ pub(crate) struct Intent {
 impl Intent {
     pub(crate) fn new(network: Arc<Network>, serial: u64) -> Self {
         let (drained_links, drained_switches, drained_exits, gone) = Default::default();
-        Self { network, revision: 0, serial, drained_links, drained_switches, drained_exits, gone }
+        let cause = "the first map".into();
+        Self {
+            network,
+            revision: 0,
+            cause,
+            serial,
+            drained_links,
+            drained_switches,
+            drained_exits,
+            gone,
+        }
     }
 }
 

@@ -1,9 +1,10 @@
 //! A published topology, with its switches and links as they are known from map to map.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 use std::sync::Arc;
 
-use tablegen::{End, LinkId, Port, Switch, SwitchId, Topology};
+use tablegen::{End, Host, LinkId, Port, Switch, SwitchId, Topology};
 
 use super::{MapError, MapFile};
 
@@ -111,6 +112,22 @@ impl Network {
 
     pub(crate) fn name(&self, device: &Device) -> Option<&str> {
         Some(&self.topology.switch(*self.switches.get(device)?).name)
+    }
+
+    /// The host in whose subnet an address lies.
+    pub(crate) fn host_with(&self, address: IpAddr) -> Option<&Host> {
+        let subnets =
+            self.topology.hosts().iter().flat_map(|host| host.addresses.map(|it| (it.ip, host)));
+        let around = subnets.filter(|(subnet, _)| subnet.contains(&address));
+        around.max_by_key(|(it, _)| (it.addr() == address, it.prefix_len())).map(|(_, host)| host)
+    }
+
+    /// Whether a session between these addresses, the coordinator's and a switch's, passes through the
+    /// network itself. It does if the switch's is behind an edge port, and the coordinator's is not
+    /// behind the same.
+    pub(crate) fn is_in_band(&self, addresses: [IpAddr; 2]) -> bool {
+        let [ours, theirs] = addresses.map(|it| self.host_with(it).map(|host| host.at));
+        theirs.is_some() && ours != theirs
     }
 
     /// Requires every switch to keep its pipeline, since loading another empties both banks.

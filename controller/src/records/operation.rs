@@ -27,6 +27,8 @@ pub enum Operation {
     AddRoute(IpNet, Exits),
     /// Takes back a route that was added.
     DeleteRoute(IpNet),
+    /// Keeps a file that was published with a time for confirming it.
+    Confirm,
 }
 
 /// A part of the network, by name.

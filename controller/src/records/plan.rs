@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use tablegen::{MapUse, Stamping};
 
 use super::{
-    AddedRoutes, Bank, Compiled, Desired, Device, FIRST_SET, Intent, Map, MapSpec, NumberedSets,
-    Predecessors,
+    AddedRoutes, Bank, Compiled, Desired, Device, EarlierFile, FIRST_SET, Intent, Map, MapSpec,
+    NumberedSets, Predecessors, Unconfirmed,
 };
 
 /// How far the move to the next map has come. Any mixture of switches in one phase and switches in
@@ -48,6 +48,11 @@ pub(crate) struct Plan {
     pub(crate) exit_sets: NumberedSets,
     /// The last number that was given to one of those. The next goes on from there too.
     pub(crate) last_set: u16,
+    /// The files that were in force before, the oldest first.
+    pub(crate) earlier: Vec<Arc<EarlierFile>>,
+    /// The first map of the file in force. An earlier release has not noted it.
+    pub(crate) file_since: Option<u64>,
+    pub(crate) unconfirmed: Option<Arc<Unconfirmed>>,
 }
 
 impl Plan {
@@ -65,6 +70,9 @@ impl Plan {
             added: Arc::default(),
             exit_sets: NumberedSets::new(),
             last_set: FIRST_SET - 1,
+            earlier: Vec::new(),
+            file_since: Some(1),
+            unconfirmed: None,
         }
     }
 

@@ -76,6 +76,8 @@ pub struct Status {
     pub phase: Option<String>,
     /// How long that move has taken so far, with those that it has replaced.
     pub move_seconds: u64,
+    /// How long is left to confirm the last publish, if that needs it.
+    pub confirm_within_seconds: Option<f64>,
     /// The links that the operator has drained.
     pub drained_links: Vec<[String; 2]>,
     /// The links in use whose failure now would not be repaired in the data plane.
@@ -124,6 +126,8 @@ pub struct SwitchStatus {
     pub warnings: Vec<String>,
     /// Whether it still runs the P4 program of another release.
     pub outdated: bool,
+    /// Whether the coordinator reaches it through its own pipeline.
+    pub in_band: bool,
     /// Whether the operator has drained it.
     pub drained: bool,
     /// Whether the operator has declared it gone.

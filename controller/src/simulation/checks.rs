@@ -28,7 +28,7 @@ impl World<'_> {
         Violation { time: self.time, what }
     }
 
-    fn require(&self, holds: bool, what: &str) -> Result<(), Violation> {
+    pub(super) fn require(&self, holds: bool, what: &str) -> Result<(), Violation> {
         holds.then_some(()).ok_or_else(|| self.violation(what.into()))
     }
 
@@ -100,7 +100,7 @@ impl World<'_> {
         }
     }
 
-    fn leader(&self) -> Result<&Leader, Violation> {
+    pub(super) fn leader(&self) -> Result<&Leader, Violation> {
         self.leaders.get(&self.elections).ok_or_else(|| self.violation("nobody leads".into()))
     }
 
@@ -164,6 +164,10 @@ impl World<'_> {
             plan.is_at_rest() && map.spec.intent == *intent,
             "the wanted map is not in force",
         )?;
+        self.check_trial_is_over()?;
+        let entries = self.leader()?.engine.history();
+        let is_listed = entries.iter().any(|entry| entry.version == Some(map.version));
+        self.require(is_listed, "the history lacks the map in force")?;
         let is_drained = intent.drained_links.len()
             + intent.drained_switches.len()
             + intent.drained_exits.len()

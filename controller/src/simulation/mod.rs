@@ -12,6 +12,7 @@ mod checks;
 mod excuses;
 mod maps;
 mod packets;
+mod rollback;
 mod routes;
 mod schedule;
 mod session;
@@ -66,6 +67,8 @@ enum Bug {
     ForgetsFailures,
     /// A packet of the slow path is never handed back.
     KeepsPunts,
+    /// A new leader does not know that a publish awaits its confirmation.
+    ForgetsDeadlines,
 }
 
 fn run(schedule: &Schedule, bug: Option<Bug>) -> Result<Tally, Violation> {
@@ -142,6 +145,7 @@ fn each_planted_bug_is_found_and_shrunk_to_a_few_faults() {
         (InsertsFirst, "too full"),
         (ForgetsFailures, "Looped"),
         (KeepsPunts, "never sends"),
+        (ForgetsDeadlines, "confirmed"),
     ] {
         let fails = |schedule: &Schedule| {
             run(schedule, Some(bug)).is_err_and(|violation| violation.to_string().contains(symptom))

@@ -149,6 +149,10 @@ pub(super) enum Fault {
     /// The coordinator restarts with another P4 program.
     NewRelease,
     Publish(usize),
+    /// A publish that must be confirmed within so many milliseconds.
+    PublishOnTrial(usize, u64),
+    Confirm,
+    Rollback,
     DrainLink(usize),
     DrainSwitch(usize),
     UndrainLink(usize),
@@ -269,6 +273,14 @@ impl Schedule {
                     (time + length, Fault::RestoreLink(link)),
                 ]);
             }
+            faults.sort_by_key(|&(time, _)| time);
+        }
+        for _ in 0..[0, 0, 1, 3][rng.usize(..4)] {
+            let time = faults[rng.usize(..faults.len())].0 + rng.u64(..1000);
+            let (map, allowed) = (rng.usize(..MAPS * ROUTE_SETS), rng.u64(100..3000));
+            let sequel = [Some(Fault::Confirm), Some(Fault::Rollback), None][rng.usize(..3)];
+            faults.push((time, Fault::PublishOnTrial(map, allowed)));
+            faults.extend(sequel.map(|fault| (time + rng.u64(..2 * allowed), fault)));
             faults.sort_by_key(|&(time, _)| time);
         }
         let agents_with_maps = [0, Switches::MAX, rng.u8(..)][rng.usize(..3)];

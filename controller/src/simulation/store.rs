@@ -7,10 +7,10 @@ use super::Bug;
 use super::checks::Violation;
 use super::maps::facts;
 use super::schedule::Store;
-use super::world::{World, position};
+use super::world::{Asked, World, position};
 use crate::engine::{Event, Outage, StoreWrite};
 use crate::programming::order::WRITE_ORDER;
-use crate::records::{Phase, Plan};
+use crate::records::{History, Phase, Plan};
 
 impl World<'_> {
     /// A write that a crashed leader had sent may still be committed.
@@ -22,12 +22,20 @@ impl World<'_> {
         if self.store != Store::Failing && self.bug != Some(Bug::LosesPlans) {
             self.log_plan(&plan);
             self.check_numbers(&plan)?;
+            self.check_trial(&plan)?;
             self.note_abort(leader, &plan);
             self.note_left_behind(&plan);
             self.keep(plan);
         }
         self.deliver(leader, Event::Stored(StoreWrite::Plan, self.outcome_of_write()));
         Ok(())
+    }
+
+    pub(super) fn commit_history(&mut self, leader: usize, history: History) {
+        if leader == self.elections && self.store != Store::Failing {
+            self.stored_history = history;
+        }
+        self.deliver(leader, Event::Stored(StoreWrite::History, self.outcome_of_write()));
     }
 
     pub(super) fn outcome_of_write(&self) -> Result<(), Outage> {
@@ -96,7 +104,7 @@ impl World<'_> {
         let is_asked = self
             .leaders
             .get(&leader)
-            .is_some_and(|it| it.unanswered.values().any(|&is_abort| is_abort));
+            .is_some_and(|it| it.unanswered.values().any(|&asked| asked == Asked::Abort));
         let current = &self.stored.current.spec;
         let follows_links =
             self.stored.next.iter().any(|(next, _)| next.spec.intent == current.intent);

@@ -16,16 +16,17 @@ use super::checks::Violation;
 use super::excuses::Tally;
 use super::maps::{Switches, compiled, compiled_after};
 use super::packets::Flight;
+use super::rollback::Trial;
 use super::routes::Routes;
 use super::schedule::{Fault, Schedule, Session as Health, Store, prefix};
 use super::session::Session;
 use super::switch::{HOST_PORT, Program, Switch};
-use crate::engine::{Effect, Engine, Event, Report, Request, RequestId, Start};
+use crate::engine::{Effect, Engine, Event, Publication, Report, Request, RequestId, Start};
 use crate::programming::order::WRITE_ORDER;
 use crate::programming::pipeline::{PIPELINE, banks_of};
-use crate::records::stored::{Detours, Maps};
-use crate::records::{Device, Intent, Map, MapSpec, Phase, Plan, Predecessors};
-use crate::{Config, Element, Operation};
+use crate::records::stored::{Detours, Maps, Record};
+use crate::records::{Device, History, Intent, Map, MapSpec, Phase, Plan, Predecessors};
+use crate::{Config, Element, MapFile, Operation, PublishOptions};
 
 /// Long enough for every timer to run out, and for a few moves after that.
 const SETTLE: u64 = 12_000;
@@ -44,16 +45,23 @@ pub(super) enum Step {
     Done(usize, Event),
     Commit(usize, Plan),
     CommitDetours(usize, Detours),
+    CommitHistory(usize, History),
     Hop(Flight),
     /// The packet with this number has waited for a leader's slow path as long as it may.
     GiveUp(u64),
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Asked {
+    Abort,
+    Confirm,
+    Other,
+}
+
 pub(super) struct Leader {
     pub(super) engine: Engine,
     pub(super) sessions: BTreeMap<usize, Session>,
-    /// With whether each is an `abort`.
-    pub(super) unanswered: BTreeMap<RequestId, bool>,
+    pub(super) unanswered: BTreeMap<RequestId, Asked>,
     pub(super) has_bgp_caught_up: bool,
     events_until_crash: Option<u32>,
 }
@@ -100,6 +108,8 @@ pub(super) struct World<'a> {
     /// session or a leader has failed.
     pub(super) last_rest: Option<(Arc<Map>, usize)>,
     pub(super) stored_detours: Detours,
+    pub(super) stored_history: History,
+    pub(super) trial: Trial,
     /// The packets that wait for a leader's slow path, by their numbers.
     pub(super) punted: BTreeMap<u64, Flight>,
     pub(super) punts_made: u64,
@@ -167,6 +177,8 @@ impl<'a> World<'a> {
             aborted: None,
             last_rest: None,
             stored_detours: Detours::default(),
+            stored_history: History::default(),
+            trial: Trial::default(),
             punted: BTreeMap::new(),
             punts_made: 0,
             last_disturbance: 0,
@@ -275,6 +287,7 @@ impl<'a> World<'a> {
             Step::Done(leader, event) => self.deliver(leader, event),
             Step::Commit(leader, plan) => self.commit(leader, plan)?,
             Step::CommitDetours(leader, detours) => self.commit_detours(leader, detours),
+            Step::CommitHistory(leader, history) => self.commit_history(leader, history),
             Step::Hop(flight) => self.fly(flight)?,
             Step::GiveUp(number) => self.give_up(number)?,
         }
@@ -323,7 +336,14 @@ impl<'a> World<'a> {
                 loaded.for_each(|switch| switch.program = Program::Older);
                 self.leader_ids().into_iter().for_each(|leader| self.crash(leader));
             }
-            Fault::Publish(map) => self.ask(Request::Publish(site.maps[map].clone(), None)),
+            Fault::Publish(map) => self.publish(site.maps[map].clone(), PublishOptions::default()),
+            Fault::PublishOnTrial(map, millis) => {
+                let confirm_within = Some(Duration::from_millis(millis));
+                let options = PublishOptions { confirm_within, ..PublishOptions::default() };
+                self.publish(site.maps[map].clone(), options);
+            }
+            Fault::Confirm => self.ask(Request::Operate(Operation::Confirm)),
+            Fault::Rollback => self.roll_back(),
             Fault::DrainLink(n) => self.ask(Request::Operate(drain(link(n)))),
             Fault::DrainSwitch(at) => self.ask(Request::Operate(drain(switch(at)))),
             Fault::UndrainLink(n) => self.ask(Request::Operate(Operation::Undrain(link(n)))),
@@ -349,11 +369,20 @@ impl<'a> World<'a> {
         }
     }
 
+    pub(super) fn publish(&mut self, file: MapFile, options: PublishOptions) {
+        self.ask(Request::Publish(Publication::new(file, None, options).into()));
+    }
+
     fn ask(&mut self, request: Request) {
         self.steps_made += 1;
         if let Some(leader) = self.leaders.get_mut(&self.elections) {
-            let is_abort = matches!(request, Request::Operate(Operation::Abort));
-            leader.unanswered.insert(self.steps_made, is_abort);
+            let kind = match request {
+                Request::Operate(Operation::Abort) => Asked::Abort,
+                Request::Operate(Operation::Confirm) => Asked::Confirm,
+                _ => Asked::Other,
+            };
+            leader.unanswered.insert(self.steps_made, kind);
+            self.trial.is_confirmed |= kind == Asked::Confirm;
             self.deliver(self.elections, Event::Request(self.steps_made, request));
         }
     }
@@ -362,12 +391,18 @@ impl<'a> World<'a> {
     fn elect(&mut self) {
         (self.elections, self.last_rest) = (self.elections + 1, None);
         self.log(format_args!("leader {} starts", self.elections));
-        let plan = Maps::new(&self.stored).restore(compiled).unwrap();
+        let mut plan =
+            Maps::decode(&Maps::new(&self.stored).encode()).unwrap().restore(compiled).unwrap();
+        plan.unconfirmed.take_if(|_| self.bug == Some(Bug::ForgetsDeadlines));
         let start = if self.elections == 1 { Start::Afresh } else { Start::FromStoredPlan };
         self.has_lost_control |= start == Start::FromStoredPlan;
         self.last_disturbance = self.time;
         let detours = self.stored_detours.clone();
-        let engine = Engine::new(Arc::clone(&self.config), plan, detours, start, self.now());
+        let (records, clocks) = (
+            (detours, self.stored_history.clone()),
+            (self.now(), Duration::from_millis(self.time)),
+        );
+        let engine = Engine::new(Arc::clone(&self.config), plan, records, start, clocks);
         let (sessions, unanswered) = Default::default();
         let leader = Leader {
             engine,
@@ -464,8 +499,11 @@ impl<'a> World<'a> {
                 }
                 Effect::Resume(..) if self.bug == Some(Bug::KeepsPunts) => {}
                 Effect::Resume(_, punt) => self.resume(&punt),
-                // The model's agents need no stand-in.
-                Effect::SendPortEvent(..) => {}
+                Effect::StoreHistory(history) => {
+                    self.after(delay, Step::CommitHistory(id, history))
+                }
+                // The model's agents need no stand-in, and its switches count nothing.
+                Effect::SendPortEvent(..) | Effect::ReadCounters => {}
             }
         }
     }

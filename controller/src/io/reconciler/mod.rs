@@ -8,6 +8,7 @@ mod program;
 mod reconcile;
 
 use std::convert::Infallible;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, UdpSocket};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
@@ -123,6 +124,16 @@ impl Drop for Reconciler {
     }
 }
 
+/// This machine's address towards a server, and the server's. Asking the kernel sends no packet.
+async fn addresses(server: &str) -> Option<[IpAddr; 2]> {
+    let server = tokio::net::lookup_host(server).await.ok()?.next()?;
+    let any: IpAddr =
+        if server.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    let socket = UdpSocket::bind((any, 0)).ok()?;
+    socket.connect(server).ok()?;
+    Some([socket.local_addr().ok()?.ip(), server.ip()])
+}
+
 struct Task {
     device: Device,
     shared: Arc<Shared>,
@@ -160,6 +171,10 @@ impl Task {
         let client =
             connect(&self.shared.config.access, &self.device.address, self.device.id).await?;
         let session = self.become_primary(&client).await?;
+        let addresses = addresses(&self.device.address).await;
+        if let Some(addresses) = addresses {
+            self.report(Report::Connected(addresses)).await;
+        }
         // What was queued for the last session is out of date.
         while inboxes.packets.try_recv().is_ok() {}
 
@@ -171,7 +186,7 @@ impl Task {
         let running = Arc::clone(&ours).into();
         let (is_heard, offered) = (false.into(), watch::Sender::new(None));
         let connection =
-            Connection { task: self, client, session, ours, running, is_heard, offered };
+            Connection { task: self, client, session, addresses, ours, running, is_heard, offered };
         let (for_agent, signals) = mpsc::channel(QUEUED_PACKETS);
         let Inboxes { desired, packets, counter_reads } = inboxes;
         tokio::select! {

@@ -34,6 +34,15 @@ impl Connection<'_> {
             _ => None,
         };
         let must_load = older.is_none() && cookie != Some(self.ours.cookie);
+        let is_in_band =
+            self.addresses.is_some_and(|it| desired.maps[0].0.network().is_in_band(it));
+        if must_load
+            && is_in_band
+            && !desired.may_load_pipeline
+            && self.client.schema().await?.is_some()
+        {
+            return Err(Cause::InBand);
+        }
         *self.running.lock().expect("nothing panics while it holds this") =
             older.unwrap_or_else(|| Arc::clone(&self.ours));
         if must_load {

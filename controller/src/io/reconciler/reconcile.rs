@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::hash::{BuildHasher, RandomState};
+use std::net::IpAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -32,6 +33,8 @@ pub(super) struct Connection<'a> {
     pub(super) task: &'a Task,
     pub(super) client: Client,
     pub(super) session: Session,
+    /// The coordinator's and the switch's.
+    pub(super) addresses: Option<[IpAddr; 2]>,
     /// The program that this release has for the switch.
     pub(super) ours: Arc<Pipeline>,
     /// The program that the switch runs, which is an older one until its turn in an upgrade.
@@ -62,6 +65,10 @@ impl Connection<'_> {
         self.finish_interrupted_push().await?;
         self.confirm(generation, &held).await;
         tracing::info!("in sync");
+        // The history counts from here. A switch that logs its reads is spared this one.
+        if Pace::new(config, &held.desired.maps[0].0, 0, self.ours.server).has_free_reads {
+            self.read_counters(false).await?;
+        }
         *was_in_sync = true;
 
         // Each switch starts at a random point of the intervals, so that they take turns.

@@ -92,6 +92,9 @@ impl TryFrom<Format2> for Maps {
         }
         wanted.topology = wanted_place.map_or_else(|| number(wanted.topology, &[]), Ok)?;
         Ok(Self {
+            earlier: Vec::new(),
+            unconfirmed: None,
+            file_since: None,
             topologies,
             wanted,
             current,

@@ -14,7 +14,8 @@ use tablegen::{Detour, LoadError, Numbering, Topology};
 
 use self::migration::{Format1, Format2};
 use super::{
-    Cable, Compiled, Device, Exits, FIRST_SET, Intent, Map, MapFile, MapSpec, Network, Phase, Plan,
+    Cable, Compiled, Device, EarlierFile, Exits, FIRST_SET, History, Intent, Map, MapFile, MapSpec,
+    Network, Phase, Plan, Unconfirmed,
 };
 
 /// What errors call a stored topology.
@@ -72,7 +73,13 @@ struct Nothing {}
 /// rewrites only the end of the record.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Maps {
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    earlier: Vec<Arc<EarlierFile>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    unconfirmed: Option<Arc<Unconfirmed>>,
     topologies: Vec<StoredNetwork>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    file_since: Option<u64>,
     /// Format 3 has none of the fields that have a default.
     #[serde(default)]
     added: BTreeMap<IpNet, Exits>,
@@ -121,6 +128,8 @@ impl StoredNetwork {
 struct StoredIntent {
     topology: usize,
     revision: u64,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    cause: String,
     serial: u64,
     drained_links: Vec<usize>,
     drained_switches: Vec<usize>,
@@ -165,6 +174,7 @@ impl StoredIntent {
         Self {
             topology: StoredNetwork::new(network).place_in(topologies),
             revision: intent.revision,
+            cause: intent.cause.clone(),
             serial: intent.serial,
             drained_links: places(&network.cables, &intent.drained_links),
             drained_switches: places(&network.devices, &intent.drained_switches),
@@ -177,6 +187,7 @@ impl StoredIntent {
         let network = at_place(networks, "topology", self.topology)?;
         Ok(Intent {
             revision: self.revision,
+            cause: self.cause.clone(),
             serial: self.serial,
             drained_links: cables(&network, &self.drained_links)?,
             drained_switches: devices(&network, &self.drained_switches)?,
@@ -205,7 +216,10 @@ impl Maps {
         let wanted = StoredIntent::new(&plan.wanted, &mut topologies);
         let Plan { keeps_stamping, last_issued, last_destination, last_set, .. } = *plan;
         Self {
+            earlier: plan.earlier.clone(),
+            unconfirmed: plan.unconfirmed.clone(),
             topologies,
+            file_since: plan.file_since,
             added: plan
                 .added
                 .iter()
@@ -255,6 +269,9 @@ impl Maps {
             return Err(RecordError::Reference { kind: "set of exits", number: number.into() });
         }
         Ok(Plan {
+            earlier: self.earlier.clone(),
+            file_since: self.file_since,
+            unconfirmed: self.unconfirmed.clone(),
             added: Arc::new(added.collect()),
             exit_sets: self
                 .exit_sets
@@ -299,6 +316,10 @@ pub(crate) struct StoredDetour {
     /// Whether its first entry is in use. The others always are.
     pub(crate) is_live: bool,
     pub(crate) detour: Detour,
+}
+
+impl Record for History {
+    const KEY: &str = "history.json";
 }
 
 impl Record for Detours {

@@ -99,3 +99,11 @@ fn a_later_format_and_damage_are_named() {
     assert!(error(&MAPS_1[..50]).contains("damaged"));
     assert!(error(&MAPS_2.replace(r#""gone":[2]"#, r#""gone":[9]"#)).contains("switch 9"));
 }
+
+#[test]
+fn a_history_opens_whole() {
+    let text = r#"{"format":1,"entries":[{"kind":"link","names":["a","b"],"version":null,"cause":"down","start":1798800000.25,"seconds":1.5,"repaired":7,"dropped":3},{"kind":"map","names":[],"version":2,"cause":"published net.yaml","start":1798800002.0,"seconds":null,"repaired":0,"dropped":0}]}"#;
+    let history = History::decode(text.as_bytes()).unwrap();
+    assert_eq!((history.entries[0].dropped, history.entries[1].version), (3, Some(2)));
+    assert_eq!(String::from_utf8(history.encode()).unwrap(), text);
+}
