@@ -1,4 +1,4 @@
-//! `p4reroute drain`, `undrain` and `abort`
+//! `p4reroute drain`, `undrain`, `abort` and `confirm`
 
 use anyhow::Result;
 use controller::{Element, Operation};
@@ -34,7 +34,8 @@ pub(crate) struct DrainArgs {
     #[command(flatten)]
     target: UndrainArgs,
 
-    /// Drain as far as possible even if some traffic has no other path; that traffic is not moved
+    /// Drain as far as possible even if some traffic has no other path, full-size packets are lost in
+    /// the move, or the coordinator loses its way to a switch
     #[arg(long)]
     force: bool,
 
@@ -46,6 +47,10 @@ pub(crate) struct DrainArgs {
 impl Coordinator {
     pub(crate) fn abort(&self) -> Result<Verdict> {
         self.operate(Operation::Abort)
+    }
+
+    pub(crate) fn confirm(&self) -> Result<Verdict> {
+        self.operate(Operation::Confirm)
     }
 
     fn operate(&self, operation: Operation) -> Result<Verdict> {

@@ -13,14 +13,17 @@ mod demo;
 mod discover;
 mod drain;
 mod export;
+mod history;
 mod import;
 #[cfg(target_os = "linux")]
 mod lab;
 mod library;
 mod load;
+mod preview;
 mod probe;
 mod publish;
 mod push;
+mod rollback;
 mod route;
 mod serve;
 mod signing;
@@ -96,8 +99,20 @@ pub(crate) enum Command {
     /// Show the coordinator's map, switches, failed links and counters
     Status(status::Args),
     /// Have the coordinator move the network to a new map, without loss
-    #[command(after_help = "Example:\n  p4reroute publish net.yaml --scheme ecycle")]
+    #[command(
+        after_help = "Examples:\n  p4reroute publish net.yaml --dry-run\n  p4reroute publish net.yaml --confirm-within 300"
+    )]
     Publish(publish::Args),
+    /// Keep a map that was published with --confirm-within
+    Confirm(drain::Coordinator),
+    /// Go back to a file that was published before, without loss
+    #[command(after_help = "Examples:\n  p4reroute rollback\n  p4reroute rollback 17")]
+    Rollback(rollback::Args),
+    /// List the coordinator's maps and the failures that it has seen
+    #[command(
+        after_help = "Examples:\n  p4reroute history --since 12h --name DN\n  p4reroute history --csv > failures.csv"
+    )]
+    History(history::Args),
     /// Move traffic off a link, a switch or an exit for maintenance, without loss
     #[command(after_help = "Examples:\n  p4reroute drain DN KC\n  p4reroute drain DN")]
     Drain(drain::DrainArgs),
@@ -172,6 +187,9 @@ impl Command {
             Self::Serve(args) => args.run(),
             Self::Status(args) => args.run(),
             Self::Publish(args) => args.run(),
+            Self::Confirm(args) => args.confirm(),
+            Self::Rollback(args) => args.run(),
+            Self::History(args) => args.run(),
             Self::Drain(args) => args.run(),
             Self::Undrain(args) => args.run(),
             Self::Abort(args) => args.abort(),

@@ -67,11 +67,17 @@ impl KeygenArgs {
     }
 }
 
+pub(super) fn private_key(path: &Path) -> Result<PrivateKey> {
+    PrivateKey::from_pem(&read_text(path)?).with_context(|| path.display().to_string())
+}
+
+pub(super) fn fresh_serial() -> Result<u64> {
+    Ok(UNIX_EPOCH.elapsed()?.as_micros().try_into()?)
+}
+
 impl SignArgs {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let key = PrivateKey::from_pem(&read_text(&self.key)?)
-            .with_context(|| self.key.display().to_string())?;
-        let serial = self.serial.unwrap_or(UNIX_EPOCH.elapsed()?.as_micros().try_into()?);
+        let (key, serial) = (private_key(&self.key)?, self.serial.unwrap_or(fresh_serial()?));
         let signature = key.sign(&Network::new(self.path.clone()).bytes()?, serial);
         write(
             &self.path.with_added_extension("sig"),

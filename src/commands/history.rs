@@ -1,0 +1,128 @@
+//! `p4reroute history`
+
+use std::fmt;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use anyhow::Result;
+use controller::HistoryEntry;
+use serde::Serialize;
+
+use crate::args::{self, StateFolder};
+use crate::output::{self, Format, Verdict, grouped};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Only what was going on at this time or later: how long ago, such as 12h, or a time in UTC,
+    /// such as "2027-01-01 22:00:00"
+    #[arg(long, value_name = "TIME", value_parser = time)]
+    since: Option<f64>,
+
+    /// Only what had begun by this time
+    #[arg(long, value_name = "TIME", value_parser = time)]
+    until: Option<f64>,
+
+    /// Only what concerns this switch or host. Give it twice for the links between two switches
+    #[arg(long, value_name = "NAME")]
+    name: Vec<String>,
+
+    /// Print the links' failures as the file that `simulate --failures` reads
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+
+    #[command(flatten)]
+    state: StateFolder,
+
+    #[command(flatten)]
+    format: Format,
+}
+
+#[derive(Serialize)]
+struct Report {
+    entries: Vec<HistoryEntry>,
+}
+
+fn since_1970(time: SystemTime) -> f64 {
+    time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
+}
+
+fn time(text: &str) -> Result<f64, &'static str> {
+    let now = since_1970(SystemTime::now());
+    let ago = humantime::parse_duration(text).ok().map(|ago| now - ago.as_secs_f64());
+    let stated = [text, &format!("{text}:00"), &format!("{text} 00:00:00")]
+        .into_iter()
+        .find_map(|text| humantime::parse_rfc3339_weak(text).ok());
+    ago.or(stated.map(since_1970)).ok_or(
+        "write how long ago, such as 90m or 2d, or a time in UTC, such as \"2027-01-01 22:00\"",
+    )
+}
+
+impl Args {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let mut entries = match args::runtime()?.block_on(controller::history(&self.state.path()?))
+        {
+            Ok(entries) => entries,
+            Err(error) => return Ok(output::failure(error)),
+        };
+        entries.retain(|entry| self.includes(entry));
+        match self.csv {
+            true => output::print(failures_file(&entries)?)?,
+            false => self.format.print(&Report { entries })?,
+        }
+        Ok(Verdict::Passed)
+    }
+
+    fn includes(&self, entry: &HistoryEntry) -> bool {
+        // The end of a parallel link is called SWITCH:PORT.
+        let has = |name: &String| {
+            let mut names = entry.names.iter();
+            names.any(|it| {
+                it == name || it.rsplit_once(':').is_some_and(|(switch, _)| switch == name)
+            })
+        };
+        let end = entry.start + entry.seconds.unwrap_or(f64::INFINITY);
+        self.since.is_none_or(|since| end >= since)
+            && self.until.is_none_or(|until| entry.start <= until)
+            && self.name.iter().all(has)
+    }
+}
+
+/// Times count from the first failure, and one that lasts is cut off now. A lossy link has not failed
+/// in the sense of `simulate`.
+fn failures_file(entries: &[HistoryEntry]) -> Result<String> {
+    let failures = || entries.iter().filter(|entry| entry.kind == "link" && entry.cause != "lossy");
+    let (first, now) =
+        (failures().next().map_or(0.0, |it| it.start), since_1970(SystemTime::now()));
+    let mut file = csv::Writer::from_writer(Vec::new());
+    file.write_record(["start", "duration", "a", "b"])?;
+    for HistoryEntry { start, seconds, names, .. } in failures() {
+        let times = [start - first, seconds.unwrap_or((now - start).max(0.0))];
+        file.write_record(times.map(|seconds| format!("{seconds:.3}")).iter().chain(names))?;
+    }
+    Ok(String::from_utf8(file.into_inner()?)?)
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.entries.is_empty() {
+            return writeln!(f, "Nothing is written down for that.");
+        }
+        let titles = ["start (UTC)", "what", "cause", "seconds", "repaired", "dropped"];
+        let row = |entry: &HistoryEntry| {
+            let start = UNIX_EPOCH + Duration::try_from_secs_f64(entry.start).unwrap_or_default();
+            let what = entry.version.map_or_else(|| entry.names.join(" - "), |it| it.to_string());
+            vec![
+                humantime::format_rfc3339_seconds(start).to_string().replace(['T', 'Z'], " "),
+                format!("{} {what}", entry.kind),
+                entry.cause.clone(),
+                entry.seconds.map_or("ongoing".into(), |seconds| format!("{seconds:.3}")),
+                grouped(entry.repaired),
+                grouped(entry.dropped),
+            ]
+        };
+        let rows: Vec<_> = [titles.map(String::from).into()]
+            .into_iter()
+            .chain(self.entries.iter().map(row))
+            .collect();
+        f.write_str(&output::table(&rows, 3))
+    }
+}
