@@ -9,6 +9,7 @@ mod bgp;
 #[path = "../p4src/tools/cache.rs"]
 mod cache;
 mod ccp;
+mod changes;
 mod deploy;
 mod detection;
 mod differential;
@@ -299,7 +300,19 @@ fn main() {
         [Builtin], [Need::Namespaces, Need::Systemd] => [
             deploy::systemd_finds_no_fault_in_the_units,
         ],
+        [Builtin], [] => [
+            changes::dry_run::it_names_what_would_be_unprotected_overloaded_or_lost,
+            changes::dry_run::a_move_whose_stamp_does_not_fit_needs_force,
+            changes::dry_run::it_changes_nothing_and_foretells_the_writes,
+            changes::rollback::under_a_trusted_key_only_its_owner_can_go_back,
+        ],
+        [Builtin, Bmv2, Xdp], [] => [
+            changes::rollback::it_is_a_move_without_loss,
+            changes::rollback::a_file_that_is_not_confirmed_is_undone_across_a_restart,
+            changes::history::a_failure_has_its_times_and_packets_and_can_be_simulated,
+        ],
         [Builtin], [Need::Namespaces, Need::Etcd] => [
+            changes::history::each_map_has_its_cause_and_the_next_leader_has_them_all,
             etcd::a_map_larger_than_a_request_is_stored_moved_and_cleaned_up,
             etcd::the_lease_outlives_a_long_compilation_on_one_thread,
             etcd::the_history_is_compacted,
