@@ -311,6 +311,9 @@ fn main() {
             changes::rollback::a_file_that_is_not_confirmed_is_undone_across_a_restart,
             changes::history::a_failure_has_its_times_and_packets_and_can_be_simulated,
         ],
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet] => [
+            changes::in_band::switches_come_up_reachable_and_are_never_stranded,
+        ],
         [Builtin], [Need::Namespaces, Need::Etcd] => [
             changes::history::each_map_has_its_cause_and_the_next_leader_has_them_all,
             etcd::a_map_larger_than_a_request_is_stored_moved_and_cleaned_up,

@@ -2,6 +2,7 @@
 
 pub(crate) mod dry_run;
 pub(crate) mod history;
+pub(crate) mod in_band;
 pub(crate) mod rollback;
 
 use controller::HistoryEntry;
