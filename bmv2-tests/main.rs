@@ -69,7 +69,7 @@ fn trial(name: &str, target: Target, needs: &[Need], test: fn(Target)) -> Trial 
         Xdp => needs.extend([Need::Xdp, Need::Namespaces]),
     }
     // CI can install all that a test needs, but for these.
-    let beyond_ci = [Need::P4c, Need::Bmv2, Need::Tutorials, Need::OldBinary];
+    let beyond_ci = [Need::P4c, Need::Bmv2, Need::Tutorials, Need::OldBinary, Need::Soak];
     let is_required = !needs.iter().any(|need| beyond_ci.contains(need))
         && std::env::var_os("REQUIRE_LAB_TESTS").is_some();
     let load = if needs.contains(&Need::WholeMachine) {
@@ -84,6 +84,7 @@ fn trial(name: &str, target: Target, needs: &[Need], test: fn(Target)) -> Trial 
         match machine::lacks(&needs) {
             Some(reason) if is_required => return Err(reason.into()),
             Some(reason) => return Ok(Completion::ignored_with(reason)),
+            None if needs.contains(&Need::Soak) => machine::isolated(move || test(target)),
             None if needs.is_empty() => turns::limited(move || test(target)),
             None => turns::limited(move || machine::isolated(move || test(target))),
         }
@@ -313,6 +314,9 @@ fn main() {
         ],
         [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet] => [
             changes::in_band::switches_come_up_reachable_and_are_never_stranded,
+        ],
+        [Xdp], [Need::Soak, Need::Mininet, Need::Etcd, Need::Nftables, Need::WholeMachine] => [
+            changes::soak::every_lost_packet_has_a_cause_in_the_history,
         ],
         [Builtin], [Need::Namespaces, Need::Etcd] => [
             changes::history::each_map_has_its_cause_and_the_next_leader_has_them_all,

@@ -4,6 +4,7 @@ pub(crate) mod dry_run;
 pub(crate) mod history;
 pub(crate) mod in_band;
 pub(crate) mod rollback;
+pub(crate) mod soak;
 
 use controller::HistoryEntry;
 

@@ -40,6 +40,8 @@ pub(crate) enum Need {
     History,
     /// An earlier release's binary, named by `P4REROUTE_OLD`.
     OldBinary,
+    /// How long to run, in `SOAK_SECONDS`. Such a test has no time limit.
+    Soak,
     Promtool,
     Systemd,
 }
@@ -97,6 +99,9 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
         }
         Need::OldBinary if std::env::var_os("P4REROUTE_OLD").is_none() => {
             Some("needs an earlier release's binary, named by P4REROUTE_OLD")
+        }
+        Need::Soak if std::env::var_os("SOAK_SECONDS").is_none() => {
+            Some("is a soak, which runs for as long as SOAK_SECONDS says")
         }
         Need::Promtool if !has(&["promtool"]) => Some("needs Prometheus's promtool"),
         Need::Systemd if !has(&["systemd-analyze"]) => Some("needs systemd-analyze"),
