@@ -54,18 +54,17 @@ impl Parts {
             self.add_param(&own_name, ident);
             return Ok(());
         };
-        let alone = quote!(crate::dataplane::reading::ALONE);
         attribute.parse_nested_meta(|meta| {
             let name = || meta.value()?.parse::<LitStr>().map(|name| name.value());
             match meta.path.require_ident()?.to_string().as_str() {
                 "switch" => {
                     self.switch = Some(value.clone());
-                    self.read_matches.push(quote!(#ident: #alone));
+                    self.read_matches.push(quote!(#ident: at));
                 }
                 "port" => {
                     self.switch = Some(quote!(#value.switch));
                     let port = self.add_key(&name()?, quote!(crate::Port), quote!(#value.port));
-                    let end = quote!(crate::End { switch: #alone, port: #port });
+                    let end = quote!(crate::End { switch: at, port: #port });
                     self.read_matches.push(quote!(#ident: #end));
                 }
                 "destination" => {
@@ -122,7 +121,7 @@ impl Parts {
         Some(quote! {
             #[allow(unused_parens, unused_variables, clippy::needless_question_mark)]
             impl crate::dataplane::reading::Readable for #name {
-                fn read(entry: &crate::Entry) -> Option<Self> {
+                fn read(at: crate::SwitchId, entry: &crate::Entry) -> Option<Self> {
                     let (#(#param_fields),*) = #params;
                     Some(Self { #(#read_matches,)* #(#param_fields,)* })
                 }

@@ -44,6 +44,17 @@ impl Entry {
         Self { table, key: key.into(), action, params: params.into() }
     }
 
+    /// An entry that has been read from a file.
+    #[doc(hidden)]
+    pub fn named(
+        table: &'static str,
+        key: Vec<(&'static str, Value)>,
+        action: &'static str,
+        params: Vec<(&'static str, Value)>,
+    ) -> Self {
+        Self { table, key, action, params }
+    }
+
     /// Adds the match field `bank` for the map of this version. Successive maps use the two banks
     /// in turn.
     pub(crate) fn in_bank_of(mut self, version: u8) -> Self {

@@ -1,18 +1,17 @@
-//! From entries back to rows, for the model switch.
+//! From entries back to rows, for the model switch and for a user's own entries.
 //!
-//! There is no topology to say what a number stands for, so the rows are numbered by place: the
-//! destination with the number 7 is the seventh. They all belong to the switch [`ALONE`].
+//! The rows are numbered by place: the destination with the number 7 is the seventh.
 
 use super::{Entry, Field, Row, Table, Value};
-use crate::SwitchId;
+use crate::{Numbering, SwitchId};
 
-/// The switch that holds every row that is read from an entry.
+/// The switch that holds every row of a model switch, which knows no topology.
 pub(super) const ALONE: SwitchId = SwitchId::FIRST;
 
 /// The inverse of [`Row::entry`]. `#[derive(Row)]` implements it. Each function gives `None` if a
 /// field is missing or out of range, or if the table has no such action.
 pub(crate) trait Readable: Row {
-    fn read(entry: &Entry) -> Option<Self>;
+    fn read(at: SwitchId, entry: &Entry) -> Option<Self>;
 
     fn read_key(entry: &Entry) -> Option<Self::Key>;
 }
@@ -22,19 +21,23 @@ fn find<F: Field>(fields: &[(&str, Value)], wanted: &str) -> Option<F> {
 }
 
 impl Entry {
-    pub(super) fn match_field<F: Field>(&self, name: &str) -> Option<F> {
+    pub(crate) fn match_field<F: Field>(&self, name: &str) -> Option<F> {
         find(&self.key, name)
     }
 
-    pub(super) fn param<F: Field>(&self, name: &str) -> Option<F> {
+    pub(crate) fn param<F: Field>(&self, name: &str) -> Option<F> {
         find(&self.params, name)
     }
 }
 
 /// A [`Table`] of any kind of row that can be read.
-pub(super) trait Writable {
+pub(crate) trait Writable {
     /// Adds an entry's row, or replaces the one with its key. `None` if it cannot be read.
     fn insert_entry(&mut self, entry: &Entry) -> Option<()>;
+
+    /// Adds an entry's row to a switch, and returns the entry that the row stands for. That differs
+    /// from the given one where a row cannot hold all that an entry says.
+    fn insert_at(&mut self, at: SwitchId, entry: &Entry) -> Option<Entry>;
 
     /// Removes the row that has an entry's key, if there is one.
     fn remove_entry(&mut self, entry: &Entry);
@@ -42,7 +45,13 @@ pub(super) trait Writable {
 
 impl<R: Readable> Writable for Table<R> {
     fn insert_entry(&mut self, entry: &Entry) -> Option<()> {
-        R::read(entry).map(|row| self.insert(row))
+        R::read(ALONE, entry).map(|row| self.insert(row))
+    }
+
+    fn insert_at(&mut self, at: SwitchId, entry: &Entry) -> Option<Entry> {
+        let row = R::read(at, entry)?;
+        self.insert(row);
+        Some(row.entry(&Numbering::default()))
     }
 
     fn remove_entry(&mut self, entry: &Entry) {

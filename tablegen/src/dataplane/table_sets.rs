@@ -26,7 +26,7 @@ macro_rules! table_set {
             }
 
             /// The one of those that has this name in the pipeline.
-            fn named(&mut self, table: &str) -> Option<&mut dyn Writable> {
+            pub(crate) fn named(&mut self, table: &str) -> Option<&mut dyn Writable> {
                 match table {
                     $(<$row>::TABLE => Some(&mut self.$field),)*
                     _ => None,
