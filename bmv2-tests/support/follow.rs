@@ -62,7 +62,9 @@ fn follow(
         }
         match trace.drop_reason {
             Some(why) if why.contains("too") => rig.expect_drop(at, &frame, Drop::RepairDown),
-            Some("no route") => rig.expect_drop(at, &frame, Drop::NoRoute),
+            Some("no route" | "no rule has a next hop for it") => {
+                rig.expect_drop(at, &frame, Drop::NoRoute)
+            }
             Some(_) => rig.expect_drop(at, &frame, Drop::NoRepair),
             None if trace.outcome == Outcome::Delivered => {
                 let is_meant = |host: &&Host| match exit {

@@ -73,6 +73,7 @@ pub(crate) fn with_header(mut frame: Vec<u8>, header: &Header) -> Vec<u8> {
             };
             (8, [endpoint.number().to_be_bytes(), avoided.to_be_bytes()].concat())
         }
+        Header::Tag(tag) => (10, [tag.to_be_bytes(), [0, 0]].concat()),
         Header::Tunnel { .. } => return in_tunnel(frame, header, TTL),
         other => panic!("no layout for {other:?}"),
     };
@@ -117,7 +118,7 @@ pub(crate) fn is_from_a_switch(frame: &[u8]) -> bool {
 pub(crate) fn header_of(frame: &[u8]) -> &[u8] {
     match frame[12..15] {
         [0x88, 0xb5, kind] => {
-            &frame[14..18 + [8, 4, 0, 8, 16, 8, 16, 4, 88][usize::from(kind & 0x7f) - 1]]
+            &frame[14..18 + [8, 4, 0, 8, 16, 8, 16, 4, 88, 4][usize::from(kind & 0x7f) - 1]]
         }
         _ => &[],
     }

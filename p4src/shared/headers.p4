@@ -87,6 +87,11 @@ header not_via_t {
     not_via_address_t address;
 }
 
+header tag_header_t {
+    tag_t value;
+    hop_list_t hop_list;  // NO_LIST, unless the packet is recirculating.
+}
+
 header gre_t {
     bit<16> flags;
     ether_type_t ether_type;
@@ -163,6 +168,7 @@ struct headers_t {
     carried_cost_t cost;
     segments_t segments;
     not_via_t not_via;
+    tag_header_t tag;
     arp_t arp;
     ipv4_t ipv4;
     gre_t gre;  // Only if it holds a repair header.
@@ -189,6 +195,8 @@ struct metadata_t {
     port_t edge_port_in_bank_1;
     bool arrived;      // This switch is the destination.
     failures_t failures;  // Those of its FCP header, or none.
+    tag_t tag;
+    hop_list_t hop_list;  // The list of next hops that its port comes from.
     port_t egress_port;
     bool is_on_repair_path;  // Its cost has chosen its port.
     repair_t repair;

@@ -20,6 +20,7 @@ control PopRepair(inout headers_t hdr) {
         hdr.cost.setInvalid();
         hdr.segments.setInvalid();
         hdr.not_via.setInvalid();
+        hdr.tag.setInvalid();
     }
 }
 

@@ -10,6 +10,11 @@ typedef bit<10> slot_t;
 typedef bit<24> cycle_id_t;
 typedef bit<8> hops_t;
 typedef bit<7> repair_kind_t;
+typedef bit<16> tag_t;
+
+// Numbers one switch's lists of next hops to one destination, from 1.
+typedef bit<16> hop_list_t;
+const hop_list_t NO_LIST = 0;
 
 // A node segment is a switch's number with the top bit set. An adjacency segment is a port.
 typedef bit<16> segment_t;
@@ -44,6 +49,8 @@ const repair_kind_t REPAIR_ROUTE_AND_FCP = 5;
 const repair_kind_t REPAIR_COST = 6;
 const repair_kind_t REPAIR_SEGMENTS = 7;
 const repair_kind_t REPAIR_NOT_VIA = 8;
+// Kind 9 is the long FCP header, which only v1model has.
+const repair_kind_t REPAIR_TAG = 10;
 
 const bit<8> SIGNAL_PORT_EVENT = 1;
 const bit<8> SIGNAL_HELLO = 2;

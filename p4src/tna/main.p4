@@ -2,8 +2,8 @@
 //
 // Twelve stages cannot hold every scheme, so a file in profiles/ defines two controls and then
 // includes this one. `Follow` keeps a packet on its detour, and `Repair` starts one. It also defines
-// HAS_EXITS, HAS_MARKS, HAS_SEGMENTS or HAS_NOT_VIA if it has those, and TRIES_AGAIN if a repair
-// whose own port is dead gets another. All the work is done at ingress.
+// HAS_EXITS, HAS_MARKS, HAS_SEGMENTS, HAS_NOT_VIA or HAS_HOP_LISTS if it has those, and TRIES_AGAIN
+// if a repair whose own port is dead gets another. All the work is done at ingress.
 
 #include "parser.p4"
 #include "ports.p4"
@@ -80,6 +80,12 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
 #endif
 #ifdef HAS_MARKS
             StampOrMark.apply(hdr, tna.shared);
+#elif defined(HAS_HOP_LISTS)
+            if (tna.shared.hop_list != NO_LIST) {
+                WriteTag.apply(hdr, tna.shared);
+            } else {
+                Stamp.apply(hdr, tna.shared);
+            }
 #else
             Stamp.apply(hdr, tna.shared);
 #endif
@@ -107,7 +113,7 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
             deparser.drop_ctl = 1;
 #ifdef TRIES_AGAIN
         } else if (repair_is_down == 1) {
-            // FCP has one more failure to add, and a table can be applied only once in a pass.
+            // There is another port to try, and a table can be applied only once in a pass.
             hdr.packet_out = { LOOPED, tna.shared.egress_port };
             queueing.ucast_egress_port = tna.loop;
 #endif
@@ -116,6 +122,11 @@ control Forward(inout headers_t hdr, inout tna_metadata_t tna,
             if (tna.is_routed && tna.shared.repair != ASKED_CONTROLLER) {
                 Readdress.apply(hdr, tna.shared);
             }
+#ifdef HAS_HOP_LISTS
+            if (tna.shared.hop_list != NO_LIST) {
+                TrimTag.apply(hdr, tna.shared);
+            }
+#endif
             if (route_is_down == 1) {
                 CountRepair.apply(tna.shared.repair);
             }

@@ -97,6 +97,9 @@ parser Parse(packet_in packet, out headers_t hdr, out tna_metadata_t tna,
 #ifdef HAS_NOT_VIA
             REPAIR_NOT_VIA: not_via;
 #endif
+#ifdef HAS_HOP_LISTS
+            REPAIR_TAG: tag;
+#endif
             REPAIR_STAMP: repaired;
             default: malformed;
         }
@@ -127,6 +130,13 @@ parser Parse(packet_in packet, out headers_t hdr, out tna_metadata_t tna,
 #ifdef HAS_NOT_VIA
     state not_via {
         packet.extract(hdr.not_via);
+        transition repaired;
+    }
+#endif
+
+#ifdef HAS_HOP_LISTS
+    state tag {
+        packet.extract(hdr.tag);
         transition repaired;
     }
 #endif

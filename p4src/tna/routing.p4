@@ -60,6 +60,9 @@ control RouteByTables(inout headers_t hdr, inout tna_metadata_t tna)(Detour deto
         // carries of an addition between two CRCs make their choices independent.
         tna.shared.flow_hash = tna.shared.flow_hash + tna.salt;
         ReadFailures.apply(hdr, tna.shared);
+#ifdef HAS_HOP_LISTS
+        ReadTag.apply(hdr, tna.shared);
+#endif
         if (hdr.ethernet.destination[40:40] == 1) {
             tna.shared.drop_reason = DROP_NOT_ROUTABLE;
 #ifdef HAS_SEGMENTS

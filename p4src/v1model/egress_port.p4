@@ -53,6 +53,7 @@ control Steer(inout headers_t hdr, inout metadata_t meta) {
         } else if (!meta.arrived) {
             CostFollow.apply(hdr, meta);
             CostWrite.apply(hdr, meta);
+            ListFollow.apply(meta);
         }
     }
 }
@@ -61,7 +62,9 @@ control Steer(inout headers_t hdr, inout metadata_t meta) {
 control Divert(inout headers_t hdr, inout metadata_t meta) {
     apply {
         port_t dead_port = meta.egress_port;
-        if (meta.is_marked == 0 && !hdr.gre.isValid() && !HAS_LONG_FCP(hdr)) {
+        if (meta.hop_list != NO_LIST || hdr.tag.isValid()) {
+            ListRepair.apply(meta);
+        } else if (meta.is_marked == 0 && !hdr.gre.isValid() && !HAS_LONG_FCP(hdr)) {
             MarkRepair.apply(meta);
             if (hdr.cost.isValid()) {
                 CostRepair.apply(hdr, meta);
@@ -119,6 +122,7 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
         }
         ChooseMap.apply(hdr, meta);
         ReadFailures.apply(hdr, meta);
+        ReadTag.apply(hdr, meta);
         HashFlow.apply(hdr, meta);
         if (meta.drop_reason == NOT_DROPPED) {
             Route.apply(hdr, meta);
@@ -147,8 +151,9 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
             real_port = meta.egress_port;
             FindTrunkOfRepair.apply(real_port);
             ReadPortState.apply(meta, real_port, is_down);
-            if (is_down == 1 && meta.repair == REPAIRED_BY_FCP) {
-                // One more failure to add, and a table can be applied only once in a pass.
+            if (is_down == 1 && (meta.repair == REPAIRED_BY_FCP
+                    || (meta.repair == REPAIRED_BY_BACKUP && meta.hop_list != NO_LIST))) {
+                // There is another port to try, and a table can be applied only once in a pass.
                 meta.recirculating = true;
                 meta.resuming = true;
                 meta.resume_port = meta.egress_port;
@@ -160,7 +165,12 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
         }
 
         // What must the next switch be told?
-        if (!meta.arrived && (meta.repair == REPAIRED_BY_FCP || !hdr.repair.isValid())
+        if (meta.hop_list != NO_LIST) {
+            WriteTag.apply(hdr, meta);
+            if (!meta.recirculating) {
+                TrimTag.apply(hdr, meta);
+            }
+        } else if (!meta.arrived && (meta.repair == REPAIRED_BY_FCP || !hdr.repair.isValid())
                 && !HAS_LONG_FCP(hdr)) {
             SourceWrite.apply(hdr, meta);
         }

@@ -15,6 +15,7 @@ control CountRepairBytes(in headers_t hdr, out bit<16> bytes) {
             + 8 * one_if(hdr.route.isValid()) + 8 * one_if(hdr.fcp.isValid())
             + 8 * one_if(hdr.cost.isValid()) + 4 * one_if(hdr.outer_stamp.isValid())
             + 16 * one_if(hdr.segments.isValid()) + 4 * one_if(hdr.not_via.isValid())
+            + 4 * one_if(hdr.tag.isValid())
             + 24 * one_if(hdr.outer_ipv4.isValid()) + LONG_FCP_BYTES * one_if(HAS_LONG_FCP(hdr));
     }
 }

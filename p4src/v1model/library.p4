@@ -33,6 +33,7 @@ const int IPV6_PREFIX_ROOM = PREFIXES;
 #include "../shared/ecycle.p4"
 #include "../shared/segments.p4"
 #include "../shared/not_via.p4"
+#include "../shared/hop_lists.p4"
 #include "../shared/last_repair.p4"
 #include "../shared/reroute.p4"
 #include "../shared/ccp.p4"

@@ -88,7 +88,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state repair {
         packet.extract(hdr.repair);
-        verify(hdr.repair.kind >= REPAIR_FCP && hdr.repair.kind <= REPAIR_LONG_FCP,
+        verify(hdr.repair.kind >= REPAIR_FCP && hdr.repair.kind <= REPAIR_TAG,
                error.UnknownRepair);
         transition select(hdr.repair.kind) {
             REPAIR_FCP: fcp;
@@ -99,6 +99,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
             REPAIR_SEGMENTS: segments;
             REPAIR_NOT_VIA: not_via;
             REPAIR_LONG_FCP: long_fcp;
+            REPAIR_TAG: tag;
             default: repaired;
         }
     }
@@ -123,6 +124,11 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state not_via {
         packet.extract(hdr.not_via);
+        transition repaired;
+    }
+
+    state tag {
+        packet.extract(hdr.tag);
         transition repaired;
     }
 
@@ -386,6 +392,7 @@ control Deparse(packet_out packet, in headers_t hdr) {
         packet.emit(hdr.cost);
         packet.emit(hdr.segments);
         packet.emit(hdr.not_via);
+        packet.emit(hdr.tag);
         packet.emit(hdr.router.long_fcp);
         packet.emit(hdr.arp);
         packet.emit(hdr.ipv4);

@@ -12,8 +12,8 @@ use super::failure_lists::{self, FailureList, Repair};
 use super::slow_path::CachedRows;
 use super::{
     DestinationTables, DropReason, Forwarding, MapView, NO_REPAIR, NO_ROUTE, Observer,
-    RepairHeader, Segment, costs, cycles, exits, interface_routes, last_repairs, not_via, policy,
-    router, segments, source_routes, tunnels,
+    RepairHeader, Segment, costs, cycles, exits, hop_lists, interface_routes, last_repairs,
+    not_via, policy, router, segments, source_routes, tunnels,
 };
 use crate::{End, Port, SwitchId};
 
@@ -136,8 +136,13 @@ impl Pass<'_> {
             Some(RepairHeader::NotVia(address)) => {
                 Ok(not_via::follow(map, at, address, observer)?.unwrap_or((ordinary, None)))
             }
+            Some(RepairHeader::Tag(tagged)) => {
+                let listed = hop_lists::follow(map, at, (ingress_port, tagged.tag), observer)?;
+                Ok(listed.unwrap_or((ordinary, header)))
+            }
             Some(RepairHeader::Cycle(..)) | None => {
-                Ok((self.by_ingress(ingress_port, observer).unwrap_or(ordinary), None))
+                let port = self.by_ingress(ingress_port, observer).unwrap_or(ordinary);
+                Ok(hop_lists::follow(map, at, (ingress_port, 0), observer)?.unwrap_or((port, None)))
             }
         }
     }
@@ -160,7 +165,7 @@ impl Pass<'_> {
     }
 
     /// What the switch tries when the port of `failed` is dead: the P4 control `Divert`. Only FCP
-    /// repairs a repair, and repair headers never nest.
+    /// and lists of next hops repair a repair, and repair headers never nest.
     #[inline(always)]
     pub(crate) fn divert(
         self,
@@ -171,6 +176,9 @@ impl Pass<'_> {
         let Arrival { ingress_port, header, is_marked } = failed.packet;
         let failures = header.and_then(RepairHeader::failures);
         let repair = match (header, failures) {
+            (Some(RepairHeader::Tag(tagged)), _) => {
+                hop_lists::repair(map, dead, tagged, observer).map(Repair::Precomputed)
+            }
             (_, None) if failed.is_repair => return Err(REPAIR_DOWN),
             _ if is_marked => None,
             (_, Some(list)) => failure_lists::repair(map, dead, list, observer),
@@ -215,6 +223,7 @@ impl Pass<'_> {
             {
                 return Departure::With(None);
             }
+            Some(RepairHeader::Tag(tagged)) => return Departure::With(tagged.departing()),
             header => return Departure::With(header),
         };
         let route = source_routes::write((map, self.cached), from, list, observer);

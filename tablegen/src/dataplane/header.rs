@@ -3,6 +3,7 @@
 use super::costs::{self, CarriedCost};
 use super::cycles::{self, CycleId};
 use super::failure_lists::{self, FailureList};
+use super::hop_lists::{self, Tagged};
 use super::not_via::{self, Address, Avoided};
 use super::segments::{self, Segment, SegmentList};
 use super::source_routes::{self, PortList};
@@ -20,6 +21,7 @@ pub(crate) enum RepairHeader {
     Tunnel(Tunnel),
     Segments(SegmentList),
     NotVia(Address),
+    Tag(Tagged),
 }
 
 impl RepairHeader {
@@ -78,6 +80,8 @@ pub enum Header {
         /// What it keeps clear of.
         avoided: Avoided,
     },
+    /// The tag that a user's own rules have set.
+    Tag(u16),
 }
 
 impl Header {
@@ -99,6 +103,7 @@ impl Header {
             RepairHeader::NotVia(Address { endpoint, avoided }) => {
                 Self::NotVia { endpoint, avoided }
             }
+            RepairHeader::Tag(Tagged { tag, .. }) => Self::Tag(tag),
         }
     }
 
@@ -115,6 +120,7 @@ impl Header {
             Self::Tunnel { .. } => tunnels::MECHANISM.header_bytes,
             Self::Segments(_) => segments::MECHANISM.header_bytes,
             Self::NotVia { .. } => not_via::MECHANISM.header_bytes,
+            Self::Tag(_) => hop_lists::MECHANISM.header_bytes,
         }
     }
 
@@ -154,6 +160,7 @@ impl Header {
                 };
                 format!("to {} not via {avoided}", topology.switch(*endpoint).name)
             }
+            Self::Tag(tag) => format!("tag {tag}"),
         }
     }
 }

@@ -16,6 +16,7 @@ mod field;
 pub(crate) mod forwarding;
 pub(crate) mod gateway;
 pub(crate) mod header;
+pub(crate) mod hop_lists;
 mod index;
 pub(crate) mod interface_routes;
 pub(crate) mod last_repairs;
@@ -56,7 +57,7 @@ pub use self::not_via::Avoided;
 pub(crate) use self::packet::{DropReason, Forwarding, NO_REPAIR, NO_ROUTE, Observer};
 pub use self::ports::PORT_ROLE;
 pub use self::prefixes::{Exit, HAND_OVER, PREFIX_TABLES, PrefixRoute, prefix_in_banks};
-use self::reading::Writable;
+pub(crate) use self::reading::Writable;
 pub use self::segments::{MAX_SEGMENTS, Segment};
 pub use self::slow_path::{
     CACHED_DETOURS, counts_detour_use, holds_cached_detours, slow_path_actions,
@@ -85,6 +86,7 @@ pub(crate) const MECHANISMS: &[&Mechanism] = &[
     &last_repairs::MECHANISM,
     &segments::MECHANISM,
     &not_via::MECHANISM,
+    &hop_lists::MECHANISM,
     &routing::MECHANISM,
     &prefixes::MECHANISM,
     &versions::MECHANISM,
@@ -121,6 +123,8 @@ table_set! {
         last_repairs: last_repairs::LastRepair => Indexed,
         segment_backups: segments::SegmentBackup => Indexed,
         not_via_backups: not_via::NotViaBackup => Indexed,
+        list_routes: hop_lists::ListRoute => Indexed,
+        list_backups: hop_lists::ListBackup => Indexed,
     }
 }
 

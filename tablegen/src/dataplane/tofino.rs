@@ -1,8 +1,8 @@
 //! Which mechanisms each Tofino program has. No chip has enough stages for all of them.
 
 use super::{
-    Mechanism, costs, cycles, exits, failure_lists, interface_routes, last_repairs, not_via,
-    policy, segments, source_routes,
+    Mechanism, costs, cycles, exits, failure_lists, hop_lists, interface_routes, last_repairs,
+    not_via, policy, segments, source_routes,
 };
 
 /// One of the programs in `p4src/tna/profiles`.
@@ -26,6 +26,7 @@ impl TofinoProfile {
         Self::new("ccp", &[&costs::MECHANISM, &last_repairs::MECHANISM]),
         Self::new("ti-lfa", &[&segments::MECHANISM, &last_repairs::MECHANISM]),
         Self::new("not-via", &[&not_via::MECHANISM]),
+        Self::new("hop-lists", &[&hop_lists::MECHANISM]),
         Self {
             name: "sr-fcp",
             needs_tofino2: true,

@@ -21,7 +21,7 @@ pub(crate) use self::wiring::tables as wiring;
 use crate::dataplane::routing::Next;
 use crate::dataplane::{
     AnyTable, DestinationTables, Exit, MECHANISMS, MapUse, PortTables, PrefixRoute, STAMP_BYTES,
-    Stamping, TABLE_ORDER, prefixes, tunnels,
+    Stamping, TABLE_ORDER, hop_lists, prefixes, tunnels,
 };
 use crate::{End, Entry, Numbering, Port, SwitchId};
 
@@ -203,6 +203,8 @@ impl Tables {
         let adding = MECHANISMS.iter().filter(|mechanism| {
             mechanism.tables.iter().any(|table| table.adds_header && used.contains(&table.name))
         });
+        let has_tags = self.destinations.iter().any(|rows| hop_lists::sets_tags(rows));
+        let adding = adding.chain(has_tags.then_some(&&hop_lists::MECHANISM));
         adding.map(|mechanism| mechanism.header_bytes).max().unwrap_or(0)
     }
 

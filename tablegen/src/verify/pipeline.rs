@@ -12,7 +12,7 @@ use crate::dataplane::ports::Role;
 use crate::dataplane::slow_path::{CachedRows, SlowPath};
 use crate::dataplane::{
     DestinationTables, DropReason, Forwarding, MapView, NO_ROUTE, Observer, RepairHeader,
-    interface_routes, routing,
+    hop_lists, interface_routes, routing,
 };
 use crate::topology::Relationship;
 use crate::{End, LinkId, Numbering, Port, SwitchId};
@@ -243,7 +243,10 @@ impl<'a> Pipeline<'a> {
         }
         let matters = |&port: &Port| {
             let ingress = End { switch: packet.at, port };
-            self.maps.iter().any(|map| interface_routes::matches_ingress(map, ingress))
+            self.maps.iter().any(|map| {
+                interface_routes::matches_ingress(map, ingress)
+                    || hop_lists::matches_ingress(map, packet.at)
+            })
         };
         Packet { ingress_port: packet.ingress_port.filter(matters), header, ..packet }
     }

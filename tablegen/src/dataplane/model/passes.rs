@@ -23,7 +23,7 @@ pub(super) enum Start {
     /// The packet has come out of a tunnel at this switch.
     Unwrapped,
     /// The packet has been routed already, and goes on from this port. It comes from the
-    /// controller, or from a pass whose FCP backup was dead too.
+    /// controller, or from a pass whose backup was dead too.
     Resuming(Port),
     /// The packet has just been given an agent's detour.
     Detoured,
@@ -97,7 +97,10 @@ impl Visit<'_> {
 
         // The mark is read before the map is chosen, so it outlasts a stamp and a demotion.
         let is_marked = self.packet.shim.is_some_and(|shim| shim.is_marked);
-        let ingress_port = if let Start::Port(port) = self.start { Some(port) } else { None };
+        let ingress_port = match self.start {
+            Start::Port(port) if self.switch.role(port) == Some(Role::Core) => Some(port),
+            _ => None,
+        };
         let packet = Arrival { ingress_port, header, is_marked };
         bank.with_pass(rows, |pass| {
             // A demoted packet has lost that header too.
@@ -232,11 +235,12 @@ impl Visit<'_> {
                 return Ok(Ending::Done(Outcome::AsksController { version, miss, packet }));
             }
         };
-        if matches!(choice.packet.header, Some(RepairHeader::Fcp(_))) && !(self.is_up)(choice.port)
-        {
+        let has_list = matches!(choice.packet.header, Some(RepairHeader::Tag(_)));
+        let is_fcp = matches!(choice.packet.header, Some(RepairHeader::Fcp(_)));
+        if (is_fcp || has_list) && !(self.is_up)(choice.port) {
             let header = match pass.depart(choice, &mut ()) {
-                Departure::With(header) => header,
-                Departure::ByExit => choice.packet.header,
+                Departure::With(header) if is_fcp => header,
+                _ => choice.packet.header,
             };
             let packet = with_shim(header, choice.packet.is_marked);
             return Ok(Ending::Recirculates(Start::Resuming(choice.port), packet));
