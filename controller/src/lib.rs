@@ -50,6 +50,8 @@ pub use io::{earlier_file, publish_with};
 pub use p4runtime::{Access, Tls};
 pub use probe::{Discovered, Fault, Finding, ProbeOptions, Probed, probe};
 pub use programming::fit::{Unfit, check_fit};
+#[doc(hidden)]
+pub use programming::program::runtime_file::{RuntimeFile, RuntimeFileError};
 pub use programming::program::{Program, ProgramError};
 #[doc(hidden)]
 pub use programming::push::PushOptions;

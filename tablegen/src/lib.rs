@@ -38,15 +38,19 @@ pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
 #[doc(hidden)]
 pub use exit_set::ExitSetTables;
 pub use formats::ExportFormat;
+#[doc(hidden)]
+pub use formats::{RulesFile, parse_promise};
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
 pub use load::{
     Contribution, FailureLoad, LoadReport, Utilisations, load, load_under, peak_utilisation,
 };
-#[doc(hidden)]
-pub use schemes::LocalMiss;
 pub use schemes::{
     Detour, Miss, Scheme, UnknownScheme, compile, optimal_utilisation, recompile, unprotectable,
 };
+#[doc(hidden)]
+pub use schemes::{LocalMiss, TablesBuilder};
+#[doc(hidden)]
+pub use simulate::simulate_tables;
 pub use simulate::{Losses, Outage, Simulation, Timers, TooManyOutages, simulate};
 pub use tables::{OverlongRepair, Tables};
 #[doc(hidden)]

@@ -80,7 +80,7 @@ fn bits(value: Value) -> u128 {
 mod tests {
     use std::collections::BTreeSet;
 
-    use tablegen::{Scheme, TABLE_ORDER, compile};
+    use tablegen::{RulesFile, Scheme, TABLE_ORDER, compile};
 
     use super::*;
     use crate::programming::pipeline::PIPELINE;
@@ -109,6 +109,13 @@ mod tests {
                 assert_eq!(PIPELINE.schema.describe(&bound), expected);
                 used.insert(entry.table);
             }
+        }
+        let rules = b"rules: [{at: ST, to: NY, next: [DN, {via: SV, tag: 1}]}]";
+        let own = RulesFile::parse(&examples[0], "rules.yaml", rules).unwrap().tables;
+        for entry in examples[0].switches().flat_map(|(id, _)| own.entries(id)) {
+            let bound = bind(&PIPELINE.schema, &entry).unwrap();
+            assert_eq!(PIPELINE.schema.describe(&bound), entry.to_string());
+            used.insert(entry.table);
         }
         assert_eq!(used, TABLE_ORDER.iter().copied().collect());
         assert_eq!(used.len(), PIPELINE.schema.p4info().tables.len());

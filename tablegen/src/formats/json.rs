@@ -24,6 +24,36 @@ pub(super) fn parse_sequence(text: &str) -> Result<Vec<Node>, Problem> {
     values.map(|value| builder.node(value.map_err(|error| located(text, &error))?)).collect()
 }
 
+/// An object in which the array under `key` may be longer than the limits allow. Each item of that is
+/// handed to `each` and then forgotten, so the array is empty in the result.
+pub(super) fn parse_with_long_array(
+    text: &str,
+    key: &str,
+    mut each: impl FnMut(&Node),
+) -> Result<Node, Problem> {
+    let root: &RawValue = serde_json::from_str(text).map_err(|error| located(text, &error))?;
+    if !root.get().starts_with('{') {
+        return parse(text);
+    }
+    let mut builder = Builder { text, locator: Locator::new(text) };
+    let (place, mut members) = (builder.place_of(root), Vec::new());
+    for [name, value] in children(root, place)?.as_chunks().0 {
+        let name = builder.node(name)?;
+        let is_long = name.text() == Some(key) && value.get().starts_with('[');
+        let value = if is_long {
+            let place = builder.place_of(value);
+            for item in children(value, place)? {
+                each(&builder.checked_node(item)?);
+            }
+            Node { place, kind: Kind::List([].into()) }
+        } else {
+            builder.checked_node(value)?
+        };
+        members.extend([name, value]);
+    }
+    object(place, &members)
+}
+
 fn located(text: &str, error: &serde_json::Error) -> Problem {
     let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
     let column = line[..line.floor_char_boundary(error.column())].chars().count();
@@ -66,9 +96,20 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
+    fn place_of(&mut self, raw: &RawValue) -> Place {
+        self.locator.place(raw.get().as_ptr().addr() - self.text.as_ptr().addr())
+    }
+
+    /// A value of a text that has not been held to the limits as a whole.
+    fn checked_node(&mut self, raw: &RawValue) -> Result<Node, Problem> {
+        let hint = "check the brackets here";
+        check_shape(raw.get())
+            .map_err(|_| self.place_of(raw).problem("this value is too large or too deep", hint))?;
+        self.node(raw)
+    }
+
     fn node(&mut self, raw: &RawValue) -> Result<Node, Problem> {
-        let source = raw.get();
-        let place = self.locator.place(source.as_ptr().addr() - self.text.as_ptr().addr());
+        let (source, place) = (raw.get(), self.place_of(raw));
         let malformed = |error| malformed(place, &error);
         if source.starts_with('"') {
             let text: String = serde_json::from_str(source).map_err(malformed)?;
@@ -77,23 +118,31 @@ impl Builder<'_> {
             return Ok(Node::scalar(place, source, false));
         }
 
-        let mut reader = serde_json::Deserializer::from_str(source);
-        let children = reader.deserialize_any(Children).map_err(malformed)?;
-        let children = children.into_iter().map(|child| self.node(child));
+        let children = children(raw, place)?.into_iter().map(|child| self.node(child));
         let children: Vec<_> = children.collect::<Result<_, _>>()?;
         if source.starts_with('[') {
             return Ok(Node { place, kind: Kind::List(children.into()) });
         }
-        let mut places = HashMap::new();
-        let pairs = children.as_chunks().0.iter().map(|[key, value]| {
-            let name = key.text().unwrap_or_default();
-            match places.insert(name, key.place) {
-                Some(first) => Err(key.place.used_twice(&quoted(name), first)),
-                None => Ok((key.clone(), value.clone())),
-            }
-        });
-        Ok(Node { place, kind: Kind::Map(pairs.collect::<Result<_, _>>()?) })
+        object(place, &children)
     }
+}
+
+fn children(raw: &RawValue, place: Place) -> Result<Vec<&RawValue>, Problem> {
+    let mut reader = serde_json::Deserializer::from_str(raw.get());
+    reader.deserialize_any(Children).map_err(|error| malformed(place, &error))
+}
+
+/// `members` are keys and values in turn.
+fn object(place: Place, members: &[Node]) -> Result<Node, Problem> {
+    let mut places = HashMap::new();
+    let pairs = members.as_chunks().0.iter().map(|[key, value]| {
+        let name = key.text().unwrap_or_default();
+        match places.insert(name, key.place) {
+            Some(first) => Err(key.place.used_twice(&quoted(name), first)),
+            None => Ok((key.clone(), value.clone())),
+        }
+    });
+    Ok(Node { place, kind: Kind::Map(pairs.collect::<Result<_, _>>()?) })
 }
 
 /// An array's items, or an object's keys and values in turn.

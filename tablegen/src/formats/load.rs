@@ -116,9 +116,14 @@ impl Topology {
 }
 
 pub(super) fn contents(path: &Path) -> Result<Vec<u8>, LoadError> {
+    contents_up_to(path, limits::FILE_BYTES)
+}
+
+/// A longer file gives one byte more than `most_bytes`, so that the caller can tell.
+pub(super) fn contents_up_to(path: &Path, most_bytes: usize) -> Result<Vec<u8>, LoadError> {
     let mut bytes = Vec::new();
     File::open(path)
-        .and_then(|file| file.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .and_then(|file| file.take(most_bytes as u64 + 1).read_to_end(&mut bytes))
         .map_err(|cause| LoadError(LoadErrorKind::Unreadable { path: path.into(), cause }))?;
     Ok(bytes)
 }

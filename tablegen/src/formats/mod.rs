@@ -15,6 +15,7 @@ mod import;
 mod json;
 mod load;
 mod node;
+mod rules;
 mod steering;
 #[cfg(test)]
 mod tests;
@@ -24,3 +25,4 @@ mod values;
 mod yaml;
 
 pub use export::ExportFormat;
+pub use rules::{RulesFile, parse_promise};

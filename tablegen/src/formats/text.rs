@@ -7,12 +7,16 @@ use crate::topology::limits;
 use crate::topology::problem::{Place, Problem};
 
 pub(super) fn decode(bytes: &[u8]) -> Result<String, Problem> {
+    decode_up_to(bytes, limits::FILE_BYTES)
+}
+
+pub(super) fn decode_up_to(bytes: &[u8], most_bytes: usize) -> Result<String, Problem> {
     if let Some(refusal) = super::foreign::by_signature(bytes) {
         return Err(refusal);
     }
-    if bytes.len() > limits::FILE_BYTES {
-        let message = format!("the file is larger than {} MiB", limits::FILE_BYTES >> 20);
-        return Err(Place::START.problem(message, "check that this is the topology file"));
+    if bytes.len() > most_bytes {
+        let message = format!("the file is larger than {} MiB", most_bytes >> 20);
+        return Err(Place::START.problem(message, "check that this is the right file"));
     }
     // Without a byte-order mark, UTF-16 shows in the zero half of its first character.
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {

@@ -10,12 +10,15 @@ use crate::dataplane::routing;
 use crate::paths::{PolicyRoutes, Traffic};
 use crate::topology::Hop;
 use crate::verify::{Flows, Network};
-use crate::{End, LinkId, Scheme, SwitchId, Tables, Topology, compile, recompile};
+use crate::{End, LinkId, SwitchId, Tables, Topology, recompile};
 
 pub(super) struct Evaluator<'a> {
     pub(super) topology: &'a Topology,
     pub(super) traffic: &'a Traffic,
-    pub(super) scheme: Scheme,
+    /// The entries for the whole network.
+    pub(super) whole: &'a Tables,
+    /// Whether those are a scheme's, of which it is known that they start on the ordinary routes.
+    pub(super) is_compiled: bool,
 }
 
 /// What one state costs in each second.
@@ -35,7 +38,7 @@ struct Map<'a> {
 
 impl Evaluator<'_> {
     pub(super) fn total(&self, timeline: &Timeline, step: &(impl Fn() + Sync)) -> Losses {
-        let whole = compile(self.topology, self.scheme);
+        let whole = self.whole;
         let of_map = |(withdrawn, states): (&Vec<LinkId>, &BTreeMap<State, f64>)| {
             let (quiet, busy): (Vec<_>, Vec<_>) =
                 states.iter().partition(|(state, _)| self.is_quiet(withdrawn, state));
@@ -45,8 +48,8 @@ impl Evaluator<'_> {
             }
             let topology = self.topology.without(withdrawn);
             let changed =
-                (!withdrawn.is_empty()).then(|| recompile(self.topology, &whole, &topology));
-            let tables = changed.as_ref().unwrap_or(&whole);
+                (!withdrawn.is_empty()).then(|| recompile(self.topology, whole, &topology));
+            let tables = changed.as_ref().unwrap_or(whole);
             let map = Map { topology: &topology, tables, network: Network::new(&topology, tables) };
             let rates =
                 busy.into_par_iter().map(|(state, &seconds)| (self.rates(&map, state), seconds));
@@ -65,9 +68,9 @@ impl Evaluator<'_> {
     }
 
     /// Whether a packet meets only the links of its source's ordinary routes, and arrives if those
-    /// are up. Policy and differing maps can make it otherwise.
+    /// are up. Policy, differing maps and a user's own tables can make it otherwise.
     fn is_plain(&self) -> bool {
-        !self.topology.has_policy() && !self.topology.has_differing_maps()
+        self.is_compiled && !self.topology.has_policy() && !self.topology.has_differing_maps()
     }
 
     /// A label for each switch, which two share if they are joined without `links`.

@@ -15,7 +15,7 @@ use self::losses::Evaluator;
 pub use self::outages::{Outage, TooManyOutages};
 use self::timeline::{Reaction, Timeline};
 use crate::paths::Traffic;
-use crate::{Scheme, Topology};
+use crate::{Scheme, Tables, Topology, compile};
 
 /// How fast the network reacts, in seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,10 +76,32 @@ pub fn simulate(
     timers: Timers,
     progress: impl Fn(usize, usize) + Sync,
 ) -> Simulation {
+    replay(topology, (&compile(topology, topology.scheme()), true), outages, timers, progress)
+}
+
+/// The same under a user's own tables. Nothing can compute those for another map, so no link is ever
+/// withdrawn.
+pub fn simulate_tables(
+    topology: &Topology,
+    tables: &Tables,
+    outages: &[Outage],
+    timers: Timers,
+    progress: impl Fn(usize, usize) + Sync,
+) -> Simulation {
+    replay(topology, (tables, false), outages, timers, progress)
+}
+
+fn replay(
+    topology: &Topology,
+    (tables, is_compiled): (&Tables, bool),
+    outages: &[Outage],
+    timers: Timers,
+    progress: impl Fn(usize, usize) + Sync,
+) -> Simulation {
     let Timers { detect, converge, t_down, t_up } = timers;
     // A coordinator withdraws no link among legacy routers, which would keep their routes.
-    let (t_down, half_life) =
-        if topology.has_legacy_routers() { (f64::INFINITY, 0.0) } else { (t_down, t_up) };
+    let keeps_one_map = topology.has_legacy_routers() || !is_compiled;
+    let (t_down, half_life) = if keeps_one_map { (f64::INFINITY, 0.0) } else { (t_down, t_up) };
     let [ours, theirs] = [
         Reaction { detect, decide: detect + t_down, hold: t_up, half_life, lag: converge },
         Reaction { detect: 0.0, decide: detect + converge, hold: 0.0, half_life: 0.0, lag: 0.0 },
@@ -90,10 +112,11 @@ pub fn simulate(
     let done = std::sync::atomic::AtomicUsize::new(0);
     let step = || progress(done.fetch_add(1, std::sync::atomic::Ordering::Relaxed) + 1, total);
     let traffic = Traffic::of(topology);
-    let losses =
-        |scheme, timeline| Evaluator { topology, traffic: &traffic, scheme }.total(timeline, &step);
+    let losses = |whole, is_compiled, timeline| {
+        Evaluator { topology, traffic: &traffic, whole, is_compiled }.total(timeline, &step)
+    };
     Simulation {
-        scheme: losses(topology.scheme(), &ours),
-        reconvergence: losses(Scheme::None, &theirs),
+        scheme: losses(tables, is_compiled, &ours),
+        reconvergence: losses(&compile(topology, Scheme::None), true, &theirs),
     }
 }

@@ -169,7 +169,7 @@ impl Topology {
     }
 
     /// The links, and the exits of the largest set.
-    pub(super) fn link_number_count(&self) -> usize {
+    pub(crate) fn link_number_count(&self) -> usize {
         self.links.len() + self.exit_sets.iter().map(|set| set.exits.len()).max().unwrap_or(0)
     }
 }

@@ -159,8 +159,9 @@ fn table_entry(source: &Value, program: &Program) -> Result<Entity, EntryError> 
     Ok(entry.into())
 }
 
-fn number(value: &Value) -> Result<u128, EntryError> {
-    let from_text = |text: &str| match text.parse() {
+/// The bits of an IP address or a MAC address.
+pub(super) fn address_bits(text: &str) -> Option<u128> {
+    match text.parse() {
         Ok(IpAddr::V4(address)) => Some(address.to_bits().into()),
         Ok(IpAddr::V6(address)) => Some(address.to_bits()),
         Err(_) => {
@@ -168,8 +169,11 @@ fn number(value: &Value) -> Result<u128, EntryError> {
             let is_mac = bytes.len() == 6 && bytes.iter().all(|byte| byte.len() == 2);
             u128::from_str_radix(&bytes.concat(), 16).ok().filter(|_| is_mac)
         }
-    };
-    let number = value.as_u64().map(u128::from).or_else(|| from_text(value.as_str()?));
+    }
+}
+
+fn number(value: &Value) -> Result<u128, EntryError> {
+    let number = value.as_u64().map(u128::from).or_else(|| address_bits(value.as_str()?));
     number.ok_or_else(|| EntryError::Value(value.clone()))
 }
 

@@ -4,6 +4,7 @@
 //! read and nothing is deleted from them: the entries that the user lists are only written.
 
 mod entries;
+pub(crate) mod runtime_file;
 mod sizes;
 
 use std::fmt;
