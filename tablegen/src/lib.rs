@@ -62,7 +62,7 @@ pub use topology::{
 };
 pub use upgrades::upgrade_order;
 #[doc(hidden)]
-pub use verify::Towards;
+pub use verify::{Case, Sample, Towards, each_case, verify_sample};
 pub use verify::{
     Culprit, Example, Failures, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,
     TooManyCases, Trace, Transition, trace, trace_probe, verify, verify_by_destination,

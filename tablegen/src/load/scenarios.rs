@@ -1,5 +1,7 @@
 //! The failures of a scope, one by one, in batches whose loads fit in memory.
 
+use itertools::Itertools;
+
 use crate::verify::choose;
 use crate::{Failures, LinkId, Scenarios, TooManyCases, Topology};
 
@@ -43,7 +45,8 @@ impl<'a> Batches<'a> {
         let (total, scenarios): (_, Box<dyn Iterator<Item = _>>) = match scenarios {
             Scenarios::Links(count) => {
                 let total = choose(links, count).and_then(|total| total.try_into().ok());
-                let choices = combinations(links, count).map(move |links| of_links(links, None));
+                let choices = (0..links).map(LinkId::at).combinations(count);
+                let choices = choices.map(move |links| of_links(links, None));
                 (total.ok_or(TooManyCases)?, Box::new(choices))
             }
             Scenarios::Switches => {
@@ -73,14 +76,4 @@ impl Iterator for Batches<'_> {
         let batch: Vec<_> = self.scenarios.by_ref().take(self.size).collect();
         (!std::mem::replace(&mut self.has_started, true) || !batch.is_empty()).then_some(batch)
     }
-}
-
-/// Every choice of `count` of `links`, in lexicographic order.
-fn combinations(links: usize, count: usize) -> impl Iterator<Item = Vec<LinkId>> {
-    let first = (count <= links).then(|| (0..count).collect::<Vec<_>>());
-    let after = move |chosen: &Vec<usize>| {
-        let place = (0..count).rfind(|&place| chosen[place] < links - count + place)?;
-        Some(chosen[..place].iter().copied().chain(chosen[place] + 1..).take(count).collect())
-    };
-    std::iter::successors(first, after).map(|chosen| chosen.into_iter().map(LinkId::at).collect())
 }

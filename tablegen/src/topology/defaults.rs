@@ -50,7 +50,8 @@ impl SwitchId {
 impl Numbering {
     /// A switch's own IPv4 address, where tunnels to it end. RFC 2544 keeps the block off the
     /// Internet.
-    pub(crate) fn loopback(&self, id: SwitchId) -> Ipv4Addr {
+    #[doc(hidden)]
+    pub fn loopback(&self, id: SwitchId) -> Ipv4Addr {
         let [high, low] = self.switch(id).to_be_bytes();
         Ipv4Addr::new(198, 19, high, low)
     }

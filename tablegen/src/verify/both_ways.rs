@@ -1,11 +1,14 @@
-//! How many cases are lost in both directions at once.
+//! The scenarios that lose packets, and how many cases are lost in both directions at once.
 //!
 //! The verifier counts scenarios by the set: those in which some links are down and some others are
 //! up. Each destination is counted by itself, so the sets in which a packet is lost are kept, and
 //! at the end each pair's sets are intersected with those of the opposite direction.
 
+use rustc_hash::FxHashMap;
+
+use super::report::worst_first;
 use super::scope::choose;
-use crate::SwitchId;
+use crate::{LinkId, SwitchId};
 
 /// With more sets than this, the count is given up. They take about 30 bytes each.
 const MAX_SETS: usize = 1 << 23;
@@ -57,6 +60,25 @@ impl Losses {
     fn of(&self, Set { bounds: [start, middle, end], .. }: Set) -> [&[u32]; 2] {
         [start..middle, middle..end]
             .map(|range| &self.elements[range.start as usize..range.end as usize])
+    }
+
+    /// Under any `failing` of so many `links`: the sets of links that lose packets, each with its
+    /// number of lost cases. `None` if there were too many to keep.
+    pub(super) fn by_failed_links(
+        &self,
+        failing: usize,
+        links: usize,
+    ) -> Option<Vec<(Vec<LinkId>, u64)>> {
+        // Many sets have the same links in the same order, so they are added up before sorting.
+        let mut totals = FxHashMap::<_, u64>::default();
+        for &set in &self.sets {
+            let [down, up] = self.of(set);
+            *totals.entry(down).or_default() +=
+                choose(links - down.len() - up.len(), failing - down.len())?;
+        }
+        let as_links = |down: &[u32]| down.iter().map(|&it| LinkId::at(it as usize)).collect();
+        let sets = totals.into_iter().map(|(down, cases)| (as_links(down), cases));
+        (!self.has_overflowed).then(|| worst_first(sets))
     }
 
     /// The number of lost cases whose opposite direction is lost too, or `None` if there were too

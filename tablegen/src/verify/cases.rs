@@ -18,7 +18,7 @@ use super::{Failures, Outcome};
 use crate::grouped::Grouped;
 use crate::paths::{PolicyRoutes, SurvivingPaths};
 use crate::topology::Hop;
-use crate::{LinkId, SwitchId, Topology};
+use crate::{Cost, LinkId, SwitchId, Topology};
 
 /// One of a list of scenarios.
 pub(super) struct Scenario {
@@ -190,14 +190,19 @@ impl<'a> Cases<'a> {
         self.tally
     }
 
-    fn sources(&self) -> impl Iterator<Item = SwitchId> + use<'a> {
+    /// One source's case under the present failures, and the cost of the shortest path that is left.
+    pub(super) fn one(&mut self, source: SwitchId) -> (WorstCase, Option<Cost>) {
+        (self.evaluate(source), self.shortest.distance(source))
+    }
+
+    pub(super) fn sources(&self) -> impl Iterator<Item = SwitchId> + use<'a> {
         let (topology, destination) = (self.topology, self.destination);
         topology
             .switch_ids()
             .filter(move |&source| source != destination && topology.is_real(source))
     }
 
-    fn fail(&mut self, links: &[LinkId]) {
+    pub(super) fn fail(&mut self, links: &[LinkId]) {
         self.graph.fail(links);
         self.shortest.without(links, &self.graph.is_down);
         self.allowed = None;

@@ -5,6 +5,7 @@
 
 mod both_ways;
 mod cases;
+mod each_case;
 mod flows;
 mod graph;
 mod network;
@@ -21,6 +22,7 @@ mod worst_case;
 
 use std::fmt;
 
+pub use self::each_case::{Case, Sample, each_case, verify_sample};
 pub(crate) use self::flows::{Flows, Undelivered};
 pub(crate) use self::network::Network;
 pub use self::report::{Culprit, Example, Report, Stretch};

@@ -42,8 +42,13 @@ pub struct Report {
     pub stretch: Option<Stretch>,
     /// The most links between switches that a delivered packet crosses.
     pub longest_path: u32,
-    /// The failures that lose packets, each with its number of lost cases, the worst first.
+    /// The failures that lose packets, each with its number of lost cases, the worst first. Where
+    /// several links fail together, a case counts for each link that has a part in its loss.
     pub unprotected: Vec<(Culprit, u64)>,
+    /// Under link failures, the sets of links that lose packets, the worst first. Each lost case
+    /// counts once, for the links that decide it, which may be fewer than have failed. `None` under
+    /// other failures, and where millions of cases are lost.
+    pub failing_sets: Option<Vec<(Vec<LinkId>, u64)>>,
     /// The first few cases that are dropped, looped or against policy.
     pub examples: Vec<Example>,
     /// A report of its own for each of the [`exit_networks`](Topology::exit_networks), in which a
@@ -128,6 +133,20 @@ impl Report {
     }
 }
 
+/// Adds up the cases of the sets that have the same links, and puts those with the most first.
+pub(super) fn worst_first(
+    sets: impl IntoIterator<Item = (Vec<LinkId>, u64)>,
+) -> Vec<(Vec<LinkId>, u64)> {
+    let mut totals = BTreeMap::<_, u64>::new();
+    for (mut links, cases) in sets {
+        links.sort_unstable();
+        *totals.entry(links).or_default() += cases;
+    }
+    let mut sets: Vec<_> = totals.into_iter().collect();
+    sets.sort_by_key(|&(_, cases)| std::cmp::Reverse(cases));
+    sets
+}
+
 /// The counts of a report, while cases are still being added.
 #[derive(Default)]
 pub(super) struct Tally {
@@ -157,6 +176,12 @@ impl Tally {
         Self { has_ranked_exits: topology.has_ranked_exits(), ..Self::default() }
     }
 
+    /// A path's cost without the rank of its exit.
+    #[inline]
+    pub(super) fn of_links(&self, cost: Cost) -> Cost {
+        if self.has_ranked_exits { Cost(cost.0 % RANK_COST) } else { cost }
+    }
+
     pub(super) fn add(&mut self, worst: WorstCase, shortest: Option<Cost>, cases: u64) {
         self.counts[worst.outcome() as usize] += cases;
         self.affected += cases * u64::from(worst.is_repaired() || worst.is_lost());
@@ -165,8 +190,7 @@ impl Tally {
             self.longest_path = self.longest_path.max(worst.hops);
             self.via_controller += cases * u64::from(worst.via_controller());
             self.against_policy += cases * u64::from(worst.breaks_policy());
-            let [taken, shortest] = [worst.cost, shortest]
-                .map(|cost| if self.has_ranked_exits { cost.0 % RANK_COST } else { cost.0 });
+            let [taken, shortest] = [worst.cost, shortest].map(|cost| self.of_links(cost).0);
             // From an exit's own switch, the shortest path costs nothing.
             if worst.is_repaired() && shortest > 0 {
                 let stretch = taken as f64 / shortest as f64;

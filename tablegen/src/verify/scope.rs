@@ -207,7 +207,11 @@ impl<'a> Run<'a> {
     fn finish(self, tables: &Tables) -> Report {
         let Self { topology, total, examples: [examples, hidden_loop_examples], .. } = self;
         let report = match &self.failing {
-            Failing::AnyLinks(count) => total.into_report(*count, topology.links().len()),
+            &Failing::AnyLinks(count) => {
+                let links = topology.links().len();
+                let failing_sets = total.all_losses.by_failed_links(count, links);
+                Report { failing_sets, ..total.into_report(count, links) }
+            }
             Failing::OneOf(scenarios) => total.into_report(1, scenarios.len()),
         };
         // `both_ways` needs every connected case to have a connected opposite. Towards exits there
@@ -225,7 +229,7 @@ impl<'a> Run<'a> {
     }
 }
 
-fn dead_switches(topology: &Topology) -> Vec<Scenario> {
+pub(super) fn dead_switches(topology: &Topology) -> Vec<Scenario> {
     let scenario = |switch| Scenario {
         culprit: Culprit::Switch(switch),
         failures: Failures { switches: vec![switch], ..Failures::default() },
@@ -234,7 +238,7 @@ fn dead_switches(topology: &Topology) -> Vec<Scenario> {
     topology.switch_ids().filter(|&switch| topology.is_real(switch)).map(scenario).collect()
 }
 
-fn risk_groups(topology: &Topology) -> Vec<Scenario> {
+pub(super) fn risk_groups(topology: &Topology) -> Vec<Scenario> {
     let scenario = |(name, links): (&str, Vec<_>)| {
         let failures = Failures { links: links.clone(), ..Failures::default() };
         Scenario { culprit: Culprit::RiskGroup(name.into()), failures, links }

@@ -4,6 +4,7 @@ mod exits;
 mod legacy;
 mod local;
 mod numbering;
+mod own;
 mod recompiling;
 mod rfcs;
 mod source_routed;
