@@ -9,13 +9,17 @@ use serde_json::{Value, json};
 use tablegen::Scheme;
 
 use crate::support::coordinator::{Coordinator, Traffic};
-use crate::support::machine::{Process, eventually, example, p4reroute, stderr};
+use crate::support::machine::{Process, eventually, example, file, p4reroute, stderr};
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
 /// The process, and the address that it serves.
 fn view(topology: &Path) -> (Process, String) {
-    let mut process = Process::spawn(p4reroute().arg("view").arg(topology).stdout(Stdio::piped()));
+    view_with(p4reroute().arg("view").arg(topology))
+}
+
+fn view_with(command: &mut Command) -> (Process, String) {
+    let mut process = Process::spawn(command.stdout(Stdio::piped()));
     let mut line = String::new();
     BufReader::new(process.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
     (process, address_in(&line))
@@ -162,4 +166,17 @@ pub(crate) fn paths_keep_clear_of_a_link_that_has_left_the_map(target: Target) {
     let ways: Value = hops.iter().map(|hop| json!([hop["link"], hop["header"]])).collect();
     assert_eq!(ways, json!([[2, null], [1, null], [null, null]]));
     assert_eq!(ask(&address, "trace?from=0&to=1&links=0,2")["actual"]["outcome"], "disconnected");
+}
+
+pub(crate) fn a_users_own_tables_are_offered_beside_the_schemes(_: Target) {
+    let topology = file("links: [[a, b], [b, c], [c, a]]");
+    let rules = file("name: detour\nrules: [{at: a, to: b, next: [c]}, {at: c, to: b, next: [b]}]");
+    let (_view, address) =
+        view_with(p4reroute().arg("view").arg(topology.path()).arg("--tables").arg(rules.path()));
+    let network = ask(&address, "network");
+    assert_eq!([&network["scheme"], &network["schemes"][0]], ["detour"; 2]);
+    let cost = |scheme| {
+        ask(&address, &format!("trace?from=0&to=1&scheme={scheme}"))["actual"]["cost"].take()
+    };
+    assert_eq!([cost("detour"), cost("fir")], [2, 1]);
 }

@@ -1,5 +1,6 @@
 //! Arguments that several commands share.
 
+use std::fs::File;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroU128;
 use std::path::{Path, PathBuf};
@@ -8,7 +9,10 @@ use std::time::Duration;
 use agent::maps::SignedFile;
 use anyhow::{Context, Result, ensure};
 use controller::{Access, MapFile, PublicKey, Tls};
-use tablegen::{Scenarios, Scheme, Topology, Transition};
+use tablegen::{Sample, Scenarios, Scheme, Topology, Transition};
+
+/// Marks the files of `compile --out` that describe the network to the runner of p4lang/tutorials.
+pub(crate) const GENERATOR: &str = "p4reroute compile --out";
 
 #[derive(clap::Args)]
 pub(crate) struct Network {
@@ -55,23 +59,55 @@ pub(crate) struct Failing {
 }
 
 impl Failing {
-    /// The failure scenarios, and their description for a report. Flags that select no scenario are
-    /// an error, since such a run would pass whatever the tables did.
+    /// The failure scenarios, and their description for a report.
     pub(crate) fn scenarios(&self, topology: &Topology) -> Result<(Scenarios, String)> {
-        if self.nodes {
-            return Ok((Scenarios::Switches, "any one switch".into()));
-        } else if self.srlgs {
-            let has_groups = topology.links().any(|(_, link)| !link.risk_groups.is_empty());
-            ensure!(has_groups, "no link is in a shared-risk group; name them with `srlg: [NAME]`");
-            return Ok((Scenarios::RiskGroups, "any one shared-risk group".into()));
-        }
-        let (links, all) = (self.links.unwrap_or(1), topology.links().len());
-        ensure!(links <= all.max(1), "{links} links cannot fail: the network has {all}");
-        Ok((
-            Scenarios::Links(links),
-            format!("any {}", crate::output::count(links, "link", "links")),
-        ))
+        let scenarios = match (self.nodes, self.srlgs) {
+            (true, _) => Scenarios::Switches,
+            (_, true) => Scenarios::RiskGroups,
+            _ => Scenarios::Links(self.links.unwrap_or(1)),
+        };
+        check_can_fail(topology, scenarios)?;
+        Ok((scenarios, in_words(scenarios)))
     }
+}
+
+/// A random sample of the cases, in place of all of them.
+#[derive(clap::Args)]
+pub(crate) struct Sampling {
+    /// Try only this many cases, drawn at random
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=10_000_000))]
+    sample: Option<u64>,
+
+    /// The same seed draws the same cases, under every scheme
+    #[arg(long, value_name = "S", default_value_t = 1, requires = "sample")]
+    seed: u64,
+}
+
+impl Sampling {
+    pub(crate) fn sample(&self) -> Option<Sample> {
+        self.sample.map(|cases| Sample { cases, seed: self.seed })
+    }
+}
+
+/// Failures of one kind, as a report names them.
+pub(crate) fn in_words(scenarios: Scenarios) -> String {
+    match scenarios {
+        Scenarios::Links(links) => format!("any {}", crate::output::count(links, "link", "links")),
+        Scenarios::Switches => "any one switch".into(),
+        _ => "any one shared-risk group".into(),
+    }
+}
+
+/// Refuses failures that cannot happen, since any tables would pass under those.
+pub(crate) fn check_can_fail(topology: &Topology, scenarios: Scenarios) -> Result<()> {
+    if let Scenarios::Links(links) = scenarios {
+        let all = topology.links().len();
+        ensure!(links <= all.max(1), "{links} links cannot fail: the network has {all}");
+    } else if scenarios == Scenarios::RiskGroups {
+        let has_groups = topology.links().any(|(_, link)| !link.risk_groups.is_empty());
+        ensure!(has_groups, "no link is in a shared-risk group; name them with `srlg: [NAME]`");
+    }
+    Ok(())
 }
 
 /// How to reach the switches.
@@ -235,6 +271,38 @@ impl Network {
         Ok(topology)
     }
 
+    /// As `load`, for a command whose answer would be wrong if the file were the runner's
+    /// `topology.json` in a compiled folder.
+    pub(crate) fn load_to_analyse(&self) -> Result<Topology> {
+        self.refuse_runner_file()?;
+        self.load()
+    }
+
+    pub(crate) fn refuse_runner_file(&self) -> Result<()> {
+        self.runner_file_advice().map_or(Ok(()), |advice| Err(anyhow::anyhow!(advice)))
+    }
+
+    fn runner_file_advice(&self) -> Option<String> {
+        #[derive(serde::Deserialize)]
+        struct Marked {
+            generator: String,
+        }
+        // A pipe can be read only once.
+        let is_candidate = self.path.is_file() && self.path.extension()? == "json";
+        let file = std::io::BufReader::new(is_candidate.then(|| File::open(&self.path))?.ok()?);
+        let Marked { generator } = serde_json::from_reader(file).ok()?;
+        let folder = self.path.parent().filter(|it| *it != "").unwrap_or(".".as_ref());
+        (generator == GENERATOR).then(|| {
+            format!(
+                "{} is for the runner of p4lang/tutorials, and has neither the weights nor the \
+                 scheme. For the tables in that folder, give `{} --tables {}`",
+                self.path.display(),
+                folder.join("runner-topology.yaml").display(),
+                folder.display(),
+            )
+        })
+    }
+
     /// As `load`, without checking that the scheme can work in the network.
     pub(crate) fn load_for_any_scheme(&self) -> Result<Topology> {
         self.load_with_weight(None)
@@ -246,6 +314,7 @@ impl Network {
             Some(attribute) => Topology::load_with_weight(&self.path, attribute)?,
             None => Topology::load(&self.path)?,
         };
+        self.runner_file_advice().into_iter().for_each(crate::output::warning);
         topology.warnings().iter().for_each(crate::output::warning);
         if let parts @ 2.. = topology.parts() {
             let warning = format!("the network is disconnected: it has {parts} separate parts");

@@ -4,6 +4,7 @@ mod args;
 mod commands;
 mod comparison;
 mod output;
+mod own_tables;
 mod page;
 mod program;
 mod progress;

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .description import Description
-from .processes import Daemon
+from .processes import Daemon, LabError
 
 MAP_SECONDS = 3
 
@@ -31,6 +31,8 @@ class Coordinator:
         return [self.lab.program, name, *arguments, "--state", str(self.state)]
 
     def start(self) -> None:
+        if self.lab.push_flags is not None:
+            raise LabError("a lab with your own tables has no coordinator")
         if not self.daemon:
             command = self.command("serve", str(self.lab.topology), *self.lab.serve_flags)
             self.daemon = Daemon("the coordinator", command, self.lab.logs / "coordinator.log")

@@ -76,6 +76,8 @@ class Description:
     script: Path | None
     pcap: bool
     serve_flags: list[str]
+    push_flags: list[str] | None
+    """If there are any, `push` programs the switches, and no coordinator runs."""
     agent_flags: list[str]
     agent_port: int
     signal_ether_type: int
@@ -106,6 +108,7 @@ class Description:
             script=Path(data["script"]) if data["script"] else None,
             pcap=data["pcap"],
             serve_flags=data["serve_flags"],
+            push_flags=data["push_flags"],
             agent_flags=data["agent_flags"],
             agent_port=data["agent_port"],
             signal_ether_type=data["signal_ether_type"],

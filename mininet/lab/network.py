@@ -16,7 +16,7 @@ from .failures import Cable, End, Failures
 from .legacy import LegacyRouter
 from .nodes import LabHost, P4Switch, PanelLink
 from .panel import CORE_MTU, HEADER_ROOM, Panel, Plug
-from .processes import LabError
+from .processes import LabError, run
 from .shaping import shape
 from .thrift import ThriftPorts
 
@@ -49,7 +49,8 @@ class Network(Mininet):  # type: ignore[misc]
             switch.start()
         for switch in self.switches:
             switch.wait_for_server()
-        self.coordinator.start()
+        if self.lab.push_flags is None:
+            self.coordinator.start()
         self.wait_until_ready()
 
     def add_nodes(self, is_command: Callable[[str], bool]) -> None:
@@ -102,11 +103,23 @@ class Network(Mininet):  # type: ignore[misc]
         agents come last, because loading a pipeline erases the port states that they report."""
         running = [switch for switch in self.switches if switch.process]
         self.coordinator.wait_for({switch.spec.name: switch.process for switch in running})
+        self.push(running)
         for switch in running:
             switch.start_agent()
         if self.coordinator.daemon:
             self.failures.wait_for_agents(self.failures.cables)
             self.coordinator.wait_for_maps({switch.spec.name for switch in running if switch.agent})
+        elif self.lab.push_flags is not None:
+            self.failures.wait_for_agents(self.failures.cables)
+            # This writes no entry. It hands the agents the map, if the tables have a slow path.
+            self.push(running)
+
+    def push(self, switches: list[P4Switch]) -> None:
+        """Gives switches the user's own tables, if the lab has any."""
+        if self.lab.push_flags is not None and switches:
+            only = [f"--only={switch.spec.name}" for switch in switches]
+            flags = ["--timeout=60", *self.lab.push_flags, *only]
+            run([self.lab.program, "push", str(self.lab.topology), *flags])
 
     def configLinkStatus(self, src: str, dst: str, status: str) -> None:  # noqa: N802
         if status not in ("down", "up"):

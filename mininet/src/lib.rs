@@ -82,6 +82,8 @@ pub struct Options {
     pub pcap: bool,
     /// More arguments for `serve`.
     pub serve_flags: Vec<String>,
+    /// With these, the lab has no coordinator, and programs its switches by `push` with these arguments.
+    pub push_flags: Option<Vec<String>>,
     /// More arguments for every `agent`.
     pub agent_flags: Vec<String>,
     /// The Python to run the lab with. Without one, the first that has Mininet.

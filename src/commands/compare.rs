@@ -4,20 +4,28 @@ use std::fmt;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use tablegen::Scenarios;
 
-use crate::args::Network;
-use crate::comparison::{Comparison, Kind, ONE_LINK, ONE_SWITCH, RISK_GROUPS, Row, TWO_LINKS};
+use crate::args::{Network, Sampling, check_can_fail};
+use crate::comparison::{
+    Comparison, Extent, Kind, ONE_LINK, ONE_SWITCH, RISK_GROUPS, Row, TWO_LINKS,
+};
 use crate::output::{self, Format, Verdict, count, grouped};
+use crate::own_tables::TablesFlag;
 use crate::progress::Progress;
 use crate::traffic::utilisation;
 
 const KINDS: [Kind; 4] = [ONE_LINK, TWO_LINKS, ONE_SWITCH, RISK_GROUPS];
 
 #[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("sampled").arg("sample").requires("links")))]
 pub(crate) struct Args {
     /// The topology file
     #[arg(value_name = "TOPO")]
     path: PathBuf,
+
+    #[command(flatten)]
+    tables: TablesFlag,
 
     #[command(flatten)]
     traffic: crate::traffic::Traffic,
@@ -25,6 +33,13 @@ pub(crate) struct Args {
     /// Leave out pairs of links, which take the longest
     #[arg(long)]
     no_pairs: bool,
+
+    /// Add a column for every choice of K links, or for a --sample of those cases
+    #[arg(long, value_name = "K")]
+    links: Option<usize>,
+
+    #[command(flatten)]
+    sampling: Sampling,
 
     #[command(flatten)]
     format: Format,
@@ -36,7 +51,12 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = self.traffic.apply(Network::new(self.path).load_for_any_scheme()?)?;
+        let network = Network::new(self.path);
+        network.refuse_runner_file()?;
+        let topology = self.traffic.apply(network.load_for_any_scheme()?)?;
+        self.links.map(|links| check_can_fail(&topology, Scenarios::Links(links))).transpose()?;
+        let more = self.links.map(|links| (links, self.sampling.sample()));
+        let (own, extent) = (self.tables.read(&topology)?, Extent { pairs: !self.no_pairs, more });
         if topology.has_demands()
             && let Err(missing) = topology.check_capacities()
         {
@@ -44,20 +64,20 @@ impl Args {
         }
         let progress = Progress::start("Comparing");
         let found =
-            Comparison::of(&topology, !self.no_pairs, |done, all| progress.show(done, all))?;
+            Comparison::of(&topology, own.as_ref(), extent, |done, all| progress.show(done, all))?;
         drop(progress);
         if self.csv { output::print(csv(&found)) } else { self.format.print(&found) }?;
         Ok(Verdict::Passed)
     }
 }
 
-/// No cell holds text from the topology, so none needs quoting or can pass for a formula.
+/// No cell holds more of a user's text than a plain word, so none needs quoting or can pass for a formula.
 fn csv(comparison: &Comparison) -> String {
     const TITLES: &str = "scheme,one_link_percent,two_links_percent,one_switch_percent,\
         risk_groups_percent,mean_stretch,worst_stretch,entries,fullest_switch_entries,fits,\
         header_bytes,compile_seconds,recommended,one_link_affected_percent,\
         one_link_both_ways_percent,one_switch_affected_percent,one_switch_both_ways_percent,\
-        hidden_loops,worst_utilisation\n";
+        hidden_loops,worst_utilisation";
     let line = |row: &Row| {
         let number = |value: Option<f64>, digits: usize| {
             value.map(|value| format!("{value:.digits$}")).unwrap_or_default()
@@ -76,9 +96,11 @@ fn csv(comparison: &Comparison) -> String {
         cells.extend(strict_shares(row).map(|share| number(share, 2)));
         cells.push(row.hidden_loops.to_string());
         cells.push(number(row.worst_utilisation, 4));
+        cells.extend(comparison.k.map(|_| number(row.k_links.map(|kind| kind.percent), 2)));
         cells.join(",") + "\n"
     };
-    TITLES.to_owned() + &comparison.schemes.iter().map(line).collect::<String>()
+    let more = if comparison.k.is_some() { ",k_links_percent" } else { "" };
+    format!("{TITLES}{more}\n") + &comparison.schemes.iter().map(line).collect::<String>()
 }
 
 /// `affected_percent` and `both_ways_percent`, for one failed link and then for one failed switch.
@@ -97,7 +119,7 @@ fn percent(share: f64) -> String {
 }
 
 /// A table with two heading rows, each given as its column titles separated by commas.
-fn table(titles: [&str; 2], schemes: &[Row], cells: fn(&Row) -> Vec<String>) -> String {
+fn table(titles: [&str; 2], schemes: &[Row], cells: impl Fn(&Row) -> Vec<String>) -> String {
     let titles = titles.map(|line| line.split(',').map(String::from).collect());
     output::table(&titles.into_iter().chain(schemes.iter().map(cells)).collect::<Vec<_>>(), 1)
 }
@@ -110,9 +132,12 @@ fn strict_cells(row: &Row) -> Vec<String> {
     cells
 }
 
-fn cells(row: &Row) -> Vec<String> {
+fn cells(row: &Row, has_k_links: bool) -> Vec<String> {
     let mut cells = vec![row.scheme.to_owned()];
     cells.extend(KINDS.map(|(_, of)| or_dash(of(row).map(|kind| percent(kind.percent)))));
+    if has_k_links {
+        cells.insert(3, or_dash(row.k_links.map(|kind| percent(kind.percent))));
+    }
     cells.extend(
         [row.mean_stretch, row.worst_stretch].map(|it| or_dash(it.map(|it| format!("{it:.2}")))),
     );
@@ -151,16 +176,19 @@ fn notes(row: &Row) -> impl Iterator<Item = String> {
 
 impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [k, links] = self.k.map(|k| [format!("{k},"), "links,".into()]).unwrap_or_default();
         let titles = [
-            ",one,two,one,risk,mean,worst,entries,fullest,header,compile",
-            "scheme,link,links,switch,group,stretch,stretch,in all,switch,bytes,ms",
+            &*format!(",one,two,{k}one,risk,mean,worst,entries,fullest,header,compile"),
+            &*format!(
+                "scheme,link,links,{links}switch,group,stretch,stretch,in all,switch,bytes,ms"
+            ),
         ];
         writeln!(
             f,
             "{}, {}. Of the cases that stay connected, the switches alone deliver:\n\n{}",
             count(self.switches, "switch", "switches"),
             count(self.links, "link", "links"),
-            table(titles, &self.schemes, cells)
+            table(titles, &self.schemes, |row| cells(row, self.k.is_some()))
         )?;
         let [busiest, link] =
             self.reconverged_utilisation.map_or(["", ""], |_| [",busiest", ",link"]);
@@ -178,6 +206,12 @@ impl fmt::Display for Comparison {
             format!(
                 "The busiest link is the worst over all single link failures. After reconvergence \
                  it is at {peak}."
+            )
+        }));
+        notes.extend(self.k.zip(self.sample_seed).map(|(k, seed)| {
+            format!(
+                "The column for {} is of a sample, with seed {seed}.",
+                count(k, "link", "links")
             )
         }));
         if !self.left_out.is_empty() {

@@ -2,16 +2,23 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use mininet::SwitchKind;
 
 use crate::args::Network;
 use crate::output::{self, Verdict};
+use crate::own_tables::TablesFlag;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
+
+    #[command(flatten)]
+    tables: TablesFlag,
+
+    #[command(flatten)]
+    promises: super::verify::promise::Promises,
 
     #[command(flatten)]
     program: crate::program::OwnProgram,
@@ -66,7 +73,9 @@ impl Args {
             );
         }
         let program = self.program.load(&topology)?;
-        if let Err(refusal) = super::verify::proven_tables(&topology, &program) {
+        let own = self.tables.apply(&mut topology)?;
+        let folder = self.tables.tables.as_ref().filter(|_| own.is_some());
+        if let Err(refusal) = self.promises.proven_tables(&topology, own, &program)? {
             return Ok(output::failure(refusal));
         }
         let mut options = mininet::Options::default();
@@ -80,6 +89,11 @@ impl Args {
         options.serve_flags =
             shlex::split(&self.serve_flags).context("--serve-flags has an open quote")?;
         options.serve_flags.extend(self.program.flags()?);
+        if let Some(folder) = folder {
+            ensure!(self.serve_flags.is_empty(), "a lab with your own tables has no coordinator");
+            let tables = format!("--tables={}", std::path::absolute(folder)?.display());
+            options.push_flags = Some([vec![tables], self.program.flags()?].concat());
+        }
         options.agent_flags =
             shlex::split(&self.agent_flags).context("--agent-flags has an open quote")?;
         options.python = self.python;

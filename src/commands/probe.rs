@@ -9,12 +9,16 @@ use tablegen::compile;
 
 use crate::args::{self, Network, StateFolder, Switches};
 use crate::output::{self, Format, Verdict, count};
+use crate::own_tables::TablesFlag;
 use crate::running;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
+
+    #[command(flatten)]
+    tables: TablesFlag,
 
     #[command(flatten)]
     program: crate::program::OwnProgram,
@@ -43,7 +47,8 @@ struct Report {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = self.network.load()?;
+        let mut topology = self.network.load()?;
+        let own = self.tables.apply(&mut topology)?;
         let (runtime, access) = (args::runtime()?, self.switches.access()?);
         let mut options = ProbeOptions::default();
         options.repairs = self.repairs;
@@ -54,6 +59,9 @@ impl Args {
             Err(error) => return Ok(output::failure(error)),
         };
         let probed = match &in_force {
+            Some(_) if own.is_some() => {
+                return Ok(output::failure("a coordinator runs these switches, by its own tables"));
+            }
             Some(map) if !self.network.describes(map)? => {
                 return Ok(output::failure(format_args!(
                     "the coordinator's map differs from {}; publish the file, or probe the one \
@@ -67,7 +75,8 @@ impl Args {
             },
             None => {
                 let program = self.program.load(&topology)?;
-                let tables = compile(&topology, topology.scheme());
+                let tables =
+                    own.map_or_else(|| compile(&topology, topology.scheme()), |it| it.tables);
                 runtime.block_on(program.probe(&topology, &tables, options, access))
             }
         };

@@ -9,6 +9,7 @@ use tablegen::{Switch, SwitchId, Topology};
 
 use crate::args::{self, Control, Network};
 use crate::output::{self, Format, Verdict, count};
+use crate::own_tables::{OwnTables, TablesFlag};
 
 const NEEDS_AN_AGENT: &str = "a switch repairs a failure only if an agent tells it of the dead port: \
     run `p4reroute agent` beside each one, or `p4reroute arm` for switches in Mininet";
@@ -19,6 +20,12 @@ const NEEDS_A_MAP: &str = "no agent has taken the map, which they need to surviv
 pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
+
+    #[command(flatten)]
+    tables: TablesFlag,
+
+    #[command(flatten)]
+    promises: super::verify::promise::Promises,
 
     #[command(flatten)]
     program: crate::program::OwnProgram,
@@ -65,11 +72,12 @@ struct SwitchReport<'a> {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = self.network.load()?;
+        let mut topology = self.network.load()?;
+        let own = self.tables.apply(&mut topology)?;
         let program = self.program.load(&topology)?;
         let only = self.only.iter().map(|name| topology.find_switch(name));
         let only: Vec<_> = only.collect::<Result<_, _>>()?;
-        let (pushed, error) = match self.push(&topology, &program, only.clone())? {
+        let (pushed, error) = match self.push((&topology, own), &program, only.clone())? {
             Ok(pushed) => (pushed, None),
             Err(refusal) => (Vec::new(), Some(refusal)),
         };
@@ -112,11 +120,11 @@ impl Args {
     /// What became of each switch, or why none was contacted.
     fn push(
         &self,
-        topology: &Topology,
+        (topology, own): (&Topology, Option<OwnTables>),
         program: &Program,
         only: Vec<SwitchId>,
     ) -> Result<Result<Vec<Pushed>, String>> {
-        let tables = match super::verify::proven_tables(topology, program) {
+        let tables = match self.promises.proven_tables(topology, own, program)? {
             Ok(tables) => tables.into(),
             Err(refusal) => return Ok(Err(refusal)),
         };

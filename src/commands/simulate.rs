@@ -5,10 +5,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde::Serialize;
-use tablegen::{Losses, Outage, Timers, simulate};
+use tablegen::{Losses, Outage, Timers, simulate, simulate_tables};
 
 use crate::args::Network;
 use crate::output::{self, Format, Verdict, count, grouped};
+use crate::own_tables::TablesFlag;
 use crate::progress::Progress;
 use crate::traffic::{self, GRAVITY, Traffic, amount};
 
@@ -18,6 +19,9 @@ const DAY: f64 = 86_400.0;
 pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
+
+    #[command(flatten)]
+    tables: TablesFlag,
 
     #[command(flatten)]
     traffic: Traffic,
@@ -98,7 +102,8 @@ struct Outcome {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = self.traffic.apply(self.network.load()?)?;
+        let mut topology = self.traffic.apply(self.network.load_to_analyse()?)?;
+        let own = self.tables.apply(&mut topology)?;
         let (outages, seconds) = match &self.failures {
             Some(path) => {
                 let outages = Outage::load(&topology, path)?;
@@ -115,13 +120,17 @@ impl Args {
         (timers.detect, timers.converge) = (self.detect, self.converge);
         (timers.t_down, timers.t_up) = (self.t_down, self.t_up);
         let progress = Progress::start("Simulating");
-        let found = simulate(&topology, &outages, timers, |done, all| progress.show(done, all));
+        let show = |done, all| progress.show(done, all);
+        let found = match &own {
+            Some(own) => simulate_tables(&topology, &own.tables, &outages, timers, show),
+            None => simulate(&topology, &outages, timers, show),
+        };
         drop(progress);
 
         let switches = topology.switches().len() as f64;
         let outcome = |losses| Outcome::new(losses, switches * (switches - 1.0) * seconds);
         self.format.print(&Report {
-            scheme: topology.scheme().name(),
+            scheme: own.map_or(topology.scheme().name(), |own| own.name),
             demands: traffic::source(&topology),
             failures: outages.len(),
             seconds,

@@ -11,12 +11,17 @@ use tablegen::{
 
 use crate::args::{Lifetime, Network, StateFolder};
 use crate::output::{self, Format, Verdict};
+use crate::own_tables::TablesFlag;
 use crate::running::{self, Running};
 
 #[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("origin").args(["tables", "state"])))]
 pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
+
+    #[command(flatten)]
+    tables: TablesFlag,
 
     /// The switch where the packet starts, or a host on it
     #[arg(value_name = "SRC")]
@@ -35,7 +40,7 @@ pub(crate) struct Args {
     fail_node: Vec<String>,
 
     /// Follow the packet while switches change to this map, in the order that is worst for it
-    #[arg(long, value_name = "NEW_TOPO")]
+    #[arg(long, value_name = "NEW_TOPO", conflicts_with = "tables")]
     transition: Option<PathBuf>,
 
     #[command(flatten)]
@@ -76,8 +81,14 @@ struct Hop<'a> {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let Running { published, withdrawn } = running::map(&self.network, &self.state)?;
-        let loaded = published.without(&withdrawn);
+        self.network.refuse_runner_file()?;
+        let Running { published, withdrawn } = match self.tables.tables {
+            // A folder's entries are for the file as it is, whatever a coordinator has made of it.
+            Some(_) => Running { published: self.network.load()?, withdrawn: Vec::new() },
+            None => running::map(&self.network, &self.state)?,
+        };
+        let mut loaded = published.without(&withdrawn);
+        let own = self.tables.apply(&mut loaded)?;
         let transition = self
             .transition
             .as_ref()
@@ -114,7 +125,10 @@ impl Args {
         probe.ttl = self.lifetime.ttl;
         let trace = match &transition {
             Some(change) => change.trace(&probe, &failures),
-            None => trace_probe(topology, &compile(&loaded, loaded.scheme()), &probe, &failures),
+            None => {
+                let tables = own.map_or_else(|| compile(&loaded, loaded.scheme()), |it| it.tables);
+                trace_probe(topology, &tables, &probe, &failures)
+            }
         };
         self.format.print(&Report {
             outcome: trace.outcome.to_string(),

@@ -6,12 +6,16 @@ use anyhow::Result;
 
 use crate::args::{self, Network, listening_address};
 use crate::output::{self, Verdict};
+use crate::own_tables::TablesFlag;
 use crate::page::{Server, Source};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
+
+    #[command(flatten)]
+    tables: TablesFlag,
 
     #[command(flatten)]
     traffic: crate::traffic::Traffic,
@@ -23,7 +27,9 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let source = Source::file(self.traffic.apply(self.network.load()?)?, &self.network.path)?;
+        let mut topology = self.traffic.apply(self.network.load_to_analyse()?)?;
+        let own = self.tables.apply(&mut topology)?;
+        let source = Source::file(topology, own, &self.network.path)?;
         args::runtime()?.block_on(async {
             let server = Server::bind(self.listen, source).await?;
             output::print(format_args!("Open {} in a browser. Ctrl-C ends it.\n", server.url()))?;

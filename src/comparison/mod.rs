@@ -2,25 +2,40 @@
 
 mod advice;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use serde::Serialize;
 use tablegen::{
-    Report, Scenarios, Scheme, Scope, Tables, Topology, compile, load, peak_utilisation,
-    verify_scope,
+    Report, Sample, Scenarios, Scheme, Scope, Tables, Topology, compile, load, peak_utilisation,
+    verify_sample, verify_scope,
 };
 
 use self::advice::Recommendation;
 use crate::args::usable_schemes;
 use crate::output::percent;
+use crate::own_tables::OwnTables;
 use crate::traffic::USUAL_TTL;
+
+/// Which failures of several links to try. They take far longer than all the rest.
+#[derive(Clone, Copy)]
+pub(crate) struct Extent {
+    pub(crate) pairs: bool,
+    /// So many links at once, in all cases or in a sample.
+    pub(crate) more: Option<(usize, Option<Sample>)>,
+}
 
 #[derive(Serialize)]
 pub(crate) struct Comparison {
     pub(crate) switches: usize,
     pub(crate) links: usize,
     pub(crate) schemes: Vec<Row>,
+    /// How many links fail in the rows' `k_links`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) k: Option<usize>,
+    /// Only if those are of a random sample.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) sample_seed: Option<u64>,
     /// The schemes that cannot work among the network's legacy routers.
     pub(crate) left_out: Vec<&'static str>,
     /// The peak link utilisation under any one link failure, after reconvergence. `None` without
@@ -41,6 +56,8 @@ pub(crate) struct Row {
     pub(crate) slow_path: &'static str,
     pub(crate) one_link: Option<Coverage>,
     pub(crate) two_links: Option<Coverage>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) k_links: Option<Coverage>,
     pub(crate) one_switch: Option<Coverage>,
     pub(crate) risk_groups: Option<Coverage>,
     /// Under one link failure only. There the schemes repair much the same cases, so their
@@ -87,20 +104,28 @@ pub(crate) const ONE_SWITCH: Kind = ("one switch", |row| row.one_switch);
 pub(crate) const RISK_GROUPS: Kind = ("one risk group", |row| row.risk_groups);
 
 impl Comparison {
-    /// Pairs of links take far longer than all the rest, so they can be left out. `progress` is
-    /// called with the work done and the total.
+    /// The user's own tables, if any, get the last row. `progress` is called with the work done and
+    /// the total.
     pub(crate) fn of(
         topology: &Topology,
-        with_pairs: bool,
+        own: Option<&OwnTables>,
+        extent: Extent,
         progress: impl Fn(usize, usize) + Sync,
     ) -> Result<Self> {
-        let all = usable_schemes(topology).count();
-        let schemes = usable_schemes(topology).enumerate().map(|(index, scheme)| {
-            progress(index, all);
+        let all = usable_schemes(topology).count() + usize::from(own.is_some());
+        let mut schemes = Vec::new();
+        let mut add = |name, tables: &Tables, time| {
+            let index = schemes.len();
             let progress = |done, of| progress(index * of + done, all * of);
-            Row::measure(topology, scheme, with_pairs, progress)
-        });
-        let schemes = schemes.collect::<Result<Vec<_>>>()?;
+            progress(0, 1);
+            Row::measure(topology, (name, tables, time), extent, progress)
+                .map(|it| schemes.push(it))
+        };
+        for scheme in usable_schemes(topology) {
+            let start = Instant::now();
+            add(scheme.name(), &compile(topology, scheme), start.elapsed())?;
+        }
+        own.map(|own| add(own.name, &own.tables, own.reading_time)).transpose()?;
         let left_out = Scheme::all().filter(|&one| usable_schemes(topology).all(|it| it != one));
         let can_balance = !topology.has_policy() && !topology.has_legacy_routers();
         let balanced = (can_balance && !topology.has_balanced_detours() && has_load(topology))
@@ -114,6 +139,8 @@ impl Comparison {
         Ok(Self {
             reconverged_utilisation: plain.transpose()?.map(|[_, reconverged]| reconverged),
             balanced_utilisation,
+            k: extent.more.map(|(links, _)| links),
+            sample_seed: extent.more.and_then(|(_, sample)| Some(sample?.seed)),
             switches: topology.switches().len(),
             links: topology.links().len(),
             recommendation: advice::recommend(&schemes, balanced_utilisation),
@@ -138,26 +165,27 @@ fn peaks(topology: &Topology, tables: &Tables) -> Result<[f64; 2]> {
 impl Row {
     fn measure(
         topology: &Topology,
-        scheme: Scheme,
-        with_pairs: bool,
+        (scheme, tables, compile_time): (&'static str, &Tables, Duration),
+        extent: Extent,
         progress: impl Fn(usize, usize) + Sync,
     ) -> Result<Self> {
-        let start = Instant::now();
-        let tables = compile(topology, scheme);
-        let compile_seconds = start.elapsed().as_secs_f64();
-
         let under =
-            |scenarios: Scenarios| verify_scope(topology, &tables, scenarios.into(), |_, _| {});
+            |scenarios: Scenarios| verify_scope(topology, tables, scenarios.into(), |_, _| {});
         let (links, switches) = (under(Scenarios::Links(1))?, under(Scenarios::Switches)?);
         let has_groups = topology.links().any(|(_, link)| !link.risk_groups.is_empty());
         let groups = has_groups.then(|| under(Scenarios::RiskGroups)).transpose()?;
-        let pairs = (with_pairs && topology.links().len() >= 2)
-            .then(|| verify_scope(topology, &tables, Scenarios::Links(2).into(), progress))
+        let pairs = (extent.pairs && topology.links().len() >= 2)
+            .then(|| verify_scope(topology, tables, Scenarios::Links(2).into(), &progress))
             .transpose()?;
+        let more =
+            extent.more.map(|(links, sample)| match (Scenarios::Links(links).into(), sample) {
+                (scope, Some(sample)) => Ok(verify_sample(topology, tables, scope, sample)),
+                (scope, None) => verify_scope(topology, tables, scope, &progress),
+            });
 
         let counts: Vec<usize> = tables.counts().iter().map(|of| of.values().sum()).collect();
         Ok(Self {
-            scheme: scheme.name(),
+            scheme,
             depth: tables.depth(),
             slow_path: match topology.switches().any(|(_, switch)| switch.tofino.is_some()) {
                 true => "the coordinator",
@@ -165,19 +193,20 @@ impl Row {
             },
             one_link: Coverage::of(&links),
             two_links: pairs.as_ref().and_then(Coverage::of),
+            k_links: more.transpose()?.as_ref().and_then(Coverage::of),
             one_switch: Coverage::of(&switches),
             risk_groups: groups.as_ref().and_then(Coverage::of),
             mean_stretch: links.stretch.map(|stretch| stretch.mean),
             worst_stretch: links.stretch.map(|stretch| stretch.worst),
             entries: counts.iter().sum(),
             fullest_switch_entries: counts.iter().copied().max().unwrap_or(0),
-            fits: controller::check_fit(topology, &tables).is_ok(),
+            fits: controller::check_fit(topology, tables).is_ok(),
             header_bytes: tables.header_bytes(),
             against_policy: links.against_policy,
-            compile_seconds,
+            compile_seconds: compile_time.as_secs_f64(),
             hidden_loops: links.hidden_loops + switches.hidden_loops,
             worst_utilisation: has_load(topology)
-                .then(|| peaks(topology, &tables))
+                .then(|| peaks(topology, tables))
                 .transpose()?
                 .map(|[worst, _]| worst),
             segments: tables.segment_depths().len().checked_sub(1),

@@ -16,7 +16,8 @@ use tablegen::{
 };
 
 use crate::args;
-use crate::comparison::Comparison;
+use crate::comparison::{Comparison, Extent};
+use crate::own_tables::OwnTables;
 use crate::running::links_called;
 use crate::traffic::{self, USUAL_TTL};
 
@@ -31,6 +32,8 @@ pub(super) struct Model {
     /// The drawn link at each port.
     plugged: HashMap<End, LinkId>,
     tables: HashMap<Scheme, OnceLock<Tables>>,
+    /// The tables of `--tables`, which are offered before the schemes.
+    pub(super) own: Option<OwnTables>,
     /// Without pairs of links, and with them.
     comparisons: [OnceLock<Result<Value, String>>; 2],
 }
@@ -64,6 +67,7 @@ impl Model {
             routed: drawn.without(&withdrawn),
             plugged: drawn.links().flat_map(|(id, link)| link.ends.map(|end| (end, id))).collect(),
             tables: Scheme::all().map(|scheme| (scheme, OnceLock::new())).collect(),
+            own: None,
             comparisons: Default::default(),
             withdrawn,
             drawn,
@@ -82,13 +86,15 @@ impl Model {
                 "weights": link.weights.map(|weight| weight.0),
             })
         });
+        let own = self.own.as_ref().map(|own| own.name);
+        let schemes = args::usable_schemes(&self.drawn).map(Scheme::name);
         json!({
             "name": self.name,
             "live": is_live,
             "version": self.version,
             "demands": self.drawn.check_capacities().is_ok().then(|| traffic::source(&self.drawn)),
-            "scheme": self.drawn.scheme().name(),
-            "schemes": args::usable_schemes(&self.drawn).map(Scheme::name).collect::<Value>(),
+            "scheme": own.unwrap_or(self.drawn.scheme().name()),
+            "schemes": own.into_iter().chain(schemes).collect::<Value>(),
             "switches": switches.collect::<Value>(),
             "links": links.collect::<Value>(),
             "withdrawn": self.withdrawn.iter().map(|link| link.index()).collect::<Value>(),
@@ -157,8 +163,9 @@ impl Model {
 
     pub(super) fn comparison(&self, question: &Question, threads: &ThreadPool) -> Result<Value> {
         let compare = || {
+            let (own, extent) = (self.own.as_ref(), Extent { pairs: question.pairs, more: None });
             let comparison =
-                threads.install(|| Comparison::of(&self.routed, question.pairs, |_, _| {}));
+                threads.install(|| Comparison::of(&self.routed, own, extent, |_, _| {}));
             comparison.map(|comparison| json!(comparison)).map_err(|error| error.to_string())
         };
         let known = self.comparisons[usize::from(question.pairs)].get_or_init(compare);
@@ -201,6 +208,10 @@ impl Model {
     }
 
     fn tables(&self, question: &Question) -> Result<&Tables> {
+        let is_asked = |own: &&OwnTables| question.scheme.as_ref().is_none_or(|it| it == own.name);
+        if let Some(own) = self.own.as_ref().filter(is_asked) {
+            return Ok(&own.tables);
+        }
         let asked = question.scheme.as_deref().map(Scheme::named).transpose();
         let scheme = asked?.unwrap_or(self.drawn.scheme());
         args::check_scheme(&self.drawn, scheme)?;

@@ -10,6 +10,7 @@ use tablegen::Topology;
 use tokio::sync::Mutex;
 
 use super::model::Model;
+use crate::own_tables::OwnTables;
 
 pub(crate) struct Source {
     origin: Origin,
@@ -25,9 +26,10 @@ enum Origin {
 }
 
 impl Source {
-    pub(crate) fn file(topology: Topology, path: &Path) -> Result<Self> {
+    pub(crate) fn file(topology: Topology, own: Option<OwnTables>, path: &Path) -> Result<Self> {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        let model = Model::new(topology, &name, 0, &[]);
+        let mut model = Model::new(topology, &name, 0, &[]);
+        model.own = own;
         Self::new(Origin::File(model.into()), rayon::current_num_threads())
     }
 

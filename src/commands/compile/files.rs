@@ -9,19 +9,20 @@ use std::path::Path;
 use anyhow::Result;
 use controller::Program;
 use serde::{Serialize, Serializer};
-use tablegen::{Entry, SwitchId, Tables, Topology, Value};
+use tablegen::{Entry, Tables, Topology, Value};
 
 use super::runner;
 use super::staging::Staging;
+use crate::args::GENERATOR;
 use crate::output;
+use crate::own_tables::{P4INFO, runtime_file};
 
 const PROGRAM: &str = "p4reroute.json";
-const P4INFO: &str = "p4reroute.p4info.txtpb";
 
 pub(super) fn write(
     folder: &Path,
     topology: &Topology,
-    tables: &Tables,
+    (scheme, tables): (&'static str, &Tables),
     program: &Program,
 ) -> Result<()> {
     let mut staging = Staging::new(folder)?;
@@ -40,6 +41,7 @@ pub(super) fn write(
             target: "bmv2",
             p4info: P4INFO,
             bmv2_json: PROGRAM,
+            scheme,
             table_entries,
             replication,
         };
@@ -60,7 +62,7 @@ pub(super) fn write(
         }
         // An exercise's folder has a topology.json already, which may well be our input.
         let is_ours = match fs::read(&path) {
-            Ok(old) => String::from_utf8_lossy(&old).contains(runner::GENERATOR),
+            Ok(old) => String::from_utf8_lossy(&old).contains(GENERATOR),
             Err(error) => error.kind() == ErrorKind::NotFound,
         };
         if is_ours {
@@ -75,15 +77,13 @@ pub(super) fn write(
     staging.commit()
 }
 
-pub(super) fn runtime_file(topology: &Topology, switch: SwitchId) -> String {
-    format!("{}-runtime.json", topology.file_stem(switch))
-}
-
 #[derive(Serialize)]
 struct Runtime<'a> {
     target: &'static str,
     p4info: &'static str,
     bmv2_json: &'static str,
+    /// What the entries are compiled for. The loader ignores it.
+    scheme: &'static str,
     table_entries: Vec<Listed<'a>>,
     #[serde(flatten)]
     replication: BTreeMap<&'static str, Vec<&'a serde_json::Value>>,

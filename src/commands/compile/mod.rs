@@ -10,15 +10,19 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use serde::Serialize;
-use tablegen::{TABLE_ORDER, compile};
+use tablegen::TABLE_ORDER;
 
 use crate::args::Network;
 use crate::output::{self, Format, Verdict, count, grouped};
+use crate::own_tables::TablesFlag;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
+
+    #[command(flatten)]
+    tables: TablesFlag,
 
     #[command(flatten)]
     program: crate::program::OwnProgram,
@@ -56,9 +60,9 @@ struct SwitchReport<'a> {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = self.network.load()?;
+        let mut topology = self.network.load()?;
         let program = self.program.load(&topology)?;
-        let tables = compile(&topology, topology.scheme());
+        let (scheme, tables) = self.tables.or_compiled(&mut topology)?;
         match program.check_fit(&topology, &tables) {
             Ok(()) => {}
             // A repair with too many segments gets no entries, so that is an error. An overflow is
@@ -69,11 +73,10 @@ impl Args {
             Err(unfit) => output::warning(unfit),
         }
         if let Some(folder) = &self.out {
-            files::write(folder, &topology, &tables, &program)
+            files::write(folder, &topology, (scheme, &tables), &program)
                 .with_context(|| format!("cannot write to {}", folder.display()))?;
         }
 
-        let scheme = topology.scheme().name();
         let mut report = Report {
             scheme,
             depth: tables.depth(),

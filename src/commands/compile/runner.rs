@@ -5,10 +5,9 @@ use std::net::Ipv4Addr;
 use serde_json::{Map, Value, json};
 use tablegen::{ExportFormat, Topology};
 
-use super::files::runtime_file;
+use crate::args::GENERATOR;
+use crate::own_tables::runtime_file;
 
-/// Marks the files that a later `compile --out` may replace.
-pub(super) const GENERATOR: &str = "p4reroute compile --out";
 const FIRST_GRPC_PORT: u16 = 50051;
 
 /// The name and the text of each file.

@@ -8,12 +8,13 @@ use std::time::Duration;
 
 use anyhow::Result;
 use controller::Mode;
-use tablegen::{Failures, Host, LinkId, Scheme, Topology, compile};
+use tablegen::{Failures, Host, LinkId, Scheme, Topology};
 
 use self::network::{Journey, Network};
 use self::report::{Cut, Detour, Report, Round};
 use crate::args;
 use crate::output::{self, Format, Verdict};
+use crate::own_tables::TablesFlag;
 use crate::progress::Progress;
 
 const ABILENE: &str = include_str!("../../../examples/abilene.yaml");
@@ -25,6 +26,9 @@ pub(crate) struct Args {
     /// The topology file [default: Abilene]
     #[arg(value_name = "TOPO")]
     path: Option<PathBuf>,
+
+    #[command(flatten)]
+    tables: TablesFlag,
 
     #[command(flatten)]
     program: crate::program::OwnProgram,
@@ -51,14 +55,15 @@ impl Args {
         );
 
         let program = self.program.load(&topology)?;
+        topology.forget_hardware();
+        let (scheme, tables) = self.tables.or_compiled(&mut topology)?;
 
         let progress = Progress::start("Programming the switches");
         let runtime = args::runtime()?;
         let mut network = Network::start(&mut topology, &runtime)?;
-        let tables = compile(&topology, topology.scheme()).into();
         let pushed = runtime.block_on(program.push(
             &topology,
-            tables,
+            tables.into(),
             Mode::Write,
             Duration::from_secs(600),
         ));
@@ -74,7 +79,7 @@ impl Args {
         }
 
         let entries = pushed.iter().map(|pushed| pushed.changes.len()).sum();
-        let report = experiment(&topology, &mut network, entries);
+        let report = experiment(&topology, &mut network, (scheme, entries));
         self.format.print(&report)?;
         Ok((report.lost == 0).into())
     }
@@ -90,7 +95,11 @@ fn sample(count: usize, most: usize) -> impl Iterator<Item = usize> {
     })
 }
 
-fn experiment<'a>(topology: &'a Topology, network: &mut Network, entries: usize) -> Report<'a> {
+fn experiment<'a>(
+    topology: &'a Topology,
+    network: &mut Network,
+    pushed: (&'static str, usize),
+) -> Report<'a> {
     let hosts = topology.hosts();
     let all_pairs = hosts.len() * (hosts.len() - 1);
     let pair = |index: usize| {
@@ -116,7 +125,7 @@ fn experiment<'a>(topology: &'a Topology, network: &mut Network, entries: usize)
         let example = shortest.map(|(old, new)| Detour { before: names(old), after: names(new) });
         Cut { link: topology.link_name(link), round, rerouted: rerouted.count(), example }
     });
-    Report::new(topology, entries, [pairs.len(), all_pairs], intact, cuts.collect())
+    Report::new(topology, pushed, [pairs.len(), all_pairs], intact, cuts.collect())
 }
 
 fn is_rerouted(link: LinkId, before: &Journey, after: &Journey) -> bool {

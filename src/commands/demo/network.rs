@@ -33,7 +33,6 @@ pub(super) struct Journey {
 impl Network {
     /// Starts the switches on spare loopback ports, and notes those in the topology.
     pub(super) fn start(topology: &mut Topology, runtime: &Runtime) -> Result<Self> {
-        topology.forget_hardware();
         let (outbox, sent) = mpsc::channel();
         let mut network = Self { switches: Vec::new(), sent, cables: HashMap::new() };
         let devices: Vec<_> =

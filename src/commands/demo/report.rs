@@ -50,7 +50,7 @@ pub(super) struct Detour<'a> {
 impl<'a> Report<'a> {
     pub(super) fn new(
         topology: &Topology,
-        entries: usize,
+        (scheme, entries): (&'static str, usize),
         [pairs, all_pairs]: [usize; 2],
         intact: Round,
         cuts: Vec<Cut<'a>>,
@@ -59,7 +59,7 @@ impl<'a> Report<'a> {
             field(&intact) + cuts.iter().map(|cut| field(&cut.round)).sum::<usize>()
         };
         Self {
-            scheme: topology.scheme().name(),
+            scheme,
             switches: topology.switches().len(),
             links: topology.links().len(),
             entries,

@@ -3,11 +3,12 @@
 mod report;
 
 use anyhow::{Context, Result, ensure};
-use tablegen::{Scenarios, Scope, compile, load, optimal_utilisation, verify};
+use tablegen::{Scenarios, Scope, load, optimal_utilisation, verify};
 
 use self::report::Report;
 use crate::args::{Failing, Network};
 use crate::output::{Format, Verdict};
+use crate::own_tables::TablesFlag;
 use crate::progress::Progress;
 use crate::traffic::{Traffic, USUAL_TTL};
 
@@ -15,6 +16,9 @@ use crate::traffic::{Traffic, USUAL_TTL};
 pub(crate) struct Args {
     #[command(flatten)]
     network: Network,
+
+    #[command(flatten)]
+    tables: TablesFlag,
 
     #[command(flatten)]
     traffic: Traffic,
@@ -46,7 +50,7 @@ fn limit(text: &str) -> Result<f64, &'static str> {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = self.traffic.apply(self.network.load()?)?;
+        let mut topology = self.traffic.apply(self.network.load_to_analyse()?)?;
         topology.check_capacities()?;
         let (scenarios, in_words) = self.failing.scenarios(&topology)?;
         ensure!(!self.optimum || scenarios == Scenarios::Links(1), "--optimum is for single links");
@@ -57,10 +61,10 @@ impl Args {
 
         let mut scope = Scope::from(scenarios);
         scope.ttl = self.ttl;
+        let (name, tables) = self.tables.or_compiled(&mut topology)?;
         let progress = Progress::start("Following the traffic");
-        let tables = compile(&topology, topology.scheme());
         let found = load(&topology, &tables, scope, |done, all| progress.show(done, all))?;
-        let mut report = Report::new(&topology, &tables, in_words, &found);
+        let mut report = Report::new(&topology, (name, &tables), in_words, &found);
         // Balanced detours lower the load at the cost of longer paths, so show the stretch too.
         if topology.has_balanced_detours() {
             let stretch = verify(&topology, &tables).stretch;

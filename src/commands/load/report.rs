@@ -95,7 +95,7 @@ fn directions(topology: &Topology) -> impl Iterator<Item = (LinkId, usize)> {
 impl Report {
     pub(super) fn new(
         topology: &Topology,
-        tables: &Tables,
+        (scheme, tables): (&'static str, &Tables),
         in_words: String,
         found: &LoadReport,
     ) -> Self {
@@ -110,7 +110,7 @@ impl Report {
         let [intact, worst, reconverged] = all.map(|links| peak_utilisation(links));
         let failures = found.worst_failures.iter().enumerate();
         Self {
-            scheme: topology.scheme().name(),
+            scheme,
             in_words,
             demands: traffic::source(topology),
             intact,

@@ -1,18 +1,21 @@
-//! `p4reroute verify`, and the same check before anything is pushed.
+//! `p4reroute verify`
 
+mod cases;
+pub(super) mod promise;
 mod report;
 
 use std::path::PathBuf;
 
-use anyhow::Result;
-use controller::Program;
+use anyhow::{Context, Result};
 use tablegen::{
-    Scenarios, Scope, Tables, Topology, compile, unprotectable, verify_by_destination, verify_scope,
+    Scope, Tables, Topology, compile, unprotectable, verify_by_destination, verify_sample,
+    verify_scope,
 };
 
 use self::report::{Report, Rerun};
-use crate::args::{Failing, Lifetime, Network};
-use crate::output::{self, Format, Verdict, count, grouped};
+use crate::args::{Failing, Lifetime, Network, Sampling};
+use crate::output::{self, Format, Verdict};
+use crate::own_tables::TablesFlag;
 use crate::progress::Progress;
 use crate::traffic::USUAL_TTL;
 
@@ -22,11 +25,22 @@ pub(crate) struct Args {
     network: Network,
 
     #[command(flatten)]
+    tables: TablesFlag,
+
+    #[command(flatten)]
     failing: Failing,
 
     /// Verify a change to this map instead, under every mixture of updated and stale switches
     #[arg(long, value_name = "NEW_TOPO", group = "scenarios")]
+    #[arg(conflicts_with_all = ["tables", "cases", "sample"])]
     transition: Option<PathBuf>,
+
+    /// Also write each case to this file, as CSV
+    #[arg(long, value_name = "FILE")]
+    cases: Option<PathBuf>,
+
+    #[command(flatten)]
+    sampling: Sampling,
 
     #[command(flatten)]
     lifetime: Lifetime,
@@ -37,11 +51,13 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = self.network.load()?;
+        let mut topology = self.network.load_to_analyse()?;
+        let own = self.tables.apply(&mut topology)?;
         let ttl = self.lifetime.ttl;
         let rerun = Rerun {
             file: &self.network.path,
-            scheme: topology.scheme(),
+            name: own.as_ref().map_or(topology.scheme().name(), |own| own.name),
+            folder: self.tables.tables.as_deref().filter(|_| own.is_some()),
             ttl,
             transition: self.transition.as_deref(),
         };
@@ -63,10 +79,28 @@ impl Args {
         let (scenarios, in_words) = self.failing.scenarios(&topology)?;
         let mut scope = Scope::from(scenarios);
         scope.ttl = ttl;
-        let (depth, found) = verify_in_least_memory(&topology, scope)?;
+        let (sample, is_scheme) = (self.sampling.sample(), own.is_none());
+        let needs_all_tables = sample.is_some() || self.cases.is_some();
+        let tables = own.map(|own| own.tables);
+        let tables = tables.or_else(|| needs_all_tables.then(|| compiled(&topology)));
+        let (depth, found) = match (&tables, sample) {
+            (None, _) => verify_in_least_memory(&topology, scope)?,
+            (Some(tables), None) => (tables.depth(), verify_all(&topology, tables, scope)?),
+            (Some(tables), Some(sample)) => {
+                let _verifying = Progress::start("Verifying");
+                (tables.depth(), verify_sample(&topology, tables, scope, sample))
+            }
+        };
+        if let Some((path, tables)) = self.cases.as_ref().zip(tables.as_ref()) {
+            let all = found.cases + found.exits.iter().map(|exits| exits.cases).sum::<u64>();
+            cases::write(path, &topology, tables, (scope, sample), all)
+                .with_context(|| format!("cannot write {}", path.display()))?;
+        }
         let mut report = Report::new(&topology, &rerun, in_words, &found);
-        report.depth = depth;
-        report.explain(&topology, unprotectable(&topology, topology.scheme()));
+        (report.depth, report.sample_seed) = (depth, sample.map(|sample| sample.seed));
+        if is_scheme {
+            report.explain(&topology, unprotectable(&topology, topology.scheme()));
+        }
         self.format.print(&report)?;
         Ok(found.passed().into())
     }
@@ -85,22 +119,25 @@ fn verify_in_least_memory(
         warn_of_long_paths(&found);
         return Ok((None, found));
     }
-    let (tables, found) = compile_and_verify(topology, scope)?;
+    let tables = compiled(topology);
+    let found = verify_all(topology, &tables, scope)?;
     if !tables.overlong_repairs().is_empty() {
         controller::check_fit(topology, &tables).err().into_iter().for_each(output::warning);
     }
     Ok((tables.depth(), found))
 }
 
-fn compile_and_verify(topology: &Topology, scope: Scope) -> Result<(Tables, tablegen::Report)> {
-    let compiling = Progress::start("Compiling");
-    let tables = compile(topology, topology.scheme());
-    drop(compiling);
+fn compiled(topology: &Topology) -> Tables {
+    let _compiling = Progress::start("Compiling");
+    compile(topology, topology.scheme())
+}
+
+fn verify_all(topology: &Topology, tables: &Tables, scope: Scope) -> Result<tablegen::Report> {
     let verifying = Progress::start("Verifying");
-    let found = verify_scope(topology, &tables, scope, |done, all| verifying.show(done, all))?;
+    let found = verify_scope(topology, tables, scope, |done, all| verifying.show(done, all))?;
     drop(verifying);
     warn_of_long_paths(&found);
-    Ok((tables, found))
+    Ok(found)
 }
 
 fn warn_of_long_paths(found: &tablegen::Report) {
@@ -110,34 +147,4 @@ fn warn_of_long_paths(found: &tablegen::Report) {
             found.ttl_needed(),
         ));
     }
-}
-
-/// The topology's tables, if they keep their scheme's promise under every single link failure.
-/// Otherwise, the message that says why they must not be pushed.
-pub(super) fn proven_tables(topology: &Topology, program: &Program) -> Result<Tables, String> {
-    let (tables, found) = compile_and_verify(topology, Scenarios::Links(1).into())
-        .map_err(|error| error.to_string())?;
-    if !tables.overlong_repairs().is_empty() {
-        program.check_fit(topology, &tables).map_err(|unfit| unfit.to_string())?;
-    }
-    let scheme = tables.scheme();
-    if found.keeps_promise_of(scheme) {
-        if scheme.protects_every_link() && !found.passed() {
-            output::warning(
-                "with one link down, some packets are lost or break policy; `p4reroute verify` shows which",
-            );
-        }
-        return Ok(tables);
-    }
-    let found = found.exits.iter().find(|exits| !exits.keeps_promise_of(scheme)).unwrap_or(&found);
-    let reason = found.examples.first().and_then(|lost| lost.trace.drop_reason);
-    Err(format!(
-        "the tables break the promise of {}: with one link down, {} are dropped, {} loop and {} need the slow path{}. \
-         `p4reroute verify` shows which",
-        scheme,
-        count(found.dropped, "case", "cases"),
-        grouped(found.looped),
-        grouped(found.via_controller),
-        reason.map(|reason| format!(" (the first is lost because {reason})")).unwrap_or_default(),
-    ))
 }

@@ -4,14 +4,20 @@ use std::fmt;
 use std::path::Path;
 
 use serde::Serialize;
-use tablegen::{LinkId, Outcome, Scheme, Topology};
+use tablegen::{LinkId, Outcome, Topology};
 
 use crate::output::{self, count, grouped};
+
+/// There can be millions of failing sets. `--cases` has them all.
+const LISTED_SETS: usize = 10_000;
 
 #[derive(Serialize)]
 pub(super) struct Report {
     scheme: &'static str,
     pub(super) depth: Option<usize>,
+    /// Only if the cases are a random sample.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) sample_seed: Option<u64>,
     #[serde(skip)]
     scenarios: String,
     #[serde(skip)]
@@ -35,6 +41,12 @@ struct Findings {
     worst_stretch: Option<f64>,
     longest_path: u32,
     unprotected: Vec<Unprotected>,
+    /// The worst of the sets of links that lose packets, and how many such sets there are in all.
+    failing_sets: Option<Vec<FailingSet>>,
+    failing_set_count: Option<usize>,
+    /// Whether some case counts for several links in `unprotected`.
+    #[serde(skip)]
+    has_joint_failures: bool,
     examples: Vec<Example>,
     /// The cases that have a path and meet a failure.
     affected: u64,
@@ -55,6 +67,12 @@ struct Exits {
 #[derive(Serialize)]
 struct Unprotected {
     failure: String,
+    cases: u64,
+}
+
+#[derive(Serialize)]
+struct FailingSet {
+    links: Vec<[String; 2]>,
     cases: u64,
 }
 
@@ -80,7 +98,9 @@ struct Example {
 /// The arguments of this run, for the `trace` command that reproduces an example.
 pub(super) struct Rerun<'a> {
     pub(super) file: &'a Path,
-    pub(super) scheme: Scheme,
+    /// The scheme's name, or that of the user's tables in `folder`.
+    pub(super) name: &'static str,
+    pub(super) folder: Option<&'a Path>,
     pub(super) ttl: u8,
     pub(super) transition: Option<&'a Path>,
 }
@@ -89,7 +109,8 @@ impl Rerun<'_> {
     fn command(&self, case: &Example) -> String {
         let (file, ttl) = (self.file.to_string_lossy(), self.ttl.to_string());
         let transition = self.transition.map(|path| format!("--transition={}", path.display()));
-        let mut flags = vec!["--scheme", self.scheme.name()];
+        let tables = self.folder.map(|path| format!("--tables={}", path.display()));
+        let mut flags = tables.as_deref().map_or(vec!["--scheme", self.name], |flag| vec![flag]);
         match &transition {
             Some(flag) => flags.push(flag),
             None => flags.extend(case.failed_links.iter().flat_map(|[a, b]| ["--fail-link", a, b])),
@@ -119,8 +140,9 @@ impl Report {
             Some(Exits { prefix, findings: Findings::new(&network, rerun, found) })
         });
         Self {
-            scheme: rerun.scheme.name(),
+            scheme: rerun.name,
             depth: None,
+            sample_seed: None,
             scenarios,
             has_local_slow_path: topology.has_local_slow_path(),
             findings: Findings::new(topology, rerun, found),
@@ -146,7 +168,16 @@ impl Findings {
         let examples = |cases: &[tablegen::Example]| {
             cases.iter().map(|case| Example::new(topology, rerun, case)).collect()
         };
+        let sets = found.failing_sets.as_deref();
+        let named = |(links, cases): &(Vec<LinkId>, u64)| FailingSet {
+            links: links.iter().map(|&id| topology.link_name(id)).collect(),
+            cases: *cases,
+        };
+        let blamed: u128 = found.unprotected.iter().map(|&(_, cases)| u128::from(cases)).sum();
         Self {
+            failing_sets: sets.map(|sets| sets.iter().take(LISTED_SETS).map(named).collect()),
+            failing_set_count: sets.map(<[_]>::len),
+            has_joint_failures: blamed > (found.dropped + found.looped).into(),
             cases: found.cases,
             delivered: found.delivered,
             disconnected: found.disconnected,
@@ -190,7 +221,9 @@ impl Example {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let depth = self.depth.map(|depth| format!(" to depth {depth}")).unwrap_or_default();
-        write!(f, "{}{depth}, {}: {}", self.scheme, self.scenarios, self.findings)?;
+        let sample = self.sample_seed.map(|seed| format!(", sampled with seed {seed}"));
+        let sample = sample.unwrap_or_default();
+        write!(f, "{}{depth}, {}{sample}: {}", self.scheme, self.scenarios, self.findings)?;
         let mut all = self.exits.iter().map(|exits| &exits.findings).chain([&self.findings]);
         if all.any(|findings| findings.via_controller > 0) {
             f.write_str(match self.has_local_slow_path {
@@ -252,7 +285,22 @@ impl fmt::Display for Findings {
         }
         writeln!(f, "Longest path: {}.", count(self.longest_path, "link", "links"))?;
 
-        if !self.unprotected.is_empty() {
+        if let (Some(sets), Some(all), true) =
+            (&self.failing_sets, self.failing_set_count, self.has_joint_failures)
+        {
+            writeln!(f, "\nFailing sets, with each lost case counted once:")?;
+            for FailingSet { links, cases } in sets.iter().take(NAMED) {
+                let links: Vec<_> = links.iter().map(|link| link.join(" - ")).collect();
+                let links = if links.is_empty() { "no link".into() } else { links.join(" and ") };
+                writeln!(f, "  {links}: {}", count(cases, "case", "cases"))?;
+            }
+            if all > NAMED {
+                writeln!(f, "  and {} more: see --json and --cases", grouped(all - NAMED))?;
+            }
+        }
+        if self.has_joint_failures {
+            writeln!(f, "\nUnprotected, with a case counted for each link that has a part in it:")?;
+        } else if !self.unprotected.is_empty() {
             writeln!(f, "\nUnprotected:")?;
         }
         for Unprotected { failure, cases } in self.unprotected.iter().take(NAMED) {
