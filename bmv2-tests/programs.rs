@@ -114,6 +114,11 @@ pub(crate) fn the_firewall_denies_and_allows_across_a_cut_and_keeps_foreign_entr
         assert_eq!(carry(&rig, h3, h2, datagram(&rig, h3, h2, 6500, b"trusted")).0, 2);
     }
     assert_eq!(rig.switches.receive(Duration::from_millis(100)), None);
+    let counters = p4reroute().arg("counters").arg(&rig.file).arg("--json").output().unwrap();
+    let counters: serde_json::Value = serde_json::from_slice(&counters.stdout).unwrap();
+    let hits = counters["switches"][0]["own"]["Firewall.hits"].as_array().unwrap();
+    let denied = hits.iter().find(|cell| cell["entry"].as_str().unwrap().contains("deny"));
+    assert_eq!(denied.unwrap()["packets"], 2, "{counters}");
     if target == Target::Xdp {
         let tallies = crate::kernel::tallies(&interface(&rig.topology, h1.at));
         assert!(tallies["kernel"] != 0 && tallies["interpreter"] == 0, "{tallies}");

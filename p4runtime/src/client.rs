@@ -9,8 +9,8 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity
 use crate::proto::get_forwarding_pipeline_config_request::ResponseType;
 use crate::proto::p4_runtime_client::P4RuntimeClient;
 use crate::proto::{
-    CounterEntry, Entity, ForwardingPipelineConfig, GetForwardingPipelineConfigRequest,
-    ReadRequest, TableEntry, entity,
+    CounterData, CounterEntry, DirectCounterEntry, Entity, ForwardingPipelineConfig,
+    GetForwardingPipelineConfigRequest, ReadRequest, TableEntry, entity,
 };
 use crate::{Error, Schema};
 
@@ -178,6 +178,28 @@ impl Client {
         Ok(counts.collect())
     }
 
+    /// Each entry of a table that has a direct counter, with its count.
+    #[doc(hidden)]
+    pub async fn entry_counts(
+        &self,
+        table_id: u32,
+    ) -> Result<Vec<(TableEntry, CounterData)>, Error> {
+        let mut counts = Vec::new();
+        // BMv2 reads a direct counter only by its entry's key.
+        for entry in self.entries_of(&[table_id]).await? {
+            let key = TableEntry { action: None, ..entry.clone() };
+            let wanted = DirectCounterEntry { table_entry: Some(key), data: None };
+            let wanted = Entity { direct_counter_entry: Some(wanted.into()), ..Entity::default() };
+            let mut data = None;
+            self.visit_messages(vec![wanted], |found| {
+                data = found.direct_counter_entry.and_then(|counter| counter.data);
+            })
+            .await?;
+            counts.push((entry, data.unwrap_or_default()));
+        }
+        Ok(counts)
+    }
+
     /// The entities that match `wanted`, in which an id of 0 or an empty key matches all.
     pub async fn read(
         &self,
@@ -193,11 +215,19 @@ impl Client {
         entities: Vec<Entity>,
         mut visit: impl FnMut(entity::Entity),
     ) -> Result<(), Error> {
+        self.visit_messages(entities, |found| found.entity.into_iter().for_each(&mut visit)).await
+    }
+
+    async fn visit_messages(
+        &self,
+        entities: Vec<Entity>,
+        mut visit: impl FnMut(Entity),
+    ) -> Result<(), Error> {
         let request = ReadRequest { device_id: self.device_id, entities };
         with_timeout(async {
             let mut responses = self.rpc.clone().read(request).await?.into_inner();
             while let Some(response) = responses.message().await? {
-                response.entities.into_iter().filter_map(|it| it.entity).for_each(&mut visit);
+                response.entities.into_iter().for_each(&mut visit);
             }
             Ok(())
         })
