@@ -12,8 +12,8 @@ import os
 import re
 import shlex
 import subprocess
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 __all__ = ["Lab", "LabError"]
@@ -35,11 +35,14 @@ class Lab:
         scheme: str | None = None,
         switch: str | None = None,
         flags: Sequence[str] = (),
+        tables: str | os.PathLike[str] | None = None,
     ) -> None:
         """Returns once the switches are programmed. `flags` are more flags for `p4reroute lab`."""
         command = [os.environ.get("P4REROUTE", "p4reroute"), "lab", *flags]
         command += ["--scheme", scheme] if scheme else []
         command += ["--switch", switch] if switch else []
+        command += [f"--tables={os.fspath(tables)}"] if tables else []
+        self._counters: dict[str, dict[str, Any]] = {}
         self._started: list[subprocess.Popen[str]] = []
         self._lab = subprocess.Popen(
             [*command, "--", os.fspath(topology)],
@@ -117,16 +120,31 @@ class Lab:
         self.command(shlex.join(["restore", a, b]))
 
     def counters(self) -> dict[str, dict[str, Any]]:
-        """Each switch's `repaired` and `dropped` packets by reason, as the coordinator saw them."""
-        # `status` fails while any switch is out of sync, and still prints the counters.
-        printed = self._send("status --json")
-        if "{" not in printed:
+        """Each switch's `repaired` and `dropped` packets by reason, and under `own` the counters of
+        your own program, if it has any. A stopped switch keeps what was last read of it."""
+        # The command fails while any switch is stopped, and still prints the others.
+        printed = self._send("counters --json")
+        start = re.search(r"^\{$", printed, re.MULTILINE)
+        if not start:
             raise LabError(printed.strip())
-        status, _ = json.JSONDecoder().raw_decode(printed, printed.index("{"))
-        return {
-            switch["name"]: {kind: switch[kind] for kind in ("repaired", "dropped")}
-            for switch in status["switches"]
-        }
+        report, _ = json.JSONDecoder().raw_decode(printed, start.start())
+        for switch in report["switches"]:
+            if not switch["error"] or switch["name"] not in self._counters:
+                kinds = ["repaired", "dropped", *["own"] * bool(switch["own"])]
+                self._counters[switch["name"]] = {kind: switch[kind] for kind in kinds}
+        return dict(self._counters)
+
+    @contextmanager
+    def flow(self, sender: str, receiver: str, rate: int = 2000) -> Iterator[dict[str, Any]]:
+        """Sends so many numbered datagrams a second between two hosts, for as long as the `with`
+        block runs. After it, the dictionary has their outage, loss, reordering and delay."""
+        report: dict[str, Any] = {}
+        self.command(shlex.join(["flow", "start", sender, receiver, f"--rate={rate}"]))
+        try:
+            yield report
+        finally:
+            printed = self.command(shlex.join(["flow", "stop", sender, receiver, "--json"]))
+            report.update(json.loads(printed.splitlines()[-1]))
 
     def _host(self, name: str) -> tuple[int, str]:
         if name not in self._hosts:

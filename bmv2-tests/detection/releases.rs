@@ -43,7 +43,9 @@ pub(crate) fn an_earlier_pipeline_works_under_new_agents_and_beside_new_pipeline
 pub(crate) fn an_earlier_agent_works_beside_new_ones(target: Target) {
     let mut lab = start(target, TRIANGLE, "", "");
     let old = "__import__('os').environ['P4REROUTE_OLD']";
-    lab.run(&format!("px b.lab = __import__('dataclasses').replace(b.lab, program={old})"));
+    // It does not know the flag for timestamps.
+    let older = format!("program={old}, agent_flags=b.lab.agent_flags[1:]");
+    lab.run(&format!("px b.lab = __import__('dataclasses').replace(b.lab, {older})"));
     lab.run("px b.agent.stop(); b.agent = None; b.start_agent(); b.wait_for_port(1, True)");
     wait_for_status(&lab, "the link has slowed down, and is not measured", |status| {
         let link = &status["links"][0];

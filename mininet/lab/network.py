@@ -13,6 +13,7 @@ from mininet.net import Mininet
 from .coordinator import Coordinator
 from .description import Description, SwitchSpec
 from .failures import Cable, End, Failures
+from .flows import Flows
 from .legacy import LegacyRouter
 from .nodes import LabHost, P4Switch, PanelLink
 from .panel import CORE_MTU, HEADER_ROOM, Panel, Plug
@@ -29,6 +30,7 @@ class Network(Mininet):  # type: ignore[misc]
         has_hellos = not re.search(r"--hello-multiplier[ =]0+\b", " ".join(lab.agent_flags))
         self.failures = Failures(self.panel, has_hellos)
         self.coordinator = Coordinator(lab)
+        self.flows = Flows()
         self.thrift = ThriftPorts({spec.tcp_port for spec in lab.switches})
 
     def bring_up(self, is_command: Callable[[str], bool]) -> None:

@@ -210,6 +210,20 @@ class Prompt(CLI):  # type: ignore[misc]
             switch.wait_for_server()
             self.mn.wait_until_ready()
 
+    # Measuring
+
+    def do_flow(self, line: str) -> None:
+        """Send numbered datagrams from one host to another while other commands run, and then show
+        their outage, loss, reordering and delay.
+        Usage: flow start FROM TO [--rate PER_SECOND] [--seconds AT_MOST]
+               flow stop FROM TO [--json]"""
+        output(self.mn.flows.command(line, self.mn.hosts))
+
+    def do_counters(self, line: str) -> None:
+        """Read every switch's counters, with no coordinator. Usage: counters [--json]"""
+        lab = self.mn.lab
+        self.do_sh(shlex.join([lab.program, "counters", str(lab.topology), *shlex.split(line)]))
+
     # The coordinator
 
     def stop_controller(self, line: str) -> None:

@@ -90,6 +90,7 @@ pub(crate) fn describe(
             "risk_groups": link.risk_groups,
         })
     });
+    let agent_flags = [&["--timestamps".into()], &options.agent_flags[..]].concat();
     let description = json!({
         "program": paths.program.to_string_lossy(),
         "switch_command": match kind {
@@ -106,7 +107,8 @@ pub(crate) fn describe(
         "script": options.script.as_ref().map(|path| path.to_string_lossy()),
         "pcap": options.pcap,
         "serve_flags": options.serve_flags,
-        "agent_flags": options.agent_flags,
+        "push_flags": options.push_flags,
+        "agent_flags": agent_flags,
         "agent_port": p4src::AGENT_PORT,
         "signal_ether_type": p4src::SIGNAL_ETHER_TYPE,
         "switches": switches.collect::<Value>(),

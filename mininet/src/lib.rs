@@ -41,6 +41,8 @@ const SOURCES: &[(&str, &str)] = &embed![
     "lab/failures.py",
     "lab/faults.py",
     "lab/flapping.py",
+    "lab/flow_meter.py",
+    "lab/flows.py",
     "lab/legacy.py",
     "lab/main.py",
     "lab/network.py",

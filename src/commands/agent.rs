@@ -34,6 +34,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     trust: Option<PathBuf>,
 
+    /// Start each line about a port with the time, as the lines on standard error do
+    #[arg(long, overrides_with = "timestamps")]
+    timestamps: bool,
+
     /// Take the interfaces' state from this gNMI server, and not from the kernel
     #[arg(long, value_name = "HOST:PORT", value_parser = server)]
     gnmi: Option<String>,
@@ -126,8 +130,10 @@ impl Args {
         log.log_internal_errors(false).with_ansi(false).init();
         match agent.run(|port, is_up| {
             // Protecting traffic matters more than a log that cannot be written.
-            let _ =
-                output::print(format_args!("port {port} {}\n", if is_up { "up" } else { "down" }));
+            let now = humantime::format_rfc3339_micros(std::time::SystemTime::now());
+            let now = if self.timestamps { format!("{now} ") } else { String::new() };
+            let state = if is_up { "up" } else { "down" };
+            let _ = output::print(format_args!("{now}port {port} {state}\n"));
         })? {}
     }
 }
