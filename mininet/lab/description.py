@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 FAST_LINKS_FOR_EACH_CORE = 16
 """Hellos at the fastest timers on so many links take up to a quarter of a core."""
@@ -90,6 +92,18 @@ class Description:
 
     def is_in_kernel(self) -> bool:
         return "--xdp" in self.switch_command
+
+    def neighbors(self, switch: SwitchSpec) -> dict[int, str]:
+        """What is behind each of a switch's ports, as part of a file name. Where several ports lead
+        to one name, each has its number added."""
+        own = self.switches.index(switch)
+        names = {host.port: quote(host.name, safe="") for host in self.hosts if host.switch == own}
+        for link in self.links:
+            for side in (side for side in (0, 1) if link.switches[side] == own):
+                names[link.ports[side]] = self.switches[link.switches[1 - side]].file_stem
+        names[self.agent_port] = "agent"
+        uses = Counter(names.values())
+        return {port: f"{name}.{port}" if uses[name] > 1 else name for port, name in names.items()}
 
     def needs_slow_hellos(self) -> bool:
         """Whether the hellos that the agents would choose could take the cores from the traffic."""

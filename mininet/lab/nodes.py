@@ -17,6 +17,8 @@ from .description import Description, HostSpec, SwitchSpec
 from .panel import ip_batch
 from .processes import Daemon, LabError, RestartingDaemon, run
 
+LONGEST_FILE_NAME = 255
+
 
 class P4Switch(Switch):  # type: ignore[misc]
     """A switch process and the agent beside it."""
@@ -41,7 +43,7 @@ class P4Switch(Switch):  # type: ignore[misc]
         ports = [word for port in [*self.interfaces(), agent_port] for word in ("-i", port)]
         pcap = ["--pcap", str(self.log(".pcaps"))] if self.lab.pcap else []
         if pcap:
-            self.log(".pcaps").mkdir(exist_ok=True)
+            self.name_captures()
         command = [*self.lab.switch_command, *ports, *pcap]
         if self.thrift_port:
             command += ["--thrift-port", str(self.thrift_port)]
@@ -50,6 +52,19 @@ class P4Switch(Switch):  # type: ignore[misc]
             command += ["--notifications-addr", f"inproc://p4reroute-{self.spec.tcp_port}"]
         command += self.spec.flags
         self.process = Daemon(f"switch {self.spec.name}", command, self.log(".switch.log"))
+
+    def name_captures(self) -> None:
+        """A switch names its capture files after its interfaces. Those names are made links, which
+        lead to captures/A-to-B.pcap and captures/A-from-B.pcap."""
+        self.log(".pcaps").mkdir(exist_ok=True)
+        (self.lab.logs / "captures").mkdir(exist_ok=True)
+        for port, neighbor in self.lab.neighbors(self.spec).items():
+            for ending, way in (("out", "to"), ("in", "from")):
+                link = self.log(".pcaps") / f"{self.spec.interface(port)}_{ending}.pcap"
+                name = f"{self.spec.file_stem}-{way}-{neighbor}.pcap"
+                if len(name.encode()) <= LONGEST_FILE_NAME:
+                    link.unlink(missing_ok=True)
+                    link.symlink_to(Path("..", "captures", name))
 
     def connected(self) -> bool:
         try:
