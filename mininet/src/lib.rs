@@ -58,6 +58,10 @@ const SOURCES: &[(&str, &str)] = &embed![
 /// The Python module with which a user's script runs experiments in the lab.
 pub const PYTHON_API: &str = include_str!("../p4reroute_lab.py");
 
+/// The Python module with which a user's script verifies and compares a scheme of its own.
+#[doc(hidden)]
+pub const PYTHON_SCHEMES: &str = include_str!("../p4reroute_schemes.py");
+
 /// The program that runs a switch's pipeline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
