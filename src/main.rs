@@ -1,6 +1,7 @@
 //! The command line: arguments in, text or JSON out.
 
 mod args;
+mod captures;
 mod commands;
 mod comparison;
 mod output;

@@ -20,7 +20,13 @@ impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let sources =
             p4src::LIBRARY.iter().map(|&(path, text)| (format!("p4reroute/{path}"), text));
-        let others = [ENTRY_POINT, ("p4reroute_lab.py", mininet::PYTHON_API)];
+        let dissector = crate::captures::dissector::lua();
+        let others = [
+            ENTRY_POINT,
+            ("p4reroute_lab.py", mininet::PYTHON_API),
+            ("p4reroute_schemes.py", mininet::PYTHON_SCHEMES),
+            ("p4reroute.lua", &dissector),
+        ];
         for (name, text) in sources.chain(others.map(|(name, text)| (name.into(), text))) {
             let path = self.folder.join(name);
             let staged = path.with_added_extension("partial");
@@ -30,7 +36,8 @@ impl Args {
                 .with_context(|| format!("cannot write {}", path.display()))?;
         }
         output::print(format_args!(
-            "Wrote the library to {}. Give that folder to p4c with -I, or to Python in PYTHONPATH.\n",
+            "Wrote the library to {}. Give that folder to p4c with -I, or to Python in PYTHONPATH.\n\
+             p4reroute.lua is for Wireshark.\n",
             self.folder.display()
         ))?;
         Ok(Verdict::Passed)

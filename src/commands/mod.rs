@@ -7,8 +7,10 @@ mod arm;
 mod compare;
 mod compile;
 mod completions;
+mod counters;
 #[cfg(target_os = "linux")]
 mod cut;
+mod decode;
 mod demo;
 mod discover;
 mod drain;
@@ -153,7 +155,15 @@ pub(crate) enum Command {
     /// Restore a link that `fail` has cut
     #[cfg(target_os = "linux")]
     Restore(cut::Args),
-    /// Write the P4 library for your own programs, and the Python module for experiments
+    /// Read the switches' counters, your own program's too, with no coordinator
+    #[command(after_help = "Example:\n  p4reroute counters net.yaml")]
+    Counters(counters::Args),
+    /// Show a capture's frames, with their repair headers explained by name
+    #[command(
+        after_help = "Example:\n  p4reroute decode logs/captures/a-to-b.pcap --topology net.yaml"
+    )]
+    Decode(decode::Args),
+    /// Write the P4 library, the Python modules for experiments, and the Wireshark dissector
     #[command(after_help = "Example:\n  p4reroute library lib")]
     Library(library::Args),
     /// Print a shell's completion script
@@ -206,6 +216,8 @@ impl Command {
             Self::Fail(args) => args.set_link(false),
             #[cfg(target_os = "linux")]
             Self::Restore(args) => args.set_link(true),
+            Self::Counters(args) => args.run(),
+            Self::Decode(args) => args.run(),
             Self::Library(args) => args.run(),
             Self::Completions(args) => args.run(),
             #[cfg(target_os = "linux")]
