@@ -8,6 +8,7 @@ mod arming;
 mod bgp;
 #[path = "../p4src/tools/cache.rs"]
 mod cache;
+mod captures;
 mod ccp;
 mod changes;
 mod deploy;
@@ -28,6 +29,7 @@ mod maintenance;
 mod manual;
 mod maps;
 mod numbers;
+mod own_tables;
 mod page;
 mod probe;
 mod programs;
@@ -295,6 +297,21 @@ fn main() {
         [Builtin], [Need::History, Need::P4c] => [
             programs::sources_that_were_written_for_an_earlier_library_still_compile,
         ],
+        [Builtin, Bmv2, Xdp], [] => [own_tables::packets_take_the_first_live_hop_of_their_rule],
+        [Builtin, Bmv2, Xdp], [Need::NetworkX] => [
+            own_tables::the_arborescences_of_the_example_survive_any_three_links,
+        ],
+        [Builtin], [Need::NetworkX] => [own_tables::python_reads_a_graph_and_gets_results_as_data],
+        [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet] => [
+            own_tables::the_lab_runs_them_and_measures_a_flow_with_no_coordinator,
+        ],
+        [Builtin], [Need::Tshark] => [
+            captures::every_header_is_decoded_and_dissected_as_its_trace_has_it,
+        ],
+        [Builtin, Bmv2], [Need::Namespaces, Need::Mininet, Need::Tshark] => [
+            captures::a_repaired_ping_is_found_in_the_labs_capture,
+        ],
+        [Builtin], [] => [page::a_users_own_tables_are_offered_beside_the_schemes],
         [Builtin], [Need::Namespaces, Need::Promtool] => [
             deploy::the_alert_rules_pass_their_tests_and_use_metrics_that_exist,
         ],

@@ -29,7 +29,13 @@ pub(crate) fn check(profile: &str, chip: &str) {
             });
     assert!(fresh == committed, "the P4Info is stale: run `cargo compile-tofino --p4info`");
 
-    site.push(profile);
+    if profile == "hop-lists" {
+        fs::write(site.path("rules.yaml"), "rules: [{at: a, to: c, next: [b, {via: d, tag: 1}]}]")
+            .unwrap();
+        site.push_with(&["--tables".as_ref(), site.path("rules.yaml").as_ref()]);
+    } else {
+        site.push(profile);
+    }
     let files = folder::files(&site.path("out"), chip);
     assert!(
         site.servers.values().all(|server| server.state().pipeline.as_ref().unwrap().1 == files)

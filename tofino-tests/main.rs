@@ -54,6 +54,7 @@ fn main() {
         packets::ccp_goes_as_traced,
         packets::ti_lfa_and_remote_lfa_go_as_traced,
         packets::not_via_goes_as_traced,
+        packets::lists_of_next_hops_go_as_traced,
         packets::a_dead_members_flows_move_and_the_others_stay,
         packets::sr_fcp_goes_as_traced,
         packets::a_prefix_moves_to_its_other_exit,

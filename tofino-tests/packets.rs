@@ -5,14 +5,15 @@ use std::collections::BTreeMap;
 
 use controller::port_event;
 use etherparse::{ArpOperation, ArpPacket, PacketBuilder};
-use tablegen::{End, Failures, Port, Scheme, Trace, compile};
+use tablegen::{End, Failures, Port, Scheme, Topology, Trace, compile};
 
 use crate::support::fabric::{Drop, Fabric};
 use crate::support::follow::{all_pairs, are_delivered, to_the_exits, uses};
 use crate::support::frames::{self, TTL};
 use crate::support::machine::example;
 use crate::support::network::{Network, PACKET_IN_BYTES};
-use crate::support::site::own_ports;
+use crate::support::site::{Site, in_hardware, own_ports};
+use crate::support::{folder, own_rules};
 
 const TRIANGLE: &str = "depth: 1\nlinks: [[a, b], [b, c], [c, a]]";
 
@@ -63,6 +64,14 @@ pub(crate) fn ti_lfa_and_remote_lfa_go_as_traced() {
 
 pub(crate) fn not_via_goes_as_traced() {
     goes_as_traced("abilene", Scheme::NotVia);
+}
+
+pub(crate) fn lists_of_next_hops_go_as_traced() {
+    let mesh = Topology::parse("mesh", own_rules::MESH.as_bytes()).unwrap();
+    let site = Site::start(&in_hardware(&mesh, "tofino"), |out| folder::model(out, "hop-lists"));
+    let tables = own_rules::write_random(&site.topology, &site.path(""));
+    site.push_with(&["--tables".as_ref(), site.path("rules.json").as_ref()]);
+    own_rules::go_as_traced(&Network::as_it_stands(site), &tables);
 }
 
 pub(crate) fn sr_fcp_goes_as_traced() {

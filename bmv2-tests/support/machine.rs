@@ -43,8 +43,13 @@ pub(crate) enum Need {
     /// How long to run, in `SOAK_SECONDS`. Such a test has no time limit.
     Soak,
     Promtool,
+    /// NetworkX, for [`SYSTEM_PYTHON`].
+    NetworkX,
+    Tshark,
     Systemd,
 }
+
+pub(crate) const SYSTEM_PYTHON: &str = "/usr/bin/python3";
 
 /// Where Debian keeps FRRouting's daemons.
 pub(crate) const FRR_DAEMONS: &str = "/usr/lib/frr";
@@ -103,6 +108,8 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
         Need::Soak if std::env::var_os("SOAK_SECONDS").is_none() => {
             Some("is a soak, which runs for as long as SOAK_SECONDS says")
         }
+        Need::NetworkX if !imports(SYSTEM_PYTHON, "networkx") => Some("needs python3-networkx"),
+        Need::Tshark if !has(&["tshark"]) => Some("needs tshark"),
         Need::Promtool if !has(&["promtool"]) => Some("needs Prometheus's promtool"),
         Need::Systemd if !has(&["systemd-analyze"]) => Some("needs systemd-analyze"),
         _ => None,

@@ -10,6 +10,7 @@ pub(crate) mod frr;
 pub(crate) mod lab;
 pub(crate) mod machine;
 pub(crate) mod meddler;
+pub(crate) mod own_rules;
 pub(crate) mod peer;
 pub(crate) mod rig;
 pub(crate) mod stress;

@@ -20,6 +20,8 @@ pub(crate) mod frames;
 #[path = "../../bmv2-tests/support/machine.rs"]
 pub(crate) mod machine;
 pub(crate) mod network;
+#[path = "../../bmv2-tests/support/own_rules.rs"]
+pub(crate) mod own_rules;
 pub(crate) mod rules;
 pub(crate) mod server;
 pub(crate) mod site;

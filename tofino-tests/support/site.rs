@@ -1,6 +1,7 @@
 //! A topology whose switches are hardware, with a test server for each, behind mutual TLS.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -135,7 +136,12 @@ impl Site {
 
     /// The report of a push that must succeed.
     pub(crate) fn push(&self, scheme: &str) -> Value {
-        let output = self.try_push(scheme);
+        self.push_with(&["--scheme".as_ref(), scheme.as_ref()])
+    }
+
+    /// The same for a push with these flags.
+    pub(crate) fn push_with(&self, flags: &[&OsStr]) -> Value {
+        let output = self.command("push").args(flags).output().unwrap();
         assert!(output.status.success(), "{}", stderr(&output));
         serde_json::from_slice(&output.stdout).unwrap()
     }
