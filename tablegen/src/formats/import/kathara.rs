@@ -19,7 +19,12 @@ const NETWORK_OPTIONS: [&str; 3] = ["bridged", "exec", "sysctl"];
 fn setting(line: &str) -> Option<[&str; 3]> {
     let (device, rest) = line.split_once('[')?;
     let (key, rest) = rest.split_once(']')?;
-    let value = rest.trim_start().strip_prefix('=')?.split(" #").next()?;
+    let value = rest.trim_start().strip_prefix('=')?.trim_start();
+    // A comment may follow the closing quote, or any kind of space.
+    let value = match value.chars().next().filter(|first| matches!(first, '"' | '\'')) {
+        Some(quote) => value[1..].split(quote).next()?,
+        None => value.split(" #").next()?.split("\t#").next()?,
+    };
     let is_word = |word: &str| {
         !word.is_empty()
             && word.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '-' | '.'))

@@ -155,3 +155,45 @@ fn mistakes_name_their_place() {
         assert!(message.contains(expected), "{text:?} gave:\n{message}");
     }
 }
+
+#[test]
+fn netlab_has_the_cables_that_netlab_would_make_and_names_what_it_drops() {
+    let chain = ["x:1 y:1 1 1", "y:2 z:1 1 1"];
+    for (text, expected, warning) in [
+        ("links: [x-y, y-z, {x: , z: , type: tunnel}]", &chain[..], "dropped: \"x-z\""),
+        ("links: [{x: , z: , disable: true}, x-y, y-z]", &chain, "dropped: \"x-z\""),
+        ("links: [x-y]\nvrfs: {red: {links: [y-z]}}", &chain, ""),
+        ("links: [x-y]\nvlans.blue.links: [y-z]", &chain, ""),
+        ("links: [{x: , z: , bridge: y}]", &["x:1 y:1 1 1", "z:1 y:2 1 1"], ""),
+        ("links: [{x.ospf.cost: 4, y.ospf.cost: 6}]", &["x:1 y:1 4 6"], ""),
+        ("links: [{group: g, ospf.cost: 8, members: [x-y]}]\nversion: 2.0.0", &["x:1 y:1 8 8"], ""),
+        ("links: [{lag.members: [x-y, x-y]}]", &["x:1 y:1 1 1", "x:2 y:2 1 1"], "each cable"),
+        ("links: [x-y]\ndefaults.device: csr", &["x:2 y:2 1 1"], ""),
+        ("links: [{x: {ifindex: 0}, y: }]", &["x:1 y:1 1 1"], "starts at 0 on \"x\""),
+        ("links: [x-y]\nplugin: [node.clone]", &["x:1 y:1 1 1"], "missing: \"node.clone\""),
+    ] {
+        let topology = parse(&format!("nodes: [x, y, z]\n{text}"));
+        assert_eq!(links(&topology), expected, "{text}");
+        assert!(topology.warnings().join("\n").contains(warning), "{text}");
+    }
+}
+
+#[test]
+fn netlab_makes_nodes_from_groups_components_and_fabrics() {
+    for (text, expected) in [
+        ("groups: {_auto_create: true, core: [x, y]}\nlinks: [x-y]", &["x:1 y:1 1 1"][..]),
+        (
+            "components.pod: {nodes: [x, y], links: [x-y]}\nnodes.one.include: pod",
+            &["one_x:1 one_y:1 1 1"],
+        ),
+        ("plugin: [fabric]\nfabric: {leafs: 2, spines: 1}", &["L1:1 S1:1 1 1", "L2:1 S1:2 1 1"]),
+    ] {
+        assert_eq!(links(&parse(text)), expected, "{text}");
+    }
+    assert!(refusal("defaults.device: frr").contains("this netlab file has no nodes"));
+}
+
+#[test]
+fn a_tab_may_come_before_a_comment_in_kathara() {
+    assert_eq!(links(&parse("x[0]=A\t# uplink\ny[0]=\"A\"\t# too\n")), ["x:1 y:1 1 1"]);
+}
