@@ -26,7 +26,24 @@ const BORDERS_AREAS: u32 = 1;
 const HAS_EXTERNAL_ROUTES: u32 = 2;
 
 pub(in crate::formats) fn recognises(root: &Node) -> bool {
-    root.get("routerId").is_some()
+    root.get("routerId").is_some() || vrfs(root).next().is_some()
+}
+
+/// The output of `show ip ospf vrf all database` has each VRF's under its name.
+fn vrfs(root: &Node) -> impl Iterator<Item = (&str, &Node)> {
+    root.entries()
+        .filter(|(_, inner)| ["vrfName", "routerId"].iter().all(|it| inner.get(it).is_some()))
+}
+
+/// One command's output for one VRF: the default one, or else the first.
+fn of_one_vrf<'a>(output: &'a Node, problems: &mut Problems) -> &'a Node {
+    let chosen = vrfs(output).find(|&(name, _)| name == "default").or(vrfs(output).next());
+    let Some((chosen, inner)) = chosen else { return output };
+    for (name, other) in vrfs(output).filter(|&(name, _)| name != chosen) {
+        let what = "one VRF is read; ask `show ip ospf vrf NAME database` for any of these:";
+        problems.warn(other.place, what, crate::topology::problem::quoted(name));
+    }
+    inner
 }
 
 pub(in crate::formats) fn has_external_routes(text: &str) -> bool {
@@ -47,6 +64,7 @@ pub(in crate::formats) fn read(
     outputs: &[Node],
     problems: &mut Problems,
 ) -> Result<Draft, Problem> {
+    let outputs: Vec<_> = outputs.iter().map(|output| of_one_vrf(output, problems)).collect();
     let find = |key| outputs.iter().find_map(|output| output.get(key));
     let (states, externals) =
         (find("routerLinkStates").or(find("Router Link States")), find(EXTERNAL_LSAS));

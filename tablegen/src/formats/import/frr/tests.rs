@@ -123,3 +123,16 @@ fn output_that_is_cut_short_or_has_no_links_is_refused() {
     assert!(refusal(&ISIS[..ISIS.find("r2.00-00").unwrap()]).contains("ends before its count"));
     assert!(refusal(r#"{"routerId": "192.0.2.1", "areas": {}}"#).contains("database router json"));
 }
+
+#[test]
+fn of_all_vrfs_the_default_one_is_read_and_the_others_are_named() {
+    let outputs = serde_json::Deserializer::from_str(OSPF).into_iter::<serde_json::Value>();
+    let under_names = outputs.map(Result::unwrap).map(|mut output| {
+        output["vrfName"] = "default".into();
+        let red = serde_json::json!({"vrfName": "red", "routerId": "10.9.9.9"});
+        serde_json::json!({"red": red, "default": output}).to_string()
+    });
+    let topology = parse(&under_names.collect::<String>());
+    assert_eq!(topology.to_yaml(), parse(OSPF).to_yaml());
+    assert!(topology.warnings().concat().contains("\"red\""));
+}
