@@ -79,7 +79,8 @@ pub(crate) fn link_ports() -> impl Iterator<Item = Port> {
 }
 
 pub(crate) fn host_ports() -> impl Iterator<Item = Port> {
-    (*limits::PORTS.start()..=FIRST_HOST_PORT).rev().map(Port)
+    let (below, above) = (*limits::PORTS.start()..=FIRST_HOST_PORT, FIRST_HOST_PORT + 1..);
+    below.rev().chain(above.take_while(|port| limits::PORTS.contains(port))).map(Port)
 }
 
 /// The numbers that a VLAN's logical port may have, the best first. That depends on the VLAN and its

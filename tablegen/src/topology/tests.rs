@@ -249,3 +249,13 @@ fn a_mistake_at_an_edge_port_is_named() {
         assert!(error.to_string().contains(expected), "{error}");
     }
 }
+
+#[test]
+fn a_host_gets_a_port_as_long_as_any_is_free() {
+    let star = |links| {
+        let spokes: Vec<_> = (0..links).map(|spoke| format!("[hub, s{spoke}]")).collect();
+        Topology::parse("star", format!("links: [{}]", spokes.join(", ")).as_bytes())
+    };
+    assert_eq!(star(500).unwrap().hosts[0].at.port, crate::Port(501));
+    assert!(star(508).unwrap_err().to_string().contains("no free port"));
+}
