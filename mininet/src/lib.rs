@@ -134,6 +134,7 @@ pub fn exec(mut topology: Topology, options: &Options) -> Result<std::convert::I
         None => temporary("p4reroute-lab-")?.keep(),
     };
     topology.forget_hardware();
+    topology.make_paths_absolute();
     let servers = description::move_to_loopback(&mut topology);
     let resolved = logs.join("lab-topology.yaml");
     replace(&resolved, &topology.to_yaml()).map_err(at(&resolved))?;

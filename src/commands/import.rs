@@ -25,7 +25,8 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let topology = self.network.load_with_weight(self.weight.as_deref())?;
+        let mut topology = self.network.load_with_weight(self.weight.as_deref())?;
+        topology.make_paths_absolute();
         output::print(self.traffic.apply(topology)?.to_yaml())?;
         Ok(Verdict::Passed)
     }

@@ -37,6 +37,7 @@ fn with_servers(topology: &Topology, switches: &[usize]) -> String {
     ids.sort_by_key(|id| switches[id.index()]);
     let mut topology = topology.clone();
     topology.forget_hardware();
+    topology.make_paths_absolute();
     for (id, port) in ids.into_iter().zip(FIRST_GRPC_PORT..=u16::MAX) {
         topology.set_address(id, (Ipv4Addr::LOCALHOST, port).into());
         topology.set_device_id(id, (port - FIRST_GRPC_PORT).into());

@@ -122,7 +122,16 @@ impl SdkPorts {
 impl Topology {
     /// Makes each relative `pipeline` and `password_file` start from the folder of the topology file.
     pub(super) fn anchor_folders(&mut self, file: &Path) {
-        let base = file.parent().unwrap_or(Path::new(""));
+        self.start_paths_at(file.parent().unwrap_or(Path::new("")));
+    }
+
+    /// Makes each `pipeline` and `password_file` absolute, for a copy of the file that goes elsewhere.
+    #[doc(hidden)]
+    pub fn make_paths_absolute(&mut self) {
+        self.start_paths_at(&std::env::current_dir().unwrap_or_default());
+    }
+
+    fn start_paths_at(&mut self, base: &Path) {
         for tofino in self.switches.iter_mut().filter_map(|switch| switch.tofino.as_mut()) {
             tofino.pipeline = base.join(&tofino.pipeline);
         }
@@ -159,6 +168,9 @@ mod tests {
         };
         assert_eq!(found(&topology), [(1, None), (0, Some(expected))]);
         assert_eq!(Topology::parse("copy", topology.to_yaml().as_bytes()).unwrap(), topology);
+        topology.make_paths_absolute();
+        let absolute = std::path::absolute("site/out").unwrap();
+        assert_eq!(topology.switches[1].tofino.as_ref().unwrap().pipeline, absolute);
         topology.forget_hardware();
         assert_eq!(found(&topology), [(1, None), (1, None)]);
     }
