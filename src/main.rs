@@ -10,6 +10,7 @@ mod page;
 mod program;
 mod progress;
 mod running;
+mod scratch;
 mod traffic;
 
 use std::num::NonZeroUsize;

@@ -18,10 +18,10 @@ from .signals import end_on_signals, ignore_signals
 def main(lab: Description) -> int:
     route_output()
     adopt_orphans()
-    end_on_signals(is_interactive(lab.script))
 
     network = None
     try:
+        end_on_signals(is_interactive(lab.script))
         network = Network(lab)
         network.bring_up(Prompt.is_command)
         introduce(network)

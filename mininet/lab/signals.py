@@ -25,6 +25,8 @@ def end_on_signals(is_interactive: bool) -> None:
     # At a terminal, Ctrl-C only stops a command.
     final = ENDING if is_interactive else (signal.SIGINT, *ENDING)
     threading.Thread(target=repeat, args=(received, final), daemon=True).start()
+    # `p4reroute lab` has held Ctrl-C back until now.
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
 
 
 def ignore_signals() -> None:

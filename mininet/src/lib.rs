@@ -141,6 +141,9 @@ pub fn exec(mut topology: Topology, options: &Options) -> Result<std::convert::I
     let paths = description::Paths { program: &program, topology: &resolved, logs: &logs };
     let description = description::describe(&topology, &servers, &paths, switch, options);
 
+    // Ctrl-C waits until the lab has its handler. Python would print a traceback while it starts.
+    let interrupt = nix::sys::signal::SigSet::from(nix::sys::signal::Signal::SIGINT);
+    interrupt.thread_block().map_err(|error| at(&python)(error.into()))?;
     let code = temporary("p4reroute-code-")?;
     for &(name, text) in SOURCES.iter().chain([&("description.json", description.as_str())]) {
         let path = code.path().join(name);
@@ -150,6 +153,7 @@ pub fn exec(mut topology: Topology, options: &Options) -> Result<std::convert::I
     }
     let error =
         Command::new(&python).args(["-B", "-X", "utf8"]).arg(code.path().join("run.py")).exec();
+    let _ = interrupt.thread_unblock();
     Err(at(&python)(error))
 }
 

@@ -5,21 +5,24 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use tempfile::TempDir;
+
+use crate::scratch::Scratch;
 
 /// New files, which wait in a hidden folder until every one is finished.
 pub(super) struct Staging<'a> {
     folder: &'a Path,
-    hidden: TempDir,
+    hidden: Scratch,
     names: Vec<String>,
 }
 
 impl<'a> Staging<'a> {
     pub(super) fn new(folder: &'a Path) -> io::Result<Self> {
         fs::create_dir_all(folder)?;
-        let hidden = tempfile::Builder::new().prefix(".p4reroute-").tempdir_in(folder)?;
-        fs::create_dir(hidden.path().join("new"))?;
-        fs::create_dir(hidden.path().join("old"))?;
+        let hidden = Scratch::inside(folder)?;
+        for name in ["new", "old"] {
+            let _held = hidden.uninterrupted();
+            fs::create_dir(hidden.path().join(name))?;
+        }
         Ok(Self { folder, hidden, names: Vec::new() })
     }
 
@@ -33,6 +36,7 @@ impl<'a> Staging<'a> {
         let [new, target, _] = self.paths(&name);
         ensure!(!target.is_dir(), "{name} already exists as a folder");
         ensure!(!new.exists(), "this file system cannot tell {name} from another switch's file");
+        let _held = self.hidden.uninterrupted();
         File::create(new)
             .and_then(|mut file| file.write_all(text.as_bytes()))
             .context(name.clone())?;
@@ -42,6 +46,7 @@ impl<'a> Staging<'a> {
 
     /// Moves the files into place. If one will not go, those before it are put back.
     pub(super) fn commit(self) -> Result<()> {
+        let held = self.hidden.uninterrupted();
         let failure = self.names.iter().enumerate().find_map(|(index, name)| {
             Some((
                 index,
@@ -51,7 +56,8 @@ impl<'a> Staging<'a> {
         let Some((index, error)) = failure else { return Ok(()) };
         let stuck = self.names[..=index].iter().filter(|name| self.restore(name).is_err()).count();
         if stuck > 0 {
-            let kept = self.hidden.keep().join("old");
+            held.keep();
+            let kept = self.hidden.path().join("old");
             return Err(error.context(format!("some old files are left in {}", kept.display())));
         }
         Err(error)

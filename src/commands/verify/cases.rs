@@ -8,6 +8,7 @@ use anyhow::Result;
 use tablegen::{Case, Culprit, Sample, Scope, Tables, Topology, each_case};
 
 use crate::progress::Progress;
+use crate::scratch::Scratch;
 
 const TITLES: [&str; 8] =
     ["failure", "source", "destination", "outcome", "hops", "cost", "stretch", "via_controller"];
@@ -43,12 +44,14 @@ pub(super) fn write(
         return rows(&mut File::create(path)?);
     }
     let folder = path.parent().filter(|it| *it != "").unwrap_or(".".as_ref());
-    let mut staged = tempfile::Builder::new()
-        .prefix(".p4reroute-")
-        .make_in(folder, |staged| File::create_new(staged))?;
-    rows(&mut staged)?;
-    staged.persist(path)?;
-    Ok(())
+    let scratch = Scratch::inside(folder)?;
+    let staged = scratch.path().join("cases.csv");
+    let held = scratch.uninterrupted();
+    let mut file = File::create_new(&staged)?;
+    drop(held);
+    rows(&mut file)?;
+    let _held = scratch.uninterrupted();
+    Ok(std::fs::rename(staged, path)?)
 }
 
 /// `A - B; C - D` for links, and otherwise the name of the switch or the risk group.
