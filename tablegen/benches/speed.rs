@@ -2,7 +2,8 @@
 //!
 //! `cargo bench -p p4reroute-tablegen --bench speed -- TOPO...` measures the given files. A file of
 //! demands after one adds `load` and balanced detours, and a number N stands for a random network
-//! of N switches and three times as many links. `ONLY=A|B` picks the lines that have either text.
+//! of N switches and three times as many links. `ring-N`, `hub-N` and `dense-N` stand for those shapes,
+//! whose cost grows fastest. `ONLY=A|B` picks the lines that have either text.
 
 use std::fmt::Write;
 use std::hint::black_box;
@@ -50,6 +51,20 @@ fn random(switches: usize, links: usize) -> Topology {
         writeln!(text, "- [s{a}, s{b}, {}]", rng.u8(1..=100)).unwrap();
     }
     parse(&text)
+}
+
+/// A ring, a ring with a hub that has a link to each, or a network with half of all possible links.
+fn shape(name: &str) -> Option<Topology> {
+    let (kind, size) = name.split_once('-')?;
+    let size: usize = size.parse().ok()?;
+    let ring = (0..size).map(|at| format!("- [s{at}, s{}]\n", (at + 1) % size));
+    let links: String = match kind {
+        "ring" => ring.collect(),
+        "hub" => ring.chain((0..size).map(|at| format!("- [hub, s{at}]\n"))).collect(),
+        "dense" => return Some(random(size, size * size / 4)),
+        _ => return None,
+    };
+    Some(parse(&format!("links:\n{links}")))
 }
 
 fn graph(topology: &Topology) -> Graph<(), u64> {
@@ -182,7 +197,9 @@ fn main() {
         }
         let topology = match argument.parse() {
             Ok(switches) => random(switches, 3 * switches),
-            Err(_) => Topology::load(argument.as_ref()).unwrap_or_else(|error| panic!("{error}")),
+            Err(_) => shape(&argument).unwrap_or_else(|| {
+                Topology::load(argument.as_ref()).unwrap_or_else(|error| panic!("{error}"))
+            }),
         };
         measure(&argument, last.insert(topology));
     }

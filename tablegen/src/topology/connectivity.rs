@@ -27,12 +27,19 @@ impl Topology {
     }
 
     /// For each link, whether its failure splits the network, alone or together with one other
-    /// link. A false positive has a chance of 2^-64 for each pair of links.
+    /// link.
+    pub(crate) fn links_in_small_cuts(&self) -> Vec<bool> {
+        let (labels, mut counts) = (self.cut_labels(), BTreeMap::from([(0, 1)]));
+        labels.iter().for_each(|&label| *counts.entry(label).or_default() += 1);
+        labels.iter().map(|label| counts[label] > 1).collect()
+    }
+
+    /// A label for each link. A bridge has 0, and two links that together form a cut have the same.
+    /// A false match has a chance of 2^-64 for each pair of links.
     ///
     /// Each link outside a spanning forest gets a random label. Each link inside it gets the XOR of
-    /// the labels of the outside links whose fundamental cycles pass through it. A bridge then has
-    /// the label 0, and two links that together form a cut have the same label.
-    pub(crate) fn links_in_small_cuts(&self) -> Vec<bool> {
+    /// the labels of the outside links whose fundamental cycles pass through it.
+    pub(crate) fn cut_labels(&self) -> Vec<u64> {
         let mut is_reached = vec![false; self.switches.len()];
         let mut forest: Vec<Hop> = Vec::new();
         for root in self.switch_ids() {
@@ -54,9 +61,7 @@ impl Topology {
             let others = self.hops(hop.to.switch).iter().map(|other| labels[other.link.index()]);
             labels[hop.link.index()] = others.fold(0, |all, label| all ^ label);
         }
-        let mut counts = BTreeMap::from([(0, 1)]);
-        labels.iter().for_each(|&label| *counts.entry(label).or_default() += 1);
-        labels.iter().map(|label| counts[label] > 1).collect()
+        labels
     }
 
     /// The links of each shared-risk group.

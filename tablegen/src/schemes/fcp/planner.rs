@@ -28,6 +28,10 @@ pub(super) struct Planner<'a> {
     pub(super) chosen: Option<&'a FirstDetours>,
     has_ranked_exits: bool,
     search: DetourSearch,
+    /// The topology's [`cut_labels`](Topology::cut_labels), where second failures are planned for.
+    cut_labels: Vec<u64>,
+    /// For [`extend_by_every_branch`](Self::extend_by_every_branch), and all false outside it.
+    is_extended: Vec<bool>,
 }
 
 impl<'a> Planner<'a> {
@@ -47,7 +51,18 @@ impl<'a> Planner<'a> {
     pub(super) fn plain(topology: &'a Topology, routing: Routing) -> Self {
         let (search, has_ranked_exits) = (DetourSearch::new(&routing), topology.has_ranked_exits());
         let (style, forbidden) = (Style::Plain, Vec::new());
-        Self { topology, style, routing, forbidden, chosen: None, has_ranked_exits, search }
+        let (chosen, cut_labels, is_extended) = (None, Vec::new(), Vec::new());
+        Self {
+            topology,
+            style,
+            routing,
+            forbidden,
+            chosen,
+            has_ranked_exits,
+            search,
+            cut_labels,
+            is_extended,
+        }
     }
 
     /// Adds the rows for the packets whose first failure is one of `hops`. Returns each such link
@@ -60,6 +75,13 @@ impl<'a> Planner<'a> {
         rows: &mut DetourRows,
     ) -> Vec<(LinkId, SwitchId)> {
         let (mut failed, mut passed) = (Vec::new(), Vec::new());
+        if depth > 1
+            && self.style == Style::Plain
+            && !self.topology.has_policy()
+            && !hops.is_empty()
+        {
+            self.cut_labels = self.topology.cut_labels();
+        }
         for &dead in hops {
             self.search.passed.get_or_insert_default();
             self.cover(dead, FailureList::default(), &mut failed, depth, rows);
@@ -93,6 +115,9 @@ impl<'a> Planner<'a> {
         if let Some(passed) = self.search.passed.as_mut().filter(|_| !failed.is_empty()) {
             passed.push(dead.from.switch);
         }
+        if self.completes_cut(dead, failed) {
+            return;
+        }
         failed.push(dead.link);
         if let Some(mut path) = self.detour(dead, failed) {
             let extended = list.and(dead.link);
@@ -104,6 +129,13 @@ impl<'a> Planner<'a> {
             }
         }
         failed.pop();
+    }
+
+    /// Whether a detour has come to the only other link across the cut that its first failure is in.
+    /// No way is left then, and a search would visit all of this side to find that out.
+    fn completes_cut(&self, dead: Hop, failed: &[LinkId]) -> bool {
+        let label = |link: LinkId| self.cut_labels.get(link.index());
+        matches!(*failed, [first] if label(first).is_some() && label(first) == label(dead.link))
     }
 
     /// How many hops of a path a packet tries. It gets no further than a forbidden one.
@@ -220,14 +252,16 @@ impl<'a> Planner<'a> {
     }
 
     /// Appends every hop that a packet may take after a detour.
-    fn extend_by_every_branch(&self, hops: &mut Vec<Hop>) {
+    fn extend_by_every_branch(&mut self, hops: &mut Vec<Hop>) {
+        self.is_extended.resize(self.topology.switches().len(), false);
         let detour_end = hops.len() - 1;
         let mut index = detour_end;
         while let Some(switch) = hops.get(index).map(|hop| hop.to.switch) {
-            if hops[detour_end..index].iter().all(|earlier| earlier.to.switch != switch) {
+            if !std::mem::replace(&mut self.is_extended[switch.index()], true) {
                 hops.extend(self.routing.next(switch));
             }
             index += 1;
         }
+        hops[detour_end..].iter().for_each(|hop| self.is_extended[hop.to.switch.index()] = false);
     }
 }
