@@ -4,6 +4,8 @@
 //! cheapest to describe. Both stop at *clear* switches, none of whose ordinary paths meets the
 //! failure.
 
+use rustc_hash::FxHashSet;
+
 use super::routing::Queue;
 use super::{Routing, Upstream};
 use crate::topology::Hop;
@@ -110,6 +112,7 @@ impl<'a> PostConvergence<'a> {
         switches.retain(|&switch| {
             self.cost(switch) + self.routing.distance(switch) == total && self.is_clear(switch)
         });
+        let mut is_listed: FxHashSet<_> = switches.iter().copied().collect();
         let mut index = 0;
         while let Some(&switch) = switches.get(index) {
             for hop in self.topology.hops(switch).iter().map(|hop| hop.reversed()) {
@@ -118,7 +121,7 @@ impl<'a> PostConvergence<'a> {
                     self.cost(from).0.saturating_add(hop.cost().0) <= self.cost(switch).0;
                 if is_tight && !failure.stops(hop) && !self.is_clear(from) {
                     self.hops.push(hop);
-                    if !switches.contains(&from) {
+                    if is_listed.insert(from) {
                         switches.push(from);
                     }
                 }

@@ -7,7 +7,10 @@
 //! Section 5 builds the list from the P-space and the Q-space on one such path. This searches all
 //! of them breadth first, a segment at a time, and so finds the shortest list of any.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashSet;
 
 use super::shared::segment_repairs::{self, Backups, NodeSegments, Repair};
 use super::{Definition, Promise, Protect, Survives};
@@ -98,37 +101,56 @@ impl Planner<'_> {
         if let &[only] = self.paths.hops() {
             return (only, Vec::new());
         }
-        let (firsts, later): (Vec<Hop>, Vec<Hop>) =
-            self.paths.hops().iter().partition(|hop| hop.from.switch == start);
-        let mut unreached: Vec<_> = later.iter().map(|hop| hop.to.switch).collect();
-        unreached.retain(|&switch| firsts.iter().all(|first| first.to.switch != switch));
-        unreached
-            .sort_unstable_by_key(|&switch| std::cmp::Reverse((self.paths.cost(switch), switch)));
-        unreached.dedup();
+        let mut hops = self.paths.hops().to_vec();
+        hops.sort_by_key(|hop| hop.from.switch);
+        let firsts = leaving(&hops, start);
+        let mut is_reached: FxHashSet<_> = firsts.iter().map(|first| first.to.switch).collect();
+        // The switches in the order found. Each but the firsts has the place here of the one before
+        // it, and the segment from there.
+        let mut found: Vec<_> = firsts.iter().map(|first| (first.to.switch, None)).collect();
+        let mut index = 0;
+        while !self.paths.is_clear(found[index].0) {
+            let mut onward = self.one_segment_on(&hops, found[index].0);
+            onward.retain(|&(to, _)| is_reached.insert(to));
+            onward.sort_unstable_by_key(|&(to, _)| Reverse((self.paths.cost(to), to)));
+            found.extend(onward.into_iter().map(|(to, segment)| (to, Some((index, segment)))));
+            index += 1;
+        }
+        let mut list = Vec::new();
+        while let Some((before, segment)) = found[index].1 {
+            list.push(segment);
+            index = before;
+        }
+        list.reverse();
+        (firsts[index], list)
+    }
 
-        let mut queue: VecDeque<_> =
-            firsts.iter().map(|&first| (first.to.switch, (first, Vec::new()))).collect();
-        loop {
-            let (at, (first, list)) = queue.pop_front().expect("each path ends at a clear switch");
-            if self.paths.is_clear(at) {
-                return (first, list);
+    /// The switches of the paths that one segment leads to, each with that segment. A node segment
+    /// is preferred, since it spreads flows over equal-cost branches. Where none leads to a switch,
+    /// none leads past it, so the search ends there.
+    fn one_segment_on(&mut self, hops: &[Hop], from: SwitchId) -> Vec<(SwitchId, Segment)> {
+        let (mut found, mut is_tried) = (Vec::new(), FxHashSet::default());
+        let (mut waiting, mut index) = (leaving(hops, from).to_vec(), 0);
+        while let Some(&hop) = waiting.get(index) {
+            index += 1;
+            let to = hop.to.switch;
+            if !is_tried.insert(to) {
+                continue;
             }
-            unreached.retain(|&to| {
-                let segment = self.segment(&later, [at, to]);
-                queue.extend(segment.map(|one| (to, (first, [&list[..], &[one]].concat()))));
-                segment.is_none()
-            });
+            let limit = self.paths.cost(to) - self.paths.cost(from);
+            if self.node_segments.is_safe([from, to], &self.failure, limit) {
+                found.push((to, Segment::Node(to)));
+                waiting.extend(leaving(hops, to));
+            } else if hop.from.switch == from {
+                found.push((to, Segment::Adjacency(hop.from.port)));
+            }
         }
+        found
     }
+}
 
-    /// The one segment that leads from a switch of the paths to a later one. A node segment is
-    /// preferred, since it spreads flows over equal-cost branches.
-    fn segment(&mut self, hops: &[Hop], [from, to]: [SwitchId; 2]) -> Option<Segment> {
-        let [near, far] = [from, to].map(|switch| self.paths.cost(switch));
-        if near < far && self.node_segments.is_safe([from, to], &self.failure, far - near) {
-            return Some(Segment::Node(to));
-        }
-        let hop = hops.iter().find(|hop| [hop.from.switch, hop.to.switch] == [from, to])?;
-        Some(Segment::Adjacency(hop.from.port))
-    }
+/// Those of `hops`, which are sorted by their first switch, that leave `switch`.
+fn leaving(hops: &[Hop], switch: SwitchId) -> &[Hop] {
+    let rest = &hops[hops.partition_point(|hop| hop.from.switch < switch)..];
+    &rest[..rest.iter().take_while(|hop| hop.from.switch == switch).count()]
 }
