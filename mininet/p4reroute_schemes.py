@@ -84,8 +84,8 @@ def read_graph(topology: _Path) -> Any:
     """The switches and links of any topology file, as a NetworkX graph with the switches' names.
 
     An edge has `weight`, `capacity` if it is stated, and `ports`: each end's port, by its name. The
-    graph is a multigraph only if it has parallel links, and directed only if some weight differs by
-    direction."""
+    graph is a multigraph only if it has parallel links, and directed only if a weight or a capacity
+    differs by direction."""
     import networkx
 
     exported = _json(["export", "--format=node-link", "--", os.fspath(topology)])

@@ -4,7 +4,7 @@ use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use tablegen::Topology;
+use tablegen::{DemandsFile, Topology, bits_per_second};
 
 use crate::output::grouped;
 
@@ -13,12 +13,13 @@ pub(crate) const USUAL_TTL: u8 = 64;
 
 #[derive(clap::Args)]
 pub(crate) struct Traffic {
-    /// The demands, in place of the topology's: CSV of from,to,rate, or REPETITA's .demands
+    /// The demands, in place of the topology's: a table of from,to,rate, a matrix or a series of
+    /// them, or a file of SNDlib, REPETITA or node-link JSON
     #[arg(long, value_name = "FILE")]
     demands: Option<PathBuf>,
 
-    /// The capacity of every link that states none, in the unit of the demands
-    #[arg(long, value_name = "N")]
+    /// The capacity of every link that states none, in the unit of the demands or as in 10Gbps
+    #[arg(long, value_name = "N", value_parser = capacity)]
     capacity: Option<NonZeroU64>,
 
     /// How fcp chooses its detours [default: the file's, or else shortest]
@@ -26,10 +27,35 @@ pub(crate) struct Traffic {
     detours: Option<String>,
 }
 
+fn capacity(text: &str) -> Result<NonZeroU64, &'static str> {
+    let with_unit = || NonZeroU64::new(bits_per_second(text).filter(|&it| it < 1e19)? as u64);
+    text.parse().ok().or_else(with_unit).ok_or("expected a whole number above 0, or such as 10Gbps")
+}
+
 impl Traffic {
-    pub(crate) fn apply(&self, mut topology: Topology) -> Result<Topology> {
-        if let Some(path) = &self.demands {
-            topology.load_demands(path)?;
+    /// The topology with these flags applied. Of a series of matrices it gets the heaviest.
+    pub(crate) fn apply(&self, topology: Topology) -> Result<Topology> {
+        let (topology, file) = self.apply_with_series(topology)?;
+        if let Some(file) = file.filter(|file| file.matrices.len() > 1) {
+            let (all, name) = (crate::output::grouped(file.matrices.len()), &file.heaviest().name);
+            crate::output::note(format_args!(
+                "of the {all} matrices, that of {name} has the most traffic and is used; `load` \
+                 tries them all"
+            ));
+        }
+        Ok(topology)
+    }
+
+    /// The same, and also the file of demands, if there is one.
+    pub(crate) fn apply_with_series(
+        &self,
+        mut topology: Topology,
+    ) -> Result<(Topology, Option<DemandsFile>)> {
+        let file =
+            self.demands.as_ref().map(|path| DemandsFile::load(&topology, path)).transpose()?;
+        if let Some(file) = &file {
+            file.warnings.iter().for_each(crate::output::warning);
+            topology.set_demands(file.heaviest());
         }
         if let Some(capacity) = self.capacity {
             topology.set_default_capacity(capacity);
@@ -41,7 +67,7 @@ impl Traffic {
             ensure!(!topology.has_policy(), "a network of several ASes cannot balance its detours");
             topology.check_capacities()?;
         }
-        Ok(topology)
+        Ok((topology, file))
     }
 }
 

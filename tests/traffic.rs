@@ -104,3 +104,32 @@ fn random_failures_depend_on_the_seed_alone() {
     assert!(of("--seed 4") == of("--seed 4 --threads 1") && of("--seed 4") != of("--seed 5"));
     assert_eq!(run(TRIANGLE, "", "simulate net.yaml --mtbf 0.001 --mttr 0.001").0, 2);
 }
+
+#[test]
+fn each_direction_has_its_own_capacity_in_every_format_and_units_are_read() {
+    let ours = "links: [{endpoints: [a, b], capacity: [1Gbps, 100 Mbit/s]}]";
+    let dot = "digraph { a -> b [capacity=\"1Gbps\"]; b -> a [capacity=\"0.1G\"] }";
+    let exported = ["graphml", "dot", "node-link"]
+        .map(|format| run(ours, "", &format!("export net.yaml --format {format}")).1);
+    let table = "source,target,bandwidth\na,b,1e9\nb,a,1e8";
+    for network in exported.iter().map(String::as_str).chain([ours, dot, table]) {
+        let (status, text) =
+            run(network, "b,a,150Mbps", "load net.yaml --demands table.csv --links 0 --limit 1");
+        assert!(status == 1 && text.contains("150.0%"), "{network}: {text}");
+        assert!(
+            run(network, "", "import net.yaml").1.contains("capacity: [1000000000, 100000000]")
+        );
+    }
+    assert_eq!(run("links: [{endpoints: [a, b], capacity: 1GB/s}]", "", "validate net.yaml").0, 2);
+}
+
+#[test]
+fn of_a_series_load_gives_the_worst_matrix_which_need_not_be_the_heaviest() {
+    let series = "time,from,to,rate\n1h,a,b,30\n1h,b,a,30\n1h,b,c,30\n2h,a,c,80\n3h,a,c,10";
+    let found = json(TRIANGLE, series, "load net.yaml --demands table.csv");
+    assert_eq!(
+        [&found["matrix"], &found["matrices"], &found["worst"]],
+        [&json!("2h"), &json!(3), &json!(0.8)]
+    );
+    assert!(run(TRIANGLE, series, "import net.yaml --demands table.csv").1.contains("that of 1h"));
+}

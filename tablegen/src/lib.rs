@@ -39,7 +39,7 @@ pub use dataplane::{Entry, MapUse, Stamping, TABLE_ORDER, Value};
 pub use exit_set::ExitSetTables;
 pub use formats::ExportFormat;
 #[doc(hidden)]
-pub use formats::{RulesFile, parse_promise};
+pub use formats::{DemandsFile, Matrix, RulesFile, parse_promise};
 pub use ids::{Cost, LinkId, Mac, Port, SwitchId};
 pub use load::{
     Contribution, FailureLoad, LoadReport, Utilisations, load, load_under, peak_utilisation,
@@ -54,7 +54,7 @@ pub use simulate::simulate_tables;
 pub use simulate::{Losses, Outage, Simulation, Timers, TooManyOutages, simulate};
 pub use tables::{OverlongRepair, Tables};
 #[doc(hidden)]
-pub use topology::{Bgp, BgpPeer};
+pub use topology::{Bgp, BgpPeer, bits_per_second};
 pub use topology::{
     Emulation, End, Host, HostAddress, LegacyError, Link, LoadError, LoadErrorKind, Mistake,
     NotFound, Numbering, Position, Switch, Tofino, TofinoServer, Topology, TopologyBuilder, Trunk,

@@ -3,7 +3,9 @@
 mod report;
 
 use anyhow::{Context, Result, ensure};
-use tablegen::{Scenarios, Scope, load, optimal_utilisation, verify};
+use tablegen::{
+    Matrix, Scenarios, Scope, Tables, Topology, load, optimal_utilisation, peak_utilisation, verify,
+};
 
 use self::report::Report;
 use crate::args::{Failing, Network};
@@ -50,18 +52,23 @@ fn limit(text: &str) -> Result<f64, &'static str> {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let mut topology = self.traffic.apply(self.network.load_to_analyse()?)?;
+        let (mut topology, file) =
+            self.traffic.apply_with_series(self.network.load_to_analyse()?)?;
         topology.check_capacities()?;
         let (scenarios, in_words) = self.failing.scenarios(&topology)?;
         ensure!(!self.optimum || scenarios == Scenarios::Links(1), "--optimum is for single links");
+        let mut scope = Scope::from(scenarios);
+        scope.ttl = self.ttl;
+        let (name, tables) = self.tables.or_compiled(&mut topology)?;
+        let series = file.map(|file| file.matrices).filter(|matrices| matrices.len() > 1);
+        let worst = series.as_deref().map(|all| worst_matrix(&topology, &tables, scope, all));
+        let worst = worst.transpose()?;
+        worst.inspect(|matrix| topology.set_demands(matrix));
         let optimum = self.optimum.then(|| {
             optimal_utilisation(&topology).context("--optimum is for networks of up to 250 links")
         });
         let optimum = optimum.transpose()?;
 
-        let mut scope = Scope::from(scenarios);
-        scope.ttl = self.ttl;
-        let (name, tables) = self.tables.or_compiled(&mut topology)?;
         let progress = Progress::start("Following the traffic");
         let found = load(&topology, &tables, scope, |done, all| progress.show(done, all))?;
         let mut report = Report::new(&topology, (name, &tables), in_words, &found);
@@ -72,8 +79,30 @@ impl Args {
                 stretch.map(|it| (it.mean, it.worst)).unzip();
         }
         (report.optimum, report.limit) = (optimum, self.limit);
+        (report.matrix, report.matrices) =
+            (worst.map(|it| it.name.clone()), series.as_ref().map(Vec::len));
         drop(progress);
         self.format.print(&report)?;
         Ok(report.is_within_limit().into())
     }
+}
+
+/// The first of the matrices under which a failure makes a link busiest.
+fn worst_matrix<'a>(
+    topology: &Topology,
+    tables: &Tables,
+    scope: Scope,
+    series: &'a [Matrix],
+) -> Result<&'a Matrix> {
+    let (progress, mut topology) = (Progress::start("Trying each matrix"), topology.clone());
+    let mut worst = (f64::NEG_INFINITY, &series[0]);
+    for (done, matrix) in series.iter().enumerate() {
+        progress.show(done, series.len());
+        topology.set_demands(matrix);
+        let peak = peak_utilisation(&load(&topology, tables, scope, |_, _| {})?.worst);
+        if peak > worst.0 {
+            worst = (peak, matrix);
+        }
+    }
+    Ok(worst.1)
 }

@@ -21,6 +21,11 @@ pub(super) struct Report {
     #[serde(skip)]
     in_words: String,
     demands: &'static str,
+    /// Of a series: the worst matrix, which all the figures are for, and how many there are.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) matrix: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) matrices: Option<usize>,
     intact: f64,
     worst: f64,
     reconverged: f64,
@@ -101,7 +106,8 @@ impl Report {
     ) -> Self {
         let all = [&found.intact, &found.worst, &found.reconverged];
         let direction = |(link, end): (LinkId, usize)| {
-            let ([from, to], capacity) = (ends(topology, (link, end)), topology.capacity(link));
+            let [from, to] = ends(topology, (link, end));
+            let capacity = topology.capacities(link).map(|capacities| capacities[end]);
             let [intact, worst, reconverged] = all.map(|links| links[link.index()][end]);
             Direction { from, to, capacity, intact, worst, reconverged }
         };
@@ -116,6 +122,8 @@ impl Report {
             intact,
             worst,
             reconverged,
+            matrix: None,
+            matrices: None,
             optimum: None,
             limit: None,
             mean_stretch: None,
@@ -187,6 +195,13 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let failures = |number| count(number, "failure", "failures");
         writeln!(f, "{}, {}: {}", self.scheme, self.in_words, failures(self.scenarios))?;
+        if let Some((name, all)) = self.matrix.as_ref().zip(self.matrices) {
+            let all = output::grouped(all);
+            writeln!(
+                f,
+                "Of the {all} matrices, the worst is that of {name}. The rest is about that."
+            )?;
+        }
         if self.demands == "gravity" {
             writeln!(f, "{GRAVITY}")?;
         }

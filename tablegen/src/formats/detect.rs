@@ -42,6 +42,7 @@ pub(super) fn read(
     let document = match syntax(text, extension)? {
         Syntax::Graph(read) => {
             read(text, &mut graph, problems)?;
+            graph.check_not_only_demands()?;
             return Ok(graph.into_draft(problems).into());
         }
         Syntax::Kathara => kathara::read(text, problems)?.into(),
@@ -51,6 +52,7 @@ pub(super) fn read(
             let (root, is_json) = parse_tree(text, extension, problems)?;
             if node_link::recognises(&root) && !p4utils::generated::recognises(&root) {
                 node_link::read(&root, &mut graph, problems)?;
+                graph.check_not_only_demands()?;
                 return Ok(graph.into_draft(problems).into());
             }
             read_tree(&root, is_json, problems)?
@@ -90,14 +92,15 @@ fn syntax(text: &str, extension: &str) -> Result<Syntax, Problem> {
 
     let mut keys = text.lines().filter_map(key);
     let is_tree = text.trim_start().starts_with(['{', '/'])
-        || keys.clone().any(|key| ["switches", "links", "topology", "nodes"].contains(&key));
+        || keys.clone().any(|key| ["switches", "links", "topology", "nodes"].contains(&key))
+        || text.lines().any(|line| line.starts_with("defaults.") && line.contains(": "));
     if is_tree {
         Ok(Syntax::Tree)
     } else if let Some(refusal) = foreign::by_lines(text) {
         Err(refusal)
     } else if let Some(&(.., read)) = by_name {
         Ok(Syntax::Graph(read))
-    } else if TABLES.contains(&extension) {
+    } else if TABLES.contains(&extension) || edge_list::has_titles(text) {
         Ok(Syntax::Graph(edge_list::read))
     } else if keys.next().is_some() || text.trim_start().starts_with(['[', '-']) {
         Ok(Syntax::Tree)
@@ -148,6 +151,9 @@ fn read_tree(root: &Node, is_json: bool, problems: &mut Problems) -> Result<Docu
     let draft = match root.get("topology") {
         Some(inner) if inner.get("nodes").is_some() => containerlab::read(root, inner, problems),
         Some(inner) if is_json => p4utils::read(inner, problems),
+        Some(inner) if inner.entries().next().is_some() => {
+            containerlab::read(root, inner, problems)
+        }
         None if is_json && tutorials::recognises(root) => tutorials::read(root, problems),
         _ if p4utils::generated::recognises(root) => p4utils::generated::read(root, problems)?,
         _ if p4app::recognises(root) => p4app::read(root, problems)?,

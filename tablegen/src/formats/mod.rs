@@ -20,9 +20,11 @@ mod steering;
 #[cfg(test)]
 mod tests;
 mod text;
+mod titles;
 mod tofino;
 mod values;
 mod yaml;
 
+pub use demands::{DemandsFile, Matrix};
 pub use export::ExportFormat;
 pub use rules::{RulesFile, parse_promise};

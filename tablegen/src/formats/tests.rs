@@ -51,7 +51,7 @@ fn stated_values_are_kept_and_the_rest_get_defaults() {
     assert_eq!(ports, [[1, 1], [4, 1], [7, 2]]);
     assert_eq!(topology.links[2].weights, [Cost(5), Cost(8)]);
     assert_eq!(topology.links[2].risk_groups, ["duct-4"]);
-    assert_eq!(topology.links[2].capacity, Some(10_000));
+    assert_eq!(topology.links[2].capacity, Some([10_000; 2]));
     let demands =
         topology.routed_demands().into_iter().map(|(d, to)| (d.from.index(), to.index(), d.rate));
     assert!(demands.eq([(0, 2, 2500.0), (2, 1, 0.25)]));

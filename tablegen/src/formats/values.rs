@@ -9,7 +9,7 @@ use super::node::{Kind, Node};
 use crate::topology::draft::{At, End};
 use crate::topology::lookup::{composed, split_port};
 use crate::topology::problem::{Problem, quoted, suggestion};
-use crate::topology::{Demand, Position, defaults, limits};
+use crate::topology::{Demand, Position, bits_per_second, defaults, limits};
 use crate::{Cost, Mac, Port, Scheme};
 
 pub(super) fn parsed<T: FromStr>(node: &Node) -> Option<T> {
@@ -116,6 +116,22 @@ pub(super) fn weights(node: &Node) -> Result<[Cost; 2], Problem> {
     }
 }
 
+/// One capacity for both directions, or one for each.
+pub(super) fn capacities(node: &Node) -> Result<[u64; 2], Problem> {
+    let capacity = |node: &Node| {
+        let text = node.text().unwrap_or_default();
+        let with_unit = || bits_per_second(text).filter(|bits| bits.fract() == 0.0 && *bits < 1e19);
+        let capacity = whole(text).or_else(|| Some(with_unit()? as u64)).filter(|&it| it > 0);
+        let hint = "write plain digits, or a rate such as 10Gbps";
+        capacity.ok_or_else(|| node.is_not("a whole number above 0", hint))
+    };
+    match node.items() {
+        [both] => Ok([capacity(both)?; 2]),
+        [there, back] => Ok([capacity(there)?, capacity(back)?]),
+        _ => Err(node.is_not("a capacity", "give one capacity, or [THERE, BACK]")),
+    }
+}
+
 pub(super) fn metric(node: &Node) -> Result<u32, Problem> {
     let metric = node.text().and_then(whole).and_then(|metric| u32::try_from(metric).ok());
     let hint = format!("a metric is a whole number from 0 to {}", limits::METRIC);
@@ -124,7 +140,9 @@ pub(super) fn metric(node: &Node) -> Result<u32, Problem> {
 
 pub(super) fn rate(node: &Node) -> Result<f64, Problem> {
     let rate = node.text().and_then(Demand::rate);
-    rate.ok_or_else(|| node.is_not("a rate", "write a number such as 2500 or 0.5, with no unit"))
+    rate.ok_or_else(|| {
+        node.is_not("a rate", "write a number such as 2500 or 0.5, or a rate such as 2Gbps")
+    })
 }
 
 pub(super) fn scheme(node: &Node) -> Result<Scheme, Problem> {

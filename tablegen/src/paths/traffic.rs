@@ -29,8 +29,9 @@ impl Traffic {
     /// The stated demands. Without any, two switches exchange traffic in proportion to the capacity
     /// of all the links at each.
     pub(crate) fn of(topology: &Topology) -> Self {
-        let capacities =
-            topology.links().flat_map(|(_, link)| [link.capacity.unwrap_or(1) as f64; 2]);
+        let capacities = topology
+            .links()
+            .flat_map(|(_, link)| link.capacity.unwrap_or([1; 2]).map(|it| it as f64));
         let (capacities, switches) = (capacities.collect::<Vec<_>>(), topology.switches().len());
         if topology.has_demands() {
             let by_destination =

@@ -47,11 +47,29 @@ impl Demand {
     /// Sums of a million such rates, each multiplied by a TTL, still cannot overflow.
     pub(crate) const MAX_RATE: f64 = 1e100;
 
-    /// Parses a rate: a number from 0 to `MAX_RATE`.
+    /// Parses a rate: a number from 0 to `MAX_RATE`, or one with a unit, which gives bits a second.
     pub(crate) fn rate(text: &str) -> Option<f64> {
         let is_rate = |rate: &f64| rate.is_sign_positive() && *rate <= Self::MAX_RATE;
-        text.trim().parse().ok().filter(is_rate)
+        text.trim().parse().ok().or_else(|| bits_per_second(text)).filter(is_rate)
     }
+}
+
+/// A rate with a unit, such as `10Gbps`, `2.5 Gbit/s` or `100M`. `GB/s` could be bytes or a slip of the
+/// keyboard, so it is not read.
+#[doc(hidden)]
+pub fn bits_per_second(text: &str) -> Option<f64> {
+    let (number, unit) = text.trim().split_at(text.trim().find(char::is_alphabetic)?);
+    let (power, rest) = match ['k', 'm', 'g', 't']
+        .iter()
+        .position(|&prefix| unit.starts_with([prefix, prefix.to_ascii_uppercase()]))
+    {
+        Some(index) => (3 * (index + 1), &unit[1..]),
+        None => (0, unit),
+    };
+    let is_bits =
+        ["", "b", "bps", "b/s", "bit", "bits", "bit/s", "bits/s", "bitps"].contains(&rest);
+    // The exponent is put in the text, since a multiplication would round 1.1 Gbit/s.
+    format!("{}e{power}", number.trim()).parse().ok().filter(|_| is_bits)
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -116,15 +134,21 @@ impl Topology {
         !self.demands().is_empty()
     }
 
-    /// How much a link carries each way, in the unit of the demands, if that is stated.
+    /// The first of a link's [`capacities`](Self::capacities).
     pub fn capacity(&self, link: LinkId) -> Option<u64> {
+        self.capacities(link).map(|[there, _]| there)
+    }
+
+    /// How much a link carries from its first end and from its second, in the unit of the demands, if
+    /// that is stated.
+    pub fn capacities(&self, link: LinkId) -> Option<[u64; 2]> {
         self.link(link).capacity
     }
 
     /// Gives this capacity to every link that states none.
     pub fn set_default_capacity(&mut self, capacity: std::num::NonZeroU64) {
         for link in &mut self.links {
-            link.capacity.get_or_insert(capacity.get());
+            link.capacity.get_or_insert([capacity.get(); 2]);
         }
     }
 

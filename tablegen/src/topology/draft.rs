@@ -88,7 +88,7 @@ pub(crate) struct Link {
     pub(crate) ends: [End; 2],
     pub(crate) weights: [Cost; 2],
     pub(crate) risk_groups: Vec<String>,
-    pub(crate) capacity: Option<u64>,
+    pub(crate) capacity: Option<[u64; 2]>,
     pub(crate) emulation: super::Emulation,
     pub(crate) mtu: Option<u16>,
     pub(crate) terms: Terms,

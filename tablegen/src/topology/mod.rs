@@ -41,6 +41,7 @@ pub(crate) use attachments::{Attachment, HopMap};
 pub use bgp::{Bgp, BgpPeer};
 pub use builder::TopologyBuilder;
 use demands::Origin;
+pub use demands::bits_per_second;
 pub(crate) use demands::{Demand, Demands, Target};
 pub(crate) use domains::{Border, Relationship};
 pub use edge::Trunk;
@@ -132,8 +133,8 @@ pub struct Link {
     pub weights: [Cost; 2],
     /// The shared-risk groups that it belongs to.
     pub risk_groups: Vec<String>,
-    /// How much it carries each way, in the unit of the demands.
-    pub(crate) capacity: Option<u64>,
+    /// How much it carries from the first end and from the second, in the unit of the demands.
+    pub(crate) capacity: Option<[u64; 2]>,
     /// Its rate, delay and loss in the lab.
     pub emulation: Emulation,
     /// Its MTU, if the file says.

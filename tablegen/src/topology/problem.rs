@@ -114,6 +114,11 @@ impl Problems {
         self.warnings.add(place, what, subject.to_string());
     }
 
+    /// Adds another reading's mistakes, and not its warnings.
+    pub(crate) fn take_mistakes(&mut self, other: Self) {
+        other.mistakes.into_iter().for_each(|mistake| self.add(mistake));
+    }
+
     pub(crate) fn into_warnings(self, file: &str) -> Vec<String> {
         self.warnings.render(file)
     }

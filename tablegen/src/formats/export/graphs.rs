@@ -1,6 +1,6 @@
 //! The switches and their links as a bare graph: GraphML, DOT and node-link JSON.
 //!
-//! If any link's weight differs by direction, the graph is directed, with an edge each way for
+//! If any link's weight or capacity differs by direction, the graph is directed, with an edge each way for
 //! every link. Other tools then find the same shortest paths as we do.
 
 use quick_xml::escape::escape;
@@ -37,7 +37,9 @@ impl Graph {
         });
         let nodes: Vec<_> = nodes.collect();
 
-        let is_directed = topology.links.iter().any(|link| link.weights[0] != link.weights[1]);
+        let is_directed = topology.links.iter().any(|link| {
+            link.weights[0] != link.weights[1] || link.capacity.is_some_and(|[a, b]| a != b)
+        });
         let mut edges = Vec::new();
         for link in &topology.links {
             let ids = link.ends.map(|end| &nodes[end.switch.index()].0);
@@ -45,7 +47,8 @@ impl Graph {
                 if ids[0] <= ids[1] { [0, 1] } else { [1, 0] }.map(|side| link.ends[side].port);
             for side in 0..=usize::from(is_directed) {
                 let mut attributes = vec![("weight", json!(link.weights[side].0))];
-                attributes.extend(link.capacity.map(|capacity| ("capacity", json!(capacity))));
+                attributes
+                    .extend(link.capacity.map(|capacity| ("capacity", json!(capacity[side]))));
                 attributes.push((PORTS, json!(format!("{first} {second}"))));
                 if !link.risk_groups.is_empty() {
                     attributes.push((RISK_GROUPS, json!(groups(&link.risk_groups))));

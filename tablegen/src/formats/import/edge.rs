@@ -5,8 +5,8 @@ use crate::Port;
 use crate::formats::node::Node;
 use crate::formats::values;
 use crate::topology::draft::At;
-use crate::topology::limits;
 use crate::topology::problem::{Place, Problems, quoted};
+use crate::topology::{bits_per_second, limits};
 
 /// An edge's two ports, as `4 1`. The first is at the end whose id sorts first, since tools swap
 /// the ends of an undirected edge.
@@ -42,6 +42,7 @@ pub(super) struct Edge<'a> {
     /// In the order of the ends' ids.
     pub(super) ports: Option<[Port; 2]>,
     pub(super) capacity: Option<u64>,
+    pub(super) has_capacity_unit: bool,
     pub(super) risk_groups: Vec<String>,
 }
 
@@ -55,6 +56,7 @@ impl<'a> Edge<'a> {
             states_weight: false,
             ports: None,
             capacity: None,
+            has_capacity_unit: false,
             risk_groups: Vec::new(),
         }
     }
@@ -71,11 +73,14 @@ impl<'a> Edge<'a> {
             _ if key.eq_ignore_ascii_case(self.weight_key) => return self.weigh(value, problems),
             "capacity" => {
                 self.capacity = capacity(value, problems);
+                self.has_capacity_unit = bits_per_second(text).is_some();
                 true
             }
-            // The Topology Zoo's name for it, in bits a second.
-            "linkspeedraw" => {
-                self.capacity = self.capacity.or_else(|| capacity(value, problems));
+            // The first is the Topology Zoo's name for it.
+            "linkspeedraw" | "bandwidth" => {
+                if self.capacity.is_none() {
+                    self.set("capacity", value, problems);
+                }
                 true
             }
             PORTS => {
@@ -128,12 +133,15 @@ pub(super) fn capacity(
     problems: &mut Problems,
 ) -> Option<u64> {
     let text = text.trim();
-    let number = text.parse().ok().filter(|number: &f64| (0.5..=u64::MAX as f64).contains(number));
+    let number = text.parse().ok().or_else(|| bits_per_second(text));
+    let number = number.filter(|number: &f64| (0.5..=u64::MAX as f64).contains(number));
     match number {
         None if text.is_empty() => {}
-        None => {
-            problems.warn(place, "capacities that are not from 1 up are ignored:", quoted(text))
-        }
+        None => problems.warn(
+            place,
+            "capacities that are no number from 1 up, or rate such as 10Gbps, are ignored:",
+            quoted(text),
+        ),
         Some(number) if number.fract() != 0.0 => {
             problems.warn(place, "capacities are rounded:", quoted(text));
         }

@@ -6,41 +6,25 @@ use std::collections::HashSet;
 use super::edge::{Direction, Edge};
 use super::graph::{Graph, Vertex};
 use super::table::{self, Table, ambiguous_number, could_be_thousands};
+use crate::formats::titles::{
+    TITLE_ROWS, is_capacity, is_noun, is_source, is_surely_source, is_target,
+};
 use crate::topology::draft::At;
 use crate::topology::lookup::composed;
 use crate::topology::problem::{Problem, Problems, quoted};
 
 type Row = [At<String>];
 
-/// How far down the header may be.
-const TITLE_ROWS: usize = 10;
-const SOURCES: [&str; 7] = ["source", "src", "from", "tail", "start", "origin", "local"];
-const TARGETS: [&str; 9] =
-    ["target", "dst", "dest", "destination", "to", "head", "end", "remote", "neighbor"];
-/// These make the titles `Node A` and `Node B`, `node1` and `node2`, or `From node` and `To node`.
-const NOUNS: [&str; 9] =
-    ["node", "router", "switch", "site", "device", "endpoint", "end", "id", "name"];
-
 pub(in crate::formats) fn recognises(text: &str) -> bool {
     table::is_table(text)
 }
 
-/// Whether a cell is a column's title: one of `words`, alone or joined to one of `NOUNS` (`From
-/// node`), or a noun joined to one of `suffixes` (`Node A`). Case, spaces, `_` and `-` are ignored.
-fn is_title(cell: &str, words: &[&str], suffixes: &[&str]) -> bool {
-    let title = cell.to_lowercase().replace([' ', '_', '-'], "");
-    let rests =
-        NOUNS.iter().filter_map(|noun| title.strip_prefix(noun).or(title.strip_suffix(noun)));
-    words.contains(&title.as_str())
-        || rests.into_iter().any(|rest| words.contains(&rest) || suffixes.contains(&rest))
-}
-
-pub(super) fn is_source(cell: &str) -> bool {
-    is_title(cell, &SOURCES, &["a", "1"])
-}
-
-fn is_target(cell: &str) -> bool {
-    is_title(cell, &TARGETS, &["b", "z", "2"])
+/// Whether one of the first lines has the titles of both ends, and nothing of YAML's or JSON's.
+pub(in crate::formats) fn has_titles(text: &str) -> bool {
+    text.lines().take(TITLE_ROWS).filter(|line| !line.contains([':', '#', '[', '{'])).any(|line| {
+        let words = || line.split(['\t', ' ', ',', ';', '|']);
+        !line.starts_with([' ', '-']) && words().any(is_source) && words().any(is_target)
+    })
 }
 
 fn is_number(cell: &At<String>) -> bool {
@@ -57,12 +41,43 @@ fn header(rows: &[Vec<At<String>>]) -> Option<(usize, [usize; 2])> {
     by_titles.or_else(|| {
         let index = rows.iter().position(|row| width(row) > 1)?;
         let start = rows[index].iter().position(|cell| !cell.value.is_empty())?;
-        let is_over_number = is_number(rows.get(index + 1)?.get(start + 2)?);
-        let (title, ends) = (&rows[index].get(start + 2)?.value, [start, start + 1]);
-        let is_title = title.starts_with(char::is_alphabetic);
-        (is_over_number && is_title && can_be_header(&rows[index], ends, rows))
-            .then_some((index, ends))
+        let (row, below, ends) = (&rows[index], &rows[index + 1..], [start, start + 1]);
+        let is_title_over_numbers = |column: usize| {
+            let is_title =
+                row.get(column).is_some_and(|it| it.value.starts_with(char::is_alphabetic));
+            is_title && below.first().and_then(|next| next.get(column)).is_some_and(is_number)
+        };
+        let has_only_numbers_below = below.iter().all(|row| row.iter().all(is_number));
+        let has_one_title = row.iter().any(|At { value, .. }| {
+            is_surely_source(value) || is_target(value) && is_noun(&row[start].value)
+        });
+        let looks_like_titles = is_title_over_numbers(start + 2)
+            || below.len() > 1
+                && (has_one_title || is_title_over_numbers(start) && has_only_numbers_below);
+        (looks_like_titles && can_be_header(row, ends, rows)).then_some((index, ends))
     })
+}
+
+/// Whether the first row counts the nodes and the rows that follow it, as in `4 5`.
+fn starts_with_counts(rows: &[Vec<At<String>>]) -> bool {
+    let [first, links @ ..] = rows else { return false };
+    let counts: Option<Vec<usize>> = first.iter().map(|cell| cell.value.parse().ok()).collect();
+    // Matrix Market states the number of nodes twice.
+    let (nodes, stated) = match counts.as_deref() {
+        Some(&[nodes, stated]) => (nodes, stated),
+        Some(&[nodes, again, stated]) if nodes == again => (nodes, stated),
+        _ => return false,
+    };
+    let names: HashSet<_> =
+        links.iter().flat_map(|row| row.iter().take(2)).map(|it| &it.value).collect();
+    // A row that is unlike all the others may count nodes that have no link.
+    let is_unlike = links.iter().all(|row| row.len() != first.len());
+    let counts = |nodes, stated| {
+        [links.len(), links.len() / 2, 2 * links.len()].contains(&stated)
+            && (nodes == names.len() || is_unlike && nodes > names.len())
+            && (is_unlike || stated == links.len())
+    };
+    links.len() > 1 && (counts(nodes, stated) || is_unlike && counts(stated, nodes))
 }
 
 /// Tells a header from a link between nodes that are named like titles, such as `node1,node2`. A
@@ -83,7 +98,18 @@ pub(in crate::formats) fn read(
     graph: &mut Graph,
     problems: &mut Problems,
 ) -> Result<(), Problem> {
-    let Table { separator, rows } = table::read(text)?;
+    let Table { separator, mut rows, comment } = table::read(text)?;
+    if starts_with_counts(&rows) {
+        let counts = rows.remove(0);
+        let words: Vec<_> = counts.iter().map(|cell| cell.value.as_str()).collect();
+        let what = "this row is taken for the counts of nodes and links:";
+        problems.warn(counts[0].place, what, quoted(&words.join(" ")));
+    }
+    let has = |is: fn(&str) -> bool| comment.iter().any(|cell| is(&cell.value));
+    let is_as_wide = rows.first().is_some_and(|row| row.len() == comment.len());
+    if has(is_source) && has(is_target) && is_as_wide && header(&rows).is_none() {
+        rows.insert(0, comment);
+    }
     check_not_matrix(&rows)?;
     let found = header(&rows);
     let first = found.map(|(index, _)| index).or(rows.iter().position(|row| width(row) > 1));
@@ -153,7 +179,7 @@ fn check_not_matrix(rows: &[Vec<At<String>>]) -> Result<(), Problem> {
 /// Warns where it is a guess that the row is a header.
 fn warn_of_guess(header: &Row, [source, target]: [usize; 2], problems: &mut Problems) {
     let [source, target] = [&header[source].value, &header[target].value];
-    if !is_title(source, &SOURCES, &[]) {
+    if !is_surely_source(source) {
         let titles = format!("{} and {}", quoted(source), quoted(target));
         problems.warn(header[0].place, "this row is taken for a header:", titles);
     }
@@ -174,7 +200,7 @@ fn set(
         for (key, value) in pairs.split(',').filter_map(|pair| pair.split_once(':')) {
             edge.set(&bare(key), place.holds(&bare(value)), problems);
         }
-    } else if ![weight_key, "capacity"].iter().any(|key| title.eq_ignore_ascii_case(key)) {
+    } else if !title.eq_ignore_ascii_case(weight_key) && !is_capacity(title) {
         edge.set(title, place.holds(text), problems);
         if !title.is_empty() {
             problems.warn(*place, "these columns are not read:", quoted(title));
@@ -184,6 +210,7 @@ fn set(
     {
         problems.add(ambiguous_number(cell));
     } else if !text.is_empty() {
+        let title = if title.eq_ignore_ascii_case(weight_key) { title } else { "capacity" };
         edge.set(title, place.holds(&text.replacen(',', ".", 1)), problems);
     }
 }

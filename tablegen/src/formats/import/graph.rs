@@ -113,6 +113,29 @@ impl<'a> Graph<'a> {
         Ok(())
     }
 
+    /// Refuses a file that is meant to go with a topology, as the published series of matrices are.
+    pub(in crate::formats) fn check_not_only_demands(&self) -> Result<(), Problem> {
+        match self.demands.first().filter(|_| self.edges.is_empty()) {
+            Some(demand) => Err(demand.ends[0].place.problem(
+                "this is a file of demands only, with no links",
+                "give the network's own file, and this one as --demands",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// The demands alone, between the names that their nodes have as switches.
+    pub(in crate::formats) fn into_demands(self, problems: &mut Problems) -> Vec<Demand> {
+        let ids = self.vertices.iter().map(|vertex| &vertex.id.value);
+        let names: HashMap<_, _> = ids.zip(switches(&self.vertices, problems)).collect();
+        let name = |id: At<String>| match names.get(&id.value) {
+            Some(switch) => id.place.holds(switch.name.value.clone()),
+            None => id,
+        };
+        let named = |Demand { ends, rate }| Demand { ends: ends.map(name), rate };
+        self.demands.into_iter().map(named).collect()
+    }
+
     pub(in crate::formats) fn into_draft(self, problems: &mut Problems) -> Draft {
         if let Some(key) =
             self.chosen_weight.filter(|_| !self.edges.iter().any(|e| e.states_weight))
@@ -120,6 +143,13 @@ impl<'a> Graph<'a> {
             let message = format!("no edge has an attribute {}", quoted(key));
             let hint = "without --weight, a warning names those that look like a weight";
             problems.add(Place::START.problem(message, hint));
+        }
+        let with_capacity = || self.edges.iter().filter(|edge| edge.capacity.is_some());
+        if with_capacity().any(|edge| edge.has_capacity_unit) {
+            for Edge { ends: [a, b], .. } in with_capacity().filter(|it| !it.has_capacity_unit) {
+                let name = format!("{} to {}", quoted(&a.value), quoted(&b.value));
+                problems.warn(a.place, "capacities with no unit are taken for bit/s:", name);
+            }
         }
         let switches = switches(&self.vertices, problems);
         let mut names: HashMap<&str, &At<String>> = HashMap::new();
@@ -178,24 +208,28 @@ fn link(
         }
         _ => {}
     }
-    if back.is_some_and(|back| back.capacity != edge.capacity) {
-        problems.warn(a.place, "a link has one capacity, that of its first direction:", name());
+    let [there, back_again] = [edge, back.unwrap_or(edge)].map(|edge| edge.capacity);
+    if there.is_some() != back_again.is_some() {
+        problems.warn(a.place, "a capacity that is stated one way only is used both ways:", name());
     }
     let [port_a, port_b] = edge.end_ports();
     Weighted {
         ends: [End { switch: a, port: port_a }, End { switch: b, port: port_b }],
         weights: [edge, back.unwrap_or(edge)].map(|edge| edge.weight),
-        capacity: edge.capacity,
+        capacity: there
+            .or(back_again)
+            .map(|either| [there, back_again].map(|it| it.unwrap_or(either))),
         risk_groups: edge.risk_groups.clone(),
     }
 }
 
 /// Each link, as its first edge and the directed edge that runs back along it.
 ///
-/// Equal weights are matched first, so that parallel links listed in another order on the way
+/// Equal weights and capacities are matched first, so that parallel links listed in another order on the way
 /// back do not become asymmetric.
 fn pair_up<'a>(edges: &'a [Edge]) -> impl Iterator<Item = (&'a Edge<'a>, Option<&'a Edge<'a>>)> {
     let mut partners = vec![None; edges.len()];
+    match_opposites(edges, &mut partners, |edge| (edge.ports, edge.weight.value, edge.capacity));
     match_opposites(edges, &mut partners, |edge| (edge.ports, edge.weight.value));
     match_opposites(edges, &mut partners, |edge| edge.ports);
     let firsts = partners.into_iter().enumerate().filter(|(at, to)| to.is_none_or(|to| *at < to));

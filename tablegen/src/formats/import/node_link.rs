@@ -3,6 +3,7 @@
 use super::edge::Direction;
 use super::graph::{Graph, Vertex};
 use crate::formats::node::{Kind, Node};
+use crate::formats::{titles, values};
 use crate::topology::draft::At;
 use crate::topology::problem::{Problem, Problems};
 
@@ -55,7 +56,36 @@ pub(in crate::formats) fn read(
         graph.refuse_nested_weight(link, problems);
         graph.add_edge(edge)?;
     }
+    let demands = root.get("demands").or_else(|| root.get("graph")?.get("demands"));
+    demands.into_iter().for_each(|demands| add_demands(demands, graph, problems));
     Ok(())
+}
+
+/// A list of objects, or as TopoHub writes them, a mapping from each source to its targets' rates.
+fn add_demands(demands: &Node, graph: &mut Graph, problems: &mut Problems) {
+    let mut add = |ends: [&Node; 2], rate: &Node, problems: &mut Problems| {
+        let rate = problems.check(values::rate(rate));
+        rate.into_iter().for_each(|rate| graph.add_demand(ends.map(id), rate));
+    };
+    if let Some(sources) = demands.pairs() {
+        for (source, targets) in sources {
+            let targets =
+                targets.pairs().ok_or_else(|| targets.is_not("rates", "write {ID: RATE}"));
+            for (target, rate) in problems.check(targets).into_iter().flatten() {
+                add([source, target], rate, problems);
+            }
+        }
+        return;
+    }
+    for demand in demands.items() {
+        let titled = |is: fn(&str) -> bool| Some(demand.entries().find(|(key, _)| is(key))?.1);
+        match (titled(titles::is_source), titled(titles::is_target), titled(titles::is_rate)) {
+            (Some(source), Some(target), Some(rate)) => add([source, target], rate, problems),
+            _ => problems.add(
+                demand.is_not("a demand", r#"write {"source": ID, "target": ID, "value": RATE}"#),
+            ),
+        }
+    }
 }
 
 /// A list is a Python tuple, as the nodes of a grid are.

@@ -15,6 +15,8 @@ pub(in crate::formats) struct Table {
     pub(in crate::formats) separator: Option<char>,
     /// The rows that are neither empty nor comments, without the empty cells at their ends.
     pub(in crate::formats) rows: Vec<Vec<At<String>>>,
+    /// The cells of the comment just above the rows, without its `#`. It may be their header.
+    pub(in crate::formats) comment: Vec<At<String>>,
 }
 
 fn is_comment(line: &str) -> bool {
@@ -51,7 +53,17 @@ fn separator(text: &str) -> Option<char> {
         _ => false,
     };
     let is_decimal = best == ',' && lines.iter().all(ends_in_decimal);
-    (count(best) > 0 && 2 * count(best) >= lines.len() && !is_decimal).then_some(best)
+    // Tabs that only pad the columns are as good as spaces, which other lines may have instead.
+    let words = |line: &&str| line.split_whitespace().count();
+    let has_one_word_cells = |line: &&str| {
+        !line.contains('\t') || line.split('\t').all(|cell| cell.split_whitespace().count() <= 1)
+    };
+    let is_padded = |line: &&str| !line.contains('\t') || line.trim().contains("\t\t");
+    let is_padding = best == '\t'
+        && lines.iter().any(is_padded)
+        && lines.iter().all(|line| has_one_word_cells(line) && words(line) == words(&lines[0]));
+    (count(best) > 0 && 2 * count(best) >= lines.len() && !is_decimal && !is_padding)
+        .then_some(best)
 }
 
 /// Whether the first lines look like an edge list: they have a separator, or mostly two or three
@@ -62,7 +74,7 @@ pub(super) fn is_table(text: &str) -> bool {
     let widths: Vec<_> = widths.map(|line| line.split_whitespace().count()).collect();
     let fitting = widths.iter().filter(|width| (2..=3).contains(*width)).count();
     let has_header =
-        || rows(text).next().is_some_and(|row| row.words().any(super::edge_list::is_source));
+        || rows(text).next().is_some_and(|row| row.words().any(crate::formats::titles::is_source));
     separator(text).is_some() || 2 * fitting > widths.len() || has_header()
 }
 
@@ -84,7 +96,14 @@ pub(in crate::formats) fn read(text: &str) -> Result<Table, Problem> {
             return Err(place.problem(message, "rename that node, or delete the row"));
         }
     }
-    Ok(Table { separator, rows })
+    let is_above =
+        |row: &&Vec<At<String>>| rows.first().is_some_and(|it| row[0].place < it[0].place);
+    let mut comment = skipped.iter().rfind(is_above).cloned().unwrap_or_default();
+    if let Some(At { value, .. }) = comment.first_mut() {
+        *value = value.trim_start_matches(['#', '%', ' ']).into();
+    }
+    comment.retain(|cell| !cell.value.is_empty());
+    Ok(Table { separator, rows, comment })
 }
 
 /// The cells of every row that is not empty, comments included.

@@ -55,7 +55,7 @@ fn gcd(a: u128, b: u128) -> u128 {
 pub(super) struct Weighted {
     pub(super) ends: [End; 2],
     pub(super) weights: [At<Weight>; 2],
-    pub(super) capacity: Option<u64>,
+    pub(super) capacity: Option<[u64; 2]>,
     pub(super) risk_groups: Vec<String>,
 }
 

@@ -175,8 +175,8 @@ mappings! {
         mtu: Option<Whole<1320, 9216>>,
         /// Between ASes, from the first end to the second: customer-provider, provider-customer or peer.
         relationship: Option<String>,
-        /// How much it carries each way, in the unit of the demands.
-        capacity: Option<Whole<1, { u64::MAX }>>,
+        /// How much it carries, in the unit of the demands or as in 10Gbps: one value, or [THERE, BACK].
+        capacity: Option<OneOrMany<Whole<1, { u64::MAX }>>>,
         /// Between ASes: the ASes that carry it without appearing in routes.
         hidden_as: Option<OneOrMany<Name>>,
         /// The switches whose maps lack this link, under SR-FCP.

@@ -92,7 +92,7 @@ fn link(node: &Node, problems: &mut Problems) -> Option<Link> {
     let emulation = super::emulation::read(&keys, problems);
     let (terms, unknown_to) = (domains::terms(&keys, problems), names(keys.unknown_to, problems));
     let mtu = link_mtu(keys.mtu, problems);
-    let capacity = optional(keys.capacity, domains::positive, problems);
+    let capacity = optional(keys.capacity, values::capacities, problems);
     let has_bfd = bfd(keys.bfd, problems).is_some();
     let [a, b] = ends.map(|end| problems.check(values::endpoint(end)));
     let ends = [a?, b?];

@@ -123,7 +123,10 @@ impl Topology {
         };
         let srlg =
             (!link.risk_groups.is_empty()).then(|| list(link.risk_groups.iter().map(scalar)));
-        let capacity = link.capacity.map(|capacity| capacity.to_string());
+        let capacity = link.capacity.map(|capacities| match capacities {
+            [there, back] if there == back => there.to_string(),
+            both => list(both.map(|capacity| capacity.to_string())),
+        });
         let [relationship, hidden] = super::domains::written(link.border.as_ref());
         let unknown_to =
             one_or_many(link.unknown_to.iter().map(|&id| Some(scalar(&self.switch(id).name))));

@@ -24,7 +24,8 @@ fn objection(topology: &Topology, link: Hop, spare: Hop) -> Option<String> {
     } else if let Some(hidden) = needs.hidden.iter().find(|number| offers.hidden.contains(number)) {
         Some(format!("shares the hidden AS {hidden}"))
     } else {
-        let (needed, offered) = (ours.capacity?, theirs.capacity?);
+        let (needed, offered) =
+            (ours.capacity?[link.index() % 2], theirs.capacity?[spare.index() % 2]);
         (offered < needed && !is_parallel(topology, link, spare))
             .then(|| format!("has a capacity of {offered}, and {needed} is needed"))
     }

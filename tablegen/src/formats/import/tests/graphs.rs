@@ -225,3 +225,19 @@ fn a_file_that_is_not_read_is_named_for_what_it_is() {
         );
     }
 }
+
+#[test]
+fn counts_and_headers_of_an_edge_list_are_no_links_and_a_bandwidth_is_no_weight() {
+    for (text, weights, capacity) in [
+        ("3 2\n7 8 5\n8 9 6", [5, 6], None),
+        ("Node,Target\n7,8\n8,9", [1, 1], None),
+        ("# from,to,bandwidth\n7,8,40\n8,9,40", [1, 1], Some([40, 40])),
+        ("src\t\tdst\tcapacity\n7\t8\t\t40\n8\t9\t\t40", [1, 1], Some([40, 40])),
+        ("Nodes: 3\nLinks: 2\nfrom to weight\n7 8 5\n8 9 6", [5, 6], None),
+    ] {
+        let topology = parse(text);
+        let found: Vec<_> = topology.links.iter().map(|it| (it.weights[0], it.capacity)).collect();
+        assert_eq!(found, weights.map(|weight| (crate::Cost(weight), capacity)), "{text}");
+        assert_eq!(topology.switches().len(), 3, "{text}");
+    }
+}
