@@ -218,19 +218,26 @@ impl Network {
     /// The file's exact contents, once they are known to be a topology.
     pub(crate) fn bytes(&self) -> Result<Vec<u8>> {
         self.load()?;
+        self.contents()
+    }
+
+    fn contents(&self) -> Result<Vec<u8>> {
         std::fs::read(&self.path).with_context(|| format!("cannot read {}", self.path.display()))
     }
 
     /// The file as a coordinator takes it, with the signature beside it if there is one.
     pub(crate) fn map_file(&self) -> Result<MapFile> {
-        let bytes = self.bytes()?;
+        Ok(self.load_with_map_file()?.1)
+    }
+
+    pub(crate) fn load_with_map_file(&self) -> Result<(Topology, MapFile)> {
+        let (topology, bytes) = (self.load()?, self.contents()?);
         // The coordinator finds a Tofino's compiled folder and a peer's password relative to the
         // file's name, and may have another working directory. So such a file's name is made absolute.
-        let names_paths = Topology::parse("", &bytes).is_ok_and(|net| {
-            let mut peers = net.bgp().into_iter().flat_map(|bgp| &bgp.peers);
-            peers.any(|peer| peer.password_file.is_some())
-                || net.switches().any(|(_, switch)| switch.tofino.is_some())
-        });
+        let has_password =
+            |bgp: &tablegen::Bgp| bgp.peers.iter().any(|it| it.password_file.is_some());
+        let names_paths = topology.bgp().is_some_and(has_password)
+            || topology.switches().any(|(_, switch)| switch.tofino.is_some());
         let path = if names_paths { std::path::absolute(&self.path)? } else { self.path.clone() };
         let mut file = MapFile::new(path.display().to_string(), bytes);
         file.scheme = self.scheme.map(|scheme| scheme.to_string());
@@ -241,7 +248,7 @@ impl Network {
                 parsed.with_context(|| format!("{} is not a signature", signature.display()))?,
             );
         }
-        Ok(file)
+        Ok((topology, file))
     }
 
     /// The file as agents can check it, if there is a signature beside it.

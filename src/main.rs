@@ -4,6 +4,7 @@ mod args;
 mod captures;
 mod commands;
 mod comparison;
+mod compiling;
 mod output;
 mod own_tables;
 mod page;

@@ -9,6 +9,7 @@ use p4runtime::Schema;
 use tablegen::{RulesFile, Scenarios, Scheme, SwitchId, Tables, TablesBuilder, Topology, compile};
 
 use crate::args::read_text;
+use crate::compiling::compiled;
 use crate::output::{self, count};
 
 /// The P4Info in a folder that `compile --out` has written.
@@ -54,7 +55,7 @@ impl TablesFlag {
     pub(crate) fn or_compiled(&self, topology: &mut Topology) -> Result<(&'static str, Tables)> {
         Ok(match self.apply(topology)? {
             Some(own) => (own.name, own.tables),
-            None => (topology.scheme().name(), compile(topology, topology.scheme())),
+            None => (topology.scheme().name(), compiled(topology)?),
         })
     }
 

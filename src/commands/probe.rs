@@ -5,9 +5,9 @@ use std::fmt;
 use anyhow::Result;
 use controller::{Fault, Finding, ProbeOptions, Probed};
 use serde::Serialize;
-use tablegen::compile;
 
 use crate::args::{self, Network, StateFolder, Switches};
+use crate::compiling::compiled;
 use crate::output::{self, Format, Verdict, count};
 use crate::own_tables::TablesFlag;
 use crate::running;
@@ -75,8 +75,7 @@ impl Args {
             },
             None => {
                 let program = self.program.load(&topology)?;
-                let tables =
-                    own.map_or_else(|| compile(&topology, topology.scheme()), |it| it.tables);
+                let tables = own.map_or_else(|| compiled(&topology), |it| Ok(it.tables))?;
                 runtime.block_on(program.probe(&topology, &tables, options, access))
             }
         };

@@ -86,7 +86,9 @@ struct Report {
 
 impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let (folder, mut file) = (self.state.path()?, self.network.map_file()?);
+        let (folder, (topology, mut file)) =
+            (self.state.path()?, self.network.load_with_map_file()?);
+        crate::compiling::warn_of_unkept_promises(&topology);
         if self.dry_run {
             file.is_forced = self.terms.force;
             let preview = args::runtime()?.block_on(controller::preview(&folder, file));

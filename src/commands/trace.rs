@@ -5,11 +5,10 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use serde::Serialize;
-use tablegen::{
-    Failures, Host, LinkId, Outcome, Probe, Step, SwitchId, Topology, compile, trace_probe,
-};
+use tablegen::{Failures, Host, LinkId, Outcome, Probe, Step, SwitchId, Topology, trace_probe};
 
 use crate::args::{Lifetime, Network, StateFolder};
+use crate::compiling::compiled;
 use crate::output::{self, Format, Verdict};
 use crate::own_tables::TablesFlag;
 use crate::running::{self, Running};
@@ -126,7 +125,7 @@ impl Args {
         let trace = match &transition {
             Some(change) => change.trace(&probe, &failures),
             None => {
-                let tables = own.map_or_else(|| compile(&loaded, loaded.scheme()), |it| it.tables);
+                let tables = own.map_or_else(|| compiled(&loaded), |it| Ok(it.tables))?;
                 trace_probe(topology, &tables, &probe, &failures)
             }
         };

@@ -4,9 +4,10 @@ use std::fmt;
 
 use anyhow::Result;
 use serde::Serialize;
-use tablegen::{LinkId, LocalDetour, compile};
+use tablegen::{LinkId, LocalDetour};
 
 use crate::args::Network;
+use crate::compiling::{check_memory, compiled};
 use crate::output::{self, Format, Verdict, count};
 
 #[derive(clap::Args)]
@@ -35,7 +36,15 @@ impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
         let (scheme, has_mtus) = (topology.scheme(), topology.states_mtus());
-        let header = if has_mtus { compile(&topology, scheme).header_bytes_in_move() } else { 0 };
+        let header = match check_memory(&topology) {
+            Ok(()) if has_mtus => compiled(&topology)?.header_bytes_in_move(),
+            Ok(()) => 0,
+            Err(too_large) => {
+                let unchecked = if has_mtus { "no MTU is checked for a header, as " } else { "" };
+                output::warning(format_args!("{unchecked}{too_large}"));
+                0
+            }
+        };
         let (needed_mtu, narrow_links) = topology.narrow_links(header);
         let (slow_path_mtu, mut narrow_for_slow_path) =
             topology.narrow_links(LocalDetour::HEADER_BYTES);

@@ -48,7 +48,7 @@ pub use schemes::{
     Detour, Miss, Scheme, UnknownScheme, compile, optimal_utilisation, recompile, unprotectable,
 };
 #[doc(hidden)]
-pub use schemes::{LocalMiss, TablesBuilder};
+pub use schemes::{LocalMiss, TablesBuilder, estimated_entries};
 #[doc(hidden)]
 pub use simulate::simulate_tables;
 pub use simulate::{Losses, Outage, Simulation, Timers, TooManyOutages, simulate};
@@ -62,7 +62,7 @@ pub use topology::{
 };
 pub use upgrades::upgrade_order;
 #[doc(hidden)]
-pub use verify::{Case, Sample, Towards, each_case, verify_sample};
+pub use verify::{Case, Sample, Towards, each_case, unkept_promises, verify_sample};
 pub use verify::{
     Culprit, Example, Failures, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,
     TooManyCases, Trace, Transition, trace, trace_probe, verify, verify_by_destination,

@@ -72,6 +72,9 @@ impl Args {
             }
             Err(unfit) => output::warning(unfit),
         }
+        if self.tables.tables.is_none() {
+            crate::compiling::warn_of_unkept_promises(&topology);
+        }
         if let Some(folder) = &self.out {
             files::write(folder, &topology, (scheme, &tables), &program)
                 .with_context(|| format!("cannot write to {}", folder.display()))?;

@@ -8,12 +8,12 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use tablegen::{
-    Scope, Tables, Topology, compile, unprotectable, verify_by_destination, verify_sample,
-    verify_scope,
+    Scope, Tables, Topology, unprotectable, verify_by_destination, verify_sample, verify_scope,
 };
 
 use self::report::{Report, Rerun};
 use crate::args::{Failing, Lifetime, Network, Sampling};
+use crate::compiling::compiled;
 use crate::output::{self, Format, Verdict};
 use crate::own_tables::TablesFlag;
 use crate::progress::Progress;
@@ -82,7 +82,8 @@ impl Args {
         let (sample, is_scheme) = (self.sampling.sample(), own.is_none());
         let needs_all_tables = sample.is_some() || self.cases.is_some();
         let tables = own.map(|own| own.tables);
-        let tables = tables.or_else(|| needs_all_tables.then(|| compiled(&topology)));
+        let tables =
+            tables.map(Ok).or_else(|| needs_all_tables.then(|| compiled(&topology))).transpose()?;
         let (depth, found) = match (&tables, sample) {
             (None, _) => verify_in_least_memory(&topology, scope)?,
             (Some(tables), None) => (tables.depth(), verify_all(&topology, tables, scope)?),
@@ -119,17 +120,12 @@ fn verify_in_least_memory(
         warn_of_long_paths(&found);
         return Ok((None, found));
     }
-    let tables = compiled(topology);
+    let tables = compiled(topology)?;
     let found = verify_all(topology, &tables, scope)?;
     if !tables.overlong_repairs().is_empty() {
         controller::check_fit(topology, &tables).err().into_iter().for_each(output::warning);
     }
     Ok((tables.depth(), found))
-}
-
-fn compiled(topology: &Topology) -> Tables {
-    let _compiling = Progress::start("Compiling");
-    compile(topology, topology.scheme())
 }
 
 fn verify_all(topology: &Topology, tables: &Tables, scope: Scope) -> Result<tablegen::Report> {

@@ -30,7 +30,7 @@ impl Promises {
         promises.extend(own.iter().flat_map(|own| &own.promises));
         promises.iter().try_for_each(|&promise| check_can_fail(topology, promise))?;
         let is_scheme = own.is_none();
-        let tables = own.map_or_else(|| compiled(topology), |own| own.tables);
+        let tables = own.map_or_else(|| compiled(topology), |own| Ok(own.tables))?;
         let one_link = verify_all(topology, &tables, Scenarios::Links(1).into())?;
         if is_scheme && let Err(refusal) = check_scheme(topology, &tables, &one_link, program) {
             return Ok(Err(refusal));
@@ -47,6 +47,9 @@ impl Promises {
                     return Ok(Err(broken(promise, scenarios, &found)));
                 }
             }
+        }
+        if is_scheme {
+            crate::compiling::warn_of_unkept_promises(topology);
         }
         if (!is_scheme || tables.scheme().protects_every_link()) && !one_link.passed() {
             output::warning(

@@ -25,6 +25,12 @@ pub(crate) trait Definition: Sync {
         None
     }
 
+    /// The rows that it has at least for one destination, where that is quick to tell and they can be
+    /// far more than one for each link.
+    fn least_rows(&self, _: &Topology, _: SwitchId) -> Option<DestinationTables> {
+        None
+    }
+
     /// The tables for `new`, from those for `old`, where that is faster than compiling afresh.
     fn recompile(&self, _old: &Topology, _tables: &Tables, _new: &Topology) -> Option<Tables> {
         None

@@ -3,6 +3,7 @@
 mod ccp;
 mod definition;
 mod ecycle;
+mod estimate;
 mod fcp;
 mod fir;
 mod lfa;
@@ -21,6 +22,7 @@ mod ti_lfa;
 use std::sync::Arc;
 
 use self::definition::{Definition, Promise, Survives};
+pub use self::estimate::estimated_entries;
 pub(crate) use self::fcp::towards_exits;
 pub use self::fcp::{Detour, LocalMiss, Miss, optimal_utilisation};
 pub(crate) use self::options::{Options, Protect};

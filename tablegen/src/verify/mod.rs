@@ -17,6 +17,7 @@ mod scope;
 mod tests;
 mod trace;
 mod transition;
+mod unkept;
 mod waves;
 mod worst_case;
 
@@ -32,6 +33,7 @@ pub use self::scope::{
 };
 pub use self::trace::{Probe, Step, Trace, trace, trace_probe};
 pub use self::transition::Transition;
+pub use self::unkept::unkept_promises;
 pub use self::waves::Towards;
 use crate::{LinkId, SwitchId, Topology};
 

@@ -68,6 +68,10 @@ impl Definition for Fcp {
         compile(*self, topology, tables)
     }
 
+    fn least_rows(&self, topology: &Topology, to: SwitchId) -> Option<DestinationTables> {
+        Some(precompute(topology, (*self, &FirstDetours::default()), to, 1).0)
+    }
+
     fn recompile(&self, old: &Topology, tables: &Tables, new: &Topology) -> Option<Tables> {
         (*self == Self::HopByHop).then(|| incremental::recompile(old, tables, new))?
     }

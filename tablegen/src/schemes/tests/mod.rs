@@ -7,6 +7,7 @@ mod numbering;
 mod own;
 mod recompiling;
 mod rfcs;
+mod risk_groups;
 mod source_routed;
 
 use proptest::prelude::*;

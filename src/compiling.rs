@@ -1,0 +1,61 @@
+//! Compiling for a person who waits: with progress, and with an early refusal of what cannot fit.
+
+use std::fs;
+
+use anyhow::{Result, bail};
+use tablegen::{Tables, Topology, compile, estimated_entries, unkept_promises};
+
+use crate::output::{self, grouped};
+use crate::progress::Progress;
+
+/// Smaller networks fit any machine, and are not worth an estimate.
+const LARGE: usize = 300;
+/// No row that is common takes less.
+const ROW_BYTES: u64 = 12;
+
+pub(crate) fn compiled(topology: &Topology) -> Result<Tables> {
+    let _compiling = Progress::start("Compiling");
+    check_memory(topology)?;
+    Ok(compile(topology, topology.scheme()))
+}
+
+pub(crate) fn check_memory(topology: &Topology) -> Result<()> {
+    let switches = topology.switches().len();
+    let Some(memory) = memory().filter(|_| switches >= LARGE) else { return Ok(()) };
+    let entries = estimated_entries(topology);
+    if entries * ROW_BYTES > memory {
+        bail!(
+            "the tables cannot fit: {} needs about {} entries on each switch, and {} MiB to compile \
+             them, where this process can have {} MiB\n  hint: `fir` needs the fewest entries, and \
+             `verify --scheme fir` takes a few destinations at a time",
+            topology.scheme(),
+            grouped(entries / switches as u64),
+            grouped((entries * ROW_BYTES) >> 20),
+            grouped(memory >> 20),
+        );
+    }
+    Ok(())
+}
+
+/// The most bytes that this process could have, if the system tells.
+fn memory() -> Option<u64> {
+    let info = fs::read_to_string("/proc/meminfo").unwrap_or_default();
+    let kibibytes = |title| {
+        let line = info.lines().find_map(|line| line.strip_prefix(title))?;
+        line.trim_end_matches("kB").trim().parse::<u64>().ok()
+    };
+    let machine =
+        kibibytes("MemTotal:").map(|it| (it + kibibytes("SwapTotal:").unwrap_or(0)) << 10);
+    let container = fs::read_to_string("/sys/fs/cgroup/memory.max").ok();
+    let container = container.and_then(|text| text.trim().parse().ok());
+    let process = rlimit::Resource::AS.get_soft().ok();
+    [machine, container, process].into_iter().flatten().min()
+}
+
+/// Warns of each kind of failure that the scheme usually survives, and here does not.
+pub(crate) fn warn_of_unkept_promises(topology: &Topology) {
+    let checking = Progress::start("Checking risk groups");
+    let unkept = unkept_promises(topology);
+    drop(checking);
+    unkept.iter().for_each(output::warning);
+}
