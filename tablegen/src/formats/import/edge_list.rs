@@ -27,6 +27,13 @@ pub(in crate::formats) fn has_titles(text: &str) -> bool {
     })
 }
 
+/// Whether one of the first lines is a comment with the titles of both ends.
+pub(super) fn has_commented_titles(text: &str) -> bool {
+    let mut comments =
+        text.lines().take(TITLE_ROWS).filter_map(|line| line.strip_prefix(['#', '%']));
+    comments.any(|comment| has_titles(comment.trim_start()))
+}
+
 fn is_number(cell: &At<String>) -> bool {
     cell.value.replace(',', ".").parse::<f64>().is_ok()
 }
@@ -106,9 +113,13 @@ pub(in crate::formats) fn read(
         problems.warn(counts[0].place, what, quoted(&words.join(" ")));
     }
     let has = |is: fn(&str) -> bool| comment.iter().any(|cell| is(&cell.value));
-    let is_as_wide = rows.first().is_some_and(|row| row.len() == comment.len());
-    if has(is_source) && has(is_target) && is_as_wide && header(&rows).is_none() {
-        rows.insert(0, comment);
+    let first = rows.iter().position(|row| row.len() > 1);
+    if let Some(first) = first.filter(|&first| rows[first].len() == comment.len())
+        && has(is_source)
+        && has(is_target)
+        && header(&rows).is_none()
+    {
+        rows.insert(first, comment);
     }
     check_not_matrix(&rows)?;
     let found = header(&rows);

@@ -11,6 +11,9 @@ use crate::topology::problem::{Problem, Problems};
 const COLUMNS: [&str; 3] = ["source", "target", "weight"];
 
 pub(in crate::formats) fn recognises(text: &str) -> bool {
+    if super::edge_list::has_commented_titles(text) {
+        return false;
+    }
     let first = rows(text).next().and_then(|row| row.columns(COLUMNS).ok());
     first.is_some_and(|[source, target, weight]| {
         source.value.starts_with(char::is_alphanumeric)

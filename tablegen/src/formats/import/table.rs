@@ -96,8 +96,8 @@ pub(in crate::formats) fn read(text: &str) -> Result<Table, Problem> {
             return Err(place.problem(message, "rename that node, or delete the row"));
         }
     }
-    let is_above =
-        |row: &&Vec<At<String>>| rows.first().is_some_and(|it| row[0].place < it[0].place);
+    let first = rows.iter().find(|row| row.len() > 1);
+    let is_above = |row: &&Vec<At<String>>| first.is_some_and(|it| row[0].place < it[0].place);
     let mut comment = skipped.iter().rfind(is_above).cloned().unwrap_or_default();
     if let Some(At { value, .. }) = comment.first_mut() {
         *value = value.trim_start_matches(['#', '%', ' ']).into();

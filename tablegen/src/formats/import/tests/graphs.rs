@@ -232,6 +232,8 @@ fn counts_and_headers_of_an_edge_list_are_no_links_and_a_bandwidth_is_no_weight(
         ("3 2\n7 8 5\n8 9 6", [5, 6], None),
         ("Node,Target\n7,8\n8,9", [1, 1], None),
         ("# from,to,bandwidth\n7,8,40\n8,9,40", [1, 1], Some([40, 40])),
+        ("#from\tto\tbandwidth\nx\ty\t40\ny\tz\t40", [1, 1], Some([40, 40])),
+        ("Core,,\n# from,to,bandwidth\nx,y,40\ny,z,40", [1, 1], Some([40, 40])),
         ("src\t\tdst\tcapacity\n7\t8\t\t40\n8\t9\t\t40", [1, 1], Some([40, 40])),
         ("Nodes: 3\nLinks: 2\nfrom to weight\n7 8 5\n8 9 6", [5, 6], None),
     ] {
