@@ -232,7 +232,7 @@ fn a_broken_promise_stops_a_push_before_any_switch_is_contacted() {
     bench.write("mine/rules.yaml", RULES);
     for (flags, expected) in [
         ("--tables mine", "promise of any 1 link: 12 cases are dropped"),
-        ("--scheme lfa --promise 'any switch'", "promise of any one switch"),
+        ("--scheme none --promise 'any switch'", "promise of any one switch"),
     ] {
         let found = bench.json(&format!("push net.yaml {flags}"));
         assert!(found["error"].as_str().unwrap().contains(expected), "{found}");

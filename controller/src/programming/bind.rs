@@ -98,25 +98,22 @@ mod tests {
         let edge = b"switches: [a]\nhosts: {h: {switch: a, vlan: 7, linux_port: 9, bfd: true}}";
         examples.push(Topology::parse("", edge).unwrap());
         let mut used = BTreeSet::new();
+        let mut check = |entry: tablegen::Entry| {
+            let bound = bind(&PIPELINE.schema, &entry).unwrap();
+            // P4Runtime leaves out a prefix that matches everything.
+            let expected = entry.to_string().replace("=0.0.0.0/0", "=*").replace("=::/0", "=*");
+            assert_eq!(PIPELINE.schema.describe(&bound), expected);
+            used.insert(entry.table);
+        };
         for (topology, scheme) in
             examples.iter().flat_map(|net| Scheme::all().map(move |scheme| (net, scheme)))
         {
             let tables = compile(topology, scheme);
-            for entry in topology.switches().flat_map(|(id, _)| tables.entries(id)) {
-                let bound = bind(&PIPELINE.schema, &entry).unwrap();
-                // P4Runtime leaves out a prefix that matches everything.
-                let expected = entry.to_string().replace("=0.0.0.0/0", "=*").replace("=::/0", "=*");
-                assert_eq!(PIPELINE.schema.describe(&bound), expected);
-                used.insert(entry.table);
-            }
+            topology.switches().flat_map(|(id, _)| tables.entries(id)).for_each(&mut check);
         }
         let rules = b"rules: [{at: ST, to: NY, next: [DN, {via: SV, tag: 1}]}]";
         let own = RulesFile::parse(&examples[0], "rules.yaml", rules).unwrap().tables;
-        for entry in examples[0].switches().flat_map(|(id, _)| own.entries(id)) {
-            let bound = bind(&PIPELINE.schema, &entry).unwrap();
-            assert_eq!(PIPELINE.schema.describe(&bound), entry.to_string());
-            used.insert(entry.table);
-        }
+        examples[0].switches().flat_map(|(id, _)| own.entries(id)).for_each(check);
         assert_eq!(used, TABLE_ORDER.iter().copied().collect());
         assert_eq!(used.len(), PIPELINE.schema.p4info().tables.len());
     }
