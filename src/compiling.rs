@@ -53,9 +53,9 @@ fn memory() -> Option<u64> {
 }
 
 /// Warns of each kind of failure that the scheme usually survives, and here does not.
-pub(crate) fn warn_of_unkept_promises(topology: &Topology) {
+pub(crate) fn warn_of_unkept_promises(topology: &Topology, compiled: Option<&Tables>) {
     let checking = Progress::start("Checking risk groups");
-    let unkept = unkept_promises(topology);
+    let unkept = unkept_promises(topology, compiled);
     drop(checking);
     unkept.iter().for_each(output::warning);
 }

@@ -36,9 +36,12 @@ impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let topology = self.network.load()?;
         let (scheme, has_mtus) = (topology.scheme(), topology.states_mtus());
-        let header = match check_memory(&topology) {
-            Ok(()) if has_mtus => compiled(&topology)?.header_bytes_in_move(),
-            Ok(()) => 0,
+        let header = match has_mtus {
+            true => compiled(&topology).map(|tables| tables.header_bytes_in_move()),
+            false => check_memory(&topology).map(|()| 0),
+        };
+        let header = match header {
+            Ok(bytes) => bytes,
             Err(too_large) => {
                 let unchecked = if has_mtus { "no MTU is checked for a header, as " } else { "" };
                 output::warning(format_args!("{unchecked}{too_large}"));

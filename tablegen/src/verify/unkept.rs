@@ -4,16 +4,18 @@
 //! the link. TI-LFA and CCP repair a packet once, and sometimes no path avoids both. Then one of the
 //! two failures drops packets although a path is left.
 
+use std::borrow::Cow;
+
 use super::{Report, Scenarios, verify_scope};
 use crate::schemes::Protect;
-use crate::{Scheme, Topology, compile};
+use crate::{Scheme, Tables, Topology, compile};
 
 const NAMED: usize = 3;
 
 /// A sentence for switches, and one for risk groups, if the topology's scheme means to survive any
-/// one of them and does not.
+/// one of them and does not. Without `compiled`, the scheme's tables are compiled if they are needed.
 #[doc(hidden)]
-pub fn unkept_promises(topology: &Topology) -> Vec<String> {
+pub fn unkept_promises(topology: &Topology, compiled: Option<&Tables>) -> Vec<String> {
     let (scheme, groups) = (topology.scheme(), (Scenarios::RiskGroups, "--srlgs"));
     let in_doubt = match scheme {
         _ if topology.risk_groups().is_empty() => return Vec::new(),
@@ -21,7 +23,7 @@ pub fn unkept_promises(topology: &Topology) -> Vec<String> {
         Scheme::Ccp => vec![(Scenarios::Switches, "--nodes"), groups],
         _ => return Vec::new(),
     };
-    let tables = compile(topology, scheme);
+    let tables = compiled.map_or_else(|| Cow::Owned(compile(topology, scheme)), Cow::Borrowed);
     let check = |(scenarios, flag): (Scenarios, &str)| {
         let report = verify_scope(topology, &tables, scenarios.into(), |_, _| {}).ok()?;
         let place = place(topology, &report).filter(|_| !report.is_best_effort)?;

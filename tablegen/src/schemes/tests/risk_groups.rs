@@ -42,14 +42,16 @@ fn one_repair_always_serves(topology: &Topology) -> bool {
 
 #[test]
 fn a_failure_that_one_repair_cannot_cover_is_named() {
-    // From a, the way round b is in the same duct as the link to b.
+    // If a's port to b dies, avoiding the switch b means taking a-c, which is in the same duct.
+    // Avoiding the duct means taking the second link to b. No path avoids both.
     let links = "links:
 - {endpoints: [a, b], srlg: [duct]}
 - {endpoints: [a, c], weight: 2, srlg: [duct]}
 - [a, b, 5]
 - [b, z]
 - [c, z]";
-    let unkept = |settings: &str| unkept_promises(&parse(&format!("{settings}\n{links}"))).concat();
+    let unkept =
+        |settings: &str| unkept_promises(&parse(&format!("{settings}\n{links}")), None).concat();
     assert!(unkept("scheme: ti-lfa").contains("from a to z, under the failure of group duct"));
     assert!(unkept("scheme: ccp").contains("under the failure of switch b"));
     assert_eq!(unkept("scheme: ti-lfa\nprotect: srlg") + &unkept("scheme: fcp"), "");
