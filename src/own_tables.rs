@@ -51,7 +51,8 @@ impl TablesFlag {
         Ok(own.unedited.is_none().then_some(own))
     }
 
-    /// The folder's tables or else the scheme's, and what to call them.
+    /// The tables that `--tables` names, or without that flag, those compiled for the topology's
+    /// scheme. They come with the name that reports give them.
     pub(crate) fn or_compiled(&self, topology: &mut Topology) -> Result<(&'static str, Tables)> {
         Ok(match self.apply(topology)? {
             Some(own) => (own.name, own.tables),

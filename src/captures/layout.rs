@@ -77,7 +77,8 @@ pub(super) const KINDS: &[Kind] = &[
     kind(10, "tag", &[field("tag", 2, Meaning::Number), field("hop_list", 2, Meaning::Opaque)]),
 ];
 
-/// The names of the signals, from kind 1 up. Each has a kind, a state and two bytes of port.
+/// Signals are the frames that switches and agents send for themselves, such as hellos. Each has a
+/// kind, a state and two bytes of port. These are the names of the kinds, from 1 up.
 pub(super) const SIGNALS: &[&str] = &[
     "port event",
     "hello",

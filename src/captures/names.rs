@@ -11,7 +11,7 @@ pub(crate) struct Names {
     links: HashMap<u16, String>,
     macs: HashMap<Mac, (String, Option<SwitchId>)>,
     ips: HashMap<IpAddr, String>,
-    /// The switch behind each port that has a link.
+    /// For each port that has a link: the switch at its far end, and that switch's name.
     neighbors: HashMap<End, (SwitchId, String)>,
 }
 

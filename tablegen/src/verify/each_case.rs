@@ -32,7 +32,7 @@ pub struct Case<'a> {
     pub path: Option<(u32, Cost)>,
     /// The cost of the shortest path that is left.
     pub shortest: Option<Cost>,
-    /// Whether it is delivered by way of FCP's slow path.
+    /// Whether the packet arrives only because FCP's slow path computes a detour for it.
     pub via_controller: bool,
 }
 
@@ -73,7 +73,8 @@ pub fn each_case<E>(
     topology.exit_networks().try_for_each(|network| of_network(&network))
 }
 
-/// The report on a sample. A lost case counts for all the links that have failed in it.
+/// Verifies a random sample of the cases in place of all. In [`Report::unprotected`], a lost case
+/// counts against every link that is down in it, even one that the packet never met.
 pub fn verify_sample(topology: &Topology, tables: &Tables, scope: Scope, sample: Sample) -> Report {
     let of_network = |topology: &Topology| {
         let network = Network::new(topology, tables);

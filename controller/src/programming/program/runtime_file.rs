@@ -42,7 +42,8 @@ struct File<'a> {
     clone_session_entries: Vec<&'a RawValue>,
 }
 
-/// Values stay as they are typed, since `serde_json::Value` would round one of 128 bits.
+/// One of a file's `table_entries`. Its values are kept as the file's text, since `serde_json::Value`
+/// would round an IPv6 address that is written as an integer.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Listed<'a> {

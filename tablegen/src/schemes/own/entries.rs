@@ -54,7 +54,8 @@ impl<'a> TablesBuilder<'a> {
         self.plain.entries(switch).filter(|entry| Self::is_wiring(entry.table)).collect()
     }
 
-    /// Adds an entry of any other table, or replaces the one with its key.
+    /// Adds an entry to one of the tables that have a `bank` in their key, or replaces the entry that
+    /// has the same key.
     pub fn insert(&mut self, switch: SwitchId, mut entry: Entry) -> Result<(), String> {
         let bank = MapUse::FIRST.version % 2;
         if entry.match_field(BANK) != Some(bank) {

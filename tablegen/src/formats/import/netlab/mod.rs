@@ -110,7 +110,8 @@ pub(in crate::formats) fn read(root: &Node, problems: &mut Problems) -> Result<D
 }
 
 impl Lab {
-    /// Adds the nodes and links of the file itself, or of a component under a prefix.
+    /// Adds the nodes and links of `part`, which is the whole file or a component that a node includes.
+    /// In a component, each name starts with `prefix`: the node x in the node pod1 is `pod1_x`.
     fn add(
         &mut self,
         root: &Node,
