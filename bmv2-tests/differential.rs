@@ -9,7 +9,7 @@ use tablegen::{End, Header, Mac, Port, Scheme};
 use crate::edge::{arp, ndp};
 use crate::support::fabric::{Drop, Fabric};
 use crate::support::frames;
-use crate::support::machine::eventually;
+use crate::support::machine::eventually_equal;
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
@@ -116,9 +116,10 @@ pub(crate) fn both_switches_do_the_same_with_seeded_frames(target: Target) {
             } else {
                 theirs.switches.send(into, &frame);
                 let expected = counters(&ours, into.switch);
-                eventually(&format!("{frame:02x?} into {into:?} is dropped alike"), || {
+                let what = format!("{frame:02x?} into {into:?} is dropped alike");
+                eventually_equal(&what, &expected, || {
                     assert_eq!(theirs.switches.receive(Duration::ZERO), None);
-                    counters(&theirs, into.switch) == expected
+                    counters(&theirs, into.switch)
                 });
                 dropped += 1;
             }

@@ -1,5 +1,6 @@
 //! The machine's tools, and processes that end with the test.
 
+use std::fmt::Debug;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output};
@@ -193,14 +194,26 @@ pub(crate) fn stderr(output: &Output) -> String {
 /// It pauses for twice as long as asking took. A condition that starts a process, as `status` does,
 /// would otherwise keep a core busy.
 #[track_caller]
-pub(crate) fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
+pub(crate) fn eventually(what: &str, condition: impl FnMut() -> bool) {
+    eventually_equal(what, &true, condition);
+}
+
+/// Waits for a value, and shows the last one if it never comes.
+#[track_caller]
+pub(crate) fn eventually_equal<T: PartialEq + Debug>(
+    what: &str,
+    expected: &T,
+    mut read: impl FnMut() -> T,
+) {
     let deadline = Instant::now() + Duration::from_secs(60);
-    let mut asked = Instant::now();
-    while !condition() {
-        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+    loop {
+        let (asked, found) = (Instant::now(), read());
+        if found == *expected {
+            return;
+        }
+        assert!(asked < deadline, "gave up waiting until {what}: {found:?} is not {expected:?}");
         let [shortest, longest] = [2, 100].map(Duration::from_millis);
         thread::sleep((2 * asked.elapsed()).clamp(shortest, longest));
-        asked = Instant::now();
     }
 }
 
