@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use controller::port_event;
 use fastrand::Rng;
-use tablegen::{End, Header, Mac, Port, Scheme};
+use tablegen::{End, Header, Host, Mac, Port, Scheme};
 
 use crate::edge::{arp, ndp};
 use crate::support::fabric::{Drop, Fabric};
@@ -19,9 +19,8 @@ prefixes: [{prefix: 128.0.0.0/1, via: h3}, {prefix: '2000::/3', via: [h4, h1]}]"
 const FRAMES_PER_SCHEME: usize = 1200;
 
 /// A frame of any kind that the pipeline knows, now and then damaged.
-pub(crate) fn frame(rig: &Rig, rng: &mut Rng) -> Vec<u8> {
-    let hosts = rig.topology.hosts();
-    let [from, to] = [(); 2].map(|()| rng.choice(hosts).unwrap());
+pub(crate) fn frame(rig: &Rig, from: &Host, rng: &mut Rng) -> Vec<u8> {
+    let to = rng.choice(rig.topology.hosts()).unwrap();
     let links: Vec<_> = rig.topology.links().map(|(id, _)| id).collect();
     let payload: Vec<u8> = (0..rng.usize(..40)).map(|_| rng.u8(..)).collect();
     let datagram = rig.datagram(from, to, rng.usize(..2), &payload);
@@ -105,7 +104,11 @@ pub(crate) fn both_switches_do_the_same_with_seeded_frames(target: Target) {
                 ours.set_link(*link, is_up);
                 theirs.set_link(*link, is_up);
             }
-            let (into, mut frame) = (*rng.choice(&ports).unwrap(), frame(&ours, &mut rng));
+            // A switch may send an ICMP error after the next link event has overtaken it. With a
+            // sender on the same switch, no link has a say in that error's way.
+            let into = *rng.choice(&ports).unwrap();
+            let sender = topology.hosts().iter().find(|host| host.at.switch == into.switch);
+            let mut frame = frame(&ours, sender.unwrap(), &mut rng);
             if frame[0] == 2 && rng.u8(..10) > 0 {
                 frame[..6].copy_from_slice(&topology.switch(into.switch).mac.0);
             }

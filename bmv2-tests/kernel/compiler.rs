@@ -66,7 +66,9 @@ pub(crate) fn our_program_does_the_same_with_random_entries(_: Target) {
         pair.write(&deletions.chain(insertions).collect::<Vec<_>>());
 
         for _ in 0..1000 {
-            let (mut port, mut frame) = (*rng.choice(&ports).unwrap(), frame(&rig, &mut rng));
+            let mut port = *rng.choice(&ports).unwrap();
+            let sender = rng.choice(rig.topology.hosts()).unwrap();
+            let mut frame = frame(&rig, sender, &mut rng);
             if rng.u8(..20) == 0 {
                 frame = controller::port_event(tablegen::Port(port), rng.u8(..3) > 0);
                 port = p4src::AGENT_PORT;
