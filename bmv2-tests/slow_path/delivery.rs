@@ -179,4 +179,5 @@ pub(crate) fn policy_holds_no_packet_up_that_has_a_way(target: Target) {
         }
     }
     assert!(helped > 0 && hosts.misses()[0] > 0);
+    assert!(!lab.stderr().contains("does not answer"), "{}", lab.stderr());
 }

@@ -168,6 +168,7 @@ class Failures:
             self.wait_for_agents(changed)
 
     def wait_for_agents(self, cables: list[Cable]) -> None:
+        told = set()
         for cable in cables:
             # Such a link has no steady state to wait for.
             if cable in self.flapping or (cable.number in self.panel.lossy and self.is_up(cable)):
@@ -180,3 +181,6 @@ class Failures:
             works = self.is_up(cable) and not (is_mute and len(switches) == 2)
             for end in switches:
                 end.node.wait_for_port(end.port, works)
+                told.add(end.node)
+        for switch in told:
+            switch.wait_until_told()

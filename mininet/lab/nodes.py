@@ -13,6 +13,7 @@ from typing import Any
 from mininet.link import Intf, Link
 from mininet.node import Host, Switch
 
+from .agent_port import wait_until_read
 from .description import Description, HostSpec, SwitchSpec
 from .panel import ip_batch
 from .processes import Daemon, LabError, RestartingDaemon, run
@@ -106,6 +107,11 @@ class P4Switch(Switch):  # type: ignore[misc]
         agent.wait_until(lambda: last_report().startswith(wanted), seconds=30)
         if is_up and (report := last_report()).startswith("works"):
             print(f"note: port {port} of {self.spec.name} {report}", file=sys.stderr)
+
+    def wait_until_told(self) -> None:
+        """Waits until the switch has acted on all that its agent has told it."""
+        if self.agent and not wait_until_read(self.spec.interface("agent")):
+            print(f"note: switch {self.spec.name} does not answer its agent", file=sys.stderr)
 
     def stop(self, deleteIntfs: bool = False) -> None:  # noqa: N803, ARG002
         for daemon in (self.agent, self.process):

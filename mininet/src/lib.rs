@@ -36,6 +36,7 @@ macro_rules! embed {
 const SOURCES: &[(&str, &str)] = &embed![
     "run.py",
     "lab/__init__.py",
+    "lab/agent_port.py",
     "lab/coordinator.py",
     "lab/description.py",
     "lab/failures.py",
