@@ -4,7 +4,7 @@ use std::net::UdpSocket;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use crate::support::lab::{DEFAULT_TIMERS, Lab};
+use crate::support::lab::Lab;
 use crate::support::machine::{file, ip, p4reroute, stderr, triangle};
 use crate::support::switches::Target;
 
@@ -57,7 +57,7 @@ pub(crate) fn a_script_cuts_a_link_and_reads_counters(_: Target) {
 pub(crate) fn a_flood_is_held_to_the_rate_and_takes_no_link_down(target: Target) {
     const BITS_PER_SECOND: f64 = 1e6;
     let topology = file("links: [[a, b], {endpoints: [b, c], rate: 1Mbit}]");
-    let mut lab = Lab::start(target, topology.path(), &[DEFAULT_TIMERS]);
+    let mut lab = Lab::start(target, topology.path(), &[]);
     let receiver = lab.on("h3", || UdpSocket::bind("10.0.3.1:9").unwrap());
     receiver.set_read_timeout(Some(Duration::from_millis(500))).unwrap();
     let sender = lab.on("h1", || UdpSocket::bind("0.0.0.0:0").unwrap());

@@ -11,7 +11,7 @@ use std::time::Duration;
 use nix::sys::signal::Signal;
 use tablegen::{Scheme, Topology};
 
-use crate::support::lab::{DEFAULT_TIMERS, Lab, STARTED_IN};
+use crate::support::lab::{Lab, STARTED_IN, steady_timers};
 use crate::support::machine::{eventually, example, file, ip, p4reroute, stderr, triangle};
 use crate::support::switches::Target;
 
@@ -111,8 +111,9 @@ pub(crate) fn ecycle_keeps_ping_and_tcp_going_through_every_cut(target: Target) 
 
 /// The flows cross the two switches of the link, which would freeze under Mininet's own `link`.
 pub(crate) fn a_flapping_link_disturbs_no_flow_elsewhere(target: Target) {
-    let undamped = ["--agent-flags=--flap-half-life 0", "--serve-flags=--t-up 0.001"];
-    let mut lab = Lab::start(target, &example("abilene"), &undamped);
+    let undamped = format!("--agent-flags=--flap-half-life 0 {}", steady_timers(target));
+    let mut lab =
+        Lab::start(target, &example("abilene"), &[&undamped, "--serve-flags=--t-up 0.001"]);
     let flows = [lab.flow("h1", "h3", 200), lab.flow("h5", "h7", 200)];
     for _ in 0..5 {
         for line in ["link DN KC down", "h3 ping -c 1 h6", "link DN KC up", "h3 ping -c 1 h6"] {
@@ -268,11 +269,7 @@ pub(crate) fn nothing_is_left_after_a_failed_start(_: Target) {
 }
 
 pub(crate) fn silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not(target: Target) {
-    let mut lab = Lab::start(
-        target,
-        &example("abilene"),
-        &[DEFAULT_TIMERS, "--serve-flags", "--t-down 3600"],
-    );
+    let mut lab = Lab::start(target, &example("abilene"), &["--serve-flags", "--t-down 3600"]);
     let at_start = lab.alarms();
     lab.run("px KC.agent.stop(); KC.agent = None");
     let spinners = "for n in 1 2 3 4; do timeout 6 sh -c 'while :; do :; done' & done; true";

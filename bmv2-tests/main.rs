@@ -389,7 +389,8 @@ fn main() {
             slow_path::limits::a_flood_of_misses_is_limited_and_takes_no_link_down,
             lab::a_flapping_link_disturbs_no_flow_elsewhere,
             lab::silent_failures_are_caught_and_a_dead_agent_or_a_busy_machine_is_not,
-            detection::silence::the_default_timers_hold_under_load_and_find_a_one_way_failure,
+            detection::silence::the_default_timers_find_a_one_way_failure,
+            detection::silence::load_takes_no_link_down,
         ],
         [Builtin, Bmv2, Xdp], [Need::Namespaces, Need::Mininet, Need::Nftables] => [
             detection::loss::a_lossy_link_is_left_unless_it_is_the_only_way_and_returns,

@@ -12,7 +12,7 @@ use super::{metric, start, wait_for_status};
 use crate::support::coordinator::Coordinator;
 use crate::support::fabric::Fabric;
 use crate::support::frames::tagged;
-use crate::support::lab::{Lab, shared_timers};
+use crate::support::lab::{Lab, steady_timers};
 use crate::support::machine::{Process, eventually, ip, p4reroute};
 use crate::support::rig::Rig;
 use crate::support::switches::{Target, interface};
@@ -37,7 +37,7 @@ pub(crate) fn an_exit_that_stops_forwarding_is_left_and_one_that_never_has_is_na
     let yaml = "links: [[a, b], [b, c], [c, d], [d, a]]
 hosts: {h1: {switch: a}, h2: {switch: b, bfd: true}, h3: {switch: c, bfd: true}}
 prefixes: [{prefix: 192.0.2.0/24, via: h2, backup: h3}]";
-    let mut lab = start(target, yaml, shared_timers(target), "");
+    let mut lab = start(target, yaml, steady_timers(target), "");
     for exit in ["h2", "h3"] {
         lab.on(exit, || ip(&format!("address add {BEYOND} dev lo")));
         set_forwarding(&mut lab, exit, exit == "h2");

@@ -5,7 +5,7 @@ use std::fs;
 use serde_json::{Value, json};
 
 use super::{metric, start, wait_for_status};
-use crate::support::lab::shared_timers;
+use crate::support::lab::steady_timers;
 use crate::support::machine::{eventually, stderr};
 use crate::support::switches::Target;
 
@@ -13,7 +13,7 @@ use crate::support::switches::Target;
 const SQUARE: &str = "links: [[a, b], [b, c, 7], [c, d], [d, a], [a, c]]";
 
 pub(crate) fn swapped_cables_are_not_used_and_are_named_and_discovered(target: Target) {
-    let mut lab = start(target, SQUARE, shared_timers(target), "");
+    let mut lab = start(target, SQUARE, steady_timers(target), "");
     let wrong = lab.logs.path().join("lab-topology.yaml").display().to_string();
     for (plug, cable) in [("cable0-0", "cable3"), ("cable3-1", "cable0")] {
         lab.run(&format!("px net.panel.node.cmd('ip link set {plug} master {cable}')"));

@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 
 use super::{DETOUR, DIRECT, TRIANGLE, metric, start, wait_for_status, wait_for_way};
-use crate::support::lab::shared_timers;
+use crate::support::lab::steady_timers;
 use crate::support::machine::eventually;
 use crate::support::switches::Target;
 
 /// No coordinator runs, and only hellos cross the link when it turns lossy.
 pub(crate) fn a_lossy_link_is_left_unless_it_is_the_only_way_and_returns(target: Target) {
-    let mut lab = start(target, TRIANGLE, shared_timers(target), "");
+    let mut lab = start(target, TRIANGLE, steady_timers(target), "");
     lab.run("stop-controller");
     lab.run("fail a b --loss 30 --one-way");
     eventually("both ends avoid it", || {

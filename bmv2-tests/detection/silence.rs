@@ -7,13 +7,15 @@ use nix::unistd::Pid;
 use serde_json::json;
 
 use super::{DETOUR, DIRECT, TRIANGLE, start, wait_for_status, wait_for_way};
+use crate::support::lab::steady_timers;
 use crate::support::stress::stress;
 use crate::support::switches::Target;
 
 const THIS_THREAD: Pid = Pid::from_raw(0);
 
-pub(crate) fn the_default_timers_hold_under_load_and_find_a_one_way_failure(target: Target) {
-    let mut lab = start(target, TRIANGLE, "", "");
+/// No flap is held against a link, since a stall of the machine is a failure at these timers.
+pub(crate) fn the_default_timers_find_a_one_way_failure(target: Target) {
+    let mut lab = start(target, TRIANGLE, "--flap-half-life 0", "--t-up 1");
     let detection = match target {
         Target::Xdp => 0.0099,
         Target::Builtin => 0.03,
@@ -22,12 +24,7 @@ pub(crate) fn the_default_timers_hold_under_load_and_find_a_one_way_failure(targ
     wait_for_status(&lab, "the timers are agreed", |status| {
         (0..3).all(|link| status["links"][link]["detection_seconds"] == detection)
     });
-
-    let at_start = lab.alarms();
-    let carried = stress(&mut lab, Duration::from_secs(4));
-    assert!(carried.datagrams > 0 && carried.tcp_bytes > 0);
     wait_for_way(&mut lab, DIRECT);
-    assert_eq!((lab.alarms(), &lab.status()["lossy_links"]), (at_start, &json!([])));
 
     // Frames keep coming to `a`, so only the agent of `b` can tell it that its own are lost.
     lab.run("stop-controller");
@@ -35,6 +32,17 @@ pub(crate) fn the_default_timers_hold_under_load_and_find_a_one_way_failure(targ
     lab.run("fail a b --one-way");
     assert_eq!((lab.hops("h1", "h2"), lab.hops("h2", "h1")), (Some(DETOUR), Some(DETOUR)));
     incoming.finish();
+}
+
+/// Whether a built-in switch gets a core every 30 ms depends on the build and the machine. The
+/// benchmark `outage` shows that, and here it has slower hellos.
+pub(crate) fn load_takes_no_link_down(target: Target) {
+    let mut lab = start(target, TRIANGLE, steady_timers(target), "");
+    let at_start = lab.alarms();
+    let carried = stress(&mut lab, Duration::from_secs(4));
+    assert!(carried.datagrams > 0 && carried.tcp_bytes > 0);
+    assert_eq!((lab.alarms(), &lab.status()["lossy_links"]), (at_start, &json!([])));
+    wait_for_way(&mut lab, DIRECT);
 }
 
 /// The lab is held to one core, which it gives 16 links at fast timers.

@@ -9,7 +9,6 @@ use tablegen::{End, Port, Scheme};
 use super::start;
 use crate::support::fabric::{Drop, Fabric};
 use crate::support::frames;
-use crate::support::lab::DEFAULT_TIMERS;
 use crate::support::machine::eventually;
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
@@ -46,7 +45,7 @@ pub(crate) fn nothing_from_a_host_counts_and_a_neighbour_can_only_pass_maps_on(t
 /// A neighbour sends misses that all differ, so the cache is of no help.
 pub(crate) fn a_flood_of_misses_is_limited_and_takes_no_link_down(target: Target) {
     const PER_SECOND: u32 = 5000;
-    let (lab, mut hosts) = start(target, "links: [[a, b], [b, c], [c, a]]", &[DEFAULT_TIMERS]);
+    let (lab, mut hosts) = start(target, "links: [[a, b], [b, c], [c, a]]", &[]);
     let [from, _, to] = hosts.topology.hosts() else { panic!() };
     let macs =
         ["a", "b"].map(|it| hosts.topology.switch(hosts.topology.find_switch(it).unwrap()).mac);

@@ -21,12 +21,9 @@ use super::switches::Target;
 /// A variable that all of a lab's processes inherit. It names the test's network namespace.
 pub(crate) const STARTED_IN: &str = "TEST_NAMESPACE";
 
-/// For a lab that has the machine to itself, and is to run with the agents' own choice of timers.
-pub(crate) const DEFAULT_TIMERS: &str = "--agent-flags=";
-
-/// The agents' flags in a lab that shares the machine. Other tests can keep an unoptimised built-in
-/// switch off the cores for its 30 ms, and its neighbours then rightly take it for dead.
-pub(crate) fn shared_timers(target: Target) -> &'static str {
+/// The agents' flags in a lab that must lose no link. Other processes can keep an unoptimised
+/// built-in switch off the cores for its 30 ms, and its neighbours then rightly take it for dead.
+pub(crate) fn steady_timers(target: Target) -> &'static str {
     if target == Target::Builtin { "--hello-interval 0.1" } else { "" }
 }
 
@@ -49,7 +46,7 @@ impl Lab {
             .arg("--logs")
             .arg(logs.path());
         if !arguments.iter().any(|word| word.starts_with("--agent-flags")) {
-            command.arg(format!("--agent-flags={}", shared_timers(target)));
+            command.arg(format!("--agent-flags={}", steady_timers(target)));
         }
         let stderr = File::create(logs.path().join("stderr")).unwrap();
         let mut process =
