@@ -81,14 +81,15 @@ fn trial(name: &str, target: Target, needs: &[Need], test: fn(Target)) -> Trial 
     } else {
         Load::Light
     };
-    Trial::ignorable_test(format!("{}::{name}", target.name()), move || {
-        let _turn = Turn::wait_for(load);
+    let name = format!("{}::{name}", target.name());
+    Trial::ignorable_test(name.clone(), move || {
+        let turn = Turn::wait_for(load);
         match machine::lacks(&needs) {
             Some(reason) if is_required => return Err(reason.into()),
             Some(reason) => return Ok(Completion::ignored_with(reason)),
             None if needs.contains(&Need::Soak) => machine::isolated(move || test(target)),
-            None if needs.is_empty() => turns::limited(move || test(target)),
-            None => turns::limited(move || machine::isolated(move || test(target))),
+            None if needs.is_empty() => turn.run(&name, move || test(target)),
+            None => turn.run(&name, move || machine::isolated(move || test(target))),
         }
         Ok(Completion::Completed)
     })

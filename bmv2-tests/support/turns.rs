@@ -3,6 +3,8 @@
 //! Most tests carry one frame at a time, and spend their time waiting for it, so they can share the
 //! cores. A lab has timers, and BMv2 drops packets when it is starved, so labs share less.
 
+use std::panic::UnwindSafe;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Condvar, Mutex};
 use std::time::Duration;
@@ -33,6 +35,24 @@ impl Turn {
         *FREED.wait_while(FREE.lock().unwrap(), |free| *free < share).unwrap() -= share;
         Self(share)
     }
+
+    /// Runs a test. Real switches and agents have real timers, and a virtual machine that stalls can
+    /// fail a sound test. So with `SECOND_ATTEMPTS=N`, the first N tests that fail run once more, each
+    /// with the machine to itself. One that then passes is named, with its first failure.
+    pub(crate) fn run(self, name: &str, test: impl FnOnce() + Copy + Send + UnwindSafe + 'static) {
+        static FAILURES: AtomicUsize = AtomicUsize::new(0);
+        let Err(cause) = panic::catch_unwind(move || limited(test)) else { return };
+        let allowed = std::env::var("SECOND_ATTEMPTS").map_or(0, |count| count.parse().unwrap());
+        if FAILURES.fetch_add(1, Ordering::Relaxed) >= allowed {
+            panic::resume_unwind(cause);
+        }
+        drop(self);
+        let _alone = Self::wait_for(Load::WholeMachine);
+        limited(test);
+        let text = cause.downcast_ref::<String>().map(String::as_str);
+        let why = text.or(cause.downcast_ref::<&str>().copied()).unwrap_or_default();
+        println!("second attempt: {name}: {:.200}", why.replace('\n', " "));
+    }
 }
 
 impl Drop for Turn {
@@ -43,7 +63,7 @@ impl Drop for Turn {
 }
 
 /// Runs a test, and fails it if it hangs. It would otherwise keep its turn, and stop all the others.
-pub(crate) fn limited(test: impl FnOnce() + Send + 'static) {
+fn limited(test: impl FnOnce() + Send + 'static) {
     const LIMIT: Duration = Duration::from_secs(600);
     let (running, ended) = mpsc::channel::<()>();
     let thread = thread::spawn(move || {
