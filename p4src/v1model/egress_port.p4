@@ -34,13 +34,23 @@ control Steer(inout headers_t hdr, inout metadata_t meta) {
 }
 
 // Where it goes instead. A packet in a tunnel is on a cycle, and gets no second repair.
-control Divert(inout headers_t hdr, inout metadata_t meta) {
+// `may_retry` is set if the packet is to have another pass, should its port be dead after this one.
+control Divert(inout headers_t hdr, inout metadata_t meta, out bool may_retry) {
     apply {
         port_t dead_port = meta.egress_port;
+        bool is_doubtful = false;
+        bool awaits_own_destination = false;
         if (meta.hop_list != NO_LIST || hdr.tag.isValid()) {
             ListRepair.apply(meta);
-        } else if (meta.is_marked == 0 && !hdr.gre.isValid() && !HAS_LONG_FCP(hdr)) {
+        } else if (hdr.gre.isValid() || HAS_LONG_FCP(hdr)) {
+            // No table has a repair for it.
+        } else if (meta.is_marked == 1) {
+            // A node segment has been routed in place of the destination. The next pass is without it.
+            awaits_own_destination = hdr.segments.isValid();
+            SecondRepair.apply(hdr, meta);
+        } else {
             MarkRepair.apply(meta);
+            DoubtRepair.apply(meta, is_doubtful);
             if (hdr.cost.isValid()) {
                 CostRepair.apply(hdr, meta);
             } else {
@@ -56,7 +66,13 @@ control Divert(inout headers_t hdr, inout metadata_t meta) {
             LocalRepair.apply(hdr, meta, dead_port);
         }
         if (meta.repair == NOT_REPAIRED) {
-            meta.drop_reason = DROP_NO_REPAIR;
+            may_retry = awaits_own_destination;
+            if (!may_retry) {
+                meta.drop_reason = DROP_NO_REPAIR;
+            }
+        } else {
+            may_retry = is_doubtful || meta.repair == REPAIRED_BY_FCP
+                || (meta.repair == REPAIRED_BY_BACKUP && meta.hop_list != NO_LIST);
         }
     }
 }
@@ -119,16 +135,19 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
             Forbid.apply(meta, is_down);
         }
         if (is_down == 1) {
-            Divert.apply(hdr, meta);
+            bool may_retry;
+            Divert.apply(hdr, meta, may_retry);
             if (meta.is_cached) {
                 detour_used.count((bit<32>) meta.slot);
             }
             real_port = meta.egress_port;
             FindTrunkOfRepair.apply(real_port);
             ReadPortState.apply(meta, real_port, is_down);
-            if (is_down == 1 && (meta.repair == REPAIRED_BY_FCP
-                    || (meta.repair == REPAIRED_BY_BACKUP && meta.hop_list != NO_LIST))) {
+            if (is_down == 1 && may_retry) {
                 // There is another port to try, and a table can be applied only once in a pass.
+                if (hdr.segments.isValid()) {
+                    PopRepair.apply(hdr);
+                }
                 meta.recirculating = true;
                 meta.resuming = true;
                 meta.resume_port = meta.egress_port;

@@ -9,7 +9,7 @@ end
 
 -- What filters can name. A field of a header that holds one value is added under its own name.
 local fields = {
-    marked = ProtoField.bool("p4reroute.marked", "Marked: no further repair", 8, nil, MARK),
+    marked = ProtoField.bool("p4reroute.marked", "Marked: no further ordinary repair", 8, nil, MARK),
     kind = ProtoField.uint8("p4reroute.kind", "Kind", base.DEC, kind_names, MARK - 1),
     map = ProtoField.uint8("p4reroute.map", "Map version"),
     type = ProtoField.uint16("p4reroute.type", "EtherType of what follows", base.HEX),

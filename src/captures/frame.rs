@@ -225,7 +225,7 @@ impl fmt::Display for Header {
             f,
             "map {}{}",
             self.map,
-            if self.marked { ", marked: no further repair" } else { "" }
+            if self.marked { ", marked: no further ordinary repair" } else { "" }
         )
     }
 }

@@ -193,7 +193,7 @@ impl fmt::Display for Report<'_> {
                     .then(|| "against policy: from a peer or provider to another".into()),
             );
             lines.extend(hop.header.as_ref().map(|header| format!("leaves with {header}")));
-            lines.extend(hop.marked.then(|| "leaves marked: no further repair".into()));
+            lines.extend(hop.marked.then(|| "leaves marked: no further ordinary repair".into()));
             if index + 1 == self.hops.len() {
                 lines.extend(self.drop_reason.map(|reason| format!("dropped: {reason}")));
             }

@@ -34,15 +34,15 @@ pub(crate) struct NextHop {
 }
 
 impl NextHop {
-    fn params(self, numbering: &Numbering) -> [(&'static str, Value); 2] {
+    pub(super) fn params(self, numbering: &Numbering) -> [(&'static str, Value); 2] {
         [("port", self.port.into()), ("cost", self.cost.value(numbering))]
     }
 
-    fn read(entry: &Entry) -> Option<Self> {
+    pub(super) fn read(entry: &Entry) -> Option<Self> {
         Some(Self { port: entry.param("port")?, cost: entry.param("cost")? })
     }
 
-    fn forwarding(self) -> Forwarding {
+    pub(super) fn forwarding(self) -> Forwarding {
         (self.port, Some(RepairHeader::Cost(self.cost)))
     }
 }

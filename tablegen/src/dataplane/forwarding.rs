@@ -13,7 +13,7 @@ use super::slow_path::CachedRows;
 use super::{
     DestinationTables, DropReason, Forwarding, MapView, NO_REPAIR, NO_ROUTE, Observer,
     RepairHeader, Segment, costs, cycles, exits, hop_lists, interface_routes, last_repairs,
-    not_via, policy, router, segments, source_routes, tunnels,
+    not_via, policy, router, second_repairs, segments, source_routes, tunnels,
 };
 use crate::{End, Port, SwitchId};
 
@@ -37,7 +37,7 @@ pub(crate) struct Arrival {
     /// `None` if no row can match on it.
     pub(crate) ingress_port: Option<Port>,
     pub(crate) header: Option<RepairHeader>,
-    /// Whether it has had its last repair.
+    /// Whether it has had its last ordinary repair.
     pub(crate) is_marked: bool,
 }
 
@@ -49,12 +49,20 @@ pub(crate) struct Choice {
     pub(crate) packet: Arrival,
     /// Whether the port is a replacement for a dead one.
     pub(crate) is_repair: bool,
+    /// Whether it is a repair that may be followed by a second one at this switch.
+    pub(crate) is_doubtful: bool,
 }
 
 impl Choice {
     #[inline(always)]
+    pub(crate) fn first(port: Port, packet: Arrival) -> Self {
+        Self { port, packet, is_repair: false, is_doubtful: false }
+    }
+
+    #[inline(always)]
     pub(crate) fn repair((port, header): Forwarding, is_marked: bool) -> Self {
-        Self { port, packet: Arrival { ingress_port: None, header, is_marked }, is_repair: true }
+        let packet = Arrival { ingress_port: None, header, is_marked };
+        Self { is_repair: true, ..Self::first(port, packet) }
     }
 }
 
@@ -101,7 +109,7 @@ impl Pass<'_> {
             (port, None) => (port, costs::write(self.map, self.end(port), observer)),
             forwarding => forwarding,
         };
-        Ok(Choice { port, packet: Arrival { header, ..packet }, is_repair: false })
+        Ok(Choice::first(port, Arrival { header, ..packet }))
     }
 
     /// Keeps a packet on its detour, or takes its header off where the detour ends.
@@ -164,8 +172,8 @@ impl Pass<'_> {
         policy::forbids(towards, self.end(port), observer)
     }
 
-    /// What the switch tries when the port of `failed` is dead: the P4 control `Divert`. Only FCP
-    /// and lists of next hops repair a repair, and repair headers never nest.
+    /// What the switch tries when the port of `failed` is dead: the P4 control `Divert`. Only FCP,
+    /// lists of next hops and second backups repair a repair, and repair headers never nest.
     #[inline(always)]
     pub(crate) fn divert(
         self,
@@ -179,8 +187,11 @@ impl Pass<'_> {
             (Some(RepairHeader::Tag(tagged)), _) => {
                 hop_lists::repair(map, dead, tagged, observer).map(Repair::Precomputed)
             }
-            (_, None) if failed.is_repair => return Err(REPAIR_DOWN),
-            _ if is_marked => None,
+            (_, None) if failed.is_repair && !failed.is_doubtful => return Err(REPAIR_DOWN),
+            _ if is_marked => {
+                let second = second_repairs::repair(map, dead, header, observer);
+                return Ok(Diversion::To(Choice::repair(second.ok_or(NO_REPAIR)?, true)));
+            }
             (_, Some(list)) => failure_lists::repair(map, dead, list, observer),
             (Some(RepairHeader::Cost(_)), _) => {
                 costs::repair(map, dead, observer).map(Repair::Precomputed)
@@ -197,9 +208,12 @@ impl Pass<'_> {
                 }),
         };
         let repair = repair.ok_or(NO_REPAIR)?;
-        let is_marked = last_repairs::marks(map, dead, observer);
+        let is_doubtful = second_repairs::doubts(map, dead, observer);
+        let is_marked = last_repairs::marks(map, dead, observer) || is_doubtful;
         Ok(match repair {
-            Repair::Precomputed(forwarding) => Diversion::To(Choice::repair(forwarding, is_marked)),
+            Repair::Precomputed(forwarding) => {
+                Diversion::To(Choice { is_doubtful, ..Choice::repair(forwarding, is_marked) })
+            }
             Repair::AskController => {
                 Diversion::ToController { failures: failures.unwrap_or_default(), is_marked }
             }
@@ -210,7 +224,7 @@ impl Pass<'_> {
     #[inline(always)]
     pub(crate) fn depart(
         self,
-        Choice { port, packet, is_repair }: Choice,
+        Choice { port, packet, is_repair, .. }: Choice,
         observer: &mut impl Observer,
     ) -> Departure {
         let (map, from) = (self.map, self.end(port));

@@ -31,6 +31,7 @@ pub(crate) mod prefixes;
 mod reading;
 pub(crate) mod router;
 pub(crate) mod routing;
+pub(crate) mod second_repairs;
 pub(crate) mod segments;
 pub(crate) mod slow_path;
 pub(crate) mod source_routes;
@@ -84,6 +85,7 @@ pub(crate) const MECHANISMS: &[&Mechanism] = &[
     &policy::MECHANISM,
     &interface_routes::MECHANISM,
     &last_repairs::MECHANISM,
+    &second_repairs::MECHANISM,
     &segments::MECHANISM,
     &not_via::MECHANISM,
     &hop_lists::MECHANISM,
@@ -122,6 +124,9 @@ table_set! {
         detour_ends: interface_routes::DetourEnd => Indexed,
         last_repairs: last_repairs::LastRepair => Indexed,
         segment_backups: segments::SegmentBackup => Indexed,
+        doubtful_repairs: second_repairs::DoubtfulRepair,
+        second_segment_backups: second_repairs::SecondSegmentBackup,
+        second_cost_backups: second_repairs::SecondCostBackup,
         not_via_backups: not_via::NotViaBackup => Indexed,
         list_routes: hop_lists::ListRoute => Indexed,
         list_backups: hop_lists::ListBackup => Indexed,

@@ -15,7 +15,7 @@ pub(super) struct Packet {
     /// Whether it has gone to a peer or a customer since its source or its last repair. Policy
     /// then lets it go only to customers.
     pub(super) is_downhill: bool,
-    /// Whether it has had its last repair.
+    /// Whether it has had its last ordinary repair.
     pub(super) is_marked: bool,
 }
 
@@ -42,15 +42,16 @@ pub(super) struct Attempt {
     /// Whether the switch uses the new map of a transition.
     pub(super) is_updated: bool,
     pub(super) is_repair: bool,
+    pub(super) is_doubtful: bool,
     pub(super) via_controller: bool,
 }
 
 impl Attempt {
     #[inline(always)]
     pub(super) fn choice(&self) -> Choice {
-        let Self { hop, ingress_port, header, is_marked, is_repair, .. } = *self;
+        let Self { hop, ingress_port, header, is_marked, is_repair, is_doubtful, .. } = *self;
         let packet = Arrival { ingress_port, header, is_marked };
-        Choice { port: hop.from.port, packet, is_repair }
+        Choice { port: hop.from.port, packet, is_repair, is_doubtful }
     }
 
     /// Whether an AS would pass the packet from a peer or a provider to another peer or provider.

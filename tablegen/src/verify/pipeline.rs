@@ -293,7 +293,7 @@ impl<'a> Pipeline<'a> {
     fn attempt(
         &self,
         switch: SwitchId,
-        Choice { port, packet, is_repair }: Choice,
+        Choice { port, packet, is_repair, is_doubtful }: Choice,
         is_updated: bool,
     ) -> Result<Attempt, DropReason> {
         let topology = self.network.topology;
@@ -307,6 +307,7 @@ impl<'a> Pipeline<'a> {
             is_marked: packet.is_marked,
             is_updated,
             is_repair,
+            is_doubtful,
             via_controller: false,
         })
     }

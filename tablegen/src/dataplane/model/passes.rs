@@ -110,7 +110,7 @@ impl Visit<'_> {
                 return self.follow_long(pass, (shim, long), exit.destination);
             }
             let choice = match self.start {
-                Start::Resuming(port) => Choice { port, packet, is_repair: false },
+                Start::Resuming(port) => Choice::first(port, packet),
                 _ => pass.steer(packet, ordinary, &mut ())?,
             };
             match self.is_dead(choice.port) || pass.forbids(rows, choice.port, &mut ()) {
@@ -223,10 +223,22 @@ impl Visit<'_> {
         if self.packet.tunnel.is_some() {
             return Err(NO_REPAIR);
         }
+        let arrived = self.packet;
         let with_shim = |header, is_marked| {
             let shim = Shim { version: map.version, is_marked, header, long: None };
-            Packet { shim: Some(shim), ..self.packet }
+            Packet { shim: Some(shim), ..arrived }
         };
+        // Segments come off before a second repair, which needs the packet's own destination.
+        let retry = |Choice { port, packet, .. }| {
+            let header = packet.header.filter(|it| !matches!(it, RepairHeader::Segments(_)));
+            Ok(Ending::Recirculates(Start::Resuming(port), with_shim(header, true)))
+        };
+        if let Arrival { header: Some(RepairHeader::Segments(_)), is_marked: true, .. } =
+            failed.packet
+        {
+            self.hop.dead_ports.pop();
+            return retry(failed);
+        }
         let choice = match pass.divert(failed, &mut ())? {
             Diversion::To(choice) => choice,
             Diversion::ToController { failures, is_marked } => {
@@ -235,6 +247,9 @@ impl Visit<'_> {
                 return Ok(Ending::Done(Outcome::AsksController { version, miss, packet }));
             }
         };
+        if choice.is_doubtful && !(self.is_up)(choice.port) {
+            return retry(choice);
+        }
         let has_list = matches!(choice.packet.header, Some(RepairHeader::Tag(_)));
         let is_fcp = matches!(choice.packet.header, Some(RepairHeader::Fcp(_)));
         if (is_fcp || has_list) && !(self.is_up)(choice.port) {
