@@ -35,6 +35,7 @@ mod probe;
 mod programs;
 mod push;
 mod repair;
+mod risk_groups;
 mod router;
 mod routes;
 mod runner;
@@ -174,6 +175,7 @@ fn main() {
             repair::pinned_routes_are_followed_and_protected,
             repair::fcp_gets_past_several_dead_ports_and_then_asks_the_controller,
             repair::the_ttl_ends_firs_double_failure_loop,
+            risk_groups::a_second_repair_leads_round_a_group_wherever_it_is_met_again,
             load::each_links_packets_and_the_switches_counters_are_as_load_says,
             ccp::sunnyvale_and_denver_carry_the_papers_costs,
             ccp::without_costs_the_same_packet_loops,

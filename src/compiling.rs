@@ -3,7 +3,7 @@
 use std::fs;
 
 use anyhow::{Result, bail};
-use tablegen::{Tables, Topology, compile, estimated_entries, unkept_promises};
+use tablegen::{Tables, Topology, compile, estimated_entries, unkept_promise};
 
 use crate::output::{self, grouped};
 use crate::progress::Progress;
@@ -52,10 +52,10 @@ fn memory() -> Option<u64> {
     [machine, container, process].into_iter().flatten().min()
 }
 
-/// Warns of each kind of failure that the scheme usually survives, and here does not.
-pub(crate) fn warn_of_unkept_promises(topology: &Topology, compiled: Option<&Tables>) {
+/// Warns of the risk groups that the scheme usually survives, and here does not.
+pub(crate) fn warn_of_unkept_promise(topology: &Topology, compiled: Option<&Tables>) {
     let checking = Progress::start("Checking risk groups");
-    let unkept = unkept_promises(topology, compiled);
+    let unkept = unkept_promise(topology, compiled);
     drop(checking);
     unkept.iter().for_each(output::warning);
 }

@@ -88,7 +88,7 @@ impl Args {
     pub(crate) fn run(self) -> Result<Verdict> {
         let (folder, (topology, mut file)) =
             (self.state.path()?, self.network.load_with_map_file()?);
-        crate::compiling::warn_of_unkept_promises(&topology, None);
+        crate::compiling::warn_of_unkept_promise(&topology, None);
         if self.dry_run {
             file.is_forced = self.terms.force;
             let preview = args::runtime()?.block_on(controller::preview(&folder, file));

@@ -62,7 +62,7 @@ pub use topology::{
 };
 pub use upgrades::upgrade_order;
 #[doc(hidden)]
-pub use verify::{Case, Sample, Towards, each_case, unkept_promises, verify_sample};
+pub use verify::{Case, Sample, Towards, each_case, unkept_promise, verify_sample};
 pub use verify::{
     Culprit, Example, Failures, Outcome, Probe, Report, Scenarios, Scope, Step, Stretch,
     TooManyCases, Trace, Transition, trace, trace_probe, verify, verify_by_destination,

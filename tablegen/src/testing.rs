@@ -57,6 +57,18 @@ pub(crate) fn awkward_networks() -> impl Strategy<Value = Topology> {
     })
 }
 
+/// A link is in none of three groups, or in one or two.
+pub(crate) fn networks_with_groups() -> impl Strategy<Value = Topology> {
+    (configured_networks(), any::<u64>()).prop_map(|(mut topology, seed)| {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        for link in &mut topology.links {
+            let groups = ["duct", "bridge", "card"].into_iter().filter(|_| rng.u8(..6) == 0);
+            link.risk_groups = groups.map(String::from).collect();
+        }
+        topology
+    })
+}
+
 /// Those networks under any settings, with random pins that do not loop.
 pub(crate) fn configured_networks() -> impl Strategy<Value = Topology> {
     let pins = prop::collection::vec((any::<usize>(), any::<usize>(), 1..8_u8), 0..12);

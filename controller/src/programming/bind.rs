@@ -97,6 +97,9 @@ mod tests {
         examples.push(Topology::parse("", b"links: [[a, b]]\nmtu: 1500").unwrap());
         let edge = b"switches: [a]\nhosts: {h: {switch: a, vlan: 7, linux_port: 9, bfd: true}}";
         examples.push(Topology::parse("", edge).unwrap());
+        let duct = b"links: [[a, b, 5], [b, z], [c, z],
+  {endpoints: [a, b], srlg: duct}, {endpoints: [a, c], weight: 2, srlg: duct}]";
+        examples.push(Topology::parse("", duct).unwrap());
         let mut used = BTreeSet::new();
         let mut check = |entry: tablegen::Entry| {
             let bound = bind(&PIPELINE.schema, &entry).unwrap();

@@ -73,7 +73,7 @@ impl Args {
             Err(unfit) => output::warning(unfit),
         }
         if self.tables.tables.is_none() {
-            crate::compiling::warn_of_unkept_promises(&topology, Some(&tables));
+            crate::compiling::warn_of_unkept_promise(&topology, Some(&tables));
         }
         if let Some(folder) = &self.out {
             files::write(folder, &topology, (scheme, &tables), &program)

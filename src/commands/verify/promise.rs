@@ -49,7 +49,7 @@ impl Promises {
             }
         }
         if is_scheme {
-            crate::compiling::warn_of_unkept_promises(topology, Some(&tables));
+            crate::compiling::warn_of_unkept_promise(topology, Some(&tables));
         }
         if (!is_scheme || tables.scheme().protects_every_link()) && !one_link.passed() {
             output::warning(

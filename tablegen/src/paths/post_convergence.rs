@@ -59,6 +59,10 @@ impl<'a> PostConvergence<'a> {
             ends.filter(|end| routing.next(end.switch).iter().any(|hop| hop.from == *end));
         self.upstream.set_targets(routing, blocked.map(|end| end.switch).chain(failure.switch));
 
+        if self.is_clear(start) {
+            self.hops.extend(routing.next(start).first());
+            return !self.hops.is_empty();
+        }
         // Most often the cheapest neighbour is clear, and no other path could be better.
         let open = topology.hops(start).iter().filter(|&&hop| !failure.stops(hop));
         let Some(&cheapest) = open.min_by_key(|&&hop| routing.distance_by(hop)) else {

@@ -8,17 +8,17 @@
 //! of them breadth first, a segment at a time, and so finds the shortest list of any.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 
 use rustc_hash::FxHashSet;
 
 use super::shared::segment_repairs::{self, Backups, NodeSegments, Repair};
-use super::{Definition, Promise, Protect, Survives};
+use super::shared::suspects::{Search, Suspects};
+use super::{Definition, Promise, Survives};
 use crate::dataplane::{DestinationTables, Mechanism, Segment, last_repairs, segments};
 use crate::paths::{Failure, PostConvergence, Routing};
 use crate::tables::each_destination;
 use crate::topology::Hop;
-use crate::{LinkId, SwitchId, Tables, Topology};
+use crate::{SwitchId, Tables, Topology};
 
 pub(super) struct TiLfa;
 
@@ -40,20 +40,22 @@ impl Definition for TiLfa {
         let backups = each_destination(topology, |destination| {
             let routing = Routing::towards(topology, destination);
             let mut planner = Planner {
-                topology,
-                destination,
-                protect: topology.options().protect,
-                groups: &groups,
+                suspects: Suspects::new(topology, &groups, destination, topology.options().protect),
                 paths: PostConvergence::new(topology, &routing),
                 node_segments: NodeSegments::new(topology, &routes),
-                failure: Failure::default(),
             };
             let mut backups = Backups::new(destination);
             for &dead in routing.hops() {
-                if planner.search(dead) {
+                if planner.suspects.search_first(dead, &mut planner.paths) {
                     backups.add(dead, planner.shortest_list(dead.from.switch));
                 }
             }
+            for dead in planner.suspects.hops_in_doubt() {
+                if planner.suspects.search_second(dead, &mut planner.paths) {
+                    backups.add_second(dead, planner.shortest_list(dead.from.switch));
+                }
+            }
+            backups.doubtful = planner.suspects.doubtful;
             backups
         });
         segment_repairs::finish(routes, backups, tables)
@@ -62,40 +64,18 @@ impl Definition for TiLfa {
 
 /// Plans the repairs towards one destination.
 struct Planner<'a> {
-    topology: &'a Topology,
-    destination: SwitchId,
-    protect: Protect,
-    groups: &'a BTreeMap<&'a str, Vec<LinkId>>,
+    suspects: Suspects<'a>,
     paths: PostConvergence<'a>,
     node_segments: NodeSegments<'a>,
-    /// What the paths of the latest search avoid.
-    failure: Failure,
+}
+
+impl Search for PostConvergence<'_> {
+    fn search(&mut self, start: SwitchId, failure: &Failure) -> bool {
+        Self::search(self, start, failure)
+    }
 }
 
 impl Planner<'_> {
-    /// Finds the paths round as much as can be avoided: the link, then the switch behind it, and
-    /// then each of the link's risk groups. Says whether there is any path.
-    fn search(&mut self, dead: Hop) -> bool {
-        let Self { topology, protect, groups, paths, failure, .. } = self;
-        let (start, next) = (dead.from.switch, dead.to.switch);
-        failure.links.clear();
-        failure.links.push(dead.link);
-        failure.switch = (*protect == Protect::Node && next != self.destination).then_some(next);
-        let is_found = paths.search(start, failure)
-            || failure.switch.take().is_some() && paths.search(start, failure);
-
-        let names = &topology.link(dead.link).risk_groups;
-        for name in names.iter().filter(|_| is_found && *protect != Protect::Link) {
-            let before = failure.links.len();
-            failure.links.extend(&groups[name.as_str()]);
-            if !paths.search(start, failure) {
-                failure.links.truncate(before);
-                paths.search(start, failure);
-            }
-        }
-        is_found
-    }
-
     /// The fewest segments that keep a packet on one of the paths that were found.
     fn shortest_list(&mut self, start: SwitchId) -> Repair {
         if let &[only] = self.paths.hops() {
@@ -138,7 +118,7 @@ impl Planner<'_> {
                 continue;
             }
             let limit = self.paths.cost(to) - self.paths.cost(from);
-            if self.node_segments.is_safe([from, to], &self.failure, limit) {
+            if self.node_segments.is_safe([from, to], &self.suspects.avoided, limit) {
                 found.push((to, Segment::Node(to)));
                 waiting.extend(leaving(hops, to));
             } else if hop.from.switch == from {

@@ -44,6 +44,10 @@ impl TofinoServer {
 }
 
 impl Topology {
+    pub(crate) fn has_tofino(&self) -> bool {
+        self.switches.iter().any(|switch| switch.tofino.is_some())
+    }
+
     /// Makes every switch a software one, for trying a network out without its hardware.
     pub fn forget_hardware(&mut self) {
         for switch in self.switches.iter_mut().filter(|switch| switch.tofino.is_some()) {

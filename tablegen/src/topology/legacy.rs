@@ -64,9 +64,7 @@ impl Topology {
         match obstacles.into_iter().find(|&(is_there, _)| is_there) {
             _ if !self.has_legacy_routers() => Ok(()),
             Some((_, what)) => Err(LegacyError::OtherRouting(what)),
-            None if self.switches.iter().any(|one| one.tofino.is_some()) => {
-                Err(LegacyError::Tofino)
-            }
+            None if self.has_tofino() => Err(LegacyError::Tofino),
             None => Ok(()),
         }
     }

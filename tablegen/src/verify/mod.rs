@@ -33,7 +33,7 @@ pub use self::scope::{
 };
 pub use self::trace::{Probe, Step, Trace, trace, trace_probe};
 pub use self::transition::Transition;
-pub use self::unkept::unkept_promises;
+pub use self::unkept::unkept_promise;
 pub use self::waves::Towards;
 use crate::{LinkId, SwitchId, Topology};
 

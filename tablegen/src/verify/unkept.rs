@@ -1,8 +1,7 @@
-//! Where a switch and a risk group ask for different repairs.
+//! The risk groups that TI-LFA and CCP do not survive.
 //!
-//! A switch with a dead port cannot tell whether the switch behind it has failed, or a risk group of
-//! the link. TI-LFA and CCP repair a packet once, and sometimes no path avoids both. Then one of the
-//! two failures drops packets although a path is left.
+//! They repair a packet twice at most, and once in a network with a Tofino. Where links are in
+//! several groups, that may not be enough, and packets are dropped although a path is left.
 
 use std::borrow::Cow;
 
@@ -12,28 +11,27 @@ use crate::{Scheme, Tables, Topology, compile};
 
 const NAMED: usize = 3;
 
-/// A sentence for switches, and one for risk groups, if the topology's scheme means to survive any
-/// one of them and does not. Without `compiled`, the scheme's tables are compiled if they are needed.
+/// A sentence, if the topology's scheme means to survive any one risk group and does not. Without
+/// `compiled`, the scheme's tables are compiled if they are needed.
 #[doc(hidden)]
-pub fn unkept_promises(topology: &Topology, compiled: Option<&Tables>) -> Vec<String> {
-    let (scheme, groups) = (topology.scheme(), (Scenarios::RiskGroups, "--srlgs"));
-    let in_doubt = match scheme {
-        _ if topology.risk_groups().is_empty() => return Vec::new(),
-        Scheme::TiLfa if topology.options().protect != Protect::Link => vec![groups],
-        Scheme::Ccp => vec![(Scenarios::Switches, "--nodes"), groups],
-        _ => return Vec::new(),
-    };
+pub fn unkept_promise(topology: &Topology, compiled: Option<&Tables>) -> Option<String> {
+    let scheme = topology.scheme();
+    let avoids_groups = scheme == Scheme::Ccp
+        || scheme == Scheme::TiLfa && topology.options().protect != Protect::Link;
+    if !avoids_groups || topology.risk_groups().is_empty() {
+        return None;
+    }
     let tables = compiled.map_or_else(|| Cow::Owned(compile(topology, scheme)), Cow::Borrowed);
-    let check = |(scenarios, flag): (Scenarios, &str)| {
-        let report = verify_scope(topology, &tables, scenarios.into(), |_, _| {}).ok()?;
-        let place = place(topology, &report).filter(|_| !report.is_best_effort)?;
-        Some(format!(
-            "{scheme} drops packets although a path is left, {place}: no one repair avoids the next \
-             switch and all of a link's risk groups. `verify {flag}` lists the cases, and fcp \
-             survives them"
-        ))
+    let report = verify_scope(topology, &tables, Scenarios::RiskGroups.into(), |_, _| {}).ok()?;
+    let place = place(topology, &report).filter(|_| !report.is_best_effort)?;
+    let why = match topology.has_tofino() {
+        true => "with a Tofino a packet gets one repair, and none avoids all that may have failed",
+        false => "a packet gets two repairs, and those do not avoid all of a link's risk groups",
     };
-    in_doubt.into_iter().filter_map(check).collect()
+    Some(format!(
+        "{scheme} drops packets although a path is left, {place}: {why}. `verify --srlgs` lists the \
+         cases, and fcp survives them"
+    ))
 }
 
 fn place(topology: &Topology, report: &Report) -> Option<String> {

@@ -6,7 +6,8 @@ use super::{Hop, Outcome, Packet, Switch};
 use crate::dataplane::router::LegacyIngress;
 use crate::dataplane::{Exit, PrefixRoute, Row};
 use crate::testing::{
-    awkward_networks, configured_networks, networks_of_ases, parse, renumbered, seeded, with_exits,
+    awkward_networks, configured_networks, networks_of_ases, networks_with_groups, parse,
+    renumbered, seeded, with_exits,
 };
 use crate::{
     Detour, End, Entry, Failures, MapUse, Miss, Port, Probe, Scheme, Stamping, SwitchId, Tables,
@@ -88,7 +89,11 @@ fn check_against_trace(topology: &Topology, rng: &mut fastrand::Rng) {
     for (network, to, address) in to_hosts.chain(to_exits).collect::<Vec<_>>() {
         let links =
             (0..rng.u8(..5)).map(|_| rng.choice(network.links().collect::<Vec<_>>()).unwrap().0);
-        let failures = Failures { links: links.collect(), ..Failures::default() };
+        let mut failures = Failures { links: links.collect(), ..Failures::default() };
+        if let Some(group) = rng.choice(topology.risk_groups().into_values()) {
+            failures.links.truncate(rng.usize(..2));
+            failures.links.extend(group);
+        }
         let dead: Vec<_> = failures.links.iter().flat_map(|&id| network.link(id).ends).collect();
         for source in topology.switch_ids() {
             let probe = Probe { flow_hash: Some(rng.u32(..)), ..Probe::new(source, to) };
@@ -126,6 +131,15 @@ proptest! {
     fn packets_go_as_traced(topology in configured_networks(), seed: u64) {
         let rng = &mut fastrand::Rng::with_seed(seed);
         check_every_scheme(renumbered(&with_exits(&topology, rng), rng), rng);
+    }
+
+    #[test]
+    fn packets_go_as_traced_under_risk_groups(mut topology in networks_with_groups(), seed: u64) {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        for scheme in [[Scheme::TiLfa, Scheme::Ccp]; 3].concat() {
+            topology.set_scheme(scheme);
+            check_against_trace(&topology, rng);
+        }
     }
 
     #[test]

@@ -7,7 +7,8 @@
 
 use crate::dataplane::costs::CarriedCost;
 use crate::grouped::Grouped;
-use crate::paths::{Queue, Routing};
+use crate::paths::{Failure, Queue, Routing};
+use crate::schemes::shared::suspects::Search;
 use crate::topology::Hop;
 use crate::{Cost, LinkId, SwitchId, Topology};
 
@@ -231,11 +232,28 @@ impl<'a> Costs<'a> {
         self.next[switch.index()]
     }
 
+    /// The same for any switch. One that has not changed takes its first ordinary next hop.
+    pub(super) fn way_on(&self, switch: SwitchId) -> Option<Hop> {
+        match self.is_changed[switch.index()] {
+            true => self.next(switch),
+            false => self.routing.next(switch).first().copied(),
+        }
+    }
+
     pub(super) fn label(&self, switch: SwitchId) -> Label {
         self.labels[switch.index()]
     }
 
     pub(super) fn ordinary(&self, switch: SwitchId) -> Label {
         self.ordinary[switch.index()]
+    }
+}
+
+impl Search for Costs<'_> {
+    fn search(&mut self, start: SwitchId, failure: &Failure) -> bool {
+        let of_switch = failure.switch.iter().flat_map(|&switch| self.topology.hops(switch));
+        let links = failure.links.iter().copied().chain(of_switch.map(|hop| hop.link));
+        self.fail(&links.collect::<Vec<_>>());
+        self.way_on(start).is_some()
     }
 }

@@ -6,13 +6,15 @@
 //! way. So switches need not change their maps in any order, nor say which map they have.
 //!
 //! The paper leaves open what the switch at a failure does. It cannot tell how much has failed, so
-//! here it avoids as much as it can: the next switch, and the link's risk groups.
+//! here it avoids as much as it can: the next switch, and the link's risk groups (see `suspects`).
 
 mod costs;
 
 use self::costs::{Costs, Label};
-use super::{Definition, Promise, Survives};
+use super::shared::suspects::{Groups, Suspects};
+use super::{Definition, Promise, Protect, Survives};
 use crate::dataplane::costs::{CostBackup, NextHop, PathCost, RepairPath};
+use crate::dataplane::second_repairs::{DoubtfulRepair, SecondCostBackup};
 use crate::dataplane::{self, DestinationTables, Mechanism};
 use crate::grouped::Grouped;
 use crate::paths::Routing;
@@ -53,6 +55,8 @@ fn protect(topology: &Topology, routing: &Routing, tags: &[u64], tables: &mut De
     };
     tables.path_costs = routing.hops().iter().map(path_cost).collect::<Vec<_>>().into();
     (tables.repair_paths, tables.cost_backups) = (database.paths.into(), database.backups.into());
+    tables.doubtful_repairs = database.doubtful.into();
+    tables.second_cost_backups = database.seconds.into();
 }
 
 struct Database<'a> {
@@ -62,6 +66,8 @@ struct Database<'a> {
     /// Where to send a packet when a port is dead. Backups that avoid more, such as the next switch
     /// or a risk group, come before those that avoid one link. The table keeps a port's first.
     backups: Vec<CostBackup>,
+    doubtful: Vec<DoubtfulRepair>,
+    seconds: Vec<SecondCostBackup>,
     /// Every label that a packet can carry to each switch, to check that their headers differ.
     named: Vec<(SwitchId, Label)>,
 }
@@ -70,21 +76,12 @@ impl<'a> Database<'a> {
     fn new(topology: &'a Topology, routing: &'a Routing, tags: &'a [u64], salt: u64) -> Self {
         let costs = Costs::new(topology, routing, tags, salt);
         let named = routing.order.iter().map(|&switch| (switch, costs.ordinary(switch))).collect();
-        let mut database = Self { routing, costs, paths: Vec::new(), backups: Vec::new(), named };
+        let (paths, backups, doubtful, seconds) = Default::default();
+        let mut database = Self { routing, costs, paths, backups, doubtful, seconds, named };
 
         let groups = topology.risk_groups();
         let links_of = |switch| topology.hops(switch).iter().map(|hop| hop.link);
-        for &dead in routing.hops() {
-            let names = &topology.link(dead.link).risk_groups;
-            let at_risk: Vec<_> =
-                names.iter().flat_map(|name| &groups[name.as_str()]).copied().collect();
-            if !at_risk.is_empty() {
-                let and_next_switch: Vec<_> =
-                    at_risk.iter().copied().chain(links_of(dead.to.switch)).collect();
-                database.add_one_way_round(dead, &and_next_switch);
-                database.add_one_way_round(dead, &at_risk);
-            }
-        }
+        database.add_ways_round_groups(topology, &groups);
         for &switch in &routing.order[1..] {
             database.add_every_way_round(topology, &links_of(switch).collect::<Vec<_>>());
         }
@@ -107,11 +104,28 @@ impl<'a> Database<'a> {
         }
     }
 
-    /// A backup for `dead` that avoids all of `failed`, and the paths that it needs further on.
-    fn add_one_way_round(&mut self, dead: Hop, failed: &[LinkId]) {
-        self.costs.fail(failed);
-        self.add_backup(dead);
-        let mut switch = dead.from.switch;
+    /// The backups of the links that are in risk groups, and the paths that those need further on.
+    fn add_ways_round_groups(&mut self, topology: &Topology, groups: &Groups) {
+        let destination = self.routing.root;
+        let mut suspects = Suspects::new(topology, groups, destination, Protect::Node);
+        for &dead in self.routing.hops() {
+            let is_in_group = !topology.link(dead.link).risk_groups.is_empty();
+            if is_in_group && suspects.search_first(dead, &mut self.costs) {
+                self.add_backup(dead);
+                self.add_paths_after(dead.from.switch);
+            }
+        }
+        for dead in suspects.hops_in_doubt() {
+            if suspects.search_second(dead, &mut self.costs) {
+                let row = |next_hop| SecondCostBackup { destination, dead: dead.from, next_hop };
+                self.seconds.extend(self.next_hop(dead.from.switch).map(row));
+                self.add_paths_after(dead.from.switch);
+            }
+        }
+        self.doubtful = suspects.doubtful;
+    }
+
+    fn add_paths_after(&mut self, mut switch: SwitchId) {
         while let Some(hop) = self.costs.next(switch) {
             switch = hop.to.switch;
             self.add_path(switch);
@@ -119,7 +133,7 @@ impl<'a> Database<'a> {
     }
 
     fn next_hop(&self, switch: SwitchId) -> Option<NextHop> {
-        let hop = self.costs.next(switch)?;
+        let hop = self.costs.way_on(switch)?;
         Some(NextHop { port: hop.from.port, cost: self.costs.label(hop.to.switch).carried() })
     }
 

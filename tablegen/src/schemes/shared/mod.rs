@@ -3,3 +3,4 @@
 pub(super) mod dead_ends;
 pub(super) mod headerless;
 pub(super) mod segment_repairs;
+pub(super) mod suspects;

@@ -1,6 +1,7 @@
 //! What TI-LFA and remote LFA have in common: node segments, which ride on the ordinary routes
 //! towards other switches, and the rows that start a repair with them.
 
+use crate::dataplane::second_repairs::{DoubtfulRepair, SecondSegmentBackup};
 use crate::dataplane::segments::{OwnSegment, SegmentBackup, SegmentList};
 use crate::dataplane::{DestinationTables, Segment, routing};
 use crate::paths::{Failure, Routing};
@@ -21,11 +22,14 @@ pub(crate) struct Backups {
     destination: SwitchId,
     rows: Vec<SegmentBackup>,
     overlong: Vec<OverlongRepair>,
+    pub(crate) doubtful: Vec<DoubtfulRepair>,
+    seconds: Vec<SecondSegmentBackup>,
 }
 
 impl Backups {
     pub(crate) fn new(destination: SwitchId) -> Self {
-        Self { destination, rows: Vec::new(), overlong: Vec::new() }
+        let (rows, overlong, doubtful, seconds) = Default::default();
+        Self { destination, rows, overlong, doubtful, seconds }
     }
 
     pub(crate) fn add(&mut self, dead: Hop, (first, segments): Repair) {
@@ -36,6 +40,13 @@ impl Backups {
                 self.overlong.push(OverlongRepair { dead, destination, segments: segments.len() });
             }
         }
+    }
+
+    /// One that is too long is left out. That costs a risk group, which `compile` then warns of.
+    pub(crate) fn add_second(&mut self, dead: Hop, (first, segments): Repair) {
+        let (destination, dead, port) = (self.destination, dead.from, first.from.port);
+        let row = |segments| SecondSegmentBackup { destination, dead, port, segments };
+        self.seconds.extend(SegmentList::of(&segments).map(row));
     }
 }
 
@@ -49,6 +60,8 @@ pub(crate) fn finish(
     tables.ports.own_segments = switches.collect::<Vec<_>>().into();
     for (rows, backups) in destinations.iter_mut().zip(backups) {
         rows.segment_backups = backups.rows.into();
+        rows.doubtful_repairs = backups.doubtful.into();
+        rows.second_segment_backups = backups.seconds.into();
         tables.overlong.extend(backups.overlong);
     }
     destinations

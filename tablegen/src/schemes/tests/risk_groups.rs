@@ -4,20 +4,8 @@ use proptest::prelude::*;
 
 use super::surviving;
 use crate::schemes::Survives;
-use crate::testing::{configured_networks, parse, seeded, verified};
-use crate::{Scenarios, Scheme, Topology, compile, unkept_promises, verify};
-
-/// A link is in none of three groups, or in one or two.
-fn networks_with_groups() -> impl Strategy<Value = Topology> {
-    (configured_networks(), any::<u64>()).prop_map(|(mut topology, seed)| {
-        let mut rng = fastrand::Rng::with_seed(seed);
-        for link in &mut topology.links {
-            let groups = ["duct", "bridge", "card"].into_iter().filter(|_| rng.u8(..6) == 0);
-            link.risk_groups = groups.map(String::from).collect();
-        }
-        topology
-    })
-}
+use crate::testing::{networks_with_groups, parse, seeded, verified};
+use crate::{Scenarios, Scheme, Topology, compile, unkept_promise, verify};
 
 /// Whether the others stay joined without any one switch and the risk groups of any link of it, and
 /// all switches without those groups alone.
@@ -40,21 +28,59 @@ fn one_repair_always_serves(topology: &Topology) -> bool {
     })
 }
 
-#[test]
-fn a_failure_that_one_repair_cannot_cover_is_named() {
-    // If a's port to b dies, avoiding the switch b means taking a-c, which is in the same duct.
-    // Avoiding the duct means taking the second link to b. No path avoids both.
-    let links = "links:
+/// If a's port to b dies, avoiding the switch b means taking a-c, which is in the same duct.
+/// Avoiding the duct means taking the second link to b. No path avoids both.
+const DUCT_OR_SWITCH: &str = "links:
 - {endpoints: [a, b], srlg: [duct]}
 - {endpoints: [a, c], weight: 2, srlg: [duct]}
 - [a, b, 5]
 - [b, z]
 - [c, z]";
-    let unkept =
-        |settings: &str| unkept_promises(&parse(&format!("{settings}\n{links}")), None).concat();
-    assert!(unkept("scheme: ti-lfa").contains("from a to z, under the failure of group duct"));
-    assert!(unkept("scheme: ccp").contains("under the failure of switch b"));
-    assert_eq!(unkept("scheme: ti-lfa\nprotect: srlg") + &unkept("scheme: fcp"), "");
+
+fn unkept(topology: &Topology) -> String {
+    unkept_promise(topology, None).unwrap_or_default()
+}
+
+#[test]
+fn a_second_repair_covers_the_group_that_the_first_cannot() {
+    for scheme in [Scheme::TiLfa, Scheme::Ccp] {
+        let topology = parse(&format!("scheme: {scheme}\n{DUCT_OR_SWITCH}"));
+        let tables = compile(&topology, scheme);
+        let delivered = [Scenarios::Switches, Scenarios::RiskGroups].map(|scenarios| {
+            let report = verified(&topology, &tables, scenarios);
+            (report.delivered, report.cases)
+        });
+        assert_eq!((delivered, &*unkept(&topology)), ([(24, 24), (12, 12)], ""));
+    }
+}
+
+#[test]
+fn with_a_tofino_there_is_no_second_repair_and_the_group_is_named() {
+    let tofino = "switches: {a: , b: , c: ,
+  z: {target: p4studio, address: '192.0.2.1:9559', pipeline: /p, cpu_port: 192,
+      ports: {1: 0, 2: 4, 500: 8}}}";
+    for scheme in [Scheme::TiLfa, Scheme::Ccp] {
+        let topology = parse(&format!("scheme: {scheme}\n{tofino}\n{DUCT_OR_SWITCH}"));
+        assert!(unkept(&topology).contains("under the failure of group duct"));
+    }
+}
+
+#[test]
+fn a_group_that_two_repairs_cannot_cover_is_named() {
+    // Each spare link is outside one group only, so a packet may have to try all three.
+    let links = "links:
+- {endpoints: [a, b], srlg: [x, y, z]}
+- {endpoints: [a, b], weight: 2, srlg: [y, z]}
+- {endpoints: [a, b], weight: 2, srlg: [x, z]}
+- {endpoints: [a, b], weight: 2, srlg: [x, y]}";
+    let unkept = |scheme: &str| unkept(&parse(&format!("scheme: {scheme}\n{links}")));
+    assert!(
+        unkept("ti-lfa").contains("to a, under the failure of group z"),
+        "{}",
+        unkept("ti-lfa")
+    );
+    assert!(unkept("ccp").contains("under the failure of group z"));
+    assert_eq!(unkept("fcp"), "");
 }
 
 proptest! {
@@ -70,17 +96,17 @@ proptest! {
 
     #[test]
     fn switches_and_groups_are_survived_where_promised(topology in networks_with_groups()) {
-        let is_easy = one_repair_always_serves(&topology);
+        let is_easy = one_repair_always_serves(&topology)
+            || topology.links().all(|(_, link)| link.risk_groups.len() <= 1);
         for scheme in surviving(Survives::AnyLinkOrSwitch) {
             let tables = compile(&topology, scheme);
             let [switches, groups] =
                 [Scenarios::Switches, Scenarios::RiskGroups].map(|it| verified(&topology, &tables, it).passed());
-            let promised = match scheme {
-                Scheme::TiLfa => [true, is_easy],
-                Scheme::Ccp => [is_easy; 2],
-                _ => [true, scheme.promise().survives == Survives::AnyFailures],
+            let promises_groups = match scheme {
+                Scheme::TiLfa | Scheme::Ccp => is_easy,
+                _ => scheme.promise().survives == Survives::AnyFailures,
             };
-            prop_assert!(switches >= promised[0] && groups >= promised[1], "{scheme}\n{}", topology.to_yaml());
+            prop_assert!(switches && groups >= promises_groups, "{scheme}\n{}", topology.to_yaml());
         }
     }
 }
