@@ -171,6 +171,7 @@ fn main() {
             repair::packets_for_a_dead_switch_are_dropped_at_its_second_neighbour,
             repair::every_scheme_goes_as_traced_under_double_failures,
             repair::flows_spread_over_equal_paths_and_leave_dead_ones,
+            repair::the_flows_of_a_dead_next_hop_spread_over_the_others_and_no_other_moves,
             repair::without_ecmp_all_flows_take_one_path,
             repair::pinned_routes_are_followed_and_protected,
             repair::fcp_gets_past_several_dead_ports_and_then_asks_the_controller,

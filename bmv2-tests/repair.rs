@@ -141,6 +141,38 @@ pub(crate) fn flows_spread_over_equal_paths_and_leave_dead_ones(target: Target) 
     }
 }
 
+pub(crate) fn the_flows_of_a_dead_next_hop_spread_over_the_others_and_no_other_moves(
+    target: Target,
+) {
+    let fan = "links: [[a, p], [a, q], [a, r], [a, s], [p, z], [q, z], [r, z], [s, z]]
+hosts: {first: {switch: a}, last: {switch: z}}";
+    let rig = Rig::blank(target, fan);
+    let links: Vec<_> = rig.topology.links().map(|(id, _)| id).collect();
+    let repairs = || rig.counts(rig.id("a"), "repaired")[&1] as usize;
+    for scheme in Scheme::all().filter(|&scheme| scheme != Scheme::None) {
+        rig.program(scheme);
+        let tables = compile(&rig.topology, scheme);
+        // The port by which each of 48 flows leaves a.
+        let ports = |dead: usize| -> Vec<_> {
+            let mut failures = Failures::default();
+            failures.links.extend(&links[..dead]);
+            let traces = all_pairs(&rig, &tables, &failures, 48);
+            traces[..48].iter().map(|trace| trace.steps[0].port).collect()
+        };
+        let (before, counted) = (ports(0), repairs());
+        let moves = before.into_iter().zip(ports(1)).filter(|(from, to)| from != to);
+        let (from, to): (BTreeSet<_>, Vec<_>) = moves.unzip();
+        assert_eq!(repairs() - counted, to.len(), "{scheme}");
+        assert_eq!(from, [Some(Port(1))].into(), "{scheme}");
+        assert_eq!(
+            BTreeSet::from_iter(to),
+            [2, 3, 4].map(|port| Some(Port(port))).into(),
+            "{scheme}"
+        );
+        assert!(scheme != Scheme::Fcp || ports(2).iter().all(|&port| port > Some(Port(2))));
+    }
+}
+
 pub(crate) fn without_ecmp_all_flows_take_one_path(target: Target) {
     let rig = Rig::start(target, &format!("ecmp: false\n{DIAMONDS}"), Scheme::Fir);
     let tables = compile(&rig.topology, Scheme::Fir);

@@ -179,6 +179,19 @@ fn a_wrong_entry_is_an_error_that_names_its_file_and_its_number() {
 }
 
 #[test]
+fn members_that_are_spread_again_must_be_the_routes_own() {
+    let bench = Bench::new("links: [[a, b], [a, b], [a, b]]");
+    bench.run("compile net.yaml --out out");
+    assert_eq!(bench.run("verify net.yaml --tables out").0, 0);
+    bench.edit("out/b-runtime.json", |entries| {
+        let copy = entries.iter_mut().find(|it| it["table"] == "other_member").unwrap();
+        copy["action_params"]["port"] = 3.into();
+    });
+    let (status, _, err) = bench.run("verify net.yaml --tables out");
+    assert!(status == 2 && err.contains("b-runtime.json") && err.contains("must repeat"), "{err}");
+}
+
+#[test]
 fn the_wrong_file_or_folder_points_to_the_right_one() {
     let bench = Bench::new(SQUARE);
     bench.run("compile net.yaml --scheme ecycle --out out");

@@ -102,6 +102,7 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
 
     bit<1> is_down = 0;
     port_t real_port;
+    port_t other_port = 0;
 
     apply {
         // Where would it go?
@@ -122,6 +123,10 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
             meta.egress_port = meta.resume_port;
             meta.resuming = false;
         } else if (meta.drop_reason == NOT_DROPPED) {
+            // A source route leaves no choice.
+            if (!meta.arrived && !hdr.route.isValid()) {
+                Respread.apply(meta, other_port);
+            }
             Steer.apply(hdr, meta);
         }
 
@@ -156,6 +161,8 @@ control Reroute(inout headers_t hdr, inout metadata_t meta) {
             } else if (meta.repair != NOT_REPAIRED && meta.egress_port != AGENT_PORT) {
                 repaired.count((bit<32>) meta.repair);
             }
+        } else if (other_port != 0 && other_port == meta.egress_port) {
+            repaired.count((bit<32>) REPAIRED_BY_BACKUP);
         }
 
         // What must the next switch be told?

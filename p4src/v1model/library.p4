@@ -52,6 +52,7 @@ const int IPV6_PREFIX_ROOM = PREFIXES;
 #include "vlans.p4"
 #include "linux.p4"
 #include "port_state.p4"
+#include "respread.p4"
 #include "second_repair.p4"
 #include "egress_port.p4"
 

@@ -14,13 +14,19 @@ control SetPortState(in signal_t event) {
     }
 }
 
+control ReadLinkState(in metadata_t meta, in port_t real_port, out bit<1> is_down) {
+    apply {
+        port_down.read(is_down, (bit<32>) real_port);
+        is_down = is_down | (bit<1>) (real_port != 0 && real_port == meta.router.tested_port);
+    }
+}
+
 // A host in a VLAN is down with its real port, and also if BFD has lost that host alone.
 control ReadPortState(in metadata_t meta, in port_t real_port, out bit<1> is_down) {
     apply {
-        port_down.read(is_down, (bit<32>) real_port);
+        ReadLinkState.apply(meta, real_port, is_down);
         if (is_down == 0 && real_port != meta.egress_port) {
             port_down.read(is_down, (bit<32>) meta.egress_port);
         }
-        is_down = is_down | (bit<1>) (real_port != 0 && real_port == meta.router.tested_port);
     }
 }

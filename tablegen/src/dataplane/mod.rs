@@ -29,6 +29,7 @@ pub(crate) mod policy;
 pub(crate) mod ports;
 pub(crate) mod prefixes;
 mod reading;
+pub(crate) mod respreads;
 pub(crate) mod router;
 pub(crate) mod routing;
 pub(crate) mod second_repairs;
@@ -89,6 +90,7 @@ pub(crate) const MECHANISMS: &[&Mechanism] = &[
     &segments::MECHANISM,
     &not_via::MECHANISM,
     &hop_lists::MECHANISM,
+    &respreads::MECHANISM,
     &routing::MECHANISM,
     &prefixes::MECHANISM,
     &versions::MECHANISM,
@@ -109,6 +111,8 @@ table_set! {
     struct DestinationTables, index DestinationIndex {
         routes: routing::Route,
         members: routing::Member => Indexed,
+        respreads: respreads::Respread,
+        other_members: respreads::OtherMember,
         interface_routes: interface_routes::InterfaceRoute => Indexed,
         backup_routes: interface_routes::BackupRoute => Indexed,
         fcp_routes: failure_lists::FcpRoute => Indexed,

@@ -27,6 +27,10 @@ pub(crate) fn salt(numbering: &Numbering, switch: SwitchId) -> u32 {
     (mixed ^ mixed >> 15).wrapping_mul(0x85eb_ca6b) | 1
 }
 
+pub(super) fn spread_params(members: u16, salt: u32) -> Vec<(&'static str, Value)> {
+    vec![("members", members.into()), ("salt", Value::Number(salt.into()))]
+}
+
 /// The member that a flow takes, as the action `spread` computes it.
 pub(crate) fn member_for(flow_hash: u32, salt: u32, members: usize) -> usize {
     ((flow_hash.wrapping_mul(salt) >> 16) as usize * members) >> 16
@@ -48,8 +52,7 @@ impl Route {
         match self.next {
             Next::Forward(port) => ("forward", vec![("port", port.into())]),
             Next::Spread(members) => {
-                let salt = Value::Number(salt(numbering, self.switch).into());
-                ("spread", vec![("members", members.into()), ("salt", salt)])
+                ("spread", spread_params(members, salt(numbering, self.switch)))
             }
             Next::Deliver => ("deliver", Vec::new()),
         }

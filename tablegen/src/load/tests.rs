@@ -44,6 +44,27 @@ fn a_demand_divides_evenly_and_reconvergence_spares_the_way_back() {
 }
 
 #[test]
+fn the_flows_of_a_dead_next_hop_divide_evenly_among_the_others() {
+    let mut fan = network(
+        "links: [[a, p], [a, q], [a, r], [a, s], [p, z], [q, z], [r, z], [s, z]]\ndemands: [[a, z, 120]]",
+    );
+    let from_a = |topology: &Topology, scheme, dead: usize| {
+        let failures =
+            Failures { links: (0..dead).map(LinkId::at).collect(), switches: Vec::new() };
+        let found = load_under(topology, &compile(topology, scheme), &failures, 64);
+        [0, 1, 2, 3].map(|link| found.utilisations[link][0])
+    };
+    for scheme in Scheme::all().filter(|&scheme| scheme != Scheme::None) {
+        assert_eq!(from_a(&fan, scheme, 1), [0.0, 0.4, 0.4, 0.4], "{scheme}");
+    }
+    assert_eq!(from_a(&fan, Scheme::None, 1), [0.0, 0.3, 0.3, 0.3]);
+    // A third of each dead one's flows pick the other dead one, and take the detour by r.
+    assert_eq!(from_a(&fan, Scheme::Fcp, 2), [0.0, 0.0, 0.7, 0.5]);
+    fan.set_balanced_detours(true);
+    assert_eq!(from_a(&fan, Scheme::Fcp, 1), [0.0, 0.4, 0.4, 0.4]);
+}
+
+#[test]
 fn lost_looping_and_disconnected_traffic_are_told_apart() {
     let dropping = report(&network(TRIANGLE), Scheme::None, Scenarios::Links(1));
     assert_eq!((dropping.lost, dropping.looping), ((2, 70.0), (0, 0.0)));

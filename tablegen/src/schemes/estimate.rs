@@ -13,7 +13,7 @@ pub fn estimated_entries(topology: &Topology) -> u64 {
     let sample: Vec<_> = topology.switch_ids().step_by(switches.div_ceil(SAMPLE).max(1)).collect();
     let scheme = topology.scheme().definition();
     let entries = |&to: &SwitchId| {
-        let rows = scheme.least_rows(topology, to).or_else(|| scheme.compile_one(topology, to));
+        let rows = scheme.least_rows(topology, to).or_else(|| super::compile_one(topology, to));
         let rows = rows.unwrap_or_else(|| ordinary_routes(&Routing::towards(topology, to)));
         let mut counts = vec![0; switches];
         rows.banked().for_each(|table| table.tally(&mut counts));

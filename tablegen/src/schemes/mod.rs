@@ -30,9 +30,10 @@ pub use self::own::TablesBuilder;
 pub(crate) use self::own::{Rule, RuleKey, Rules};
 pub use self::registry::{Scheme, UnknownScheme};
 use self::shared::dead_ends::Marks;
-use crate::dataplane::last_repairs;
+use self::shared::respreading;
+use crate::dataplane::{DestinationTables, last_repairs};
 use crate::tables::wiring;
-use crate::{LinkId, Tables, Topology};
+use crate::{LinkId, SwitchId, Tables, Topology};
 
 /// Computes every switch's entries. In a network with legacy routers, a scheme that
 /// [cannot work among them](Scheme::works_among_legacy_routers) gets no repairs.
@@ -47,6 +48,9 @@ pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
         let marks = Marks::new(topology);
         topology.switch_ids().zip(&mut destinations).for_each(|(id, rows)| marks.add(id, rows));
     }
+    if definition.promise().survives > Survives::Nothing {
+        destinations.iter_mut().for_each(|rows| respreading::add(topology, rows));
+    }
     destinations.extend(topology.exit_networks().map(|network| towards_exits(&network, &tables)));
     tables.destinations = destinations.into_iter().map(Arc::new).collect();
     tables
@@ -60,6 +64,16 @@ pub fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Tables {
     }
     let kept = tables.scheme().definition().recompile(old, tables, new);
     kept.unwrap_or_else(|| compile(new, tables.scheme()))
+}
+
+/// The rows of [`compile`] for one destination, if the scheme can compile them one by one.
+pub(crate) fn compile_one(topology: &Topology, to: SwitchId) -> Option<DestinationTables> {
+    let definition = topology.scheme().definition();
+    let mut rows = definition.compile_one(topology, to)?;
+    if definition.promise().survives > Survives::Nothing {
+        respreading::add(topology, &mut rows);
+    }
+    Some(rows)
 }
 
 /// The links of a network of several ASes that policy leaves a scheme no way round, each with the

@@ -102,22 +102,20 @@ impl<'a> Flows<'a> {
             return Undelivered::default();
         }
         self.graph.set_down(links);
-        let (mut moved, mut dropped) = (Vec::with_capacity(4), 0.0);
+        let (mut rerouted, mut dropped) = (Vec::with_capacity(4), 0.0);
         for &Carried { edge, leg, rate } in dead() {
-            moved.push((leg.next, -rate));
-            match self.graph.leg(edge) {
-                Some(repair) => moved.push((repair.next, rate)),
-                None => dropped += rate,
-            }
+            rerouted.push(Carried { edge, leg, rate: -rate });
+            self.graph.each_leg(edge, |repair, share| match repair {
+                Some(leg) => rerouted.push(Carried { edge, leg, rate: rate * share }),
+                None => dropped += rate * share,
+            });
         }
+        let moved: Vec<_> = rerouted.iter().map(|change| (change.leg.next, change.rate)).collect();
         let mut add = |_, leg: Leg, rate| loads[leg.hop] += rate;
         if !intact.has_loop
             && let Some(further) = self.carry(&moved, &mut add)
         {
-            for &Carried { edge, leg, rate } in dead() {
-                add(edge, leg, -rate);
-                self.graph.leg(edge).into_iter().for_each(|repair| add(edge, repair, rate));
-            }
+            rerouted.into_iter().for_each(|Carried { edge, leg, rate }| add(edge, leg, rate));
             return Undelivered { dropped: dropped + further.dropped, looping: 0.0 };
         }
         let (now, before) =
@@ -142,11 +140,12 @@ impl<'a> Flows<'a> {
         for &state in &self.order {
             let (edges, mut mean) = (self.graph.edges_of(state), [0.0; N]);
             for edge in edges.clone() {
-                let leg = self.graph.leg(edge);
-                let branch = value(leg, leg.and_then(|leg| means[leg.next as usize]));
-                mean.iter_mut()
-                    .zip(branch)
-                    .for_each(|(mean, part)| *mean += part / edges.len() as f64);
+                self.graph.each_leg(edge, |leg, share| {
+                    let branch = value(leg, leg.and_then(|leg| means[leg.next as usize]));
+                    mean.iter_mut()
+                        .zip(branch)
+                        .for_each(|(mean, part)| *mean += part * share / edges.len() as f64);
+                });
             }
             means[state as usize] = Some(mean);
         }
@@ -197,14 +196,13 @@ impl<'a> Flows<'a> {
         let mut dropped = 0.0;
         for &state in self.order.iter().rev() {
             let edges = self.graph.edges_of(state);
-            let share = std::mem::take(&mut self.amounts[state as usize]) / edges.len() as f64;
+            let rate = std::mem::take(&mut self.amounts[state as usize]) / edges.len() as f64;
             for edge in edges {
-                let Some(leg) = self.graph.leg(edge) else {
-                    dropped += share;
-                    continue;
-                };
-                self.amounts[leg.next as usize] += share;
-                note(edge, leg, share);
+                self.graph.each_leg(edge, |leg, share| {
+                    let Some(leg) = leg else { return dropped += rate * share };
+                    self.amounts[leg.next as usize] += rate * share;
+                    note(edge, leg, rate * share);
+                });
             }
         }
         Some(Undelivered { dropped, looping: 0.0 })
@@ -222,16 +220,16 @@ impl<'a> Flows<'a> {
             let mut arrivals = Vec::new();
             for (state, amount) in travelling {
                 let edges = self.graph.edges_of(state);
-                let share = amount / edges.len() as f64;
+                let rate = amount / edges.len() as f64;
                 for edge in edges {
-                    match self.graph.leg(edge) {
-                        None => undelivered.dropped += share,
-                        Some(_) if left == 1 => undelivered.looping += share,
+                    self.graph.each_leg(edge, |leg, share| match leg {
+                        None => undelivered.dropped += rate * share,
+                        Some(_) if left == 1 => undelivered.looping += rate * share,
                         Some(leg) => {
-                            note(edge, leg, share);
-                            arrivals.push((leg.next, share));
+                            note(edge, leg, rate * share);
+                            arrivals.push((leg.next, rate * share));
                         }
-                    }
+                    });
                 }
             }
             arrivals.sort_by_key(|&(state, _)| state);

@@ -75,6 +75,8 @@ pub(super) struct Graph<'a> {
     others: FxHashMap<Packet, StateId>,
     edges: Vec<Edge>,
     attempts: Vec<Option<Attempt>>,
+    /// For an equal-cost edge whose flows are spread again when it is dead: all edges of its route.
+    respreads: FxHashMap<EdgeId, Range<EdgeId>>,
     /// Whether each link is down.
     pub(super) is_down: Vec<bool>,
     failed: Vec<LinkId>,
@@ -109,6 +111,7 @@ impl<'a> Graph<'a> {
             others: FxHashMap::with_capacity_and_hasher(switches.len(), Default::default()),
             edges: Vec::with_capacity(4 * switches.len()),
             attempts: Vec::with_capacity(4 * switches.len()),
+            respreads: FxHashMap::default(),
             is_down: vec![false; network.topology.links().len()],
             failed: Vec::new(),
             scenario: 1,
@@ -282,7 +285,32 @@ impl<'a> Graph<'a> {
     fn first_up(&mut self, id: EdgeId) -> Option<Edge> {
         let edge = self.edges[id as usize];
         let is_ready = edge.if_up < DROP && !self.is_down[edge.link().index()];
-        if is_ready { Some(edge) } else { self.learn_first_up(id as usize) }
+        if is_ready { Some(edge) } else { self.first_up_elsewhere(id) }
+    }
+
+    /// The only dead member of a route gives all its flows to the others. Those are branches of the
+    /// same packet, so any one of them can stand for it. With a second dead member, some of its flows
+    /// pick that one, and get their own member's repair.
+    fn first_up_elsewhere(&mut self, id: EdgeId) -> Option<Edge> {
+        let others = self.others_of_dead(id);
+        match others.clone().next().filter(|_| others.clone().all(|other| !self.is_dead(other))) {
+            Some(other) => {
+                let edge = self.learn_first_up(other as usize)?;
+                Some(Edge { crossing: edge.crossing.as_repair(), ..edge })
+            }
+            None => self.learn_first_up(id as usize),
+        }
+    }
+
+    /// The other members that an edge's flows try. There are none while it is up.
+    fn others_of_dead(&self, id: EdgeId) -> impl Iterator<Item = EdgeId> + Clone + use<> {
+        let members = self.is_dead(id).then(|| self.respreads.get(&id).cloned()).flatten();
+        members.unwrap_or_default().filter(move |&other| other != id)
+    }
+
+    #[inline(always)]
+    fn is_dead(&self, id: EdgeId) -> bool {
+        self.attempts[id as usize].is_some() && self.is_down[self.edges[id as usize].link().index()]
     }
 
     fn learn_first_up(&mut self, mut id: usize) -> Option<Edge> {
@@ -305,11 +333,25 @@ impl<'a> Graph<'a> {
         None
     }
 
-    /// Where a branch leads under the present failures, unless it is dropped.
+    /// Where a branch leads under the present failures, unless it is dropped. If its flows are spread
+    /// again, this is one of their legs, and the others are those of the state's other branches.
     #[inline(always)]
     pub(super) fn leg(&mut self, id: EdgeId) -> Option<Leg> {
         let Edge { hop, crossing, if_up: next, .. } = self.follow(id)?;
         Some(Leg { hop: hop.into(), next, via_controller: crossing.is_via_controller() })
+    }
+
+    /// The same exactly: calls `visit` for each leg that some of a branch's flows take, with their share.
+    #[inline(always)]
+    pub(super) fn each_leg(&mut self, id: EdgeId, mut visit: impl FnMut(Option<Leg>, f64)) {
+        if self.respreads.is_empty() || self.others_of_dead(id).next().is_none() {
+            return visit(self.leg(id), 1.0);
+        }
+        let others = self.others_of_dead(id);
+        let share = 1.0 / others.clone().count() as f64;
+        for other in others {
+            visit(self.leg(if self.is_dead(other) { id } else { other }), share);
+        }
     }
 
     /// How many states are known. The first are those of plain packets, by switch.
@@ -331,6 +373,10 @@ impl<'a> Graph<'a> {
         for branch in 0..self.pipeline.branches(packet) {
             let attempt = self.pipeline.route(packet, branch, &mut ());
             self.add_edge(attempt.ok().flatten());
+            if let Some(Range { start, end }) = self.pipeline.respread_among(packet, branch) {
+                let [id, start, end] = [branch, start, end].map(|branch| first + branch as EdgeId);
+                self.respreads.insert(id, start..end);
+            }
         }
         self.states[id].edges = first..self.edges.len() as EdgeId;
     }

@@ -3,6 +3,7 @@
 //! the controller.
 
 use std::cell::OnceCell;
+use std::ops::Range;
 
 use super::network::{Network, has_loopback};
 use super::packet::{Attempt, Packet};
@@ -12,7 +13,7 @@ use crate::dataplane::ports::Role;
 use crate::dataplane::slow_path::{CachedRows, SlowPath};
 use crate::dataplane::{
     DestinationTables, DropReason, Forwarding, MapView, NO_ROUTE, Observer, RepairHeader,
-    hop_lists, interface_routes, routing,
+    hop_lists, interface_routes, respreads, routing,
 };
 use crate::topology::Relationship;
 use crate::{End, LinkId, Numbering, Port, SwitchId};
@@ -98,6 +99,20 @@ impl<'a> Pipeline<'a> {
     pub(super) fn split(&self, packet: Packet, branch: usize) -> (bool, usize) {
         let updated = self.is_transition().then(|| branch.checked_sub(self.members(packet, false)));
         updated.flatten().map_or((false, branch), |member| (true, member))
+    }
+
+    /// The branches, this one among them, over which its flows are spread again if its port is dead.
+    pub(super) fn respread_among(&self, packet: Packet, branch: usize) -> Option<Range<usize>> {
+        let (is_updated, member) = self.split(packet, branch);
+        self.towards(packet, is_updated).0.respreads.get(packet.at, ())?;
+        let first = branch - member;
+        Some(first..first + self.members(packet, is_updated)).filter(|among| among.len() > 1)
+    }
+
+    /// Tells `observer` of the rows that move a flow to the branch `other`.
+    pub(super) fn note_respread(&self, packet: Packet, other: usize, observer: &mut impl Observer) {
+        let (is_updated, member) = self.split(packet, other);
+        respreads::other_port(self.towards(packet, is_updated).0, packet.at, |_| member, observer);
     }
 
     #[inline(always)]

@@ -9,6 +9,7 @@ use super::cases::{Cases, Scenario};
 use super::network::Network;
 use super::report::{EXAMPLES, Tally};
 use super::{Culprit, Example, Failures, Probe, Report};
+use crate::schemes::compile_one;
 use crate::tables::wiring;
 use crate::{SwitchId, Tables, Topology};
 
@@ -97,7 +98,7 @@ pub fn verify_by_destination(
     let scheme = topology.scheme();
     let mut tables = wiring(topology, scheme.name());
     for batch in run.batches() {
-        let compile = |&to: &SwitchId| scheme.definition().compile_one(topology, to);
+        let compile = |&to: &SwitchId| compile_one(topology, to);
         let compiled: Vec<_> = batch.par_iter().map(compile).collect::<Option<_>>()?;
         tables.destinations = vec![Arc::default(); topology.switches().len()];
         for (to, rows) in batch.iter().zip(compiled) {

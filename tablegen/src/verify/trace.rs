@@ -8,6 +8,7 @@ use super::packet::{Attempt, Packet};
 use super::worst_case::WorstCase;
 use super::{Failures, Outcome, survives};
 use crate::dataplane::forwarding::{IN_CIRCLES, MAX_ATTEMPTS};
+use crate::dataplane::respreads::other_for;
 use crate::dataplane::routing::{member_for, salt};
 use crate::dataplane::{DropReason, Observer, RepairHeader, Row};
 use crate::paths::PolicyRoutes;
@@ -211,13 +212,8 @@ impl Tracer<'_> {
 
     fn pick_branch(&mut self, packet: Packet, by_length: bool) -> usize {
         let branches = self.graph.pipeline.branches(packet);
-        if let Some(hash) = self.probe.flow_hash {
-            let numbering = self.graph.pipeline.numbering(false);
-            let hash = match packet.header {
-                Some(RepairHeader::Tunnel(tunnel)) => tunnel.flow_hash(numbering),
-                _ => hash,
-            };
-            return member_for(hash, salt(numbering, packet.at), branches);
+        if let Some((hash, salt)) = self.hash_and_salt(packet) {
+            return member_for(hash, salt, branches);
         }
         let badness = |&branch: &usize| {
             let worst = match self.attempt(packet, branch, &mut ()) {
@@ -236,6 +232,30 @@ impl Tracer<'_> {
         (0..branches).rev().max_by_key(badness).unwrap_or(0)
     }
 
+    fn hash_and_salt(&self, packet: Packet) -> Option<(u32, u32)> {
+        let (own, numbering) = (self.probe.flow_hash?, self.graph.pipeline.numbering(false));
+        let hash = match packet.header {
+            Some(RepairHeader::Tunnel(tunnel)) => tunnel.flow_hash(numbering),
+            _ => own,
+        };
+        Some((hash, salt(numbering, packet.at)))
+    }
+
+    /// The live equal-cost member that takes over a dead branch's flow. Without a hash, that is the
+    /// first other one, unless some flows would find their other member dead too.
+    fn respread(&mut self, packet: Packet, branch: usize) -> Option<(usize, Attempt)> {
+        let among = self.graph.pipeline.respread_among(packet, branch)?;
+        let others = match self.hash_and_salt(packet) {
+            Some((hash, salt)) => vec![among.start + other_for(hash, salt, among.len())],
+            None => among.filter(|&other| other != branch).collect(),
+        };
+        let if_up = |other| {
+            let attempt = self.graph.pipeline.route(packet, other, &mut ()).ok()??;
+            (!self.graph.is_down[attempt.hop.link.index()]).then_some((other, attempt))
+        };
+        others.into_iter().map(if_up).collect::<Option<Vec<_>>>()?.first().copied()
+    }
+
     /// The first attempt at a port that is up. `None` if the packet has arrived.
     fn attempt(
         &mut self,
@@ -246,6 +266,12 @@ impl Tracer<'_> {
         let Some(mut attempt) = self.graph.pipeline.route(packet, branch, observer)? else {
             return Ok(None);
         };
+        if self.graph.is_down[attempt.hop.link.index()]
+            && let Some((other, attempt)) = self.respread(packet, branch)
+        {
+            self.graph.pipeline.note_respread(packet, other, observer);
+            return Ok(Some(Attempt { is_repair: true, ..attempt }));
+        }
         for _ in 0..MAX_ATTEMPTS {
             if !self.graph.is_down[attempt.hop.link.index()] {
                 return Ok(Some(attempt));

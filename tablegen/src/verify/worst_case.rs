@@ -30,6 +30,10 @@ pub(super) struct Crossing {
 }
 
 impl Crossing {
+    pub(super) fn as_repair(self) -> Self {
+        Self { flags: self.flags | REPAIRED, ..self }
+    }
+
     pub(super) fn is_via_controller(self) -> bool {
         self.flags & VIA_CONTROLLER != 0
     }

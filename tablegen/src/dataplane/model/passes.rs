@@ -11,7 +11,7 @@ use crate::dataplane::slow_path::CachedRows;
 use crate::dataplane::versions::role_number;
 use crate::dataplane::{
     DestinationIndex, DestinationTables, DropReason, Exit, MapUse, MapView, NO_REPAIR, NO_ROUTE,
-    PortIndex, RepairHeader, exits, router,
+    PortIndex, RepairHeader, exits, respreads, router,
 };
 use crate::topology::limits;
 use crate::{End, LocalDetour, Numbering, Port, SwitchId};
@@ -82,18 +82,22 @@ impl Visit<'_> {
         let destination = bank.destinations.get(&destination).ok_or(NO_ROUTE)?;
 
         let rows = &destination.rows;
+        let hash = match self.packet.tunnel {
+            Some((tunnel, _)) => tunnel.flow_hash(&Numbering::default()),
+            None => self.packet.flow_hash,
+        };
         let member = || {
             let Next::Spread(members) = rows.routes.get(ALONE, ())?.next else { return None };
-            let hash = match self.packet.tunnel {
-                Some((tunnel, _)) => tunnel.flow_hash(&Numbering::default()),
-                None => self.packet.flow_hash,
-            };
             let member = routing::member_for(hash, destination.salt, members.into());
             rows.members.get(ALONE, member as u16)
         };
         let Some(ordinary) = routing::next_hop(rows, ALONE, member, &mut ())? else {
             return self.deliver(exit.edge_port);
         };
+        let pick = |members| respreads::other_for(hash, destination.salt, members);
+        let other = respreads::other_port(rows, ALONE, pick, &mut ());
+        let ordinary =
+            other.filter(|&it| !(self.is_up)(ordinary) && (self.is_up)(it)).unwrap_or(ordinary);
 
         // The mark is read before the map is chosen, so it outlasts a stamp and a demotion.
         let is_marked = self.packet.shim.is_some_and(|shim| shim.is_marked);

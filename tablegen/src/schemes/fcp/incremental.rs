@@ -13,6 +13,7 @@ use crate::dataplane::failure_lists::{FailureList, FcpBackup, FcpRoute};
 use crate::dataplane::slow_path::DetourRows;
 use crate::dataplane::{DestinationTables, Table};
 use crate::paths::Routing;
+use crate::schemes::shared::respreading;
 use crate::tables::{each_destination, routes_by, wiring};
 use crate::topology::Worsening;
 use crate::{End, LinkId, SwitchId, Tables, Topology};
@@ -110,12 +111,13 @@ fn update(
     });
     let routes = (old_rows.fcp_routes.rows().iter())
         .filter_map(|&row| Some(FcpRoute { failures: renumbered(row.failures)?, ..row }));
-    let rows = DestinationTables {
+    let mut rows = DestinationTables {
         routes: old_rows.routes.patched(&moved, &fresh_routes.routes),
         members: old_rows.members.patched(&moved, &fresh_routes.members),
         fcp_backups: Table::from(rows.backups).merged(backups),
         fcp_routes: Table::from(rows.routes).merged(routes),
         ..DestinationTables::default()
     };
+    respreading::add(new, &mut rows);
     (rows, Searches::new(&planner.routing, passed))
 }

@@ -28,6 +28,7 @@ use crate::dataplane::failure_lists::{self, FcpMiss};
 use crate::dataplane::slow_path::{DetourRows, SlowPath};
 use crate::dataplane::{DestinationTables, Mechanism, policy, source_routes};
 use crate::paths::unprotectable;
+use crate::schemes::shared::respreading;
 use crate::tables::{RecompileState, each_destination, ordinary_routes};
 use crate::{LinkId, SwitchId, Tables, Topology};
 
@@ -124,7 +125,12 @@ pub(crate) fn towards_exits(network: &Topology, tables: &Tables) -> DestinationT
     let repairs_nothing = tables.scheme().promise().survives == Survives::Nothing;
     let depth = if repairs_nothing { 0 } else { tables.depth.unwrap_or(1) };
     let destination = network.beyond_exits().expect("it is an exit network");
-    precompute(network, (Fcp::HopByHop, &FirstDetours::default()), destination, depth).0
+    let mut rows =
+        precompute(network, (Fcp::HopByHop, &FirstDetours::default()), destination, depth).0;
+    if !repairs_nothing {
+        respreading::add(network, &mut rows);
+    }
+    rows
 }
 
 /// Every destination's rows to `depth`, or `None` as soon as any switch has too many.

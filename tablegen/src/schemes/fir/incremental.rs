@@ -15,6 +15,7 @@ use crate::dataplane::DestinationTables;
 use crate::dataplane::routing::Next;
 use crate::paths::Routing;
 use crate::schemes::shared::dead_ends::end_detours;
+use crate::schemes::shared::respreading;
 use crate::tables::{RecompileState, each_destination, routes_by, wiring};
 use crate::topology::Worsening;
 use crate::{End, SwitchId, Tables, Topology};
@@ -86,6 +87,7 @@ fn update(
         ..fresh
     };
     end_detours(topology, destination, &mut rows);
+    respreading::add(topology, &mut rows);
     (rows, paths)
 }
 

@@ -8,6 +8,8 @@ use std::sync::Arc;
 use crate::dataplane::failure_lists::FailureList;
 use crate::dataplane::hop_lists::{self, FROM_HOST, ListRoute};
 use crate::dataplane::not_via::Address;
+use crate::dataplane::respreads::Respread;
+use crate::dataplane::routing::Next;
 use crate::dataplane::segments::SegmentList;
 use crate::dataplane::{
     Avoided, BANK, BASIC, DestinationTables, MapUse, PortTables, Row, Segment, exits,
@@ -151,6 +153,13 @@ impl<'a> TablesBuilder<'a> {
                     format!("for destination {number}, the backups of port {port} {circle}");
                 return Err((switch, message));
             }
+            if let Some(switch) = odd_respread(rows) {
+                let message = format!(
+                    "for destination {number}, `respread` and `other_member` must repeat `route` and \
+                     `route_member`, with no `forbidden_route`; make them agree, or remove them"
+                );
+                return Err((switch, message));
+            }
         }
         let has_source_routes =
             self.destinations.iter().any(|rows| !rows.source_routes.rows().is_empty());
@@ -181,6 +190,17 @@ fn start_of_circle(rows: &DestinationTables) -> Option<End> {
         is_endless(row, |row| by_failures.get(row.dead.switch, (row.extended, row.port)).copied())
     });
     of_lists.map(|row| row.dead).or(of_fcp.map(|row| row.dead))
+}
+
+/// A switch whose flows would be spread again over other ports than the verifier takes them to.
+fn odd_respread(rows: &DestinationTables) -> Option<SwitchId> {
+    let repeats_route = |&&Respread { switch, members, .. }: &&Respread| {
+        let own = rows.members.of(switch).map(|row| (row.member, row.port));
+        rows.routes.get(switch, ()).is_some_and(|route| route.next == Next::Spread(members))
+            && own.eq(rows.other_members.of(switch).map(|row| (row.member, row.port)))
+            && rows.forbidden_routes.of(switch).next().is_none()
+    };
+    rows.respreads.rows().iter().find(|row| !repeats_route(row)).map(|row| row.switch)
 }
 
 /// The pipeline does not say what a list of next hops does to a packet with another repair header.

@@ -205,7 +205,7 @@ proptest! {
     fn a_scheme_uses_only_the_mechanisms_that_it_states(topology in configured_networks()) {
         for scheme in Scheme::all() {
             let mechanisms = BASIC.iter().chain(scheme.definition().mechanisms());
-            let of_software = [&crate::dataplane::router::MECHANISM, &crate::dataplane::watching::MECHANISM];
+            let of_software = [&crate::dataplane::router::MECHANISM, &crate::dataplane::watching::MECHANISM, &crate::dataplane::respreads::MECHANISM];
             let mechanisms = mechanisms.chain(&of_software);
             let stated: Vec<_> = mechanisms.flat_map(|one| one.tables).map(|table| table.name).collect();
             for table in compile(&topology, scheme).counts().iter().flat_map(|counts| counts.keys()) {

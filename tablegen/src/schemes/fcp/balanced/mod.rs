@@ -16,6 +16,7 @@ use rustc_hash::FxHashMap;
 pub use self::optimum::optimal_utilisation;
 use self::rerouting::Rerouter;
 use crate::paths::{DetourSearch, Routing, Spreader, Traffic};
+use crate::schemes::shared::respreading;
 use crate::tables::each_destination;
 use crate::topology::Hop;
 use crate::{Cost, LinkId, SwitchId, Topology};
@@ -96,6 +97,18 @@ impl<'a> Intact<'a> {
             spreader.spread(routing, dead.to.switch, |hop, share| {
                 fixed_loads[hop.index()] -= rate * share
             });
+            // Such traffic takes no detour, so there is nothing to choose.
+            let members = routing.next(start);
+            if respreading::applies(self.topology, start, members.len()) {
+                let rate = rate / (members.len() - 1) as f64;
+                for other in members.iter().filter(|&&hop| hop != dead) {
+                    fixed_loads[other.index()] += rate;
+                    spreader.spread(routing, other.to.switch, |hop, share| {
+                        fixed_loads[hop.index()] += rate * share
+                    });
+                }
+                continue;
+            }
             let path =
                 search.find((self.topology, routing), start, [start], |hop, _| hop.link != link);
             flows.extend(path.map(|path| Flow {
