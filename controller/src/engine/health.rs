@@ -195,6 +195,11 @@ impl Engine {
                 status.error = switch.failure.as_ref().map(|(cause, _)| cause.to_string());
                 status.writes = switch.writes;
                 self.check_agent(&mut status, device, ports);
+                // An agent's reports come through the switch's session.
+                if switch.failure.is_some() && !status.unwatched_ports.is_empty() {
+                    status.warnings =
+                        vec!["the state of its ports is unknown until its session is back".into()];
+                }
                 self.check_slow_path(&mut status, switch);
             }
             status
