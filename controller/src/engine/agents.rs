@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use agent::signal::{PortEvent, PortReport};
 
+use super::meter::Meter;
 use crate::records::{Cable, CableEnd, Device};
 
 pub(super) struct Agents {
@@ -25,6 +26,7 @@ struct Report {
     is_up: bool,
     is_unopened: bool,
     details: Option<PortReport>,
+    sent: Meter,
     /// Whether the port is up in its switch's register, which the coordinator's events set too.
     register: bool,
     /// When the agent first reported this state, and when it last repeated it.
@@ -50,11 +52,22 @@ impl Agents {
             last.and_modify(|report| report.register = is_up);
             return;
         }
-        let new =
-            Report { is_up, is_unopened, details, register: is_up, since: now, repeated: now };
+        let sent = Meter::default();
+        let new = Report {
+            is_up,
+            is_unopened,
+            details,
+            sent,
+            register: is_up,
+            since: now,
+            repeated: now,
+        };
         let report = last.or_insert(new);
-        let is_repeat = report.is_up == is_up && now - report.repeated < timeout;
-        *report = Report { since: if is_repeat { report.since } else { now }, ..new };
+        let is_recent = now - report.repeated < timeout;
+        let since = if is_recent && report.is_up == is_up { report.since } else { now };
+        let bytes = details.and_then(|details| Some(details.counters?.sent_bytes));
+        let sent = if is_recent { report.sent } else { sent }.after(bytes, now);
+        *report = Report { since, sent, ..new };
         self.last_heard.insert(device.clone(), now);
         let end = (device.clone(), port);
         let is_lossy = details.is_some_and(|details| details.condition.is_lossy);
@@ -77,6 +90,11 @@ impl Agents {
     /// What a port's agent has measured. Agents of earlier releases say only whether it is up.
     pub(super) fn details(&self, end: &CableEnd, now: Instant) -> Option<&PortReport> {
         self.report(end, now)?.details.as_ref()
+    }
+
+    /// What a port has been sending lately, in bits a second.
+    pub(super) fn sending_rate(&self, end: &CableEnd, now: Instant) -> Option<u64> {
+        self.report(end, now)?.sent.bits_per_second
     }
 
     pub(super) fn all_details(

@@ -51,6 +51,7 @@ impl Engine {
         };
         let round_trip = reports().filter_map(|it| it.round_trip_micros).min();
         let detection = reports().filter_map(|it| it.timers).map(|it| it.detection_time()).max();
+        let rates = ends.each_ref().map(|end| self.agents.sending_rate(end, self.now));
         LinkStatus {
             ends: network.topology.link_name(id),
             up: !self.is_down(cable),
@@ -60,13 +61,17 @@ impl Engine {
             flaps: ends.iter().zip(details).map(flaps).max().unwrap_or(0),
             round_trip_seconds: round_trip.map(|it| Duration::from_micros(it.into()).as_secs_f64()),
             detection_seconds: detection.map(|it| it.as_secs_f64()),
-            directions: [direction(a, b), direction(b, a)],
+            directions: [direction(a, b, rates[0]), direction(b, a, rates[1])],
         }
     }
 }
 
 /// Each end measures both directions. The receiver's figure is taken if there is one.
-fn direction(sender: Option<&PortReport>, receiver: Option<&PortReport>) -> DirectionStatus {
+fn direction(
+    sender: Option<&PortReport>,
+    receiver: Option<&PortReport>,
+    bits_per_second: Option<u64>,
+) -> DirectionStatus {
     let counters = sender.and_then(|sender| sender.counters);
     let loss = receiver.and_then(|it| it.loss_in).or(sender.and_then(|it| it.loss_out));
     let share_if = |is_congestion: bool| {
@@ -76,6 +81,7 @@ fn direction(sender: Option<&PortReport>, receiver: Option<&PortReport>) -> Dire
     DirectionStatus {
         frames: counters.map(|it| it.sent),
         bytes: counters.map(|it| it.sent_bytes),
+        bits_per_second,
         loss: share_if(false),
         congestion: share_if(true),
     }

@@ -31,6 +31,7 @@ mod hazards;
 mod health;
 mod history;
 mod links;
+mod meter;
 mod moves;
 mod outage;
 mod pace;

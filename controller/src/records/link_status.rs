@@ -34,6 +34,8 @@ pub struct DirectionStatus {
     pub frames: Option<u64>,
     /// Their bytes.
     pub bytes: Option<u64>,
+    /// Their rate, over about the last two seconds.
+    pub bits_per_second: Option<u64>,
     /// The share of the frames that the link loses at present, from 0 to 1.
     pub loss: Option<f64>,
     /// The share that a full queue between the two interfaces drops.
