@@ -65,6 +65,21 @@ fn the_flows_of_a_dead_next_hop_divide_evenly_among_the_others() {
 }
 
 #[test]
+fn the_lost_demands_add_up_to_the_lost_traffic() {
+    let topology = crate::testing::example("abilene");
+    for scheme in [Scheme::None, Scheme::Lfa] {
+        let tables = compile(&topology, scheme);
+        let links = vec![topology.find_link("HS", "AT", &[]).unwrap()];
+        let switches = vec![topology.find_switch("DN").unwrap()];
+        let found = load_under(&topology, &tables, &Failures { links, switches }, 64);
+        let losses = found.losses(&topology, &tables, usize::MAX);
+        let sum: f64 = losses.iter().map(|one| one.rate).sum();
+        assert!(found.lost > 0.0 && (sum - found.lost).abs() < 1e-6, "{scheme}: {sum}, {found:?}");
+        assert_eq!(found.losses(&topology, &tables, 1), losses[..1]);
+    }
+}
+
+#[test]
 fn lost_looping_and_disconnected_traffic_are_told_apart() {
     let dropping = report(&network(TRIANGLE), Scheme::None, Scenarios::Links(1));
     assert_eq!((dropping.lost, dropping.looping), ((2, 70.0), (0, 0.0)));
@@ -80,6 +95,7 @@ fn lost_looping_and_disconnected_traffic_are_told_apart() {
         (found.lost, found.looping, peak_utilisation(&found.utilisations)),
         (10.0, 10.0, 1.6)
     );
+    assert_eq!(found.losses(&topology, &tables, 1)[0].rate, 10.0);
 
     let dead = Failures { links: Vec::new(), switches: vec![topology.find_switch("6").unwrap()] };
     let found = load_under(&topology, &tables, &dead, 64);

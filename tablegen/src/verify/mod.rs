@@ -25,6 +25,7 @@ use std::fmt;
 
 pub use self::each_case::{Case, Sample, each_case, verify_sample};
 pub(crate) use self::flows::{Flows, Undelivered};
+pub(crate) use self::graph::Leg;
 pub(crate) use self::network::Network;
 pub use self::report::{Culprit, Example, Report, Stretch};
 pub(crate) use self::scope::choose;
