@@ -10,6 +10,7 @@ mod own_tables;
 mod page;
 mod program;
 mod progress;
+mod reports;
 mod running;
 mod scratch;
 mod traffic;

@@ -1,14 +1,13 @@
 //! `p4reroute history`
 
-use std::fmt;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::Result;
 use controller::HistoryEntry;
-use serde::Serialize;
 
 use crate::args::{self, StateFolder};
-use crate::output::{self, Format, Verdict, grouped};
+use crate::output::{self, Format, Verdict};
+use crate::reports::history::Report;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -34,11 +33,6 @@ pub(crate) struct Args {
 
     #[command(flatten)]
     format: Format,
-}
-
-#[derive(Serialize)]
-struct Report {
-    entries: Vec<HistoryEntry>,
 }
 
 fn since_1970(time: SystemTime) -> f64 {
@@ -99,30 +93,4 @@ fn failures_file(entries: &[HistoryEntry]) -> Result<String> {
         file.write_record(times.map(|seconds| format!("{seconds:.3}")).iter().chain(names))?;
     }
     Ok(String::from_utf8(file.into_inner()?)?)
-}
-
-impl fmt::Display for Report {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.entries.is_empty() {
-            return writeln!(f, "Nothing is written down for that.");
-        }
-        let titles = ["start (UTC)", "what", "cause", "seconds", "repaired", "dropped"];
-        let row = |entry: &HistoryEntry| {
-            let start = UNIX_EPOCH + Duration::try_from_secs_f64(entry.start).unwrap_or_default();
-            let what = entry.version.map_or_else(|| entry.names.join(" - "), |it| it.to_string());
-            vec![
-                humantime::format_rfc3339_seconds(start).to_string().replace(['T', 'Z'], " "),
-                format!("{} {what}", entry.kind),
-                entry.cause.clone(),
-                entry.seconds.map_or("ongoing".into(), |seconds| format!("{seconds:.3}")),
-                grouped(entry.repaired),
-                grouped(entry.dropped),
-            ]
-        };
-        let rows: Vec<_> = [titles.map(String::from).into()]
-            .into_iter()
-            .chain(self.entries.iter().map(row))
-            .collect();
-        f.write_str(&output::table(&rows, 3))
-    }
 }

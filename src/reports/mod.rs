@@ -1,0 +1,4 @@
+//! What both a command and the page say, so that it is worded once.
+
+pub(crate) mod history;
+pub(crate) mod status;
