@@ -1,11 +1,10 @@
 //! `p4reroute status`
 
 use anyhow::Result;
-use controller::SwitchStatus;
 
 use crate::args::{self, StateFolder};
 use crate::output::{self, Format, Verdict};
-use crate::reports::status::Report;
+use crate::reports::status::{Report, passes_strictly};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -28,15 +27,7 @@ impl Args {
             Ok(status) => status,
             Err(error) => return Ok(output::failure(error)),
         };
-        let is_armed = |switch: &SwitchStatus| switch.armed || switch.gone;
-        let passes_strictly = status.switches.iter().all(is_armed)
-            && status.bgp_peers.iter().all(|peer| peer.established && peer.unresolved_routes == 0)
-            && status.prefixes_without_exit.is_empty()
-            && status.routes_left_out.is_empty()
-            && status.lossy_links.is_empty()
-            && status.cut_off_switches.is_empty()
-            && status.bfd_neighbors.iter().all(|neighbor| neighbor.has_echoed);
-        let is_well = status.is_healthy() && (!self.strict || passes_strictly);
+        let is_well = status.is_healthy() && (!self.strict || passes_strictly(&status));
         self.format.print(&Report(status))?;
         Ok(is_well.into())
     }

@@ -2,3 +2,4 @@
 
 pub(crate) mod history;
 pub(crate) mod status;
+pub(crate) mod text;

@@ -5,83 +5,106 @@ use std::fmt;
 use controller::{BfdNeighbor, DirectionStatus, LinkStatus, PeerStatus, Status, SwitchStatus};
 use serde::Serialize;
 
-use crate::output::{self, abridged, count, first_of, grouped};
+use super::text::Level::{self, Notice, Plain, Problem, Warning};
+use super::text::Text;
+use crate::output::{abridged, count, first_of, grouped};
 
 #[derive(Serialize)]
 pub(crate) struct Report(pub(crate) Status);
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self(status) = self;
-        if !status.leader {
-            writeln!(f, "This coordinator is standing by, or still starting.")?;
-            return write_peers(f, &status.bgp_peers);
-        }
-        writeln!(f, "Map {} ({}) is in force.", status.version, status.scheme)?;
-        if let (Some(next), Some(phase)) = (status.next_version, &status.phase) {
-            write!(f, "Moving to map {next} for {} s: {phase}", status.move_seconds)?;
-            match status.waiting_for.as_slice() {
-                [] => writeln!(f, ".")?,
-                late => writeln!(f, ", and waiting for {}.", abridged(late))?,
-            }
-        }
-        for (title, links) in [
-            ("Failed links", &status.failed_links),
-            ("Out of the map", &status.withdrawn_links),
-            ("Drained links", &status.drained_links),
-            ("Unprotected now", &status.unprotected_links),
-        ] {
-            let links: Vec<_> = links.iter().map(|ends| ends.join(" - ")).collect();
-            writeln!(f, "{title}: {}", abridged(&links))?;
-        }
-        for (title, hosts) in
-            [("Failed exits", &status.failed_exits), ("Drained exits", &status.drained_exits)]
-        {
-            if !hosts.is_empty() {
-                writeln!(f, "{title}: {}", abridged(hosts))?;
-            }
-        }
-        write_links(f, status)?;
-        write_routes(f, status)?;
-        if !status.prefixes_without_exit.is_empty() {
-            let (named, all) = (&status.prefixes_without_exit, status.prefixes_without_exit_count);
-            writeln!(f, "TRAFFIC IS LOST, with no exit left, for: {}", first_of(named, all))?;
-        }
-        let (audit, errors) =
-            (status.audit_seconds.ceil(), count(status.store_errors, "error", "errors"));
-        writeln!(f, "Drift is found within {audit} s. The store has had {errors}.")?;
-        write_slow_paths(f, status)?;
-
-        let mut rows =
-            vec![["switch", "state", "writes", "repaired", "dropped"].map(String::from).into()];
-        for switch in &status.switches {
-            let [repaired, dropped] = [&switch.repaired, &switch.dropped]
-                .map(|cells| grouped(cells.values().sum::<i64>()));
-            rows.push(vec![
-                switch.name.clone(),
-                state(switch),
-                grouped(switch.writes),
-                repaired,
-                dropped,
-            ]);
-        }
-        f.write_str(&output::table(&rows, 2))?;
-        write_peers(f, &status.bgp_peers)?;
-        for (label, lines) in [("Problem", &status.problems), ("Note", &status.notes)] {
-            lines.iter().try_for_each(|line| writeln!(f, "\n{label}: {line}"))?;
-        }
-        for switch in &status.switches {
-            let problem = switch.slow_path_problem.as_ref();
-            let problem = problem.map(|why| format!("its agent is not its slow path: {why}"));
-            switch.error.iter().chain(&switch.warnings).chain(&problem).try_for_each(|error| {
-                writeln!(f, "\n{} ({}): {error}", switch.name, switch.address)
-            })?;
-        }
-        Ok(())
+        describe(&self.0).fmt(f)
     }
 }
 
-fn write_slow_paths(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {
+/// What `status --strict` requires besides [`Status::is_healthy`].
+pub(crate) fn passes_strictly(status: &Status) -> bool {
+    let is_armed = |switch: &SwitchStatus| switch.armed || switch.gone;
+    status.switches.iter().all(is_armed)
+        && status.bgp_peers.iter().all(|peer| peer.established && peer.unresolved_routes == 0)
+        && status.prefixes_without_exit.is_empty()
+        && status.routes_left_out.is_empty()
+        && status.lossy_links.is_empty()
+        && status.cut_off_switches.is_empty()
+        && status.bfd_neighbors.iter().all(|neighbor| neighbor.has_echoed)
+}
+
+/// Whatever makes `status` fail has the level of a problem, and whatever makes only `status --strict`
+/// fail has at least that of a warning.
+pub(crate) fn describe(status: &Status) -> Text {
+    let mut text = Text::default();
+    if !status.leader {
+        text.line(Problem, "This coordinator is standing by, or still starting.");
+        write_peers(&mut text, &status.bgp_peers);
+        return text;
+    }
+    write_map(&mut text, status);
+    write_links(&mut text, status);
+    write_routes(&mut text, status);
+    let (audit, errors) =
+        (status.audit_seconds.ceil(), count(status.store_errors, "error", "errors"));
+    text.line(Plain, format!("Drift is found within {audit} s. The store has had {errors}."));
+    write_slow_paths(&mut text, status);
+
+    let rows = status.switches.iter().map(|switch| {
+        let [repaired, dropped] =
+            [&switch.repaired, &switch.dropped].map(|cells| grouped(cells.values().sum::<i64>()));
+        let (level, state) = state(switch);
+        (level, vec![switch.name.clone(), state, grouped(switch.writes), repaired, dropped])
+    });
+    text.gap();
+    text.table(&["switch", "state", "writes", "repaired", "dropped"], 2, rows);
+    write_peers(&mut text, &status.bgp_peers);
+    for (level, label, lines) in
+        [(Problem, "Problem", &status.problems), (Notice, "Note", &status.notes)]
+    {
+        lines.iter().for_each(|line| text.paragraph(level, format!("{label}: {line}")));
+    }
+    for switch in &status.switches {
+        for (level, fault) in faults(switch) {
+            text.paragraph(level, format!("{} ({}): {fault}", switch.name, switch.address));
+        }
+    }
+    text
+}
+
+/// The map in force, and the links, switches and exits that it cannot or must not use.
+fn write_map(text: &mut Text, status: &Status) {
+    text.line(Plain, format!("Map {} ({}) is in force.", status.version, status.scheme));
+    if let (Some(next), Some(phase)) = (status.next_version, &status.phase) {
+        let waiting = match status.waiting_for.as_slice() {
+            [] => String::new(),
+            late => format!(", and waiting for {}", abridged(late)),
+        };
+        let seconds = status.move_seconds;
+        text.line(Notice, format!("Moving to map {next} for {seconds} s: {phase}{waiting}."));
+    }
+    for (level, title, links) in [
+        (Warning, "Failed links", &status.failed_links),
+        (Notice, "Out of the map", &status.withdrawn_links),
+        (Notice, "Drained links", &status.drained_links),
+        (Notice, "Unprotected now", &status.unprotected_links),
+    ] {
+        let links: Vec<_> = links.iter().map(|ends| ends.join(" - ")).collect();
+        let level = if links.is_empty() { Plain } else { level };
+        text.line(level, format!("{title}: {}", abridged(&links)));
+    }
+    let drained = status.switches.iter().filter(|switch| switch.drained);
+    let drained: Vec<_> = drained.map(|switch| switch.name.clone()).collect();
+    write_list(text, Notice, "Drained switches", &drained);
+    write_list(text, Warning, "Failed exits", &status.failed_exits);
+    write_list(text, Notice, "Drained exits", &status.drained_exits);
+}
+
+/// An empty list gets no line.
+fn write_list(text: &mut Text, level: Level, title: &str, list: &[String]) {
+    if !list.is_empty() {
+        text.line(level, format!("{title}: {}", abridged(list)));
+    }
+}
+
+fn write_slow_paths(text: &mut Text, status: &Status) {
     let served_by = |who| -> Vec<_> {
         let switches = status.switches.iter().filter(|it| it.slow_path.as_deref() == Some(who));
         switches.map(|switch| switch.name.clone()).collect()
@@ -89,28 +112,26 @@ fn write_slow_paths(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result 
     let sum = |packets: fn(&SwitchStatus) -> i64| status.switches.iter().map(packets).sum::<i64>();
     let (local, central) = (served_by("agent"), served_by("coordinator"));
     if !local.is_empty() {
-        writeln!(
-            f,
+        let line = format!(
             "Local slow path, at {}: {} sent to agents, {} dropped over the limit",
             if central.is_empty() { "every switch".into() } else { abridged(&local) },
             count(sum(|switch| switch.misses_to_agent), "packet", "packets"),
             grouped(sum(|switch| switch.misses_over_limit)),
-        )?;
+        );
+        text.line(Plain, line);
     }
-    if !central.is_empty() {
-        writeln!(f, "The coordinator is the slow path of: {}", abridged(&central))?;
-    }
-    writeln!(
-        f,
-        "Slow path: {}, {} sent on, {} dropped\n",
+    write_list(text, Plain, "The coordinator is the slow path of", &central);
+    let line = format!(
+        "Slow path: {}, {} sent on, {} dropped",
         count(status.detours, "detour", "detours"),
         count(status.punts_served, "packet", "packets"),
         grouped(status.punts_dropped)
-    )
+    );
+    text.line(Plain, line);
 }
 
 /// What is wrong with links and neighbours, if anything is.
-fn write_links(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {
+fn write_links(text: &mut Text, status: &Status) {
     let names = |link: &LinkStatus| link.ends.join(" - ");
     let damped = status.links.iter().filter(|link| link.damped);
     let damped = damped.map(|it| format!("{} ({})", names(it), count(it.flaps, "flap", "flaps")));
@@ -119,26 +140,28 @@ fn write_links(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {
         let links = status.links.iter().filter(|link| link.lossy && is_in_use(link) == is_used);
         links.map(|link| names(link) + &losses(link, |it| it.loss)).collect()
     };
-    let congested = status.links.iter().map(|link| (link, losses(link, |it| it.congestion)));
-    let congested = congested.filter(|it| !it.1.is_empty()).map(|(link, lost)| names(link) + &lost);
+    let congested = status.links.iter().filter(|link| is_congested(link));
+    let congested = congested.map(|link| names(link) + &losses(link, |it| it.congestion));
     let neighbors = |is_listed: fn(&BfdNeighbor) -> bool| {
         let listed = status.bfd_neighbors.iter().filter(|it| is_listed(it));
         listed.map(|it| format!("{} at {}", it.name, it.switch)).collect()
     };
-    let lists: [(_, Vec<String>); _] = [
-        ("Flapping, and damped", damped.collect()),
-        ("Lossy, and not used", lossy(false)),
-        ("TRAFFIC IS LOST on lossy links that are in use", lossy(true)),
-        ("TRAFFIC IS LOST to congestion", congested.collect()),
-        ("TRAFFIC IS LOST, with no link left, for the switches", status.cut_off_switches.clone()),
-        ("BFD neighbours that are down", neighbors(|it| !it.up)),
-        (
-            "BFD neighbours that have never echoed, and are NOT WATCHED",
-            neighbors(|it| !it.has_echoed),
-        ),
+    let cut_off = status.cut_off_switches.clone();
+    let unwatched = neighbors(|it| !it.has_echoed);
+    let lists: [(_, _, Vec<String>); _] = [
+        (Warning, "Flapping, and damped", damped.collect()),
+        (Warning, "Lossy, and not used", lossy(false)),
+        (Problem, "TRAFFIC IS LOST on lossy links that are in use", lossy(true)),
+        (Problem, "TRAFFIC IS LOST to congestion", congested.collect()),
+        (Problem, "TRAFFIC IS LOST, with no link left, for the switches", cut_off),
+        (Warning, "BFD neighbours that are down", neighbors(|it| !it.up)),
+        (Warning, "BFD neighbours that have never echoed, and are NOT WATCHED", unwatched),
     ];
-    let mut lists = lists.iter().filter(|(_, list)| !list.is_empty());
-    lists.try_for_each(|(title, list)| writeln!(f, "{title}: {}", abridged(list)))
+    lists.iter().for_each(|(level, title, list)| write_list(text, *level, title, list));
+}
+
+pub(crate) fn is_congested(link: &LinkStatus) -> bool {
+    !losses(link, |it| it.congestion).is_empty()
 }
 
 /// What each direction of a link loses, in brackets. It is empty if neither loses anything.
@@ -150,66 +173,125 @@ fn losses(link: &LinkStatus, share: fn(&DirectionStatus) -> Option<f64>) -> Stri
     if lost.is_empty() { String::new() } else { format!(" ({})", lost.join(", ")) }
 }
 
-fn write_routes(f: &mut fmt::Formatter<'_>, status: &Status) -> fmt::Result {
-    write!(f, "Routes: {} in the switches", grouped(status.routes))?;
+fn write_routes(text: &mut Text, status: &Status) {
+    let mut line = format!("Routes: {} in the switches", grouped(status.routes));
     for (count, what) in [(status.routes_pending, "pending"), (status.routes_refused, "refused")] {
         if count > 0 {
-            write!(f, ", {} {what}", grouped(count))?;
+            line += &format!(", {} {what}", grouped(count));
         }
     }
-    writeln!(f)?;
-    if status.routes_left_out.is_empty() {
-        return Ok(());
+    text.line(Plain, line);
+    for (title, named, all) in [
+        (
+            "THE TABLES ARE FULL. These take a shorter prefix's route, or are lost",
+            &status.routes_left_out,
+            status.routes_left_out_count,
+        ),
+        (
+            "TRAFFIC IS LOST, with no exit left, for",
+            &status.prefixes_without_exit,
+            status.prefixes_without_exit_count,
+        ),
+    ] {
+        if !named.is_empty() {
+            text.line(Problem, format!("{title}: {}", first_of(named, all)));
+        }
     }
-    let left_out = first_of(&status.routes_left_out, status.routes_left_out_count);
-    writeln!(f, "THE TABLES ARE FULL. These take a shorter prefix's route, or are lost: {left_out}")
 }
 
-fn write_peers(f: &mut fmt::Formatter<'_>, peers: &[PeerStatus]) -> fmt::Result {
+fn write_peers(text: &mut Text, peers: &[PeerStatus]) {
     if peers.is_empty() {
-        return Ok(());
+        return;
     }
-    let mut rows =
-        vec![["BGP peer", "state", "AS", "routes", "malformed"].map(String::from).into()];
-    rows.extend(peers.iter().map(|peer| {
-        let state = if peer.established { "established" } else { "DOWN" };
-        vec![
+    let rows = peers.iter().map(|peer| {
+        let (level, state) =
+            if peer.established { (Plain, "established") } else { (Warning, "DOWN") };
+        let cells = vec![
             peer.address.to_string(),
             state.into(),
             peer.asn.to_string(),
             grouped(peer.routes),
             grouped(peer.malformed_updates),
-        ]
-    }));
-    write!(f, "\n{}", output::table(&rows, 2))?;
+        ];
+        (level, cells)
+    });
+    text.gap();
+    text.table(&["BGP peer", "state", "AS", "routes", "malformed"], 2, rows);
     for peer in peers {
-        peer.error
-            .iter()
-            .try_for_each(|error| writeln!(f, "\nBGP peer {}: {error}", peer.address))?;
+        if let Some(error) = &peer.error {
+            let level = if peer.established { Notice } else { Warning };
+            text.paragraph(level, format!("BGP peer {}: {error}", peer.address));
+        }
         if peer.unresolved_routes > 0 {
             let next_hops: Vec<_> =
                 peer.unresolved_next_hops.iter().map(ToString::to_string).collect();
-            writeln!(
-                f,
-                "\nBGP peer {}: {} cannot be used, since no host of the topology has the next hop: {}",
+            let line = format!(
+                "BGP peer {}: {} cannot be used, since no host of the topology has the next hop: {}",
                 peer.address,
                 count(peer.unresolved_routes, "route", "routes"),
                 next_hops.join(", ")
-            )?;
+            );
+            text.paragraph(Warning, line);
         }
     }
-    Ok(())
 }
 
-fn state(switch: &SwitchStatus) -> String {
-    let state = match switch {
-        SwitchStatus { gone: true, .. } => "gone",
-        SwitchStatus { in_sync: true, armed: true, .. } => "in sync",
-        SwitchStatus { in_sync: true, .. } => "in sync, NOT ARMED",
-        SwitchStatus { error: Some(_), .. } => "failing",
-        _ => "catching up",
+/// A switch's state in a few words.
+pub(crate) fn state(switch: &SwitchStatus) -> (Level, String) {
+    let (level, state) = match switch {
+        SwitchStatus { gone: true, .. } => (Notice, "gone"),
+        SwitchStatus { in_sync: true, armed: true, .. } => (Plain, "in sync"),
+        SwitchStatus { in_sync: true, .. } => (Warning, "in sync, NOT ARMED"),
+        SwitchStatus { error: Some(_), .. } => (Problem, "failing"),
+        _ => (Problem, "catching up"),
     };
     let remarks = [(switch.drained, ", drained"), (switch.outdated, ", old program")];
     let remarks = remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark));
-    [state].into_iter().chain(remarks).collect()
+    (level, [state].into_iter().chain(remarks).collect())
+}
+
+/// What is wrong with a switch. Nothing is expected of one that is gone.
+pub(crate) fn faults(switch: &SwitchStatus) -> impl Iterator<Item = (Level, String)> {
+    let error = switch.error.iter().map(|error| (Problem, error.clone()));
+    let warnings = switch.warnings.iter().map(|warning| (Warning, warning.clone()));
+    let slow_path = switch.slow_path_problem.iter();
+    let slow_path = slow_path.map(|why| (Notice, format!("its agent is not its slow path: {why}")));
+    let faults = error.chain(warnings).chain(slow_path);
+    faults.map(|(level, fault)| (if switch.gone { Plain } else { level }, fault))
+}
+
+#[test]
+fn whatever_fails_the_command_has_a_level_to_match() {
+    use serde_json::json;
+
+    let switch =
+        |state: &str| json!({"switches": [{"in_sync": true, "armed": true, state: false}]});
+    let peer = |is_up: bool, unresolved: usize| {
+        json!({"bgp_peers": [{
+            "address": "127.0.0.2", "asn": 1, "established": is_up, "routes": 1, "malformed_updates": 0,
+            "unresolved_routes": unresolved, "unresolved_next_hops": [],
+        }]})
+    };
+    for (mut fields, level) in [
+        (switch("gone"), Plain),
+        (peer(true, 0), Plain),
+        (json!({"drained_links": [["a", "b"]]}), Notice),
+        (json!({"switches": [{"gone": true, "error": "no answer"}]}), Notice),
+        (switch("armed"), Warning),
+        (peer(false, 0), Warning),
+        (peer(true, 1), Warning),
+        (json!({"bfd_neighbors": [{"up": true}]}), Warning),
+        (json!({"lossy_links": [["", ""]], "links": [{"lossy": true}]}), Warning),
+        (switch("in_sync"), Problem),
+        (json!({"problems": ["the disk is full"]}), Problem),
+        (json!({"cut_off_switches": ["a"]}), Problem),
+        (json!({"routes_left_out": ["::/0"], "routes_left_out_count": 1}), Problem),
+        (json!({"prefixes_without_exit": ["::/0"], "prefixes_without_exit_count": 1}), Problem),
+    ] {
+        fields["leader"] = true.into();
+        let status: Status = serde_json::from_value(fields.clone()).unwrap();
+        assert_eq!(describe(&status).level(), level, "{fields}");
+        assert_eq!(status.is_healthy() && passes_strictly(&status), level < Warning, "{fields}");
+    }
+    assert_eq!(describe(&Status::default()).level(), Problem);
 }
