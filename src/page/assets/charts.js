@@ -57,11 +57,7 @@ export function charts({ schemes, recommendation }) {
     const bars = schemes.map(measure);
     if (!bars.some(Boolean)) return null;
     const scale = full ?? Math.max(...bars.map((one) => one?.lengths[0] ?? 0));
-    const piece = (length) => {
-      const element = html("i");
-      element.style.width = `${(100 * length) / (scale || 1)}%`;
-      return element;
-    };
+    const piece = (length) => html("i", { style: `width: ${(100 * length) / (scale || 1)}%` });
     const line = ({ scheme }, index) =>
       html("tr", { class: scheme === recommendation.scheme ? "chosen" : "", title: bars[index]?.note ?? "" },
         html("th", { scope: "row" }, scheme),

@@ -1,20 +1,67 @@
-// Makes elements. Text only ever becomes text nodes, so no name can turn into markup.
+// Makes elements, and updates them in place. Text only ever becomes text nodes, so no name can turn
+// into markup.
+
+/** Lists are flattened, and `false` and `null` are left out. */
+const nodes = (children) => children.flat(Infinity)
+  .filter((child) => child !== false && child != null)
+  .map((child) => (child instanceof Node ? child : new Text(child)));
 
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
-    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
-    else element.setAttribute(name, value);
+    if (name === "onclick") element.onclick = value;
+    else setAttribute(element, name, value);
   }
-  return show(element, children);
+  for (const child of nodes(children)) element.append(child);
+  return element;
 }
 
-/** Replaces an element's children. Lists are flattened, and `false` and `null` are left out. */
+/** The page's security policy allows a style to be set only as a property. */
+function setAttribute(element, name, value) {
+  if (name === "style") element.style.cssText = value;
+  else element.setAttribute(name, value);
+}
+
+/** What a node is recognised by in the next update: its `data-key`, or else its text. */
+const key = (node) => `${node.nodeName} ${node.dataset?.key ?? node.textContent}`;
+
+/** Makes an element's children look like these. Nodes that are there already stay, and with them the
+ * keyboard's focus and the selected text. If the focused node must go, the focus stays close by. */
 export function show(element, ...children) {
-  element.replaceChildren();
-  for (const child of children.flat(Infinity)) {
-    if (child !== false && child != null) element.append(child);
-  }
+  const hadFocus = element.contains(document.activeElement);
+  updateChildren(element, nodes(children));
+  if (hadFocus && !element.contains(document.activeElement)) element.closest("[tabindex]")?.focus();
   return element;
+}
+
+function updateChildren(element, wanted) {
+  const old = [...element.childNodes];
+  const [oldKeys, wantedKeys] = [old, wanted].map((all) => all.map(key));
+  const stillWanted = new Set(wantedKeys);
+  let next = 0;
+  wanted.forEach((node, index) => {
+    let match = oldKeys.indexOf(wantedKeys[index], next);
+    const isSpare = old[next]?.nodeName === node.nodeName && !stillWanted.has(oldKeys[next]);
+    if (match < 0 && isSpare && !node.dataset?.key) match = next;
+    if (match < 0) return element.insertBefore(node, old[next] ?? null);
+    while (next < match) old[next++].remove();
+    updateNode(old[next++], node);
+  });
+  while (next < old.length) old[next++].remove();
+}
+
+function updateNode(node, wanted) {
+  if (node instanceof Text) {
+    if (node.data !== wanted.data) node.data = wanted.data;
+    return;
+  }
+  for (const name of node.getAttributeNames()) {
+    if (!wanted.hasAttribute(name)) node.removeAttribute(name);
+  }
+  for (const { name, value } of wanted.attributes) {
+    if (node.getAttribute(name) !== value) setAttribute(node, name, value);
+  }
+  node.onclick = wanted.onclick;
+  updateChildren(node, [...wanted.childNodes]);
 }
 
 export const html = (tag, attributes = {}, ...children) =>
