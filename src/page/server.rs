@@ -30,8 +30,8 @@ const ASSETS: &[(&str, &str, &str)] = &assets! {
     "text/html; charset=utf-8": "index.html";
     "text/css; charset=utf-8": "style.css";
     "text/javascript; charset=utf-8":
-        "main.js", "charts.js", "counters.js", "dom.js", "drawing.js", "hops.js", "layout.js",
-        "load.js";
+        "main.js", "camera.js", "charts.js", "counters.js", "dom.js", "drawing.js", "hops.js",
+        "layout.js", "load.js";
 };
 
 pub(crate) struct Server {

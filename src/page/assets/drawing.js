@@ -1,26 +1,33 @@
-// The network in SVG, with panning and zooming. It is drawn in pixels, so zooming moves the
-// switches apart and leaves lines and names their size.
+// The network in SVG. It is drawn in pixels, so zooming moves the switches apart and leaves lines
+// and names their size.
 
+import { Camera } from "./camera.js";
 import { count, show, svg } from "./dom.js";
-import { bounds, layOut } from "./layout.js";
+import { layOut } from "./layout.js";
 import { band, percent } from "./load.js";
 
-const MARGIN = 70;
-/** How far the drawing may be stretched out of shape to fill the window. */
-const STRETCH = 1.5;
 const BETWEEN_PARALLELS = 22;
 const LONGEST_LABEL = 28;
 const MOST_LABELS = 150;
 
 export class Drawing {
   /** `onClick` is called with "links" or "switches", and the index of the one that was clicked. */
-  constructor(root, network, onClick) {
-    Object.assign(this, { root, network, points: layOut(network), scene: null, camera: null });
+  constructor(root, onClick) {
+    this.root = root;
+    this.camera = new Camera(root, () => this.draw());
+    this.clicking = (kind, index) => ({ onclick: () => this.camera.hasDragged || onClick(kind, index) });
+  }
+
+  /** Takes the network that the following scenes are of. */
+  setNetwork(network) {
+    const before = new Map(this.network?.switches.map(({ name }, index) => [name, this.points[index]]));
+    Object.assign(this, { network, points: layOut(network), scene: null });
+    const kept = network.switches.map(({ name }, index) => [before.get(name), this.points[index]]);
+    this.camera.setPoints(this.points, kept.filter(([old]) => old));
     this.degrees = network.switches.map(() => 0);
     network.links.forEach(({ ends }) => ends.forEach((end) => this.degrees[end]++));
     this.bends = bends(network.links);
 
-    this.clicking = (kind, index) => ({ onclick: () => this.hasDragged || onClick(kind, index) });
     const item = (kind, index, ...children) =>
       svg("g", this.clicking(kind, index), svg("title"), children);
     this.links = network.links.map((_, index) =>
@@ -33,11 +40,8 @@ export class Drawing {
     const layer = (name) => svg("g", { class: `layer ${name}` });
     this.layers = { under: layer("under"), over: layer("over"), labels: layer("labels") };
     const { under, over, labels } = this.layers;
-    show(root, under, svg("g", {}, this.links), over, svg("g", {}, this.switches), labels);
-    root.classList.toggle("dense", network.links.length > 150);
-
-    this.listen();
-    new ResizeObserver(() => this.fit()).observe(root);
+    this.root.replaceChildren(under, svg("g", {}, this.links), over, svg("g", {}, this.switches), labels);
+    this.root.classList.toggle("dense", network.links.length > 150);
   }
 
   /** Shows a scene: the sets `links` and `switches` that have failed, the map of `unprotected`
@@ -70,67 +74,18 @@ export class Drawing {
     this.draw();
   }
 
-  /** Fills the window with some switches, or with all. */
-  fit(some) {
-    const { width, height } = this.root.getBoundingClientRect();
-    if (!width || !height) return;
-    const box = bounds(some?.map((index) => this.points[index]) ?? this.points);
-    const whole = bounds(this.points);
-    const least = (Math.max(whole.width, whole.height) || 1) / 20;
-    const scale = (pixels, extent) => Math.max(pixels - 2 * MARGIN, 50) / Math.max(extent, least);
-    const [wide, tall] = [scale(width, box.width), scale(height, box.height)];
-    const [sx, sy] = [Math.min(wide, tall * STRETCH), Math.min(tall, wide * STRETCH)];
-    const x = width / 2 - sx * (box.left + box.width / 2);
-    const y = height / 2 - sy * (box.top + box.height / 2);
-    this.camera = { sx, sy, x, y, width, height };
-    if (!some) this.wholeScale = sx;
-    this.draw();
-  }
-
-  zoom(wanted, x = this.camera.width / 2, y = this.camera.height / 2) {
-    const { camera, wholeScale } = this;
-    const factor = Math.min(Math.max(camera.sx * wanted, wholeScale / 2), wholeScale * 200) / camera.sx;
-    camera.sx *= factor;
-    camera.sy *= factor;
-    camera.x = x + (camera.x - x) * factor;
-    camera.y = y + (camera.y - y) * factor;
-    this.drawSoon();
-  }
-
-  listen() {
-    this.root.addEventListener("wheel", (event) => {
-      event.preventDefault();
-      const { left, top } = this.root.getBoundingClientRect();
-      const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
-      this.zoom(Math.exp(-pixels / 400), event.clientX - left, event.clientY - top);
-    }, { passive: false });
-
-    let grip = null;
-    this.root.addEventListener("pointerdown", ({ clientX, clientY }) => {
-      grip = { clientX, clientY, ...this.camera };
-      this.hasDragged = false;
-    });
-    addEventListener("pointerup", () => (grip = null));
-    addEventListener("pointermove", ({ clientX, clientY }) => {
-      if (!grip) return;
-      const [dx, dy] = [clientX - grip.clientX, clientY - grip.clientY];
-      this.hasDragged ||= Math.hypot(dx, dy) > 4;
-      if (!this.hasDragged) return;
-      Object.assign(this.camera, { x: grip.x + dx, y: grip.y + dy });
-      this.drawSoon();
-    });
-  }
-
-  drawSoon() {
-    cancelAnimationFrame(this.frame);
-    this.frame = requestAnimationFrame(() => this.draw());
+  /** Fills the window with the packet's ends and both of its paths. */
+  fitPath() {
+    const { from, to, ordinary, actual } = this.scene;
+    const places = [from, to, ...[...ordinary, ...actual].map((hop) => hop.switch)];
+    this.camera.fit(places.map((place) => this.points[place]));
   }
 
   draw() {
     const { camera, scene } = this;
-    if (!camera || !scene) return;
-    this.pixels = this.points.map(([x, y]) => [camera.x + camera.sx * x, camera.y + camera.sy * y]);
-    const roominess = (camera.sx / this.wholeScale) * (80 / Math.sqrt(this.points.length));
+    if (!camera.width || !scene) return;
+    this.pixels = this.points.map((point) => camera.pixel(point));
+    const roominess = camera.magnification * (80 / Math.sqrt(this.points.length));
     this.radius = Math.min(8, Math.max(2, roominess));
 
     this.links.forEach((element, link) => {

@@ -28,7 +28,8 @@ async function ask(topic, question = {}) {
 addEventListener("unhandledrejection", (event) => complain(event.reason.message));
 
 const network = await ask("network");
-const drawing = new Drawing(byId("drawing"), network, clicked);
+const drawing = new Drawing(byId("drawing"), clicked);
+drawing.setNetwork(network);
 const tabs = [...document.querySelectorAll("nav button")];
 const state = stateInAddress();
 /** For each scheme that has been asked about, its unprotected links. */
@@ -206,11 +207,11 @@ function setUp() {
   for (const button of tabs) button.onclick = () => update({ tab: button.dataset.tab });
   onhashchange = () => update(stateInAddress());
 
-  byId("zoom-in").onclick = () => drawing.zoom(1.5);
-  byId("zoom-out").onclick = () => drawing.zoom(1 / 1.5);
-  byId("zoom-all").onclick = () => drawing.fit();
+  byId("zoom-in").onclick = () => drawing.camera.zoom(1.5);
+  byId("zoom-out").onclick = () => drawing.camera.zoom(1 / 1.5);
+  byId("zoom-all").onclick = () => drawing.camera.fit();
   byId("zoom-path").onclick = () =>
-    drawing.fit([state.from, state.to, ...[...paths.ordinary, ...paths.actual].map((hop) => hop.switch)]);
+    drawing.fitPath();
 
   if (live) {
     document.body.classList.add("live");
