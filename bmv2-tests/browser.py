@@ -132,7 +132,7 @@ def live(page: Page) -> None:
     page.locator("#to").select_option(label="b")
     click(page, "link", "b - c")
     expect_path(page, "delivered", ["a", "b"])
-    expect(page.locator("#failures")).to_have_text("Every link is up.")
+    expect(page.locator("#failures")).to_have_text("No link is reported down.")
     expect(page.locator("#scheme")).to_be_disabled()
 
     expect(page.locator("#unarmed li")).to_have_count(4)

@@ -4,6 +4,7 @@
 
 use std::collections::HashMap;
 use std::sync::OnceLock;
+use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, Result, anyhow};
 use controller::Status;
@@ -22,8 +23,11 @@ use crate::running::links_called;
 use crate::traffic::{self, USUAL_TTL};
 
 pub(super) struct Model {
+    /// Differs from that of every other model, even one of an earlier process. A place means
+    /// something only together with it.
+    pub(super) id: String,
     /// The coordinator's version of the map, or 0 for a file.
-    pub(super) version: u64,
+    version: u64,
     name: String,
     drawn: Topology,
     withdrawn: Vec<LinkId>,
@@ -41,6 +45,8 @@ pub(super) struct Model {
 /// A request's parameters. Each answer reads those that it needs.
 #[derive(Deserialize)]
 pub(super) struct Question {
+    /// The id of the model that the question is about.
+    pub(super) network: Option<String>,
     scheme: Option<String>,
     from: Option<usize>,
     to: Option<usize>,
@@ -62,6 +68,7 @@ impl Model {
     ) -> Self {
         let withdrawn = links_called(&drawn, withdrawn);
         Self {
+            id: UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos().to_string(),
             version,
             name: drawn.name().unwrap_or(default_name).into(),
             routed: drawn.without(&withdrawn),
@@ -80,8 +87,10 @@ impl Model {
             json!({"name": switch.name, "position": position, "legacy": switch.is_legacy})
         });
         let links = self.drawn.links().map(|(id, link)| {
+            let [a, b] = self.drawn.link_name(id);
             json!({
-                "name": self.drawn.link_name(id).join(" - "),
+                "name": format!("{a} - {b}"),
+                "reversed": format!("{b} - {a}"),
                 "ends": link.ends.map(|end| end.switch.index()),
                 "weights": link.weights.map(|weight| weight.0),
             })
@@ -89,6 +98,7 @@ impl Model {
         let own = self.own.as_ref().map(|own| own.name);
         let schemes = args::usable_schemes(&self.drawn).map(Scheme::name);
         json!({
+            "id": self.id,
             "name": self.name,
             "live": is_live,
             "version": self.version,
@@ -105,7 +115,7 @@ impl Model {
     /// The coordinator's status, with the places of the failed links.
     pub(super) fn live(&self, status: &Status) -> Value {
         let down = links_called(&self.drawn, &status.failed_links).into_iter().map(LinkId::index);
-        json!({"status": status, "down": down.collect::<Value>()})
+        json!({"network": self.id, "status": status, "down": down.collect::<Value>()})
     }
 
     /// The links whose failure alone loses packets that have a path, each with how many cases.

@@ -14,6 +14,7 @@ use axum::http::uri::Authority;
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+use serde_json::json;
 use tokio::net::TcpListener;
 
 use super::Source;
@@ -31,7 +32,7 @@ const ASSETS: &[(&str, &str, &str)] = &assets! {
     "text/css; charset=utf-8": "style.css";
     "text/javascript; charset=utf-8":
         "main.js", "camera.js", "charts.js", "counters.js", "dom.js", "drawing.js", "hops.js",
-        "layout.js", "load.js";
+        "layout.js", "load.js", "requests.js", "scene.js";
 };
 
 pub(crate) struct Server {
@@ -90,10 +91,14 @@ async fn answer(
 ) -> Result<impl IntoResponse, (StatusCode, String)> {
     let (model, status) =
         source.now().await.map_err(|error| (StatusCode::SERVICE_UNAVAILABLE, error.to_string()))?;
+    if question.network.as_ref().is_some_and(|id| *id != model.id) {
+        return Err((StatusCode::CONFLICT, "The network has just changed.".into()));
+    }
     let work = move || {
         let answer = match (topic.as_str(), &status) {
             ("network", _) => Ok(model.network(status.is_some())),
             ("live", Some(status)) => Ok(model.live(status)),
+            ("live", None) => Ok(json!({"network": model.id})),
             ("trace", _) => model.trace(&question),
             ("unprotected", _) => model.unprotected(&question),
             ("load", _) => model.load(&question),

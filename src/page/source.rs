@@ -22,8 +22,11 @@ pub(crate) struct Source {
 enum Origin {
     File(Arc<Model>),
     /// The coordinator's folder, and its last map.
-    Live(PathBuf, Mutex<Option<Arc<Model>>>),
+    Live(PathBuf, Mutex<Option<(MapKey, Arc<Model>)>>),
 }
+
+/// A map's version, its revision, and the links that it leaves out.
+type MapKey = (u64, u64, Vec<[String; 2]>);
 
 impl Source {
     pub(crate) fn file(topology: Topology, own: Option<OwnTables>, path: &Path) -> Result<Self> {
@@ -48,14 +51,18 @@ impl Source {
             Origin::Live(folder, last) => (folder, last.lock().await),
         };
         let status = controller::status(folder).await?;
+        // Whatever is in force after a time as a standby may be another network with the same version.
+        last.take_if(|_| !status.leader);
         ensure!(status.leader, "this coordinator is starting, or stands by for another");
-        let model = match last.take().filter(|model| model.version == status.version) {
-            Some(model) => model,
+        let key = (status.version, status.revision, status.withdrawn_links.clone());
+        let model = match last.as_ref().filter(|(known, _)| *known == key) {
+            Some((_, model)) => Arc::clone(model),
             None => {
                 let topology = controller::topology(folder).await?;
                 Model::new(topology, "network", status.version, &status.withdrawn_links).into()
             }
         };
-        Ok((Arc::clone(last.insert(model)), Some(status)))
+        *last = Some((key, Arc::clone(&model)));
+        Ok((model, Some(status)))
     }
 }

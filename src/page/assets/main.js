@@ -1,6 +1,5 @@
-// The page's state, and its requests to the server. The state is kept in the URL's fragment, so a
-// scene can be reloaded or shared. Under a coordinator, the failures are the real ones. The `place`
-// of a switch or a link is its index in `network.switches` or `network.links`.
+// The page's state: the network that the server has, the user's scene, and what a coordinator says.
+// Every change ends in `render`, which shows all three.
 
 import { charts } from "./charts.js";
 import { counters, faults } from "./counters.js";
@@ -8,219 +7,216 @@ import { byId, count, grouped, html, show } from "./dom.js";
 import { Drawing } from "./drawing.js";
 import { journey } from "./hops.js";
 import { loadSummary, worstFailures } from "./load.js";
+import { Answers, NO_ANSWER, ask } from "./requests.js";
+import { fragmentOf, readScene } from "./scene.js";
 
 const POLL_MS = 1000;
+/** The page is out of date once a poll has taken the first of these. It is given up at the second. */
+const [OVERDUE_MS, GIVE_UP_MS] = [4000, 15_000];
 /** Up to this many links, pairs of them are compared without being asked for. */
 const FEW_LINKS = 200;
 
-function complain(problem) {
-  show(byId("problem"), problem).hidden = !problem;
-}
-
-async function ask(topic, question = {}) {
-  const response = await fetch(`api/${topic}?${new URLSearchParams(question)}`).catch(() => {
-    throw new Error("p4reroute does not answer. Is it still running?");
-  });
-  if (!response.ok) throw new Error(await response.text());
-  return response.json();
-}
-
-addEventListener("unhandledrejection", (event) => complain(event.reason.message));
-
-const network = await ask("network");
 const drawing = new Drawing(byId("drawing"), clicked);
-drawing.setNetwork(network);
 const tabs = [...document.querySelectorAll("nav button")];
-const state = stateInAddress();
-/** For each scheme that has been asked about, its unprotected links. */
-const unprotected = new Map();
-let paths = { ordinary: [], actual: [] };
-/** Each link's utilisation in both directions, while links are coloured by it. */
-let load = null;
-/** For each scheme that has been asked about, the promise of its worst failures. */
-const worst = new Map();
-let updates = 0;
-let hasCompared = false;
+let [network, answers, scene] = [null, null, null];
+/** The answer to the last poll that had one, and when that came. */
+let [live, heardAt] = [null, null];
+/** Why the last poll has failed, if it has. */
+let outage = null;
+let wantsPairs = false;
 
-function stateInAddress() {
-  const given = new URLSearchParams(location.hash.slice(1));
-  const places = (key, all) =>
-    (given.get(key)?.match(/\d+/g) ?? []).map(Number).filter((place) => place < all.length);
-  const among = (key, choices) => choices.find((choice) => choice === given.get(key));
-  const westToEast = [...drawing.points.keys()].sort((a, b) => drawing.points[a][0] - drawing.points[b][0]);
-  return {
-    tab: among("tab", ["comparison", network.live && "counters"]) ?? "network",
-    scheme: among("scheme", network.live ? [] : network.schemes) ?? network.scheme,
-    from: places("from", network.switches)[0] ?? westToEast[0],
-    to: places("to", network.switches)[0] ?? westToEast.at(-1),
-    load: Boolean(network.demands) && (given.get("load") ?? String(network.demands === "stated")) === "true",
-    links: new Set(network.live ? [] : places("links", network.links)),
-    switches: new Set(network.live ? [] : places("switches", network.switches)),
+/** Follows the server through new maps, restarts and outages. */
+async function poll() {
+  const lose = (reason) => {
+    outage = reason;
+    render();
   };
+  const overdue = setTimeout(lose, OVERDUE_MS, NO_ANSWER);
+  try {
+    const signal = AbortSignal.timeout(GIVE_UP_MS);
+    const news = await ask("live", {}, signal);
+    const isNew = news.network && news.network !== network?.id;
+    if (isNew) adopt(await ask("network", { network: news.network }, signal));
+    const hasChanged = answers?.forgetFailures() || isNew || outage || news.status;
+    [live, heardAt, outage] = [news, new Date(), null];
+    if (hasChanged) render();
+  } catch (error) {
+    lose(error.message);
+  } finally {
+    clearTimeout(overdue);
+    setTimeout(poll, POLL_MS);
+  }
+}
+
+function adopt(next) {
+  answers?.requests.abort();
+  [network, answers, wantsPairs] = [next, new Answers(next.id, render), false];
+  drawing.setNetwork(network);
+  showNetwork();
+  followAddress();
+}
+
+/** The URL is left as it is while it names something that is missing, since a later map may have it. */
+function followAddress() {
+  const westToEast = [...drawing.points.keys()].sort((a, b) => drawing.points[a][0] - drawing.points[b][0]);
+  scene = readScene(location.hash, network, [westToEast[0], westToEast.at(-1)]);
+  if (!scene.missing.length) history.replaceState(null, "", fragmentOf(scene, network));
+}
+
+/** Changes the scene, as one step that Back undoes. */
+function step(change) {
+  scene = { ...scene, ...change, missing: [] };
+  const fragment = fragmentOf(scene, network);
+  if (fragment !== location.hash) history.pushState(null, "", fragment);
+  render();
 }
 
 function clicked(kind, place) {
   const tool = document.querySelector("[name=tool]:checked").value;
-  if (kind === "switches" && tool !== "fail") update({ [tool]: place });
+  if (kind === "switches" && tool !== "fail") step({ [tool]: place });
   else if (!network.live) toggle(kind, place);
 }
 
 function toggle(kind, place) {
-  if (!state[kind].delete(place)) state[kind].add(place);
-  update();
+  const failed = new Set(scene[kind]);
+  if (!failed.delete(place)) failed.add(place);
+  step({ [kind]: failed });
 }
 
-async function update(change = {}) {
-  Object.assign(state, change);
-  const question = { ...state, links: [...state.links], switches: [...state.switches] };
-  history.replaceState(null, "", `#${new URLSearchParams(question)}`);
-  showControls();
-  redraw();
-  if (state.tab === "comparison" && !hasCompared) compare(network.links.length <= FEW_LINKS);
-  if (!unprotected.has(state.scheme)) findUnprotected(state.scheme);
-
-  const ticket = ++updates;
-  byId("journey").ariaBusy = true;
-  showLoad(question, ticket);
-  const answer = await ask("trace", question);
-  if (ticket !== updates) return;
-  paths = { ordinary: answer.ordinary.hops, actual: answer.actual.hops };
-  show(byId("journey"), journey(answer, network)).ariaBusy = false;
-  complain(null);
-  redraw();
-}
-
-async function showLoad(question, ticket) {
-  const { scheme } = state;
-  const answer = state.load ? await ask("load", question) : null;
-  if (ticket !== updates) return;
-  load = answer?.links;
-  redraw();
-  if (!answer) return;
-  show(byId("load-summary"), loadSummary(answer, network, state.links.size + state.switches.size > 0));
-
-  if (!worst.has(scheme)) worst.set(scheme, ask("worst-failures", { scheme }));
-  const failures = await worst.get(scheme).catch((error) => {
-    worst.delete(scheme);
-    throw error;
-  });
-  const fail = network.live ? null : (place) => update({ links: new Set([place]), switches: new Set() });
-  if (ticket === updates) show(byId("worst"), worstFailures(failures, network, fail));
-}
-
-async function findUnprotected(scheme) {
-  unprotected.set(scheme, null);
-  try {
-    unprotected.set(scheme, new Map(await ask("unprotected", { scheme })));
-  } catch (error) {
-    unprotected.delete(scheme);
-    throw error;
-  }
-  redraw();
-}
-
-function redraw() {
-  const links = unprotected.get(state.scheme);
-  show(byId("unprotected"), links ? grouped(links.size) : "…");
-  drawing.show({ ...state, ...paths, load, unprotected: links ?? new Map() });
-}
-
-function showControls() {
+function render() {
+  const errors = [];
+  const answer = (topic, question) => {
+    const found = answers.get(topic, question);
+    if (found.error) errors.push(found.error.message);
+    return found;
+  };
+  const tab = live?.network ? scene.tab : null;
   for (const button of tabs) {
-    button.ariaCurrent = button.dataset.tab === state.tab;
-    byId(button.dataset.tab).hidden = button.dataset.tab !== state.tab;
+    button.ariaCurrent = button.dataset.tab === tab;
+    byId(button.dataset.tab).hidden = button.dataset.tab !== tab;
   }
-  for (const key of ["from", "to", "scheme"]) byId(key).value = state[key];
-  byId("colour").checked = state.load;
-  byId("load").hidden = byId("load-legend").hidden = !state.load;
+  document.querySelector("nav").hidden = !live?.network;
+  showCoordinator();
+  if (tab === "network") showScene(answer);
+  if (tab === "comparison") showComparison(answer);
 
-  const chip = (kind) => (place) => network.live
-    ? html("span", { class: "chip" }, network[kind][place].name)
-    : html("button", { class: "chip", title: "Restore", onclick: () => toggle(kind, place) },
-      network[kind][place].name);
-  const chips = ["links", "switches"].flatMap((kind) => [...state[kind]].map(chip(kind)));
-  const hint = network.live ? "Every link is up." : "Click a link or a switch to fail it.";
+  const since = heardAt && live.status ? ` The page shows the state at ${heardAt.toLocaleTimeString()}.` : "";
+  const problem = outage ? outage.replace(/(?<![.?])$/, ".") + since : errors[0];
+  show(byId("problem"), problem).hidden = !problem;
+  const missing = live?.network && scene.missing.join(", and no ");
+  show(byId("missing"), `This network has no ${missing}. The URL's scene is shown without that.`).hidden = !missing;
+}
+
+function showCoordinator() {
+  const status = live?.status;
+  byId("live").hidden = !status;
+  if (!status) return;
+  const next = status.next_version ? `, moving to ${status.next_version}` : "";
+  show(byId("live"), outage ? "out of date" : `live: map ${status.version}${next}`);
+  byId("live").className = `badge ${outage ? "dropped" : "delivered"}`;
+  show(byId("counters"), counters(status));
+  const warnings = faults(status);
+  show(byId("unarmed"), warnings).hidden = !warnings.length;
+}
+
+function showScene(answer) {
+  const { scheme, from, to, switches } = scene;
+  const links = network.live ? new Set(live.down) : scene.links;
+  const failures = { scheme, links: [...links], switches: [...switches] };
+  showControls({ links, switches });
+
+  const trace = answer("trace", { ...failures, from, to });
+  if (trace.value) show(byId("journey"), journey(trace.value, network));
+  byId("journey").ariaBusy = !trace.value;
+
+  const load = scene.load ? answer("load", failures) : {};
+  if (load.value) show(byId("load-summary"), loadSummary(load.value, network, links.size + switches.size > 0));
+  byId("load-summary").ariaBusy = !load.value;
+  const worst = scene.load && answer("worst-failures", { scheme }).value;
+  const failOnly = network.live ? null : (place) => step({ links: new Set([place]), switches: new Set() });
+  show(byId("worst"), worst && worstFailures(worst, network, failOnly));
+
+  const unprotected = answer("unprotected", { scheme }).value;
+  show(byId("unprotected"), unprotected ? grouped(unprotected.length) : "…");
+  const [ordinary, actual] = [trace.last?.ordinary.hops ?? [], trace.last?.actual.hops ?? []];
+  drawing.show({ from, to, links, switches, ordinary, actual, load: load.last?.links, unprotected: new Map(unprotected) });
+}
+
+function showControls(failed) {
+  // Setting a list that is open would move its highlight.
+  for (const key of ["from", "to", "scheme"]) {
+    if (byId(key).value !== String(scene[key])) byId(key).value = scene[key];
+  }
+  byId("colour").checked = scene.load;
+  byId("load").hidden = byId("load-legend").hidden = !scene.load;
+
+  const chip = (kind) => (place) => {
+    const { name } = network[kind][place];
+    const restoring = { class: "chip", title: "Restore", "data-key": name, onclick: () => toggle(kind, place) };
+    return network.live ? html("span", { class: "chip" }, name) : html("button", restoring, name);
+  };
+  const chips = ["links", "switches"].flatMap((kind) => [...failed[kind]].map(chip(kind)));
+  const hint = network.live ? "No link is reported down." : "Click a link or a switch to fail it.";
   show(byId("failures"), chips.length ? chips : html("span", { class: "quiet" }, hint));
-  byId("restore").hidden = network.live || !chips.length;
+  byId("restore").ariaDisabled = !chips.length;
 }
 
-async function compare(pairs) {
-  hasCompared = true;
-  const sheet = byId("comparison");
-  show(sheet, html("p", { class: "quiet" }, "Compiling and verifying every scheme…"));
-  const comparison = await ask("comparison", { pairs }).catch((error) => {
-    hasCompared = false;
-    throw error;
-  });
+function showComparison(answer) {
+  const pairs = wantsPairs || network.links.length <= FEW_LINKS;
+  const { value, error } = answer("comparison", { pairs });
+  const includePairs = () => {
+    wantsPairs = true;
+    render();
+  };
   const more = html("p", { class: "quiet" }, "Pairs of links are left out, since they can take minutes. ",
-    html("button", { onclick: () => compare(true) }, "Include them"));
-  show(sheet, !pairs && more, charts(comparison));
+    html("button", { onclick: includePairs }, "Include them"));
+  const waiting = !error && html("p", { class: "quiet" }, "Compiling and verifying every scheme…");
+  show(byId("comparison"), value ? [!pairs && more, charts(value)] : waiting);
 }
 
-/** Follows the coordinator. A new map may be another network, so the page then starts afresh. */
-async function poll() {
-  try {
-    const { status, down } = await ask("live");
-    if (status.version !== network.version) return location.reload();
-    const next = status.next_version ? `, moving to ${status.next_version}` : "";
-    show(byId("live"), `live: map ${status.version}${next}`).className = "badge delivered";
-    show(byId("counters"), counters(status));
-    const warnings = faults(status);
-    show(byId("unarmed"), warnings).hidden = !warnings.length;
-    complain(null);
-    if (String(down) !== String([...state.links])) await update({ links: new Set(down) });
-  } catch (error) {
-    show(byId("live"), "out of date").className = "badge dropped";
-    complain(error.message);
-  }
-  setTimeout(poll, POLL_MS);
-}
-
-function setUp() {
-  document.title = `${network.name} · p4reroute`;
-  show(byId("name"), network.name);
-  const { switches, links, bridges, schemes, live } = network;
+/** What depends on the network alone. */
+function showNetwork() {
+  const { name, switches, links, bridges, schemes } = network;
+  document.title = `${name} · p4reroute`;
+  show(byId("name"), name);
   show(byId("size"), `${count(switches.length, "switch", "switches")}, ${count(links.length, "link", "links")}`);
   show(byId("bridges"), grouped(bridges.length));
 
   const { compare: byName } = new Intl.Collator(undefined, { numeric: true });
   const options = (all, prefix = "") => [...all.entries()]
     .sort(([, a], [, b]) => byName(a.name, b.name))
-    .map(([place, { name }]) => html("option", { value: prefix + place }, name));
-  for (const end of ["from", "to"]) {
-    show(byId(end), options(switches)).onchange = ({ target }) => update({ [end]: +target.value });
-  }
-  show(byId("scheme"), schemes.map((name) => html("option", {}, name)));
-  byId("scheme").onchange = ({ target }) => update({ scheme: target.value });
+    .map(([place, one]) => html("option", { value: prefix + place }, one.name));
+  for (const end of ["from", "to"]) show(byId(end), options(switches));
+  show(byId("scheme"), schemes.map((scheme) => html("option", {}, scheme)));
   show(byId("fail"), html("option", { value: "" }, "Fail by name…"),
     html("optgroup", { label: "Links" }, options(links, "links ")),
     html("optgroup", { label: "Switches" }, options(switches, "switches ")));
-  byId("fail").onchange = ({ target }) => {
-    const [kind, place] = target.value.split(" ");
-    target.value = "";
-    state[kind].add(+place);
-    update();
-  };
-  byId("restore").onclick = () => update({ links: new Set(), switches: new Set() });
   byId("load-switch").hidden = !network.demands;
-  byId("colour").onchange = ({ target }) => update({ load: target.checked });
-  for (const button of tabs) button.onclick = () => update({ tab: button.dataset.tab });
-  onhashchange = () => update(stateInAddress());
 
-  byId("zoom-in").onclick = () => drawing.camera.zoom(1.5);
-  byId("zoom-out").onclick = () => drawing.camera.zoom(1 / 1.5);
-  byId("zoom-all").onclick = () => drawing.camera.fit();
-  byId("zoom-path").onclick = () =>
-    drawing.fitPath();
-
-  if (live) {
-    document.body.classList.add("live");
-    byId("live").hidden = tabs.at(-1).hidden = false;
-    byId("fail").hidden = byId("fail-tool").hidden = byId("scheme").disabled = true;
-    document.querySelector("[name=tool][value=from]").checked = true;
-    poll();
-  }
+  document.body.classList.toggle("live", network.live);
+  tabs.at(-1).hidden = !network.live;
+  byId("fail").hidden = byId("fail-tool").hidden = byId("restore").hidden = byId("scheme").disabled = network.live;
+  const [failTool, fromTool] = document.querySelectorAll("[name=tool]");
+  if (network.live && failTool.checked) fromTool.checked = true;
 }
 
-setUp();
-update();
+for (const end of ["from", "to"]) byId(end).onchange = ({ target }) => step({ [end]: +target.value });
+byId("scheme").onchange = ({ target }) => step({ scheme: target.value });
+byId("fail").onchange = ({ target }) => {
+  const [kind, place] = target.value.split(" ");
+  target.value = "";
+  step({ [kind]: new Set([...scene[kind], +place]) });
+};
+byId("restore").onclick = () => step({ links: new Set(), switches: new Set() });
+byId("colour").onchange = ({ target }) => step({ load: target.checked });
+for (const button of tabs) button.onclick = () => step({ tab: button.dataset.tab });
+byId("zoom-in").onclick = () => drawing.camera.zoom(1.5);
+byId("zoom-out").onclick = () => drawing.camera.zoom(1 / 1.5);
+byId("zoom-all").onclick = () => drawing.camera.fit();
+byId("zoom-path").onclick = () => drawing.fitPath();
+onpopstate = () => {
+  if (network) followAddress();
+  render();
+};
+
+poll();
