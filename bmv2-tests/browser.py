@@ -21,7 +21,7 @@ def middle(element: Locator) -> tuple[float, float]:
 
 
 def drawn(page: Page, kind: str, title: str) -> Locator:
-    return page.locator(f"#drawing .{kind}").filter(has_text=re.compile(f"^{title}(,|$)"))
+    return page.locator(f"#drawing .{kind}").filter(has_text=re.compile(f"^{title}(,|\\n|$)"))
 
 
 def click(page: Page, kind: str, title: str) -> None:
@@ -135,19 +135,19 @@ def live(page: Page) -> None:
     expect(page.locator("#failures")).to_have_text("No link is reported down.")
     expect(page.locator("#scheme")).to_be_disabled()
 
-    expect(page.locator("#unarmed li")).to_have_count(4)
-    expect(page.locator("#unarmed")).to_contain_text("b is not armed: no agent is heard")
+    expect(page.locator("#alerts")).to_contain_text("switch a, b, c, d: in sync, NOT ARMED")
 
     print("cut a - b", flush=True)
     expect(page.locator("#drawing .failed")).to_contain_text("a - b")
     expect_path(page, "delivered", ["a", "c", "b"])
     picture(page, "live")
-    page.get_by_role("button", name="Counters").click()
-    expect(page.locator("#counters tr").nth(1)).to_contain_text(re.compile(r"^ain sync.*fcp [1-9]"))
+    page.get_by_role("button", name="Status", exact=True).click()
+    expect(page.locator("#counters tr").nth(1)).to_contain_text(re.compile(r"^arepairedfcp[1-9]"))
     picture(page, "counters")
 
     print("publish fir", flush=True)
-    expect(page.locator("#live")).to_have_text("live: map 2")
+    expect(page.locator("#live")).to_have_text("live: map 2, with warnings")
+    page.get_by_role("button", name="Network").click()
     expect(page.locator("#scheme")).to_have_value("fir")
 
 

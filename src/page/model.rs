@@ -7,7 +7,6 @@ use std::sync::OnceLock;
 use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, Result, anyhow};
-use controller::Status;
 use rayon::ThreadPool;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -29,7 +28,7 @@ pub(super) struct Model {
     /// The coordinator's version of the map, or 0 for a file.
     version: u64,
     name: String,
-    drawn: Topology,
+    pub(super) drawn: Topology,
     withdrawn: Vec<LinkId>,
     /// What the tables are for: the drawn network without the withdrawn links.
     routed: Topology,
@@ -57,6 +56,8 @@ pub(super) struct Question {
     switches: String,
     #[serde(default)]
     pairs: bool,
+    #[serde(default)]
+    pub(super) history: bool,
 }
 
 impl Model {
@@ -110,12 +111,6 @@ impl Model {
             "withdrawn": self.withdrawn.iter().map(|link| link.index()).collect::<Value>(),
             "bridges": self.routed.bridges().into_iter().map(|id| self.place(id)).collect::<Value>(),
         })
-    }
-
-    /// The coordinator's status, with the places of the failed links.
-    pub(super) fn live(&self, status: &Status) -> Value {
-        let down = links_called(&self.drawn, &status.failed_links).into_iter().map(LinkId::index);
-        json!({"network": self.id, "status": status, "down": down.collect::<Value>()})
     }
 
     /// The links whose failure alone loses packets that have a path, each with how many cases.

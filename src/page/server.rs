@@ -17,8 +17,8 @@ use axum::routing::get;
 use serde_json::json;
 use tokio::net::TcpListener;
 
-use super::Source;
 use super::model::Question;
+use super::{Source, live};
 
 macro_rules! assets {
     ($($kind:literal: $($name:literal),*;)*) => {
@@ -31,8 +31,8 @@ const ASSETS: &[(&str, &str, &str)] = &assets! {
     "text/html; charset=utf-8": "index.html";
     "text/css; charset=utf-8": "style.css";
     "text/javascript; charset=utf-8":
-        "main.js", "camera.js", "charts.js", "counters.js", "dom.js", "drawing.js", "hops.js",
-        "layout.js", "load.js", "requests.js", "scene.js";
+        "main.js", "camera.js", "charts.js", "coordinator.js", "dom.js", "drawing.js", "hops.js",
+        "labels.js", "layout.js", "load.js", "marks.js", "requests.js", "scene.js", "traffic.js";
 };
 
 pub(crate) struct Server {
@@ -91,19 +91,24 @@ async fn answer(
 ) -> Result<impl IntoResponse, (StatusCode, String)> {
     let (model, status) =
         source.now().await.map_err(|error| (StatusCode::SERVICE_UNAVAILABLE, error.to_string()))?;
-    if question.network.as_ref().is_some_and(|id| *id != model.id) {
-        return Err((StatusCode::CONFLICT, "The network has just changed.".into()));
-    }
+    let history = if question.history { source.history().await } else { None };
     let work = move || {
-        let answer = match (topic.as_str(), &status) {
-            ("network", _) => Ok(model.network(status.is_some())),
-            ("live", Some(status)) => Ok(model.live(status)),
-            ("live", None) => Ok(json!({"network": model.id})),
-            ("trace", _) => model.trace(&question),
-            ("unprotected", _) => model.unprotected(&question),
-            ("load", _) => model.load(&question),
-            ("worst-failures", _) => model.worst_failures(&question, &source.threads),
-            ("comparison", _) => model.comparison(&question, &source.threads),
+        if let ("live", Some(status)) = (topic.as_str(), &status) {
+            return Ok(live::describe(status, model.as_deref(), history));
+        }
+        let standby = "this coordinator is starting, or stands by for another";
+        let model = model.ok_or((StatusCode::SERVICE_UNAVAILABLE, standby.into()))?;
+        if question.network.as_ref().is_some_and(|id| *id != model.id) {
+            return Err((StatusCode::CONFLICT, "the network has just changed".into()));
+        }
+        let answer = match topic.as_str() {
+            "network" => Ok(model.network(status.is_some())),
+            "live" => Ok(json!({"network": model.id})),
+            "trace" => model.trace(&question),
+            "unprotected" => model.unprotected(&question),
+            "load" => model.load(&question),
+            "worst-failures" => model.worst_failures(&question, &source.threads),
+            "comparison" => model.comparison(&question, &source.threads),
             _ => return Err((StatusCode::NOT_FOUND, format!("there is no topic {topic:?}"))),
         };
         answer.map_err(|error| (StatusCode::BAD_REQUEST, error.to_string()))

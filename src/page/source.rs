@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
-use controller::Status;
+use anyhow::Result;
+use controller::{HistoryEntry, Status};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use tablegen::Topology;
 use tokio::sync::Mutex;
@@ -44,16 +44,24 @@ impl Source {
         Ok(Self { origin, threads: ThreadPoolBuilder::new().num_threads(threads).build()? })
     }
 
-    /// The network as it is now, with the coordinator's status if there is one.
-    pub(super) async fn now(&self) -> Result<(Arc<Model>, Option<Status>)> {
+    /// The coordinator's history, unless there is none or it stands by.
+    pub(super) async fn history(&self) -> Option<Vec<HistoryEntry>> {
+        let Origin::Live(folder, _) = &self.origin else { return None };
+        controller::history(folder).await.ok()
+    }
+
+    /// The network as it is now, which a standby lacks, and the status, which a file lacks.
+    pub(super) async fn now(&self) -> Result<(Option<Arc<Model>>, Option<Status>)> {
         let (folder, mut last) = match &self.origin {
-            Origin::File(model) => return Ok((Arc::clone(model), None)),
+            Origin::File(model) => return Ok((Some(Arc::clone(model)), None)),
             Origin::Live(folder, last) => (folder, last.lock().await),
         };
         let status = controller::status(folder).await?;
-        // Whatever is in force after a time as a standby may be another network with the same version.
-        last.take_if(|_| !status.leader);
-        ensure!(status.leader, "this coordinator is starting, or stands by for another");
+        if !status.leader {
+            // When it leads again, the same version may be of another network.
+            *last = None;
+            return Ok((None, Some(status)));
+        }
         let key = (status.version, status.revision, status.withdrawn_links.clone());
         let model = match last.as_ref().filter(|(known, _)| *known == key) {
             Some((_, model)) => Arc::clone(model),
@@ -63,6 +71,6 @@ impl Source {
             }
         };
         *last = Some((key, Arc::clone(&model)));
-        Ok((model, Some(status)))
+        Ok((Some(model), Some(status)))
     }
 }

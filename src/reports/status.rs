@@ -264,6 +264,7 @@ pub(crate) fn faults(switch: &SwitchStatus) -> impl Iterator<Item = (Level, Stri
 fn whatever_fails_the_command_has_a_level_to_match() {
     use serde_json::json;
 
+    let highest = |status: &Status| describe(status).alerts().first().map_or(Plain, |it| it.0);
     let switch =
         |state: &str| json!({"switches": [{"in_sync": true, "armed": true, state: false}]});
     let peer = |is_up: bool, unresolved: usize| {
@@ -290,8 +291,8 @@ fn whatever_fails_the_command_has_a_level_to_match() {
     ] {
         fields["leader"] = true.into();
         let status: Status = serde_json::from_value(fields.clone()).unwrap();
-        assert_eq!(describe(&status).level(), level, "{fields}");
+        assert_eq!(highest(&status), level, "{fields}");
         assert_eq!(status.is_healthy() && passes_strictly(&status), level < Warning, "{fields}");
     }
-    assert_eq!(describe(&Status::default()).level(), Problem);
+    assert_eq!(highest(&Status::default()), Problem);
 }

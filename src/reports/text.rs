@@ -1,5 +1,7 @@
 //! A report as lines and tables. A command prints it, and the page gets it as JSON.
 
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::Serialize;
@@ -64,14 +66,28 @@ impl Text {
         self.0.push(Block::Table { titles, rows: rows.collect(), text_columns });
     }
 
-    /// The highest level of any line or row.
-    pub(crate) fn level(&self) -> Level {
-        let levels = self.0.iter().filter_map(|block| match block {
-            Block::Line { level, .. } => Some(*level),
-            Block::Table { rows, .. } => rows.iter().map(|&(level, _)| level).max(),
-            Block::Gap => None,
-        });
-        levels.max().unwrap_or(Level::Plain)
+    /// All that is above the plain level, the most serious first. The rows of a table that have the
+    /// same state, which is their second cell, make one line.
+    pub(crate) fn alerts(&self) -> Vec<(Level, String)> {
+        let mut alerts = Vec::new();
+        for block in &self.0 {
+            match block {
+                Block::Line { level, text } => alerts.push((*level, text.clone())),
+                Block::Table { titles, rows, .. } => {
+                    let mut by_state = BTreeMap::<_, Vec<_>>::new();
+                    for (level, cells) in rows {
+                        by_state.entry((*level, &cells[1])).or_default().push(cells[0].clone());
+                    }
+                    alerts.extend(by_state.into_iter().map(|((level, state), names)| {
+                        (level, format!("{} {}: {state}", titles[0], output::abridged(&names)))
+                    }));
+                }
+                Block::Gap => {}
+            }
+        }
+        alerts.retain(|&(level, _)| level > Level::Plain);
+        alerts.sort_by_key(|&(level, _)| Reverse(level));
+        alerts
     }
 }
 

@@ -2,13 +2,13 @@
 // and names their size.
 
 import { Camera } from "./camera.js";
-import { count, show, svg } from "./dom.js";
+import { show, svg } from "./dom.js";
+import { labels, shortened } from "./labels.js";
 import { layOut } from "./layout.js";
-import { band, percent } from "./load.js";
 
 const BETWEEN_PARALLELS = 22;
-const LONGEST_LABEL = 28;
-const MOST_LABELS = 150;
+/** With more switches than this in sight, only those that matter are named. */
+const CROWD = 80;
 
 export class Drawing {
   /** `onClick` is called with "links" or "switches", and the index of the one that was clicked. */
@@ -31,47 +31,40 @@ export class Drawing {
     const item = (kind, index, ...children) =>
       svg("g", this.clicking(kind, index), svg("title"), children);
     this.links = network.links.map((_, index) =>
-      item("links", index, svg("path", { class: "target" }), svg("path", { class: "line" })));
-    this.switches = network.switches.map(({ name, legacy }, index) => {
-      const element = item("switches", index, svg("circle", legacy ? { class: "legacy" } : {}));
-      show(element.firstChild, legacy ? `${name}, a legacy router` : name);
-      return element;
-    });
+      item("links", index, ["target", "band", "line"].map((part) => svg("path", { class: part }))));
+    this.switches = network.switches.map((_, index) => item("switches", index, svg("circle")));
     const layer = (name) => svg("g", { class: `layer ${name}` });
     this.layers = { under: layer("under"), over: layer("over"), labels: layer("labels") };
     const { under, over, labels } = this.layers;
     this.root.replaceChildren(under, svg("g", {}, this.links), over, svg("g", {}, this.switches), labels);
-    this.root.classList.toggle("dense", network.links.length > 150);
+    this.isDense = this.root.classList.toggle("dense", network.links.length > 150);
   }
 
-  /** Shows a scene: the sets `links` and `switches` that have failed, the map of `unprotected`
-   * links, the ends `from` and `to`, and the `ordinary` and `actual` hops. */
+  /** Shows a scene: the sets `links` and `switches` that have failed, the ends `from` and `to`, the
+   * `ordinary` and `actual` hops, and the `linkMarks` and `switchMarks` of marks.js. */
   show(scene) {
     this.scene = scene;
-    const [bridges, withdrawn] = [new Set(this.network.bridges), new Set(this.network.withdrawn)];
-    this.network.links.forEach(({ name, ends, weights }, index) => {
-      const lost = scene.unprotected.get(index);
-      const load = scene.load?.[index];
-      const states = [
-        [load && band(load), load, `Utilisation ${load?.map(percent).join(" and ")}`],
-        ["bridge", bridges.has(index), "A bridge: no scheme can protect it"],
-        ["unprotected", lost, `Its failure loses ${count(lost ?? 0, "pair", "pairs")} of switches`],
-        ["withdrawn", withdrawn.has(index), "Left out of the map"],
-        ["dead-end", ends.some((end) => scene.switches.has(end)), "Its switch has failed"],
-        ["failed", scene.links.has(index), "Failed"],
-      ].filter(([, holds]) => holds);
-      this.links[index].setAttribute("class", ["link", ...states.map(([state]) => state)].join(" "));
-      const title = `${name}, weight ${[...new Set(weights)].join(" and ")}`;
-      show(this.links[index].firstChild, [title, ...states.map((state) => state[2])].join("\n"));
-    });
     this.visited = new Set(scene.actual.map((hop) => hop.switch));
-    this.switches.forEach((element, index) => {
-      element.setAttribute("class", "switch");
-      element.classList.toggle("visited", this.visited.has(index));
-      element.classList.toggle("end", index === scene.from || index === scene.to);
-      element.classList.toggle("failed", scene.switches.has(index));
+    const mark = (element, classes, title, marks) => {
+      element.setAttribute("class", [...classes, ...marks.map((one) => one.name)].filter(Boolean).join(" "));
+      show(element.firstChild, [title, ...marks.map((one) => one.title)].filter(Boolean).join("\n"));
+    };
+    this.network.links.forEach(({ name, weights }, index) => {
+      const title = `${name}, weight ${[...new Set(weights)].join(" and ")}`;
+      mark(this.links[index], ["link"], title, scene.linkMarks[index]);
+      this.links[index].querySelector(".band").setAttribute("stroke-width", this.bandWidth(index));
+    });
+    this.network.switches.forEach(({ name }, index) => {
+      const isEnd = index === scene.from || index === scene.to;
+      const classes = ["switch", this.visited.has(index) && "visited", isEnd && "end", scene.switches.has(index) && "failed"];
+      mark(this.switches[index], classes, name, scene.switchMarks[index]);
     });
     this.draw();
+  }
+
+  bandWidth(link) {
+    const width = this.scene.linkMarks[link].find((mark) => mark.width)?.width ?? 0;
+    return this.isDense ? width * 0.6 : width;
   }
 
   /** Fills the window with the packet's ends and both of its paths. */
@@ -90,8 +83,7 @@ export class Drawing {
 
     this.links.forEach((element, link) => {
       const { d } = this.curve(link);
-      element.children[1].setAttribute("d", d);
-      element.children[2].setAttribute("d", d);
+      for (const path of [...element.children].slice(1)) path.setAttribute("d", d);
     });
     this.switches.forEach(({ lastChild: circle }, index) => {
       circle.setAttribute("cx", this.pixels[index][0]);
@@ -115,54 +107,57 @@ export class Drawing {
     const cross = (link) => onTop(link,
       svg("path", { class: "cross", d: "M-6-6L6 6M-6 6L6-6", transform: this.curve(link).middle }));
     show(this.layers.over, taken.map(arrow), [...scene.links].map(cross));
-    show(this.layers.labels, this.labels());
+    show(this.layers.labels, labels(this.wantedLabels(), camera));
   }
 
-  /** A link's line from one end, shifted to the right, and a transform to its middle. */
+  /** A link's line from one end, shifted to the right, with its middle and a transform to there. */
   curve(link, from = this.network.links[link].ends[0], shift = 0) {
     const to = this.network.links[link].ends.find((end) => end !== from);
     const [[ax, ay], [bx, by]] = [this.pixels[from], this.pixels[to]];
     const angle = Math.atan2(by - ay, bx - ax);
-    const aside = (x, y, by) => `${x - Math.sin(angle) * by} ${y + Math.cos(angle) * by}`;
+    const aside = (x, y, by) => [x - Math.sin(angle) * by, y + Math.cos(angle) * by];
     const gap = Math.min(BETWEEN_PARALLELS, Math.hypot(bx - ax, by - ay) / 5);
     const bend = this.bends[link] * gap * (from < to ? 1 : -1);
     const [mx, my] = [(ax + bx) / 2, (ay + by) / 2];
     return {
       d: `M${aside(ax, ay, shift)}Q${aside(mx, my, shift + 2 * bend)} ${aside(bx, by, shift)}`,
+      point: aside(mx, my, shift + bend),
       middle: `translate(${aside(mx, my, shift + bend)}) rotate(${(angle * 180) / Math.PI})`,
     };
   }
 
-  /** A switch's priority for size and label: 3 for an end, 2 if failed, 1 on the path, else 0. */
+  /** A switch's priority for size and label: 3 for an end, 2 if it has failed or has a caption, 1 on
+   * the path, else 0. */
   rank(index) {
-    const { from, to, switches } = this.scene;
-    return index === from || index === to ? 3 : switches.has(index) ? 2 : +this.visited.has(index);
+    const { from, to, switches, switchMarks } = this.scene;
+    if (index === from || index === to) return 3;
+    return switches.has(index) || captionOf(switchMarks[index]) ? 2 : +this.visited.has(index);
   }
 
-  /** The names that have room, those that matter first. Zooming in brings out the rest. */
-  labels() {
-    const { width, height } = this.camera;
-    const inSight = [...this.pixels.keys()].filter((index) => {
-      const [x, y] = this.pixels[index];
-      return x > 0 && x < width && y > 0 && y < height;
-    });
+  /** The names of switches and the captions of links, those that matter first. */
+  wantedLabels() {
+    const { camera: { width, height }, scene, radius } = this;
+    const isInSight = ([x, y]) => x > 0 && x < width && y > 0 && y < height;
+    const inSight = [...this.pixels.keys()].filter((index) => isInSight(this.pixels[index]));
     inSight.sort((a, b) => this.rank(b) - this.rank(a) || this.degrees[b] - this.degrees[a]);
-    const boxes = [];
-    const isCrowded = inSight.length > 80;
-    return inSight.map((index) => {
-      if (boxes.length >= MOST_LABELS || (isCrowded && !this.rank(index))) return null;
-      const letters = [...this.network.switches[index].name];
-      if (letters.length > LONGEST_LABEL) letters.splice(LONGEST_LABEL - 1, Infinity, "…");
-      const [[x, y], half] = [this.pixels[index], letters.length * 3.7 + 3];
-      const isFree = (at) => boxes.every((box) =>
-        Math.abs(box.x - x) > box.half + half || Math.abs(box.y - at) > 15);
-      const free = [y - this.radius - 9, y + this.radius + 18].find(isFree);
-      if (free === undefined) return null;
-      boxes.push({ x, y: free, half });
-      return svg("text", { x, y: free, class: this.rank(index) ? "major" : "" }, letters.join(""));
+    const names = (isWanted) => inSight.filter(isWanted).map((index) => {
+      const caption = captionOf(scene.switchMarks[index]);
+      const text = shortened(this.network.switches[index].name) + (caption && ` (${caption})`);
+      return { text, point: this.pixels[index], gap: radius + 3, kind: this.rank(index) ? "major" : "" };
     });
+    const captions = scene.linkMarks.flatMap((marks, link) => {
+      const text = captionOf(marks);
+      return text ? { text, point: this.curve(link).point, gap: 10, kind: "caption" } : [];
+    });
+    return [
+      ...names((index) => this.rank(index) > 1),
+      ...captions.filter(({ point }) => isInSight(point)),
+      ...names((index) => this.rank(index) === 1 || (!this.rank(index) && inSight.length <= CROWD)),
+    ];
   }
 }
+
+const captionOf = (marks) => marks.map((mark) => mark.caption).filter(Boolean).join(", ");
 
 /** How far each link bows to one side, so that parallel links lie apart. */
 function bends(links) {

@@ -4,11 +4,14 @@ import { html } from "./dom.js";
 
 export const percent = (utilisation) => `${(100 * utilisation).toFixed(0)}%`;
 
-/** The class that colours a link, by its busier direction. */
-export function band(utilisations) {
-  const busier = Math.max(...utilisations);
-  return busier > 1 ? "load-over" : busier > 0.8 ? "load-high" : busier > 0.5 ? "load-half" : "load-low";
-}
+/** The highest utilisation of each band, its class and its width. */
+const BANDS = [[0.5, "load-low", 3], [0.8, "load-half", 7], [1, "load-high", 9], [Infinity, "load-over", 11]];
+
+/** For each link, the mark that colours it by its busier direction. */
+export const loadMarks = ({ links }) => links.map((utilisations) => {
+  const [, name, width] = BANDS.find(([limit]) => Math.max(...utilisations) <= limit);
+  return { name, width, title: `Utilisation ${utilisations.map(percent).join(" and ")}` };
+});
 
 /** The load under the failures that are clicked. */
 export function loadSummary({ worst, reconverged, lost, looping }, network, hasFailures) {

@@ -2,13 +2,15 @@
 // Every change ends in `render`, which shows all three.
 
 import { charts } from "./charts.js";
-import { counters, faults } from "./counters.js";
-import { byId, count, grouped, html, show } from "./dom.js";
+import { showCoordinator } from "./coordinator.js";
+import { byId, count, html, show } from "./dom.js";
 import { Drawing } from "./drawing.js";
 import { journey } from "./hops.js";
 import { loadSummary, worstFailures } from "./load.js";
+import { legend, linkMarks, switchMarks } from "./marks.js";
 import { Answers, NO_ANSWER, ask } from "./requests.js";
 import { fragmentOf, readScene } from "./scene.js";
+import { trafficSummary } from "./traffic.js";
 
 const POLL_MS = 1000;
 /** The page is out of date once a poll has taken the first of these. It is given up at the second. */
@@ -34,7 +36,7 @@ async function poll() {
   const overdue = setTimeout(lose, OVERDUE_MS, NO_ANSWER);
   try {
     const signal = AbortSignal.timeout(GIVE_UP_MS);
-    const news = await ask("live", {}, signal);
+    const news = await ask("live", { history: scene?.tab === "status" }, signal);
     const isNew = news.network && news.network !== network?.id;
     if (isNew) adopt(await ask("network", { network: news.network }, signal));
     const hasChanged = answers?.forgetFailures() || isNew || outage || news.status;
@@ -90,33 +92,23 @@ function render() {
     if (found.error) errors.push(found.error.message);
     return found;
   };
-  const tab = live?.network ? scene.tab : null;
+  // A standby has no network, and nothing to show but its status.
+  const tab = live?.network ? scene.tab : live && "status";
   for (const button of tabs) {
     button.ariaCurrent = button.dataset.tab === tab;
     byId(button.dataset.tab).hidden = button.dataset.tab !== tab;
   }
   document.querySelector("nav").hidden = !live?.network;
-  showCoordinator();
+  document.body.classList.toggle("out-of-date", Boolean(outage && live?.status));
+  showCoordinator(live, outage, tab === "status" ? null : () => step({ tab: "status" }));
   if (tab === "network") showScene(answer);
   if (tab === "comparison") showComparison(answer);
 
-  const since = heardAt && live.status ? ` The page shows the state at ${heardAt.toLocaleTimeString()}.` : "";
-  const problem = outage ? outage.replace(/(?<![.?])$/, ".") + since : errors[0];
-  show(byId("problem"), problem).hidden = !problem;
+  const since = Boolean(live?.status) && html("b", {}, `The page shows the state at ${heardAt.toLocaleTimeString()}.`);
+  const problem = outage ?? errors[0];
+  show(byId("problem"), problem, outage && since).hidden = !problem;
   const missing = live?.network && scene.missing.join(", and no ");
   show(byId("missing"), `This network has no ${missing}. The URL's scene is shown without that.`).hidden = !missing;
-}
-
-function showCoordinator() {
-  const status = live?.status;
-  byId("live").hidden = !status;
-  if (!status) return;
-  const next = status.next_version ? `, moving to ${status.next_version}` : "";
-  show(byId("live"), outage ? "out of date" : `live: map ${status.version}${next}`);
-  byId("live").className = `badge ${outage ? "dropped" : "delivered"}`;
-  show(byId("counters"), counters(status));
-  const warnings = faults(status);
-  show(byId("unarmed"), warnings).hidden = !warnings.length;
 }
 
 function showScene(answer) {
@@ -136,10 +128,17 @@ function showScene(answer) {
   const failOnly = network.live ? null : (place) => step({ links: new Set([place]), switches: new Set() });
   show(byId("worst"), worst && worstFailures(worst, network, failOnly));
 
-  const unprotected = answer("unprotected", { scheme }).value;
-  show(byId("unprotected"), unprotected ? grouped(unprotected.length) : "…");
+  const reported = network.live ? live : null;
+  if (reported) show(byId("traffic"), trafficSummary(live.links, network));
+  const unprotected = reported ? undefined : answer("unprotected", { scheme }).value;
+  const marks = {
+    linkMarks: linkMarks(network, { links, switches }, { unprotected, live: reported, load: load.last }),
+    switchMarks: switchMarks(network, reported),
+  };
+  const unprotectedCount = (reported?.status.unprotected_links ?? unprotected)?.length;
+  show(byId("legend"), legend(network, Object.values(marks).flat(), unprotectedCount));
   const [ordinary, actual] = [trace.last?.ordinary.hops ?? [], trace.last?.actual.hops ?? []];
-  drawing.show({ from, to, links, switches, ordinary, actual, load: load.last?.links, unprotected: new Map(unprotected) });
+  drawing.show({ from, to, links, switches, ordinary, actual, ...marks });
 }
 
 function showControls(failed) {
@@ -148,7 +147,7 @@ function showControls(failed) {
     if (byId(key).value !== String(scene[key])) byId(key).value = scene[key];
   }
   byId("colour").checked = scene.load;
-  byId("load").hidden = byId("load-legend").hidden = !scene.load;
+  byId("load").hidden = !scene.load;
 
   const chip = (kind) => (place) => {
     const { name } = network[kind][place];
@@ -176,11 +175,10 @@ function showComparison(answer) {
 
 /** What depends on the network alone. */
 function showNetwork() {
-  const { name, switches, links, bridges, schemes } = network;
+  const { name, switches, links, schemes } = network;
   document.title = `${name} · p4reroute`;
   show(byId("name"), name);
   show(byId("size"), `${count(switches.length, "switch", "switches")}, ${count(links.length, "link", "links")}`);
-  show(byId("bridges"), grouped(bridges.length));
 
   const { compare: byName } = new Intl.Collator(undefined, { numeric: true });
   const options = (all, prefix = "") => [...all.entries()]
@@ -194,7 +192,7 @@ function showNetwork() {
   byId("load-switch").hidden = !network.demands;
 
   document.body.classList.toggle("live", network.live);
-  tabs.at(-1).hidden = !network.live;
+  tabs.at(-1).hidden = byId("measured").hidden = !network.live;
   byId("fail").hidden = byId("fail-tool").hidden = byId("restore").hidden = byId("scheme").disabled = network.live;
   const [failTool, fromTool] = document.querySelectorAll("[name=tool]");
   if (network.live && failTool.checked) fromTool.checked = true;

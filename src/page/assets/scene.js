@@ -33,13 +33,15 @@ export function readScene(fragment, network, ends) {
   const scheme = (!network.live && given.get("scheme")) || network.scheme;
   const hasScheme = scheme === network.scheme || network.schemes.includes(scheme);
   if (!hasScheme) missing.push(`scheme ${scheme}`);
-  const tab = given.get("tab");
+  const hasLoadAtFirst = network.demands === "stated" && !network.live;
+  // The Status tab used to be called Counters.
+  const tab = given.get("tab")?.replace("counters", "status");
   return {
-    tab: ["comparison", network.live && "counters"].includes(tab) ? tab : "network",
+    tab: ["comparison", network.live && "status"].includes(tab) ? tab : "network",
     scheme: hasScheme ? scheme : network.scheme,
     from: places("from")[0] ?? ends[0],
     to: places("to")[0] ?? ends[1],
-    load: Boolean(network.demands) && (given.get("load") ?? String(network.demands === "stated")) === "true",
+    load: Boolean(network.demands) && (given.get("load") ?? String(hasLoadAtFirst)) === "true",
     links: failed("links"),
     switches: failed("switches"),
     missing: [...new Set(missing)],
