@@ -11,6 +11,7 @@ use crate::args::{Lifetime, Network, StateFolder};
 use crate::compiling::compiled;
 use crate::output::{self, Format, Verdict};
 use crate::own_tables::TablesFlag;
+use crate::reports::trace::{AGAINST_POLICY, LEGACY, MARKED};
 use crate::running::{self, Running};
 
 #[derive(clap::Args)]
@@ -187,13 +188,10 @@ impl fmt::Display for Report<'_> {
             let map =
                 hop.updated.map(|is_new| if is_new { "is updated" } else { "is stale" }.into());
             let mut lines: Vec<_> = map.into_iter().chain(hop.entries.clone()).collect();
-            lines.extend(hop.legacy.then(|| "a legacy router, by its own routes".into()));
-            lines.extend(
-                hop.against_policy
-                    .then(|| "against policy: from a peer or provider to another".into()),
-            );
+            lines.extend(hop.legacy.then(|| LEGACY.into()));
+            lines.extend(hop.against_policy.then(|| AGAINST_POLICY.into()));
             lines.extend(hop.header.as_ref().map(|header| format!("leaves with {header}")));
-            lines.extend(hop.marked.then(|| "leaves marked: no further ordinary repair".into()));
+            lines.extend(hop.marked.then(|| MARKED.into()));
             if index + 1 == self.hops.len() {
                 lines.extend(self.drop_reason.map(|reason| format!("dropped: {reason}")));
             }

@@ -18,6 +18,7 @@ use tablegen::{
 use crate::args;
 use crate::comparison::{Comparison, Extent};
 use crate::own_tables::OwnTables;
+use crate::reports::trace::{AGAINST_POLICY, LEGACY, MARKED};
 use crate::running::links_called;
 use crate::traffic::{self, USUAL_TTL};
 
@@ -102,6 +103,7 @@ impl Model {
             "id": self.id,
             "name": self.name,
             "live": is_live,
+            "policy": self.drawn.has_policy(),
             "version": self.version,
             "demands": self.drawn.check_capacities().is_ok().then(|| traffic::source(&self.drawn)),
             "scheme": own.unwrap_or(self.drawn.scheme().name()),
@@ -186,6 +188,9 @@ impl Model {
                 "link": link.map(|link| link.index()),
                 "entries": step.entries.iter().map(ToString::to_string).collect::<Value>(),
                 "header": step.header.as_ref().map(|header| header.describe(&self.routed)),
+                "legacy": self.routed.switch(step.switch).is_legacy.then_some(LEGACY),
+                "against_policy": step.breaks_policy.then_some(AGAINST_POLICY),
+                "marked": step.is_marked.then_some(MARKED),
             })
         });
         json!({

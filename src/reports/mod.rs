@@ -3,3 +3,4 @@
 pub(crate) mod history;
 pub(crate) mod status;
 pub(crate) mod text;
+pub(crate) mod trace;

@@ -11,25 +11,34 @@ export function journey({ ordinary, actual }, network) {
     delivered: isDetour
       ? `A detour of ${crossed} at cost ${grouped(actual.cost)}, instead of ${grouped(ordinary.cost)}.`
       : `By the ordinary path: ${crossed} at cost ${grouped(actual.cost)}.`,
-    disconnected: "No path is left, whatever the scheme."
+    disconnected: `No path ${network.policy ? "that the policy allows " : ""}is left, whatever the scheme.`
       + (actual.loops ? " The packet circles until its TTL runs out." : ""),
     dropped: "A path is left, but the tables do not find it.",
     looped: "A path is left, but the packet circles until its TTL runs out.",
   }[actual.outcome];
 
-  const hop = ({ switch: at, entries, header }, index) => {
+  const nameOf = (hop) => network.switches[hop.switch].name;
+  const offenders = new Set(actual.hops.filter((hop) => hop.against_policy).map(nameOf));
+  const isTainted = actual.outcome === "delivered" && offenders.size > 0;
+  const marker = actual.drop_reason && actual.hops.at(-2)?.marked && actual.hops.find((hop) => hop.marked);
+
+  const hop = ({ switch: at, entries, header, legacy, against_policy: breach, marked }, index) => {
     const isLast = index === actual.hops.length - 1;
     return html("li", {},
       html("b", {}, network.switches[at].name),
       header && html("span", { class: "header", title: "The header that it leaves with" }, header),
       entries.map(entry),
-      network.switches[at].legacy && html("code", {}, "a legacy router"),
+      [legacy, marked].map((remark) => remark && html("p", { class: "quiet" }, remark)),
+      breach && html("p", { class: "caution" }, breach),
       isLast && actual.drop_reason && html("p", { class: "loss" }, `Dropped: ${actual.drop_reason}`),
       isLast && actual.loops && html("p", { class: "loss" }, "As before, and so on"));
   };
   return [
     html("p", { class: "summary" },
-      html("span", { id: "outcome", class: `badge ${actual.outcome}` }, actual.outcome), " ", summary,
+      html("span", { id: "outcome", class: `badge ${isTainted ? "warning" : actual.outcome}` },
+        actual.outcome, isTainted && " against policy"), " ", summary,
+      offenders.size > 0 && ` The policy of an AS is broken at ${[...offenders].join(", ")}.`,
+      marker && ` A repair at ${nameOf(marker)} has marked the packet. So that none can circle, a marked packet gets no second repair.`,
       actual.via_controller && " It needs the slow path.",
       hasBranches && " Of equal-cost branches, this one does worst."),
     html("ol", { id: "hops" }, actual.hops.map(hop)),
