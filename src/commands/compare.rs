@@ -7,15 +7,11 @@ use anyhow::Result;
 use tablegen::Scenarios;
 
 use crate::args::{Network, Sampling, check_can_fail};
-use crate::comparison::{
-    Comparison, Extent, Kind, ONE_LINK, ONE_SWITCH, RISK_GROUPS, Row, TWO_LINKS,
-};
+use crate::comparison::{Comparison, Extent, KINDS, Row};
 use crate::output::{self, Format, Verdict, count, grouped};
 use crate::own_tables::TablesFlag;
 use crate::progress::Progress;
 use crate::traffic::utilisation;
-
-const KINDS: [Kind; 4] = [ONE_LINK, TWO_LINKS, ONE_SWITCH, RISK_GROUPS];
 
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("sampled").arg("sample").requires("links")))]
@@ -150,30 +146,6 @@ fn cells(row: &Row, has_k_links: bool) -> Vec<String> {
     cells
 }
 
-/// What the table's figures leave unsaid about one scheme.
-fn notes(row: &Row) -> impl Iterator<Item = String> {
-    let helped = KINDS.into_iter().filter_map(|(name, of)| {
-        let cases = count(
-            of(row).filter(|kind| kind.via_controller > 0)?.via_controller,
-            "more case",
-            "more cases",
-        );
-        Some(format!("Under {name}, {} delivers {cases} by way of {}.", row.scheme, row.slow_path))
-    });
-    let valleys = (row.against_policy > 0).then(|| {
-        let cases = count(row.against_policy, "case", "cases");
-        format!("Under one link, {} delivers {cases} against the policy of an AS.", row.scheme)
-    });
-    let segments = row
-        .segments
-        .filter(|&longest| longest > 1)
-        .map(|longest| format!("The longest repair of {} has {longest} segments.", row.scheme));
-    helped
-        .chain(valleys)
-        .chain(segments)
-        .chain((!row.fits).then(|| format!("{} does not fit the pipeline's tables.", row.scheme)))
-}
-
 impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [k, links] = self.k.map(|k| [format!("{k},"), "links,".into()]).unwrap_or_default();
@@ -201,22 +173,7 @@ impl fmt::Display for Comparison {
             "Of only the cases that meet the failure, and of the pairs in both directions:\n\n{}",
             table(titles, &self.schemes, strict_cells)
         )?;
-        let mut notes: Vec<_> = self.schemes.iter().flat_map(notes).collect();
-        notes.extend(self.reconverged_utilisation.map(utilisation).map(|peak| {
-            format!(
-                "The busiest link is the worst over all single link failures. After reconvergence \
-                 it is at {peak}."
-            )
-        }));
-        notes.extend(self.k.zip(self.sample_seed).map(|(k, seed)| {
-            format!(
-                "The column for {} is of a sample, with seed {seed}.",
-                count(k, "link", "links")
-            )
-        }));
-        if !self.left_out.is_empty() {
-            notes.push(format!("Among legacy routers, {} cannot work.", self.left_out.join(", ")));
-        }
+        let notes = self.notes();
         if !notes.is_empty() {
             writeln!(f, "{}\n", notes.join("\n"))?;
         }

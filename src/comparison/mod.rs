@@ -1,6 +1,7 @@
 //! Every scheme on one network, measured alike. `compare` prints it, and the page draws it.
 
 mod advice;
+mod notes;
 
 use std::time::{Duration, Instant};
 
@@ -102,6 +103,8 @@ pub(crate) const ONE_LINK: Kind = ("one link", |row| row.one_link);
 pub(crate) const TWO_LINKS: Kind = ("two links", |row| row.two_links);
 pub(crate) const ONE_SWITCH: Kind = ("one switch", |row| row.one_switch);
 pub(crate) const RISK_GROUPS: Kind = ("one risk group", |row| row.risk_groups);
+/// In the order of the columns.
+pub(crate) const KINDS: [Kind; 4] = [ONE_LINK, TWO_LINKS, ONE_SWITCH, RISK_GROUPS];
 
 impl Comparison {
     /// The user's own tables, if any, get the last row. `progress` is called with the work done and
