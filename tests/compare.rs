@@ -91,6 +91,13 @@ links:
     assert_eq!(advised(valley).0["against_policy"], 0);
     assert!(run(valley, "compare").contains("fir delivers 2 cases against the policy"));
 
+    let (_, reasons) = advised(include_str!("../examples/two-providers.yaml"));
+    let (_, passed_over) =
+        reasons.split_once("Less is lost to a failure of one link under ").unwrap();
+    let (names, why) = passed_over.split_once(", but ").unwrap();
+    assert!(names.contains("fir") && !names.contains("fcp"), "{reasons}");
+    assert!(why.starts_with("only by repairs against the policy"), "{reasons}");
+
     for bare in ["links: [[a, b], [b, c]]", "links: [[a, b]]", "switches: [a]"] {
         let (tree, reasons) = advised(bare);
         assert!(tree["header_bytes"] == 0 && reasons.contains("nothing to repair"), "{reasons}");

@@ -67,6 +67,7 @@ pub(super) fn recommend(rows: &[Row], balanced: Option<f64>) -> Recommendation {
         reasons.push("No failure here leaves a way round, so there is nothing to repair.".into());
     } else {
         reasons.extend(strengths(best));
+        reasons.extend(passed_over(best, others));
         reasons.extend(others.first().map(|second| margin(best, second)));
         reasons.extend(alternatives(best, others));
         reasons.extend(best.worst_utilisation.map(|worst| load(worst, balanced)));
@@ -74,14 +75,33 @@ pub(super) fn recommend(rows: &[Row], balanced: Option<f64>) -> Recommendation {
     Recommendation { scheme: best.scheme, reasons }
 }
 
+/// `a, b or c`. `None` without names.
+fn listed(names: &[&str], conjunction: &str) -> Option<String> {
+    match names.split_last()? {
+        (only, []) => Some((*only).to_owned()),
+        (last, rest) => Some(format!("{} {conjunction} {last}", rest.join(", "))),
+    }
+}
+
+/// Why the schemes that lose less to a link's failure are not the best.
+fn passed_over(best: &Row, others: &[&Row]) -> Vec<String> {
+    let lost = |row: &Row| Drawbacks::of(row).lost_to_one_link;
+    let sentence = |fits: bool, why: &str| {
+        let better = others.iter().filter(|row| lost(row) < lost(best) && row.fits == fits);
+        let names = listed(&better.map(|row| row.scheme).collect::<Vec<_>>(), "and")?;
+        Some(format!("Less is lost to a failure of one link under {names}, but {why}."))
+    };
+    // Only these two drawbacks rank above such losses.
+    let unfit =
+        sentence(false, "the entries do not fit the pipeline's tables").filter(|_| best.fits);
+    let breaches = sentence(best.fits, "only by repairs against the policy of an AS");
+    unfit.into_iter().chain(breaches).collect()
+}
+
 fn strengths(best: &Row) -> Vec<String> {
     let kinds = |is_meant: fn(Coverage) -> bool| {
         let meant = KINDS.iter().filter(|(_, coverage)| coverage(best).is_some_and(is_meant));
-        let names: Vec<_> = meant.map(|&(name, _)| name).collect();
-        match names.split_last()? {
-            (only, []) => Some((*only).to_owned()),
-            (last, rest) => Some(format!("{} or {last}", rest.join(", "))),
-        }
+        listed(&meant.map(|&(name, _)| name).collect::<Vec<_>>(), "or")
     };
     let alone = kinds(|kind| kind.lost() + kind.via_controller == 0)
         .map(|kinds| format!("By its tables alone, it loses nothing to a failure of {kinds}."));

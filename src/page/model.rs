@@ -173,7 +173,10 @@ impl Model {
             let (own, extent) = (self.own.as_ref(), Extent { pairs: question.pairs, more: None });
             let comparison =
                 threads.install(|| Comparison::of(&self.routed, own, extent, |_, _| {}));
-            comparison.map(|comparison| json!(comparison)).map_err(|error| error.to_string())
+            let comparison = comparison.map_err(|error| error.to_string())?;
+            let mut answer = json!(comparison);
+            answer["notes"] = comparison.notes().into();
+            Ok(answer)
         };
         let known = self.comparisons[usize::from(question.pairs)].get_or_init(compare);
         known.clone().map_err(|error| anyhow!(error))

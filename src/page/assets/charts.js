@@ -36,6 +36,7 @@ const SECTIONS = [
   }, 100],
   ["Harm to the rest", "In a hidden loop, a packet for a dead or cut-off switch circles until its TTL "
     + "runs out. With demands, the busiest link is the worst over all single link failures.", {
+    "One link: cases against policy": (row, all) => all.some((one) => one.against_policy) ? whole(row.against_policy) : null,
     "Hidden loops": (row) => whole(row.hidden_loops),
     "Busiest link": ({ worst_utilisation: worst }) => worst == null ? null : bar([worst], `${(100 * worst).toFixed(0)}%`),
   }],
@@ -52,9 +53,9 @@ const SECTIONS = [
   }],
 ];
 
-export function charts({ schemes, recommendation }) {
+export function charts({ schemes, recommendation, notes }) {
   const chart = (title, measure, full) => {
-    const bars = schemes.map(measure);
+    const bars = schemes.map((row) => measure(row, schemes));
     if (!bars.some(Boolean)) return null;
     const scale = full ?? Math.max(...bars.map((one) => one?.lengths[0] ?? 0));
     const piece = (length) => html("i", { style: `width: ${(100 * length) / (scale || 1)}%` });
@@ -70,6 +71,7 @@ export function charts({ schemes, recommendation }) {
     html("section", { id: "advice", class: "card" },
       html("h2", {}, `Use ${recommendation.scheme}`),
       html("ul", {}, recommendation.reasons.map((reason) => html("li", {}, reason)))),
+    notes.length > 0 && html("ul", { id: "notes", class: "card" }, notes.map((note) => html("li", {}, note))),
     SECTIONS.map(([title, remark, measures, full]) => [
       html("h2", {}, title, " ", html("small", { class: "quiet" }, remark)),
       html("div", { class: "charts" }, Object.entries(measures).map((one) => chart(...one, full))),
