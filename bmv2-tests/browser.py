@@ -80,7 +80,7 @@ def load(page: Page) -> None:
     page.get_by_label("Colour links by load").check()
     expect(page.locator("#busiest")).to_have_text("60%")
     expect(page.locator("#drawing .load-half")).to_have_count(2)
-    expect(page.locator("#load li")).to_have_text(["a - b120%", "c - a120%", "b - c60%"])
+    expect(page.locator("#worst li")).to_have_text(["a - b120%", "c - a120%", "b - c60%"])
 
     page.locator("#load").get_by_role("button", name="a - b").click()
     expect(page.locator("#busiest")).to_have_text("120%")

@@ -18,9 +18,13 @@ use tablegen::{
 use crate::args;
 use crate::comparison::{Comparison, Extent};
 use crate::own_tables::OwnTables;
+use crate::reports::load::findings;
 use crate::reports::trace::{AGAINST_POLICY, LEGACY, MARKED};
 use crate::running::links_called;
 use crate::traffic::{self, USUAL_TTL};
+
+/// How many of the demands that a failure loses are named.
+const LOST_DEMANDS: usize = 5;
 
 pub(super) struct Model {
     /// Differs from that of every other model, even one of an earlier process. A place means
@@ -93,6 +97,7 @@ impl Model {
             json!({
                 "name": format!("{a} - {b}"),
                 "reversed": format!("{b} - {a}"),
+                "directions": [format!("{a} > {b}"), format!("{b} > {a}")],
                 "ends": link.ends.map(|end| end.switch.index()),
                 "weights": link.weights.map(|weight| weight.0),
             })
@@ -135,22 +140,32 @@ impl Model {
         Ok(json!({"ordinary": ordinary, "actual": actual}))
     }
 
-    /// Each drawn link's utilisation in both directions, under the failures.
+    /// Each drawn link's utilisation in both directions under the failures, and what does not arrive.
     pub(super) fn load(&self, question: &Question) -> Result<Value> {
         self.drawn.check_capacities()?;
-        let found =
-            load_under(&self.routed, self.tables(question)?, &self.failures(question)?, USUAL_TTL);
+        let tables = self.tables(question)?;
+        let found = load_under(&self.routed, tables, &self.failures(question)?, USUAL_TTL);
         let mut links = vec![[0.0; 2]; self.drawn.links().len()];
         for ((link, _), &both_ways) in self.routed.links().zip(&found.utilisations) {
             links[self.place(link)] = both_ways;
         }
-        let (worst, reconverged) = (peak_utilisation(&links), found.reconverged);
-        Ok(
-            json!({"links": links, "worst": worst, "reconverged": reconverged, "lost": found.lost, "looping": found.looping}),
-        )
+        let losses = (found.lost > 0.0).then(|| found.losses(&self.routed, tables, LOST_DEMANDS));
+        let losses = losses.into_iter().flatten().map(|one| {
+            let prefix = one.prefix.map(|prefix| prefix.to_string());
+            json!({"from": one.from.index(), "to": one.to.index(), "prefix": prefix, "rate": one.rate})
+        });
+        Ok(json!({
+            "worst": peak_utilisation(&links),
+            "links": links,
+            "reconverged": found.reconverged,
+            "lost": found.lost,
+            "looping": found.looping,
+            "disconnected": found.disconnected,
+            "losses": losses.collect::<Value>(),
+        }))
     }
 
-    /// The links whose failure causes the highest peak utilisation, each with that utilisation.
+    /// What `load` finds of single links, and those whose failure causes the highest utilisation.
     pub(super) fn worst_failures(
         &self,
         question: &Question,
@@ -160,12 +175,11 @@ impl Model {
         let (tables, mut scope) = (self.tables(question)?, Scope::from(Scenarios::Links(1)));
         scope.ttl = USUAL_TTL;
         let found = threads.install(|| load(&self.routed, tables, scope, |_, _| {}))?;
-        let worst = found.worst_failures.iter();
-        Ok(worst
-            .map(|one| {
-                json!([self.place(one.failures.links[0]), peak_utilisation(&one.utilisations)])
-            })
-            .collect())
+        let worst = found.worst_failures.iter().map(|one| {
+            let link = self.place(one.failures.links[0]);
+            json!({"link": link, "worst": peak_utilisation(&one.utilisations), "lost": one.lost})
+        });
+        Ok(json!({"failures": worst.collect::<Value>(), "findings": findings(&found)}))
     }
 
     pub(super) fn comparison(&self, question: &Question, threads: &ThreadPool) -> Result<Value> {

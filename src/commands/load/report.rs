@@ -6,6 +6,7 @@ use serde::Serialize;
 use tablegen::{FailureLoad, LinkId, LoadReport, Tables, Topology, peak_utilisation};
 
 use crate::output::{self, count};
+use crate::reports;
 use crate::traffic::{self, GRAVITY, amount, utilisation};
 
 /// How many failures are explained, and how many links and demands are named for each.
@@ -20,6 +21,8 @@ pub(super) struct Report {
     scheme: &'static str,
     #[serde(skip)]
     in_words: String,
+    #[serde(skip)]
+    findings: Vec<String>,
     demands: &'static str,
     /// Of a series: the worst matrix, which all the figures are for, and how many there are.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -118,6 +121,7 @@ impl Report {
         Self {
             scheme,
             in_words,
+            findings: reports::load::findings(found),
             demands: traffic::source(topology),
             intact,
             worst,
@@ -193,8 +197,8 @@ impl Failure {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let failures = |number| count(number, "failure", "failures");
-        writeln!(f, "{}, {}: {}", self.scheme, self.in_words, failures(self.scenarios))?;
+        let failures = count(self.scenarios, "failure", "failures");
+        writeln!(f, "{}, {}: {failures}", self.scheme, self.in_words)?;
         if let Some((name, all)) = self.matrix.as_ref().zip(self.matrices) {
             let all = output::grouped(all);
             writeln!(
@@ -216,20 +220,7 @@ impl fmt::Display for Report {
         let rows: Vec<_> = peaks.into_iter().filter_map(row).collect();
         writeln!(f, "\nThe busiest link:\n{}", output::table(&rows, 1))?;
 
-        writeln!(f, "A link is overloaded under {}.", failures(self.overloading_scenarios))?;
-        for (what, scenarios, rate) in [
-            ("that has a path is lost", self.losing_scenarios, self.lost),
-            ("loops", self.looping_scenarios, self.looping),
-        ] {
-            if scenarios > 0 {
-                writeln!(
-                    f,
-                    "Traffic {what} under {}, at a rate of up to {}.",
-                    failures(scenarios),
-                    amount(rate)
-                )?;
-            }
-        }
+        self.findings.iter().try_for_each(|line| writeln!(f, "{line}"))?;
         if let (Some(mean), Some(worst)) = (self.mean_stretch, self.worst_stretch) {
             writeln!(
                 f,

@@ -122,7 +122,7 @@ function showScene(answer) {
   byId("journey").ariaBusy = !trace.value;
 
   const load = scene.load ? answer("load", failures) : {};
-  if (load.value) show(byId("load-summary"), loadSummary(load.value, network, links.size + switches.size > 0));
+  if (load.value) show(byId("load-summary"), loadSummary(load.value, network, links.size + switches.size > 0, step));
   byId("load-summary").ariaBusy = !load.value;
   const worst = scene.load && answer("worst-failures", { scheme }).value;
   const failOnly = network.live ? null : (place) => step({ links: new Set([place]), switches: new Set() });

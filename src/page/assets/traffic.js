@@ -24,7 +24,7 @@ export function trafficMarks(links, network) {
     if (link.rates.every((rate) => rate === null)) return null;
     const share = busier(link) / full;
     const lines = link.rates.map((rate, end) =>
-      `From ${network.switches[network.links[place].ends[end]].name}: ${rate === null ? "not measured" : bitRate(rate)}`);
+      `${network.links[place].directions[end]}: ${rate === null ? "not measured" : bitRate(rate)}`);
     const caption = share > 0.1 && bitRate(busier(link));
     return { name: "traffic", title: lines.join("\n"), width: WIDEST * Math.sqrt(share), caption };
   });
@@ -32,16 +32,13 @@ export function trafficMarks(links, network) {
 
 /** The busiest directions of links, and how many links lack a measurement. */
 export function trafficSummary(links, network) {
-  const directions = links.flatMap(({ rates }, place) => {
-    const { name, reversed, ends } = network.links[place];
-    const names = ends.map((end) => network.switches[end].name);
-    return rates.map((rate, end) => ({ rate, key: end ? reversed : name, from: names[end], to: names[1 - end] }));
-  });
+  const directions = links.flatMap(({ rates }, place) =>
+    rates.map((rate, end) => ({ rate, name: network.links[place].directions[end] })));
   const measured = directions.filter(({ rate }) => rate !== null).sort((a, b) => b.rate - a.rate);
   const unknown = links.filter(({ rates }) => rates.includes(null)).length;
   return [
-    html("ol", { class: "ranking", "data-key": "busiest" }, measured.slice(0, LISTED).map(({ rate, key, from, to }) =>
-      html("li", { "data-key": key }, html("span", {}, `${from} > ${to}`), html("span", {}, bitRate(rate))))),
+    html("ol", { class: "ranking", "data-key": "busiest" }, measured.slice(0, LISTED).map(({ rate, name }) =>
+      html("li", { "data-key": name }, html("span", {}, name), html("span", {}, bitRate(rate))))),
     unknown > 0 && html("span", { class: "quiet" }, `Not measured, in one direction or both: ${count(unknown, "link", "links")}.`),
   ];
 }
