@@ -93,7 +93,8 @@ def names(page: Page) -> None:
     script = '"><script>alert(2)</script>'
     page.locator("#from").select_option(label=image)
     page.locator("#to").select_option(label=company)
-    page.locator("#fail").select_option(label=f"{image} - {company}")
+    page.locator("#search").fill(f"{image} - {company}")
+    page.keyboard.press("Enter")
     expect_path(page, "delivered", [image, script, company])
     expect(page.locator("#failures")).to_have_text(f"{image} - {company}")
     expect(page.locator(".header").first).to_have_text(f"failures [{image} - {company}]")

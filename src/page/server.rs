@@ -32,7 +32,8 @@ const ASSETS: &[(&str, &str, &str)] = &assets! {
     "text/css; charset=utf-8": "style.css";
     "text/javascript; charset=utf-8":
         "main.js", "camera.js", "charts.js", "coordinator.js", "dom.js", "drawing.js", "hops.js",
-        "labels.js", "layout.js", "load.js", "marks.js", "requests.js", "scene.js", "traffic.js";
+        "labels.js", "layout.js", "load.js", "marks.js", "requests.js", "scene.js", "search.js",
+        "traffic.js";
 };
 
 pub(crate) struct Server {

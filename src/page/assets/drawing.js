@@ -9,12 +9,19 @@ import { layOut } from "./layout.js";
 const BETWEEN_PARALLELS = 22;
 /** With more switches than this in sight, only those that matter are named. */
 const CROWD = 80;
+/** How far a search zooms in on a network that is larger than that. */
+const FOUND_MAGNIFICATION = 4;
 
 export class Drawing {
   /** `onClick` is called with "links" or "switches", and the index of the one that was clicked. */
   constructor(root, onClick) {
     this.root = root;
     this.camera = new Camera(root, () => this.draw());
+    this.found = new Set();
+    root.addEventListener("click", () => {
+      if (!this.camera.hasDragged) this.found.clear();
+      this.draw();
+    });
     this.clicking = (kind, index) => ({ onclick: () => this.camera.hasDragged || onClick(kind, index) });
   }
 
@@ -74,6 +81,17 @@ export class Drawing {
     this.camera.fit(places.map((place) => this.points[place]));
   }
 
+  /** Brings a switch, or a link's two, to the middle, and rings them until the next search or click. */
+  find(kind, place) {
+    const places = kind === "links" ? this.network.links[place].ends : [place];
+    this.found = new Set(places.map((one) => this.network.switches[one].name));
+    this.camera.centre(places.map((one) => this.points[one]), this.points.length > CROWD ? FOUND_MAGNIFICATION : 1);
+  }
+
+  isFound(index) {
+    return this.found.has(this.network.switches[index].name);
+  }
+
   draw() {
     const { camera, scene } = this;
     if (!camera.width || !scene) return;
@@ -92,8 +110,9 @@ export class Drawing {
     });
 
     const crossings = (hops) => hops.filter((hop) => hop.link !== null);
-    show(this.layers.under, crossings(scene.ordinary).map(({ link }) =>
-      svg("path", { class: "ordinary", d: this.curve(link).d })));
+    const ordinary = crossings(scene.ordinary).map(({ link }) => svg("path", { class: "ordinary", d: this.curve(link).d }));
+    const rings = this.pixels.map(([cx, cy], index) => this.isFound(index) && svg("circle", { class: "found", cx, cy, r: 22 }));
+    show(this.layers.under, ordinary, rings);
     const taken = crossings(scene.actual);
     // Arrows and crosses take clicks too, so that where links overlap the marked one is hit.
     const onTop = (link, ...marks) =>
@@ -126,10 +145,11 @@ export class Drawing {
     };
   }
 
-  /** A switch's priority for size and label: 3 for an end, 2 if it has failed or has a caption, 1 on
-   * the path, else 0. */
+  /** A switch's priority for size and label: 4 if it was searched for, 3 for an end, 2 if it has failed
+   * or has a caption, 1 on the path, else 0. */
   rank(index) {
     const { from, to, switches, switchMarks } = this.scene;
+    if (this.isFound(index)) return 4;
     if (index === from || index === to) return 3;
     return switches.has(index) || captionOf(switchMarks[index]) ? 2 : +this.visited.has(index);
   }

@@ -10,6 +10,7 @@ import { loadSummary, worstFailures } from "./load.js";
 import { legend, linkMarks, switchMarks } from "./marks.js";
 import { Answers, NO_ANSWER, ask } from "./requests.js";
 import { fragmentOf, readScene } from "./scene.js";
+import { Search } from "./search.js";
 import { trafficSummary } from "./traffic.js";
 
 const POLL_MS = 1000;
@@ -19,6 +20,7 @@ const [OVERDUE_MS, GIVE_UP_MS] = [4000, 15_000];
 const FEW_LINKS = 200;
 
 const drawing = new Drawing(byId("drawing"), clicked);
+const search = new Search(byId("search"), byId("choices"), searchActions);
 const tabs = [...document.querySelectorAll("nav button")];
 let [network, answers, scene] = [null, null, null];
 /** The answer to the last poll that had one, and when that came. */
@@ -85,6 +87,13 @@ function toggle(kind, place) {
   step({ [kind]: failed });
 }
 
+/** A link is most often looked for to fail it, and a switch to see where it is. */
+function searchActions(kind, place) {
+  const find = ["Find", () => drawing.find(kind, place)];
+  const fail = [scene[kind].has(place) ? "Restore" : "Fail", () => toggle(kind, place)];
+  return network.live ? [find] : kind === "links" ? [fail, find] : [find, fail];
+}
+
 function render() {
   const errors = [];
   const answer = (topic, question) => {
@@ -116,6 +125,7 @@ function showScene(answer) {
   const links = network.live ? new Set(live.down) : scene.links;
   const failures = { scheme, links: [...links], switches: [...switches] };
   showControls({ links, switches });
+  search.show(network);
 
   const trace = answer("trace", { ...failures, from, to });
   if (trace.value) show(byId("journey"), journey(trace.value, network));
@@ -181,30 +191,23 @@ function showNetwork() {
   show(byId("size"), `${count(switches.length, "switch", "switches")}, ${count(links.length, "link", "links")}`);
 
   const { compare: byName } = new Intl.Collator(undefined, { numeric: true });
-  const options = (all, prefix = "") => [...all.entries()]
-    .sort(([, a], [, b]) => byName(a.name, b.name))
-    .map(([place, one]) => html("option", { value: prefix + place }, one.name));
-  for (const end of ["from", "to"]) show(byId(end), options(switches));
+  const sorted = [...switches.entries()].sort(([, a], [, b]) => byName(a.name, b.name));
+  for (const end of ["from", "to"]) {
+    show(byId(end), sorted.map(([place, one]) => html("option", { value: place }, one.name)));
+  }
   show(byId("scheme"), schemes.map((scheme) => html("option", {}, scheme)));
-  show(byId("fail"), html("option", { value: "" }, "Fail by name…"),
-    html("optgroup", { label: "Links" }, options(links, "links ")),
-    html("optgroup", { label: "Switches" }, options(switches, "switches ")));
+  byId("search").placeholder = `${network.live ? "Find" : "Find or fail"} a switch or a link by name`;
   byId("load-switch").hidden = !network.demands;
 
   document.body.classList.toggle("live", network.live);
   tabs.at(-1).hidden = byId("measured").hidden = !network.live;
-  byId("fail").hidden = byId("fail-tool").hidden = byId("restore").hidden = byId("scheme").disabled = network.live;
+  byId("fail-tool").hidden = byId("restore").hidden = byId("scheme").disabled = network.live;
   const [failTool, fromTool] = document.querySelectorAll("[name=tool]");
   if (network.live && failTool.checked) fromTool.checked = true;
 }
 
 for (const end of ["from", "to"]) byId(end).onchange = ({ target }) => step({ [end]: +target.value });
 byId("scheme").onchange = ({ target }) => step({ scheme: target.value });
-byId("fail").onchange = ({ target }) => {
-  const [kind, place] = target.value.split(" ");
-  target.value = "";
-  step({ [kind]: new Set([...scene[kind], +place]) });
-};
 byId("restore").onclick = () => step({ links: new Set(), switches: new Set() });
 byId("colour").onchange = ({ target }) => step({ load: target.checked });
 for (const button of tabs) button.onclick = () => step({ tab: button.dataset.tab });
