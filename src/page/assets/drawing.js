@@ -4,7 +4,7 @@
 import { Camera } from "./camera.js";
 import { show, svg } from "./dom.js";
 import { labels, shortened } from "./labels.js";
-import { layOut } from "./layout.js";
+import { layOut, spacing } from "./layout.js";
 
 const BETWEEN_PARALLELS = 22;
 /** With more switches than this in sight, only those that matter are named. */
@@ -29,6 +29,7 @@ export class Drawing {
   setNetwork(network) {
     const before = new Map(this.network?.switches.map(({ name }, index) => [name, this.points[index]]));
     Object.assign(this, { network, points: layOut(network), scene: null });
+    this.spacing = spacing(this.points);
     const kept = network.switches.map(({ name }, index) => [before.get(name), this.points[index]]);
     this.camera.setPoints(this.points, kept.filter(([old]) => old));
     this.degrees = network.switches.map(() => 0);
@@ -97,7 +98,7 @@ export class Drawing {
     if (!camera.width || !scene) return;
     this.pixels = this.points.map((point) => camera.pixel(point));
     const roominess = camera.magnification * (80 / Math.sqrt(this.points.length));
-    this.radius = Math.min(8, Math.max(2, roominess));
+    this.radius = Math.max(2, Math.min(8, roominess, (this.spacing * camera.view.sx) / 2));
 
     this.links.forEach((element, link) => {
       const { d } = this.curve(link);

@@ -14,10 +14,25 @@ export function layOut({ switches, links }) {
     neighbours[a].push(b);
     neighbours[b].push(a);
   }
-  const given = switches.map(({ position }) => position);
+  // Some collections, such as REPETITA, write 0, 0 for every place that they do not know.
+  const isOrigin = ({ position }) => String(position) === "0,0";
+  const hasPlaceholders = switches.filter(isOrigin).length > 1;
+  const given = switches.map((one) => (hasPlaceholders && isOrigin(one) ? null : one.position));
   const known = given.filter(Boolean);
   const hasMap = known.length * 2 >= given.length && new Set(known.map(String)).size > 2;
-  return separated(hasMap ? fromCoordinates(given, neighbours) : fromHops(neighbours));
+  if (!hasMap) return separated(fromHops(neighbours), Infinity);
+  // More room than this would push the switches of a dense region past each other.
+  const points = fromCoordinates(given, neighbours);
+  return separated(points, spacing(points.filter((_, index) => given[index])) / 2);
+}
+
+/** The median distance from a place to the nearest other one, of a sample. Equal points are one place. */
+export function spacing(points) {
+  const places = [...new Map(points.map((at) => [String(at), at])).values()];
+  const stride = Math.ceil(places.length ** 2 / PAIRS);
+  const nearest = places.filter((_, index) => index % stride === 0).map((a) =>
+    places.reduce((least, b) => (a === b ? least : Math.min(least, Math.hypot(a[0] - b[0], a[1] - b[1]))), Infinity));
+  return nearest.sort((a, b) => a - b)[nearest.length >> 1];
 }
 
 export function bounds(points) {
@@ -108,10 +123,10 @@ function lyingFlat(points) {
   return points.map(([x, y]) => [x * cos + y * sin, y * cos - x * sin]);
 }
 
-/** Moves apart the switches that would hide each other, such as those of one city. */
-function separated(points) {
+/** Moves apart the switches that would hide each other, such as those of one city, by at most `mostRoom`. */
+function separated(points, mostRoom) {
   const { width, height } = bounds(points);
-  const room = (Math.max(width, height) || 1) * Math.min(0.025, 0.4 / Math.sqrt(points.length));
+  const room = Math.min(mostRoom, (Math.max(width, height) || 1) * Math.min(0.025, 0.4 / Math.sqrt(points.length)));
   const random = seededRandom();
   for (const at of points) [0, 1].forEach((axis) => (at[axis] += (random() * room) / 100));
   for (let round = 0; round < ROUNDS; round++) {
