@@ -120,7 +120,9 @@ export class Drawing {
       svg("g", this.clicking("links", link), this.links[link].firstChild.cloneNode(true), marks);
     const arrow = (hop) => {
       const isTwoWay = taken.some((other) => other.link === hop.link && other.switch !== hop.switch);
-      const { d, middle } = this.curve(hop.link, hop.switch, isTwoWay ? 5 : 0);
+      // An arrow runs beside a link's band, so that it hides neither its colour nor its width.
+      const band = this.bandWidth(hop.link);
+      const { d, middle } = this.curve(hop.link, hop.switch, band ? band / 2 + 6 : isTwoWay ? 5 : 0);
       const head = svg("path", { class: "head", d: "M-6-6L7 0L-6 6z", transform: middle });
       return onTop(hop.link, svg("path", { class: "target", d }), svg("path", { class: "actual", d }), head);
     };
