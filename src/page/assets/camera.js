@@ -3,7 +3,7 @@
 
 import { bounds } from "./layout.js";
 
-const MARGIN = 70;
+const MARGIN = 45;
 /** How far the drawing may be stretched out of shape to fill the window. */
 const STRETCH = 1.5;
 
