@@ -1,43 +1,11 @@
-"""Uses the page in headless Chromium, as a person would: browser.py SCENE URL.
-
-page.rs starts the server for each scene. If SCREENSHOTS names a folder, pictures are saved there.
-"""
+"""Scenes for the page of `view`."""
 
 import math
-import os
 import re
-import shutil
-import sys
 from itertools import combinations
-from pathlib import Path
 
-from playwright.sync_api import Locator, Page, expect, sync_playwright
-
-
-def middle(element: Locator) -> tuple[float, float]:
-    box = element.bounding_box()
-    assert box
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-
-
-def drawn(page: Page, kind: str, title: str) -> Locator:
-    return page.locator(f"#drawing .{kind}").filter(has_text=re.compile(f"^{title}(,|\\n|$)"))
-
-
-def click(page: Page, kind: str, title: str) -> None:
-    page.mouse.click(*middle(drawn(page, kind, title)))
-
-
-def expect_path(page: Page, outcome: str, switches: list[str]) -> None:
-    expect(page.locator("#hops b")).to_have_text(switches)
-    expect(page.locator("#outcome")).to_have_text(outcome)
-    expect(page.locator("#drawing .actual")).to_have_count(len(switches) - 1)
-
-
-def picture(page: Page, name: str) -> None:
-    if folder := os.environ.get("SCREENSHOTS"):
-        page.mouse.move(0, 0)
-        page.screenshot(path=Path(folder, f"{name}.png"))
+from actions import click, drawn, expect_path, middle, picture
+from playwright.sync_api import Page, expect
 
 
 def abilene(page: Page) -> None:
@@ -126,48 +94,3 @@ def large(page: Page) -> None:
     page.evaluate("new Promise(requestAnimationFrame)")
     assert math.dist(middle(drawn(page, "switch", "s200")), (x + 40, y)) < 2
     expect(page.locator("#failures")).to_have_text("s200")
-
-
-def live(page: Page) -> None:
-    click(page, "switch", "a")
-    page.locator("#to").select_option(label="b")
-    click(page, "link", "b - c")
-    expect_path(page, "delivered", ["a", "b"])
-    expect(page.locator("#failures")).to_have_text("No link is reported down.")
-    expect(page.locator("#scheme")).to_be_disabled()
-
-    expect(page.locator("#alerts")).to_contain_text("switch a, b, c, d: in sync, NOT ARMED")
-
-    print("cut a - b", flush=True)
-    expect(page.locator("#drawing .failed")).to_contain_text("a - b")
-    expect_path(page, "delivered", ["a", "c", "b"])
-    picture(page, "live")
-    page.get_by_role("button", name="Status", exact=True).click()
-    expect(page.locator("#counters tr").nth(1)).to_contain_text(re.compile(r"^arepairedfcp[1-9]"))
-    picture(page, "counters")
-
-    print("publish fir", flush=True)
-    expect(page.locator("#live")).to_have_text("live: map 2, with warnings")
-    page.get_by_role("button", name="Network").click()
-    expect(page.locator("#scheme")).to_have_value("fir")
-
-
-def main(scene: str, url: str) -> None:
-    expect.set_options(timeout=60_000)
-    problems: list[str] = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1280, "height": 720})
-        page.set_default_timeout(60_000)
-        page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on("dialog", lambda dialog: problems.append(dialog.message))
-        page.on("request", lambda one: None if url in one.url else problems.append(one.url))
-        page.goto(url)
-        expect(page.locator("#outcome")).to_be_visible()
-        {one.__name__: one for one in (abilene, load, names, large, live)}[scene](page)
-        expect(page.locator("#problem")).to_be_hidden()
-    assert not problems, problems
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
