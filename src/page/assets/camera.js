@@ -27,6 +27,10 @@ export class Camera {
     return [view.x + view.sx * x, view.y + view.sy * y];
   }
 
+  shows([x, y]) {
+    return x > 0 && x < this.width && y > 0 && y < this.height;
+  }
+
   /** 1 while everything just fills the window. */
   get magnification() {
     return this.view.sx / this.filledWith(this.points).sx;

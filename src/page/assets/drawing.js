@@ -82,11 +82,13 @@ export class Drawing {
     this.camera.fit(places.map((place) => this.points[place]));
   }
 
-  /** Brings a switch, or a link's two, to the middle, and rings them until the next search or click. */
+  /** Rings a switch, or a link's two, until the next search or click, and brings them into sight. */
   find(kind, place) {
     const places = kind === "links" ? this.network.links[place].ends : [place];
     this.found = new Set(places.map((one) => this.network.switches[one].name));
-    this.camera.centre(places.map((one) => this.points[one]), this.points.length > CROWD ? FOUND_MAGNIFICATION : 1);
+    const isLarge = this.points.length > CROWD;
+    if (!isLarge && places.every((one) => this.camera.shows(this.pixels[one]))) this.draw();
+    else this.camera.centre(places.map((one) => this.points[one]), isLarge ? FOUND_MAGNIFICATION : 1);
   }
 
   isFound(index) {
@@ -159,9 +161,8 @@ export class Drawing {
 
   /** The names of switches and the captions of links, those that matter first. */
   wantedLabels() {
-    const { camera: { width, height }, scene, radius } = this;
-    const isInSight = ([x, y]) => x > 0 && x < width && y > 0 && y < height;
-    const inSight = [...this.pixels.keys()].filter((index) => isInSight(this.pixels[index]));
+    const { camera, scene, radius } = this;
+    const inSight = [...this.pixels.keys()].filter((index) => camera.shows(this.pixels[index]));
     inSight.sort((a, b) => this.rank(b) - this.rank(a) || this.degrees[b] - this.degrees[a]);
     const names = (isWanted) => inSight.filter(isWanted).map((index) => {
       const caption = captionOf(scene.switchMarks[index]);
@@ -174,7 +175,7 @@ export class Drawing {
     });
     return [
       ...names((index) => this.rank(index) > 1),
-      ...captions.filter(({ point }) => isInSight(point)),
+      ...captions.filter(({ point }) => camera.shows(point)),
       ...names((index) => this.rank(index) === 1 || (!this.rank(index) && inSight.length <= CROWD)),
     ];
   }
