@@ -5,7 +5,7 @@ import { html } from "./dom.js";
 const percent = (utilisation) => `${(100 * utilisation).toFixed(0)}%`;
 
 /** The highest utilisation of each band, its class and its width. */
-const BANDS = [[0.5, "load-low", 3], [0.8, "load-half", 7], [1, "load-high", 9], [Infinity, "load-over", 11]];
+const BANDS = [[0.5, "load-low", 3], [0.8, "load-half", 8], [1, "load-high", 10], [Infinity, "load-over", 12]];
 
 const rate = (value) => value.toLocaleString("en", value < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
 
@@ -57,7 +57,7 @@ export function worstFailures({ failures, findings }, network, fail) {
       html("span", { class: worst > 1 || lost > 0 ? "loss" : "" }, lost > 0 && `loses ${rate(lost)}, `, percent(worst)));
   };
   return [
-    html("span", { class: "quiet" }, `If any one link fails: ${findings.join(" ")} These fill a link most:`),
+    html("span", { class: "quiet" }, `Each link was failed in turn. ${findings.join(" ")} These failures fill a link most:`),
     html("ol", { class: "ranking" }, failures.slice(0, 5).map(failure)),
   ];
 }
