@@ -87,10 +87,15 @@ fn switches(status: &Status, drawn: &Topology) -> Value {
             ("idle", switch.drained || switch.gone),
             ("failing", level == Level::Problem || is_cut_off),
         ];
-        let is_named = switch.drained || switch.gone || level == Level::Problem;
+        let caption = match (switch.in_sync && !switch.gone, is_cut_off) {
+            (false, _) => Some(&*state),
+            (true, true) => Some("cut off"),
+            (true, false) => switch.drained.then_some("drained"),
+        };
         json!({
             "marks": marks.iter().filter(|it| it.1).map(|it| it.0).collect::<Value>(),
-            "caption": if is_named { Some(&*state) } else { is_cut_off.then_some("cut off") },
+            "caption": caption,
+            "is_out_of_sync": !switch.in_sync,
             "state": state,
             "faults": status::faults(switch).map(|(_, fault)| fault).collect::<Value>(),
         })

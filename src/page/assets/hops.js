@@ -2,7 +2,8 @@
 
 import { count, grouped, html } from "./dom.js";
 
-export function journey({ ordinary, actual }, network) {
+/** `reported` is what a coordinator says of each switch, if there is one. */
+export function journey({ ordinary, actual }, network, reported) {
   const links = (trace) => String(trace.hops.map((hop) => hop.link));
   const isDetour = actual.outcome === "delivered" && links(actual) !== links(ordinary);
   const crossed = count(actual.hops.length - 1, "link", "links");
@@ -19,7 +20,8 @@ export function journey({ ordinary, actual }, network) {
 
   const nameOf = (hop) => network.switches[hop.switch].name;
   const offenders = new Set(actual.hops.filter((hop) => hop.against_policy).map(nameOf));
-  const isTainted = actual.outcome === "delivered" && offenders.size > 0;
+  const doubtful = new Set(actual.hops.filter((hop) => reported?.[hop.switch]?.is_out_of_sync).map(nameOf));
+  const [isDelivered, isBreach] = [actual.outcome === "delivered", offenders.size > 0];
   const marker = actual.drop_reason && actual.hops.at(-2)?.marked && actual.hops.find((hop) => hop.marked);
 
   const hop = ({ switch: at, entries, header, legacy, against_policy: breach, marked }, index) => {
@@ -35,9 +37,10 @@ export function journey({ ordinary, actual }, network) {
   };
   return [
     html("p", { class: "summary" },
-      html("span", { id: "outcome", class: `badge ${isTainted ? "warning" : actual.outcome}` },
-        actual.outcome, isTainted && " against policy"), " ", summary,
-      offenders.size > 0 && ` The policy of an AS is broken at ${[...offenders].join(", ")}.`,
+      html("span", { id: "outcome", class: `badge ${isDelivered && (isBreach || doubtful.size) ? "warning" : actual.outcome}` },
+        actual.outcome, isDelivered && isBreach && " against policy"), " ", summary,
+      doubtful.size > 0 && ` That is by the map, and may not hold at what is not in sync: ${[...doubtful].join(", ")}.`,
+      isBreach && ` The policy of an AS is broken at ${[...offenders].join(", ")}.`,
       marker && ` A repair at ${nameOf(marker)} has marked the packet. So that none can circle, a marked packet gets no second repair.`,
       actual.via_controller && " It needs the slow path.",
       hasBranches && " Of equal-cost branches, this one does worst."),

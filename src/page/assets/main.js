@@ -128,7 +128,7 @@ function showScene(answer) {
   search.show(network);
 
   const trace = answer("trace", { ...failures, from, to });
-  if (trace.value) show(byId("journey"), journey(trace.value, network));
+  if (trace.value) show(byId("journey"), journey(trace.value, network, live.switches));
   byId("journey").ariaBusy = !trace.value;
 
   const load = scene.load ? answer("load", failures) : {};
