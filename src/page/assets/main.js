@@ -14,7 +14,8 @@ import { Search } from "./search.js";
 import { trafficSummary } from "./traffic.js";
 
 const POLL_MS = 1000;
-/** The page is out of date once a poll has taken the first of these. It is given up at the second. */
+/** A coordinator's page is out of date once a poll has taken the first of these. At the second, any poll
+ * is given up. */
 const [OVERDUE_MS, GIVE_UP_MS] = [4000, 15_000];
 /** Up to this many links, pairs of them are compared without being asked for. */
 const FEW_LINKS = 200;
@@ -35,7 +36,8 @@ async function poll() {
     outage = reason;
     render();
   };
-  const overdue = setTimeout(lose, OVERDUE_MS, NO_ANSWER);
+  const isFile = live && !live.status;
+  const overdue = !isFile && setTimeout(lose, OVERDUE_MS, NO_ANSWER);
   try {
     const signal = AbortSignal.timeout(GIVE_UP_MS);
     const news = await ask("live", { history: scene?.tab === "status" }, signal);

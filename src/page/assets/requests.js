@@ -4,7 +4,9 @@ export const NO_ANSWER = "p4reroute does not answer. Is it still running?";
 /** At most this many answers are kept. */
 const KEPT = 100;
 
-/** An error `isFinal` if the question is at fault, so that asking again is of no use. */
+/** The server's statuses for a question that is at fault, and for one about a network that it no longer has. */
+const [BAD_REQUEST, CONFLICT] = [400, 409];
+
 export async function ask(topic, question = {}, signal = null) {
   let response;
   try {
@@ -14,7 +16,7 @@ export async function ask(topic, question = {}, signal = null) {
     throw new Error(NO_ANSWER);
   }
   const message = (await response.text()) || `The server answers with status ${response.status}.`;
-  throw Object.assign(new Error(message), { isFinal: response.status === 400 });
+  throw Object.assign(new Error(message), { status: response.status });
 }
 
 export class Answers {
@@ -43,14 +45,15 @@ export class Answers {
   send(topic, question) {
     const answer = {};
     ask(topic, { ...question, network: this.network }, this.requests.signal)
-      .then((value) => (answer.value = value), (error) => (answer.error = error))
+      // A conflict needs no message: the next poll brings the new network.
+      .then((value) => (answer.value = value), (error) => (answer.error = error.status === CONFLICT ? null : error))
       .then(this.onAnswer);
     return answer;
   }
 
   /** Has `get` send again the questions that have failed, and says whether there are any. */
   forgetFailures() {
-    const failed = [...this.known].filter(([, { error }]) => error && !error.isFinal);
+    const failed = [...this.known].filter(([, { error }]) => error && error.status !== BAD_REQUEST);
     for (const [key] of failed) this.known.delete(key);
     return failed.length > 0;
   }
