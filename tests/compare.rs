@@ -96,7 +96,7 @@ links:
         reasons.split_once("Less is lost to a failure of one link under ").unwrap();
     let (names, why) = passed_over.split_once(", but ").unwrap();
     assert!(names.contains("fir") && !names.contains("fcp"), "{reasons}");
-    assert!(why.starts_with("only by repairs against the policy"), "{reasons}");
+    assert!(why.starts_with("some repairs there are against the policy"), "{reasons}");
 
     for bare in ["links: [[a, b], [b, c]]", "links: [[a, b]]", "switches: [a]"] {
         let (tree, reasons) = advised(bare);

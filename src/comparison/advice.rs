@@ -94,7 +94,7 @@ fn passed_over(best: &Row, others: &[&Row]) -> Vec<String> {
     // Only these two drawbacks rank above such losses.
     let unfit =
         sentence(false, "the entries do not fit the pipeline's tables").filter(|_| best.fits);
-    let breaches = sentence(best.fits, "only by repairs against the policy of an AS");
+    let breaches = sentence(best.fits, "some repairs there are against the policy of an AS");
     unfit.into_iter().chain(breaches).collect()
 }
 
