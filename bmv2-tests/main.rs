@@ -139,6 +139,17 @@ fn main() {
             page::names_stay_text,
             page::three_hundred_switches_without_coordinates_lie_apart,
             page::the_coordinators_page_follows_links_counters_and_maps,
+            page::the_search_acts_only_when_confirmed,
+            page::a_breach_of_policy_is_shown_and_explains_the_advice,
+            page::a_scene_keeps_its_meaning_in_old_urls_after_back_and_in_another_file,
+            page::a_crowded_region_of_a_map_keeps_its_order,
+            page::the_page_outlasts_errors_a_freeze_and_a_restart_with_another_topology,
+        ],
+        [Builtin], [Need::Namespaces, Need::Browser, Need::Etcd] => [
+            page::a_standbys_page_says_so_and_draws_the_network_once_it_leads,
+        ],
+        [Builtin], [Need::Namespaces, Need::Browser, Need::Mininet] => [
+            page::the_labs_page_shows_real_traffic_and_faults,
         ],
         [Bmv2, Xdp], [] => [
             differential::both_switches_do_the_same_with_seeded_frames,

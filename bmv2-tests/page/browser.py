@@ -22,7 +22,7 @@ def main(scene: str, url: str) -> None:
         page.on("dialog", lambda dialog: problems.append(dialog.message))
         page.on("request", lambda one: None if url in one.url else problems.append(one.url))
         page.goto(url)
-        expect(page.locator("#outcome")).to_be_visible()
+        expect(page.locator("main:visible")).to_be_visible()
         (vars(file_scenes) | vars(live_scenes))[scene](page)
         expect(page.locator("#problem")).to_be_hidden()
     assert not problems, problems

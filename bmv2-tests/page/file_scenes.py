@@ -4,7 +4,20 @@ import math
 import re
 from itertools import combinations
 
-from actions import click, drawn, expect_path, middle, picture
+from actions import (
+    click,
+    cue,
+    distance,
+    drawn,
+    expect_path,
+    middle,
+    next_frame,
+    open_scene,
+    open_tab,
+    picture,
+    points,
+    search,
+)
 from playwright.sync_api import Page, expect
 
 
@@ -53,7 +66,30 @@ def load(page: Page) -> None:
     page.locator("#load").get_by_role("button", name="a - b").click()
     expect(page.locator("#busiest")).to_have_text("120%")
     expect(page.locator("#drawing .load-over")).to_contain_text("c - a")
+    expect(page.locator("#load-summary")).to_contain_text("The busiest link, a > c, is at 120%")
+    expect(page.locator("#drawing .caption")).to_have_text("120%")
+
+    open_scene(page, "src=a&dst=b&fail-link=a+-+b")
+    expect_path(page, "delivered", ["a", "c", "b"])
+    arrow, band = page.locator("#drawing .actual").first, page.locator("#drawing .load-over .band")
+    assert math.dist(middle(arrow), middle(band)) > 7, "the path leaves the load in sight"
     picture(page, "load")
+
+    page.locator("#scheme").select_option("none")
+    expect(page.locator("#worst")).to_contain_text(
+        "is lost under 2 failures, at a rate of up to 6."
+    )
+    expect(page.locator("#lost li")).to_have_text(["a to b6"])
+    page.locator("#to").select_option(label="c")
+    expect_path(page, "delivered", ["a", "c"])
+    page.locator("#lost").get_by_role("button").click()
+    expect_path(page, "dropped", ["a"])
+    picture(page, "lost")
+    unprotected, nearly_full = (
+        page.locator(f"#legend .{name}").evaluate("it => getComputedStyle(it).borderTopColor")
+        for name in ("unprotected", "load-high")
+    )
+    assert unprotected != nearly_full
 
 
 def names(page: Page) -> None:
@@ -61,8 +97,8 @@ def names(page: Page) -> None:
     script = '"><script>alert(2)</script>'
     page.locator("#from").select_option(label=image)
     page.locator("#to").select_option(label=company)
-    page.locator("#search").fill(f"{image} - {company}")
-    page.keyboard.press("Enter")
+    search(page, f"{image} - {company}")
+    page.reload()
     expect_path(page, "delivered", [image, script, company])
     expect(page.locator("#failures")).to_have_text(f"{image} - {company}")
     expect(page.locator(".header").first).to_have_text(f"failures [{image} - {company}]")
@@ -73,11 +109,9 @@ def names(page: Page) -> None:
 
 def large(page: Page) -> None:
     expect(page.locator("#outcome")).to_have_text("delivered")
-    points = page.eval_on_selector_all(
-        "#drawing circle", "all => all.map(one => [one.cx.baseVal.value, one.cy.baseVal.value])"
-    )
-    assert len(points) == 315
-    assert min(math.dist(a, b) for a, b in combinations(points, 2)) > 8
+    at = points(page).values()
+    assert len(at) == 315
+    assert min(math.dist(a, b) for a, b in combinations(at, 2)) > 8
     click(page, "switch", "s200")
     expect(page.locator("#failures")).to_have_text("s200")
 
@@ -91,6 +125,100 @@ def large(page: Page) -> None:
     page.mouse.down()
     page.mouse.move(x + 40, y, steps=4)
     page.mouse.up()
-    page.evaluate("new Promise(requestAnimationFrame)")
+    next_frame(page)
     assert math.dist(middle(drawn(page, "switch", "s200")), (x + 40, y)) < 2
     expect(page.locator("#failures")).to_have_text("s200")
+
+    search(page, "s17")
+    expect(labels.first).to_have_text("s17")
+    assert math.dist(middle(drawn(page, "switch", "s17")), middle(page.locator("#drawing"))) < 2
+    expect(page.locator("#failures")).to_have_text("s200")
+
+
+def policy(page: Page) -> None:
+    open_scene(page, "scheme=fir&src=R3&dst=R4&fail-link=R3+-+T")
+    expect_path(page, "delivered against policy", ["R3", "R2", "R1", "R4"])
+    expect(page.locator("#outcome")).to_have_class("badge warning")
+    expect(page.locator("#hops li").nth(2)).to_contain_text("from a peer or provider to another")
+    picture(page, "policy")
+
+    open_tab(page, "Comparison")
+    expect(page.locator("#advice")).to_contain_text(re.compile("under fir, .* against the policy"))
+    expect(page.locator("#notes")).to_contain_text("fir delivers 12 cases against the policy")
+    expect(page.locator("figure", has_text="against policy").locator("tr").first).to_have_text(
+        "fir12"
+    )
+    picture(page, "advice")
+
+
+def keyboard(page: Page) -> None:
+    """On Abilene."""
+    failures, box = page.locator("#failures .chip"), page.locator("#search")
+    expect(page.locator("#outcome")).to_have_text("delivered")
+    box.press_sequentially("SV - LA")
+    expect(page.locator("#choices li")).to_have_text(["Fail link SV - LA", "Find link SV - LA"])
+    expect(failures).to_have_count(0)
+    picture(page, "search")
+    page.keyboard.press("Enter")
+    expect(failures).to_have_text(["SV - LA"])
+    page.keyboard.type("nowhere")
+    page.keyboard.press("Enter")
+    expect(page.locator("#choices")).to_contain_text("No switch or link")
+    box.fill("ch")
+    page.keyboard.press("ArrowDown")
+    page.keyboard.press("Enter")
+    expect(failures).to_have_text(["SV - LA", "CH"])
+
+    # The focus outlives the chip that it was on.
+    failures.first.press("Enter")
+    expect(failures).to_have_text(["CH"])
+    page.keyboard.press("Tab")
+    expect(failures).to_be_focused()
+
+    page.locator("#scheme").select_option("ti-lfa")
+    page.locator("#to").select_option(label="CH")
+    expect(page.locator("#journey .summary")).to_contain_text(
+        "A repair at IP has marked the packet"
+    )
+    expect(page.locator("#hops li").nth(3)).to_contain_text("leaves marked")
+
+    for width in (920, 400):
+        page.set_viewport_size({"width": width, "height": 720})
+        tools, zoom = (page.locator(name).bounding_box() for name in ("#tools", "#zoom"))
+        assert tools and zoom and tools["x"] + tools["width"] <= zoom["x"] < width - zoom["width"]
+        picture(page, f"narrow-{width}")
+
+
+def addresses(page: Page) -> None:
+    """On a square a, b, c, d whose link d - a is dear."""
+    failures = page.locator("#failures .chip")
+    open_scene(page, "tab=network&scheme=fir&from=0&to=1&load=false&links=0&switches=")
+    expect_path(page, "delivered", ["a", "d", "c", "b"])
+    expect(page).to_have_url(re.compile(r"scheme=fir&src=a&dst=b&fail-link=a\+-\+b"))
+
+    click(page, "switch", "c")
+    expect(failures).to_have_text(["a - b", "c"])
+    open_tab(page, "Comparison")
+    page.go_back()
+    expect(page.locator("#outcome")).to_be_visible()
+    page.go_back()
+    expect(failures).to_have_text(["a - b"])
+    page.go_forward()
+    expect(failures).to_have_text(["a - b", "c"])
+
+    cue("reorder the file, and take c out")
+    expect(page.locator("#missing")).to_contain_text("no switch c")
+    expect(failures).to_have_text(["b - a"])
+    expect_path(page, "delivered", ["a", "d", "b"])
+    picture(page, "missing")
+
+
+def crowded_map(page: Page) -> None:
+    """A grid of switches named by their coordinates, one far off, and two at 0, 0."""
+    expect(page.locator("#outcome")).to_have_text("delivered")
+    at = points(page)
+    for a, b in combinations(range(10), 2):
+        for row in range(10):
+            assert at[f"x{a}y{row}"][0] < at[f"x{b}y{9 - row}"][0], "west is to the left"
+            assert at[f"x{row}y{a}"][1] > at[f"x{9 - row}y{b}"][1], "north is at the top"
+    assert distance(page, "unknown1", "x0y0") < distance(page, "x9y9", "x0y0")

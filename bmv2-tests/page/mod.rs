@@ -2,10 +2,10 @@
 
 mod live;
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Lines, Read, Write};
 use std::net::TcpStream;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{ChildStdout, Command, Stdio};
 
 use serde_json::{Value, json};
 use tablegen::Scheme;
@@ -43,19 +43,43 @@ fn ask(address: &str, question: &str) -> Value {
     serde_json::from_str(&body).unwrap()
 }
 
-fn browser(scene: &str, address: &str) -> Command {
-    let mut python = Command::new("python3");
-    python.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/bmv2-tests/page/browser.py"));
-    python.args([scene, &format!("http://{address}/")]);
-    python
+/// A scene of `browser.py`, which names each event that it waits for.
+struct Browser {
+    process: Process,
+    cues: Lines<BufReader<ChildStdout>>,
+}
+
+impl Browser {
+    /// `state` is the folder of the coordinator, if there is one.
+    fn start(scene: &str, address: &str, state: Option<&Path>) -> Self {
+        let mut python = Command::new("python3");
+        python.args(["-B", concat!(env!("CARGO_MANIFEST_DIR"), "/bmv2-tests/page/browser.py")]);
+        python.args([scene, &format!("http://{address}/")]);
+        python.env("P4REROUTE", p4reroute().get_program()).envs(state.map(|it| ("STATE", it)));
+        let mut process = Process::spawn(python.stdin(Stdio::piped()).stdout(Stdio::piped()));
+        let cues = BufReader::new(process.0.stdout.take().unwrap()).lines();
+        Self { process, cues }
+    }
+
+    /// Waits until the scene asks for an event, and lets it go on once that has been brought about.
+    #[track_caller]
+    fn on<T>(&mut self, cue: &str, event: impl FnOnce() -> T) -> T {
+        assert_eq!(self.cues.next().map(Result::unwrap).as_deref(), Some(cue));
+        let outcome = event();
+        writeln!(self.process.0.stdin.as_ref().unwrap()).unwrap();
+        outcome
+    }
+
+    #[track_caller]
+    fn finish(mut self) {
+        assert!(self.process.0.wait().unwrap().success(), "the scene has failed");
+    }
 }
 
 fn browse(scene: &str, yaml: &str) {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("net.yaml"), yaml).unwrap();
-    let (_server, address) = view(&folder.path().join("net.yaml"));
-    let output = browser(scene, &address).output().unwrap();
-    assert!(output.status.success(), "{}", stderr(&output));
+    let topology = file(yaml);
+    let (_server, address) = view(topology.path());
+    Browser::start(scene, &address, None).finish();
 }
 
 pub(crate) fn every_scheme_has_the_hops_that_trace_prints(_: Target) {
@@ -112,6 +136,45 @@ pub(crate) fn bad_requests_and_foreign_names_are_refused(_: Target) {
 
 pub(crate) fn clicks_fail_links_and_show_detours_and_charts(_: Target) {
     browse("abilene", &std::fs::read_to_string(example("abilene")).unwrap());
+}
+
+pub(crate) fn the_search_acts_only_when_confirmed(_: Target) {
+    browse("keyboard", &std::fs::read_to_string(example("abilene")).unwrap());
+}
+
+pub(crate) fn a_breach_of_policy_is_shown_and_explains_the_advice(_: Target) {
+    browse("policy", &std::fs::read_to_string(example("two-providers")).unwrap());
+}
+
+pub(crate) fn a_scene_keeps_its_meaning_in_old_urls_after_back_and_in_another_file(_: Target) {
+    let (square, triangle) = (
+        file("links: [[a, b], [b, c], [c, d], [d, a, 5]]"),
+        file("links: [[d, b], [d, a], [b, a]]"),
+    );
+    let (server, address) = view(square.path());
+    let mut browser = Browser::start("addresses", &address, None);
+    let _server = browser.on("reorder the file, and take c out", || {
+        drop(server);
+        view_with(p4reroute().arg("view").arg(triangle.path()).args(["--listen", &address]))
+    });
+    browser.finish();
+}
+
+pub(crate) fn a_crowded_region_of_a_map_keeps_its_order(_: Target) {
+    let mut switches = String::from("  far: {position: [-120, 40]}\n");
+    let mut links = String::from("- [far, x0y0]\n");
+    for n in 0..100 {
+        let (x, y) = (n % 10, n / 10);
+        switches += &format!("  x{x}y{y}: {{position: [{}, {}]}}\n", 2 * x + y % 2, 40 + y);
+        if n > 0 {
+            links += &format!("- [x{x}y{y}, x{}y{}]\n", n / 2 % 10, n / 20);
+        }
+    }
+    for name in ["unknown1", "unknown2"] {
+        switches += &format!("  {name}: {{position: [0, 0]}}\n");
+        links += &format!("- [{name}, x0y0]\n");
+    }
+    browse("crowded_map", &format!("scheme: none\nswitches:\n{switches}links:\n{links}"));
 }
 
 pub(crate) fn links_are_coloured_by_their_load(_: Target) {
