@@ -206,7 +206,11 @@ def addresses(page: Page) -> None:
     page.go_forward()
     expect(failures).to_have_text(["a - b", "c"])
 
+    size = page.locator("#size")
+    size.evaluate("({firstChild: text}) => getSelection().setBaseAndExtent(text, 14, text, 19)")
     cue("reorder the file, and take c out")
+    expect(size).to_have_text("3 switches, 3 links")
+    assert page.evaluate("String(getSelection())") == "links"
     expect(page.locator("#missing")).to_contain_text("no switch c")
     expect(failures).to_have_text(["b - a"])
     expect_path(page, "delivered", ["a", "d", "b"])

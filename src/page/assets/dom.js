@@ -49,11 +49,19 @@ function updateChildren(element, wanted) {
   while (next < old.length) old[next++].remove();
 }
 
+/** Replaces only the part that differs, so that a selection outlasts a number that changes beside it. */
+function updateText(node, text) {
+  const old = node.data;
+  if (old === text) return;
+  const shorter = Math.min(old.length, text.length);
+  let [head, tail] = [0, 0];
+  while (head < shorter && old[head] === text[head]) head++;
+  while (head + tail < shorter && old.at(-1 - tail) === text.at(-1 - tail)) tail++;
+  node.replaceData(head, old.length - head - tail, text.slice(head, text.length - tail));
+}
+
 function updateNode(node, wanted) {
-  if (node instanceof Text) {
-    if (node.data !== wanted.data) node.data = wanted.data;
-    return;
-  }
+  if (node instanceof Text) return updateText(node, wanted.data);
   for (const name of node.getAttributeNames()) {
     if (!wanted.hasAttribute(name)) node.removeAttribute(name);
   }
