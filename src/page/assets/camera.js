@@ -64,7 +64,8 @@ export class Camera {
   /** Puts some points in the middle, at a magnification of at least `least` if they fit then. */
   centre(points, least) {
     const { left, top, width, height } = bounds(points);
-    const room = Math.min((this.width - MARGIN) / (width * this.view.sx), (this.height - MARGIN) / (height * this.view.sy));
+    const { sx, sy } = this.view;
+    const room = Math.min((this.width - MARGIN) / (width * sx), (this.height - MARGIN) / (height * sy));
     this.zoom(Math.min(Math.max(least / this.magnification, 1), room));
     const [x, y] = this.pixel([left + width / 2, top + height / 2]);
     this.moveTo({ x: this.view.x + this.width / 2 - x, y: this.view.y + this.height / 2 - y });

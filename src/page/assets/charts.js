@@ -36,7 +36,8 @@ const SECTIONS = [
   }, 100],
   ["Harm to the rest", "In a hidden loop, a packet for a dead or cut-off switch circles until its TTL "
     + "runs out. With demands, the busiest link is the worst over all single link failures.", {
-    "One link: cases against policy": (row, all) => all.some((one) => one.against_policy) ? whole(row.against_policy) : null,
+    "One link: cases against policy": (row, all) =>
+      all.some((one) => one.against_policy) ? whole(row.against_policy) : null,
     "Hidden loops": (row) => whole(row.hidden_loops),
     "Busiest link": ({ worst_utilisation: worst }) => worst == null ? null : bar([worst], `${(100 * worst).toFixed(0)}%`),
   }],

@@ -64,7 +64,8 @@ export class Drawing {
     });
     this.network.switches.forEach(({ name }, index) => {
       const isEnd = index === scene.from || index === scene.to;
-      const classes = ["switch", this.visited.has(index) && "visited", isEnd && "end", scene.switches.has(index) && "failed"];
+      const hasFailed = scene.switches.has(index);
+      const classes = ["switch", this.visited.has(index) && "visited", isEnd && "end", hasFailed && "failed"];
       mark(this.switches[index], classes, name, scene.switchMarks[index]);
     });
     this.draw();
@@ -113,8 +114,10 @@ export class Drawing {
     });
 
     const crossings = (hops) => hops.filter((hop) => hop.link !== null);
-    const ordinary = crossings(scene.ordinary).map(({ link }) => svg("path", { class: "ordinary", d: this.curve(link).d }));
-    const rings = this.pixels.map(([cx, cy], index) => this.isFound(index) && svg("circle", { class: "found", cx, cy, r: 22 }));
+    const ordinary = crossings(scene.ordinary).map(({ link }) =>
+      svg("path", { class: "ordinary", d: this.curve(link).d }));
+    const rings = this.pixels.map(([cx, cy], index) =>
+      this.isFound(index) && svg("circle", { class: "found", cx, cy, r: 22 }));
     show(this.layers.under, ordinary, rings);
     const taken = crossings(scene.actual);
     // Arrows and crosses take clicks too, so that where links overlap the marked one is hit.

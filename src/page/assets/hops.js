@@ -39,9 +39,11 @@ export function journey({ ordinary, actual }, network, reported) {
     html("p", { class: "summary" },
       html("span", { id: "outcome", class: `badge ${isDelivered && (isBreach || doubtful.size) ? "warning" : actual.outcome}` },
         actual.outcome, isDelivered && isBreach && " against policy"), " ", summary,
-      doubtful.size > 0 && ` That is by the map, and may not hold at what is not in sync: ${[...doubtful].join(", ")}.`,
+      doubtful.size > 0
+        && ` That is by the map, but these switches are not in sync: ${[...doubtful].join(", ")}.`,
       isBreach && ` The policy of an AS is broken at ${[...offenders].join(", ")}.`,
-      marker && ` A repair at ${nameOf(marker)} has marked the packet. So that none can circle, a marked packet gets no second repair.`,
+      marker && ` A repair at ${nameOf(marker)} has marked the packet. `
+        + "So that it cannot circle, a marked packet gets no second repair.",
       actual.via_controller && " It needs the slow path.",
       hasBranches && " Of equal-cost branches, this one does worst."),
     html("ol", { id: "hops" }, actual.hops.map(hop)),

@@ -7,7 +7,8 @@ const percent = (utilisation) => `${(100 * utilisation).toFixed(0)}%`;
 /** The highest utilisation of each band, its class and its width. */
 const BANDS = [[0.5, "load-low", 3], [0.8, "load-half", 8], [1, "load-high", 10], [Infinity, "load-over", 12]];
 
-const rate = (value) => value.toLocaleString("en", value < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
+const rate = (value) =>
+  value.toLocaleString("en", value < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
 
 /** For each link, the mark that colours it by its busier direction. The busiest has a caption. */
 export function loadMarks(load) {
@@ -18,6 +19,8 @@ export function loadMarks(load) {
     return { name, width, caption, title: `Utilisation ${utilisations.map(percent).join(" and ")}` };
   });
 }
+
+const button = (text, title, onclick) => html("button", { class: "plain", title, onclick }, text);
 
 /** Its place, or -1 if no link carries anything. */
 const busiestLink = ({ links, worst }) => links.findIndex((both) => worst > 0 && both.includes(worst));
@@ -30,7 +33,7 @@ export function loadSummary(load, network, hasFailures, follow) {
   const loss = ({ from, to, prefix, rate: lostRate }) => {
     const name = `${network.switches[from].name} to ${prefix ?? network.switches[to].name}`;
     return html("li", { "data-key": name },
-      prefix ? name : html("button", { class: "plain", title: "Follow its packet", onclick: () => follow({ from, to }) }, name),
+      prefix ? name : button(name, "Follow its packet", () => follow({ from, to })),
       html("span", {}, rate(lostRate)));
   };
   return [
@@ -42,7 +45,8 @@ export function loadSummary(load, network, hasFailures, follow) {
       disconnected > 0 && ` Traffic of ${rate(disconnected)} has no path left.`,
       looping > 0 && ` Traffic of ${rate(looping)} loops until its TTL runs out.`),
     lost > 0 && html("div", { id: "lost", class: "summary", "data-key": "lost" },
-      html("span", { class: "loss" }, `Traffic of ${rate(lost)} has a path and is lost, since the tables drop or loop it.`),
+      html("span", { class: "loss" },
+        `Traffic of ${rate(lost)} has a path and is lost, since the tables drop or loop it.`),
       " The demands that lose most:", html("ol", { class: "ranking" }, losses.map(loss))),
   ];
 }
@@ -53,11 +57,12 @@ export function worstFailures({ failures, findings }, network, fail) {
   const failure = ({ link, worst, lost }) => {
     const { name } = network.links[link];
     return html("li", { "data-key": name },
-      fail ? html("button", { class: "plain", title: "Fail only this link", onclick: () => fail(link) }, name) : name,
+      fail ? button(name, "Fail only this link", () => fail(link)) : name,
       html("span", { class: worst > 1 || lost > 0 ? "loss" : "" }, lost > 0 && `loses ${rate(lost)}, `, percent(worst)));
   };
   return [
-    html("span", { class: "quiet" }, `Each link was failed in turn. ${findings.join(" ")} These failures fill a link most:`),
+    html("span", { class: "quiet" },
+      `Each link was failed in turn. ${findings.join(" ")} These failures fill a link most:`),
     html("ol", { class: "ranking" }, failures.slice(0, 5).map(failure)),
   ];
 }

@@ -25,7 +25,8 @@ export function linkMarks(network, failed, { unprotected, live, load }) {
         && { name: "unprotected", title: `Its failure loses ${count(losses.get(place), "pair", "pairs")} of switches` },
       reported.includes("unprotected") && { name: "unprotected", title: "Its failure now would not be repaired" },
       withdrawn.has(place) && { name: "withdrawn", title: "Left out of the map" },
-      CONDITIONS.filter((name) => reported.includes(name)).map((name) => ({ name, title: capitalised(name), caption: name })),
+      CONDITIONS.filter((name) => reported.includes(name))
+        .map((name) => ({ name, title: capitalised(name), caption: name })),
       isDead && { name: "dead-end", title: "Its switch has failed" },
       failed.links.has(place) ? { name: "failed", title: "Failed" } : !isDead && bands?.[place],
     ].flat().filter(Boolean);
@@ -62,6 +63,7 @@ export function legend(network, marks, unprotected) {
     has("failing") && item("round failing", "Not in sync, or cut off"),
     has("idle") && item("round idle", "Drained or gone"),
     has("load-low", "load-half", "load-high", "load-over") && html("li", { id: "load-legend" }, "Load to ",
-      swatch("load-low"), "50%, ", swatch("load-half"), "80%, ", swatch("load-high"), "100%, ", swatch("load-over"), "over"),
+      swatch("load-low"), "50%, ", swatch("load-half"), "80%, ",
+      swatch("load-high"), "100%, ", swatch("load-over"), "over"),
   ];
 }

@@ -66,12 +66,17 @@ export class Search {
     const { input, list } = this;
     this.network = network;
     const isOpen = document.activeElement === input && input.value.trim() !== "";
-    this.choices = (isOpen ? matches(input.value, network) : []).flatMap(({ kind, place, name }) =>
-      this.actionsFor(kind, place).map(([verb, act]) => ({ act, name, verb: `${verb} ${kind === "links" ? "link" : "switch"} ` })));
+    this.choices = (isOpen ? matches(input.value, network) : []).flatMap(({ kind, place, name }) => {
+      const noun = kind === "links" ? "link" : "switch";
+      return this.actionsFor(kind, place).map(([verb, act]) => ({ act, name, action: `${verb} ${noun} ` }));
+    });
     if (this.active >= this.choices.length) this.active = 0;
-    const option = (choice, index) =>
-      html("li", { id: `choice-${index}`, role: "option", "aria-selected": index === this.active, onclick: () => this.confirm(choice) },
-        html("span", { class: "quiet" }, choice.verb), choice.name);
+    const option = (choice, index) => html("li", {
+      id: `choice-${index}`,
+      role: "option",
+      "aria-selected": index === this.active,
+      onclick: () => this.confirm(choice),
+    }, html("span", { class: "quiet" }, choice.action), choice.name);
     const nothing = html("li", { class: "quiet" }, "No switch or link has such a name.");
     show(list, this.choices.length ? this.choices.map(option) : nothing).hidden = !isOpen;
     input.ariaExpanded = isOpen;

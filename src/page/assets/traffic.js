@@ -39,6 +39,7 @@ export function trafficSummary(links, network) {
   return [
     html("ol", { class: "ranking", "data-key": "busiest" }, measured.slice(0, LISTED).map(({ rate, name }) =>
       html("li", { "data-key": name }, html("span", {}, name), html("span", {}, bitRate(rate))))),
-    unknown > 0 && html("span", { class: "quiet" }, `Not measured, in one direction or both: ${count(unknown, "link", "links")}.`),
+    unknown > 0
+      && html("span", { class: "quiet" }, `Not measured, in one direction or both: ${count(unknown, "link", "links")}.`),
   ];
 }
