@@ -5,6 +5,7 @@ mod captures;
 mod commands;
 mod comparison;
 mod compiling;
+mod help;
 mod output;
 mod own_tables;
 mod page;
@@ -18,7 +19,7 @@ mod traffic;
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::Command;
 use crate::output::Verdict;
@@ -30,6 +31,7 @@ Examples:
   p4reroute push net.yaml --dry-run       See what running switches would be sent
   sudo p4reroute lab net.yaml             Cut links under real traffic, in Mininet
 
+`p4reroute help COMMAND` has a command's flags.
 Exit status: 0 success, 1 a check or a push failed, 2 bad input or usage.";
 
 /// Fast reroute for P4 switches: compile repair tables, prove what they survive, and push them.
@@ -45,7 +47,8 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    match run(Cli::parse()) {
+    let matches = help::grouped(Cli::command()).get_matches();
+    match run(Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())) {
         Ok(Verdict::Passed) => ExitCode::SUCCESS,
         Ok(Verdict::Failed) => ExitCode::from(1),
         Err(error) => {

@@ -75,7 +75,7 @@ pub(crate) enum Command {
     /// Show how full the links get under every failure, as repaired and as reconverged
     #[command(after_help = "Example:\n  p4reroute load net.yaml --demands peak.csv --limit 0.9")]
     Load(load::Args),
-    /// Replay failures over time, and count what is lost, beside routing that only reconverges
+    /// Replay failures over time, and count what is lost, beside plain reconvergence
     #[command(
         after_help = "Example:\n  p4reroute simulate net.yaml --failures log.csv --converge 5"
     )]
@@ -142,11 +142,11 @@ pub(crate) enum Command {
     #[cfg(target_os = "linux")]
     #[command(after_help = "Example:\n  p4reroute lab net.yaml --script cuts.txt")]
     Lab(lab::Args),
-    /// Give agents to BMv2 switches that the tutorials' runner or p4-utils has started (needs root)
+    /// Give agents to the BMv2 switches of the tutorials' runner or p4-utils (needs root)
     #[cfg(target_os = "linux")]
     #[command(after_help = "Example, at Mininet's prompt:\n  sh p4reroute arm topology.json")]
     Arm(arm::Args),
-    /// Cut a link between switches armed with `arm`; Mininet's `link down` would freeze them
+    /// Cut a link after `arm`; Mininet's `link down` would freeze its switches
     #[cfg(target_os = "linux")]
     #[command(
         after_help = "Example, at Mininet's prompt:\n  sh p4reroute fail topology.json s1 s2"
@@ -171,7 +171,7 @@ pub(crate) enum Command {
         after_help = "Example:\n  p4reroute completions bash > ~/.local/share/bash-completion/completions/p4reroute"
     )]
     Completions(completions::Args),
-    /// Run one software switch on this machine's interfaces, in the kernel with --xdp (needs root)
+    /// Run a switch on this machine's interfaces, in the kernel with --xdp (needs root)
     #[cfg(target_os = "linux")]
     Softswitch(softswitch::Args),
 }
