@@ -55,7 +55,7 @@ pub(crate) fn without_costs_the_same_packet_loops(target: Target) {
 pub(crate) fn the_coordinator_withdraws_and_restores_a_link_in_place(target: Target) {
     let network = "scheme: ccp\nlinks: [[a, b], [b, c], [c, d], [d, e], [e, a], [b, d, 3]]";
     let rig = Rig::blank(target, network);
-    let mut coordinator = Coordinator::start(&rig.file, "--t-down 0.3 --t-up 0.3 --drain 0.25");
+    let mut coordinator = Coordinator::start(&rig.file, "--t-down 0.3 --t-up 0.3 --in-flight 0.25");
     let (link, mut traffic) = (rig.topology.find_link("a", "b", &[]).unwrap(), Traffic::new(&rig));
     let before = rig.entries(rig.id("c"));
 

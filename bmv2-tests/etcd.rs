@@ -98,7 +98,7 @@ pub(crate) fn a_map_larger_than_a_request_is_stored_moved_and_cleaned_up(target:
     );
     fs::write(&rig.file, small.replace("links:\n", &link)).unwrap();
     let mut coordinator =
-        Coordinator::start(&rig.file, &format!("--etcd {URL} --t-down 0.2 --drain 0.05"));
+        Coordinator::start(&rig.file, &format!("--etcd {URL} --t-down 0.2 --in-flight 0.05"));
     assert!(keys(0).matches("\"key\"").count() > 12, "the map takes more than 1.5 MiB");
 
     rig.set_link(rig.topology.find_link("b", "c", &[]).unwrap(), false);
@@ -133,7 +133,7 @@ pub(crate) fn the_lease_outlives_a_long_compilation_on_one_thread(_: Target) {
 
 pub(crate) fn the_history_is_compacted(target: Target) {
     let (rig, _etcd) = (Rig::blank(target, TRIANGLE), Etcd::start());
-    let coordinator = Coordinator::start(&rig.file, &format!("--etcd {URL} --drain 0.001"));
+    let coordinator = Coordinator::start(&rig.file, &format!("--etcd {URL} --in-flight 0.001"));
     assert!(keys(3).contains("\"key\""));
     (0..13).for_each(|_| assert_eq!(coordinator.publish(&rig.file).0, 0));
     assert!(keys(3).contains("has been compacted"), "{}", keys(3));
@@ -148,7 +148,7 @@ pub(crate) fn tls_and_a_password_are_used(target: Target) {
     let flags = |authority: &str, password: &tempfile::NamedTempFile| {
         format!(
             "--etcd {TLS_URL} --etcd-ca {folder}/{authority} --etcd-cert {folder}/client.crt --etcd-key \
-             {folder}/client.key --etcd-user root --etcd-password-file {} --drain 0.05",
+             {folder}/client.key --etcd-user root --etcd-password-file {} --in-flight 0.05",
             password.path().display()
         )
     };
@@ -170,7 +170,8 @@ pub(crate) fn a_jwt_is_renewed_after_a_change_to_the_users(target: Target) {
     let (rig, _etcd) = (Rig::blank(target, TRIANGLE), Etcd::with_tokens(&tokens));
     require_passwords();
     let login = format!("--etcd-user root --etcd-password-file {}", password.path().display());
-    let coordinator = Coordinator::start(&rig.file, &format!("--etcd {URL} {login} --drain 0.05"));
+    let coordinator =
+        Coordinator::start(&rig.file, &format!("--etcd {URL} {login} --in-flight 0.05"));
 
     let token = post("auth/authenticate", json!({"name": "root", "password": "open sesame"}));
     let added = post_as(&field(&token, "token"), "auth/role/add", json!({"name": "other"}));
@@ -194,7 +195,7 @@ pub(crate) fn servers_that_are_silent_cost_no_lease(target: Target) {
 pub(crate) fn a_move_writes_far_less_than_its_map(target: Target) {
     let (rig, _etcd) =
         (Rig::blank(target, &format!("{TRIANGLE}\n{}", prefixes(2500, "h1"))), Etcd::start());
-    let flags = format!("--etcd {URL} --etcd-no-compaction --drain 0.001");
+    let flags = format!("--etcd {URL} --etcd-no-compaction --in-flight 0.001");
     let coordinator = Coordinator::start(&rig.file, &flags);
     let size = || -> usize {
         // etcd writes to its file every 100 ms.

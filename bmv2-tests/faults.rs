@@ -19,7 +19,7 @@ use crate::support::meddler::meddle;
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
-const FLAGS: &str = "--t-down 0.3 --t-up 0.3 --drain 0.25";
+const FLAGS: &str = "--t-down 0.3 --t-up 0.3 --in-flight 0.25";
 
 fn link(rig: &Rig, a: &str, b: &str) -> LinkId {
     rig.topology.find_link(a, b, &[]).unwrap()
@@ -112,7 +112,7 @@ pub(crate) fn a_held_move_avoids_unopened_ports_and_can_be_replaced_or_aborted(t
     let (old, new) =
         (rig.topology.without(&[link(&rig, "a", "c")]).to_yaml(), rig.topology.to_yaml());
     fs::write(&rig.file, &old).unwrap();
-    let coordinator = Coordinator::start(&rig.file, "--drain 0.25");
+    let coordinator = Coordinator::start(&rig.file, "--in-flight 0.25");
     assert!(coordinator.error("abort").contains("no move"));
     c.is_cut_off.store(true, Relaxed);
 
@@ -190,7 +190,7 @@ pub(crate) fn a_pipeline_that_was_saved_and_never_committed_is_recovered_from(ta
 
 pub(crate) fn a_full_disk_pauses_a_move_and_is_named(target: Target) {
     let rig = Rig::blank(target, "links: [[a, b], [b, c], [c, a]]");
-    let coordinator = Coordinator::start(&rig.file, "--drain 1.5");
+    let coordinator = Coordinator::start(&rig.file, "--in-flight 1.5");
     let staged = coordinator.state().join("maps.json.partial");
     let (status, report) = std::thread::scope(|scope| {
         let publish = scope.spawn(|| coordinator.publish(&rig.file));

@@ -11,7 +11,7 @@ const NETWORK: &str = "links: [[a, b], [b, c], [c, d, 2], [d, a, 2], [b, d, 4], 
 
 pub(crate) fn a_link_and_a_switch_are_drained_and_put_back_without_loss(target: Target) {
     let rig = Rig::blank(target, NETWORK);
-    let mut coordinator = Coordinator::start(&rig.file, "--drain 0.25");
+    let mut coordinator = Coordinator::start(&rig.file, "--in-flight 0.25");
     let mut traffic = Traffic::new(&rig);
     let mut exits_after = |coordinator: &Coordinator, command: &str| {
         let (status, report) = traffic.during(|| coordinator.run(command));

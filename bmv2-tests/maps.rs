@@ -17,7 +17,7 @@ use crate::support::switches::Target;
 /// A ring of five with a chord, and a switch in the middle that has no host.
 const NETWORK: &str = "links: [[a, b], [b, c], [c, d], [d, e], [e, a], [b, d], [m, a], [m, c]]
 hosts: {h1: {switch: a}, h2: {switch: b}, h3: {switch: c}, h4: {switch: d}, h5: {switch: e}}";
-const QUICK: &str = "--t-down 3600 --drain 0.25";
+const QUICK: &str = "--t-down 3600 --in-flight 0.25";
 
 /// Another map of the same cables: new weights, order and scheme, and perhaps fewer parts.
 fn variant(rig: &Rig, seed: u64) -> String {
@@ -206,7 +206,7 @@ pub(crate) fn only_maps_that_the_trusted_key_has_freshly_signed_are_taken(target
 
 pub(crate) fn short_failures_write_nothing_and_long_ones_become_a_new_map(target: Target) {
     let rig = Rig::blank(target, &format!("scheme: fir\n{NETWORK}"));
-    let coordinator = Coordinator::start(&rig.file, "--t-down 1.5 --t-up 1.5 --drain 0.25");
+    let coordinator = Coordinator::start(&rig.file, "--t-down 1.5 --t-up 1.5 --in-flight 0.25");
     let [first, second] =
         [("a", "b"), ("c", "d")].map(|(a, b)| rig.topology.find_link(a, b, &[]).unwrap());
     let flap = |times| {
@@ -238,7 +238,7 @@ pub(crate) fn short_failures_write_nothing_and_long_ones_become_a_new_map(target
 
 pub(crate) fn a_link_that_is_the_only_way_returns_at_once(target: Target) {
     let rig = Rig::blank(target, "links: [[a, b], [b, c], [c, a]]");
-    let coordinator = Coordinator::start(&rig.file, "--t-down 0.2 --t-up 3600 --drain 0.1");
+    let coordinator = Coordinator::start(&rig.file, "--t-down 0.2 --t-up 3600 --in-flight 0.1");
     let links = [("a", "b"), ("c", "a")].map(|(a, b)| rig.topology.find_link(a, b, &[]).unwrap());
     let has_withdrawn = |count| {
         let status = coordinator.status();

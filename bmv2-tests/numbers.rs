@@ -17,7 +17,7 @@ const LINKS_OF_A: &str = "['a:1', 'b:1'], ['a:2', 'd:2']";
 pub(crate) fn reordering_and_removing_switches_changes_no_address(target: Target) {
     let network = format!("switches: [a, b, c, d]\nlinks: [{LINKS_OF_A}, {WITHOUT_A}]");
     let rig = Rig::blank(target, &network);
-    let mut coordinator = Coordinator::start(&rig.file, "--drain 0.25");
+    let mut coordinator = Coordinator::start(&rig.file, "--in-flight 0.25");
     let without_versions = |name| {
         let mut entries = rig.entries(rig.id(name));
         entries.retain(|entry| !entry.contains("use_map"));

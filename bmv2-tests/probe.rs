@@ -196,7 +196,7 @@ pub(crate) fn a_wrong_repair_shows_only_when_repairs_are_tried(target: Target) {
 pub(crate) fn a_reordered_file_is_probed_with_the_coordinators_numbers(target: Target) {
     let network = Network::new(Rig::blank(target, SQUARE));
     let rig = &network.rig;
-    let coordinator = Coordinator::start(&rig.file, "--drain 0.05");
+    let coordinator = Coordinator::start(&rig.file, "--in-flight 0.05");
     std::fs::write(&rig.file, rig.switch_section(&["d", "c", "b", "a"]) + SQUARE).unwrap();
     assert_eq!(coordinator.publish(&rig.file).0, 0);
     let report = network.probe(&["--repairs", "--state", coordinator.state().to_str().unwrap()]);
@@ -208,7 +208,7 @@ pub(crate) fn no_controller_is_displaced_and_a_coordinator_lends_its_sessions(ta
     let blank = ["a", "b", "c", "d"].map(|switch| format!("wrong_pipeline {switch}"));
     assert_eq!(network.faults(&[]), blank);
 
-    let coordinator = Coordinator::start(&network.rig.file, "--drain 0.05");
+    let coordinator = Coordinator::start(&network.rig.file, "--in-flight 0.05");
     assert_eq!(coordinator.publish(&network.rig.file).0, 0);
     let taken = ["a", "b", "c", "d"].map(|switch| format!("unreachable {switch}"));
     assert_eq!(network.faults(&[]), taken);

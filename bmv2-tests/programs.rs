@@ -229,7 +229,7 @@ pub(crate) fn a_program_that_was_compiled_with_an_earlier_library_still_runs(tar
         )
     };
     let rig = Rig::blank(target, &map(1, "h1"));
-    let flags = format!("--drain 0.25 --pipeline {}", program.display());
+    let flags = format!("--in-flight 0.25 --pipeline {}", program.display());
     let (coordinator, hosts) = (Coordinator::start(&rig.file, &flags), rig.topology.hosts());
     for (weight, exit) in [(1, 1), (5, 2)] {
         let file = coordinator

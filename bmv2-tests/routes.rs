@@ -29,7 +29,7 @@ prefixes: [{{prefix: 0.0.0.0/0, via: h1}}, {prefixes}]"
 fn publish_each(target: Target, first: &str, maps: &[(String, usize)]) -> Vec<(u64, Vec<u64>)> {
     let rig = Rig::blank(target, first);
     // The rig has no agents. Until it has stopped waiting for them, no link is known to be up.
-    let coordinator = Coordinator::start(&rig.file, "--drain 0.25 --agent-timeout 0.01");
+    let coordinator = Coordinator::start(&rig.file, "--in-flight 0.25 --agent-timeout 0.01");
     let (hosts, mut exit) = (rig.topology.hosts(), 0);
     let publish = |(map, new_exit): &(String, usize)| {
         let before = coordinator.writes_by_switch();

@@ -99,7 +99,7 @@ fn links(rig: &Rig) -> Vec<LinkId> {
 
 pub(crate) fn the_slow_path_survives_any_number_of_failures_and_cleans_up(target: Target) {
     let rig = Rig::blank(target, &bundle());
-    let mut coordinator = Coordinator::start(&rig.file, "--t-down 3600 --idle 5 --drain 0.2");
+    let mut coordinator = Coordinator::start(&rig.file, "--t-down 3600 --idle 5 --in-flight 0.2");
     links(&rig)[..12].iter().for_each(|&link| rig.set_link(link, false));
     let asked =
         || rig.topology.switches().map(|(id, _)| rig.counts(id, "repaired")[&4]).sum::<i64>();
@@ -157,7 +157,7 @@ pub(crate) fn a_flood_for_an_unreachable_host_stops_at_the_switch(target: Target
 
 pub(crate) fn a_replica_takes_over_from_a_frozen_leader_and_from_a_dead_one(target: Target) {
     let (rig, _etcd) = (Rig::blank(target, &bundle()), Etcd::start());
-    let flags = format!("--etcd {URL} --t-down 3600 --drain 0.05");
+    let flags = format!("--etcd {URL} --t-down 3600 --in-flight 0.05");
     let first = Coordinator::start(&rig.file, &flags);
     assert_eq!(first.publish(&first.file(&format!("depth: 1\n{}", rig.topology.to_yaml()))).0, 0);
     let second = Coordinator::spawn(&rig.file, &flags);

@@ -15,8 +15,8 @@ const GROUPS: [(&str, &[&str]); 7] = [
     (
         "Operate a network that `serve` runs",
         &[
-            "status", "history", "publish", "confirm", "rollback", "abort", "drain", "undrain", "route",
-            "keygen", "sign",
+            "status", "history", "publish", "confirm", "rollback", "abort", "drain", "undrain",
+            "route", "keygen", "sign",
         ],
     ),
     ("Use a Mininet of your own", &["arm", "fail", "restore"]),
@@ -47,7 +47,8 @@ pub(crate) fn grouped(command: Command) -> Command {
 #[test]
 fn every_command_is_listed_once_on_a_line_that_fits() {
     let mut command = grouped(<crate::Cli as clap::CommandFactory>::command());
-    let names: Vec<_> = command.get_subcommands().map(|it| format!("  {} ", it.get_name())).collect();
+    let names: Vec<_> =
+        command.get_subcommands().map(|it| format!("  {} ", it.get_name())).collect();
     let help = command.render_help().to_string();
     for name in names {
         let lines: Vec<_> = help.lines().filter(|line| line.starts_with(&name)).collect();

@@ -367,10 +367,11 @@ fn schemes_that_cannot_work_among_legacy_routers_say_so() {
 }
 
 #[test]
-fn upgrades_goes_from_what_verify_finds_to_full_cover() {
-    let (status, found) = report("upgrades examples/partial.yaml 2");
+fn rank_legacy_goes_from_what_verify_finds_to_full_cover() {
+    let (status, found) = report("rank-legacy examples/partial.yaml 2");
+    assert_eq!(report("upgrades examples/partial.yaml 2").1, found, "its older name");
     let (_, verified) = report("verify examples/partial.yaml");
     assert_eq!((status, &found["before"]["delivered"]), (0, &verified["delivered"]));
     assert_eq!(found["upgrades"][1]["after"]["percent"], 100.0);
-    assert_eq!(run(&["upgrades", "examples/partial.yaml", "3"]).status.code(), Some(2));
+    assert_eq!(run(&["rank-legacy", "examples/partial.yaml", "3"]).status.code(), Some(2));
 }

@@ -11,7 +11,7 @@ use crate::support::rig::Rig;
 
 const RING: &str = "links: [[a, b], [b, c], [c, d], [d, a, 2]]";
 /// A rig has no agents. Until the coordinator has stopped waiting for them, no link is known to be up.
-const NO_AGENTS: &str = "--drain 0.25 --agent-timeout 0.01";
+const NO_AGENTS: &str = "--in-flight 0.25 --agent-timeout 0.01";
 
 /// Packets from every host for an address, which must leave by the hosts with these numbers.
 fn traffic<'a>(rig: &'a Rig, address: &str, exits: &[usize]) -> Traffic<'a> {

@@ -88,7 +88,7 @@ pub(crate) fn a_move_whose_stamp_does_not_fit_needs_force(target: Target) {
     let warnings = stderr(&p4reroute().arg("validate").arg(&rig.file).output().unwrap());
     assert!(warnings.contains("below the 1504"), "{warnings}");
 
-    let coordinator = Coordinator::start(&rig.file, "--t-down 3600 --drain 1");
+    let coordinator = Coordinator::start(&rig.file, "--t-down 3600 --in-flight 1");
     let heavier = with_weight(&rig, 9);
     for refusal in [
         coordinator.error("drain a b"),

@@ -14,7 +14,7 @@ use crate::support::switches::Target;
 
 pub(crate) fn a_failure_has_its_times_and_packets_and_can_be_simulated(target: Target) {
     let rig = Rig::blank(target, &format!("scheme: fir\n{RING}"));
-    let mut coordinator = Coordinator::start(&rig.file, "--t-down 3600 --drain 0.05");
+    let mut coordinator = Coordinator::start(&rig.file, "--t-down 3600 --in-flight 0.05");
     let [ab, bc] =
         [("a", "b"), ("b", "c")].map(|(a, b)| rig.topology.find_link(a, b, &[]).unwrap());
     let links = |coordinator: &Coordinator, flags| entries(coordinator, &["link"], flags);
@@ -67,7 +67,7 @@ pub(crate) fn a_failure_has_its_times_and_packets_and_can_be_simulated(target: T
 
 pub(crate) fn each_map_has_its_cause_and_the_next_leader_has_them_all(target: Target) {
     let (rig, _etcd) = (Rig::blank(target, RING), Etcd::start());
-    let flags = format!("--etcd {URL} --t-down 0.2 --drain 0.05");
+    let flags = format!("--etcd {URL} --t-down 0.2 --in-flight 0.05");
     let first = Coordinator::start(&rig.file, &flags);
     let next = first.file(&with_weight(&rig, 5));
     assert_eq!(

@@ -126,7 +126,7 @@ impl Machines {
 pub(crate) fn switches_come_up_reachable_and_are_never_stranded(target: Target) {
     let machines = Machines::cabled(target);
     let [_a, _b, c] = ["a", "b", "c"].map(|name| machines.boot(name));
-    let mut coordinator = Coordinator::spawn(machines.file.path(), "--t-down 3600 --drain 0.1");
+    let mut coordinator = Coordinator::spawn(machines.file.path(), "--t-down 3600 --in-flight 0.1");
     let all = |coordinator: &Coordinator, key: &str, value: bool| {
         let status = coordinator.status();
         status["switches"].as_array().is_some_and(|all| all.iter().all(|it| it[key] == value))

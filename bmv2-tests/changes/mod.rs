@@ -12,7 +12,7 @@ use crate::support::coordinator::Coordinator;
 use crate::support::rig::Rig;
 
 const RING: &str = "links: [[a, b], [b, c], [c, d], [d, a, 2]]";
-const QUICK: &str = "--t-down 3600 --drain 0.25";
+const QUICK: &str = "--t-down 3600 --in-flight 0.25";
 
 /// The rig's file, with another weight on the link from a to b.
 fn with_weight(rig: &Rig, weight: u32) -> String {

@@ -22,7 +22,7 @@ fn watch(scene: &str, coordinator: &Coordinator) -> Browser {
 
 pub(crate) fn the_coordinators_page_follows_links_counters_and_maps(target: Target) {
     let rig = Rig::blank(target, "links: [[a, b], [b, c], [c, a], [c, d], [d, a, 5]]");
-    let coordinator = Coordinator::start(&rig.file, "--view 0 --t-down 3600 --drain 0.05");
+    let coordinator = Coordinator::start(&rig.file, "--view 0 --t-down 3600 --in-flight 0.05");
     let mut browser = watch("unarmed", &coordinator);
     browser.on("cut a - b", || {
         rig.set_link(rig.topology.find_link("a", "b", &[]).unwrap(), false);
@@ -87,7 +87,7 @@ pub(crate) fn the_labs_page_shows_real_traffic_and_faults(target: Target) {
 
 pub(crate) fn paths_keep_clear_of_a_link_that_has_left_the_map(target: Target) {
     let rig = Rig::blank(target, "links: [[a, b], [b, c], [c, a]]");
-    let coordinator = Coordinator::start(&rig.file, "--view 0 --t-down 0.1 --drain 0.05");
+    let coordinator = Coordinator::start(&rig.file, "--view 0 --t-down 0.1 --in-flight 0.05");
     let address = address_in(&coordinator.log());
     rig.set_link(rig.topology.find_link("a", "b", &[]).unwrap(), false);
     eventually("the link is withdrawn", || ask(&address, "network")["withdrawn"] == json!([0]));

@@ -79,7 +79,7 @@ pub(crate) fn agents_that_all_restart_have_kept_the_map(target: Target) {
 
 /// The coordinator dies while hosts' packets are stamped with the new map.
 pub(crate) fn agents_serve_both_maps_in_mid_move(target: Target) {
-    let flags = [&["--serve-flags", "--t-down 3600 --drain 3600"], &FLAGS[2..]].concat();
+    let flags = [&["--serve-flags", "--t-down 3600 --in-flight 3600"], &FLAGS[2..]].concat();
     let (mut lab, mut hosts) = start(target, ROW, &flags);
     let mut publish = p4reroute();
     publish.arg("publish").arg(next_map(&lab, 6));

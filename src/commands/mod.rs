@@ -25,6 +25,7 @@ mod preview;
 mod probe;
 mod publish;
 mod push;
+mod rank_legacy;
 mod rollback;
 mod route;
 mod serve;
@@ -34,7 +35,6 @@ mod simulate;
 mod softswitch;
 mod status;
 mod trace;
-mod upgrades;
 mod validate;
 mod verify;
 mod view;
@@ -80,9 +80,12 @@ pub(crate) enum Command {
         after_help = "Example:\n  p4reroute simulate net.yaml --failures log.csv --converge 5"
     )]
     Simulate(simulate::Args),
-    /// Name the legacy routers whose upgrade protects the most
-    #[command(after_help = "Example:\n  p4reroute upgrades examples/abilene.yaml 4")]
-    Upgrades(upgrades::Args),
+    /// Name the legacy routers to replace first, for the most protection
+    #[command(
+        alias = "upgrades",
+        after_help = "Example:\n  p4reroute rank-legacy examples/abilene.yaml 4"
+    )]
+    RankLegacy(rank_legacy::Args),
     /// Draw the network in a browser, fail its links, and see the detours
     #[command(after_help = "Example:\n  p4reroute view examples/abilene.yaml")]
     View(view::Args),
@@ -189,7 +192,7 @@ impl Command {
             Self::Compare(args) => args.run(),
             Self::Load(args) => args.run(),
             Self::Simulate(args) => args.run(),
-            Self::Upgrades(args) => args.run(),
+            Self::RankLegacy(args) => args.run(),
             Self::View(args) => args.run(),
             Self::Push(args) => args.run(),
             Self::Probe(args) => args.run(),

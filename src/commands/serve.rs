@@ -82,8 +82,8 @@ pub(crate) struct Args {
     t_up: Option<Duration>,
 
     /// In a move to a new map, wait this long for packets in flight to arrive [default: 0.5]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    drain: Option<Duration>,
+    #[arg(long, alias = "drain", value_name = "SECONDS", value_parser = seconds)]
+    in_flight: Option<Duration>,
 
     /// Check each switch this often; a large network's tables are read less often [default: 5]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
@@ -159,7 +159,7 @@ impl Args {
         config.trusted = self.trust.as_deref().map(args::trusted_key).transpose()?;
         config.t_down = self.t_down.unwrap_or(config.t_down);
         config.t_up = self.t_up.unwrap_or(config.t_up);
-        config.drain = self.drain.unwrap_or(config.drain);
+        config.drain = self.in_flight.unwrap_or(config.drain);
         config.audit = self.audit.unwrap_or(config.audit);
         config.idle = self.idle.unwrap_or(config.idle);
         config.agent_timeout = self.agent_timeout.unwrap_or(config.agent_timeout);

@@ -1,4 +1,4 @@
-//! `p4reroute upgrades`
+//! `p4reroute rank-legacy`
 
 use std::fmt;
 use std::path::PathBuf;
