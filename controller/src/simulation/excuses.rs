@@ -30,7 +30,7 @@ pub(super) enum Excuse {
     SecondFailure,
     /// operations.md: it fell back to the old map, and met a failure.
     FailureAfterFallingBack,
-    /// ccp.md: a link failed while a map was being written in place.
+    /// schemes.md#ccp: a link failed while a map was being written in place.
     FailureInPlace,
     /// routes.md: a link failed while its prefix was changing its exit.
     FailureInWaves,

@@ -1,4 +1,4 @@
-//! A topology in other tools' formats, which docs/export.md describes.
+//! A topology in other tools' formats, which docs/import.md#export describes.
 
 mod emulators;
 mod graphs;
