@@ -43,7 +43,7 @@ export function journey({ ordinary, actual }, network, reported) {
         && ` That is by the map, but these switches are not in sync: ${[...doubtful].join(", ")}.`,
       isBreach && ` The policy of an AS is broken at ${[...offenders].join(", ")}.`,
       marker && ` A repair at ${nameOf(marker)} has marked the packet. `
-        + "So that it cannot circle, a marked packet gets no second repair.",
+        + "So that it cannot circle, a marked packet gets no ordinary repair again.",
       actual.via_controller && " It needs the slow path.",
       hasBranches && " Of equal-cost branches, this one does worst."),
     html("ol", { id: "hops" }, actual.hops.map(hop)),
