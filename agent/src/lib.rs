@@ -1,6 +1,6 @@
-//! The agent runs beside a switch and tells its pipeline which ports are up. It needs no
-//! controller: the kernel announces a lost carrier, and one frame later the switch knows.
-//! Under FCP it also holds the map, and computes the way for a packet that meets many failures.
+//! The agent runs beside a switch and tells its pipeline which ports are up. It needs no controller:
+//! the kernel announces a lost carrier, and one frame later the switch knows. Under FCP it also holds
+//! the map, and computes a detour for a packet that meets more failures than the tables cover.
 //!
 //! `Agent` runs on Linux only. The frames that it sends can be made and read anywhere.
 

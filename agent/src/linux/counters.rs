@@ -11,7 +11,8 @@ use nix::sys::socket::{self, MsgFlags};
 use super::netlink;
 use crate::signal::Counters;
 
-/// The kernel answers before `send` returns, so a socket of its own needs no waiting.
+/// A netlink socket of its own. The kernel queues its reply before `send` returns, so reading never
+/// has to wait.
 pub(super) struct CounterReader(OwnedFd);
 
 impl CounterReader {

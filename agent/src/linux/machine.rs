@@ -1,4 +1,4 @@
-//! Linux as the machine that the agent's logic runs on.
+//! Implements `Machine`, the agent's interface to the outside, with Linux's sockets and counters.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -23,7 +23,7 @@ pub(super) struct Linux<'a> {
     unopened: BTreeSet<Port>,
     states: &'a PortStates,
     on_change: &'a mut dyn FnMut(Port, bool),
-    /// Why a signal could not be sent, if that is for good.
+    /// A permanent error in sending a signal to the switch. It ends the agent.
     pub(super) failure: Option<AgentError>,
 }
 
@@ -52,7 +52,8 @@ impl<'a> Linux<'a> {
         Ok(linux)
     }
 
-    /// An interface may have been made anew, or the switch restarted.
+    /// Looks up the interfaces' indices again, and which of them the switch has opened. An interface
+    /// may have been recreated, or the switch restarted.
     pub(super) fn look_at_interfaces(&mut self) {
         let Source::Kernel(_) = self.source else { return };
         let index = |(port, name): &'a (Port, String)| {
@@ -93,8 +94,9 @@ fn opened_interfaces() -> Option<BTreeSet<u32>> {
 
 impl Machine for Linux<'_> {
     fn send(&mut self, signal: Signal) {
-        // The slow path must know that a port is up before the switch does, or a detour that
-        // avoids the port could outlast the emptying of the cache.
+        // The slow path must know that a port is up before the switch does, since the switch then
+        // flushes its detour cache. Otherwise a detour round the port could be cached after the
+        // flush.
         if let Signal::PortEvent(event) = signal {
             self.states.set(event.port, event.is_up);
         }

@@ -53,9 +53,9 @@ pub struct Agent {
     pub hello_interval: Duration,
     /// How many intervals without an echo make a port down. With 0, none are sent.
     pub hello_multiplier: u32,
-    /// Whether to use faster hellos than those on a link whose two switches keep up with them.
+    /// Whether to send hellos faster than `hello_interval` on links whose two switches can keep up.
     pub chooses_timers: bool,
-    /// The share of its frames, from 0 to 1, above which a link is avoided if it has a detour.
+    /// The loss ratio, from 0 to 1, above which a link is avoided if it has a detour.
     pub max_loss: f64,
     /// The half-life of a flapping link's penalty. With 0, flaps are not damped.
     pub flap_half_life: Duration,
@@ -64,7 +64,7 @@ pub struct Agent {
     /// The BF Runtime server through which to arm Tofino's packet generator. Without `gnmi`, the
     /// state of the ports comes from there too.
     pub bfrt: Option<String>,
-    /// How those two are reached. TLS is for gNMI only.
+    /// How to connect to the gNMI and BF Runtime servers. TLS is for gNMI only.
     pub access: Access,
     /// The folder in which it keeps its maps. Without one, it must fetch them after each start.
     pub folder: Option<PathBuf>,
@@ -120,7 +120,8 @@ impl Agent {
         // A switch chip's pipeline sends no miss to its agent.
         let is_software = self.gnmi.is_none() && self.bfrt.is_none();
         let slow_path = is_software.then(|| SlowPath::open(self, &states)).transpose()?;
-        // The thread starts before this one asks to run first, which it would inherit.
+        // The slow path's thread is started before this one asks for real-time priority, so that it
+        // does not inherit that.
         thread::scope(|scope| {
             let (_running, stopped) = mpsc::channel();
             scope.spawn(move || slow_path.map(|slow_path| slow_path.run(&stopped)));
@@ -186,7 +187,8 @@ impl Agent {
         }
     }
 
-    /// The timers for a switch with so many links.
+    /// The hello timers: the configured ones, or with `chooses_timers` the fastest that this kind of
+    /// switch, if known, sustains on `links` links.
     fn timers(&self, linux: &Linux, links: usize) -> Timers {
         let first_port = linux.interface_names().next().filter(|_| self.chooses_timers);
         let stated = Timers::new(self.hello_interval, self.hello_multiplier);

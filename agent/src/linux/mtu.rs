@@ -1,4 +1,5 @@
-//! Whether this machine's interfaces carry a packet with the header of the agent's detours.
+//! Checks that the interfaces' MTUs leave room for the header that the agent's detours add to a
+//! packet.
 
 use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
@@ -12,10 +13,11 @@ use tablegen::{End, LocalDetour, SwitchId, Topology};
 
 use super::{Agent, netlink};
 
-/// What a packet has in front of that header on its way to the agent.
+/// The extra bytes in front of that header when the switch sends a packet to the agent as a miss.
 const MISS_BYTES: usize = 8;
 
-/// The kernel answers before `send` returns, so a socket of its own needs no waiting.
+/// A netlink socket of its own. The kernel queues its reply before `send` returns, so reading never
+/// has to wait.
 pub(super) struct MtuCheck(OwnedFd);
 
 impl MtuCheck {
@@ -23,8 +25,9 @@ impl MtuCheck {
         netlink::open().map(Self)
     }
 
-    /// What to mend, if an interface would silently lose a full-size packet. A link that states its
-    /// MTU loses none: the pipeline tells the sender what fits.
+    /// Names an interface whose MTU would silently drop a full-size packet, and the MTU that it
+    /// needs. Links with an `mtu` in the topology are skipped: there the pipeline sends an ICMP error
+    /// instead.
     pub(super) fn problem(
         &self,
         agent: &Agent,

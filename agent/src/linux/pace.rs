@@ -22,12 +22,12 @@ use crate::signal::Timers;
 pub enum FastSwitch {
     /// The kernel echoes them, with no process to wait for.
     Kernel,
-    /// The built-in switch has a queue for them, but must get a core.
+    /// The built-in switch has a separate queue for them, but is a process that must be scheduled.
     Builtin,
 }
 
 impl FastSwitch {
-    /// Tells the agent that this kind of switch has an interface, until the socket is dropped.
+    /// Tells the agent that `interface` belongs to this kind of switch, until the socket is dropped.
     pub fn announce(self, interface: &str) -> io::Result<UnixDatagram> {
         UnixDatagram::bind_addr(&self.address(interface)?)
     }
@@ -62,7 +62,8 @@ impl FastSwitch {
 }
 
 /// Gives this thread about ten times an ordinary one's share of a busy core, if the kernel allows
-/// that. A thread that forwards may never rest, so it must not run first.
+/// that. A forwarding thread may be busy all the time, so real-time priority would let it starve the
+/// others.
 pub fn run_soon() {
     let nice_minus_11 = ThreadPriority::Crossplatform(74.try_into().expect("it is below 100"));
     let _ = thread_priority::set_current_thread_priority(nice_minus_11);

@@ -17,16 +17,17 @@ use crate::signal::{MapIds, Miss, SlowSignal};
 
 /// How often the agent tells its pipeline which maps it holds. The pipeline believes that for 2 s.
 const LEASE_INTERVAL: Duration = Duration::from_millis(250);
-/// It does so more often while the switch has no map, because `push` waits only briefly to hear of it.
+/// The shorter interval for while the switch has no map. `push` waits only briefly for the agent to
+/// notice a new one.
 const IDLE_INTERVAL: Duration = Duration::from_millis(100);
 const REPORT_INTERVAL: Duration = Duration::from_secs(1);
 const LONGEST_FRAME: usize = 1 << 17;
 const CONTROLLER: Port = Port(0);
 
-/// What the first thread has told the switch about its ports.
+/// The port states that the main thread has sent to the switch, shared with the slow path's thread.
 pub(super) struct PortStates {
     is_down: [AtomicBool; p4src::AGENT_PORT as usize],
-    /// How often one has come back.
+    /// How many times any port has come back up.
     returns: AtomicU16,
 }
 
@@ -49,7 +50,8 @@ impl PortStates {
     }
 }
 
-/// What it needs of the machine. It is opened before the thread starts, so that an error ends the agent.
+/// The slow path's sockets. They are opened before its thread starts, so that an error ends the
+/// agent.
 pub(super) struct SlowPath<'a> {
     agent: &'a Agent,
     states: &'a PortStates,
@@ -61,14 +63,14 @@ struct Keeper<'a> {
     path: SlowPath<'a>,
     shelf: Shelf<'a>,
     lender: Lender,
-    /// What the pipeline last said, if it has a slow path.
+    /// The ids of the maps in use, as the pipeline last reported them. `None` if it never has.
     in_use: Option<MapIds>,
-    /// Those of its maps whose misses the agent answers.
+    /// For each bank, the map whose misses the agent is ready to answer, or `MapId::NONE`.
     ready: [MapId; 2],
     fetch: Option<Fetch>,
     /// The maps in use that were refused, and why. They are not fetched again.
     refused: Vec<(MapId, String)>,
-    /// Why it last could not serve a map that it has.
+    /// Why the agent could not use a map at the last review. It is kept so as to be logged only once.
     problem: Option<String>,
     next_lease: Instant,
     next_report: Instant,
@@ -105,7 +107,7 @@ impl<'a> SlowPath<'a> {
         }
     }
 
-    /// A frame that cannot go is lost. If that is for good, the first thread finds it out too.
+    /// Errors are ignored: if one is permanent, the main thread meets it too and ends the agent.
     fn send(&self, frame: &[u8]) {
         let _ = self.switch.send(frame);
     }
@@ -116,7 +118,7 @@ impl<'a> SlowPath<'a> {
 }
 
 impl Keeper<'_> {
-    /// Does what is due, and returns when something next is.
+    /// Does what is due, and returns when to call this again.
     fn advance(&mut self, now: Instant) -> Instant {
         let report = (now >= self.next_report).then(|| self.review(now)).flatten();
         if now >= self.next_lease {
@@ -127,7 +129,8 @@ impl Keeper<'_> {
             let is_idle = self.banks() == [MapId::NONE; 2];
             self.next_lease = now + if is_idle { IDLE_INTERVAL } else { LEASE_INTERVAL };
         }
-        // This follows the lease, so the pipeline has that by the time the controller is told.
+        // The report is sent after the lease, so the pipeline has the lease before the controller
+        // hears that the agent is ready.
         if report.is_some() {
             self.path.tell(CONTROLLER, MapMessage { holding: report, ..MapMessage::default() });
         }
@@ -151,7 +154,8 @@ impl Keeper<'_> {
             SlowSignal::Miss(miss) => _ = self.answer(miss),
             SlowSignal::MapIds(ids) => {
                 let known = self.in_use.replace(ids).map(|it| (it.own_number, it.banks));
-                // A controller that has spoken waits for an answer.
+                // Report at once if the ids have changed, or if the controller sent them and awaits
+                // an answer.
                 if known != Some((ids.own_number, ids.banks)) || !ids.is_from_agent {
                     (self.next_report, self.next_lease) = (now, now);
                 }

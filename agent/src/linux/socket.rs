@@ -1,4 +1,4 @@
-//! The agent's line to its switch.
+//! The raw socket by which the agent exchanges signals with its switch.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -41,7 +41,7 @@ impl Queue {
 pub(super) struct SignalSocket<'a> {
     socket: Socket,
     interface: &'a str,
-    /// By their interfaces' indices.
+    /// The socket addresses that `send_by` has looked up, by interface index.
     other_addresses: BTreeMap<u32, LinkAddr>,
 }
 
@@ -57,10 +57,11 @@ impl<'a> SignalSocket<'a> {
         };
         socket.attach_filter(&queue.filter())?;
         socket::bind(socket.as_raw_fd(), &address).map_err(io::Error::from)?;
-        // Until it was bound, the socket heard every interface, the edge ports too.
+        // Discard what arrived before `bind`: until then the socket received from every interface,
+        // including those that face hosts.
         while socket::recv(socket.as_raw_fd(), &mut [0], MsgFlags::empty()).is_ok() {}
         if queue == Queue::SlowPath {
-            // Without the right to force it, the socket gets as much as the machine allows.
+            // Forcing the size needs CAP_NET_ADMIN. Without that, the buffer is capped at `rmem_max`.
             let _ = socket::setsockopt(&socket, sockopt::RcvBufForce, &SLOW_PATH_BUFFER_BYTES)
                 .or_else(|_| socket::setsockopt(&socket, sockopt::RcvBuf, &SLOW_PATH_BUFFER_BYTES));
         }
@@ -69,7 +70,7 @@ impl<'a> SignalSocket<'a> {
 
     pub(super) fn send(&self, frame: &[u8]) -> Result<(), AgentError> {
         match socket::send(self.socket.as_raw_fd(), frame, MsgFlags::empty()) {
-            // Every signal is repeated, which makes up for one that cannot go now.
+            // Signals are repeated periodically, so one that cannot be sent now may be dropped.
             Ok(_) | Err(Errno::ENETDOWN | Errno::ENOBUFS | Errno::EAGAIN) => Ok(()),
             Err(Errno::ENXIO | Errno::ENODEV) => {
                 Err(AgentError::NoInterface(self.interface.into()))
@@ -78,7 +79,7 @@ impl<'a> SignalSocket<'a> {
         }
     }
 
-    /// Sends a signal out of another interface. One that cannot go is lost.
+    /// Sends a signal out of another interface. Errors are ignored.
     pub(super) fn send_by(&mut self, interface: &str, index: u32, signal: Signal) {
         if !self.other_addresses.contains_key(&index) {
             self.other_addresses.extend(address_of(interface).ok().map(|it| (index, it)));

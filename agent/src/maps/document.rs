@@ -1,4 +1,5 @@
-//! A map as it is sent and stored, and as it is used. A field's tag must never be used for another.
+//! A map in its encoded form, for sending and storing, and parsed for use. Never reuse a protobuf
+//! field number.
 
 use std::borrow::Cow;
 
@@ -7,8 +8,8 @@ use tablegen::{Host, LoadError, SwitchId, Topology};
 
 use super::{SealedMap, SignedFile, TrustedKey};
 
-/// A published topology, and what the coordinator has made of it. Links and hosts go by their places
-/// in the file, from 0.
+/// A published topology file, with the coordinator's changes to it. Links and hosts are given by
+/// their index in the file, from 0.
 #[derive(Clone, PartialEq, Message)]
 pub struct Document {
     #[prost(string, tag = 1)]
@@ -20,14 +21,14 @@ pub struct Document {
     serial: u64,
     #[prost(bytes, tag = 4)]
     ed25519: Vec<u8>,
-    /// As JSON.
+    /// The numbers that switches, links and destinations have in the tables, as JSON.
     #[prost(bytes, tag = 5)]
     numbering: Vec<u8>,
     #[prost(uint32, repeated, tag = 6)]
     pub withdrawn_links: Vec<u32>,
     #[prost(uint32, repeated, tag = 7)]
     pub drained_exits: Vec<u32>,
-    /// Those of live routes.
+    /// The sets of exits that routes from BGP or `route add` use.
     #[prost(message, repeated, tag = 8)]
     pub exit_sets: Vec<ExitSet>,
 }
@@ -60,7 +61,8 @@ pub enum Refusal {
 }
 
 impl Document {
-    /// The whole of a topology. If it was read from a signed file, agents get that file as it is.
+    /// A map with nothing withdrawn or drained. If the topology was read from a signed file, agents
+    /// get that file unchanged.
     pub fn new(topology: &Topology, signed: Option<&SignedFile>) -> Self {
         let numbering = serde_json::to_vec(topology.numbering()).expect("numbers are plain data");
         let unsigned = Self { name: "map.yaml".into(), numbering, ..Self::default() };
@@ -121,7 +123,8 @@ impl OpenMap {
         switches.find(|&id| self.topology.numbering().switch(id) == number)
     }
 
-    /// The topology that has a destination, if any has.
+    /// The topology in which to route to a destination: the map's own, extended by the set of exits
+    /// that has this destination number, if there is one.
     pub fn towards(&self, destination: u16) -> Cow<'_, Topology> {
         let with_set = |set: &ExitSet| {
             let ranks = [(&set.via, false), (&set.backup, true)];

@@ -1,11 +1,11 @@
 //! What agents and the controller tell each other about maps. Pipelines carry these messages unread.
-//! A field's tag must never be used for another.
+//! Never reuse a protobuf field number.
 
 use prost::Message;
 
 use super::MapId;
 
-/// It has just one of its parts.
+/// Exactly one of the fields is set.
 #[derive(Clone, PartialEq, Message)]
 pub struct MapMessage {
     #[prost(message, optional, tag = 1)]
@@ -21,7 +21,7 @@ pub struct MapMessage {
 pub struct Request {
     #[prost(bytes, tag = 1)]
     pub(super) id: Vec<u8>,
-    /// A map that the asker has, so that the difference from it will do.
+    /// The id of a map that the requester already has, so that only the difference need be sent.
     #[prost(bytes, tag = 2)]
     pub(super) base: Vec<u8>,
     #[prost(uint32, tag = 3)]
@@ -30,12 +30,12 @@ pub struct Request {
     pub(super) count: u32,
 }
 
-/// A part of a map that is compressed with Zstandard.
+/// One chunk of a map, after the whole has been compressed with Zstandard.
 #[derive(Clone, PartialEq, Message)]
 pub struct Piece {
     #[prost(bytes, tag = 1)]
     pub(super) id: Vec<u8>,
-    /// The map that was its dictionary, if there was one.
+    /// The id of the map that served as the compression dictionary. Empty if there was none.
     #[prost(bytes, tag = 2)]
     pub(super) base: Vec<u8>,
     #[prost(uint32, tag = 3)]
@@ -46,16 +46,16 @@ pub struct Piece {
     pub(super) bytes: Vec<u8>,
 }
 
-/// From an agent to the controller, every second and at each change.
+/// An agent's report on its maps. It goes to the controller every second and at each change.
 #[derive(Clone, PartialEq, Message)]
 pub struct Holding {
-    /// The maps that its pipeline names, by bank.
+    /// The ids of the maps that the pipeline is using, by bank.
     #[prost(bytes, repeated, tag = 1)]
     in_use: Vec<Vec<u8>>,
-    /// Whether it answers the misses of them all.
+    /// Whether the agent can compute detours for all of those maps.
     #[prost(bool, tag = 2)]
     pub is_ready: bool,
-    /// Why it will not, unless it is only still fetching one.
+    /// Why it cannot. Still fetching a map does not count as a problem.
     #[prost(string, optional, tag = 3)]
     pub problem: Option<String>,
 }

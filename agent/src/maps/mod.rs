@@ -30,7 +30,7 @@ pub struct MapId(pub(crate) u128);
 impl MapId {
     pub const NONE: Self = Self(0);
 
-    /// The version by which packets name the map.
+    /// The map's 8-bit version number, as packet headers carry it.
     pub fn tag(self) -> u8 {
         self.0 as u8
     }
@@ -67,7 +67,7 @@ impl SealedMap {
         Self { id: MapId::read(&[&hash[..15], &[tag]].concat()), bytes: bytes.into() }
     }
 
-    /// The bytes as a map, if they are those that `id` names.
+    /// The bytes as a map, if their hash matches `id`.
     fn checked(bytes: Vec<u8>, id: MapId) -> Option<Self> {
         Some(Self::new(bytes, id.tag())).filter(|map| map.id == id)
     }

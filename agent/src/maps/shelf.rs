@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::{MapId, OpenMap, Refusal, SealedMap, TrustedKey};
 
-/// The current map and the previous one, or in a move the next.
+/// How many maps are kept: the current one, and either the previous or, during a move, the next.
 const MAPS: usize = 2;
 const EXTENSION: &str = "map";
 const SERIAL_FILE: &str = "serial";
@@ -16,12 +16,13 @@ pub(crate) struct Shelf<'a> {
     trusted: Option<&'a TrustedKey>,
     /// The newest is last.
     maps: Vec<OpenMap>,
-    /// The lowest serial that is no replay, or why that is not known.
+    /// Signed maps with a lower serial are refused as replays. An error if the stored value is
+    /// unreadable.
     least_serial: Result<u64, String>,
 }
 
 impl<'a> Shelf<'a> {
-    /// Takes up what an earlier run has left in the folder.
+    /// Loads the maps and the serial that an earlier run stored in the folder.
     pub(crate) fn open(folder: Option<&'a Path>, trusted: Option<&'a TrustedKey>) -> Self {
         let least_serial = folder.map_or(Ok(0), |folder| read_serial(&folder.join(SERIAL_FILE)));
         let mut shelf = Self { folder, trusted, maps: Vec::new(), least_serial };
@@ -29,7 +30,8 @@ impl<'a> Shelf<'a> {
             let sealed = fs::read(&path).ok().and_then(|bytes| SealedMap::checked(bytes, id));
             match sealed.map(|sealed| shelf.check(sealed)) {
                 Some(Ok(map)) => shelf.maps.push(map),
-                // The previous map is one, once the next has been signed.
+                // No warning: the previous map normally counts as a replay once a newer one is in
+                // use.
                 Some(Err(Refusal::Replay { .. })) => {}
                 Some(Err(refusal)) => tracing::warn!(?path, "a stored map is not used: {refusal}"),
                 None => tracing::warn!(?path, "a stored map is damaged, and is not used"),
@@ -82,7 +84,8 @@ impl<'a> Shelf<'a> {
         Ok(())
     }
 
-    /// Once the switch has left a signed file behind, that file is a replay, even if it is held.
+    /// Raises `least_serial` to the lowest serial among the maps in use. Older signed files then
+    /// count as replays, even those that are still held.
     pub(crate) fn follow(&mut self, in_use: [MapId; 2]) {
         let in_use = in_use.into_iter().filter(|&id| id != MapId::NONE);
         let lowest = in_use.map(|id| self.get(id)?.serial).min().flatten();
@@ -93,7 +96,7 @@ impl<'a> Shelf<'a> {
         }
     }
 
-    /// The map, unless it is lacking or has become a replay.
+    /// The map, or a refusal if it has become a replay. `None` if it is not held.
     pub(crate) fn usable(&self, id: MapId) -> Option<Result<&OpenMap, Refusal>> {
         let map = self.get(id)?;
         Some(match (map.serial, &self.least_serial) {
@@ -102,7 +105,7 @@ impl<'a> Shelf<'a> {
         })
     }
 
-    /// A map that cannot be stored is used all the same.
+    /// Writes a file atomically. A failure is only logged, since the map can be used from memory.
     fn store(&self, name: &str, bytes: &[u8]) {
         let Some(folder) = self.folder else { return };
         let write = || -> io::Result<()> {

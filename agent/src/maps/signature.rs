@@ -2,7 +2,7 @@
 
 use ed25519_dalek::{Signature, VerifyingKey};
 
-/// Keeps a signature made for anything else from passing as a map's.
+/// Domain separation: a signature that the key made for another purpose is not valid for a map.
 const DOMAIN: &[u8] = b"p4reroute map 1\0";
 
 /// What is signed: a serial number, and the file's exact bytes.
@@ -12,7 +12,7 @@ pub fn signed_message(serial: u64, file: &[u8]) -> Vec<u8> {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct SignedFile {
-    /// Its ending may tell its format.
+    /// The file's name, whose extension may select the parser.
     pub name: String,
     pub bytes: Vec<u8>,
     pub serial: u64,

@@ -1,7 +1,8 @@
 //! Carries a map in frames that may be lost.
 //!
-//! The one who lacks it asks everybody for the first piece, and whoever answers first for the rest.
-//! The map is compressed with one that both have as its dictionary, so only the difference travels.
+//! The agent that lacks the map asks the controller and all neighbours for the first piece, and
+//! whoever answers first for the rest. A map that both sides have is the compression dictionary, so
+//! only the difference is sent.
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
@@ -17,13 +18,13 @@ const PIECES_AT_ONCE: u32 = 16;
 const LARGEST_MAP: usize = 64 << 20;
 /// How long an answer is waited for.
 const PATIENCE: Duration = Duration::from_millis(200);
-/// After so many requests in a row without one, everybody is asked again.
+/// After this many unanswered requests in a row, the source is given up and everybody is asked again.
 const TRIES: u32 = 5;
 
-/// Answers requests.
+/// The sending side of a transfer: it answers requests for pieces.
 #[derive(Default)]
 pub struct Lender {
-    /// The maps that were last compressed, each with its dictionary.
+    /// A cache of recently compressed maps, by the ids of the map and of its dictionary.
     packed: VecDeque<([MapId; 2], Vec<u8>)>,
 }
 
@@ -62,18 +63,19 @@ impl Lender {
     }
 }
 
-/// One map on its way here.
+/// The receiving side of one map's transfer.
 pub struct Fetch {
     pub id: MapId,
     base: Option<SealedMap>,
     source: Option<Source>,
-    /// A port whose map was not the one asked for. The others get the next chance.
+    /// The port that last delivered a wrong or damaged map. Its next offer is ignored, so that
+    /// another source gets a chance.
     doubted: Option<Port>,
     /// When to ask next.
     pub due: Instant,
 }
 
-/// Whoever has sent the first piece.
+/// The neighbour or controller that answered first, and what it has sent so far.
 struct Source {
     port: Port,
     base: Vec<u8>,

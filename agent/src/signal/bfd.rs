@@ -3,7 +3,7 @@
 
 use bytes::{Buf, BufMut};
 
-/// The source port is the one by which the pipeline knows the packet when it is back.
+/// Source and destination. The pipeline recognises the returning packet by this pair.
 const UDP_PORTS: [u16; 2] = [65_533, 3785];
 const UDP_HEADER_BYTES: usize = 8;
 const BFD_BYTES: u8 = 24;
@@ -30,7 +30,8 @@ pub struct BfdPacket {
 
 impl BfdPacket {
     pub(super) fn write(self, body: &mut Vec<u8>) {
-        // A checksum would cover addresses that only the pipeline knows. IPv4 allows none.
+        // A checksum would cover addresses that only the pipeline knows. Over IPv4 it is optional, so
+        // it is 0.
         let udp = [UDP_PORTS[0], UDP_PORTS[1], UDP_HEADER_BYTES as u16 + u16::from(BFD_BYTES), 0];
         udp.into_iter().for_each(|field| body.put_u16(field));
         let diagnostic = if self.has_failed { ECHO_FUNCTION_FAILED } else { 0 };
@@ -40,7 +41,7 @@ impl BfdPacket {
             self.multiplier,
             BFD_BYTES,
         ]);
-        // The session's peer is the session itself, once that has been heard.
+        // The session talks to itself, so "Your Discriminator" is its own, or 0 while it is down.
         let peer = if self.state == BfdState::Down { 0 } else { self.discriminator };
         for field in [self.discriminator, peer, UNUSED_INTERVAL, UNUSED_INTERVAL, 0] {
             body.put_u32(field);

@@ -16,7 +16,7 @@ const HAS_ECHOED_BFD: u8 = 4;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Hello {
     pub sequence: u32,
-    /// How long the port could go without an echo, under the timers that it was sent by.
+    /// The detection time under the timers that were in force when the hello was sent.
     pub patience: Duration,
 }
 
@@ -24,7 +24,8 @@ pub struct Hello {
 pub struct Echo {
     pub hello: Hello,
     pub stamps: Stamps,
-    /// The pipeline asks for a spare frame for this port.
+    /// The pipeline needs a frame to turn into an ARP request or a neighbour solicitation on this
+    /// port.
     pub wants_frame: bool,
 }
 
@@ -52,7 +53,8 @@ pub struct Stamps {
     /// Where the map says that the port leads.
     pub expected: Option<NumberedPort>,
     pub role: Role,
-    /// If BFD is to watch the port: the port that has its cable, which differs for a host in a VLAN.
+    /// Set if BFD is to watch the port. It is the physical port, which for a host in a VLAN is the
+    /// trunk.
     pub bfd_real_port: Option<Port>,
     pub has_echoed_bfd: bool,
     /// The next in the list of the ports that BFD is to watch, which starts at port 0.
@@ -76,7 +78,7 @@ impl NumberedPort {
         [self.switch, self.port].into_iter().for_each(|number| body.put_u16(number as u16));
     }
 
-    /// `Some(None)` if the room for it is empty.
+    /// `Some(None)` if no switch has filled in the field, and `None` if the frame is too short.
     pub(super) fn read(body: &mut &[u8]) -> Option<Option<Self>> {
         let (switch, port) = (body.try_get_u16().ok()?, body.try_get_u16().ok()?);
         Some((switch != 0).then(|| Self::new(switch, Port(port))))

@@ -1,12 +1,12 @@
-//! What an agent tells the agent at the far end of a link, and the coordinator. Pipelines carry
-//! these messages unread. A field's tag must never be used for another.
+//! What an agent tells the agent at the far end of a link, and the coordinator. Pipelines carry these
+//! messages unread. Never reuse a protobuf field number.
 
 use std::time::Duration;
 
 use prost::Message;
 use tablegen::Port;
 
-/// A port of the switch that has this number in the map.
+/// A port, with its switch given by that switch's number in the map.
 #[derive(Clone, Copy, PartialEq, Eq, Message)]
 pub struct NumberedPort {
     #[prost(uint32, tag = 1)]
@@ -26,7 +26,7 @@ impl NumberedPort {
 pub struct Counters {
     #[prost(uint64, tag = 1)]
     pub sent: u64,
-    /// With the frames that arrived and found no room.
+    /// Includes frames that the interface dropped for lack of buffers (`rx_missed_errors`).
     #[prost(uint64, tag = 2)]
     pub received: u64,
     /// The frames that arrived with a bad checksum.
@@ -63,7 +63,7 @@ impl Timers {
     }
 }
 
-/// What one end of a link has found out by itself.
+/// What one end of a link has concluded from its own measurements.
 #[derive(Clone, Copy, PartialEq, Eq, Message)]
 pub struct Verdicts {
     /// Its hellos get no echo.
@@ -78,16 +78,18 @@ pub struct Verdicts {
     pub has_detour: bool,
 }
 
-/// From one agent to the other.
+/// A message between the agents at a link's two ends. It carries their timers and verdicts, and the
+/// counters by which they measure loss.
 #[derive(Clone, Copy, PartialEq, Eq, Message)]
 pub struct Note {
-    /// The counters of the end that asks for the other's, from just before it asked.
+    /// In a request for the far end's counters, the requester's own, read just before it was sent.
+    /// The reply repeats them.
     #[prost(message, optional, tag = 1)]
     pub asker: Option<Counters>,
-    /// In the answer, those of the other end.
+    /// In the reply, the counters of the end that replies.
     #[prost(message, optional, tag = 2)]
     pub answerer: Option<Counters>,
-    /// The fastest that the sender's switch can keep up with.
+    /// The fastest hello timers that the sender's switch can keep up with.
     #[prost(message, required, tag = 3)]
     pub timers: Timers,
     #[prost(message, required, tag = 4)]
@@ -110,7 +112,7 @@ pub struct Loss {
 /// What is wrong at a port, besides being down. Each change is reported at once.
 #[derive(Clone, Copy, PartialEq, Eq, Message)]
 pub struct Condition {
-    /// Its far end is not the map's.
+    /// The cable leads to another port than the map says.
     #[prost(bool, tag = 1)]
     pub is_miscabled: bool,
     #[prost(bool, tag = 2)]
@@ -130,7 +132,8 @@ pub struct Condition {
 pub struct PortReport {
     #[prost(message, required, tag = 1)]
     pub condition: Condition,
-    /// Who is heard there. Unless the port is a link's, a host may have made this up.
+    /// The switch and port heard at the other end of the cable. Where the map has no link, a host may
+    /// have forged this.
     #[prost(message, optional, tag = 2)]
     pub far_end: Option<NumberedPort>,
     /// How often it has stopped working since the agent started.
@@ -144,7 +147,7 @@ pub struct PortReport {
     pub loss_in: Option<Loss>,
     #[prost(uint32, optional, tag = 7)]
     pub round_trip_micros: Option<u32>,
-    /// Those of its hellos.
+    /// The hello timers in use on the link.
     #[prost(message, optional, tag = 8)]
     pub timers: Option<Timers>,
 }

@@ -32,7 +32,7 @@ const SPARE_FRAME: u8 = 4;
 const NOTE: u8 = 5;
 const DETOUR_TEST: u8 = 6;
 const BFD_ECHO: u8 = 7;
-/// This kind and all above it are those of a [`SlowSignal`].
+/// Kinds from this number up are slow path signals: see [`SlowSignal`].
 pub const FIRST_SLOW_KIND: u8 = 8;
 /// Where in a frame its kind is.
 pub const KIND_OFFSET: usize = 14;
@@ -58,8 +58,8 @@ pub enum Signal {
     SpareFrame(Port),
     /// Goes to the agent at the far end of a port.
     Note(Port, Stamps, Note),
-    /// Goes to the same agent, but as if the port were down. It also names the far end, because the
-    /// agent of any switch that drops it gets it.
+    /// Goes to the far end's agent too, but is routed as if the port were down. It names the far end,
+    /// because a switch that drops a test hands it to its own agent, which must not count it.
     DetourTest(Port, NumberedPort),
     /// Goes to the host or the router on a port, which routes it back.
     BfdEcho(Port, BfdPacket),
@@ -163,7 +163,8 @@ impl Signal {
         let (kind, state, port, mut body) = split_frame(frame)?;
         Some(match kind {
             PORT_EVENT => Self::PortEvent(PortEvent::read(port, state != 0, body)),
-            // A pipeline that knows no map ids echoes them as it would any hello.
+            // An earlier release's pipeline echoes the agent's map ids like a hello. Those are
+            // ignored.
             ECHO if state & HAS_MAP_IDS == 0 => {
                 let (stamps, hello) = (Stamps::read(&mut body)?, Hello::read(&mut body)?);
                 Self::Echo(port, Echo { hello, stamps, wants_frame: state & WANTS_FRAME != 0 })
@@ -174,7 +175,7 @@ impl Signal {
             }
             DETOUR_TEST => Self::DetourTest(port, NumberedPort::read(&mut body)??),
             BFD_ECHO => Self::BfdEcho(port, BfdPacket::read(body)?),
-            // The other kinds only leave an agent.
+            // The agent only sends the other kinds, or receives them in its slow path.
             _ => return None,
         })
     }

@@ -13,7 +13,8 @@ const MAP_MESSAGE: u8 = 9;
 const MISS: u8 = 10;
 const DETOUR: u8 = 11;
 
-/// A slot of the tables' short list holds a label of the controller's if it has this bit.
+/// In the short FCP header's list of failures, a slot with this bit holds a label that the controller
+/// assigned, and not a link number.
 const LABEL: u16 = 0x8000;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -24,8 +25,8 @@ pub enum SlowSignal {
     Miss(Miss),
 }
 
-/// The map of each bank. The controller says which those are, and the agent which it holds. The
-/// pipeline answers the agent with the controller's.
+/// The id of the map in each bank. The controller sends the ids in use, and the agent sends those
+/// that it holds. The pipeline replies to the agent with the ids in use.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct MapIds {
     pub is_from_agent: bool,

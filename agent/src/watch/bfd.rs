@@ -12,7 +12,8 @@ use crate::signal::{BfdPacket, BfdState, Timers};
 
 /// Until a session is up, it may send only one packet a second.
 const SLOW_INTERVAL: Duration = Duration::from_secs(1);
-/// A neighbour that has echoed has this long to bring a new session up, which takes two echoes.
+/// A neighbour that is known to echo counts as down if a new session is not up after this long.
+/// Coming up takes two echoes.
 const TIME_TO_COME_UP: Duration = Duration::from_secs(3);
 /// A neighbour that sends this many frames in a tick may be overloading the switch, which then
 /// drops echoes too. A router that has hung sends a few at most.
@@ -46,8 +47,8 @@ impl Session {
         self.echoes_since.is_some()
     }
 
-    /// Takes the switch's word for whether the neighbour has ever echoed. It says no again once the
-    /// map has another neighbour there.
+    /// Notes whether the neighbour has ever echoed, which the switch remembers across restarts of the
+    /// agent. That is false again once the map puts another neighbour on the port.
     pub(super) fn set_has_echoed(&mut self, has_echoed: bool, rounds: &Rounds) {
         self.echoes_since = self.echoes_since.or(Some(rounds.clock)).filter(|_| has_echoed);
         self.has_been_up &= has_echoed;
@@ -74,7 +75,8 @@ impl Session {
         }
     }
 
-    /// Returns the packet to send at this tick, if one is due. `received` counts the real port's frames.
+    /// Returns the packet to send at this tick, if one is due. `received` reads the physical port's
+    /// count of received frames.
     pub(super) fn tick(
         &mut self,
         hellos: Timers,

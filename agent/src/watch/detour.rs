@@ -1,24 +1,24 @@
-//! Whether a link that is lossy or flaps can be done without.
+//! Whether traffic has a working detour round a link that is lossy or flaps.
 //!
-//! The agent knows no map. So it sends test packets to the far end as if the link were down, and the
+//! This uses no map. The agent sends test packets to the far end as if the link were down, and the
 //! agent there counts those that arrive. That is right under every scheme, and with any other links
 //! down. The tests go on while the link is avoided, so it is used again if it becomes the only way.
 
 use std::ops::Range;
 
-/// So many tests must arrive before the link is left.
+/// This many tests must arrive before traffic is taken off the link.
 const PROOF: u32 = 3;
-/// There is no detour if so many in a row do not.
+/// The detour counts as broken once more than this many tests in a row have not arrived.
 const DISPROOF: u32 = 6;
-/// The ticks to wait after that. It is random, because two links that are each other's only detour
-/// would otherwise be left together again and again.
+/// How many ticks to pause the tests after that. It is random, because two links that are each
+/// other's only detour would otherwise be left together again and again.
 const PAUSE: Range<u32> = 5..40;
 
 #[derive(Default)]
 pub(super) struct DetourTests {
     /// How many of the far end's tests have arrived here.
     pub(super) heard: u32,
-    /// The far end's count of ours, as it last gave it.
+    /// How many of our tests have arrived at the far end, by its last note.
     arrived: Option<u32>,
     proof: u32,
     unanswered: u32,
@@ -37,7 +37,8 @@ impl DetourTests {
         self.pause == 0
     }
 
-    /// Notes the far end's count. A test is given up only by this, since the link may lose the notes.
+    /// Takes the far end's count of arrived tests from a note. Tests are declared lost only here,
+    /// never by a timer, since the bad link may be losing the notes.
     pub(super) fn hear(&mut self, arrived: u32) {
         let before = self.arrived.replace(arrived).unwrap_or(arrived);
         if arrived != before && self.unanswered > 0 {

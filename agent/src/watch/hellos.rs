@@ -12,9 +12,9 @@ use crate::signal::{Hello, Timers};
 
 /// A gap in the echoes counts as recent for this long.
 const RECENT: Duration = Duration::from_secs(2);
-/// So many recent gaps show that hellos are being lost at random.
+/// This many recent gaps show that hellos are being lost at random.
 pub(super) const GAPS_OF_RANDOM_LOSS: usize = 3;
-/// The least detection time of such a link, which would otherwise be lost again and again.
+/// The minimum detection time of such a link, which would otherwise be declared down again and again.
 const PATIENCE_WITH_LOSS: Duration = Duration::from_millis(200);
 
 /// What has become of a port's hellos so far.
@@ -29,7 +29,7 @@ pub(super) struct Tally {
 pub(super) struct Hellos {
     last_sent: u32,
     last_echoed: Option<u32>,
-    /// Whether the last hello has had no echo yet. Without one that is awaited, silence means nothing.
+    /// Whether the last hello is still unanswered. Silence counts only while it is.
     awaits_echo: bool,
     pub(super) tally: Tally,
     /// The times of the last gaps, the latest first.
@@ -42,7 +42,7 @@ pub(super) struct Hellos {
 }
 
 impl Hellos {
-    /// Until its first echo, the port has `patience` at least.
+    /// `patience` is the minimum detection time until the first echo.
     pub(super) fn new(rounds: &Rounds, patience: Duration) -> Self {
         Self {
             last_sent: 0,
@@ -57,7 +57,7 @@ impl Hellos {
     }
 
     pub(super) fn next(&mut self, timers: Timers, rounds: &Rounds) -> Hello {
-        // A pause that slower timers have made is no silence.
+        // No echo was outstanding, so the time since the last one does not count as silence.
         if !self.awaits_echo && self.silence.length(rounds) > timers.interval() {
             self.silence = Silence::from_now(rounds);
         }
@@ -90,8 +90,9 @@ impl Hellos {
         self.gaps.iter().flatten().filter(|&&at| now - at < RECENT).count()
     }
 
-    /// Forgives the hellos that a port missed while it had no carrier. Otherwise it could come
-    /// up, and be lost before its next hello is sent. One that is lost already waits for an echo.
+    /// Forgets the hellos that a port missed while it had no carrier. Otherwise it could come up, and
+    /// be declared lost before its next hello is sent. A port that is already lost stays so until an
+    /// echo.
     pub(super) fn carrier_is_back(&mut self, rounds: &Rounds) {
         (self.silence, self.last_echoed) = (Silence::from_now(rounds), None);
     }
@@ -101,8 +102,9 @@ impl Hellos {
         self.awaits_echo && self.silence.length(rounds) > timers.interval()
     }
 
-    /// Decides at the start of a round whether the link is lost. `received` counts the port's
-    /// frames, unless there is no agent at the far end to tell of a one-way failure.
+    /// Decides at the start of a round whether the link is lost. `received` reads the port's count of
+    /// received frames. It gives `None` if the far end has no agent to report a one-way failure, and
+    /// incoming traffic then does not extend the detection time.
     pub(super) fn judge(
         &mut self,
         timers: Timers,

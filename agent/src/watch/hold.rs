@@ -1,11 +1,11 @@
-//! A port goes down at once, and comes up only after a hold. That gives the far end time to come up
-//! too, and makes one failure of a carrier that bounces.
+//! A port goes down at once, and comes up only after a hold-down time. That gives the far end time to
+//! come up too, and makes a bouncing carrier count as one failure.
 
 use std::time::{Duration, Instant};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Hold {
-    /// The first state counts at once.
+    /// No state is known yet. The first takes effect at once, with no hold-down.
     #[default]
     Unknown,
     Down,

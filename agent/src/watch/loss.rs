@@ -5,10 +5,10 @@
 //! come. The far end's were read in between, so the two readings bound what had been lost by then.
 //! Only the least that can have been lost is counted, however late an answer is.
 //!
-//! A frame that a switch has no time or room for is never counted as sent, or is counted as
-//! received. But a full queue in the middle of a link loses frames as a bad cable does. It spares
-//! hellos, if they have priority there. So a link is lossy only if hellos are lost in proportion, or
-//! if frames arrive damaged.
+//! Frames that an overloaded switch drops do not count as loss: they are either never counted as
+//! sent, or still counted as received. But a full queue in the middle of a link loses frames as a bad
+//! cable does. It spares hellos, if they have priority there. So a link is lossy only if hellos are
+//! lost in proportion, or if frames arrive damaged.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -19,10 +19,11 @@ use crate::signal::{Counters, Loss};
 /// How long readings are kept. A lossy link returns once it has been clean for as long, so that no
 /// reading of its loss is left.
 const HISTORY: Duration = Duration::from_secs(10);
-/// The loss that is reported is that of the last second, or of as many more as have this many frames.
+/// Loss is reported over the last second, or over as much longer as it takes to cover
+/// `REPORTED_FRAMES` frames.
 const REPORTED_TIME: Duration = Duration::from_secs(1);
 const REPORTED_FRAMES: f64 = 1000.0;
-/// A link is clean while it loses no more than this part of the limit.
+/// A link is clean while it loses no more than this fraction of the loss limit.
 const CLEAN_PART: f64 = 0.5;
 
 /// One exchange of counters.
@@ -39,7 +40,7 @@ struct Window {
     sent: f64,
     lost: f64,
     damaged: f64,
-    /// These three are for both directions together.
+    /// The hello counts cover the round trip, so they are the same for both directions.
     echoes: f64,
     lost_hellos: f64,
     gaps: f64,
@@ -86,7 +87,8 @@ impl Window {
         self.damaged >= self.lost / 2.0
     }
 
-    /// Under random loss, each echo follows a gap with at least the chance that a frame is lost.
+    /// Whether the echoes have as many gaps as random loss at this rate would cause, within a factor
+    /// of two. One outage makes only one gap.
     fn has_gaps_to_match(&self) -> bool {
         self.gaps >= GAPS_OF_RANDOM_LOSS as f64 && self.gaps >= self.echoes * self.share() / 2.0
     }
@@ -113,7 +115,7 @@ impl LossMeter {
         Self { limit, readings: VecDeque::new(), loss: None, is_lossy: false, clean_since: None }
     }
 
-    /// Drops the readings, which say nothing once a cable has been out. The verdict stays.
+    /// Drops the readings, which are invalid once the carrier has changed. `is_lossy` is kept.
     pub(super) fn start_afresh(&mut self) {
         *self = Self { is_lossy: self.is_lossy, ..Self::new(self.limit) };
     }
@@ -134,7 +136,7 @@ impl LossMeter {
 
     pub(super) fn add(&mut self, new: Reading) {
         let counts = |it: &Reading| [it.before, it.far].map(|it| [it.sent, it.received]).concat();
-        // An interface that has been made anew counts from 0.
+        // An interface that has been recreated counts from 0 again.
         let has_restarted = |last| counts(last).into_iter().zip(counts(&new)).any(|(a, b)| b < a);
         if self.readings.back().is_some_and(has_restarted) {
             self.start_afresh();

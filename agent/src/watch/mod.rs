@@ -1,5 +1,5 @@
-//! What the agent makes of its ports. Time comes in as an argument, and all else through a
-//! [`Machine`].
+//! Decides whether each port is up. There is no I/O here: the time comes in as an argument, and all
+//! else goes through a [`Machine`].
 //!
 //! | Module | Finds out |
 //! | --- | --- |
@@ -34,12 +34,13 @@ use crate::signal::{Counters, Hello, Note, PortEvent, Signal, Stamps, Timers};
 pub(crate) const SLOW_TIMERS: Timers = Timers::new(Duration::from_millis(100), 5);
 /// Notes, detour tests and BFD echoes are sent at multiples of this.
 const TICK: Duration = Duration::from_millis(50);
-/// A switch turns the hello for this port round by itself.
+/// The switch itself echoes a hello for this port, which shows that its pipeline is running.
 const OWN_SWITCH: Port = Port(0);
-/// The suspect links share this many extra hellos for each round, and at most one a millisecond.
+/// Links that may be lossy share this many extra hellos per round, at most one a millisecond.
 const EXTRA_HELLOS: u32 = 20;
 const LEAST_EXTRA_INTERVAL: Duration = Duration::from_millis(1);
-/// A switch that answers no hello is only busy if it sends this many frames in a round.
+/// A switch that answers no hello counts as busy, and not dead, if it sends this many frames in a
+/// round.
 const FRAMES_OF_A_BUSY_SWITCH: u64 = 5;
 
 fn ticks_in(time: Duration) -> u32 {
@@ -50,14 +51,14 @@ pub(crate) trait Machine {
     /// Sends a signal to the switch.
     fn send(&mut self, signal: Signal);
 
-    /// Sends one straight out of a port's interface, if it has one.
+    /// Sends a signal straight out of a port's interface, if it has one, bypassing the pipeline.
     fn send_past_switch(&mut self, port: Port, signal: Signal);
 
     fn counters(&mut self, port: Port) -> Option<Counters>;
 
     fn is_unopened(&self, port: Port) -> bool;
 
-    /// Hears each port's first state and every change, after the switch has been told.
+    /// Called with each port's first state and every change, after the switch has been told.
     fn has_changed(&mut self, port: Port, is_up: bool);
 }
 
@@ -98,13 +99,14 @@ type Ports = BTreeMap<Port, PortWatch>;
 pub(crate) struct Watch {
     pub(crate) settings: Settings,
     ports: Ports,
-    /// Those of the ports that the agent was not given, and has found in the switch's list for BFD.
+    /// The ports that are watched only because the switch lists them for BFD, such as those of VLANs.
     listed_ports: BTreeSet<Port>,
     first_bfd_port: Option<Port>,
     /// The switch's number. Tofino gives none, and nor does the pipeline of an earlier release.
     own_number: Option<u16>,
     rounds: Rounds,
-    /// The frames that the ports had sent at the last round, if the switch did not answer in it.
+    /// All ports' total of sent frames at the last round, if the switch was not answering hellos
+    /// then.
     sent_while_late: Option<u64>,
     started: Instant,
     next_round: Instant,
@@ -202,7 +204,7 @@ impl Watch {
         port.update(&mut context);
     }
 
-    /// Does what is due, and returns when something next is.
+    /// Does what is due, and returns when to call this again.
     pub(crate) fn advance(&mut self, machine: &mut dyn Machine, now: Instant) -> Option<Instant> {
         let has_hellos = self.settings.has_hellos();
         if has_hellos && now >= self.next_round {
@@ -225,7 +227,8 @@ impl Watch {
 
     fn run_round(&mut self, machine: &mut dyn Machine, now: Instant) {
         let interval = self.settings.timers.interval();
-        // A round that starts late is not made up for, or the next would give echoes no time.
+        // After a late start the schedule slips. Catching up would leave the echoes no time to
+        // return.
         self.next_round = (self.next_round + interval).max(now + interval * 3 / 4);
         self.rounds.start_next(interval);
         self.vouch_for_busy_switch(machine);
@@ -260,7 +263,7 @@ impl Watch {
 
     fn run_tick(&mut self, machine: &mut dyn Machine, now: Instant) {
         self.next_tick = (self.next_tick + TICK).max(now + TICK * 3 / 4);
-        // This leaves room to add a port's number.
+        // It wraps early, so that adding a port's number cannot overflow.
         self.ticks = (self.ticks + 1) % 1_000_000;
         self.follow_bfd_list(machine, now);
         let tick = self.ticks;
@@ -279,7 +282,7 @@ impl Watch {
             next = self.ports.get(&port).and_then(|port| port.next_bfd_port);
         }
         for port in self.listed_ports.extract_if(.., |port| !list.contains(port)) {
-            // Nothing else would ever tell the switch that it is up.
+            // The port is no longer watched, so it would stay down in the switch for ever.
             if self.ports.remove(&port).is_some_and(|port| port.is_told_down()) {
                 machine.send(Signal::PortEvent(PortEvent::new(port, true)));
             }

@@ -20,7 +20,8 @@ pub(super) struct Peer {
 }
 
 impl Peer {
-    /// Notes who is there, or that it is a switch which does not say. Returns whether that is news.
+    /// Records the far end, or `None` for a switch that does not identify itself. Returns whether the
+    /// far end has changed.
     pub(super) fn identify(&mut self, far_end: Option<NumberedPort>, now: Instant) -> bool {
         let is_other = self.far_end() != far_end;
         self.heard = far_end.map(|far_end| (far_end, now));
@@ -41,7 +42,8 @@ impl Peer {
         self.heard.filter(|&(_, at)| now - at < TIMEOUT + interval).map(|(far_end, _)| far_end)
     }
 
-    /// This holds until the right far end is heard, however long the wrong one has been gone.
+    /// Whether the far end last heard differs from the map's. This never times out: it lasts until
+    /// another far end is heard.
     pub(super) fn is_miscabled(&self) -> bool {
         self.far_end().zip(self.expected).is_some_and(|(heard, expected)| heard != expected)
     }

@@ -19,16 +19,17 @@ use crate::signal::{
 /// How often the agent at the far end is asked for its frame counters. While a link may be losing
 /// frames, it is asked every 50 ms instead.
 const NOTE_INTERVAL: Duration = Duration::from_millis(250);
-/// How often a closed port says who it is, in case a cable has been plugged into it.
+/// How often a port that the map does not use announces itself, in case a cable has been plugged in.
 const CLOSED_NOTE_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(super) struct PortWatch {
     port: Port,
     /// `None` until it is known.
     carrier: Option<bool>,
-    /// A port is taken for a link's until the switch says otherwise.
+    /// `Core`, a link between switches, until an echo says otherwise.
     role: Role,
-    /// Whether the last echo came from a pipeline that writes no stamps, and so takes no notes.
+    /// Whether the last echo came from a pipeline that writes no stamps, and so cannot pass notes to
+    /// its agent.
     has_plain_echoes: bool,
     hellos: Hellos,
     round_trip: Option<Duration>,
@@ -70,8 +71,8 @@ impl PortWatch {
         }
     }
 
-    /// A link runs at the timers of its slower switch. A port with no link needs hellos only to
-    /// hear from its own switch.
+    /// A link runs at the timers of its slower switch. A host's port or an unused one gets slow
+    /// hellos, which its own switch echoes with what it knows of the port.
     fn timers(&self, context: &Context) -> Timers {
         let own = context.settings.timers;
         let other = match self.role {
@@ -140,7 +141,7 @@ impl PortWatch {
             self.loss.start_afresh();
             if has_carrier && context.settings.has_hellos() {
                 self.hellos.carrier_is_back(context.rounds);
-                // The cable may be another now, and this finds that out before the hold ends.
+                // The cable may have been moved. A hello finds that out before the hold-down ends.
                 self.send_hello(context);
             }
         }
@@ -241,7 +242,7 @@ impl PortWatch {
         if self.role == Role::Core {
             self.identify(stamps.echoer, context);
         }
-        // It is smoothed as TCP smooths its own.
+        // The round-trip time is smoothed like TCP's SRTT, with a gain of 1/8.
         let smoothed = |old| (7 * old + stamps.round_trip) / 8;
         let is_timed = self.role == Role::Core && stamps.own_number.is_some();
         self.round_trip = is_timed.then(|| self.round_trip.map_or(stamps.round_trip, smoothed));
@@ -261,7 +262,8 @@ impl PortWatch {
     }
 
     pub(super) fn hear_note(&mut self, stamps: Stamps, note: Note, context: &mut Context) {
-        // A busy switch's agent sends notes past its pipeline, which only show that the link works.
+        // A note without a sender has bypassed a busy switch's pipeline. It is sent only to raise
+        // this port's receive counter.
         let Some(sender) = stamps.sender else { return };
         self.peer.expect(stamps.expected.filter(|_| stamps.role == Role::Core));
         self.identify(Some(sender), context);

@@ -1,8 +1,8 @@
 //! A clock that runs only while the agent and its own switch do.
 //!
-//! Each round of hellos ends with one for port 0, which the switch turns round by itself. The clock
-//! advances by one interval for each round in which such an echo came. Silence is measured on it, so
-//! an agent or a switch that is starved of CPU raises no alarm about its links.
+//! Each round of hellos ends with one for port 0, which the switch itself echoes. The clock advances
+//! by one interval for each round in which such an echo came. Silence is measured on it, so an agent
+//! or a switch that is starved of CPU raises no alarm about its links.
 
 use std::time::Duration;
 
@@ -14,7 +14,8 @@ pub(super) struct Rounds {
     /// For how long the switch has not answered.
     pub(super) unanswered_for: Duration,
     has_answered: bool,
-    /// By how many rounds the switch's echoes have been late of late.
+    /// By how many rounds the switch's own echoes have recently been late. It falls by one with each
+    /// echo that is less late.
     lateness: u32,
     interval: Duration,
 }
@@ -32,7 +33,8 @@ impl Rounds {
     /// Notes the switch's echo of the hello of a round.
     pub(super) fn hear(&mut self, round: u32) {
         self.has_answered = true;
-        // An echo of a later round is one that an earlier agent has left behind.
+        // A round number from the future was sent by an earlier run of the agent, and counts as on
+        // time.
         let lateness = self.number.saturating_sub(round);
         self.lateness = lateness.max(self.lateness.saturating_sub(1));
     }

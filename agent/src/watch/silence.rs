@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::rounds::Rounds;
 
-/// A port that is still receiving is given this many detection times.
+/// A port that still receives other frames is declared silent only after this many detection times.
 const WHILE_RECEIVING: u32 = 10;
 
 /// Times are by the clock of [`Rounds`].
