@@ -49,7 +49,7 @@ pub(super) fn withdrawals(family: usize, prefixes: &[IpNet]) -> Vec<BgpMessage> 
     prefixes.chunks(PREFIXES_IN_A_MESSAGE).map(|prefixes| withdrawal(family, prefixes)).collect()
 }
 
-/// It is the withdrawal of nothing.
+/// The End-of-RIB marker (RFC 4724), which is an UPDATE that withdraws nothing.
 pub(super) fn end_of_rib(family: usize) -> BgpMessage {
     withdrawal(family, &[])
 }
@@ -80,7 +80,8 @@ fn path(peering: &Peering, agreed: &Agreed) -> Vec<PathAttributeValue> {
     attributes
 }
 
-/// Only IPv4 prefixes go outside the attributes, so any others are left out there.
+/// Builds an UPDATE. Its own prefix fields take only IPv4, so any IPv6 prefixes in `withdrawn` and
+/// `announced` are skipped. Those belong in MP_REACH_NLRI or MP_UNREACH_NLRI.
 fn update(
     withdrawn: &[IpNet],
     attributes: Vec<PathAttributeValue>,

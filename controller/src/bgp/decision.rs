@@ -13,7 +13,8 @@ use crate::records::{BgpPath, Exits};
 
 type Hosts = HashMap<IpAddr, String>;
 
-/// Each step says whether one route beats another, and has words for the one that loses.
+/// A step of the decision process: whether one route beats another, and the reason shown for the
+/// loser.
 type Step = (fn(&Attributes, &Attributes) -> bool, &'static str);
 const STEPS: [Step; 5] = [
     (|a, b| a.local_pref > b.local_pref, "lower local preference"),
@@ -23,7 +24,7 @@ const STEPS: [Step; 5] = [
     (|a, b| !a.is_internal && b.is_internal, "learned from an internal peer"),
 ];
 
-/// The routes that no step removes. `on_loser` hears of the others.
+/// The routes that no step removes. `on_loser` is called with each of the others, and why it lost.
 fn best(
     mut routes: Vec<&Attributes>,
     mut on_loser: impl FnMut(&Attributes, &'static str),

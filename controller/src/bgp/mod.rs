@@ -39,7 +39,7 @@ use self::settings::Settings;
 use self::speaker::{Command, Speaker};
 use crate::records::{BgpPath, Learned, PeerStatus};
 
-/// Everything that is kept for each address family is in this order.
+/// Every array with one element per address family is in this order.
 const FAMILIES: [AddressType; 2] = [AddressType::Ipv4Unicast, AddressType::Ipv6Unicast];
 
 /// Why the coordinator cannot speak BGP.
@@ -53,7 +53,7 @@ pub(crate) enum BgpError {
     Md5(IpAddr, io::Error),
 }
 
-/// The way to the running speaker.
+/// A handle for sending commands to the speaker's task.
 #[derive(Clone)]
 pub(crate) struct Bgp(mpsc::UnboundedSender<Command>);
 

@@ -15,7 +15,7 @@ use super::FAMILIES;
 use super::session::Ending;
 use super::settings::Peering;
 
-/// RFC 4271's suggestion. The session takes the peer's if that is shorter.
+/// RFC 4271's suggestion. The session uses the peer's hold time if that is shorter.
 const HOLD_SECONDS: u16 = 90;
 /// What stands for a four-byte AS number where there is room for only two (RFC 6793).
 const AS_TRANS: u16 = 23456;
@@ -32,13 +32,13 @@ pub(super) struct Agreed {
     pub(super) restart: Option<Restart>,
 }
 
-/// What a peer says about its own restarts (RFC 4724). A peer that says this also sends End-of-RIB.
+/// A peer's Graceful Restart capability (RFC 4724). A peer that has it also sends End-of-RIB.
 #[derive(Clone)]
 pub(super) struct Restart {
     pub(super) time: Duration,
-    /// Whether its routes should outlast its session.
+    /// For each family, whether its routes are kept as stale when the session is lost.
     pub(super) keeps: [bool; 2],
-    /// Whether it has gone on forwarding since the last session.
+    /// For each family, the Forwarding State bit: whether it kept forwarding while it restarted.
     pub(super) has_forwarded: [bool; 2],
 }
 
@@ -46,7 +46,8 @@ pub(super) fn two_byte(asn: u32) -> u16 {
     asn.try_into().unwrap_or(AS_TRANS)
 }
 
-/// The switches forward whatever the coordinator does, so its peers may always keep its routes.
+/// The coordinator's OPEN. It always sets Graceful Restart's Forwarding State bit, because the
+/// switches keep forwarding while the coordinator is down.
 pub(super) fn ours(peering: &Peering, is_starting: bool) -> BgpMessage {
     let families = FAMILIES.map(MultiProtocolExtensionsCapability::new);
     let mut capabilities = Vec::from(families.map(BgpCapability::MultiProtocolExtensions));

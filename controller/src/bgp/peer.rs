@@ -21,21 +21,23 @@ pub(super) const CALL_EVERY: Duration = Duration::from_secs(5);
 const PENALTY: Duration = Duration::from_secs(60);
 /// A peer that sends no End-of-RIB is taken to have sent its table after this long without an update.
 const QUIET: Duration = Duration::from_secs(5);
-/// A peer needs two connections at most: its own, and the coordinator's.
+/// A limit with some slack. A peer needs two connections at most: its own, and the coordinator's.
 const MAX_CONNECTIONS: usize = 4;
 const NAMED_NEXT_HOPS: usize = 10;
 const BOTH: [bool; 2] = [true; 2];
 
 pub(super) struct Peer {
     pub(super) peering: Peering,
-    /// An error if the file cannot be used. The peer then gets no session at all.
+    /// The TCP MD5 password, if any. If its file cannot be used, this is an error and the peer gets
+    /// no session.
     pub(super) password: Result<Option<Vec<u8>>, String>,
     connections: BTreeMap<SessionId, Connection>,
     /// The connection that is established, and since when.
     session: Option<(SessionId, Instant)>,
     next_call: Instant,
     barred_until: Instant,
-    /// When the routes of its earlier session go, unless it has sent them again.
+    /// When the stale routes from its last session are removed, unless it has sent them again by
+    /// then.
     stale_until: Option<Instant>,
     /// For IPv4 and IPv6, whether its first End-of-RIB is still awaited.
     owes: [bool; 2],
@@ -183,7 +185,7 @@ impl Peer {
         self.last_update = Instant::now();
         if let Some(fault) = update.fault {
             self.malformed_updates += 1;
-            // A peer may send a million of them.
+            // Log only the 1st, 2nd, 4th and so on, since a peer may send a million.
             if self.malformed_updates.is_power_of_two() {
                 tracing::warn!(%peer, fault, so_far = self.malformed_updates, "malformed update; its routes count as withdrawn");
             }
@@ -226,7 +228,7 @@ impl Peer {
             self.stale_until =
                 restart.filter(|_| keeps.contains(&true)).map(|it| Instant::now() + it.time);
         }
-        // A refusal says more than a connection that the peer then hangs up on.
+        // Keep an earlier error, such as a refused OPEN, in preference to a mere lost connection.
         let says_less = matches!(ending, Ending::Lost(_)) && self.error.is_some();
         if was_session || self.session.is_none() && !ending.is_collision() && !says_less {
             let error = ending.to_string();

@@ -20,7 +20,7 @@ pub(super) struct Attributes {
     pub(super) next_hop: IpAddr,
     pub(super) local_pref: u32,
     pub(super) as_path: Box<[u32]>,
-    /// A set of ASes in the path counts as one.
+    /// The AS path's length for the decision process, in which an AS_SET counts as one.
     pub(super) path_length: u16,
     pub(super) origin: u8,
     pub(super) med: u32,
@@ -103,7 +103,7 @@ impl Rib {
         }
     }
 
-    /// Marks a peer's routes of some families as stale. Those that were stale already go.
+    /// Marks a peer's routes of some families as stale. Those that were already stale are removed.
     pub(super) fn mark_stale(&mut self, peer: IpAddr, families: [bool; 2]) {
         self.remove_stale(peer, families);
         let lists = self.paths.iter_mut().filter(|(prefix, _)| families[family(**prefix)]);

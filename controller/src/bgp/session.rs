@@ -35,14 +35,15 @@ const HEADER_BYTES: usize = BGP_MIN_MESSAGE_LENGTH as usize;
 const MARKER: [u8; 16] = [0xff; 16];
 /// How long a peer may take over each of its first two messages.
 const OPENING_LIMIT: Duration = Duration::from_secs(30);
-/// How long a last NOTIFICATION may take to leave.
+/// How long to wait for the closing NOTIFICATION to be sent.
 const PARTING_LIMIT: Duration = Duration::from_secs(1);
 
 pub(super) type SessionId = u64;
 
 /// What a session tells the speaker.
 pub(super) enum Event {
-    /// The peer's OPEN is in order. The session goes on once the sender is used.
+    /// The peer's OPEN is acceptable. The session waits until the speaker has checked for a
+    /// connection collision, and replies on the channel.
     Opened(Agreed, oneshot::Sender<()>),
     Established,
     Update(Update),
@@ -83,7 +84,8 @@ fn in_words(notification: &Notification) -> String {
 pub(super) struct Session {
     pub(super) id: SessionId,
     pub(super) peering: Peering,
-    /// Whether the coordinator has only just started.
+    /// Graceful Restart's Restart State bit. It is set until the coordinator has its peers' first
+    /// tables.
     pub(super) is_starting: bool,
     pub(super) subnets: watch::Receiver<Arc<BTreeSet<IpNet>>>,
     pub(super) events: mpsc::Sender<(SessionId, Event)>,
@@ -125,7 +127,8 @@ impl Session {
         let (agreed, (go_on, may_go_on)) = (open::agree(&self.peering, &open)?, oneshot::channel());
         self.tell(Event::Opened(agreed.clone(), go_on)).await;
         if may_go_on.await.is_err() {
-            // The speaker is stopping this session, and says why.
+            // The speaker has rejected this connection. Wait for the reason, which comes through
+            // `stop`.
             std::future::pending::<()>().await;
         }
         writer.send([BgpMessage::KeepAlive]).await?;
@@ -254,7 +257,7 @@ impl Writer {
 
 /// For any message but an UPDATE. A NOTIFICATION ends the session, and is an error here.
 fn parse(message: &[u8]) -> Result<BgpMessage, Ending> {
-    // A capability that cannot be read is one that the coordinator does not have (RFC 5492).
+    // Capabilities that cannot be parsed are ignored, as unsupported ones are (RFC 5492).
     let mut context = BgpParsingContext::new(
         true,
         Default::default(),

@@ -18,13 +18,13 @@ pub(super) struct Settings {
     pub(super) subnets: Arc<BTreeSet<IpNet>>,
 }
 
-/// Both ends of one peer's session. The session is reset if any of this changes.
+/// The settings of both ends of one peer's session. The session is reset if any of them changes.
 #[derive(Clone, PartialEq)]
 pub(super) struct Peering {
     pub(super) own_asn: u32,
     pub(super) own_id: Ipv4Addr,
     pub(super) restart_time: Duration,
-    /// The next hop of what is announced, in each family that is.
+    /// For each family, the next hop to announce the subnets with. With `None`, nothing is announced.
     pub(super) own_next_hops: [Option<IpAddr>; 2],
     pub(super) peer: BgpPeer,
 }

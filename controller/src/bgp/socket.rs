@@ -18,7 +18,7 @@ pub(super) fn read_password(file: &Path) -> io::Result<Vec<u8>> {
     }
 }
 
-/// A socket that is bound to an address, and neither listens nor calls yet.
+/// A socket that is bound to an address, and neither listens nor connects yet.
 pub(super) fn bound(address: SocketAddr) -> io::Result<TcpSocket> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
     socket.set_reuseaddr(true)?;
@@ -26,7 +26,8 @@ pub(super) fn bound(address: SocketAddr) -> io::Result<TcpSocket> {
     Ok(socket)
 }
 
-/// A peer's address as a socket that is bound to `own` sees it. `None` if it cannot reach that.
+/// A peer's address in the form that a socket bound to `own` uses, which is IPv4-mapped on a
+/// dual-stack socket. `None` if the families do not match.
 pub(super) fn as_seen_from(own: IpAddr, peer: IpAddr) -> Option<IpAddr> {
     match (own, peer) {
         (IpAddr::V6(own), IpAddr::V4(peer)) if own.is_unspecified() => {
@@ -57,7 +58,7 @@ pub(super) async fn call(
 }
 
 /// Has the kernel sign every segment to a peer, and drop every unsigned one from it. An empty
-/// password ends that.
+/// password removes the key.
 #[cfg(target_os = "linux")]
 pub(super) fn set_password(
     socket: &impl std::os::fd::AsFd,

@@ -42,13 +42,13 @@ pub(super) struct Speaker {
     hosts: HashMap<IpAddr, String>,
     subnets: watch::Sender<Arc<BTreeSet<IpNet>>>,
     rib: Rib,
-    /// The sets of exits that have been passed on, so that the prefixes of one set share it.
+    /// Interned sets of exits, so that all prefixes with the same exits share one allocation.
     known_exits: HashSet<Arc<Exits>>,
     /// When it was first told of its peers.
     started: Option<Instant>,
     /// Whether every peer has sent its table since then, or `restart_time` has passed.
     has_all_tables: bool,
-    /// The leader, and whether it has been told that.
+    /// The channel to the leader, and whether the leader has been told that the tables are complete.
     subscriber: Option<(mpsc::Sender<Learned>, bool)>,
     calls: JoinSet<(IpAddr, io::Result<TcpStream>)>,
     sessions: JoinSet<()>,
@@ -56,7 +56,7 @@ pub(super) struct Speaker {
     tasks: HashMap<tokio::task::Id, SessionId>,
     last_session: SessionId,
     events: (mpsc::Sender<SessionEvent>, mpsc::Receiver<SessionEvent>),
-    /// The last address that was turned away, so that one which keeps calling is logged once.
+    /// The last address that was turned away, so that one which keeps connecting is logged once.
     last_stranger: Option<IpAddr>,
 }
 
@@ -280,7 +280,7 @@ impl Speaker {
         }
     }
 
-    /// The present exits of some of the prefixes that have changed.
+    /// The next message for the leader: a batch of changed prefixes, each with its present exits.
     fn news(&mut self) -> Learned {
         let mut routes = Vec::new();
         while routes.len() < NEWS

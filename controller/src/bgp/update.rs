@@ -28,7 +28,7 @@ use crate::records::{family, is_routable};
 const OPTIONAL: u8 = 0x80;
 const EXTENDED_LENGTH: u8 = 0x10;
 
-/// A prefix, and the number by which a peer tells its paths to that apart. It is 0 without ADD-PATH.
+/// A prefix and its ADD-PATH path identifier, which is 0 without ADD-PATH.
 pub(super) type Nlri = (IpNet, u32);
 
 #[derive(Default)]
@@ -36,9 +36,9 @@ pub(super) struct Update {
     pub(super) withdrawn: Vec<Nlri>,
     /// One message can have IPv4 and IPv6 routes, each with their own next hop.
     pub(super) announced: Vec<(Arc<Attributes>, Vec<Nlri>)>,
-    /// The family whose table the peer has now sent whole.
+    /// If this is an End-of-RIB marker, its family.
     pub(super) end_of_rib: Option<usize>,
-    /// What was wrong with it, if its routes count as withdrawn for that.
+    /// Why the update is malformed, if it is. Its routes are then treated as withdrawn.
     pub(super) fault: Option<String>,
 }
 
@@ -53,7 +53,7 @@ pub(super) struct UpdateReader {
 struct Found {
     origin: Option<u8>,
     as_path: Option<Vec<As4PathSegment>>,
-    /// From a peer that has only two-byte AS numbers: the path's end, with four-byte ones.
+    /// AS4_PATH, from a peer with two-byte AS numbers: the tail of the path, with the real numbers.
     as4_path: Vec<As4PathSegment>,
     next_hop: Option<IpAddr>,
     med: u32,
@@ -129,7 +129,8 @@ impl UpdateReader {
             let (flags, code) = (attribute[0], attribute[1]);
             let kind = Type::try_from(code).ok();
             let carries_prefixes = matches!(kind, Some(Type::MpReachNlri | Type::MpUnreachNlri));
-            // Of any other attribute that comes twice, the first counts.
+            // A repeated MP_REACH_NLRI or MP_UNREACH_NLRI ends the session. For any other attribute,
+            // the first copy counts.
             if std::mem::replace(&mut is_seen[usize::from(code)], true) {
                 if carries_prefixes {
                     return Err(malformed_list(format!("it has attribute {code} twice")));
@@ -173,7 +174,7 @@ impl UpdateReader {
             Type::LocalPreference | Type::OriginatorId | Type::ClusterList if !is_internal => {
                 return Ok(());
             }
-            // Nothing here depends on these, but a route that has a bad one must not be used.
+            // These attributes are not used, but a malformed one still withdraws the route.
             Type::Communities | Type::ClusterList => return is_list_of(4),
             Type::ExtendedCommunities => return is_list_of(8),
             Type::LargeCommunities => return is_list_of(12),
