@@ -27,7 +27,8 @@ struct Report {
     is_unopened: bool,
     details: Option<PortReport>,
     sent: Meter,
-    /// Whether the port is up in its switch's register, which the coordinator's events set too.
+    /// Whether the port is up in its switch's register, which the coordinator's port events also
+    /// write.
     register: bool,
     /// When the agent first reported this state, and when it last repeated it.
     since: Instant,

@@ -1,7 +1,7 @@
-//! Where the agents hear that cables lead, and whether a map agrees.
+//! Compares the cabling that the agents detect with the links of a map.
 //!
-//! What is heard at a link's port comes from whatever the map trusts there. What is heard at any
-//! other port may come from a host, and counts only if the port that it names bears it out.
+//! The neighbour heard on a port that has a link in the map is trusted. On any other port a host may
+//! have forged it, so it counts only if the named port reports the same cable.
 
 use std::collections::BTreeMap;
 
@@ -42,7 +42,8 @@ impl Engine {
             let leads_to = match self.heard_at(end) {
                 Some(heard) if self.port_numbered(heard).as_ref() == Some(expected) => return None,
                 Some(heard) => self.place_numbered(heard),
-                // A host's port answers nothing, but says whom it hears.
+                // If the cable ends at a port without a link, no echo comes back. But the agent there
+                // reports which port it hears.
                 None => self.place(hearers.get(end).filter(|_| self.ports.is_port_down(end))?),
             };
             let (switch, expected) = (self.plan.name(&end.0).into(), self.place(expected));
@@ -51,8 +52,8 @@ impl Engine {
         network.cables.iter().flat_map(|[a, b]| [check(a, b), check(b, a)]).flatten().collect()
     }
 
-    /// Refuses a network that has another link or a host where a cable is heard. It may leave the
-    /// port unused.
+    /// Refuses a topology that puts a different link, or a host, on a port where the agents detect a
+    /// cable. Leaving the port unused is allowed.
     pub(super) fn check_cabling(&self, wanted: &Network) -> Result<(), RequestError> {
         let running = self.plan.current.network();
         let mut contradictions = Vec::new();
@@ -69,7 +70,8 @@ impl Engine {
             let host = wanted.topology.hosts().iter().find(|host| host.cable_end() == at);
             let stated = match (wanted.far_end(end), host) {
                 (Some(stated), _) if Some(stated) == far.as_ref() => continue,
-                // A switch that is new to the network has whatever number it was last given.
+                // A newly added switch may still send a number from some earlier map, so an unknown
+                // number is no contradiction.
                 (Some(stated), _) if far.is_none() && running.name(&stated.0).is_none() => continue,
                 (Some((device, port)), _) => {
                     format!("{}:{port}", wanted.name(device).unwrap_or(""))

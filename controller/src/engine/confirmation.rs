@@ -9,26 +9,27 @@ use super::{Effect, Engine, Request, RequestError, RequestId};
 use crate::Status;
 use crate::records::{Earlier, Intent, MapError, PublishOptions, SignatureError, Unconfirmed};
 
-/// Names the coordinator's own request. No operator's has so high a number.
+/// The request id of the automatic rollback. Operators' requests never get so high an id.
 pub(super) const ROLLBACK: RequestId = RequestId::MAX;
 const RETRY: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub(super) struct Confirmation {
-    /// These go ahead of the queue.
+    /// Pending `confirm` requests. They are handled ahead of the queue of other requests.
     pub(super) requests: Vec<RequestId>,
-    /// What the rollback that is in the queue is for.
+    /// The unconfirmed publish that the queued rollback will undo, if one is queued.
     undoing: Option<Arc<Unconfirmed>>,
     /// Why the last rollback was refused, and when to try again.
     refusal: Option<(RequestError, Instant)>,
 }
 
 impl Engine {
-    /// What a publish with these options falls back to. That raises `intent`'s serial to the
-    /// fallback's, so that nobody else can use its signature.
+    /// The deadline and the fallback file of a publish that must be confirmed. If the fallback is
+    /// signed, this raises `intent`'s serial to the fallback's, so that nobody else can replay its
+    /// signature.
     ///
-    /// A second unconfirmed file falls back to the same as the first, which is the last that anybody
-    /// has vouched for.
+    /// A second unconfirmed publish keeps the fallback of the first, which is the last file known to
+    /// be good.
     pub(super) fn fallback_for(
         &self,
         options: &PublishOptions,
@@ -57,8 +58,8 @@ impl Engine {
         Some(deadline.saturating_sub(self.wall_clock(self.now)))
     }
 
-    /// Publishes that were ahead of the rollback in the queue may have settled the matter, or have a
-    /// fallback of their own.
+    /// Whether the queued rollback still applies. A publish ahead of it in the queue may have cleared
+    /// the deadline, or set a new one.
     pub(super) fn is_rollback_wanted(&self) -> bool {
         self.confirmation.undoing == self.plan.unconfirmed
     }
@@ -88,7 +89,8 @@ impl Engine {
         }
     }
 
-    /// Takes the answer to the coordinator's own request out of the effects.
+    /// Removes the answer to the automatic rollback from the effects, since no client awaits it. If
+    /// the rollback was refused, schedules a retry.
     pub(super) fn hear_rollback(&mut self) {
         let is_ours = |effect: &mut Effect| matches!(effect, Effect::Answer(ROLLBACK, _));
         if let Some(Effect::Answer(_, answer)) = self.effects.extract_if(.., is_ours).last() {

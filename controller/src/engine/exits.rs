@@ -38,7 +38,8 @@ impl Engine {
             drained.filter(|it| by_name.contains(*it) || is_exit(it)).cloned().collect();
     }
 
-    /// The exits of each prefix of the map in force, with many prefixes to a group.
+    /// The exits of the prefixes in force, as groups of hosts. Prefixes with the same exits share a
+    /// group.
     pub(super) fn exit_groups(&self) -> impl Iterator<Item = Vec<&Host>> {
         let stated = self.plan.current.network().topology.prefixes_by_exits().map(|it| it.0);
         stated.chain(self.live_exits().map(|it| it.1))
@@ -47,7 +48,7 @@ impl Engine {
     /// Those of the `drained` hosts that some prefix would go on leaving by, because it has no other
     /// exit that is up.
     pub(super) fn only_exits(&self, drained: &BTreeSet<String>) -> BTreeSet<String> {
-        // Every status asks, and mostly nothing is drained.
+        // A shortcut: this runs for every status, and usually nothing is drained.
         if drained.is_empty() {
             return BTreeSet::new();
         }
@@ -79,7 +80,7 @@ impl Engine {
         host.is_some_and(|host| self.is_host_down(network, host))
     }
 
-    /// A host in a VLAN is down with its real port, and by itself if BFD has lost it.
+    /// A host in a VLAN is down if its trunk port is, or if BFD has lost that host alone.
     fn is_host_down(&self, network: &Network, host: &Host) -> bool {
         [host.cable_end(), host.at].into_iter().any(|at| self.ports.is_port_down(&network.end(at)))
     }

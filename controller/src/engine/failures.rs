@@ -30,7 +30,7 @@ pub(super) struct Surveyed {
 }
 
 impl Engine {
-    /// Each with since when.
+    /// The present failures, each with the time at which to record its start if it is new.
     pub(super) fn present_failures(&mut self) -> BTreeMap<Failure, Instant> {
         if self.surveyed.due.is_none_or(|due| due <= self.now) {
             self.surveyed =

@@ -7,7 +7,8 @@ use super::{Engine, Phase};
 use crate::records::{Compiled, Device, MapSpec, Method, Network};
 
 impl Engine {
-    /// Each in words that can follow "because".
+    /// The hazards of moving to a map, each as a clause that can follow "because" in an error
+    /// message.
     pub(super) fn hazards(
         &self,
         spec: &MapSpec,
@@ -24,7 +25,8 @@ impl Engine {
         narrow.into_iter().chain(stranded).collect()
     }
 
-    /// What is being lost to stamps at present.
+    /// A warning if packets are being stamped with their map's version, and some link's MTU has no
+    /// room for the stamp.
     pub(super) fn loss_to_stamps(&self) -> Option<String> {
         let is_banked = !self.plan.is_in_place();
         let is_stamping = self.plan.phase().is_some_and(|it| is_banked && it != Phase::Filling);
@@ -38,7 +40,8 @@ impl Engine {
         addresses.is_some_and(|addresses| self.plan.current.network().is_in_band(addresses))
     }
 
-    /// A switch that the map leaves out altogether is not missed.
+    /// Whether the new map would break the coordinator's in-band session with a switch. A switch that
+    /// the map removes, or that is declared gone, does not count.
     fn is_stranded(&self, device: &Device, spec: &MapSpec, compiled: &Compiled) -> bool {
         let (old, new) = (self.plan.current.network(), &spec.intent.network);
         let addresses = self.switches[device].addresses.filter(|_| self.is_in_band(device));
@@ -65,7 +68,8 @@ impl Engine {
     }
 }
 
-/// All that a machine's own configuration must agree with.
+/// How a host is attached: its port, VLAN, Linux port and gateways. If any of these changes, the
+/// machine must be recabled or reconfigured.
 fn attachment(network: &Network, host: &Host) -> impl PartialEq + use<> {
     let gateways = host.addresses.map(|address| address.gateway);
     let vlan = host.trunk.map(|trunk| trunk.vlan);

@@ -154,7 +154,8 @@ impl Engine {
             topology.links().map(|(id, _)| id).partition(|id| self.is_down(cables[id.index()]));
         let up: Vec<_> = up.into_iter().map(|id| cables[id.index()]).collect();
 
-        // A scheme promises one failure, unless it has a slow path for the further ones.
+        // A scheme covers only one failure at a time, unless it has a slow path. So with a link
+        // already down, no other link is protected.
         let is_spent = !down.is_empty() && tables.depth().is_none();
         if is_spent || !tables.scheme().protects_every_link() {
             return up.into_iter().collect();

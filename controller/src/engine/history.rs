@@ -1,4 +1,4 @@
-//! Writes down the maps and the failures, with what the switches have counted during each.
+//! The history: records each map and each failure, with the packets repaired and dropped meanwhile.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -16,8 +16,9 @@ const ENTRIES: usize = 2000;
 const STORE_PAUSE: Duration = Duration::from_secs(1);
 /// What the switches count for this long after an entry's end still belongs to it.
 const LAST_READ: Duration = Duration::from_millis(300);
-/// The counters are read this often while an entry is younger than [`FRESH`], and otherwise once in
-/// that time. A large network is read at no more than so many switches a second.
+/// The counters are read every `READ_PAUSE` while an entry that is still counting is younger than
+/// [`FRESH`], and otherwise every `FRESH`. In a large network the pause grows, so that at most
+/// `READS_PER_SECOND` switches are read a second.
 const READ_PAUSE: Duration = Duration::from_secs(1);
 const FRESH: Duration = Duration::from_secs(30);
 const READS_PER_SECOND: u32 = 50;
@@ -27,7 +28,7 @@ const LOSSES: [&str; 6] =
 
 pub(super) struct Recorder {
     ended: Vec<HistoryEntry>,
-    /// Those that have ended and wait for a last read of the counters, with until when.
+    /// Entries that have ended and await a last read of the counters, each with the end of that wait.
     ending: Vec<(Instant, HistoryEntry)>,
     failures: BTreeMap<Failure, HistoryEntry>,
     /// The failures that an earlier leader saw begin, and that this one has not seen yet.
@@ -132,7 +133,7 @@ impl Engine {
         self.effects.push(Effect::ReadCounters);
     }
 
-    /// An earlier leader may have stored a map, and crashed before it had written that down.
+    /// An earlier leader may have stored a map, and crashed before it had recorded it in the history.
     pub(super) fn record_new_leader(&mut self) {
         let leader = self.begin("leader", "a coordinator has started to lead", self.now);
         self.history.ended.push(HistoryEntry { seconds: Some(0.0), ..leader });
@@ -169,7 +170,8 @@ impl Engine {
         }
     }
 
-    /// For the next map, or for the current one as it follows that of `old`.
+    /// A history entry for the next map if `is_next`, and otherwise for the current one. Its cause is
+    /// the difference from the map before.
     fn map_entry(&mut self, old: &Plan, is_next: bool) -> HistoryEntry {
         let next = self.plan.next.as_ref().filter(|_| is_next).map(|(map, _)| map);
         let (from, to) =
@@ -196,7 +198,8 @@ impl Engine {
 
     pub(super) fn keep_history(&mut self) {
         self.record_failures();
-        // By now every agent has been heard, or is known to be missing. The rest ended with no leader.
+        // By now every agent has reported or timed out. An inherited failure that has not been seen
+        // again must have ended while there was no leader.
         if self.now - self.started >= 2 * self.config.agent_timeout + READ_PAUSE {
             for entry in std::mem::take(&mut self.history.inherited).into_values() {
                 self.end(entry, self.started);

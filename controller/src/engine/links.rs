@@ -45,7 +45,8 @@ impl Engine {
         let ends = network.topology.link(id).ends.map(|end| network.end(end));
         let details @ [a, b] = ends.each_ref().map(|end| self.agents.details(end, self.now));
         let reports = || details.iter().flatten();
-        // An agent goes on counting the failures of a link that it reports as down, to avoid it.
+        // The agent's count is preferred: while it avoids a flapping link it reports it as down, so
+        // the coordinator sees no further flaps.
         let flaps = |(end, details): (&CableEnd, Option<&PortReport>)| {
             details.map_or(self.ports.failures(end), |details| details.flaps.into())
         };

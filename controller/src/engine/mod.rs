@@ -102,7 +102,7 @@ pub(crate) struct CompiledMap {
     compiled: Arc<Compiled>,
     /// Whether it may be written over the map that it was compiled from.
     is_safe_in_place: bool,
-    /// Whether only its prefixes differ from that map's.
+    /// Whether it differs from that map only in its prefixes.
     changes_only_routes: bool,
 }
 
@@ -160,7 +160,7 @@ pub(crate) enum Effect {
 /// A plan on its way to the store.
 struct Storing {
     plan: Plan,
-    /// The request that it accepts, if it does.
+    /// The operator's request that counts as accepted once this plan is stored, if there is one.
     request: Option<RequestId>,
     /// When to try again. `None` while a write is under way.
     retry_at: Option<Instant>,
@@ -171,13 +171,13 @@ struct Storing {
 pub(crate) struct Engine {
     config: Arc<Config>,
     started: Instant,
-    /// What the clock on the wall said then, as the time since 1970.
+    /// The wall-clock time at `started`, since the Unix epoch.
     started_at: Duration,
     /// The time of the call that is running.
     now: Instant,
     /// The last plan that is known to be stored.
     plan: Plan,
-    /// What it wants of each switch.
+    /// Each switch's desired state under that plan, without prefixes and cached detours.
     planned: BTreeMap<Device, Desired>,
     storing: Option<Storing>,
     /// The writes whose last attempt failed.
@@ -254,7 +254,8 @@ impl Engine {
 
     pub(crate) fn handle(&mut self, event: Event, now: Instant) {
         self.now = now;
-        // Agents repeat themselves every second. That alone leaves nothing to decide.
+        // Periodic reports do not trigger a round of decisions. `on_port_event` does, if a port
+        // changes.
         if !matches!(
             event,
             Event::Switch(_, Report::PortEvent(_) | Report::Counters(_) | Report::Holding(_))
@@ -308,7 +309,7 @@ impl Engine {
             return;
         }
         self.follow_upgrade();
-        // Each of these may start to store a plan, and there is one at a time.
+        // Each step may start storing a plan, and only one plan is stored at a time.
         let steps = [
             Self::take_abort,
             Self::follow_confirmation,

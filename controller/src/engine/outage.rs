@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-/// A failure that trying again may get past.
+/// A failure of the store that may be temporary, so that the write is worth retrying.
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Outage {
     #[error("cannot write {}: {cause}", .path.display())]

@@ -32,7 +32,7 @@ pub(crate) struct Pace {
 }
 
 impl Pace {
-    /// Each switch holds this many `routes`, the map's own included.
+    /// `routes` is the number of prefixes that each switch holds, including those of the map.
     pub(crate) fn new(
         config: &Config,
         map: &Map,

@@ -41,7 +41,7 @@ impl Engine {
         if let Some(job) = self.planner.job.take_if(|job| job.result.is_some()) {
             return self.start_move(job);
         }
-        // A move that is getting on is left to finish, so that requests cannot starve it.
+        // A move that is making progress is left to finish, so that requests cannot starve it.
         let is_held = !self.progress.held_by.is_empty();
         if self.planner.is_compiling() || !self.plan.is_at_rest() && !is_held {
             return;
@@ -88,8 +88,9 @@ impl Engine {
     /// The map for `intent`, if a move to it were to start now.
     pub(super) fn new_spec(&self, intent: &Intent) -> MapSpec {
         let (mut bypassed, current) = (self.still_bypassed(), &self.plan.current.spec);
-        // A new topology waits for them in any case. Until more links fail, the old map is sound
-        // for the packets that they demote, so their links can stay in use.
+        // A move to a new topology waits for unreachable switches anyway. Unless further links have
+        // failed, the old map still works for the packets that those switches go on forwarding by it,
+        // so their links can stay in use.
         if intent.network == current.intent.network || self.ports.failed != current.failed {
             bypassed.extend(self.unreachable());
         }
@@ -125,7 +126,8 @@ impl Engine {
         } else if map.changes_only_routes && self.can_change_routes_alone(spec, &map.compiled) {
             return Method::Routes;
         }
-        // The proof covers no failure but those of the links that leave the map, and no live route.
+        // The proof that an in-place update is safe assumes that only the withdrawn links are down,
+        // and that there are no live routes.
         let is_in_place = map.is_safe_in_place
             && self.are_links_known_up(spec)
             && self.plan.exit_sets.is_empty()
@@ -135,7 +137,8 @@ impl Engine {
         if is_in_place { Method::InPlace } else { Method::Banked }
     }
 
-    /// The rest of a dry run, as work for another thread.
+    /// Returns a closure that computes a dry run's preview, so that the slow part can run outside the
+    /// engine.
     pub(crate) fn preview(
         &self,
         (spec, map, base): (MapSpec, CompiledMap, Arc<Map>),

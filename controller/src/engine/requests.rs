@@ -52,7 +52,7 @@ enum Queued {
     Read(Result<Arc<Network>, MapError>, Terms),
 }
 
-/// What comes with a published file.
+/// The options of a publish, with the file's checked serial and its cause for the history.
 #[derive(Clone, Default)]
 pub(super) struct Terms {
     pub(super) serial: Option<u64>,
@@ -67,7 +67,7 @@ pub(super) struct Order {
     pub(super) id: RequestId,
     /// Whether it goes ahead although the map has hazards.
     pub(super) is_forced: bool,
-    /// What awaits confirmation afterwards.
+    /// The plan's `unconfirmed` once this request is accepted.
     pub(super) unconfirmed: Option<Arc<Unconfirmed>>,
 }
 
@@ -156,7 +156,7 @@ impl From<NotFound> for RequestError {
 #[derive(Default)]
 pub(super) struct Requests {
     queued: VecDeque<(RequestId, Queued)>,
-    /// These go ahead of the queue.
+    /// Pending `abort` requests. They are handled ahead of the queue.
     aborts: VecDeque<RequestId>,
     /// Stored as the wanted state, and not answered yet.
     accepted: Vec<RequestId>,
@@ -218,7 +218,8 @@ impl Engine {
                 Queued::Read(Err(cause), _) => Err(cause.into()),
                 Queued::Waiting(Request::Operate(mut operation)) => {
                     self.tell_exit_from_switch(&mut operation);
-                    // What puts something back, or gives up on it, has no `--force` and needs none.
+                    // Only a drain is checked for hazards. Undraining and declaring a switch gone
+                    // always go ahead.
                     order.is_forced = !matches!(operation, Operation::Drain { force: false, .. });
                     self.operated(&operation).inspect(|_| self.note_force(&operation))
                 }
@@ -232,8 +233,8 @@ impl Engine {
         None
     }
 
-    /// The map that a file would make if it were published now, and why that would be refused unless
-    /// it is forced.
+    /// For a dry run: the map that publishing a file with `--force` would make, and why it would be
+    /// refused without.
     pub(crate) fn try_out(
         &self,
         network: Arc<Network>,
@@ -267,7 +268,8 @@ impl Engine {
         Ok(Intent { network, revision, serial, cause: terms.cause.clone(), ..intent })
     }
 
-    /// The command line has one word for both. A switch goes before a host of the same name.
+    /// The command line sends a lone name as a switch. This makes it an exit if the topology has a
+    /// host of that name, and no such switch.
     fn tell_exit_from_switch(&self, operation: &mut Operation) {
         let topology = &self.plan.wanted.network.topology;
         if let Operation::Drain { element, .. } | Operation::Undrain(element) = operation

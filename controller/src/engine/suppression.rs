@@ -1,5 +1,5 @@
 //! Which failures have lasted long enough to change the map (the FIR paper's section 2.4), and which
-//! have come often enough.
+//! links flap enough to be damped.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
@@ -19,16 +19,17 @@ pub(super) struct Ports {
     flaps: BTreeMap<CableEnd, (u64, FlapPenalty)>,
     half_life: Duration,
     started: Instant,
-    /// The links that have been down for `t_down` or are unsound, and are not yet back for `t_up`.
+    /// The links that have been down for `t_down` or flap or are lossy, and have not yet been up for
+    /// `t_up`.
     pub(super) failed: BTreeSet<Cable>,
 }
 
 struct Report {
     is_up: bool,
-    /// If it is down only for being miscabled, where it leads. It is as good as up for a map that
-    /// has that link.
+    /// If the port is down because it is miscabled, where its cable leads. For a map that has that
+    /// very link, the port counts as up.
     leads_to: Option<CableEnd>,
-    /// Since when both have been so.
+    /// When `is_up` or `leads_to` last changed.
     since: Instant,
 }
 

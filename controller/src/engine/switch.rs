@@ -14,7 +14,8 @@ use crate::records::{Cable, Device, MapSpec, PrefixTable};
 
 /// A switch counts as unreachable once its sessions have kept failing for this long.
 const FAILING_LIMIT: Duration = Duration::from_secs(2);
-/// So does one that reports no error, but has confirmed nothing for this long.
+/// A switch also counts as unreachable if it reports no error, but leaves a change unconfirmed for
+/// this long.
 const SILENCE_LIMIT: Duration = Duration::from_secs(120);
 
 /// The cells of the pipeline's counters that are not 0, by counter.
@@ -29,8 +30,8 @@ pub(crate) enum Report {
         generation: u64,
         is_outdated: bool,
     },
-    /// The answer to a desired state without prefixes: those that it has, and the tags of the maps
-    /// that it has names for.
+    /// The prefixes that the switch holds, and the map versions that its `stamped_map` table accepts.
+    /// It answers a desired state whose `prefixes` is `None`.
     Holds(PrefixTable, Vec<u8>),
     /// Its tables are not what it had confirmed, and are being repaired.
     Drifted,
@@ -69,14 +70,14 @@ pub(super) struct Switch {
     behind_since: Instant,
     /// The latest error, and the time of the first since the last confirmation.
     pub(super) failure: Option<(Arc<Cause>, Instant)>,
-    /// Since when its present session has been confirming.
+    /// When its present session first confirmed a generation.
     pub(super) connected_since: Option<Instant>,
     /// The two ends of its last session, the coordinator's first.
     pub(super) addresses: Option<[IpAddr; 2]>,
     pub(super) is_outdated: bool,
     pub(super) writes: u64,
     pub(super) counters: Counters,
-    /// Its agent's last word on the maps, and when that came.
+    /// Its agent's last report on the maps that it holds, and when that came.
     pub(super) holding: Option<(Holding, Instant)>,
 }
 
@@ -123,7 +124,8 @@ impl Switch {
         self.applied == Some(self.generation)
     }
 
-    /// Whether it holds all that was asked of it up to a generation of any switch.
+    /// Whether it holds all that was asked of it up to `generation`. Generations are numbered across
+    /// all switches, so that one may have been for another.
     pub(super) fn has_applied(&self, generation: u64) -> bool {
         self.has_applied_all() || self.applied >= Some(generation)
     }
@@ -186,20 +188,22 @@ impl Engine {
     fn on_port_event(&mut self, device: Device, event: PortEvent) {
         let (end, now) = ((device, event.port), self.now);
         self.agents.hear(&end.0, event, now);
-        // Our own events speak for a port only while it has no agent.
+        // The coordinator's own port events come back too. They count only for a port without a live
+        // agent.
         let counts = !event.is_from_coordinator || !self.agents.is_watched(&end, now);
         let miscabled = event.report.filter(|report| report.condition.is_miscabled);
         let leads_to = miscabled.and_then(|report| self.port_numbered(report.far_end?));
         if counts && self.ports.report(end.clone(), event.is_up, leads_to, now) {
             let switch = self.plan.name(&end.0);
             tracing::info!(switch, port = event.port.0, is_up = event.is_up, "port event");
-            // The next event may undo this one before anything is decided.
+            // Record it now, since the next event may undo it before the next round of decisions.
             self.record_failures();
             self.due = now;
         }
         let Some(cable) = self.plan.latest().network().cable_at(&end) else { return };
         for (device, event) in self.agents.relayed(cable, event, now) {
-            // An event that cannot go now is made up for at the next refresh.
+            // If the switch is not connected, the event is sent again when the agent repeats its
+            // report.
             if self.switches.get(&device).is_some_and(Switch::is_connected) {
                 self.effects.push(Effect::SendPortEvent(device, event));
             }

@@ -92,7 +92,8 @@ impl Engine {
 
         if !spare.is_empty() {
             spare.sort();
-            // The parts that some links and the spare ones make, and the spare ones left over.
+            // Joins the switches by `cables`, and then by spare links where needed. Returns the
+            // connected parts, and the spare links that were not needed.
             let connect = |cables: &mut dyn Iterator<Item = &Cable>| {
                 let (mut parts, mut unused) = (Parts::new(network), spare.clone());
                 cables.for_each(|cable| _ = parts.join(cable));
@@ -102,8 +103,9 @@ impl Engine {
             let (down, up): (Vec<&Cable>, Vec<&Cable>) =
                 in_service.iter().partition(|cable| self.is_down(cable));
             let (parts, mut unused) = connect(&mut up.into_iter());
-            // A failure that brings a spare link into use cannot be repaired, so `t_down` is not
-            // waited for.
+            // If a failure leaves a spare link as the only path, no repair can work, since the map
+            // lacks that link. So the failed links are withdrawn at once, without waiting for
+            // `t_down`.
             if !down.is_empty() && connect(&mut in_service.into_iter()).1.len() > unused.len() {
                 withdrawn.extend(down.into_iter().cloned());
             }
@@ -155,8 +157,8 @@ impl Engine {
         returned.into_iter().filter(|cable| parts.join(cable)).cloned().collect()
     }
 
-    /// The switches that the links which are down have parted from most of those that they are cabled
-    /// to. One that is drained or gone is not missed.
+    /// The switches that link failures have cut off from the largest part of their network. Drained
+    /// and gone switches are ignored.
     pub(super) fn cut_off(&self, network: &Network) -> Vec<Device> {
         let (mut cabled, mut working) = (Parts::new(network), Parts::new(network));
         for cable in &network.cables {

@@ -1,8 +1,8 @@
 //! Writes pending prefixes to the switches, a batch at a time.
 //!
-//! A batch has one step for each wave, and one before those if any packets must be dropped first. The
-//! next step waits until every reachable switch has confirmed the last. The switches may stay in any
-//! step, or between two, without a loop. So a batch can be abandoned, and a leader can crash in one.
+//! A batch has one step for each wave (see `order`), and one before those if any packets must be
+//! dropped first. The next step waits until every reachable switch has confirmed the last. No step,
+//! even half written, can cause a loop. So a batch can be abandoned, and a leader can crash in one.
 //! The next batch then starts with the prefixes that the switches disagree about.
 
 use std::collections::BTreeSet;
@@ -37,7 +37,8 @@ impl Change {
         self.orders.iter().any(|order| matches!(order, Order::DropFirst))
     }
 
-    /// Takes a switch's table as far as a wave. `None` is the step before the first.
+    /// Applies this change to a switch's table as it should stand in `wave`. `None` is the step
+    /// before the first wave, in which packets may be dropped.
     fn write(&self, table: &mut PrefixTable, device: &Device, wave: Option<u16>) {
         let is_due = self.orders.each_ref().map(|order| wave >= Some(order.wave(device)));
         if is_due == [true; 2] {
@@ -101,7 +102,7 @@ struct Draft<'a> {
     capacity: [usize; 2],
     after: PrefixTable,
     changes: Vec<Change>,
-    /// The last of their prefixes that lies inside no other.
+    /// The last changed prefix that lies inside no other changed prefix.
     outermost: Option<IpNet>,
 }
 
@@ -120,7 +121,7 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// For a prefix that all switches agree about.
+    /// Decides what to do with a pending prefix for which all switches hold the same entry.
     fn judge(&mut self, prefix: IpNet) -> Verdict {
         let Routes { live, sets, conditions, .. } = self.routes;
         let (held, entry) = (self.after.get(prefix), live.entry(prefix));
@@ -130,7 +131,8 @@ impl<'a> Draft<'a> {
         } else if held == entry {
             Verdict::Done
         } else if self.is_inside_a_change(prefix) && (held.is_none() || entry.is_none()) {
-            // Its addresses could have three exits at once.
+            // It would change together with a covering prefix, so its addresses could have three
+            // exits at once.
             Verdict::Later
         } else if held.is_none() && is_full && !live.is_refused(prefix) {
             Verdict::WithoutRoom
@@ -178,7 +180,7 @@ impl<'a> Draft<'a> {
         Some(Change { prefix, entry, exits, orders: [zero?, one?] })
     }
 
-    /// Prefixes must come in order.
+    /// Changes must be added in ascending order of prefix.
     fn push(&mut self, change: Change) {
         if !self.is_inside_a_change(change.prefix) {
             self.outermost = Some(change.prefix);

@@ -1,7 +1,8 @@
 //! Which sets of exits the switches hold for live routes.
 //!
-//! A set gets a number, which is stored. Then the switches get its ways, and only when they have
-//! confirmed those does a prefix name it. A set that cannot be had is replaced by its first exit.
+//! A set gets a destination number, which is stored. Then the switches get the routes and repairs
+//! towards that destination, and only when they have confirmed those is a prefix pointed at it. If a
+//! set cannot be installed, its prefixes use its first exit alone.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -18,7 +19,7 @@ pub(super) struct SetUse {
     /// The sets that do not fit, or would break the scheme's promise. They are tried again when the
     /// map changes, or another set goes.
     pub(super) refused: BTreeSet<Arc<Exits>>,
-    /// The sets that no route has, by number.
+    /// The sets that no route uses, by number, each with the time since when.
     unused_since: BTreeMap<u16, Instant>,
     /// Whether there may be sets to add.
     needs_review: bool,
@@ -39,7 +40,8 @@ impl SetUse {
 }
 
 impl Plan {
-    /// Gives a set a number, unless some map cannot take it beside the sets that it has.
+    /// Gives a new set a number. Returns false if the current or the next map cannot take it beside
+    /// the sets that it has.
     pub(super) fn add_set(&mut self, exits: &Arc<Exits>) -> bool {
         let mut numbers = (self.last_set..=u16::MAX).skip(1).chain(FIRST_SET..=u16::MAX);
         let number = numbers.find(|number| !self.exit_sets.contains_key(number));

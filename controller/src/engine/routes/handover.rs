@@ -1,4 +1,4 @@
-//! The prefixes' part in a change of the plan.
+//! Updates the prefix tables when the plan changes, such as when a move starts or ends.
 //!
 //! A prefix is in no bank, but its entry can name an exit for each. When a bank gets another map, no
 //! packet is using that bank, so its side of every entry is rewritten at once and in any order. The
@@ -48,13 +48,15 @@ impl Engine {
         self.rewrite_idle_side(usize::from(1 - self.plan.current.bank()), prefixes);
     }
 
-    /// Rewrites one bank's side of some entries, and of all that the switches disagree about. In a
-    /// move it gets the routes of its map. At rest it gets a copy of the other side.
+    /// Rewrites the idle bank's exit in the entries of `prefixes`, and in all that the switches
+    /// disagree about. During a move that is the exit under the next map. Otherwise it is a copy of
+    /// the active bank's exit.
     pub(super) fn rewrite_idle_side(&mut self, idle: usize, mut prefixes: BTreeSet<IpNet>) {
         let (banks, unsettled) = (self.routes.banks().clone(), self.routes.tables.unsettled());
         let (active, is_moving) = (1 - idle, !Arc::ptr_eq(&banks[0], &banks[1]));
         // A move to another topology waits for every switch. Any other goes on without the
-        // unreachable ones, and so must not send them prefixes that they do not know to be theirs.
+        // unreachable ones, and so must not point a prefix at an exit on one of them, which would not
+        // know of it.
         let waits_for_all = banks[0].map.network() != banks[1].map.network();
         prefixes.extend(&unsettled);
 
@@ -112,7 +114,7 @@ impl Engine {
                 Order::Waves(_) => routes.conditions.are_links_known,
                 Order::DropFirst => false,
             };
-            // Its addresses would pass through a third exit on their way.
+            // If a covering prefix changes too, the addresses could use a third exit in between.
             is_lossless
                 && !with_supernets(prefix).skip(1).any(|it| changed.binary_search(&it).is_ok())
         })

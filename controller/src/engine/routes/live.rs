@@ -16,8 +16,9 @@ use crate::records::{
 
 type Source = BTreeMap<IpNet, Arc<Exits>>;
 
-/// The live routes, beside the two banks with their files' routes. Each method that changes any
-/// returns the prefixes whose entries may have to follow.
+/// The live routes (from `route add`, BGP, or kept from the switches), and the two banks with the
+/// routes of their topology files. Each method that changes any returns the prefixes whose entries
+/// may have to follow.
 pub(super) struct Live {
     pub(super) banks: [Arc<Bank>; 2],
     /// The prefixes that the two banks' files route differently. In a bank that has no route for one,
@@ -33,7 +34,8 @@ pub(super) struct Live {
     /// For IPv4 and for IPv6.
     rooms: [Room; 2],
     limits: [usize; 2],
-    /// How many live routes both banks refuse, other than for a route of the file.
+    /// How many live routes neither bank can use. Those that both files merely override are not
+    /// counted.
     pub(super) refused: usize,
 }
 
@@ -67,7 +69,7 @@ impl Live {
         self.rooms.each_ref().map(Room::left_out)
     }
 
-    /// The one that wins comes first.
+    /// The sources of live routes, in order of preference.
     fn sources(&self) -> [(RouteSource, &Source); 3] {
         use RouteSource::{Added, Bgp, Kept};
         [(Added, &self.added), (Kept, &self.kept), (Bgp, &self.learned)]
@@ -116,7 +118,8 @@ impl Live {
         bank.routes().get(prefix).or_else(live)
     }
 
-    /// Where its addresses should leave in a bank: by its own route, or the longest that contains it.
+    /// Where a prefix's addresses should leave in a bank: by its own route, or the longest that
+    /// covers it.
     pub(super) fn exit(&self, prefix: IpNet, bank: &Bank) -> Option<Exit> {
         with_supernets(prefix).find_map(|prefix| self.own_exit(prefix, bank))
     }
@@ -215,8 +218,9 @@ impl Live {
         prefixes
     }
 
-    /// Makes a change that concerns only `prefixes`, and keeps the counts in step. Returns those,
-    /// the prefixes that have gained or lost their room by it, and those whose entries follow any.
+    /// Applies a change that concerns only `prefixes`, and keeps the counts in step. Returns all
+    /// prefixes whose entries may change: `prefixes`, those that gain or lose their place in a full
+    /// table, and the `handed_over` ones inside any of these.
     fn change(&mut self, mut prefixes: Vec<IpNet>, change: impl FnOnce(&mut Self)) -> Vec<IpNet> {
         prefixes.iter().for_each(|&prefix| self.count(prefix, false));
         change(self);

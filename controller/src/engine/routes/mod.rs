@@ -1,4 +1,4 @@
-//! Keeps the switches' prefix tables up with the routes, apart from the maps.
+//! Keeps the switches' prefix tables up to date as routes change, with no need for a new map.
 //!
 //! A prefix whose route may have changed is *pending*. Pending prefixes are written in batches, one
 //! batch at a time, each in steps that the switches confirm. A new plan takes effect only between two
@@ -142,7 +142,7 @@ impl Routes {
         !self.conditions.in_the_way.is_empty() && !self.is_settled()
     }
 
-    /// The unreachable switches that a pending prefix is waiting for. Empty if it is getting on.
+    /// The unreachable switches that a pending prefix is waiting for. Empty if it is making progress.
     fn held_by(&self, prefix: IpNet) -> &BTreeSet<Device> {
         match self.parked.contains(&prefix) && self.conditions.are_links_known {
             true if !self.live.lacks_set(prefix, &self.sets) => &self.conditions.unreachable,
@@ -163,7 +163,8 @@ impl Routes {
 }
 
 impl Engine {
-    /// Takes the batch that is under way as far as the switches have confirmed it.
+    /// Reacts to changed conditions, and advances the running batch once the switches confirm its
+    /// step.
     pub(super) fn follow_routes(&mut self) {
         let conditions = self.route_conditions();
         if conditions != self.routes.conditions {
@@ -225,7 +226,8 @@ impl Engine {
         self.switches.values().all(|it| it.has_applied(generation) || it.is_unreachable(self.now))
     }
 
-    /// Whether a switch holds the same routes as the others, unless a batch is the reason why not.
+    /// False if a new leader found this switch's routes to differ from the others', and that is not
+    /// mended yet. Differences that a batch makes on purpose do not count.
     pub(super) fn has_common_routes(&self, device: &Device) -> bool {
         !(self.routes.survey.has_found_differences && self.routes.tables.differs(device))
     }

@@ -17,7 +17,7 @@ use crate::records::{Bank, Device};
 
 #[derive(Clone)]
 pub(super) enum Order {
-    /// No two switches can disagree about the destination.
+    /// Any order is safe: no two switches can send the packets towards different destinations.
     Any,
     /// Each switch's wave.
     Waves(Arc<BTreeMap<Device, u16>>),
@@ -33,7 +33,7 @@ impl Order {
     }
 }
 
-/// The orders in one bank, each worked out once. They hold for the present state of the links.
+/// A cache of the orders in one bank. It is valid only for the present state of the links.
 pub(super) struct Orders<'a> {
     engine: &'a Engine,
     bank: &'a Bank,
@@ -47,8 +47,8 @@ impl<'a> Orders<'a> {
         Self { engine, bank, known: HashMap::new(), is_reachable: HashMap::new() }
     }
 
-    /// Whether every switch that an exit leaves by can be told of its prefix. One that cannot would
-    /// send the packets back towards their old exit.
+    /// Whether every switch of an exit can be programmed. One that cannot would not learn of the
+    /// change, and would send the packets back towards their old exit.
     pub(super) fn is_reachable(&mut self, exit: Option<Exit>) -> bool {
         let (unreachable, bank) = (&self.engine.routes.conditions.unreachable, self.bank);
         let Some(exit) = exit.filter(|_| !unreachable.is_empty()) else { return true };

@@ -115,7 +115,8 @@ impl Engine {
 
     /// Stores all queued requests that are valid, in one write.
     pub(in crate::engine) fn take_route_requests(&mut self) {
-        // A map that is written in place was proven without any live route.
+        // An in-place update was proven safe without live routes, so none may be added until it is
+        // over.
         if self.routes.requests.queued.is_empty() || self.plan.is_in_place() {
             return;
         }
@@ -145,7 +146,7 @@ impl Engine {
         self.routes.requests.being_stored.drain(..).map(|(id, _)| id).collect()
     }
 
-    /// The same for those that have not been looked at.
+    /// Forgets the requests that are still queued, and returns them.
     pub(in crate::engine) fn drop_queued_route_requests(&mut self) -> Vec<RequestId> {
         self.routes.requests.queued.drain(..).map(|(id, ..)| id).collect()
     }

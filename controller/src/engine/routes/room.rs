@@ -45,7 +45,7 @@ impl Room {
         self.left_out.iter().map(|rank| rank.prefix)
     }
 
-    /// Admits the first `limit` routes, and returns the prefixes that have changed sides.
+    /// Admits the first `limit` routes, and returns the prefixes that this has admitted or left out.
     pub(super) fn fit(&mut self, limit: usize) -> Vec<IpNet> {
         let mut moved = Vec::new();
         loop {

@@ -1,4 +1,4 @@
-//! What a new leader makes of the routes that it finds in the switches.
+//! How a new leader takes over the routes that it finds in the switches.
 //!
 //! BGP's routes are not stored, and neither is a batch's progress. So a new leader writes nothing to
 //! a switch until it has read that switch's prefixes, and until the others have answered or failed.
@@ -20,7 +20,8 @@ pub(super) struct Survey {
     unread: BTreeSet<Device>,
     found: Vec<Found>,
     is_over: bool,
-    /// Whether the common table is one that switches hold, and not just what they should.
+    /// Whether the common table reflects what switches really hold, and is not just computed from the
+    /// plan.
     has_basis: bool,
     has_written: bool,
     pub(super) expects_bgp: bool,
@@ -77,7 +78,8 @@ impl Survey {
 }
 
 impl Engine {
-    /// `tags` are those of the maps that the switch has names for.
+    /// Takes the prefixes read from a switch. `tags` are the map versions that its `stamped_map`
+    /// table accepts.
     pub(in crate::engine) fn on_prefixes_read(
         &mut self,
         device: Device,
@@ -95,7 +97,8 @@ impl Engine {
         if !survey.unread.remove(&device) {
             return;
         }
-        // The routes have gone on without a switch that passes nothing on, so it just catches up.
+        // A switch without transit traffic may have missed route changes, so its table is overwritten
+        // and not merged. So is any that is read during a batch.
         let is_left_behind = !is_transit && (is_bypassed || survey.has_written) || is_writing;
         if uses_bank.contains(&true) && !is_left_behind {
             let basis = survey.found.first().map(|first| &first.table);

@@ -41,7 +41,7 @@ impl Tables {
         self.own.values().flat_map(|table| table.differences(&self.common)).collect()
     }
 
-    /// Forgets the own tables that are the same as the common one.
+    /// Drops each per-switch table that equals the common one.
     pub(super) fn merge_equal(&mut self) {
         self.own.retain(|_, table| *table != self.common);
     }
