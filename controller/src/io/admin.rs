@@ -39,7 +39,8 @@ enum Request {
     Topology,
     Network,
     Publish(MapFile),
-    /// An earlier release hangs up on this, where it would overlook a new field of `Publish`.
+    /// A variant of its own, so that an earlier release rejects it. That would silently ignore a new
+    /// field of `Publish`.
     PublishWith(MapFile, PublishOptions),
     Preview(MapFile),
     EarlierFile(Earlier),
@@ -55,7 +56,7 @@ enum Request {
 pub(super) struct Socket {
     listener: UnixListener,
     path: PathBuf,
-    /// Held for as long as the process runs, however it ends.
+    /// The lock on the state folder. The kernel releases it when the process ends, even in a crash.
     lock: File,
 }
 
@@ -161,7 +162,7 @@ async fn answer(mut stream: UnixStream, config: Arc<Config>, leader: Leadership)
     send(&mut stream, &answer.map_err(refusal)).await
 }
 
-/// Sends the outcome of `work`, which ends with the command that asked for it.
+/// Sends the outcome of `work`, or cancels it if the client disconnects first.
 async fn send_if_awaited(
     stream: &mut UnixStream,
     work: impl Future<Output: Serialize>,
@@ -207,7 +208,8 @@ pub async fn topology(folder: &Path) -> Result<Topology, CoordinatorError> {
     const NAME: &str = "the map in force";
     let topology = match ask::<Option<StoredNetwork>>(folder, &Request::Network).await {
         Ok(network) => network.ok_or(Reason::Standby)?.parse(NAME),
-        // A coordinator of an earlier release hangs up on that request, and numbers by place.
+        // A coordinator of an earlier release hangs up on that request, and numbers switches and
+        // links by their order in the file.
         Err(_) => {
             let yaml: Option<String> = ask(folder, &Request::Topology).await?;
             Topology::parse(NAME, yaml.ok_or(Reason::Standby)?.as_bytes())
@@ -234,7 +236,7 @@ pub async fn publish(folder: &Path, file: MapFile) -> Result<Published, Coordina
     ask_for(folder, &Request::Publish(file)).await
 }
 
-/// The same, as a rollback or with a time for confirming it.
+/// Like `publish`, but as a rollback or with a deadline for confirming it.
 pub async fn publish_with(
     folder: &Path,
     file: MapFile,
@@ -248,7 +250,8 @@ pub async fn preview(folder: &Path, file: MapFile) -> Result<Preview, Coordinato
     ask_for(folder, &Request::Preview(file)).await
 }
 
-/// Asks it for a file that has been in force, and the last map that was made of that.
+/// Asks the coordinator that runs in `folder` for a file that has been in force, and the version of
+/// the last map that was made of it.
 pub async fn earlier_file(
     folder: &Path,
     which: Earlier,

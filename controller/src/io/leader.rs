@@ -139,8 +139,9 @@ impl Leader {
 
     /// Leads for as long as it may, or until the future is dropped.
     ///
-    /// A task runs on the thread of the reconciler that wakes it. On the caller's own thread, each
-    /// of the agents' reports would have to wake a second thread.
+    /// The loop is spawned as a task, which Tokio can run on the thread of the reconciler that wakes
+    /// it. On the caller's own thread, each of the agents' reports would have to wake a second
+    /// thread.
     pub(super) async fn run_in_task(self) -> StoreError {
         let mut task = JoinSet::new();
         task.spawn(self.run());
@@ -174,7 +175,7 @@ impl Leader {
     fn receive(&mut self, message: Message) {
         let now = Instant::now();
         match message {
-            // This one computes a detour.
+            // Computing a punted packet's detour is slow, so other tasks are moved off this thread.
             Message::Event(event @ Event::Switch(_, Report::Punt(_))) => {
                 block_in_place(|| self.engine.handle(event, now));
             }
@@ -269,7 +270,8 @@ impl Leader {
     }
 }
 
-/// The engine hears of an outage. Any other error ends the term.
+/// Turns a write's result into an event. An outage is passed to the engine, and any other error ends
+/// the leader's term.
 fn stored(write: StoreWrite, result: Result<(), StoreError>) -> Result<Event, StoreError> {
     match result {
         Ok(()) => Ok(Event::Stored(write, Ok(()))),
@@ -286,7 +288,7 @@ pub(super) fn compile(
 ) -> Result<CompiledMap, MapError> {
     let compiled = Compiled::new(spec, Some(&previous.compiled), pipelines);
     compiled.check(pipelines)?;
-    // The map remembers them, so the engine will not have to compile any.
+    // Compile the sets of exits here, off the engine's thread. The map caches them.
     compiled.exit_sets(exit_sets);
     Ok(CompiledMap::new(spec, compiled.into(), previous))
 }

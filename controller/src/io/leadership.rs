@@ -50,7 +50,8 @@ impl Leadership {
         Ok(found.ok_or(RequestError::Standby)??)
     }
 
-    /// Goes through the steps of a publish, with the engine only being asked.
+    /// A dry run: reads and compiles the file as a publish would, without changing the engine's
+    /// state.
     pub(super) async fn preview(&self, publication: Publication) -> Result<Preview, RequestError> {
         let Sessions { map: base, predecessors, shared, .. } =
             self.sessions().await.map_err(|_| RequestError::Standby)?;

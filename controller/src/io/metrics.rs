@@ -247,7 +247,7 @@ fn encode<N: EncodeCounterValue + EncodeGaugeValue>(
     encoder: &mut DescriptorEncoder,
 ) -> fmt::Result {
     for (name, help, samples) in metrics {
-        // The encoder puts a counter's ending back.
+        // The encoder appends `_total` to a counter's name itself.
         let counter = name.strip_suffix("_total");
         let kind = if counter.is_some() { MetricType::Counter } else { MetricType::Gauge };
         let mut metric = encoder.encode_descriptor(counter.unwrap_or(name), help, None, kind)?;

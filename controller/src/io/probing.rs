@@ -38,8 +38,8 @@ impl Sessions {
         self.over_wire(network, |wire| survey.finish(wire, options)).await
     }
 
-    /// The file's switches are those that it would mean if it were published. Any that the leader
-    /// does not have gets a session of its own.
+    /// The file's switches get the numbers that publishing it would give them. Any that the leader
+    /// has no session with gets one of its own.
     pub(super) async fn discover(self, file: MapFile) -> Result<Discovered, MapError> {
         let network = block_in_place(|| file.read(&self.predecessors))?;
         let Shared { pipelines, config, .. } = &*self.shared;

@@ -75,7 +75,8 @@ async fn probe_directly(
     probed
 }
 
-/// Only the primary controller may send packets, so a probe has to be that, but it displaces none.
+/// Opens a session as the primary controller, since only that may send packets. It fails if the
+/// switch already has a primary.
 pub(super) async fn open(switch: &Switch, mut access: Access) -> Result<(Client, Session), Cause> {
     let client = connect(&access, &switch.address, switch.device_id).await?;
     access.election_id = None;

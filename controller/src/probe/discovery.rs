@@ -27,14 +27,16 @@ use crate::{Access, Program};
 
 /// A software switch reports a test packet for this address from any port, open or not.
 const DISCOVERY_DESTINATION: Ipv4Addr = Ipv4Addr::new(240, 0, 0, 2);
-/// Only a pipeline that does so has this table.
+/// A pipeline that has this table reports such packets. Tofino's and older ones lack it.
 const TABLE_OF_HEARING_PIPELINES: &str = "far_end";
-/// So many switches get so many packets each, and then must show that they have sent them all.
+/// Packets are sent in bursts, to this many switches at a time. Each switch must show that it has
+/// sent its burst before it gets the next.
 const SWITCHES_AT_ONCE: usize = 16;
 const PACKETS_AT_ONCE: usize = 64;
 /// Every port is tried this often.
 const SWEEPS: usize = 2;
-/// A port where there is some sign of a cable is tried so many more times, in case that is lossy.
+/// A port that has a link in the topology, or at which a packet has arrived, is tried this many more
+/// times, in case its cable is lossy.
 const RETRIES: usize = 10;
 /// How long the last packets of a try get to cross their links.
 const CROSSING: Duration = Duration::from_millis(100);
@@ -61,7 +63,7 @@ impl Program {
     }
 }
 
-/// The same, where `wire` may reach some of the switches already.
+/// Like `Program::discover`, but `wire` may reach some of the switches already.
 pub(crate) async fn discover(
     topology: &Topology,
     wire: Wire,
@@ -231,7 +233,7 @@ impl Search<'_> {
 
 struct Prepared {
     session: Session,
-    /// The one that the switch runs.
+    /// The pipeline that the switch runs, which need not be this release's.
     pipeline: Arc<Pipeline>,
     was_empty: bool,
 }

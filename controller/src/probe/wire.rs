@@ -10,9 +10,10 @@ use tokio::time::{Instant, timeout_at};
 
 use super::packet::{Ending, Heard, Injection, Packet, Token};
 
-/// So few are under way at once that no switch's queue fills.
+/// The most packets in flight at once. It is low, so that no switch's queue fills.
 const IN_FLIGHT: usize = 32;
-/// A packet is sent once for each of these, and given up after that long without any report.
+/// The timeout of each attempt to send a packet. An attempt ends after that long without any new
+/// report.
 const PATIENCE: [Duration; 3] =
     [Duration::from_millis(200), Duration::from_millis(500), Duration::from_secs(1)];
 
@@ -28,7 +29,7 @@ pub(crate) struct Wire {
     key: RandomState,
     /// The first half of every token, by which it is found in a frame.
     nonce: [u8; 8],
-    /// By the token of each packet that has been sent.
+    /// The report for each packet that has been sent, by its token.
     answers: HashMap<Token, Answer>,
     packets_sent: usize,
     opened: Instant,
@@ -144,7 +145,7 @@ impl Wire {
             }
             Heard::PortEvent(_) => {}
             Heard::Report(ending, frame) => {
-                // Repair headers may have moved the token.
+                // Search for the token, since repair headers may have shifted it in the frame.
                 let token = frame.array_windows().find(|it: &&Token| it.starts_with(&self.nonce));
                 if let Some(answer @ None) = token.and_then(|token| self.answers.get_mut(token)) {
                     *answer = Some((switch, ending));

@@ -19,7 +19,7 @@ pub(crate) const REPEAT: Duration = Duration::from_millis(100);
 pub(super) const AGENT_WAIT: Duration = Duration::from_millis(300);
 /// A switch that says nothing for this long has no CPU port.
 const SILENCE_LIMIT: Duration = Duration::from_secs(1);
-/// So many earlier maps are kept, to send only the difference from one of them.
+/// This many earlier maps are kept, so that an agent that has one can be sent only the difference.
 const EARLIER_MAPS: usize = 2;
 
 /// The map of each bank. A bank has none if no packet uses it, or if agents cannot serve it.
@@ -79,8 +79,8 @@ impl Handout {
     }
 }
 
-/// Hands maps over once, and returns the agent's last word on them. That is `None` if the switch has
-/// no agent by `agent_due`.
+/// For `push`: announces the maps, serves the agent's requests for them, and returns its last report.
+/// That is `None` if no agent has been heard by `agent_due`.
 pub(super) async fn hand_over(
     (session, pipeline): (&Session, &Pipeline),
     maps: AgentMaps,

@@ -24,7 +24,8 @@ impl Pipeline {
         Ok(entries)
     }
 
-    /// The entries that this pipeline takes, as it takes them.
+    /// Converts entries to P4Runtime messages. It skips those for optional tables that the pipeline
+    /// lacks, and adapts the rest to an older program.
     pub(crate) fn bind(&self, entries: &[Entry]) -> Result<Vec<TableEntry>, SchemaError> {
         let mut bound = Vec::with_capacity(entries.len());
         for entry in entries.iter().filter(|entry| self.takes(entry.table)) {

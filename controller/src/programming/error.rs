@@ -11,7 +11,8 @@ pub(crate) enum Cause {
          {device_id} here"
     )]
     Unreachable { device_id: u64, cause: p4runtime::Error },
-    /// BMv2 arbitrates for any device id, so this is where a wrong one shows.
+    /// BMv2 accepts arbitration for any device id, so a wrong id first shows when the pipeline is
+    /// loaded.
     #[error(
         "the pipeline was refused: {cause}; check the switch's `target`, and its `device_id`, which \
          is {device_id} here"

@@ -91,7 +91,7 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
     let [names, defaults, ports] = [STAMPED_MAP, DEFAULT_MAP, PORT_ROLE].map(position);
     let named = wanted.iter().filter(|(_, placed)| Some(placed.table) == names);
     let named_banks: Vec<_> = named.map(|(_, placed)| placed.bank).collect();
-    // The first default is the one for hosts' packets.
+    // The first `default_map` entry selects the map for packets from hosts.
     let first_default = wanted.iter().find(|(_, placed)| Some(placed.table) == defaults);
     let first_bank = first_default.and_then(|(_, placed)| placed.bank);
     let is_empty = !present.values().any(|placed| Some(placed.table) == ports);
@@ -170,7 +170,8 @@ pub(crate) fn ordered_updates<K: Ord, T: PartialEq>(
     for (kind, Placed { table, bank, exits, entry }) in changes {
         let (is_deletion, is_named) = (kind == Type::Delete, named_banks.contains(&bank));
         let stage = match is_deletion {
-            // Without its name, the map would take its own repaired packets for new ones.
+            // Without its `stamped_map` entry, packets repaired under this map would be treated as
+            // new ones.
             true if Some(table) == names && banks_in_use.contains(&bank) => Stage::Clear,
             true if is_named && is_selector(table) => Stage::Unname,
             true if is_unused(bank) || is_tight[table] => Stage::Fill,

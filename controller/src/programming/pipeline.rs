@@ -21,7 +21,8 @@ pub(crate) struct Pipeline {
     /// The server of that chip.
     pub(crate) server: Option<TofinoServer>,
     pub(crate) user_entries: Vec<UserEntry>,
-    /// Whether it is an earlier release's, found on a switch. It gets what it has tables for.
+    /// Whether it is an earlier release's, found on a switch. Entries for tables that it lacks are
+    /// left out.
     pub(crate) is_older: bool,
 }
 

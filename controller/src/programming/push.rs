@@ -33,13 +33,13 @@ pub enum Mode {
     DryRun,
 }
 
-/// What the command line can ask of a push besides.
+/// Further options of a push, for the command line.
 #[doc(hidden)]
 #[derive(Default)]
 pub struct PushOptions {
     /// The file that the topology was read from, if it is signed. Agents can then check it.
     pub signed: Option<SignedFile>,
-    /// If there are any, no other switch is contacted.
+    /// If this is not empty, only these switches are contacted.
     pub only: Vec<SwitchId>,
 }
 
@@ -55,7 +55,7 @@ pub struct Pushed {
     pub error: Option<SwitchError>,
     /// Whether its agent has taken the map, and is now its slow path.
     pub has_local_slow_path: bool,
-    /// Why its agent will not be, if that has said.
+    /// Why its agent cannot be the slow path, if the agent has given a reason.
     pub slow_path_problem: Option<String>,
 }
 
@@ -115,7 +115,8 @@ impl Program {
         }
         let contacts = contacts.join_all().await;
 
-        // Switches that a coordinator has left with one map keep its number, and so its bank.
+        // If all switches that have a map agree on its version, that version is kept, and with it the
+        // bank.
         let mut versions =
             contacts.iter().filter_map(|(contact, _)| contact.as_ref().ok()?.version);
         let version = versions.all_equal_value().unwrap_or(MapUse::FIRST.version);
@@ -177,7 +178,7 @@ impl Job {
         let pipeline = self.pipelines.of(switch).map_err(Cause::Folder)?;
         let client = connect(&self.access, &switch.address, switch.device_id).await?;
         let mut version = None;
-        // A switch that cannot say gets its turn all the same, and the error shows then.
+        // If the cookie cannot be read, the push is tried anyway and reports the error.
         if client.cookie().await.is_ok_and(|cookie| cookie == Some(pipeline.cookie)) {
             let entries = client.entries_of(&[pipeline.schema.table_id(DEFAULT_MAP)?]).await?;
             version = steady_version(&pipeline.schema, |entry| entries.contains(entry));
@@ -185,8 +186,8 @@ impl Job {
         Ok(Contact { client, pipeline, version })
     }
 
-    /// A switch that has been emptied may be out of everybody else's reach. So it is filled even if a
-    /// coordinator has just outbid us.
+    /// Pushes to the switch. Loading a pipeline empties it, which may cut off controllers that reach
+    /// it in band. So if a coordinator outbids us after that, we take over once more and fill it.
     async fn run(
         &self,
         contact: Contact,
@@ -254,7 +255,8 @@ impl Job {
         Ok(())
     }
 
-    /// A coordinator keeps a copy of the map in the other bank. That stays if it is whole and right.
+    /// The entries that the switch should hold. A coordinator keeps a copy of the map in the other
+    /// bank, and that copy is kept if it is complete and correct.
     fn wanted(
         &self,
         pipeline: &Pipeline,

@@ -122,7 +122,7 @@ impl Pipeline {
         Ok(entries)
     }
 
-    /// The same, one at a time.
+    /// Calls `visit` with each entry that a switch has in our tables, as it arrives.
     pub(crate) async fn visit_our_entries(
         &self,
         client: &Client,

@@ -15,11 +15,12 @@ use crate::programming::agent_maps::{Handout, REPEAT};
 use crate::programming::error::Cause;
 use crate::records::Desired;
 
-/// The pause between repeats grows to this many times its first length, for a switch with no CPU port.
+/// The pause between announcements of the map ids grows to this many times `REPEAT`, since a switch
+/// without a CPU port never answers.
 const LONGEST_PAUSE: u32 = 50;
 
 impl Connection<'_> {
-    /// Has the agent given the maps of a state that the switch holds, or is about to.
+    /// Offers the agent the maps of a state that the switch holds, or is about to.
     pub(super) fn offer_maps(&self, desired: &Desired) {
         self.offered.send_replace(Some(desired.clone()));
     }
@@ -67,13 +68,13 @@ impl Connection<'_> {
         }
     }
 
-    /// A packet that another switch's agent has sent on is answered as an agent would. The pipeline
-    /// caches the detour, so no table is written.
+    /// Computes a detour in the agent's place, for a packet that already has the long header from an
+    /// agent's detour. The pipeline caches it in registers, so no table is written.
     fn answer(&self, miss: Miss, desired: Option<&Desired>) -> Vec<Vec<u8>> {
         let mut banks = desired.into_iter().flat_map(|desired| &desired.banks);
         let frames = banks.find(|(bank, _)| bank.map.tag == miss.tag).and_then(|(bank, switch)| {
             let map = (bank.topology_of(miss.destination), *switch);
-            // What the coordinator has heard of the other ports may be out of date.
+            // Only the dead port counts as down, since reports on the other ports may be out of date.
             block_in_place(|| miss.answer(map, |_| false))
         });
         let shared = &self.task.shared;

@@ -158,7 +158,8 @@ impl Connection<'_> {
         let checksums = Checksums::of(&pipeline, &wanted);
         match self.client.entries_like(wanted).await {
             Ok(present) => Ok(Checksums::of(&pipeline, &present) == checksums),
-            // That is how some servers say that an entry is missing.
+            // Some servers fail the whole read if one entry is missing. Read the tables whole
+            // instead.
             Err(p4runtime::Error::Rpc(_)) => {
                 let (mut present, add_to) = (Checksums::default(), Checksums::adder(&pipeline));
                 let tables = prefix_tables(&pipeline);

@@ -14,13 +14,13 @@ use crate::records::PrefixTable;
 #[derive(Default)]
 pub(super) struct Holdings {
     pub(super) prefixes: PrefixTable,
-    /// Every other entry. Under an older program, that takes in the prefixes.
+    /// Every other entry. Under an older program, that includes the prefixes.
     pub(super) others: Vec<TableEntry>,
     pub(super) checksums: Checksums,
 }
 
 impl Holdings {
-    /// The tags of the maps that the switch has names for.
+    /// The map versions that the switch's `stamped_map` table accepts.
     pub(super) fn tags(&self, pipeline: &Pipeline) -> Vec<u8> {
         let (schema, names) = (&pipeline.schema, pipeline.schema.table_id(STAMPED_MAP).ok());
         let named = self.others.iter().filter(|entry| Some(entry.table_id) == names);

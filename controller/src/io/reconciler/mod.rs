@@ -45,7 +45,7 @@ pub(super) struct Shared {
     pub(super) leader: mpsc::Sender<Message>,
     /// The packets for the slow path that were dropped before the engine saw them.
     pub(super) punts_dropped: AtomicU64,
-    /// Those that a reconciler has answered by itself.
+    /// The slow path's packets that a reconciler has answered without the engine.
     pub(super) punts_served: AtomicU64,
     /// What the switches' agents report: port changes, and the test packets that they saw. Each
     /// running `p4reroute probe` command subscribes to it.
@@ -112,7 +112,7 @@ impl Reconciler {
         self.packets.clone()
     }
 
-    /// Has the counters reported, and `reading` dropped after that.
+    /// Asks for the switch's counters to be reported. `reading` is dropped when that is done.
     pub(super) fn read_counters(&self, reading: mpsc::Sender<()>) {
         let _ = self.counter_reads.try_send(reading);
     }

@@ -33,7 +33,7 @@ pub(super) struct Connection<'a> {
     pub(super) task: &'a Task,
     pub(super) client: Client,
     pub(super) session: Session,
-    /// The coordinator's and the switch's.
+    /// The session's two IP addresses: the coordinator's, and then the switch's.
     pub(super) addresses: Option<[IpAddr; 2]>,
     /// The program that this release has for the switch.
     pub(super) ours: Arc<Pipeline>,
@@ -65,7 +65,8 @@ impl Connection<'_> {
         self.finish_interrupted_push().await?;
         self.confirm(generation, &held).await;
         tracing::info!("in sync");
-        // The history counts from here. A switch that logs its reads is spared this one.
+        // A first read of the counters, as the history's baseline. It is skipped on a switch that
+        // logs every read.
         if Pace::new(config, &held.desired.maps[0].0, 0, self.ours.server).has_free_reads {
             self.read_counters(false).await?;
         }
@@ -253,7 +254,8 @@ impl Connection<'_> {
         Ok(())
     }
 
-    /// They are never read, so each audit writes them again.
+    /// Writes the entries for the user's own tables. They are never read back, so each audit writes
+    /// them again.
     pub(super) async fn write_user_entries(
         &self,
         pipeline: &Pipeline,

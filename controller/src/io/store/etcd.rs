@@ -6,8 +6,8 @@
 //! later one.
 //!
 //! A large record is stored in parts, named by their hashes. Its own key then has the list of those,
-//! and is written last. It is cut where its contents say, so a change rewrites only the parts that it
-//! touches. etcd keeps every write until it is compacted, which may be never.
+//! and is written last. The cuts are content-defined (FastCDC), so a change rewrites only the parts
+//! that it touches. etcd keeps every write until it is compacted, which may be never.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -93,7 +93,7 @@ impl Term {
         let runtime = runtime.map_err(Reason::Thread)?;
         let renew = move || runtime.block_on(keep_alive(client, lease, sender));
         std::thread::Builder::new().spawn(renew).map_err(Reason::Thread)?;
-        // This drops nothing, and shows whether the server would allow it.
+        // Compacting to revision 0 drops nothing, and shows whether this user may compact.
         term.compact(0).await;
         Ok(term)
     }
@@ -141,7 +141,7 @@ impl Term {
     pub(super) async fn put(&self, name: &str, mut value: Vec<u8>) -> Result<(), StoreError> {
         let old = self.read(name).await?.unwrap_or_default();
         let unchanged_since = |revision| Some(Compare::modified_at(self.key(name), revision));
-        // '0' is the character after '/'.
+        // The range of all keys that start with `name/`, since '0' is the character after '/'.
         let [key, range_end] = ["/", "0"].map(|end| self.key(&format!("{name}{end}")));
         let stored = self.range(RangeRequest { key, range_end, keys_only: true }).await?;
         let stored: Vec<_> = stored.into_iter().map(|part| part.key).collect();

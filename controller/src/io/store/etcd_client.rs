@@ -25,7 +25,7 @@ use crate::{Config, EtcdUser, Tls};
 
 /// Earlier releases stored a record as one value, of up to etcd's request limit.
 const MAX_RESPONSE_BYTES: usize = 64 << 20;
-/// How long a server has to itself before the next is asked too.
+/// How long to wait for one server before the next is asked in parallel.
 const HEAD_START: Duration = Duration::from_millis(150);
 const TARGET_CREATE_REVISION: i32 = 1;
 const TARGET_MOD_REVISION: i32 = 2;
@@ -157,7 +157,8 @@ impl Client {
         for index in (first..self.servers.len()).chain(0..first) {
             match self.ask(index, method, request.clone()).await {
                 Ok(answer) => return Ok(answer),
-                // The others would say the same, and one that is silent would hide the reason.
+                // The other servers would refuse too, and a timeout from one of them would hide this
+                // error.
                 Err(status) if status.code() == Code::PermissionDenied => {
                     return Err(Outage::Etcd(status.into()));
                 }
@@ -253,7 +254,8 @@ fn needs_new_token(status: &Status) -> bool {
 }
 
 impl Connection {
-    /// On the wire, a stream of one message is a plain call, so this serves for both.
+    /// Makes a unary or a streaming call, and returns the first reply. In gRPC, a unary call looks
+    /// the same on the wire as a stream of one message.
     async fn call<Q, A>(&self, method: &'static str, request: Q) -> Result<A, Status>
     where
         Q: Message + 'static,

@@ -73,7 +73,7 @@ impl Store {
         }
     }
 
-    /// What an operator should know of it, although it works.
+    /// A note for the status about a store that works, but needs attention.
     pub(super) fn note(&self) -> Option<String> {
         match self {
             Self::Folder(_) => None,

@@ -18,7 +18,8 @@ use tablegen::dataplane::{BANK, HAND_OVER, MISSES, PREFIX_TABLES, may_be_absent}
 use self::entries::EntryError;
 use super::pipeline::{PIPELINE, Pipeline};
 
-/// Only for callers of [`Program::select`]. Everything else is handed its program.
+/// The process-wide program that [`Program::select`] sets. It is the default for callers that name
+/// none.
 static SELECTED: OnceLock<Program> = OnceLock::new();
 
 /// A compiled v1model program that has all of p4reroute's tables, and entries for its others.
@@ -118,7 +119,7 @@ impl Program {
             }
         }
         let counters = ours.counters.iter().map(|counter| name(&counter.preamble));
-        // A program from before the local slow path does without it.
+        // A program that was compiled before the agent's slow path existed may lack its counter.
         let counters = counters.filter(|&it| it != MISSES && schema.counter_id(it).is_err());
         lacking.extend(counters.map(|counter| format!("counter {counter}")));
         for wanted in &ours.controller_packet_metadata {
