@@ -12,7 +12,7 @@ use super::{Device, ExitSet, Exits, FileRoutes, Map, MapFile, NumberedSets};
 pub(crate) struct Bank {
     pub(crate) map: Arc<Map>,
     sets: BTreeMap<u16, Arc<ExitSet>>,
-    /// The numbers of `sets`.
+    /// The destination number of each set in `sets`.
     numbers: HashMap<Arc<Exits>, u16>,
     /// Each host as an exit of its own, by name.
     hosts: HashMap<String, Exit>,
@@ -35,7 +35,7 @@ impl Bank {
         &self.map.compiled.routes
     }
 
-    /// The map as agents hold it, if they can be its slow path.
+    /// The map encoded for agents. `None` if they cannot be the slow path of this topology.
     pub(crate) fn for_agents(&self) -> Option<&SealedMap> {
         let (network, spec) = (self.map.network(), &self.map.spec);
         let hosts = |is_listed: &dyn Fn(&String) -> bool| {
@@ -61,7 +61,7 @@ impl Bank {
         self.for_agents.get_or_init(|| network.topology.has_local_slow_path().then(seal)).as_ref()
     }
 
-    /// Whether the two have the same entries. That is told by what they share, without comparing any.
+    /// Whether the two have the same entries. Only pointers are compared, and no entries.
     pub(crate) fn has_same_entries(&self, other: &Self) -> bool {
         let [ours, theirs] = [self, other].map(|bank| bank.sets.values().map(Arc::as_ptr));
         Arc::ptr_eq(&self.map.compiled.ways, &other.map.compiled.ways) && ours.eq(theirs)
@@ -111,7 +111,7 @@ impl Bank {
         self.hosts(exit).map(|host| &self.map.network().devices[host.at.switch.index()])
     }
 
-    /// Each with whether it is a backup.
+    /// The hosts that an exit stands for, each with whether it is a backup.
     fn ranked_hosts(&self, exit: Exit) -> Vec<(&Host, bool)> {
         let topology = self.topology_of(exit.destination);
         match topology.exits_numbered(exit.destination) {
@@ -123,12 +123,13 @@ impl Bank {
         }
     }
 
-    /// The topology that has a destination, if any has.
+    /// The topology in which to route to a destination: that of its set of exits, or else the map's
+    /// own.
     pub(crate) fn topology_of(&self, destination: u16) -> &Topology {
         self.sets.get(&destination).map_or(&self.map.compiled.topology, |set| &set.topology)
     }
 
-    /// The ways to a destination, if the bank has it.
+    /// The routes and repairs towards a destination, if the bank has it.
     pub(crate) fn towards(&self, destination: u16) -> Option<Towards<'_>> {
         let compiled = &self.map.compiled;
         match self.sets.get(&destination) {

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use super::{Cable, Device, MapSpec};
 
-/// What has happened to some things, each given by its one or two names.
+/// A verb such as "drained", and what it applies to: a link by its two ends, anything else by its
+/// name.
 type Happening = (&'static str, Vec<Vec<String>>);
 
 /// What has come into a set and what has left it, as far as `names` still knows them.
@@ -18,7 +19,8 @@ fn changes<T: Ord>(
 }
 
 impl MapSpec {
-    /// In words, and the names in those.
+    /// Describes for the history what has changed since `old`. Also returns the names that the text
+    /// mentions.
     pub(crate) fn cause_since(&self, old: &Self) -> (String, Vec<String>) {
         let (network, specs) = (&self.intent.network, [old, self]);
         let link = |cable: &Cable| Some(network.topology.link_name(network.link(cable)?).into());
@@ -39,7 +41,8 @@ impl MapSpec {
         .concat();
         happenings.retain(|(_, things)| !things.is_empty());
         let is_published = self.intent.revision != old.intent.revision;
-        // This is what is left of an upgrade's drain, which nobody has asked for.
+        // No request or failure explains the map, as when an upgrade drains a switch. Name the links
+        // instead.
         if happenings.is_empty() && !is_published {
             let words = ["set aside", "put back"];
             happenings = changes(specs.map(|it| &it.withdrawn), words, link).into();

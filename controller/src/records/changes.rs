@@ -1,4 +1,4 @@
-//! How two topology files differ, in their own words.
+//! How two topology files differ, in terms of the file's own keys and names.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,7 +15,7 @@ use super::{Cable, Network};
 pub struct FileChange {
     /// The key of the file that it is under, such as `links`.
     pub section: String,
-    /// What happens to what.
+    /// The change, in words.
     pub text: String,
 }
 

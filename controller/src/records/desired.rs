@@ -11,7 +11,8 @@ use crate::programming::agent_maps::AgentMaps;
 
 #[derive(Clone)]
 pub(crate) struct Desired {
-    /// The maps whose ports it has, with its id in each. Where two disagree, the first wins.
+    /// The maps whose port entries the switch gets, with its id in each. Where two disagree, the
+    /// first wins.
     pub(crate) maps: Vec<(Arc<Map>, SwitchId)>,
     /// What each bank holds. Between moves, both hold the map in force, so that the next move has
     /// only to write what differs from that.

@@ -1,5 +1,5 @@
-//! The sets of exits that live routes need. Each is a destination with ways of its own, which joins
-//! the maps in use without a move.
+//! The sets of exits that live routes need. Each is a destination with its own routes and repairs,
+//! which are added to the maps in use without a move.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};

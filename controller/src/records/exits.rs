@@ -50,7 +50,7 @@ impl Exits {
         self.via.iter().chain(&self.backup)
     }
 
-    /// Whether there are several. They then need ways of their own in the switches.
+    /// Whether there are several exits. The set then needs a destination of its own in the switches.
     pub(crate) fn is_set(&self) -> bool {
         self.via.len() + self.backup.len() > 1
     }

@@ -21,7 +21,8 @@ pub struct MapFile {
     pub scheme: Option<String>,
     /// Its signature.
     pub signature: Option<Signature>,
-    /// Whether it is to be taken although it contradicts the cables as the agents hear them.
+    /// Whether to accept it although it contradicts the cabling that the agents detect, or the move
+    /// would do harm, such as cutting an in-band session.
     #[serde(default)]
     pub is_forced: bool,
 }
@@ -64,7 +65,8 @@ impl MapFile {
     }
 }
 
-/// What a new topology takes its numbers from. The first map has no predecessors.
+/// The earlier topologies, from which a new one inherits the numbers of its switches, links and
+/// destinations. The first map has none.
 #[derive(Default)]
 pub(crate) struct Predecessors {
     /// Where two disagree, the first wins.

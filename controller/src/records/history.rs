@@ -17,11 +17,12 @@ pub struct HistoryEntry {
     pub cause: String,
     /// When it began, in seconds since 1970.
     pub start: f64,
-    /// How long the failure or the move took. There is none while it lasts.
+    /// How long the failure or the move took. `None` while it lasts.
     pub seconds: Option<f64>,
     /// The repairs that all switches together have made meanwhile.
     pub repaired: u64,
-    /// The packets that they have dropped meanwhile, for want of a way.
+    /// The packets that they have dropped meanwhile, through the network's fault, such as for lack of
+    /// a route or a repair.
     pub dropped: u64,
 }
 

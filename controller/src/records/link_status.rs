@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 pub struct LinkStatus {
     /// Its name, as in the status's lists of links.
     pub ends: [String; 2],
-    /// Whether the switches send traffic over it if the map does.
+    /// Whether its ports are up. The map may still leave it out.
     pub up: bool,
     /// Whether it loses more frames than its agents allow.
     pub lossy: bool,
-    /// Whether it has failed so often of late that it is used only if nothing else will do.
+    /// Whether it has failed so often recently that it is used only if nothing else will do.
     pub damped: bool,
     /// How often it has stopped working, since its agents or this leader started.
     pub flaps: u64,
@@ -42,7 +42,7 @@ pub struct DirectionStatus {
     pub congestion: Option<f64>,
 }
 
-/// A link's port whose far end is not the map's. It is not used.
+/// A port whose cable leads elsewhere than the map says. It is not used.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]

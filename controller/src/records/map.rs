@@ -93,13 +93,14 @@ pub(crate) struct Compiled {
     /// The published topology without the withdrawn links.
     pub(crate) topology: Topology,
     pub(crate) tables: Arc<Tables>,
-    /// The tables that a bank is filled from. Maps that differ only in their prefixes share these,
-    /// and maps with the same prefixes share the routes. What is shared need not be compared.
+    /// The tables whose routes and repairs fill a bank. Maps that differ only in their prefixes share
+    /// these, and maps with the same prefixes share `routes`. What is shared need not be compared.
     pub(crate) ways: Arc<Tables>,
     pub(crate) routes: Arc<FileRoutes>,
     /// The number of entries on all switches together, with the map in both banks.
     pub(crate) entry_count: usize,
-    /// Withdrawn links keep their ports open, so that hellos can show them to be back.
+    /// The port entries of the whole topology, if any link is withdrawn. Such a link keeps its ports
+    /// open, so that hellos can show it to be back.
     wiring: Option<Tables>,
     /// The room that the map leaves for live routes and their sets of exits.
     pub(super) spare: Spare,
@@ -168,7 +169,7 @@ impl Compiled {
     /// Requires the tables to fit, and to keep their scheme's promise.
     pub(crate) fn check(&self, pipelines: &Pipelines) -> Result<(), MapError> {
         fit(pipelines, &self.topology, &self.tables)?;
-        // Ways that are shared with the map before were verified with that.
+        // If `ways` is shared with the previous map, it was verified with that map.
         if !Arc::ptr_eq(&self.ways, &self.tables) {
             return Ok(());
         }

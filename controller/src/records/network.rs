@@ -28,7 +28,7 @@ pub(crate) type Cable = [CableEnd; 2];
 /// A published topology, indexed by devices and cables.
 pub(crate) struct Network {
     pub(crate) topology: Topology,
-    /// The form in which it is compared, and stored beside its numbers.
+    /// The topology as canonical YAML. Networks are compared by this text, and stored as it.
     pub(crate) yaml: String,
     /// The file that it was read from, if that is signed. Agents get it as it is, to check it.
     pub(crate) signed: Option<MapFile>,

@@ -35,7 +35,8 @@ pub(crate) struct Plan {
     pub(crate) wanted: Intent,
     pub(crate) current: Arc<Map>,
     pub(crate) next: Option<(Arc<Map>, Phase)>,
-    /// Set while some switch may still take a packet without a stamp for one of an older map.
+    /// Set while some switch may still forward unstamped packets by an older map. Packets then keep
+    /// their stamps after the move.
     pub(crate) keeps_stamping: bool,
     /// The last version and tag that were given out. Those of an abandoned map are not used again,
     /// because an unreachable switch may still hold it.
@@ -85,7 +86,8 @@ impl Plan {
         }
     }
 
-    /// Takes on what the operator has asked for.
+    /// Records what the operator has asked for, and the destination numbers that its topology uses
+    /// up.
     pub(crate) fn want(&mut self, intent: Intent) {
         if !Arc::ptr_eq(&intent.network, &self.wanted.network) {
             self.last_destination = intent.network.topology.last_destination(self.last_destination);

@@ -7,9 +7,9 @@ use tablegen::dataplane::{Exit, PrefixRoute};
 
 use super::routes::{after, family};
 
-/// A copy costs nothing, and shares with its original whatever neither has changed. So all switches
-/// together take the memory of one, and two tables are compared in the time that their differences
-/// take.
+/// A persistent map of prefixes. A clone costs nothing, and shares with its original whatever neither
+/// has changed. So all switches together take the memory of one, and two tables are compared in the
+/// time that their differences take.
 #[derive(Clone, Default)]
 pub(crate) struct PrefixTable {
     routes: OrdMap<IpNet, PrefixRoute>,

@@ -21,7 +21,7 @@ pub struct Preview {
     pub pairs: u64,
     /// Those of them whose packets would take other links while nothing has failed.
     pub rerouted_pairs: u64,
-    /// The links whose failure would not be repaired, and is today.
+    /// The links that are protected now, and would not be under the new map.
     pub unprotected_links: Vec<[String; 2]>,
     /// The links that the file's demands would fill beyond their capacity, and today's do not. That
     /// is with all links up, or with any one down.
@@ -30,14 +30,14 @@ pub struct Preview {
     pub writes: u64,
     /// The traffic that would be lost, in words.
     pub losses: Vec<String>,
-    /// Why the file would be refused. The rest is as if it were forced.
+    /// Why the file would be refused. The other fields assume `--force`.
     pub error: Option<String>,
 }
 
 /// How the switches get a new map.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Method {
-    /// Only its prefixes differ, and the map in force is given those.
+    /// Only the prefixes differ, so they are changed under the map in force, with no move.
     Routes,
     InPlace,
     /// By way of the other bank, with stamps.

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{MapFile, Network, Plan, Signature};
 
-/// So many earlier files are kept, as far as they have no more than so many bytes together. The last
-/// is kept in any case.
+/// The most earlier files that are kept, and the most bytes that they may have together. The newest
+/// is always kept.
 const EARLIER_FILES: usize = 10;
 const EARLIER_BYTES: usize = 4 << 20;
 
@@ -18,9 +18,10 @@ const EARLIER_BYTES: usize = 4 << 20;
 pub struct PublishOptions {
     /// Unless the file is confirmed within this time, the network goes back to the one before.
     pub confirm_within: Option<Duration>,
-    /// Where a key is trusted: a signature on the one before, with a serial above the file's.
+    /// If the coordinator trusts a key: a fresh signature on the fallback file, with a serial above
+    /// that of the file being published.
     pub fallback_signature: Option<Signature>,
-    /// The map whose file this is, if it is a rollback.
+    /// For a rollback, the version of the map whose file is being published again.
     pub rollback_to: Option<u64>,
 }
 
@@ -57,9 +58,9 @@ enum Text {
 pub(crate) struct Unconfirmed {
     /// In milliseconds since 1970.
     pub(crate) deadline: u64,
-    /// The first publish that it would undo.
+    /// The revision of the first publish that the rollback would undo.
     pub(crate) revision: u64,
-    /// The last map of the file to go back to, and that file.
+    /// The version of the last map that was made of `fallback`, the file to go back to.
     pub(crate) version: u64,
     pub(crate) fallback: MapFile,
 }
@@ -77,7 +78,8 @@ impl EarlierFile {
         }
     }
 
-    /// It has no signature, since the old one would be a replay.
+    /// The file and its last map's version. The signature is left off, since it would count as a
+    /// replay.
     fn file(&self) -> (u64, MapFile) {
         let name = match &self.text {
             Text::Yaml(_) => format!("map {}", self.versions[1]),
@@ -144,7 +146,8 @@ impl Plan {
         })
     }
 
-    /// Wants no more than the map in force has. A publish that is undone needs no confirmation.
+    /// Resets the wanted state to that of the map in force. A publish that this undoes needs no
+    /// confirmation.
     pub(crate) fn drop_wishes(&mut self) {
         self.wanted = self.current.spec.intent.clone();
         self.unconfirmed.take_if(|it| it.revision > self.wanted.revision);

@@ -15,8 +15,8 @@ pub struct Status {
     pub leader: bool,
     /// The version of the map in force.
     pub version: u64,
-    /// How many publishes lie behind it. One that changes only routes counts here, and leaves the
-    /// version as it is.
+    /// How many publishes have led to that map. One that changes only routes counts here, and leaves
+    /// the version as it is.
     pub revision: u64,
     /// The prefixes that each switch holds, its subnets and the switches' addresses included.
     pub routes: usize,
@@ -26,13 +26,14 @@ pub struct Status {
     pub routes_left_out: Vec<String>,
     /// How many such routes there are.
     pub routes_left_out_count: usize,
-    /// The live routes that are not used because they would capture addresses of the topology's own.
+    /// The live routes that are not used because they lie inside a host's subnet, or because the
+    /// network has legacy routers.
     pub routes_refused: usize,
     /// The sets of exits that the switches hold for live routes.
     pub exit_sets: usize,
     /// The peers of the topology's `bgp` section, if the coordinator speaks BGP.
     pub bgp_peers: Vec<PeerStatus>,
-    /// Its scheme.
+    /// The scheme of the map in force.
     pub scheme: String,
     /// The version that the network is moving to.
     pub next_version: Option<u64>,
@@ -50,7 +51,7 @@ pub struct Status {
     pub links: Vec<LinkStatus>,
     /// The ports of links whose cables lead elsewhere. Each is also among the problems.
     pub miscabled_ports: Vec<MiscabledPort>,
-    /// The switches that failures have parted from most others, unless they are drained or gone.
+    /// The switches that failures have cut off from most others, unless they are drained or gone.
     /// Their hosts' traffic is being lost.
     pub cut_off_switches: Vec<String>,
     /// The hosts and legacy routers that the topology wants watched with BFD echo.
@@ -86,11 +87,12 @@ pub struct Status {
     pub store_error: Option<String>,
     /// How many writes to the store have failed under this leader.
     pub store_errors: u64,
-    /// The longest that a changed entry goes unnoticed.
+    /// The longest time before an audit notices that a switch's entry has been changed by someone
+    /// else.
     pub audit_seconds: f64,
     /// What needs an operator, with what to do, apart from the errors of single switches.
     pub problems: Vec<String>,
-    /// What is unusual, and needs nothing.
+    /// What is unusual, but needs no action.
     pub notes: Vec<String>,
 }
 
@@ -135,11 +137,11 @@ pub struct SwitchStatus {
     /// Who computes the way for a packet that meets more failures here than were precomputed:
     /// `agent` or `coordinator`. Only FCP has a slow path.
     pub slow_path: Option<String>,
-    /// Why its agent does not, if that has said.
+    /// Why its agent cannot be the slow path, if the agent has given a reason.
     pub slow_path_problem: Option<String>,
-    /// The packets that it has sent to its agent for that.
+    /// The packets that it has sent to its agent for a detour.
     pub misses_to_agent: i64,
-    /// The packets that it has dropped instead, because there were too many.
+    /// The packets that it has dropped instead, because of the rate limit on misses.
     pub misses_over_limit: i64,
 }
 
@@ -147,7 +149,7 @@ pub struct SwitchStatus {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Published {
-    /// Its version.
+    /// The version of the map that is in force or being installed.
     pub version: u64,
     /// The switches that still run an older map. They get this one as soon as they answer.
     pub waiting_for: Vec<String>,

@@ -47,8 +47,8 @@ impl From<Format1> for Format2 {
     }
 }
 
-/// Its topologies have no numbers. Each map was numbered by place, once its withdrawn links had been
-/// taken out.
+/// Format 2 stored no numbering. Each map's switches and links were numbered by their order in the
+/// file, once its withdrawn links had been taken out.
 #[derive(Deserialize)]
 pub(super) struct Format2 {
     topologies: Vec<String>,

@@ -297,7 +297,8 @@ impl Record for Maps {
         match found {
             1 => Format2::from(serde_json::from_slice::<Format1>(bytes)?).try_into(),
             2 => serde_json::from_slice::<Format2>(bytes)?.try_into(),
-            // Its `rollout` says how far a change of routes had come. The switches tell that too.
+            // Format 3's `rollout`, the progress of a route change, is ignored: a new leader reads
+            // that from the switches.
             3 => Ok(serde_json::from_slice(bytes)?),
             _ => Err(RecordError::Format { found, known: Self::FORMAT }),
         }
