@@ -32,7 +32,7 @@ impl World<'_> {
         holds.then_some(()).ok_or_else(|| self.violation(what.into()))
     }
 
-    /// The switches whose hosts are owed service: they forward, and both maps have them.
+    /// The switches whose hosts' packets must be delivered: they forward, and both maps have them.
     pub(super) fn in_service(&self) -> Vec<usize> {
         let is_owed = |&at: &usize| self.in_every_map & 1 << at != 0 && self.is_forwarding(at);
         (0..self.switches.len()).filter(is_owed).collect()

@@ -48,10 +48,11 @@ pub(super) enum Excuse {
 #[derive(Default)]
 pub(super) struct Tally {
     delivered: u64,
-    /// How many packets a leader has sent on, and how many answers came at once.
+    /// How many punted packets a leader has handed back, and how many misses were answered at once,
+    /// as an agent does.
     pub(super) resumed: u64,
     pub(super) answered: u64,
-    /// How many packets each excuse took: lost ones, and looping ones.
+    /// How many packets each excuse covered: lost ones, and looping ones.
     pub(super) excused: BTreeMap<Excuse, [u64; 2]>,
 }
 
@@ -95,7 +96,8 @@ impl fmt::Display for Tally {
 impl World<'_> {
     /// Why a packet need not have arrived, if there is a reason.
     pub(super) fn excuse(&self, flight: &Flight, ending: Ending) -> Option<Excuse> {
-        // It shares its tag with the next map while that is written in place.
+        // During an in-place update `self.maps` has the next map under the shared tag, so add the
+        // current.
         let current = Some(&self.stored.current).filter(|map| flight.tags.contains(&map.tag));
         let maps: Vec<_> =
             flight.tags.iter().filter_map(|tag| self.maps.get(tag)).chain(current).collect();
@@ -198,7 +200,8 @@ impl World<'_> {
         .find_map(|(excuse, applies)| applies.then_some(excuse))
     }
 
-    /// Sending a packet into a port that such a switch has not opened is the coordinator's fault.
+    /// The excuses of a packet that passed a switch which a move has left behind. There is none for
+    /// entering by a port that the switch has not opened, since that is the coordinator's fault.
     fn by_unreachable_switch(&self, flight: &Flight) -> Option<Excuse> {
         let is_left_behind = |&&(at, port, _): &&(usize, _, _)| {
             self.left_behind.contains(&at) && self.switches[at].is_open(port)

@@ -1,5 +1,5 @@
 //! Reads and compiles maps for the simulation. Many seeds need the same ones, so each thread keeps
-//! all that it has made, and an address then identifies each.
+//! all that it has made, and a compiled map's pointer can then serve as its key.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};

@@ -132,7 +132,8 @@ impl World<'_> {
             let is_right = flight.exits & 1 << at != 0 && packet.map_version().is_none();
             return Some(if is_right { Ending::Delivered } else { Ending::Misdelivered });
         }
-        // One return is no loop, since the tables may have changed in between.
+        // Arriving twice in the same state is no loop yet, since the tables may have changed in
+        // between.
         let arrival = (self.far_end(at, port), port, packet);
         let has_looped = flight.path.iter().filter(|&&earlier| earlier == arrival).count() > 1;
         flight.path.push(arrival);

@@ -5,7 +5,7 @@ use super::world::World;
 use crate::records::{Plan, Predecessors};
 use crate::{Earlier, PublishOptions};
 
-/// What the operator knows of the last publish on trial.
+/// The state of the last publish that must be confirmed.
 #[derive(Default)]
 pub(super) struct Trial {
     /// Whether `confirm` has been run since it was stored.

@@ -19,8 +19,8 @@ const SITES_PER_BLOCK: u64 = 48;
 /// A site has this many maps, each with `ROUTE_SETS` sets of routes.
 const MAPS: usize = 4;
 const ROUTE_SETS: usize = 3;
-/// The prefixes that may be routed, each with an address that no longer one of them has. No file has
-/// the last.
+/// The prefixes that may be routed, each with an address for which it is the longest match among
+/// them. The last, the default route, is in no topology file.
 const PREFIXES: [(&str, [u8; 4]); 4] = [
     ("172.16.0.0/12", [172, 17, 0, 1]),
     ("172.16.1.0/24", [172, 16, 1, 1]),
@@ -208,7 +208,8 @@ impl Schedule {
         let site = KNOWN
             .with_borrow_mut(|known| Rc::clone(known.entry(number).or_insert_with_key(new_site)));
 
-        // Each schedule has only some kinds of fault, so that they meet often and excuse little.
+        // Each schedule has only some kinds of fault, so that those often coincide, and few losses
+        // have an excuse.
         let mut rng = Rng::with_seed(seed);
         let kinds: Vec<_> = (0..rng.usize(2..=5)).map(|_| rng.u8(..11)).collect();
         let (mut faults, mut time, mut published) = (Vec::new(), 1000, 0);
@@ -253,7 +254,7 @@ impl Schedule {
         if has_live_routes {
             let others = faults.clone();
             for _ in 0..rng.usize(3..=10) {
-                // Mostly in the thick of the other faults.
+                // Place each near one of the other faults.
                 let (near, spread) =
                     (others[rng.usize(..others.len())].0, [300, 3000][rng.usize(..2)]);
                 let time = (near + rng.u64(..2 * spread)).saturating_sub(spread).max(1000);

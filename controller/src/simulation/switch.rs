@@ -91,7 +91,8 @@ pub(super) struct Switch {
     /// How many entries each table has, by its position in [`WRITE_ORDER`].
     filled: Vec<usize>,
     open_ports: Vec<Port>,
-    /// The ports that a half-applied write left closed while it opened the first others.
+    /// The ports that stayed closed because the write that opened the switch's first ports half
+    /// failed.
     pub(super) late_ports: Vec<Port>,
     pub(super) session: Session,
     /// Whether a session has failed since the switch was last written to the end.
@@ -119,7 +120,7 @@ impl Switch {
         }
     }
 
-    /// Either way, it loses its program and its entries.
+    /// Powers it on or off. Either way, it loses its program and its entries.
     pub(super) fn set_power(&mut self, is_on: bool) {
         *self = Self { is_on, session: self.session, primary: self.primary, ..Self::new() };
     }
