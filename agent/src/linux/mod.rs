@@ -24,7 +24,7 @@ use p4runtime::Access;
 use tablegen::Port;
 
 use self::machine::Linux;
-use self::pace::{FastSwitch, run_first};
+use self::pace::{FastSwitch, use_realtime_priority};
 use self::slow_path::{PortStates, SlowPath};
 use crate::maps::TrustedKey;
 use crate::signal::{Signal, Timers};
@@ -140,13 +140,16 @@ impl Agent {
         let ports = self.ports.iter().map(|&(port, _)| port);
         let mut watch = Watch::new(ports, settings, &mut linux, Instant::now());
         let mut next_refresh = Instant::now() + self.refresh;
-        let (mut has_asked_to_run_first, mut has_warned) = (false, false);
+        let (mut has_asked_for_priority, mut has_warned) = (false, false);
         let mut buffer = [0; LONGEST_SIGNAL];
 
         loop {
             let timers = watch.settings.timers;
             let is_fast = timers.multiplier > 0 && timers.interval() < SLOW_TIMERS.interval();
-            if is_fast && !std::mem::replace(&mut has_asked_to_run_first, true) && !run_first() {
+            if is_fast
+                && !std::mem::replace(&mut has_asked_for_priority, true)
+                && !use_realtime_priority()
+            {
                 tracing::warn!(
                     "without CAP_SYS_NICE, failures are noticed late while the cores are busy"
                 );

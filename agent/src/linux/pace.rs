@@ -72,7 +72,7 @@ pub fn run_soon() {
 /// Has this thread run ahead of every ordinary one, at the lowest real-time priority. On a busy
 /// machine it would otherwise wait longer for a core than a failure takes to find. Says whether the
 /// kernel has allowed it.
-pub(super) fn run_first() -> bool {
+pub(super) fn use_realtime_priority() -> bool {
     let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);
     set_thread_priority_and_policy(thread_native_id(), ThreadPriority::Min, policy).is_ok()
 }

@@ -17,7 +17,7 @@ const PIECE_BYTES: usize = 1200;
 const PIECES_AT_ONCE: u32 = 16;
 const LARGEST_MAP: usize = 64 << 20;
 /// How long an answer is waited for.
-const PATIENCE: Duration = Duration::from_millis(200);
+const REQUEST_TIMEOUT: Duration = Duration::from_millis(200);
 /// After this many unanswered requests in a row, the source is given up and everybody is asked again.
 const TRIES: u32 = 5;
 
@@ -96,7 +96,7 @@ impl Fetch {
         if now < self.due {
             return None;
         }
-        self.due = now + PATIENCE;
+        self.due = now + REQUEST_TIMEOUT;
         self.source.take_if(|source| source.tries >= TRIES);
         let base = self.base.as_ref().map(|base| base.id.bytes()).unwrap_or_default();
         let mut request = Request { id: self.id.bytes(), base, first: 0, count: 1 };
@@ -125,7 +125,7 @@ impl Fetch {
         source.packed.extend(piece.bytes);
         (source.next, source.tries) = (source.next + 1, 0);
         if !piece.is_last && source.packed.len() <= LARGEST_MAP {
-            self.due = if source.next == source.asked_until { now } else { now + PATIENCE };
+            self.due = if source.next == source.asked_until { now } else { now + REQUEST_TIMEOUT };
             return None;
         }
         let source = self.source.take()?;

@@ -7,9 +7,9 @@
 use std::ops::Range;
 
 /// This many tests must arrive before traffic is taken off the link.
-const PROOF: u32 = 3;
+const SUCCESSES_NEEDED: u32 = 3;
 /// The detour counts as broken once more than this many tests in a row have not arrived.
-const DISPROOF: u32 = 6;
+const MAX_UNANSWERED: u32 = 6;
 /// How many ticks to pause the tests after that. It is random, because two links that are each
 /// other's only detour would otherwise be left together again and again.
 const PAUSE: Range<u32> = 5..40;
@@ -20,14 +20,14 @@ pub(super) struct DetourTests {
     pub(super) heard: u32,
     /// How many of our tests have arrived at the far end, by its last note.
     arrived: Option<u32>,
-    proof: u32,
+    successes: u32,
     unanswered: u32,
     pause: u32,
 }
 
 impl DetourTests {
     pub(super) fn has_detour(&self) -> bool {
-        self.proof >= PROOF
+        self.successes >= SUCCESSES_NEEDED
     }
 
     /// Whether to send a test at this tick.
@@ -42,16 +42,17 @@ impl DetourTests {
     pub(super) fn hear(&mut self, arrived: u32) {
         let before = self.arrived.replace(arrived).unwrap_or(arrived);
         if arrived != before && self.unanswered > 0 {
-            self.proof = PROOF.min(self.proof.saturating_add(arrived.saturating_sub(before)));
+            self.successes =
+                SUCCESSES_NEEDED.min(self.successes.saturating_add(arrived.saturating_sub(before)));
             self.unanswered = 0;
-        } else if self.unanswered > DISPROOF {
-            (self.proof, self.unanswered, self.pause) = (0, 0, fastrand::u32(PAUSE));
+        } else if self.unanswered > MAX_UNANSWERED {
+            (self.successes, self.unanswered, self.pause) = (0, 0, fastrand::u32(PAUSE));
         }
     }
 
     /// Forgets what the tests have shown, since the link no longer needs any.
     pub(super) fn stop(&mut self) {
-        (self.proof, self.unanswered, self.pause) = (0, 0, 0);
+        (self.successes, self.unanswered, self.pause) = (0, 0, 0);
     }
 }
 
