@@ -40,7 +40,7 @@ pub(super) struct Peer {
     /// then.
     stale_until: Option<Instant>,
     /// For IPv4 and IPv6, whether its first End-of-RIB is still awaited.
-    owes: [bool; 2],
+    awaits_end_of_rib: [bool; 2],
     last_update: Instant,
     malformed_updates: u64,
     error: Option<String>,
@@ -68,7 +68,7 @@ impl Peer {
             next_call: now,
             barred_until: now,
             stale_until: None,
-            owes: BOTH,
+            awaits_end_of_rib: BOTH,
             last_update: now,
             malformed_updates: 0,
             error: None,
@@ -85,7 +85,7 @@ impl Peer {
     }
 
     pub(super) fn has_sent_its_table(&self) -> bool {
-        self.owes == [false; 2]
+        self.awaits_end_of_rib == [false; 2]
     }
 
     fn is_welcome(&self) -> bool {
@@ -175,7 +175,8 @@ impl Peer {
         rib.remove_stale(self.address(), has_forwarded.map(|has| !has));
         let now = Instant::now();
         self.stale_until = self.stale_until.map(|_| now + self.peering.restart_time);
-        self.owes = [0, 1].map(|family| self.owes[family] && agreed.families[family]);
+        self.awaits_end_of_rib =
+            [0, 1].map(|family| self.awaits_end_of_rib[family] && agreed.families[family]);
         (self.session, self.last_update, self.error, self.call_error) =
             (Some((id, now)), now, None, None);
     }
@@ -195,7 +196,7 @@ impl Peer {
             prefixes.into_iter().for_each(|nlri| rib.set(peer, nlri, Some(&attributes)));
         }
         if let Some(family) = update.end_of_rib {
-            self.owes[family] = false;
+            self.awaits_end_of_rib[family] = false;
             if self.stale_until.is_some() {
                 rib.remove_stale(peer, [family == 0, family == 1]);
             }
@@ -208,7 +209,7 @@ impl Peer {
                 "it sent more than its `max_prefixes` of {limit} routes, and is barred for {} s each time",
                 PENALTY.as_secs()
             );
-            (self.barred_until, self.owes) = (Instant::now() + PENALTY, [false; 2]);
+            (self.barred_until, self.awaits_end_of_rib) = (Instant::now() + PENALTY, [false; 2]);
             self.end(id, Ending::cease(error, why), rib);
         }
     }
@@ -255,7 +256,7 @@ impl Peer {
         if agreed.is_some_and(|agreed| agreed.restart.is_none())
             && self.last_update.elapsed() >= QUIET
         {
-            self.owes = [false; 2];
+            self.awaits_end_of_rib = [false; 2];
         }
     }
 

@@ -24,7 +24,7 @@ use crate::records::{BgpPath, Exits, Learned, PeerStatus, with_supernets};
 const TICK: Duration = Duration::from_millis(500);
 const QUEUED_EVENTS: usize = 256;
 /// The most changed prefixes in one message to the leader.
-const NEWS: usize = 4096;
+const PREFIXES_PER_MESSAGE: usize = 4096;
 
 type SessionEvent = (SessionId, Event);
 
@@ -61,7 +61,7 @@ pub(super) struct Speaker {
 }
 
 /// Reads a peer's password, and sets it as that peer's TCP MD5 key on the listening socket.
-fn demand_password(
+fn install_md5_key(
     listener: &impl AsFd,
     own: IpAddr,
     peering: &Peering,
@@ -87,7 +87,7 @@ impl Speaker {
         let socket = socket::bound(address).map_err(cannot_listen)?;
         // The TCP MD5 keys are set before listening, so that no unsigned connection is ever accepted.
         for peering in settings.iter().flat_map(|settings| &settings.peers) {
-            demand_password(&socket, address.ip(), peering)?;
+            install_md5_key(&socket, address.ip(), peering)?;
         }
         let listener = socket.listen(128).map_err(cannot_listen)?;
         tracing::info!(address = %listener.local_addr().map_err(cannot_listen)?, "listening for BGP peers");
@@ -185,7 +185,7 @@ impl Speaker {
 
         let mut old = std::mem::take(&mut self.peers);
         for peering in peers {
-            let password = demand_password(&self.listener, self.own_address, &peering);
+            let password = install_md5_key(&self.listener, self.own_address, &peering);
             let password =
                 password.inspect_err(|error| tracing::warn!(%error)).map_err(|it| it.to_string());
             let address = peering.peer.address;
@@ -283,7 +283,7 @@ impl Speaker {
     /// The next message for the leader: a batch of changed prefixes, each with its present exits.
     fn news(&mut self) -> Learned {
         let mut routes = Vec::new();
-        while routes.len() < NEWS
+        while routes.len() < PREFIXES_PER_MESSAGE
             && let Some(prefix) = self.rib.changed.pop_first()
         {
             let exits = decision::exits(self.rib.paths(prefix), &self.hosts).map(|exits| {

@@ -99,7 +99,7 @@ impl Engine {
         }
     }
 
-    pub(super) fn check_confirmation(&self, status: &mut Status) {
+    pub(super) fn add_confirmation_status(&self, status: &mut Status) {
         let (Some(unconfirmed), Some(left)) = (&self.plan.unconfirmed, self.time_to_confirm())
         else {
             return;

@@ -14,7 +14,7 @@ pub(super) const NAMED_PREFIXES: usize = 100;
 
 impl Engine {
     /// Fills in what a status says about the exits of the map in force.
-    pub(super) fn check_exits(&self, status: &mut Status) {
+    pub(super) fn add_exit_status(&self, status: &mut Status) {
         let network = self.plan.current.network();
         let exits: Vec<_> = self.exit_groups().flatten().unique_by(|host| host.at).collect();
         let down = exits.iter().filter(|host| self.is_exit_down(network, host));

@@ -7,7 +7,7 @@ use super::Engine;
 use crate::records::{CableEnd, Device};
 
 /// Finding the switches that are cut off looks at every link, so it is done only this often.
-const SURVEY: Duration = Duration::from_millis(500);
+const SWITCH_CHECK_INTERVAL: Duration = Duration::from_millis(500);
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Failure {
@@ -24,7 +24,7 @@ impl Failure {
 
 /// The switches and agents that were failing when they were last looked at.
 #[derive(Default)]
-pub(super) struct Surveyed {
+pub(super) struct SwitchFailures {
     failures: Vec<(Failure, Instant)>,
     due: Option<Instant>,
 }
@@ -32,13 +32,15 @@ pub(super) struct Surveyed {
 impl Engine {
     /// The present failures, each with the time at which to record its start if it is new.
     pub(super) fn present_failures(&mut self) -> BTreeMap<Failure, Instant> {
-        if self.surveyed.due.is_none_or(|due| due <= self.now) {
-            self.surveyed =
-                Surveyed { failures: self.failed_switches(), due: Some(self.now + SURVEY) };
+        if self.switch_failures.due.is_none_or(|due| due <= self.now) {
+            self.switch_failures = SwitchFailures {
+                failures: self.failed_switches(),
+                due: Some(self.now + SWITCH_CHECK_INTERVAL),
+            };
         }
         let ends = self.ports.down_ends().chain(self.agents.lossy_ports(self.now));
         let at_ports = ends.flat_map(|end| self.failures_at(end)).map(|it| (it, self.now));
-        at_ports.chain(self.surveyed.failures.iter().cloned()).collect()
+        at_ports.chain(self.switch_failures.failures.iter().cloned()).collect()
     }
 
     fn failures_at(&self, end: &CableEnd) -> Vec<Failure> {

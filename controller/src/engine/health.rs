@@ -57,10 +57,10 @@ impl Engine {
             switches: self.switch_statuses(),
             ..Status::default()
         };
-        self.check_routes(&mut status);
-        self.check_exits(&mut status);
-        self.check_links(&mut status);
-        self.check_confirmation(&mut status);
+        self.add_route_status(&mut status);
+        self.add_exit_status(&mut status);
+        self.add_link_status(&mut status);
+        self.add_confirmation_status(&mut status);
         status
     }
 
@@ -195,20 +195,20 @@ impl Engine {
                 status.in_band = self.is_in_band(device);
                 status.error = switch.failure.as_ref().map(|(cause, _)| cause.to_string());
                 status.writes = switch.writes;
-                self.check_agent(&mut status, device, ports);
+                self.add_agent_status(&mut status, device, ports);
                 // An agent's reports come through the switch's session.
                 if switch.failure.is_some() && !status.unwatched_ports.is_empty() {
                     status.warnings =
                         vec!["the state of its ports is unknown until its session is back".into()];
                 }
-                self.check_slow_path(&mut status, switch);
+                self.add_slow_path_status(&mut status, switch);
             }
             status
         });
         statuses.collect()
     }
 
-    fn check_slow_path(&self, status: &mut SwitchStatus, switch: &Switch) {
+    fn add_slow_path_status(&self, status: &mut SwitchStatus, switch: &Switch) {
         [status.misses_to_agent, status.misses_over_limit] =
             [0, 1].map(|at| switch.count(MISSES, at));
         if !self.plan.maps().any(|map| map.compiled.tables.depth().is_some()) {
@@ -226,7 +226,7 @@ impl Engine {
     }
 
     /// Fills in what the agent's reports say about `ports`, which are those of the map.
-    fn check_agent(&self, status: &mut SwitchStatus, device: &Device, mut ports: Vec<Port>) {
+    fn add_agent_status(&self, status: &mut SwitchStatus, device: &Device, mut ports: Vec<Port>) {
         ports.sort_unstable();
         ports.dedup();
         let those = |is_listed: &dyn Fn(&CableEnd) -> bool| -> Vec<u16> {

@@ -11,7 +11,7 @@ use crate::{BfdNeighbor, DirectionStatus, LinkStatus, Status};
 
 impl Engine {
     /// Fills in the links, cables and BFD neighbours of the latest map.
-    pub(super) fn check_links(&self, status: &mut Status) {
+    pub(super) fn add_link_status(&self, status: &mut Status) {
         let network = self.plan.latest().network();
         let links = network.topology.links().map(|(id, _)| self.link_status(network, id));
         status.links = links.collect();

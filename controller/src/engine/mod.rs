@@ -52,7 +52,7 @@ use agent::signal::PortEvent;
 
 use self::agents::Agents;
 use self::confirmation::Confirmation;
-use self::failures::Surveyed;
+use self::failures::SwitchFailures;
 use self::history::Recorder;
 use self::moves::Progress;
 pub(crate) use self::outage::Outage;
@@ -195,7 +195,7 @@ pub(crate) struct Engine {
     slow_path: SlowPath,
     routes: Routes,
     confirmation: Confirmation,
-    surveyed: Surveyed,
+    switch_failures: SwitchFailures,
     history: Recorder,
     /// When `poll` next has something to decide.
     due: Instant,
@@ -232,7 +232,7 @@ impl Engine {
             slow_path: SlowPath::new(routes.banks(), detours, now),
             routes,
             confirmation: Confirmation::default(),
-            surveyed: Surveyed::default(),
+            switch_failures: SwitchFailures::default(),
             history: Recorder::new(history, now),
             due: now,
             effects: Vec::new(),

@@ -134,7 +134,7 @@ impl Engine {
         let error = RequestError::NewSwitches(switches);
         tracing::warn!(%error, "map withdrawn");
         let mut plan = self.plan.clone();
-        plan.drop_wishes();
+        plan.reset_wanted();
         plan.give_up_move();
         self.store(plan, None);
         self.fail_accepted(error);

@@ -131,7 +131,7 @@ impl Engine {
         let is_in_place = map.is_safe_in_place
             && self.are_links_known_up(spec)
             && self.plan.exit_sets.is_empty()
-            && self.routes.are_the_files_alone()
+            && self.routes.has_only_file_routes()
             && spec.bypassed.is_empty()
             && self.unreachable().is_empty();
         if is_in_place { Method::InPlace } else { Method::Banked }

@@ -217,7 +217,7 @@ impl Engine {
                 }
                 Queued::Read(Err(cause), _) => Err(cause.into()),
                 Queued::Waiting(Request::Operate(mut operation)) => {
-                    self.tell_exit_from_switch(&mut operation);
+                    self.resolve_switch_or_exit(&mut operation);
                     // Only a drain is checked for hazards. Undraining and declaring a switch gone
                     // always go ahead.
                     order.is_forced = !matches!(operation, Operation::Drain { force: false, .. });
@@ -270,7 +270,7 @@ impl Engine {
 
     /// The command line sends a lone name as a switch. This makes it an exit if the topology has a
     /// host of that name, and no such switch.
-    fn tell_exit_from_switch(&self, operation: &mut Operation) {
+    fn resolve_switch_or_exit(&self, operation: &mut Operation) {
         let topology = &self.plan.wanted.network.topology;
         if let Operation::Drain { element, .. } | Operation::Undrain(element) = operation
             && let Element::Switch(name) = element
@@ -357,7 +357,7 @@ impl Engine {
         let reading = self.requests.queued.pop_front_if(is_being_read).map(|(id, _)| id);
         let compiling = self.planner.take_request().or(reading);
         let mut plan = self.plan.clone();
-        plan.drop_wishes();
+        plan.reset_wanted();
         if compiling.is_none() && plan.next.is_none() && self.plan.wanted == plan.wanted {
             return self.refuse(id, RequestError::NothingToAbort);
         }

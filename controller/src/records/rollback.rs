@@ -148,7 +148,7 @@ impl Plan {
 
     /// Resets the wanted state to that of the map in force. A publish that this undoes needs no
     /// confirmation.
-    pub(crate) fn drop_wishes(&mut self) {
+    pub(crate) fn reset_wanted(&mut self) {
         self.wanted = self.current.spec.intent.clone();
         self.unconfirmed.take_if(|it| it.revision > self.wanted.revision);
     }

@@ -66,7 +66,7 @@ impl Engine {
     /// Stores the sets that routes have come to need, and drops those that none has needed for long.
     pub(in crate::engine) fn update_exit_sets(&mut self) {
         let routes = &mut self.routes;
-        if std::mem::take(&mut routes.live.has_other_sets) {
+        if std::mem::take(&mut routes.live.have_sets_changed) {
             let (uses, sets) = (routes.live.uses(), &mut routes.sets);
             sets.needs_review = true;
             sets.refused.retain(|exits| uses.contains_key(exits));

@@ -30,7 +30,7 @@ pub(super) struct Live {
     /// How many live routes have each set of exits. Those that both banks refuse are not counted.
     uses: BTreeMap<Arc<Exits>, usize>,
     /// Set when `uses` gains or loses a set.
-    pub(super) has_other_sets: bool,
+    pub(super) have_sets_changed: bool,
     /// For IPv4 and for IPv6.
     rooms: [Room; 2],
     limits: [usize; 2],
@@ -48,7 +48,7 @@ impl Live {
             kept: Source::new(),
             learned: Source::new(),
             uses: BTreeMap::new(),
-            has_other_sets: true,
+            have_sets_changed: true,
             rooms: Default::default(),
             limits: [0; 2],
             refused: 0,
@@ -251,7 +251,7 @@ impl Live {
             room.remove(rank)
         }
         let uses = self.uses.entry(Arc::clone(&exits)).or_default();
-        self.has_other_sets |= *uses == usize::from(!is_added);
+        self.have_sets_changed |= *uses == usize::from(!is_added);
         step(uses);
         if *uses == 0 {
             self.uses.remove(&exits);

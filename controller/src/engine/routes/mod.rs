@@ -122,7 +122,7 @@ impl Routes {
     }
 
     /// Whether the switches hold the file's routes and no others, and no others are expected.
-    pub(super) fn are_the_files_alone(&self) -> bool {
+    pub(super) fn has_only_file_routes(&self) -> bool {
         self.is_settled() && self.live.is_empty() && !self.survey.expects_bgp
     }
 

@@ -22,7 +22,7 @@ impl Engine {
     }
 
     /// Adds the counts of pending, refused and left-out routes to a status, and any problem with them.
-    pub(in crate::engine) fn check_routes(&self, status: &mut Status) {
+    pub(in crate::engine) fn add_route_status(&self, status: &mut Status) {
         let routes = &self.routes;
         (status.routes_pending, status.routes_refused) =
             (routes.pending_count(), routes.live.refused);
