@@ -1,4 +1,4 @@
-// How an agent comes by the maps that its switch is using.
+// How an agent gets the maps that its switch is using.
 //
 // The controller that writes a bank tells the pipeline that map's id, which is a hash of the map. The
 // agent asks for these ids, and fetches the maps from the controller or from its neighbours. Misses go
@@ -6,14 +6,15 @@
 
 const microseconds_t LEASE_TIME = 2 * SECOND;
 
-// For each bank. It is 0 if the agent is to compute nothing for that bank.
+// The id of each bank's map. It is 0 if the agent is to compute no detours for that bank.
 @name(".map_in_use") register<map_id_t>(2) map_in_use;
 @name(".agent_heard_until") register<microseconds_t>(1) agent_heard_until;
 
 @name(".port_returns") register<bit<16>>(1) port_returns;
 
-// An agent's detours keep clear of all ports that it knows to be down. The pipeline may have missed
-// that one was, and would then not empty the cache when it returns.
+// Flushes the detour cache when the agent's count of ports that have come back up changes. Its
+// detours avoid every port that it knows to be down. The pipeline may have missed the port's down
+// event, and would then not flush the cache by itself.
 control FollowPortReturns(in bit<16> count) {
     apply {
         bit<16> before;
@@ -37,7 +38,8 @@ control SetMapInUse(in bit<32> bank, in map_id_t id) {
     }
 }
 
-// `id` is that of the map which the agent holds, and becomes that of the one which it should hold.
+// Renews a bank's lease if the agent holds the right map, and ends it otherwise. `id` comes in as the
+// map that the agent holds, and goes out as the one that it should hold.
 control RenewLease(in bit<32> bank, inout map_id_t id, in microseconds_t until) {
     apply {
         map_id_t in_use;
@@ -92,7 +94,7 @@ control RelayMapMessage(inout headers_t hdr, inout metadata_t meta) {
     }
 }
 
-// Deals with the signals of the slow path, but for a miss that is handed back.
+// Handles the slow path's signals, except for a miss that is handed back.
 control ServeSlowPath(inout headers_t hdr, inout metadata_t meta, in switch_id_t own_number) {
     apply {
         if (hdr.signal.kind == SIGNAL_MAP_MESSAGE) {

@@ -8,8 +8,7 @@
 const bit<32> BFD_ECHO_PORTS = 16w65533 ++ 16w3785;
 const bit<16> BFD_ECHO_IP_BYTES = 20 + 8 + 24;
 const bit<8> BFD_ECHO_TTL = 255;
-// A neighbour may return this many packets after the last that it was sent, and so cannot flood
-// the agent.
+// At most this many echoes are accepted after each one sent, so a neighbour cannot flood the agent.
 const bit<8> BFD_ECHOES_AWAITED = 8;
 
 // For each port, the switch's address and then the neighbour's, as of the last packet that was sent.

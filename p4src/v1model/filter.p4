@@ -3,7 +3,7 @@
 const bit<16> IPV4_LINK_LOCAL = 0xa9fe;  // 169.254/16
 const bit<10> IPV6_LINK_LOCAL = 0x3fa;   // fe80::/10
 
-// BMv2 spends a table on every branch, and none on arithmetic.
+// 1 or 0, for sums without branches: BMv2 spends a table on every branch, and none on arithmetic.
 bit<16> one_if(in bool condition) {
     return (bit<16>) (bit<1>) condition;
 }

@@ -1,4 +1,4 @@
-// What a software switch does for its agent, beyond turning hellos round.
+// What a software switch does for its agent, beyond echoing hellos.
 //
 // - A hello with stamps goes as any hello. Each switch on its way writes who it is, so that the
 //   agent can check the cable.
@@ -48,8 +48,8 @@ control LookUpEnds(in headers_t hdr, in port_t port, out switch_id_t own_number,
 }
 
 // A cable may have been plugged into a host's port or a closed one. To show that, notes and the
-// probes of `discover` are let in there, at a limited rate. Whoever gets one is told of the port,
-// and does not act on it, since a host may have sent it.
+// probes of `discover` are let in there, at a limited rate. The agent or controller that gets one is
+// told the ingress port, and does not trust it, since a host may have sent it.
 control AdmitHearsay(in headers_t hdr, inout metadata_t meta) {
     apply {
         bool is_note = hdr.router.stamps.isValid() && hdr.signal.kind == SIGNAL_NOTE;
@@ -64,7 +64,8 @@ control AdmitHearsay(in headers_t hdr, inout metadata_t meta) {
         } else if (meta.is_probe == 1) {
             meta.drop_reason = DROP_UNTRUSTED;
         }
-        // What remains a probe is reported to the controller, and not dropped.
+        // Only an admitted discovery packet stays marked as a probe, which gets it reported to the
+        // controller.
         meta.is_probe = (bit<1>) (is_discovery && is_allowed);
     }
 }
@@ -84,7 +85,8 @@ control StartDetourTest(inout headers_t hdr, inout metadata_t meta, in port_t po
     }
 }
 
-// Wherever a detour test ends, the agent gets it. What the sender has written says whom it was for.
+// Hands a detour test to this switch's agent, whether it has arrived or been dropped. Its payload
+// names the switch that it was meant for.
 control EndDetourTest(inout headers_t hdr) {
     apply {
         StripToIp.apply(hdr);

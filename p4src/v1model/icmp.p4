@@ -77,7 +77,8 @@ control Echo(inout headers_t hdr, inout router_metadata_t router) {
             hdr.ipv6.hop_limit = OWN_TTL;
         }
         sum = (sum & 0xffff) + (sum >> 16);
-        // Of the two zeros, only 0xffff is right for a reply that is all zeros too.
+        // Ones' complement has two zeros. Only a checksum of 0xffff is right if the whole reply is
+        // zeros.
         hdr.router.icmp.checksum = sum == 0xffff ? 0xffff : ~(bit<16>) sum;
         icmp_count.count((bit<32>) REPORT_ECHO);
     }

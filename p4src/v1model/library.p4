@@ -56,7 +56,8 @@ const int IPV6_PREFIX_ROOM = PREFIXES;
 #include "second_repair.p4"
 #include "egress_port.p4"
 
-// Who sent the frame, and may they? `has_port` is set for one that needs no more than to leave.
+// Checks that the frame is allowed on its ingress port. `has_port` is set if its egress port is
+// already decided, so that it needs no further processing.
 control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port_event,
                     out bool has_port) {
     apply {
@@ -100,7 +101,7 @@ control CheckSender(inout headers_t hdr, inout metadata_t meta, out bool is_port
     }
 }
 
-// What is the frame? All is dealt with here but a packet to be routed.
+// Classifies the frame and handles it, unless it is to be routed, which sets `is_routed`.
 control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_checksum,
                  out bool is_routed) {
     apply {
@@ -114,7 +115,7 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_c
             SetPortState.apply(hdr.signal);
             send_to_controller(hdr.packet_in, meta.egress_port);
         } else if (meta.drop_reason != NOT_DROPPED || has_port) {
-            // Nothing more is to be found out.
+            // It is dropped, or already has its egress port.
         } else if (hdr.signal.isValid() && meta.resuming) {
             ResumeMiss.apply(hdr, meta);
             is_routed = true;
@@ -126,7 +127,7 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, in bit<1> has_bad_c
             }
             if (meta.drop_reason == NOT_DROPPED) {
                 HearNeighbor.apply(hdr, meta);
-                // Linux gets the answers, and the questions that the pipeline has no answer to.
+                // Linux gets the replies, and the requests that the pipeline does not answer itself.
                 meta.router.is_for_linux = meta.router.linux_port != 0
                     && (meta.router.is_consumed || meta.drop_reason != NOT_DROPPED);
             }

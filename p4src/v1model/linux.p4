@@ -2,8 +2,9 @@
 // port. It is at another port, whose interface has the switch's MAC address and the gateway's IP
 // addresses. The pipeline goes on answering ARP and neighbour solicitation for the gateway itself.
 
-// Each port may send Linux 2,000 frames a second of each class, after a burst of 200. So a flood
-// from afar takes nothing from BFD, and only a flood of TCP takes from BGP.
+// Each port may send Linux 2,000 frames a second of each class, after a burst of 200. The classes are
+// TCP, other traffic from a direct neighbour, and the rest. So a flood from further away cannot
+// starve BFD, and only a TCP flood can starve BGP.
 const microseconds_t LINUX_TOKEN_INTERVAL = 500;
 const microseconds_t LINUX_BURST_INTERVAL = 200 * LINUX_TOKEN_INTERVAL;
 const bit<32> LINUX_CLASSES = 3;

@@ -8,7 +8,8 @@
 // another frame. A packet for an unknown host, which is lost anyway, becomes one. For a host that
 // still has a usable address, the pipeline asks the agent for a spare frame.
 
-// A port's cache has 16 sets of 4 cells, and besides a cell for each address of its stated host.
+// A port's cache has 16 sets of 4 cells, and besides a cell for each address of the host that the
+// topology states for it.
 const int CELLS_PER_PORT = 64;
 const int STATED_CELLS = PORTS * CELLS_PER_PORT;
 const int CELLS = STATED_CELLS + 2 * PORTS;
@@ -99,7 +100,8 @@ control TimeSinceSolicited(in search_t search, in bit<32> port, out microseconds
     }
 }
 
-// Another address that is still being waited for keeps its cell, so that one of two gets its error.
+// Records when an address was solicited. If two addresses share a cell, the one that is still awaited
+// keeps it, so that at least one of them times out and gets its ICMP error.
 control NoteSolicitation(in search_t search, in bit<32> port) {
     apply {
         cell_t cell = solicitation_cell(port, search.address);
@@ -125,7 +127,8 @@ control Resolve(inout headers_t hdr, inout metadata_t meta, in search_t search,
             microseconds_t waited;
             TimeSinceSolicited.apply(search, port, waited);
             bool has_answered = search.is_found && search.age <= waited;
-            // Until it says otherwise, a stated host is taken to have its default address.
+            // A host from the topology is assumed to have its default MAC address, until it gives
+            // another.
             if (is_known || (search.is_stated
                     && (!search.is_found || search.mac == hdr.ethernet.destination))) {
                 if (waited >= REFRESH_AGAIN_AFTER || has_answered) {
@@ -144,12 +147,13 @@ control Resolve(inout headers_t hdr, inout metadata_t meta, in search_t search,
     }
 }
 
-// Notes whose address an ARP or neighbour discovery message gives, and answers it if it asks.
+// Learns the sender's MAC address from an ARP or neighbour discovery message, and answers a request.
 control HearNeighbor(inout headers_t hdr, inout metadata_t meta) {
     apply {
         bool is_answer;
         if (hdr.arp.isValid()) {
-            // An announcement asks for the sender's own address, and an answer would dispute it.
+            // A gratuitous ARP asks for the sender's own address. Answering it would signal a
+            // conflict.
             is_answer = hdr.arp.operation == ARP_REPLY || hdr.arp.sender_ip == hdr.arp.target_ip;
             meta.router.peer = IPV4_MAPPED ++ hdr.arp.sender_ip;
             meta.router.peer_mac = hdr.arp.sender_mac;
@@ -238,7 +242,7 @@ control NeighborCache(inout headers_t hdr, inout metadata_t meta) {
         search.is_stated = true;
     }
 
-    // The MAC address in the table `neighbor` stands.
+    // Nothing is learned: the MAC address from the table `neighbor` is used.
     @name(".pinned") action pinned() {}
 
     @name(".edge_address") table edge_address {
@@ -273,7 +277,8 @@ control NeighborCache(inout headers_t hdr, inout metadata_t meta) {
     }
 }
 
-// Makes a frame of which only the Ethernet header is left into a question for `peer`.
+// Turns a frame of which only the Ethernet header is left into an ARP request or a neighbour
+// solicitation for `peer`.
 control WriteSolicitation(inout headers_t hdr, inout metadata_t meta) {
     apply {
         address_t target = meta.router.peer;

@@ -53,7 +53,8 @@ const bit<8> SIGNAL_DETOUR = 11;  // Its state byte is the map's version.
 // Bits of a signal's state byte, unless it is a port event or a detour.
 const bit<8> SIGNAL_WANTS_FRAME = 1;
 const bit<8> SIGNAL_HAS_STAMPS = 2;
-// The agent sends its map ids as a hello, which an earlier release's pipeline counts as no fault.
+// The agent sends its map ids in a hello, which an earlier release's pipeline does not count as a
+// drop.
 const bit<8> SIGNAL_HAS_MAP_IDS = 4;
 
 #define IS_SLOW_PATH_SIGNAL(hdr) \
@@ -61,7 +62,8 @@ const bit<8> SIGNAL_HAS_MAP_IDS = 4;
 
 const repair_kind_t REPAIR_LONG_FCP = 9;
 const bit<16> LONG_FCP_BYTES = 16 + 8 + 64;
-// `PopRepair` does not know that header. So the shim decides, and `Forward` removes what is left.
+// `PopRepair` does not remove the long header. So its presence is judged by the shim (`hdr.repair`),
+// and `Forward` removes a long header whose shim has gone.
 #define HAS_LONG_FCP(hdr) (hdr.repair.isValid() && hdr.repair.kind == REPAIR_LONG_FCP)
 
 const drop_reason_t DROP_MARTIAN_SOURCE = 9;

@@ -34,7 +34,7 @@ const bit<32> MISS_SENT_TO_AGENT = 0;
 const bit<32> MISS_OVER_LIMIT = 1;
 @name(".misses") counter(2, CounterType.packets) misses;
 
-// For a signal, whose `packet_in` header says nothing.
+// Sends a signal to the controller, with a `packet_in` header of zeros.
 void send_to_controller(out packet_in_t to_controller, out port_t egress_port) {
     to_controller = { 0, 0, 0, 0, 0 };
     egress_port = CPU_PORT;
@@ -64,7 +64,8 @@ control FindCells(in failures_t label, in miss_t miss, in port_t dead_port, in m
     }
 }
 
-// Stores a detour. Its key comes last and goes first, because the kernel's other cores may be reading.
+// Stores a detour. The key is cleared first and written last, because in the kernel switch other
+// cores may be reading the cell.
 control CacheDetour(in headers_t hdr, in microseconds_t now) {
     apply {
         cache_key_t key;
@@ -77,7 +78,8 @@ control CacheDetour(in headers_t hdr, in microseconds_t now) {
 
         bool is_first_free = in_first == 0 || in_first[15:0] != hdr.router.miss.epoch;
         bool is_second_free = in_second == 0 || in_second[15:0] != hdr.router.miss.epoch;
-        // If both are taken, the clock picks one at random. Its detour then gets its other cell.
+        // If both are taken, a bit of the clock picks one to evict. The evicted detour may get its
+        // other cell at its next miss.
         bool takes_first = in_first == key || (in_second != key
             && (is_first_free || (!is_second_free && now[3:3] == 0)));
         bit<32> cell = takes_first ? first : second;
@@ -166,8 +168,9 @@ control SendMiss(inout headers_t hdr, inout metadata_t meta, in miss_t miss, in 
     }
 }
 
-// For a packet that has the long header, or that the tables would send to the controller. That one
-// still goes there as it is, if the cache has no detour for it and the agent has no map.
+// Repairs a packet from the detour cache, or sends it off as a miss. This is for packets with the
+// long header, and for those that the tables would send to the controller. The latter still go there
+// unchanged if the cache has no detour and the agent lacks the map.
 control LocalRepair(inout headers_t hdr, inout metadata_t meta, in port_t dead_port) {
     apply {
         bool is_long = HAS_LONG_FCP(hdr);
@@ -182,7 +185,7 @@ control LocalRepair(inout headers_t hdr, inout metadata_t meta, in port_t dead_p
             hdr.packet_in.setInvalid();
             meta.egress_port = dead_port;
             meta.repair = NOT_REPAIRED;
-            // A detour without a way says that no path is left.
+            // A detour without ports means that no path is left.
             if (detour.ports != 0) {
                 LongShim.apply(hdr, meta);
                 hdr.router.long_fcp = detour;
