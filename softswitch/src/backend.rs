@@ -15,7 +15,7 @@ use crate::program::{Call, Program};
 use crate::table::Key;
 
 pub(crate) trait Backend: Send + Sync {
-    /// Readies a program, with empty tables. It gets no packet before [`Dataplane::start`].
+    /// Loads a program, with empty tables. It gets no packet before [`Dataplane::start`].
     fn load(
         &self,
         program: &Arc<Program>,
@@ -32,7 +32,8 @@ pub(crate) struct Cell {
     pub(crate) index: usize,
 }
 
-/// One program on one back end. The methods with a body are for a back end that forwards by itself.
+/// One program, loaded on one back end. Only a back end that forwards packets itself needs to
+/// override the methods that have a default body.
 pub(crate) trait Dataplane: Send + Sync {
     /// The microseconds since the program was loaded.
     fn clock(&self) -> u128;
@@ -46,7 +47,8 @@ pub(crate) trait Dataplane: Send + Sync {
     /// Adds to a counter, which wraps round.
     fn add_count(&self, cell: Cell, more: Count);
 
-    /// What the back end has counted for an entry's direct counter, besides the interpreter.
+    /// The part of an entry's direct counter that the back end has counted itself. The
+    /// interpreter's part is kept with the entry.
     fn entry_count(&self, _table: usize, _key: &Key) -> Count {
         Count::default()
     }
@@ -79,7 +81,7 @@ pub(crate) trait Dataplane: Send + Sync {
 
 /// A batch of writes, for a back end that outlives the process and must remember them.
 pub(crate) struct Batch<'a> {
-    /// Those that were accepted, apart from writes to registers and counters.
+    /// The batch's updates that were accepted, apart from writes to registers and counters.
     pub(crate) updates: &'a [Update],
     /// How many table entries there are now.
     pub(crate) entries: usize,

@@ -45,7 +45,7 @@ impl Interfaces {
                 .find_map(|found| found.address?.as_link_addr().copied())
                 .ok_or(Errno::ENODEV)?;
             let socket = open_socket(&address, libc::ETH_P_ALL as u16)?;
-            // Without the right to, it gets the frames that the interface would get anyway.
+            // If that is not permitted, it still gets the frames that the NIC accepts anyway.
             let _ = netlink::set_promiscuous(address.ifindex() as u32, true);
             let capture =
                 |folder: &Path, way| Capture::create(&folder.join(format!("{name}_{way}.pcap")));
@@ -186,7 +186,7 @@ fn receive(
     buffers: &mut [u8],
     lengths: &mut Vec<usize>,
 ) -> io::Result<()> {
-    // Each buffer keeps room for a tag.
+    // The last 4 bytes of each buffer stay free, for putting a VLAN tag back.
     let mut parts =
         buffers.chunks_mut(MAX_FRAME_BYTES).map(|part| &mut part[..MAX_FRAME_BYTES - 4]);
     let mut slices: [_; BATCH] =

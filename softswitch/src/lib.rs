@@ -1,8 +1,8 @@
 //! A switch that runs a program compiled for BMv2, behind a P4Runtime server.
 //!
 //! It has no forwarding logic of its own: `program` lowers p4c's JSON to flat code, and `device`
-//! interprets that, or `xdp` compiles it for Linux's kernel. It covers the part of v1model that ordinary programs use, and refuses anything
-//! else by name when the pipeline is pushed.
+//! interprets that, or `xdp` compiles it for Linux's kernel. It covers the part of v1model that
+//! ordinary programs use, and refuses anything else by name when the pipeline is pushed.
 //!
 //! ```
 //! use p4reroute_softswitch::Switch;
@@ -27,7 +27,7 @@
 //! # Ok::<_, Box<dyn std::error::Error>>(())
 //! ```
 
-// Some of what the interpreter offers is there for the back end in Linux's kernel.
+// Some items are used only by the XDP back end, which exists only on Linux.
 #![cfg_attr(not(target_os = "linux"), allow(dead_code))]
 
 mod backend;

@@ -1,7 +1,7 @@
 //! Questions to the kernel about network interfaces, and changes to them, over netlink.
 //!
-//! `aya` can attach a program too, but only by a link that ends with the process. One that is
-//! attached this way stays, and is replaced in one step.
+//! `aya` can attach an XDP program too, but only through a BPF link, which ends with the process. A
+//! program that is attached over netlink outlives the process, and is replaced atomically.
 
 use std::collections::BTreeMap;
 use std::ffi::CStr;
@@ -42,12 +42,13 @@ const NEEDED_XDP_FEATURES: u64 = 0b111;
 /// Where the kernel runs an XDP program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
-    /// In the driver, before the kernel has spent anything on the frame.
+    /// In the driver, before the kernel has allocated a socket buffer for the frame.
     Native,
-    /// Just after the driver. Every interface can do that.
+    /// In the network stack, just after the driver. This works on every interface.
     Generic,
 }
 
+/// What the kernel reports about a network interface.
 pub(crate) struct Link {
     pub(crate) mtu: u64,
     /// The id of its XDP program, and where that runs.
@@ -102,7 +103,7 @@ fn ask(
     }
 }
 
-/// The same for generic netlink, whose families go by names.
+/// Sends one generic netlink request, after looking up the id of the family called `name`.
 fn ask_family(name: &CStr, command: u8, given: &[(u16, &[u8])]) -> io::Result<Attributes> {
     let generic = |family: u64, command: u8, given: &[(u16, &[u8])]| {
         ask(SockProtocol::NetlinkGeneric, family as u16, &[command, 1, 0, 0], given)
@@ -122,7 +123,7 @@ pub(crate) fn link(index: u32) -> io::Result<Link> {
     let xdp = found.get(&IFLA_XDP).map(|nested| attributes(nested)).unwrap_or_default();
     let program = number(&xdp, IFLA_XDP_ATTACHED).filter(|&place| place != 0).map(|place| {
         let mode = if place == XDP_ATTACHED_DRV { Mode::Native } else { Mode::Generic };
-        // With programs in several places, there is no single id.
+        // With programs attached in several modes at once, the kernel reports no single id.
         (number(&xdp, IFLA_XDP_PROG_ID).unwrap_or(0) as u32, mode)
     });
     Ok(Link { mtu: number(&found, IFLA_MTU).unwrap_or(0), program })
@@ -137,15 +138,15 @@ pub(crate) fn set_program(index: u32, program: Option<RawFd>, mode: Mode) -> io:
     ask(SockProtocol::NetlinkRoute, RTM_SETLINK, &link_header(index, 0, 0), &given).map(drop)
 }
 
-/// A card passes on frames for other MAC addresses than its own only while it is promiscuous.
+/// Turns promiscuous mode on or off. Without it, a NIC drops unicast frames for other MAC addresses.
 pub(crate) fn set_promiscuous(index: u32, is_on: bool) -> io::Result<()> {
     let flag = libc::IFF_PROMISC.cast_unsigned();
     let header = link_header(index, if is_on { flag } else { 0 }, flag);
     ask(SockProtocol::NetlinkRoute, RTM_SETLINK, &header, &[]).map(drop)
 }
 
-/// Whether frames can be redirected natively from an interface and to it. If they cannot, they are
-/// lost without a word. Linux has said so since 6.3.
+/// Whether the driver supports native XDP redirects both from and to this interface. Without that,
+/// redirected frames are lost silently. Only Linux 6.3 and later answer this query.
 pub(crate) fn can_redirect_natively(index: u32) -> io::Result<bool> {
     let given = [(NETDEV_A_DEV_IFINDEX, &index.to_ne_bytes()[..])];
     let found = ask_family(c"netdev", NETDEV_CMD_DEV_GET, &given)?;
@@ -153,8 +154,8 @@ pub(crate) fn can_redirect_natively(index: u32) -> io::Result<bool> {
     Ok(features & NEEDED_XDP_FEATURES == NEEDED_XDP_FEATURES)
 }
 
-/// Stops a card from taking VLAN tags off, which hides them from XDP. It is `ethtool -K rxvlan off`.
-/// Returns whether the card has complied.
+/// Stops a NIC from stripping VLAN tags, which hides them from XDP, as `ethtool -K rxvlan off`
+/// does. Returns whether stripping is now off.
 pub(crate) fn keep_vlan_tags(index: u32) -> io::Result<bool> {
     let nest = |kind: u16, inner: &[u8]| encode(&[(kind | NLA_F_NESTED, inner)]);
     let off = [c"rx-vlan-hw-parse", c"rx-vlan-stag-hw-parse"].map(|name| {

@@ -32,7 +32,7 @@ pub(crate) struct Notes {
 }
 
 pub(crate) struct Entries {
-    /// Their number is a power of two.
+    /// The entries, split by a hash of the key. The number of parts is a power of two.
     parts: Vec<FxHashMap<Key, Row>>,
     len: usize,
     search: Search,

@@ -19,6 +19,7 @@ struct PacketAuxdata;
 
 nix::setsockopt_impl!(PacketAuxdata, libc::SOL_PACKET, libc::PACKET_AUXDATA, bool, SetBool);
 
+/// Turns on `PACKET_AUXDATA`, so that each frame comes with a control message about its VLAN tag.
 pub(crate) fn ask_for_reports(socket: &Socket) -> io::Result<()> {
     Ok(setsockopt(socket, PacketAuxdata, &true)?)
 }
@@ -27,6 +28,7 @@ pub(crate) fn room_for_report() -> Vec<u8> {
     nix::cmsg_space!(tpacket_auxdata)
 }
 
+/// The VLAN tag that Linux has stripped from a received frame, if it had one.
 pub(crate) fn reported_tag(message: &RecvMsg<()>) -> Option<Tag> {
     let ControlMessageOwned::Unknown(report) = message.cmsgs().ok()?.next()? else { return None };
     let field = |offset: usize| report.data_bytes.get(offset..);

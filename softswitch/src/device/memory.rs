@@ -6,7 +6,8 @@ use std::ops::{Add, Sub};
 use crate::program::Program;
 use crate::table::Entries;
 
-/// What only the controller changes, so that packets and reads can look at it side by side.
+/// The state that only the controller writes, so that packets and P4Runtime reads can share a read
+/// lock.
 pub(crate) struct Tables {
     pub(crate) entries: Vec<Entries>,
     pub(crate) multicast_groups: BTreeMap<u32, Vec<Replica>>,

@@ -43,7 +43,7 @@ pub(crate) struct Device {
     buffers: Mutex<Buffers>,
 }
 
-/// What is used again for every frame.
+/// Buffers that are reused for every frame, to avoid allocating.
 struct Buffers {
     packet: Packet,
     scratch: Scratch,
@@ -51,7 +51,7 @@ struct Buffers {
     queue: VecDeque<Job>,
 }
 
-/// A packet that another back end has taken part of the way.
+/// A packet that the kernel has partly processed, with the state that the interpreter needs to go on.
 pub(crate) struct Handover {
     /// The instruction to go on from.
     pub(crate) stage: Stage,
@@ -83,7 +83,7 @@ impl Device {
         }
     }
 
-    /// Packets go on while this is held.
+    /// Locks the tables for reading. Packets are still forwarded while this is held.
     pub(crate) fn tables(&self) -> RwLockReadGuard<'_, Tables> {
         self.tables.read().expect(NO_PANIC)
     }
@@ -99,7 +99,7 @@ impl Device {
         self.run(frame, send, |pass, packet| pass.arrive(packet, port));
     }
 
-    /// The same for a packet that is part of the way through.
+    /// Processes a packet that the kernel has handed over, from the instruction where it stopped.
     pub(crate) fn resume(&self, from: Handover, frame: &[u8], send: &mut dyn FnMut(u16, &[u8])) {
         let Handover { stage, address, port, values, parsed, length, recirculate } = from;
         self.run(frame, send, |pass, packet| {
@@ -237,8 +237,9 @@ impl Pass<'_> {
         (self.send)(port, self.output);
     }
 
-    /// Runs a stage, unless it comes before the `first` one, which starts at the address given.
-    /// Returns its error code. `NoError` is whatever the program numbers it.
+    /// Runs a stage and returns its error code, or the program's number for `NoError`. `first` is
+    /// where the packet starts: an earlier stage is skipped and gives `None`, and that stage runs
+    /// from the given address.
     fn run(&mut self, packet: &mut Packet, stage: Stage, first: (Stage, Address)) -> Option<u128> {
         let program = self.context.program;
         let start = if stage == first.0 { first.1 } else { program.start.of(stage) };

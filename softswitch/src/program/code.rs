@@ -30,7 +30,7 @@ impl Code {
         self.addresses.len() - 1
     }
 
-    /// Sends the jumps to `label` to the next instruction that is written.
+    /// Binds `label` to the next instruction that is emitted.
     pub(super) fn place(&mut self, label: Label) {
         self.addresses[label] = self.ops.len();
     }

@@ -196,8 +196,8 @@ fn check_resources(entry: &TableEntry, has_counter: bool) -> Result<(), Status> 
     }
 }
 
-/// Each of these fields of a read, if it is set, selects the entries that have the same (P4Runtime,
-/// "Wildcard Reads").
+/// Whether an entry passes a read's filters on priority, action and metadata. A field that is left
+/// unset matches every entry (P4Runtime, "Wildcard Reads").
 fn passes_filters(entry: &TableEntry, wanted: &TableEntry) -> bool {
     fn agrees<T: Default + PartialEq>(wanted: T, found: T) -> bool {
         wanted == T::default() || wanted == found

@@ -45,7 +45,7 @@ impl Switch {
         })
     }
 
-    /// Gives a pipeline the packets.
+    /// Makes `pipeline` the one that forwards packets, in place of the running one.
     pub(crate) fn commit(&self, pipeline: Arc<Pipeline>) -> Result<(), Status> {
         pipeline.device.dataplane.start().map_err(backend_failure)?;
         // The old one is freed only after the lock is released.
@@ -120,7 +120,8 @@ impl Service {
             .ok_or_else(|| Status::unimplemented("the built-in switch has only the default role"))
     }
 
-    /// Runs a request when its turn has come, on a thread where it holds up no stream.
+    /// Runs a request under the lock that serialises reads, writes and pushes. It uses a blocking
+    /// thread, so that waiting does not stall the gRPC streams.
     async fn in_turn<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Switch, &mut Saved) -> Result<T, Status> + Send + 'static,

@@ -17,7 +17,7 @@ pub(super) struct Attached {
 
 impl Attached {
     pub(super) fn with_id(id: u32) -> io::Result<Self> {
-        // Other programs may come and go meanwhile, so their errors are passed over.
+        // Another program may be unloaded while the list is read, so errors in it are ignored.
         let found = loaded_programs().filter_map(Result::ok).find(|info| info.id() == id);
         let info = found.ok_or_else(|| {
             let advice = "looking at it takes CAP_SYS_ADMIN: run this as root";

@@ -10,23 +10,24 @@ use crate::device::Count;
 use crate::lock;
 use crate::program::{Array, Program};
 
-/// The registers of each kind lie one after another in one map, and so do the counters. A program
-/// may use only 64 maps.
+/// The maps that hold a program's registers and counters. An eBPF program may use only 64 maps, so
+/// the P4 arrays lie end to end in shared ones: narrow registers, wide registers, and counters.
 pub(super) struct Cells {
-    /// Cells of up to 64 bits, which one instruction reads or writes.
+    /// Register cells of up to 64 bits, which one instruction reads or writes.
     pub(super) narrow: Map,
     /// Wider cells are elements of a hash table, because replacing one is atomic. One that has
     /// never been written is absent.
     pub(super) wide: Map,
     /// Packets and bytes, as compiled code has counted them on each core.
     pub(super) counts: Map,
-    /// What this process has added to those.
+    /// What the interpreter and P4Runtime writes have added. A counter's value is the sum of both
+    /// maps.
     pub(super) added: Map,
     /// For each register and each counter, the index of its first cell.
     pub(super) first_register: Vec<usize>,
     pub(super) first_counter: Vec<usize>,
     is_wide: Vec<bool>,
-    /// An addition is a read and then a write.
+    /// Held while `added` is updated, since that takes a read and then a write.
     adding: Mutex<()>,
 }
 
@@ -35,7 +36,7 @@ pub(super) fn is_wide(register: &Array) -> bool {
 }
 
 impl Cells {
-    /// With an `earlier` run of the same P4 program, its cells are taken over.
+    /// Creates the maps, or takes over those that an `earlier` process left for the same P4 program.
     pub(super) fn new(program: &Program, earlier: Option<&Attached>) -> io::Result<Self> {
         let (mut registers, mut counters) = ([0; 2], 0);
         let after = |used: &mut usize, array: &Array| std::mem::replace(used, *used + array.size);

@@ -35,7 +35,7 @@ pub(super) struct Kernel {
     /// An earlier process's program, and its epoch. The next pipeline to be loaded takes it over.
     pub(super) earlier: Mutex<Option<(Attached, u64)>>,
     pub(super) last_generation: AtomicU32,
-    /// How to read the messages of the program that is attached.
+    /// The attached program's details, which are needed to decode the packets that it hands over.
     pub(super) started: Mutex<Option<Arc<Started>>>,
 }
 
@@ -139,7 +139,7 @@ impl Kernel {
     }
 }
 
-/// These writes are to elements that exist, or whose memory does, so only a fault of ours fails one.
+/// Logs a failed write to a register or a counter. Their memory is preallocated, so that is a bug.
 fn expect_written(result: io::Result<()>) {
     if let Err(error) = result {
         tracing::error!(%error, "cannot write a register or a counter");

@@ -20,9 +20,9 @@ use crate::backend::Batch;
 const NAME: &str = "journal";
 const FORMAT: u64 = 1;
 const PAGE_BYTES: usize = 4000;
-/// About a gigabyte, which is ten million routes and their rewriting.
+/// About a gigabyte: room for ten million routes, and for a second copy during a rewrite.
 const MOST_PAGES: usize = 1 << 18;
-/// A journal is rewritten once it has this many updates besides two for each entry.
+/// The journal is compacted once it has more updates than this plus twice the number of table entries.
 const SPARE_UPDATES: usize = 10_000;
 
 #[derive(Clone, Copy)]

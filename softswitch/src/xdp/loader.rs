@@ -21,7 +21,7 @@ pub(super) struct Loader(EbpfLoader<'static>);
 impl Loader {
     pub(super) fn new() -> Self {
         let mut loader = EbpfLoader::new();
-        // The code refers to no type of the kernel's. A full log of the verifier takes minutes.
+        // The code uses no kernel types, so it needs no BTF. A full verifier log would take minutes.
         loader.btf(None).verifier_log_level(VerifierLogLevel::STATS);
         Self(loader)
     }

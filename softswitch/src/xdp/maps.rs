@@ -117,12 +117,12 @@ impl Map {
         Ok(Self { fd, key_bytes, value_bytes, typed: typed?.into() })
     }
 
-    /// The number by which a program that is being loaded refers to it.
+    /// The map's file descriptor, by which a program that is being loaded refers to it.
     pub(super) fn fd(&self) -> RawFd {
         self.fd
     }
 
-    /// An element as 64-bit words, or `None` if there is none. Copies for each core are added up.
+    /// An element as 64-bit words, or `None` if there is none. A per-CPU array's copies are summed.
     pub(super) fn words<const N: usize>(&self, key: u64) -> Option<[u64; N]> {
         let mut sums = [0_u64; N];
         for copy in lock(&self.typed).get(&key.to_le_bytes()).ok()? {
@@ -169,7 +169,8 @@ fn create(
     MapData::create(definition, name, None).map_err(failure)
 }
 
-/// The system's own error, where there is one, since callers look at its kind.
+/// Converts an error of `aya`'s. It keeps the OS error if there is one, since callers look at its
+/// kind.
 fn failure(error: MapError) -> io::Error {
     match error {
         MapError::CreateError { io_error, .. } | MapError::IoError(io_error) => io_error,
@@ -178,7 +179,8 @@ fn failure(error: MapError) -> io::Error {
     }
 }
 
-/// One of `aya`'s maps. Those that lack an operation refuse it.
+/// One of `aya`'s typed maps, with keys and values as bytes. An operation that is not implemented
+/// for a type of map fails with `Unsupported`.
 trait Typed: Send {
     /// The value, or one for each core.
     fn get(&self, _key: &[u8]) -> Result<Vec<Vec<u8>>, MapError> {

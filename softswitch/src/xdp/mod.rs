@@ -58,7 +58,7 @@ pub struct Options {
     pub cpu_port: u16,
     /// Each port with the name of its interface.
     pub ports: Vec<(u16, String)>,
-    /// Without one, it runs natively if every port can.
+    /// Native or generic XDP. `None` chooses native if every port supports it, and otherwise generic.
     pub mode: Option<Mode>,
     /// A folder to record every frame in. The interpreter then forwards them all.
     pub captures: Option<PathBuf>,
@@ -73,8 +73,8 @@ pub struct KernelSwitch {
 }
 
 impl KernelSwitch {
-    /// Takes the interfaces. If an earlier process has left its program on them, that forwards until
-    /// this one has the same pipeline and entries.
+    /// Claims the interfaces and attaches to them. If an earlier process has left its program on
+    /// them, that keeps forwarding until this one has restored the same pipeline and entries.
     pub fn open(options: Options) -> io::Result<Self> {
         check_machine()?;
         let claim = |(number, name): &(u16, String)| Port::claim(*number, name);
@@ -132,7 +132,7 @@ impl KernelSwitch {
         Ok(Self { switch, kernel, interfaces })
     }
 
-    /// Where its program runs.
+    /// Whether its program runs as native or as generic XDP.
     pub fn mode(&self) -> Mode {
         self.kernel.mode
     }
@@ -206,7 +206,7 @@ fn replay(switch: &Switch, recovered: journal::Recovered) -> Result<(), tonic::S
     switch.commit(pipeline.into())
 }
 
-/// Whether this kernel would take a switch from this process.
+/// Whether the kernel is new enough for the switch, and lets this process create its maps.
 pub fn is_available() -> bool {
     check_machine().and_then(|()| Workspace::new()).is_ok()
 }
@@ -251,7 +251,8 @@ pub fn detach(ports: &[(u16, String)]) -> io::Result<Vec<String>> {
     ports::detach_everywhere(&ids, &[])
 }
 
-/// An XDP program takes every frame before a socket sees it, so the interpreter alone would hear nothing.
+/// Fails if a port has an XDP program. That would take every frame before a packet socket sees it,
+/// so a switch without `--xdp` would receive nothing.
 pub fn check_nothing_is_attached(ports: &[(u16, String)]) -> io::Result<()> {
     let has_program = |name: &&String| {
         ports::index_of(name).and_then(netlink::link).is_ok_and(|link| link.program.is_some())

@@ -1,5 +1,6 @@
-//! Fields side by side as one long number, the first at the top. Keys and arguments are stored so.
-//! The server packs them with [`pack`], and compiled code with the same [`overlaps`].
+//! Fields concatenated into one long number, the first in the most significant bits. Table keys and
+//! action arguments are stored this way. The server packs them with [`pack`], and compiled code
+//! with the same [`overlaps`].
 
 use crate::bits::mask;
 
@@ -34,7 +35,7 @@ pub(super) fn word_count(widths: &[u32]) -> usize {
     widths.iter().sum::<u32>().div_ceil(64).max(1) as usize
 }
 
-/// The number as words, the lowest first.
+/// Concatenates `values` into 64-bit words, the least significant word first.
 pub(super) fn pack(widths: &[u32], values: &[u128]) -> Vec<u64> {
     let part = |it: Overlap| ((values[it.field] >> it.from & mask(it.count)) as u64) << it.shift;
     let word = |at| overlaps(widths, 64 * at as u32, 64).map(part).fold(0, |all, part| all | part);

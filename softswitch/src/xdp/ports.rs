@@ -25,7 +25,7 @@ pub(super) fn index_of(name: &str) -> io::Result<u32> {
     if_nametoindex(name).map_err(|_| io::Error::other(format!("there is no interface {name}")))
 }
 
-/// Our program on an interface, and where it runs. Another's program is an error.
+/// Our XDP program on an interface, and its mode. It is an error if any other program is attached.
 pub(super) fn our_program(name: &str) -> io::Result<Option<(Attached, Mode)>> {
     let Some((id, mode)) = netlink::link(index_of(name)?)?.program else { return Ok(None) };
     let found = Attached::with_id(id)?;
@@ -43,7 +43,8 @@ pub(super) fn our_program(name: &str) -> io::Result<Option<(Attached, Mode)>> {
 impl Port {
     pub(super) fn claim(number: u16, name: &str) -> io::Result<Self> {
         let index = index_of(name)?;
-        // Such a name belongs to the network namespace, and is free again when its process ends.
+        // An abstract socket name serves as the lock. It belongs to the network namespace, and is
+        // released when its process ends.
         let address = SocketAddr::from_abstract_name(format!("p4reroute-xdp-{index}"))?;
         let _claim = UnixDatagram::bind_addr(&address).map_err(|error| match error.kind() {
             io::ErrorKind::AddrInUse => io::Error::other(format!(
@@ -98,14 +99,14 @@ impl Port {
     }
 }
 
-/// Replaces the program on every port, each in one step. An interface that has gone is passed over.
+/// Replaces the program on every port, each atomically. An interface that no longer exists is skipped.
 pub(super) fn replace(ports: &[Port], program: &Loaded, mode: Mode) -> io::Result<()> {
     let mut existing = ports.iter().filter(|port| netlink::link(port.index).is_ok());
     existing.try_for_each(|port| port.attach(program, mode))
 }
 
-/// Attaches a program to ports that have none, and returns where it runs. A frame can be redirected
-/// natively only to an interface that can take it, so all ports have the same mode.
+/// Attaches a program to ports that have none, and returns the XDP mode. A native redirect works
+/// only to an interface that supports it, so all ports get the same mode.
 pub(super) fn attach_first(
     ports: &[Port],
     program: &Loaded,

@@ -1,9 +1,9 @@
 //! The memory in which compiled code works on a packet, and the queues by which it hands one over.
 //!
-//! Each core has a workspace of its own. It starts with the core's tallies and the packet's
-//! particulars, at the offsets below. The P4 program's values follow, as `compile::layout` places
+//! Each core has a workspace of its own. It starts with the core's frame counts and the packet's
+//! bookkeeping, at the offsets below. The P4 program's values follow, as `compile::layout` places
 //! them. To hand a packet over, the code copies the frame behind those, and queues all of it. The
-//! interpreter goes on from the very instruction, so nothing is counted or written twice.
+//! interpreter resumes at the same instruction, so nothing is counted or written twice.
 
 use std::io;
 use std::os::fd::{AsRawFd, RawFd};
@@ -16,7 +16,8 @@ use crate::lock;
 
 pub(super) const NAME: &str = "workspace";
 pub(super) const MOST_VALUE_BYTES: usize = 12 << 10;
-/// Longer frames are dropped. It is a mask too, by which the verifier knows that offsets are small.
+/// Longer frames are dropped. Offsets are also masked with this, to show the verifier that they are
+/// in bounds.
 pub(super) const MOST_FRAME_BYTES: i32 = (16 << 10) - 1;
 
 // The tallies, of 64 bits each.
@@ -26,10 +27,11 @@ pub(super) const HANDED_OVER: i16 = 8;
 pub(super) const LOST: i16 = 16;
 
 // The rest have 32 bits each. A queued message starts with the first of them.
-/// Which of the process's programs has sent the message.
+/// Numbers the pipelines that this process loads, so that a replaced one's packets can be dropped.
 pub(super) const GENERATION: i16 = 24;
 /// Where the packet has got to: one of the constants below, or the number of a `Stage`.
 pub(super) const STAGE: i16 = 28;
+/// The instruction at which the interpreter resumes.
 pub(super) const ADDRESS: i16 = 32;
 /// The port that it came in by, and from the end of ingress the port that it leaves by.
 pub(super) const PORT: i16 = 36;
@@ -42,9 +44,9 @@ pub(super) const PARSED: i16 = 48;
 pub(super) const RECIRCULATE: i16 = 52;
 pub(super) const FIRST_VALUE: usize = 56;
 
-/// The frame has only just arrived.
+/// A value of `STAGE`: the frame has not been parsed, and the interpreter runs the whole pipeline.
 pub(super) const ARRIVED: i32 = 100;
-/// The frame is finished, and is for the controller.
+/// A value of `STAGE`: the frame has been deparsed, and goes to the controller.
 pub(super) const FOR_CPU_PORT: i32 = 101;
 
 pub(super) struct Workspace {

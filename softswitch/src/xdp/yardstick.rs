@@ -1,4 +1,4 @@
-//! For the benchmarks: how long the kernel takes over one packet, by its own test run.
+//! For the benchmarks: the kernel's time for one packet, measured with `BPF_PROG_TEST_RUN`.
 
 use std::io;
 use std::time::Duration;
@@ -13,8 +13,8 @@ use super::{compile, ports, running_on};
 
 const XDP_REDIRECT: u32 = 4;
 const IPV4_TTL: usize = 22;
-/// The kernel runs a program on the same bytes again and again, so each run must leave a frame that
-/// is forwarded as the first was. Its TTL then lasts for this many.
+/// How many times a frame is run through the program. The kernel reuses the same buffer, so each
+/// run decrements the TTL, which must not run out.
 const RUNS: u8 = 250;
 
 /// The time that the switch on an interface takes to forward an IPv4 frame with a TTL of 255.

@@ -12,20 +12,20 @@ pub(super) enum Origin {
     /// A field, a parameter, or a result that is kept for later.
     Stored,
     Constant(u128),
-    /// The instruction at this address computes it for the one place where it is used.
+    /// A result with no memory. The instruction at this address is compiled into its only use.
     Inlined(Address),
 }
 
 pub(super) struct Analysis {
-    /// By slot.
+    /// Where each slot's value comes from.
     pub(super) origins: Vec<Origin>,
-    /// By slot: no more bits than this are ever set in it, or looked at.
+    /// How many bits each slot needs. Higher bits are never set, or never read.
     pub(super) widths: Vec<u32>,
-    /// By address. `None` for an instruction that can never run.
+    /// The pipeline stage of each instruction. `None` for one that can never run.
     pub(super) stages: Vec<Option<Stage>>,
 }
 
-/// An instruction of arithmetic, as its result and its arguments.
+/// The result slot and the two argument slots of an arithmetic instruction. `None` for any other.
 pub(super) fn arithmetic(op: &Op) -> Option<(Slot, [Slot; 2])> {
     match *op {
         Op::Copy(to, a) => Some((to, [a, a])),
@@ -73,7 +73,7 @@ pub(super) fn operands(op: &Op, program: &Program) -> (Option<Slot>, Vec<Slot>) 
     }
 }
 
-/// Where an instruction may jump to, and whether it may go on to the next.
+/// An instruction's jump targets, and whether it can fall through to the next instruction.
 pub(super) fn successors(op: &Op, program: &Program) -> (Vec<Address>, bool) {
     match *op {
         Op::Jump(target) => (vec![target], false),
@@ -90,7 +90,7 @@ pub(super) fn successors(op: &Op, program: &Program) -> (Vec<Address>, bool) {
     }
 }
 
-/// By address, whether an instruction can run after the one at `start`.
+/// For each instruction, whether it can be reached from the one at `start`.
 pub(super) fn reachable(program: &Program, start: Address) -> Vec<bool> {
     let (mut reached, mut open) = (vec![false; program.code.len()], vec![start]);
     while let Some(at) = open.pop() {
@@ -156,7 +156,8 @@ impl Analysis {
         bits.min(u128::BITS)
     }
 
-    /// A result is always computed before it is used, so one pass forwards is enough.
+    /// Works out the width of each intermediate result. A result is always computed before it is
+    /// used, so one pass forwards is enough.
     fn find_widths(&mut self, program: &Program, is_result: impl Fn(&Slot) -> bool) {
         for op in &program.code {
             if let Some(slot) = operands(op, program).0.filter(&is_result) {
@@ -166,7 +167,8 @@ impl Analysis {
         }
     }
 
-    /// p4c masks a sum or a product afterwards, and its low bits depend only on low bits.
+    /// Narrows each intermediate result to the bits that later instructions read. p4c masks a sum or a
+    /// product afterwards, and the low bits of those depend only on the low bits of their arguments.
     fn narrow_to_what_is_used(&mut self, program: &Program, is_result: impl Fn(&Slot) -> bool) {
         let mut used = vec![0; self.widths.len()];
         for op in program.code.iter().rev() {
@@ -202,7 +204,7 @@ impl Analysis {
             result.into_iter().for_each(|slot| writes[slot] += 1);
             arguments.into_iter().for_each(|slot| uses[slot].push(at));
         }
-        // The last address to which the instruction in hand could be moved.
+        // The last address to which the current instruction could be moved.
         let mut limit = 0;
         for (at, op) in program.code.iter().enumerate().rev() {
             let result = arithmetic(op).map(|(slot, _)| slot).filter(&is_result);

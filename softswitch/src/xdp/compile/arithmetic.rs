@@ -21,7 +21,8 @@ pub(super) enum Source {
     Constant(u64),
 }
 
-/// What it takes to compute a value. It is apart from the code, which is being written meanwhile.
+/// What is needed to build the expression for a slot. It is kept apart from the assembler, so that
+/// it can be borrowed while code is being emitted.
 #[derive(Clone, Copy)]
 pub(super) struct Values<'a> {
     pub(super) program: &'a crate::program::Program,
@@ -46,7 +47,7 @@ impl Values<'_> {
         if self.analysis.widths[slot] > 64 { Err(TOO_WIDE) } else { self.window(slot, 0, 64) }
     }
 
-    /// A window of what an instruction of arithmetic computes.
+    /// `count` bits of an arithmetic instruction's result, from bit `from` upwards.
     pub(super) fn result(self, op: &Op, from: u32, count: u32) -> Result<Value, Unsupported> {
         let count = count.min(self.analysis.width_of(op, self.program).saturating_sub(from));
         let Some((_, [a, b])) = arithmetic(op).filter(|_| count > 0) else {
@@ -89,7 +90,7 @@ impl Values<'_> {
             (Op::Remainder(..), _) => match self.whole(b)? {
                 Value::Constant(0) => return Ok(Value::Constant(0)),
                 divisor @ Value::Constant(_) => (Alu::Remainder, self.whole(a)?, divisor),
-                // eBPF leaves the dividend where the divisor is 0.
+                // In eBPF `x % 0` is `x`, so the result is masked to make it 0.
                 divisor => {
                     let remainder = self.whole(a)?.with(Alu::Remainder, divisor.clone());
                     (Alu::And, remainder, is_not_zero(divisor))
@@ -100,7 +101,8 @@ impl Values<'_> {
         Ok(left.with(alu, right).bits(from, count))
     }
 
-    /// A window of several values side by side, the first at the top.
+    /// `count` bits of the concatenation of `parts`, from bit `from` upwards. Each part comes with
+    /// its width, and the first is the most significant.
     pub(super) fn joined(
         self,
         parts: &[(Source, u32)],
@@ -135,7 +137,8 @@ fn is_below_64(value: Value) -> Value {
 }
 
 impl Compiler<'_> {
-    /// Jumps if `a` and `b` pass the test, which is one of those that the interpreter has.
+    /// Jumps to `target` if the comparison holds. `test` must be one of the interpreter's four:
+    /// equal, not equal, less, or not less.
     pub(super) fn compare(
         &mut self,
         (a, test, b): (Slot, Test, Slot),
@@ -168,7 +171,7 @@ impl Compiler<'_> {
         value: impl Into<Value>,
     ) -> Result<(), Unsupported> {
         let (place, value) = (self.values.layout.place(slot), value.into());
-        // The value may be in R0.
+        // R0 may hold the value, so only the registers from R1 on may be overwritten.
         place.write(&mut self.code, super::assembler::R1, |from, count| {
             Ok(value.clone().bits(from, count))
         })

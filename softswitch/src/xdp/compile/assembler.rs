@@ -5,7 +5,7 @@ use std::os::fd::RawFd;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Reg(pub(super) u8);
 
-/// A call takes its arguments from R1 to R5, spoils those, and leaves its result in R0.
+/// A helper call takes its arguments from R1 to R5, clobbers those, and leaves its result in R0.
 pub(super) const R0: Reg = Reg(0);
 pub(super) const R1: Reg = Reg(1);
 pub(super) const R2: Reg = Reg(2);
@@ -69,7 +69,7 @@ pub(super) enum Helper {
 #[derive(Clone, Copy)]
 pub(super) enum Operand {
     Reg(Reg),
-    /// The processor extends its sign to 64 bits.
+    /// An immediate, which is sign-extended to 64 bits.
     Number(i32),
 }
 
@@ -152,17 +152,18 @@ impl Assembler {
         self.alu(Alu::Move, to, from);
     }
 
-    /// An operation on the lower halves, which clears the upper half of the result.
+    /// A 32-bit operation, which clears the upper 32 bits of the result.
     pub(super) fn alu_32(&mut self, op: Alu, to: Reg, operand: impl Into<Operand>) {
         self.push_with(ALU_32 | op as u8, to, operand.into());
     }
 
-    /// Reverses the lowest bytes, and clears the others.
+    /// Reverses the order of the lowest `bytes` bytes, and clears the others.
     pub(super) fn swap(&mut self, reg: Reg, bytes: u32) {
         self.push(TO_BIG_ENDIAN, [reg, R0], 0, 8 * bytes.cast_signed());
     }
 
-    /// `kind` says whether the two halves are a number, a map, or a map and an offset in its value.
+    /// Loads a 64-bit immediate, which takes two instructions. `kind` says what it is: 0 for a
+    /// number, 1 for a map's descriptor, and 2 for a map's descriptor and an offset into its value.
     fn load_wide(&mut self, to: Reg, kind: u8, [low, high]: [i32; 2]) {
         self.push(LOAD_WIDE, [to, Reg(kind)], 0, low);
         self.push(0, [R0, R0], 0, high);
@@ -179,7 +180,7 @@ impl Assembler {
         self.load_wide(to, 1, [map, 0]);
     }
 
-    /// The address of a byte in the only element of an array.
+    /// Loads the address of byte `offset` in the value of an array map that has one element.
     pub(super) fn address_in(&mut self, to: Reg, map: RawFd, offset: usize) {
         self.load_wide(to, 2, [map, offset as i32]);
     }
@@ -202,7 +203,7 @@ impl Assembler {
         }
     }
 
-    /// Copies bytes by way of `through`, in as few steps as will do.
+    /// Copies memory with as few loads and stores as possible, overwriting the register `through`.
     pub(super) fn copy(&mut self, to: (Reg, i16), from: (Reg, i16), bytes: u32, through: Reg) {
         for (done, size) in steps(bytes) {
             self.load(through, from.0.at(from.1 + done, size));
@@ -227,7 +228,7 @@ impl Assembler {
         Label(self.places.len() - 1)
     }
 
-    /// Sends the jumps to `label` to the next instruction that is written.
+    /// Binds `label` to the next instruction that is emitted.
     pub(super) fn place(&mut self, label: Label) {
         self.places[label.0] = self.instructions.len();
     }
@@ -257,7 +258,7 @@ impl Assembler {
         self.instructions.len()
     }
 
-    /// Takes back the instructions from a position on.
+    /// Discards the instructions from `position` on.
     pub(super) fn truncate(&mut self, position: usize) {
         self.instructions.truncate(position);
     }
@@ -320,7 +321,7 @@ fn size_code(memory: Memory) -> u8 {
     }
 }
 
-/// The offsets and sizes of the loads or stores that cover so many bytes.
+/// Splits `bytes` bytes into loads or stores of 8, 4, 2 or 1. Gives the offset and the size of each.
 fn steps(bytes: u32) -> impl Iterator<Item = (i16, u32)> {
     let mut done = 0;
     std::iter::from_fn(move || {

@@ -40,7 +40,8 @@ impl Assembler {
     }
 }
 
-/// A window of the 64-bit words that R0 points to, the lowest first.
+/// `count` bits, from bit `from` upwards, of the number that R0 points to. It is stored as `words`
+/// 64-bit words, the least significant first.
 pub(super) fn window_of_words(words: usize, from: u32, count: u32) -> Value {
     overlaps(&vec![64; words], from, count).fold(Value::Constant(0), |all, it| {
         let word = Value::from(R0.at(8 * (words - 1 - it.field) as i16, 8));
@@ -49,7 +50,8 @@ pub(super) fn window_of_words(words: usize, from: u32, count: u32) -> Value {
 }
 
 impl Compiler<'_> {
-    /// Puts a cell's key on the stack, or jumps to `out_of_range`.
+    /// Puts the map key of cell `index` on the stack, or jumps to `out_of_range`. `first` is where
+    /// the array starts in its map.
     fn key_of_cell(
         &mut self,
         (array, first): (&Array, usize),

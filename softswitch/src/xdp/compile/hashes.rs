@@ -1,4 +1,4 @@
-//! Hashes and checksums, as straight code over four bytes at a time.
+//! Hashes and checksums, as unrolled code that takes four bytes at a time.
 
 use super::arithmetic::Source;
 use super::assembler::{Alu, R0, R1, R2, R3, R4, Test};
@@ -8,8 +8,9 @@ use super::{CRC_TABLES, Compiler, Unsupported};
 use crate::hash::Algorithm;
 use crate::program::{Calculation, HashInput, Slot};
 
-/// The fields of an invalid header are left out of a hash, which moves those after them. So there is
-/// code for each combination of valid headers, if a hash takes fields of no more than this many.
+/// The fields of an invalid header are left out of a hash, which shifts the later ones. So each
+/// combination of valid headers gets code of its own. A hash over more headers than this is
+/// compiled only for the case that all are valid, and the interpreter does the other cases.
 const MOST_OPTIONAL_HEADERS: usize = 2;
 
 /// The polynomials of CRC-16/ARC and CRC-32, with their bits reversed.
@@ -40,7 +41,7 @@ impl Compiler<'_> {
         let (done, cases) = (self.code.label(), 1 << validities.len().min(8));
         let is_complete = validities.len() <= MOST_OPTIONAL_HEADERS;
 
-        // In each case, the bits say which headers are invalid.
+        // Bit n of `case` is set if the nth of `validities` is that of an invalid header.
         for case in 0..if is_complete { cases } else { 1_u32 } {
             let is_valid = |at: usize| case.unbounded_shr(at as u32) & 1 == 0;
             let other_case =
@@ -82,7 +83,7 @@ impl Compiler<'_> {
         runs
     }
 
-    /// Emits what hashes the bytes of `parts`. The result may be in R0.
+    /// Emits the code that hashes the bytes of `parts`. The result may be in R0.
     fn digest(
         &mut self,
         algorithm: Algorithm,
@@ -91,7 +92,7 @@ impl Compiler<'_> {
         let (values, bits) = (self.values, parts.iter().map(|&(_, width)| width).sum::<u32>());
         let (bytes, padded_bits) = (bits.div_ceil(8), bits.next_multiple_of(32));
         parts.push((Source::Constant(0), padded_bits - bits));
-        // So many bytes from this one on, as a number in the network's order.
+        // `count` bytes of the input from byte `first` on, as a big-endian number.
         let piece = |first: u32, count: u32| {
             values.joined(&parts, padded_bits - 8 * (first + count), 8 * count)
         };

@@ -1,4 +1,4 @@
-//! Whole headers: from the frame to the workspace, within that, and back.
+//! Operations on whole headers: parsing them into the workspace, copying them there, and deparsing.
 
 use super::assembler::{Alu, Helper, Label, Memory, R0, R1, R2, R3, R4, Test};
 use super::layout::Place;
@@ -13,14 +13,14 @@ impl Compiler<'_> {
         WORKSPACE.at(self.values.layout.validity(header), 1)
     }
 
-    /// Jumps to `target` if a header's validity is `is_valid`. It spoils only R0.
+    /// Jumps to `target` if a header's validity equals `is_valid`. It overwrites only R0.
     fn jump_on_validity(&mut self, header: Header, is_valid: bool, target: Label) {
         self.code.load(R0, self.validity(header));
         self.code.jump_if(R0, if is_valid { Test::NotEqual } else { Test::Equal }, 0, target);
     }
 
-    /// Puts in R1 an offset that is stored, and in R2 the address of that byte of the frame. Jumps to
-    /// `too_short` unless so many bytes are there.
+    /// A bounds check. Loads the frame offset that is stored at `offset` into R1, and the address
+    /// of that byte into R2. Jumps to `too_short` unless the frame has `bytes` bytes from there on.
     fn reach_frame(&mut self, offset: Memory, bytes: u32, too_short: Label) {
         self.code.load(R1, offset);
         self.code.alu(Alu::And, R1, MOST_FRAME_BYTES);
@@ -31,7 +31,7 @@ impl Compiler<'_> {
         self.code.jump_if(R4, Test::Greater, R3, too_short);
     }
 
-    /// Stores R1 plus so many bytes.
+    /// Moves the stored offset on by `bytes`. R1 must still hold it, as `reach_frame` leaves it.
     fn advance(&mut self, offset: Memory, bytes: u32) {
         self.code.alu(Alu::Add, R1, bytes.cast_signed());
         self.code.store(offset, R1);
@@ -55,7 +55,8 @@ impl Compiler<'_> {
         let (layout, skipped_bits) = (self.values.layout, (offset % 8) as u32);
         let (skipped, bytes) = ((offset / 8) as u32, (skipped_bits + width).div_ceil(8));
         self.reach_frame(WORKSPACE.at(PARSED, 4), skipped + bytes, self.exits.too_short);
-        // A field is loaded as a whole word, which could reach past the end of the frame.
+        // The bytes are copied to the workspace first, because a field is loaded as a whole word,
+        // which could reach past the end of the frame.
         self.code.copy((WORKSPACE, layout.spare), (R2, skipped as i16), bytes, R0);
         let seen = Place::Wire { start: 8 * layout.spare as u32 + skipped_bits, width };
         layout.place(into).write(&mut self.code, R0, |from, count| Ok(seen.read(from, count)))
@@ -96,7 +97,7 @@ impl Compiler<'_> {
         each: impl Fn(&mut Self, Header) -> Result<(), Unsupported>,
     ) -> Result<(), Unsupported> {
         let (layout, emitted) = (self.values.layout, &self.values.program.emitted);
-        // Most headers are invalid in any one packet, and four of them are passed over at once.
+        // Most headers are invalid in any one packet, so one load tests four validity bytes at once.
         for group in emitted.chunks(4) {
             let (first, next_group) = (layout.validity(group[0]), self.code.label());
             if group.iter().map(|&header| layout.validity(header)).eq(first..first + 4) {

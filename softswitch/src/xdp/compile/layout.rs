@@ -1,7 +1,7 @@
 //! Where each of a program's values lies in the workspace.
 //!
 //! The values are in a map's memory and not on the stack, because the kernel's verifier does not
-//! track what is there. It then checks each instruction once, and not once for each way to it.
+//! track a map's contents. It then checks each instruction once, and not once for each path to it.
 //!
 //! A header stays as it is on the wire. Parsing and deparsing only copy its bytes, and a field costs
 //! nothing unless it is used.
@@ -18,22 +18,22 @@ use crate::xdp::workspace::{FIRST_VALUE, MOST_VALUE_BYTES};
 
 #[derive(Clone, Copy)]
 pub(super) enum Place {
-    /// In the network's order, from this bit of the workspace on.
+    /// A header field in network byte order, from bit `start` of the workspace on.
     Wire { start: u32, width: u32 },
-    /// In the processor's order, as one number of 1, 2, 4 or 8 bytes, or as two of 8.
+    /// In host byte order, as one number of 1, 2, 4 or 8 bytes, or as two of 8.
     Number { offset: i16, width: u32 },
 }
 
 pub(in crate::xdp) struct Layout {
-    /// By slot. `None` for one that is not stored.
+    /// Where each slot is stored. `None` for a constant or an inlined result.
     places: Vec<Option<Place>>,
     /// The end of the fields that are cleared for each packet.
     pub(super) fields_end: i16,
-    /// Where the fields that a recirculation keeps wait while the others are cleared.
+    /// Where each field that a recirculation preserves is saved while the others are cleared.
     pub(super) kept: Vec<(Slot, Place)>,
-    /// 32 bytes for whatever the instruction in hand needs.
+    /// The offset of 32 bytes of scratch space, which any one instruction may use.
     pub(super) spare: i16,
-    /// Where a frame is copied to when it is handed over.
+    /// Where the frame is copied to when it is queued for the interpreter or the controller.
     pub(super) frame: i16,
 }
 
@@ -186,7 +186,8 @@ impl Place {
         }
     }
 
-    /// Stores what `bits` gives for each range of bits. The registers from `spare` on are free.
+    /// Emits the code that stores a value here. `bits(from, count)` must give `count` bits of the
+    /// value, from bit `from` upwards. The registers from `spare` on may be overwritten.
     pub(super) fn write(
         self,
         code: &mut Assembler,
@@ -198,7 +199,7 @@ impl Place {
         for &count in &widths {
             from -= count;
             let mut value = bits(from, count)?;
-            // A later part may be computed from this one's old value.
+            // All parts are computed before any is stored, since they may depend on the old value.
             if widths.len() > 1 && !matches!(value, Value::Constant(_)) {
                 code.compute(spare, &value)?;
                 (value, spare) = (Value::In(spare, count), Reg(spare.0 + 1));

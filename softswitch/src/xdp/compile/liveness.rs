@@ -7,9 +7,9 @@ use super::analysis::{arithmetic, operands, successors};
 use crate::program::{Op, Program, Slot, Stage};
 
 pub(super) struct Liveness {
-    /// By slot: whether it must be 0 when a packet arrives.
+    /// For each slot, whether it must be set to 0 when a packet arrives.
     pub(super) needs_clearing: Vec<bool>,
-    /// By address: whether it is arithmetic whose result is never read.
+    /// For each instruction, whether it is arithmetic whose result is never read.
     pub(super) is_useless: Vec<bool>,
 }
 
@@ -37,7 +37,7 @@ impl Liveness {
     /// may take a packet over anywhere.
     pub(super) fn new(program: &Program, stages: &[Option<Stage>]) -> Self {
         let always = always_live(program);
-        // By address, the slots that may be read from there on before they are written.
+        // For each instruction, the slots that may be read from there on before they are written.
         let mut live = vec![always.clone(); program.code.len()];
         let mut is_useless = vec![false; program.code.len()];
         // Only a parser's loops and the order of the stages call for more than one pass backwards.

@@ -29,7 +29,7 @@ impl Compiler<'_> {
         self.code.load(R0, TABLE_STATES.at(state, 8));
         self.code.jump_if(R0, Test::Equal, 0, miss);
 
-        // Each of these leaves the entry's word in R0.
+        // Each kind of look-up leaves the entry's word (its action and arguments) in R0.
         let mut key = key_of(kernel.order.iter().map(|&field| &table.key[field]));
         match &kernel.index {
             Index::Direct(first) => {
@@ -79,7 +79,7 @@ impl Compiler<'_> {
         self.code.load(R0, R0.at(0, 8));
     }
 
-    /// Puts so many words of a key on the stack, the lowest first.
+    /// Puts a key on the stack as `words` 64-bit words, the least significant first.
     fn stack_words(&mut self, key: &Key, words: usize) -> Result<(), Unsupported> {
         (0..words).try_for_each(|at| {
             let word = self.values.joined(key, 64 * at as u32, 64)?;
@@ -120,7 +120,7 @@ impl Compiler<'_> {
         let too_many = self.handover_at(self.here.1);
         self.code.jump_if(R0, Test::Greater, MOST_SCANNED as i32, too_many);
 
-        // Nothing is set in this if the rule that R0 points to matches.
+        // `mismatch` is 0 exactly if the packet matches the rule that R0 points to.
         let ((masked, ranges), word) =
             (masked_and_ranges(table), |at: usize| R0.at(8 * at as i16, 8));
         let (masked, mut mismatch) = (key_of(masked), Value::Constant(0));
@@ -182,7 +182,8 @@ impl Compiler<'_> {
             let (widths, is_in_word) =
                 (kernel.argument_widths(action), kernel.has_arguments_in_word(action));
             if !is_in_word {
-                // The entry may have changed just now, and its old arguments be gone.
+                // If the entry has just been changed, its old arguments may be gone from the map.
+                // The interpreter then repeats the look-up.
                 let gone = self.handover_at(self.here.1);
                 self.code.store(STACK.at(SMALL_KEY, 8), R0);
                 self.code.look_up(store.arguments.fd(), SMALL_KEY, gone);

@@ -6,7 +6,8 @@ use super::stages::{DATA, DATA_END};
 use super::{KEPT, KEY};
 use crate::xdp::maps::Map;
 
-/// `routes` gives an interface's index, which also serves as both MAC addresses.
+/// The router's code. `routes` maps a prefix to the index of the egress interface. To keep the
+/// router minimal, that index is also written as both MAC addresses.
 pub(in crate::xdp) fn minimal_router(routes: &Map) -> Vec<u8> {
     let (mut code, frame) = (Assembler::default(), KEPT);
     let [ether_type, ttl, checksum, destination] =

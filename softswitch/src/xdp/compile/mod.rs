@@ -1,10 +1,9 @@
 //! Compiles the interpreter's instructions to eBPF.
 //!
 //! Each instruction becomes a few of eBPF's, in the same order, unless `liveness` or `shortcuts`
-//! finds that it can be left out. One that has no translation, such
-//! as a meter or a clone, becomes a jump to code that hands the packet over, and the interpreter
-//! goes on from that instruction. So any program runs, and packets that meet no such instruction
-//! stay in the kernel.
+//! finds that it can be left out. One that has no translation, such as a meter or a clone, becomes
+//! a *handover*: the packet is queued for the interpreter in user space, which goes on from that
+//! instruction. So any program runs, and packets that meet no such instruction stay in the kernel.
 //!
 //! | Module | Compiles |
 //! | --- | --- |
@@ -48,11 +47,11 @@ use super::tables::Store;
 use super::workspace::Workspace;
 use crate::program::{Address, DROP_PORT, Op, Program, Stage};
 
-// The registers that calls leave alone.
+// The callee-saved registers, which helper calls preserve.
 const CONTEXT: Reg = Reg(6);
 const WORKSPACE: Reg = Reg(7);
 const TABLE_STATES: Reg = Reg(8);
-/// For the instruction in hand.
+/// A scratch register for a value that must survive a helper call.
 const KEPT: Reg = Reg(9);
 
 // The stack, by offsets from its top.
@@ -68,7 +67,7 @@ const KEY: i16 = -96;
 /// What the compiler cannot translate, in words for the log.
 type Unsupported = &'static str;
 
-/// All that compiled code refers to.
+/// The maps, ports and constants that are built into the compiled code.
 pub(super) struct Environment<'a> {
     pub(super) workspace: &'a Workspace,
     /// Each port with the index of its interface.
@@ -83,7 +82,7 @@ pub(super) struct Environment<'a> {
     pub(super) journal: &'a Map,
 }
 
-/// Where the tables of the CRCs start in the constants. Before them is each port's interface index.
+/// The offset of the CRC tables in the map of constants. Before them is each port's interface index.
 const CRC_TABLES: usize = 4 * (DROP_PORT as usize + 1);
 
 pub(super) fn constants(ports: &[Port]) -> io::Result<Map> {
@@ -108,14 +107,14 @@ struct Compiler<'a> {
     values: Values<'a>,
     environment: &'a Environment<'a>,
     exits: Exits,
-    /// By address.
+    /// The label of each of the interpreter's instructions.
     labels: Vec<Label>,
     shortcuts: Shortcuts,
-    /// By stage: the code that follows it.
+    /// For each stage, the label of the code that runs when it ends.
     stage_ends: [Label; 5],
-    /// Where the interpreter would have to go on from, to do the instruction in hand.
+    /// Where the interpreter must resume if the instruction being compiled is handed over to it.
     here: (Stage, Address),
-    /// The jumps to the interpreter that have been asked for, which come after all other code.
+    /// Each handover's label, and where the interpreter resumes. Their code is emitted at the end.
     handovers: Vec<(Label, Stage, Address)>,
     /// For each instruction that has no translation: the position of its jump, and what it is.
     untranslated: Vec<(usize, Unsupported)>,
@@ -159,7 +158,7 @@ pub(super) fn compile(
 impl Compiler<'_> {
     fn stage(&mut self, stage: Stage) {
         let Values { program, analysis, .. } = self.values;
-        // The first of the inlined instructions that lead up to the one in hand.
+        // The first of the inlined instructions that lead up to the current one.
         let mut first = None;
         let all = program.code.iter().enumerate();
         for (address, op) in all.filter(|&(address, _)| analysis.stages[address] == Some(stage)) {
@@ -181,7 +180,7 @@ impl Compiler<'_> {
         }
     }
 
-    /// Where to jump to, to get from one instruction to another.
+    /// The label for a jump from `from` to `to`: that of `to`, or a later one if there is a shortcut.
     fn step(&self, from: Address, to: Address) -> Label {
         self.labels[self.shortcuts.get(&(from, to)).copied().unwrap_or(to)]
     }
@@ -225,7 +224,7 @@ impl Compiler<'_> {
             Op::Truncate(_) => return Err("truncation"),
             _ => return Err("header stacks"),
         };
-        // The kernel's verifier takes no loop whose end it cannot see.
+        // The kernel's verifier rejects a loop unless it can prove that the loop ends.
         let is_loop = target <= address && reachable(values.program, target)[address];
         let label = match is_loop {
             true => self.leave_to_interpreter("loops in the parser", target),
@@ -245,9 +244,11 @@ impl Compiler<'_> {
         label
     }
 
-    /// The same, for something that the log should name. A jump to the label must come next.
+    /// Like `handover_at`, and notes the unsupported feature `what` for the log. A jump to the
+    /// label must be emitted next.
     fn leave_to_interpreter(&mut self, what: Unsupported, address: Address) -> Label {
-        // This instruction does nothing. It stays in the code exactly if the jump can be reached.
+        // The `mov` is only a marker. The feature is logged only if the marker turns out to be
+        // reachable.
         self.untranslated.push((self.code.position(), what));
         self.code.mov(R0, 0);
         self.handover_at(address)

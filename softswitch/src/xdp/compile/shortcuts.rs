@@ -1,4 +1,4 @@
-//! Jumps past the instructions whose outcome is known on the way to them.
+//! Jump threading: skips the instructions whose outcome is already known on the path to them.
 //!
 //! P4 has no early return from a pipeline, so programs set flags and test them again and again. The
 //! code that sets a flag, or has just tested it, goes straight to where the next tests would lead.
@@ -9,7 +9,7 @@ use super::analysis::{Analysis, Origin, arithmetic, operands, successors};
 use super::liveness::Liveness;
 use crate::program::{Address, Op, Program, Slot, Stage};
 
-/// For a step from one instruction to another, where it may go instead.
+/// For an edge of the control-flow graph, as `(from, to)`, the later instruction to go to instead.
 pub(super) type Shortcuts = HashMap<(Address, Address), Address>;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -48,7 +48,7 @@ impl Known<'_> {
         }
     }
 
-    /// Keeps what also holds on another way to the same place.
+    /// Where two paths join, keeps only the facts that hold on both.
     fn keep_shared(&mut self, other: &Self) {
         use Fact::*;
 
@@ -62,7 +62,7 @@ impl Known<'_> {
         });
     }
 
-    /// Takes in what an instruction does, and whether it has jumped.
+    /// Updates the facts with an instruction's effects, and with whether its jump was taken.
     fn pass(&mut self, op: &Op, has_jumped: bool, program: &Program) {
         match *op {
             Op::Copy(to, from) => self.note(to, self.fact(from)),
@@ -103,7 +103,8 @@ impl Known<'_> {
     }
 }
 
-/// The parser is left as it is. In the other stages every jump goes forward, so one pass is enough.
+/// Finds the shortcuts of every stage but the parser. In those stages every jump goes forward, so
+/// one pass is enough.
 pub(super) fn shortcuts(program: &Program, analysis: &Analysis, liveness: &Liveness) -> Shortcuts {
     let is_inlined = |at: Address| {
         arithmetic(&program.code[at])
@@ -121,7 +122,7 @@ pub(super) fn shortcuts(program: &Program, analysis: &Analysis, liveness: &Liven
         let mut arrivals = BTreeMap::from([(program.start.of(stage), zeros.clone())]);
         while let Some((at, before)) = arrivals.pop_first().filter(|_| stage != Stage::Parser) {
             let (targets, goes_on) = successors(&program.code[at], program);
-            // A jump to the next instruction tells nothing, since both outcomes take the one step.
+            // Nothing is learned from a jump to the next instruction: both outcomes take that edge.
             let is_telling = !(goes_on && targets.contains(&(at + 1)));
             for next in targets.into_iter().chain(goes_on.then_some(at + 1)) {
                 let (mut known, mut end) = (before.clone(), next);

@@ -82,10 +82,12 @@ impl Exits {
         code.store(WORKSPACE.at(FRAME_BYTES, 4), R1);
     }
 
-    /// Emits the exits but for the parser's. A queued frame is copied to `frame` in the workspace.
+    /// Emits the code of `queue`, `lose` and `drop`. A queued frame is copied to the offset `frame`
+    /// in the workspace.
     fn finish(&self, code: &mut Assembler, environment: &Environment, frame: i16) {
         code.place(self.queue);
-        // A map lasts for as long as a program refers to it, and a later process needs these.
+        // These loads are never used. They make the program refer to the maps, which keeps those
+        // alive for a later process to take over.
         let cells = environment.cells;
         for map in [environment.journal, &cells.narrow, &cells.wide, &cells.counts, &cells.added] {
             code.map(R1, map.fd());
@@ -178,7 +180,7 @@ impl Compiler<'_> {
         self.assign(slot, elapsed.with(Alu::Divide, 1000))
     }
 
-    /// Ends the stage in hand. If that is the parser, it ends with this error.
+    /// Ends the current stage. If that is the parser, it first sets `parser_error` to `error`.
     pub(super) fn end_parser_with(&mut self, error: impl Into<Value>) -> Result<(), Unsupported> {
         if self.here.0 == Stage::Parser {
             self.assign(self.values.program.standard.parser_error, error)?;
@@ -187,7 +189,7 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    /// A label that leaves what follows a stage to the interpreter.
+    /// A label that hands the packet over, for the interpreter to go on from the end of `stage`.
     pub(super) fn handover_after(&mut self, stage: Stage) -> Label {
         self.here.0 = stage;
         // Every program ends in an instruction that only ends its stage.
@@ -252,10 +254,10 @@ impl Compiler<'_> {
         self.code.put(WORKSPACE.at(RECIRCULATE, 4), &Value::Constant(field_list as u64 + 1), R0)
     }
 
-    /// Starts the deparsed frame again, with the fields of the list that was asked for.
+    /// Sends the deparsed frame back to the parser, preserving the fields of the requested field list.
     fn recirculate(&mut self) -> Result<(), Unsupported> {
         let (program, layout) = (self.values.program, self.values.layout);
-        // The test before the deparser has seen to this, but the verifier cannot tell.
+        // `depart` has checked this limit already, but the verifier needs it here to bound the loop.
         self.code.load(R0, STACK.at(PASSES, 8));
         self.code.jump_if(R0, Test::NotLess, MOST_RECIRCULATIONS, self.exits.drop);
         self.code.add_to(STACK.at(PASSES, 8), 1, R0);
@@ -287,7 +289,7 @@ impl Compiler<'_> {
         self.end_parser_with(program.standard.packet_too_short as u64)
     }
 
-    /// Emits the code that few packets run.
+    /// Emits the code that few packets run: the handovers to the interpreter, and the shared exits.
     pub(super) fn finish(&mut self) {
         for &(label, stage, address) in &self.handovers {
             self.code.place(label);

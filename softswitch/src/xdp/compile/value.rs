@@ -7,12 +7,13 @@ use super::assembler::{Alu, Assembler, Label, Memory, Operand, R5, Reg, Test};
 #[derive(Clone)]
 pub(super) enum Value {
     Constant(u64),
-    /// Each of the next three has the most bits that it can have.
+    /// A load from memory. Here, in `In` and in `Operation`, the `u32` is the value's greatest width.
     Load(Memory, u32),
-    /// What a register holds already. It must be below those that the expression is computed in.
+    /// The contents of a register, which must be numbered below those that the expression is
+    /// computed in.
     In(Reg, u32),
     Operation(Alu, Box<[Value; 2]>, u32),
-    /// So many of the lowest bytes, in reverse.
+    /// A value's lowest bytes in reverse order. The `u32` is the number of bytes.
     Swapped(Box<Value>, u32),
 }
 
@@ -44,7 +45,8 @@ impl Value {
         }
     }
 
-    /// A shift must be by less than 64, and a division must not be by 0.
+    /// The expression `self op other`, simplified. A shift must be by less than 64, and a division
+    /// must not be by 0.
     pub(super) fn with(self, op: Alu, other: impl Into<Self>) -> Self {
         use Alu::*;
 
@@ -102,7 +104,7 @@ impl Value {
         }
     }
 
-    /// Between the network's order of bytes and the processor's. The value must fit the bytes.
+    /// Converts between network and host byte order. The value must fit in `bytes` bytes.
     pub(super) fn swapped(self, bytes: u32) -> Self {
         match self {
             _ if bytes == 1 => self,
@@ -112,7 +114,7 @@ impl Value {
         }
     }
 
-    /// The form that an instruction can take without a register of its own.
+    /// The value as an immediate or a register, if it takes no instruction to compute.
     fn as_operand(&self) -> Option<Operand> {
         match *self {
             Constant(number) => i32::try_from(number.cast_signed()).ok().map(Operand::Number),
@@ -133,7 +135,7 @@ impl Value {
 }
 
 impl Assembler {
-    /// Computes a value in a register. It may spoil the higher ones, up to R5.
+    /// Computes a value in the register `into`. It may overwrite the higher ones, up to R5.
     pub(super) fn compute(&mut self, into: Reg, value: &Value) -> Result<(), Unsupported> {
         if into > R5 {
             return Err("an expression that is nested too deeply");
@@ -190,7 +192,7 @@ impl Assembler {
         match (left, right) {
             (&Constant(a), &Constant(b)) if test.holds(a, b) => self.jump(target),
             (Constant(_), Constant(_)) => {}
-            // Bytes can be compared as they lie, if the constant is turned round instead.
+            // Swapping the constant's bytes at compile time saves swapping the field's at run time.
             (Value::Swapped(inner, bytes), &Constant(number))
                 if [Test::Equal, Test::NotEqual].contains(&test) && number <= ones(8 * bytes) =>
             {

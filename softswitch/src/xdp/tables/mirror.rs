@@ -27,11 +27,12 @@ pub(in crate::xdp) struct Mirror {
 struct Mirrored {
     entries: usize,
     default: u64,
-    /// Only for entries that have more than a word in the kernel.
+    /// The entries that have a rule, a direct counter or a separate list of arguments in the kernel.
     held: HashMap<Key, Held>,
-    /// An entry's place is that of its rule, and that of its direct counter.
+    /// Allocates each entry's index in the list of rules and among the direct counters.
     places: Places,
-    /// Of two rules with the same priority, the earlier one wins, as in the interpreter.
+    /// Counts insertions, to break ties: of two rules with the same priority, the earlier one wins,
+    /// as in the interpreter.
     rules_made: u32,
 }
 
@@ -40,7 +41,7 @@ struct Held {
     word: u64,
     place: usize,
     rank: u64,
-    /// What earlier entries had counted in the same place.
+    /// The counter's value when this entry was given it. Counters are reused without being cleared.
     counted_before: Count,
 }
 
@@ -50,9 +51,10 @@ struct Arguments {
     numbers: HashMap<Vec<u64>, u64>,
     /// Each list with the number of words that refer to it.
     lists: HashMap<u64, (Vec<u64>, usize)>,
-    /// No number is used twice, so a packet with an old word can find no other entry's arguments.
+    /// The last number given to a list. None is reused, so a packet that has read an outdated word
+    /// can never get another entry's arguments.
     last_number: u64,
-    /// Those that no word refers to, but that a trie node in the kernel still may.
+    /// Lists to remove at the next flush. No entry uses them, but a trie node in the kernel still may.
     unused: Vec<u64>,
 }
 
@@ -112,7 +114,7 @@ impl Mirror {
         (existed, call): (bool, Option<&Call>),
     ) -> io::Result<()> {
         let Some(Ok(kernel)) = store.tables.get(&position) else { return Ok(()) };
-        // Without this, one long batch could fill the kernel's maps with what waits to be removed.
+        // Flush early, or a long batch could fill the map of arguments with lists that await removal.
         if self.arguments.unused.len() >= table.size.min(1000) {
             self.flush(store)?;
         }
@@ -177,7 +179,8 @@ impl Mirror {
         count_at(&store.entry_counts, kernel.first_count + held.place) - held.counted_before
     }
 
-    /// Writes what was put off to the end of a batch.
+    /// Writes what is deferred to the end of a batch: changed trie nodes, the tables' states, and
+    /// the removal of unused lists of arguments.
     pub(in crate::xdp) fn flush(&mut self, store: &Store) -> io::Result<()> {
         self.trie.flush(&store.trie)?;
         let mut states = vec![0; store.states.value_bytes / 8];
@@ -228,7 +231,8 @@ fn write_word(
             return Ok(());
         }
         Index::Rules(_) if place >= MOST_SCANNED => return Ok(()),
-        // A rule is not copied in one store. So it has no rank while the rest of it changes.
+        // Writing a rule is not atomic. So a new rule is first written with rank 0, which never
+        // wins a look-up, and then again with its rank.
         Index::Rules(map) => {
             let mut rule = map.words::<2>(place as u64).unwrap_or_default().to_vec();
             rule.extend(rules::conditions(table, key));

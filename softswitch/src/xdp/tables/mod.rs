@@ -18,9 +18,9 @@ use super::maps::{self, Kind, Map};
 use super::packing::word_count;
 use crate::program::{Action, MatchKind, Op, Program, Table};
 
-/// A table with an exact key of up to this many bits has an element for every key.
+/// An exact-match table with a key of up to this many bits is an array that is indexed by the key.
 const DIRECT_KEY_BITS: u32 = 17;
-/// The bits of a word, but for the one that the trie keeps for itself.
+/// The bits of a word that hold the action and its arguments. The top bit is the trie's `HAS_CHILD`.
 const WORD_BITS: u32 = 63;
 /// Hashed tables share their maps, so their keys start with the table's number.
 pub(super) const NUMBER_BITS: u32 = 10;
@@ -28,7 +28,7 @@ const MOST_ARGUMENT_BYTES: usize = 256;
 
 /// Where a table's words are.
 pub(super) enum Index {
-    /// In [`Store::direct`], at the key plus this.
+    /// In [`Store::direct`], at this offset plus the key.
     Direct(usize),
     /// In the map of [`Store::hashed`] that has keys of this size.
     Hashed(usize),
@@ -54,7 +54,7 @@ pub(super) struct KernelTable {
     /// The width of an index into [`Store::entry_counts`], or 0 if it has no direct counter. The
     /// index is stored as one more argument.
     pub(super) counter_bits: u32,
-    /// The first index that is this table's.
+    /// Where this table's direct counters start in the map that all tables share.
     first_count: usize,
 }
 

@@ -17,8 +17,8 @@ use crate::program::{KeyField, MatchKind, Table};
 use crate::table::{self, Key};
 use crate::xdp::packing::{pack, word_count};
 
-/// The kernel's verifier follows every turn of the scan, which limits its length. While a table has
-/// more rules than this, the interpreter does its look-ups.
+/// The kernel's verifier checks every iteration of the scan, which limits its length. While a table
+/// has more rules than this, the interpreter does its look-ups.
 pub(in crate::xdp) const MOST_SCANNED: usize = 256;
 
 /// The fields that are matched by value and mask, and the ranges.
@@ -26,7 +26,8 @@ pub(in crate::xdp) fn masked_and_ranges(table: &Table) -> (Vec<&KeyField>, Vec<&
     table.key.iter().partition(|field| field.kind != MatchKind::Range)
 }
 
-/// `None` if a range is too wide to be compared by a subtraction.
+/// The size of one of a table's rules. `None` if a range field has 64 bits or more: ranges are
+/// tested by the sign of a 64-bit subtraction.
 pub(super) fn rule_bytes(table: &Table) -> Option<usize> {
     let (masked, ranges) = masked_and_ranges(table);
     let widths: Vec<_> = masked.iter().map(|field| field.width).collect();
@@ -34,7 +35,7 @@ pub(super) fn rule_bytes(table: &Table) -> Option<usize> {
     ranges.iter().all(|field| field.width < u64::BITS).then_some(8 * words)
 }
 
-/// A rule's words after the first two.
+/// The words of a rule that a packet is matched against: values and masks, then the ranges' bounds.
 pub(super) fn conditions(table: &Table, key: &Key) -> Vec<u64> {
     let (mut widths, mut values, mut masks, mut bounds) = (vec![], vec![], vec![], vec![]);
     for (field, [first, second]) in table.key.iter().zip(table::fields(table, key)) {

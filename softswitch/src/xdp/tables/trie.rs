@@ -7,7 +7,7 @@
 //! and covers the value, or 0. [`HAS_CHILD`] is set in it if longer prefixes go on from there. A
 //! look-up goes down for as long as that is set, and keeps the last word that was not 0.
 //!
-//! The nodes are elements of a hash table, so memory grows with use and a node changes at once.
+//! The nodes are elements of a hash map, so memory grows with use and a node is replaced atomically.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
@@ -26,7 +26,8 @@ pub(super) fn most_nodes(prefixes: usize) -> usize {
     (0..4).map(|level| (1 << (8 * level)).min(2 * prefixes + 1)).sum()
 }
 
-/// A node's key in the map, but for the bytes that lead to it, which are its lowest bits.
+/// The upper bits of a node's key in the map. The caller adds the address bytes that lead to the
+/// node, as the lowest bits.
 pub(in crate::xdp) fn node_key(table: usize, level: u32) -> u64 {
     (table as u64) << 26 | u64::from(level) << 24
 }
