@@ -35,7 +35,7 @@ impl FlapPenalty {
         now < self.suppressed_until
     }
 
-    /// When that ends, unless the link fails again.
+    /// The time at which the suppression ends, unless the link fails again.
     pub fn suppressed_until(&self) -> f64 {
         self.suppressed_until
     }

@@ -17,8 +17,9 @@ use crate::{Entry, SwitchId, Tables, Topology, verify};
 pub struct ExitSetTables(Tables);
 
 impl ExitSetTables {
-    /// Compiles the set of a topology from [`Topology::with_exit_set`], for the map that has the
-    /// tables `map`. `None` if it would not keep the promise of the map's scheme.
+    /// Compiles and verifies the one set of exits in `topology`, which comes from
+    /// [`Topology::with_exit_set`]. `map` has the tables of the map that the set joins. `None` if the
+    /// result would not keep the promise of the map's scheme, or if the network has legacy routers.
     pub fn compile(topology: &Topology, map: &Tables) -> Option<Self> {
         let network = topology.exit_networks().next().filter(|_| !topology.has_legacy_routers())?;
         let mut tables = Tables { depth: map.depth, ..wiring(topology, map.scheme_name) };
@@ -55,7 +56,7 @@ impl ExitSetTables {
         [ExitPort::TABLE, FcpMiss::TABLE].contains(&table)
     }
 
-    /// The ways to the set.
+    /// Every switch's routes to the set.
     pub fn towards(&self) -> Towards<'_> {
         Towards::exits(&self.0.destinations[0], &self.0.numbering)
     }

@@ -23,7 +23,7 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
     ..Mechanism::EMPTY
 };
 
-/// A switch's two maps share all of these.
+/// The tables for VLANs and Linux ports. They have no banks: a switch's two maps share them.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct EdgeTables {
     pub(crate) vlan_ingresses: Table<VlanIngress>,
@@ -49,7 +49,7 @@ impl EdgeTables {
     }
 }
 
-/// The logical port of the frames that come in with a tag.
+/// Maps an ingress port and a VLAN tag to a logical port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
 #[row(table = "vlan_ingress", action = "untag")]
 pub(crate) struct VlanIngress {
@@ -60,7 +60,7 @@ pub(crate) struct VlanIngress {
     pub(crate) logical_port: Port,
 }
 
-/// The real port of a logical one.
+/// Maps a logical port to its physical port and its VLAN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
 #[row(table = self.table, action = self.action())]
 pub(crate) struct TrunkOf {

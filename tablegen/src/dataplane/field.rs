@@ -5,12 +5,13 @@ use ipnet::IpNet;
 use super::Value;
 use crate::{Mac, Numbering, Port, SwitchId};
 
-/// A match field or a parameter of a row. Rows name switches and links by their place in the file,
-/// and entries by their numbers.
+/// A match field or an action parameter of a row. A row names a switch or a link by its position in
+/// the topology file, and a table entry names it by its number in the `Numbering`.
 pub(crate) trait Field: Copy {
     fn value(self, numbering: &Numbering) -> Value;
 
-    /// The inverse of `value`, for a numbering by place. `None` if no such field has this value.
+    /// The inverse of `value` under the default numbering, in which numbers are positions in the
+    /// file. `None` if no such field has this value.
     fn read(value: Value) -> Option<Self>;
 }
 

@@ -34,10 +34,10 @@ pub(crate) struct Pass<'a> {
 /// What a switch knows of a packet, besides its destination.
 #[derive(Clone, Copy)]
 pub(crate) struct Arrival {
-    /// `None` if no row can match on it.
+    /// The port that it came in by, or `None` if no row can match on that.
     pub(crate) ingress_port: Option<Port>,
     pub(crate) header: Option<RepairHeader>,
-    /// Whether it has had its last ordinary repair.
+    /// Whether it is marked for no further ordinary repair. Only a second backup may still repair it.
     pub(crate) is_marked: bool,
 }
 
@@ -155,6 +155,7 @@ impl Pass<'_> {
         }
     }
 
+    /// The port of an interface-specific route, if there is one for this ingress port.
     #[inline(always)]
     fn by_ingress(self, ingress_port: Option<Port>, observer: &mut impl Observer) -> Option<Port> {
         interface_routes::follow(self.map, self.end(ingress_port?), observer)

@@ -14,7 +14,7 @@ use crate::{LinkId, Port, SwitchId, Topology};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum RepairHeader {
     Fcp(FailureList),
-    /// With the links left to the terminator.
+    /// An e-cycle, and the number of hops left to the switch that takes the header off.
     Cycle(CycleId, u8),
     Cost(CarriedCost),
     Route(PortList, FailureList),

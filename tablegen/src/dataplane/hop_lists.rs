@@ -25,7 +25,7 @@ pub(crate) const FROM_HOST: Port = Port(0);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Tagged {
     pub(crate) tag: u16,
-    /// It is 0 between switches.
+    /// The list's number, which is local to a switch. It is 0 while the packet is on a link.
     list: u16,
 }
 
@@ -103,7 +103,7 @@ pub(crate) fn sets_tags(rows: &super::DestinationTables) -> bool {
     first_hops.map(|(_, hop)| hop.tag).chain(later_tags).any(|tag| tag != 0)
 }
 
-/// Whether a switch has lists, and so tells a packet from a neighbour from one that starts there.
+/// Whether a switch has any lists, in which case its forwarding depends on a packet's ingress port.
 #[inline(always)]
 pub(crate) fn matches_ingress(map: &MapView, at: SwitchId) -> bool {
     !map.index.list_routes.of(at).is_empty()

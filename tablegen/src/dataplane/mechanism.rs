@@ -63,8 +63,8 @@ impl TableSpec {
         Self { is_optional: true, may_be_absent: true, ..self }
     }
 
-    /// A table that has entries only if the topology uses a certain key. A pipeline that was
-    /// compiled before it existed serves every other topology.
+    /// Marks a table that has entries only if the topology uses a certain feature. A pipeline that
+    /// was compiled before the table existed still works for topologies without that feature.
     pub(super) const fn rarely_used(self) -> Self {
         Self { may_be_absent: true, ..self }
     }

@@ -118,8 +118,8 @@ impl PrefixRoute {
     }
 }
 
-/// An entry of a prefix table as an older program needs it, whose prefix tables have the match
-/// field `bank`: one entry for each bank that has a route. `None` for any other table's entry.
+/// Converts a prefix entry for an older P4 program, whose prefix tables also match on `bank`. Gives
+/// one entry for each bank that has a route, or `None` for any other table's entry.
 pub fn prefix_in_banks(entry: &Entry) -> Option<Vec<Entry>> {
     let (prefix, route) = PrefixRoute::read(entry)?;
     let in_bank = |bank| Some(PrefixRoute::To(route.exit(bank)?).entry(prefix).in_bank_of(bank));

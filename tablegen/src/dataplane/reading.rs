@@ -1,11 +1,11 @@
 //! From entries back to rows, for the model switch and for a user's own entries.
 //!
-//! The rows are numbered by place: the destination with the number 7 is the seventh.
+//! Numbers are read as positions in the topology file: destination 7 is the seventh.
 
 use super::{Entry, Field, Row, Table, Value};
 use crate::{Numbering, SwitchId};
 
-/// The switch that holds every row of a model switch, which knows no topology.
+/// The id under which a model switch keeps all its rows, since it has no topology to take one from.
 pub(super) const ALONE: SwitchId = SwitchId::FIRST;
 
 /// The inverse of [`Row::entry`]. `#[derive(Row)]` implements it. Each function gives `None` if a

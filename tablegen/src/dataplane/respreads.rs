@@ -12,7 +12,7 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
     ..Mechanism::EMPTY
 };
 
-/// Lets the flows of a dead member pick again.
+/// Makes a switch rehash the flows of a dead ECMP member over the route's other members.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
 #[row(table = "respread", action = self.action(numbering), read = Self::read_action)]
 pub(crate) struct Respread {
@@ -33,7 +33,7 @@ impl Respread {
     }
 }
 
-/// A copy of one of the route's members.
+/// One member of an ECMP route, repeated in a second table for the look-up after rehashing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Row)]
 #[row(table = "other_member", action = "try_member")]
 pub(crate) struct OtherMember {
@@ -53,7 +53,8 @@ pub(crate) fn other_for(flow_hash: u32, salt: u32, members: usize) -> usize {
     ((product >> 16) + step) % members
 }
 
-/// The port that a flow tries when its own is dead. `pick` chooses among so many members.
+/// The port that a flow tries when its own is dead. `pick` is given the number of members, and
+/// returns the index of one.
 pub(crate) fn other_port(
     rows: &DestinationTables,
     at: SwitchId,

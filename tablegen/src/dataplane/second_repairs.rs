@@ -54,7 +54,7 @@ pub(crate) fn doubts(map: &MapView, dead: End, observer: &mut impl Observer) -> 
     observer.note(map.rows.doubtful_repairs.get(dead.switch, dead.port)).is_some()
 }
 
-/// The way on for a marked packet.
+/// The second backup for a marked packet whose port is dead: its new port and header.
 pub(crate) fn repair(
     map: &MapView,
     dead: End,

@@ -25,7 +25,7 @@ macro_rules! table_set {
                 [$(&self.$field as &dyn AnyTable),*].into_iter()
             }
 
-            /// The one of those that has this name in the pipeline.
+            /// The banked table that has this name in the P4 program.
             pub(crate) fn named(&mut self, table: &str) -> Option<&mut dyn Writable> {
                 match table {
                     $(<$row>::TABLE => Some(&mut self.$field),)*

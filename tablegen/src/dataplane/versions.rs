@@ -32,7 +32,7 @@ pub struct MapUse {
 }
 
 impl MapUse {
-    /// The map of a network that has been pushed, and not served.
+    /// The map that `push` installs, in a network with no coordinator.
     #[doc(hidden)]
     pub const FIRST: Self = Self { version: 1, stamp: false };
 

@@ -14,7 +14,7 @@ pub(crate) const MECHANISM: Mechanism = Mechanism {
     ..Mechanism::EMPTY
 };
 
-/// A switch's two maps share all of these.
+/// The tables for hellos and BFD. They have no banks: a switch's two maps share them.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct WatchTables {
     pub(crate) switch_numbers: Table<SwitchNumber>,
@@ -35,7 +35,7 @@ impl WatchTables {
 pub(crate) struct SwitchNumber {
     #[row(switch)]
     pub(crate) switch: SwitchId,
-    /// Always that of hellos. A table needs a key to take an entry.
+    /// Always the EtherType of hellos. It is here only because a table without a key takes no entries.
     #[row(key)]
     ether_type: u16,
     number: u16,

@@ -11,7 +11,7 @@ use crate::topology::lookup::composed;
 use crate::topology::problem::{Problem, Problems, quoted};
 use crate::{LoadError, SwitchId, Topology};
 
-/// A week of matrices is larger than any topology.
+/// The largest file that is read. A week of traffic matrices is far larger than any topology.
 pub(super) const FILE_BYTES: usize = 256 << 20;
 
 /// Decodes a file and gives its text to `read`. Any mistake that `read` records or returns makes
@@ -31,7 +31,7 @@ pub(super) fn parse<T>(
     }
 }
 
-/// A column's usual title, and the test for all that it may have.
+/// A column's usual title, and a test that accepts all of its possible titles.
 pub(super) type Column = (&'static str, fn(&str) -> bool);
 
 /// A table's rows, with their cells in the order of the columns that were asked for.

@@ -71,7 +71,7 @@ enum Syntax {
     Graph(GraphReader),
     Kathara,
     Isis,
-    /// Several JSON values.
+    /// FRR's OSPF database, as several JSON values one after another.
     Ospf,
     /// YAML or JSON.
     Tree,

@@ -16,7 +16,7 @@ pub(super) fn parse(text: &str) -> Result<Node, Problem> {
     Builder { text, locator: Locator::new(text) }.node(root)
 }
 
-/// Several values, one after another, as a program prints them that is asked several questions.
+/// Parses several JSON values one after another, as `vtysh` prints them for several commands.
 pub(super) fn parse_sequence(text: &str) -> Result<Vec<Node>, Problem> {
     check_shape(text)?;
     let mut builder = Builder { text, locator: Locator::new(text) };
@@ -100,7 +100,7 @@ impl Builder<'_> {
         self.locator.place(raw.get().as_ptr().addr() - self.text.as_ptr().addr())
     }
 
-    /// A value of a text that has not been held to the limits as a whole.
+    /// Builds one value after checking its size and depth, for a text that was not checked as a whole.
     fn checked_node(&mut self, raw: &RawValue) -> Result<Node, Problem> {
         let hint = "check the brackets here";
         check_shape(raw.get())

@@ -119,7 +119,8 @@ pub(super) fn contents(path: &Path) -> Result<Vec<u8>, LoadError> {
     contents_up_to(path, limits::FILE_BYTES)
 }
 
-/// A longer file gives one byte more than `most_bytes`, so that the caller can tell.
+/// Reads a file, but at most `most_bytes + 1` bytes of it, so that the caller can tell if it is too
+/// long.
 pub(super) fn contents_up_to(path: &Path, most_bytes: usize) -> Result<Vec<u8>, LoadError> {
     let mut bytes = Vec::new();
     File::open(path)

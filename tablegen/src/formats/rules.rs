@@ -12,7 +12,8 @@ use crate::topology::lookup::{composed, split_port};
 use crate::topology::problem::{Place, Problem, Problems, quoted, suggestion};
 use crate::{LoadError, Scenarios, Scheme, SwitchId, Tables, Topology};
 
-/// A program writes rules by the million. Those come as JSON, which is read a rule at a time.
+/// The largest JSON file of rules. Generated files can have millions, so JSON is read a rule at a
+/// time.
 const JSON_BYTES: usize = 1 << 30;
 const MAX_NAME_BYTES: usize = 40;
 
@@ -66,7 +67,7 @@ struct Reader<'a> {
     topology: &'a Topology,
     switches: HashMap<&'a str, SwitchId>,
     rules: Rules,
-    /// Where each rule stands, by its destination and its key.
+    /// Where each rule is in the file, by its destination and its key, for reporting duplicates.
     places: HashMap<(SwitchId, RuleKey), Place>,
     problems: Problems,
 }

@@ -30,7 +30,7 @@ pub(super) fn is_source(cell: &str) -> bool {
     is_title(cell, &SOURCES, &["a", "1"])
 }
 
-/// Unlike `node1`, such a title would hardly be a node's name.
+/// Like `is_source`, but without titles such as `node1` or `Node A`, which could be names of nodes.
 pub(super) fn is_surely_source(cell: &str) -> bool {
     is_title(cell, &SOURCES, &[])
 }

@@ -25,8 +25,8 @@ pub(crate) trait Definition: Sync {
         None
     }
 
-    /// The rows that it has at least for one destination, where that is quick to tell and they can be
-    /// far more than one for each link.
+    /// A lower bound on the scheme's rows for one destination, for estimating the tables' size. A
+    /// scheme gives one if that is quick and it may need far more than one row for each link.
     fn least_rows(&self, _: &Topology, _: SwitchId) -> Option<DestinationTables> {
         None
     }

@@ -6,7 +6,8 @@ use crate::{SwitchId, Topology};
 
 const SAMPLE: usize = 4;
 
-/// About how many entries a topology's scheme needs on all switches together, and rather too few.
+/// Estimates how many entries a topology's scheme needs on all switches together. It errs on the
+/// low side.
 #[doc(hidden)]
 pub fn estimated_entries(topology: &Topology) -> u64 {
     let switches = topology.switches().len();

@@ -85,8 +85,8 @@ impl Planner<'_> {
         hops.sort_by_key(|hop| hop.from.switch);
         let firsts = leaving(&hops, start);
         let mut is_reached: FxHashSet<_> = firsts.iter().map(|first| first.to.switch).collect();
-        // The switches in the order found. Each but the firsts has the place here of the one before
-        // it, and the segment from there.
+        // The queue of a breadth-first search. Each switch that is not a first hop comes with the
+        // index of its predecessor in this list, and the segment from there.
         let mut found: Vec<_> = firsts.iter().map(|first| (first.to.switch, None)).collect();
         let mut index = 0;
         while !self.paths.is_clear(found[index].0) {

@@ -11,11 +11,11 @@ use crate::{FlapPenalty, LinkId, Topology};
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Event {
     Fails,
-    /// That failure has made its penalty too high.
+    /// The link's latest failure has raised its flap penalty above the suppress threshold.
     IsDamped,
     HasBeenDownForLong,
     ComesUp,
-    /// A time that it is held for has passed, unless it has failed again.
+    /// A hold-down timer has expired. That counts only if the link has not failed again meanwhile.
     HoldEnds,
 }
 

@@ -28,7 +28,7 @@ use crate::{End, Entry, Numbering, Port, SwitchId};
 /// The entries of every switch of one topology.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Tables {
-    /// The name of the scheme that made them. The schemes are a later layer.
+    /// The scheme that made them, by name, so that this module need not depend on `schemes`.
     pub(crate) scheme_name: &'static str,
     pub(crate) depth: Option<usize>,
     pub(crate) switches: usize,

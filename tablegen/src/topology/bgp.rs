@@ -1,4 +1,4 @@
-//! Who may give a coordinator routes. Nothing but the coordinator acts on this.
+//! The coordinator's BGP settings and peers. Nothing but the coordinator acts on them.
 
 use std::net::{IpAddr, Ipv4Addr};
 use std::path::PathBuf;
@@ -14,10 +14,10 @@ pub struct Bgp {
     pub asn: u32,
     /// The coordinator's BGP identifier, if the file states one.
     pub router_id: Option<Ipv4Addr>,
-    /// For how many seconds routes outlast a restart of the coordinator: its own at its peers, and
-    /// its peers' in the switches.
+    /// The graceful restart time, in seconds. While the coordinator restarts, its peers keep its
+    /// routes for this long, and the switches keep the peers' routes.
     pub restart_time: u16,
-    /// Each has another address.
+    /// The peers. No two have the same address.
     pub peers: Vec<BgpPeer>,
 }
 
@@ -29,17 +29,17 @@ pub struct BgpPeer {
     pub address: IpAddr,
     /// Its AS number. It is an internal peer if that is ours.
     pub asn: u32,
-    /// The TCP port where the coordinator calls it.
+    /// The peer's TCP port, which the coordinator connects to.
     pub port: u16,
     /// The file with the key for TCP MD5 on its first line.
     pub password_file: Option<PathBuf>,
     /// Its session is ended if it sends more routes than this.
     pub max_prefixes: Option<u64>,
-    /// The preference of its routes, unless it is an internal peer and states one.
+    /// The `LOCAL_PREF` of its routes, unless it is an internal peer and sends its own.
     pub local_pref: u32,
-    /// Whether it is told of the hosts' subnets.
+    /// Whether the hosts' subnets are announced to it.
     pub announce: bool,
-    /// The next hop of those in IPv4 and in IPv6, where the file states one.
+    /// The next hop to announce them with, for IPv4 and for IPv6, where the file states one.
     pub next_hops: [Option<IpAddr>; 2],
 }
 
@@ -66,9 +66,9 @@ impl Topology {
         self.bgp().and_then(|bgp| bgp.router_id).unwrap_or(Ipv4Addr::from_bits(first.to_bits() - 1))
     }
 
-    /// The next hop of what a peer is told, in IPv4 and in IPv6: as stated, or else the gateway of
-    /// the host that has the peer's address. A family without one is not announced, and BGP takes no
-    /// link-local address for one.
+    /// The next hops to announce to a peer, for IPv4 and for IPv6: as stated, or else the gateway
+    /// of the host that has the peer's address, unless that is link-local. A family with no next
+    /// hop is not announced.
     #[doc(hidden)]
     pub fn bgp_next_hops(&self, peer: &BgpPeer) -> [Option<IpAddr>; 2] {
         let mut hosts = self.hosts.iter();

@@ -19,7 +19,7 @@ pub(crate) fn address(switch: u16) -> String {
     format!("127.0.0.1:{}", FIRST_GRPC_PORT + usize::from(switch) - 1)
 }
 
-/// A P4Runtime address in the form in which two are compared.
+/// Normalises a P4Runtime address for comparison: `localhost` becomes `127.0.0.1`.
 pub(super) fn server(address: &str) -> String {
     address.strip_prefix("localhost:").map_or(address.into(), |port| format!("127.0.0.1:{port}"))
 }
@@ -83,8 +83,9 @@ pub(crate) fn host_ports() -> impl Iterator<Item = Port> {
     below.rev().chain(above.take_while(|port| limits::PORTS.contains(port))).map(Port)
 }
 
-/// The numbers that a VLAN's logical port may have, the best first. That depends on the VLAN and its
-/// real port alone, and lies far from the default ports, so it seldom moves when the file changes.
+/// The candidate numbers for a VLAN's logical port, the preferred one first. That one depends only
+/// on the VLAN and its real port, and lies far from the default ports, so it seldom moves when the
+/// file changes.
 pub(super) fn logical_ports(Trunk { port, vlan }: Trunk) -> impl Iterator<Item = Port> {
     let best = 128 + (vlan + 37 * port.0) % 256;
     (best..=*limits::PORTS.end()).chain(*limits::PORTS.start()..best).map(Port)

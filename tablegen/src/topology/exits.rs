@@ -12,7 +12,8 @@ use ipnet::IpNet;
 use super::{Border, End, Hop, Host, Link, Relationship, Switch, Topology};
 use crate::{Cost, Port, SwitchId};
 
-/// What one rank adds to the way by an exit. The four ranks and a metric fit a link's 32 bits.
+/// The cost that each rank adds to a path by an exit. The four ranks (plain, backup, drained, and
+/// drained backup) and a metric fit in a link's 32-bit weight.
 pub(crate) const RANK_COST: u64 = 1 << 30;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -27,7 +28,7 @@ pub(crate) struct ExitSet {
 pub(crate) struct RankedExit {
     /// An index into the topology's hosts.
     pub(crate) host: usize,
-    /// Whether it is used only while none of the other kind can be reached.
+    /// Whether it is a backup, which is used only while no ordinary exit can be reached.
     pub(crate) is_backup: bool,
     /// The cost of the way from the host to the prefixes.
     pub(crate) metric: u32,
@@ -135,7 +136,8 @@ impl Topology {
     fn usable_exits<'a>(&'a self, set: &'a ExitSet) -> impl Iterator<Item = (&'a RankedExit, u64)> {
         let best = set.exits.iter().map(|exit| self.rank(exit)).min().unwrap_or(0);
         let ranked = set.exits.iter().map(move |exit| (exit, self.rank(exit) - best));
-        // An AS prefers its own customer whatever the cost, so there a lower rank must be left out.
+        // An AS prefers a customer's route whatever the cost. So under policy, a higher cost cannot
+        // hold an exit back, and all but the best-ranked exits are left out.
         ranked.filter(|&(_, rank)| !self.has_policy || rank == 0)
     }
 

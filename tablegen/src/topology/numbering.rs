@@ -168,7 +168,7 @@ impl Topology {
         self.real_switches + self.exit_sets.len()
     }
 
-    /// The links, and the exits of the largest set.
+    /// How many link numbers are needed: one for each link, and one for each exit of the largest set.
     pub(crate) fn link_number_count(&self) -> usize {
         self.links.len() + self.exit_sets.iter().map(|set| set.exits.len()).max().unwrap_or(0)
     }

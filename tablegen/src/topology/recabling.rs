@@ -47,7 +47,8 @@ impl Topology {
         })
     }
 
-    /// `find` says where one of this network's hops is in the new one, if it is there at all.
+    /// The same network with `links` in place of its own. `find` maps one of this network's hops to
+    /// the new network, or gives `None` if its link is gone.
     fn with_links(&self, links: Vec<Link>, find: impl Fn(&Self, Hop) -> Option<Hop>) -> Self {
         let mut new =
             Self::new(self.name.clone(), self.switches.clone(), links, self.hosts.clone());

@@ -129,8 +129,8 @@ impl<'a> Earlier<'a> {
         }
     }
 
-    /// The device of a switch that states its address. Without a stated device id, a software
-    /// switch has the id of its namesake at that address.
+    /// The P4Runtime server and device id of a switch that states its address. If a software switch
+    /// states no device id, it keeps that of this map's switch with the same name and server.
     fn stated_device(&self, draft: &draft::Switch, id: SwitchId) -> Option<Device> {
         draft.address.as_ref()?;
         let (server, by_place) = device_by_place(draft, id);
@@ -149,7 +149,8 @@ fn device_by_place(draft: &draft::Switch, id: SwitchId) -> Device {
     (defaults::server(&address), device_id)
 }
 
-/// Matches by stated device, then by name, and last by the device that the switch's place gives it,
+/// Gives each switch the number that it had in an earlier map. Switches are matched by their stated
+/// P4Runtime device, then by name, and last by the default device for their position in the file,
 /// which finds a switch that has only been renamed.
 fn match_switches(drafts: &mut [draft::Switch], earlier: &[&Topology]) -> SwitchNumbers {
     let earlier: Vec<_> = earlier.iter().map(|topology| Earlier::new(topology)).collect();

@@ -1,7 +1,7 @@
 //! Cases one by one: all of them, or a random sample.
 //!
-//! `cases` counts by arithmetic, and never sees most cases. This is far slower, and is for those who
-//! want the cases themselves, or who have too many even to count.
+//! The module `cases` computes totals without visiting most cases. This one follows each case, which
+//! is far slower. It serves to list the cases, or to sample them where there are too many to count.
 
 use std::collections::BTreeSet;
 
@@ -111,8 +111,8 @@ struct Failure {
     links: Vec<LinkId>,
 }
 
-/// The scenarios of a scope. Each is a choice of `failing` out of so many `elements`, which are links,
-/// or else the places in `listed`.
+/// The scenarios of a scope. Each is a choice of `failing` indices below `elements`. They are indices
+/// into `listed` (dead switches or risk groups) if that is set, and otherwise those of links.
 struct Choices {
     failing: usize,
     elements: usize,
@@ -164,7 +164,7 @@ fn destinations(topology: &Topology) -> Vec<SwitchId> {
     topology.beyond_exits().map_or_else(|| topology.switch_ids().collect(), |only| vec![only])
 }
 
-/// `None` if the sample would be all the cases.
+/// Draws distinct cases at random. `None` if the sample would be all the cases.
 fn draw(topology: &Topology, choices: &Choices, scope: Scope, sample: Sample) -> Option<Drawn> {
     let sources: Vec<_> = topology.switch_ids().filter(|&id| topology.is_real(id)).collect();
     let live = sources.len().saturating_sub((scope.scenarios == Scenarios::Switches).into());

@@ -341,7 +341,8 @@ impl<'a> Graph<'a> {
         Some(Leg { hop: hop.into(), next, via_controller: crossing.is_via_controller() })
     }
 
-    /// The same exactly: calls `visit` for each leg that some of a branch's flows take, with their share.
+    /// Calls `visit` for each leg that some of a branch's flows take, with their share. Unlike
+    /// `leg`, it gives every leg of flows that are spread again.
     #[inline(always)]
     pub(super) fn each_leg(&mut self, id: EdgeId, mut visit: impl FnMut(Option<Leg>, f64)) {
         if self.respreads.is_empty() || self.others_of_dead(id).next().is_none() {

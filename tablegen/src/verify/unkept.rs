@@ -11,7 +11,7 @@ use crate::{Scheme, Tables, Topology, compile};
 
 const NAMED: usize = 3;
 
-/// A sentence, if the topology's scheme means to survive any one risk group and does not. Without
+/// A warning, if the topology's scheme is meant to survive any one risk group and does not. Without
 /// `compiled`, the scheme's tables are compiled if they are needed.
 #[doc(hidden)]
 pub fn unkept_promise(topology: &Topology, compiled: Option<&Tables>) -> Option<String> {

@@ -4,7 +4,7 @@ use crate::dataplane::{DestinationTables, routing};
 use crate::topology::Hop;
 use crate::{End, Numbering, Scheme, SwitchId, Tables, Topology};
 
-/// Every switch's way to one destination.
+/// Every switch's routes to one destination.
 #[derive(Clone, Copy)]
 pub struct Towards<'a> {
     rows: &'a DestinationTables,
@@ -15,7 +15,7 @@ pub struct Towards<'a> {
 }
 
 impl Tables {
-    /// The ways to the destination with this number, if the map has it.
+    /// The routes to the destination with this number, if the map has it.
     #[doc(hidden)]
     pub fn towards(&self, topology: &Topology, destination: u16) -> Option<Towards<'_>> {
         let id = topology.destination_numbered(destination)?;
@@ -34,13 +34,13 @@ impl<'a> Towards<'a> {
         Self { rows, numbering, is_set_of_exits: true, repairs_by_list: true }
     }
 
-    /// For each switch, the wave in which it may start to send a prefix this way instead of the `old`
-    /// one. A switch comes after all its next hops, so a packet that has met one switch with the new
-    /// route meets no other kind.
+    /// For each switch, the wave (from 0) in which it may move a prefix from the `old` routes to
+    /// these. A switch comes after all its new next hops, so once a packet has met a switch with
+    /// the new route, every later switch has it too.
     ///
-    /// `None` if that is not enough: where packets carry a source route to the old exit, where a switch
-    /// would take a packet on its way there for one on a detour, among legacy routers, or where a port
-    /// that `is_down` sends packets on a detour through a later wave.
+    /// `None` if that order could still lose packets: if either destination has source routes, if an
+    /// interface-specific route would mistake a packet on the old path for one on a detour, if there
+    /// are legacy routers, or if a port that `is_down` sends packets on a detour through a later wave.
     pub fn waves_from(
         self,
         old: Self,

@@ -19,7 +19,8 @@ impl Switch {
     fn try_insert(&mut self, entry: &Entry) -> Option<()> {
         match entry.table {
             STAMPED_MAP => {
-                // A packet that keeps its header must keep its map, since the header names it.
+                // The entry must map a version to itself. A packet that keeps its header cannot
+                // change maps, since the header names the map.
                 let version = entry.match_field("version")?;
                 let map = MapUse::read(entry).filter(|map| map.version == version)?;
                 self.stamped_maps.insert(version, map);

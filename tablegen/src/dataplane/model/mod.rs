@@ -31,9 +31,9 @@ use crate::{LocalDetour, Port, SwitchId};
 pub struct Switch {
     roles: Table<PortRole>,
     neighbors: Table<Neighbor>,
-    /// By version.
+    /// The map for a packet whose stamp or repair header names this version.
     stamped_maps: FxHashMap<u8, MapUse>,
-    /// By the number of a role.
+    /// The map for any other packet, by the role of its ingress port.
     default_maps: FxHashMap<u8, MapUse>,
     prefixes: PrefixTable,
     banks: [Bank; 2],
@@ -48,7 +48,8 @@ struct Bank {
 #[derive(Clone, Debug, Default)]
 struct Destination {
     rows: DestinationTables,
-    /// The salt of its route, if that spreads flows. A row has none: it follows from the switch.
+    /// The ECMP hash salt in its route's entry. Rows do not store one, since the compiler derives
+    /// it from the switch's number.
     salt: u32,
 }
 
@@ -75,11 +76,11 @@ struct Shim {
     is_marked: bool,
     /// `None` for a stamp.
     header: Option<RepairHeader>,
-    /// It takes the place of `header`.
+    /// The header of an agent's detour. A packet that has it has no `header`.
     long: Option<LongHeader>,
 }
 
-/// A detour that an agent has computed. Both lists end with zeros.
+/// A detour that an agent has computed. Both lists are padded with zeros.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct LongHeader {
     ports: [u16; LocalDetour::MAX_PORTS],

@@ -107,7 +107,7 @@ impl Visit<'_> {
         };
         let packet = Arrival { ingress_port, header, is_marked };
         bank.with_pass(rows, |pass| {
-            // A demoted packet has lost that header too.
+            // A packet whose map the switch lacks has lost its long header, like any other header.
             if let Some(shim @ Shim { long: Some(long), .. }) = self.packet.shim
                 && self.switch.stamped_maps.contains_key(&shim.version)
             {
@@ -148,7 +148,8 @@ impl Visit<'_> {
         self.send(port, Packet { shim: packet.shim.filter(|_| !leaves), ..packet })
     }
 
-    /// The role that picks the packet's default map. A resuming packet has none.
+    /// Checks that the packet may come in by its port, and returns the port's role, which picks the
+    /// default map. A packet that is resuming or has just been given a detour has no role.
     fn admit(&self) -> Result<Option<Role>, DropReason> {
         let port = match self.start {
             Start::Port(port) => port,
@@ -267,7 +268,7 @@ impl Visit<'_> {
         if self.is_dead(choice.port) { Err(REPAIR_DOWN) } else { self.depart(pass, map, choice) }
     }
 
-    /// Puts on the packet what the next switch must be told, and sends it.
+    /// Adds the repair header, tunnel or stamp that the packet leaves with, and sends it.
     fn depart(&self, pass: Pass, map: MapUse, choice: Choice) -> Result<Ending, DropReason> {
         let Choice { port, packet: Arrival { is_marked, .. }, .. } = choice;
         let mut packet = Packet { shim: None, ..self.packet };

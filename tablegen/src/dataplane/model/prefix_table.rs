@@ -7,7 +7,7 @@ use ipnet::IpNet;
 
 use crate::dataplane::PrefixRoute;
 
-/// Sorted, and so with the longest prefixes first.
+/// Sorted by key, which puts each family's longest prefixes first, so the first match is the longest.
 #[derive(Clone, Debug, Default)]
 pub(super) struct PrefixTable(Vec<(Key, PrefixRoute)>);
 

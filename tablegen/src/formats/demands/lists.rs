@@ -14,7 +14,7 @@ use crate::topology::problem::{Problem, Problems, quoted};
 use crate::topology::{Demand, Target};
 use crate::{SwitchId, Topology};
 
-// In a table of flows, `start` and `end` are times.
+// `start` and `end` name a link's ends in other tables, but in a table of flows they are times.
 const FROM: Column = ("from", |title| is_source(title) && plain(title) != "start");
 const TO: Column = ("to", |title| is_target(title) && plain(title) != "end");
 const AMOUNT: Column = ("rate", is_rate);

@@ -19,14 +19,16 @@ fn rate(text: &str, place: Place) -> Result<f64, Problem> {
 }
 
 fn cells(row: Row<'_>) -> impl Iterator<Item = &str> {
-    // Between semicolons, a comma would be a decimal one. That is no number here, and so an error.
+    // In a row with semicolons, a comma is a decimal comma and must not split a cell. Such a cell
+    // is then reported as not being a number.
     let separator = if row.text().contains(';') { ';' } else { ',' };
     let cells = row.text().split(move |c: char| c == separator || c.is_whitespace());
     cells.filter(|cell| !cell.is_empty())
 }
 
-/// Numbers alone, for the switches in the topology's order: square matrices one below another, or
-/// one on each line, perhaps after its time. `None` if the text is not of that kind.
+/// Reads matrices that have no labels, with the switches in the topology's order. They are square
+/// blocks one below another, or one whole matrix on each line, perhaps after its time. `None` if
+/// the text is not of that kind.
 ///
 /// It makes no [`Table`], since a series has millions of cells.
 pub(super) fn unlabelled(

@@ -22,7 +22,7 @@ const RATE: [&str; 2] = ["a rate", "write a number from 0 up, such as 2500, 0.5 
 /// The demands at one time.
 #[derive(Clone)]
 pub struct Matrix {
-    /// Which of its file's it is: its time, or else its line.
+    /// What identifies it in a series: its time, or else its line in the file.
     pub name: String,
     demands: Arc<[Demand]>,
 }
@@ -46,7 +46,8 @@ impl DemandsFile {
     fn parse(topology: &Topology, file: &str, bytes: &[u8]) -> Result<Self, LoadError> {
         let (matrices, warnings) = columns::parse(file, bytes, |text, problems| {
             let mut matrices = read(topology, text, problems)?;
-            // A topology without demands would follow a gravity model.
+            // Empty matrices are dropped, since a topology with no demands falls back on a gravity
+            // model.
             matrices.retain(|matrix| !matrix.demands.is_empty());
             let none = || Place::START.problem("the file has no demands", "write from,to,rate");
             (!matrices.is_empty() || !problems.is_empty()).then_some(matrices).ok_or_else(none)
@@ -97,7 +98,8 @@ fn read(topology: &Topology, text: &str, problems: &mut Problems) -> Result<Vec<
     })
 }
 
-/// A file of SNDlib or in node-link JSON. What its reader would warn of concerns the links.
+/// Reads an SNDlib or node-link JSON file, or gives `None` for any other format. The reader's
+/// errors are kept, and its warnings are dropped, since those concern links and not demands.
 fn as_graph(text: &str, problems: &mut Problems) -> Result<Option<Graph<'static>>, Problem> {
     let (mut graph, mut own) = (Graph::new(None), Problems::default());
     if xml::recognises(text) {

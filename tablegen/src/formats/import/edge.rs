@@ -76,7 +76,7 @@ impl<'a> Edge<'a> {
                 self.has_capacity_unit = bits_per_second(text).is_some();
                 true
             }
-            // The first is the Topology Zoo's name for it.
+            // `LinkSpeedRaw` is the Topology Zoo's name for a link's capacity.
             "linkspeedraw" | "bandwidth" => {
                 if self.capacity.is_none() {
                     self.set("capacity", value, problems);

@@ -232,7 +232,7 @@ impl<'a> Costs<'a> {
         self.next[switch.index()]
     }
 
-    /// The same for any switch. One that has not changed takes its first ordinary next hop.
+    /// Like `next`, for any switch. One that is not in `changed` takes its first ordinary next hop.
     pub(super) fn way_on(&self, switch: SwitchId) -> Option<Hop> {
         match self.is_changed[switch.index()] {
             true => self.next(switch),

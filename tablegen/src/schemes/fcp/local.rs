@@ -16,7 +16,8 @@ use crate::{End, LinkId, Port, Scheme, SwitchId, Topology};
 const ROOM_FOR_UNTRIED: usize = 12;
 /// A switch with so many dead links is probably dead itself.
 const LINKS_OF_A_DEAD_SWITCH: usize = 3;
-/// Stands in the list for a way that has run out. No link has so high a number.
+/// Goes in the list of failures, in place of a link, when a packet's source route has ended before
+/// its destination. No link has so high a number.
 const RUN_OUT: u16 = u16::MAX;
 
 /// A packet that cannot go on.
@@ -24,17 +25,17 @@ const RUN_OUT: u16 = u16::MAX;
 pub struct LocalMiss<'a> {
     /// Where it is.
     pub switch: SwitchId,
-    /// The port that it cannot take, or 0 if its way has run out.
+    /// The port that it cannot take, or 0 if its source route has ended before its destination.
     pub dead_port: Port,
-    /// By its [number](crate::Numbering::destination).
+    /// The [number](crate::Numbering::destination) of its destination.
     pub destination: u16,
     /// The links that it lists, by their [numbers](crate::Numbering::link).
     pub failures: &'a [u16],
 }
 
 impl LocalDetour {
-    /// The way on. `is_down` says what is known of the switch's other ports. `None` if the map has no
-    /// such destination.
+    /// Computes the packet's source route and its new list of failures. `is_down` says what is
+    /// known of the switch's other ports. `None` if the map has no such destination.
     pub fn plan(map: &Topology, miss: LocalMiss, is_down: impl Fn(Port) -> bool) -> Option<Self> {
         let exits = map.exit_network_numbered(miss.destination);
         let (topology, LocalMiss { switch, .. }) = (exits.as_ref().unwrap_or(map), miss);
@@ -67,8 +68,9 @@ impl LocalDetour {
     }
 }
 
-/// Under policy a packet may be sent back to a dead link that it lists: see `Planner::way_back`. That
-/// is of use only if it has met some other failure for the first time meanwhile.
+/// Whether the packet has met `link` before, and no new failure since, which means that it is
+/// looping. Meeting a link twice is not enough: under policy a packet may be sent back to a dead
+/// link that it lists (see `Planner::way_back`).
 fn has_learned_nothing_since(link: u16, failures: &[u16]) -> bool {
     failures.iter().rposition(|&other| other == link).is_some_and(|last| {
         let (before, since) = failures.split_at(last);
@@ -117,7 +119,8 @@ impl Planner<'_> {
 }
 
 impl Topology {
-    /// Whether agents can be its slow path. Only software switches read the header of their detours.
+    /// Whether the switches' agents can serve as the slow path. That needs FCP or SR-FCP, and only
+    /// software switches, since no others read the header of an agent's detour.
     #[doc(hidden)]
     pub fn has_local_slow_path(&self) -> bool {
         [Scheme::Fcp, Scheme::SrFcp].contains(&self.scheme())

@@ -1,7 +1,8 @@
 //! Tables from entries that somebody else has made.
 //!
-//! The verifier trusts its rows to name only switches, links and ports that exist, and a switch
-//! trusts its backups not to lead in a circle. A scheme sees to both, so here they are checked.
+//! The verifier assumes that rows name only switches, links and ports that exist, and a switch
+//! assumes that its backups form no cycle. The built-in schemes guarantee both. A user's entries
+//! may not, so they are checked here.
 
 use std::sync::Arc;
 
@@ -192,7 +193,8 @@ fn start_of_circle(rows: &DestinationTables) -> Option<End> {
     of_lists.map(|row| row.dead).or(of_fcp.map(|row| row.dead))
 }
 
-/// A switch whose flows would be spread again over other ports than the verifier takes them to.
+/// Finds a switch whose `respread` or `other_member` entries disagree with its ECMP route, or are
+/// for a route that has a forbidden port. The verifier assumes that there is none.
 fn odd_respread(rows: &DestinationTables) -> Option<SwitchId> {
     let repeats_route = |&&Respread { switch, members, .. }: &&Respread| {
         let own = rows.members.of(switch).map(|row| (row.member, row.port));
@@ -203,7 +205,8 @@ fn odd_respread(rows: &DestinationTables) -> Option<SwitchId> {
     rows.respreads.rows().iter().find(|row| !repeats_route(row)).map(|row| row.switch)
 }
 
-/// The pipeline does not say what a list of next hops does to a packet with another repair header.
+/// Refuses lists of next hops in a network that also has another repair mechanism's entries. What a
+/// list does to a packet with another repair header is undefined.
 fn check_lists_stand_alone(tables: &Tables) -> Result<(), (SwitchId, String)> {
     let columns = tables.columns();
     let companions = BASIC.iter().copied().chain([&hop_lists::MECHANISM]);

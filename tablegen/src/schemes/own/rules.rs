@@ -74,7 +74,7 @@ fn rows_for(
         }
         let mut hops: Vec<NextHop> = Vec::new();
         for &(hop, new_tag) in rule_for(rules, ingress, tag).into_iter().flatten() {
-            // A port's second place in a list is never reached: it was dead at its first.
+            // A port that is listed again is skipped: a packet only gets that far if the port is dead.
             if hops.iter().all(|earlier| earlier.port != hop.from.port) {
                 let tag = new_tag.unwrap_or(tag);
                 hops.push(NextHop { port: hop.from.port, tag });

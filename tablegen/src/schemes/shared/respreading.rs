@@ -5,10 +5,11 @@ use crate::dataplane::respreads::{OtherMember, Respread};
 use crate::dataplane::routing::Member;
 use crate::{End, SwitchId, Topology};
 
-/// With two next hops, the other one gets all the flows in any case.
+/// The smallest ECMP route that is rehashed. With two next hops, the survivor gets all the flows
+/// anyway.
 const FEWEST_MEMBERS: usize = 3;
 
-/// Whether a switch spreads flows again if its route has so many links to other switches.
+/// Whether a switch rehashes a dead next hop's flows, in a route that has `members` equal-cost links.
 pub(crate) fn applies(topology: &Topology, switch: SwitchId, members: usize) -> bool {
     members >= FEWEST_MEMBERS && topology.is_software(switch)
 }

@@ -42,7 +42,8 @@ impl Backups {
         }
     }
 
-    /// One that is too long is left out. That costs a risk group, which `compile` then warns of.
+    /// Adds a second backup, unless the header cannot hold its segments. Its risk group is then
+    /// left unprotected, which the command `compile` warns of.
     pub(crate) fn add_second(&mut self, dead: Hop, (first, segments): Repair) {
         let (destination, dead, port) = (self.destination, dead.from, first.from.port);
         let row = |segments| SecondSegmentBackup { destination, dead, port, segments };

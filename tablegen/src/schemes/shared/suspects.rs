@@ -48,7 +48,8 @@ impl<'a> Suspects<'a> {
         Self { topology, groups, destination, protect, avoided, doubtful, left_out, seconds }
     }
 
-    /// Leaves `paths` with the ways for a first repair, and says whether there are any.
+    /// Searches for the first repair of `dead`, and says whether there is one. The result stays in
+    /// `paths`.
     pub(crate) fn search_first(&mut self, dead: Hop, paths: &mut impl Search) -> bool {
         let (start, next) = (dead.from.switch, dead.to.switch);
         self.suspect_only(dead.link);
@@ -83,7 +84,8 @@ impl<'a> Suspects<'a> {
         ends.filter_map(|end| self.topology.hop(end)).collect()
     }
 
-    /// Leaves `paths` with the ways for a second repair, and says whether there are any.
+    /// Searches for the second repair of `dead`, and says whether there is one. The result stays in
+    /// `paths`.
     pub(crate) fn search_second(&mut self, dead: Hop, paths: &mut impl Search) -> bool {
         let (start, mut is_found) = (dead.from.switch, false);
         self.suspect_only(dead.link);

@@ -53,7 +53,7 @@ impl Resolver<'_> {
         drafts.into_iter().map(|draft| draft.name.value).zip(hosts).collect()
     }
 
-    /// A host's real port. It may be that of earlier hosts, if they have other tags.
+    /// Assigns a host's physical port. Hosts may share one if their VLAN tags differ.
     fn plug_host(&mut self, draft: &draft::Host) -> Option<End> {
         let end = draft.at.as_ref()?;
         let stated = self.ids.get(end.switch.value.as_str()).zip(end.port);

@@ -71,7 +71,8 @@ impl Resolver<'_> {
         exits.into_values().collect()
     }
 
-    /// Reports what keeps a network's backups from working. `place` is that of the first.
+    /// Reports anything that would keep backup exits from working. `place` is where the file first
+    /// names one.
     fn check_backups(&mut self, place: Place, links: &[Link]) {
         if links.iter().any(|link| link.border.is_some()) {
             let message = "between ASes, policy chooses the exit, so there can be no backup";

@@ -10,7 +10,7 @@ use crate::topology::draft::{At, Exit, Host, Prefix};
 use crate::topology::limits;
 use crate::topology::problem::Problems;
 
-/// One router's way to a prefix.
+/// One router's advertisement of a prefix.
 pub(super) struct Advertisement {
     pub(super) router: usize,
     pub(super) kind: Kind,
@@ -23,9 +23,10 @@ pub(super) struct Advertisement {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Kind {
     Internal,
-    /// An external route of OSPF whose metric is added to the distance.
+    /// An OSPF external route of type 1, whose metric is added to the distance.
     Type1,
-    /// One whose metric counts before any distance.
+    /// An OSPF external route of type 2, with its metric. The distance only breaks ties in that
+    /// metric.
     Type2(u32),
 }
 
@@ -86,7 +87,8 @@ fn exits(
             problems.warn(least.place, "only the two best kinds of route are kept for", prefix);
             break;
         }
-        // Equal metrics choose nothing, and prefixes without any can share their set of exits.
+        // Metrics that are all equal do not affect the choice of exit. They become 0, so that more
+        // prefixes can share one set of exits.
         let are_equal = same_kind.iter().all(|route| route.metric.value == least.value);
         for Advertisement { router, metric: At { value, place }, .. } in same_kind {
             if !are_equal && *value > limits::METRIC {

@@ -22,9 +22,10 @@ fn within(node: &Node, depth: usize) -> Node {
     Node { place: node.place, kind }
 }
 
-/// Each first part of a key once, in the order met, with all that is stated below it.
+/// Groups a mapping's keys by their part before the first dot, in order of appearance: `a.b: 1` and
+/// `a.c: 2` become `a: {b: 1, c: 2}`.
 fn grouped(pairs: &[(Node, Node)], depth: usize) -> Vec<(Node, Node)> {
-    // For each: its key, its own value, and the pairs that dotted keys add to that.
+    // Each group's key, the value of that key without a dot, and the pairs that dotted keys add.
     let mut groups = Vec::<(Node, Option<&Node>, Vec<(Node, Node)>)>::new();
     let mut places = HashMap::new();
     for (key, value) in pairs {

@@ -12,7 +12,7 @@ use crate::topology::limits;
 use crate::topology::problem::{Problems, quoted, suggestion};
 
 const METRICS: [[&str; 2]; 3] = [["ospf", "cost"], ["isis", "metric"], ["isis", "cost"]];
-/// The keys that are read, and those that say nothing of routes or ports.
+/// The keys that cause no warning: those that are read, and those that affect no route or port.
 const KEYS: [&str; 14] = [
     "interfaces",
     "node",
@@ -56,7 +56,8 @@ impl Reader<'_> {
         }
     }
 
-    /// `outer` are the groups that it is a member of, the innermost first. It has their attributes.
+    /// Reads one link, or a group of links. `outer` has the enclosing groups, the innermost first,
+    /// whose attributes it inherits.
     pub(super) fn link(&mut self, link: &Node, outer: &[&Node], is_bundled: bool) {
         let scopes = [&[link], outer].concat();
         let attribute = |keys: &[&str]| scopes.iter().find_map(|scope| path(scope, keys));
@@ -121,7 +122,8 @@ impl Reader<'_> {
                 let mut members = Vec::new();
                 for (key, value) in pairs.iter() {
                     let name = key.text().unwrap_or_default();
-                    // A node that is not declared has no value here, and an attribute has one.
+                    // An unknown key with no value is taken for an undeclared node, and reported
+                    // later. One with a value is taken for an attribute.
                     if self.is_node(name) || value.is_null() && !KEYS.contains(&name) {
                         members.push((key.clone(), Some(value)));
                     } else if !KEYS.contains(&name) {

@@ -20,7 +20,7 @@ use crate::topology::draft::{Draft, End, Switch};
 use crate::topology::limits;
 use crate::topology::problem::{Problem, Problems, quoted};
 
-/// The keys that are read, and those that say nothing of routes or ports.
+/// The keys that cause no warning: those that are read, and those that affect no route or port.
 const SECTIONS: [&str; 14] = [
     "nodes",
     "links",
@@ -37,12 +37,12 @@ const SECTIONS: [&str; 14] = [
     "validate",
     "tools",
 ];
-/// Any of these shows a file to be netlab's, although it lists no nodes.
+/// Any of these keys identifies a file as netlab's, even if it has no `nodes`.
 const MARKS: [&str; 8] =
     ["defaults", "groups", "components", "plugin", "module", "provider", "vlans", "vrfs"];
 /// The plugins that make nodes or links, and are not followed.
 const BUILDING_PLUGINS: [&str; 2] = ["node.clone", "kind"];
-/// Components may include components, and a file may do so without end.
+/// How deep components may be nested. The limit stops a component that includes itself.
 const COMPONENT_DEPTH: usize = 8;
 
 pub(in crate::formats) fn recognises(root: &Node) -> bool {
@@ -139,7 +139,8 @@ impl Lab {
         Ok(())
     }
 
-    /// The plugin `fabric`: every leaf has a link to every spine. They come before all else.
+    /// Adds what the plugin `fabric` makes: leaves, spines, and a link from every leaf to every
+    /// spine. They come before the file's own nodes and links.
     fn add_fabric(
         &mut self,
         root: &Node,
@@ -187,7 +188,8 @@ impl Lab {
         let of_networks = of_networks.flat_map(Node::entries).filter_map(|(_, it)| it.get("links"));
         let sections = self.sections.iter().map(|(prefix, section)| (prefix.as_str(), section));
         for (prefix, section) in sections.chain(of_networks.map(|section| ("", section))) {
-            // Components can multiply a short file. It is refused for its size further on.
+            // Nested components can expand a short file to a huge number of links. Reading stops
+            // well past the limit, and a later check refuses the file for its size.
             if links.len() + bundled.len() <= 2 * limits::LINKS {
                 let (links, bundled) = (&mut links, &mut bundled);
                 Reader { nodes: &nodes, prefix, links, bundled, problems }.section(section);
@@ -198,8 +200,9 @@ impl Lab {
     }
 }
 
-/// The port of each interface on each link. It is the `ifindex`, which netlab counts in the order of
-/// the links. We have no port 0, so a device that has that index gets one more than each.
+/// The port of each interface on each link. It is the `ifindex`, which netlab counts in the order
+/// of the links. We have no port 0, so on a device that has an `ifindex` of 0, each port is its
+/// `ifindex` plus 1.
 fn ports(
     root: &Node,
     devices: &[Device],

@@ -35,7 +35,8 @@ pub(super) struct Device {
     kind: Option<String>,
 }
 
-/// A mapping from names to settings, or a list of names or of settings that have a `name`.
+/// Each node's name and settings. The section may map names to settings, or be a list of names or
+/// of settings that have a `name`.
 pub(super) fn listed(section: Option<&Node>) -> Vec<(&Node, &Node)> {
     match section.map(|section| (section.pairs(), section.items())) {
         Some((Some(pairs), _)) => pairs.iter().map(|(name, settings)| (name, settings)).collect(),
@@ -118,7 +119,7 @@ pub(super) fn inherit_devices(root: &Node, devices: &mut [Device]) {
     for device in devices.iter_mut().filter(|device| device.kind.is_none()) {
         let mut queue = containing.get(&*device.name.value).cloned().unwrap_or_default();
         let mut next = 0;
-        // netlab refuses groups that contain each other. Here they only have to end the search.
+        // netlab refuses groups that contain each other. Here the bound of 256 ends such a cycle.
         while let Some(&index) = queue.get(next).filter(|_| device.kind.is_none() && next < 256) {
             let (name, group, _) = groups[index];
             device.kind = group.get("device").and_then(Node::text).map(String::from);
