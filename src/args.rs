@@ -201,7 +201,7 @@ pub(crate) fn agent_folder(events: &str) -> Option<PathBuf> {
     Some(default_state()?.with_file_name("p4reroute-agents").join(events))
 }
 
-/// The key of a `--trust` flag.
+/// Reads the public key, in PEM, from the file that a `--trust` flag names.
 pub(crate) fn trusted_key(path: &Path) -> Result<PublicKey> {
     PublicKey::from_pem(&read_text(path)?).with_context(|| path.display().to_string())
 }

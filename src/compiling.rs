@@ -1,4 +1,4 @@
-//! Compiling for a person who waits: with progress, and with an early refusal of what cannot fit.
+//! Compiles tables for a command: shows progress, and refuses early if they cannot fit in memory.
 
 use std::fs;
 
@@ -8,9 +8,9 @@ use tablegen::{Tables, Topology, compile, estimated_entries, unkept_promise};
 use crate::output::{self, grouped};
 use crate::progress::Progress;
 
-/// Smaller networks fit any machine, and are not worth an estimate.
+/// Networks with fewer switches than this fit any machine, so their memory is not estimated.
 const LARGE: usize = 300;
-/// No row that is common takes less.
+/// A lower bound on the memory for one table entry: no common kind of row is smaller.
 const ROW_BYTES: u64 = 12;
 
 pub(crate) fn compiled(topology: &Topology) -> Result<Tables> {
@@ -37,7 +37,8 @@ pub(crate) fn check_memory(topology: &Topology) -> Result<()> {
     Ok(())
 }
 
-/// The most bytes that this process could have, if the system tells.
+/// The most memory that this process could have, in bytes: the least of RAM plus swap, the cgroup's
+/// limit and the address-space limit. `None` if none of those is known.
 fn memory() -> Option<u64> {
     let info = fs::read_to_string("/proc/meminfo").unwrap_or_default();
     let kibibytes = |title| {
@@ -52,7 +53,7 @@ fn memory() -> Option<u64> {
     [machine, container, process].into_iter().flatten().min()
 }
 
-/// Warns of the risk groups that the scheme usually survives, and here does not.
+/// Warns if the scheme is meant to survive any one risk group, and in this network does not.
 pub(crate) fn warn_of_unkept_promise(topology: &Topology, compiled: Option<&Tables>) {
     let checking = Progress::start("Checking risk groups");
     let unkept = unkept_promise(topology, compiled);

@@ -82,7 +82,7 @@ pub(crate) fn abridged(items: &[String]) -> String {
     first_of(items, items.len())
 }
 
-/// The same for the first `items` of a list that has `all`.
+/// Like `abridged`, where `items` holds only the start of a list of `all` items.
 pub(crate) fn first_of(items: &[String], all: usize) -> String {
     const SHOWN: usize = 20;
     match all {

@@ -60,7 +60,8 @@ impl TablesFlag {
         })
     }
 
-    /// The folder's tables, whatever they are. The path may also be that of a file of rules.
+    /// Reads the tables that `--tables` names, even if they are exactly a scheme's. The path may be
+    /// a folder or a file of rules. `None` without the flag.
     pub(crate) fn read(&self, topology: &Topology) -> Result<Option<OwnTables>> {
         let Some(path) = &self.tables else { return Ok(None) };
         if path.is_file() {

@@ -1,4 +1,4 @@
-//! A topology file as a coordinator runs it, where one does.
+//! Finds the map that a running coordinator has for a topology file.
 
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use tokio::runtime::Runtime;
 
 use crate::args::{self, Network, StateFolder};
 
-/// How long a coordinator that was not asked for by name has to answer.
+/// How long to wait for the default coordinator, when `--state` is not given.
 const PATIENCE: Duration = Duration::from_secs(2);
 
 pub(crate) struct Running {
@@ -17,8 +17,9 @@ pub(crate) struct Running {
     pub(crate) withdrawn: Vec<LinkId>,
 }
 
-/// With `--state`, that coordinator's map in force, which must be the file. Otherwise the file, with
-/// the numbers that it has under the default coordinator if that runs it. Numbers change no path.
+/// With `--state`, returns that coordinator's map in force, which must match the file. Otherwise
+/// returns the file, with the default coordinator's switch and link numbers if that runs the same
+/// network. The numbers appear in entries and headers, and do not affect any path.
 pub(crate) fn map(file: &Network, state: &StateFolder) -> Result<Running> {
     let mut published = file.load()?;
     if state.is_given() {

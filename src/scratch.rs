@@ -14,7 +14,7 @@ pub(crate) struct Scratch {
     folder: Arc<Mutex<Option<TempDir>>>,
 }
 
-/// While this is held, an interrupt waits.
+/// While this is held, SIGINT and SIGTERM neither remove the folder nor end the process.
 pub(crate) struct Uninterrupted<'a>(MutexGuard<'a, Option<TempDir>>);
 
 impl Scratch {

@@ -42,12 +42,13 @@ pub(crate) fn read(
 
 type Visit<'a> = dyn FnMut(Duration, DataLink, &[u8]) -> Result<()> + 'a;
 
-/// This and `read_pcapng` return what kept them from reading to the end, if anything did.
+/// Visits each frame. Like `read_pcapng`, it returns the error that stopped it early, if there was
+/// one.
 fn read_pcap(file: impl Read, visit: &mut Visit) -> Result<Option<PcapError>> {
     let mut reader = PcapReader::new(file).ok().context(NOT_A_CAPTURE)?;
     let header = reader.header();
     let tick = if header.ts_resolution == TsResolution::NanoSecond { 1 } else { 1000 };
-    // The checked form refuses a frame that was longer than the capture's snap length.
+    // Raw packets, since `next_packet` refuses a frame that was longer than the capture's snap length.
     while let Some(packet) = reader.next_raw_packet() {
         let Ok(packet) = packet else { return Ok(packet.err()) };
         let time = Duration::from_secs(packet.ts_sec.into())
@@ -63,7 +64,7 @@ fn read_pcapng(file: impl Read, visit: &mut Visit) -> Result<Option<PcapError>> 
     let mut interfaces = Vec::new();
     while let Some(block) = reader.next_block() {
         let Ok(block) = block else { return Ok(block.err()) };
-        // The library hands over the ticks as if each were a nanosecond.
+        // `pcap_file` gives the raw ticks as nanoseconds, whatever the interface's resolution.
         let (interface, ticks, bytes) = match &block {
             Block::EnhancedPacket(it) => (it.interface_id, it.timestamp.as_nanos(), &it.data),
             Block::SimplePacket(it) => (0, 0, &it.data),
@@ -97,7 +98,8 @@ fn ticks_in_a_second(options: &[InterfaceDescriptionOption]) -> u128 {
     base.saturating_pow(exponent.into())
 }
 
-/// Ethernet, or either of the headers that `tcpdump -i any` puts in its place.
+/// Parses the link-layer header: Ethernet, or Linux's SLL or SLL2, which `tcpdump -i any` writes.
+/// `None` if the frame is shorter than that header.
 fn link_layer(kind: DataLink, bytes: &[u8]) -> Result<Option<Link<'_>>> {
     // Where the addresses and the EtherType are, and how long the header is.
     let (source, destination, ether_type, length) = match kind {

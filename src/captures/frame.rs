@@ -16,7 +16,7 @@ use super::layout::{
 };
 use super::names::Names;
 
-/// A frame as far as its link layer, which depends on how it was captured.
+/// A frame's link-layer header and its payload. A Linux cooked capture has no destination address.
 pub(crate) struct Link<'a> {
     pub(super) source: Option<Mac>,
     pub(super) destination: Option<Mac>,
@@ -33,7 +33,7 @@ pub(crate) struct Frame {
     packet: String,
     /// The kind of a hello or of another of the agents' signals.
     pub(crate) signal: Option<&'static str>,
-    /// Outermost first. A packet has two only if its tunnel is stamped.
+    /// Its stamp and repair headers, outermost first. It has two only if a tunnel packet is stamped.
     headers: Vec<Header>,
     /// The two ends of the IP tunnel that the last header is in.
     tunnel: Option<[String; 2]>,
@@ -106,7 +106,8 @@ fn take<'a>(rest: &mut &'a [u8], bytes: usize) -> Option<&'a [u8]> {
     rest.split_off(..bytes)
 }
 
-/// `receiver` is the switch that the frame goes to, where a source route starts.
+/// Decodes one field of a repair header, or gives `None` for an opaque one. `receiver` is the
+/// switch that the frame goes to, where a source route starts.
 fn read(field: &Field, bytes: &[u8], receiver: Option<Mac>, names: &Names) -> Option<Value> {
     let bits = || bytes.iter().fold(0_u128, |bits, &byte| bits << 8 | u128::from(byte));
     let slots = bytes.as_chunks().0.iter().map(|&slot| u16::from_be_bytes(slot));

@@ -1,10 +1,11 @@
 //! The one description of the repair headers and the signals, which `decode` and the Wireshark
-//! dissector both work from. The packet tests hold both to frames that real switches send.
+//! dissector both work from. The packet tests check both against frames that real switches send.
 
 pub(super) const REPAIR_ETHER_TYPE: u16 = 0x88b5;
 pub(super) const SIGNAL_ETHER_TYPE: u16 = p4src::SIGNAL_ETHER_TYPE;
 
-/// In a shim's first byte, the bit of a packet that has had its last repair. The rest is the kind.
+/// The bit in a shim's first byte that marks a packet for no further ordinary repair. The other
+/// bits give the kind of header.
 pub(super) const MARK: u8 = 0x80;
 /// In a slot of 16 bits, the bit that changes what the rest stands for.
 pub(super) const FLAG: u16 = 0x8000;

@@ -1,4 +1,4 @@
-//! Names for the numbers and addresses in a frame. Without a topology, each stands for itself.
+//! Names for the numbers and addresses in a frame. Without a topology, they are shown as they are.
 
 use std::collections::HashMap;
 use std::net::IpAddr;

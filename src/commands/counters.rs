@@ -97,8 +97,8 @@ fn named(preamble: &Option<Preamble>) -> (u32, String) {
     preamble.as_ref().map(|it| (it.id, it.name.clone())).unwrap_or_default()
 }
 
-/// The switch says which counters its program has. A read needs no primary controller, so this does
-/// not disturb a coordinator.
+/// Reads all the counters in the switch's own P4Info. Those not named in `ours` are the user's. A
+/// P4Runtime read needs no mastership, so this does not disturb a coordinator.
 async fn read(switch: &tablegen::Switch, access: &Access, ours: &[String]) -> Result<SwitchReport> {
     let (address, tls) = (&switch.address, access.tls.as_ref());
     let client = Client::connect_with(address, switch.device_id, access.deadline, tls).await;

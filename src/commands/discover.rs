@@ -35,7 +35,7 @@ type Cable = [String; 2];
 
 #[derive(Serialize)]
 struct Report {
-    /// As YAML.
+    /// The topology with the discovered links, as YAML.
     topology: String,
     links: BTreeSet<Cable>,
     added: Vec<Cable>,
@@ -92,7 +92,8 @@ impl Report {
         let heard: Result<Vec<_>> = links.iter().map(|[a, b]| Ok([end(a)?, end(b)?])).collect();
         let recabled = file.with_cables(&heard?);
         let topology = recabled.to_yaml();
-        // A new link between two ASes, for one, needs a relationship that no cable tells.
+        // The result may be invalid. For example, a new link between two ASes needs a business
+        // relationship, which discovery cannot find out.
         if let Err(error) = Topology::parse("the discovered topology", topology.as_bytes()) {
             warnings.push(format!("edit it before you publish it: {error}"));
         }

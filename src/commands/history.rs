@@ -80,8 +80,8 @@ impl Args {
     }
 }
 
-/// Times count from the first failure, and one that lasts is cut off now. A lossy link has not failed
-/// in the sense of `simulate`.
+/// The link failures as CSV for `simulate --failures`. Times count from the first failure, and one
+/// that is still going on ends at the present time. Lossy links are left out, since they are not down.
 fn failures_file(entries: &[HistoryEntry]) -> Result<String> {
     let failures = || entries.iter().filter(|entry| entry.kind == "link" && entry.cause != "lossy");
     let (first, now) =

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::output::{self, Format, Verdict, count, grouped};
 
-/// The text has no more changes than this of each section.
+/// The text output lists at most this many changes for each section of the file.
 const SHOWN: usize = 20;
 
 #[derive(Serialize)]
@@ -16,12 +16,12 @@ struct Report {
     dry_run: bool,
     #[serde(flatten)]
     preview: Preview,
-    /// Whether the file got as far as a map.
+    /// False if the request failed outright, so that there is only an error to show.
     #[serde(skip)]
     has_map: bool,
 }
 
-/// It fails if the file would be refused.
+/// Prints the preview. The verdict is a failure if publishing the file would be refused.
 pub(super) fn report(
     outcome: Result<Preview, CoordinatorError>,
     format: &Format,

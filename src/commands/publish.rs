@@ -63,7 +63,7 @@ impl Terms {
                 options.fallback_signature = Some(key.sign(&fallback.bytes, serial + 1));
             }
             if confirm_within.is_none() && rollback_to.is_none() {
-                // A coordinator of an earlier release takes this too.
+                // The plain request is one that a coordinator of an earlier release understands too.
                 return controller::publish(folder, file).await;
             }
             let published = controller::publish_with(folder, file, options).await?;

@@ -258,7 +258,7 @@ fn exits(route: &Route) -> String {
     }
 }
 
-/// A word for a table, and words for a sentence.
+/// Where a route comes from, as a word for `route list` and as a phrase for `route get`.
 fn source(route: &Route) -> (&'static str, &'static str) {
     match route.source {
         RouteSource::Topology => ("topology", "from the topology"),
@@ -268,7 +268,7 @@ fn source(route: &Route) -> (&'static str, &'static str) {
     }
 }
 
-/// Likewise.
+/// A route's state, as a word for `route list` and as a phrase for `route get`.
 fn state(route: &Route) -> (&'static str, &'static str) {
     match route.state {
         RouteState::Pending => ("pending", ", and on its way to the switches"),

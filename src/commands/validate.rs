@@ -25,8 +25,8 @@ struct Report<'a> {
     hosts: usize,
     bridges: Vec<[String; 2]>,
     cut_switches: Vec<&'a str>,
-    /// Those whose MTU leaves no room for the scheme's header, or a move's stamp, on a host's largest
-    /// packet.
+    /// The links whose MTU leaves no room for the scheme's header, or a move's stamp, on a host's
+    /// largest packet.
     narrow_links: Vec<[String; 2]>,
     /// The same for the longer header of FCP's slow path.
     narrow_links_for_slow_path: Vec<[String; 2]>,

@@ -22,7 +22,7 @@ use crate::traffic::USUAL_TTL;
 #[derive(Clone, Copy)]
 pub(crate) struct Extent {
     pub(crate) pairs: bool,
-    /// So many links at once, in all cases or in a sample.
+    /// The K of `--links K`, and the sample to draw if not all of its cases are tried.
     pub(crate) more: Option<(usize, Option<Sample>)>,
 }
 
@@ -34,7 +34,7 @@ pub(crate) struct Comparison {
     /// How many links fail in the rows' `k_links`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) k: Option<usize>,
-    /// Only if those are of a random sample.
+    /// The random seed, if `k_links` comes from a sample.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) sample_seed: Option<u64>,
     /// The schemes that cannot work among the network's legacy routers.
@@ -52,7 +52,7 @@ pub(crate) struct Comparison {
 pub(crate) struct Row {
     pub(crate) scheme: &'static str,
     pub(crate) depth: Option<usize>,
-    /// Who its slow path is, if it has one, in words.
+    /// What serves as the scheme's slow path, if it has one, as the footnotes word it.
     #[serde(skip)]
     pub(crate) slow_path: &'static str,
     pub(crate) one_link: Option<Coverage>,

@@ -1,11 +1,11 @@
-//! What a comparison's figures leave unsaid.
+//! The footnotes to a comparison of schemes.
 
 use super::{Comparison, KINDS, Row};
 use crate::output::count;
 use crate::traffic::utilisation;
 
 impl Comparison {
-    /// Whole sentences.
+    /// The footnotes, as whole sentences: first those about each scheme, then the general ones.
     pub(crate) fn notes(&self) -> Vec<String> {
         let mut notes: Vec<_> = self.schemes.iter().flat_map(notes).collect();
         notes.extend(self.reconverged_utilisation.map(utilisation).map(|peak| {
@@ -27,7 +27,7 @@ impl Comparison {
     }
 }
 
-/// What the table's figures leave unsaid about one scheme.
+/// The footnotes about one scheme.
 fn notes(row: &Row) -> impl Iterator<Item = String> {
     let helped = KINDS.into_iter().filter_map(|(name, of)| {
         let cases = count(

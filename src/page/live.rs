@@ -1,7 +1,7 @@
 //! What the page shows of a running coordinator. The words are those of `status` and `history`.
 //!
-//! A status is about the latest map, and the drawing about the map in force. During a move, whatever
-//! the drawing lacks is only in the words.
+//! A status is about the latest map, and the drawing about the map in force. So during a move to a
+//! new map, links and switches that only the new one has appear in the text and not in the drawing.
 
 use std::collections::HashMap;
 
@@ -17,7 +17,7 @@ use crate::running::links_called;
 /// How many of the history's latest entries are shown, besides those that are still going on.
 const RECENT: usize = 20;
 
-/// A standby has no `model`.
+/// The coordinator's state as JSON for the page. `model` is `None` for a standby coordinator.
 pub(super) fn describe(
     status: &Status,
     model: Option<&Model>,
@@ -37,7 +37,7 @@ pub(super) fn describe(
     })
 }
 
-/// The latest first.
+/// The most recent entries of the history and all that are still going on, the latest first.
 fn recent(entries: Vec<HistoryEntry>) -> Text {
     let latest = entries.into_iter().rev().enumerate();
     let shown = latest.filter(|(age, entry)| *age < RECENT || entry.seconds.is_none());

@@ -27,8 +27,8 @@ use crate::traffic::{self, USUAL_TTL};
 const LOST_DEMANDS: usize = 5;
 
 pub(super) struct Model {
-    /// Differs from that of every other model, even one of an earlier process. A place means
-    /// something only together with it.
+    /// Unique to this model, even across processes. The page names switches and links by index, and
+    /// an index is valid only for the model with this id.
     pub(super) id: String,
     /// The coordinator's version of the map, or 0 for a file.
     version: u64,
@@ -165,7 +165,8 @@ impl Model {
         }))
     }
 
-    /// What `load` finds of single links, and those whose failure causes the highest utilisation.
+    /// The findings of `load` under single link failures, and the links whose failure causes the
+    /// highest utilisation.
     pub(super) fn worst_failures(
         &self,
         question: &Question,

@@ -50,7 +50,8 @@ impl Source {
         controller::history(folder).await.ok()
     }
 
-    /// The network as it is now, which a standby lacks, and the status, which a file lacks.
+    /// The current network and the coordinator's status. A standby has no network, and a file no
+    /// status.
     pub(super) async fn now(&self) -> Result<(Option<Arc<Model>>, Option<Status>)> {
         let (folder, mut last) = match &self.origin {
             Origin::File(model) => return Ok((Some(Arc::clone(model)), None)),

@@ -5,7 +5,7 @@ use tablegen::LoadReport;
 use crate::output::count;
 use crate::traffic::amount;
 
-/// Under how many failures a link is overloaded, and traffic is lost or loops if any does.
+/// Sentences that say how many failures overload a link, and how many lose or loop traffic, if any do.
 pub(crate) fn findings(found: &LoadReport) -> Vec<String> {
     let failures = |number| count(number, "failure", "failures");
     let mut lines = vec![format!("A link is overloaded under {}.", failures(found.overloading))];

@@ -1,4 +1,4 @@
-//! What both a command and the page say, so that it is worded once.
+//! Report text that the commands and the web page share.
 
 pub(crate) mod history;
 pub(crate) mod load;

@@ -30,8 +30,8 @@ pub(crate) fn passes_strictly(status: &Status) -> bool {
         && status.bfd_neighbors.iter().all(|neighbor| neighbor.has_echoed)
 }
 
-/// Whatever makes `status` fail has the level of a problem, and whatever makes only `status --strict`
-/// fail has at least that of a warning.
+/// The status as lines and tables. Whatever makes `status` fail has the level `Problem`, and
+/// whatever makes only `status --strict` fail has at least `Warning`.
 pub(crate) fn describe(status: &Status) -> Text {
     let mut text = Text::default();
     if !status.leader {
@@ -97,7 +97,7 @@ fn write_map(text: &mut Text, status: &Status) {
     write_list(text, Notice, "Drained exits", &status.drained_exits);
 }
 
-/// An empty list gets no line.
+/// Writes `title: a, b, c` on one line, or nothing if the list is empty.
 fn write_list(text: &mut Text, level: Level, title: &str, list: &[String]) {
     if !list.is_empty() {
         text.line(level, format!("{title}: {}", abridged(list)));
@@ -250,7 +250,7 @@ pub(crate) fn state(switch: &SwitchStatus) -> (Level, String) {
     (level, [state].into_iter().chain(remarks).collect())
 }
 
-/// What is wrong with a switch. Nothing is expected of one that is gone.
+/// A switch's errors and warnings. For a switch that is gone they are `Plain`, and raise no alert.
 pub(crate) fn faults(switch: &SwitchStatus) -> impl Iterator<Item = (Level, String)> {
     let error = switch.error.iter().map(|error| (Problem, error.clone()));
     let warnings = switch.warnings.iter().map(|warning| (Warning, warning.clone()));

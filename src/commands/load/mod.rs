@@ -87,7 +87,7 @@ impl Args {
     }
 }
 
-/// The first of the matrices under which a failure makes a link busiest.
+/// The traffic matrix that gives the highest link utilisation under any failure. The first wins a tie.
 fn worst_matrix<'a>(
     topology: &Topology,
     tables: &Tables,

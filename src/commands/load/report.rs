@@ -24,7 +24,8 @@ pub(super) struct Report {
     #[serde(skip)]
     findings: Vec<String>,
     demands: &'static str,
-    /// Of a series: the worst matrix, which all the figures are for, and how many there are.
+    /// For a series of traffic matrices: the worst one, which all the figures are for, and their
+    /// number.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) matrix: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -13,8 +13,9 @@ use crate::scratch::Scratch;
 const TITLES: [&str; 8] =
     ["failure", "source", "destination", "outcome", "hops", "cost", "stretch", "via_controller"];
 
-/// Writes a row for each of the `all` cases. A file is replaced only once the new one is whole. A pipe
-/// or a device, such as /dev/stdout, gets the rows as they come.
+/// Writes a CSV row for each case. `all` is their number, for showing progress. A file is replaced
+/// only once the new one is whole. A pipe or a device, such as /dev/stdout, gets the rows as they
+/// come.
 pub(super) fn write(
     path: &Path,
     topology: &Topology,

@@ -36,7 +36,8 @@ impl Promises {
             return Ok(Err(refusal));
         }
         for promise in promises {
-            // A promise of three links is one of fewer too, where a packet may take other ways.
+            // "Any 3 links" covers fewer failures too. Those are verified separately, since packets
+            // may take other paths under them.
             let kinds = match promise {
                 Scenarios::Links(most) => (0..=most).map(Scenarios::Links).collect(),
                 other => vec![other],
@@ -77,7 +78,8 @@ fn broken(promise: Scenarios, under: Scenarios, found: &Report) -> String {
     )
 }
 
-/// `found` is what the scheme's tables do under every single link failure.
+/// Checks that a built-in scheme's tables keep its promise, and that no repair is too long for the
+/// pipeline. `found` is the result of verifying them under every single link failure.
 fn check_scheme(
     topology: &Topology,
     tables: &Tables,

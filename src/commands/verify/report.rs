@@ -15,7 +15,7 @@ const LISTED_SETS: usize = 10_000;
 pub(super) struct Report {
     scheme: &'static str,
     pub(super) depth: Option<usize>,
-    /// Only if the cases are a random sample.
+    /// The random seed, if the cases are a sample.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) sample_seed: Option<u64>,
     #[serde(skip)]
