@@ -77,7 +77,8 @@ class Scheme:
 
 
 _Which = Union[Scheme, str, "os.PathLike[str]", None]
-"""Your own scheme, the name of a built-in one, the `Path` of a folder of tables, or the file's."""
+"""Your own scheme, the name of a built-in one, the `Path` of a folder of tables, or None for the
+scheme that the topology file names."""
 
 
 def read_graph(topology: _Path) -> Any:

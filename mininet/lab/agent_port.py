@@ -16,7 +16,7 @@ ETHER_TYPE_SIGNAL = 0x88B6
 HELLO, ECHO = 2, 3
 # The switch itself echoes a hello for a port that has no link, and the agent ignores that echo.
 NO_LINK = 511
-# A switch that has no pipeline, or has been stopped, never answers.
+# Seconds to wait for the echo. A switch that has no pipeline, or has been stopped, never answers.
 PATIENCE = 2.0
 
 
@@ -25,7 +25,7 @@ def signal_header(kind: int) -> bytes:
 
 
 def wait_until_read(agent_interface: str) -> bool:
-    """Puts a hello behind the agent's frames, and says whether its echo has come."""
+    """Sends a hello after the agent's frames, and returns whether the switch echoes it in time."""
     deadline = time.monotonic() + PATIENCE
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw, suppress(OSError):
         raw.bind((agent_interface, ETHER_TYPE_SIGNAL))

@@ -1,4 +1,4 @@
-"""The words of the prompt's `fail` and `restore`."""
+"""Parses and runs the prompt's `fail` and `restore` commands."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Words:
 
     @staticmethod
     def of(line: str, usage: str, flags: tuple[str, ...], with_value: tuple[str, ...]) -> Words:
-        """Any word that is none of the options names a node, whatever it starts with."""
+        """Parses a command's arguments. Any word that is not a known option is a node's name."""
         found, nodes, rest = Words(), [], iter(shlex.split(line))
         for word in rest:
             name, has_value, value = word.partition("=")

@@ -25,11 +25,11 @@ class Flapping:
         is_up = False
         while not self.is_stopped.wait(self.period / 2):
             is_up = not is_up
-            # Ctrl-C at the prompt reaches this command too, and then one change is missed.
+            # Ctrl-C at the prompt also kills the command that sets the state. The next one works.
             with suppress(LabError):
                 self.panel.set_state([self.cable], is_up)
 
     def stop(self) -> None:
-        """Leaves the cable as it happens to be."""
+        """Stops the flapping, and leaves the cable in its current state, up or down."""
         self.is_stopped.set()
         self.thread.join()

@@ -27,7 +27,7 @@ SO_TIMESTAMPNS = 35
 NUMBER = struct.Struct("!q")
 TIMESPEC = struct.Struct("ll")
 WARM_UP = -1
-"""The number of the datagrams that go first and are not counted, while addresses are resolved."""
+"""The sequence number of the uncounted datagrams that are sent first, while ARP resolves."""
 WARM_UP_SECONDS = 2
 LINGER_SECONDS = 0.5
 """After the last datagram, how long it waits for one that is still missing."""
@@ -50,9 +50,9 @@ class Meter:
         self.receiver.bind((address, 0))
         self.address = self.receiver.getsockname()
         self.sent_at = array("q")
-        """In nanoseconds, by number."""
+        """When each datagram was sent, in nanoseconds, indexed by its sequence number."""
         self.delays = array("q")
-        """Likewise, with -1 for a datagram that has not arrived."""
+        """Each datagram's one-way delay in nanoseconds, or -1 if it has not arrived."""
         self.is_warm = False
         self.highest = -1
         self.received = self.reordered = self.duplicated = 0

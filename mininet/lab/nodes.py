@@ -118,7 +118,7 @@ class P4Switch(Switch):  # type: ignore[misc]
             if daemon:
                 daemon.stop()
         if self.process and self.lab.is_in_kernel():
-            # The kernel would go on forwarding. Any one port leads to the others.
+            # The XDP program outlives the process. Naming one port detaches it from all.
             port = f"{self.lab.agent_port}@{self.spec.interface(self.lab.agent_port)}"
             with suppress(LabError):
                 run([self.lab.program, "softswitch", "--detach", "-i", port])

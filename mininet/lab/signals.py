@@ -25,7 +25,7 @@ def end_on_signals(is_interactive: bool) -> None:
     # At a terminal, Ctrl-C only stops a command.
     final = ENDING if is_interactive else (signal.SIGINT, *ENDING)
     threading.Thread(target=repeat, args=(received, final), daemon=True).start()
-    # `p4reroute lab` has held Ctrl-C back until now.
+    # `p4reroute lab` starts Python with SIGINT blocked, until its handler is in place.
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
 
 

@@ -89,7 +89,7 @@ pub struct Options {
     pub pcap: bool,
     /// More arguments for `serve`.
     pub serve_flags: Vec<String>,
-    /// With these, the lab has no coordinator, and programs its switches by `push` with these arguments.
+    /// If set, the lab runs no coordinator, and programs its switches by `push` with these arguments.
     pub push_flags: Option<Vec<String>>,
     /// More arguments for every `agent`.
     pub agent_flags: Vec<String>,
@@ -142,7 +142,8 @@ pub fn exec(mut topology: Topology, options: &Options) -> Result<std::convert::I
     let paths = description::Paths { program: &program, topology: &resolved, logs: &logs };
     let description = description::describe(&topology, &servers, &paths, switch, options);
 
-    // Ctrl-C waits until the lab has its handler. Python would print a traceback while it starts.
+    // SIGINT is blocked until the lab has its handler, or Ctrl-C during Python's start would print
+    // a traceback.
     let interrupt = nix::sys::signal::SigSet::from(nix::sys::signal::Signal::SIGINT);
     interrupt.thread_block().map_err(|error| at(&python)(error.into()))?;
     let code = temporary("p4reroute-code-")?;
