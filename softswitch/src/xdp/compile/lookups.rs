@@ -4,7 +4,7 @@ use super::arithmetic::Source;
 use super::assembler::{Alu, Label, R0, R1, R2, STACK, Test};
 use super::externs::window_of_words;
 use super::value::{Value, ones};
-use super::{Compiler, KEPT, KEY, SMALL_KEY, TABLE_STATES, Unsupported, WORKSPACE};
+use super::{Compiler, KEY, SCRATCH, SMALL_KEY, TABLE_STATES, Unsupported, WORKSPACE};
 use crate::program::{Address, KeyField, Table};
 use crate::xdp::maps::Map;
 use crate::xdp::packing::word_count;
@@ -89,10 +89,10 @@ impl Compiler<'_> {
 
     fn walk_trie(&mut self, kernel: &KernelTable, mut key: Key) -> Result<(), Unsupported> {
         let (key_bits, done) = (kernel.widths.iter().sum::<u32>(), self.code.label());
-        let (best, address) = (WORKSPACE.at(self.values.layout.spare, 8), Value::In(KEPT, 32));
+        let (best, address) = (WORKSPACE.at(self.values.layout.spare, 8), Value::In(SCRATCH, 32));
         key.push((Source::Constant(0), trie::KEY_BITS - key_bits));
         self.code.compute(R0, &self.values.joined(&key, 0, 32)?)?;
-        self.code.alu_32(Alu::Move, KEPT, R0);
+        self.code.alu_32(Alu::Move, SCRATCH, R0);
         self.code.store(best, 0);
         for level in 0..key_bits.div_ceil(8).max(1) {
             let (rest, no_prefix) = (trie::KEY_BITS - 8 * level, self.code.label());
@@ -141,19 +141,19 @@ impl Compiler<'_> {
         let [best_rank, best_word] = [0, 8].map(|offset| WORKSPACE.at(spare + offset, 8));
         let [again, next, done] = [(); 3].map(|()| self.code.label());
         self.code.clear((WORKSPACE, spare), 16);
-        self.code.mov(KEPT, 0);
+        self.code.mov(SCRATCH, 0);
         self.code.place(again);
-        self.code.store(STACK.at(SMALL_KEY, 4), KEPT);
+        self.code.store(STACK.at(SMALL_KEY, 4), SCRATCH);
         self.code.look_up(rules.fd(), SMALL_KEY, done);
         self.code.branch((&mismatch, Test::NotEqual, &Value::Constant(0)), next, R1)?;
         self.code.branch((&word(0).into(), Test::NotGreater, &best_rank.into()), next, R1)?;
         self.code.copy((WORKSPACE, spare), (R0, 0), 16, R1);
         self.code.place(next);
-        self.code.alu(Alu::Add, KEPT, 1);
+        self.code.alu(Alu::Add, SCRATCH, 1);
         self.code.load(R1, TABLE_STATES.at(state, 8));
-        self.code.jump_if(KEPT, Test::NotLess, R1, done);
+        self.code.jump_if(SCRATCH, Test::NotLess, R1, done);
         self.code.jump_if(
-            KEPT,
+            SCRATCH,
             Test::Less,
             MOST_SCANNED.min(table.size.max(table.const_entries.len())) as i32,
             again,

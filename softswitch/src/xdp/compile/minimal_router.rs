@@ -3,13 +3,13 @@
 
 use super::assembler::{Alu, Assembler, Helper, R0, R1, R2, STACK, Test};
 use super::stages::{DATA, DATA_END};
-use super::{KEPT, KEY};
+use super::{KEY, SCRATCH};
 use crate::xdp::maps::Map;
 
 /// The router's code. `routes` maps a prefix to the index of the egress interface. To keep the
 /// router minimal, that index is also written as both MAC addresses.
 pub(in crate::xdp) fn minimal_router(routes: &Map) -> Vec<u8> {
-    let (mut code, frame) = (Assembler::default(), KEPT);
+    let (mut code, frame) = (Assembler::default(), SCRATCH);
     let [ether_type, ttl, checksum, destination] =
         [(12, 2), (22, 1), (24, 2), (30, 4)].map(|(offset, bytes)| frame.at(offset, bytes));
     let drop = code.label();

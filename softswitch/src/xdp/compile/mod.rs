@@ -52,7 +52,7 @@ const CONTEXT: Reg = Reg(6);
 const WORKSPACE: Reg = Reg(7);
 const TABLE_STATES: Reg = Reg(8);
 /// A scratch register for a value that must survive a helper call.
-const KEPT: Reg = Reg(9);
+const SCRATCH: Reg = Reg(9);
 
 // The stack, by offsets from its top.
 /// How many times the packet has been recirculated.

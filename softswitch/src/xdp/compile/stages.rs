@@ -4,7 +4,8 @@
 use super::assembler::{Alu, Assembler, Helper, Label, R0, R1, R2, R3, R4, STACK, Test};
 use super::value::Value;
 use super::{
-    CONTEXT, Compiler, Environment, KEPT, PASSES, SMALL_KEY, TABLE_STATES, Unsupported, WORKSPACE,
+    CONTEXT, Compiler, Environment, PASSES, SCRATCH, SMALL_KEY, TABLE_STATES, Unsupported,
+    WORKSPACE,
 };
 use crate::device::Instance;
 use crate::program::{DROP_PORT, Slot, Stage};
@@ -93,19 +94,19 @@ impl Exits {
             code.map(R1, map.fd());
         }
         code.store(WORKSPACE.at(GENERATION, 4), environment.generation.cast_signed());
-        code.load(KEPT, WORKSPACE.at(FRAME_BYTES, 4));
-        code.alu(Alu::And, KEPT, MOST_FRAME_BYTES);
-        code.jump_if(KEPT, Test::Less, 1, self.lose);
+        code.load(SCRATCH, WORKSPACE.at(FRAME_BYTES, 4));
+        code.alu(Alu::And, SCRATCH, MOST_FRAME_BYTES);
+        code.jump_if(SCRATCH, Test::Less, 1, self.lose);
         code.mov(R1, CONTEXT);
         code.mov(R2, 0);
         code.address(R3, WORKSPACE, frame);
-        code.mov(R4, KEPT);
+        code.mov(R4, SCRATCH);
         code.call(Helper::LoadBytes);
 
         let output = |code: &mut Assembler, queue: &workspace::Queue| {
             code.map(R1, queue.fd);
             code.address(R2, WORKSPACE, GENERATION);
-            code.address(R3, KEPT, frame - GENERATION);
+            code.address(R3, SCRATCH, frame - GENERATION);
             code.mov(R4, 0);
             code.call(Helper::RingOutput);
             code.jump_if(R0, Test::NotEqual, 0, self.lose);
@@ -146,7 +147,7 @@ pub(in crate::xdp) fn hand_everything_over(environment: &Environment) -> Vec<u8>
     code.finish().unwrap_or_default()
 }
 
-fn particular(offset: i16) -> Value {
+fn workspace_field(offset: i16) -> Value {
     WORKSPACE.at(offset, 4).into()
 }
 
@@ -158,12 +159,12 @@ impl Compiler<'_> {
         self.code.mov(R1, 0);
         self.code.store(STACK.at(PASSES, 8), R1);
         self.clear_fields();
-        self.assign(standard.ingress_port, particular(PORT))?;
+        self.assign(standard.ingress_port, workspace_field(PORT))?;
         self.note_time(standard.ingress_timestamp)?;
 
         self.code.place(self.exits.parse);
-        self.code.put(WORKSPACE.at(LENGTH, 4), &particular(FRAME_BYTES), R0)?;
-        self.assign(standard.packet_length, particular(FRAME_BYTES))
+        self.code.put(WORKSPACE.at(LENGTH, 4), &workspace_field(FRAME_BYTES), R0)?;
+        self.assign(standard.packet_length, workspace_field(FRAME_BYTES))
     }
 
     fn clear_fields(&mut self) {
@@ -211,7 +212,7 @@ impl Compiler<'_> {
                 self.assign(standard.egress_port, egress_spec.clone())?;
                 self.assign(standard.egress_spec, 0)?;
                 self.assign(standard.instance_type, Instance::Normal as u64)?;
-                self.assign(standard.packet_length, particular(LENGTH))?;
+                self.assign(standard.packet_length, workspace_field(LENGTH))?;
                 self.note_time(standard.egress_timestamp)
             }
             Stage::Egress => self.code.branch(is_dropped, self.exits.drop, R0),
@@ -222,12 +223,16 @@ impl Compiler<'_> {
     fn depart(&mut self) -> Result<(), Unsupported> {
         let [deparse, recirculate, to_controller] = [(); 3].map(|()| self.code.label());
         let (interpreter, none) = (self.handover_after(Stage::UpdateChecksums), Value::Constant(0));
-        self.code.branch((&particular(RECIRCULATE), Test::Equal, &none), deparse, R0)?;
+        self.code.branch((&workspace_field(RECIRCULATE), Test::Equal, &none), deparse, R0)?;
         self.code.load(R0, STACK.at(PASSES, 8));
         self.code.jump_if(R0, Test::NotLess, MOST_RECIRCULATIONS, interpreter);
         self.code.place(deparse);
         self.deparse(interpreter)?;
-        self.code.branch((&particular(RECIRCULATE), Test::NotEqual, &none), recirculate, R0)?;
+        self.code.branch(
+            (&workspace_field(RECIRCULATE), Test::NotEqual, &none),
+            recirculate,
+            R0,
+        )?;
 
         self.code.load(R0, WORKSPACE.at(PORT, 4));
         self.code.jump_if(R0, Test::Equal, i32::from(self.environment.cpu_port), to_controller);
@@ -265,7 +270,8 @@ impl Compiler<'_> {
 
         for (list, number) in program.field_lists.iter().zip(1..) {
             let other_list = self.code.label();
-            let is_other = (&particular(RECIRCULATE), Test::NotEqual, &Value::Constant(number));
+            let is_other =
+                (&workspace_field(RECIRCULATE), Test::NotEqual, &Value::Constant(number));
             self.code.branch(is_other, other_list, R0)?;
             let kept = layout.kept.iter().filter(|(slot, _)| list.contains(slot));
             let kept: Vec<_> = kept.map(|&(slot, aside)| [layout.place(slot), aside]).collect();
