@@ -195,33 +195,33 @@ fn match_switches(drafts: &mut [draft::Switch], earlier: &[&Topology]) -> Switch
 }
 
 /// An exit's switch number and port, whether it is a backup, and its metric.
-type ExitSocket = ((u16, Port), bool, u32);
+type ExitKey = ((u16, Port), bool, u32);
 
 impl Topology {
     /// Some ports by their switches' numbers, sorted, so that two maps can compare them.
-    fn sockets(&self, ends: impl IntoIterator<Item = End>) -> Vec<(u16, Port)> {
+    fn port_keys(&self, ends: impl IntoIterator<Item = End>) -> Vec<(u16, Port)> {
         let numbered = ends.into_iter().map(|end| (self.numbering.switch(end.switch), end.port));
-        let mut sockets: Vec<_> = numbered.collect();
-        sockets.sort_unstable();
-        sockets
+        let mut keys: Vec<_> = numbered.collect();
+        keys.sort_unstable();
+        keys
     }
 
     /// Each set of exits in a form that two maps can compare, and its index among the destinations.
-    fn exit_sockets(&self) -> impl Iterator<Item = (Vec<ExitSocket>, usize)> {
+    fn exit_set_keys(&self) -> impl Iterator<Item = (Vec<ExitKey>, usize)> {
         let of = |set: &ExitSet| {
-            let socket = |exit: &RankedExit| {
-                (self.sockets([self.hosts[exit.host].at])[0], exit.is_backup, exit.metric)
+            let key = |exit: &RankedExit| {
+                (self.port_keys([self.hosts[exit.host].at])[0], exit.is_backup, exit.metric)
             };
-            let mut sockets: Vec<_> = set.exits.iter().map(socket).collect();
-            sockets.sort_unstable();
-            sockets
+            let mut keys: Vec<_> = set.exits.iter().map(key).collect();
+            keys.sort_unstable();
+            keys
         };
         self.exit_sets.iter().map(of).zip(self.real_switches..)
     }
 
     /// The ports of each link, and its index.
-    fn link_sockets(&self) -> impl Iterator<Item = (Vec<(u16, Port)>, usize)> {
-        self.links.iter().map(|link: &Link| self.sockets(link.ends)).zip(0..)
+    fn link_keys(&self) -> impl Iterator<Item = (Vec<(u16, Port)>, usize)> {
+        self.links.iter().map(|link: &Link| self.port_keys(link.ends)).zip(0..)
     }
 }
 
@@ -237,12 +237,12 @@ fn number_destinations(
     for (index, number) in of_switches.into_iter().enumerate() {
         number.map(|number| slots.offer(index, number));
     }
-    let sets: HashMap<_, _> = new.exit_sockets().collect();
+    let sets: HashMap<_, _> = new.exit_set_keys().collect();
     let mut in_use = HashSet::new();
     for old in earlier {
         let number = |index| old.numbering.destination(SwitchId::at(index));
         in_use.extend((0..old.destination_count()).map(number));
-        for (exits, old_index) in old.exit_sockets() {
+        for (exits, old_index) in old.exit_set_keys() {
             sets.get(&exits).map(|&index| slots.offer(index, number(old_index)));
         }
     }
@@ -255,10 +255,10 @@ fn number_destinations(
 
 fn number_links(new: &Topology, earlier: &[&Topology]) -> Vec<u16> {
     let mut slots = Slots::new(new.link_number_count());
-    let links: HashMap<_, _> = new.link_sockets().collect();
+    let links: HashMap<_, _> = new.link_keys().collect();
     for old in earlier {
         let number = |index| old.numbering.link(LinkId::at(index));
-        for (ends, old_index) in old.link_sockets() {
+        for (ends, old_index) in old.link_keys() {
             links.get(&ends).map(|&index| slots.offer(index, number(old_index)));
         }
         let to_exits = |map: &Topology| map.links.len()..map.link_number_count();
