@@ -6,7 +6,7 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use crate::contestant::{Contestant, Failure, Kind};
-use crate::support::lab::{DEFAULT_TIMERS, Lab};
+use crate::support::lab::Lab;
 use crate::support::machine::{self, eventually, file, triangle};
 use crate::support::stress::stress;
 use crate::support::switches::Target::{self, Bmv2, Builtin, Xdp};
