@@ -124,7 +124,7 @@ fn metrics(status: &Status) -> impl IntoIterator<Item = Metric<u64>> {
         ),
         (
             "routes_refused",
-            "Live routes that would capture the topology's own addresses.",
+            "Live routes that would capture the topology's own addresses, or that legacy routers rule out.",
             one(status.routes_refused as u64),
         ),
         (
