@@ -12,6 +12,9 @@ use crate::support::stress::stress;
 use crate::support::switches::Target::{self, Bmv2, Builtin, Xdp};
 use crate::{every_cut, frr, median, sorted};
 
+/// The agents choose their own timers, which they do not in most tests.
+const DEFAULT_TIMERS: &str = "--agent-flags=";
+
 /// Time for two agents to agree on their timers.
 const SETTLING: Duration = Duration::from_secs(2);
 
