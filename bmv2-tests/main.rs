@@ -452,6 +452,8 @@ fn main() {
             lab::nothing_is_left_after_a_failed_start,
             manual::the_readme_does_as_it_says,
             manual::the_tutorial_does_as_it_says,
+            manual::the_study_does_as_it_says,
+            manual::the_rehearsal_does_as_it_says,
         ],
     };
     let mut arguments = Arguments::from_args();

@@ -34,6 +34,14 @@ pub(crate) fn the_tutorial_does_as_it_says(_: Target) {
     follow("docs/tutorial.md");
 }
 
+pub(crate) fn the_study_does_as_it_says(_: Target) {
+    follow("docs/study.md");
+}
+
+pub(crate) fn the_rehearsal_does_as_it_says(_: Target) {
+    follow("docs/running.md");
+}
+
 fn follow(page: &str) {
     let text = fs::read_to_string(Path::new(CHECKOUT).join(page)).unwrap();
     let folder = tempfile::tempdir().unwrap();
@@ -86,7 +94,10 @@ impl Step<'_> {
             &format!("exec 2>&1 \"$0\" {arguments}"),
             env!("CARGO_BIN_EXE_p4reroute"),
         ]);
+        // The lab's prompt finds the binary by its name.
+        let binaries = Path::new(env!("CARGO_BIN_EXE_p4reroute")).parent().unwrap();
         shell
+            .env("PATH", format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap()))
             .current_dir(folder)
             .env("TMPDIR", folder)
             .stdin(Stdio::piped())
