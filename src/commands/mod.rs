@@ -92,7 +92,7 @@ pub(crate) enum Command {
     /// Bring running switches to the compiled state
     #[command(after_help = "Example:\n  p4reroute push net.yaml --dry-run")]
     Push(push::Args),
-    /// Send test packets through running switches, and name what is miscabled, dead or missing
+    /// Send test packets through the switches, and name what is miscabled, dead or missing
     #[command(after_help = "Example:\n  p4reroute probe net.yaml --repairs")]
     Probe(probe::Args),
     /// Print a topology with the links that its running switches really have
