@@ -184,6 +184,7 @@ fn members_that_are_spread_again_must_be_the_routes_own() {
     bench.run("compile net.yaml --out out");
     assert_eq!(bench.run("verify net.yaml --tables out").0, 0);
     bench.edit("out/b-runtime.json", |entries| {
+        entries.retain(|entry| entry["match"]["bank"] == 1);
         let copy = entries.iter_mut().find(|it| it["table"] == "other_member").unwrap();
         copy["action_params"]["port"] = 3.into();
     });
