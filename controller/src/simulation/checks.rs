@@ -6,10 +6,11 @@ use tablegen::dataplane::PrefixRoute;
 use tablegen::{Entry, Stamping, compile};
 
 use super::excuses::Excuse;
+use super::leaders::Leader;
 use super::packets::Ending;
 use super::schedule::Session as Health;
 use super::switch::{Key, Program, Row, rows};
-use super::world::{Leader, World, device, position};
+use super::world::{World, device, position};
 use crate::records::{Map, Plan};
 
 #[derive(Debug, thiserror::Error)]

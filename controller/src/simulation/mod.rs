@@ -10,6 +10,7 @@
 
 mod checks;
 mod excuses;
+mod leaders;
 mod maps;
 mod packets;
 mod rollback;

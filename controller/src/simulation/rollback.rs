@@ -27,7 +27,7 @@ impl World<'_> {
         let (old, Some(trial)) = (&self.stored, &self.stored.unconfirmed) else {
             // A `confirm` that was waiting already may be taken for this publish.
             let asked = self.leaders.values().flat_map(|leader| leader.unanswered.values());
-            self.trial.is_confirmed = asked.copied().any(|it| it == super::world::Asked::Confirm);
+            self.trial.is_confirmed = asked.copied().any(|it| it == super::leaders::Asked::Confirm);
             return Ok(());
         };
         let is_published = plan.wanted.revision > old.wanted.revision;

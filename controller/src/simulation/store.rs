@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::Bug;
 use super::checks::Violation;
+use super::leaders::Asked;
 use super::maps::facts;
 use super::schedule::Store;
-use super::world::{Asked, World, position};
+use super::world::{World, position};
 use crate::engine::{Event, Outage, StoreWrite};
 use crate::programming::order::WRITE_ORDER;
 use crate::records::{History, Phase, Plan};
