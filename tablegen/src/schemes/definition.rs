@@ -78,6 +78,11 @@ pub(crate) enum Survives {
 }
 
 impl Promise {
+    /// Whether the scheme repairs any failure at all.
+    pub(super) fn repairs(self) -> bool {
+        self.survives > Survives::Nothing
+    }
+
     /// A promise to survive these failures, with every other guarantee off.
     pub(super) fn to_survive(survives: Survives) -> Self {
         Self {

@@ -48,7 +48,7 @@ pub fn compile(topology: &Topology, scheme: Scheme) -> Tables {
         let marks = Marks::new(topology);
         topology.switch_ids().zip(&mut destinations).for_each(|(id, rows)| marks.add(id, rows));
     }
-    if definition.promise().survives > Survives::Nothing {
+    if definition.promise().repairs() {
         destinations.iter_mut().for_each(|rows| respreading::add(topology, rows));
     }
     destinations.extend(topology.exit_networks().map(|network| towards_exits(&network, &tables)));
@@ -70,7 +70,7 @@ pub fn recompile(old: &Topology, tables: &Tables, new: &Topology) -> Tables {
 pub(crate) fn compile_one(topology: &Topology, to: SwitchId) -> Option<DestinationTables> {
     let definition = topology.scheme().definition();
     let mut rows = definition.compile_one(topology, to)?;
-    if definition.promise().survives > Survives::Nothing {
+    if definition.promise().repairs() {
         respreading::add(topology, &mut rows);
     }
     Some(rows)

@@ -124,7 +124,8 @@ impl Topology {
     #[doc(hidden)]
     pub fn has_local_slow_path(&self) -> bool {
         [Scheme::Fcp, Scheme::SrFcp].contains(&self.scheme())
-            && self.switches.iter().all(|switch| switch.tofino.is_none() && !switch.is_legacy)
+            && !self.has_tofino()
+            && !self.has_legacy_routers()
     }
 
     /// The network without all that is large or private and has no bearing on a detour: its demands,

@@ -122,12 +122,12 @@ fn finish(topology: &Topology, depth: usize, searches: Vec<Searches>, tables: &m
 
 /// The rows for a set of exits, which FCP protects under every scheme that protects anything.
 pub(crate) fn towards_exits(network: &Topology, tables: &Tables) -> DestinationTables {
-    let repairs_nothing = tables.scheme().promise().survives == Survives::Nothing;
-    let depth = if repairs_nothing { 0 } else { tables.depth.unwrap_or(1) };
+    let repairs = tables.scheme().promise().repairs();
+    let depth = if repairs { tables.depth.unwrap_or(1) } else { 0 };
     let destination = network.beyond_exits().expect("it is an exit network");
     let mut rows =
         precompute(network, (Fcp::HopByHop, &FirstDetours::default()), destination, depth).0;
-    if !repairs_nothing {
+    if repairs {
         respreading::add(network, &mut rows);
     }
     rows
