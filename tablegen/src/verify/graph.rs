@@ -288,9 +288,11 @@ impl<'a> Graph<'a> {
         if is_ready { Some(edge) } else { self.first_up_elsewhere(id) }
     }
 
-    /// The only dead member of a route gives all its flows to the others. Those are branches of the
-    /// same packet, so any one of them can stand for it. With a second dead member, some of its flows
-    /// pick that one, and get their own member's repair.
+    /// `first_up` for an edge that is dead or has not been followed yet.
+    ///
+    /// If it is its route's only dead equal-cost member, all its flows move to the other members. The
+    /// verifier follows each of those anyway, so any one can be returned in its place. If another
+    /// member is dead too, some flows pick that one, and then get the scheme's repair.
     fn first_up_elsewhere(&mut self, id: EdgeId) -> Option<Edge> {
         let others = self.others_of_dead(id);
         match others.clone().next().filter(|_| others.clone().all(|other| !self.is_dead(other))) {

@@ -15,7 +15,7 @@ pub(in crate::formats) struct Table {
     pub(in crate::formats) separator: Option<char>,
     /// The rows that are neither empty nor comments, without the empty cells at their ends.
     pub(in crate::formats) rows: Vec<Vec<At<String>>>,
-    /// The cells of the comment just above the rows, without its `#`. It may be their header.
+    /// The `#` line just above the first row, split into cells. Some files name their columns there.
     pub(in crate::formats) comment: Vec<At<String>>,
 }
 
