@@ -234,6 +234,7 @@ fn main() {
             probe::a_pipeline_without_a_cookie_is_known_by_its_p4info,
             probe::faults_of_the_cables_are_named_by_switch_and_port,
             probe::missing_and_wrong_entries_and_a_missing_agent_are_named,
+            probe::only_a_switch_that_sends_nothing_is_doubted_for_its_cpu_port,
             probe::a_wrong_repair_shows_only_when_repairs_are_tried,
             probe::no_controller_is_displaced_and_a_coordinator_lends_its_sessions,
             probe::a_reordered_file_is_probed_with_the_coordinators_numbers,

@@ -182,6 +182,22 @@ pub(crate) fn missing_and_wrong_entries_and_a_missing_agent_are_named(target: Ta
     assert_eq!(network.faults(&[]), expected);
 }
 
+pub(crate) fn only_a_switch_that_sends_nothing_is_doubted_for_its_cpu_port(target: Target) {
+    let mut network = Network::square(target);
+    let doubts = |network: &Network| {
+        let report = network.probe(&[]);
+        let details = report["findings"].as_array().unwrap().iter().map(|it| it["detail"].as_str());
+        details
+            .map(|it| it.unwrap().contains("switch d, so check its CPU port"))
+            .collect::<Vec<_>>()
+    };
+    let d = network.rig.id("d");
+    network.agents.retain(|end, _| end.switch != d);
+    assert_eq!(doubts(&network), [false; 2], "it still reports test packets");
+    network.cables.retain(|from, to| from.switch != d && to.switch != d);
+    assert_eq!(doubts(&network), [true; 6], "two ports, and two links each way");
+}
+
 pub(crate) fn a_wrong_repair_shows_only_when_repairs_are_tried(target: Target) {
     let network = Network::new(Rig::start(target, "links: [[a, b], [b, c], [c, a]]", Scheme::Fir));
     let key =

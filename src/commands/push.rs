@@ -14,7 +14,7 @@ use crate::own_tables::{OwnTables, TablesFlag};
 const NEEDS_AN_AGENT: &str = "a switch repairs a failure only if an agent tells it of the dead port: \
     run `p4reroute agent` beside each one, or `p4reroute arm` for switches in Mininet";
 const NEEDS_A_MAP: &str = "no agent has taken the map, which they need to survive more failures than \
-    were precomputed: push again once they run";
+    were precomputed: push again once they run, and check that each switch has a CPU port";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

@@ -12,6 +12,7 @@ use super::{Fault, Survey, Wire};
 
 /// An agent repeats each port's state every second.
 const AGENT_TIMEOUT: Duration = Duration::from_secs(5);
+const NO_AGENT: &str = "no agent reports on it, so its failure would not be repaired";
 /// No router forwards a packet to this address, so whichever switch gets one reports it.
 const UNROUTABLE: Ipv4Addr = Ipv4Addr::new(240, 0, 0, 1);
 
@@ -46,21 +47,38 @@ impl Survey<'_> {
                 Some(true) => {}
                 Some(false) => _ = state.down.insert(port),
                 None => {
-                    let detail = "no agent reports on it, so its failure would not be repaired";
-                    self.found_at(Fault::MissingAgent, port, detail.into());
+                    let detail = match self.cpu_port_advice(wire, &[port]) {
+                        Some(advice) => format!("no agent was heard; {advice}"),
+                        None => NO_AGENT.into(),
+                    };
+                    self.found_at(Fault::MissingAgent, port, detail);
                 }
             }
         }
         for ([from, to], answer) in hops.into_iter().zip(answers) {
-            if self.judge_link([from, to], answer, state.down.contains(&from)) {
+            if self.judge_link(wire, [from, to], answer, state.down.contains(&from)) {
                 state.working.insert(from);
             }
         }
         state
     }
 
+    /// A switch without a CPU port neither takes test packets nor reports them, so its sound links
+    /// and agents look dead. This is what to say if the switch at one of `ends` may be such a one.
+    fn cpu_port_advice(&self, wire: &Wire, ends: &[End]) -> Option<String> {
+        let silent = ends.iter().find(|end| !wire.heard_from.contains(&end.switch))?;
+        let name = self.name(silent.switch);
+        Some(format!("nothing at all has come from switch {name}, so check its CPU port first"))
+    }
+
     /// Says whether one direction of a link works.
-    fn judge_link(&mut self, [from, to]: [End; 2], answer: Answer, is_down: bool) -> bool {
+    fn judge_link(
+        &mut self,
+        wire: &Wire,
+        [from, to]: [End; 2],
+        answer: Answer,
+        is_down: bool,
+    ) -> bool {
         let arrival = answer.map(|(switch, ending)| End { switch, port: ending.ingress });
         let [source, meant] = [from, to].map(|end| self.place(end));
         let (fault, at, detail) = match arrival {
@@ -79,10 +97,13 @@ impl Survey<'_> {
                 (Fault::DeadLink, from, format!("its agent reports the link to {meant} as down"))
             }
             None => {
-                let detail = format!(
-                    "nothing that it sends reaches {meant}, and it has not been reported as down; \
-                     check the cable, and the port maps at both ends"
-                );
+                let detail = match self.cpu_port_advice(wire, &[from, to]) {
+                    Some(advice) => format!("no test packet was seen at {meant}; {advice}"),
+                    None => format!(
+                        "nothing that it sends reaches {meant}, and it has not been reported as \
+                         down; check the cable, and the port maps at both ends"
+                    ),
+                };
                 (Fault::DeadLink, from, detail)
             }
             Some(_) => return true,

@@ -1,6 +1,6 @@
 //! Sends test packets, and matches them with their reports.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
@@ -35,6 +35,8 @@ pub(crate) struct Wire {
     opened: Instant,
     /// Whether each port is up, as its agent last said.
     pub(super) port_states: BTreeMap<End, bool>,
+    /// The switches that have sent anything, and so have a CPU port that works.
+    pub(super) heard_from: BTreeSet<SwitchId>,
 }
 
 impl Wire {
@@ -51,6 +53,7 @@ impl Wire {
             packets_sent: 0,
             opened: Instant::now(),
             port_states: BTreeMap::new(),
+            heard_from: BTreeSet::new(),
         }
     }
 
@@ -139,6 +142,7 @@ impl Wire {
     /// Notes the next thing that a switch sends, and says whether it is a packet's first report.
     async fn hear(&mut self, deadline: Instant) -> Option<bool> {
         let (switch, heard) = timeout_at(deadline, self.heard.recv()).await.ok()??;
+        self.heard_from.insert(switch);
         match heard {
             Heard::PortEvent(event) if !event.is_from_coordinator => {
                 self.port_states.insert(End { switch, port: event.port }, event.is_up);
