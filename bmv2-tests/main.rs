@@ -72,7 +72,8 @@ fn trial(name: &str, target: Target, needs: &[Need], test: fn(Target)) -> Trial 
         Xdp => needs.extend([Need::Xdp, Need::Namespaces]),
     }
     // CI can install all that a test needs, but for these.
-    let beyond_ci = [Need::P4c, Need::Bmv2, Need::Tutorials, Need::OldBinary, Need::Soak];
+    let beyond_ci =
+        [Need::P4c, Need::Bmv2, Need::Tutorials, Need::P4Utils, Need::OldBinary, Need::Soak];
     let is_required = !needs.iter().any(|need| beyond_ci.contains(need))
         && std::env::var_os("REQUIRE_LAB_TESTS").is_some();
     let load = if needs.contains(&Need::WholeMachine) {
@@ -444,6 +445,10 @@ fn main() {
         ],
         [Bmv2], [Need::Mininet, Need::Thrift, Need::Tutorials] => [
             runner::the_tutorials_runner_takes_our_folder_and_traffic_survives_a_cut,
+        ],
+        [Bmv2], [Need::Mininet, Need::Thrift, Need::P4Utils] => [
+            runner::p4_utils_runs_the_example_and_traffic_survives_a_cut,
+            runner::p4_utils_runs_an_exported_network_whose_switches_have_no_cpu_port,
         ],
         [Builtin], [Need::Namespaces, Need::Mininet, Need::OldPythons] => [
             installations::the_lab_runs_on_python_3_8_and_names_an_older_one,

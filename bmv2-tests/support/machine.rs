@@ -37,6 +37,8 @@ pub(crate) enum Need {
     OldPythons,
     /// A checkout of p4lang/tutorials, named by `P4_TUTORIALS`.
     Tutorials,
+    /// p4-utils, and the `p4c` that it calls.
+    P4Utils,
     /// The git history, back to [`FIRST_RELEASE`].
     History,
     /// An earlier release's binary, named by `P4REROUTE_OLD`.
@@ -100,6 +102,7 @@ pub(crate) fn lacks(needs: &[Need]) -> Option<&'static str> {
         Need::Tutorials if std::env::var_os("P4_TUTORIALS").is_none() => {
             Some("needs a checkout of p4lang/tutorials, named by P4_TUTORIALS")
         }
+        Need::P4Utils if !has(&["p4run", "p4c"]) => Some("needs p4-utils's p4run, and p4c"),
         Need::History if from_history(FIRST_RELEASE, "Cargo.toml").is_none() => {
             Some("needs git, and a clone with its history")
         }
