@@ -1,6 +1,8 @@
 //! Every scheme's promise in networks with risk groups and parallel links.
 
 use proptest::prelude::*;
+use proptest::strategy::ValueTree;
+use proptest::test_runner::TestRunner;
 
 use super::surviving;
 use crate::schemes::Survives;
@@ -81,6 +83,23 @@ fn a_group_that_two_repairs_cannot_cover_is_named() {
     );
     assert!(unkept("ccp").contains("under the failure of group z"));
     assert_eq!(unkept("fcp"), "");
+}
+
+/// `--nocapture` prints the figures of docs/schemes.md.
+#[test]
+fn few_random_networks_need_more_than_two_repairs() {
+    let (mut runner, mut repairing_twice, mut losing) = (TestRunner::new(seeded(0)), 0, 0);
+    for _ in 0..3000 {
+        let topology = networks_with_groups().new_tree(&mut runner).unwrap().current();
+        let tables = compile(&topology, Scheme::TiLfa);
+        let mut entries = topology.switch_ids().flat_map(|id| tables.entries(id));
+        repairing_twice += usize::from(entries.any(|entry| entry.table == "second_segment_backup"));
+        losing += usize::from(!verified(&topology, &tables, Scenarios::RiskGroups).passed());
+    }
+    println!(
+        "Of 3,000 networks, {repairing_twice} have a second repair, and {losing} lose packets."
+    );
+    assert!(repairing_twice > 100 && losing < repairing_twice / 20);
 }
 
 proptest! {
