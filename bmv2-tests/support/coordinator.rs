@@ -206,7 +206,9 @@ pub(crate) fn prefixes(count: usize, host: &str) -> String {
 impl Drop for Coordinator {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            eprintln!("{}\n{}", self.log(), self.status());
+            // The process's state tells a hang from a death or a stop, when the log just ends.
+            let state = std::fs::read_to_string(format!("/proc/{}/stat", self.process.0.id()));
+            eprintln!("{}\n{}\n{}", self.log(), self.status(), state.unwrap_or_default());
         }
     }
 }
