@@ -1,7 +1,7 @@
 //! A compiled P4 program, as a switch gets it.
 
 use std::borrow::Cow;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use p4runtime::Schema;
 use p4runtime::proto::Entity;
@@ -14,6 +14,8 @@ use tablegen::dataplane::{BANK, CACHED_DETOURS, PREFIX_TABLES, holds_cached_deto
 pub(crate) struct Pipeline {
     pub(crate) schema: Schema,
     pub(crate) device_config: Cow<'static, [u8]>,
+    /// What [`Self::config_to_send`] has made of a software switch's `device_config`.
+    pub(crate) unindented: OnceLock<Vec<u8>>,
     /// A hash of the program, which a switch stores with it and reports back.
     pub(crate) cookie: u64,
     /// The chip that it is for, unless it is for a software switch.
@@ -33,12 +35,25 @@ impl Pipeline {
         Self {
             schema,
             device_config,
+            unindented: OnceLock::new(),
             cookie,
             chip: None,
             server: None,
             user_entries: Vec::new(),
             is_older: false,
         }
+    }
+
+    /// The device config as it goes to a switch. Two thirds of BMv2's JSON are indentation, which
+    /// is left out. No string of JSON spans lines, so none is changed.
+    pub(crate) fn config_to_send(&self) -> &[u8] {
+        if self.chip.is_some() {
+            return &self.device_config;
+        }
+        self.unindented.get_or_init(|| {
+            let lines = self.device_config.split(|&byte| byte == b'\n');
+            lines.flat_map(<[u8]>::trim_ascii).copied().collect()
+        })
     }
 
     /// Whether a table's entries are for this pipeline. One that was compiled before an optional
@@ -80,4 +95,11 @@ pub(crate) fn banks_of(table: &str) -> usize {
 pub(crate) fn sharing(table: &str) -> (usize, usize) {
     let maps = if PREFIX_TABLES.contains(&table) { 2 } else { banks_of(table) };
     (maps, if holds_cached_detours(table) { CACHED_DETOURS.into() } else { 0 })
+}
+
+#[test]
+fn a_software_switch_is_sent_the_same_program_in_under_half_the_bytes() {
+    let (sent, whole) = (PIPELINE.config_to_send(), p4src::BMV2_JSON.as_bytes());
+    let read = |json| serde_json::from_slice::<serde_json::Value>(json).unwrap();
+    assert!(read(sent) == read(whole) && sent.len() < whole.len() / 2);
 }

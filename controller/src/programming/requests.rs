@@ -48,7 +48,8 @@ pub(crate) async fn load_pipeline(
     pipeline: &Pipeline,
     device_id: u64,
 ) -> Result<(), Cause> {
-    let load = || session.set_pipeline(&pipeline.schema, &pipeline.device_config, pipeline.cookie);
+    let config = pipeline.config_to_send();
+    let load = || session.set_pipeline(&pipeline.schema, config, pipeline.cookie);
     let mut result = load().await;
     if matches!(result, Err(p4runtime::Error::Rpc(_)))
         && commit_saved_pipeline(session, pipeline).await?
