@@ -164,6 +164,7 @@ fn the_modules_that_program_a_switch_form_no_circle() {
         "error",
         "access",
         "election",
+        "turns",
         "requests",
         "program",
         "pipelines",

@@ -15,3 +15,4 @@ pub(crate) mod program;
 pub(crate) mod push;
 pub(crate) mod requests;
 pub(crate) mod tofino;
+mod turns;

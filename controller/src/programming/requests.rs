@@ -13,6 +13,7 @@ use tonic::Code;
 use super::error::Cause;
 use super::order::{BATCH, table_positions};
 use super::pipeline::{Pipeline, UserEntry};
+use super::turns::in_turn;
 
 /// The table id that stands for every table in a read.
 const ALL_TABLES: u32 = 0;
@@ -49,7 +50,7 @@ pub(crate) async fn load_pipeline(
     device_id: u64,
 ) -> Result<(), Cause> {
     let config = pipeline.config_to_send();
-    let load = || session.set_pipeline(&pipeline.schema, config, pipeline.cookie);
+    let load = || in_turn(session.set_pipeline(&pipeline.schema, config, pipeline.cookie));
     let mut result = load().await;
     if matches!(result, Err(p4runtime::Error::Rpc(_)))
         && commit_saved_pipeline(session, pipeline).await?
