@@ -19,14 +19,14 @@ use super::holdings::Holdings;
 use super::program::{chip_entries, wanted};
 use crate::engine::{Counters, Pace, Report};
 use crate::programming::error::Cause;
-use crate::programming::order::plan;
+use crate::programming::order::{BATCH, plan};
 use crate::programming::pipeline::Pipeline;
 use crate::programming::prefixes::PrefixReader;
 use crate::programming::requests::write;
 use crate::records::{Desired, Difference, PrefixTable};
 
-/// The most prefixes that are turned into messages together.
-const PREFIXES_AT_ONCE: usize = 20_000;
+/// If more prefixes differ than this, they are not all turned into messages together.
+const MANY_PREFIXES: usize = 20_000;
 
 /// One session with a switch.
 pub(super) struct Connection<'a> {
@@ -188,13 +188,13 @@ impl Connection<'_> {
         checksums: &mut Checksums,
     ) -> Result<(), Cause> {
         let mut differing: Vec<_> = held.differences(wanted).collect();
-        if differing.len() <= PREFIXES_AT_ONCE {
+        if differing.len() <= MANY_PREFIXES {
             return Ok(());
         }
         // Deletions go first, so that the table has room.
         differing.sort_by_key(|&prefix| wanted.get(prefix).is_some());
         let pipeline = self.pipeline();
-        for piece in differing.chunks(PREFIXES_AT_ONCE) {
+        for piece in differing.chunks(BATCH) {
             let [old, new] = [&*held, wanted].map(|table| {
                 let entry = |&prefix: &_| Some(table.get(prefix)?.entry(prefix));
                 pipeline.bind(&piece.iter().filter_map(entry).collect::<Vec<_>>())
