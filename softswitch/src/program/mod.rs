@@ -15,6 +15,7 @@ mod json;
 mod layout;
 mod load;
 mod parser;
+mod shared;
 
 use std::ops::Range;
 

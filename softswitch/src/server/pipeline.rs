@@ -1,7 +1,5 @@
 //! A pushed pipeline: its config, the device that runs it, and reads and writes of its entities.
 
-use std::sync::Arc;
-
 use p4runtime::proto::packet_replication_engine_entry::Type as Replication;
 use p4runtime::proto::update::Type;
 use p4runtime::proto::{
@@ -44,9 +42,8 @@ impl Pipeline {
         config: ForwardingPipelineConfig,
         backend: &dyn Backend,
     ) -> Result<Self, Status> {
-        let program = Program::load(&device_config::unwrapped(&config.p4_device_config))
+        let program = Program::shared(&device_config::unwrapped(&config.p4_device_config))
             .map_err(|error| Status::invalid_argument(error.to_string()))?;
-        let program = Arc::new(program);
         let info =
             config.p4info.as_ref().ok_or_else(|| Status::invalid_argument("there is no P4Info"))?;
         let tables = info.tables.iter().map(|table| BoundTable::new(table, info, &program));
