@@ -151,6 +151,7 @@ fn main() {
         ],
         [Builtin], [Need::Namespaces, Need::Browser, Need::Mininet] => [
             page::the_labs_page_shows_real_traffic_and_faults,
+            page::the_labs_page_marks_a_congested_link_and_a_flapping_one,
         ],
         [Bmv2, Xdp], [] => [
             differential::both_switches_do_the_same_with_seeded_frames,

@@ -14,6 +14,8 @@ use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
 const TRIANGLE: &str = "links: [[a, b], [b, c], [c, a]]";
+const LAB_FLAGS: [&str; 2] =
+    ["--serve-flags=--view 8080 --t-down 3600", "--agent-flags=--hello-interval 0.5"];
 
 fn watch(scene: &str, coordinator: &Coordinator) -> Browser {
     eventually("the page is served", || coordinator.log().contains("serving the page"));
@@ -48,9 +50,12 @@ links: [[b, a], [a, c], [c, dead, 5], [dead, b, 5]]
 bgp: {{asn: 65000, peers: [{{address: 127.0.0.2, asn: 65000}}]}}",
         rig.switch_section(&["c", "b", "a"])
     ));
-    let _coordinator = browser.on("start afresh with another topology", || {
+    let coordinator = browser.on("start afresh with another topology", || {
         drop(coordinator);
         Coordinator::spawn(other.path(), "--view 8080 --t-down 3600 --bgp 1790")
+    });
+    browser.on("declare the dead switch gone", || {
+        assert_eq!(coordinator.run("drain --gone dead").0, 0);
     });
     browser.finish();
 }
@@ -69,8 +74,7 @@ pub(crate) fn the_labs_page_shows_real_traffic_and_faults(target: Target) {
     let topology = file(
         "links: [[a, b], [b, c], [c, d], [d, a], [a, c]]\nprefixes: [{prefix: 0.0.0.0/0, via: h4}]",
     );
-    let flags = ["--serve-flags=--view 8080 --t-down 3600", "--agent-flags=--hello-interval 0.5"];
-    let mut lab = Lab::start(target, topology.path(), &flags);
+    let mut lab = Lab::start(target, topology.path(), &LAB_FLAGS);
     lab.run("pingall");
     let mut browser =
         Browser::start("lab", "127.0.0.1:8080", Some(&lab.logs.path().join("coordinator")));
@@ -81,6 +85,20 @@ pub(crate) fn the_labs_page_shows_real_traffic_and_faults(target: Target) {
         for (plug, cable) in [("cable0-0", "cable3"), ("cable3-1", "cable0")] {
             lab.run(&format!("px net.panel.node.cmd('ip link set {plug} master {cable}')"));
         }
+    });
+    browser.finish();
+}
+
+pub(crate) fn the_labs_page_marks_a_congested_link_and_a_flapping_one(target: Target) {
+    let topology = file("links: [{endpoints: [a, b], rate: 300kbit}, [b, c], [c, d], [d, a]]");
+    let mut lab = Lab::start(target, topology.path(), &LAB_FLAGS);
+    lab.run("pingall");
+    let state = lab.logs.path().join("coordinator");
+    let mut browser = Browser::start("faulty_links", "127.0.0.1:8080", Some(&state));
+    let flow = browser.on("overload a - b", || lab.flow("h1", "h2", 2000));
+    browser.on("stop that, and flap c - d", || {
+        flow.arrivals(Duration::from_millis(1));
+        lab.run("fail c d --flap 0.8");
     });
     browser.finish();
 }

@@ -117,6 +117,13 @@ def outages(page: Page) -> None:
     open_scene(page, "tab=counters")
     expect(page.locator("#report tr.warning", has_text="127.0.0.2")).to_contain_text("DOWN")
 
+    cue("declare the dead switch gone")
+    open_tab(page, "Network")
+    expect_mark(page, "switch", "dead", "idle")
+    expect(page.locator("#drawing text", has_text="gone")).to_have_count(1)
+    expect(badge).to_contain_text("with warnings")
+    picture(page, "gone")
+
 
 def standby(page: Page) -> None:
     expect(page.locator("#live")).to_have_text("standing by")
@@ -153,3 +160,21 @@ def lab(page: Page) -> None:
     open_tab(page, "Status")
     expect(page.locator("#report")).to_contain_text("a:1 is miscabled")
     expect(page.locator("#report")).to_contain_text("Failed exits: h4")
+
+
+def faulty_links(page: Page) -> None:
+    """A square a, b, c, d, whose link a - b is slow."""
+    badge, alerts = page.locator("#live"), page.locator("#alerts")
+    expect(badge).to_have_class("badge good")
+
+    cue("overload a - b")
+    expect_mark(page, "link", "a - b", "congested")
+    expect(alerts).to_contain_text("TRAFFIC IS LOST to congestion: a - b")
+    expect(badge).to_contain_text("with problems")
+    picture(page, "congested")
+
+    cue("stop that, and flap c - d")
+    expect_mark(page, "link", "c - d", "damped")
+    expect(alerts).to_contain_text("Flapping, and damped: c - d")
+    expect(page.locator("#drawing .congested")).to_have_count(0)
+    picture(page, "damped")
