@@ -81,7 +81,7 @@ control FcpRepair(inout headers_t hdr, inout metadata_t meta) {
     }
 }
 
-// A packet that has met its first failure needs a shim before the list.
+// Adds the repair shim in front of the FCP header that a packet got at its first failure.
 control FcpShim(inout headers_t hdr, in metadata_t meta) {
     apply {
         if (hdr.fcp.isValid() && !hdr.repair.isValid()) {

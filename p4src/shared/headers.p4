@@ -1,7 +1,7 @@
 // The headers on the wire, and what the controls tell each other about a packet.
 
-// A packet for FCP's slow path, with the key that `fcp_backup` lacks. Before a port event, it is
-// all zeros. Before a probe's report, `dead_port` is CPU_PORT.
+// Heads each packet for the controller. For FCP's slow path, it is the key that `fcp_backup` missed.
+// For a port event it is all zeros, and for a probe's report `dead_port` is CPU_PORT.
 @controller_header("packet_in")
 header packet_in_t {
     bit<7> padding;
@@ -11,8 +11,8 @@ header packet_in_t {
     failures_t failures;
 }
 
-// An IP packet from the controller takes up where it left off: at this dead port. For
-// a probe, `padding` is not 0: see probes.p4.
+// Heads each packet from the controller. A slow-path packet is repaired again, as one that has just
+// met `dead_port`. For a probe, `padding` is not 0: see probes.p4.
 @controller_header("packet_out")
 header packet_out_t {
     bit<7> padding;
@@ -68,7 +68,7 @@ header carried_cost_t {
     cost_t remaining;
 }
 
-// Each has a field of its own, since Tofino cannot shift one wide field.
+// Each segment has a field of its own, since Tofino cannot shift one wide field.
 header segments_t {
     segment_t active;
     segment_t next1;
@@ -157,7 +157,7 @@ struct headers_t {
     packet_out_t packet_out;
     ethernet_t ethernet;
     signal_t signal;
-    // A tunnel, as this switch puts it on. To the next it is `repair`, `ipv4` and `gre`.
+    // A tunnel that this switch adds. The next switch parses it as `repair`, `ipv4` and `gre`.
     repair_shim_t outer_stamp;
     ipv4_t outer_ipv4;
     gre_t outer_gre;
@@ -191,14 +191,14 @@ struct metadata_t {
     bit<32> flow_hash;
     switch_id_t destination;
     port_t edge_port;  // Where the destination switch hands the packet to a host.
-    switch_id_t destination_in_bank_1;  // These two take the place of the two above in that bank.
+    switch_id_t destination_in_bank_1;  // In bank 1, these replace `destination` and `edge_port`.
     port_t edge_port_in_bank_1;
     bool arrived;      // This switch is the destination.
-    failures_t failures;  // Those of its FCP header, or none.
+    failures_t failures;  // The failed links that its FCP header lists, or none.
     tag_t tag;
     hop_list_t hop_list;  // The list of next hops that its port comes from.
     port_t egress_port;
-    bool is_on_repair_path;  // Its cost has chosen its port.
+    bool is_on_repair_path;  // Under ccp: the cost in its header has chosen its port.
     repair_t repair;
     bit<1> is_marked;  // It must not be repaired again, here or further on.
     bool is_cached;    // The slow path installed this repair, and counts its use in `slot`.

@@ -21,7 +21,7 @@ control MarkRepair(inout metadata_t meta) {
     apply { last_repair.apply(); }
 }
 
-// Does the work of `Stamp`, and passes a mark on.
+// Stamps a packet as `Stamp` does. A marked one also gets the mark set in its shim.
 control StampOrMark(inout headers_t hdr, in metadata_t meta) {
     apply {
         if (meta.is_marked == 0 || meta.arrived) {

@@ -44,7 +44,7 @@ control LookUpPrefix(in headers_t hdr, inout metadata_t meta) {
     }
 }
 
-// Tofino cannot branch inside an action, so the bank is taken into account afterwards.
+// Picks the exit for the packet's bank. It is a step of its own, as Tofino's actions cannot branch.
 control TakeExitOfBank(inout metadata_t meta) {
     apply {
         if (meta.bank == 1) {

@@ -7,7 +7,7 @@ control RelayHello(inout headers_t hdr, inout metadata_t meta) {
             if (meta.role == ROLE_CORE) {
                 meta.egress_port = (port_t) hdr.signal.port;
             } else {
-                // Nothing there would answer, and a host must not see it.
+                // A host would not echo a hello, and must not see one, so echo it here.
                 hdr.signal.kind = SIGNAL_ECHO;
                 meta.egress_port = AGENT_PORT;
             }

@@ -38,7 +38,7 @@ control TunnelRepair(inout headers_t hdr, inout metadata_t meta) {
     }
 }
 
-// What is inside has not been parsed, so the packet starts again.
+// Removes the tunnel. The inner packet has not been parsed, so it must be recirculated.
 control LeaveTunnel(inout headers_t hdr, inout metadata_t meta) {
     apply {
         hdr.ipv4.setInvalid();

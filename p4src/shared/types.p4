@@ -110,7 +110,7 @@ const int GATEWAYS = 2048;
 const int MAPS = 4;
 const int CACHED_DETOURS = 1024;
 
-// These tables hold two maps.
+// These sizes are doubled, since each table holds two maps.
 const int PORT_REPAIRS = 2 * PORTS;
 const int DESTINATIONS = 2 * 8192;
 const int NEXT_HOPS = 2 * 32768;

@@ -28,7 +28,7 @@ control ChooseMap(inout headers_t hdr, inout metadata_t meta) {
     apply {
         if (hdr.repair.isValid()) {
             stamped_map.apply();
-            // A packet of a map that this switch lacks is demoted, and its header means nothing here.
+            // A stamp has now been read. The header of a map that this switch lacks is of no use.
             if (!meta.has_map || hdr.repair.kind == REPAIR_STAMP) {
                 PopRepair.apply(hdr);
             }
