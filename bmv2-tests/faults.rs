@@ -137,11 +137,7 @@ pub(crate) fn a_restarted_switch_answers_hellos_only_once_it_is_programmed(targe
     let rig = Rig::blank(target, &network);
     let coordinator = Coordinator::start(&rig.file, "--t-down 3600");
     let (b, into_b) = (rig.id("b"), rig.topology.link(link(&rig, "a", "b")).ends[1]);
-    let program = p4src::BMV2_JSON.as_bytes();
-    // The coordinator would otherwise outbid this session at once.
-    coordinator.process.signal(Signal::SIGSTOP);
-    rig.runtime.block_on(rig.session(b).set_pipeline(&rig.schema, program, 0)).unwrap();
-    coordinator.process.signal(Signal::SIGCONT);
+    coordinator.while_frozen(|| rig.reload(b, 0));
 
     let mut hello = controller::port_event(into_b.port, false);
     hello[14] = 2;

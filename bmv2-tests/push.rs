@@ -81,13 +81,7 @@ pub(crate) fn drift_is_repaired_without_a_new_pipeline(target: Target) {
     let route = |kind, destination| Update::new(kind, rig.route(destination, 77));
     let by_hand = vec![route(Type::Delete, 1), route(Type::Modify, 3), route(Type::Insert, 99)];
     rig.runtime.block_on(rig.session(rig.id("b")).write(by_hand)).unwrap();
-    rig.runtime
-        .block_on(rig.session(rig.id("c")).set_pipeline(
-            &rig.schema,
-            p4src::BMV2_JSON.as_bytes(),
-            7,
-        ))
-        .unwrap();
+    rig.reload(rig.id("c"), 7);
 
     let repair = report(&rig.push(&["--json"]));
     assert_eq!(column(&repair, "pipeline"), json!([false, false, true, false]));

@@ -29,17 +29,11 @@ pub(crate) fn drift_is_repaired_and_a_restart_writes_nothing(target: Target) {
     let sound = [a, b, c].map(|switch| rig.entries(switch));
     let cookie = rig.runtime.block_on(rig.client(a).cookie()).unwrap().unwrap();
     for (switch, cookie) in [(a, cookie), (b, 7)] {
-        // A running coordinator would take the switch back while the pipeline is still loading.
-        coordinator.process.signal(Signal::SIGSTOP);
-        let session = rig.session(switch);
-        rig.runtime
-            .block_on(session.set_pipeline(&rig.schema, p4src::BMV2_JSON.as_bytes(), cookie))
-            .unwrap();
-        coordinator.process.signal(Signal::SIGCONT);
+        coordinator.while_frozen(|| rig.reload(switch, cookie));
         eventually("the switch is whole again", || rig.entries(switch) == sound[switch.index()]);
     }
     let by_hand = Update::new(Type::Modify, rig.route(1, 77));
-    rig.runtime.block_on(rig.session(c).write(vec![by_hand])).unwrap();
+    coordinator.while_frozen(|| rig.runtime.block_on(rig.session(c).write(vec![by_hand]))).unwrap();
     eventually("the entry is put back", || rig.entries(c) == sound[2]);
     coordinator.wait_for(1);
 

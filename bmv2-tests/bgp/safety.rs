@@ -218,11 +218,7 @@ pub(crate) fn a_switch_that_restarts_gets_a_large_table_back(target: Target) {
     coordinator.wait_for_exits("11.82.7.1", "h3");
 
     let writes = coordinator.writes();
-    let session = rig.session(rig.id("b"));
-    rig.runtime
-        .block_on(session.set_pipeline(&rig.schema, p4src::BMV2_JSON.as_bytes(), 7))
-        .unwrap();
-    drop(session);
+    coordinator.while_frozen(|| rig.reload(rig.id("b"), 7));
     eventually("it is filled again", || {
         coordinator.writes() > writes + 21_000 && coordinator.has_settled_on(1)
     });

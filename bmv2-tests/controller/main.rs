@@ -97,9 +97,7 @@ fn entries_per_second() {
     let contestants: [&dyn Fn() -> f64; 3] = [&ours, &finsy, &ready_made];
     let mut times = [(); 3].map(|()| Vec::new());
     for (index, contestant) in contestants.iter().enumerate().cycle().take(3 * ROUNDS) {
-        let (session, program) = (rig.session(switch), p4src::BMV2_JSON.as_bytes());
-        rig.runtime.block_on(session.set_pipeline(&rig.schema, program, cookie)).unwrap();
-        drop(session);
+        rig.reload(switch, cookie);
         times[index].push(contestant());
         assert_eq!(installed().len(), entries.len());
     }

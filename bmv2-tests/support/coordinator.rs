@@ -133,6 +133,15 @@ impl Coordinator {
         status["next_version"].is_null() && status["withdrawn_links"] == json!([])
     }
 
+    /// Stops it while a test changes a switch behind its back. It would otherwise take the switch
+    /// back before the test's request had arrived.
+    pub(crate) fn while_frozen<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.process.signal(Signal::SIGSTOP);
+        let outcome = work();
+        self.process.signal(Signal::SIGCONT);
+        outcome
+    }
+
     /// The status, or null while nobody answers.
     pub(crate) fn status(&self) -> Value {
         serde_json::from_slice(&self.command("status").output().unwrap().stdout).unwrap_or_default()

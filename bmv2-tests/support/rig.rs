@@ -95,6 +95,12 @@ impl Rig {
         self.runtime.block_on(Session::open(self.client(switch), election_id)).unwrap()
     }
 
+    /// Gives a switch our program afresh, which empties its tables as a restart would.
+    pub(crate) fn reload(&self, switch: SwitchId, cookie: u64) {
+        let (session, program) = (self.session(switch), p4src::BMV2_JSON.as_bytes());
+        self.runtime.block_on(session.set_pipeline(&self.schema, program, cookie)).unwrap();
+    }
+
     /// An entry of the first map's `route`.
     pub(crate) fn route(&self, destination: u128, port: u128) -> p4runtime::proto::TableEntry {
         let key = [("bank", Match::Exact(1)), ("destination", Match::Exact(destination))];
