@@ -67,14 +67,19 @@ pub(crate) fn a_flood_of_misses_is_limited_and_takes_no_link_down(target: Target
         let of_each = |key| [0, 1, 2].map(|at| status["switches"][at][key].as_i64().unwrap());
         ["misses_to_agent", "misses_over_limit"].map(of_each)
     };
-    // The counters are read again each time, in case a slow switch was still working on the flood.
+    // A slow switch may still be working on the flood, so the counters are read until `status`
+    // agrees. `seconds` is when they last changed, so that the wait does not raise the limit below.
+    let (mut totals, mut seconds) = (hosts.misses(), start.elapsed().as_secs_f64());
     eventually("status has them", || {
-        in_status().map(|it| it.iter().sum::<i64>()) == hosts.misses()
+        let latest = hosts.misses();
+        if latest != totals {
+            (totals, seconds) = (latest, start.elapsed().as_secs_f64());
+        }
+        in_status().map(|it| it.iter().sum::<i64>()) == totals
     });
     // The limit is each switch's own. BMv2 also reads what the test sends out of its interface, so
     // there the flood meets a as well as b.
     let [[_, served, _], [_, refused, _]] = in_status();
-    let seconds = start.elapsed().as_secs_f64();
     assert!(served > 500 && served as f64 <= 500.0 + 2000.0 * seconds, "{served} in {seconds} s");
     // BMv2 may be too slow to reach the limit.
     assert!(refused > 0 || target == Target::Bmv2);
