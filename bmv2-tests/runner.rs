@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
-use crate::support::machine::{Process, eventually, file, ip, p4reroute, stderr};
+use crate::support::machine::{Process, SYSTEM_PYTHON, eventually, file, ip, p4reroute, stderr};
 use crate::support::switches::Target;
 
 const AWKWARD_NAMES: &str = "links: [[Oslo, b-2], [b-2, c], [c, Oslo]]";
@@ -19,7 +19,7 @@ pub(crate) fn the_tutorials_runner_takes_our_folder_and_traffic_survives_a_cut(_
     assert!(compiled.unwrap().status.success());
 
     let tutorials = PathBuf::from(std::env::var_os("P4_TUTORIALS").unwrap());
-    let mut runner = Command::new("/usr/bin/python3");
+    let mut runner = Command::new(SYSTEM_PYTHON);
     runner
         .arg("-Bu")
         .arg(tutorials.join("utils/run_exercise.py"))

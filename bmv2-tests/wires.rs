@@ -11,7 +11,7 @@ use tablegen::Topology;
 use crate::support::fabric::{Drop, Fabric};
 use crate::support::frames;
 use crate::support::lab::Lab;
-use crate::support::machine::{Process, file, stderr};
+use crate::support::machine::{Process, SYSTEM_PYTHON, file, stderr};
 use crate::support::rig::Rig;
 use crate::support::switches::Target;
 use crate::support::tap::Tap;
@@ -67,7 +67,7 @@ pub(crate) fn the_tutorials_controller_programs_the_switch(target: Target) {
         target,
         "switches: {a: {address: '127.0.0.1:50051', device_id: 0}, b: {address: '127.0.0.1:50052', device_id: 1}}\nlinks: [[a, b]]",
     );
-    let mut controller = Command::new("/usr/bin/python3");
+    let mut controller = Command::new(SYSTEM_PYTHON);
     controller.arg("-u").arg(exercise.join("solution/mycontroller.py")).current_dir(&folder);
     controller.args(["--p4info", "it.txtpb", "--bmv2-json", "it.json"]);
     controller.env("PYTHONPATH", exercise.join("../../utils")).env("PYTHONDONTWRITEBYTECODE", "1");

@@ -1,5 +1,6 @@
 //! The page of `serve`.
 
+use std::path::Path;
 use std::time::Duration;
 
 use nix::sys::signal::Signal;
@@ -14,12 +15,19 @@ use crate::support::rig::Rig;
 use crate::support::switches::Target;
 
 const TRIANGLE: &str = "links: [[a, b], [b, c], [c, a]]";
-const LAB_FLAGS: [&str; 2] =
-    ["--serve-flags=--view 8080 --t-down 3600", "--agent-flags=--hello-interval 0.5"];
 
 fn watch(scene: &str, coordinator: &Coordinator) -> Browser {
     eventually("the page is served", || coordinator.log().contains("serving the page"));
     Browser::start(scene, &address_in(&coordinator.log()), Some(&coordinator.state()))
+}
+
+/// Starts a lab, and opens its coordinator's page once all hosts reach each other.
+fn watch_lab(scene: &str, target: Target, topology: &Path) -> (Lab, Browser) {
+    let flags = ["--serve-flags=--view 8080 --t-down 3600", "--agent-flags=--hello-interval 0.5"];
+    let mut lab = Lab::start(target, topology, &flags);
+    lab.run("pingall");
+    let state = lab.logs.path().join("coordinator");
+    (lab, Browser::start(scene, "127.0.0.1:8080", Some(&state)))
 }
 
 pub(crate) fn the_coordinators_page_follows_links_counters_and_maps(target: Target) {
@@ -74,10 +82,7 @@ pub(crate) fn the_labs_page_shows_real_traffic_and_faults(target: Target) {
     let topology = file(
         "links: [[a, b], [b, c], [c, d], [d, a], [a, c]]\nprefixes: [{prefix: 0.0.0.0/0, via: h4}]",
     );
-    let mut lab = Lab::start(target, topology.path(), &LAB_FLAGS);
-    lab.run("pingall");
-    let mut browser =
-        Browser::start("lab", "127.0.0.1:8080", Some(&lab.logs.path().join("coordinator")));
+    let (mut lab, mut browser) = watch_lab("lab", target, topology.path());
     let flow = browser.on("send from b to a", || lab.flow("h2", "h1", 500));
     browser.on("cut the exit off, and swap two cables", || {
         flow.arrivals(Duration::from_millis(1));
@@ -91,10 +96,7 @@ pub(crate) fn the_labs_page_shows_real_traffic_and_faults(target: Target) {
 
 pub(crate) fn the_labs_page_marks_a_congested_link_and_a_flapping_one(target: Target) {
     let topology = file("links: [{endpoints: [a, b], rate: 300kbit}, [b, c], [c, d], [d, a]]");
-    let mut lab = Lab::start(target, topology.path(), &LAB_FLAGS);
-    lab.run("pingall");
-    let state = lab.logs.path().join("coordinator");
-    let mut browser = Browser::start("faulty_links", "127.0.0.1:8080", Some(&state));
+    let (mut lab, mut browser) = watch_lab("faulty_links", target, topology.path());
     let flow = browser.on("overload a - b", || lab.flow("h1", "h2", 2000));
     browser.on("stop that, and flap c - d", || {
         flow.arrivals(Duration::from_millis(1));
