@@ -180,7 +180,8 @@ impl Drop for Lab {
             let lines: Vec<_> = text.lines().collect();
             eprintln!("{}:\n{}", log.display(), lines[lines.len().saturating_sub(20)..].join("\n"));
         }
-        // A lab that is still running is killed next, and so cannot remove its coordinator's state.
+        // Dropping `process` sends SIGKILL, so the lab gets no chance to delete its coordinator's
+        // state folder. Delete it here.
         if let Ok(state) = fs::read_link(self.logs.path().join("coordinator")) {
             let _ = fs::remove_dir_all(state);
         }

@@ -21,7 +21,7 @@ control MarkRepair(inout metadata_t meta) {
     apply { last_repair.apply(); }
 }
 
-// Stamps a packet as `Stamp` does. A marked one also gets the mark set in its shim.
+// Adds the shim that names a packet's map, if needed, and sets its mark after a last repair.
 control StampOrMark(inout headers_t hdr, in metadata_t meta) {
     apply {
         if (meta.is_marked == 0 || meta.arrived) {

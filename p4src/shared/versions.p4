@@ -28,7 +28,7 @@ control ChooseMap(inout headers_t hdr, inout metadata_t meta) {
     apply {
         if (hdr.repair.isValid()) {
             stamped_map.apply();
-            // A stamp has now been read. The header of a map that this switch lacks is of no use.
+            // Remove the header if it only named the map, or names a map that this switch lacks.
             if (!meta.has_map || hdr.repair.kind == REPAIR_STAMP) {
                 PopRepair.apply(hdr);
             }

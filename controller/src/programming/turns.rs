@@ -16,7 +16,8 @@ const LONGEST_TURN: Duration = Duration::from_millis(200);
 
 static TURNS: Semaphore = Semaphore::const_new(AT_ONCE);
 
-/// Starts `request` when its turn comes, and runs it to its end.
+/// Waits until fewer than [`AT_ONCE`] requests have a turn, and then runs `request`. After
+/// [`LONGEST_TURN`] it lets the next one start, and goes on waiting for its own answer.
 pub(super) async fn in_turn<T>(request: impl Future<Output = T>) -> T {
     let mut request = pin!(request);
     let turn = TURNS.acquire().await;

@@ -51,7 +51,7 @@ impl World<'_> {
         }
     }
 
-    /// A new leader starts from the stored form of the plan, and nothing else.
+    /// Starts the next leader. Like a restarted coordinator, it knows only what is in the store.
     pub(super) fn elect(&mut self) {
         (self.elections, self.last_rest) = (self.elections + 1, None);
         self.log(format_args!("leader {} starts", self.elections));

@@ -25,7 +25,8 @@ use crate::programming::prefixes::PrefixReader;
 use crate::programming::requests::write;
 use crate::records::{Desired, Difference, PrefixTable};
 
-/// If more prefixes differ than this, they are not all turned into messages together.
+/// If a switch needs more prefix changes than this, they are written one batch at a time. Building
+/// all their P4Runtime messages first would take too much memory.
 const MANY_PREFIXES: usize = 20_000;
 
 /// One session with a switch.
